@@ -1,0 +1,1 @@
+"""Networks, tables and scenario generators, each turned into the data of a problem."""

@@ -1,0 +1,1 @@
+"""Solution methods: each takes a problem and returns a solution."""

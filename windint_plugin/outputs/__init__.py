@@ -1,0 +1,1 @@
+"""A solution as tables, text, files, figures and a PyPSA network."""

@@ -1,0 +1,49 @@
+"""The errors that a user can act on. The command line prints them without a traceback."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable, Sequence
+
+
+class WindintError(Exception):
+    """Base of every error that this package raises on purpose."""
+
+
+class InputError(WindintError, ValueError):
+    """An input is wrong, or holds something that cannot be modelled."""
+
+
+class SolverError(WindintError):
+    """A solver gave no answer that can be trusted."""
+
+
+def refuse(faults: Sequence[str], subject: str = "The input") -> None:
+    """Raise one error that lists every fault, if there are any."""
+    distinct = list(dict.fromkeys(faults))
+    if len(distinct) == 1:
+        raise InputError(distinct[0])
+    if distinct:
+        raise InputError("\n  - ".join([f"{subject} has {len(distinct)} faults:", *distinct]))
+
+
+def some(names: Iterable[object], most: int = 5) -> str:
+    """The first few names, quoted, and how many more there are."""
+    listed = [repr(str(name)) for name in names]
+    rest = f" and {len(listed) - most:,} more" if len(listed) > most else ""
+    return ", ".join(listed[:most]) + rest
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """A sentence with the known names nearest to a mistyped one, or else with a few of them."""
+    names = list(known)
+    folded = {known_name.casefold(): known_name for known_name in names}
+    near = [folded[match] for match in difflib.get_close_matches(name.casefold(), folded)]
+    return f"Did you mean {' or '.join(map(repr, near))}?" if near else f"There are {some(names, 10)}."
+
+
+def missing_extra(purpose: str, extra: str) -> InputError:
+    """The error for an optional dependency that is not installed."""
+    return InputError(
+        f"{purpose} needs the '{extra}' extra. In a clone of the project, run: pip install '.[{extra}]'"
+    )

@@ -1,0 +1,67 @@
+"""The largest inputs that are accepted, and the ranges of the numbers that a user sets."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from numbers import Real
+
+from windint_plugin.problem.errors import InputError
+
+MAX_SCENARIOS = 2_000_000
+MAX_PERIODS = 100
+MAX_CLEARINGS = 10_000_000
+MAX_PROFILE_VALUES = 500_000_000
+MAX_BUSES = 50_000
+MAX_SITES = 20
+MAX_OFFER_BLOCKS = 1_000
+MAX_TABLE_BYTES = 200_000_000
+MAX_NETWORK_BYTES = 4_000_000_000
+
+
+def check_size(what: str, found: int, limit: int, way_out: str = "") -> None:
+    """Refuse a size past its limit, before anything of that size is allocated."""
+    if found > limit:
+        raise InputError(f"{what}: {found:,} is more than the limit of {limit:,}. {way_out}".strip())
+
+
+@dataclass(frozen=True)
+class Range:
+    """The finite numbers that a setting may take."""
+
+    low: float = -math.inf
+    high: float = math.inf
+    above: bool = False
+    whole: bool = False
+
+    def __str__(self) -> str:
+        kind = "a whole number" if self.whole else "a number"
+        if math.isfinite(self.high):
+            return f"{kind} from {self.low:,} to {self.high:,}"
+        if math.isfinite(self.low):
+            return f"{kind} above {self.low}" if self.above else f"{kind} of {self.low} or more"
+        return kind
+
+    def check(self, name: str, value: object) -> float:
+        """The value as a float, or an error that names the setting."""
+        if isinstance(value, Real) and not isinstance(value, bool):
+            number = float(value)
+            inside = (number > self.low if self.above else number >= self.low) and number <= self.high
+            if inside and math.isfinite(number) and (not self.whole or number.is_integer()):
+                return number
+            value = number if not self.whole else value
+        raise InputError(f"{name} is {value!r}; expected {self}.")
+
+
+ANY = Range()
+SHARE = Range(0, 1)
+NOT_NEGATIVE = Range(0)
+POSITIVE = Range(0, above=True)
+GROWTH = Range(-1, above=True)
+CORRELATION = Range(-1, 1)
+SCENARIO_COUNT = Range(1, MAX_SCENARIOS, whole=True)
+PERIOD_COUNT = Range(1, MAX_PERIODS, whole=True)
+BLOCK_COUNT = Range(1, MAX_OFFER_BLOCKS, whole=True)
+WORKER_COUNT = Range(1, 1_024, whole=True)
+COUNT = Range(1, whole=True)
+SEED = Range(0, whole=True)

@@ -1,0 +1,1 @@
+"""The command line: Hydra schema, runner, MLflow tracking and terminal output."""

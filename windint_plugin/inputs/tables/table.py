@@ -166,7 +166,9 @@ def _take_units_row(table: Table) -> None:
     first = {role: text_of(cells[0]) for role, cells in table.cells.items()}
     is_unit = [bool(units.unit_of(text) or units.stated_zone("", [text], "")) for text in first.values()]
     has_digit = [any(map(str.isdigit, text)) for text in first.values()]
-    if any(is_unit) and all(unit or not digit for unit, digit in zip(is_unit, has_digit, strict=True)):
+    no_value = all(unit or not digit for unit, digit in zip(is_unit, has_digit, strict=True))
+    only_dashes = set("".join(first.values())) - set("()[]") == {"-"}
+    if only_dashes or (any(is_unit) and no_value):
         for role, text in first.items():
             table.beside[role].append(text)
         table.note(f"row {table.lines[0]} was read as units.")

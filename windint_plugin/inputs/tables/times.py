@@ -121,10 +121,14 @@ def _to_utc(table: Table, wall: np.ndarray, zone: dt.tzinfo) -> np.ndarray:
     if skipped.any() or not repeated.any():
         return early
     again = pd.Index(wall).duplicated()
+    if pd.Index(wall[again]).has_duplicates:
+        return early  # A time that comes three times is a duplicate, and is reported as one.
     near = repeated[1:] | repeated[:-1]
     for direction, first, second in ((1, early, late), (-1, late, early)):
         seconds = np.where(again, second, first)
-        if (direction * np.diff(seconds)[near] > 0).all():
+        rows = np.flatnonzero(repeated)[np.argsort(seconds[repeated])]
+        together = np.diff(rows)[np.diff(seconds[rows]) < DAY] == direction
+        if together.all() and (direction * np.diff(seconds)[near] > 0).all():
             table.note(f"the hour that the clocks repeat in {zone} was told apart by the order of the rows.")
             return seconds
     table.flag(

@@ -1,0 +1,141 @@
+"""The question: payback periods, sites, and what their lines cost."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from windint_plugin.problem.errors import refuse
+from windint_plugin.problem.market import Market
+from windint_plugin.problem.profile import Array
+
+OBJECTIVES = ("wind", "profit")
+
+
+@dataclass(frozen=True, eq=False)
+class Period:
+    """A payback period y: its market, its scenarios, and the confidence at which it must pay back.
+
+    Per scenario: `state` is its market state, and `snapshot` and `load_scale` say which of the
+    network's snapshots it came from and by what its loads were multiplied.
+    """
+
+    market: Market
+    labels: pd.Index
+    state: Array
+    probability: Array
+    snapshot: Array
+    load_scale: Array
+    confidence: float
+    hours: float
+
+
+@dataclass(frozen=True)
+class CostRange:
+    """Capacities over which the payment F_y(C) is `fixed[y] + per_mw[y] * C`. One size has equal ends."""
+
+    low_mw: float
+    high_mw: float
+    fixed: tuple[float, ...]
+    per_mw: tuple[float, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Resource:
+    """A site in one period, by scenario: its wind W, its tax credit t, and the usable share of its line."""
+
+    wind_mw: Array
+    credit: Array
+    line_share: Array
+
+    @property
+    def useful_capacity_mw(self) -> float:
+        """The capacity past which the line is never full."""
+        usable = self.line_share > 0
+        return float((self.wind_mw[usable] / self.line_share[usable]).max(initial=0))
+
+
+@dataclass(frozen=True, eq=False)
+class Project:
+    """A wind site and its line. A capacity or rates that are given are not optimised."""
+
+    name: str
+    bus: str
+    resources: tuple[Resource, ...]
+    cost: tuple[CostRange, ...]
+    wind_share: float
+    given_capacity_mw: float | None = None
+    given_rates: tuple[float, ...] | None = None
+
+    @property
+    def useful_capacity_mw(self) -> float:
+        return max(resource.useful_capacity_mw for resource in self.resources)
+
+    @property
+    def is_given(self) -> bool:
+        return self.given_capacity_mw == 0 or None not in (self.given_capacity_mw, self.given_rates)
+
+    def payment(self, period: int, capacity_mw: float) -> float:
+        """The whole payment for the line in a period, before it is shared."""
+        if capacity_mw == 0:
+            return 0.0
+        near = min(self.cost, key=lambda part: max(part.low_mw - capacity_mw, capacity_mw - part.high_mw, 0))
+        return near.fixed[period] + near.per_mw[period] * capacity_mw
+
+    def choices(self) -> list[CostRange]:
+        """The cost ranges, each cut to the capacities that can be best."""
+        useful = self.useful_capacity_mw
+        given = self.given_capacity_mw
+        if given is not None:
+            holding = [part for part in self.cost if part.low_mw <= given <= part.high_mw]
+            return [CostRange(given, given, part.fixed, part.per_mw) for part in holding[:1]]
+        return [
+            CostRange(part.low_mw, max(part.low_mw, min(part.high_mw, useful)), part.fixed, part.per_mw)
+            for part in self.cost
+        ]
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Model (1)-(2) as data. `origin` records how it was made from a network, for the way back."""
+
+    periods: tuple[Period, ...]
+    sites: tuple[Project, ...]
+    objective: str = "wind"
+    queue: bool = False
+    notes: tuple[str, ...] = ()
+    set_aside: tuple[str, ...] = ()
+    origin: dict[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        faults = []
+        if self.objective not in OBJECTIVES:
+            faults.append(f"objective is {self.objective!r}; expected 'wind' or 'profit'.")
+        if len({site.name for site in self.sites}) != len(self.sites) or not self.sites:
+            faults.append("There must be at least one site, and each needs a name of its own.")
+        for number, period in enumerate(self.periods, 1):
+            if not np.isclose(period.probability.sum(), 1) or (period.probability < 0).any():
+                faults.append(f"The probabilities of period {number} are negative or do not sum to 1.")
+        for site in self.sites:
+            given = site.given_capacity_mw
+            if given and not site.choices():
+                faults.append(
+                    f"A line of {given:g} MW has no cost: it lies outside the catalogue, the cost curve "
+                    "or max_capacity_mw."
+                )
+        refuse(faults)
+
+    def __repr__(self) -> str:
+        first = self.periods[0]
+        return (
+            f"Problem({len(self.sites)} site(s), {len(first.market.buses)} bus(es), "
+            f"{len(self.periods)} period(s) of {len(first.state)} scenarios, objective={self.objective!r})"
+        )
+
+    @property
+    def clearings(self) -> int:
+        """How many markets are cleared: one per period and scenario."""
+        return sum(len(period.state) for period in self.periods)

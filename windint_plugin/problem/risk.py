@@ -1,0 +1,37 @@
+"""The conditional value at risk of a finite distribution."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from windint_plugin.problem.profile import Array
+
+# How far an income may fall short of the payment, relative to it. A plan is searched with the
+# first, must hold to the second when another site joins, and is judged with the third.
+SEARCH_SHORTFALL = 1e-9
+RIVAL_SHORTFALL = 1e-8
+JUDGED_SHORTFALL = 1e-7
+
+
+def tail_weights(values: Array, probability: Array, confidence: float) -> Array:
+    """Weights whose sum product with the values is the mean of their worst 1 - confidence share."""
+    if confidence == 0:
+        return probability
+    weights = np.zeros(len(values))
+    if confidence == 1:
+        weights[np.where(probability > 0, values, np.inf).argmin()] = 1
+        return weights
+    order = values.argsort()
+    filled = np.minimum(probability[order].cumsum() / (1 - confidence), 1)
+    weights[order] = np.diff(filled, prepend=0)
+    # Rounding in the running sum must not let a sliver of the next scenario into the tail.
+    weights[order[np.searchsorted(filled, 1 - 1e-12) + 1 :]] = 0
+    return weights
+
+
+def cvar(values: Array, probability: Array, confidence: float) -> float:
+    return float(tail_weights(values, probability, confidence) @ values)
+
+
+def covers(income: float, payment: float, shortfall: float = SEARCH_SHORTFALL) -> bool:
+    return income >= payment - shortfall * abs(payment)

@@ -1,0 +1,79 @@
+"""The answer, as a method returns it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from windint_plugin.problem.problem import Problem
+from windint_plugin.problem.profile import Array
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A line capacity C and a use rate r_y per period. Without a line there are no rates."""
+
+    capacity_mw: float = 0.0
+    rates: tuple[float, ...] | None = None
+
+
+NOTHING = Plan()
+
+
+@dataclass(frozen=True, eq=False)
+class Sale:
+    """What one site sells in one period.
+
+    By scenario: `flow_mw` is dispatched, `wanted_mw` would be over an unlimited line, and `price` is
+    the nodal price at the connection bus. The offer can fall by `tie_margin` before the dispatch
+    changes. `value_of_wind` has rows of a price and the mean MW worth at least that.
+    """
+
+    flow_mw: Array
+    wanted_mw: Array
+    price: Array
+    tie_margin: float
+    value_of_wind: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Clearing:
+    """The market of one period: each site's sale, and the meters by scenario with and without the sites."""
+
+    sales: tuple[Sale, ...]
+    meters: Array
+    meters_without: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A plan per site and the market's answer to them.
+
+    `bound` is a proved upper bound on the objective over all rates, if one is known. `tie_order`
+    lists the sites in the order in which they win ties with each other; it is None where the
+    operator shares out such ties. `cost_factors` are, when nothing is built, the largest multiple of
+    each line's cost at which it would be. `history` has both bounds per iteration.
+    """
+
+    plans: tuple[Plan, ...]
+    clearings: tuple[Clearing, ...]
+    proved: bool
+    bound: float | None = None
+    tie_order: tuple[int, ...] | None = (0,)
+    cost_factors: tuple[float, ...] | None = None
+    history: tuple[tuple[float, float], ...] = ()
+    notes: tuple[str, ...] = ()
+
+
+def objective_value(problem: Problem, solution: Solution) -> float:
+    """The mean over periods of the integrated wind in MW, or of the expected profit."""
+    total = 0.0
+    for y, (period, clearing) in enumerate(zip(problem.periods, solution.clearings, strict=True)):
+        for site, plan, sale in zip(problem.sites, solution.plans, clearing.sales, strict=True):
+            wind = float(period.probability @ sale.flow_mw)
+            if problem.objective == "wind":
+                total += wind
+            elif plan.rates is not None:
+                total += period.hours * plan.rates[y] * wind - site.wind_share * site.payment(
+                    y, plan.capacity_mw
+                )
+    return total / len(problem.periods)

@@ -1,0 +1,1 @@
+"""A PyPSA network turned into markets that clear as `n.optimize()` does."""

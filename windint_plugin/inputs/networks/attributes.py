@@ -1,0 +1,88 @@
+"""The PyPSA attributes that are understood. Any other, away from its default, is refused."""
+
+from __future__ import annotations
+
+import re
+
+import pandas as pd
+import pypsa
+
+from windint_plugin.inputs.networks.view import NOMINAL
+from windint_plugin.problem.errors import some
+
+_LABELS = "name type carrier active bus control q_set"
+_INVESTMENT = "capital_cost overnight_cost discount_rate fom_cost build_year lifetime length terrain_factor"
+_COMMITMENT = """committable start_up_cost shut_down_cost stand_by_cost min_up_time min_down_time up_time_before
+    down_time_before ramp_limit_up ramp_limit_down ramp_limit_start_up ramp_limit_shut_down p_init"""
+# These act only together with `maintainable` or `delay`, which are refused.
+_DORMANT = "maintenance_duration maintenance_pu maintenance_events cyclic_delay"
+_DISPATCH = f"p_min_pu p_max_pu p_set marginal_cost marginal_cost_quadratic {_COMMITMENT} {_DORMANT}"
+_BRANCH = "x r g b s_max_pu num_parallel v_ang_min v_ang_max"
+
+_UNDERSTOOD = {
+    "Bus": "v_nom x y unit location v_mag_pu_set v_mag_pu_min v_mag_pu_max",
+    "Carrier": "co_emissions color nice_name max_growth max_relative_growth",
+    "GlobalConstraint": "investment_period carrier_attribute sense constant",
+    "Load": "p_set sign",
+    "Generator": f"{_DISPATCH} sign efficiency e_sum_min e_sum_max weight",
+    "Link": f"{_DISPATCH} efficiency",
+    "Process": f"{_DISPATCH} rate",
+    "Line": _BRANCH,
+    "Transformer": f"{_BRANCH} model tap_ratio tap_side tap_position phase_shift phase_shift_min phase_shift_max",
+}
+# PyPSA itself works out what these hold, or its optimisation does not read them.
+_LEFT_TO_PYPSA = {
+    "StorageUnit",
+    "Store",
+    "LineType",
+    "TransformerType",
+    "SubNetwork",
+    "Shape",
+    "ShuntImpedance",
+}
+_PIECEWISE = ("marginal_cost", "capital_cost")
+
+
+def unknown_attributes(network: pypsa.Network) -> list[str]:
+    """A fault for each component or attribute in use that the market does not know."""
+    faults = []
+    for table in network.components:
+        if table.static.empty or table.name in _LEFT_TO_PYPSA:
+            continue
+        if table.name not in _UNDERSTOOD:
+            faults.append(
+                f"{table.name} {some(table.static.index)}: this component is not modelled. Remove it."
+            )
+            continue
+        known = set(f"{_LABELS} {_INVESTMENT} {_UNDERSTOOD[table.name]}".split())
+        nominal = NOMINAL.get(table.name)
+        known |= {f"{nominal}{end}" for end in ("", "_mod", "_extendable", "_min", "_max", "_set")}
+        inputs = table.defaults[table.defaults["status"].str.contains("Input", na=False)]
+        active = (
+            table.static[table.static["active"].astype(bool)] if "active" in table.static else table.static
+        )
+        for attribute, default in inputs["default"].items():
+            if re.sub(r"\d+", "", attribute) not in known:
+                changed = _changed(active, table.dynamic.get(attribute), attribute, default)
+                if len(changed):
+                    faults.append(
+                        f"{table.name} {some(changed)}: {attribute} is not modelled. "
+                        f"Set it back to its default, {default}."
+                    )
+        for attribute, curves in table.piecewise.items():
+            names = curves.columns.get_level_values(0).unique().intersection(active.index)
+            if attribute not in _PIECEWISE and len(names):
+                faults.append(
+                    f"{table.name} {some(names)}: a piecewise {attribute} is not modelled. Give it one value."
+                )
+    return faults
+
+
+def _changed(static: pd.DataFrame, series: pd.DataFrame | None, attribute: str, default: object) -> pd.Index:
+    def differs(values: pd.DataFrame) -> pd.DataFrame:
+        return values.notna() & (values != default)
+
+    names = static.index[differs(static.reindex(columns=[attribute]))[attribute]]
+    if series is None or series.empty:
+        return names
+    return names.union(series.columns[differs(series).any()].intersection(static.index))

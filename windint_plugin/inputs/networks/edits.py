@@ -1,0 +1,127 @@
+"""Changes to a copy of a network, and its solution by PyPSA."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import pandas as pd
+import pypsa
+
+from windint_plugin.inputs.networks.view import NOMINAL, names_where
+from windint_plugin.inputs.quiet import quiet_pypsa
+from windint_plugin.problem.errors import SolverError
+
+SHEDDING = "load shedding"
+
+Capacities = Mapping[str, Mapping[str, float]]
+
+EXPANSION_LIMITS = (
+    "tech_capacity_expansion_limit",
+    "transmission_expansion_cost_limit",
+    "transmission_volume_expansion_limit",
+)
+
+
+def solved_capacities(network: pypsa.Network) -> dict[str, dict[str, float]]:
+    """The solved capacity of each extendable asset, by component."""
+    found = {}
+    for component, nominal in NOMINAL.items():
+        static = network.c[component].static
+        names = names_where(network, component, static[f"{nominal}_extendable"])
+        if len(names):
+            solved = static[f"{nominal}_opt"].groupby(level="name").first()
+            found[component] = solved[names].clip(lower=0).to_dict()
+    return found
+
+
+def fix_capacities(network: pypsa.Network, capacities: Capacities) -> None:
+    """Hold extendable assets at the given capacities."""
+    for component, sizes in capacities.items():
+        static, nominal = network.c[component].static, NOMINAL[component]
+        size = static.index.get_level_values("name").map(dict(sizes)).to_series(index=static.index).dropna()
+        if component == "Transformer":  # its s_nom is also the base of its reactance, and must stay
+            static.loc[size.index, "s_nom_min"] = static.loc[size.index, "s_nom_max"] = size
+        else:
+            static.loc[size.index, nominal] = static.loc[size.index, f"{nominal}_opt"] = size
+            static.loc[size.index, f"{nominal}_extendable"] = False
+    limits = network.c["GlobalConstraint"].static
+    if capacities and limits["type"].isin(EXPANSION_LIMITS).any():
+        network.remove("GlobalConstraint", limits.index[limits["type"].isin(EXPANSION_LIMITS)].unique("name"))
+
+
+def set_series(network: pypsa.Network, component: str, attribute: str, values: pd.DataFrame) -> None:
+    """Set an attribute by snapshot for the assets in the columns, and keep that of the others."""
+    table = network.c[component]
+    old = table.dynamic[attribute]
+    new = pd.concat([old.drop(columns=old.columns.intersection(values.columns)), values], axis=1)
+    new.index = network.snapshots
+    if isinstance(values.columns, pd.MultiIndex):
+        new.columns = pd.MultiIndex.from_tuples(new.columns)
+    table.dynamic[attribute] = new.rename_axis(columns=table.static.index.names)
+
+
+def unused_name(wanted: str, taken: Sequence[str] | pd.Index) -> str:
+    while wanted in taken:
+        wanted += "'"
+    return wanted
+
+
+def add_shedding(network: pypsa.Network, value_of_lost_load: float | Sequence[float]) -> None:
+    """Add a generator that sheds each load, at one value or at one per snapshot."""
+    loads = network.c["Load"].static
+    if loads.empty:
+        return
+    demand = (network.get_switchable_as_dense("Load", "p_set") * -loads["sign"] * loads["active"]).clip(
+        lower=0
+    )
+    peak = demand.max().groupby(level="name").max()
+    peak = peak[peak > 0]
+    taken = network.c["Generator"].static.index.unique("name")
+    names = {load: unused_name(f"{load} {SHEDDING}", taken) for load in peak.index}
+    buses = loads["bus"].groupby(level="name").first()[peak.index]
+    network.add(
+        "Generator", list(names.values()), bus=buses.to_numpy(), p_nom=peak.to_numpy(), carrier=SHEDDING
+    )
+    demand = demand.loc[:, demand.columns.get_level_values("name").isin(peak.index)]
+    share = (demand / peak[demand.columns.get_level_values("name")].to_numpy()).rename(
+        columns=names, level="name"
+    )
+    set_series(network, "Generator", "p_max_pu", share)
+    price = pd.Series(value_of_lost_load, index=network.snapshots, dtype=float)
+    set_series(network, "Generator", "marginal_cost", (0 * share).add(price, axis=0))
+
+
+@contextmanager
+def _no_banner() -> Iterator[None]:
+    """HiGHS prints its banner to the process's standard output before it reads any option."""
+    sys.stdout.flush()
+    kept = os.dup(1)
+    try:
+        with open(os.devnull, "w") as nowhere:  # noqa: PTH123
+            os.dup2(nowhere.fileno(), 1)
+        yield
+    finally:
+        os.dup2(kept, 1)
+        os.close(kept)
+
+
+def optimize(network: pypsa.Network, purpose: str, **options: Any) -> None:
+    """Run `n.optimize()` quietly, and insist on an optimum."""
+    with quiet_pypsa(), _no_banner():
+        try:
+            _, condition = network.optimize(
+                multi_investment_periods=network.has_investment_periods,
+                include_objective_constant=False,
+                io_api="direct",
+                log_to_console=False,
+                **options,
+            )
+        except (ValueError, KeyError, NotImplementedError) as error:
+            raise SolverError(f"PyPSA could not {purpose}: {error}") from error
+    if condition != "optimal":
+        hint = " If demand cannot be met, set value_of_lost_load." if "infeasible" in condition else ""
+        raise SolverError(f"PyPSA could not {purpose}: the solver's verdict is '{condition}'.{hint}")

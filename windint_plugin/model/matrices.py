@@ -1,0 +1,109 @@
+"""The market block compiled to a matrix once, with its bounds and costs for any state."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyomo.core as pyo
+from pyomo.repn import generate_standard_repn
+from scipy import sparse
+
+from windint_plugin.model.market import WindOffer, add_market, angle_unit, market_variables
+from windint_plugin.problem.market import Market
+from windint_plugin.problem.profile import Array, Profile
+
+
+@dataclass(frozen=True, eq=False)
+class MarketMatrices:
+    """Minimise `cost @ z` with `matrix @ z == rhs` and `lower <= z <= upper`.
+
+    Columns run: offers, phase shifts, sites, flows, angles. Rows run: balances, power flows.
+    Powers and prices are in the market's `power_unit` and `price_unit`. The sites' columns are held
+    at zero, at no cost, for a method to set.
+    """
+
+    market: Market
+    matrix: sparse.csc_array
+    sites: Array
+    _lower: Array
+    _upper: Array
+
+    @classmethod
+    def compile(cls, market: Market, buses: Sequence[str]) -> MarketMatrices:
+        block = pyo.ConcreteModel()
+        add_market(block, market, 0, [WindOffer(str(i), bus, 0.0, 0.0) for i, bus in enumerate(buses)])
+        variables = market_variables(block)
+        column = {id(variable): place for place, variable in enumerate(variables)}
+        equations = [block.balance[bus] if bus in block.balance else None for bus in market.buses]  # noqa: SIM401
+        equations += block.power_flow.values()
+        rows, columns, values = [], [], []
+        for row, equation in enumerate(equations):
+            if equation is not None:
+                terms = generate_standard_repn(equation.body, quadratic=False)
+                rows += [row] * len(terms.linear_vars)
+                columns += [column[id(variable)] for variable in terms.linear_vars]
+                values += terms.linear_coefs
+        matrix = sparse.csc_array((values, (rows, columns)), (len(equations), len(variables)), float)
+        bounds = np.array([variable.bounds for variable in variables], float) / market.power_unit
+        return cls(
+            market,
+            matrix,
+            len(block.dispatch) + len(block.shift) + np.arange(len(buses)),
+            np.nan_to_num(bounds[:, 0], nan=-np.inf),
+            np.nan_to_num(bounds[:, 1], nan=np.inf),
+        )
+
+    @property
+    def offer_count(self) -> int:
+        return len(self.market.offers.names)
+
+    @property
+    def first_flow(self) -> int:
+        return int(self.sites[-1]) + 1
+
+    def _bound(self, states: Array, steady: Array, offers: Profile, shifts: Profile, flows: Profile) -> Array:
+        market = self.market
+        table = np.tile(steady, (len(states), 1))
+        shifts = shifts.items(market.branches.shifting)
+        for start, profile, unit in (
+            (0, offers, 1.0),
+            (self.offer_count, shifts, angle_unit(market)),
+            (self.first_flow, flows, 1.0),
+        ):
+            if profile.columns.size:
+                table[:, start + profile.columns] = profile.values[states] / (unit * market.power_unit)
+        return table
+
+    def lower(self, states: Array) -> Array:
+        offers, branches = self.market.offers, self.market.branches
+        return self._bound(states, self._lower, offers.min_mw, branches.min_shift, branches.min_mw)
+
+    def upper(self, states: Array) -> Array:
+        offers, branches = self.market.offers, self.market.branches
+        return self._bound(states, self._upper, offers.max_mw, branches.max_shift, branches.max_mw)
+
+    def cost(self, states: Array) -> Array:
+        table = np.zeros((len(states), self.matrix.shape[1]))
+        table[:, : self.offer_count] = self.market.offers.price.at(states) / self.market.price_unit
+        return table
+
+    def rhs(self, states: Array) -> Array:
+        table = np.zeros((len(states), self.matrix.shape[0]))
+        table[:, : len(self.market.buses)] = self.market.demand_mw.at(states) / self.market.power_unit
+        return table
+
+    @property
+    def matrix_varies(self) -> bool:
+        """Whether an efficiency varies by state, and with it the matrix."""
+        return bool(self.market.offers.port_gain.columns.size)
+
+    def matrix_in(self, state: int) -> sparse.csc_array:
+        if not self.matrix_varies:
+            return self.matrix
+        offers = self.market.offers
+        change = offers.port_gain.row(state) - offers.port_gain.row(0)
+        return self.matrix + sparse.csc_array(
+            (change, (offers.port_bus, offers.port_offer)), self.matrix.shape
+        )

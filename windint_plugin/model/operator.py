@@ -1,0 +1,163 @@
+"""The operator's problem (1), above a market block (2) per period and scenario."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pyomo.core as pyo
+
+from windint_plugin.model.market import WindOffer, add_market
+from windint_plugin.problem import limits
+from windint_plugin.problem.problem import Problem
+
+MAX_MODEL_VARIABLES = 2_000_000
+
+
+def market_variable_count(problem: Problem) -> int:
+    return sum(
+        len(p.state) * (len(p.market.offers.names) + len(p.market.branches.names) + len(p.market.buses))
+        for p in problem.periods
+    )
+
+
+def build_model(problem: Problem) -> Any:
+    """The bilevel model (1)-(2). Periods and scenarios count from 1.
+
+    Each `model.market[y, w]` is a lower level with a deactivated objective, `cost`. Apply
+    `TransformationFactory("windint.single_level")`, or solve with a `SolverFactory("windint.*")`.
+    """
+    way_out = "The methods parametric and benders do not need it."
+    limits.check_size(
+        "Variables of the Pyomo model", market_variable_count(problem), MAX_MODEL_VARIABLES, way_out
+    )
+    model = pyo.ConcreteModel("windint")
+    model.problem = problem
+    model.sites = pyo.Set(initialize=[site.name for site in problem.sites])
+    model.periods = pyo.RangeSet(len(problem.periods))
+    model.scenarios = pyo.Set(
+        dimen=2,
+        initialize=[
+            (y, w + 1) for y, period in enumerate(problem.periods, 1) for w in range(len(period.state))
+        ],
+    )
+    _add_decisions(model, problem)
+    _add_investment_cost(model, problem)
+    _add_markets(model, problem)
+    _add_payback(model, problem)
+    _add_objective(model, problem)
+    return model
+
+
+def _add_decisions(model: Any, problem: Problem) -> None:
+    """(1f), (1g): the capacity C and the rates r_y are not negative."""
+    model.capacity = pyo.Var(model.sites, within=pyo.NonNegativeReals)
+    model.rate = pyo.Var(model.sites, model.periods, within=pyo.NonNegativeReals)
+    for site in problem.sites:
+        model.capacity[site.name].setub(max(cost.high_mw for cost in site.choices()) if site.choices() else 0)
+        for y, rate in enumerate(site.given_rates or (), 1):
+            model.rate[site.name, y].fix(rate)
+
+
+def _add_investment_cost(model: Any, problem: Problem) -> None:
+    """(1e): the payment is F_y(C). The line lies in at most one of the ranges on which F is linear."""
+    ranges = {(site.name, j): cost for site in problem.sites for j, cost in enumerate(site.choices(), 1)}
+    model.cost_ranges = pyo.Set(dimen=2, initialize=list(ranges))
+    model.in_range = pyo.Var(model.cost_ranges, within=pyo.Binary)
+    model.capacity_in_range = pyo.Var(model.cost_ranges, within=pyo.NonNegativeReals)
+    chosen, size = model.in_range, model.capacity_in_range
+
+    def own(name: str) -> list[tuple[str, int]]:
+        return [key for key in ranges if key[0] == name]
+
+    model.range_start = pyo.Constraint(
+        model.cost_ranges, rule=lambda _, *j: size[j] >= ranges[j].low_mw * chosen[j]
+    )
+    model.range_end = pyo.Constraint(
+        model.cost_ranges, rule=lambda _, *j: size[j] <= ranges[j].high_mw * chosen[j]
+    )
+    model.one_range = pyo.Constraint(
+        model.sites, rule=lambda _, s: sum(chosen[j] for j in own(s)) <= 1 if own(s) else pyo.Constraint.Skip
+    )
+    model.capacity_sum = pyo.Constraint(
+        model.sites, rule=lambda m, s: m.capacity[s] == sum(size[j] for j in own(s))
+    )
+    model.payment = pyo.Expression(
+        model.sites,
+        model.periods,
+        rule=lambda _, s, y: sum(
+            ranges[j].fixed[y - 1] * chosen[j] + ranges[j].per_mw[y - 1] * size[j] for j in own(s)
+        ),
+    )
+
+
+def _add_markets(model: Any, problem: Problem) -> None:
+    """(2): in each scenario the wind offers at its rate less its credit, up to its line."""
+    model.market = pyo.Block(model.scenarios)
+    for y, w in model.scenarios:
+        period, offers = problem.periods[y - 1], []
+        for site in problem.sites:
+            resource = site.resources[y - 1]
+            price = model.rate[site.name, y] - float(resource.credit[w - 1])
+            line = float(resource.line_share[w - 1]) * model.capacity[site.name]
+            offers.append(WindOffer(site.name, site.bus, float(resource.wind_mw[w - 1]), price, line))
+        add_market(model.market[y, w], period.market, int(period.state[w - 1]), offers)
+        model.market[y, w].cost.deactivate()
+
+
+def _add_payback(model: Any, problem: Problem) -> None:
+    """(1b) to (1d): the CVaR of the income per hour covers the wind's share of the payment."""
+    shares = {site.name: site.wind_share for site in problem.sites}
+
+    def expected(y: int, term: Any) -> Any:
+        return pyo.quicksum(p * term(w) for w, p in enumerate(problem.periods[y - 1].probability.tolist(), 1))
+
+    model.integrated_wind = pyo.Expression(
+        model.sites, model.periods, rule=lambda m, s, y: expected(y, lambda w: m.market[y, w].wind[s])
+    )
+    model.income = pyo.Expression(
+        model.sites, model.scenarios, rule=lambda m, s, y, w: m.rate[s, y] * m.market[y, w].wind[s]
+    )
+    model.expected_income = pyo.Expression(
+        model.sites, model.periods, rule=lambda m, s, y: expected(y, lambda w: m.income[s, y, w])
+    )
+    model.value_at_risk = pyo.Var(model.sites, model.periods)
+    model.shortfall = pyo.Var(model.sites, model.scenarios, within=pyo.NonNegativeReals)
+
+    def shortfall(m: Any, s: str, y: int, w: int) -> Any:
+        period = problem.periods[y - 1]
+        if period.confidence == 0 or period.probability[w - 1] == 0:
+            return pyo.Constraint.Skip
+        allowed = m.shortfall[s, y, w] if period.confidence < 1 else 0
+        return m.value_at_risk[s, y] - m.income[s, y, w] <= allowed
+
+    def cvar(m: Any, s: str, y: int) -> Any:
+        confidence = problem.periods[y - 1].confidence
+        if confidence in (0, 1):
+            return m.value_at_risk[s, y] if confidence else m.expected_income[s, y]
+        return m.value_at_risk[s, y] - expected(y, lambda w: m.shortfall[s, y, w]) / (1 - confidence)
+
+    model.shortfall_below_risk = pyo.Constraint(model.sites, model.scenarios, rule=shortfall)
+    model.cvar = pyo.Expression(model.sites, model.periods, rule=cvar)
+    model.payback = pyo.Constraint(
+        model.sites,
+        model.periods,
+        rule=lambda m, s, y: shares[s] * m.payment[s, y] / problem.periods[y - 1].hours <= m.cvar[s, y],
+    )
+
+
+def _add_objective(model: Any, problem: Problem) -> None:
+    """(1a): the least expected spill; or, for a private investor, the most expected profit per period."""
+    count = len(problem.periods)
+    each = [(site, y, period) for site in problem.sites for y, period in enumerate(problem.periods, 1)]
+    if problem.objective == "profit":
+        profit = sum(
+            period.hours * model.expected_income[site.name, y] - site.wind_share * model.payment[site.name, y]
+            for site, y, period in each
+        )
+        model.objective = pyo.Objective(expr=profit / count, sense=pyo.maximize)
+    else:
+        spill = sum(
+            float(period.probability @ site.resources[y - 1].wind_mw) - model.integrated_wind[site.name, y]
+            for site, y, period in each
+        )
+        model.objective = pyo.Objective(expr=spill / count)

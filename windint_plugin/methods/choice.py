@@ -1,0 +1,26 @@
+"""The methods by name."""
+
+from __future__ import annotations
+
+from windint_plugin.methods.parametric import solve_parametric
+from windint_plugin.methods.settings import Settings
+from windint_plugin.problem.errors import InputError, suggestion
+from windint_plugin.problem.problem import Problem
+from windint_plugin.problem.solution import Solution
+
+METHODS = ("parametric", "benders", "single_level")
+
+
+def run_method(name: str, problem: Problem, settings: Settings) -> Solution:
+    if name not in METHODS:
+        raise InputError(f"There is no method '{name}'. {suggestion(str(name), METHODS)}")
+    if name == "parametric" or all(site.is_given for site in problem.sites):
+        return solve_parametric(problem, settings)
+    # The other two need all of Pyomo, which takes a moment to import.
+    if name == "benders":
+        from windint_plugin.methods.benders.loop import solve_benders
+
+        return solve_benders(problem, settings)
+    from windint_plugin.methods.single_level.solve import solve_single_level
+
+    return solve_single_level(problem, settings)

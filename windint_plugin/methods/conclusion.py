@@ -1,0 +1,56 @@
+"""What every method does with its plans: clear the market, and say what was proved."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from windint_plugin.methods.clearing import clear
+from windint_plugin.methods.search.seller import Seller
+from windint_plugin.methods.search.threshold import highest_cost_factor
+from windint_plugin.methods.sellers import spans_of
+from windint_plugin.methods.settings import Settings
+from windint_plugin.problem.problem import Problem
+from windint_plugin.problem.profile import Array
+from windint_plugin.problem.solution import Plan, Solution
+
+
+def conclude(
+    problem: Problem,
+    plans: Sequence[Plan],
+    alone: Sequence[Sequence[Seller]],
+    settings: Settings,
+    *,
+    finished: bool,
+    bound: float | None = None,
+    order: Sequence[int] | None = None,
+    chosen: Sequence[Array] | None = None,
+) -> Solution:
+    """`finished` says that the method proved its plans best among those that it was allowed."""
+    order = tuple(range(len(plans)) if order is None else order)
+    is_free = all(site.given_rates is None and site.given_capacity_mw is None for site in problem.sites)
+    over_all = is_free and settings.rates == "exact"
+    notes = []
+    if settings.rates == "offers":
+        notes.append("Only offer prices were tried as rates (rates=offers). Another rate may do better.")
+    if not finished and settings.seconds_left <= 0:
+        notes.append(f"The search stopped at its time limit of {settings.time_limit:g} s.")
+    factors = None
+    is_settled = finished or (len(plans) > 1 and settings.seconds_left > 0)
+    if (
+        is_settled
+        and all(plan.rates is None for plan in plans)
+        and not any(s.is_given for s in problem.sites)
+    ):
+        factors = tuple(
+            highest_cost_factor(sellers, spans_of(problem, site))
+            for site, sellers in zip(problem.sites, alone, strict=True)
+        )
+    return Solution(
+        plans=tuple(plans),
+        clearings=clear(problem, plans, order, alone, settings, chosen),
+        proved=finished and over_all,
+        bound=bound if over_all else None,
+        tie_order=None if chosen else order,
+        cost_factors=factors,
+        notes=tuple(notes),
+    )

@@ -1,0 +1,167 @@
+"""Several sites in one market: a queue, or a local search that improves one site at a time."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from windint_plugin.methods.rivals import rival_sellers, rivals_of
+from windint_plugin.methods.search.seller import Seller
+from windint_plugin.methods.search.wind import Found, most_wind
+from windint_plugin.methods.sellers import spans_of
+from windint_plugin.methods.settings import Settings
+from windint_plugin.problem.problem import Problem, Project
+from windint_plugin.problem.solution import NOTHING, Plan
+
+# A site's best plan alone has no income to spare for a rival. So the search also starts from plans
+# made for a dearer line, and from smaller lines: pairs of a cost factor and a share of the capacity.
+_STARTS = (
+    *((1.0, 1.0), (1.3, 1.0), (1.0, 0.7), (1.7, 1.0), (1.12, 1.0), (1.0, 0.4), (1.3, 0.7)),
+    *((2.3, 1.0), (1.7, 0.6), (1.3, 0.4), (3.2, 1.0), (2.3, 0.5), (1.0, 0.15), (5.0, 1.0)),
+)
+_FIRST_STEP, _LAST_STEP = 0.16, 0.001
+_REFINED_STARTS = 4
+# The number of traces follows the problem's size and not the clock, so that a run can be repeated.
+_WORK, _MOST_TRACES, _LEAST_TRACES_PER_SITE = 1e8, 600, 8
+_RESPONSE_GAP = 1e-5
+
+
+class _State(NamedTuple):
+    """Plans that all pay back in the joint market, where ties go to the sites in `order`."""
+
+    wind: float
+    plans: tuple[Plan, ...]
+    order: tuple[int, ...]
+
+
+def given_plan(site: Project) -> Plan:
+    return (
+        Plan(site.given_capacity_mw, site.given_rates)
+        if site.is_given and site.given_capacity_mw
+        else NOTHING
+    )
+
+
+def plan_jointly(
+    problem: Problem, alone: Sequence[Sequence[Seller]], settings: Settings
+) -> tuple[tuple[Plan, ...], tuple[int, ...]]:
+    """A plan per site, and the order in which the sites win ties."""
+    search = _Search(problem, alone, settings)
+    best = search.queue() if problem.queue else search.together()
+    return best.plans, best.order
+
+
+@dataclass
+class _Search:
+    problem: Problem
+    alone: Sequence[Sequence[Seller]]
+    settings: Settings
+
+    def __post_init__(self) -> None:
+        sites = self.problem.sites
+        self.free = [index for index, site in enumerate(sites) if not site.is_given]
+        self.empty = _State(0.0, tuple(map(given_plan, sites)), tuple(range(len(sites))))
+        work = sum(
+            len(p.state) * (len(p.market.offers.names) + 2 * len(p.market.buses))
+            for p in self.problem.periods
+        )
+        self.budget = int(np.clip(_WORK / work, _LEAST_TRACES_PER_SITE * len(sites), _MOST_TRACES))
+        self.answers: dict[tuple[object, ...], _State | None] = {}
+
+    def has_spent(self, share: float) -> bool:
+        return len(self.answers) >= share * self.budget or self.settings.seconds_left <= 0
+
+    def respond(self, index: int, plans: Sequence[Plan], order: tuple[int, ...]) -> _State | None:
+        """The best plan of one site given the others. None if they cannot all pay back."""
+        others = _with(plans, index, NOTHING)
+        key = (index, others, order)
+        if key not in self.answers:
+            found = self._best_among(index, others, order)
+            self.answers[key] = found and _State(found.value, _with(others, index, found.plan), order)
+            self.settings.on_progress("Planning the sites", min(len(self.answers), self.budget), self.budget)
+        return self.answers[key]
+
+    def _best_among(self, index: int, others: Sequence[Plan], order: tuple[int, ...]) -> Found | None:
+        spans = spans_of(self.problem, self.problem.sites[index])
+        if not rivals_of(others, index):
+            return most_wind(self.alone[index], spans)
+        sellers = rival_sellers(self.problem, index, others, order, self.settings)
+        absent = [np.zeros(len(seller.steps.state)) for seller in sellers]
+        if any(seller.rival_slack(flow) < 0 for seller, flow in zip(sellers, absent, strict=True)):
+            return None
+        wind = np.mean([seller.total_wind(flow) for seller, flow in zip(sellers, absent, strict=True)])
+        return most_wind(sellers, spans, start=Found(float(wind), NOTHING), gap=_RESPONSE_GAP)
+
+    def respond_in_turn(
+        self, turn: Sequence[int], plans: Sequence[Plan], order: tuple[int, ...]
+    ) -> _State | None:
+        state = None
+        for index in turn:
+            state = self.respond(index, state.plans if state else plans, order) or state
+        return state
+
+    def queue(self) -> _State:
+        return self.respond_in_turn(self.free, self.empty.plans, self.empty.order) or self.empty
+
+    def together(self) -> _State:
+        singles = [
+            self.respond(index, self.empty.plans, self.empty.order) or self.empty for index in self.free
+        ]
+        ranked = [index for _, index in sorted(zip((-s.wind for s in singles), self.free, strict=True))]
+        found = list(singles)
+        for index, plan, order in self._starts(ranked):
+            if self.has_spent(0.55):
+                break
+            turn = [*(other for other in ranked if other != index), index]
+            if state := self.respond_in_turn(turn, _with(self.empty.plans, index, plan), order):
+                found.append(state)
+        found.sort(key=lambda state: -round(state.wind, 9))
+        kinds: dict[tuple[object, ...], _State] = {}
+        for state in found:
+            kinds.setdefault((state.order, *(plan.rates for plan in state.plans)), state)
+        refined = [self._refine(state) for state in list(kinds.values())[:_REFINED_STARTS]]
+        return max([*singles, *refined], key=lambda state: round(state.wind, 9))
+
+    def _starts(self, ranked: Sequence[int]) -> Iterator[tuple[int, Plan, tuple[int, ...]]]:
+        given = tuple(index for index in self.empty.order if index not in ranked)
+        for (factor, share), index in itertools.product(_STARTS, ranked):
+            plan = most_wind(
+                self.alone[index], spans_of(self.problem, self.problem.sites[index], factor)
+            ).plan
+            if plan.rates is not None:
+                plan = self._resized(index, plan, share)
+                rest = tuple(other for other in ranked if other != index)
+                yield index, plan, (*given, index, *rest)
+                if self.budget > 4 * _LEAST_TRACES_PER_SITE * len(ranked):
+                    yield index, plan, (*given, *rest, index)
+
+    def _resized(self, index: int, plan: Plan, share: float) -> Plan:
+        """The plan with the size nearest to a share of its own that can be built."""
+        wanted = share * plan.capacity_mw
+        sizes = [min(max(wanted, s.low), s.high) for s in spans_of(self.problem, self.problem.sites[index])]
+        return Plan(min(sizes, key=lambda size: abs(size - wanted)), plan.rates)
+
+    def _refine(self, best: _State) -> _State:
+        """Let one site give way or push on, and the others answer, in ever smaller steps."""
+        step = _FIRST_STEP
+        while step >= _LAST_STEP:
+            before = best
+            for index, share in itertools.product(self.free, (1 - step, 1 + step)):
+                if self.has_spent(1):
+                    return best
+                if best.plans[index].rates is not None:
+                    moved = _with(best.plans, index, self._resized(index, best.plans[index], share))
+                    turn = [*(other for other in self.free if other != index), index]
+                    state = self.respond_in_turn(turn, moved, best.order)
+                    if state and state.wind > best.wind * (1 + _RESPONSE_GAP):
+                        best = state
+            step /= 2 if best is before else 1
+        return best
+
+
+def _with(plans: Sequence[Plan], index: int, plan: Plan) -> tuple[Plan, ...]:
+    return (*plans[:index], plan, *plans[index + 1 :])

@@ -1,0 +1,39 @@
+"""The `parametric` method: trace the value curves, then search all rates."""
+
+from __future__ import annotations
+
+from windint_plugin.methods.conclusion import conclude
+from windint_plugin.methods.joint import given_plan, plan_jointly
+from windint_plugin.methods.search.profit import most_profit
+from windint_plugin.methods.search.wind import Found, most_wind
+from windint_plugin.methods.sellers import lone_sellers, spans_of
+from windint_plugin.methods.settings import Settings
+from windint_plugin.problem.errors import InputError
+from windint_plugin.problem.problem import Problem
+from windint_plugin.problem.solution import Solution
+
+
+def solve_parametric(problem: Problem, settings: Settings) -> Solution:
+    is_given = all(site.is_given for site in problem.sites)
+    if len(problem.sites) > 1 and problem.objective == "profit" and not is_given:
+        raise InputError(
+            "The parametric method maximises the profit of one site only. For several, use the method single_level."
+        )
+    alone = [lone_sellers(problem, site, settings) for site in problem.sites]
+    if is_given:
+        return conclude(
+            problem, [given_plan(site) for site in problem.sites], alone, settings, finished=False
+        )
+    if len(problem.sites) > 1:
+        plans, order = plan_jointly(problem, alone, settings)
+        return conclude(problem, plans, alone, settings, finished=False, order=order)
+
+    def is_late(_: Found) -> bool:
+        return settings.seconds_left <= 0
+
+    spans = spans_of(problem, problem.sites[0])
+    if problem.objective == "profit":
+        found = most_profit(alone[0], spans, [period.hours for period in problem.periods], is_late)
+    else:
+        found = most_wind(alone[0], spans, stop=is_late)
+    return conclude(problem, [found.plan], alone, settings, finished=found.bound is None, bound=found.bound)

@@ -1,0 +1,108 @@
+"""The flows of one period at one rate, as functions of the capacity C."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from windint_plugin.problem.problem import CostRange, Period, Project
+from windint_plugin.problem.profile import Array
+from windint_plugin.problem.risk import covers, tail_weights
+
+
+class Line(NamedTuple):
+    """A linear function of the capacity."""
+
+    fixed: float
+    per_mw: float
+
+    def at(self, capacity_mw: float) -> float:
+        return self.fixed + self.per_mw * capacity_mw
+
+
+def dues(site: Project, cost: CostRange, periods: tuple[Period, ...], factor: float = 1.0) -> list[Line]:
+    """What the wind owes per hour in each period, the left side of (1b), at a multiple of the cost."""
+    shares = [factor * site.wind_share / period.hours for period in periods]
+    return [
+        Line(s * fixed, s * per_mw) for s, fixed, per_mw in zip(shares, cost.fixed, cost.per_mw, strict=True)
+    ]
+
+
+@dataclass(frozen=True, eq=False)
+class Flows:
+    """Each scenario's flow is min(wanted, share * C), so their mean and their CVaR are concave in C.
+
+    `line_share` is None where the whole line is usable in every scenario.
+    """
+
+    wanted_mw: Array
+    line_share: Array | None
+    probability: Array
+    confidence: float
+
+    def line_mw(self, capacity_mw: float) -> Array | float:
+        return capacity_mw if self.line_share is None else self.line_share * capacity_mw
+
+    def at(self, capacity_mw: float) -> Array:
+        return np.minimum(self.wanted_mw, self.line_mw(capacity_mw))
+
+    def mean(self, capacity_mw: float) -> Line:
+        """A tangent to the expected flow: exact at this capacity, and above it at every other."""
+        return self._tangent(self.probability, capacity_mw)
+
+    def tail(self, capacity_mw: float) -> Line:
+        """A tangent to the CVaR of the flow."""
+        if self.line_share is None:
+            return self._tangent(self._tail_weights, capacity_mw)
+        return self._tangent(
+            tail_weights(self.at(capacity_mw), self.probability, self.confidence), capacity_mw
+        )
+
+    @cached_property
+    def _tail_weights(self) -> Array:
+        """On a line of one rating, the capacity does not change which scenarios are worst."""
+        return tail_weights(self.wanted_mw, self.probability, self.confidence)
+
+    def _tangent(self, weights: Array, capacity_mw: float) -> Line:
+        of_full = weights * (self.wanted_mw > self.line_mw(capacity_mw))
+        slope = of_full.sum() if self.line_share is None else of_full @ self.line_share
+        return Line(float((weights - of_full) @ self.wanted_mw), float(slope))
+
+    def saturation_mw(self) -> float:
+        """The smallest capacity that carries all that is wanted."""
+        share = np.ones(len(self.wanted_mw)) if self.line_share is None else self.line_share
+        counts = (self.probability > 0) & (share > 0)
+        return float((self.wanted_mw[counts] / share[counts]).max(initial=0))
+
+    def pays(self, rate: float, due: Line, capacity_mw: float) -> bool:
+        return covers(rate * self.tail(capacity_mw).at(capacity_mw), due.at(capacity_mw))
+
+    def largest_paying(self, rate: float, due: Line, low: float, high: float) -> float | None:
+        """The largest capacity in a range that pays back. Newton's steps from above end on the exact root."""
+        capacity = high
+        while True:
+            tail = self.tail(capacity)
+            if covers(rate * tail.at(capacity), due.at(capacity)):
+                return capacity
+            loss_per_mw = due.per_mw - rate * tail.per_mw
+            if capacity <= low or loss_per_mw <= 0:
+                return None
+            root = (rate * tail.fixed - due.fixed) / loss_per_mw
+            capacity = max(low, min(root, float(np.nextafter(capacity, 0))))
+
+    def least_rate(self, due: Line, low: float, high: float) -> float:
+        """A bound below every rate that pays back in a range on these flows, or on smaller ones."""
+        left = self.tail(low)
+        corners = [(low, left.at(low))]
+        if high > low and due.fixed > 0:  # without a fixed part, the smallest line needs the least
+            right = self.tail(high)
+            corners.append((high, right.at(high)))
+            if left.per_mw > right.per_mw:
+                meet = min(max((right.fixed - left.fixed) / (left.per_mw - right.per_mw), low), high)
+                corners.append((meet, left.at(meet)))
+        return min(
+            0.0 if due.at(mw) <= 0 else due.at(mw) / flow if flow > 0 else np.inf for mw, flow in corners
+        )

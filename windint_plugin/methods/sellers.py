@@ -1,0 +1,72 @@
+"""From a problem to what the search needs of a site that is alone in the market."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from windint_plugin.methods.search.flows import dues
+from windint_plugin.methods.search.seller import Seller, Steps
+from windint_plugin.methods.search.wind import Span
+from windint_plugin.methods.settings import Settings
+from windint_plugin.methods.tracing.trace import price_floor, stored_curves
+from windint_plugin.problem.problem import Problem, Project
+from windint_plugin.problem.profile import Array
+
+# A line below this share of the useful capacity is no line.
+_SMALLEST_LINE = 1e-7
+
+
+def lone_sellers(problem: Problem, site: Project, settings: Settings) -> list[Seller]:
+    """A seller per period. Periods that share a market share its curves."""
+    pairs = list(zip(problem.periods, site.resources, strict=True))
+    steps: dict[tuple[int, int], Steps] = {}
+    for period, resource in pairs:
+        key, market = (id(period.state), id(resource)), period.market
+        if key not in steps:
+            limit, credit = np.zeros(len(market.states)), 0.0
+            for other, its in {id(r): (p, r) for p, r in pairs if p.market is market}.values():
+                np.maximum.at(limit, other.state, its.wind_mw)
+                credit = max(credit, its.credit.max())
+            curves = stored_curves(market, site.bus, limit, price_floor(market, credit), settings)
+            steps[key] = Steps(curves, period.state, period, resource)
+    return sellers_from(problem, site, [steps[id(p.state), id(r)] for p, r in pairs], settings)
+
+
+def sellers_from(
+    problem: Problem,
+    site: Project,
+    steps: Sequence[Steps],
+    settings: Settings,
+    kind: Callable[[Steps, float, Array], Seller] = Seller,
+) -> list[Seller]:
+    """Sellers over the rates that may be chosen. Periods that are alike share one."""
+    sellers: dict[tuple[object, ...], Seller] = {}
+    keys = []
+    for number, (period, own) in enumerate(zip(problem.periods, steps, strict=True)):
+        given = None if site.given_rates is None else site.given_rates[number]
+        keys.append((id(own), period.confidence, given))
+        if keys[-1] not in sellers:
+            if given is not None:
+                rates = np.array([given])
+            elif settings.rates == "offers":
+                rates = np.union1d(np.maximum(period.market.offer_prices, 0), [0.0])
+            else:
+                rates = own.rates
+            sellers[keys[-1]] = kind(own, period.confidence, rates)
+    return [sellers[key] for key in keys]
+
+
+def spans_of(problem: Problem, site: Project, factor: float = 1.0) -> list[Span]:
+    """The capacities to search, with the dues on them at a multiple of the cost."""
+    smallest = _SMALLEST_LINE * site.useful_capacity_mw
+    return [
+        Span(
+            min(max(cost.low_mw, smallest), cost.high_mw),
+            cost.high_mw,
+            dues(site, cost, problem.periods, factor),
+        )
+        for cost in site.choices()
+        if cost.high_mw > 0
+    ]

@@ -1,0 +1,142 @@
+"""From SCIP's point, which is right within its tolerances, to a plan that holds exactly."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.contrib.solver.common.results import SolutionStatus
+from pyomo.contrib.solver.solvers.highs import Highs
+
+from windint_plugin.methods.direct import DirectMarket
+from windint_plugin.methods.search.seller import Seller
+from windint_plugin.methods.search.wind import largest_for_all, plan_at
+from windint_plugin.methods.sellers import spans_of
+from windint_plugin.model.market import market_variables
+from windint_plugin.model.operator import build_model
+from windint_plugin.problem.problem import Problem
+from windint_plugin.problem.profile import Array
+from windint_plugin.problem.solution import NOTHING, Plan
+
+# How far SCIP's rates and capacities may be off, relative to a typical price and to the useful capacity.
+_NOISE = 1e-6
+
+
+def polish_alone(problem: Problem, rough: Plan, sellers: Sequence[Seller]) -> Plan:
+    """The nearest plan with candidate rates that pays back, on the smallest line and at the lowest rates."""
+    site, blur = problem.sites[0], _NOISE * problem.periods[0].market.price_unit
+    ks = [int(s.rates.searchsorted(rate - blur)) for s, rate in zip(sellers, rough.rates or (), strict=True)]
+    room = _NOISE * site.useful_capacity_mw
+    if rough.capacity_mw <= 10 * room or any(k >= len(s.rates) for s, k in zip(sellers, ks, strict=True)):
+        return NOTHING
+    span = min(
+        spans_of(problem, site), key=lambda s: max(s.low - rough.capacity_mw, rough.capacity_mw - s.high, 0)
+    )
+    most = rough.capacity_mw + (room if problem.objective == "wind" else 0)
+    capacity, _, failing = largest_for_all(
+        sellers, ks, span._replace(high=min(span.high, max(most, span.low)))
+    )
+    if capacity is None or failing is not None:
+        return NOTHING
+    needed = max(seller.flows(k).saturation_mw() for seller, k in zip(sellers, ks, strict=True))
+    capacity = min(capacity, max(needed, span.low))
+    if problem.objective == "wind":
+        ks = [
+            min(k, s.first_rate(0, due, capacity, capacity))
+            for s, k, due in zip(sellers, ks, span.dues, strict=True)
+        ]
+    return plan_at(sellers, ks, capacity) if needed > 0 else NOTHING
+
+
+class Shared(NamedTuple):
+    """Plans with the dispatch that the operator picks: by period, the meters and then the sites' flows."""
+
+    gain: float
+    plans: list[Plan]
+    chosen: list[Array]
+
+
+def polish_together(problem: Problem, rough: Sequence[Plan]) -> Shared | None:
+    """Round SCIP's rates, or else put them just below, and take the better exact plan."""
+    decimals = -int(np.ceil(np.log10(_NOISE * problem.periods[0].market.price_unit)))
+    found = []
+    for below in (0, 10.0**-decimals):
+        sites = [
+            replace(
+                site,
+                given_rates=site.given_rates
+                or tuple(max(round(r - below, decimals), 0) for r in plan.rates or ()),
+            )
+            for site, plan in zip(problem.sites, rough, strict=True)
+        ]
+        found.append(
+            _best_at_prices(replace(problem, sites=tuple(sites)), [plan.capacity_mw for plan in rough])
+        )
+    return max(filter(None, found), key=lambda shared: shared.gain, default=None)
+
+
+def _best_at_prices(problem: Problem, capacities: Sequence[float]) -> Shared | None:
+    """Clear the market, then optimise (1) over the dispatches and capacities for which its prices stay optimal."""
+    model = build_model(problem)
+    model.full_lines = pyo.ConstraintList()
+    for y in range(len(problem.periods)):
+        _hold_to_prices(model, problem, y, capacities)
+    results = Highs().solve(
+        model,
+        rel_gap=1e-9,
+        load_solutions=False,
+        raise_exception_on_nonoptimal_result=False,
+        solver_options={"mip_feasibility_tolerance": 1e-9, "output_flag": False},
+    )
+    if results.solution_status != SolutionStatus.optimal:
+        return None
+    results.solution_loader.load_vars()
+    chosen = []
+    for y, period in enumerate(problem.periods, 1):
+        blocks = [model.market[y, w + 1] for w in range(len(period.state))]
+        dispatch = np.array([[variable.value for variable in block.dispatch.values()] for block in blocks])
+        flows = np.array([[max(variable.value, 0) for variable in block.wind.values()] for block in blocks])
+        chosen.append(np.hstack([period.market.meters(period.state, dispatch), flows]))
+    plans = []
+    for column, site in enumerate(problem.sites, -len(problem.sites)):
+        needed = max(
+            np.divide(
+                table[:, column],
+                r.line_share,
+                out=np.zeros(len(table)),
+                where=r.line_share * p.probability > 0,
+            ).max()
+            for table, r, p in zip(chosen, site.resources, problem.periods, strict=True)
+        )
+        size = model.capacity[site.name].value
+        low = max((cost.low_mw for cost in site.choices() if cost.low_mw <= size * (1 + _NOISE)), default=0)
+        is_used = needed > 1e-9 * site.useful_capacity_mw
+        plans.append(Plan(float(max(needed, low)), site.given_rates) if is_used else NOTHING)
+    return Shared(-model.objective.sense * pyo.value(model.objective), plans, chosen)
+
+
+def _hold_to_prices(model: Any, problem: Problem, y: int, capacities: Sequence[float]) -> None:
+    """Complementary slackness: whatever has a reduced cost stays at the bound where it is."""
+    period, sites = problem.periods[y], problem.sites
+    wind, share, credit = (
+        np.column_stack([getattr(site.resources[y], name) for site in sites])
+        for name in ("wind_mw", "line_share", "credit")
+    )
+    rates = np.array([(site.given_rates or ())[y] for site in sites])
+    line = share * np.maximum(capacities, 0)
+    market = DirectMarket(period, [site.bus for site in sites])
+    optima = market.clear(0 * wind, np.minimum(wind, line), rates - credit)
+    for w, reduced_costs in enumerate(row for optimum in optima for row in optimum.reduced_costs):
+        block = model.market[y + 1, w + 1]
+        for column, (variable, cost) in enumerate(zip(market_variables(block), reduced_costs, strict=True)):
+            if abs(cost) <= period.market.tie_tolerance:
+                continue
+            i = column - market.matrices.sites[0]
+            if cost < 0 and 0 <= i < len(sites) and line[w, i] < wind[w, i]:
+                model.full_lines.add(variable == float(share[w, i]) * model.capacity[sites[i].name])
+            else:
+                bound = variable.lb if cost > 0 else variable.ub
+                variable.bounds = (bound, bound)

@@ -1,0 +1,165 @@
+"""Tracing by pivots: from one optimal basis by HiGHS, like states walk from breakpoint to breakpoint.
+
+A step is kept only with a proof: its end is feasible in the whole grid, and prices computed afresh
+are optimal for it. A state that lacks one is left out, for HiGHS to trace.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from windint_plugin.methods.highs import DUAL_TOLERANCE, PRIMAL_TOLERANCE, MarketSolver, NoDispatchError
+from windint_plugin.methods.tracing.bases import Bases
+from windint_plugin.methods.tracing.curves import Curves
+from windint_plugin.methods.tracing.reduced import ReducedGrid
+from windint_plugin.model.matrices import MarketMatrices
+from windint_plugin.problem.profile import Array
+
+# Past this many rows, dense bases are slower than HiGHS's sparse ones.
+MOST_ROWS = 400
+_MOST_PIVOTS_IN_PLACE = 5_000
+_ROWS_ADDED_AT_ONCE = 16
+_CLEAR_PUSH = 1e-6
+
+
+def trace_by_pivots(matrices: MarketMatrices, states: Array, limit_mw: Array, floor: float) -> Curves | None:
+    """The curves of those of the states that could be proved."""
+    market = matrices.market
+    if matrices.matrix_varies or len(market.reference_buses) > MOST_ROWS:
+        return None
+    solver = MarketSolver(matrices, states[[len(states) // 2]])
+    try:
+        solver.solve(np.zeros(1), np.zeros(1), np.zeros(1))
+        grid = ReducedGrid(matrices)
+    except (NoDispatchError, RuntimeError):  # SciPy's word for a singular grid
+        return None
+    optimal = solver.basic_columns()
+    if len(grid.network) - np.isin(grid.network, optimal).sum() > MOST_ROWS:
+        return None
+    bases = Bases(matrices, grid, states, optimal)
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        return _Walk(matrices, bases, states, limit_mw / market.power_unit, floor / market.price_unit).run()
+
+
+class _Walk:
+    def __init__(
+        self, matrices: MarketMatrices, bases: Bases, states: Array, limit: Array, floor: float
+    ) -> None:
+        self.matrices, self.bases, self.states, self.limit, self.floor = matrices, bases, states, limit, floor
+        self.begun = np.zeros(len(states), bool)
+        self.ended = np.zeros(len(states), bool)
+        self.failed = np.zeros(len(states), bool)
+        self.idle = np.zeros(len(states), int)
+        self.parts: list[Curves] = []
+
+    def run(self) -> Curves | None:
+        bases = self.bases
+        while bases.place.size and len(bases.rows) <= MOST_ROWS:
+            over, under = bases.basic - bases.basic_upper, bases.basic_lower - bases.basic
+            breach = np.maximum(over, under)
+            feasible = breach.max(axis=1) <= PRIMAL_TOLERANCE
+            closed = self.ended[bases.place] | self.failed[bases.place]
+            # Dual steepest edge: the breach relative to the length of its row of the inverse.
+            lengths = np.einsum("sij,sij->si", bases.inverse, bases.inverse)
+            row = (np.where(breach > PRIMAL_TOLERANCE, breach, 0) ** 2 / lengths).argmax(axis=1)
+            to_upper = over[np.arange(len(row)), row] > 0
+            walking = np.flatnonzero(feasible & ~closed)
+            pushed = np.zeros(len(row), bool)
+            if walking.size:
+                blocked = self._step(walking)
+                if blocked is None:
+                    continue
+                row[walking], change = blocked
+                to_upper[walking], pushed[walking] = change > 0, np.abs(change) > _CLEAR_PUSH
+            self._pivot(row, to_upper, pushed)
+        if not self.parts:
+            return None
+        curves = Curves.join(self.parts)
+        return curves.where(np.isin(curves.state, self.states[self.ended & ~self.failed]))
+
+    def _pivot(self, row: Array, to_upper: Array, pushed: Array) -> None:
+        bases = self.bases
+        going = ~(self.ended | self.failed)[bases.place]
+        if going.mean() < 0.85:  # until then, closed states are cheaper to carry along than to drop
+            bases.keep(going)
+            row, to_upper, pushed, going = row[going], to_upper[going], pushed[going], going[going]
+        if not going.size:
+            return
+        stuck = bases.pivot(row, to_upper) & going
+        # If the wind pushes a column out and none can enter, the grid takes no more.
+        self.ended[bases.place[stuck & pushed]] = True
+        self.failed[bases.place[stuck & ~pushed]] = True
+        self.idle[bases.place[going]] += 1
+        self.failed |= self.idle > _MOST_PIVOTS_IN_PLACE
+
+    def _step(self, which: Array) -> tuple[Array, Array] | None:
+        """Raise the wind until a basic column meets a bound; return its row and its change per MW.
+
+        None if limits had to be added instead.
+        """
+        bases = self.bases
+        place, basic, inverse = bases.place[which], bases.basic[which], bases.inverse[which]
+        change = -inverse @ bases.per_wind
+        room = (np.where(change > 0, bases.basic_upper[which], bases.basic_lower[which]) - basic) / change
+        room[np.abs(change) < PRIMAL_TOLERANCE / 100] = np.inf
+        row, each = room.argmin(axis=1), np.arange(len(which))
+        left = self.limit[place] - bases.wind[which]
+        step = np.clip(room[each, row], 0, left)
+        duals = (bases.cost[which[:, None], bases.basis[which]][:, None, :] @ inverse)[:, 0]
+        price = duals @ bases.per_wind
+        worthless = price < self.floor
+        step[worthless] = 0
+        last = worthless | (step >= left - PRIMAL_TOLERANCE)
+
+        fresh = np.flatnonzero(~self.begun[place])
+        if fresh.size:
+            start = self._feasible_points(which[fresh], basic[fresh], bases.wind[which[fresh]])
+            if start is None:
+                return None
+            self._record(place[fresh], np.zeros(len(fresh)), np.full(len(fresh), np.inf), start)
+            self.begun[place[fresh]] = True
+        basic += step[:, None] * change
+        wind = np.where(last & ~worthless, self.limit[place], bases.wind[which] + step)
+        end = self._feasible_points(which, basic, wind)
+        if end is None:
+            return None
+        self._check_prices(which, duals)
+        moved = step > PRIMAL_TOLERANCE
+        self._record(place[moved], wind[moved], price[moved], end[moved])
+        self.idle[place[moved]] = 0
+        self.ended[place[last]] = True
+        bases.basic[which], bases.wind[which] = basic, wind
+        return row, change[each, row]
+
+    def _feasible_points(self, which: Array, basic: Array, wind: Array) -> Array | None:
+        """The points, checked against the whole grid. None if they break limits that are not yet rows."""
+        bases, grid = self.bases, self.bases.grid
+        place, points = bases.place[which], bases.point(which, basic)
+        network, surplus = grid.respond(points[:, : grid.control_count], wind, bases.rhs[which])
+        breach = np.maximum(network - bases.network_upper[place], bases.network_lower[place] - network)
+        worst = np.where(bases.watched, 0, np.fmax.reduce(breach, axis=0))
+        broken = np.flatnonzero(worst > PRIMAL_TOLERANCE)
+        if broken.size:
+            bases.watch(broken[np.argsort(-worst[broken], kind="stable")[:_ROWS_ADDED_AT_ONCE]])
+            return None
+        outside = np.maximum(basic - bases.basic_upper[which], bases.basic_lower[which] - basic).max(axis=1)
+        drift = np.abs(
+            points @ bases.rows.T + wind[:, None] * bases.per_wind - bases.rhs[which] @ bases.weights.T
+        )
+        error = np.maximum.reduce([breach.max(axis=1, initial=0), surplus, outside, drift.max(axis=1)])
+        self.failed[place] |= ~(error <= 10 * PRIMAL_TOLERANCE)
+        return points
+
+    def _check_prices(self, which: Array, duals: Array) -> None:
+        """Reduced costs are zero in the basis, and have the sign of their side outside it."""
+        bases = self.bases
+        reduced = bases.cost[which] - duals @ bases.rows
+        in_basis = np.abs(reduced[np.arange(len(which))[:, None], bases.basis[which]]).max(axis=1)
+        error = np.maximum(in_basis, -(reduced * bases.side[which]).min(axis=1))
+        self.failed[bases.place[which]] |= ~(error <= DUAL_TOLERANCE)
+        bases.reduced[which] = reduced
+
+    def _record(self, place: Array, wind: Array, price: Array, points: Array) -> None:
+        market, states = self.matrices.market, self.states[place]
+        meters = market.meters(states, points[:, : self.matrices.offer_count]) * market.power_unit
+        self.parts.append(Curves(states, wind * market.power_unit, price * market.price_unit, meters))

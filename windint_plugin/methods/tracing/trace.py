@@ -1,0 +1,87 @@
+"""Tracing all states of a market: in batches, on all cores, resuming from the store."""
+
+from __future__ import annotations
+
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from functools import cache
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from windint_plugin.methods.settings import Settings
+from windint_plugin.methods.tracing.batches import like_states
+from windint_plugin.methods.tracing.curves import Curves
+from windint_plugin.methods.tracing.pivots import trace_by_pivots
+from windint_plugin.methods.tracing.tangents import trace_by_tangents
+from windint_plugin.model.matrices import MarketMatrices
+from windint_plugin.problem.market import Market, digest
+from windint_plugin.problem.profile import Array
+
+# Raise this with any change to the market's equations or the tracing, so that stored curves are rebuilt.
+VERSION = 1
+
+_thread_pools = cache(ThreadpoolController)
+
+
+def price_floor(market: Market, credit: float) -> float:
+    """The price down to which curves are traced. It moves in large steps, so that credits share curves."""
+    floor = 4 * market.price_unit
+    while floor < 1.01 * credit:
+        floor *= 8
+    return -floor
+
+
+def stored_curves(market: Market, bus: str, limit_mw: Array, floor: float, settings: Settings) -> Curves:
+    """The curves at a bus from the store, which is given them first if it lacks them."""
+    store = settings.store
+    key = digest(VERSION, market.digest, market.buses.index(bus), limit_mw, floor)
+    if key not in store.memory:
+        curves = store.read(key)
+        if curves is None:
+            with store.claim(key):
+                curves = store.read(key)
+                if curves is None:
+                    curves = trace(market, bus, limit_mw, floor, settings, key)
+                    store.finish(key, curves)
+        store.memory[key] = curves
+    return store.memory[key]
+
+
+def trace(
+    market: Market, bus: str, limit_mw: Array, floor: float, settings: Settings, key: str | None = None
+) -> Curves:
+    """One curve per state, from 0 MW to the state's limit, the floor price, or the most that the grid takes."""
+    matrices = MarketMatrices.compile(market, [bus])
+
+    def trace_batch(number: int, states: Array) -> Curves:
+        curves = settings.store.read(f"{key}-{number}") if key else None
+        if curves is None or not np.array_equal(np.unique(curves.state), np.sort(states)):
+            curves = _trace_batch(matrices, states, limit_mw, floor)
+            if key:
+                settings.store.write(f"{key}-{number}", curves)
+        return curves
+
+    # The workers are threads: NumPy, SuperLU and HiGHS release the interpreter while they compute.
+    with _thread_pools().limit(limits=1, user_api="blas"):
+        batches = like_states(matrices)
+        if len(batches) == 1:
+            return _trace_batch(matrices, batches[0], limit_mw, floor)
+        pool = ThreadPoolExecutor(settings.workers)
+        try:
+            jobs = [pool.submit(trace_batch, number, states) for number, states in enumerate(batches)]
+            for done, job in enumerate(as_completed(jobs), 1):
+                if job.exception():
+                    break
+                settings.on_progress("Tracing value curves", done, len(jobs))
+            return Curves.join([job.result() for job in jobs])
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+def _trace_batch(matrices: MarketMatrices, states: Array, limit_mw: Array, floor: float) -> Curves:
+    pivoted = trace_by_pivots(matrices, states, limit_mw[states], floor)
+    parts = [] if pivoted is None else [pivoted]
+    rest = states if pivoted is None else states[~np.isin(states, pivoted.state)]
+    if rest.size:
+        parts.append(trace_by_tangents(matrices, rest, limit_mw[rest], floor))
+    return Curves.join(parts).merged(matrices.market.tie_tolerance / 10)

@@ -51,6 +51,8 @@ def assemble(grid: Grid, sites: Sequence[Site], terms: Terms) -> Problem:
     origin = {
         "snapshots": grid.snapshot_count,
         "investment_periods": [stage.year for stage in grid.stages if stage.year is not None],
+        "scenarios": [name for name in grid.scenario_names if name],
+        "angle_limits": grid.stages[0].market.angle_limit is not None,
         "capacities": grid.capacities,
         "value_of_lost_load": [schedule.value("value_of_lost_load", y) for y in range(schedule.count)],
         "offer_scale": [schedule.offer_scale(number) for number in range(schedule.count)],

@@ -46,12 +46,16 @@ def payment_lists(cost: LineCost) -> dict[str, tuple[float, ...]]:
     return found
 
 
+def has_cost(cost: LineCost) -> bool:
+    return any(payment_lists(cost).values()) or _annuity_per_mw(cost) is not None
+
+
 def cost_ranges(cost: LineCost, hours: Sequence[float]) -> tuple[CostRange, ...]:
     """The payments over periods of these lengths, as ranges of capacity on which they are linear."""
     lists, count = payment_lists(cost), len(hours)
     curve, catalogue = _points("cost_curve", cost.cost_curve), _points("catalogue", cost.catalogue)
     annuity = _annuity_per_mw(cost)
-    if not any(lists.values()) and annuity is None:
+    if not has_cost(cost):
         raise InputError(
             "The line has no cost. Give cost_per_mw, or fixed_cost, cost_curve, a catalogue with payments, "
             "or overnight_cost_per_mw_km."

@@ -60,11 +60,9 @@ class Layout:
     @property
     def labels(self) -> pd.Index:
         states = self.stage.market.states
-        return (
-            self.index
-            if len(states) == 1 and isinstance(self.index, pd.DatetimeIndex)
-            else states[self.state]
-        )
+        if len(states) > 1:
+            return states[self.state]
+        return pd.RangeIndex(1, len(self.index) + 1) if isinstance(self.index, pd.RangeIndex) else self.index
 
     def values(self, name: str, given: Any, allowed: limits.Range) -> Array:
         """One checked number per scenario."""

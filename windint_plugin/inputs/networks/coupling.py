@@ -75,6 +75,18 @@ def uncouple(
     return done
 
 
+def couples_hours(network: pypsa.Network) -> bool:
+    """Whether PyPSA's dispatch of one snapshot may depend on another."""
+    found = Uncoupled()
+    _relaxed(network, found)
+    parts = [
+        *(_all(network, component) for component in STORAGE),
+        _caps(network, found),
+        _energy_limited(network),
+    ]
+    return bool(found.set_aside) or any(map(len, parts))
+
+
 def _all(network: pypsa.Network, component: str) -> pd.Index:
     return names_where(network, component, network.c[component].static["active"])
 

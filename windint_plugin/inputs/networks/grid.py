@@ -68,6 +68,13 @@ class Grid:
     notes: tuple[str, ...]
     set_aside: tuple[str, ...]
 
+    @property
+    def layout(self) -> tuple[pd.DataFrame, Array] | None:
+        """For a map: the buses' coordinates, and both ends of each branch. None without coordinates."""
+        branches = self.stages[0].market.branches
+        ends = np.column_stack([branches.from_bus, branches.to_bus])
+        return (self.coordinates, ends) if self.coordinates.to_numpy().any() else None
+
 
 def read_grid(network: pypsa.Network, options: GridOptions) -> Grid:
     """The markets of a network, which is left untouched."""

@@ -1,0 +1,79 @@
+"""Value curves that are traced once, and answer many questions."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pypsa
+
+from windint_plugin.api.options import one_site, sort_options
+from windint_plugin.api.planning import given_plan
+from windint_plugin.api.solving import run, solving
+from windint_plugin.inputs.assembly import assemble
+from windint_plugin.inputs.costs import has_cost
+from windint_plugin.inputs.networks.grid import Grid, GridOptions, read_grid
+from windint_plugin.inputs.question import Terms
+from windint_plugin.methods.sellers import lone_sellers
+from windint_plugin.outputs.result import Result
+from windint_plugin.problem.problem import Problem
+
+
+class ValueCurves:
+    """What each further MW of wind is worth at a bus, in each state of the market.
+
+    A question may change any option but those of the network. One that changes the market, the bus
+    or the wind is answered too, after a trace of its own.
+    """
+
+    def __init__(self, grid: Grid, options: dict[str, Any]) -> None:
+        self._grid, self._options = grid, options
+        given = sort_options(options, "site", "terms", "solving")
+        site = given.site if has_cost(one_site(given.site)) else {**given.site, "cost_per_mw": 0}
+        self._problem = self._assemble(site, given.terms)
+        with solving(**given.solving) as (_, settings):
+            self._options["cache"] = settings.store
+            self._sellers = lone_sellers(self._problem, self._problem.sites[0], settings)
+
+    def integrate(self, **options: Any) -> Result:
+        """As `integrate`, with these options over those that the curves were traced with."""
+        given = sort_options({**self._options, **options}, "site", "terms", "solving")
+        problem = self._assemble(given.site, given.terms)
+        with solving(**given.solving) as (method, settings):
+            return run(problem, method, settings)
+
+    def evaluate(self, *, capacity_mw: float, rates: Any, **options: Any) -> Result:
+        """As `evaluate`, with these options over those that the curves were traced with."""
+        return self.integrate(**given_plan(capacity_mw, rates), **options)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """One row per step: the period, the market state, the MW that it spans, and its price in $/MWh.
+
+        A curve ends at the most wind of its state, where the grid takes no more, or far below zero.
+        """
+        parts = []
+        for number, (period, seller) in enumerate(zip(self._problem.periods, self._sellers, strict=True), 1):
+            curves = seller.steps.curves
+            step = np.flatnonzero(np.isfinite(curves.price))
+            columns = {"from_mw": curves.mw[step - 1], "to_mw": curves.mw[step], "price": curves.price[step]}
+            parts.append(
+                pd.DataFrame({"period": number, "state": period.market.states[curves.state[step]], **columns})
+            )
+        return pd.concat(parts, ignore_index=True)
+
+    def _assemble(self, site: dict[str, Any], terms: dict[str, Any]) -> Problem:
+        return assemble(self._grid, [one_site(site)], Terms(**terms))
+
+    def __repr__(self) -> str:
+        states = len(self._problem.periods[0].market.states)
+        return f"ValueCurves(bus={self._problem.sites[0].bus!r}, {states:,} market states)"
+
+
+def value_curves(network: pypsa.Network, *, bus: str, wind: Any, **options: Any) -> ValueCurves:
+    """Trace the value of wind at a bus. Takes the options of `integrate`; a line cost is not needed yet."""
+    given = sort_options({"bus": bus, "wind": wind, **options}, "site", "terms", "grid", "solving")
+    return ValueCurves(
+        read_grid(network, GridOptions(**given.grid)), given.site | given.terms | given.solving
+    )

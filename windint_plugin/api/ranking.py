@@ -1,0 +1,88 @@
+"""Candidate sites, each planned alone, in the order of the wind that they integrate."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+import pypsa
+
+from windint_plugin.api.options import sort_options
+from windint_plugin.api.planning import site_list
+from windint_plugin.api.solving import run, solving
+from windint_plugin.inputs.assembly import assemble, located
+from windint_plugin.inputs.networks.grid import Grid, GridOptions, read_grid
+from windint_plugin.inputs.question import Site, Terms
+from windint_plugin.outputs.result import Result
+from windint_plugin.problem.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Ranking:
+    """`table` has a row per candidate, the best first. `results` has each one's result by its name."""
+
+    def __init__(self, table: pd.DataFrame, results: dict[str, Result], grid: Grid) -> None:
+        self.table, self.results, self._layout = table, results, grid.layout
+
+    def plot(self) -> Figure:
+        """The candidates on a map of the grid. The buses need coordinates."""
+        from matplotlib import pyplot
+
+        from windint_plugin.outputs.figures.site_map import draw_map
+
+        if self._layout is None:
+            raise InputError("There is no map: the network's buses have no coordinates x and y.")
+        return draw_map(self.table, *self._layout, pyplot.figure)
+
+    def __repr__(self) -> str:
+        return self.table.to_string(index=False, float_format="{:,.2f}".format)
+
+    def _repr_html_(self) -> str:
+        return str(self.table.to_html(index=False, float_format="{:,.2f}".format))
+
+
+def rank_sites(network: pypsa.Network, sites: Iterable[Site], **options: Any) -> Ranking:
+    """Plan each candidate as the only new site. One without a name of its own is named by its bus."""
+    given = sort_options(options, "terms", "grid", "solving")
+    grid, terms = read_grid(network, GridOptions(**given.grid)), Terms(**given.terms)
+    candidates = _named([located(site, grid) for site in site_list(sites)])
+    problems = [assemble(grid, [site], terms) for site in candidates]
+    results, rows = {}, []
+    for site, problem in zip(candidates, problems, strict=True):
+        with solving(**given.solving) as (method, settings):
+            result = results[site.name] = run(problem, method, settings)
+        rows.append(
+            {
+                "site": site.name,
+                "bus": site.bus,
+                "integrated_wind_mw": result.integrated_wind_mw,
+                "spilled_wind_mw": result.spilled_wind_mw,
+                "capacity_mw": result.capacity_mw,
+                **{f"rate_y{y}": rate for y, rate in enumerate(result.periods["rate"], 1)},
+                **({} if site.length_km is None else {"length_km": site.length_km}),
+                "status": result.status,
+            }
+        )
+    return Ranking(ranked(pd.DataFrame(rows)), results, grid)
+
+
+def ranked(table: pd.DataFrame) -> pd.DataFrame:
+    """The rows by falling wind, behind a column `rank`. Those within a kW of each other share one."""
+    rank = table["integrated_wind_mw"].round(3).rank(method="min", ascending=False, na_option="bottom")
+    table = table.assign(rank=rank.astype(int))[["rank", *table.columns]]
+    return table.sort_values("rank", kind="stable", ignore_index=True)
+
+
+def _named(sites: list[Site]) -> list[Site]:
+    if not sites:
+        raise InputError("There is no candidate to rank.")
+    named = [replace(site, name=site.bus) if site.name == Site.name else site for site in sites]
+    name, count = Counter(site.name for site in named).most_common(1)[0]
+    if count > 1:
+        raise InputError(f"{count} candidates go by the name '{name}'. Give each a name of its own.")
+    return named

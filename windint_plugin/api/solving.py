@@ -1,0 +1,60 @@
+"""From a problem to a result."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from windint_plugin.api.options import sort_options
+from windint_plugin.methods.choice import run_method
+from windint_plugin.methods.settings import Settings, usable_cores
+from windint_plugin.methods.tracing.store import CurveStore
+from windint_plugin.outputs.dispatch import dispatch_table
+from windint_plugin.outputs.progress import progress_bar
+from windint_plugin.outputs.record import make_record
+from windint_plugin.outputs.result import Result
+from windint_plugin.problem.errors import InputError
+from windint_plugin.problem.problem import Problem
+from windint_plugin.problem.solution import Solution
+
+
+def solve(problem: Problem, **options: Any) -> Result:
+    """Solve a problem from `make_problem`. Options: method, rates, time_limit, workers, cache, progress."""
+    if not isinstance(problem, Problem):
+        raise InputError(f"Expected a problem from make_problem, not {type(problem).__name__}.")
+    with solving(**sort_options(options, "solving").solving) as (method, settings):
+        return run(problem, method, settings)
+
+
+@contextmanager
+def solving(
+    *,
+    method: str = "parametric",
+    rates: str = "exact",
+    time_limit: float | None = None,
+    workers: int | None = None,
+    cache: str | Path | CurveStore | None = None,
+    progress: bool = True,
+) -> Iterator[tuple[str, Settings]]:
+    """The method and its settings, with a progress bar while they are in use."""
+    if not isinstance(cache, str | Path | CurveStore | None):
+        raise InputError(f"cache is {cache!r}; expected the path of a folder, or None.")
+    store = cache if isinstance(cache, CurveStore) else CurveStore(None if cache is None else Path(cache))
+    with progress_bar(progress) as report:
+        yield (
+            method,
+            Settings(rates, time_limit, usable_cores() if workers is None else workers, store, report),
+        )
+
+
+def run(problem: Problem, method: str, settings: Settings) -> Result:
+    return result_of(problem, run_method(method, problem, settings), method, settings)
+
+
+def result_of(problem: Problem, solution: Solution, method: str, settings: Settings) -> Result:
+    record = make_record(problem, solution, method, time.monotonic() - settings.started)
+    return Result(record, partial(dispatch_table, problem, solution))

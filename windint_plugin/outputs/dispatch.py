@@ -1,0 +1,42 @@
+"""The dispatch by site, period and scenario: the paper's Table III."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from windint_plugin.outputs.record import demand_mw, wind_by_scenario
+from windint_plugin.problem.market import METERS
+from windint_plugin.problem.problem import Problem
+from windint_plugin.problem.solution import Solution
+
+TEXT_COLUMNS = ("site", "label")
+WHOLE_COLUMNS = ("period", "scenario", "snapshot")
+
+
+def dispatch_table(problem: Problem, solution: Solution) -> pd.DataFrame:
+    parts = []
+    for index, (site, plan) in enumerate(zip(problem.sites, solution.plans, strict=True)):
+        for y, (period, clearing) in enumerate(zip(problem.periods, solution.clearings, strict=True)):
+            resource, sale = site.resources[y], clearing.sales[index]
+            meters = dict(zip(METERS, clearing.meters.T, strict=True))
+            columns = {
+                "site": site.name,
+                "period": y + 1,
+                "scenario": np.arange(len(period.state)) + 1,
+                "label": period.labels.astype(str),
+                "probability": period.probability,
+                "demand_mw": demand_mw(period),
+                **wind_by_scenario(resource, plan, sale),
+                "conventional_mw": meters["generation_mw"],
+                "shed_mw": meters["shed_mw"],
+                "price": sale.price,
+                "income_per_h": sale.flow_mw * (plan.rates[y] if plan.rates else 0.0),
+                "system_cost_per_h": meters["system_cost"],
+                "tax_credit": resource.credit,
+                "line_share": resource.line_share,
+                "snapshot": period.snapshot,
+                "load_scale": period.load_scale,
+            }
+            parts.append(pd.DataFrame(columns))
+    return pd.concat(parts, ignore_index=True)

@@ -1,0 +1,87 @@
+"""One run in one figure: what the wind is worth, what the line carries, and what it earns."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from windint_plugin.outputs.figures.style import COLOURS, NewFigure, finish, plain
+from windint_plugin.outputs.record import Record
+from windint_plugin.problem.limits import Range
+from windint_plugin.problem.profile import Array
+
+_MOST_POINTS = 2_000
+
+
+def draw_overview(
+    record: Record, dispatch: pd.DataFrame, period: int, new_figure: NewFigure = Figure
+) -> Figure:
+    count, sites = len(record["periods"]), record["sites"]
+    period = int(Range(1, count, whole=True).check("period", period))
+    figure = new_figure(figsize=(13, 4.5 * len(sites)), layout="constrained")
+    for site, part in zip(sites, figure.subfigures(len(sites), squeeze=False)[:, 0], strict=True):
+        own = site["periods"][period - 1]
+        rows = dispatch[(dispatch["site"] == site["name"]) & (dispatch["period"] == period)]
+        plan = "build nothing"
+        if site["rates"] is not None:
+            plan = f"a line of {site['capacity_mw']:,.1f} MW at {own['rate']:,.2f} $/MWh"
+            plan += f" integrates {own['integrated_wind_mw']:,.1f} MW"
+        when = f", period {period} of {count}" if count > 1 else ""
+        part.suptitle(plain(f"'{site['name']}' at bus '{site['bus']}'{when}: {plan}"), fontweight="bold")
+        value, duration, income = part.subplots(1, 3)
+        _value(value, own)
+        _duration(duration, rows, site["capacity_mw"])
+        _income(income, rows, own, record["periods"][period - 1])
+        for axes in (value, duration, income):
+            axes.set_ylim(bottom=0)
+            axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.18), ncols=2, frameon=False)
+    return figure
+
+
+def _value(axes: Axes, own: Record) -> None:
+    rate, mw = np.array(own["value_of_wind"]).T
+    # A few hours of scarcity would squeeze all other prices onto the axis.
+    top = 1.3 * max(rate[mw >= 0.02 * mw[-1]].max(), own["rate"] or 0)
+    axes.step([0, *mw], [rate[0], *rate], where="pre", color=COLOURS[0], label="Highest rate that sells it")
+    if own["rate"] is not None:
+        axes.axhline(own["rate"], color=COLOURS[1], linestyle="--", label="Use rate")
+    axes.set(xlim=(0, None), ylim=(0, top or 1))
+    finish(axes, "Value of wind at the bus", "Expected wind over an unlimited line (MW)", "Value ($/MWh)")
+
+
+def _falling(values: pd.Series, probability: pd.Series) -> tuple[Array, Array]:
+    """The corners of a duration curve, in per cent."""
+    order = np.argsort(-values.to_numpy())
+    share, sorted_values = 100 * probability.to_numpy()[order].cumsum(), values.to_numpy()[order]
+    kept = np.unique(share.searchsorted(np.linspace(1e-9, share[-1], _MOST_POINTS)).clip(max=len(share) - 1))
+    return np.append(0, share[kept]), np.append(sorted_values[kept[0]], sorted_values[kept])
+
+
+def _duration(axes: Axes, rows: pd.DataFrame, capacity_mw: float) -> None:
+    for column, label, colour, opacity in (
+        ("available_wind_mw", "Available", COLOURS[5], 0.4),
+        ("integrated_wind_mw", "Dispatched", COLOURS[0], 0.9),
+    ):
+        curve = _falling(rows[column], rows["probability"])
+        axes.fill_between(*curve, step="pre", color=colour, alpha=opacity, linewidth=0, label=label)
+    axes.axhline(capacity_mw, color=COLOURS[1], linestyle="--", label="Line capacity")
+    axes.set_xlim(0, 100)
+    finish(axes, "Duration of the wind", "Share of the time at or above (%)", "Wind (MW)")
+
+
+def _income(axes: Axes, rows: pd.DataFrame, own: Record, period: Record) -> None:
+    unit, name = (1e6, "million $") if max(own["payment"], own["expected_income"]) >= 5e5 else (1, "$")
+    share, income = _falling(rows["income_per_h"] * period["hours"] / unit, rows["probability"])
+    confidence = period["confidence"]
+    axes.step(share, income, where="pre", color=COLOURS[0], label="Income by scenario")
+    if 0 < confidence < 1:
+        axes.axvspan(100 * confidence, 100, color=COLOURS[7], alpha=0.2, label="Tail of the CVaR")
+    label = f"CVaR at confidence {confidence:g}"
+    axes.axhline(own["cvar_income"] / unit, color=COLOURS[2], linewidth=4, alpha=0.6, label=label)
+    axes.axhline(own["payment"] / unit, color=COLOURS[1], linestyle="--", label="Payment")
+    axes.set_xlim(0, 100)
+    finish(
+        axes, "Income of the line", "Probability of at least this income (%)", f"Income ({name} per period)"
+    )

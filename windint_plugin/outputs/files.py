@@ -1,0 +1,96 @@
+"""A result on disk: a folder with result.json and dispatch.csv."""
+
+from __future__ import annotations
+
+import csv
+import json
+import uuid
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import pandas as pd
+
+from windint_plugin.outputs.dispatch import TEXT_COLUMNS, WHOLE_COLUMNS
+from windint_plugin.outputs.record import FORMAT_VERSION, Record
+from windint_plugin.problem.errors import InputError
+
+RESULT_FILE = "result.json"
+DISPATCH_FILE = "dispatch.csv"
+
+_NEEDED = ("status", "gap", "capacity_mw", "rates", "sites", "periods", "notes", "set_aside", "origin")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A draft that takes the file's place once it is whole."""
+    draft = path.with_name(f".{uuid.uuid4().hex}{path.suffix}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield draft
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"'{path}' cannot be written: {error.strerror}.") from error
+
+
+def write_json(path: Path, content: object) -> None:
+    with replacing(path) as draft:
+        draft.write_text(json.dumps(content, indent=1, ensure_ascii=False, allow_nan=False) + "\n", "utf-8")
+
+
+def write_csv(path: Path, table: pd.DataFrame) -> None:
+    """Text is quoted and numbers are not, so that a reader can tell the bus "007" from a number."""
+    with replacing(path) as draft:
+        table.to_csv(draft, index=False, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
+
+
+def write_result(folder: Path, record: Record, dispatch: pd.DataFrame) -> None:
+    """result.json comes last: where it stands, the dispatch beside it is its own."""
+    with replacing(folder / DISPATCH_FILE) as draft:
+        write_csv(draft, dispatch)
+        (folder / RESULT_FILE).unlink(missing_ok=True)
+    write_json(folder / RESULT_FILE, record)
+
+
+def read_result(path: Path) -> tuple[Record, pd.DataFrame]:
+    file = path / RESULT_FILE if path.is_dir() else path
+    try:
+        record = json.loads(file.read_text("utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"There is no saved result at '{file}': {error.strerror}.") from error
+    except ValueError as error:
+        raise InputError(f"'{file}' is no saved result, or is damaged: {error}.") from error
+    version = record.get("format_version") if isinstance(record, dict) else None
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise InputError(f"'{file}' has format_version {version}, from a later release. Upgrade to open it.")
+    if version != FORMAT_VERSION or not all(key in record for key in _NEEDED):
+        raise InputError(f"'{file}' is no saved result: it lacks format_version or another key.")
+    return record, _read_dispatch(file.with_name(DISPATCH_FILE), record)
+
+
+def _read_dispatch(file: Path, record: Record) -> pd.DataFrame:
+    types = defaultdict(lambda: "float64", dict.fromkeys(TEXT_COLUMNS, "str"))
+    types |= dict.fromkeys(WHOLE_COLUMNS, "int64")
+    try:
+        table = pd.read_csv(
+            file, dtype=types, keep_default_na=False, na_values={"price": [""]}, float_precision="round_trip"
+        )
+        weighted = table.assign(wind=table["probability"] * table["integrated_wind_mw"])
+        totals = weighted.groupby(["site", "period"])[["probability", "wind"]].sum()
+        is_whole = all(
+            abs(totals.loc[(site["name"], y)] - (1, own["integrated_wind_mw"])).max()
+            <= 1e-9 * (1 + own["integrated_wind_mw"])
+            for site in record["sites"]
+            for y, own in enumerate(site["periods"], 1)
+        )
+    except OSError as error:
+        raise InputError(f"A saved result needs '{file}' beside it: {error.strerror}.") from error
+    except (ValueError, KeyError, TypeError) as error:
+        raise InputError(f"'{file}' is damaged, or was saved again by another program: {error}") from error
+    if not is_whole:
+        raise InputError(f"'{file}' is cut off, was changed, or belongs to another result.")
+    return table

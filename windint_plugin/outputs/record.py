@@ -1,0 +1,174 @@
+"""A solution in the figures that a planner reads. This is the content of result.json."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from windint_plugin.problem.errors import SolverError
+from windint_plugin.problem.market import METERS
+from windint_plugin.problem.problem import Period, Problem, Project, Resource
+from windint_plugin.problem.profile import Array
+from windint_plugin.problem.risk import JUDGED_SHORTFALL, covers, cvar
+from windint_plugin.problem.solution import Clearing, Plan, Sale, Solution, objective_value
+
+FORMAT_VERSION = 1
+
+Record = dict[str, Any]
+
+WIND_KEYS = (
+    "available_wind_mw",
+    "integrated_wind_mw",
+    "spilled_wind_mw",
+    "spilled_line_full_mw",
+    "spilled_not_taken_mw",
+)
+
+
+def make_record(problem: Problem, solution: Solution, method: str, seconds: float) -> Record:
+    sites = [_site(problem, solution, index) for index in range(len(problem.sites))]
+    short = [site for site in sites if not site["pays_back"]]
+    if short and not any(site.is_given for site in problem.sites):
+        raise SolverError(
+            f"The plan found for '{short[0]['name']}' does not pay back in the market, so there is no plan."
+        )
+    value, bound = objective_value(problem, solution), solution.bound
+    gap = None if bound is None else max(bound - value, 0) / bound if bound > 0 else 0.0
+    periods = [
+        _market(period, clearing, [site["periods"][y] for site in sites])
+        for y, (period, clearing) in enumerate(zip(problem.periods, solution.clearings, strict=True))
+    ]
+    notes = [*problem.notes, *solution.notes]
+    if problem.objective == "profit" and len(sites) > 1:
+        notes.append("The sites' profits are maximised in sum, as by one owner of all lines.")
+    return {
+        "format_version": FORMAT_VERSION,
+        "status": "falls_short" if short else "optimal" if solution.proved else "feasible",
+        "gap": 0.0 if solution.proved else gap,
+        "capacity_mw": sum(site["capacity_mw"] for site in sites),
+        "rates": _of_all(sites, "rates"),
+        "break_even_rates": _of_all(sites, "break_even_rates"),
+        **{key: sum(site[key] for site in sites) for key in WIND_KEYS},
+        "objective": problem.objective,
+        "objective_value": value,
+        "method": method,
+        "solve_seconds": seconds,
+        "notes": notes,
+        "set_aside": list(problem.set_aside),
+        "sites": sites,
+        "periods": periods,
+        "tie_order": None if solution.tie_order is None else list(solution.tie_order),
+        "history": [[float(lower), float(upper)] for lower, upper in solution.history],
+        "origin": problem.origin,
+    }
+
+
+def demand_mw(period: Period) -> Array:
+    """The total demand by scenario."""
+    demand = period.market.demand_mw
+    steady = np.delete(demand.fixed, demand.columns).sum()
+    if not demand.columns.size:
+        return np.full(len(period.state), steady)
+    return steady + (demand.values @ np.ones(len(demand.columns)))[period.state]
+
+
+def wind_by_scenario(resource: Resource, plan: Plan, sale: Sale) -> dict[str, Array]:
+    """The `WIND_KEYS`. Spill is put down to the line only where a larger one would have carried it."""
+    wind, flow = resource.wind_mw, sale.flow_mw
+    is_full = flow >= resource.line_share * plan.capacity_mw * (1 - 1e-9)
+    line_full = np.where(is_full, np.maximum(sale.wanted_mw - flow, 0), 0)
+    spilled = np.maximum(wind - flow, 0)
+    return dict(
+        zip(WIND_KEYS, (wind, flow, spilled, line_full, np.maximum(spilled - line_full, 0)), strict=True)
+    )
+
+
+def _of_all(sites: Sequence[Record], key: str) -> Any:
+    values = [site[key] for site in sites]
+    return values[0] if len(values) == 1 or not any(values) else values
+
+
+def _site(problem: Problem, solution: Solution, index: int) -> Record:
+    site, plan = problem.sites[index], solution.plans[index]
+    periods = [
+        _sale(site, plan, y, period, clearing.sales[index])
+        for y, (period, clearing) in enumerate(zip(problem.periods, solution.clearings, strict=True))
+    ]
+    factor = None if solution.cost_factors is None else float(solution.cost_factors[index])
+    is_linear = len(site.cost) == 1 and not any(site.cost[0].fixed)
+    return {
+        "name": site.name,
+        "bus": site.bus,
+        "capacity_mw": float(plan.capacity_mw),
+        "rates": None if plan.rates is None else list(map(float, plan.rates)),
+        "break_even_rates": None if plan.rates is None else [own["break_even_rate"] for own in periods],
+        **{key: float(np.mean([own[key] for own in periods])) for key in WIND_KEYS},
+        "pays_back": all(own["pays_back"] for own in periods),
+        "highest_cost_factor": factor,
+        "highest_cost_per_mw": (
+            [factor * cost for cost in site.cost[0].per_mw] if factor is not None and is_linear else None
+        ),
+        "periods": periods,
+    }
+
+
+def _sale(site: Project, plan: Plan, y: int, period: Period, sale: Sale) -> Record:
+    """One site in one period. Money is per period."""
+    resource, probability, hours = site.resources[y], period.probability, period.hours
+    rate = 0.0 if plan.rates is None else float(plan.rates[y])
+    wind = {key: float(probability @ mw) for key, mw in wind_by_scenario(resource, plan, sale).items()}
+    line_payment = float(site.payment(y, plan.capacity_mw))
+    payment = site.wind_share * line_payment
+    safe_mwh = hours * cvar(sale.flow_mw, probability, period.confidence)
+    income = hours * rate * wind["integrated_wind_mw"]
+    revenue = hours * float(probability @ (sale.flow_mw * (np.nan_to_num(sale.price) + resource.credit)))
+    is_short = hours * rate * sale.flow_mw < payment * (1 - JUDGED_SHORTFALL)
+    break_even = payment / safe_mwh if safe_mwh > 0 else None if payment else 0.0
+    return {
+        "rate": None if plan.rates is None else rate,
+        "break_even_rate": None if plan.rates is None else break_even,
+        **wind,
+        "expected_income": income,
+        "cvar_income": rate * safe_mwh,
+        "payment": payment,
+        "line_payment": line_payment,
+        "pays_back": bool(covers(rate * safe_mwh, payment, JUDGED_SHORTFALL)),
+        "shortfall_probability": float(probability @ is_short),
+        "profit": income - payment,
+        "wind_revenue": revenue,
+        "wind_margin": revenue - income,
+        "tax_credit_paid": hours * float(probability @ (sale.flow_mw * resource.credit)),
+        "tie_margin": float(sale.tie_margin),
+        "value_of_wind": sale.value_of_wind.tolist(),
+    }
+
+
+def _market(period: Period, clearing: Clearing, sales: Sequence[Record]) -> Record:
+    """Who gains in one period."""
+    before = dict(zip(METERS, (period.probability @ clearing.meters_without).tolist(), strict=True))
+    after = dict(zip(METERS, (period.probability @ clearing.meters).tolist(), strict=True))
+    total = {
+        key: sum(sale[key] for sale in sales)
+        for key in ("line_payment", "payment", "wind_revenue", "wind_margin", "tax_credit_paid")
+    }
+    hours = period.hours
+    change = hours * (after["system_cost"] - before["system_cost"])
+    consumed_mwh = hours * (float(period.probability @ demand_mw(period)) - after["shed_mw"])
+    by_consumers = total["line_payment"] - total["payment"]
+    emits = period.market.offers.co2_t_per_mwh.ever(lambda tonnes: tonnes != 0).any()
+    return {
+        "confidence": period.confidence,
+        "hours": hours,
+        "system_cost": hours * after["system_cost"],
+        "system_cost_change": change,
+        "net_benefit": 0.0 - change - total["line_payment"],
+        "wind_revenue": total["wind_revenue"],
+        "wind_margin": total["wind_margin"],
+        "tax_credit_paid": total["tax_credit_paid"],
+        "consumers_payment": by_consumers,
+        "consumers_pay_per_mwh": by_consumers / consumed_mwh if consumed_mwh > 0 else None,
+        "shed_mw": after["shed_mw"],
+        "co2_avoided_t": hours * (before["co2_t"] - after["co2_t"]) if emits else None,
+    }

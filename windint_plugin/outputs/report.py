@@ -1,0 +1,105 @@
+"""A result in words."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from windint_plugin.outputs.record import Record
+
+_PERIOD_COLUMNS = {
+    "rate": ("rate $/MWh", ",.3f"),
+    "break_even_rate": ("break-even $/MWh", ",.3f"),
+    "integrated_wind_mw": ("wind MW", ",.2f"),
+    "cvar_income": ("CVaR income $", ",.0f"),
+    "payment": ("payment $", ",.0f"),
+    "shortfall_probability": ("chance short", ".1%"),
+}
+_GAINS = {
+    "system_cost_change": ("Change in system cost", ",.0f", "$"),
+    "net_benefit": ("Saving less the line", ",.0f", "$"),
+    "wind_revenue": ("Wind's revenue", ",.0f", "$"),
+    "wind_margin": ("Wind's margin", ",.0f", "$"),
+    "consumers_pay_per_mwh": ("Consumers pay", ",.3f", "$/MWh"),
+    "co2_avoided_t": ("CO2 avoided", ",.0f", "t"),
+}
+
+
+def describe(record: Record) -> str:
+    sites = record["sites"]
+    lines = [_status(record)]
+    for site in sites:
+        lines += ["", *_site(site, is_named=len(sites) > 1 or site["name"] != "wind")]
+    if len(sites) > 1:
+        lines += ["", f"Together: {record['integrated_wind_mw']:,.2f} MW of wind integrated."]
+    if record["rates"] is not None:
+        lines += ["", *_gains(record)]
+    for title, entries in (("Set aside", record["set_aside"]), ("Notes", record["notes"])):
+        if entries:
+            lines += ["", f"{title}:", *(f"  - {entry}" for entry in entries)]
+    return "\n".join(lines)
+
+
+def columns(rows: Sequence[Sequence[str]], indent: str = "  ") -> list[str]:
+    """Rows of cells as lines, each column set flush right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [indent + "  ".join(map(str.rjust, row, widths)) for row in rows]
+
+
+def _status(record: Record) -> str:
+    meaning = {"optimal": "proved over all rates", "falls_short": "the given plan does not pay back"}.get(
+        record["status"], "pays back, not proved best" if record["rates"] else "not proved best"
+    )
+    gap = f", gap {record['gap']:.2%}" if record["status"] == "feasible" and record["gap"] is not None else ""
+    return f"Status: {record['status']} ({meaning}{gap}), by {record['method']} in {record['solve_seconds']:.2f} s"
+
+
+def _line(label: str, text: str) -> str:
+    return f"  {label:<23}{text}"
+
+
+def _site(site: Record, *, is_named: bool) -> list[str]:
+    where = f"from '{site['name']}' to bus '{site['bus']}'" if is_named else f"to bus '{site['bus']}'"
+    if site["rates"] is None:
+        spill = _line("Wind spilled", f"{site['spilled_wind_mw']:,.2f} MW, all that is available")
+        return [f"Build nothing {where}.", spill, *_threshold(site)]
+    share = site["integrated_wind_mw"] / (site["available_wind_mw"] or 1)
+    rows = [["period", *(title for title, _ in _PERIOD_COLUMNS.values())]]
+    for number, own in enumerate(site["periods"], 1):
+        cells = (
+            "none" if own[key] is None else format(own[key], f) for key, (_, f) in _PERIOD_COLUMNS.items()
+        )
+        rows.append([str(number), *cells])
+    return [
+        f"A line of {site['capacity_mw']:,.2f} MW {where}.",
+        _line("Wind integrated", f"{site['integrated_wind_mw']:,.2f} MW, {share:.1%} of what is available"),
+        _line("Wind spilled", f"{site['spilled_wind_mw']:,.2f} MW"),
+        _line("  line full", f"{site['spilled_line_full_mw']:,.2f} MW"),
+        _line("  not taken by market", f"{site['spilled_not_taken_mw']:,.2f} MW"),
+        *columns(rows),
+    ]
+
+
+def _threshold(site: Record) -> list[str]:
+    factor, per_mw = site["highest_cost_factor"], site["highest_cost_per_mw"]
+    if factor is None:
+        return []
+    if factor == 0:
+        return ["  At no positive line cost would anything be built: the wind earns nothing at this risk."]
+    cost = f"{factor:.1%} of the given cost"
+    if per_mw:
+        cost = f"{', '.join(f'{value:,.0f}' for value in dict.fromkeys(per_mw))} $/MW per period ({cost})"
+    return [f"  The highest line cost at which something would be built is {cost}."]
+
+
+def _gains(record: Record) -> list[str]:
+    periods = record["periods"]
+    lines = ["Who gains, expected per period" + (" (mean of the periods):" if len(periods) > 1 else ":")]
+    if record["objective"] == "profit":
+        lines.append(_line("Investor's profit", f"{record['objective_value']:,.0f} $"))
+    for key, (label, form, unit) in _GAINS.items():
+        values = [period[key] for period in periods if period[key] is not None]
+        if values and (key != "consumers_pay_per_mwh" or any(values)):
+            lines.append(_line(label, f"{np.mean(values):z{form}} {unit}"))
+    return lines

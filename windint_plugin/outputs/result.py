@@ -1,0 +1,152 @@
+"""What a user gets back."""
+
+from __future__ import annotations
+
+import copy
+import html
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from windint_plugin.outputs import files
+from windint_plugin.outputs.planned import planned_network
+from windint_plugin.outputs.record import Record
+from windint_plugin.outputs.report import describe
+from windint_plugin.outputs.verification import verify
+
+if TYPE_CHECKING:
+    import pypsa
+    from matplotlib.figure import Figure
+
+
+class Result:
+    """A plan and the market's answer to it. Powers are expected values, averaged over the periods.
+
+    With several sites, capacity and wind are totals, and `rates` has a list (or None) per site.
+    """
+
+    def __init__(self, record: Record, dispatch: pd.DataFrame | Callable[[], pd.DataFrame]) -> None:
+        self._record, self._dispatch = record, dispatch
+
+    @property
+    def status(self) -> str:
+        """'optimal' if proved over all rates, else 'feasible'; 'falls_short' for a given plan that fails."""
+        return str(self._record["status"])
+
+    @property
+    def gap(self) -> float | None:
+        """How far below a proved bound the objective lies, as a share of it. None if no bound is known."""
+        return self._value("gap")
+
+    @property
+    def capacity_mw(self) -> float:
+        return self._value("capacity_mw")
+
+    @property
+    def rates(self) -> list[Any] | None:
+        """The use rate of each period in $/MWh, or None if nothing is built."""
+        return self._value("rates")
+
+    @property
+    def break_even_rates(self) -> list[Any] | None:
+        """The rate of each period at which this dispatch just pays back."""
+        return self._value("break_even_rates")
+
+    @property
+    def integrated_wind_mw(self) -> float:
+        return self._value("integrated_wind_mw")
+
+    @property
+    def spilled_wind_mw(self) -> float:
+        return self._value("spilled_wind_mw")
+
+    @property
+    def notes(self) -> list[str]:
+        """The decisions taken on the inputs, and the limits of this result."""
+        return self._value("notes")
+
+    @property
+    def set_aside(self) -> list[str]:
+        """What couples the network's hours, and how it was treated."""
+        return self._value("set_aside")
+
+    @property
+    def sites(self) -> pd.DataFrame:
+        """One row per site: its line, rates and wind."""
+        return (
+            pd.DataFrame(self._value("sites")).drop(columns="periods").set_index("name").rename_axis("site")
+        )
+
+    @property
+    def periods(self) -> pd.DataFrame:
+        """One row per site and period: rate, wind, income, payment and the chance of falling short."""
+        rows = [
+            {"site": site["name"], "period": number, **own}
+            for site in self._record["sites"]
+            for number, own in enumerate(site["periods"], 1)
+        ]
+        table = pd.DataFrame(rows).drop(columns=["tie_margin", "value_of_wind"])
+        return table.astype({"rate": float, "break_even_rate": float})
+
+    @property
+    def gains(self) -> pd.DataFrame:
+        """One row per period: system cost, the wind's revenue and margin, consumers' share, CO2 avoided."""
+        periods = self._record["periods"]
+        return pd.DataFrame(periods, pd.RangeIndex(1, len(periods) + 1, name="period"), dtype=float)
+
+    @property
+    def dispatch(self) -> pd.DataFrame:
+        """One row per site, period and scenario."""
+        if callable(self._dispatch):
+            self._dispatch = self._dispatch()
+        return self._dispatch.copy(deep=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The content of result.json."""
+        return copy.deepcopy(self._record)
+
+    def save(self, folder: str | Path) -> None:
+        """Write result.json and dispatch.csv into a folder, for `load_result`."""
+        files.write_result(Path(folder), self._record, self.dispatch)
+
+    def add_to(self, network: pypsa.Network, period: int | None = None) -> pypsa.Network:
+        """A copy of the network with the sites and their lines, ready for `optimize()`.
+
+        It has the rates and demand of one `period` (the first by default), or of all if the network
+        has investment periods. Scenarios that are not the network's snapshots become its snapshots.
+        """
+        return planned_network(self._record, self.dispatch, network, period).network
+
+    def verify(self, network: pypsa.Network) -> pd.DataFrame:
+        """Clear the planned network with PyPSA: its wind and income beside ours, by site and period.
+
+        Storage, ramps and caps that were set aside respond here. `attrs["notes"]` says what may differ.
+        """
+        return verify(self._record, self.dispatch, network)
+
+    def plot(self, period: int = 1) -> Figure:
+        """The value of wind, the duration curves and the income of a period, in one row per site."""
+        from matplotlib import pyplot
+
+        from windint_plugin.outputs.figures.overview import draw_overview
+
+        return draw_overview(self._record, self.dispatch, period, pyplot.figure)
+
+    def _value(self, key: str) -> Any:
+        return copy.deepcopy(self._record[key])
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"_record": self._record, "_dispatch": self.dispatch}
+
+    def __repr__(self) -> str:
+        return describe(self._record)
+
+    def _repr_html_(self) -> str:
+        return f"<pre style='white-space: pre-wrap'>{html.escape(repr(self))}</pre>"
+
+
+def load_result(path: str | Path) -> Result:
+    """The result saved in a folder, by `Result.save` or by a run of the command."""
+    return Result(*files.read_result(Path(path)))

@@ -1,0 +1,117 @@
+"""The check by PyPSA: `n.optimize()` on the planned network, beside our own figures."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+import pypsa
+
+from windint_plugin.inputs.networks import edits
+from windint_plugin.inputs.networks.coupling import couples_hours
+from windint_plugin.inputs.networks.view import DISPATCHED
+from windint_plugin.outputs.planned import Planned, planned_network
+from windint_plugin.outputs.record import Record
+from windint_plugin.outputs.report import columns
+from windint_plugin.problem.profile import Array
+from windint_plugin.problem.risk import covers, cvar
+
+# Hours that are not coupled are cleared a few at a time, which bounds PyPSA's memory.
+_ASSET_HOURS_PER_LP = 250_000
+_ASSET_HOURS_PER_QP = 2_000
+# PyPSA's flows are right to its solver's tolerances only.
+_SHORTFALL = 1e-5
+
+_SHOWN = {
+    "integrated_wind_mw": ("our wind MW", ",.3f"),
+    "pypsa_integrated_wind_mw": ("PyPSA's", ",.3f"),
+    "drift_mw": ("drift MW", "z,.3f"),
+    "cvar_income": ("our CVaR $", ",.0f"),
+    "pypsa_cvar_income": ("PyPSA's", ",.0f"),
+    "payment": ("payment $", ",.0f"),
+}
+
+
+def verify(record: Record, dispatch: pd.DataFrame, network: pypsa.Network) -> pd.DataFrame:
+    at_once = bool(record["origin"]["investment_periods"])
+    rows = []
+    for period in [None] if at_once else range(1, len(record["periods"]) + 1):
+        planned = planned_network(record, dispatch, network, period)
+        flows = _clear(planned)
+        for site in record["sites"]:
+            cleared = planned.rows[site["name"]].assign(flow=flows.get(site["name"], 0.0))
+            rows += [_compare(record, site, int(number), own) for number, own in cleared.groupby("period")]
+    table = pd.DataFrame(rows)
+    table.attrs["notes"] = _notes(record, network)
+    return table
+
+
+def describe_verification(table: pd.DataFrame) -> str:
+    rows = [["site", "period", *(title for title, _ in _SHOWN.values()), "pays back"]]
+    for row in table.to_dict("records"):
+        cells = (format(row[key], form) for key, (_, form) in _SHOWN.items())
+        rows.append([row["site"], str(row["period"]), *cells, "yes" if row["pypsa_pays_back"] else "NO"])
+    return "\n".join(["Checked by PyPSA:", *columns(rows), *(f"  - {note}" for note in table.attrs["notes"])])
+
+
+def _is_quadratic(network: pypsa.Network) -> bool:
+    tables = [network.c[component] for component in DISPATCHED]
+    return any(
+        np.any(part["marginal_cost_quadratic"].to_numpy()) for t in tables for part in (t.static, t.dynamic)
+    )
+
+
+def _clear(planned: Planned) -> dict[str, Array]:
+    """Each built site's output, in each network scenario's snapshots in turn."""
+    network = planned.network
+    if not planned.generators:
+        return {}
+    size = len(network.snapshots)
+    if not couples_hours(network):
+        # A snapshot of little weight would be cleared no better than the solver's tolerance.
+        network.snapshot_weightings["objective"] = 1.0
+        if not (network.has_investment_periods or network.has_scenarios):
+            assets = sum(len(network.c[kind].static) for kind in (*DISPATCHED, "Line", "Transformer"))
+            size = max(1, (_ASSET_HOURS_PER_QP if _is_quadratic(network) else _ASSET_HOURS_PER_LP) // assets)
+    for start in range(0, len(network.snapshots), size):
+        edits.optimize(
+            network, "clear the planned network", snapshots=network.snapshots[start : start + size]
+        )
+    output = network.c["Generator"].dynamic["p"]
+    return {
+        site: np.concatenate([output[key] for key in [(s, name) for s in network.scenarios] or [name]])
+        for site, name in planned.generators.items()
+    }
+
+
+def _compare(record: Record, site: Record, number: int, rows: pd.DataFrame) -> Record:
+    period, own = record["periods"][number - 1], site["periods"][number - 1]
+    flow, probability = rows["flow"].to_numpy(), rows["probability"].to_numpy()
+    income = (own["rate"] or 0) * period["hours"] * cvar(flow, probability, period["confidence"])
+    return {
+        "site": site["name"],
+        "period": number,
+        "integrated_wind_mw": own["integrated_wind_mw"],
+        "pypsa_integrated_wind_mw": float(probability @ flow),
+        "drift_mw": float(probability @ flow) - own["integrated_wind_mw"],
+        "cvar_income": own["cvar_income"],
+        "pypsa_cvar_income": income,
+        "payment": own["payment"],
+        "pypsa_pays_back": bool(covers(income, own["payment"], _SHORTFALL)),
+    }
+
+
+def _notes(record: Record, network: pypsa.Network) -> list[str]:
+    if record["rates"] is None:
+        return ["Nothing is built, so there was nothing for PyPSA to clear."]
+    notes = []
+    if couples_hours(network):
+        notes.append(
+            "Storage, ramps, commitment and caps respond to the wind here; the drift is their effect."
+        )
+    if _is_quadratic(network):
+        notes.append("PyPSA keeps quadratic costs whole. More offer_blocks bring the two closer.")
+    if record["origin"]["angle_limits"]:
+        notes.append("PyPSA has no limit on bus angles; where ours binds, the two differ.")
+    if record["tie_order"] is None:
+        notes.append("The plan shares out ties between sites, and PyPSA does not: compare the sites' total.")
+    return notes

@@ -39,7 +39,7 @@ def draw_map(
     best = table.assign(x=at[:, 0], y=at[:, 1]).drop_duplicates("bus").head(_LABELLED)
     for row in best.itertuples():
         axes.annotate(
-            plain(f"{row.rank}. {row.site}"), (row.x, row.y), xytext=(7, 7), textcoords="offset points"
+            plain(f"No. {row.rank}: {row.site}"), (row.x, row.y), xytext=(7, 7), textcoords="offset points"
         )
     is_globe = (np.abs(places) <= (180, 85)).all()
     axes.set_aspect(1 / np.cos(np.radians(places[:, 1].mean())) if is_globe else 1, "datalim")

@@ -3,27 +3,52 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from numbers import Real
 from typing import Any
 
 import pyomo.core as pyo
 from pyomo.repn import generate_standard_repn
 
-from windint_plugin.problem.errors import InputError
+from windint_plugin.model.changes import Description, describe, differences, other_parts
+from windint_plugin.model.operator import check_model
+from windint_plugin.problem.errors import InputError, some
+
+_DUAL_PARTS = ("multiplier", "slack", "dual_feasibility", "primal_cost", "dual_cost", "strong_duality")
 
 
 def is_single_level(model: Any) -> bool:
-    return any(block.component("strong_duality") is not None for block in model.market.values())
+    return model.markets_as_dualised is not None
 
 
 def to_single_level(model: Any) -> None:
     """Replace "each market is optimal" by constraints, whatever the blocks have come to hold."""
-    if not hasattr(model, "market") or not hasattr(model, "problem"):
-        raise InputError("This model was not made by windint_plugin.build_model.")
+    check_model(model)
     if is_single_level(model):
         raise InputError("The model is in its single-level form already.")
     lower_levels = [_LowerLevel(block) for block in model.market.values() if block.active]
     for level in lower_levels:
         level.add_dual()
+    model.markets_as_dualised = _describe_markets(model)
+
+
+def check_duals_current(model: Any) -> None:
+    """Refuse a market that was edited after its dual was derived: the two would no longer belong together."""
+    if is_single_level(model) and (found := differences(model.markets_as_dualised, _describe_markets(model))):
+        raise InputError(
+            f"A market was edited after the transformation, so its dual is out of date: {some(found)}. "
+            "Edit the markets first, or state the condition as a constraint on the model itself."
+        )
+
+
+def _describe_markets(model: Any) -> Description:
+    return {name: state for block in model.market.values() for name, state in describe(block).items()}
+
+
+def _market_of(variable: Any) -> Any:
+    block = variable.parent_block()
+    while block is not None and block.parent_component() is not variable.model().component("market"):
+        block = block.parent_block()
+    return block
 
 
 class _LowerLevel:
@@ -31,25 +56,40 @@ class _LowerLevel:
 
     def __init__(self, block: Any) -> None:
         self.block = block
+        if names := [part.name for part in other_parts(block)]:
+            raise InputError(f"{some(names)} is no part of an LP, so its market has no dual.")
+        if names := [f"{block.name}.{name}" for name in _DUAL_PARTS if hasattr(block, name)]:
+            raise InputError(f"The transformation needs the name {some(names)}. Give yours another.")
+        if block.component("cost") is None:
+            raise InputError(f"{block.name}.cost is missing, so this market has nothing to minimise.")
         self.variables = {id(v): v for v in block.component_data_objects(pyo.Var) if not v.fixed}
         for variable in self.variables.values():
             if not variable.is_continuous():
                 raise InputError(f"{variable.name} is not continuous, so its market has no dual.")
         for objective in block.component_data_objects(pyo.Objective):
-            if objective is not block.cost or objective.sense != pyo.minimize:
+            if objective.sense != pyo.minimize if objective is block.cost else objective.active:
                 raise InputError(f"A market minimises its `cost` and nothing else; see {objective.name}.")
         self.costs, _ = self._split(block.cost.expr, block.cost)
         # Each row: its name, its coefficients, and its lower and upper side.
         self.rows: list[tuple[str, dict[int, Any], Any, Any]] = []
         for constraint in block.component_data_objects(pyo.Constraint, active=True):
             terms, rest = self._split(constraint.body, constraint)
-            sides = [None if side is None else side - rest for side in (constraint.lower, constraint.upper)]
+            sides = [
+                constraint.lower - rest if constraint.has_lb() else None,
+                constraint.upper - rest if constraint.has_ub() else None,
+            ]
             if terms:
                 upper = sides[0] if constraint.equality else sides[1]
                 self.rows.append((self._name(constraint), terms, sides[0], upper))
         for key, variable in self.variables.items():
-            lower, upper = variable.bounds
-            self.rows.append((self._name(variable), {key: 1}, lower, lower if lower == upper else upper))
+            lower = variable.lower if variable.has_lb() else None
+            upper = variable.upper if variable.has_ub() else None
+            if all(isinstance(side, Real) for side in (lower, upper)) and lower == upper:
+                upper = lower
+            self.rows.append((self._name(variable), {key: 1}, lower, upper))
+        held = {key for _, terms, *sides in self.rows if any(s is not None for s in sides) for key in terms}
+        if names := [self.variables[key].name for key in self.costs if key not in held]:
+            raise InputError(f"{some(names)} has a cost but no limit, so its market has no optimum.")
 
     def _name(self, component: Any) -> str:
         return str(component.getname(fully_qualified=True, relative_to=self.block))
@@ -63,9 +103,7 @@ class _LowerLevel:
         for factors, coefficient in (*products, *zip(repn.quadratic_vars, repn.quadratic_coefs, strict=True)):
             own = [factor for factor in factors if id(factor) in self.variables]
             others = [factor for factor in factors if id(factor) not in self.variables]
-            if any(
-                other.parent_block().parent_component() is self.block.parent_component() for other in others
-            ):
+            if any(_market_of(other) is not None for other in others):
                 raise InputError(f"{owner.name} joins two markets. Put it on the model, not inside a market.")
             if len(own) > 1:
                 raise InputError(
@@ -82,6 +120,7 @@ class _LowerLevel:
     def add_dual(self) -> None:
         block = self.block
         block.multiplier = pyo.Var(pyo.Any, dense=False)
+        block.slack = pyo.Expression(pyo.Any)
         priced: dict[int, list[Any]] = defaultdict(list)
         dual_cost = []
         for name, terms, lower, upper in self.rows:
@@ -90,6 +129,9 @@ class _LowerLevel:
                 if side is not None:
                     multiplier = block.multiplier[name, sense]
                     multiplier.setlb(None if sense == "==" else 0)
+                    if sense != "==":
+                        body = sum(coefficient * self.variables[key] for key, coefficient in terms.items())
+                        block.slack[name, sense] = sign * (body - side)
                     dual_cost.append(sign * side * multiplier)
                     for key, coefficient in terms.items():
                         priced[key].append(sign * coefficient * multiplier)

@@ -68,7 +68,7 @@ def _add_variables(block: Any, market: Market, state: int, sites: Sequence[WindO
 
 
 def _add_balance(block: Any, market: Market, state: int, sites: Sequence[WindOffer]) -> None:
-    """(2b), (2c): what enters a bus meets its demand. The new line is radial, so the wind enters at its bus."""
+    """(2b), (2c): what enters a bus meets its demand. The new line is radial: the wind enters at its bus."""
     offers, branches = market.offers, market.branches
     entering: list[list[Any]] = [[] for _ in market.buses]
     gains = offers.port_gain.row(state).tolist()

@@ -8,9 +8,23 @@ import pyomo.core as pyo
 
 from windint_plugin.model.market import WindOffer, add_market
 from windint_plugin.problem import limits
+from windint_plugin.problem.errors import InputError
 from windint_plugin.problem.problem import Problem
 
 MAX_MODEL_VARIABLES = 2_000_000
+
+
+class BilevelModel(pyo.ConcreteModel):
+    """A model that knows its `problem`. That is frozen and may be large, so clones share it."""
+
+    def __deepcopy__(self, memo: dict[Any, Any]) -> Any:
+        memo[id(self.problem)] = self.problem
+        return super().__deepcopy__(memo)
+
+
+def check_model(model: Any) -> None:
+    if not isinstance(model, BilevelModel):
+        raise InputError(f"Expected a model from windint_plugin.build_model, not {type(model).__name__}.")
 
 
 def market_variable_count(problem: Problem) -> int:
@@ -26,12 +40,17 @@ def build_model(problem: Problem) -> Any:
     Each `model.market[y, w]` is a lower level with a deactivated objective, `cost`. Apply
     `TransformationFactory("windint.single_level")`, or solve with a `SolverFactory("windint.*")`.
     """
+    if not isinstance(problem, Problem):
+        raise InputError(f"Expected a problem from make_problem, not {type(problem).__name__}.")
+    if problem.queue and len(problem.sites) > 1:
+        raise InputError("The Pyomo model plans all sites at once. For a queue, use the method parametric.")
     way_out = "The methods parametric and benders do not need it."
     limits.check_size(
         "Variables of the Pyomo model", market_variable_count(problem), MAX_MODEL_VARIABLES, way_out
     )
-    model = pyo.ConcreteModel("windint")
+    model = BilevelModel("windint")
     model.problem = problem
+    model.markets_as_dualised = None
     model.sites = pyo.Set(initialize=[site.name for site in problem.sites])
     model.periods = pyo.RangeSet(len(problem.periods))
     model.scenarios = pyo.Set(
@@ -65,6 +84,9 @@ def _add_investment_cost(model: Any, problem: Problem) -> None:
     model.in_range = pyo.Var(model.cost_ranges, within=pyo.Binary)
     model.capacity_in_range = pyo.Var(model.cost_ranges, within=pyo.NonNegativeReals)
     chosen, size = model.in_range, model.capacity_in_range
+    for site in problem.sites:
+        if site.is_given and site.given_capacity_mw:
+            chosen[site.name, 1].fix(1)
 
     def own(name: str) -> list[tuple[str, int]]:
         return [key for key in ranges if key[0] == name]

@@ -60,27 +60,29 @@ class Shared(NamedTuple):
 
 
 def polish_together(problem: Problem, rough: Sequence[Plan]) -> Shared | None:
-    """Round SCIP's rates, or else put them just below, and take the better exact plan."""
-    decimals = -int(np.ceil(np.log10(_NOISE * problem.periods[0].market.price_unit)))
-    found = []
-    for below in (0, 10.0**-decimals):
+    """The best exact plan at SCIP's rates: rounded, as they are, or just below. The earlier wins a tie."""
+    unit = problem.periods[0].market.price_unit
+    coarse = -int(np.ceil(np.log10(_NOISE * unit)))
+    best = None
+    for decimals, below in ((coarse - 1, 0), (coarse + 4, 0), (coarse, 10.0**-coarse)):
         sites = [
             replace(
                 site,
                 given_rates=site.given_rates
-                or tuple(max(round(r - below, decimals), 0) for r in plan.rates or ()),
+                or tuple(max(round(r - below, decimals), 0.0) for r in plan.rates or ()),
             )
             for site, plan in zip(problem.sites, rough, strict=True)
         ]
-        found.append(
-            _best_at_prices(replace(problem, sites=tuple(sites)), [plan.capacity_mw for plan in rough])
-        )
-    return max(filter(None, found), key=lambda shared: shared.gain, default=None)
+        found = _best_at_prices(replace(problem, sites=tuple(sites)), [plan.capacity_mw for plan in rough])
+        if found and (best is None or found.gain > best.gain + _NOISE / 10 * abs(best.gain)):
+            best = found
+    return best
 
 
 def _best_at_prices(problem: Problem, capacities: Sequence[float]) -> Shared | None:
     """Clear the market, then optimise (1) over the dispatches and capacities for which its prices stay optimal."""
     model = build_model(problem)
+    model.in_range.unfix()
     model.full_lines = pyo.ConstraintList()
     for y in range(len(problem.periods)):
         _hold_to_prices(model, problem, y, capacities)
@@ -115,20 +117,39 @@ def _best_at_prices(problem: Problem, capacities: Sequence[float]) -> Shared | N
         low = max((cost.low_mw for cost in site.choices() if cost.low_mw <= size * (1 + _NOISE)), default=0)
         is_used = needed > 1e-9 * site.useful_capacity_mw
         plans.append(Plan(float(max(needed, low)), site.given_rates) if is_used else NOTHING)
+    for y, table in enumerate(chosen):
+        _fit_impossible_scenarios(problem, y, plans, table)
     return Shared(-model.objective.sense * pyo.value(model.objective), plans, chosen)
+
+
+def _offers(problem: Problem, y: int, capacities: Sequence[float]) -> tuple[Array, Array, Array, Array]:
+    """By scenario and site: the wind, the line's usable share, its usable MW, and the offer price."""
+    wind, share, credit = (
+        np.column_stack([getattr(site.resources[y], name) for site in problem.sites])
+        for name in ("wind_mw", "line_share", "credit")
+    )
+    rates = np.array([(site.given_rates or ())[y] for site in problem.sites])
+    return wind, share, share * np.maximum(capacities, 0), rates - credit
+
+
+def _fit_impossible_scenarios(problem: Problem, y: int, plans: Sequence[Plan], table: Array) -> None:
+    """The lines are not sized for scenarios of no probability, so clear those again on the final lines."""
+    period = problem.periods[y]
+    if (rows := period.probability == 0).any():
+        wind, _, line, price = _offers(problem, y, [plan.capacity_mw for plan in plans])
+        market = DirectMarket(period, [site.bus for site in problem.sites])
+        optima = market.clear(0 * wind, np.minimum(wind, line), price - period.market.tie_tolerance)
+        values = np.vstack([optimum.values for optimum in optima])
+        meters = period.market.meters(period.state, values[:, : market.matrices.offer_count])
+        table[rows] = np.hstack([meters, np.maximum(values[:, market.matrices.sites], 0)])[rows]
 
 
 def _hold_to_prices(model: Any, problem: Problem, y: int, capacities: Sequence[float]) -> None:
     """Complementary slackness: whatever has a reduced cost stays at the bound where it is."""
     period, sites = problem.periods[y], problem.sites
-    wind, share, credit = (
-        np.column_stack([getattr(site.resources[y], name) for site in sites])
-        for name in ("wind_mw", "line_share", "credit")
-    )
-    rates = np.array([(site.given_rates or ())[y] for site in sites])
-    line = share * np.maximum(capacities, 0)
+    wind, share, line, price = _offers(problem, y, capacities)
     market = DirectMarket(period, [site.bus for site in sites])
-    optima = market.clear(0 * wind, np.minimum(wind, line), rates - credit)
+    optima = market.clear(0 * wind, np.minimum(wind, line), price)
     for w, reduced_costs in enumerate(row for optimum in optima for row in optimum.reduced_costs):
         block = model.market[y + 1, w + 1]
         for column, (variable, cost) in enumerate(zip(market_variables(block), reduced_costs, strict=True)):

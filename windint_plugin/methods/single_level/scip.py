@@ -1,15 +1,21 @@
-"""SCIP on a model in single-level form. No rate or multiplier is given a bound."""
+"""SCIP on a model in single-level form. No rate or multiplier is given a bound.
+
+SCIP runs in a process of its own: it can abort, overrun its time limit, and write to the terminal.
+"""
 
 from __future__ import annotations
 
+import json
 import math
+import os
+import subprocess
+import sys
+import tempfile
 from importlib.util import find_spec
+from pathlib import Path
 from typing import Any, NamedTuple
 
-import pyomo.environ  # noqa: F401  (registers the solvers)
-from pyomo.contrib.solver.common.factory import SolverFactory
-from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
-
+from windint_plugin.methods.single_level.program import Program
 from windint_plugin.model.operator import market_variable_count
 from windint_plugin.problem import limits
 from windint_plugin.problem.errors import SolverError, missing_extra
@@ -18,15 +24,34 @@ from windint_plugin.problem.problem import Problem
 MAX_CLEARINGS = 100
 MAX_VARIABLES = 3_000
 DEFAULT_SECONDS = 600.0
+# How long past its limit SCIP may take to start, refine its point and stop.
+GRACE_SECONDS = 30.0
+WORKER = Path(__file__).with_name("worker.py")
+
+NO_OPTIMUM = ("infeasible", "unbounded", "infeasibleOrUnbounded")
+_ENDINGS = {
+    "optimal": "optimal",
+    "gaplimit": "optimal",
+    "infeasible": "infeasible",
+    "unbounded": "unbounded",
+    "inforunbd": "infeasibleOrUnbounded",
+    "timelimit": "maxTimeLimit",
+    "memlimit": "resourceInterrupt",
+}
 
 
 class Verdict(NamedTuple):
-    """`bound` is on the model's own objective. The best solution, if any, is in the model's variables."""
+    """`ending` names a termination condition of Pyomo, and `bound` is on the model's own objective.
 
-    is_proved: bool
-    is_infeasible: bool
+    The best point, if any, is in the model's variables. A refined one holds to 1e-9, any other to 1e-6.
+    `unit` is the size of a term of the objective, to which those tolerances are relative.
+    """
+
+    ending: str
     has_solution: bool
+    is_refined: bool
     bound: float | None
+    unit: float
 
 
 def check_servable(problem: Problem) -> None:
@@ -40,27 +65,38 @@ def check_servable(problem: Problem) -> None:
 
 
 def run_scip(model: Any, seconds: float) -> Verdict:
-    results = SolverFactory("scip_direct").solve(
-        model,
-        time_limit=max(seconds, 0.01) if math.isfinite(seconds) else DEFAULT_SECONDS,
-        rel_gap=1e-7,
-        load_solutions=False,
-        raise_exception_on_nonoptimal_result=False,
-        solver_options={"display/verblevel": 0},
-    )
-    ending = results.termination_condition
-    if ending == TerminationCondition.interrupted:
+    program = Program(model)
+    answer = _ask(program, max(seconds, 0.01) if math.isfinite(seconds) else DEFAULT_SECONDS)
+    if answer["status"] == "userinterrupt":
         raise KeyboardInterrupt
-    known = ("convergenceCriteriaSatisfied", "provenInfeasible", "maxTimeLimit")
-    if ending.name not in known:
-        raise SolverError(f"SCIP found no optimum ({ending.name}), so there is no plan.")
-    has_solution = results.solution_status != SolutionStatus.noSolution
+    if answer["status"] not in _ENDINGS:
+        raise SolverError(f"SCIP found no optimum ({answer['status']}), so there is no plan.")
+    ending = _ENDINGS[answer["status"]]
+    has_solution = bool(answer["values"]) and ending not in NO_OPTIMUM
     if has_solution:
-        results.solution_loader.load_solution()
-    bound = results.objective_bound
-    return Verdict(
-        ending.name == known[0],
-        ending.name == known[1],
-        has_solution,
-        bound if math.isfinite(bound) else None,
-    )
+        program.load(answer["values"])
+    bound = None if answer["bound"] is None else program.objective_value(answer["bound"])
+    return Verdict(ending, has_solution, answer["is_refined"], bound, program.objective_unit)
+
+
+def _ask(program: Program, seconds: float) -> dict[str, Any]:
+    way_out = "so there is no plan. Use parametric, or a smaller case."
+    with tempfile.TemporaryDirectory(prefix="windint-") as folder:
+        question, answer = Path(folder, "program.json"), Path(folder, "answer.json")
+        question.write_text(json.dumps({**program.as_data(), "seconds": min(seconds, 1e6)}, default=float))
+        try:
+            process = subprocess.run(
+                [sys.executable, "-P", WORKER, question, answer],
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.PIPE,
+                env={**os.environ, "PYTHONPATH": os.pathsep.join(map(str, sys.path))},
+                timeout=min(seconds, 1e6) + GRACE_SECONDS,
+                check=False,
+            )
+        except subprocess.TimeoutExpired:
+            raise SolverError(f"SCIP did not stop at its time limit and was ended, {way_out}") from None
+        if process.returncode or not answer.exists():
+            last = process.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+            raise SolverError(f"SCIP failed ({last or f'exit code {process.returncode}'}), {way_out}")
+        return dict(json.loads(answer.read_text()))

@@ -9,19 +9,27 @@ import numpy as np
 import pyomo.core as pyo
 
 from windint_plugin.methods.conclusion import conclude
+from windint_plugin.methods.search.profit import most_profit
 from windint_plugin.methods.search.seller import Seller
-from windint_plugin.methods.sellers import lone_sellers
+from windint_plugin.methods.search.wind import most_wind
+from windint_plugin.methods.sellers import lone_sellers, spans_of
 from windint_plugin.methods.settings import Settings
 from windint_plugin.methods.single_level.polish import polish_alone, polish_together
-from windint_plugin.methods.single_level.scip import check_servable, run_scip
-from windint_plugin.model.duality import to_single_level
+from windint_plugin.methods.single_level.scip import (
+    DEFAULT_SECONDS,
+    NO_OPTIMUM,
+    Verdict,
+    check_servable,
+    run_scip,
+)
+from windint_plugin.model.duality import is_single_level, to_single_level
 from windint_plugin.model.operator import build_model
 from windint_plugin.problem.errors import InputError, SolverError
 from windint_plugin.problem.problem import Problem
 from windint_plugin.problem.solution import NOTHING, Plan, Solution, objective_value
 
 # The exact plan must come this close to SCIP's bound, relative to it, to be called optimal.
-_AGREEMENT = 2e-5
+AGREEMENT = 2e-5
 
 
 def solve_single_level(problem: Problem, settings: Settings) -> Solution:
@@ -32,13 +40,10 @@ def solve_single_level(problem: Problem, settings: Settings) -> Solution:
     check_servable(problem)
     alone = [lone_sellers(problem, site, settings) for site in problem.sites]
     model = build_model(problem)
-    if settings.rates == "offers":
-        _limit_to_offers(model, alone)
-    to_single_level(model)
-    verdict = run_scip(model, settings.seconds_left)
-    if verdict.is_infeasible:
+    verdict = solve_in_place(model, settings)
+    if verdict.ending in NO_OPTIMUM:
         raise SolverError(
-            "SCIP calls the model infeasible, though building nothing is a plan. Use parametric."
+            f"SCIP calls the model {verdict.ending}, which it is not, so there is no plan. Use parametric."
         )
 
     plans, chosen = [NOTHING] * len(problem.sites), None
@@ -56,20 +61,45 @@ def solve_single_level(problem: Problem, settings: Settings) -> Solution:
         scale *= problem.periods[0].market.price_unit * problem.periods[0].hours
     elif bound is not None:
         bound = scale - bound
-    solution = conclude(
-        problem, plans, alone, settings, finished=verdict.is_proved, bound=bound, chosen=chosen
+    is_proved = verdict.ending == "optimal"
+    solution = conclude(problem, plans, alone, settings, finished=is_proved, bound=bound, chosen=chosen)
+    notes = []
+    if not is_proved and settings.seconds_left > 0:
+        limit = f"time limit of {DEFAULT_SECONDS:g} s" if verdict.ending == "maxTimeLimit" else "memory limit"
+        if settings.time_limit is None or verdict.ending != "maxTimeLimit":
+            notes.append(f"SCIP stopped at its {limit}.")
+    if bound is not None:
+        value, tolerance = objective_value(problem, solution), AGREEMENT * max(abs(bound), scale / 10)
+        if max(value, _best_alone(problem, alone)) > bound + tolerance:
+            raise SolverError(
+                "SCIP's bound lies below a plan that pays back, so it proves nothing. Use parametric."
+            )
+        if is_proved and value < bound - tolerance:
+            notes.append(
+                "SCIP's optimum does not hold up in the market; the nearest plan that does is given."
+            )
+            solution = replace(solution, proved=False, cost_factors=None)
+    return replace(solution, notes=(*solution.notes, *notes))
+
+
+def solve_in_place(model: Any, settings: Settings) -> Verdict:
+    """Transform the model if that is still to do, and leave SCIP's best point in its variables."""
+    if settings.rates == "offers":
+        _limit_to_offers(model)
+    if not is_single_level(model):
+        to_single_level(model)
+    return run_scip(model, settings.seconds_left)
+
+
+def _best_alone(problem: Problem, alone: list[list[Seller]]) -> float:
+    """The objective of the best site by itself, from the value curves. It only tests SCIP's bound."""
+    hours = [period.hours for period in problem.periods]
+    return max(
+        most_profit(sellers, spans_of(problem, site), hours, lambda _: False).value
+        if problem.objective == "profit"
+        else most_wind(sellers, spans_of(problem, site)).value
+        for site, sellers in zip(problem.sites, alone, strict=True)
     )
-    if bound is None:
-        return solution
-    excess, tolerance = objective_value(problem, solution) - bound, _AGREEMENT * max(abs(bound), scale / 10)
-    if excess > tolerance:
-        raise SolverError(
-            "SCIP's bound lies below a plan that pays back, so it proves nothing. Use parametric."
-        )
-    if verdict.is_proved and excess < -tolerance:
-        note = "SCIP's optimum does not hold up in the market; the nearest plan that does is given."
-        return replace(solution, proved=False, cost_factors=None, notes=(*solution.notes, note))
-    return solution
 
 
 def _available_wind(problem: Problem) -> float:
@@ -77,12 +107,12 @@ def _available_wind(problem: Problem) -> float:
     return float(sum(np.mean([p.probability @ r.wind_mw for p, r in own]) for own in pairs))
 
 
-def _limit_to_offers(model: Any, alone: list[list[Seller]]) -> None:
-    """(6): each rate is one of the offer prices."""
+def _limit_to_offers(model: Any) -> None:
+    """(6): each rate that is not fixed is zero or one of the offer prices."""
     rates = {
-        (s, y): seller.rates.tolist()
-        for s, own in zip(model.sites, alone, strict=True)
-        for y, seller in enumerate(own, 1)
+        (s, y): np.union1d(np.maximum(model.problem.periods[y - 1].market.offer_prices, 0), [0.0]).tolist()
+        for (s, y), rate in model.rate.items()
+        if not rate.fixed
     }
     model.takes_offer = pyo.Var(
         [(*key, k) for key, own in rates.items() for k in range(len(own))], within=pyo.Binary

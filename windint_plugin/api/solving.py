@@ -11,13 +11,14 @@ from typing import Any
 
 from windint_plugin.api.options import sort_options
 from windint_plugin.methods.choice import run_method
-from windint_plugin.methods.settings import Settings, usable_cores
+from windint_plugin.methods.settings import Settings
 from windint_plugin.methods.tracing.store import CurveStore
 from windint_plugin.outputs.dispatch import dispatch_table
 from windint_plugin.outputs.progress import progress_bar
 from windint_plugin.outputs.record import make_record
 from windint_plugin.outputs.result import Result
 from windint_plugin.problem.errors import InputError
+from windint_plugin.problem.limits import usable_cores
 from windint_plugin.problem.problem import Problem
 from windint_plugin.problem.solution import Solution
 

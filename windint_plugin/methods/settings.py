@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -10,10 +9,7 @@ from dataclasses import dataclass, field
 from windint_plugin.methods.tracing.store import CurveStore
 from windint_plugin.problem import limits
 from windint_plugin.problem.errors import InputError
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+from windint_plugin.problem.limits import usable_cores
 
 
 def _ignore(*_: object) -> None:

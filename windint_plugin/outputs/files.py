@@ -2,50 +2,21 @@
 
 from __future__ import annotations
 
-import csv
 import json
-import uuid
 from collections import defaultdict
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 import pandas as pd
 
 from windint_plugin.outputs.dispatch import TEXT_COLUMNS, WHOLE_COLUMNS
 from windint_plugin.outputs.record import FORMAT_VERSION, Record
+from windint_plugin.outputs.writing import replacing, write_csv, write_json
 from windint_plugin.problem.errors import InputError
 
 RESULT_FILE = "result.json"
 DISPATCH_FILE = "dispatch.csv"
 
 _NEEDED = ("status", "gap", "capacity_mw", "rates", "sites", "periods", "notes", "set_aside", "origin")
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A draft that takes the file's place once it is whole."""
-    draft = path.with_name(f".{uuid.uuid4().hex}{path.suffix}")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            yield draft
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(f"'{path}' cannot be written: {error.strerror}.") from error
-
-
-def write_json(path: Path, content: object) -> None:
-    with replacing(path) as draft:
-        draft.write_text(json.dumps(content, indent=1, ensure_ascii=False, allow_nan=False) + "\n", "utf-8")
-
-
-def write_csv(path: Path, table: pd.DataFrame) -> None:
-    """Text is quoted and numbers are not, so that a reader can tell the bus "007" from a number."""
-    with replacing(path) as draft:
-        table.to_csv(draft, index=False, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
 
 
 def write_result(folder: Path, record: Record, dispatch: pd.DataFrame) -> None:

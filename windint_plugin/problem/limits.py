@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 from dataclasses import dataclass
 from numbers import Real
 
@@ -14,10 +15,15 @@ MAX_CLEARINGS = 10_000_000
 MAX_PROFILE_VALUES = 500_000_000
 MAX_BUSES = 50_000
 MAX_SITES = 20
+MAX_RUNS = 10_000
 MAX_COST_POINTS = 1_000
 MAX_OFFER_BLOCKS = 1_000
 MAX_TABLE_BYTES = 200_000_000
 MAX_NETWORK_BYTES = 4_000_000_000
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def check_size(what: str, found: int, limit: int, way_out: str = "") -> None:

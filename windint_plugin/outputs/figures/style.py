@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from windint_plugin.outputs.files import replacing
+from windint_plugin.outputs.writing import replacing
 
 NewFigure = Callable[..., Figure]
 

@@ -1,0 +1,2 @@
+# The wind pays for the whole line.
+wind_share: 1.0

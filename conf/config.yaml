@@ -1,0 +1,28 @@
+# The paper's base case. docs/configuration.md lists every key.
+defaults:
+  - schema
+  - scenarios: base
+  - network: two_bus
+  - risk: neutral
+  - tax_credit: none
+  - allocation: wind_pays
+  - method: parametric
+  - tracking: mlflow
+  - override hydra/job_logging: none
+  - override hydra/hydra_logging: none
+  - _self_
+
+hydra:
+  job:
+    name: windint
+    chdir: false
+  # Microseconds keep two commands of one second apart.
+  run:
+    dir: outputs/${now:%Y-%m-%d}/${now:%H-%M-%S-%f}
+  sweep:
+    dir: multirun/${now:%Y-%m-%d}/${now:%H-%M-%S-%f}
+  # Each run writes its own config.yaml, resolved and without passwords.
+  output_subdir: null
+  callbacks:
+    before_runs:
+      _target_: windint_plugin.study.hooks.BeforeRuns

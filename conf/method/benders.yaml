@@ -1,0 +1,2 @@
+# A MILP master and LP subproblems: for one site.
+kind: benders

@@ -1,0 +1,2 @@
+# Value curves and an exact search: for any size.
+kind: parametric

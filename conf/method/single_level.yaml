@@ -1,0 +1,2 @@
+# The single-level form by SCIP: for small cases.
+kind: single_level

@@ -1,0 +1,2 @@
+# The expected income pays back.
+confidence: 0.0

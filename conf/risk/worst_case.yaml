@@ -1,0 +1,2 @@
+# The worst scenario of positive probability pays back.
+confidence: 1.0

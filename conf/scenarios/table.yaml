@@ -1,0 +1,2 @@
+# A file of scenarios with their probabilities, at scenarios.path.
+kind: table

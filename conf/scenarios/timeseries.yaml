@@ -1,0 +1,2 @@
+# A file of wind by time, at scenarios.path.
+kind: timeseries

@@ -1,0 +1,2 @@
+# No subsidy.
+per_mwh: 0.0

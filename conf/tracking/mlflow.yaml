@@ -1,0 +1,2 @@
+# Runs are logged to MLflow: under mlruns/, or at tracking.uri.
+kind: mlflow

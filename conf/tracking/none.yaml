@@ -1,0 +1,2 @@
+# Runs are kept in their output folders only.
+kind: none

@@ -1,0 +1,8 @@
+"""`python -m windint_plugin`."""
+
+import sys
+
+from windint_plugin.study.command import main
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

@@ -1,0 +1,68 @@
+"""Solving one run, and writing its result, check and figure."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import lru_cache, partial
+from pathlib import Path
+
+from windint_plugin.api.solving import solve
+from windint_plugin.methods.tracing.store import CurveStore
+from windint_plugin.outputs.files import RESULT_FILE
+from windint_plugin.outputs.verification import describe_verification
+from windint_plugin.outputs.writing import write_csv, write_json
+from windint_plugin.study.folders import FIGURE_FILE, VERIFICATION_FILE, RunFolder
+from windint_plugin.study.question import network_and_grid, problem_of
+from windint_plugin.study.settled import Settled
+
+_CURVES_IN_MEMORY = 8
+
+
+def answer(values: Settled, notes: list[str], folder: RunFolder, cores: int | None) -> None:
+    """`cores` is this run's share in a sweep. Outside one it is None, and the run speaks for itself."""
+    say = partial(print, flush=True) if cores is None else lambda _: None
+    network, grid = network_and_grid(values)
+    problem, method, cache = problem_of(values, grid), values["method"], values["cache"]
+    store = _store(
+        cache["path"] if cache["enabled"] else None,
+        cache["max_mb"],
+        folder.path.parent if cores else folder.path,
+    )
+    for key in list(store.memory)[:-_CURVES_IN_MEMORY]:
+        del store.memory[key]
+    result = solve(
+        replace(problem, notes=(*notes, *problem.notes)),
+        method=method["kind"],
+        rates=method["rates"],
+        time_limit=method["time_limit"],
+        workers=method["workers"] or cores,
+        cache=store,
+        progress=cores is None,
+    )
+    first = problem.periods[0]
+    say(
+        f"Network {_named(values['network'])} ({len(first.market.buses):,} bus(es)), "
+        f"wind {_named(values['scenarios'])} ({len(first.state):,} scenario(s))\n{result!r}\n"
+    )
+    result.save(folder.path)
+    if values["figure"] or (values["figure"] is None and cores is None):
+        from windint_plugin.outputs.figures.overview import draw_overview
+        from windint_plugin.outputs.figures.style import save_figure
+
+        save_figure(draw_overview(result.to_dict(), result.dispatch, 1), folder.path / FIGURE_FILE)
+    say(f"Saved in {folder.path}")
+    if values["verify"]:
+        table = result.verify(network)
+        write_csv(folder.path / VERIFICATION_FILE, table)
+        write_json(folder.path / RESULT_FILE, {**result.to_dict(), "verification": table.to_dict("records")})
+        say(f"\n{describe_verification(table)}\n")
+
+
+@lru_cache(1)
+def _store(path: str | None, max_mb: float, _command: Path) -> CurveStore:
+    """The runs of one command share their curves in memory too."""
+    return CurveStore(None if path is None else Path(path), max_mb)
+
+
+def _named(group: Settled) -> str:
+    return f"'{Path(group['path']).name if group['path'] else group['kind']}'"

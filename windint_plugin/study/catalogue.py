@@ -1,0 +1,114 @@
+"""The configuration files: the packaged ones, and the user's own studies."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import yaml
+from hydra.core.config_store import ConfigStore
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from windint_plugin.problem.errors import InputError, refuse, suggestion
+from windint_plugin.study import secrets
+from windint_plugin.study.overrides import literal, prepared_value
+from windint_plugin.study.schema import Config, key_of
+from windint_plugin.study.settled import leaves, unknown_key
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+# A wheel has both folders inside the package; a checkout has them beside it.
+_HOME = _PACKAGE if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent
+CONF, STUDIES = _HOME / "conf", _HOME / "studies"
+
+CHOSEN = "chosen"
+_SUFFIXES = (".yaml", ".yml")
+
+
+def groups() -> dict[str, dict[str, str]]:
+    """Each group's options, with the comment on the first line of their file."""
+    folders = {
+        folder.name: folder for folder in sorted(CONF.iterdir()) if folder.is_dir() and folder.name != "hydra"
+    }
+    return {
+        group: {
+            file.stem: file.read_text("utf-8").splitlines()[0][2:] for file in sorted(folder.glob("*.yaml"))
+        }
+        for group, folder in {**folders, "+study": STUDIES}.items()
+    }
+
+
+def _examples(*, _root_: DictConfig) -> str:
+    """The options of `scenarios` that bundled studies compare. The paper's suit its own networks only."""
+    chosen = str(_root_.scenarios.kind)
+    return "base,variant" if chosen == "base" and _root_.network.kind in ("two_bus", "three_bus") else chosen
+
+
+def register(study: str | None, config_dir: Path | None) -> None:
+    """Give Hydra the schema and, as the option `CHOSEN`, a study. It may build on the bundled ones."""
+    store = ConfigStore.instance()
+    store.store(name="schema", node=Config)
+    OmegaConf.register_new_resolver("examples", _examples, replace=True)
+    if config_dir is not None:
+        for file in CONF.glob("*/*.yaml"):
+            if (own := config_dir / file.relative_to(CONF)).is_file() and not own.samefile(file):
+                raise InputError(f"'{own}' would lose to the packaged option of that name. Rename it.")
+    if study is not None:
+        path = _find(study, [Path.cwd()] if config_dir is None else [config_dir, Path.cwd()])
+        for name, file in [*((file.stem, file) for file in STUDIES.glob("*.yaml")), (CHOSEN, path)]:
+            store.store(group="study", name=name, node=_load(file), package="_global_")
+
+
+def _find(study: str, own: Sequence[Path]) -> Path:
+    """A path, or a name. The user's own folders come before the bundled studies."""
+    if study.endswith(_SUFFIXES) and Path(study).expanduser().is_file():
+        return Path(study).expanduser()
+    folders = [*(folder / inner for folder in own for inner in ("studies", "study", ".")), STUDIES]
+    for folder in folders:
+        for suffix in _SUFFIXES:
+            if (file := folder / f"{study}{suffix}").is_file():
+                return file
+    if "," in study:
+        raise InputError(f"One command runs one study, not '{study}'. Run them one after the other.")
+    known = dict.fromkeys(file.stem for folder in folders for file in sorted(folder.glob("*.yaml")))
+    raise InputError(f"There is no study '{study}'. {suggestion(study, known)}")
+
+
+def _load(file: Path) -> DictConfig:
+    try:
+        tree = yaml.compose(file.read_bytes(), yaml.SafeLoader)
+        if not isinstance(tree, yaml.MappingNode):
+            raise InputError(f"'{file}' is no study: expected keys with values.")
+        _keep_text(tree, "")
+        study = OmegaConf.create(yaml.serialize(tree))
+    except (OSError, yaml.YAMLError, OmegaConfBaseException) as error:
+        mark = getattr(error, "problem_mark", None)
+        cause = f"line {mark.line + 1}: {error.problem}" if mark else str(error).splitlines()[0]  # type: ignore[union-attr]
+        raise InputError(f"The study '{file}' cannot be read: {cause}") from error
+    assert isinstance(study, DictConfig)
+    own: Any = OmegaConf.to_container(study)
+    params = ((own.pop("hydra", None) or {}).get("sweeper") or {}).get("params") or {}
+    paths = [path for path, _ in leaves(own) if path != "defaults"]
+    refuse([f"In '{file}': {unknown_key(path)}" for path in paths if not key_of(path)], "The study")
+    if params:
+        study.hydra.mode = "MULTIRUN"
+    study.name = own.get("name") or literal(file.stem)
+    return study
+
+
+def _keep_text(node: yaml.Node, path: str) -> None:
+    """Mark names as text before YAML reads 010 as 8 or NO as false."""
+    swept = path.removeprefix("hydra.sweeper.params.")
+    if isinstance(node, yaml.MappingNode):
+        for name, value in node.value:
+            name.tag = "tag:yaml.org,2002:str"
+            _keep_text(value, f"{path}.{name.value}".removeprefix("."))
+    elif isinstance(node, yaml.ScalarNode) and (swept != path or not node.tag.endswith(":null")):
+        key = key_of(path)
+        if swept != path:
+            node.value = prepared_value(swept.lstrip("+"), node.value, sweeps=True)
+        elif path == "tracking.uri":
+            node.value = secrets.stowed(node.value)
+        if swept != path or (key and key.is_text):
+            node.tag, node.style = "tag:yaml.org,2002:str", '"'

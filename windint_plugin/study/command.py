@@ -1,0 +1,122 @@
+"""The command line. Nothing here imports PyPSA, Pyomo or MLflow, so help and errors come at once."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Sequence
+from importlib.util import find_spec
+from itertools import pairwise
+from pathlib import Path
+
+import hydra
+from hydra.errors import HydraException, MissingConfigException
+from omegaconf.errors import OmegaConfBaseException
+
+from windint_plugin import __version__
+from windint_plugin.problem.errors import InputError, WindintError, missing_extra, suggestion
+from windint_plugin.problem.limits import usable_cores
+from windint_plugin.study import catalogue, overrides, secrets, sweeps
+from windint_plugin.study.hooks import Refusal
+from windint_plugin.study.job import cause_of, run_job, silence_libraries
+from windint_plugin.study.reference import help_text
+
+_TAKE_A_VALUE = {"--cfg", "-c", "--package", "-p", "--config-dir", "-cd", "--info", "-i"}
+_REPLACE_THE_CONFIG = {"--config-path", "-cp", "--config-name", "-cn", "--experimental-rerun"}
+_LAUNCHERS = {"joblib": "joblib", "submitit_local": "slurm", "submitit_slurm": "slurm", "slurm": "slurm"}
+_PLUGINS = {"joblib": "hydra_plugins.hydra_joblib_launcher", "slurm": "hydra_plugins.hydra_submitit_launcher"}
+
+
+def main(arguments: Sequence[str]) -> int:
+    """The exit code: 0 if every run gave a result, 130 after Ctrl-C, and else 1."""
+    if {"-h", "--help", "--version"} & set(arguments):
+        print(__version__ if "--version" in arguments else help_text())
+        return 0
+    silence_libraries()
+    code = 0
+    for step in (lambda: _run(arguments), sweeps.end):
+        try:
+            step()
+        except KeyboardInterrupt:
+            print("Interrupted. Finished runs are kept, and traced curves are in the cache.", file=sys.stderr)
+            code = 130
+        except (Exception, Refusal) as error:
+            sys.stdout.flush()
+            print(f"Error: {secrets.masked(_message(error))}", file=sys.stderr)
+            code = code or 1
+    return code
+
+
+def _run(arguments: Sequence[str]) -> None:
+    if arguments[:1] == ["--log"]:
+        from windint_plugin.study.late import log_later
+
+        log_later(arguments[1:])
+        return
+    hydra_arguments = _hydra_arguments(arguments)
+    kept = sys.argv, os.environ.get("HYDRA_FULL_ERROR")
+    # Hydra reads the process's arguments, and passes errors on only with this variable.
+    sys.argv, os.environ["HYDRA_FULL_ERROR"] = ["windint_plugin", *hydra_arguments], "1"
+    try:
+        hydra.main(str(catalogue.CONF), "config", "1.3")(run_job)()
+    finally:
+        sys.argv, os.environ["HYDRA_FULL_ERROR"] = kept[0], kept[1] or ""
+
+
+def _hydra_arguments(arguments: Sequence[str]) -> list[str]:
+    """Flags and overrides may come in any order; Hydra wants the overrides together."""
+    flags: list[str] = []
+    given: list[str] = []
+    for argument in arguments:
+        name, _, value = argument.partition("=")
+        if name in _REPLACE_THE_CONFIG:
+            raise InputError(f"{name} is not taken. To run a file of settings, use +study=FILE.")
+        if argument.startswith("-"):
+            flags += [name, value] if value else [name]
+        elif (
+            flags
+            and flags[-1] in _TAKE_A_VALUE
+            and (flags[-1] in ("--config-dir", "-cd") or "=" not in argument)
+        ):
+            flags.append(argument)
+        else:
+            given.append(argument)
+    values = [overrides.parts(override)[1:] for override in given]
+    studies = [overrides.unquoted(value or "") for key, value in values if key == "study"]
+    config_dir = next((Path(b) for a, b in pairwise(flags) if a in ("--config-dir", "-cd")), None)
+    catalogue.register(",".join(studies) if studies else None, config_dir)
+    is_sweep = bool(studies or {"-m", "--multirun"} & set(flags))
+    prepared = [
+        f"+study={catalogue.CHOSEN}" if key == "study" else overrides.prepared(override, sweeps=is_sweep)
+        for override, (key, _) in zip(given, values, strict=True)
+    ]
+    return [*prepared, *_for_launcher(dict(values)), *flags]
+
+
+def _for_launcher(values: dict[str, str | None]) -> list[str]:
+    launcher = values.get("hydra/launcher") or ""
+    extra = _LAUNCHERS.get(launcher)
+    if extra and not (find_spec("hydra_plugins") and find_spec(_PLUGINS[extra])):
+        raise missing_extra(f"hydra/launcher={launcher}", extra)
+    if launcher == "submitit_local" and "hydra.sweeper.max_batch_size" not in values:
+        return [f"hydra.sweeper.max_batch_size={usable_cores()}"]  # it would start all runs at once
+    return []
+
+
+def _message(error: BaseException) -> str:
+    """Hydra's errors take several lines, of which the first and its cause say it all."""
+    error = error.args[0] if isinstance(error, Refusal) else error
+    if isinstance(error, MissingConfigException) and error.options and error.missing_cfg_file:
+        group, _, option = error.missing_cfg_file.rpartition("/")
+        return f"{group} has no option '{option}'. {suggestion(option, error.options)}"
+    if isinstance(error, WindintError) or not isinstance(error, HydraException | OmegaConfBaseException):
+        return cause_of(error)
+    first = str(error).strip().splitlines()[0].rstrip(".")
+    if first.startswith("Ambiguous value"):
+        return f"{first}. Add -m to sweep over the values, or write a list by period as key=[a,b]."
+    if override := getattr(error, "override", None):
+        return f"The override '{override}' cannot be read: {first}."
+    cause = error.__cause__ or error.__context__ or error
+    where = f" in {key}" if (key := getattr(cause, "full_key", None)) else ""
+    reason = str(cause).strip().splitlines()[0].rstrip(".")
+    return f"{first}." if not where else f"Wrong value{where}: {reason}."

@@ -1,0 +1,104 @@
+"""One run: from its configuration to its folder, to MLflow and to the terminal."""
+
+from __future__ import annotations
+
+import logging
+import os
+import time
+import traceback
+import warnings
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from hydra.core.hydra_config import HydraConfig
+from hydra.types import RunMode
+from omegaconf import DictConfig
+
+from windint_plugin.problem.errors import WindintError
+from windint_plugin.problem.limits import usable_cores
+from windint_plugin.study import secrets, settled, sweeps
+from windint_plugin.study.folders import ERROR_FILE, RunFolder
+from windint_plugin.study.hooks import past_hydra
+from windint_plugin.study.tracking import Tracker, TrackingError
+
+
+def silence_libraries() -> None:
+    """Workers of a parallel launcher start afresh, so each run does this too."""
+    os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
+    logging.disable(logging.CRITICAL)
+    warnings.simplefilter("ignore")
+
+
+def cause_of(error: BaseException) -> str:
+    if isinstance(error, WindintError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "The memory ran out. Use fewer scenarios, snapshots or workers."
+    if isinstance(error, OSError) and error.filename:
+        return f"'{error.filename}' cannot be used: {error.strerror}."
+    return f"Unexpected {type(error).__name__}: {(str(error).strip().splitlines() or [''])[0]}"
+
+
+def run_job(config: DictConfig) -> None:
+    """Hydra's task."""
+    silence_libraries()
+    hydra = HydraConfig.get()
+    folder, home = RunFolder(Path(hydra.runtime.output_dir)), Path(hydra.runtime.cwd)
+    if hydra.mode == RunMode.MULTIRUN:
+        _in_sweep(settled.plain(config), folder, home, hydra)
+    else:
+        with past_hydra():
+            _alone(settled.plain(config), folder, home)
+
+
+def _in_sweep(values: settled.Settled, folder: RunFolder, home: Path, hydra: Any) -> None:
+    """A failure is recorded and not raised, so that the other runs go on."""
+    sweep = sweeps.read(home / hydra.sweep.dir)
+    place = {"sweep": sweep.started, "number": hydra.job.num, "varied": sweep.values_in(hydra.overrides.task)}
+    _attempt(values, folder, home, place, _cores_per_run(hydra.launcher))
+    with suppress(TrackingError):  # the sweep's end tries again, and reports it
+        if tracker := Tracker.of(values["tracking"], home):
+            tracker.log_run(folder, tracker.parent_of(sweep))
+
+
+def _alone(values: settled.Settled, folder: RunFolder, home: Path) -> None:
+    cause = _attempt(values, folder, home, {}, None)
+    try:
+        if tracker := Tracker.of(values["tracking"], home):
+            tracker.log_run(folder)
+    except TrackingError as error:
+        if cause is None:
+            raise error.with_way_out(folder.path) from error
+    if cause is not None:
+        raise WindintError(cause)
+    if tracker:
+        print(tracker.how_to_open())
+
+
+def _cores_per_run(launcher: DictConfig) -> int:
+    """Runs that go on side by side share the cores."""
+    if "n_jobs" in launcher:
+        return max(1, usable_cores() // launcher.n_jobs)
+    return int(launcher.cpus_per_task or 1) if "cpus_per_task" in launcher else usable_cores()
+
+
+def _attempt(
+    values: settled.Settled, folder: RunFolder, home: Path, place: dict[str, Any], cores: int | None
+) -> str | None:
+    """Run, write down how it went, and return the cause of a failure. `cores` is None outside a sweep."""
+    started, cause = time.time(), None
+    try:
+        folder.begin()
+        settled.check(values)
+        notes = settled.settle(values, home)
+        from windint_plugin.study.answer import answer
+
+        answer(values, notes, folder, cores)
+    except Exception as error:
+        cause = secrets.masked(cause_of(error))
+        if not isinstance(error, WindintError | MemoryError | OSError):
+            (folder.path / ERROR_FILE).write_text(secrets.masked(traceback.format_exc()), "utf-8")
+            cause += f" (the traceback is in {folder.path / ERROR_FILE})"
+    folder.finish(values, {**place, "started": started, "ended": time.time(), "error": cause})
+    return cause

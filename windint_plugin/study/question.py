@@ -1,0 +1,157 @@
+"""From a settled configuration to the network and the problem. What a sweep's runs share is read once."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import fields, replace
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pypsa
+
+from windint_plugin.inputs.assembly import assemble
+from windint_plugin.inputs.examples import example_network, example_scenarios
+from windint_plugin.inputs.network_files import read_network
+from windint_plugin.inputs.networks.grid import Grid, GridOptions, read_grid
+from windint_plugin.inputs.question import Site, Terms
+from windint_plugin.inputs.tables import read_wind
+from windint_plugin.inputs.weibull import weibull_scenarios
+from windint_plugin.problem.errors import InputError, suggestion
+from windint_plugin.problem.problem import Problem
+from windint_plugin.study.folders import sha256
+from windint_plugin.study.schema import FILES
+from windint_plugin.study.settled import PRICED_BY, Settled, is_priced
+
+
+def network_and_grid(values: Settled) -> tuple[pypsa.Network, Grid]:
+    _pin(values, "network")
+    return _network_and_grid(json.dumps(values["network"]))
+
+
+def problem_of(values: Settled, grid: Grid) -> Problem:
+    periods = values["periods"]
+    terms = Terms(
+        confidence=values["risk"]["confidence"],
+        credit_probability=values["tax_credit"]["probability"],
+        period_count=periods["count"],
+        period_hours=periods["hours"],
+        demand_scale=periods["demand_scale"],
+        demand_growth=periods["demand_growth"],
+        offer_scale=periods["offer_scale"],
+        objective=values["investment"]["objective"],
+        queue=values["connection"]["queue"],
+    )
+    problem, scenarios = assemble(grid, _sites(values), terms), values["scenarios"]
+    if scenarios["kind"] != "weibull" and scenarios["count"] is not None:
+        return _sampled(problem, scenarios["count"], scenarios["seed"])
+    return problem
+
+
+def _pin(values: Settled, group: str) -> None:
+    """Note the file's hash, which must be the one that is set, if any. A missing file is left to its reader."""
+    own = values[group]
+    if own["path"] is not None and Path(own["path"]).exists():
+        found = sha256(Path(own["path"]))
+        if own["sha256"] not in (None, found):
+            raise InputError(
+                f"'{own['path']}' is not the file that {group}.sha256 names. To use it, set {group}.sha256=null."
+            )
+        own["sha256"] = found
+
+
+@lru_cache(1)
+def _network_and_grid(settings: str) -> tuple[pypsa.Network, Grid]:
+    own = json.loads(settings)
+    network = read_network(own["path"]) if own["kind"] == "file" else example_network(own["kind"])
+    if own["line_mw"] is not None:
+        _resize(network, own["line"], own["line_mw"])
+    return network, read_grid(
+        network, GridOptions(**{item.name: own[item.name] for item in fields(GridOptions)})
+    )
+
+
+def _resize(network: pypsa.Network, name: str, capacity_mw: float) -> None:
+    known: list[str] = []
+    for component, nominal in (("Line", "s_nom"), ("Link", "p_nom")):
+        static = network.c[component].static
+        names = static.index.get_level_values("name")
+        if name in names:
+            static.loc[names == name, [nominal, f"{nominal}_opt"]] = capacity_mw
+            static.loc[names == name, f"{nominal}_extendable"] = False
+            return
+        known += list(names)
+    raise InputError(f"network.line '{name}' is no line or link. {suggestion(name, known) if known else ''}")
+
+
+@lru_cache(2)
+def _wind(settings: str, columns: tuple[str, ...], _curve_hash: str | None) -> pd.DataFrame:
+    own = {name: value for name, value in json.loads(settings).items() if value is not None}
+    kind = own.pop("kind")
+    if kind == "weibull":
+        return weibull_scenarios(**{name: value for name, value in own.items() if value != []})
+    if kind not in FILES:
+        return example_scenarios(kind)
+    options = {name: value for name, value in own.items() if name not in ("count", "seed", "sha256")}
+    return read_wind(kind=kind, extra_columns=columns, **options)
+
+
+def _sites(values: Settled) -> list[Site]:
+    shared = {
+        **values["site"],
+        **{name: value for name, value in values["investment"].items() if name != "objective"},
+        **values["plan"],
+        "tax_credit": values["tax_credit"]["per_mwh"],
+        "wind_share": values["allocation"]["wind_share"],
+    }
+    entries = {
+        name: {key: value for key, value in entry.items() if value is not None}
+        for name, entry in values["sites"].items()
+        if values["connection"]["only"] in (None, name)
+    } or {shared["name"]: {}}
+    _pin(values, "scenarios")
+    scenarios = dict(values["scenarios"])
+    own_columns = [entry.get("column") for entry in entries.values() if "wind_mw" not in entry]
+    if scenarios["column"] is None and own_columns and None not in own_columns:
+        scenarios["column"] = own_columns[0]  # the file need not have a column that no site uses
+    columns = tuple(name for name in dict.fromkeys(own_columns) if name not in (None, scenarios["column"]))
+    curve = Path(scenarios["turbine"] or "")
+    table = _wind(json.dumps(scenarios), columns, sha256(curve) if curve.is_file() else None)
+    sites = []
+    for name, entry in entries.items():
+        inherited = {key: None if key in PRICED_BY and is_priced(entry) else v for key, v in shared.items()}
+        if inherited["overnight_cost_per_mw_km"] is None and shared["overnight_cost_per_mw_km"] is not None:
+            if "overnight_cost_per_mw_km" not in entry:
+                inherited |= dict.fromkeys(("length_km", "discount_rate", "years"))
+        wind = _own_wind(table, columns, name, entry)
+        own = {key: value for key, value in entry.items() if key not in ("wind_mw", "column", "wind_scale")}
+        sites.append(Site(**{**inherited, **own, "name": name, "wind": wind}))
+    return sites
+
+
+def _own_wind(
+    table: pd.DataFrame, columns: tuple[str, ...], name: str, entry: dict[str, Any]
+) -> pd.DataFrame:
+    wind = entry.get("wind_mw", table[entry["column"] if entry.get("column") in columns else "wind_mw"])
+    if np.ndim(wind) and len(wind) != len(table):
+        raise InputError(
+            f"sites.{name}.wind_mw has {len(wind):,} values for {len(table):,} scenarios. Give one for each, "
+            f"or set it to null and use sites.{name}.column or sites.{name}.wind_scale."
+        )
+    return table.drop(columns=list(columns)).assign(
+        wind_mw=np.asarray(wind, float) * entry.get("wind_scale", 1)
+    )
+
+
+def _sampled(problem: Problem, count: int, seed: int) -> Problem:
+    """Each scenario weighs as often as it is drawn. Periods that are alike get the same draw."""
+    periods = tuple(
+        replace(
+            period, probability=np.random.default_rng(seed).multinomial(count, period.probability) / count
+        )
+        for period in problem.periods
+    )
+    note = f"The scenarios are weighed by a random sample of {count:,} (scenarios.count)."
+    return replace(problem, periods=periods, notes=(*problem.notes, note))

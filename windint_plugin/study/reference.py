@@ -1,0 +1,82 @@
+"""--help and the manual's configuration reference, both made from the schema and the files."""
+
+from __future__ import annotations
+
+import json
+
+from windint_plugin.problem.limits import Range
+from windint_plugin.study import catalogue
+from windint_plugin.study.schema import KEYS, Key
+
+_USAGE = """\
+How much of a remote wind site can the market take, if the wind has to pay for its own line?
+
+  python -m windint_plugin                               the paper's base case
+  python -m windint_plugin +study=risk_sweep -m          a bundled study, or your own file
+  python -m windint_plugin risk.confidence=0,0.2,0.4 -m  a sweep of your own
+  python -m windint_plugin network=file network.path=grid.nc site.bus=309 \\
+      scenarios=timeseries scenarios.path=wind.csv investment.cost_per_mw=40000
+
+  -m                  run each combination of the values between commas
+  --cfg job           show the configuration, and run nothing
+  --config-dir DIR    also look there for studies and options
+  --log FOLDER [tracking.uri=URI] [tracking.experiment=NAME]
+                      log a finished run or sweep to MLflow
+"""
+
+_INTRODUCTION = """\
+# Configuration
+
+<!-- Made from the schema: python -m windint_plugin.study.reference > docs/configuration.md -->
+
+Choose an option of a group with `group=option`, and set a key with `section.key=value`. Any key can be set whichever
+option is chosen. A key marked *by period* takes a number, or a list with one per payback period, such as
+`'investment.cost_per_mw=[50000,40000]'`. Each entry of `sites` takes from the other sections what it leaves null;
+one that sets a cost of its own takes none of `cost_per_mw`, `fixed_cost`, `cost_curve` or `overnight_cost_per_mw_km`.
+
+Names and paths are read as text: `site.bus=007` is the bus `007`. In a sweep, quote a name that holds a comma, as in
+`"site.bus='A, north',B"`. Money is written as $, and may be any one currency.
+"""
+
+
+def _shown(path: str) -> bool:
+    return not path.endswith(".kind")
+
+
+def help_text() -> str:
+    lines = [_USAGE, "Groups (group=option)"]
+    lines += [f"  {group:<11} {', '.join(options)}" for group, options in catalogue.groups().items()]
+    lines += ["", "Keys (key=value; docs/configuration.md has their ranges and defaults)"]
+    lines += [f"  {path:<37} {key.meaning.replace('`', '')}" for path, key in KEYS.items() if _shown(path)]
+    return "\n".join(lines)
+
+
+def _values(key: Key, path: str) -> str:
+    if isinstance(key.allowed, Range):
+        listed = ", by period" if "scenarios." not in path and "wind_mw" not in path else ", as a list"
+        return f"{key.allowed}{listed if key.may_be_list else ''}"
+    return ", ".join(f"`{word}`" for word in key.allowed or ()) or ("text" if key.is_text else "")
+
+
+def markdown() -> str:
+    lines = [_INTRODUCTION, "## Groups", "", "| Option | Meaning | Sets |", "|---|---|---|"]
+    for group, options in catalogue.groups().items():
+        for option, meaning in options.items() if group != "+study" else ():
+            text = (catalogue.CONF / group / f"{option}.yaml").read_text("utf-8").splitlines()[1:]
+            sets = [
+                line.removeprefix("  - override /scenarios@_global_.")
+                for line in text
+                if ": " in line and "kind" not in line
+            ]
+            lines.append(f"| `{group}={option}` | {meaning} | {', '.join(f'`{line}`' for line in sets)} |")
+    lines += ["", "## Keys", "", "| Key | Default | Values | Meaning |", "|---|---|---|---|"]
+    for path, key in KEYS.items():
+        if _shown(path):
+            only = f" (only {', '.join(f'`{kind}`' for kind in key.kinds)})" if key.kinds else ""
+            default = key.default if isinstance(key.default, str) else json.dumps(key.default)
+            lines.append(f"| `{path}` | `{default}` | {_values(key, path)} | {key.meaning}{only} |")
+    return "\n".join(lines)
+
+
+if __name__ == "__main__":
+    print(markdown())

@@ -1,0 +1,121 @@
+"""A sweep's beginning and end. Its runs meet only in its folder, so any launcher will do."""
+
+from __future__ import annotations
+
+import math
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import asdict, dataclass
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from omegaconf import DictConfig
+
+from windint_plugin.outputs.progress import progress_bar
+from windint_plugin.outputs.writing import write_json
+from windint_plugin.problem import limits
+from windint_plugin.problem.errors import InputError, suggestion
+from windint_plugin.study import overrides, settled
+from windint_plugin.study.folders import RUN_FILE, RunFolder, read_json
+from windint_plugin.study.schema import key_of
+
+SWEEP_FILE = "sweep.json"
+
+
+@dataclass(frozen=True)
+class Sweep:
+    path: Path
+    name: str
+    varied: list[str]
+    planned: int
+    started: float
+    summary: dict[str, Any]
+
+    def values_in(self, given: Sequence[str]) -> dict[str, Any]:
+        """The value of each varied key among a run's overrides."""
+        values = {o.key_or_group: o.value() for o in OverridesParser.create().parse_overrides(list(given))}
+        return {key: str(values[key]) if _is_name(key, values[key]) else values[key] for key in self.varied}
+
+    def runs(self) -> list[RunFolder]:
+        """Those that have ended, in their order. A folder that is used again may hold older ones."""
+        ended = [RunFolder(file.parent) for file in self.path.rglob(RUN_FILE)]
+        numbered = [(folder.about, folder) for folder in ended]
+        ours = [(about["number"], folder) for about, folder in numbered if about.get("sweep") == self.started]
+        return [folder for _, folder in sorted(ours, key=lambda pair: pair[0])]
+
+
+def _is_name(path: str, value: Any) -> bool:
+    key = key_of(path)
+    return value is not None and (key is None or key.is_text) and not isinstance(value, dict | list)
+
+
+def read(path: Path) -> Sweep:
+    content = read_json(path / SWEEP_FILE)
+    return Sweep(path, **{key: value for key, value in content.items() if key != "format_version"})
+
+
+def checked(hydra: DictConfig, values: settled.Settled) -> Sweep:
+    """The sweep that is asked for, if what all its runs share is right."""
+    params = [f"{key}={value}" for key, value in (hydra.sweeper.get("params") or {}).items()]
+    for param in params:
+        overrides.check_key(overrides.parts(param)[1])
+    sizes = {}
+    for override in OverridesParser.create().parse_overrides([*params, *hydra.overrides.task]):
+        points = override.sweep_string_iterator() if override.is_discrete_sweep() else [None]
+        sizes[override.key_or_group] = sum(1 for _ in islice(points, limits.MAX_RUNS + 1))
+    planned, varied = math.prod(sizes.values()), [key for key, size in sizes.items() if size > 1]
+    if not 0 < planned <= limits.MAX_RUNS:
+        raise InputError(f"A sweep must have from 1 to {limits.MAX_RUNS:,} runs. Check its ranges.")
+    given = {overrides.parts(override)[1] for override in hydra.overrides.task}
+    settled.check(values, [key for key in sizes if key in varied or key not in given])
+    for key in varied:
+        if key.startswith(("tracking", "summary")):
+            raise InputError(f"{key} holds for a whole sweep, and cannot be swept.")
+    if (x := values["summary"]["x"]) not in (None, *varied):
+        raise InputError(f"summary.x is '{x}', which is not swept. {suggestion(x, varied)}")
+    name = values["name"] or f"sweep of {', '.join(varied) or 'one run'}"
+    return Sweep(Path.cwd() / hydra.sweep.dir, name, varied, planned, time.time(), values["summary"])
+
+
+# Hydra has no hook for a sweep that was cut short, so the command itself ends what was begun.
+_to_end = ExitStack()
+
+
+def begin(sweep: Sweep, tracking: dict[str, Any]) -> None:
+    content = {key: value for key, value in asdict(sweep).items() if key != "path"}
+    write_json(sweep.path / SWEEP_FILE, {"format_version": 1, **content})
+    RunFolder(sweep.path).forget_logging()
+    _to_end.callback(_sum_up, sweep, tracking, Path.cwd())
+    _to_end.enter_context(_watching(sweep))
+
+
+def end() -> None:
+    _to_end.close()
+
+
+@contextmanager
+def _watching(sweep: Sweep) -> Iterator[None]:
+    """Show how many runs have ended, wherever they run."""
+    stop = threading.Event()
+
+    def follow() -> None:
+        while not stop.wait(0.5):
+            report("Runs", sum(1 for _ in sweep.path.glob(f"*/{RUN_FILE}")), sweep.planned)
+
+    with progress_bar() as report:
+        thread = threading.Thread(target=follow, daemon=True)
+        thread.start()
+        yield
+        stop.set()
+        thread.join()
+
+
+def _sum_up(sweep: Sweep, tracking: dict[str, Any], home: Path) -> None:
+    if sweep.runs():
+        from windint_plugin.study.summary import sum_up
+
+        sum_up(sweep, tracking, home)

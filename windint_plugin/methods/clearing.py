@@ -66,7 +66,7 @@ def clear(
 
 
 def sale(steps: Steps, rate: float | None, capacity_mw: float, flow_mw: Array) -> Sale:
-    """A site's flows with their prices. Where the market holds the wind back, the wind's offer is the price."""
+    """A site's flows with their prices. Where the market holds the wind back, its offer is the price."""
     curves, resource = steps.curves, steps.resource
     at = curves.point_at(steps.state, np.maximum(flow_mw - steps.mw_tolerance, steps.mw_tolerance))
     price = np.where(np.isfinite(curves.price[at]), curves.price[at], np.nan)

@@ -32,10 +32,15 @@ def conclude(
     notes = []
     if settings.rates == "offers":
         notes.append("Only offer prices were tried as rates (rates=offers). Another rate may do better.")
-    if not finished and settings.seconds_left <= 0:
+    has_no_limit = all(site.is_given for site in problem.sites) or (problem.queue and len(plans) > 1)
+    is_cut = not (finished or has_no_limit) and settings.seconds_left <= 0
+    if is_cut:
         notes.append(f"The search stopped at its time limit of {settings.time_limit:g} s.")
+    elif finished and len(plans) == 1 and not is_free and not problem.sites[0].is_given:
+        given = "rates were" if problem.sites[0].given_rates else "capacity was"
+        notes.append(f"The {given} given. No plan that keeps to this does better; another may.")
     factors = None
-    is_settled = finished or (len(plans) > 1 and settings.seconds_left > 0)
+    is_settled = finished or (len(plans) > 1 and not is_cut)
     if (
         is_settled
         and all(plan.rates is None for plan in plans)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from windint_plugin.methods.rivals import rival_sellers, rivals_of
+from windint_plugin.methods.search.ceiling import wind_ceiling
 from windint_plugin.methods.search.seller import Seller
 from windint_plugin.methods.search.wind import Found, most_wind
 from windint_plugin.methods.sellers import spans_of
@@ -27,7 +28,7 @@ _FIRST_STEP, _LAST_STEP = 0.16, 0.001
 _REFINED_STARTS = 4
 # The number of traces follows the problem's size and not the clock, so that a run can be repeated.
 _WORK, _MOST_TRACES, _LEAST_TRACES_PER_SITE = 1e8, 600, 8
-_RESPONSE_GAP = 1e-5
+_RESPONSE_GAP, _PROOF_GAP = 1e-5, 1e-7
 
 
 class _State(NamedTuple):
@@ -46,13 +47,18 @@ def given_plan(site: Project) -> Plan:
     )
 
 
-def plan_jointly(
-    problem: Problem, alone: Sequence[Sequence[Seller]], settings: Settings
-) -> tuple[tuple[Plan, ...], tuple[int, ...]]:
-    """A plan per site, and the order in which the sites win ties."""
+class Joint(NamedTuple):
+    """A plan per site, the order in which the sites win ties, and whether no plans can do better."""
+
+    plans: tuple[Plan, ...]
+    order: tuple[int, ...]
+    is_proved: bool
+
+
+def plan_jointly(problem: Problem, alone: Sequence[Sequence[Seller]], settings: Settings) -> Joint:
     search = _Search(problem, alone, settings)
     best = search.queue() if problem.queue else search.together()
-    return best.plans, best.order
+    return Joint(best.plans, best.order, search.is_best(best))
 
 
 @dataclass
@@ -71,6 +77,11 @@ class _Search:
         )
         self.budget = int(np.clip(_WORK / work, _LEAST_TRACES_PER_SITE * len(sites), _MOST_TRACES))
         self.answers: dict[tuple[object, ...], _State | None] = {}
+        self.own = [most_wind(self.alone[i], spans_of(self.problem, site)) for i, site in enumerate(sites)]
+        self.ceiling = wind_ceiling(self.problem, [found.value for found in self.own])
+
+    def is_best(self, state: _State) -> bool:
+        return state.wind >= self.ceiling * (1 - _PROOF_GAP)
 
     def has_spent(self, share: float) -> bool:
         return len(self.answers) >= share * self.budget or self.settings.seconds_left <= 0
@@ -86,9 +97,9 @@ class _Search:
         return self.answers[key]
 
     def _best_among(self, index: int, others: Sequence[Plan], order: tuple[int, ...]) -> Found | None:
-        spans = spans_of(self.problem, self.problem.sites[index])
         if not rivals_of(others, index):
-            return most_wind(self.alone[index], spans)
+            return self.own[index]
+        spans = spans_of(self.problem, self.problem.sites[index])
         sellers = rival_sellers(self.problem, index, others, order, self.settings)
         absent = [np.zeros(len(seller.steps.state)) for seller in sellers]
         if any(seller.rival_slack(flow) < 0 for seller, flow in zip(sellers, absent, strict=True)):
@@ -114,12 +125,14 @@ class _Search:
         ranked = [index for _, index in sorted(zip((-s.wind for s in singles), self.free, strict=True))]
         found = list(singles)
         for index, plan, order in self._starts(ranked):
-            if self.has_spent(0.55):
+            if self.has_spent(0.55) or any(map(self.is_best, found)):
                 break
             turn = [*(other for other in ranked if other != index), index]
             if state := self.respond_in_turn(turn, _with(self.empty.plans, index, plan), order):
                 found.append(state)
         found.sort(key=lambda state: -round(state.wind, 9))
+        if self.is_best(found[0]):
+            return found[0]
         kinds: dict[tuple[object, ...], _State] = {}
         for state in found:
             kinds.setdefault((state.order, *(plan.rates for plan in state.plans)), state)
@@ -151,7 +164,7 @@ class _Search:
         while step >= _LAST_STEP:
             before = best
             for index, share in itertools.product(self.free, (1 - step, 1 + step)):
-                if self.has_spent(1):
+                if self.has_spent(1) or self.is_best(best):
                     return best
                 if best.plans[index].rates is not None:
                     moved = _with(best.plans, index, self._resized(index, best.plans[index], share))

@@ -17,7 +17,7 @@ def solve_parametric(problem: Problem, settings: Settings) -> Solution:
     is_given = all(site.is_given for site in problem.sites)
     if len(problem.sites) > 1 and problem.objective == "profit" and not is_given:
         raise InputError(
-            "The parametric method maximises the profit of one site only. For several, use the method single_level."
+            "The parametric method maximises the profit of one site only. For several, use single_level."
         )
     alone = [lone_sellers(problem, site, settings) for site in problem.sites]
     if is_given:
@@ -25,11 +25,12 @@ def solve_parametric(problem: Problem, settings: Settings) -> Solution:
             problem, [given_plan(site) for site in problem.sites], alone, settings, finished=False
         )
     if len(problem.sites) > 1:
-        plans, order = plan_jointly(problem, alone, settings)
-        return conclude(problem, plans, alone, settings, finished=False, order=order)
+        joint = plan_jointly(problem, alone, settings)
+        return conclude(problem, joint.plans, alone, settings, finished=joint.is_proved, order=joint.order)
 
-    def is_late(_: Found) -> bool:
-        return settings.seconds_left <= 0
+    def is_late(best: Found) -> bool:
+        """The trace may have used up the time, and a first plan costs far less than that."""
+        return best.value > 0 and settings.seconds_left <= 0
 
     spans = spans_of(problem, problem.sites[0])
     if problem.objective == "profit":

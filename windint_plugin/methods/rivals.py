@@ -23,6 +23,8 @@ from windint_plugin.problem.solution import Plan
 
 # Ties between sites are broken by lowering their offers by multiples of this many tie tolerances.
 _EDGE = 100
+# The multiples are not evenly spaced, or they would cancel where 1 MW displaces 2, as on equal reactances.
+_EDGE_POWER = 1.2
 
 
 def rivals_of(plans: Sequence[Plan], index: int) -> list[int]:
@@ -42,7 +44,9 @@ class RivalSteps(Steps):
         settings: Settings,
     ) -> None:
         period, site, rivals = problem.periods[number], problem.sites[index], rivals_of(plans, index)
-        edges = {i: _EDGE * period.market.tie_tolerance * (len(order) - rank) for rank, i in enumerate(order)}
+        unit = _EDGE * period.market.tie_tolerance
+        edges = {i: unit * rank**_EDGE_POWER for rank, i in enumerate(reversed(order), 1)}
+        self._may_undercut = problem.queue
         self._edges = np.array([edges[rival] for rival in rivals])
         self.owed: list[tuple[float, float]] = []
         most, price = [], []
@@ -77,6 +81,15 @@ class RivalSteps(Steps):
         flows = self.curves.meters[:, len(METERS) :]
         displaced = (flows[self.point] - flows[self.point - 1]) / (self.end - self.start)[:, None]
         return super().prices() - self.edge - displaced @ self._edges
+
+    def candidates(self) -> Array:
+        """In a queue the order of ties is fixed, so a later site may also offer just below an earlier one."""
+        prices, worth = self.prices(), super().prices()
+        if not self._may_undercut:
+            return prices
+        tick = 10 ** np.ceil(np.log10(_EDGE * self.tolerance))
+        below = np.floor((worth - self.edge) / tick) * tick
+        return np.stack([prices, np.where(worth < prices - self.tolerance, below, prices)])
 
     @cached_property
     def _rival_curves(self) -> Curves:

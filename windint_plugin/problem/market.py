@@ -32,7 +32,7 @@ class Kind(IntEnum):
 
 @dataclass(frozen=True, eq=False)
 class Offers:
-    """Everything that the market dispatches. Each MW of an offer puts `port_gain` MW into each of its ports."""
+    """All that the market dispatches. Each MW of an offer puts `port_gain` MW into each of its ports."""
 
     names: tuple[str, ...]
     kind: Array
@@ -165,7 +165,7 @@ class Market:
 
     @cached_property
     def power_unit(self) -> float:
-        """A typical power at a bus. Tolerances are relative to it, so that the grid's size does not matter."""
+        """A typical power at a bus. Tolerances are relative to it, so the grid's size does not matter."""
         demand = self.demand_mw
         peaks = np.abs(demand.fixed)
         peaks[demand.columns] = np.abs(demand.values).max(axis=0, initial=0)

@@ -114,6 +114,8 @@ class Problem:
         faults = []
         if self.objective not in OBJECTIVES:
             faults.append(f"objective is {self.objective!r}; expected 'wind' or 'profit'.")
+        if self.queue not in (True, False):
+            faults.append(f"queue is {self.queue!r}; expected True or False.")
         if len({site.name for site in self.sites}) != len(self.sites) or not self.sites:
             faults.append("There must be at least one site, and each needs a name of its own.")
         for number, period in enumerate(self.periods, 1):

@@ -88,7 +88,7 @@ def most_profit(
 def _best_at_ends(
     seller: Seller, incomes: _Incomes, due: Line, span: Span, alive: Array
 ) -> list[tuple[int, float]]:
-    """At each end, the best rate that pays back somewhere on the span, and its bound. Strikes out the others."""
+    """At each end, the best rate that pays back somewhere on the span, and its bound. Strikes out others."""
     fixed, per_mw = incomes.tangents((span.low + span.high) / 2)
     profits = [fixed + per_mw * end - due.at(end) for end in (span.low, span.high)]
     alive &= np.maximum(*profits) >= -2 * SEARCH_SHORTFALL * due.at(span.high)
@@ -107,7 +107,7 @@ def _best_at_ends(
 def _best_capacity(
     sellers: Sequence[Seller], ks: Sequence[int], span: Span, weights: Sequence[float]
 ) -> Found | None:
-    """At given rates the profit is concave: take the smallest paying capacity past which it no longer rises."""
+    """At given rates the profit is concave: take the smallest paying line past which it no longer rises."""
     high, _, failing = largest_for_all(sellers, ks, span)
     if high is None or failing is not None:
         return None

@@ -63,12 +63,16 @@ class Steps:
         """The worth of each step, without what only breaks ties."""
         return -self._falling
 
+    def candidates(self) -> Array:
+        """The rates to try for each step, which is the last axis."""
+        return self.prices()
+
     @cached_property
     def rates(self) -> Array:
-        """The candidates: between two steps a higher rate sells the same MW. Zero serves a line that is free."""
+        """Between two steps a higher rate sells the same MW. Zero serves a line that is free."""
         most = np.zeros(len(self._taken))
         np.maximum.at(most, self.group, self.resource.wind_mw * (self.probability > 0))
-        prices = self.prices()[self.start < most[self.of_group] - self.mw_tolerance]
+        prices = self.candidates()[..., self.start < most[self.of_group] - self.mw_tolerance].ravel()
         decimals = 1 - int(np.floor(np.log10(self.tolerance)))
         return np.unique(np.concatenate([[0.0], np.maximum(prices.round(decimals), 0.0)]))
 

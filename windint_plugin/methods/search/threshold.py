@@ -40,7 +40,7 @@ def _factor_at(sellers: Sequence[Seller], dues: Sequence[Line], capacity_mw: flo
 
 
 def _best_income(seller: Seller, capacity_mw: float) -> float:
-    """The most CVaR income at any rate. A run of rates earns at most its highest times the flow at its lowest."""
+    """The most CVaR income. A run of rates earns at most its highest times the flow at its lowest."""
 
     def node(first: int, last: int) -> tuple[float, int, int]:
         return -seller.rates[last] * seller.flows(first).tail(capacity_mw).at(capacity_mw), first, last

@@ -116,7 +116,7 @@ class Bases:
         self.per_wind = np.concatenate([self.per_wind, per_wind])
 
     def pivot(self, row: Array, to_upper: Array) -> Array:
-        """One dual simplex step in each state: a basic column leaves to a bound. Tells where none can enter."""
+        """One dual simplex step in each state: a column leaves to a bound. Tells where none can enter."""
         each = np.arange(len(row))
         sign = np.where(to_upper, 1.0, -1.0)
         inverse_row = self.inverse[each, row]

@@ -59,7 +59,14 @@ def _trace(
     cost = matrices.cost(np.array([state]))[0, offers]
 
     def solve(low: float, high: float) -> _Point:
-        optimum = solver.solve(np.array([low]), np.array([high]), np.array([floor]))
+        try:
+            optimum = solver.solve(np.array([low]), np.array([high]), np.array([floor]))
+        except NoDispatchError:
+            if high == 0:
+                raise
+            raise SolverError(
+                f"HiGHS lost the feasible dispatch of '{matrices.market.states[state]}', so there is no plan."
+            ) from None
         return _Point(
             optimum.values[0, site], floor - optimum.reduced_costs[0, site], optimum.values[0, offers]
         )

@@ -99,8 +99,9 @@ class Layout:
             return np.ones(len(self.state))
         if self.is_crossed:
             raise InputError(
-                f"The scenarios set the demand, but the network has {len(self.stage.probability):,} snapshots with "
-                "their own. Give a wind series on those snapshots (scenarios=timeseries), or wind without demand."
+                f"The scenarios set the demand, but the network has {len(self.stage.probability):,} "
+                "snapshots with their own. Give a wind series on those snapshots (scenarios=timeseries), "
+                "or wind without demand."
             )
         loads = self.stage.market.demand_mw
         total = loads.summed(np.zeros(len(loads), int), 1).at(self.state)[:, 0]

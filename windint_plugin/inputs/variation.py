@@ -40,9 +40,8 @@ def check_carriers(stages: tuple[Stage, ...], offer_scale: Mapping[str, object])
         if kind == Kind.GENERATOR
     }
     for name in set(offer_scale) - carriers - {ALL_CARRIERS}:
-        raise InputError(
-            f"offer_scale names '{name}', which no generator has as carrier. {suggestion(name, sorted(carriers))}"
-        )
+        hint = suggestion(name, sorted(carriers))
+        raise InputError(f"offer_scale names '{name}', which no generator has as carrier. {hint}")
 
 
 def with_loads_scaled(market: Market, state: Array, scale: Array) -> tuple[Market, Array]:

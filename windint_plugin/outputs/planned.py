@@ -21,6 +21,8 @@ from windint_plugin.problem.profile import Array
 
 # The new line is radial, so its impedance moves no flow.
 _OHMS = 0.1
+# PyPSA builds its objective scenario by scenario, which takes minutes for thousands.
+_MOST_SCENARIOS = 200
 
 
 class Planned(NamedTuple):
@@ -47,12 +49,8 @@ def planned_network(
     with quiet_pypsa():
         network = copy_of(network)
         rows = {site["name"]: dispatch[dispatch["site"] == site["name"]] for site in record["sites"]}
-        states = len(network.snapshots) * max(len(network.scenarios), 1)
-        first = next(iter(rows.values()))
-        if np.array_equal(np.sort(first["snapshot"]), np.arange(states)):
-            rows = {name: own.sort_values("snapshot") for name, own in rows.items()}
-        else:
-            _take_scenarios(network, first, record)
+        order = _make_room(network, next(iter(rows.values())), record)
+        rows = {name: own.iloc[order] for name, own in rows.items()}
         first = next(iter(rows.values()))
         periods = first["period"].to_numpy()[: len(network.snapshots)] - 1
         edits.fix_capacities(network, origin["capacities"])
@@ -60,12 +58,9 @@ def planned_network(
         _scale_offers(network, origin["offer_scale"], periods)
         if origin["value_of_lost_load"][0] is not None:
             edits.add_shedding(network, np.array(origin["value_of_lost_load"])[periods].tolist())
-        generators = {
-            site["name"]: _add_site(network, site, rows[site["name"]])
-            for site in record["sites"]
-            if site["rates"] is not None
-        }
-        _add_carriers(network, ["wind", edits.SHEDDING])
+        built = [site for site in record["sites"] if site["rates"] is not None]
+        carrier = edits.add_carrier(network, "remote wind") if built else ""
+        generators = {site["name"]: _add_site(network, site, rows[site["name"]], carrier) for site in built}
     return Planned(network, generators, rows)
 
 
@@ -86,16 +81,46 @@ def _check_same(record: Record, network: pypsa.Network) -> None:
             raise InputError(f"The plan's bus '{site['bus']}' is not there. {suggestion(site['bus'], buses)}")
 
 
-def _take_scenarios(network: pypsa.Network, rows: pd.DataFrame, record: Record) -> None:
+def _make_room(network: pypsa.Network, rows: pd.DataFrame, record: Record) -> Array:
+    """Give the network a place for each of the plan's scenarios, and return their order there."""
+    state, count = rows["snapshot"].to_numpy(), len(network.snapshots)
+    if len(state) == count * max(len(network.scenarios), 1):
+        return np.argsort(state)
+    if couples_hours(network):
+        return _as_scenarios(network, rows)
+    order = np.argsort(state // count, kind="stable")
+    _as_snapshots(network, rows.iloc[order], record)
+    return order
+
+
+def _as_scenarios(network: pypsa.Network, rows: pd.DataFrame) -> Array:
+    """Coupled snapshots must stay together, so each repetition of them becomes a PyPSA scenario."""
+    repetition = rows.groupby("snapshot").cumcount().to_numpy()
+    count = repetition.max() + 1
+    has_curves = any(len(curves.columns) for t in network.components for curves in t.piecewise.values())
+    for fails, cause in (
+        (network.has_scenarios, "the network has scenarios already"),
+        (has_curves, "PyPSA allows none beside piecewise costs"),
+        (count * len(network.snapshots) != len(rows), "their number differs between investment periods"),
+        (count > _MOST_SCENARIOS, f"{count:,} are too many (at most {_MOST_SCENARIOS})"),
+    ):
+        if fails:
+            raise InputError(
+                "Storage, ramps, commitment or caps couple the network's snapshots, so the plan's scenarios "
+                f"would have to become PyPSA scenarios, but {cause}. Plan with a wind series on the "
+                "snapshots, and a credit that is certain."
+            )
+    weights = np.bincount(repetition, rows["probability"].to_numpy())
+    network.set_scenarios({str(number): weight / weights.sum() for number, weight in enumerate(weights, 1)})
+    return np.lexsort((rows["snapshot"].to_numpy(), repetition))
+
+
+def _as_snapshots(network: pypsa.Network, rows: pd.DataFrame, record: Record) -> None:
     """Make each scenario a snapshot, with the data of the snapshot that it came from."""
-    if network.has_scenarios or couples_hours(network):
-        raise InputError(
-            "The plan's scenarios are not the network's snapshots, and cannot take their place in a network "
-            "with storage, ramps, caps or scenarios of its own. Plan with a wind series on the snapshots, "
-            "and a credit that is certain."
-        )
+    probability = rows["probability"].to_numpy().reshape(max(len(network.scenarios), 1), -1).sum(axis=0)
+    rows = rows.iloc[: len(probability)]
     source, periods = rows["snapshot"].to_numpy(), rows["period"].to_numpy() - 1
-    snapshots = pd.Index(rows["scenario"].to_numpy(), name="snapshot")
+    snapshots = pd.Index(rows.groupby("period").cumcount().to_numpy() + 1, name="snapshot")
     if network.has_investment_periods:
         years = np.array(record["origin"]["investment_periods"])[periods]
         snapshots = pd.MultiIndex.from_arrays([years, snapshots], names=["period", "timestep"])
@@ -114,7 +139,7 @@ def _take_scenarios(network: pypsa.Network, rows: pd.DataFrame, record: Record) 
         table.dynamic[attribute] = frame.set_axis(network.snapshots)
     hours = np.array([period["hours"] for period in record["periods"]])[periods]
     for column in network.snapshot_weightings:
-        network.snapshot_weightings[column] = hours * rows["probability"].to_numpy()
+        network.snapshot_weightings[column] = hours * probability
     if network.has_investment_periods:
         network.investment_period_weightings = period_weights
 
@@ -154,7 +179,7 @@ def _scale_offers(network: pypsa.Network, scales: Sequence[dict[str, float]], pe
         curves[name, "marginal_cost"] *= factors[name].iloc[0]
 
 
-def _add_site(network: pypsa.Network, site: Record, rows: pd.DataFrame) -> str:
+def _add_site(network: pypsa.Network, site: Record, rows: pd.DataFrame, carrier: str) -> str:
     """Add a bus, the line and the wind. The offer lies just below the rate, so that the wind wins ties."""
     taken = [
         name for kind in ("Bus", "Line", "Generator") for name in network.c[kind].static.index.unique("name")
@@ -173,7 +198,7 @@ def _add_site(network: pypsa.Network, site: Record, rows: pd.DataFrame) -> str:
         carrier=bus["carrier"],
     )
     peak = float(rows["available_wind_mw"].max()) or 1.0
-    network.add("Generator", name, bus=name, p_nom=peak, carrier="wind")
+    network.add("Generator", name, bus=name, p_nom=peak, carrier=carrier)
     offers = np.array([own["rate"] - own["tie_margin"] for own in site["periods"]])[rows["period"] - 1]
     for component, attribute, values in (
         ("Line", "s_max_pu", rows["line_share"]),
@@ -182,13 +207,3 @@ def _add_site(network: pypsa.Network, site: Record, rows: pd.DataFrame) -> str:
     ):
         edits.set_series(network, component, attribute, _by_snapshot(network, name, values.to_numpy()))
     return name
-
-
-def _add_carriers(network: pypsa.Network, carriers: Sequence[str]) -> None:
-    used, known = (
-        set(network.c["Generator"].static["carrier"]),
-        network.c["Carrier"].static.index.unique("name"),
-    )
-    for carrier in carriers:
-        if carrier in used and carrier not in known:
-            network.add("Carrier", carrier)

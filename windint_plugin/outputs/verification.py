@@ -9,15 +9,18 @@ import pypsa
 from windint_plugin.inputs.networks import edits
 from windint_plugin.inputs.networks.coupling import couples_hours
 from windint_plugin.inputs.networks.view import DISPATCHED
+from windint_plugin.outputs import quadratic
 from windint_plugin.outputs.planned import Planned, planned_network
 from windint_plugin.outputs.record import Record
 from windint_plugin.outputs.report import columns
+from windint_plugin.problem.errors import SolverError
 from windint_plugin.problem.profile import Array
 from windint_plugin.problem.risk import covers, cvar
 
 # Hours that are not coupled are cleared a few at a time, which bounds PyPSA's memory.
-_ASSET_HOURS_PER_LP = 250_000
-_ASSET_HOURS_PER_QP = 2_000
+_ASSET_HOURS_PER_SOLVE = 250_000
+# HiGHS may cycle on a quadratic programme without end.
+_QP_ITERATIONS = 100_000
 # PyPSA's flows are right to its solver's tolerances only.
 _SHORTFALL = 1e-5
 
@@ -65,22 +68,49 @@ def _clear(planned: Planned) -> dict[str, Array]:
     network = planned.network
     if not planned.generators:
         return {}
-    size = len(network.snapshots)
+    names, size = list(planned.generators.values()), len(network.snapshots)
+    solve = _output
     if not couples_hours(network):
-        # A snapshot of little weight would be cleared no better than the solver's tolerance.
-        network.snapshot_weightings["objective"] = 1.0
+        _weigh_equally(network)
+        solve = quadratic.generator_output if _is_quadratic(network) else _output
         if not (network.has_investment_periods or network.has_scenarios):
             assets = sum(len(network.c[kind].static) for kind in (*DISPATCHED, "Line", "Transformer"))
-            size = max(1, (_ASSET_HOURS_PER_QP if _is_quadratic(network) else _ASSET_HOURS_PER_LP) // assets)
-    for start in range(0, len(network.snapshots), size):
-        edits.optimize(
-            network, "clear the planned network", snapshots=network.snapshots[start : start + size]
-        )
-    output = network.c["Generator"].dynamic["p"]
+            size = max(1, _ASSET_HOURS_PER_SOLVE // assets)
+    snapshots = network.snapshots
+    parts = [solve(network, snapshots[at : at + size], names) for at in range(0, len(snapshots), size)]
     return {
-        site: np.concatenate([output[key] for key in [(s, name) for s in network.scenarios] or [name]])
-        for site, name in planned.generators.items()
+        site: np.hstack(own).ravel()
+        for site, own in zip(planned.generators, zip(*parts, strict=True), strict=True)
     }
+
+
+def _weigh_equally(network: pypsa.Network) -> None:
+    """A snapshot of little weight would be cleared no better than the solver's tolerance."""
+    network.snapshot_weightings["objective"] = float(max(len(network.scenarios), 1))
+    if network.has_investment_periods:
+        network.investment_period_weightings["objective"] = 1.0
+    if network.has_scenarios:
+        network.scenario_weightings["weight"] = 1 / len(network.scenarios)
+    if network.has_risk_preference:
+        network._risk_preference = None  # PyPSA has no public way to unset it
+
+
+def _output(network: pypsa.Network, snapshots: pd.Index, names: list[str]) -> list[Array]:
+    """The output of each named generator in `n.optimize()`, by network scenario and snapshot."""
+    options = {"qp_iteration_limit": _QP_ITERATIONS} if _is_quadratic(network) else {}
+    try:
+        edits.optimize(network, "clear the planned network", snapshots=snapshots, **options)
+    except SolverError as error:
+        if not options:
+            raise
+        raise SolverError(
+            f"{error} HiGHS solves quadratic costs only without commitment, and over few coupled snapshots. "
+            "Solve result.add_to(network) with another solver."
+        ) from error
+    output = network.c["Generator"].dynamic["p"].loc[snapshots]
+    return [
+        np.array([output[key] for key in [(s, name) for s in network.scenarios] or [name]]) for name in names
+    ]
 
 
 def _compare(record: Record, site: Record, number: int, rows: pd.DataFrame) -> Record:

@@ -12,12 +12,14 @@ from windint_plugin.problem.errors import some
 
 _LABELS = "name type carrier active bus control q_set"
 _INVESTMENT = "capital_cost overnight_cost discount_rate fom_cost build_year lifetime length terrain_factor"
-_COMMITMENT = """committable start_up_cost shut_down_cost stand_by_cost min_up_time min_down_time up_time_before
-    down_time_before ramp_limit_up ramp_limit_down ramp_limit_start_up ramp_limit_shut_down p_init"""
+_COMMITMENT = """committable start_up_cost shut_down_cost stand_by_cost min_up_time min_down_time
+    up_time_before down_time_before ramp_limit_up ramp_limit_down ramp_limit_start_up ramp_limit_shut_down
+    p_init"""
 # These act only together with `maintainable` or `delay`, which are refused.
 _DORMANT = "maintenance_duration maintenance_pu maintenance_events cyclic_delay"
 _DISPATCH = f"p_min_pu p_max_pu p_set marginal_cost marginal_cost_quadratic {_COMMITMENT} {_DORMANT}"
 _BRANCH = "x r g b s_max_pu num_parallel v_ang_min v_ang_max"
+_SHIFT = "phase_shift phase_shift_min phase_shift_max"
 
 _UNDERSTOOD = {
     "Bus": "v_nom x y unit location v_mag_pu_set v_mag_pu_min v_mag_pu_max",
@@ -28,7 +30,7 @@ _UNDERSTOOD = {
     "Link": f"{_DISPATCH} efficiency",
     "Process": f"{_DISPATCH} rate",
     "Line": _BRANCH,
-    "Transformer": f"{_BRANCH} model tap_ratio tap_side tap_position phase_shift phase_shift_min phase_shift_max",
+    "Transformer": f"{_BRANCH} model tap_ratio tap_side tap_position {_SHIFT}",
 }
 # PyPSA itself works out what these hold, or its optimisation does not read them.
 _LEFT_TO_PYPSA = {
@@ -41,6 +43,8 @@ _LEFT_TO_PYPSA = {
     "ShuntImpedance",
 }
 _PIECEWISE = ("marginal_cost", "capital_cost")
+# What exists, and where, is read from the first scenario.
+_STRUCTURE = re.compile(r"bus\d*|carrier|active|build_year|lifetime|committable|v_nom|\w_nom_extendable")
 
 
 def unknown_attributes(network: pypsa.Network) -> list[str]:
@@ -74,6 +78,22 @@ def unknown_attributes(network: pypsa.Network) -> list[str]:
             if attribute not in _PIECEWISE and len(names):
                 faults.append(
                     f"{table.name} {some(names)}: a piecewise {attribute} is not modelled. Give it one value."
+                )
+    return faults
+
+
+def structure_by_scenario(network: pypsa.Network) -> list[str]:
+    """A fault for each attribute that must be the same in all scenarios, and is not."""
+    faults = []
+    for table in network.components if network.has_scenarios else ():
+        if table.static.empty or table.name == "SubNetwork":
+            continue
+        for attribute in filter(_STRUCTURE.fullmatch, table.static.columns):
+            kinds = table.static[attribute].groupby(level="name").nunique(dropna=False)
+            if (kinds > 1).any():
+                faults.append(
+                    f"{table.name} {some(kinds.index[kinds > 1])}: {attribute} differs between scenarios. "
+                    "Make it the same in all."
                 )
     return faults
 

@@ -26,6 +26,10 @@ EXPANSION_LIMITS = (
 )
 
 
+class InfeasibleError(SolverError):
+    """PyPSA finds no dispatch at all."""
+
+
 def solved_capacities(network: pypsa.Network) -> dict[str, dict[str, float]]:
     """The solved capacity of each extendable asset, by component."""
     found = {}
@@ -34,7 +38,7 @@ def solved_capacities(network: pypsa.Network) -> dict[str, dict[str, float]]:
         names = names_where(network, component, static[f"{nominal}_extendable"])
         if len(names):
             solved = static[f"{nominal}_opt"].groupby(level="name").first()
-            found[component] = solved[names].clip(lower=0).to_dict()
+            found[component] = solved[names].fillna(0).clip(lower=0).to_dict()
     return found
 
 
@@ -43,7 +47,9 @@ def fix_capacities(network: pypsa.Network, capacities: Capacities) -> None:
     for component, sizes in capacities.items():
         static, nominal = network.c[component].static, NOMINAL[component]
         size = static.index.get_level_values("name").map(dict(sizes)).to_series(index=static.index).dropna()
+        static.loc[size.index, f"{nominal}_set"] = float("nan")
         if component == "Transformer":  # its s_nom is also the base of its reactance, and must stay
+            static.loc[size.index, "s_nom_mod"] = 0.0
             static.loc[size.index, "s_nom_min"] = static.loc[size.index, "s_nom_max"] = size
         else:
             static.loc[size.index, nominal] = static.loc[size.index, f"{nominal}_opt"] = size
@@ -70,21 +76,33 @@ def unused_name(wanted: str, taken: Sequence[str] | pd.Index) -> str:
     return wanted
 
 
-def add_shedding(network: pypsa.Network, value_of_lost_load: float | Sequence[float]) -> None:
-    """Add a generator that sheds each load, at one value or at one per snapshot."""
+def add_carrier(network: pypsa.Network, wanted: str) -> str:
+    """Add a carrier of a new name, so that no cap or emission factor of the network applies to it."""
+    taken = [
+        *network.c["Carrier"].static.index.unique("name"),
+        *network.c["GlobalConstraint"].static["carrier_attribute"],
+    ]
+    name = unused_name(wanted, taken)
+    network.add("Carrier", name)
+    return name
+
+
+def add_shedding(network: pypsa.Network, value_of_lost_load: float | Sequence[float]) -> list[str]:
+    """Add a generator that sheds each load, at one value or at one per snapshot. Return their names."""
     loads = network.c["Load"].static
-    if loads.empty:
-        return
     demand = (network.get_switchable_as_dense("Load", "p_set") * -loads["sign"] * loads["active"]).clip(
         lower=0
     )
     peak = demand.max().groupby(level="name").max()
     peak = peak[peak > 0]
+    if peak.empty:
+        return []
     taken = network.c["Generator"].static.index.unique("name")
     names = {load: unused_name(f"{load} {SHEDDING}", taken) for load in peak.index}
     buses = loads["bus"].groupby(level="name").first()[peak.index]
+    carrier = add_carrier(network, SHEDDING)
     network.add(
-        "Generator", list(names.values()), bus=buses.to_numpy(), p_nom=peak.to_numpy(), carrier=SHEDDING
+        "Generator", list(names.values()), bus=buses.to_numpy(), p_nom=peak.to_numpy(), carrier=carrier
     )
     demand = demand.loc[:, demand.columns.get_level_values("name").isin(peak.index)]
     share = (demand / peak[demand.columns.get_level_values("name")].to_numpy()).rename(
@@ -93,6 +111,7 @@ def add_shedding(network: pypsa.Network, value_of_lost_load: float | Sequence[fl
     set_series(network, "Generator", "p_max_pu", share)
     price = pd.Series(value_of_lost_load, index=network.snapshots, dtype=float)
     set_series(network, "Generator", "marginal_cost", (0 * share).add(price, axis=0))
+    return list(names.values())
 
 
 @contextmanager
@@ -123,5 +142,5 @@ def optimize(network: pypsa.Network, purpose: str, **options: Any) -> None:
         except (ValueError, KeyError, NotImplementedError) as error:
             raise SolverError(f"PyPSA could not {purpose}: {error}") from error
     if condition != "optimal":
-        hint = " If demand cannot be met, set value_of_lost_load." if "infeasible" in condition else ""
-        raise SolverError(f"PyPSA could not {purpose}: the solver's verdict is '{condition}'.{hint}")
+        failure = InfeasibleError if "infeasible" in condition else SolverError
+        raise failure(f"PyPSA could not {purpose}: the solver's verdict is '{condition}'.")

@@ -9,17 +9,23 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from windint_plugin.inputs.networks.attributes import unknown_attributes
+from windint_plugin.inputs.networks.attributes import structure_by_scenario, unknown_attributes
 from windint_plugin.inputs.networks.branches import read_branches
-from windint_plugin.inputs.networks.coupling import Uncoupled, cap_prices, storage_offers, uncouple
-from windint_plugin.inputs.networks.offers import read_offers
-from windint_plugin.inputs.networks.view import DISPATCHED, STORAGE, View, copy_of
+from windint_plugin.inputs.networks.coupling import Uncoupled, coupling_faults, needs_solution, uncouple
+from windint_plugin.inputs.networks.held import cap_prices, storage_offers
+from windint_plugin.inputs.networks.offers import NO_OUTPUT, read_offers
+from windint_plugin.inputs.networks.view import DISPATCHED, STORAGE, View, copy_of, views_of
 from windint_plugin.inputs.periodic import numbers
 from windint_plugin.inputs.quiet import quiet_pypsa
 from windint_plugin.problem import limits
 from windint_plugin.problem.errors import InputError, refuse, some
 from windint_plugin.problem.market import Kind, Market, Offers
 from windint_plugin.problem.profile import Array, Profile
+
+_STORAGE_PROFILES = {
+    "StorageUnit": "p_min_pu p_max_pu inflow efficiency_store efficiency_dispatch standing_loss",
+    "Store": "e_min_pu e_max_pu standing_loss",
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -89,21 +95,19 @@ def read_grid(network: pypsa.Network, options: GridOptions) -> Grid:
             network.calculate_dependent_values()
         except ValueError as error:
             raise InputError(f"The network cannot be read: {error}") from error
-        refuse(_faults_before_solving(network, options), "The network")
+        faults = [*unknown_attributes(network), *structure_by_scenario(network)]
+        if needs_solution(network, options.storage):
+            faults += coupling_faults(network, storage=options.storage, solve_first=options.solve_first)
+            refuse([*faults, *_faults_before_solving(network, options)], "The network")
         uncoupled = uncouple(
-            network,
-            storage=options.storage,
-            solve_first=options.solve_first,
-            value_of_lost_load=next(iter(options.lost_load_values), None),
+            network, storage=options.storage, value_of_lost_load=next(iter(options.lost_load_values), None)
         )
-        views = _views(network)
+        views = views_of(network)
         weights = (
             network.scenario_weightings["weight"].to_numpy(float) if network.has_scenarios else np.ones(1)
         )
         stages = tuple(_stage(view, options, uncoupled, weights) for view in views)
-        refuse(
-            [*unknown_attributes(network), *(fault for view in views for fault in view.faults)], "The network"
-        )
+        refuse([*faults, *(fault for view in views for fault in view.faults)], "The network")
         return Grid(
             stages=stages,
             options=options,
@@ -127,25 +131,43 @@ def _check_size(network: pypsa.Network) -> None:
     limits.check_size("Values in the network's time series", values, limits.MAX_PROFILE_VALUES)
 
 
-def _views(network: pypsa.Network) -> list[View]:
-    scenarios = {str(name): network.get_scenario(name) for name in network.scenarios} or {"": network}
-    return [View(scenarios, period) for period in list(network.investment_periods) or [None]]
-
-
 def _faults_before_solving(network: pypsa.Network, options: GridOptions) -> list[str]:
-    """PyPSA may have to solve the network, and must not be given one that it would misread."""
-    coupled = (*STORAGE, "GlobalConstraint")
-    if not (options.solve_first or any(len(network.c[component].static) for component in coupled)):
-        return []
-    views = _views(network)
-    for view in views:
+    """PyPSA must not be given a network that it would misread. Other faults show once it is solved."""
+    faults = []
+    for view in views_of(network):
         _demand(view)
+        _hours(view)
         read_branches(view)
         for component in DISPATCHED:
             read_offers(view, component, 1, Profile(np.zeros(len(view.assets(component)))))
+        for component in STORAGE if options.storage == "fixed" else ():
+            view.bus_positions(component, "bus")
+            for attribute in _STORAGE_PROFILES[component].split():
+                view.profile(component, attribute)
+        faults += view.faults
     # The range of an extendable asset is not known before the solve.
-    faults = [fault for view in views for fault in view.faults if "p_set together" not in fault]
-    return [*unknown_attributes(network), *faults]
+    return [fault for fault in faults if NO_OUTPUT not in fault]
+
+
+def _hours(view: View) -> Array:
+    hours = view.weighting("objective")
+    if not ((hours >= 0).all() and 0 < hours.sum() < np.inf):
+        view.faults.append(
+            "The snapshot weightings (objective) must be finite, not negative, and not all zero."
+        )
+    return hours
+
+
+def _refuse_stranded_demand(view: View, market: Market) -> None:
+    """A bus with nothing but loads has no balance that a solver could find broken."""
+    branches = market.branches
+    joined = np.concatenate([market.offers.port_bus, branches.from_bus, branches.to_bus])
+    stranded = market.demand_mw.ever(lambda mw: mw != 0) & ~np.isin(np.arange(len(market.buses)), joined)
+    if stranded.any():
+        view.faults.append(
+            f"Bus {some(view.buses[stranded])}: it has load, but no generator, line or link to balance it. "
+            "Connect it, or set value_of_lost_load to let the load be shed."
+        )
 
 
 def _demand(view: View) -> tuple[Profile, Profile]:
@@ -170,7 +192,9 @@ def _stage(view: View, options: GridOptions, uncoupled: Uncoupled, scenario_weig
     for component in ("Link", "Process"):
         if count := len(view.assets(component)):
             parts.append(read_offers(view, component, int(options.offer_blocks), Profile(np.zeros(count)))[0])
-    parts += [storage_offers(view, component) for component in STORAGE if len(view.assets(component))]
+    parts += [
+        storage_offers(view, component, uncoupled) for component in STORAGE if len(view.assets(component))
+    ]
     if options.lost_load_values:
         loaded = np.flatnonzero(sheddable.ever(lambda mw: mw > 0))
         parts.append(
@@ -195,12 +219,11 @@ def _stage(view: View, options: GridOptions, uncoupled: Uncoupled, scenario_weig
         read_branches(view),
         np.pi if limited else None,
     )
-    hours = view.weighting("objective")
+    _refuse_stranded_demand(view, market)
+    hours = _hours(view)
     weights = hours * np.repeat(scenario_weights, len(view.times))
-    if not ((weights >= 0).all() and 0 < weights.sum() < np.inf):
-        view.faults.append(
-            "The snapshot weightings (objective) must be finite, not negative, and not all zero."
-        )
+    if not ((scenario_weights >= 0).all() and scenario_weights.any()):
+        view.faults.append("The scenario weights must not be negative, and not all zero.")
     cap_price = Profile.join([cap_price, Profile(np.zeros(len(offers.names) - len(cap_price)))])
     year = None if view.period is None else int(view.period)
     return Stage(

@@ -10,6 +10,8 @@ from windint_plugin.inputs.networks.view import View, per_unit
 from windint_plugin.problem.market import Kind, Offers
 from windint_plugin.problem.profile import Array, Profile
 
+NO_OUTPUT = "no output meets p_min_pu, p_max_pu and p_set together"
+
 
 class _Blocks(NamedTuple):
     """Offer blocks: the asset of each, the output that it spans, and its price if a curve gives one."""
@@ -104,8 +106,7 @@ def _output_range(view: View, component: str) -> tuple[Profile, Profile]:
         lambda mw, off, p: np.fmin(np.where(off, np.maximum(mw, 0), mw), p), high, may_be_off, pinned
     )
     crossed = Profile.combine(lambda lo, hi: (lo > hi) & ~np.isclose(lo, hi, rtol=1e-9), low, high)
-    cause = "no output meets p_min_pu, p_max_pu and p_set together"
-    view.require(component, crossed, lambda bad: bad > 0, cause, "Widen the range, or clear p_set.")
+    view.require(component, crossed, lambda bad: bad > 0, NO_OUTPUT, "Widen the range, or clear p_set.")
     return Profile.combine(np.minimum, low, high), high
 
 

@@ -151,6 +151,12 @@ class View:
         return positions
 
 
+def views_of(network: pypsa.Network) -> list[View]:
+    """One view per investment period."""
+    scenarios = {str(name): network.get_scenario(name) for name in network.scenarios} or {"": network}
+    return [View(scenarios, period) for period in list(network.investment_periods) or [None]]
+
+
 def per_unit(share: Profile, capacity: Profile) -> Profile:
     """A share times a capacity, where no share of an unlimited capacity is nothing."""
     return Profile.combine(lambda pu, nominal: np.where(pu == 0, 0.0, pu * nominal), share, capacity)

@@ -18,6 +18,7 @@ from windint_plugin.inputs.networks.grid import Grid, GridOptions, read_grid
 from windint_plugin.inputs.question import Site, Terms
 from windint_plugin.outputs.result import Result
 from windint_plugin.problem.errors import InputError
+from windint_plugin.problem.problem import Problem
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -50,8 +51,10 @@ def rank_sites(network: pypsa.Network, sites: Iterable[Site], **options: Any) ->
     """Plan each candidate as the only new site. One without a name of its own is named by its bus."""
     given = sort_options(options, "terms", "grid", "solving")
     grid, terms = read_grid(network, GridOptions(**given.grid)), Terms(**given.terms)
+    if terms.queue:
+        raise InputError("A ranking plans each candidate alone. For a queue, use integrate_sites.")
     candidates = _named([located(site, grid) for site in site_list(sites)])
-    problems = [assemble(grid, [site], terms) for site in candidates]
+    problems = [_problem_of(site, grid, terms) for site in candidates]
     results, rows = {}, []
     for site, problem in zip(candidates, problems, strict=True):
         with solving(**given.solving) as (method, settings):
@@ -76,6 +79,13 @@ def ranked(table: pd.DataFrame) -> pd.DataFrame:
     rank = table["integrated_wind_mw"].round(3).rank(method="min", ascending=False, na_option="bottom")
     table = table.assign(rank=rank.astype(int))[["rank", *table.columns]]
     return table.sort_values("rank", kind="stable", ignore_index=True)
+
+
+def _problem_of(site: Site, grid: Grid, terms: Terms) -> Problem:
+    try:
+        return assemble(grid, [site], terms)
+    except InputError as error:
+        raise InputError(f"Candidate '{site.name}': {error}") from None
 
 
 def _named(sites: list[Site]) -> list[Site]:

@@ -39,6 +39,8 @@ def conclude(
     elif finished and len(plans) == 1 and not is_free and not problem.sites[0].is_given:
         given = "rates were" if problem.sites[0].given_rates else "capacity was"
         notes.append(f"The {given} given. No plan that keeps to this does better; another may.")
+    if chosen and len(plans) > 1:
+        notes.append("Where sites tie, the operator shares out the sale. Another split may not pay back.")
     factors = None
     is_settled = finished or (len(plans) > 1 and not is_cut)
     if (

@@ -10,12 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from windint_plugin.methods.rivals import rival_sellers, rivals_of
+from windint_plugin.methods.scan import scanned
 from windint_plugin.methods.search.ceiling import wind_ceiling
 from windint_plugin.methods.search.seller import Seller
 from windint_plugin.methods.search.wind import Found, most_wind
 from windint_plugin.methods.sellers import spans_of
 from windint_plugin.methods.settings import Settings
+from windint_plugin.methods.sharing import share_ties
 from windint_plugin.problem.problem import Problem, Project
+from windint_plugin.problem.profile import Array
 from windint_plugin.problem.solution import NOTHING, Plan
 
 # A site's best plan alone has no income to spare for a rival. So the search also starts from plans
@@ -27,7 +30,7 @@ _STARTS = (
 _FIRST_STEP, _LAST_STEP = 0.16, 0.001
 _REFINED_STARTS = 4
 # The number of traces follows the problem's size and not the clock, so that a run can be repeated.
-_WORK, _MOST_TRACES, _LEAST_TRACES_PER_SITE = 1e8, 600, 8
+_WORK, _MOST_TRACES_PER_SITE, _LEAST_TRACES_PER_SITE = 1e8, 120, 8
 _RESPONSE_GAP, _PROOF_GAP = 1e-5, 1e-7
 
 
@@ -48,16 +51,29 @@ def given_plan(site: Project) -> Plan:
 
 
 class Joint(NamedTuple):
-    """A plan per site, the order in which the sites win ties, and whether no plans can do better."""
+    """A plan per site, the order in which the sites win ties, and whether no plans can do better.
+
+    Where the operator shares out the ties instead, `chosen` has its dispatch.
+    """
 
     plans: tuple[Plan, ...]
     order: tuple[int, ...]
     is_proved: bool
+    chosen: list[Array] | None = None
+    notes: tuple[str, ...] = ()
 
 
 def plan_jointly(problem: Problem, alone: Sequence[Sequence[Seller]], settings: Settings) -> Joint:
     search = _Search(problem, alone, settings)
     best = search.queue() if problem.queue else search.together()
+    if not any(search.answers.values()):
+        note = "A given plan does not pay back even without the other sites, so no line is planned for them."
+        return Joint(best.plans, best.order, is_proved=False, notes=(note,))
+    if not (problem.queue or search.is_best(best)):
+        shared = share_ties(problem, search.starts_for_sharing(best), best.wind, settings)
+        if shared:
+            is_proved = search.is_best(best._replace(wind=shared.wind))
+            return Joint(shared.plans, best.order, is_proved, shared.chosen)
     return Joint(best.plans, best.order, search.is_best(best))
 
 
@@ -75,7 +91,9 @@ class _Search:
             len(p.state) * (len(p.market.offers.names) + 2 * len(p.market.buses))
             for p in self.problem.periods
         )
-        self.budget = int(np.clip(_WORK / work, _LEAST_TRACES_PER_SITE * len(sites), _MOST_TRACES))
+        self.budget = int(
+            len(sites) * np.clip(_WORK / work / len(sites), _LEAST_TRACES_PER_SITE, _MOST_TRACES_PER_SITE)
+        )
         self.answers: dict[tuple[object, ...], _State | None] = {}
         self.own = [most_wind(self.alone[i], spans_of(self.problem, site)) for i, site in enumerate(sites)]
         self.ceiling = wind_ceiling(self.problem, [found.value for found in self.own])
@@ -105,7 +123,8 @@ class _Search:
         if any(seller.rival_slack(flow) < 0 for seller, flow in zip(sellers, absent, strict=True)):
             return None
         wind = np.mean([seller.total_wind(flow) for seller, flow in zip(sellers, absent, strict=True)])
-        return most_wind(sellers, spans, start=Found(float(wind), NOTHING), gap=_RESPONSE_GAP)
+        found = most_wind(sellers, spans, start=Found(float(wind), NOTHING), gap=_RESPONSE_GAP)
+        return scanned(sellers, spans, found)
 
     def respond_in_turn(
         self, turn: Sequence[int], plans: Sequence[Plan], order: tuple[int, ...]
@@ -125,7 +144,7 @@ class _Search:
         ranked = [index for _, index in sorted(zip((-s.wind for s in singles), self.free, strict=True))]
         found = list(singles)
         for index, plan, order in self._starts(ranked):
-            if self.has_spent(0.55) or any(map(self.is_best, found)):
+            if self.has_spent(0.6) or any(map(self.is_best, found)):
                 break
             turn = [*(other for other in ranked if other != index), index]
             if state := self.respond_in_turn(turn, _with(self.empty.plans, index, plan), order):
@@ -139,18 +158,39 @@ class _Search:
         refined = [self._refine(state) for state in list(kinds.values())[:_REFINED_STARTS]]
         return max([*singles, *refined], key=lambda state: round(state.wind, 9))
 
+    def starts_for_sharing(self, best: _State) -> list[tuple[Plan, ...]]:
+        """Plans of distinct rates, which need not pay back together. A site left out takes its own."""
+        own = tuple(found.plan for found in self.own)
+        idle = Plan(0.0, (0.0,) * len(self.problem.periods))
+        states = sorted(filter(None, self.answers.values()), key=lambda state: -round(state.wind, 9))
+        kinds: dict[tuple[object, ...], tuple[Plan, ...]] = {}
+        for plans in (best.plans, own, *(state.plans for state in states)):
+            start = tuple(
+                plan if plan.rates else alone if alone.rates else idle
+                for plan, alone in zip(plans, own, strict=True)
+            )
+            kinds.setdefault(tuple(plan.rates for plan in start), start)
+        return list(kinds.values()) if any(plan.rates for plan in own) else []
+
     def _starts(self, ranked: Sequence[int]) -> Iterator[tuple[int, Plan, tuple[int, ...]]]:
         given = tuple(index for index in self.empty.order if index not in ranked)
+        is_thorough = self.budget > 4 * _LEAST_TRACES_PER_SITE * len(ranked)
         for (factor, share), index in itertools.product(_STARTS, ranked):
-            plan = most_wind(
-                self.alone[index], spans_of(self.problem, self.problem.sites[index], factor)
-            ).plan
-            if plan.rates is not None:
-                plan = self._resized(index, plan, share)
-                rest = tuple(other for other in ranked if other != index)
-                yield index, plan, (*given, index, *rest)
-                if self.budget > 4 * _LEAST_TRACES_PER_SITE * len(ranked):
-                    yield index, plan, (*given, *rest, index)
+            spans = spans_of(self.problem, self.problem.sites[index], factor)
+            plan = most_wind(self.alone[index], spans).plan
+            if plan.rates is None:
+                continue
+            plan, rest = self._resized(index, plan, share), tuple(other for other in ranked if other != index)
+            yield index, plan, (*given, index, *rest)
+            if is_thorough:
+                yield index, plan, (*given, *rest, index)
+                # A smaller line may also pay back at a lower rate, and so keep more of its sales.
+                size = plan.capacity_mw
+                spans = [
+                    span._replace(low=size, high=size) for span in spans if span.low <= size <= span.high
+                ]
+                if (cheaper := most_wind(self.alone[index], spans).plan).rates is not None:
+                    yield index, cheaper, (*given, index, *rest)
 
     def _resized(self, index: int, plan: Plan, share: float) -> Plan:
         """The plan with the size nearest to a share of its own that can be built."""

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from windint_plugin.methods.conclusion import conclude
 from windint_plugin.methods.joint import given_plan, plan_jointly
 from windint_plugin.methods.search.profit import most_profit
@@ -26,7 +28,16 @@ def solve_parametric(problem: Problem, settings: Settings) -> Solution:
         )
     if len(problem.sites) > 1:
         joint = plan_jointly(problem, alone, settings)
-        return conclude(problem, joint.plans, alone, settings, finished=joint.is_proved, order=joint.order)
+        solution = conclude(
+            problem,
+            joint.plans,
+            alone,
+            settings,
+            finished=joint.is_proved,
+            order=joint.order,
+            chosen=joint.chosen,
+        )
+        return replace(solution, notes=(*solution.notes, *joint.notes))
 
     def is_late(best: Found) -> bool:
         """The trace may have used up the time, and a first plan costs far less than that."""

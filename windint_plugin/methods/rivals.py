@@ -77,10 +77,18 @@ class RivalSteps(Steps):
         )
         super().__init__(curves, scenarios, period, resource, edges[index])
 
-    def prices(self) -> Array:
+    def _rival_slopes(self) -> Array:
+        """By step and rival: the change in its flow per MW of this site's."""
         flows = self.curves.meters[:, len(METERS) :]
-        displaced = (flows[self.point] - flows[self.point - 1]) / (self.end - self.start)[:, None]
-        return super().prices() - self.edge - displaced @ self._edges
+        return (flows[self.point] - flows[self.point - 1]) / (self.end - self.start)[:, None]
+
+    def is_orderly(self) -> bool:
+        """Whether more of this site's wind never adds to a rival's, and never lowers the total."""
+        slopes = self._rival_slopes()
+        return bool((slopes <= 1e-6).all() and (slopes.sum(axis=1) >= -1 - 1e-6).all())
+
+    def prices(self) -> Array:
+        return super().prices() - self.edge - self._rival_slopes() @ self._edges
 
     def candidates(self) -> Array:
         """In a queue the order of ties is fixed, so a later site may also offer just below an earlier one."""
@@ -96,14 +104,16 @@ class RivalSteps(Steps):
         return replace(self.curves, meters=self.curves.meters[:, len(METERS) :].copy())
 
     def rival_flows(self, flow_mw: Array) -> Array:
-        return self._rival_curves.meters_at(self.state, flow_mw)
+        """For flows whose last axis is the scenario, the rivals' on a further one."""
+        states = np.broadcast_to(self.state, flow_mw.shape).ravel()
+        return self._rival_curves.meters_at(states, flow_mw.ravel()).reshape(*flow_mw.shape, -1)
 
 
 class RivalSeller(Seller):
     """A seller that counts the wind of all sites, and pays back only if every rival still does.
 
     It takes a smaller line or a higher rate to leave the rivals no less. Where a meshed grid breaks
-    that rule, the search may miss a plan; it never accepts one that does not pay back.
+    that rule, the search may miss a plan (see scan.py); it never accepts one that does not pay back.
     """
 
     steps: RivalSteps

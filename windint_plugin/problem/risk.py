@@ -33,5 +33,16 @@ def cvar(values: Array, probability: Array, confidence: float) -> float:
     return float(tail_weights(values, probability, confidence) @ values)
 
 
+def cvars(table: Array, probability: Array, confidence: float) -> Array:
+    """`cvar` along the last axis."""
+    if confidence == 0:
+        return table @ probability
+    if confidence == 1:
+        return table[..., probability > 0].min(axis=-1)
+    order = table.argsort()
+    filled = np.minimum(probability[order].cumsum(axis=-1) / (1 - confidence), 1)
+    return (np.diff(filled, prepend=0) * np.take_along_axis(table, order, -1)).sum(axis=-1)
+
+
 def covers(income: float, payment: float, shortfall: float = SEARCH_SHORTFALL) -> bool:
     return income >= payment - shortfall * abs(payment)

@@ -2,6 +2,7 @@
 
 import re
 import shutil
+import socket
 
 import numpy as np
 import openpyxl
@@ -11,9 +12,9 @@ import pytest
 import xarray as xr
 
 from tests.matpower_cases import branch, case_text, gen, polynomial, pypsa_cost, triangle
-from windint_plugin.inputs import matpower_file, network_files
+from windint_plugin.inputs import local_files
 from windint_plugin.inputs.matpower import from_case
-from windint_plugin.inputs.network_files import read_network
+from windint_plugin.inputs.network_files import formats, read_network
 from windint_plugin.inputs.quiet import quiet_pypsa
 from windint_plugin.problem.errors import InputError
 
@@ -138,6 +139,8 @@ RESAVED = {
     "declared separator": lambda text: ("sep=;\n" + text.replace(",", ";")).encode(),
     "spaces and empty rows": lambda text: ("\n" + text.replace(",", " , ") + ",,\n\n").encode(),
     "capitals": lambda text: text.replace("False", "FALSE").replace("p_nom", "P nom").encode(),
+    "row numbers with a point": lambda text: re.sub(r"(?m)^([012]),", r"\1.0,", text).encode(),
+    "dates with slashes": lambda text: text.replace("2030-02-", "2030/02/").encode(),
     "rows reversed": lambda text: reversed_rows(text).encode(),
 }
 
@@ -159,10 +162,12 @@ def test_series_are_matched_by_time(folder, original):
 
 
 def test_defaults_and_unknown_columns_are_noted(folder):
-    (folder / "lines.csv").write_text("name,bus0,bus1,x,s_nom,owner\n01,007,1e3,1,,us\n")
+    (folder / "lines.csv").write_text("name,bus0,bus1,x,r,s_nom,owner\n01,007,1e3,1,NaN,,us")
     notes = " ".join(read_network(folder).meta["windint_notes"])
     assert "empty cells of 's_nom'" in notes
+    assert "empty cells of 'r'" in notes
     assert "'lines.owner'" in notes
+    assert "lines.csv has no line end" in notes
 
 
 @pytest.mark.parametrize(
@@ -171,6 +176,8 @@ def test_defaults_and_unknown_columns_are_noted(folder):
         ("snapshots", "2030-02-01", "01/02/2030", "row 2, column 'snapshot': '01/02/2030' is not a time"),
         ("snapshots", "2030-02-01", "2030-02-01 00:00+01:00", "no time zone"),
         ("snapshots", "2030-02-02", "2030-02-01", "repeats an earlier snapshot"),
+        ("snapshots", "2030-02-0", "4751", "look like a spreadsheet's numbers for days"),
+        ("generators", ",0.0,False\n", "", "a file that is cut off"),
         ("snapshots", "1.5", "", "is not a weighting"),
         ("generators", "1200.0", '"1,200"', "'1,200' may be a decimal or a number in the thousands"),
         ("generators", "10.5", "10,5", "row 2 has 6 cells, but the header has 5"),
@@ -257,6 +264,17 @@ def test_other_data_is_no_network(tmp_path):
             read_network(path)
 
 
+def test_reading_opens_no_connection(saved, monkeypatch):
+    attempts = []
+    for name in ("getaddrinfo", "socket"):
+        monkeypatch.setattr(socket, name, lambda *arguments, **keywords: attempts.append(arguments))
+    # PyPSA looks for a newer release when it reads a file, unless this option is off.
+    with pypsa.option_context("general.allow_network_requests", True):
+        for path in saved.values():
+            read_network(path)
+    assert not attempts
+
+
 def test_wrong_path_is_refused(folder):
     for path, message in [
         (folder / "absent.nc", "does not exist"),
@@ -269,7 +287,7 @@ def test_wrong_path_is_refused(folder):
             read_network(path)
 
 
-@pytest.mark.parametrize("module", [matpower_file, network_files])
+@pytest.mark.parametrize("module", [local_files, formats])
 @pytest.mark.parametrize("name", ["n.nc", "n.h5", "n.xlsx"])
 def test_size_is_limited_on_disk_and_unpacked(module, name, saved, monkeypatch):
     monkeypatch.setattr(module, "MAX_NETWORK_BYTES", 100)
@@ -278,13 +296,13 @@ def test_size_is_limited_on_disk_and_unpacked(module, name, saved, monkeypatch):
 
 
 def test_size_of_a_folder_is_limited(saved, monkeypatch):
-    monkeypatch.setattr(network_files, "MAX_NETWORK_BYTES", 100)
+    monkeypatch.setattr(formats, "MAX_NETWORK_BYTES", 100)
     with pytest.raises(InputError, match="limit of 100"):
         read_network(saved["folder"])
 
 
 @pytest.mark.parametrize("name", ["n.h5", "n.xlsx"])
 def test_missing_extra_is_named(name, saved, monkeypatch):
-    monkeypatch.setattr(network_files, "find_spec", lambda module: None)
+    monkeypatch.setattr(formats, "find_spec", lambda module: None)
     with pytest.raises(InputError, match="'formats' extra"):
         read_network(saved[name])

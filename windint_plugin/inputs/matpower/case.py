@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from windint_plugin.inputs.matpower_file import TABLES
+from windint_plugin.inputs.matpower.file import TABLES
 from windint_plugin.problem.errors import InputError, refuse, some
 from windint_plugin.problem.limits import MAX_BUSES, POSITIVE, check_size
 
@@ -55,10 +55,15 @@ class Case:
     def fault(self, table: str, wrong: pd.Series, cause: str) -> None:
         """Record one fault for all the rows of a table that share it."""
         if wrong.any():
-            self.faults.append(f"{rows(table, wrong)}: {cause}")
+            self.faults.append(f"{_rows(table, wrong)}: {cause}")
+
+    def note(self, table: str, chosen: pd.Series, remark: str) -> None:
+        """Record one note for all the rows of a table that share it."""
+        if chosen.any():
+            self.notes.append(f"{_rows(table, chosen)}: {remark}")
 
 
-def rows(table: str, chosen: pd.Series) -> str:
+def _rows(table: str, chosen: pd.Series) -> str:
     """Some rows of a table, for a message."""
     numbers = some(chosen.index[chosen]).replace("'", "")
     return f"{table} row{'s' if chosen.sum() > 1 else ''} {numbers}"
@@ -148,9 +153,10 @@ def _keep_buses_in_service(case: Case) -> None:
     if isolated.all():
         case.faults.append("Every bus is isolated (type 4).")
     elif isolated.any():
+        numbers = some(f"{number:.0f}" for number in bus["bus"][isolated])
         case.notes.append(
-            f"Isolated buses (type 4) are left out, with all that is connected to them and "
-            f"{bus['Pd'][isolated].sum():,.6g} MW of demand: {some(f'{n:.0f}' for n in bus['bus'][isolated])}."
+            "Isolated buses (type 4) are left out, with all that is connected to them and "
+            f"{bus['Pd'][isolated].sum():,.6g} MW of demand: {numbers}."
         )
     case.tables["bus"] = _finite(case, "bus", bus[whole & ~isolated & ~bus["bus"].duplicated()])
     for name in ("gen", "branch", "dcline"):

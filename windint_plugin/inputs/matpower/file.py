@@ -1,21 +1,17 @@
 """Reading a MATPOWER `.m` file into a case, without running it.
 
-matpowercaseframes looks for tables by pattern. It skips every other statement, takes a line for a row, and
-does not know comments from code. So the file is first split into statements, any that computes something is
-refused, and each table is handed over in plain form.
+A search for tables by pattern would skip a statement that rescales one, and take a comment for code. So the
+file is split into statements, and any that computes something is refused.
 """
 
 from __future__ import annotations
 
-import codecs
 import re
 from pathlib import Path
 from typing import Any
 
-from matpowercaseframes.reader import parse_file
-
+from windint_plugin.inputs.local_files import existing_path, read_text
 from windint_plugin.problem.errors import InputError, refuse
-from windint_plugin.problem.limits import MAX_NETWORK_BYTES, check_size
 
 TABLES = ("bus", "gen", "branch", "gencost", "dcline", "dclinecost")
 
@@ -29,44 +25,6 @@ _NUMBER = re.compile(r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|[Ii]nf|NaN|n
 _LITERAL = re.compile(rf"\[[^\[\]]*\]|\{{(?:{_TEXT}|[^{{}}'\"])*+\}}|{_TEXT}|{_NUMBER.pattern}")
 _HEADER = re.compile(r"function\s+\[?\s*(\w+)\s*\]?\s*=\s*\w+\s*(?:\(\s*\))?")
 _MOST_FAULTS = 10
-
-
-def existing_path(path: str | Path) -> Path:
-    """The absolute path of a local network, which no library can take for an address to fetch."""
-    if "://" in str(path):
-        raise InputError(f"{path} is a URL. Download the network, and give the path of the copy.")
-    try:
-        found = Path(path).expanduser().absolute()
-        size = found.stat().st_size
-    except (FileNotFoundError, NotADirectoryError):
-        raise InputError(f"{path} does not exist (the working directory is {Path.cwd()}).") from None
-    except (OSError, ValueError, RuntimeError) as error:
-        raise InputError(f"{path} cannot be opened: {error}") from error
-    if not str(path) or not (found.is_dir() or found.is_file()):
-        raise InputError(f"{str(path)!r} is neither a file nor a folder.")
-    if found.is_file():
-        if size == 0:
-            raise InputError(f"{path} is empty.")
-        check_size(f"The size of {path} in bytes", size, MAX_NETWORK_BYTES)
-    return found
-
-
-def read_text(path: Path) -> str:
-    """The text of a file in UTF-8, UTF-16 or Windows-1252, with plain line ends."""
-    try:
-        data = path.read_bytes()
-        if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-            text = data.decode("utf-16")
-        else:
-            try:
-                text = data.decode("utf-8-sig")
-            except UnicodeDecodeError:
-                text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
-    except (OSError, UnicodeDecodeError) as error:
-        raise InputError(f"{path} cannot be read: {error}") from error
-    if "\0" in text:
-        raise InputError(f"{path} is not text in a known encoding. Save it as UTF-8.")
-    return re.sub(r"\r*\n|\r", "\n", text).removesuffix("\x1a")
 
 
 def read_case(path: str | Path) -> dict[str, Any]:
@@ -129,7 +87,7 @@ def _statements(text: str) -> list[tuple[int, str]]:
 
 def _table(body: str, line: int, where: str, faults: list[str]) -> list[list[float]]:
     """The rows of a matrix. MATLAB ends a row at ';' or a line end, and a cell at a comma or a space."""
-    rows: list[list[str]] = []
+    rows: list[list[float]] = []
     for text in body.split("\n"):
         for row in filter(None, (part.replace(",", " ").split() for part in text.split(";"))):
             if wrong := [cell for cell in row if not _NUMBER.fullmatch(cell)]:
@@ -144,10 +102,9 @@ def _table(body: str, line: int, where: str, faults: list[str]) -> list[list[flo
                     f"{where} {line}: the row has {len(row)} values, but the first row has {len(rows[0])}."
                 )
             else:
-                rows.append(row)
+                rows.append([float(cell) for cell in row])
         line += 1 + text.count(_CONTINUED)
-    plain = "\n".join(" ".join(row) for row in rows)
-    return parse_file("table", f"mpc.table = [\n{plain}\n];")
+    return rows
 
 
 def _value(literal: str) -> float | list[str]:

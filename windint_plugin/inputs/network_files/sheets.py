@@ -17,7 +17,7 @@ import pandas as pd
 import pypsa
 import xarray as xr
 
-from windint_plugin.inputs.network_cells import Sheet, is_number
+from windint_plugin.inputs.network_files.cells import Sheet, is_number
 from windint_plugin.problem.errors import InputError, refuse, some
 
 _LEVELS = ("period", "snapshot", "timestep")
@@ -26,6 +26,7 @@ _SHORTENED = {  # PyPSA's sheet names where the full ones pass Excel's 31 charac
     "storage_units-soc_set": "storage_units-state_of_charge_set",
     "storage_units-eff_dispatch": "storage_units-efficiency_dispatch",
 }
+_DAY_NUMBERS = (25_569, 73_051)  # How a spreadsheet counts the days from 1970 to 2100.
 _OTHER_SHEETS = ("network", "snapshots", "investment_periods", "meta", "crs")
 
 
@@ -72,26 +73,32 @@ class _Reader:
             self.notes.append(f"PyPSA does not know these, so they have no effect: {some(self.unread, 10)}.")
         return xr.Dataset(self.variables, attrs=self.attrs), self.notes
 
+    def _open(self, name: str) -> Sheet:
+        sheet = self.sheets[name]()
+        if sheet.open_ended:
+            self.notes.append(f"{sheet.where} has no line end after its last row. Check that it is whole.")
+        return sheet
+
     def _sheet(self, name: str) -> None:
         table, _, attribute = name.removesuffix("-pw").partition("-")
         defaults = self.attributes.get(table)
         if name == "snapshots":
-            self._snapshots(self.sheets[name]())
+            self._snapshots(self._open(name))
         elif name == "investment_periods":
-            self._periods(self.sheets[name]())
+            self._periods(self._open(name))
         elif name == "network":
-            self._settings(self.sheets[name]())
+            self._settings(self._open(name))
         elif name in self.attributes:
-            self._static(name, self.sheets[name]())
+            self._static(name, self._open(name))
         elif defaults is not None and (spec := _spec(table, defaults, attribute)) is not None:
             if spec["status"] == "Output" and table not in self.sheets:
                 return
             if table not in self.sheets:
                 raise InputError(f"{self.where} has the table {name!r}, but none named {table!r}.")
             if name.endswith("-pw"):
-                self._piecewise(f"{table}_pw_{attribute}", self.sheets[name]())
+                self._piecewise(f"{table}_pw_{attribute}", self._open(name))
             elif spec["varying"]:
-                self._series(f"{table}_t_{attribute}", self.sheets[name]())
+                self._series(f"{table}_t_{attribute}", self._open(name))
             else:
                 raise InputError(f"{self.where} has the table {name!r}, but {attribute} cannot vary in time.")
         elif name not in _OTHER_SHEETS:
@@ -138,11 +145,14 @@ class _Reader:
         levels = levels or {"snapshot": keys.to_numpy()}
         if (repeated := pd.DataFrame(levels).duplicated().to_numpy()).any():
             raise sheet.error(first, repeated, "repeats an earlier snapshot.")
+        times = pd.Series(list(levels.values())[-1])
+        if times.dtype.kind == "i" and times.between(*_DAY_NUMBERS).all():
+            raise InputError(
+                f"{sheet.where}: the snapshots, from {times[0]}, look like a spreadsheet's numbers for days. "
+                "Write them as times, such as 2030-12-31 23:00, or number them from 0."
+            )
         order = keys.argsort() if numbered and keys.dtype.kind == "i" else np.arange(len(keys))
-        weights = {name: sheet.numbers(columns[name]) for name in _WEIGHTS if name in columns}
-        for name, values in weights.items():
-            if np.isnan(values).any():
-                raise sheet.error(columns[name], np.isnan(values), "is not a weighting.")
+        weights = {name: _weighting(sheet, columns[name]) for name in _WEIGHTS if name in columns}
         self.variables["snapshots"] = np.arange(len(keys))
         for name, values in (levels | weights).items():
             self.variables[f"snapshots_{name}"] = ("snapshots", values[order])
@@ -153,9 +163,7 @@ class _Reader:
         columns = self._columns(sheet, ("objective", "years"), "investment_periods")
         self.variables["investment_periods"] = sheet.whole_numbers(sheet.cells.iloc[:, 0])
         for name in columns.keys() & {"objective", "years"}:
-            values = sheet.numbers(columns[name])
-            if np.isnan(values).any():
-                raise sheet.error(columns[name], np.isnan(values), "is not a weighting.")
+            values = _weighting(sheet, columns[name])
             self.variables[f"investment_periods_{name}"] = ("investment_periods", values)
 
     def _static(self, table: str, sheet: Sheet) -> None:
@@ -184,7 +192,8 @@ class _Reader:
         default = spec["default"]
         if spec["type"] in ("string", "geometry"):
             return column.to_numpy()
-        if spec["status"] != "Output" and pd.notna(default) and (empty := column == "").any():
+        empty = column.str.casefold().isin(["", "nan"])
+        if spec["status"] != "Output" and pd.notna(default) and empty.any():
             self.notes.append(
                 f"{sheet.where}: the empty cells of {column.name!r} ({empty.sum():,}, from row "
                 f"{empty.idxmax()}) take PyPSA's default of {default}."
@@ -233,6 +242,13 @@ class _Reader:
             )
         dimensions = [f"{variable}_breakpoint", f"{variable}_i", f"{variable}_attr_i"]
         self.variables[variable] = curves.stack([0, 1]).rename_axis(dimensions).to_xarray()
+
+
+def _weighting(sheet: Sheet, column: pd.Series) -> np.ndarray:
+    values = sheet.numbers(column)
+    if np.isnan(values).any():
+        raise sheet.error(column, np.isnan(values), "is not a weighting.")
+    return values
 
 
 def _spec(table: str, defaults: pd.DataFrame, attribute: str) -> pd.Series | None:

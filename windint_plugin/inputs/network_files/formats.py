@@ -1,4 +1,4 @@
-"""Reading a network from a local file or folder: the network that was saved, or an error that says why not."""
+"""Reading a network from a local file or folder: the one that was saved, or an error that says why not."""
 
 from __future__ import annotations
 
@@ -19,10 +19,10 @@ import pandas as pd
 import pypsa
 import xarray as xr
 
+from windint_plugin.inputs.local_files import existing_path, read_text
 from windint_plugin.inputs.matpower import read_matpower
-from windint_plugin.inputs.matpower_file import existing_path, read_text
-from windint_plugin.inputs.network_cells import Sheet
-from windint_plugin.inputs.network_sheets import to_dataset
+from windint_plugin.inputs.network_files.cells import Sheet
+from windint_plugin.inputs.network_files.sheets import to_dataset
 from windint_plugin.inputs.quiet import quiet_pypsa
 from windint_plugin.problem.errors import InputError, missing_extra, refuse, some, suggestion
 from windint_plugin.problem.limits import MAX_NETWORK_BYTES, check_size

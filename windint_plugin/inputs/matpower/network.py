@@ -12,13 +12,13 @@ import pypsa
 from pypower.case24_ieee_rts import case24_ieee_rts
 from pypower.idx_gen import PMAX
 
-from windint_plugin.inputs.matpower_case import Case, checked, rows
-from windint_plugin.inputs.matpower_costs import Segment, segments
-from windint_plugin.inputs.matpower_file import read_case
+from windint_plugin.inputs.matpower.branches import limited_branches
+from windint_plugin.inputs.matpower.case import Case, checked
+from windint_plugin.inputs.matpower.costs import Segment, segments
+from windint_plugin.inputs.matpower.file import read_case
 from windint_plugin.inputs.quiet import quiet_pypsa
 from windint_plugin.problem.errors import InputError, refuse
 
-_UNLIMITED_MW = 1e10  # MATPOWER takes a rating this large, like one of 0, for no limit.
 _RTS_CARRIERS = {  # The RTS names its unit types by their size in MW.
     0: "synchronous condenser",
     **dict.fromkeys((12, 20, 100, 197), "oil"),
@@ -55,7 +55,7 @@ def _network(fields: Mapping[str, Any], name: str, subject: str) -> pypsa.Networ
     voltage_kv = bus["baseKV"].where(bus["baseKV"] > 0, 1.0).set_axis(bus["bus"])
     generators, generator_constant = _units(case, "gen", case.tables["gen"])
     links, link_constant = _units(case, "dcline", _dc_lines(case))
-    branch = _limited_branches(case)
+    branch = limited_branches(case)
     refuse(case.faults, subject)
 
     with quiet_pypsa():
@@ -132,22 +132,16 @@ def _offers(units: pd.DataFrame) -> dict[str, pd.Series]:
     }
 
 
+def _pinned(power_mw: pd.Series) -> dict[str, pd.Series]:
+    return {"p_nom": power_mw.abs(), "p_min_pu": np.sign(power_mw), "p_max_pu": np.sign(power_mw)}
+
+
 def _add_withdrawals(
     n: pypsa.Network, names: np.ndarray, bus: pd.Series, power_mw: pd.Series, carrier: str
 ) -> None:
     """Fixed withdrawals are pinned generators, since a load would grow with demand and could be shed."""
     used = (power_mw != 0).to_numpy()
-    pinned = -np.sign(power_mw[used])
-    _add(
-        n,
-        "Generator",
-        names[used],
-        bus=_names(bus[used]),
-        carrier=carrier,
-        p_nom=power_mw[used].abs(),
-        p_min_pu=pinned,
-        p_max_pu=pinned,
-    )
+    _add(n, "Generator", names[used], bus=_names(bus[used]), carrier=carrier, **_pinned(-power_mw[used]))
 
 
 def _dc_lines(case: Case) -> pd.DataFrame:
@@ -160,68 +154,19 @@ def _dc_lines(case: Case) -> pd.DataFrame:
         dcline[limit] = dcline[limit].where(dcline[limit] >= 0, at_from_end)
     if len(dcline):
         case.notes.append("The DC lines are in use. MATPOWER uses them only after toggle_dcline.")
-    gaining = (dcline["Pmin"] < 0) & (dcline["loss1"] > 0)
-    if gaining.any():
-        case.notes.append(
-            f"{rows('dcline', gaining)}: as in MATPOWER, the linear loss turns into a gain when the flow "
-            "is reversed. Two one-way lines avoid this."
-        )
-    return dcline
-
-
-def _limited_branches(case: Case) -> pd.DataFrame:
-    """The branches with a rating, and where needed an angle cap, that allow the flows MATPOWER allows.
-
-    A flow is baseMVA × (angle difference − shift) / (x × ratio), so an angle limit is a limit on flow.
-    """
-    branch = case.tables["branch"]
-    case.fault("branch", branch["x"] == 0, "the reactance is 0. Merge the buses, or give it a small one.")
-    case.fault("branch", branch["fbus"] == branch["tbus"], "both ends are at the same bus.")
-    case.fault("branch", branch["rateA"] < 0, "rateA is negative. Use 0 for no limit.")
-    case.fault("branch", branch["ratio"] < 0, "the tap ratio is negative.")
-    branch = branch[(branch["x"] != 0) & (branch["rateA"] >= 0)]
-    rate_mw = branch["rateA"].where((branch["rateA"] > 0) & (branch["rateA"] < _UNLIMITED_MW), np.inf)
-    mw_per_degree = np.deg2rad(case.base_mva) / (branch["x"] * branch["ratio"].replace(0, 1))
-
-    def flow_range(least: pd.Series, most: pd.Series, rating_mw: pd.Series) -> np.ndarray:
-        ends = [(angle - branch["angle"]) * mw_per_degree for angle in (least, most)]
-        return np.array([np.maximum(np.minimum(*ends), -rating_mw), np.minimum(np.maximum(*ends), rating_mw)])
-
-    has_least, has_most = branch["angmin"] != 0, branch["angmax"] != 0
-    limited = (has_least & (branch["angmin"] > -360)) | (has_most & (branch["angmax"] < 360))
-    least = branch["angmin"].where(limited & has_least, -np.inf)
-    most = branch["angmax"].where(limited & has_most, np.inf)
-    allowed = flow_range(least, most, rate_mw)
-    rating_mw = pd.Series(np.abs(allowed).max(axis=0), index=branch.index)
-    cap = pd.Series(np.nan, index=branch.index)
-    for candidate in (pd.Series(np.inf, index=branch.index), most.abs(), least.abs()):
-        same = np.isclose(flow_range(-candidate, candidate, rating_mw), allowed, rtol=1e-12, atol=0)
-        usable = np.isinf(candidate) | (mw_per_degree > 0)  # PyPSA's cap fails at a negative reactance.
-        cap = cap.fillna(candidate.where(same.all(axis=0) & usable))
-
-    impossible = (least >= most) | (allowed[0] >= allowed[1])
-    case.fault("branch", impossible, "angmin, angmax and rateA leave no range of flow.")
-    case.fault(
-        "branch",
-        cap.isna() & ~impossible,
-        "angmin and angmax limit the flow more in one direction than in the other, which PyPSA cannot hold. "
-        "Set both to 0 for no limit, or lower rateA until they cannot bind.",
+    case.note(
+        "dcline",
+        (dcline["Pmin"] < 0) & (dcline["loss1"] > 0),
+        "as in MATPOWER, the linear loss turns into a gain when the flow is reversed. "
+        "Two one-way lines avoid this.",
     )
-    if (tighter := rating_mw < rate_mw).any():
-        case.notes.append(
-            f"{rows('branch', tighter)}: the angle limits are tighter than rateA, and set the rating."
-        )
-    if (one_sided := has_least != has_most).any():
-        case.notes.append(f"{rows('branch', one_sided)}: an angle limit of 0 means no limit, as in PYPOWER.")
-    if len(branch) and np.isinf(rating_mw).all() and np.isinf(cap).all():
-        case.notes.append("No branch has a rating (rateA of 0 means unlimited), so none is ever congested.")
-    return branch.assign(rating_mw=rating_mw, cap=cap)
+    return dcline
 
 
 def _add_branches(n: pypsa.Network, branch: pd.DataFrame, voltage_kv: pd.Series, base_mva: float) -> None:
     """Lines take their impedance in ohms, and transformers per unit of their own rating."""
     from_kv = branch["fbus"].map(voltage_kv)
-    is_line = branch["ratio"].isin([0, 1]) & (branch["angle"] == 0)
+    is_line = (branch["ratio"] == 1) & (branch["angle"] == 0)
     is_line &= from_kv == branch["tbus"].map(voltage_kv)
     rated = np.isfinite(branch["rating_mw"])
     size_mva = branch["rating_mw"].where(is_line | rated, base_mva)
@@ -235,7 +180,17 @@ def _add_branches(n: pypsa.Network, branch: pd.DataFrame, voltage_kv: pd.Series,
         "s_max_pu": np.where(is_line | rated, 1.0, np.inf),
         "v_ang_max": branch["cap"],
     }
-    taps = {"tap_ratio": branch["ratio"].replace(0, 1), "phase_shift": branch["angle"]}
+    taps = {"tap_ratio": branch["ratio"], "phase_shift": branch["angle"]}
     for component, chosen, columns in (("Line", is_line, shared), ("Transformer", ~is_line, shared | taps)):
         names = _names(branch.index[chosen], "branch ")
         _add(n, component, names, **{key: values[chosen] for key, values in columns.items()})
+    offset = branch[branch["offset_mw"] != 0]
+    _add(
+        n,
+        "Link",
+        _names(offset.index, "branch offset "),
+        bus0=_names(offset["fbus"]),
+        bus1=_names(offset["tbus"]),
+        carrier="AC",
+        **_pinned(offset["offset_mw"]),
+    )

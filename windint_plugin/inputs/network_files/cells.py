@@ -12,13 +12,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from windint_plugin.inputs.matpower_file import read_text
+from windint_plugin.inputs.local_files import read_text
 from windint_plugin.problem.errors import InputError
 
 _FLAGS = {"true": True, "1": True, "1.0": True, "false": False, "0": False, "0.0": False}
 _MARKED = re.compile(r"[-+]?\d*([.,])\d+(?:[eE][-+]?\d+)?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
-_ISO_TIME = re.compile(r"\d{4}-\d\d-\d\d(?:[ T]\d\d?:\d\d(?::\d\d(?:\.\d+)?)?)?")
+_ISO_TIME = re.compile(r"\d{4}[-/]\d\d[-/]\d\d(?:[ T]\d\d?:\d\d(?::\d\d(?:\.\d+)?)?)?")
 _LIKE_A_TIME = re.compile(r"\d[-./ ]+\w+[-./, ]+\d|^[A-Za-z]{3,}\.? \d+, \d{4}|^\d+[.,]\d+$|^\d{8}T")
 
 
@@ -29,6 +29,7 @@ class Sheet:
     where: str
     cells: pd.DataFrame
     points_only: bool = True
+    open_ended: bool = False
 
     @classmethod
     def from_rows(cls, where: str, rows: list[list[str]], points_only: bool = True) -> Sheet:
@@ -69,7 +70,9 @@ class Sheet:
             raise InputError(f"{path}, line {reader.line_num}: a quote is out of place ({error}).") from None
         finally:
             csv.field_size_limit(limit)
-        return cls.from_rows(str(path), rows, points_only=separator == ",")
+        sheet = cls.from_rows(str(path), rows, points_only=separator == ",")
+        sheet.open_ended = not text.endswith("\n")
+        return sheet
 
     def error(self, column: pd.Series, wrong: pd.Series | np.ndarray, cause: str) -> InputError:
         """The error for the first wrong cell of a column."""
@@ -118,11 +121,11 @@ class Sheet:
         """Snapshots as times, whole numbers or text. PyPSA would read 01/02/2030 as 2 January."""
         if (column == "").any():
             raise self.error(column, column == "", "is empty; expected a snapshot.")
-        if column.str.fullmatch(r"-?\d{1,18}").all():
-            return column.astype(int).to_numpy()
+        if column.str.fullmatch(r"-?\d{1,18}(?:[.,]0)?").all():
+            return column.str.replace(r"[.,]0$", "", regex=True).astype(int).to_numpy()
         if not column.map(_LIKE_A_TIME.search).any():
             return column.to_numpy()
-        iso = column.where(column.map(_ISO_TIME.fullmatch).notna())
+        iso = column.str.replace("/", "-").where(column.map(_ISO_TIME.fullmatch).notna())
         times = pd.to_datetime(iso, format="ISO8601", errors="coerce")
         if times.isna().any():
             cause = "is not a time in the form 2030-12-31 23:00, with the year first and no time zone."

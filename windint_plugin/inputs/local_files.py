@@ -1,0 +1,48 @@
+"""Finding a network's files on this machine, and decoding those that hold text."""
+
+from __future__ import annotations
+
+import codecs
+import re
+from pathlib import Path
+
+from windint_plugin.problem.errors import InputError
+from windint_plugin.problem.limits import MAX_NETWORK_BYTES, check_size
+
+
+def existing_path(path: str | Path) -> Path:
+    """The absolute path of a local network, which no library can take for an address to fetch."""
+    if "://" in str(path):
+        raise InputError(f"{path} is a URL. Download the network, and give the path of the copy.")
+    try:
+        found = Path(path).expanduser().absolute()
+        size = found.stat().st_size
+    except (FileNotFoundError, NotADirectoryError):
+        raise InputError(f"{path} does not exist (the working directory is {Path.cwd()}).") from None
+    except (OSError, ValueError, RuntimeError) as error:
+        raise InputError(f"{path} cannot be opened: {error}") from error
+    if not str(path) or not (found.is_dir() or found.is_file()):
+        raise InputError(f"{str(path)!r} is neither a file nor a folder.")
+    if found.is_file():
+        if size == 0:
+            raise InputError(f"{path} is empty.")
+        check_size(f"The size of {path} in bytes", size, MAX_NETWORK_BYTES)
+    return found
+
+
+def read_text(path: Path) -> str:
+    """The text of a file in UTF-8, UTF-16 or Windows-1252, with plain line ends."""
+    try:
+        data = path.read_bytes()
+        if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+            text = data.decode("utf-16")
+        else:
+            try:
+                text = data.decode("utf-8-sig")
+            except UnicodeDecodeError:
+                text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+    except (OSError, UnicodeDecodeError) as error:
+        raise InputError(f"{path} cannot be read: {error}") from error
+    if "\0" in text:
+        raise InputError(f"{path} is not text in a known encoding. Save it as UTF-8.")
+    return re.sub(r"\r*\n|\r", "\n", text).removesuffix("\x1a")

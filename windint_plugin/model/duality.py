@@ -119,22 +119,27 @@ class _LowerLevel:
 
     def add_dual(self) -> None:
         block = self.block
-        block.multiplier = pyo.Var(pyo.Any, dense=False)
-        block.slack = pyo.Expression(pyo.Any)
+        sides = {
+            (name, sense): (terms, side, sign)
+            for name, terms, lower, upper in self.rows
+            for sense, side, sign in (
+                [("==", lower, 1)] if lower is upper else [(">=", lower, 1), ("<=", upper, -1)]
+            )
+            if side is not None
+        }
+        block.multiplier = pyo.Var(list(sides))
+        block.slack = pyo.Expression([key for key in sides if key[1] != "=="])
         priced: dict[int, list[Any]] = defaultdict(list)
         dual_cost = []
-        for name, terms, lower, upper in self.rows:
-            sides = [("==", lower, 1)] if lower is upper else [(">=", lower, 1), ("<=", upper, -1)]
-            for sense, side, sign in sides:
-                if side is not None:
-                    multiplier = block.multiplier[name, sense]
-                    multiplier.setlb(None if sense == "==" else 0)
-                    if sense != "==":
-                        body = sum(coefficient * self.variables[key] for key, coefficient in terms.items())
-                        block.slack[name, sense] = sign * (body - side)
-                    dual_cost.append(sign * side * multiplier)
-                    for key, coefficient in terms.items():
-                        priced[key].append(sign * coefficient * multiplier)
+        for (name, sense), (terms, side, sign) in sides.items():
+            multiplier = block.multiplier[name, sense]
+            if sense != "==":
+                multiplier.setlb(0)
+                body = sum(coefficient * self.variables[key] for key, coefficient in terms.items())
+                block.slack[name, sense] = sign * (body - side)
+            dual_cost.append(sign * side * multiplier)
+            for key, coefficient in terms.items():
+                priced[key].append(sign * coefficient * multiplier)
         # (3): the multipliers price each variable at its cost.
         block.dual_feasibility = pyo.Constraint(pyo.Any)
         for key, variable in self.variables.items():

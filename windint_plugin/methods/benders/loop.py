@@ -88,7 +88,7 @@ class _Loop:
         return bound - self.best.value <= slack * _GAP * max(self.best.value, self.master.unit / 100)
 
     def _test(self, proposal: Proposal) -> bool:
-        """Clear the markets at a proposal, keep the plan that pays back, and cut. False if nothing was learned."""
+        """Clear the markets at a proposal, keep what pays back, and cut. False if nothing was learned."""
         span, capacity, ks = proposal.span, proposal.capacity_mw, proposal.ks
         if span is None:
             return False
@@ -123,7 +123,7 @@ class _Loop:
                 return
 
     def _prefer_lower_rates(self) -> None:
-        """Give each period the lowest rate that pays back. The flows at one rate rule out those below what they need."""
+        """Give each period its lowest rate that pays back, skipping those that smaller flows rule out."""
         capacity, lowest = self.best.plan.capacity_mw, []
         for sub, rates, due, own in zip(
             self.subproblems, self.rates, self.best_span.dues, self.best.plan.rates or (), strict=True

@@ -13,7 +13,7 @@ from windint_plugin.problem.problem import Period, Resource
 
 
 class Cut(NamedTuple):
-    """Tangents in the capacity to the mean flow and its CVaR. They hold at their rate and every higher one."""
+    """Tangents in the capacity to the mean flow and its CVaR. They hold at their rate and above."""
 
     mean: Line
     tail: Line

@@ -44,6 +44,11 @@ def polish_alone(problem: Problem, rough: Plan, sellers: Sequence[Seller]) -> Pl
     needed = max(seller.flows(k).saturation_mw() for seller, k in zip(sellers, ks, strict=True))
     capacity = min(capacity, max(needed, span.low))
     if problem.objective == "wind":
+        for other in spans_of(problem, site):  # a smaller line in another cost range may carry as much
+            size = max(needed, other.low)
+            dues = zip(sellers, ks, other.dues, strict=True)
+            if size < capacity and size <= other.high and all(s.pays(k, due, size) for s, k, due in dues):
+                capacity, span = size, other
         ks = [
             min(k, s.first_rate(0, due, capacity, capacity))
             for s, k, due in zip(sellers, ks, span.dues, strict=True)
@@ -63,7 +68,7 @@ def polish_together(problem: Problem, rough: Sequence[Plan]) -> Shared | None:
     """The best exact plan at SCIP's rates: rounded, as they are, or just below. The earlier wins a tie."""
     unit = problem.periods[0].market.price_unit
     coarse = -int(np.ceil(np.log10(_NOISE * unit)))
-    best = None
+    best, tried = None, []
     for decimals, below in ((coarse - 1, 0), (coarse + 4, 0), (coarse, 10.0**-coarse)):
         sites = [
             replace(
@@ -73,6 +78,9 @@ def polish_together(problem: Problem, rough: Sequence[Plan]) -> Shared | None:
             )
             for site, plan in zip(problem.sites, rough, strict=True)
         ]
+        if (rates := [site.given_rates for site in sites]) in tried:
+            continue
+        tried.append(rates)
         found = _best_at_prices(replace(problem, sites=tuple(sites)), [plan.capacity_mw for plan in rough])
         if found and (best is None or found.gain > best.gain + _NOISE / 10 * abs(best.gain)):
             best = found
@@ -80,7 +88,7 @@ def polish_together(problem: Problem, rough: Sequence[Plan]) -> Shared | None:
 
 
 def _best_at_prices(problem: Problem, capacities: Sequence[float]) -> Shared | None:
-    """Clear the market, then optimise (1) over the dispatches and capacities for which its prices stay optimal."""
+    """Clear the market, then optimise (1) over the dispatches and capacities that its prices support."""
     model = build_model(problem)
     model.in_range.unfix()
     model.full_lines = pyo.ConstraintList()

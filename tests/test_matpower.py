@@ -5,11 +5,15 @@ import re
 
 import numpy as np
 import pytest
-from pypower.api import case24_ieee_rts, case30pwl
+from pypower.api import case24_ieee_rts
 from pypower.idx_brch import PF
 from pypower.idx_bus import LAM_P
 
 from tests.matpower_cases import (
+    BUSES,
+    DEAR,
+    FEATURES,
+    TRIANGLE_COST,
     branch,
     bus,
     case_text,
@@ -20,81 +24,45 @@ from tests.matpower_cases import (
     piecewise,
     polynomial,
     pypsa_cost,
+    pypsa_costs,
     triangle,
 )
 from windint_plugin.inputs.matpower import from_case, ieee_rts, read_matpower
 from windint_plugin.problem.errors import InputError
 
-TRIANGLE_COST = 4000.0
-DEAR = polynomial(50, 0)
-BUSES = [bus(1, kind=3), bus(2), bus(3, 200)]
 
-FEATURES = {
-    "quadratic and constant": triangle(gencost=[polynomial(0.2, 10, 70), polynomial(0, 0.01, 50, 5)]),
-    "constant alone": triangle(gencost=[polynomial(70), DEAR]),
-    "piecewise, extended both ways": triangle(
-        gen=[gen(1, 300, pmin=5), gen(3, 300)], gencost=[piecewise((20, 500), (60, 900), (100, 2000)), DEAR]
-    ),
-    "piecewise, cut by the limits": triangle(
-        gen=[gen(1, 120, pmin=70), gen(3, 300)],
-        gencost=[piecewise((0, 0), (50, 100), (100, 3000), (150, 7000), (200, 20000)), DEAR],
-    ),
-    "piecewise dispatchable load": triangle(
-        gen=[gen(1, 300), gen(3, 300), gen(3, 0, pmin=-60)],
-        gencost=[polynomial(10, 0), DEAR, piecewise((-60, -4000), (-30, -3000), (0, 0))],
-    ),
-    "dispatchable load": triangle(
-        gen=[gen(1, 300), gen(3, 300), gen(3, 0, pmin=-60)],
-        gencost=[polynomial(10, 0), DEAR, polynomial(0.5, 80, 0)],
-    ),
-    "minimum output": triangle(gen=[gen(1, 300), gen(3, 300, pmin=90)]),
-    "generator off, and one of no size": triangle(
-        gen=[gen(1, 300, status=0), gen(2, 0), gen(3, 300)],
-        gencost=[polynomial(1, 1, 10, 99), polynomial(1, 7), DEAR],
-    ),
-    "branch off": triangle(branch(1, 3, rate=100, status=0)),
-    "isolated bus": triangle(
-        bus=[bus(1, kind=3), bus(2, 40, kind=4), bus(3, 200)],
-        gen=[gen(1, 300), gen(2, 300), gen(3, 300)],
-        gencost=[polynomial(10, 0), polynomial(1, 9), DEAR],
-    ),
-    "tap": triangle(branch(1, 3, rate=100, tap=1.1)),
-    "shift": triangle(branch(1, 3, rate=100, shift=2)),
-    "unrated transformer": triangle(
-        branch=[branch(1, 2, tap=0.9, shift=-1), branch(2, 3), branch(1, 3, rate=100)]
-    ),
-    "negative reactance": triangle(branch=[branch(1, 2), branch(2, 3, -0.03), branch(1, 3, rate=50)]),
-    "shunts": triangle(bus=[bus(1, kind=3), bus(2, shunt=-4), bus(3, 200, shunt=15)]),
-    "negative demand": triangle(bus=[bus(1, kind=3), bus(2, -30), bus(3, 200)]),
-    "no rating": triangle(branch(1, 3)),
-    "angle limit": triangle(branch(1, 3, rate=100, angles=(-4, 4))),
-    "angle limit at a negative reactance": triangle(branch(1, 3, -0.05, angles=(-4, 4))),
-    "angle limit with a shift": triangle(branch(1, 3, rate=100, shift=2, angles=(-5, 5))),
-    "angle limit against a shift": triangle(branch(1, 3, shift=-2, angles=(-3, 3))),
-    "one-sided angle limit": triangle(branch(1, 3, rate=100, angles=(-40, 4))),
-    "one-sided angle limit that cannot bind": triangle(branch(1, 3, -0.05, rate=90, angles=(0, 30))),
-    "angle limits of zero": triangle(branch(1, 3, rate=90, angles=(0, 0))),
-    "another base": triangle(branch(1, 3, rate=100, shift=2), base_mva=50),
-    "scattered numbers and voltages": triangle(
-        bus=[bus(907, kind=3, kv=0), bus(12, kv=0), bus(101, 210, kv=345)],
-        gen=[gen(907, 300), gen(101, 300)],
-        branch=[branch(907, 12), branch(12, 101), branch(907, 101, rate=100)],
-    ),
-    "two islands": triangle(
-        bus=[*BUSES, bus(4, 10, kind=3), bus(5, 5)],
-        gen=[gen(1, 300), gen(3, 300), gen(4, 50)],
-        branch=[branch(1, 2), branch(2, 3), branch(1, 3, rate=100), branch(4, 5)],
-        gencost=[polynomial(10, 0), DEAR, polynomial(70, 0)],
-    ),
-    "thirty buses, piecewise": case30pwl(),
-}
+@pytest.fixture(scope="module")
+def feature_costs():
+    return pypsa_costs({name: from_case(case) for name, case in FEATURES.items()})
 
 
 @pytest.mark.parametrize("name", FEATURES)
-def test_feature_costs_what_rundcopf_says(name):
+def test_feature_costs_what_rundcopf_says(name, feature_costs):
     expected = peer_cost(FEATURES[name])
     assert abs(expected - TRIANGLE_COST) > 1
-    assert pypsa_cost(from_case(FEATURES[name])) == pytest.approx(expected, rel=1e-6)
+    assert feature_costs[name] == pytest.approx(expected, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("gencost", "expected"),
+    [
+        ([polynomial(70), DEAR], 70 + 50 * 50),
+        # The marginal costs meet where 10 + 0.4 p = 50 + 0.02 (200 - p), at p = 2200 / 21.
+        ([polynomial(0.2, 10, 70), polynomial(0, 0.01, 50, 5)], 10475 - 44**2 / 0.84),
+    ],
+)
+def test_costs_that_rundcopf_drops_are_counted(gencost, expected):
+    """rundcopf reads polynomials of two or three coefficients, and takes any other for a cost of 0."""
+    case = triangle(gencost=gencost)
+    assert pypsa_cost(from_case(case)) == pytest.approx(expected, rel=1e-6)
+
+
+def test_uneven_limits_split_the_flow_between_the_branch_and_a_link():
+    case = FEATURES["one-sided angle limit"]
+    n = from_case(case)
+    pypsa_cost(n)
+    flow_mw = n.transformers_t.p0["branch 3"] + n.links_t.p0["branch offset 3"]
+    assert flow_mw.item() == pytest.approx(peer_result(case)["branch"][2, PF], abs=1e-4)
 
 
 def test_flows_and_names_follow_the_rows_of_the_case():
@@ -156,6 +124,8 @@ def test_ieee_rts_has_the_cost_and_prices_of_pypower():
         (FEATURES["isolated bus"], "40 MW of demand: '2'"),
         (FEATURES["no rating"], "No branch has a rating"),
         (FEATURES["angle limit"], "branch row 3: the angle limits are tighter"),
+        (FEATURES["one-sided angle limit"], "the link 'branch offset'"),
+        (FEATURES["one-sided angle limit that cannot bind"], "0 means no limit"),
         (triangle(dcline=[dcline(1, 3, 9, pmin=-9, loss1=0.1)]), "turns into a gain"),
         (triangle() | {"owners": [1, 2], "A": []}, "not read: 'owners'"),
     ],
@@ -192,8 +162,7 @@ def test_conventions_that_matter_are_noted(case, note):
         (triangle(branch(1, 3, rate=-1)), "rateA is negative"),
         (triangle(branch(1, 3, tap=-1)), "tap ratio is negative"),
         (triangle(branch(1, 3, status=2)), "status must be 0 or 1"),
-        (triangle(branch(1, 3, angles=(-3, 4))), "branch row 3: angmin and angmax limit the flow more"),
-        (triangle(branch(1, 3, -0.05, shift=1, angles=(-4, 4))), "more in one direction"),
+        (triangle(branch(1, 3, angles=(0, 4))), "branch row 3: an angle limit bounds the flow in one"),
         (triangle(branch(1, 3, angles=(4, -4))), "no range of flow"),
         (triangle(dcline=[dcline(1, 3, 9, loss1=3)]), "loss1 must be below 1"),
         (triangle(base_mva=0), "baseMVA is 0"),

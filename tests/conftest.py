@@ -1,11 +1,14 @@
+import logging
+import os
 from pathlib import Path
 
 import matplotlib
 import pytest
 
-matplotlib.use("Agg")
+from tests.commands import ROOT, Command
 
-ROOT = Path(__file__).resolve().parents[1]
+matplotlib.use("Agg")
+os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
 
 
 @pytest.fixture(scope="session")
@@ -15,3 +18,11 @@ def data():
     if not folder.is_dir():
         pytest.skip("the real grids (RTS-GMLC, SciGRID and PyPSA's examples) are not in ../shared/data")
     return folder
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch, capfd):
+    """The command line, in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+    yield Command(Path.cwd(), capfd)
+    logging.disable(logging.NOTSET)

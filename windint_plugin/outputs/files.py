@@ -48,12 +48,12 @@ def _read_dispatch(file: Path, record: Record) -> pd.DataFrame:
     types |= dict.fromkeys(WHOLE_COLUMNS, "int64")
     try:
         table = pd.read_csv(
-            file, dtype=types, keep_default_na=False, na_values={"price": [""]}, float_precision="round_trip"
+            file, dtype=types, keep_default_na=False, na_values={"price": [""]}
         )
         weighted = table.assign(wind=table["probability"] * table["integrated_wind_mw"])
         totals = weighted.groupby(["site", "period"])[["probability", "wind"]].sum()
         is_whole = all(
-            abs(totals.loc[(site["name"], y)] - (1, own["integrated_wind_mw"])).max()
+            abs(totals.loc[(site["name"], y)].to_numpy() - (1, own["integrated_wind_mw"])).max()
             <= 1e-9 * (1 + own["integrated_wind_mw"])
             for site in record["sites"]
             for y, own in enumerate(site["periods"], 1)

@@ -23,6 +23,7 @@ _HOME = _PACKAGE if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent
 CONF, STUDIES = _HOME / "conf", _HOME / "studies"
 
 CHOSEN = "chosen"
+_TEXT = ("tag:yaml.org,2002:str", '"')
 _SUFFIXES = (".yaml", ".yml")
 
 
@@ -102,7 +103,8 @@ def _keep_text(node: yaml.Node, path: str) -> None:
     swept = path.removeprefix("hydra.sweeper.params.")
     if isinstance(node, yaml.MappingNode):
         for name, value in node.value:
-            name.tag = "tag:yaml.org,2002:str"
+            if path in ("sites", "periods.offer_scale"):
+                name.tag, name.style = _TEXT
             _keep_text(value, f"{path}.{name.value}".removeprefix("."))
     elif isinstance(node, yaml.ScalarNode) and (swept != path or not node.tag.endswith(":null")):
         key = key_of(path)
@@ -111,4 +113,4 @@ def _keep_text(node: yaml.Node, path: str) -> None:
         elif path == "tracking.uri":
             node.value = secrets.stowed(node.value)
         if swept != path or (key and key.is_text):
-            node.tag, node.style = "tag:yaml.org,2002:str", '"'
+            node.tag, node.style = _TEXT

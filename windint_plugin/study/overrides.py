@@ -11,7 +11,7 @@ from windint_plugin.study import secrets
 from windint_plugin.study.schema import KEYS, key_of
 from windint_plugin.study.settled import unknown_key
 
-_OVERRIDE = re.compile(r"(\+{0,2}|~)([^=]+?)(?:=(.*))?", re.DOTALL)
+_OVERRIDE = re.compile(r"(~|\+{0,2})([^=]+?)(?:=(.*))?", re.DOTALL)
 _QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 _SWEEP_FUNCTION = re.compile(r"(range|choice|sort|shuffle)\(.*\)")
 _NUMERIC_NAME = re.compile(r"\b(bus|column):\s*([0-9][\w.]*)(?=\s*[,}])")

@@ -61,7 +61,7 @@ def check(config: Settled, swept: Collection[str] = ()) -> None:
         key, group = key_of(path), path.partition(".")[0]
         if key is None:
             faults.append(unknown_key(path))
-        elif value is None or path in swept:
+        elif path in swept or (value is None and (key.default is None or not key.allowed)):
             continue
         elif key.kinds and group not in swept and config[group]["kind"] not in key.kinds:
             options = " or ".join(f"{group}={kind}" for kind in key.kinds)

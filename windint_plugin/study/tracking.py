@@ -27,8 +27,12 @@ if TYPE_CHECKING:
     from windint_plugin.study.sweeps import Sweep
 
 _CONNECT_SECONDS = 5
-# MLflow would go on retrying a lost server for minutes.
-_ENVIRONMENT = {"MLFLOW_HTTP_REQUEST_MAX_RETRIES": "1", "MLFLOW_HTTP_REQUEST_TIMEOUT": "30"}
+# MLflow would go on retrying a lost server for minutes, and would print its address with the password.
+_ENVIRONMENT = {
+    "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "1",
+    "MLFLOW_HTTP_REQUEST_TIMEOUT": "30",
+    "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
+}
 _UI_ENVIRONMENT = "MLFLOW_DISABLE_TELEMETRY=true MLFLOW_SERVER_ENABLE_JOB_EXECUTION=false"
 _LONGEST_TAG = 5_000
 

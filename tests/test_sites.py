@@ -53,7 +53,7 @@ def best_last_site(n, sites, terms, result, count):
     sizes, rates, last = sizes[:-1], rates[:-1], len(sites) - 1
     margins = 10 * TIE * np.arange(len(sites), 0, -1) ** 1.2
     steps, best = market.steps(sizes, rates), 0
-    for rate in np.unique(np.maximum([*steps, *(steps - 0.01)], 0)):
+    for rate in np.unique(np.maximum([*steps, *(steps - 0.02)], 0)):
         for mw in capacities(sites[last], count):
             all_sizes, all_rates = [*sizes, mw], [*rates, rate]
             flows = market.clear(all_sizes, all_rates, margins)
@@ -108,6 +108,10 @@ def test_three_sites_over_two_periods_hold_in_the_joint_market():
 @pytest.mark.parametrize("seed", range(8))
 def test_a_queue_against_brute_force(seed):
     check_queue(*random_sites(seed, 2 + (seed % 4 == 3)))
+
+
+def test_an_undercut_of_two_tied_sites_is_not_taken_for_a_tie():
+    check_queue(*random_sites(163, 3, most_buses=5))
 
 
 def one_hour(lines, units, loads):

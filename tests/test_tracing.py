@@ -24,6 +24,8 @@ def compare_traces(n, bus, limit_mw, **options):
     pivoted = trace_by_pivots(matrices, states, limits, floor).merged(market.tie_tolerance)
     proved = np.unique(pivoted.state)
     solved_for = trace_by_tangents(matrices, proved, limits[proved], floor).merged(market.tie_tolerance)
+    # A step at the floor price itself is never sold, so either may end before it.
+    pivoted, solved_for = (curves.where(curves.price > floor + 1e-6) for curves in (pivoted, solved_for))
     np.testing.assert_array_equal(pivoted.state, solved_for.state)
     np.testing.assert_allclose(pivoted.mw, solved_for.mw, atol=1e-5)
     np.testing.assert_allclose(pivoted.price, solved_for.price, atol=1e-6)

@@ -25,6 +25,8 @@ from windint_plugin.problem.solution import Plan
 _EDGE = 100
 # The multiples are not evenly spaced, or they would cancel where 1 MW displaces 2, as on equal reactances.
 _EDGE_POWER = 1.2
+# A real undercut is counted in ticks of at least this many of the largest edge, so that none reverses it.
+_UNDERCUT = 4
 
 
 def rivals_of(plans: Sequence[Plan], index: int) -> list[int]:
@@ -95,8 +97,8 @@ class RivalSteps(Steps):
         prices, worth = self.prices(), super().prices()
         if not self._may_undercut:
             return prices
-        tick = 10 ** np.ceil(np.log10(_EDGE * self.tolerance))
-        below = np.floor((worth - self.edge) / tick) * tick
+        tick = 10 ** np.ceil(np.log10(_UNDERCUT * max(self.edge, *self._edges)))
+        below = np.floor(worth / tick - 0.5) * tick
         return np.stack([prices, np.where(worth < prices - self.tolerance, below, prices)])
 
     @cached_property

@@ -32,6 +32,18 @@ def test_five_years_with_bounds_that_close_around_the_optimum():
     assert lower[-1] == pytest.approx(upper[-1], rel=1e-6) == result.integrated_wind_mw
 
 
+def test_a_tie_that_takes_much_redispatch_for_little_wind_goes_to_the_wind():
+    network = wi.example_network("ieee_rts")
+    wind = [100, 300, 500, 50, 250, 400, 20, 150]
+    problem = wi.make_problem(
+        network, bus=network.buses.index[5], wind=wind, cost_per_mw=60_000, value_of_lost_load=1000
+    )
+    expected = wi.solve(problem)
+    check(
+        wi.solve(problem, method="benders"), expected.integrated_wind_mw, expected.capacity_mw, expected.rates
+    )
+
+
 def test_a_time_limit_gives_the_best_plan_that_pays_back_and_the_gap(monkeypatch):
     network, keywords = five_years(count=20)
     problem = wi.make_problem(network, **keywords)

@@ -11,6 +11,7 @@ import numpy as np
 from windint_plugin.methods.benders.master import Master, Proposal
 from windint_plugin.methods.benders.subproblem import OutOfTimeError, Subproblem, cut_at
 from windint_plugin.methods.conclusion import conclude
+from windint_plugin.methods.cross_check import check_bound
 from windint_plugin.methods.search.flows import Flows
 from windint_plugin.methods.search.wind import Found, Span
 from windint_plugin.methods.sellers import lone_sellers, spans_of
@@ -42,6 +43,9 @@ def solve_benders(problem: Problem, settings: Settings) -> Solution:
     loop = _Loop(problem, rates, spans, settings)
     with suppress(OutOfTimeError):
         loop.run()
+    if loop.upper is not None:
+        slack = 100 * _GAP * max(loop.upper, loop.master.unit / 100)
+        check_bound(problem, [sellers], loop.upper + slack, loop.best.value)
     bound = None if loop.finished else loop.upper
     solution = conclude(problem, [loop.best.plan], [sellers], settings, finished=loop.finished, bound=bound)
     return replace(solution, history=tuple(loop.history))

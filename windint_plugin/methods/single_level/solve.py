@@ -9,10 +9,8 @@ import numpy as np
 import pyomo.core as pyo
 
 from windint_plugin.methods.conclusion import conclude
-from windint_plugin.methods.search.profit import most_profit
-from windint_plugin.methods.search.seller import Seller
-from windint_plugin.methods.search.wind import most_wind
-from windint_plugin.methods.sellers import lone_sellers, spans_of
+from windint_plugin.methods.cross_check import check_bound
+from windint_plugin.methods.sellers import lone_sellers
 from windint_plugin.methods.settings import Settings
 from windint_plugin.methods.single_level.polish import polish_alone, polish_together
 from windint_plugin.methods.single_level.scip import (
@@ -70,10 +68,7 @@ def solve_single_level(problem: Problem, settings: Settings) -> Solution:
             notes.append(f"SCIP stopped at its {limit}.")
     if bound is not None:
         value, tolerance = objective_value(problem, solution), AGREEMENT * max(abs(bound), scale / 10)
-        if max(value, _best_alone(problem, alone)) > bound + tolerance:
-            raise SolverError(
-                "SCIP's bound lies below a plan that pays back, so it proves nothing. Use parametric."
-            )
+        check_bound(problem, alone, bound + tolerance, value)
         if is_proved and value < bound - tolerance:
             notes.append(
                 "SCIP's optimum does not hold up in the market; the nearest plan that does is given."
@@ -89,17 +84,6 @@ def solve_in_place(model: Any, settings: Settings) -> Verdict:
     if not is_single_level(model):
         to_single_level(model)
     return run_scip(model, settings.seconds_left)
-
-
-def _best_alone(problem: Problem, alone: list[list[Seller]]) -> float:
-    """The objective of the best site by itself, from the value curves. It only tests SCIP's bound."""
-    hours = [period.hours for period in problem.periods]
-    return max(
-        most_profit(sellers, spans_of(problem, site), hours, lambda _: False).value
-        if problem.objective == "profit"
-        else most_wind(sellers, spans_of(problem, site)).value
-        for site, sellers in zip(problem.sites, alone, strict=True)
-    )
 
 
 def _available_wind(problem: Problem) -> float:

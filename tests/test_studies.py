@@ -137,7 +137,7 @@ def test_the_bundled_sweeps_are_whole_as_they_stand(command):
 
     sizes = {}
     for study in catalogue.groups()["+study"]:
-        catalogue.register(study, None)
+        catalogue.register(study, None, {})
         with initialize_config_dir(str(catalogue.CONF), version_base="1.3"):
             config = compose("config", [f"+study={catalogue.CHOSEN}"], return_hydra_config=True)
         sizes[study] = sweeps.checked(config.hydra, settled.plain(config)).planned
@@ -168,6 +168,12 @@ def test_an_own_study_wins_over_the_bundled_one_and_may_build_on_it(command):
 def test_a_fault_in_an_own_study_is_named(command, text, words):
     (command.home / "mine.yaml").write_text(text)
     assert words in command.refusal("+study=mine")
+
+
+def test_an_option_on_the_command_line_wins_over_the_values_of_a_study(command):
+    (command.home / "mine.yaml").write_text("allocation:\n  wind_share: 0.9\nrisk:\n  confidence: 0\n")
+    assert command.result("+study=mine", "allocation=shared")["integrated_wind_mw"] == pytest.approx(265)
+    assert list(command.summary("+study=mine", "-m", "risk=neutral,worst_case")["capacity_mw"] > 0) == [True, False]
 
 
 def test_an_own_option_may_not_be_shadowed(command):

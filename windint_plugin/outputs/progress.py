@@ -15,7 +15,8 @@ Report = Callable[[str, int, int | None], None]
 @contextmanager
 def progress_bar(enabled: bool = True) -> Iterator[Report]:
     """A function to call with a label, the work done, and its total if known."""
-    started, tasks = time.monotonic(), {}
+    started = time.monotonic()
+    tasks: dict[str, Any] = {}
     bars: list[Any] = []
 
     def report(label: str, done: int, total: int | None) -> None:

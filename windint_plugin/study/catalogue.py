@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,7 @@ CONF, STUDIES = _HOME / "conf", _HOME / "studies"
 
 CHOSEN = "chosen"
 _TEXT = ("tag:yaml.org,2002:str", '"')
+_SWEPT = "hydra.sweeper.params"
 _SUFFIXES = (".yaml", ".yml")
 
 
@@ -46,8 +48,11 @@ def _examples(*, _root_: DictConfig) -> str:
     return "base,variant" if chosen == "base" and _root_.network.kind in ("two_bus", "three_bus") else chosen
 
 
-def register(study: str | None, config_dir: Path | None) -> None:
-    """Give Hydra the schema and, as the option `CHOSEN`, a study. It may build on the bundled ones."""
+def register(study: str | None, config_dir: Path | None, given: Mapping[str, str | None]) -> None:
+    """Give Hydra the schema and, as the option `CHOSEN`, a study. It may build on the bundled ones.
+
+    `given` are the overrides of the command line.
+    """
     store = ConfigStore.instance()
     store.store(name="schema", node=Config)
     OmegaConf.register_new_resolver("examples", _examples, replace=True)
@@ -58,7 +63,20 @@ def register(study: str | None, config_dir: Path | None) -> None:
     if study is not None:
         path = _find(study, [Path.cwd()] if config_dir is None else [config_dir, Path.cwd()])
         for name, file in [*((file.stem, file) for file in STUDIES.glob("*.yaml")), (CHOSEN, path)]:
-            store.store(group="study", name=name, node=_load(file), package="_global_")
+            node = _load(file)
+            swept = OmegaConf.to_container(OmegaConf.select(node, _SWEPT) or OmegaConf.create({}))
+            assert isinstance(swept, dict)
+            _give_way(node, {**swept, **given}, [CONF] if config_dir is None else [CONF, config_dir])
+            store.store(group="study", name=name, node=node, package="_global_")
+
+
+def _give_way(study: DictConfig, chosen: Mapping[Any, Any], folders: Sequence[Path]) -> None:
+    """Hydra merges a study last, so its own values would undo an option such as risk=averse without a word."""
+    for group in chosen.keys() & study.keys():
+        for folder, option in product(folders, str(chosen[group]).split(",")):
+            file = folder / group / f"{option.strip()}.yaml"
+            for name in OmegaConf.load(file) if file.is_file() and isinstance(study[group], DictConfig) else ():
+                study[group].pop(name, None)
 
 
 def _find(study: str, own: Sequence[Path]) -> Path:
@@ -100,7 +118,7 @@ def _load(file: Path) -> DictConfig:
 
 def _keep_text(node: yaml.Node, path: str) -> None:
     """Mark names as text before YAML reads 010 as 8 or NO as false."""
-    swept = path.removeprefix("hydra.sweeper.params.")
+    swept = path.removeprefix(f"{_SWEPT}.")
     if isinstance(node, yaml.MappingNode):
         for name, value in node.value:
             if path in ("sites", "periods.offer_scale"):

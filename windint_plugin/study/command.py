@@ -84,7 +84,7 @@ def _hydra_arguments(arguments: Sequence[str]) -> list[str]:
     values = [overrides.parts(override)[1:] for override in given]
     studies = [overrides.unquoted(value or "") for key, value in values if key == "study"]
     config_dir = next((Path(b) for a, b in pairwise(flags) if a in ("--config-dir", "-cd")), None)
-    catalogue.register(",".join(studies) if studies else None, config_dir)
+    catalogue.register(",".join(studies) if studies else None, config_dir, dict(values))
     is_sweep = bool(studies or {"-m", "--multirun"} & set(flags))
     prepared = [
         f"+study={catalogue.CHOSEN}" if key == "study" else overrides.prepared(override, sweeps=is_sweep)

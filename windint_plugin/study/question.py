@@ -122,9 +122,8 @@ def _sites(values: Settled) -> list[Site]:
     sites = []
     for name, entry in entries.items():
         inherited = {key: None if key in PRICED_BY and is_priced(entry) else v for key, v in shared.items()}
-        if inherited["overnight_cost_per_mw_km"] is None and shared["overnight_cost_per_mw_km"] is not None:
-            if "overnight_cost_per_mw_km" not in entry:
-                inherited |= dict.fromkeys(("length_km", "discount_rate", "years"))
+        if is_priced(entry) and "overnight_cost_per_mw_km" not in entry:
+            inherited |= dict.fromkeys(("length_km", "discount_rate", "years"))
         wind = _own_wind(table, columns, name, entry)
         own = {key: value for key, value in entry.items() if key not in ("wind_mw", "column", "wind_scale")}
         sites.append(Site(**{**inherited, **own, "name": name, "wind": wind}))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 
-from windint_plugin.problem.limits import Range
+from windint_plugin.problem import limits
 from windint_plugin.study import catalogue
 from windint_plugin.study.schema import KEYS, Key
 
@@ -39,6 +39,25 @@ Names and paths are read as text: `site.bus=007` is the bus `007`. In a sweep, q
 """
 
 
+_LIMITS = {
+    "Scenarios in a period": limits.MAX_SCENARIOS,
+    "Payback periods": limits.MAX_PERIODS,
+    "Scenarios times periods times sites": limits.MAX_CLEARINGS,
+    "Buses": limits.MAX_BUSES,
+    "Values in a network's time series": limits.MAX_PROFILE_VALUES,
+    "Sites in one market": limits.MAX_SITES,
+    "Entries in a cost curve or catalogue": limits.MAX_COST_POINTS,
+    "Runs in a sweep": limits.MAX_RUNS,
+    "Bytes in a table, packed or unpacked": limits.MAX_TABLE_BYTES,
+    "Bytes in a network file, packed or unpacked": limits.MAX_NETWORK_BYTES,
+}
+_ON_LIMITS = """\
+Larger inputs are refused at once. These are bounds against mistakes, not sizes that any machine can hold;
+[Performance](performance.md) has the sizes that were measured. `benders` and `single_level` have
+[smaller limits](methods.md) of their own.
+"""
+
+
 def _shown(path: str) -> bool:
     return not path.endswith(".kind")
 
@@ -52,7 +71,7 @@ def help_text() -> str:
 
 
 def _values(key: Key, path: str) -> str:
-    if isinstance(key.allowed, Range):
+    if isinstance(key.allowed, limits.Range):
         listed = ", by period" if "scenarios." not in path and "wind_mw" not in path else ", as a list"
         return f"{key.allowed}{listed if key.may_be_list else ''}"
     return ", ".join(f"`{word}`" for word in key.allowed or ()) or ("text" if key.is_text else "")
@@ -75,6 +94,8 @@ def markdown() -> str:
             only = f" (only {', '.join(f'`{kind}`' for kind in key.kinds)})" if key.kinds else ""
             default = key.default if isinstance(key.default, str) else json.dumps(key.default)
             lines.append(f"| `{path}` | `{default}` | {_values(key, path)} | {key.meaning}{only} |")
+    lines += ["", "## Limits", "", _ON_LIMITS, "| What | At most |", "|---|---|"]
+    lines += [f"| {what} | {limit:,} |" for what, limit in _LIMITS.items()]
     return "\n".join(lines)
 
 

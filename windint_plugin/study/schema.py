@@ -187,7 +187,7 @@ class Method:
 @dataclass
 class Tracking:
     kind: str = _kind("mlflow", "none")
-    uri: str | None = text(None, "An MLflow server or database; null is `mlruns/` here", "mlflow")
+    uri: str | None = text(None, "An MLflow server or database; null is `mlruns/` here")
     experiment: str = text("windint", "The MLflow experiment")
 
 
@@ -229,7 +229,7 @@ class Config:
 
 
 def _keys(node: Any, prefix: str) -> dict[str, Key]:
-    found = {}
+    found: dict[str, Key] = {}
     for item in fields(node):
         value = getattr(node, item.name)
         if item.name == "sites":

@@ -87,11 +87,8 @@ def _out_of_range(path: str, value: Any, key: Key) -> list[str]:
 
 def _incomplete(config: Settled) -> Iterator[tuple[str, str]]:
     """Faults between keys, each with the keys that could mend it."""
-    network, scenarios, sites, only = (
-        *map(config.get, ("network", "scenarios", "sites")),
-        config["connection"]["only"],
-    )
-    assert network is not None and scenarios is not None and sites is not None
+    network, scenarios, sites = config["network"], config["scenarios"], config["sites"]
+    only = config["connection"]["only"]
     if network["kind"] == "file":
         if network["path"] is None:
             yield "network network.path", "network=file needs network.path."

@@ -191,7 +191,9 @@ class Tracker:
     def how_to_open(self, parent: str | None = None) -> str:
         page = f"#/experiments/{self._experiment_id}/runs?workflowType=machine_learning"
         if parent:
+            # In any order but by date, MLflow lists the runs themselves and does not fold them into their parent.
             page += "&searchFilter=" + quote(f"tags.sweep='{parent}'")
+            page += "&orderByKey=" + quote("metrics.`integrated_wind_mw`")
         if self._uri.startswith(("http://", "https://")):
             return f"{self._note}Open in MLflow:\n  {self._shown_uri.rstrip('/')}/{page}"
         command = [

@@ -26,7 +26,8 @@ def draw_map(
     at, wind = buses.loc[table["bus"], ["x", "y"]].to_numpy(float), table["integrated_wind_mw"].to_numpy()
     # The best are drawn last, so that they stay visible where candidates share a bus.
     marks = axes.scatter(
-        *at[::-1].T,
+        at[::-1, 0],
+        at[::-1, 1],
         c=wind[::-1],
         s=130,
         vmin=0,

@@ -101,11 +101,8 @@ def draw_sweep(
                 plain(textwrap.shorten(word, 30, placeholder="...") if " " in word else word[:30])
                 for word in words
             ]
-            axes.set_xticks(
-                [places[word] for word in words],
-                labels,
-                **({"rotation": 40, "ha": "right"} if is_crowded else {}),
-            )
+            angle, side = (40, "right") if is_crowded else (0, "center")
+            axes.set_xticks([places[word] for word in words], labels, rotation=angle, ha=side)
             axes.set_xlim(-0.6, len(places) - 0.4)
     _legend(figure, table, x, is_scale=is_scale)
     return figure
@@ -136,7 +133,7 @@ def _panel(axes: Axes, table: pd.DataFrame, own: Sequence[str], x: str, *, is_sc
     shades = {
         name: place for place, name in enumerate(sorted(own, key=lambda name: _part(name) == "all sites"))
     }
-    keys = {}
+    keys: dict[str, Any] = {}
     for place, ((number, (_, rows)), (column, name)) in enumerate(lines):
         colour, marker = (
             _colour(number if len(series) > 1 else shades[name]),

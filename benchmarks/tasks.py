@@ -1,0 +1,80 @@
+"""One timed piece of work, run in a process of its own. Imports and reading the files are not timed."""
+
+from __future__ import annotations
+
+import json
+import logging
+import sys
+import time
+import warnings
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+import windint_plugin as wi
+from benchmarks.cases import Case, case
+
+_QUESTIONS = ({"confidence": 0.3}, {"tax_credit": 10}, {"wind_share": 0.5}, {"cost_per_mw": 30_000})
+
+
+def _timed(work: Callable[[], Any]) -> tuple[float, Any]:
+    started = time.perf_counter()
+    outcome = work()
+    return time.perf_counter() - started, outcome
+
+
+def _figures(seconds: float, result: wi.Result) -> dict[str, Any]:
+    return {"seconds": seconds, "wind_mw": result.integrated_wind_mw, "status": result.status}
+
+
+def cold(given: Case, **options: Any) -> dict[str, Any]:
+    """From the network in memory to the result, with nothing cached."""
+    return _figures(*_timed(partial(wi.integrate, given[0], **given[1], **options)))
+
+
+def warm(given: Case) -> dict[str, Any]:
+    """The slowest of four other questions to traced curves, each the median of five."""
+    curves = wi.value_curves(given[0], **given[1])
+    each = [median(_timed(partial(curves.integrate, **asked))[0] for _ in range(5)) for asked in _QUESTIONS]
+    return {"seconds": max(each), "each": each}
+
+
+def solve(given: Case, method: str, repeats: int) -> dict[str, Any]:
+    """From the problem to the result, with nothing cached; the median. Each repeat gets a new problem."""
+    problems = [wi.make_problem(given[0], **given[1]) for _ in range(repeats)]
+    runs = [_timed(partial(wi.solve, problem, method=method)) for problem in problems]
+    return _figures(median(seconds for seconds, _ in runs), runs[0][1])
+
+
+def sites(given: Case, buses: list[str]) -> dict[str, Any]:
+    network, own = given
+    each = [wi.Site(name=bus, bus=bus, wind=own["wind"], cost_per_mw=own["cost_per_mw"]) for bus in buses]
+    return _figures(*_timed(partial(wi.integrate_sites, network, each, value_of_lost_load=1000)))
+
+
+def pypsa(given: Case, chunk: int) -> dict[str, Any]:
+    """`n.optimize()` of the best plan, some hours at a time, through HiGHS's direct interface."""
+    result = wi.integrate(given[0], **given[1])
+    planned = result.add_to(given[0])
+
+    def clear() -> None:
+        for start in range(0, len(planned.snapshots), chunk):
+            hours = planned.snapshots[start : start + chunk]
+            _, condition = planned.optimize(hours, io_api="direct", log_to_console=False)
+            if condition != "optimal":
+                raise RuntimeError(f"PyPSA ended with '{condition}'")
+
+    seconds, _ = _timed(clear)
+    wind_mw = float(planned.generators_t["p"]["wind site"].mean())
+    return {"seconds": seconds, "wind_mw": wind_mw, "drift_mw": wind_mw - result.integrated_wind_mw}
+
+
+if __name__ == "__main__":
+    logging.disable(logging.WARNING)
+    warnings.simplefilter("ignore")
+    task, name, data, hours, options = json.loads(sys.argv[1])
+    work = {function.__name__: function for function in (cold, warm, solve, sites, pypsa)}[task]
+    _ = wi.integrate, wi.value_curves  # names are imported on their first use
+    print("\n" + json.dumps(work(case(name, Path(data), hours), **options)))

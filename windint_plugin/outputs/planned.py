@@ -84,13 +84,26 @@ def _check_same(record: Record, network: pypsa.Network) -> None:
 def _make_room(network: pypsa.Network, rows: pd.DataFrame, record: Record) -> Array:
     """Give the network a place for each of the plan's scenarios, and return their order there."""
     state, count = rows["snapshot"].to_numpy(), len(network.snapshots)
+    is_coupled = couples_hours(network)
     if len(state) == count * max(len(network.scenarios), 1):
+        if not is_coupled:
+            _weigh_by_probability(network, rows.sort_values("snapshot"))
         return np.argsort(state)
-    if couples_hours(network):
+    if is_coupled:
         return _as_scenarios(network, rows)
     order = np.argsort(state // count, kind="stable")
     _as_snapshots(network, rows.iloc[order], record)
     return order
+
+
+def _weigh_by_probability(network: pypsa.Network, rows: pd.DataFrame) -> None:
+    """Where the user's probabilities replaced the snapshot weightings, share out the same hours by them."""
+    hours = network.snapshot_weightings["objective"]
+    probability = rows["probability"].to_numpy().reshape(-1, len(hours)).sum(axis=0)
+    shared = probability * hours.groupby(rows["period"].to_numpy()[: len(hours)]).transform("sum").to_numpy()
+    if not np.allclose(shared, hours, rtol=1e-9, atol=0):
+        for column in network.snapshot_weightings:
+            network.snapshot_weightings[column] = shared
 
 
 def _as_scenarios(network: pypsa.Network, rows: pd.DataFrame) -> Array:

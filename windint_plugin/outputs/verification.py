@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import gc
+
 import numpy as np
 import pandas as pd
 import pypsa
@@ -77,7 +79,12 @@ def _clear(planned: Planned) -> dict[str, Array]:
             assets = sum(len(network.c[kind].static) for kind in (*DISPATCHED, "Line", "Transformer"))
             size = max(1, _ASSET_HOURS_PER_SOLVE // assets)
     snapshots = network.snapshots
-    parts = [solve(network, snapshots[at : at + size], names) for at in range(0, len(snapshots), size)]
+    parts = []
+    for start in range(0, len(snapshots), size):
+        if start:  # A model refers to itself, so without a collection those of all batches would pile up.
+            del network.model
+            gc.collect()
+        parts.append(solve(network, snapshots[start : start + size], names))
     return {
         site: np.hstack(own).ravel()
         for site, own in zip(planned.generators, zip(*parts, strict=True), strict=True)

@@ -43,7 +43,7 @@ def cap_prices(view: View, energy_prices: pd.Series) -> Profile:
 
 
 def storage_offers(view: View, component: str, uncoupled: Uncoupled) -> Offers:
-    """Storage held at its solved dispatch. A store that tallies emissions trades at its bus's solved price."""
+    """Storage held at its solved dispatch. A store that tallies emissions trades at its solved price."""
     assets = view.assets(component)
     buses, sign = view.bus_positions(component, "bus"), view.profile(component, "sign")
     dispatch = view.profile(component, "p", may_lack=True)

@@ -69,7 +69,7 @@ class Bases:
         self.value = np.where(at_upper, self.upper, self.lower)
         self.side = np.where(at_upper, -1.0, 1.0) * (self.lower < self.upper)
         self.value[:, basis] = self.side[:, basis] = 0
-        bounded = np.isfinite(self.value).all(axis=1)
+        bounded = np.asarray(np.isfinite(self.value).all(axis=1))
         self.value[~bounded] = 0
         self.basis = np.tile(basis, (count, 1))
         self.inverse = np.tile(inverse, (count, 1, 1))

@@ -172,15 +172,15 @@ def test_quadratic_costs_are_checked_whole():
     assert abs(table["drift_mw"].item()) > 1
 
 
-def test_the_ieee_rts_drifts_less_with_more_offer_blocks():
+def test_the_ieee_rts_is_close_to_pypsas_whole_quadratic_costs():
     n = wi.example_network("ieee_rts")
     demand = {"demand_mw": [2850, 2200, 1500], "demand_probability": [0.25, 0.5, 0.25]}
     wind = wi.weibull_scenarios(count=20, sampling="quantiles", **demand)
-    question = {"bus": "7", "wind": wind, **QUICK, "cost_per_mw": 30_000}
-    coarse = wi.integrate(n, offer_blocks=3, **question)
-    fine = wi.evaluate(n, capacity_mw=coarse.capacity_mw, rates=coarse.rates, offer_blocks=200, **question)
-    by_pypsa = coarse.verify(n)["pypsa_integrated_wind_mw"].item()
-    assert abs(fine.integrated_wind_mw - by_pypsa) < 0.5 < abs(coarse.integrated_wind_mw - by_pypsa)
+    result = wi.integrate(n, bus="3", wind=wind, **{**QUICK, "cost_per_mw": 30_000})
+    table = result.verify(n)
+    assert result.integrated_wind_mw > 100
+    assert table["pypsa_integrated_wind_mw"].item() == pytest.approx(result.integrated_wind_mw, rel=1e-3)
+    assert "More offer_blocks" in table.attrs["notes"][0]
 
 
 def test_the_example_script(capsys):

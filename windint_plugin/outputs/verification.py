@@ -115,9 +115,9 @@ def _output(network: pypsa.Network, snapshots: pd.Index, names: list[str]) -> li
             "Solve result.add_to(network) with another solver."
         ) from error
     output = network.c["Generator"].dynamic["p"].loc[snapshots]
-    return [
-        np.array([output[key] for key in [(s, name) for s in network.scenarios] or [name]]) for name in names
-    ]
+    if not network.has_scenarios:
+        return [output[[name]].to_numpy().T for name in names]
+    return [np.array([output[scenario, name] for scenario in network.scenarios]) for name in names]
 
 
 def _compare(record: Record, site: Record, number: int, rows: pd.DataFrame) -> Record:

@@ -79,11 +79,9 @@ class View:
     def assets(self, component: str) -> pd.DataFrame:
         """The static data of the assets that exist in this period."""
         table = self.network.c[component]
-        return (
-            table.static[table.get_active_assets(self.period).astype(bool)]
-            if len(table.static)
-            else table.static
-        )
+        if table.static.empty or "active" not in table.static:
+            return table.static
+        return table.static[table.get_active_assets(self.period).astype(bool)]
 
     def weighting(self, column: str) -> Array:
         weights = self.network.snapshot_weightings[column].to_numpy(float)[self.rows]

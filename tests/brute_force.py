@@ -97,9 +97,7 @@ class Market:
         load *= (1 + terms.get("demand_growth", 0)) ** y
         scale = [of_period(terms.get("offer_scale", {}).get(carrier, 1), y) for carrier in units.carrier]
         lost_load = of_period(terms.get("value_of_lost_load"), y)
-        least, most, price = (
-            table(units, n.generators_t, name) for name in ("p_min_pu", "p_max_pu", "marginal_cost")
-        )
+        least, most, price = (table(units, n.generators_t, name) for name in ("p_min_pu", "p_max_pu", "marginal_cost"))
         size, wind, none = units.p_nom.to_numpy() * active, np.zeros(self.wind.T.shape), 0 * load
         ends = at(lines.bus0) - at(lines.bus1)
         flow = ends.T / lines.x.to_numpy()[:, None]

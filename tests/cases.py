@@ -21,9 +21,7 @@ def triangle():
     """Congestion makes the first 60 MW at C worth 70 $/MWh, which is nobody's offer."""
     n = pypsa.Network()
     n.add("Bus", ["A", "B", "C"])
-    n.add(
-        "Line", ["AB", "BC", "AC"], bus0=["A", "B", "A"], bus1=["B", "C", "C"], x=0.1, s_nom=[1e4, 1e4, 160]
-    )
+    n.add("Line", ["AB", "BC", "AC"], bus0=["A", "B", "A"], bus1=["B", "C", "C"], x=0.1, s_nom=[1e4, 1e4, 160])
     n.add("Generator", ["A", "B"], bus=["A", "B"], p_nom=1000, marginal_cost=[10, 40])
     n.add("Load", "C", bus="C", p_set=300)
     return n, {"bus": "C", "wind": 100, "cost_per_mw": 438_000}

@@ -48,11 +48,7 @@ class Command:
         """In a process of its own, after some Python code if that is given."""
         run = "import runpy; runpy.run_module('windint_plugin', run_name='__main__')"
         return subprocess.Popen(
-            [
-                sys.executable,
-                *(["-c", f"{before}\n{run}"] if before else ["-m", "windint_plugin"]),
-                *arguments,
-            ],
+            [sys.executable, *(["-c", f"{before}\n{run}"] if before else ["-m", "windint_plugin"]), *arguments],
             cwd=self.home,
             env={**os.environ, "PYTHONPATH": os.pathsep.join(map(str, (ROOT, self.home)))},
             stdout=subprocess.PIPE,

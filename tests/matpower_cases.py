@@ -129,13 +129,11 @@ FEATURES = {
         gencost=[polynomial(10, 0), DEAR, piecewise((-60, -4000), (-30, -3000), (0, 0))],
     ),
     "dispatchable load": triangle(
-        gen=[gen(1, 300), gen(3, 300), gen(3, 0, pmin=-60)],
-        gencost=[polynomial(10, 0), DEAR, polynomial(0.5, 80, 0)],
+        gen=[gen(1, 300), gen(3, 300), gen(3, 0, pmin=-60)], gencost=[polynomial(10, 0), DEAR, polynomial(0.5, 80, 0)]
     ),
     "minimum output": triangle(gen=[gen(1, 300), gen(3, 300, pmin=90)]),
     "generator off, and one of no size": triangle(
-        gen=[gen(1, 300, status=0), gen(2, 0), gen(3, 300)],
-        gencost=[polynomial(1, 1, 10, 99), polynomial(1, 7), DEAR],
+        gen=[gen(1, 300, status=0), gen(2, 0), gen(3, 300)], gencost=[polynomial(1, 1, 10, 99), polynomial(1, 7), DEAR]
     ),
     "branch off": triangle(branch(1, 3, rate=100, status=0)),
     "isolated bus": triangle(
@@ -145,9 +143,7 @@ FEATURES = {
     ),
     "tap": triangle(branch(1, 3, rate=100, tap=1.1)),
     "shift": triangle(branch(1, 3, rate=100, shift=2)),
-    "unrated transformer": triangle(
-        branch=[branch(1, 2, tap=0.9, shift=-1), branch(2, 3), branch(1, 3, rate=100)]
-    ),
+    "unrated transformer": triangle(branch=[branch(1, 2, tap=0.9, shift=-1), branch(2, 3), branch(1, 3, rate=100)]),
     "negative reactance": triangle(branch=[branch(1, 2), branch(2, 3, -0.03), branch(1, 3, rate=50)]),
     "shunts": triangle(bus=[bus(1, kind=3), bus(2, shunt=-4), bus(3, 200, shunt=15)]),
     "negative demand": triangle(bus=[bus(1, kind=3), bus(2, -30), bus(3, 200)]),

@@ -6,10 +6,7 @@ import pypsa
 
 from windint_plugin.inputs.quiet import quiet_pypsa
 
-OWN = (
-    *("network=file", "network.path=grid.nc", "site.bus=309"),
-    *("scenarios=timeseries", "scenarios.path=wind.csv"),
-)
+OWN = (*("network=file", "network.path=grid.nc", "site.bus=309"), *("scenarios=timeseries", "scenarios.path=wind.csv"))
 
 
 def own_grid(hours=48, buses=("309", "310", "311")):
@@ -31,9 +28,7 @@ def own_grid(hours=48, buses=("309", "310", "311")):
             efficiency=[0.4, 0.55, 0.35],
         )
         n.add("Load", "city", bus=c, p_set=pd.Series(random.uniform(250, 650, hours), times))
-    return n, pd.Series(random.uniform(0, 500, hours).round(1), times, name="wind_mw").rename_axis(
-        "timestamp"
-    )
+    return n, pd.Series(random.uniform(0, 500, hours).round(1), times, name="wind_mw").rename_axis("timestamp")
 
 
 def write_own_grid(folder, **options):

@@ -130,8 +130,5 @@ FEATURES = {
     "cost in time": (nothing, put("Generator", "coal", marginal_cost=[10, 35, 27, 5])),
     "availability in time": (nothing, put("Generator", "coal", p_max_pu=[0.2, 1, 0.1, 0.3])),
     "piecewise cost": (nothing, add("Generator", "stepped", bus="C", p_nom=120, marginal_cost=curve)),
-    "piecewise link cost": (
-        nothing,
-        add("Link", "tolled", bus0="A", bus1="C", p_nom=90, marginal_cost=curve),
-    ),
+    "piecewise link cost": (nothing, add("Link", "tolled", bus0="A", bus1="C", p_nom=90, marginal_cost=curve)),
 }

@@ -96,9 +96,7 @@ def ours(n, **options):
 
 def answer(result):
     gains = result.gains
-    return Answer(
-        (gains["system_cost"] / gains["hours"]).to_numpy(), result.dispatch["integrated_wind_mw"].to_numpy()
-    )
+    return Answer((gains["system_cost"] / gains["hours"]).to_numpy(), result.dispatch["integrated_wind_mw"].to_numpy())
 
 
 def with_site(n, **plan):

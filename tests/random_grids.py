@@ -164,13 +164,8 @@ ITEMS = {
         "years": 15,
     },
     "by_period": _all_by_period,
-    "credit_by_period": lambda dice, n: {
-        "tax_credit": [_by_snapshot(dice, n, 0, 30, 10), dice.pick(5, 15, 400), 0]
-    },
-    "repeal": lambda dice, n: {
-        "tax_credit": dice.number(5, 30, 5),
-        "credit_probability": dice.pick(0.6, [1, 0.5, 0]),
-    },
+    "credit_by_period": lambda dice, n: {"tax_credit": [_by_snapshot(dice, n, 0, 30, 10), dice.pick(5, 15, 400), 0]},
+    "repeal": lambda dice, n: {"tax_credit": dice.number(5, 30, 5), "credit_probability": dice.pick(0.6, [1, 0.5, 0])},
     "line_share": lambda dice, n: {"line_share": _by_snapshot(dice, n, dice.pick(0, 0.5, 0.5), 1.25, 0.25)},
     "free_line": lambda dice, n: {"wind_share": 0},
     "profit": lambda dice, n: {"objective": "profit"},

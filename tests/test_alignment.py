@@ -94,9 +94,7 @@ def test_zones():
     assert aligned(frame, HOURS[:3].tz_localize("UTC").tz_convert("Asia/Tokyo"))[0] == values
 
 
-@pytest.mark.parametrize(
-    "disguise", [lambda t: t.astype(str), lambda t: t.astype(object), lambda t: t.to_period()]
-)
+@pytest.mark.parametrize("disguise", [lambda t: t.astype(str), lambda t: t.astype(object), lambda t: t.to_period()])
 def test_times_in_disguise_are_not_matched_by_position(disguise):
     frame = series(disguise(HOURS[:4]))
     assert aligned(frame, HOURS[1:3])[0] == frame.wind_mw.iloc[1:3].tolist()
@@ -113,11 +111,7 @@ def test_investment_periods():
 def test_labels_then_position():
     frame = pd.DataFrame({"wind_mw": [1, 2, 3]}, ["a", "b", "c"])
     assert aligned(frame, pd.Index(["c", "a"]))[0] == [3, 1]
-    for index, snapshots in (
-        (frame.index, pd.RangeIndex(3)),
-        (range(3), pd.Index([1, 2, 3])),
-        (range(3), HOURS[:3]),
-    ):
+    for index, snapshots in ((frame.index, pd.RangeIndex(3)), (range(3), pd.Index([1, 2, 3])), (range(3), HOURS[:3])):
         values, notes = aligned(frame.set_axis(index), snapshots)
         assert values == [1, 2, 3]
         assert "by position" in notes
@@ -126,12 +120,7 @@ def test_labels_then_position():
 @pytest.mark.parametrize(
     ("frame", "snapshots", "weights", "message"),
     [
-        (
-            series(HOURS[:4]),
-            HOURS[1:5],
-            None,
-            "lacks '2024-01-01 04:00:00'.*from 2024-01-01 00:00:00 to .*01:00",
-        ),
+        (series(HOURS[:4]), HOURS[1:5], None, "lacks '2024-01-01 04:00:00'.*from 2024-01-01 00:00:00 to .*01:00"),
         (series(HOURS[1:5]), HOURS[:4], None, "lacks '2024-01-01 00:00:00'"),
         (series(HOURS.delete(2)), HOURS[:4], None, "lacks '2024-01-01 02:00:00'"),
         (series(QUARTERS[:5]), HOURS[:2], None, "lacks '2024-01-01 01:15:00'"),

@@ -39,9 +39,7 @@ def test_a_tie_that_takes_much_redispatch_for_little_wind_goes_to_the_wind():
         network, bus=network.buses.index[5], wind=wind, cost_per_mw=60_000, value_of_lost_load=1000
     )
     expected = wi.solve(problem)
-    check(
-        wi.solve(problem, method="benders"), expected.integrated_wind_mw, expected.capacity_mw, expected.rates
-    )
+    check(wi.solve(problem, method="benders"), expected.integrated_wind_mw, expected.capacity_mw, expected.rates)
 
 
 def test_a_time_limit_gives_the_best_plan_that_pays_back_and_the_gap(monkeypatch):

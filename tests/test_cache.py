@@ -28,13 +28,7 @@ def ask(cache, change=None, **options):
 
 
 def test_other_risks_credits_shares_and_costs_trace_nothing(tmp_path, traces):
-    questions = [
-        {},
-        {"confidence": 0.3},
-        {"tax_credit": 25},
-        {"wind_share": 0.5},
-        {"cost_per_mw": [1e4, 2e4]},
-    ]
+    questions = [{}, {"confidence": 0.3}, {"tax_credit": 25}, {"wind_share": 0.5}, {"cost_per_mw": [1e4, 2e4]}]
     answers = [ask(tmp_path, **options) for options in questions]
     assert len(traces) == 1
     assert answers == [ask(None, **options) for options in questions]

@@ -16,11 +16,7 @@ def plan(record):
 
 
 def near(wind_mw, capacity_mw, rates):
-    return (
-        pytest.approx(wind_mw, abs=0.01),
-        pytest.approx(capacity_mw, abs=0.01),
-        pytest.approx(rates, abs=1e-3),
-    )
+    return (pytest.approx(wind_mw, abs=0.01), pytest.approx(capacity_mw, abs=0.01), pytest.approx(rates, abs=1e-3))
 
 
 def test_the_base_case_in_a_fresh_process_is_readable_and_quiet(command):
@@ -36,11 +32,7 @@ def test_the_base_case_in_a_fresh_process_is_readable_and_quiet(command):
 
 def test_help_and_config_errors_come_before_the_heavy_imports(command):
     report = "import atexit, sys; atexit.register(lambda: print(*sys.modules))"
-    for arguments, code in (
-        (["--help"], 0),
-        (["risk.confidence=2"], 1),
-        (["+study=risk_sweep", "cache.max_mb=0"], 1),
-    ):
+    for arguments, code in ((["--help"], 0), (["risk.confidence=2"], 1), (["+study=risk_sweep", "cache.max_mb=0"], 1)):
         (command.home / "sitecustomize.py").write_text(report)
         outcome = command.spawn(*arguments)
         assert outcome.code == code and "hydra" in outcome.out.split()
@@ -72,14 +64,8 @@ def test_groups_and_keys_reach_the_model(command, arguments, expected):
 @pytest.mark.parametrize(
     ("arguments", "options"),
     [
-        (
-            "investment.fixed_cost=2e6 investment.cost_per_mw=80000",
-            {"fixed_cost": 2e6, "cost_per_mw": 80_000},
-        ),
-        (
-            "investment.catalogue=[[300,2e7],[600,5e7]]",
-            {"catalogue": [[300, 2e7], [600, 5e7]], "cost_per_mw": None},
-        ),
+        ("investment.fixed_cost=2e6 investment.cost_per_mw=80000", {"fixed_cost": 2e6, "cost_per_mw": 80_000}),
+        ("investment.catalogue=[[300,2e7],[600,5e7]]", {"catalogue": [[300, 2e7], [600, 5e7]], "cost_per_mw": None}),
         ("investment.max_capacity_mw=300 site.line_share=0.9", {"max_capacity_mw": 300, "line_share": 0.9}),
         (
             "investment.overnight_cost_per_mw_km=4000 investment.length_km=250 investment.discount_rate=0.07 "
@@ -146,9 +132,7 @@ def test_sites_take_their_wind_from_columns(command):
     arguments = ("scenarios=table", "scenarios.path=table.csv", sites)
     assert plan(command.result(*arguments, "connection.only=south")) == near(165, 400, [20])
     queue = command.result(*arguments, "connection.queue=true")["sites"]
-    assert [site["name"] for site in queue] == ["north", "south"] and plan(queue[0])[1:] == near(
-        0, 516.9018, [30]
-    )[1:]
+    assert [site["name"] for site in queue] == ["north", "south"] and plan(queue[0])[1:] == near(0, 516.9018, [30])[1:]
 
 
 def test_the_ieee_rts_runs_as_it_is(command):
@@ -158,12 +142,7 @@ def test_the_ieee_rts_runs_as_it_is(command):
 
 def test_the_real_year(command, data):
     command(
-        *(
-            "network=file",
-            f"network.path={data}/rts_gmlc.nc",
-            "network.value_of_lost_load=1000",
-            "site.bus=309",
-        ),
+        *("network=file", f"network.path={data}/rts_gmlc.nc", "network.value_of_lost_load=1000", "site.bus=309"),
         *("scenarios=timeseries", f"scenarios.path={data}/rts_gmlc_site.csv", "investment.cost_per_mw=40000"),
     )
     metrics = command.runs()[0].data.metrics

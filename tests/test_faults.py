@@ -61,14 +61,10 @@ def test_a_trace_cut_short_resumes(command, how, monkeypatch):
     interrupt(command, how, arguments, module="methods.tracing.trace", function="_trace_batch", call=4)
     assert not list(command.home.glob("outputs/*/*/result.json"))
     traced, original = [], trace._trace_batch
-    monkeypatch.setattr(
-        trace, "_trace_batch", lambda *given: traced.append(len(given[1])) or original(*given)
-    )
+    monkeypatch.setattr(trace, "_trace_batch", lambda *given: traced.append(len(given[1])) or original(*given))
     record = command.result(*arguments)
     assert 0 < sum(traced) < 6_000 * 0.75
-    assert (
-        record["capacity_mw"] == wi.integrate(network, bus="309", wind=wind, cost_per_mw=100_000).capacity_mw
-    )
+    assert record["capacity_mw"] == wi.integrate(network, bus="309", wind=wind, cost_per_mw=100_000).capacity_mw
 
 
 def test_one_failing_point_lets_the_rest_finish(command):
@@ -106,10 +102,7 @@ def test_a_server_that_breaks_off_costs_no_result_and_no_password(command):
         threading.Thread(target=hang_up, daemon=True).start()
         uri = f"http://ada:s3cret%40word@127.0.0.1:{server.getsockname()[1]}"
         Path("mine.yaml").write_text(f"tracking:\n  uri: {uri}\n")
-        outcomes = [
-            command.attempt(f"tracking.uri={uri}"),
-            command.attempt("+study=mine", "-m", "risk=neutral"),
-        ]
+        outcomes = [command.attempt(f"tracking.uri={uri}"), command.attempt("+study=mine", "-m", "risk=neutral")]
     for outcome, folder in zip(outcomes, (command.run_folder, command.sweep_folder), strict=True):
         assert outcome.code == 1 and f"--log {folder}" in outcome.err and "516.90" in outcome.out
         assert "s3cret" not in outcome.out + outcome.err
@@ -153,9 +146,7 @@ def test_a_solver_without_an_optimum_gives_no_plan(command, monkeypatch):
 def test_a_fault_of_our_own_leaves_its_traceback_in_a_file(command, monkeypatch):
     monkeypatch.setattr("windint_plugin.study.answer.solve", lambda *_, **__: 1 / 0)
     outcome = command.attempt("tracking=none")
-    assert (
-        outcome.code == 1 and "Unexpected ZeroDivisionError" in outcome.err and outcome.err.count("\n") == 1
-    )
+    assert outcome.code == 1 and "Unexpected ZeroDivisionError" in outcome.err and outcome.err.count("\n") == 1
     assert "Traceback" in (command.run_folder / "traceback.txt").read_text()
 
 

@@ -19,18 +19,7 @@ EXPECTED = [516.9018, 363.7011, 225.2571, 0]
 def server(tmp_path_factory):
     folder, port = tmp_path_factory.mktemp("server"), free_port()
     process = subprocess.Popen(
-        [
-            sys.executable,
-            "-m",
-            "mlflow",
-            "server",
-            "--host",
-            "127.0.0.1",
-            "--port",
-            str(port),
-            "--workers",
-            "1",
-        ],
+        [sys.executable, "-m", "mlflow", "server", "--host", "127.0.0.1", "--port", str(port), "--workers", "1"],
         cwd=folder,
         env={**os.environ, "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"},
         stdout=subprocess.DEVNULL,
@@ -51,9 +40,7 @@ def server(tmp_path_factory):
 
 
 def test_four_workers_on_a_new_database(command):
-    outcome = command.spawn(
-        "-m", "risk.confidence=0,0.1,0.3,0.4", "hydra/launcher=joblib", "hydra.launcher.n_jobs=4"
-    )
+    outcome = command.spawn("-m", "risk.confidence=0,0.1,0.3,0.4", "hydra/launcher=joblib", "hydra.launcher.n_jobs=4")
     assert (outcome.code, outcome.err) == (0, "")
     *runs, parent = command.runs()
     assert [run.data.metrics["C1max_mw"] for run in runs] == pytest.approx(EXPECTED, abs=1e-3)

@@ -23,9 +23,7 @@ def text_of(page):
     return (ROOT / page).read_text("utf-8")
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if BLOCK.search(text_of(page))], ids=lambda page: page.name
-)
+@pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(text_of(page))], ids=lambda page: page.name)
 def test_the_examples_of_a_page(command, page):
     write_own_grid(command.home)
     printed = []
@@ -39,9 +37,7 @@ def test_the_examples_of_a_page(command, page):
         elif language == "yaml":
             Path(code.splitlines()[0].removeprefix("# ")).write_text(code, "utf-8")
         else:
-            for line in filter(
-                None, (shlex.split(line, True) for line in code.replace("\\\n", "").splitlines())
-            ):
+            for line in filter(None, (shlex.split(line, True) for line in code.replace("\\\n", "").splitlines())):
                 assert line[:3] == ["python", "-m", "windint_plugin"]
                 assert "Saved in" in command(*line[3:], "tracking=none", "figure=false")
     pyplot.close("all")
@@ -54,24 +50,16 @@ def test_the_configuration_reference_is_that_of_the_schema():
 def test_every_public_name_keyword_and_study_is_in_the_manual():
     keywords = [item.name for group in (wi.Site, Terms, GridOptions) for item in fields(group)]
     members = [name for name in vars(wi.Result) if not name.startswith("_")]
-    assert [
-        n for n in (*wi.__all__, *keywords, *members) if not re.search(rf"`{n}\b", text_of("docs/api.md"))
-    ] == []
-    assert [
-        name for name in catalogue.groups()["+study"] if f"`{name}`" not in text_of("docs/studies.md")
-    ] == []
+    assert [n for n in (*wi.__all__, *keywords, *members) if not re.search(rf"`{n}\b", text_of("docs/api.md"))] == []
+    assert [name for name in catalogue.groups()["+study"] if f"`{name}`" not in text_of("docs/studies.md")] == []
 
 
 def test_links_lead_somewhere_and_the_readme_lists_every_page():
     for page in PAGES:
-        for target, _, anchor in (
-            link.partition("#") for link in re.findall(r"\]\((?!http)([^) ]+)\)", text_of(page))
-        ):
+        for target, _, anchor in (link.partition("#") for link in re.findall(r"\]\((?!http)([^) ]+)\)", text_of(page))):
             file = page.parent / target if target else page
             assert file.exists(), f"{page.name}: {target}"
             if anchor:
                 headings = re.findall(r"^#+ (.*)$", text_of(file), re.MULTILINE)
-                assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings], (
-                    page.name
-                )
+                assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings], page.name
     assert all(f"(docs/{page.name})" in text_of("README.md") for page in PAGES[1:])

@@ -50,6 +50,4 @@ def test_half_a_plan_is_kept(given):
     results = [solved(paper(**given), method=method) for method in METHODS]
     assert results[0].integrated_wind_mw > 0
     for result in results[1:]:
-        assert (result.capacity_mw, *result.rates) == pytest.approx(
-            (results[0].capacity_mw, *results[0].rates)
-        )
+        assert (result.capacity_mw, *result.rates) == pytest.approx((results[0].capacity_mw, *results[0].rates))

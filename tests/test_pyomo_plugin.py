@@ -95,9 +95,7 @@ def inside(model, expression):
 
 def another_objective(model):
     model.objective.deactivate()
-    model.mine = pyo.Objective(
-        expr=model.income["wind", 1, 1] - 60 * model.capacity["wind"], sense=pyo.maximize
-    )
+    model.mine = pyo.Objective(expr=model.income["wind", 1, 1] - 60 * model.capacity["wind"], sense=pyo.maximize)
 
 
 def whole_numbers(model):

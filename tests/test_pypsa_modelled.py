@@ -63,18 +63,8 @@ def mixed(seed):
     n.generators["marginal_cost"] *= rng.uniform(0.7, 1.3, 3)
     n.loads_t.p_set["town"] *= rng.uniform(0.7, 1.1, 4)
     # A dear source and sink at each bus keep every mixture feasible.
-    n.add(
-        "Generator", ["A", "B"], suffix=" reserve", bus=["A", "B"], p_nom=900, p_min_pu=0, marginal_cost=400
-    )
-    n.add(
-        "Generator",
-        ["A", "B", "C"],
-        suffix=" dump",
-        bus=["A", "B", "C"],
-        p_nom=900,
-        sign=-1,
-        marginal_cost=150,
-    )
+    n.add("Generator", ["A", "B"], suffix=" reserve", bus=["A", "B"], p_nom=900, p_min_pu=0, marginal_cost=400)
+    n.add("Generator", ["A", "B", "C"], suffix=" dump", bus=["A", "B", "C"], p_nom=900, sign=-1, marginal_cost=150)
     names = list(rng.choice([name for name in FEATURES if name not in EXCLUSIVE], 10, replace=False))
     names.append(rng.choice(EXCLUSIVE))
     if "DC sub-network" in names:  # over resistances, these shifts drive more than the lines can carry
@@ -162,9 +152,7 @@ def test_investment_periods():
     solved = with_site(n, **PLAN)
     weights = n.snapshot_weightings["objective"]
     cost = (cost_by_snapshot(solved).sum(axis=1) * weights).groupby("period").sum()
-    expected = Answer(
-        (cost / weights.groupby("period").sum()).to_numpy(), solved.generators_t.p["oracle"].to_numpy()
-    )
+    expected = Answer((cost / weights.groupby("period").sum()).to_numpy(), solved.generators_t.p["oracle"].to_numpy())
     assert_same(answer(ours(n)), expected)
     assert len(set(expected.cost.round())) == 3
     assert_same(answer(ours(n, wind=pd.Series(np.tile(WIND, 3), n.snapshots))), expected)

@@ -10,16 +10,7 @@ import windint_plugin as wi
 from tests.cases import paper, solved
 from tests.conftest import ROOT
 from tests.pypsa_features import FEATURES, weighted
-from tests.pypsa_oracle import (
-    HOURS,
-    QUICK,
-    WIND,
-    assert_verified,
-    by_period,
-    mesh,
-    optimize,
-    with_scenarios,
-)
+from tests.pypsa_oracle import HOURS, QUICK, WIND, assert_verified, by_period, mesh, optimize, with_scenarios
 
 SPREAD = pd.DataFrame({"wind_mw": [30.0, 110.0, 260.0], "probability": [0.5, 0.3, 0.2]})
 LEVELS = SPREAD.assign(demand_mw=[380, 200, 310])
@@ -50,22 +41,11 @@ LAYOUTS = {
         changed(mesh(), FEATURES["DC sub-network"][1]),
         {"wind": WIND, "line_share": pd.Series([1, 0, 0.5, 0.8], HOURS)},
     ),
-    "scenarios": lambda: (
-        with_scenarios(mesh()),
-        {"wind": BY_SCENARIO, "value_of_lost_load": 28, "demand_scale": 1.1},
-    ),
-    "scenarios, crossed": lambda: (
-        with_scenarios(changed(mesh(), weighted)),
-        {"wind": SPREAD, "offer_scale": 1.2},
-    ),
+    "scenarios": lambda: (with_scenarios(mesh()), {"wind": BY_SCENARIO, "value_of_lost_load": 28, "demand_scale": 1.1}),
+    "scenarios, crossed": lambda: (with_scenarios(changed(mesh(), weighted)), {"wind": SPREAD, "offer_scale": 1.2}),
     "investment periods": lambda: (
         by_period(),
-        {
-            "wind": WIND,
-            "demand_growth": 0.1,
-            "offer_scale": {"gas": [1, 1.2, 0.8]},
-            "value_of_lost_load": [99, 30, 45],
-        },
+        {"wind": WIND, "demand_growth": 0.1, "offer_scale": {"gas": [1, 1.2, 0.8]}, "value_of_lost_load": [99, 30, 45]},
     ),
     "investment periods of one snapshot": lambda: (by_period(["all"]), {"wind": LEVELS}),
     "investment periods and scenarios": lambda: (with_scenarios(by_period()), {"wind": WIND, **CREDIT}),
@@ -94,11 +74,7 @@ def test_layout(layout):
 
 def test_payback_periods_each_have_their_own_network():
     n = changed(mesh(), FEATURES["piecewise cost"][1])
-    options = {
-        "demand_growth": 0.2,
-        "offer_scale": {"gas": [1, 1.5], "*": 1.1},
-        "value_of_lost_load": [500, 40],
-    }
+    options = {"demand_growth": 0.2, "offer_scale": {"gas": [1, 1.5], "*": 1.1}, "value_of_lost_load": [500, 40]}
     result = wi.integrate(n, bus="C", wind=WIND, **{**QUICK, "cost_per_mw": [50_000, 150_000]}, **options)
     assert list(assert_verified(result, n)["period"]) == [1, 2]
     planned = optimize(result.add_to(n, period=2))

@@ -44,28 +44,18 @@ REFUSED = {
     "Line 'AB': bus1 'c' is no bus.*Did you mean 'C'": put("Line", "AB", bus1="c"),
     "Store 'S': bus 'a' is no bus.*Did you mean 'A'": steps(store, put("Store", "S", bus="a")),
     "no such type.*not exist": put("Line", "AB", type="no such type"),
-    "no feasible dispatch in '2030-01-01 01:00:00'.*value_of_lost_load": put(
-        "Load", "town", p_set=[1, 5000, 1, 1]
-    ),
+    "no feasible dispatch in '2030-01-01 01:00:00'.*value_of_lost_load": put("Load", "town", p_set=[1, 5000, 1, 1]),
     "no feasible dispatch in '2030-01-01 02:00:00'": put("Generator", "peaker", p_min_pu=[0, 0, 1, 0]),
-    "Bus 'far': it has load, but no generator": steps(
-        add("Bus", "far"), add("Load", "hut", bus="far", p_set=3)
-    ),
+    "Bus 'far': it has load, but no generator": steps(add("Bus", "far"), add("Load", "hut", bus="far", p_set=3)),
     "Generator 'gas': no output meets": put("Generator", "gas", p_set=301),
-    "Generator 'gas': maintainable is not modelled.*default, False": put(
-        "Generator", "gas", maintainable=True
-    ),
+    "Generator 'gas': maintainable is not modelled.*default, False": put("Generator", "gas", maintainable=True),
     "Link 'L': delay is not modelled": steps(link, put("Link", "L", delay=1)),
     "Generator 'gas': must_run is not modelled": new_attribute,
-    "Generator 'G': a piecewise efficiency is not": add(
-        "Generator", "G", bus="C", p_nom=9, efficiency={0: 0, 1: 0.5}
-    ),
+    "Generator 'G': a piecewise efficiency is not": add("Generator", "G", bus="C", p_nom=9, efficiency={0: 0, 1: 0.5}),
     "Generator 'G': its piecewise marginal_cost falls": add(
         "Generator", "G", bus="C", p_nom=9, marginal_cost={0: 0, 0.5: 9, 1: 3}
     ),
-    "Generator 'gas': marginal_cost_quadratic is negative": put(
-        "Generator", "gas", marginal_cost_quadratic=-1
-    ),
+    "Generator 'gas': marginal_cost_quadratic is negative": put("Generator", "gas", marginal_cost_quadratic=-1),
     "snapshot weightings .* not all zero": no_weight,
     "Generator 'gas': bus differs between scenarios": steps(with_scenarios, moved_in_one_scenario),
     "caps on 'coal' cannot be priced in a network with scenarios": steps(

@@ -28,15 +28,7 @@ def listed(result, *words):
 
 def with_storage():
     n = mesh()
-    n.add(
-        "StorageUnit",
-        "pump",
-        bus="C",
-        p_nom=25,
-        max_hours=2,
-        efficiency_store=0.9,
-        cyclic_state_of_charge=True,
-    )
+    n.add("StorageUnit", "pump", bus="C", p_nom=25, max_hours=2, efficiency_store=0.9, cyclic_state_of_charge=True)
     n.add("Store", "battery", bus="C", e_nom=17, e_initial=17, standing_loss=0.03)
     return n
 
@@ -48,9 +40,7 @@ def stored():
 
 def test_storage_keeps_its_solved_dispatch(stored):
     held = mesh()
-    held.add(
-        "Load", "storage", bus="C", p_set=-stored.storage_units_t.p["pump"] - stored.stores_t.p["battery"]
-    )
+    held.add("Load", "storage", bus="C", p_set=-stored.storage_units_t.p["pump"] - stored.stores_t.p["battery"])
     result = ours(stored)
     assert_same(answer(result), pypsas(held))
     assert_differ(answer(result), answer(ours(mesh())))
@@ -85,9 +75,7 @@ def expandable():
     n.lines.loc["AC", ["s_nom_extendable", "capital_cost"]] = True, 80.0
     n.add("Transformer", "T", bus0="A", bus1="C", x=0.1, s_nom=60, s_nom_extendable=True, capital_cost=9)
     n.add("Bus", "H2")
-    n.add(
-        "Link", "electrolysis", bus0="C", bus1="H2", efficiency=0.7, p_nom_extendable=True, capital_cost=300
-    )
+    n.add("Link", "electrolysis", bus0="C", bus1="H2", efficiency=0.7, p_nom_extendable=True, capital_cost=300)
     n.add("Store", "cavern", bus="H2", e_nom_extendable=True, e_cyclic=True, capital_cost=1)
     n.add("Load", "steel", bus="H2", p_set=varying(n, [5, 30, 5, 11]))
     limit = {"type": "transmission_expansion_cost_limit", "carrier_attribute": "AC", "sense": "<="}
@@ -102,10 +90,7 @@ def expanded():
 
 def test_extendable_components_keep_their_solved_capacity(expanded):
     held = mesh()
-    held.generators["p_nom"], held.lines["s_nom"] = (
-        expanded.generators["p_nom_opt"],
-        expanded.lines["s_nom_opt"],
-    )
+    held.generators["p_nom"], held.lines["s_nom"] = (expanded.generators["p_nom_opt"], expanded.lines["s_nom_opt"])
     share = expanded.transformers.loc["T", "s_nom_opt"] / 60
     held.add("Transformer", "T", bus0="A", bus1="C", x=0.1, s_nom=60, s_max_pu=share)
     held.add("Load", "electrolysis", bus="C", p_set=expanded.links_t.p0["electrolysis"])
@@ -159,13 +144,8 @@ def capped(kind, n=None):
     elif kind == "e_sum_min":
         n.generators.loc["gas", "e_sum_min"] = 2900
     else:
-        attribute, constant = {
-            "primary_energy": ("co2_emissions", 1600),
-            "operational_limit": ("coal", 400),
-        }[kind]
-        n.add(
-            "GlobalConstraint", "cap", type=kind, carrier_attribute=attribute, sense="<=", constant=constant
-        )
+        attribute, constant = {"primary_energy": ("co2_emissions", 1600), "operational_limit": ("coal", 400)}[kind]
+        n.add("GlobalConstraint", "cap", type=kind, carrier_attribute=attribute, sense="<=", constant=constant)
     return n
 
 
@@ -199,12 +179,7 @@ def test_a_cap_added_after_the_solve_is_priced_too(stored):
 
 def test_a_cap_is_priced_although_modular_capacities_leave_no_duals():
     n = capped("primary_energy")
-    n.generators.loc["gas", ["p_nom_extendable", "p_nom_mod", "p_nom_min", "capital_cost"]] = (
-        True,
-        100.0,
-        250.0,
-        1.0,
-    )
+    n.generators.loc["gas", ["p_nom_extendable", "p_nom_mod", "p_nom_min", "capital_cost"]] = (True, 100.0, 250.0, 1.0)
     assert_same(answer(ours(n, solve_first=True, **SMALL)), answer(ours(capped("primary_energy"), **SMALL)))
 
 
@@ -264,9 +239,7 @@ def test_storage_from_a_solve_that_sheds_load():
 def test_a_cap_on_the_networks_wind_does_not_count_the_site():
     n = mesh()
     n.add("Generator", "old farm", bus="C", p_nom=5, carrier="wind")
-    n.add(
-        "GlobalConstraint", "cap", type="operational_limit", carrier_attribute="wind", sense="<=", constant=50
-    )
+    n.add("GlobalConstraint", "cap", type="operational_limit", carrier_attribute="wind", sense="<=", constant=50)
     assert_verified(ours(n), n)
 
 

@@ -50,10 +50,7 @@ def test_a_plan_that_falls_short_says_so():
 
 def test_saved_and_pickled_results_come_back_whole(base, tmp_path):
     base.save(tmp_path / "new" / "folder")
-    for again in (
-        wi.load_result(tmp_path / "new" / "folder" / "result.json"),
-        pickle.loads(pickle.dumps(base)),
-    ):
+    for again in (wi.load_result(tmp_path / "new" / "folder" / "result.json"), pickle.loads(pickle.dumps(base))):
         assert again.to_dict() == base.to_dict() and repr(again) == repr(base)
         pd.testing.assert_frame_equal(again.dispatch, base.dispatch, check_exact=True)
 
@@ -65,9 +62,7 @@ def test_the_stored_sample_of_format_1_opens_whole(command):
     assert "516.90 MW" in repr(result) and result.sites.index.tolist() == ["wind"]
     assert result.verify(wi.example_network("two_bus"))["drift_mw"].abs().max() < 0.01
     pyplot.close(result.plot(period=2))
-    assert command.result(f"+study={SAMPLE / 'config.yaml'}")["capacity_mw"] == pytest.approx(
-        result.capacity_mw
-    )
+    assert command.result(f"+study={SAMPLE / 'config.yaml'}")["capacity_mw"] == pytest.approx(result.capacity_mw)
     command("--log", shutil.copytree(SAMPLE, command.home / "old"))
     assert command.runs()[0].data.metrics["rate_y2"] == 20
 
@@ -108,9 +103,7 @@ def test_the_overview_has_units_and_legends(confidence):
     figure = result.plot()
     figure.savefig(io.BytesIO())
     assert len(figure.axes) == 3
-    assert all(
-        "(" in axes.get_xlabel() and "(" in axes.get_ylabel() and axes.get_legend() for axes in figure.axes
-    )
+    assert all("(" in axes.get_xlabel() and "(" in axes.get_ylabel() and axes.get_legend() for axes in figure.axes)
     assert figure.axes[1].lines[0].get_ydata()[0] == result.capacity_mw
     pyplot.close(figure)
 
@@ -119,12 +112,7 @@ def test_value_curves_are_the_merit_order_read_backwards():
     network, options = paper(cost_per_mw=None)
     curves = wi.value_curves(network, **options)
     peak = curves.table.query("state == 'demand of 1200 MW'")
-    assert peak[["to_mw", "price"]].round(6).to_numpy().tolist() == [
-        [50, 60],
-        [350, 45],
-        [600, 30],
-        [700, 20],
-    ]
+    assert peak[["to_mw", "price"]].round(6).to_numpy().tolist() == [[50, 60], [350, 45], [600, 30], [700, 20]]
     assert curves.evaluate(capacity_mw=50, rates=60, cost_per_mw=1).integrated_wind_mw == pytest.approx(17.5)
     with pytest.raises(wi.InputError, match="no cost"):
         curves.integrate()
@@ -155,9 +143,7 @@ def test_the_library_is_silent_writes_nothing_and_knows_no_hydra(tmp_path):
         "wi.integrate(wi.example_network('two_bus'), bus='2', wind=100, cost_per_mw=1).verify(wi.example_network('two_bus'))\n"
         "assert not {'hydra', 'mlflow', 'omegaconf'} & set(sys.modules)"
     )
-    done = subprocess.run(
-        [sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True, check=False
-    )
+    done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True, check=False)
     assert (done.returncode, done.stdout, done.stderr, list(tmp_path.iterdir())) == (0, "", "", [])
 
 

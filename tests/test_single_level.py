@@ -99,9 +99,5 @@ def test_a_wrong_ending_or_bound_yields_no_plan(change, message, monkeypatch):
 def test_a_plan_short_of_the_bound_is_feasible_with_its_gap(status, note, monkeypatch):
     answering(monkeypatch, lambda answer: {"status": status, "bound": 1.25 * answer["bound"]})
     result = solved(triangle(), method="single_level")
-    assert (result.status, result.gap, result.capacity_mw) == (
-        "feasible",
-        pytest.approx(0.2),
-        pytest.approx(60),
-    )
+    assert (result.status, result.gap, result.capacity_mw) == ("feasible", pytest.approx(0.2), pytest.approx(60))
     assert note in result.notes[-1]

@@ -25,11 +25,7 @@ def known_rows(table, **fixed):
     for row in table.to_dict("records"):
         case = REFERENCES[0]._replace(**fixed, **{name: row[key] for key, name in KEYS.items() if key in row})
         if reference := answers.get(case[:6]):
-            found = (
-                row["integrated_wind_mw"],
-                row["C1max_mw"],
-                None if pd.isna(row["rate_y1"]) else row["rate_y1"],
-            )
+            found = (row["integrated_wind_mw"], row["C1max_mw"], None if pd.isna(row["rate_y1"]) else row["rate_y1"])
             assert found == pytest.approx(reference[6:], abs=1e-3)
             count += 1
     return count
@@ -37,16 +33,11 @@ def known_rows(table, **fixed):
 
 def test_risk_sweep_whole_with_mlflow(command):
     out = command("+study=risk_sweep", "-m")
-    table, (*runs, parent) = (
-        command.summary(),
-        sorted(command.runs(), key=lambda r: "sweep" not in r.data.tags),
-    )
+    table, (*runs, parent) = (command.summary(), sorted(command.runs(), key=lambda r: "sweep" not in r.data.tags))
     assert len(table) == 22 and known_rows(table) == 12
     assert "516.90" in out and f"tags.sweep%3D%27{parent.info.run_id}%27" in out
     assert (parent.info.run_name, parent.info.status) == ("risk_sweep", "FINISHED")
-    assert {"summary.csv", "summary.png"} <= {
-        a.path for a in command.mlflow().list_artifacts(parent.info.run_id)
-    }
+    assert {"summary.csv", "summary.png"} <= {a.path for a in command.mlflow().list_artifacts(parent.info.run_id)}
     assert {run.data.tags["mlflow.parentRunId"] for run in runs} == {parent.info.run_id} and len(runs) == 22
     one = next(run for run in runs if run.info.run_name == "scenarios=variant, risk.confidence=0.3")
     assert one.data.params["risk.confidence"] == "0.3"
@@ -181,9 +172,7 @@ def test_an_own_option_may_not_be_shadowed(command):
     (command.home / "conf" / "risk" / "averse.yaml").write_text("confidence: 0.1\n")
     assert "Rename it" in command.refusal("--config-dir", "conf", "risk=averse")
     (command.home / "conf" / "risk" / "averse.yaml").rename(command.home / "conf" / "risk" / "mild.yaml")
-    assert command.result("--config-dir=conf", "risk=mild")["capacity_mw"] == pytest.approx(
-        363.7011, abs=1e-3
-    )
+    assert command.result("--config-dir=conf", "risk=mild")["capacity_mw"] == pytest.approx(363.7011, abs=1e-3)
 
 
 @pytest.mark.parametrize(

@@ -94,10 +94,7 @@ REFUSED = {
     "no wind": (CLEAN.replace("wind_mw", "wnd_mw"), "row 1: .*Did you mean 'wnd_mw'.*Set column"),
     "column twice": ("wind_mw,Wind MW,probability\n1,2,1\n", "columns 1 and 2"),
     "unquoted decimal comma": (CLEAN.replace("250.5", "250,5"), "row 3: there are more cells"),
-    "mixed marks": (
-        GERMAN.replace("250,5", "250.5"),
-        "row 3 .* decimal point, but other numbers have a comma",
-    ),
+    "mixed marks": (GERMAN.replace("250,5", "250.5"), "row 3 .* decimal point, but other numbers have a comma"),
     "comma either way": ('wind_mw,probability\n"1,234",1\n', "row 2 .*Set decimal"),
     "point either way": ("wind_mw;probability\n1.234;1\n", "row 2 .*Set decimal"),
     "lone thousands mark": (GERMAN.replace("250,5", "1.250"), "row 3 .*Set decimal"),
@@ -171,9 +168,7 @@ def test_a_near_miss_of_an_optional_column_is_told(read, name):
 def test_units_apply_to_every_site(read, options, value, wind_mw):
     content = f"north,south bay,probability\n{value},{value},1\n"
     frame = read(content, column="north", extra_columns=["South_Bay"], **options)
-    assert frame.iloc[0].to_dict() == pytest.approx(
-        {"wind_mw": wind_mw, "South_Bay": wind_mw, "probability": 1}
-    )
+    assert frame.iloc[0].to_dict() == pytest.approx({"wind_mw": wind_mw, "South_Bay": wind_mw, "probability": 1})
 
 
 @pytest.mark.parametrize(
@@ -228,11 +223,7 @@ def test_wrong_options(read, options, message):
 
 
 def test_paths_that_are_no_file(tmp_path):
-    for path, message in (
-        (tmp_path / "none.csv", "does not exist"),
-        (tmp_path, "a folder"),
-        (None, "path is"),
-    ):
+    for path, message in ((tmp_path / "none.csv", "does not exist"), (tmp_path, "a folder"), (None, "path is")):
         with pytest.raises(InputError, match=message):
             read_wind(path)
 

@@ -30,8 +30,7 @@ def test_a_curve_that_stops_early_is_told():
 
 
 @pytest.mark.parametrize(
-    ("turbine", "message"),
-    [("E126/4200", "Did you mean 'E-126/4200'"), ("none.csv", "not exist"), (5, "is 5")],
+    ("turbine", "message"), [("E126/4200", "Did you mean 'E-126/4200'"), ("none.csv", "not exist"), (5, "is 5")]
 )
 def test_unknown_turbines(turbine, message):
     with pytest.raises(InputError, match=message):
@@ -39,11 +38,7 @@ def test_unknown_turbines(turbine, message):
 
 
 @pytest.mark.parametrize(
-    "text",
-    [
-        "wind_speed,power_kw\n3,0\n13,2500\n25,2500\n",
-        "Wind speed (m/s);Power (MW)\n25;2,5\n3;0\n13;2,5\n",
-    ],
+    "text", ["wind_speed,power_kw\n3,0\n13,2500\n25,2500\n", "Wind speed (m/s);Power (MW)\n25;2,5\n3;0\n13;2,5\n"]
 )
 def test_own_curve(tmp_path, text):
     (tmp_path / "curve.csv").write_text(text)

@@ -22,8 +22,7 @@ def test_a_run_holds_its_inputs_figures_and_files(command):
     assert metrics["integrated_wind_mw"] + metrics["spilled_wind_mw"] == pytest.approx(510)
     assert metrics["gap"] == 0 and metrics["solve_seconds"] > 0
     lower, upper = (
-        [m.value for m in client.get_metric_history(run.info.run_id, k)]
-        for k in ("lower_bound", "upper_bound")
+        [m.value for m in client.get_metric_history(run.info.run_id, k)] for k in ("lower_bound", "upper_bound")
     )
     assert len(lower) == len(upper) > 1 and upper[0] > upper[-1] == pytest.approx(lower[-1])
     folder = Path(client.download_artifacts(run.info.run_id, ""))
@@ -33,14 +32,7 @@ def test_a_run_holds_its_inputs_figures_and_files(command):
 
 def test_a_run_is_repeated_from_mlflow_alone(command):
     write_own_grid(command.home)
-    command(
-        *OWN,
-        "scenarios.count=200",
-        "scenarios.seed=5",
-        "risk=averse",
-        "tax_credit.per_mwh=[9,3]",
-        "figure=false",
-    )
+    command(*OWN, "scenarios.count=200", "scenarios.seed=5", "risk=averse", "tax_credit.per_mwh=[9,3]", "figure=false")
     (run,) = command.runs()
     shutil.rmtree("outputs")
     assert run.data.tags["sha256.network"] == hashlib.sha256(Path("grid.nc").read_bytes()).hexdigest()

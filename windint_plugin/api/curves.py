@@ -58,9 +58,7 @@ class ValueCurves:
             curves = seller.steps.curves
             step = np.flatnonzero(np.isfinite(curves.price))
             columns = {"from_mw": curves.mw[step - 1], "to_mw": curves.mw[step], "price": curves.price[step]}
-            parts.append(
-                pd.DataFrame({"period": number, "state": period.market.states[curves.state[step]], **columns})
-            )
+            parts.append(pd.DataFrame({"period": number, "state": period.market.states[curves.state[step]], **columns}))
         return pd.concat(parts, ignore_index=True)
 
     def _assemble(self, site: dict[str, Any], terms: dict[str, Any]) -> Problem:
@@ -74,6 +72,4 @@ class ValueCurves:
 def value_curves(network: pypsa.Network, *, bus: str, wind: Any, **options: Any) -> ValueCurves:
     """Trace the value of wind at a bus. Takes the options of `integrate`; a line cost is not needed yet."""
     given = sort_options({"bus": bus, "wind": wind, **options}, "site", "terms", "grid", "solving")
-    return ValueCurves(
-        read_grid(network, GridOptions(**given.grid)), given.site | given.terms | given.solving
-    )
+    return ValueCurves(read_grid(network, GridOptions(**given.grid)), given.site | given.terms | given.solving)

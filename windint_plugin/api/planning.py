@@ -29,9 +29,7 @@ def integrate(network: pypsa.Network, *, bus: str, wind: Any, **options: Any) ->
     return solve(_problem(network, [one_site(given.site)], given), **given.solving)
 
 
-def evaluate(
-    network: pypsa.Network, *, bus: str, wind: Any, capacity_mw: float, rates: Any, **options: Any
-) -> Result:
+def evaluate(network: pypsa.Network, *, bus: str, wind: Any, capacity_mw: float, rates: Any, **options: Any) -> Result:
     """What a given line and rates would do: the wind, the income and the chance of falling short."""
     return integrate(network, bus=bus, wind=wind, **given_plan(capacity_mw, rates), **options)
 

@@ -13,9 +13,7 @@ if TYPE_CHECKING:
     from windint_plugin.outputs.result import Result
 
 
-@TransformationFactory.register(
-    "windint.single_level", doc="Replace each market by its dual and strong duality."
-)
+@TransformationFactory.register("windint.single_level", doc="Replace each market by its dual and strong duality.")
 class SingleLevel(Transformation):
     def _apply_to(self, model: Any) -> None:
         from windint_plugin.model.duality import to_single_level

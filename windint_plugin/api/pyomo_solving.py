@@ -82,9 +82,7 @@ def _solve_as_built(model: Any, method: str, settings: Settings) -> _Outcome:
     load_solution(model, solution)
     bound = None
     if solution.proved or solution.bound is not None:
-        margin = (
-            0.0 if solution.proved else max((solution.bound or 0) - objective_value(problem, solution), 0)
-        )
+        margin = 0.0 if solution.proved else max((solution.bound or 0) - objective_value(problem, solution), 0)
         objective = active_objective(model)
         bound = pyo.value(objective) - int(objective.sense) * margin
     ending = "optimal" if solution.proved else "maxTimeLimit" if is_late else "feasible"

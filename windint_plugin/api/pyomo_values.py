@@ -37,9 +37,7 @@ def load_solution(model: Any, solution: Solution) -> None:
 def _set(variable: Any, value: float) -> None:
     """Set a value, less any rounding error past a bound."""
     low, high = variable.bounds
-    variable.set_value(
-        float(min(max(value, -np.inf if low is None else low), np.inf if high is None else high))
-    )
+    variable.set_value(float(min(max(value, -np.inf if low is None else low), np.inf if high is None else high)))
 
 
 def _load_plan(model: Any, site: Project, plan: Plan) -> None:
@@ -99,9 +97,7 @@ def _load_multipliers(model: Any, blocks: list[Any]) -> None:
         solver_options={"output_flag": False, "dual_feasibility_tolerance": 1e-9},
     )
     if results.solution_status != SolutionStatus.optimal:
-        raise SolverError(
-            f"HiGHS found no optimum of the markets' duals ({results.termination_condition.name})."
-        )
+        raise SolverError(f"HiGHS found no optimum of the markets' duals ({results.termination_condition.name}).")
     results.solution_loader.load_vars()
     for multiplier, scaled in zip(multipliers, duals.scaled.values(), strict=True):
         _set(multiplier, market.price_unit * (scaled.value or 0))

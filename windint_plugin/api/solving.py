@@ -46,10 +46,7 @@ def solving(
         raise InputError(f"cache is {cache!r}; expected the path of a folder, or None.")
     store = cache if isinstance(cache, CurveStore) else CurveStore(None if cache is None else Path(cache))
     with progress_bar(progress) as report:
-        yield (
-            method,
-            Settings(rates, time_limit, usable_cores() if workers is None else workers, store, report),
-        )
+        yield (method, Settings(rates, time_limit, usable_cores() if workers is None else workers, store, report))
 
 
 def run(problem: Problem, method: str, settings: Settings) -> Result:

@@ -104,9 +104,7 @@ def _numbers(rows: pd.DataFrame, source: str) -> np.ndarray:
         is_real = column.dtype.kind not in "mMc"
         values[:, place] = numbers.to_numpy(dtype=float, na_value=np.nan) if is_real else np.nan
         if (wrong := ~np.isfinite(values[:, place])).any():
-            faults.append(
-                f"{source}: {name} is empty or not a finite number at {some(rows.index[wrong], 3)}."
-            )
+            faults.append(f"{source}: {name} is empty or not a finite number at {some(rows.index[wrong], 3)}.")
     refuse(faults, source)
     return values
 

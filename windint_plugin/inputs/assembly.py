@@ -58,9 +58,7 @@ def assemble(grid: Grid, sites: Sequence[Site], terms: Terms) -> Problem:
         "offer_scale": [schedule.offer_scale(number) for number in range(schedule.count)],
     }
     notes = tuple(dict.fromkeys([*grid.notes, *question.notes]))
-    return Problem(
-        tuple(periods), tuple(projects), terms.objective, terms.queue, notes, grid.set_aside, origin
-    )
+    return Problem(tuple(periods), tuple(projects), terms.objective, terms.queue, notes, grid.set_aside, origin)
 
 
 def located(site: Site, grid: Grid) -> Site:
@@ -76,17 +74,13 @@ def located(site: Site, grid: Grid) -> Site:
         if length is None and site.overnight_cost_per_mw_km is not None:
             at = grid.coordinates.iloc[buses.index(bus)].to_numpy(float)
             if not at.any() or not (np.abs(at) <= (180, 90)).all():
-                raise InputError(
-                    f"Bus '{bus}' has no longitude and latitude to measure from. Give length_km."
-                )
+                raise InputError(f"Bus '{bus}' has no longitude and latitude to measure from. Give length_km.")
             length = float(haversine_pts(place, at))
     return replace(site, bus=bus, name=str(site.name), length_km=length)
 
 
 def _project(site: Site, resources: tuple[Resource, ...], hours: list[float]) -> Project:
-    capacity = (
-        None if site.capacity_mw is None else limits.NOT_NEGATIVE.check("capacity_mw", site.capacity_mw)
-    )
+    capacity = None if site.capacity_mw is None else limits.NOT_NEGATIVE.check("capacity_mw", site.capacity_mw)
     rates = None
     if site.rates is not None:
         given = numbers("rates", site.rates, limits.NOT_NEGATIVE)
@@ -115,14 +109,10 @@ class _Schedule:
         self.numbers["value_of_lost_load"] = self.grid.options.lost_load_values
         self.growth = limits.GROWTH.check("demand_growth", terms.demand_growth)
         scales = (
-            terms.offer_scale
-            if isinstance(terms.offer_scale, Mapping)
-            else {variation.ALL_CARRIERS: terms.offer_scale}
+            terms.offer_scale if isinstance(terms.offer_scale, Mapping) else {variation.ALL_CARRIERS: terms.offer_scale}
         )
         variation.check_carriers(self.grid.stages, scales)
-        self.scales = {
-            name: numbers("offer_scale", scale, limits.NOT_NEGATIVE) for name, scale in scales.items()
-        }
+        self.scales = {name: numbers("offer_scale", scale, limits.NOT_NEGATIVE) for name, scale in scales.items()}
         self.series = {name: series_by_period(getattr(terms, name)) for name in ("demand", "probability")}
         self.own = [
             {
@@ -143,9 +133,7 @@ class _Schedule:
             whose = f" of '{site.name}'" if len(sites) > 1 else ""
             if not own["tax_credit"]:
                 raise InputError(f"tax_credit{whose} is an empty list.")
-            lists |= {
-                name + whose: value for name, value in {**own, **payment_lists(site), "rates": rates}.items()
-            }
+            lists |= {name + whose: value for name, value in {**own, **payment_lists(site), "rates": rates}.items()}
         known = {}
         if terms.period_count is not None:
             known["period_count"] = int(limits.PERIOD_COUNT.check("period_count", terms.period_count))
@@ -155,12 +143,8 @@ class _Schedule:
         if count is None and self.growth:
             count = int(max(limits.PERIOD_COUNT.check("years", site.years or 1) for site in sites))
         if self.growth and count == 1:
-            raise InputError(
-                "demand_growth acts from the second period on, and there is one. Set period_count."
-            )
-        limits.check_size(
-            "Periods", count or 1, limits.MAX_PERIODS, "For values by scenario, pass a pandas Series."
-        )
+            raise InputError("demand_growth acts from the second period on, and there is one. Set period_count.")
+        limits.check_size("Periods", count or 1, limits.MAX_PERIODS, "For values by scenario, pass a pandas Series.")
         return count or 1
 
     def value(self, name: str, number: int) -> Any:
@@ -188,28 +172,20 @@ class _Schedule:
         stage = in_period(self.grid.stages, number)
         own = [{name: in_period(entries, number) for name, entries in site.items()} for site in self.own]
         demand, probability = (in_period(self.series[name], number) for name in ("demand", "probability"))
-        lead = next(
-            (given for given in (*(site["wind"] for site in own), demand) if np.ndim(given)), own[0]["wind"]
-        )
+        lead = next((given for given in (*(site["wind"] for site in own), demand) if np.ndim(given)), own[0]["wind"])
         layout = Layout(self.grid, stage, lead, self.question.is_distribution)
-        resources = [
-            Resource(*(layout.values(name, site[name], limits.NOT_NEGATIVE) for name in site)) for site in own
-        ]
+        resources = [Resource(*(layout.values(name, site[name], limits.NOT_NEGATIVE) for name in site)) for site in own]
         scale = layout.load_scale(demand) * self._demand_scale(number)
         market = variation.repriced(stage, self.offer_scale(number), self.value("value_of_lost_load", number))
         market, state = variation.with_loads_scaled(market, layout.state, scale)
         scenario, row = np.divmod(layout.state, len(stage.times))
         snapshot = scenario * self.grid.snapshot_count + stage.rows[row]
-        period = Period(
-            market, layout.labels, state, layout.probability(probability), snapshot, scale, 0.0, 0.0
-        )
+        period = Period(market, layout.labels, state, layout.probability(probability), snapshot, scale, 0.0, 0.0)
         self.question.notes.extend(layout.notes)
         return _with_uncertain_credit(period, resources, self.value("credit_probability", number))
 
 
-def _with_uncertain_credit(
-    period: Period, resources: list[Resource], chance: float
-) -> tuple[Period, list[Resource]]:
+def _with_uncertain_credit(period: Period, resources: list[Resource], chance: float) -> tuple[Period, list[Resource]]:
     """Each scenario twice: with the credit, and then with the credit repealed for all sites."""
     if chance == 1 or not any(resource.credit.any() for resource in resources):
         return period, resources
@@ -225,6 +201,4 @@ def _with_uncertain_credit(
         snapshot=period.snapshot[twice],
         load_scale=period.load_scale[twice],
     )
-    return period, [
-        Resource(r.wind_mw[twice], r.credit[twice] * holds, r.line_share[twice]) for r in resources
-    ]
+    return period, [Resource(r.wind_mw[twice], r.credit[twice] * holds, r.line_share[twice]) for r in resources]

@@ -77,9 +77,7 @@ def cost_ranges(cost: LineCost, hours: Sequence[float]) -> tuple[CostRange, ...]
         pieces.append((low, high, fixed + each(before) - slope * low, per_mw + slope))
     if catalogue:
         if not pieces or catalogue[-1][0] > pieces[-1][1]:
-            raise InputError(
-                f"The catalogue's size of {catalogue[-1][0]:g} MW lies past the end of cost_curve."
-            )
+            raise InputError(f"The catalogue's size of {catalogue[-1][0]:g} MW lies past the end of cost_curve.")
         holding = [next(piece for piece in pieces if size <= piece[1]) for size, _ in catalogue]
         pieces = [(mw, mw, p[2] + each(paid), p[3]) for (mw, paid), p in zip(catalogue, holding, strict=True)]
     ranges = tuple(
@@ -113,9 +111,7 @@ def _points(name: str, given: Sequence[Any] | None) -> _Points:
     for (low, before), (high, after) in pairwise(points):
         periods = range(max(len(before), len(after)) if len({len(before), len(after)} - {1}) < 2 else 0)
         if low == high or any(in_period(after, y) < in_period(before, y) for y in periods):
-            raise InputError(
-                f"In {name}, sizes must differ and payments may not fall: see {low:g} and {high:g} MW."
-            )
+            raise InputError(f"In {name}, sizes must differ and payments may not fall: see {low:g} and {high:g} MW.")
     return points
 
 
@@ -131,8 +127,6 @@ def _annuity_per_mw(cost: LineCost) -> float | None:
     if len(missing) == len(parts):
         return None
     if missing:
-        raise InputError(
-            f"An overnight cost needs all of {', '.join(parts)}; {', '.join(missing)} not given."
-        )
+        raise InputError(f"An overnight cost needs all of {', '.join(parts)}; {', '.join(missing)} not given.")
     price, length, rate, years = (allowed.check(name, getattr(cost, name)) for name, allowed in parts.items())
     return price * length * (rate / -np.expm1(-years * np.log1p(rate)) if rate else 1 / years)

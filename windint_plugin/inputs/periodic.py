@@ -30,9 +30,7 @@ def numbers(name: str, value: Any, allowed: limits.Range) -> tuple[float, ...]:
 
 def series_by_period(value: Any) -> list[Any]:
     """Data by scenario, as a list with one entry for all periods or one per period."""
-    is_nested = is_list(value) and any(
-        is_list(entry) or isinstance(entry, pd.Series) for entry in value[:100]
-    )
+    is_nested = is_list(value) and any(is_list(entry) or isinstance(entry, pd.Series) for entry in value[:100])
     return list(value) if is_nested else [value]
 
 
@@ -41,9 +39,7 @@ def period_count(settings: Mapping[str, Sized], known: Mapping[str, int]) -> int
     counts = {**known, **{name: len(value) for name, value in settings.items() if len(value) > 1}}
     if len(set(counts.values())) > 1:
         found = ", ".join(f"{name} has {count}" for name, count in counts.items())
-        raise InputError(
-            f"The number of payback periods is unclear: {found}. Give each one value, or one per period."
-        )
+        raise InputError(f"The number of payback periods is unclear: {found}. Give each one value, or one per period.")
     return next(iter(counts.values()), None)
 
 

@@ -77,9 +77,7 @@ def unpack_tables(sites: list[Site], terms: Terms) -> Unpacked:
             raise InputError(f"The wind table has no column 'wind_mw'; it has {some(table.columns)}.")
         yearly = [f"probability_y{number}" for number in range(1, len(table.columns) + 1)]
         yearly = yearly[: next(place for place, name in enumerate([*yearly, None]) if name not in table)]
-        unused = table.columns.difference(
-            ["wind_mw", "demand_mw", "probability", "line_share", "tax_credit", *yearly]
-        )
+        unused = table.columns.difference(["wind_mw", "demand_mw", "probability", "line_share", "tax_credit", *yearly])
         if len(unused):
             notes.append(f"These columns of the wind table are not used: {some(unused)}.")
         own = {name: table[name] for name in ("line_share", "tax_credit") if name in table}
@@ -97,6 +95,4 @@ def unpack_tables(sites: list[Site], terms: Terms) -> Unpacked:
 def _once(columns: Mapping[str, Any], is_set: Mapping[str, bool]) -> None:
     for name in columns:
         if is_set[name]:
-            raise InputError(
-                f"The {name} is given both as a column of the wind table and as a setting. Drop one."
-            )
+            raise InputError(f"The {name} is given both as a column of the wind table and as a setting. Drop one.")

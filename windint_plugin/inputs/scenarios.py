@@ -137,9 +137,7 @@ class Layout:
         own = given.index if isinstance(given, pd.Series) else pd.RangeIndex(len(values))
         bad = np.flatnonzero(~(np.isfinite(values) & (values >= allowed.low) & (values <= allowed.high)))
         if bad.size:
-            raise InputError(
-                f"{name} is {values[bad[0]]} at {own[bad[0]]} ({bad.size:,} in all); expected {allowed}."
-            )
+            raise InputError(f"{name} is {values[bad[0]]} at {own[bad[0]]} ({bad.size:,} in all); expected {allowed}.")
         if own.equals(self.index):
             return values
         if isinstance(own, pd.RangeIndex) and len(own) == len(self.index):
@@ -148,9 +146,7 @@ class Layout:
             what = "snapshots" if self.follows_snapshots else "wind scenarios"
             raise InputError(f"{name} has {len(own):,} values, but there are {len(self.index):,} {what}.")
         if isinstance(self.index, pd.DatetimeIndex) and not isinstance(own, pd.DatetimeIndex):
-            raise InputError(
-                f"The index of {name} holds no times. Convert it with pd.to_datetime, or pass .values."
-            )
+            raise InputError(f"The index of {name} holds no times. Convert it with pd.to_datetime, or pass .values.")
         hours = self.stage.durations_h if self.follows_snapshots else None
         aligned, notes = align(pd.DataFrame({name: values}, own), self.index, source=name, durations_h=hours)
         self.notes += notes

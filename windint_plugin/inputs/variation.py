@@ -56,7 +56,5 @@ def with_loads_scaled(market: Market, state: Array, scale: Array) -> tuple[Marke
     states = chosen.states
     if len(market.states) == 1:
         states = pd.Index([f"demand of {mw:g} MW" for mw in factors * market.demand_mw.fixed.sum()])
-    offers = replace(
-        chosen.offers, max_mw=chosen.offers.max_mw.scaled(factors, chosen.offers.kind == Kind.SHEDDING)
-    )
+    offers = replace(chosen.offers, max_mw=chosen.offers.max_mw.scaled(factors, chosen.offers.kind == Kind.SHEDDING))
     return replace(chosen, states=states, demand_mw=demand, offers=offers), place

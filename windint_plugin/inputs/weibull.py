@@ -51,9 +51,7 @@ def weibull_scenarios(
     count = int(count)
     curve = power_curve(turbine)
     notes = list(curve.notes)
-    levels, shares = (
-        (None, np.ones(1)) if demand_mw is None else _demand(demand_mw, demand_probability, notes)
-    )
+    levels, shares = (None, np.ones(1)) if demand_mw is None else _demand(demand_mw, demand_probability, notes)
     limits.check_size(
         "Scenarios (count times demand levels)", count * len(shares), limits.MAX_SCENARIOS, "Lower count."
     )
@@ -104,16 +102,12 @@ def _demand(
         return levels, np.full(len(levels), 1 / len(levels))
     shares = _listed("demand_probability", probability, limits.SHARE)
     if len(shares) != len(levels):
-        raise InputError(
-            f"demand_probability has {len(shares)} entries for {len(levels)} levels of demand_mw."
-        )
+        raise InputError(f"demand_probability has {len(shares)} entries for {len(levels)} levels of demand_mw.")
     total = shares.sum()
     if not is_rounding(shares):
         raise InputError(f"demand_probability sums to {total:.7g}, not to 1.")
     if abs(total - 1) > 1e-12:
-        notes.append(
-            f"demand_probability sums to {total:.12g}, which rounding explains; it was renormalised."
-        )
+        notes.append(f"demand_probability sums to {total:.12g}, which rounding explains; it was renormalised.")
     return levels, shares / total
 
 

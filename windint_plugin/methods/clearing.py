@@ -33,9 +33,7 @@ def clear(
     """
     built = [index for index, plan in enumerate(plans) if plan.rates is not None]
     sellers = [
-        rival_sellers(problem, index, plans, order, settings)
-        if index in built and len(built) > 1
-        else alone[index]
+        rival_sellers(problem, index, plans, order, settings) if index in built and len(built) > 1 else alone[index]
         for index in range(len(plans))
     ]
     lead = built[0] if built else 0
@@ -81,6 +79,4 @@ def sale(steps: Steps, rate: float | None, capacity_mw: float, flow_mw: Array) -
         after = curves.point_at(states, held)
         unsold = (curves.price[after] + resource.credit[is_held])[curves.mw[after] >= held]
         margin = min(_WIDEST_MARGIN * steps.tolerance, (rate - unsold.max(initial=-np.inf)) / 2)
-    return Sale(
-        flow_mw, np.maximum(steps.wanted_mw(rate), flow_mw), price, float(margin), steps.value_of_wind
-    )
+    return Sale(flow_mw, np.maximum(steps.wanted_mw(rate), flow_mw), price, float(margin), steps.value_of_wind)

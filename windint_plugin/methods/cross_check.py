@@ -22,6 +22,4 @@ def check_bound(problem: Problem, alone: Sequence[Sequence[Seller]], bound: floa
         for site, sellers in zip(problem.sites, alone, strict=True)
     )
     if max(best, reached) > bound:
-        raise SolverError(
-            "The solver's bound lies below a plan that pays back, so it proves nothing. Use parametric."
-        )
+        raise SolverError("The solver's bound lies below a plan that pays back, so it proves nothing. Use parametric.")

@@ -43,11 +43,7 @@ class _State(NamedTuple):
 
 
 def given_plan(site: Project) -> Plan:
-    return (
-        Plan(site.given_capacity_mw, site.given_rates)
-        if site.is_given and site.given_capacity_mw
-        else NOTHING
-    )
+    return Plan(site.given_capacity_mw, site.given_rates) if site.is_given and site.given_capacity_mw else NOTHING
 
 
 class Joint(NamedTuple):
@@ -87,10 +83,7 @@ class _Search:
         sites = self.problem.sites
         self.free = [index for index, site in enumerate(sites) if not site.is_given]
         self.empty = _State(0.0, tuple(map(given_plan, sites)), tuple(range(len(sites))))
-        work = sum(
-            len(p.state) * (len(p.market.offers.names) + 2 * len(p.market.buses))
-            for p in self.problem.periods
-        )
+        work = sum(len(p.state) * (len(p.market.offers.names) + 2 * len(p.market.buses)) for p in self.problem.periods)
         self.budget = int(
             len(sites) * np.clip(_WORK / work / len(sites), _LEAST_TRACES_PER_SITE, _MOST_TRACES_PER_SITE)
         )
@@ -126,9 +119,7 @@ class _Search:
         found = most_wind(sellers, spans, start=Found(float(wind), NOTHING), gap=_RESPONSE_GAP)
         return scanned(sellers, spans, found)
 
-    def respond_in_turn(
-        self, turn: Sequence[int], plans: Sequence[Plan], order: tuple[int, ...]
-    ) -> _State | None:
+    def respond_in_turn(self, turn: Sequence[int], plans: Sequence[Plan], order: tuple[int, ...]) -> _State | None:
         state = None
         for index in turn:
             state = self.respond(index, state.plans if state else plans, order) or state
@@ -138,9 +129,7 @@ class _Search:
         return self.respond_in_turn(self.free, self.empty.plans, self.empty.order) or self.empty
 
     def together(self) -> _State:
-        singles = [
-            self.respond(index, self.empty.plans, self.empty.order) or self.empty for index in self.free
-        ]
+        singles = [self.respond(index, self.empty.plans, self.empty.order) or self.empty for index in self.free]
         ranked = [index for _, index in sorted(zip((-s.wind for s in singles), self.free, strict=True))]
         found = list(singles)
         for index, plan, order in self._starts(ranked):
@@ -166,8 +155,7 @@ class _Search:
         kinds: dict[tuple[object, ...], tuple[Plan, ...]] = {}
         for plans in (best.plans, own, *(state.plans for state in states)):
             start = tuple(
-                plan if plan.rates else alone if alone.rates else idle
-                for plan, alone in zip(plans, own, strict=True)
+                plan if plan.rates else alone if alone.rates else idle for plan, alone in zip(plans, own, strict=True)
             )
             kinds.setdefault(tuple(plan.rates for plan in start), start)
         return list(kinds.values()) if any(plan.rates for plan in own) else []
@@ -186,9 +174,7 @@ class _Search:
                 yield index, plan, (*given, *rest, index)
                 # A smaller line may also pay back at a lower rate, and so keep more of its sales.
                 size = plan.capacity_mw
-                spans = [
-                    span._replace(low=size, high=size) for span in spans if span.low <= size <= span.high
-                ]
+                spans = [span._replace(low=size, high=size) for span in spans if span.low <= size <= span.high]
                 if (cheaper := most_wind(self.alone[index], spans).plan).rates is not None:
                     yield index, cheaper, (*given, index, *rest)
 

@@ -18,24 +18,14 @@ from windint_plugin.problem.solution import Solution
 def solve_parametric(problem: Problem, settings: Settings) -> Solution:
     is_given = all(site.is_given for site in problem.sites)
     if len(problem.sites) > 1 and problem.objective == "profit" and not is_given:
-        raise InputError(
-            "The parametric method maximises the profit of one site only. For several, use single_level."
-        )
+        raise InputError("The parametric method maximises the profit of one site only. For several, use single_level.")
     alone = [lone_sellers(problem, site, settings) for site in problem.sites]
     if is_given:
-        return conclude(
-            problem, [given_plan(site) for site in problem.sites], alone, settings, finished=False
-        )
+        return conclude(problem, [given_plan(site) for site in problem.sites], alone, settings, finished=False)
     if len(problem.sites) > 1:
         joint = plan_jointly(problem, alone, settings)
         solution = conclude(
-            problem,
-            joint.plans,
-            alone,
-            settings,
-            finished=joint.is_proved,
-            order=joint.order,
-            chosen=joint.chosen,
+            problem, joint.plans, alone, settings, finished=joint.is_proved, order=joint.order, chosen=joint.chosen
         )
         return replace(solution, notes=(*solution.notes, *joint.notes))
 

@@ -37,13 +37,7 @@ class RivalSteps(Steps):
     """Steps traced with the rivals in the market. The meters give the rivals' flows along them."""
 
     def __init__(
-        self,
-        problem: Problem,
-        number: int,
-        index: int,
-        plans: Sequence[Plan],
-        order: Sequence[int],
-        settings: Settings,
+        self, problem: Problem, number: int, index: int, plans: Sequence[Plan], order: Sequence[int], settings: Settings
     ) -> None:
         period, site, rivals = problem.periods[number], problem.sites[index], rivals_of(plans, index)
         unit = _EDGE * period.market.tie_tolerance
@@ -57,9 +51,7 @@ class RivalSteps(Steps):
             resource, rate = other.resources[number], (plan.rates or ())[number]
             most.append(np.minimum(resource.wind_mw, resource.line_share * plan.capacity_mw))
             price.append(rate - resource.credit - edges[rival])
-            self.owed.append(
-                (rate, other.wind_share * other.payment(number, plan.capacity_mw) / period.hours)
-            )
+            self.owed.append((rate, other.wind_share * other.payment(number, plan.capacity_mw) / period.hours))
         columns, scenarios = np.arange(len(rivals)), np.arange(len(period.state))
         market = period.market
         if not np.array_equal(period.state, np.arange(len(market.states))):
@@ -74,9 +66,7 @@ class RivalSteps(Steps):
         )
         market = replace(market, offers=Offers.join([market.offers, offers]))
         resource = site.resources[number]
-        curves = trace(
-            market, site.bus, resource.wind_mw, price_floor(market, resource.credit.max()), settings
-        )
+        curves = trace(market, site.bus, resource.wind_mw, price_floor(market, resource.credit.max()), settings)
         super().__init__(curves, scenarios, period, resource, edges[index])
 
     def _rival_slopes(self) -> Array:

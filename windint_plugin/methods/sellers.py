@@ -62,11 +62,7 @@ def spans_of(problem: Problem, site: Project, factor: float = 1.0) -> list[Span]
     """The capacities to search, with the dues on them at a multiple of the cost."""
     smallest = _SMALLEST_LINE * site.useful_capacity_mw
     return [
-        Span(
-            min(max(cost.low_mw, smallest), cost.high_mw),
-            cost.high_mw,
-            dues(site, cost, problem.periods, factor),
-        )
+        Span(min(max(cost.low_mw, smallest), cost.high_mw), cost.high_mw, dues(site, cost, problem.periods, factor))
         for cost in site.choices()
         if cost.high_mw > 0
     ]

@@ -106,9 +106,7 @@ class _LowerLevel:
             if any(_market_of(other) is not None for other in others):
                 raise InputError(f"{owner.name} joins two markets. Put it on the model, not inside a market.")
             if len(own) > 1:
-                raise InputError(
-                    f"{owner.name} is not linear in the market's variables, so it has no LP dual."
-                )
+                raise InputError(f"{owner.name} is not linear in the market's variables, so it has no LP dual.")
             if own:
                 terms[id(own[0])] += coefficient * pyo.prod(others)
             else:
@@ -122,9 +120,7 @@ class _LowerLevel:
         sides = {
             (name, sense): (terms, side, sign)
             for name, terms, lower, upper in self.rows
-            for sense, side, sign in (
-                [("==", lower, 1)] if lower is upper else [(">=", lower, 1), ("<=", upper, -1)]
-            )
+            for sense, side, sign in ([("==", lower, 1)] if lower is upper else [(">=", lower, 1), ("<=", upper, -1)])
             if side is not None
         }
         block.multiplier = pyo.Var(list(sides))

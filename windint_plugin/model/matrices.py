@@ -104,6 +104,4 @@ class MarketMatrices:
             return self.matrix
         offers = self.market.offers
         change = offers.port_gain.row(state) - offers.port_gain.row(0)
-        return self.matrix + sparse.csc_array(
-            (change, (offers.port_bus, offers.port_offer)), self.matrix.shape
-        )
+        return self.matrix + sparse.csc_array((change, (offers.port_bus, offers.port_offer)), self.matrix.shape)

@@ -45,9 +45,7 @@ def build_model(problem: Problem) -> Any:
     if problem.queue and len(problem.sites) > 1:
         raise InputError("The Pyomo model plans all sites at once. For a queue, use the method parametric.")
     way_out = "The methods parametric and benders do not need it."
-    limits.check_size(
-        "Variables of the Pyomo model", market_variable_count(problem), MAX_MODEL_VARIABLES, way_out
-    )
+    limits.check_size("Variables of the Pyomo model", market_variable_count(problem), MAX_MODEL_VARIABLES, way_out)
     model = BilevelModel("windint")
     model.problem = problem
     model.markets_as_dualised = None
@@ -55,9 +53,7 @@ def build_model(problem: Problem) -> Any:
     model.periods = pyo.RangeSet(len(problem.periods))
     model.scenarios = pyo.Set(
         dimen=2,
-        initialize=[
-            (y, w + 1) for y, period in enumerate(problem.periods, 1) for w in range(len(period.state))
-        ],
+        initialize=[(y, w + 1) for y, period in enumerate(problem.periods, 1) for w in range(len(period.state))],
     )
     _add_decisions(model, problem)
     _add_investment_cost(model, problem)
@@ -91,18 +87,12 @@ def _add_investment_cost(model: Any, problem: Problem) -> None:
     def own(name: str) -> list[tuple[str, int]]:
         return [key for key in ranges if key[0] == name]
 
-    model.range_start = pyo.Constraint(
-        model.cost_ranges, rule=lambda _, *j: size[j] >= ranges[j].low_mw * chosen[j]
-    )
-    model.range_end = pyo.Constraint(
-        model.cost_ranges, rule=lambda _, *j: size[j] <= ranges[j].high_mw * chosen[j]
-    )
+    model.range_start = pyo.Constraint(model.cost_ranges, rule=lambda _, *j: size[j] >= ranges[j].low_mw * chosen[j])
+    model.range_end = pyo.Constraint(model.cost_ranges, rule=lambda _, *j: size[j] <= ranges[j].high_mw * chosen[j])
     model.one_range = pyo.Constraint(
         model.sites, rule=lambda _, s: sum(chosen[j] for j in own(s)) <= 1 if own(s) else pyo.Constraint.Skip
     )
-    model.capacity_sum = pyo.Constraint(
-        model.sites, rule=lambda m, s: m.capacity[s] == sum(size[j] for j in own(s))
-    )
+    model.capacity_sum = pyo.Constraint(model.sites, rule=lambda m, s: m.capacity[s] == sum(size[j] for j in own(s)))
     model.payment = pyo.Expression(
         model.sites,
         model.periods,

@@ -47,9 +47,7 @@ def _read_dispatch(file: Path, record: Record) -> pd.DataFrame:
     types = defaultdict(lambda: "float64", dict.fromkeys(TEXT_COLUMNS, "str"))
     types |= dict.fromkeys(WHOLE_COLUMNS, "int64")
     try:
-        table = pd.read_csv(
-            file, dtype=types, keep_default_na=False, na_values={"price": [""]}
-        )
+        table = pd.read_csv(file, dtype=types, keep_default_na=False, na_values={"price": [""]})
         weighted = table.assign(wind=table["probability"] * table["integrated_wind_mw"])
         totals = weighted.groupby(["site", "period"])[["probability", "wind"]].sum()
         is_whole = all(

@@ -33,16 +33,12 @@ class Planned(NamedTuple):
     rows: dict[str, pd.DataFrame]
 
 
-def planned_network(
-    record: Record, dispatch: pd.DataFrame, network: pypsa.Network, period: int | None
-) -> Planned:
+def planned_network(record: Record, dispatch: pd.DataFrame, network: pypsa.Network, period: int | None) -> Planned:
     origin = record["origin"]
     _check_same(record, network)
     if origin["investment_periods"]:
         if period is not None:
-            raise InputError(
-                "The network has investment periods, and is planned for all of them. Drop period."
-            )
+            raise InputError("The network has investment periods, and is planned for all of them. Drop period.")
     else:
         number = Range(1, len(record["periods"]), whole=True).check("period", 1 if period is None else period)
         dispatch = dispatch[dispatch["period"] == number]
@@ -194,21 +190,12 @@ def _scale_offers(network: pypsa.Network, scales: Sequence[dict[str, float]], pe
 
 def _add_site(network: pypsa.Network, site: Record, rows: pd.DataFrame, carrier: str) -> str:
     """Add a bus, the line and the wind. The offer lies just below the rate, so that the wind wins ties."""
-    taken = [
-        name for kind in ("Bus", "Line", "Generator") for name in network.c[kind].static.index.unique("name")
-    ]
+    taken = [name for kind in ("Bus", "Line", "Generator") for name in network.c[kind].static.index.unique("name")]
     name = edits.unused_name(f"{site['name']} site", taken)
     bus = network.c["Bus"].static.groupby(level="name").first().loc[site["bus"]]
     network.add("Bus", name, **bus[["v_nom", "carrier", "x", "y"]])
     network.add(
-        "Line",
-        name,
-        bus0=name,
-        bus1=site["bus"],
-        x=_OHMS,
-        r=_OHMS,
-        s_nom=site["capacity_mw"],
-        carrier=bus["carrier"],
+        "Line", name, bus0=name, bus1=site["bus"], x=_OHMS, r=_OHMS, s_nom=site["capacity_mw"], carrier=bus["carrier"]
     )
     peak = float(rows["available_wind_mw"].max()) or 1.0
     network.add("Generator", name, bus=name, p_nom=peak, carrier=carrier)

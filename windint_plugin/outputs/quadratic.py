@@ -31,9 +31,7 @@ def generator_output(network: pypsa.Network, snapshots: pd.Index, names: list[st
     """The optimal output of each named generator, by network scenario and snapshot."""
     with quiet_pypsa():
         model = network.optimize.create_model(
-            snapshots,
-            multi_investment_periods=network.has_investment_periods,
-            include_objective_constant=False,
+            snapshots, multi_investment_periods=network.has_investment_periods, include_objective_constant=False
         )
         matrices = model.matrices
         labels = [model["Generator-p"].labels.sel(name=name).transpose(..., "snapshot") for name in names]
@@ -53,9 +51,7 @@ def generator_output(network: pypsa.Network, snapshots: pd.Index, names: list[st
     return [values[columns].reshape(-1, len(snapshots)) for columns in wanted]
 
 
-def _bounds(
-    rows: sparse.csr_array, low: Array, high: Array, lower: Array, upper: Array
-) -> tuple[Array, Array]:
+def _bounds(rows: sparse.csr_array, low: Array, high: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
     """PyPSA writes bounds as rows of one term, and HiGHS presolves no quadratic programme."""
     single = np.flatnonzero(np.diff(rows.indptr) == 1)
     column, factor = rows.indices[rows.indptr[single]], rows.data[rows.indptr[single]]
@@ -97,9 +93,7 @@ def _minimum(
         ends = np.clip(centre[:, None] + step[:, None] * _STEPS, low[:, None], high[:, None])
         ends = np.column_stack([low, ends, high])
         highs.changeColsBounds(len(secants), secants, np.zeros(len(secants)), np.diff(ends).ravel())
-        highs.changeColsCost(
-            len(secants), secants, (bend[:, None] * (ends[:, 1:] + ends[:, :-1]) / 2).ravel()
-        )
+        highs.changeColsCost(len(secants), secants, (bend[:, None] * (ends[:, 1:] + ends[:, :-1]) / 2).ravel())
         values = _solved(highs)
         is_near = np.abs(values[curved] - centre) < (_STEPS[-1] - 0.5) * step
         if (is_near & (step <= finest)).all():
@@ -109,11 +103,7 @@ def _minimum(
 
 
 def _with_secants(
-    matrix: sparse.csr_array,
-    row_bounds: tuple[Array, Array],
-    bounds: tuple[Array, Array],
-    cost: Array,
-    curved: Array,
+    matrix: sparse.csr_array, row_bounds: tuple[Array, Array], bounds: tuple[Array, Array], cost: Array, curved: Array
 ) -> highspy.Highs:
     """The linear part, in which each curved column is its lower bound plus the sum of its secants."""
     picks = sparse.eye_array(len(cost), format="csr")[curved]

@@ -80,9 +80,7 @@ def wind_by_scenario(resource: Resource, plan: Plan, sale: Sale) -> dict[str, Ar
     is_full = flow >= resource.line_share * plan.capacity_mw * (1 - 1e-9)
     line_full = np.where(is_full, np.maximum(sale.wanted_mw - flow, 0), 0)
     spilled = np.maximum(wind - flow, 0)
-    return dict(
-        zip(WIND_KEYS, (wind, flow, spilled, line_full, np.maximum(spilled - line_full, 0)), strict=True)
-    )
+    return dict(zip(WIND_KEYS, (wind, flow, spilled, line_full, np.maximum(spilled - line_full, 0)), strict=True))
 
 
 def _of_all(sites: Sequence[Record], key: str) -> Any:

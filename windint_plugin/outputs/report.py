@@ -67,9 +67,7 @@ def _site(site: Record, *, is_named: bool) -> list[str]:
     share = site["integrated_wind_mw"] / (site["available_wind_mw"] or 1)
     rows = [["period", *(title for title, _ in _PERIOD_COLUMNS.values())]]
     for number, own in enumerate(site["periods"], 1):
-        cells = (
-            "none" if own[key] is None else format(own[key], f) for key, (_, f) in _PERIOD_COLUMNS.items()
-        )
+        cells = ("none" if own[key] is None else format(own[key], f) for key, (_, f) in _PERIOD_COLUMNS.items())
         rows.append([str(number), *cells])
     return [
         f"A line of {site['capacity_mw']:,.2f} MW {where}.",

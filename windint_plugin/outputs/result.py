@@ -75,9 +75,7 @@ class Result:
     @property
     def sites(self) -> pd.DataFrame:
         """One row per site: its line, rates and wind."""
-        return (
-            pd.DataFrame(self._value("sites")).drop(columns="periods").set_index("name").rename_axis("site")
-        )
+        return pd.DataFrame(self._value("sites")).drop(columns="periods").set_index("name").rename_axis("site")
 
     @property
     def periods(self) -> pd.DataFrame:

@@ -60,9 +60,7 @@ def describe_verification(table: pd.DataFrame) -> str:
 
 def _is_quadratic(network: pypsa.Network) -> bool:
     tables = [network.c[component] for component in DISPATCHED]
-    return any(
-        np.any(part["marginal_cost_quadratic"].to_numpy()) for t in tables for part in (t.static, t.dynamic)
-    )
+    return any(np.any(part["marginal_cost_quadratic"].to_numpy()) for t in tables for part in (t.static, t.dynamic))
 
 
 def _clear(planned: Planned) -> dict[str, Array]:
@@ -86,8 +84,7 @@ def _clear(planned: Planned) -> dict[str, Array]:
             gc.collect()
         parts.append(solve(network, snapshots[start : start + size], names))
     return {
-        site: np.hstack(own).ravel()
-        for site, own in zip(planned.generators, zip(*parts, strict=True), strict=True)
+        site: np.hstack(own).ravel() for site, own in zip(planned.generators, zip(*parts, strict=True), strict=True)
     }
 
 
@@ -142,9 +139,7 @@ def _notes(record: Record, network: pypsa.Network) -> list[str]:
         return ["Nothing is built, so there was nothing for PyPSA to clear."]
     notes = []
     if couples_hours(network):
-        notes.append(
-            "Storage, ramps, commitment and caps respond to the wind here; the drift is their effect."
-        )
+        notes.append("Storage, ramps, commitment and caps respond to the wind here; the drift is their effect.")
     if _is_quadratic(network):
         notes.append("PyPSA keeps quadratic costs whole. More offer_blocks bring the two closer.")
     if record["origin"]["angle_limits"]:

@@ -47,14 +47,7 @@ class Offers:
 
     @classmethod
     def at_buses(
-        cls,
-        names: Sequence[str],
-        kind: Kind,
-        buses: Array,
-        *,
-        min_mw: Profile,
-        max_mw: Profile,
-        price: Profile,
+        cls, names: Sequence[str], kind: Kind, buses: Array, *, min_mw: Profile, max_mw: Profile, price: Profile
     ) -> Offers:
         """Offers without emissions that each feed one bus."""
         count = len(names)

@@ -73,7 +73,5 @@ def objective_value(problem: Problem, solution: Solution) -> float:
             if problem.objective == "wind":
                 total += wind
             elif plan.rates is not None:
-                total += period.hours * plan.rates[y] * wind - site.wind_share * site.payment(
-                    y, plan.capacity_mw
-                )
+                total += period.hours * plan.rates[y] * wind - site.wind_share * site.payment(y, plan.capacity_mw)
     return total / len(problem.periods)

@@ -24,9 +24,7 @@ def answer(values: Settled, notes: list[str], folder: RunFolder, cores: int | No
     network, grid = network_and_grid(values)
     problem, method, cache = problem_of(values, grid), values["method"], values["cache"]
     store = _store(
-        cache["path"] if cache["enabled"] else None,
-        cache["max_mb"],
-        folder.path.parent if cores else folder.path,
+        cache["path"] if cache["enabled"] else None, cache["max_mb"], folder.path.parent if cores else folder.path
     )
     for key in list(store.memory)[:-_CURVES_IN_MEMORY]:
         del store.memory[key]

@@ -31,13 +31,9 @@ _SUFFIXES = (".yaml", ".yml")
 
 def groups() -> dict[str, dict[str, str]]:
     """Each group's options, with the comment on the first line of their file."""
-    folders = {
-        folder.name: folder for folder in sorted(CONF.iterdir()) if folder.is_dir() and folder.name != "hydra"
-    }
+    folders = {folder.name: folder for folder in sorted(CONF.iterdir()) if folder.is_dir() and folder.name != "hydra"}
     return {
-        group: {
-            file.stem: file.read_text("utf-8").splitlines()[0][2:] for file in sorted(folder.glob("*.yaml"))
-        }
+        group: {file.stem: file.read_text("utf-8").splitlines()[0][2:] for file in sorted(folder.glob("*.yaml"))}
         for group, folder in {**folders, "+study": STUDIES}.items()
     }
 

@@ -73,11 +73,7 @@ def _hydra_arguments(arguments: Sequence[str]) -> list[str]:
             raise InputError(f"{name} is not taken. To run a file of settings, use +study=FILE.")
         if argument.startswith("-"):
             flags += [name, value] if value else [name]
-        elif (
-            flags
-            and flags[-1] in _TAKE_A_VALUE
-            and (flags[-1] in ("--config-dir", "-cd") or "=" not in argument)
-        ):
+        elif flags and flags[-1] in _TAKE_A_VALUE and (flags[-1] in ("--config-dir", "-cd") or "=" not in argument):
             flags.append(argument)
         else:
             given.append(argument)

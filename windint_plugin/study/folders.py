@@ -56,9 +56,7 @@ class RunFolder:
         with replacing(self.path / CONFIG_FILE) as draft:
             draft.write_text(_as_study(values), "utf-8")
         turbine = Path(values["scenarios"]["turbine"] or "")
-        hashes = {
-            group: values[group]["sha256"] for group in ("network", "scenarios") if values[group]["sha256"]
-        }
+        hashes = {group: values[group]["sha256"] for group in ("network", "scenarios") if values[group]["sha256"]}
         hashes |= {"turbine": sha256(turbine)} if turbine.is_file() else {}
         about = {"format_version": 1, **outcome, "versions": _versions(), "sha256": hashes}
         write_json(self.path / RUN_FILE, {**about, "config": _finite(values)})
@@ -96,9 +94,7 @@ def sha256(path: Path) -> str:
     """Of a file; of a folder, the hash of its files' names and hashes."""
     if path.is_dir():
         files = sorted(file for file in path.iterdir() if file.is_file() and not file.name.startswith("."))
-        return hashlib.sha256(
-            "".join(f"{sha256(file)}  {file.name}\n" for file in files).encode()
-        ).hexdigest()
+        return hashlib.sha256("".join(f"{sha256(file)}  {file.name}\n" for file in files).encode()).hexdigest()
     status = path.stat()
     return _file_hash(path, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
 
@@ -128,10 +124,7 @@ def _as_study(values: Settled) -> str:
         return literal(value) if isinstance(value, str) else value
 
     groups = [path.removesuffix(".kind") for path in KEYS if path.endswith(".kind")]
-    study = {
-        "defaults": [{f"override /{group}": values[group]["kind"]} for group in groups],
-        **escaped(values),
-    }
+    study = {"defaults": [{f"override /{group}": values[group]["kind"]} for group in groups], **escaped(values)}
     study["cache"]["clear"] = False
     text = yaml.safe_dump(study, allow_unicode=True, sort_keys=False)
     return f"# To repeat this run: python -m windint_plugin +study={CONFIG_FILE}\n{text}"

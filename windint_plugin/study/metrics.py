@@ -38,27 +38,21 @@ def metrics_of(record: dict[str, Any]) -> dict[str, float]:
         values = [period[key] for period in record["periods"]]
         found[key] = None if None in values else fmean(values)
     if checks := record.get("verification"):
-        found["pypsa_integrated_wind_mw"] = sum(c["pypsa_integrated_wind_mw"] for c in checks) / len(
-            record["periods"]
-        )
+        found["pypsa_integrated_wind_mw"] = sum(c["pypsa_integrated_wind_mw"] for c in checks) / len(record["periods"])
         found["pypsa_pays_back"] = all(check["pypsa_pays_back"] for check in checks)
     return {key: float(value) for key, value in found.items() if value is not None}
 
 
 def params_of(config: Settled) -> dict[str, str]:
     """Every key that is set. A group goes by its option, and one of several sites by its number."""
-    sites = {
-        str(number): {"name": name, **own} for number, (name, own) in enumerate(config["sites"].items(), 1)
-    }
+    sites = {str(number): {"name": name, **own} for number, (name, own) in enumerate(config["sites"].items(), 1)}
     params = {
         path.removesuffix(".kind"): shown(value)
         for path, value in leaves({**config, "sites": sites})
         if value is not None and not path.startswith(("tracking.", "cache.", "summary."))
     }
     cut = "... (whole in config.yaml)"
-    return {
-        k: v if len(v) <= _LONGEST_PARAM else v[: _LONGEST_PARAM - len(cut)] + cut for k, v in params.items()
-    }
+    return {k: v if len(v) <= _LONGEST_PARAM else v[: _LONGEST_PARAM - len(cut)] + cut for k, v in params.items()}
 
 
 def shown(value: Any) -> str:

@@ -31,9 +31,7 @@ def unquoted(value: str) -> str:
 
 
 def check_key(path: str) -> None:
-    if not (
-        key_of(path) or path in _SECTIONS or re.fullmatch(r"sites\.[^.]+|periods\.offer_scale\..+", path)
-    ):
+    if not (key_of(path) or path in _SECTIONS or re.fullmatch(r"sites\.[^.]+|periods\.offer_scale\..+", path)):
         raise InputError(unknown_key(path))
 
 

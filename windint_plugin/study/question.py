@@ -68,9 +68,7 @@ def _network_and_grid(settings: str) -> tuple[pypsa.Network, Grid]:
     network = read_network(own["path"]) if own["kind"] == "file" else example_network(own["kind"])
     if own["line_mw"] is not None:
         _resize(network, own["line"], own["line_mw"])
-    return network, read_grid(
-        network, GridOptions(**{item.name: own[item.name] for item in fields(GridOptions)})
-    )
+    return network, read_grid(network, GridOptions(**{item.name: own[item.name] for item in fields(GridOptions)}))
 
 
 def _resize(network: pypsa.Network, name: str, capacity_mw: float) -> None:
@@ -130,26 +128,20 @@ def _sites(values: Settled) -> list[Site]:
     return sites
 
 
-def _own_wind(
-    table: pd.DataFrame, columns: tuple[str, ...], name: str, entry: dict[str, Any]
-) -> pd.DataFrame:
+def _own_wind(table: pd.DataFrame, columns: tuple[str, ...], name: str, entry: dict[str, Any]) -> pd.DataFrame:
     wind = entry.get("wind_mw", table[entry["column"] if entry.get("column") in columns else "wind_mw"])
     if np.ndim(wind) and len(wind) != len(table):
         raise InputError(
             f"sites.{name}.wind_mw has {len(wind):,} values for {len(table):,} scenarios. Give one for each, "
             f"or set it to null and use sites.{name}.column or sites.{name}.wind_scale."
         )
-    return table.drop(columns=list(columns)).assign(
-        wind_mw=np.asarray(wind, float) * entry.get("wind_scale", 1)
-    )
+    return table.drop(columns=list(columns)).assign(wind_mw=np.asarray(wind, float) * entry.get("wind_scale", 1))
 
 
 def _sampled(problem: Problem, count: int, seed: int) -> Problem:
     """Each scenario weighs as often as it is drawn. Periods that are alike get the same draw."""
     periods = tuple(
-        replace(
-            period, probability=np.random.default_rng(seed).multinomial(count, period.probability) / count
-        )
+        replace(period, probability=np.random.default_rng(seed).multinomial(count, period.probability) / count)
         for period in problem.periods
     )
     note = f"The scenarios are weighed by a random sample of {count:,} (scenarios.count)."

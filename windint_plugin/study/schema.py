@@ -66,15 +66,11 @@ class Scenarios:
     scale: float | None = _weibull("Weibull scale in m/s", limits.POSITIVE)
     shape: float | None = _weibull("Weibull shape", limits.POSITIVE)
     demand_mw: Any = _weibull(
-        "Levels of total demand; null takes a built-in network's, `[]` none",
-        limits.NOT_NEGATIVE,
-        may_be_list=True,
+        "Levels of total demand; null takes a built-in network's, `[]` none", limits.NOT_NEGATIVE, may_be_list=True
     )
     demand_probability: Any = _weibull("Their probabilities; null is even", limits.SHARE, may_be_list=True)
     correlation: float | None = _weibull("Between wind and demand", limits.CORRELATION)
-    turbine: str | None = text(
-        None, "`N80/2500`, a windpowerlib type, or a power curve's file", "weibull", *FILES
-    )
+    turbine: str | None = text(None, "`N80/2500`, a windpowerlib type, or a power curve's file", "weibull", *FILES)
     turbine_count: int | None = key(None, "Turbines in the farm", limits.COUNT, kinds=("weibull", *FILES))
     path: str | None = text(None, "A CSV or xlsx file", *FILES)
     sha256: str | None = text(None, "If set, the hash that the file must have", *FILES)
@@ -105,17 +101,13 @@ class Site(Place):
 @dataclass
 class Cost:
     cost_per_mw: Any = by_period(
-        None,
-        "Payment in $ per MW and period; with no cost set, 100,000 (`ieee_rts`: 30,000)",
-        limits.NOT_NEGATIVE,
+        None, "Payment in $ per MW and period; with no cost set, 100,000 (`ieee_rts`: 30,000)", limits.NOT_NEGATIVE
     )
     fixed_cost: Any = by_period(None, "Payment per period for a line of any size", limits.NOT_NEGATIVE)
     cost_curve: Any = key(None, "Pairs of MW and payment, linear in between")
     catalogue: Any = key(None, "The sizes that can be built: MW, or pairs of MW and payment")
     max_capacity_mw: float | None = key(None, "The largest line", limits.POSITIVE)
-    overnight_cost_per_mw_km: float | None = key(
-        None, "Building cost, repaid as an annuity", limits.NOT_NEGATIVE
-    )
+    overnight_cost_per_mw_km: float | None = key(None, "Building cost, repaid as an annuity", limits.NOT_NEGATIVE)
     length_km: float | None = key(None, "The line's length", limits.NOT_NEGATIVE)
     discount_rate: float | None = key(None, "The annuity's yearly rate", limits.SHARE)
     years: int | None = key(None, "The annuity's term", limits.PERIOD_COUNT)
@@ -176,12 +168,8 @@ class Allocation:
 class Method:
     kind: str = _kind("parametric", "benders", "single_level")
     rates: str = key("exact", "Search all rates, or offer prices only", ("exact", "offers"))
-    time_limit: float | None = key(
-        None, "Seconds, after which the best plan so far is returned", limits.POSITIVE
-    )
-    workers: int | None = key(
-        None, "Threads that trace; null takes this run's share of cores", limits.WORKER_COUNT
-    )
+    time_limit: float | None = key(None, "Seconds, after which the best plan so far is returned", limits.POSITIVE)
+    workers: int | None = key(None, "Threads that trace; null takes this run's share of cores", limits.WORKER_COUNT)
 
 
 @dataclass

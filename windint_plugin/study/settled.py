@@ -26,9 +26,7 @@ _LEVEL_PROBABILITIES = [0.25, 0.5, 0.25]
 def plain(config: DictConfig) -> Settled:
     """All but Hydra's own keys, resolved."""
     values = {str(name): config[name] for name in config if name != "hydra"}
-    return {
-        k: OmegaConf.to_container(v, resolve=True) if OmegaConf.is_config(v) else v for k, v in values.items()
-    }
+    return {k: OmegaConf.to_container(v, resolve=True) if OmegaConf.is_config(v) else v for k, v in values.items()}
 
 
 def leaves(config: Settled, prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -93,10 +91,7 @@ def _incomplete(config: Settled) -> Iterator[tuple[str, str]]:
         if network["path"] is None:
             yield "network network.path", "network=file needs network.path."
         if config["site"]["bus"] is None and not (sites and all(s.get("bus") for s in sites.values())):
-            yield (
-                "network site.bus",
-                "network=file needs site.bus, the name of the bus to which the line leads.",
-            )
+            yield ("network site.bus", "network=file needs site.bus, the name of the bus to which the line leads.")
     if scenarios["kind"] in FILES and scenarios["path"] is None:
         yield "scenarios scenarios.path", f"scenarios={scenarios['kind']} needs scenarios.path."
     if scenarios["seed"] and scenarios["count"] is None:
@@ -107,19 +102,11 @@ def _incomplete(config: Settled) -> Iterator[tuple[str, str]]:
         hint = suggestion(only, sites) if sites else "There are none."
         yield "connection.only", f"connection.only is {only!r}, which is not among the sites. {hint}"
     for name, site in sites.items():
-        if site.get("column") is not None and (
-            scenarios["kind"] not in FILES or site.get("wind_mw") is not None
-        ):
-            yield (
-                "scenarios",
-                f"sites.{name}.column needs a file of scenarios, and sites.{name}.wind_mw=null.",
-            )
+        if site.get("column") is not None and (scenarios["kind"] not in FILES or site.get("wind_mw") is not None):
+            yield ("scenarios", f"sites.{name}.column needs a file of scenarios, and sites.{name}.wind_mw=null.")
     also = config["summary"]["also"]
     if also is not None and not (isinstance(also, list) and all(isinstance(name, str) for name in also)):
-        yield (
-            "summary.also",
-            f"summary.also is {also!r}; expected a list of metrics, as in [spilled_wind_mw].",
-        )
+        yield ("summary.also", f"summary.also is {also!r}; expected a list of metrics, as in [spilled_wind_mw].")
 
 
 def is_priced(cost: Settled) -> bool:

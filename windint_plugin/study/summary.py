@@ -45,9 +45,7 @@ def sum_up(sweep: Sweep, tracking: Mapping[str, Any], home: Path) -> None:
         figure = draw_sweep(solved, sweep.name, sweep.varied, x=sweep.summary["x"], names=texts, also=also)
         save_figure(figure, sweep.path / FIGURE_FILE)
         if sweep.varied == ["site.bus"]:
-            _draw_map(
-                solved, next(a["config"] for a, r in zip(abouts, records, strict=True) if r), sweep.path
-            )
+            _draw_map(solved, next(a["config"] for a, r in zip(abouts, records, strict=True) if r), sweep.path)
     failed = defaultdict(list)
     for about in abouts:
         if about["error"]:
@@ -70,9 +68,7 @@ def sum_up(sweep: Sweep, tracking: Mapping[str, Any], home: Path) -> None:
     except TrackingError as error:
         raise error.with_way_out(sweep.path) from error
     if failures or missing > 0:
-        raise WindintError(
-            f"Of {sweep.planned} run(s), {failures} failed and {max(missing, 0)} did not finish."
-        )
+        raise WindintError(f"Of {sweep.planned} run(s), {failures} failed and {max(missing, 0)} did not finish.")
 
 
 def _table(
@@ -84,9 +80,7 @@ def _table(
     for record in records:
         row: Record = {"status": record["status"], **metrics_of(record)} if record else {"status": "failed"}
         if record and has_sites:
-            row = {
-                key: value for key, value in row.items() if not any(map(str.isdigit, key.replace("co2", "")))
-            }
+            row = {key: value for key, value in row.items() if not any(map(str.isdigit, key.replace("co2", "")))}
         for site in record["sites"] if record else ():
             own = {"capacity_mw": site["capacity_mw"], "integrated_wind_mw": site["integrated_wind_mw"]}
             own |= {f"rate_y{y}": period["rate"] for y, period in enumerate(site["periods"], 1)}
@@ -122,20 +116,14 @@ def _cells(table: pd.DataFrame, varied: Sequence[str], also: Sequence[str]) -> l
 
 
 def _notes(sweep: Sweep, table: pd.DataFrame, records: Iterable[Record]) -> list[str]:
-    notes = list(
-        dict.fromkeys(note for record in records for note in (*record["set_aside"], *record["notes"]))
-    )
+    notes = list(dict.fromkeys(note for record in records for note in (*record["set_aside"], *record["notes"])))
     for name in sweep.summary["also"] or ():
         if name not in table:
-            notes.insert(
-                0, f"summary.also names '{name}', which no run has. {suggestion(name, table.columns)}"
-            )
+            notes.insert(0, f"summary.also names '{name}', which no run has. {suggestion(name, table.columns)}")
     if "pypsa_integrated_wind_mw" in table:
         drift = (table["pypsa_integrated_wind_mw"] - table["integrated_wind_mw"]).abs().max()
         short = int((table["pypsa_pays_back"] == 0).sum())
-        notes.insert(
-            0, f"Checked by PyPSA: the wind drifts by up to {drift:,.3f} MW, and {short} plan(s) fall short."
-        )
+        notes.insert(0, f"Checked by PyPSA: the wind drifts by up to {drift:,.3f} MW, and {short} plan(s) fall short.")
     return _first(notes)
 
 

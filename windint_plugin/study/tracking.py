@@ -97,9 +97,7 @@ class Tracker:
             raise
         except Exception as error:  # MLflow passes on those of every library beneath it
             cause = masked((str(error).strip().splitlines() or [type(error).__name__])[0])[:300]
-            raise TrackingError(
-                f"MLflow at {self._shown_uri} cannot be written to: {cause.rstrip('.')}."
-            ) from None
+            raise TrackingError(f"MLflow at {self._shown_uri} cannot be written to: {cause.rstrip('.')}.") from None
 
     def _experiment(self, wanted: str) -> str:
         """One that was deleted, or whose artifacts stayed behind in a move, is left as it is for the next name."""
@@ -128,9 +126,7 @@ class Tracker:
         with self._writing(), _lock(sweep.path / ".lock"):
             if self._place not in folder.logged:
                 tags = {"varied": ", ".join(sweep.varied), "output_folder": str(sweep.path)}
-                run = self._client.create_run(
-                    self._experiment_id, int(1000 * sweep.started), tags, sweep.name
-                )
+                run = self._client.create_run(self._experiment_id, int(1000 * sweep.started), tags, sweep.name)
                 folder.mark_logged(self._place, run.info.run_id)
             return folder.logged[self._place]
 
@@ -151,21 +147,14 @@ class Tracker:
             "output_folder": str(folder.path),
         }
         name = run_name(about.get("varied", {})) or config["name"] or _default_name(config)
-        metrics = (
-            [Metric(key, value, ended, 0) for key, value in metrics_of(record).items()] if record else []
-        )
+        metrics = [Metric(key, value, ended, 0) for key, value in metrics_of(record).items()] if record else []
         for step, bounds in enumerate(record["history"] if record else (), 1):
             metrics += [
-                Metric(key, v, ended, step)
-                for key, v in zip(("lower_bound", "upper_bound"), bounds, strict=True)
+                Metric(key, v, ended, step) for key, v in zip(("lower_bound", "upper_bound"), bounds, strict=True)
             ]
         with self._writing():
-            run = self._client.create_run(
-                self._experiment_id, int(1000 * about["started"]), tags, name[:250]
-            ).info
-            self._client.log_batch(
-                run.run_id, metrics, [Param(*param) for param in params_of(config).items()]
-            )
+            run = self._client.create_run(self._experiment_id, int(1000 * about["started"]), tags, name[:250]).info
+            self._client.log_batch(run.run_id, metrics, [Param(*param) for param in params_of(config).items()])
             self._end(
                 run.run_id,
                 [folder.path / name for name in ARTIFACTS],
@@ -196,16 +185,7 @@ class Tracker:
             page += "&orderByKey=" + quote("metrics.`integrated_wind_mw`")
         if self._uri.startswith(("http://", "https://")):
             return f"{self._note}Open in MLflow:\n  {self._shown_uri.rstrip('/')}/{page}"
-        command = [
-            sys.executable,
-            "-m",
-            "mlflow",
-            "ui",
-            "--workers",
-            "1",
-            "--backend-store-uri",
-            self._shown_uri,
-        ]
+        command = [sys.executable, "-m", "mlflow", "ui", "--workers", "1", "--backend-store-uri", self._shown_uri]
         return (
             f"{self._note}To see this in MLflow, run\n  {_UI_ENVIRONMENT} {shlex.join(command)}\n"
             f"and open\n  http://127.0.0.1:5000/{page}"
@@ -226,8 +206,5 @@ def _in_sqlite_uri(path: Path) -> str:
 
 
 def _default_name(config: Mapping[str, Any]) -> str:
-    names = [
-        Path(own["path"]).name if own["path"] else own["kind"]
-        for own in (config["network"], config["scenarios"])
-    ]
+    names = [Path(own["path"]).name if own["path"] else own["kind"] for own in (config["network"], config["scenarios"])]
     return f"{names[0]}, {names[1]}, bus {shown(config['site']['bus'])}"

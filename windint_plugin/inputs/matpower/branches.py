@@ -76,7 +76,4 @@ def _angle_limits(case: Case, branch: pd.DataFrame) -> tuple[pd.Series, pd.Serie
     has_least, has_most = branch["angmin"] != 0, branch["angmax"] != 0
     case.note("branch", has_least != has_most, "an angle limit of 0 means no limit, as in PYPOWER.")
     limited = (has_least & (branch["angmin"] > -360)) | (has_most & (branch["angmax"] < 360))
-    return (
-        branch["angmin"].where(limited & has_least, -np.inf),
-        branch["angmax"].where(limited & has_most, np.inf),
-    )
+    return (branch["angmin"].where(limited & has_least, -np.inf), branch["angmax"].where(limited & has_most, np.inf))

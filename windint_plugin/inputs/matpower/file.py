@@ -98,9 +98,7 @@ def _table(body: str, line: int, where: str, faults: list[str]) -> list[list[flo
                     "point, and thousands take no mark."
                 )
             elif rows and len(row) != len(rows[0]):
-                faults.append(
-                    f"{where} {line}: the row has {len(row)} values, but the first row has {len(rows[0])}."
-                )
+                faults.append(f"{where} {line}: the row has {len(row)} values, but the first row has {len(rows[0])}.")
             else:
                 rows.append([float(cell) for cell in row])
         line += 1 + text.count(_CONTINUED)

@@ -136,9 +136,7 @@ def _pinned(power_mw: pd.Series) -> dict[str, pd.Series]:
     return {"p_nom": power_mw.abs(), "p_min_pu": np.sign(power_mw), "p_max_pu": np.sign(power_mw)}
 
 
-def _add_withdrawals(
-    n: pypsa.Network, names: np.ndarray, bus: pd.Series, power_mw: pd.Series, carrier: str
-) -> None:
+def _add_withdrawals(n: pypsa.Network, names: np.ndarray, bus: pd.Series, power_mw: pd.Series, carrier: str) -> None:
     """Fixed withdrawals are pinned generators, since a load would grow with demand and could be shed."""
     used = (power_mw != 0).to_numpy()
     _add(n, "Generator", names[used], bus=_names(bus[used]), carrier=carrier, **_pinned(-power_mw[used]))
@@ -157,8 +155,7 @@ def _dc_lines(case: Case) -> pd.DataFrame:
     case.note(
         "dcline",
         (dcline["Pmin"] < 0) & (dcline["loss1"] > 0),
-        "as in MATPOWER, the linear loss turns into a gain when the flow is reversed. "
-        "Two one-way lines avoid this.",
+        "as in MATPOWER, the linear loss turns into a gain when the flow is reversed. Two one-way lines avoid this.",
     )
     return dcline
 

@@ -28,9 +28,7 @@ from windint_plugin.problem.errors import InputError, missing_extra, refuse, som
 from windint_plugin.problem.limits import MAX_NETWORK_BYTES, check_size
 
 _TYPE_TABLES = ("line_types", "transformer_types")
-_BROKEN_CELL = re.compile(
-    rb'<c r="(\w+)"(?:[^>]* t="e"|(?![^>]*t="str")[^>]*><f>[^<]*</f>(?:<v ?/>|<v></v>|</c>))'
-)
+_BROKEN_CELL = re.compile(rb'<c r="(\w+)"(?:[^>]* t="e"|(?![^>]*t="str")[^>]*><f>[^<]*</f>(?:<v ?/>|<v></v>|</c>))')
 
 
 def read_network(path: str | Path) -> pypsa.Network:
@@ -130,9 +128,7 @@ def _literal(text: str) -> Any:
 def _load_folder(n: pypsa.Network, path: Path) -> None:
     files = [file for file in sorted(path.iterdir()) if file.is_file() and file.name[0] not in ".~"]
     tables = {file.stem: file for file in files if file.suffix.casefold() == ".csv"}
-    check_size(
-        f"The size of {path} in bytes", sum(f.stat().st_size for f in tables.values()), MAX_NETWORK_BYTES
-    )
+    check_size(f"The size of {path} in bytes", sum(f.stat().st_size for f in tables.values()), MAX_NETWORK_BYTES)
     components = {component.list_name for component in n.components.values()} | {"snapshots"}
     for file in files:
         stem = file.name.split(".")[0]
@@ -190,13 +186,9 @@ def _check_names(n: pypsa.Network, path: str | Path) -> None:
     for component in n.components.values():
         static, table = component.static, component.list_name
         if static.index.has_duplicates:
-            faults.append(
-                f"{path}: {table} repeats the name {some(static.index[static.index.duplicated()])}."
-            )
+            faults.append(f"{path}: {table} repeats the name {some(static.index[static.index.duplicated()])}.")
         for port in component.defaults.index.intersection(static.filter(regex=r"^bus\d*$").columns):
-            optional = (static[port] == "") & (
-                port not in ("bus", "bus0", "bus1") or table == "global_constraints"
-            )
+            optional = (static[port] == "") & (port not in ("bus", "bus0", "bus1") or table == "global_constraints")
             if (unknown := ~static[port].isin(buses) & ~optional).any():
                 name = static[port][unknown].iloc[0]
                 faults.append(

@@ -33,15 +33,7 @@ _UNDERSTOOD = {
     "Transformer": f"{_BRANCH} model tap_ratio tap_side tap_position {_SHIFT}",
 }
 # PyPSA itself works out what these hold, or its optimisation does not read them.
-_LEFT_TO_PYPSA = {
-    "StorageUnit",
-    "Store",
-    "LineType",
-    "TransformerType",
-    "SubNetwork",
-    "Shape",
-    "ShuntImpedance",
-}
+_LEFT_TO_PYPSA = {"StorageUnit", "Store", "LineType", "TransformerType", "SubNetwork", "Shape", "ShuntImpedance"}
 _PIECEWISE = ("marginal_cost", "capital_cost")
 # What exists, and where, is read from the first scenario.
 _STRUCTURE = re.compile(r"bus\d*|carrier|active|build_year|lifetime|committable|v_nom|\w_nom_extendable")
@@ -54,17 +46,13 @@ def unknown_attributes(network: pypsa.Network) -> list[str]:
         if table.static.empty or table.name in _LEFT_TO_PYPSA:
             continue
         if table.name not in _UNDERSTOOD:
-            faults.append(
-                f"{table.name} {some(table.static.index)}: this component is not modelled. Remove it."
-            )
+            faults.append(f"{table.name} {some(table.static.index)}: this component is not modelled. Remove it.")
             continue
         known = set(f"{_LABELS} {_INVESTMENT} {_UNDERSTOOD[table.name]}".split())
         nominal = NOMINAL.get(table.name)
         known |= {f"{nominal}{end}" for end in ("", "_mod", "_extendable", "_min", "_max", "_set")}
         inputs = table.defaults[table.defaults["status"].str.contains("Input", na=False)]
-        active = (
-            table.static[table.static["active"].astype(bool)] if "active" in table.static else table.static
-        )
+        active = table.static[table.static["active"].astype(bool)] if "active" in table.static else table.static
         for attribute, default in inputs["default"].items():
             if re.sub(r"\d+", "", attribute) not in known:
                 changed = _changed(active, table.dynamic.get(attribute), attribute, default)

@@ -63,9 +63,7 @@ def _reactance(view: View, component: str, start: Array, end: Array, present: Ar
     both = (view.profile(component, name, may_lack=True) for name in ("x_pu_eff", "r_pu_eff"))
     reactance = Profile.combine(lambda x, r, ac: np.where(ac, x, r), *both, is_ac[start])
     bad = present & joined & reactance.ever(lambda x: (x == 0) | ~np.isfinite(x))
-    view.forbid(
-        component, bad & is_ac[start], "the reactance x is zero or not finite", "Give it an x or a type."
-    )
+    view.forbid(component, bad & is_ac[start], "the reactance x is zero or not finite", "Give it an x or a type.")
     cause = "the resistance r, by which flows split between buses that are not AC, is zero or not finite"
     view.forbid(component, bad & ~is_ac[start], cause, "Give it an r, or its buses the carrier 'AC'.")
     varies = np.isin(np.arange(len(reactance)), reactance.columns)

@@ -92,9 +92,7 @@ def _take_solution(network: pypsa.Network, done: Uncoupled, value_of_lost_load: 
         done.slack_mw, notes = allow_for_rounding(network, copy_of(solved))
     done.notes += notes
     if extendable := _extendable(network, "fixed"):
-        done.set_aside.append(
-            f"Extendable components keep their capacity from {source}: {some(extendable, 3)}."
-        )
+        done.set_aside.append(f"Extendable components keep their capacity from {source}: {some(extendable, 3)}.")
     if stored := [name for names in _storage(network).values() for name in names]:
         done.set_aside.append(f"Storage keeps its dispatch from {source} (storage=fixed): {some(stored, 3)}.")
     if priced:
@@ -128,9 +126,7 @@ def _tallies(network: pypsa.Network) -> list[str]:
         return []
     by_carrier = network.c["Carrier"].static["co2_emissions"].groupby(level="name").first()
     emissions = stores["carrier"].map(by_carrier.to_dict()).astype(float).fillna(0)
-    wired = [
-        bus for kind in ("Line", "Transformer") for bus in network.c[kind].static[["bus0", "bus1"]].stack()
-    ]
+    wired = [bus for kind in ("Line", "Transformer") for bus in network.c[kind].static[["bus0", "bus1"]].stack()]
     loaded = stores["bus"].isin(network.c["Load"].static["bus"])
     counts = ((emissions < 0) | ((emissions > 0) & ~loaded)) & ~stores["bus"].isin(wired)
     return list(names_where(network, "Store", counts & ~stores["e_cyclic"]))
@@ -170,9 +166,7 @@ def _caps(network: pypsa.Network) -> pd.Index:
 
 def _energy_limited(network: pypsa.Network) -> pd.Index:
     static = network.c["Generator"].static
-    return names_where(
-        network, "Generator", (static[list(_ENERGY_SUMS)] != pd.Series(_ENERGY_SUMS)).any(axis=1)
-    )
+    return names_where(network, "Generator", (static[list(_ENERGY_SUMS)] != pd.Series(_ENERGY_SUMS)).any(axis=1))
 
 
 def _priced(network: pypsa.Network) -> list[str]:
@@ -263,9 +257,5 @@ def _take_prices(network: pypsa.Network, solved: pypsa.Network) -> pd.Series:
     network.c["Bus"].dynamic["marginal_price"] = solved.c["Bus"].dynamic["marginal_price"]
     network.c["GlobalConstraint"].static["mu"] = solved.c["GlobalConstraint"].static["mu"]
     constraints = solved.model.constraints
-    duals = [
-        constraints[f"Generator-{s}"].dual.to_series()
-        for s in _ENERGY_SUMS
-        if f"Generator-{s}" in constraints
-    ]
+    duals = [constraints[f"Generator-{s}"].dual.to_series() for s in _ENERGY_SUMS if f"Generator-{s}" in constraints]
     return -pd.concat(duals).groupby(level=0).sum() if duals else pd.Series(dtype=float)

@@ -90,9 +90,7 @@ def add_carrier(network: pypsa.Network, wanted: str) -> str:
 def add_shedding(network: pypsa.Network, value_of_lost_load: float | Sequence[float]) -> list[str]:
     """Add a generator that sheds each load, at one value or at one per snapshot. Return their names."""
     loads = network.c["Load"].static
-    demand = (network.get_switchable_as_dense("Load", "p_set") * -loads["sign"] * loads["active"]).clip(
-        lower=0
-    )
+    demand = (network.get_switchable_as_dense("Load", "p_set") * -loads["sign"] * loads["active"]).clip(lower=0)
     peak = demand.max().groupby(level="name").max()
     peak = peak[peak > 0]
     if peak.empty:
@@ -101,13 +99,9 @@ def add_shedding(network: pypsa.Network, value_of_lost_load: float | Sequence[fl
     names = {load: unused_name(f"{load} {SHEDDING}", taken) for load in peak.index}
     buses = loads["bus"].groupby(level="name").first()[peak.index]
     carrier = add_carrier(network, SHEDDING)
-    network.add(
-        "Generator", list(names.values()), bus=buses.to_numpy(), p_nom=peak.to_numpy(), carrier=carrier
-    )
+    network.add("Generator", list(names.values()), bus=buses.to_numpy(), p_nom=peak.to_numpy(), carrier=carrier)
     demand = demand.loc[:, demand.columns.get_level_values("name").isin(peak.index)]
-    share = (demand / peak[demand.columns.get_level_values("name")].to_numpy()).rename(
-        columns=names, level="name"
-    )
+    share = (demand / peak[demand.columns.get_level_values("name")].to_numpy()).rename(columns=names, level="name")
     set_series(network, "Generator", "p_max_pu", share)
     price = pd.Series(value_of_lost_load, index=network.snapshots, dtype=float)
     set_series(network, "Generator", "marginal_cost", (0 * share).add(price, axis=0))

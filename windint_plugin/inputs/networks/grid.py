@@ -85,9 +85,7 @@ class Grid:
 def read_grid(network: pypsa.Network, options: GridOptions) -> Grid:
     """The markets of a network, which is left untouched."""
     if not isinstance(network, pypsa.Network):
-        raise InputError(
-            f"Expected a pypsa.Network, not {type(network).__name__}. For a file, use read_network."
-        )
+        raise InputError(f"Expected a pypsa.Network, not {type(network).__name__}. For a file, use read_network.")
     _check_size(network)
     with quiet_pypsa():
         network = copy_of(network)
@@ -103,9 +101,7 @@ def read_grid(network: pypsa.Network, options: GridOptions) -> Grid:
             network, storage=options.storage, value_of_lost_load=next(iter(options.lost_load_values), None)
         )
         views = views_of(network)
-        weights = (
-            network.scenario_weightings["weight"].to_numpy(float) if network.has_scenarios else np.ones(1)
-        )
+        weights = network.scenario_weightings["weight"].to_numpy(float) if network.has_scenarios else np.ones(1)
         stages = tuple(_stage(view, options, uncoupled, weights) for view in views)
         refuse([*faults, *(fault for view in views for fault in view.faults)], "The network")
         return Grid(
@@ -152,9 +148,7 @@ def _faults_before_solving(network: pypsa.Network, options: GridOptions) -> list
 def _hours(view: View) -> Array:
     hours = view.weighting("objective")
     if not ((hours >= 0).all() and 0 < hours.sum() < np.inf):
-        view.faults.append(
-            "The snapshot weightings (objective) must be finite, not negative, and not all zero."
-        )
+        view.faults.append("The snapshot weightings (objective) must be finite, not negative, and not all zero.")
     return hours
 
 
@@ -172,9 +166,7 @@ def _refuse_stranded_demand(view: View, market: Market) -> None:
 
 def _demand(view: View) -> tuple[Profile, Profile]:
     """By bus: the net demand, and the part of it that can be shed."""
-    loads = Profile.combine(
-        lambda mw, sign: -sign * mw, view.profile("Load", "p_set"), view.profile("Load", "sign")
-    )
+    loads = Profile.combine(lambda mw, sign: -sign * mw, view.profile("Load", "p_set"), view.profile("Load", "sign"))
     view.require("Load", loads, np.isinf, "p_set is infinite", "Give it a finite value.")
     buses, count = np.maximum(view.bus_positions("Load", "bus"), 0), len(view.buses)
     net = loads.summed(buses, count)
@@ -192,9 +184,7 @@ def _stage(view: View, options: GridOptions, uncoupled: Uncoupled, scenario_weig
     for component in ("Link", "Process"):
         if count := len(view.assets(component)):
             parts.append(read_offers(view, component, int(options.offer_blocks), Profile(np.zeros(count)))[0])
-    parts += [
-        storage_offers(view, component, uncoupled) for component in STORAGE if len(view.assets(component))
-    ]
+    parts += [storage_offers(view, component, uncoupled) for component in STORAGE if len(view.assets(component))]
     if options.lost_load_values:
         loaded = np.flatnonzero(sheddable.ever(lambda mw: mw > 0))
         parts.append(
@@ -212,12 +202,7 @@ def _stage(view: View, options: GridOptions, uncoupled: Uncoupled, scenario_weig
     if limited is None:
         limited = view.network.meta.get("windint_angle_limits", False)
     market = Market(
-        tuple(map(str, view.buses)),
-        view.states,
-        demand,
-        offers,
-        read_branches(view),
-        np.pi if limited else None,
+        tuple(map(str, view.buses)), view.states, demand, offers, read_branches(view), np.pi if limited else None
     )
     _refuse_stranded_demand(view, market)
     hours = _hours(view)
@@ -226,9 +211,7 @@ def _stage(view: View, options: GridOptions, uncoupled: Uncoupled, scenario_weig
         view.faults.append("The scenario weights must not be negative, and not all zero.")
     cap_price = Profile.join([cap_price, Profile(np.zeros(len(offers.names) - len(cap_price)))])
     year = None if view.period is None else int(view.period)
-    return Stage(
-        year, market, weights / weights.sum(), view.times, view.rows, hours[: len(view.times)], cap_price
-    )
+    return Stage(year, market, weights / weights.sum(), view.times, view.rows, hours[: len(view.times)], cap_price)
 
 
 def _notes(view: View, options: GridOptions) -> list[str]:
@@ -248,7 +231,5 @@ def _notes(view: View, options: GridOptions) -> list[str]:
         )
     shunts = view.network.c["ShuntImpedance"].static
     if shunts["g"].any():
-        notes.append(
-            f"As in n.optimize(), shunt impedances draw no power: {some(shunts.index[shunts['g'] != 0], 3)}."
-        )
+        notes.append(f"As in n.optimize(), shunt impedances draw no power: {some(shunts.index[shunts['g'] != 0], 3)}.")
     return notes

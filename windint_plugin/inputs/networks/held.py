@@ -33,13 +33,9 @@ def cap_prices(view: View, energy_prices: pd.Series) -> Profile:
                 if cap["type"] == "primary_energy"
                 else Profile.constant(generators["carrier"] == cap["carrier_attribute"])
             )
-            total = Profile.combine(
-                lambda t, c, p: t + c * p, total, counted, np.full(len(total), price * years)
-            )
+            total = Profile.combine(lambda t, c, p: t + c * p, total, counted, np.full(len(total), price * years))
     weight = view.weighting("objective") * discount
-    return total.scaled(
-        np.divide(view.weighting("generators"), weight, out=np.ones(len(weight)), where=weight > 0)
-    )
+    return total.scaled(np.divide(view.weighting("generators"), weight, out=np.ones(len(weight)), where=weight > 0))
 
 
 def storage_offers(view: View, component: str, uncoupled: Uncoupled) -> Offers:

@@ -26,13 +26,9 @@ def read_offers(view: View, component: str, block_count: int, cap_price: Profile
     """The offers of a component, and the part of each price that is `cap_price`, the shadow price of caps."""
     assets = view.assets(component)
     low, high = _output_range(view, component)
-    price, quadratic = (
-        view.profile(component, name) for name in ("marginal_cost", "marginal_cost_quadratic")
-    )
+    price, quadratic = (view.profile(component, name) for name in ("marginal_cost", "marginal_cost_quadratic"))
     view.require(component, price, np.isinf, "marginal_cost is infinite", "Give it a finite value.")
-    view.require(
-        component, quadratic, lambda q: q < 0, "marginal_cost_quadratic is negative", "Make it convex."
-    )
+    view.require(component, quadratic, lambda q: q < 0, "marginal_cost_quadratic is negative", "Make it convex.")
     blocks = _blocks(view, component, low, high, quadratic.ever(lambda q: q > 0), block_count)
 
     def of_blocks(profile: Profile) -> Profile:
@@ -45,9 +41,7 @@ def read_offers(view: View, component: str, block_count: int, cap_price: Profile
         return np.where(np.isnan(curve), linear, curve) + np.where(square > 0, square * (start + end), 0)
 
     low, high = (Profile.combine(within, of_blocks(mw), blocks.start, blocks.end) for mw in (low, high))
-    price = Profile.combine(
-        block_price, of_blocks(price), of_blocks(quadratic), blocks.price, blocks.start, blocks.end
-    )
+    price = Profile.combine(block_price, of_blocks(price), of_blocks(quadratic), blocks.price, blocks.start, blocks.end)
     # A generator's `sign` converts its own unit, such as kW, into MW at the bus.
     sign = view.profile(component, "sign") if component == "Generator" else Profile(np.ones(len(assets)))
     view.require(component, sign, lambda values: values == 0, "sign is 0", "Use active=False to remove it.")
@@ -66,9 +60,7 @@ def read_offers(view: View, component: str, block_count: int, cap_price: Profile
         min_mw=Profile.combine(lambda lo, hi, s: np.where(s > 0, lo, hi) * s, low, high, sign),
         max_mw=Profile.combine(lambda lo, hi, s: np.where(s > 0, hi, lo) * s, low, high, sign),
         price=Profile.combine(lambda own, s, cap: own / s + cap, price, sign, cap_price),
-        co2_t_per_mwh=Profile.combine(
-            np.divide, of_blocks(per_output(view, component, "co2_emissions")), sign
-        ),
+        co2_t_per_mwh=Profile.combine(np.divide, of_blocks(per_output(view, component, "co2_emissions")), sign),
         port_offer=port_offer,
         port_bus=port_bus,
         port_gain=port_gain,
@@ -99,9 +91,7 @@ def _output_range(view: View, component: str) -> tuple[Profile, Profile]:
     may_be_off = view.assets(component)["committable"].to_numpy(bool)
     low, high = (per_unit(view.profile(component, name), capacity) for name in ("p_min_pu", "p_max_pu"))
     pinned = view.profile(component, "p_set", may_lack=True)
-    low = Profile.combine(
-        lambda mw, off, p: np.fmax(np.where(off, np.minimum(mw, 0), mw), p), low, may_be_off, pinned
-    )
+    low = Profile.combine(lambda mw, off, p: np.fmax(np.where(off, np.minimum(mw, 0), mw), p), low, may_be_off, pinned)
     high = Profile.combine(
         lambda mw, off, p: np.fmin(np.where(off, np.maximum(mw, 0), mw), p), high, may_be_off, pinned
     )
@@ -110,9 +100,7 @@ def _output_range(view: View, component: str) -> tuple[Profile, Profile]:
     return Profile.combine(np.minimum, low, high), high
 
 
-def _blocks(
-    view: View, component: str, low: Profile, high: Profile, is_quadratic: Array, count: int
-) -> _Blocks:
+def _blocks(view: View, component: str, low: Profile, high: Profile, is_quadratic: Array, count: int) -> _Blocks:
     """One block per asset; for a piecewise cost, its own pieces; for a quadratic one, `count` secants."""
     names = view.assets(component).index
     curves = view.network.c[component].piecewise["marginal_cost"]
@@ -148,11 +136,7 @@ def _blocks(
 def _ports(view: View, component: str, asset: Array) -> tuple[Array, Array, Profile]:
     """For each port of each block: the block, the bus, and the MW that enter the bus per MW dispatched."""
     if component == "Generator":
-        return (
-            np.arange(len(asset)),
-            view.bus_positions(component, "bus")[asset],
-            Profile(np.ones(len(asset))),
-        )
+        return (np.arange(len(asset)), view.bus_positions(component, "bus")[asset], Profile(np.ones(len(asset))))
     offers, buses, gains = [], [], []
     for port in view.network.c[component].ports:
         bus = view.bus_positions(component, f"bus{port}", optional=int(port) > 1)

@@ -118,9 +118,7 @@ class View:
         if bad.any():
             states = np.flatnonzero(is_bad(profile.values).any(axis=1))
             when = f", first in snapshot '{self.states[states[0]]}'" if states.size else ""
-            self.faults.append(
-                f"{component} {some(self.assets(component).index[bad])}: {cause}{when}. {way_out}"
-            )
+            self.faults.append(f"{component} {some(self.assets(component).index[bad])}: {cause}{when}. {way_out}")
 
     def forbid(self, component: str, bad: Array, cause: str, way_out: str) -> None:
         self.require(component, Profile.constant(bad), lambda values: values > 0, cause, way_out)
@@ -131,9 +129,7 @@ class View:
         extendable = self.assets(component)[f"{nominal}_extendable"].to_numpy(bool)
         given = self.profile(component, nominal, may_lack=True)
         solved = self.profile(component, f"{nominal}_opt", may_lack=True)
-        capacity = Profile.combine(
-            lambda g, s, e: np.where(e, np.maximum(s, 0), g), given, solved, extendable
-        )
+        capacity = Profile.combine(lambda g, s, e: np.where(e, np.maximum(s, 0), g), given, solved, extendable)
         self.require(component, capacity, np.isnan, f"{nominal} is NaN", "Give it a value.")
         return capacity
 
@@ -143,9 +139,7 @@ class View:
         positions = self.buses.get_indexer(buses)
         for bus in buses[(positions < 0) & ((buses != "") | (not optional))].unique()[:5]:
             hint = suggestion(str(bus), self.buses)
-            self.forbid(
-                component, (buses == bus).to_numpy(), f"{column} '{bus}' is no bus of the network", hint
-            )
+            self.forbid(component, (buses == bus).to_numpy(), f"{column} '{bus}' is no bus of the network", hint)
         return positions
 
 

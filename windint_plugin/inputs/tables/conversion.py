@@ -35,9 +35,7 @@ class Conversion:
         for option, value in (("farm_mw", farm_mw), ("turbine", turbine), ("turbine_count", count)):
             if value is not None and option not in OPTIONS[known]:
                 fitting = " or ".join(repr(name) for name, options in OPTIONS.items() if option in options)
-                faults.append(
-                    f"{option} does not apply to unit {known!r}. Unset it, or set unit to {fitting}."
-                )
+                faults.append(f"{option} does not apply to unit {known!r}. Unset it, or set unit to {fitting}.")
         if known == "pu" and farm_mw is None:
             faults.append("unit 'pu' needs farm_mw, the size of the farm.")
         if known == "m/s" and turbine is None:
@@ -49,9 +47,7 @@ class Conversion:
         if turbine is None:
             return cls(known, size)
         curve = turbines.power_curve(turbine)
-        return cls(
-            known, size / curve.rated_mw if count is None else COUNT.check("turbine_count", count), curve
-        )
+        return cls(known, size / curve.rated_mw if count is None else COUNT.check("turbine_count", count), curve)
 
     def to_mw(self, table: Table, role: str, values: np.ndarray) -> np.ndarray:
         """A column in MW, after checking it against what the file says and what the unit allows."""

@@ -112,10 +112,7 @@ def _decode(data: bytes, source: str, encoding: str | None, notes: list[str]) ->
 
 def _unmarked_utf16(start: bytes) -> str | None:
     """Digits and Latin letters in UTF-16 leave every other byte zero."""
-    for name, zeros, others in (
-        ("utf-16-le", start[1::2], start[::2]),
-        ("utf-16-be", start[::2], start[1::2]),
-    ):
+    for name, zeros, others in (("utf-16-le", start[1::2], start[::2]), ("utf-16-be", start[::2], start[1::2])):
         if zeros.count(0) > 0.7 * len(zeros) and others.count(0) < 0.1 * len(others):
             return name
     return None
@@ -194,6 +191,5 @@ def _cell(value: object) -> str | float:
 
 def _damaged(source: str, error: Exception) -> InputError:
     return InputError(
-        f"{source} is damaged, or an archive other than an xlsx workbook ({error}). "
-        "Save the table as CSV or xlsx."
+        f"{source} is damaged, or an archive other than an xlsx workbook ({error}). Save the table as CSV or xlsx."
     )

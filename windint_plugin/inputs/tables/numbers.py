@@ -122,9 +122,7 @@ def _settle(table: Table, role: str, readings: _Readings, mark: str | None, give
     if mark is not None:
         reason = "decimal is set to" if given else "other numbers have"
         other = _OTHER[mark]
-        table.flag(
-            role, readings.proves(other), f"has a decimal {_NAME[other]}, but {reason} a {_NAME[mark]}."
-        )
+        table.flag(role, readings.proves(other), f"has a decimal {_NAME[other]}, but {reason} a {_NAME[mark]}.")
         thousands = readings.grouped & (np.abs(values) >= 1000)
         is_text = np.array([isinstance(cell, str) for cell in table.cells[role]])
         # 1,234 next to 2345.6 may as well be a slip of the decimal mark.

@@ -51,9 +51,7 @@ def read_stamps(table: Table, role: str, day_first: bool | None) -> tuple[np.nda
         table.flag(role, number, f"is a count or a spreadsheet's serial number, not a time. {example}.")
         table.flag(role, unread & ~empty & ~number, f"is not a date and time. {example}{order_set}")
     unknown = ~unread & has_zone & np.isnan(offset)
-    table.flag(
-        role, unknown, "does not end in a UTC offset like +01:00. Write one, or none and set timezone."
-    )
+    table.flag(role, unknown, "does not end in a UTC offset like +01:00. Write one, or none and set timezone.")
     if has_zone.any() and not unknown.any():
         table.flag(role, ~has_zone & ~unread, "has no UTC offset, though other rows have one.")
     if len(table.faults) > before:
@@ -61,9 +59,7 @@ def read_stamps(table: Table, role: str, day_first: bool | None) -> tuple[np.nda
     if any(re.search(r"^(?!\d{4}).*\D\d\d$", text) for text in set(days)):
         table.note("the last two digits of a date were read as its year, from 1969 to 2068.")
     if "24:00" in {text[:5] for text in set(clocks)}:
-        table.note(
-            "24:00 was read as 00:00 of the next day. Each time is taken as the start of its interval."
-        )
+        table.note("24:00 was read as 00:00 of the next day. Each time is taken as the start of its interval.")
     return (day + clock).astype(np.int64), offset
 
 

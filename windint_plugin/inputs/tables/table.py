@@ -134,9 +134,7 @@ def _read_rows(table: Table, header: Header, places: dict[str, int]) -> None:
     if separator and _holds_rows(last, separator, width):
         unclosed.append(table.lines[-1])
     if unclosed:
-        raise InputError(
-            f"{table.source}, {_rows(unclosed)}: a quote is not closed, and hides the next rows."
-        )
+        raise InputError(f"{table.source}, {_rows(unclosed)}: a quote is not closed, and hides the next rows.")
     if long and separator:
         table.faults.append(
             f"{table.source}, {_rows(long)}: there are more cells than the header's {width}. Name every "

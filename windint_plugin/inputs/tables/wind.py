@@ -59,11 +59,7 @@ def read_wind(
     open. `frame.attrs["notes"]` lists each decision taken, and an `InputError` each fault found.
     """
     column, time_column = _text("column", column), _text("time_column", time_column)
-    timezone, encoding, sheet = (
-        _text("timezone", timezone),
-        _text("encoding", encoding),
-        _text("sheet", sheet),
-    )
+    timezone, encoding, sheet = (_text("timezone", timezone), _text("encoding", encoding), _text("sheet", sheet))
     _check_options(kind, decimal, time_column=time_column, day_first=day_first, timezone=timezone)
     conversion = Conversion.of(unit, farm_mw, turbine, turbine_count)
     sites = _sites(column, conversion.unit, extra_columns)
@@ -157,9 +153,7 @@ def _check_other(table: Table, role: str, values: np.ndarray) -> None:
 def _settle_probabilities(table: Table, columns: dict[str, np.ndarray]) -> None:
     by_period = tuple(role for role in _BY_PERIOD if role in columns)
     if not by_period and "probability" not in columns:
-        others = (
-            f" Its other columns are {', '.join(map(repr, table.ignored[:10]))}." if table.ignored else ""
-        )
+        others = f" Its other columns are {', '.join(map(repr, table.ignored[:10]))}." if table.ignored else ""
         table.fault(f"no column is named 'probability', which a table of scenarios needs.{others}")
     if by_period and "probability" in columns:
         table.fault(f"there are both probability and {by_period[0]}. Keep one for all periods, or one each.")
@@ -173,9 +167,7 @@ def _settle_probabilities(table: Table, columns: dict[str, np.ndarray]) -> None:
             continue
         name, total = table.names[role], columns[role].sum()
         if not is_rounding(columns[role]):
-            table.fault(
-                f"{name} sums to {total:.7g} over rows {table.lines[0]} to {table.lines[-1]}, not to 1."
-            )
+            table.fault(f"{name} sums to {total:.7g} over rows {table.lines[0]} to {table.lines[-1]}, not to 1.")
         elif abs(total - 1) > 1e-12:
             columns[role] /= total
             table.note(f"{name} sums to {total:.12g}, which rounding explains; it was renormalised to 1.")

@@ -52,9 +52,7 @@ def solve_benders(problem: Problem, settings: Settings) -> Solution:
 
 
 class _Loop:
-    def __init__(
-        self, problem: Problem, rates: Sequence[Array], spans: Sequence[Span], settings: Settings
-    ) -> None:
+    def __init__(self, problem: Problem, rates: Sequence[Array], spans: Sequence[Span], settings: Settings) -> None:
         self.problem, self.rates, self.settings = problem, rates, settings
         site = problem.sites[0]
         self.master = Master(problem, rates, spans)
@@ -75,9 +73,7 @@ class _Loop:
         while progressing:
             proposal = self.master.solve(self.settings.seconds_left)
             self.upper = proposal.bound if self.upper is None else min(proposal.bound, self.upper)
-            progressing = (
-                not self._is_closed(self.upper) and self._test(proposal) and not self._is_closed(self.upper)
-            )
+            progressing = not self._is_closed(self.upper) and self._test(proposal) and not self._is_closed(self.upper)
             self.history.append((self.best.value, max(self.upper, self.best.value)))
             self.settings.on_bounds(len(self.history), *self.history[-1])
             self.settings.on_progress("Benders iterations", len(self.history), None)
@@ -121,9 +117,7 @@ class _Loop:
         while True:
             self.master.limit_capacity(self.best.plan.capacity_mw * (1 - _SMALLER))
             proposal, before = self.master.solve(self.settings.seconds_left), self.best
-            if proposal.bound < before.value * (1 - _GAP) or not (
-                self._test(proposal) or self.best is not before
-            ):
+            if proposal.bound < before.value * (1 - _GAP) or not (self._test(proposal) or self.best is not before):
                 return
 
     def _prefer_lower_rates(self) -> None:
@@ -138,8 +132,6 @@ class _Loop:
                 and rates[k] < own
                 and not (flows := sub.clear(capacity, rates[k])).pays(rates[k], due, capacity)
             ):
-                k = max(
-                    k + 1, int(rates.searchsorted(flows.least_rate(due, capacity, capacity) * (1 - _GAP)))
-                )
+                k = max(k + 1, int(rates.searchsorted(flows.least_rate(due, capacity, capacity) * (1 - _GAP))))
             lowest.append(float(rates[k:].min(initial=own)))
         self.best = self.best._replace(plan=Plan(capacity, tuple(lowest)))

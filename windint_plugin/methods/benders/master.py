@@ -48,19 +48,11 @@ class Master:
             return pyo.quicksum(variable[j, y, k] for k in range(len(rates[y])))
 
         m.one_range = pyo.Constraint(expr=sum(m.builds.values()) <= 1)
-        m.one_rate = pyo.Constraint(
-            ranges, periods, rule=lambda _, j, y: over_rates(m.takes, j, y) == m.builds[j]
-        )
-        m.copies = pyo.Constraint(
-            ranges, periods, rule=lambda _, j, y: over_rates(m.copy, j, y) == m.capacity[j]
-        )
-        m.most = pyo.Constraint(
-            choices, rule=lambda _, *c: m.copy[c] <= spans[c[0]].high / self._mw * m.takes[c]
-        )
+        m.one_rate = pyo.Constraint(ranges, periods, rule=lambda _, j, y: over_rates(m.takes, j, y) == m.builds[j])
+        m.copies = pyo.Constraint(ranges, periods, rule=lambda _, j, y: over_rates(m.copy, j, y) == m.capacity[j])
+        m.most = pyo.Constraint(choices, rule=lambda _, *c: m.copy[c] <= spans[c[0]].high / self._mw * m.takes[c])
         large = [choice for choice in choices if spans[choice[0]].low > 1e-6 * self._mw]
-        m.least = pyo.Constraint(
-            large, rule=lambda _, *c: m.copy[c] >= spans[c[0]].low / self._mw * m.takes[c]
-        )
+        m.least = pyo.Constraint(large, rule=lambda _, *c: m.copy[c] >= spans[c[0]].low / self._mw * m.takes[c])
         m.cuts = pyo.ConstraintList()
         self.unit = self._mw
         value = pyo.quicksum(m.wind.values())
@@ -113,18 +105,13 @@ class Master:
         if results.termination_condition == TerminationCondition.maxTimeLimit:
             raise OutOfTimeError
         if results.termination_condition != TerminationCondition.convergenceCriteriaSatisfied:
-            raise SolverError(
-                f"HiGHS found no optimum of the Benders master ({results.termination_condition.name})."
-            )
+            raise SolverError(f"HiGHS found no optimum of the Benders master ({results.termination_condition.name}).")
         results.solution_loader.load_vars()
         bound = max(results.objective_bound, 0.0) * self.unit
         for j, span in enumerate(self._spans):
             if m.builds[j].value > 0.5:
                 ks = [
-                    int(np.argmax([m.takes[j, y, k].value for k in range(len(r))]))
-                    for y, r in enumerate(self._rates)
+                    int(np.argmax([m.takes[j, y, k].value for k in range(len(r))])) for y, r in enumerate(self._rates)
                 ]
-                return Proposal(
-                    bound, span, min(max(m.capacity[j].value * self._mw, span.low), span.high), ks
-                )
+                return Proposal(bound, span, min(max(m.capacity[j].value * self._mw, span.low), span.high), ks)
         return Proposal(bound, None, 0.0, [])

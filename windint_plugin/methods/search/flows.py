@@ -26,9 +26,7 @@ class Line(NamedTuple):
 def dues(site: Project, cost: CostRange, periods: tuple[Period, ...], factor: float = 1.0) -> list[Line]:
     """What the wind owes per hour in each period, the left side of (1b), at a multiple of the cost."""
     shares = [factor * site.wind_share / period.hours for period in periods]
-    return [
-        Line(s * fixed, s * per_mw) for s, fixed, per_mw in zip(shares, cost.fixed, cost.per_mw, strict=True)
-    ]
+    return [Line(s * fixed, s * per_mw) for s, fixed, per_mw in zip(shares, cost.fixed, cost.per_mw, strict=True)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,9 +55,7 @@ class Flows:
         """A tangent to the CVaR of the flow."""
         if self.line_share is None:
             return self._tangent(self._tail_weights, capacity_mw)
-        return self._tangent(
-            tail_weights(self.at(capacity_mw), self.probability, self.confidence), capacity_mw
-        )
+        return self._tangent(tail_weights(self.at(capacity_mw), self.probability, self.confidence), capacity_mw)
 
     @cached_property
     def _tail_weights(self) -> Array:
@@ -103,6 +99,4 @@ class Flows:
             if left.per_mw > right.per_mw:
                 meet = min(max((right.fixed - left.fixed) / (left.per_mw - right.per_mw), low), high)
                 corners.append((meet, left.at(meet)))
-        return min(
-            0.0 if due.at(mw) <= 0 else due.at(mw) / flow if flow > 0 else np.inf for mw, flow in corners
-        )
+        return min(0.0 if due.at(mw) <= 0 else due.at(mw) / flow if flow > 0 else np.inf for mw, flow in corners)

@@ -34,9 +34,7 @@ class _Incomes:
         line = self._share * capacity_mw
         was_full, is_full = self._before > line, self._after > line
         changes = (self._after * ~is_full - self._before * ~was_full, self._share * (is_full & ~was_full))
-        fixed, per_mw = (
-            np.append(0, (self._probability * change).cumsum())[self._sold] for change in changes
-        )
+        fixed, per_mw = (np.append(0, (self._probability * change).cumsum())[self._sold] for change in changes)
         return self._rates * fixed, self._rates * per_mw
 
 
@@ -72,9 +70,7 @@ def most_profit(
         bound = 0.0
         for side in zip(*ends, strict=True):
             ks = [k for k, _ in side]
-            bound = max(
-                bound, sum(weight * profit for weight, (_, profit) in zip(weights, side, strict=True))
-            )
+            bound = max(bound, sum(weight * profit for weight, (_, profit) in zip(weights, side, strict=True)))
             if (number, *ks) not in tried:
                 tried.add((number, *ks))
                 found = _best_capacity(sellers, ks, spans[number], weights)
@@ -85,9 +81,7 @@ def most_profit(
     return best
 
 
-def _best_at_ends(
-    seller: Seller, incomes: _Incomes, due: Line, span: Span, alive: Array
-) -> list[tuple[int, float]]:
+def _best_at_ends(seller: Seller, incomes: _Incomes, due: Line, span: Span, alive: Array) -> list[tuple[int, float]]:
     """At each end, the best rate that pays back somewhere on the span, and its bound. Strikes out others."""
     fixed, per_mw = incomes.tangents((span.low + span.high) / 2)
     profits = [fixed + per_mw * end - due.at(end) for end in (span.low, span.high)]
@@ -104,9 +98,7 @@ def _best_at_ends(
     return found
 
 
-def _best_capacity(
-    sellers: Sequence[Seller], ks: Sequence[int], span: Span, weights: Sequence[float]
-) -> Found | None:
+def _best_capacity(sellers: Sequence[Seller], ks: Sequence[int], span: Span, weights: Sequence[float]) -> Found | None:
     """At given rates the profit is concave: take the smallest paying line past which it no longer rises."""
     high, _, failing = largest_for_all(sellers, ks, span)
     if high is None or failing is not None:

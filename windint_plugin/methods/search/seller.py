@@ -23,9 +23,7 @@ class Steps:
     steps between them, so no table of rates by scenarios is ever held.
     """
 
-    def __init__(
-        self, curves: Curves, state: Array, period: Period, resource: Resource, edge: float = 0.0
-    ) -> None:
+    def __init__(self, curves: Curves, state: Array, period: Period, resource: Resource, edge: float = 0.0) -> None:
         self.curves, self.state, self.resource, self.edge = curves, state, resource, edge
         self.probability = period.probability
         self.tolerance, self.mw_tolerance = period.market.tie_tolerance, 1e-8 * period.market.power_unit

@@ -20,10 +20,7 @@ def highest_cost_factor(sellers: Sequence[Seller], spans: Sequence[Span]) -> flo
     too_high = 1.0
     for _ in range(_HALVINGS if rest else 0):
         middle = (factor + too_high) / 2
-        scaled = [
-            span._replace(dues=[Line(middle * d.fixed, middle * d.per_mw) for d in span.dues])
-            for span in rest
-        ]
+        scaled = [span._replace(dues=[Line(middle * d.fixed, middle * d.per_mw) for d in span.dues]) for span in rest]
         if most_wind(sellers, scaled, stop=lambda best: best.value > 0).value > 0:
             factor = middle
         else:
@@ -32,9 +29,7 @@ def highest_cost_factor(sellers: Sequence[Seller], spans: Sequence[Span]) -> flo
 
 
 def _factor_at(sellers: Sequence[Seller], dues: Sequence[Line], capacity_mw: float) -> float:
-    incomes = {
-        id(seller): _best_income(seller, capacity_mw) for seller in {id(s): s for s in sellers}.values()
-    }
+    incomes = {id(seller): _best_income(seller, capacity_mw) for seller in {id(s): s for s in sellers}.values()}
     owed = [(incomes[id(seller)], due.at(capacity_mw)) for seller, due in zip(sellers, dues, strict=True)]
     return min((min(1.0, income / due) for income, due in owed if due > 0), default=0.0)
 

@@ -41,9 +41,7 @@ class Found(NamedTuple):
 
 
 def plan_at(sellers: Sequence[Seller], ks: Sequence[int], capacity_mw: float) -> Plan:
-    return Plan(
-        float(capacity_mw), tuple(float(seller.rates[k]) for seller, k in zip(sellers, ks, strict=True))
-    )
+    return Plan(float(capacity_mw), tuple(float(seller.rates[k]) for seller, k in zip(sellers, ks, strict=True)))
 
 
 def most_wind(
@@ -110,14 +108,10 @@ def most_wind(
 
 def halves(span: Span) -> list[Span]:
     middle = (span.low + span.high) / 2
-    return (
-        [span._replace(high=middle), span._replace(low=middle)] if span.low < middle < span.high else [span]
-    )
+    return [span._replace(high=middle), span._replace(low=middle)] if span.low < middle < span.high else [span]
 
 
-def largest_for_all(
-    sellers: Sequence[Seller], ks: Sequence[int], span: Span
-) -> tuple[float | None, int, int | None]:
+def largest_for_all(sellers: Sequence[Seller], ks: Sequence[int], span: Span) -> tuple[float | None, int, int | None]:
     """The least of the periods' largest paying capacities, that period, and a period that does not pay there.
 
     The capacity is None if that period pays nowhere. Capacities that pay form an interval, so a

@@ -32,13 +32,9 @@ def polish_alone(problem: Problem, rough: Plan, sellers: Sequence[Seller]) -> Pl
     room = _NOISE * site.useful_capacity_mw
     if rough.capacity_mw <= 10 * room or any(k >= len(s.rates) for s, k in zip(sellers, ks, strict=True)):
         return NOTHING
-    span = min(
-        spans_of(problem, site), key=lambda s: max(s.low - rough.capacity_mw, rough.capacity_mw - s.high, 0)
-    )
+    span = min(spans_of(problem, site), key=lambda s: max(s.low - rough.capacity_mw, rough.capacity_mw - s.high, 0))
     most = rough.capacity_mw + (room if problem.objective == "wind" else 0)
-    capacity, _, failing = largest_for_all(
-        sellers, ks, span._replace(high=min(span.high, max(most, span.low)))
-    )
+    capacity, _, failing = largest_for_all(sellers, ks, span._replace(high=min(span.high, max(most, span.low))))
     if capacity is None or failing is not None:
         return NOTHING
     needed = max(seller.flows(k).saturation_mw() for seller, k in zip(sellers, ks, strict=True))
@@ -50,8 +46,7 @@ def polish_alone(problem: Problem, rough: Plan, sellers: Sequence[Seller]) -> Pl
             if size < capacity and size <= other.high and all(s.pays(k, due, size) for s, k, due in dues):
                 capacity, span = size, other
         ks = [
-            min(k, s.first_rate(0, due, capacity, capacity))
-            for s, k, due in zip(sellers, ks, span.dues, strict=True)
+            min(k, s.first_rate(0, due, capacity, capacity)) for s, k, due in zip(sellers, ks, span.dues, strict=True)
         ]
     return plan_at(sellers, ks, capacity) if needed > 0 else NOTHING
 
@@ -73,8 +68,7 @@ def polish_together(problem: Problem, rough: Sequence[Plan]) -> Shared | None:
         sites = [
             replace(
                 site,
-                given_rates=site.given_rates
-                or tuple(max(round(r - below, decimals), 0.0) for r in plan.rates or ()),
+                given_rates=site.given_rates or tuple(max(round(r - below, decimals), 0.0) for r in plan.rates or ()),
             )
             for site, plan in zip(problem.sites, rough, strict=True)
         ]
@@ -114,10 +108,7 @@ def _best_at_prices(problem: Problem, capacities: Sequence[float]) -> Shared | N
     for column, site in enumerate(problem.sites, -len(problem.sites)):
         needed = max(
             np.divide(
-                table[:, column],
-                r.line_share,
-                out=np.zeros(len(table)),
-                where=r.line_share * p.probability > 0,
+                table[:, column], r.line_share, out=np.zeros(len(table)), where=r.line_share * p.probability > 0
             ).max()
             for table, r, p in zip(chosen, site.resources, problem.periods, strict=True)
         )

@@ -32,9 +32,7 @@ class Program:
         self._pairs: list[tuple[int, int]] = []
         self._known_units = _units(model)
         if names := [part.name for part in other_parts(model) if part.ctype is not pyo.SOSConstraint]:
-            raise InputError(
-                f"The method single_level cannot take {some(names)}. Transform it into constraints first."
-            )
+            raise InputError(f"The method single_level cannot take {some(names)}. Transform it into constraints first.")
         for variable in model.component_data_objects(pyo.Var):
             self._add_variable(variable)
         markets = [block for block in model.market.values() if block.active]
@@ -66,9 +64,7 @@ class Program:
             self.variables, self.units, values, self._columns, strict=True
         ):
             if variable is not None and not variable.fixed:
-                inside = min(
-                    max(value, -math.inf if low is None else low), math.inf if high is None else high
-                )
+                inside = min(max(value, -math.inf if low is None else low), math.inf if high is None else high)
                 variable.set_value(round(inside) if is_whole else inside * unit, skip_validation=True)
 
     def _add_variable(self, variable: Any) -> None:

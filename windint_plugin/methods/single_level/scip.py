@@ -55,9 +55,7 @@ class Verdict(NamedTuple):
 
 
 def check_servable(problem: Problem) -> None:
-    way_out = (
-        "The method single_level serves small cases only; parametric solves one site exactly at any size."
-    )
+    way_out = "The method single_level serves small cases only; parametric solves one site exactly at any size."
     limits.check_size("Periods times scenarios", problem.clearings, MAX_CLEARINGS, way_out)
     limits.check_size("Market variables", market_variable_count(problem), MAX_VARIABLES, way_out)
     if find_spec("pyscipopt") is None:

@@ -13,13 +13,7 @@ from windint_plugin.methods.cross_check import check_bound
 from windint_plugin.methods.sellers import lone_sellers
 from windint_plugin.methods.settings import Settings
 from windint_plugin.methods.single_level.polish import polish_alone, polish_together
-from windint_plugin.methods.single_level.scip import (
-    DEFAULT_SECONDS,
-    NO_OPTIMUM,
-    Verdict,
-    check_servable,
-    run_scip,
-)
+from windint_plugin.methods.single_level.scip import DEFAULT_SECONDS, NO_OPTIMUM, Verdict, check_servable, run_scip
 from windint_plugin.model.duality import is_single_level, to_single_level
 from windint_plugin.model.operator import build_model
 from windint_plugin.problem.errors import InputError, SolverError
@@ -70,9 +64,7 @@ def solve_single_level(problem: Problem, settings: Settings) -> Solution:
         value, tolerance = objective_value(problem, solution), AGREEMENT * max(abs(bound), scale / 10)
         check_bound(problem, alone, bound + tolerance, value)
         if is_proved and value < bound - tolerance:
-            notes.append(
-                "SCIP's optimum does not hold up in the market; the nearest plan that does is given."
-            )
+            notes.append("SCIP's optimum does not hold up in the market; the nearest plan that does is given.")
             solution = replace(solution, proved=False, cost_factors=None)
     return replace(solution, notes=(*solution.notes, *notes))
 
@@ -98,13 +90,9 @@ def _limit_to_offers(model: Any) -> None:
         for (s, y), rate in model.rate.items()
         if not rate.fixed
     }
-    model.takes_offer = pyo.Var(
-        [(*key, k) for key, own in rates.items() for k in range(len(own))], within=pyo.Binary
-    )
+    model.takes_offer = pyo.Var([(*key, k) for key, own in rates.items() for k in range(len(own))], within=pyo.Binary)
     model.offer_rates = pyo.ConstraintList()
     for key, own in rates.items():
         takes = [model.takes_offer[(*key, k)] for k in range(len(own))]
         model.offer_rates.add(sum(takes) == 1)
-        model.offer_rates.add(
-            model.rate[key] == sum(rate * take for rate, take in zip(own, takes, strict=True))
-        )
+        model.offer_rates.add(model.rate[key] == sum(rate * take for rate, take in zip(own, takes, strict=True)))

@@ -22,12 +22,8 @@ def _build(program: dict[str, Any], seconds: float, near: list[float] | None = N
     scip = pyscipopt.Model()
     scip.hideOutput()
     # The proof needs LPs alone, so the NLP solver stays out of it.
-    scip.setParams(
-        {"limits/time": seconds, "limits/gap": 1e-7, "limits/memory": _MEMORY_MB, "nlp/disable": True}
-    )
-    columns = [
-        scip.addVar(lb=low, ub=high, vtype="I" if whole else "C") for low, high, whole in program["columns"]
-    ]
+    scip.setParams({"limits/time": seconds, "limits/gap": 1e-7, "limits/memory": _MEMORY_MB, "nlp/disable": True})
+    columns = [scip.addVar(lb=low, ub=high, vtype="I" if whole else "C") for low, high, whole in program["columns"]]
 
     def total(terms: list[Any]) -> Any:
         return pyscipopt.quicksum(c * math.prod(columns[i] for i in factors) for c, factors in terms)

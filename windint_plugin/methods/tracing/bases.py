@@ -129,9 +129,7 @@ class Bases:
         entering = score.argmax(axis=1)
         doubtful = np.flatnonzero(slopes[each, entering] * self.side[each, entering] < SMALLEST_PIVOT)
         if doubtful.size:
-            entering[doubtful] = (score[doubtful] * (np.abs(slopes[doubtful]) >= SMALLEST_PIVOT)).argmax(
-                axis=1
-            )
+            entering[doubtful] = (score[doubtful] * (np.abs(slopes[doubtful]) >= SMALLEST_PIVOT)).argmax(axis=1)
         stuck = slopes[each, entering] * self.side[each, entering] < SMALLEST_PIVOT
 
         column = (self.inverse @ self.rows.T[entering][:, :, None])[:, :, 0]

@@ -42,9 +42,7 @@ def trace_by_pivots(matrices: MarketMatrices, states: Array, limit_mw: Array, fl
 
 
 class _Walk:
-    def __init__(
-        self, matrices: MarketMatrices, bases: Bases, states: Array, limit: Array, floor: float
-    ) -> None:
+    def __init__(self, matrices: MarketMatrices, bases: Bases, states: Array, limit: Array, floor: float) -> None:
         self.matrices, self.bases, self.states, self.limit, self.floor = matrices, bases, states, limit, floor
         self.begun = np.zeros(len(states), bool)
         self.ended = np.zeros(len(states), bool)
@@ -143,9 +141,7 @@ class _Walk:
             bases.watch(broken[np.argsort(-worst[broken], kind="stable")[:_ROWS_ADDED_AT_ONCE]])
             return None
         outside = np.maximum(basic - bases.basic_upper[which], bases.basic_lower[which] - basic).max(axis=1)
-        drift = np.abs(
-            points @ bases.rows.T + wind[:, None] * bases.per_wind - bases.rhs[which] @ bases.weights.T
-        )
+        drift = np.abs(points @ bases.rows.T + wind[:, None] * bases.per_wind - bases.rhs[which] @ bases.weights.T)
         error = np.maximum.reduce([breach.max(axis=1, initial=0), surplus, outside, drift.max(axis=1)])
         self.failed[place] |= ~(error <= 10 * PRIMAL_TOLERANCE)
         return points

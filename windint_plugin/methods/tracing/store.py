@@ -91,9 +91,7 @@ class CurveStore:
         for path in self.folder.glob(f"*{_SUFFIX}*"):
             with suppress(OSError):
                 status, is_draft = path.stat(), path.suffix != _SUFFIX
-                if path.name.startswith(f"{key}-") or (
-                    is_draft and status.st_mtime < time.time() - _ABANDONED_AFTER_S
-                ):
+                if path.name.startswith(f"{key}-") or (is_draft and status.st_mtime < time.time() - _ABANDONED_AFTER_S):
                     path.unlink()
                 elif not is_draft:
                     files.append((status.st_mtime, status.st_size, path))

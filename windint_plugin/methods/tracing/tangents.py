@@ -51,9 +51,7 @@ def trace_by_tangents(matrices: MarketMatrices, states: Array, limit_mw: Array, 
     return Curves.join(parts)
 
 
-def _trace(
-    solver: MarketSolver, matrices: MarketMatrices, state: int, limit: float, floor: float
-) -> list[_Point]:
+def _trace(solver: MarketSolver, matrices: MarketMatrices, state: int, limit: float, floor: float) -> list[_Point]:
     """The points of one curve, each with the price of the step that it ends."""
     site, offers = matrices.sites[0], slice(matrices.offer_count)
     cost = matrices.cost(np.array([state]))[0, offers]
@@ -67,9 +65,7 @@ def _trace(
             raise SolverError(
                 f"HiGHS lost the feasible dispatch of '{matrices.market.states[state]}', so there is no plan."
             ) from None
-        return _Point(
-            optimum.values[0, site], floor - optimum.reduced_costs[0, site], optimum.values[0, offers]
-        )
+        return _Point(optimum.values[0, site], floor - optimum.reduced_costs[0, site], optimum.values[0, offers])
 
     left = solve(0, 0)
     points = [left._replace(price=np.inf)]

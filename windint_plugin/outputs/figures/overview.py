@@ -15,9 +15,7 @@ from windint_plugin.problem.profile import Array
 _MOST_POINTS = 2_000
 
 
-def draw_overview(
-    record: Record, dispatch: pd.DataFrame, period: int, new_figure: NewFigure = Figure
-) -> Figure:
+def draw_overview(record: Record, dispatch: pd.DataFrame, period: int, new_figure: NewFigure = Figure) -> Figure:
     count, sites = len(record["periods"]), record["sites"]
     period = int(Range(1, count, whole=True).check("period", period))
     figure = new_figure(figsize=(13, 4.5 * len(sites)), layout="constrained")
@@ -82,6 +80,4 @@ def _income(axes: Axes, rows: pd.DataFrame, own: Record, period: Record) -> None
     axes.axhline(own["cvar_income"] / unit, color=COLOURS[2], linewidth=4, alpha=0.6, label=label)
     axes.axhline(own["payment"] / unit, color=COLOURS[1], linestyle="--", label="Payment")
     axes.set_xlim(0, 100)
-    finish(
-        axes, "Income of the line", "Probability of at least this income (%)", f"Income ({name} per period)"
-    )
+    finish(axes, "Income of the line", "Probability of at least this income (%)", f"Income ({name} per period)")

@@ -13,15 +13,11 @@ from windint_plugin.problem.profile import Array
 _LABELLED = 12
 
 
-def draw_map(
-    table: pd.DataFrame, buses: pd.DataFrame, branches: Array, new_figure: NewFigure = Figure
-) -> Figure:
+def draw_map(table: pd.DataFrame, buses: pd.DataFrame, branches: Array, new_figure: NewFigure = Figure) -> Figure:
     """`table` is ranked; `buses` has x and y; `branches` has the positions of both ends of each."""
     figure = new_figure(figsize=(8.5, 7), layout="constrained")
     axes, places = figure.subplots(), buses[["x", "y"]].to_numpy(float)
-    axes.add_collection(
-        LineCollection(list(places[branches]), colors=COLOURS[7], linewidths=0.7, label="Branch")
-    )
+    axes.add_collection(LineCollection(list(places[branches]), colors=COLOURS[7], linewidths=0.7, label="Branch"))
     axes.plot(*places.T, ".", color=COLOURS[7], markersize=3, label="Bus")
     at, wind = buses.loc[table["bus"], ["x", "y"]].to_numpy(float), table["integrated_wind_mw"].to_numpy()
     # The best are drawn last, so that they stay visible where candidates share a bus.
@@ -39,9 +35,7 @@ def draw_map(
     figure.colorbar(marks, label="Integrated wind (MW)", shrink=0.8)
     best = table.assign(x=at[:, 0], y=at[:, 1]).drop_duplicates("bus").head(_LABELLED)
     for row in best.itertuples():
-        axes.annotate(
-            plain(f"No. {row.rank}: {row.site}"), (row.x, row.y), xytext=(7, 7), textcoords="offset points"
-        )
+        axes.annotate(plain(f"No. {row.rank}: {row.site}"), (row.x, row.y), xytext=(7, 7), textcoords="offset points")
     is_globe = (np.abs(places) <= (180, 85)).all()
     axes.set_aspect(1 / np.cos(np.radians(places[:, 1].mean())) if is_globe else 1, "datalim")
     labels = ("Longitude (degrees)", "Latitude (degrees)") if is_globe else ("x", "y")

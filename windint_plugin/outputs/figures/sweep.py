@@ -56,21 +56,13 @@ def _columns(table: pd.DataFrame, stem: str) -> list[str]:
 
 
 def draw_sweep(
-    table: pd.DataFrame,
-    title: str,
-    varied: Sequence[str],
-    *,
-    x: str | None,
-    names: Sequence[str],
-    also: Sequence[str],
+    table: pd.DataFrame, title: str, varied: Sequence[str], *, x: str | None, names: Sequence[str], also: Sequence[str]
 ) -> Figure:
     """`names` are those of the `varied` keys whose values are text. `also` are further columns to draw."""
     table = table.assign(run=range(1, len(table) + 1))
     x = x or max(varied, key=lambda key: (key not in names, table[key].astype(str).nunique()), default="run")
     at = table[x].where(table[x].notna(), table.get(_OPTIMISED.get(x)))
-    is_scale = (
-        x not in names and x != "run" and all(isinstance(v, Real) for v in at.dropna()) and at.notna().any()
-    )
+    is_scale = x not in names and x != "run" and all(isinstance(v, Real) for v in at.dropna()) and at.notna().any()
     is_scale = is_scale and (x in _OPTIMISED or table[x].notna().all())
     ticks = table[x].map(lambda value: _word(x, value))
     places = {tick: place for place, tick in enumerate(ticks.unique())}
@@ -83,9 +75,7 @@ def draw_sweep(
     panels += [(*_FURTHER.get(name, (name, name)), [name]) for name in also]
     is_tall = not is_scale and len(places) > 8
     rows, across = (len(panels), 1) if is_tall else (1, 3) if len(panels) == 3 else (-(-len(panels) // 2), 2)
-    figure = Figure(
-        figsize=(13 if across == 3 else 11, 1 + rows * (2.6 if is_tall else 3.7)), layout="constrained"
-    )
+    figure = Figure(figsize=(13 if across == 3 else 11, 1 + rows * (2.6 if is_tall else 3.7)), layout="constrained")
     figure.suptitle(plain(title), fontweight="bold")
     for number, (heading, unit, own) in enumerate(panels, 1):
         axes = figure.add_subplot(rows, across, number)
@@ -98,8 +88,7 @@ def draw_sweep(
             words = list(places)[:: -(-len(places) // _MOST_TICKS)]
             is_crowded = sum(map(len, words)) > (90 if is_tall else 30)
             labels = [
-                plain(textwrap.shorten(word, 30, placeholder="...") if " " in word else word[:30])
-                for word in words
+                plain(textwrap.shorten(word, 30, placeholder="...") if " " in word else word[:30]) for word in words
             ]
             angle, side = (40, "right") if is_crowded else (0, "center")
             axes.set_xticks([places[word] for word in words], labels, rotation=angle, ha=side)
@@ -130,9 +119,7 @@ def _panel(axes: Axes, table: pd.DataFrame, own: Sequence[str], x: str, *, is_sc
     series = list(table.groupby("series", sort=False))
     lines = list(itertools.product(enumerate(series), enumerate(own)))
     # A total comes last in colour, so that each site keeps its own across the panels.
-    shades = {
-        name: place for place, name in enumerate(sorted(own, key=lambda name: _part(name) == "all sites"))
-    }
+    shades = {name: place for place, name in enumerate(sorted(own, key=lambda name: _part(name) == "all sites"))}
     keys: dict[str, Any] = {}
     for place, ((number, (_, rows)), (column, name)) in enumerate(lines):
         colour, marker = (
@@ -148,14 +135,7 @@ def _panel(axes: Axes, table: pd.DataFrame, own: Sequence[str], x: str, *, is_sc
         # Each column's markers are smaller than those before, so that equal values do not hide each other.
         size = (4 if is_joined else 6) + 8 * (len(own) - 1 - column) / len(own)
         style = ("-", "--", "-.", ":")[number % 4] if is_joined else ""
-        axes.plot(
-            swept["at"],
-            swept[name],
-            color=colour,
-            marker=marker,
-            markersize=size,
-            linestyle=style,
-        )
+        axes.plot(swept["at"], swept[name], color=colour, marker=marker, markersize=size, linestyle=style)
         keys[name] = Line2D([], [], color=colour if len(series) == 1 else "k", marker=marker, linestyle="")
         if is_scale and x in _OPTIMISED:
             best = _best(rows, x)
@@ -168,14 +148,7 @@ def _panel(axes: Axes, table: pd.DataFrame, own: Sequence[str], x: str, *, is_sc
     axes.autoscale_view()
     if 1 < len(own) <= _MOST_NAMED:
         labels = [plain(_part(name)) for name in own]
-        axes.legend(
-            list(keys.values()),
-            labels,
-            loc="upper center",
-            bbox_to_anchor=(0.5, -0.2),
-            ncols=3,
-            frameon=False,
-        )
+        axes.legend(list(keys.values()), labels, loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=3, frameon=False)
 
 
 def _best(rows: pd.DataFrame, x: str) -> pd.DataFrame:

@@ -46,13 +46,14 @@ def test_a_time_limit_gives_the_best_plan_that_pays_back_and_the_gap(monkeypatch
     network, keywords = five_years(count=20)
     problem = wi.make_problem(network, **keywords)
     best = wi.solve(problem).integrated_wind_mw
+    lower_bounds = [lower for lower, _ in wi.solve(problem, method="benders").to_dict()["history"]]
     clock = SimpleNamespace(now=0.0)
     monkeypatch.setattr(settings, "time", SimpleNamespace(monotonic=lambda: clock.now))
 
-    def expire_once_a_plan_is_known(_, lower, upper):
-        clock.now = 2000.0 if lower > 0 else 0.0
+    def expire_once_a_plan_is_known(label, iteration, _):
+        clock.now = 2000.0 if "Benders" in label and lower_bounds[iteration - 1] > 0 else 0.0
 
-    limited = settings.Settings(time_limit=1000, started=0.0, on_bounds=expire_once_a_plan_is_known)
+    limited = settings.Settings(time_limit=1000, started=0.0, on_progress=expire_once_a_plan_is_known)
     result = run(problem, "benders", limited)
     assert result.status == "feasible"
     assert 0 < result.integrated_wind_mw < best <= result.integrated_wind_mw / (1 - result.gap)

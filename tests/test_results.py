@@ -140,7 +140,7 @@ def test_the_library_is_silent_writes_nothing_and_knows_no_hydra(tmp_path):
     code = (
         f"import sys; sys.path.insert(0, {str(ROOT)!r})\nimport windint_plugin as wi\n"
         "[getattr(wi, name) for name in wi.__all__]\n"
-        "wi.integrate(wi.example_network('two_bus'), bus='2', wind=100, cost_per_mw=1).verify(wi.example_network('two_bus'))\n"
+        "n = wi.example_network('two_bus')\nwi.integrate(n, bus='2', wind=100, cost_per_mw=1).verify(n)\n"
         "assert not {'hydra', 'mlflow', 'omegaconf'} & set(sys.modules)"
     )
     done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True, check=False)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -33,12 +34,8 @@ def repriced(stage: Stage, offer_scale: Mapping[str, float], value_of_lost_load:
 
 
 def check_carriers(stages: tuple[Stage, ...], offer_scale: Mapping[str, object]) -> None:
-    carriers = {
-        carrier
-        for stage in stages
-        for carrier, kind in zip(stage.market.offers.carrier, stage.market.offers.kind, strict=True)
-        if kind == Kind.GENERATOR
-    }
+    each = [stage.market.offers for stage in stages]
+    carriers = {carrier for offers in each for carrier in compress(offers.carrier, offers.kind == Kind.GENERATOR)}
     for name in set(offer_scale) - carriers - {ALL_CARRIERS}:
         hint = suggestion(name, sorted(carriers))
         raise InputError(f"offer_scale names '{name}', which no generator has as carrier. {hint}")

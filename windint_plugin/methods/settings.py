@@ -18,14 +18,13 @@ def _ignore(*_: object) -> None:
 
 @dataclass(frozen=True)
 class Settings:
-    """`on_progress` gets a label, the work done and its total; `on_bounds` an iteration and both bounds."""
+    """`on_progress` gets a label, the work done and its total."""
 
     rates: str = "exact"
     time_limit: float | None = None
     workers: int = field(default_factory=usable_cores)
     store: CurveStore = field(default_factory=CurveStore)
     on_progress: Callable[[str, int, int | None], None] = _ignore
-    on_bounds: Callable[[int, float, float], None] = _ignore
     started: float = field(default_factory=time.monotonic)
 
     def __post_init__(self) -> None:

@@ -29,6 +29,8 @@ _GAINS = {
 def describe(record: Record) -> str:
     sites = record["sites"]
     lines = [_status(record)]
+    if record["set_aside"]:
+        lines.append("This holds with part of the network set aside, as listed below. Check the plan with verify.")
     for site in sites:
         lines += ["", *_site(site, is_named=len(sites) > 1 or site["name"] != "wind")]
     if len(sites) > 1:

@@ -21,11 +21,16 @@ def tail_weights(values: Array, probability: Array, confidence: float) -> Array:
     if confidence == 1:
         weights[np.where(probability > 0, values, np.inf).argmin()] = 1
         return weights
-    order = values.argsort()
-    filled = np.minimum(probability[order].cumsum() / (1 - confidence), 1)
-    weights[order] = np.diff(filled, prepend=0)
-    # Rounding in the running sum must not let a sliver of the next scenario into the tail.
-    weights[order[np.searchsorted(filled, 1 - 1e-12) + 1 :]] = 0
+    # Rounding in a sum must not let a sliver of the next scenario into the tail.
+    tail = (1 - confidence) * (1 - 1e-12)
+    if probability.min() == probability.max():  # equal hours need no sorting, only a split
+        last = int(tail * len(values))
+        order = values.argpartition(last)
+    else:
+        order = values.argsort()
+        last = min(int(probability[order].cumsum().searchsorted(tail)), len(values) - 1)
+    weights[order[:last]] = within = probability[order[:last]] / (1 - confidence)
+    weights[order[last]] = max(1 - within.sum(), 0)
     return weights
 
 

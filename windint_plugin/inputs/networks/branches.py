@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from windint_plugin.inputs.networks.view import View, per_unit
@@ -11,17 +13,12 @@ from windint_plugin.problem.profile import Array, Profile
 
 def read_branches(view: View) -> Branches:
     parts = [_read(view, component) for component in ("Line", "Transformer")]
-    return Branches(
-        names=parts[0].names + parts[1].names,
-        **{
-            name: np.concatenate([getattr(part, name) for part in parts])
-            for name in ("from_bus", "to_bus", "reactance")
-        },
-        **{
-            name: Profile.join([getattr(part, name) for part in parts])
-            for name in ("min_mw", "max_mw", "min_shift", "max_shift")
-        },
-    )
+    joined: dict[str, Any] = {"names": parts[0].names + parts[1].names}
+    for name in ("from_bus", "to_bus", "reactance"):
+        joined[name] = np.concatenate([getattr(part, name) for part in parts])
+    for name in ("min_mw", "max_mw", "min_shift", "max_shift"):
+        joined[name] = Profile.join([getattr(part, name) for part in parts])
+    return Branches(**joined)
 
 
 def _read(view: View, component: str) -> Branches:
@@ -61,7 +58,7 @@ def _reactance(view: View, component: str, start: Array, end: Array, present: Ar
     cause = "it joins an AC bus to a bus of another carrier"
     view.forbid(component, joined & (is_ac[start] != is_ac[end]), cause, "Use a Link between them.")
     both = (view.profile(component, name, may_lack=True) for name in ("x_pu_eff", "r_pu_eff"))
-    reactance = Profile.combine(lambda x, r, ac: np.where(ac, x, r), *both, is_ac[start])
+    reactance = Profile.combine(np.where, is_ac[start], *both)
     bad = present & joined & reactance.ever(lambda x: (x == 0) | ~np.isfinite(x))
     view.forbid(component, bad & is_ac[start], "the reactance x is zero or not finite", "Give it an x or a type.")
     cause = "the resistance r, by which flows split between buses that are not AC, is zero or not finite"

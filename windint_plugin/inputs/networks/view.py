@@ -129,7 +129,7 @@ class View:
         extendable = self.assets(component)[f"{nominal}_extendable"].to_numpy(bool)
         given = self.profile(component, nominal, may_lack=True)
         solved = self.profile(component, f"{nominal}_opt", may_lack=True)
-        capacity = Profile.combine(lambda g, s, e: np.where(e, np.maximum(s, 0), g), given, solved, extendable)
+        capacity = Profile.combine(np.where, extendable, Profile.combine(lambda mw: np.maximum(mw, 0), solved), given)
         self.require(component, capacity, np.isnan, f"{nominal} is NaN", "Give it a value.")
         return capacity
 

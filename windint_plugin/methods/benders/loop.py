@@ -75,7 +75,6 @@ class _Loop:
             self.upper = proposal.bound if self.upper is None else min(proposal.bound, self.upper)
             progressing = not self._is_closed(self.upper) and self._test(proposal) and not self._is_closed(self.upper)
             self.history.append((self.best.value, max(self.upper, self.best.value)))
-            self.settings.on_bounds(len(self.history), *self.history[-1])
             self.settings.on_progress("Benders iterations", len(self.history), None)
         # With no new cut to add, the bounds differ by HiGHS's tolerances alone; anything more is no proof.
         self.finished = self.upper is not None and self._is_closed(self.upper, 100)

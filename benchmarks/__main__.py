@@ -24,7 +24,8 @@ class Measured(NamedTuple):
     what: str = ""
 
     def __str__(self) -> str:
-        return f"{self.what}{': ' if self.what else ''}{self.seconds:.3g} s, {self.gigabytes:.2f} GB"
+        seconds = float(f"{self.seconds:.3g}")
+        return f"{self.what}{': ' if self.what else ''}{seconds:,g} s, {self.gigabytes:.2f} GB"
 
 
 Row = tuple[str, Measured, Measured, str]
@@ -103,7 +104,7 @@ class Bench:
 
     def pglib(self) -> Iterator[Row]:
         for name in ("case1354_pegase", "case2869_pegase"):
-            baseline = self._fastest_pypsa(name, 168, (6, 24))
+            baseline = self._fastest_pypsa(name, 168, (84,))
             yield f"PGLib {name[4:8]}, 168 distinct hours", self._task("cold", name, 168), baseline, "none"
 
     def scale(self) -> Iterator[Row]:

@@ -14,7 +14,8 @@ from tests.own_grid import OWN, write_own_grid
 
 # Holds the command still at some call of a function, so that a signal comes at a known point.
 PAUSE = """
-import importlib, itertools, pathlib, time
+import importlib, itertools, pathlib, signal, time
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell turns it off for jobs in the background
 module, calls = importlib.import_module("windint_plugin.{module}"), itertools.count(1)
 def paused(*arguments, original=module.{function}, **options):
     if next(calls) == {call}:

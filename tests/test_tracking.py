@@ -78,7 +78,7 @@ def test_a_folder_with_an_odd_name_that_was_copied(command, monkeypatch):
     assert [len(list(folder.glob("mlruns/**/result.json"))) for folder in (first, second)] == [1, 2]
 
 
-NAMES = ["007", "=SUM(A1) Køge / \"Nord\" l'est", r"$x^$ \q ${oops}"]
+NAMES = ["007", '=SUM(A1) Køge / "Nord" l\'est', r"$x^$ \q ${oops}"]
 
 
 @pytest.mark.parametrize("name", NAMES)

@@ -60,7 +60,6 @@ class Range:
         raise InputError(f"{name} is {value!r}; expected {self}.")
 
 
-ANY = Range()
 SHARE = Range(0, 1)
 NOT_NEGATIVE = Range(0)
 POSITIVE = Range(0, above=True)

@@ -120,6 +120,17 @@ def test_defaults_on_an_own_network_are_said(command):
     assert "the paper's 100,000" in notes and "300 N80/2500 turbines" in notes
 
 
+def test_settings_that_come_to_nothing_are_said(command):
+    record = command.result("site.x=7", "site.y=54", "tax_credit.probability=0.5", "plan.capacity_mw=690")
+    for words in ("x and y do nothing", "no credit is ever paid", "pays back, so nothing is built"):
+        assert words in " ".join(record["notes"])
+
+
+def test_a_tables_way_out_names_the_key_of_the_command_line(command):
+    (command.home / "wind.csv").write_text("timestamp,wind_mw\n01/02/2030 00:00,1\n01/02/2030 01:00,2\n")
+    assert "scenarios.day_first" in command.refusal("scenarios=timeseries", "scenarios.path=wind.csv", "tracking=none")
+
+
 def test_a_table_of_scenarios(command):
     wi.example_scenarios("variant").to_csv("table.csv", index=False, sep=";", decimal=",")
     assert plan(command.result("scenarios=table", "scenarios.path=table.csv")) == near(338.67, 593.3498, [20])
@@ -156,6 +167,7 @@ def test_the_real_year(command, data):
         ("risk.confidenc=0.3", "Did you mean 'confidence'"),
         ("+risk.confidenc=0.3", "no key 'risk.confidenc'"),
         ("confidence=0.3", "Did you mean 'risk.confidence'"),
+        ("period_count=3", "'periods.count'"),
         ("risk={confidenc:0.3}", "risk"),
         ("risk.confidence=1.5", "risk.confidence is 1.5; expected a number from 0 to 1"),
         ("risk.confidence=nan", "risk.confidence is nan"),

@@ -128,6 +128,8 @@ def test_value_curves_are_the_merit_order_read_backwards():
         ({"rates": "all"}, "expected 'exact' or 'offers'"),
         ({"cache": True}, "path of a folder"),
         ({"wind": None}, "needs its wind"),
+        ({"wind": "wind.csv"}, "read_wind"),
+        ({"risk": 0.3}, "Did you mean 'confidence'"),
         ({"workers": 0}, "workers is 0"),
     ],
 )

@@ -161,6 +161,14 @@ def test_a_fault_in_an_own_study_is_named(command, text, words):
     assert words in command.refusal("+study=mine")
 
 
+def test_a_study_builds_on_the_users_own(command):
+    (command.home / "three.yaml").write_text("defaults:\n  - override /network: three_bus\n")
+    (command.home / "both.yaml").write_text("defaults: [risk_sweep, three]\n")
+    assert known_rows(command.summary("+study=both", "risk.confidence=0"), network="three_bus") == 1
+    (command.home / "three.yaml").write_text("defaults: [both]\n")
+    assert "no study 'both'" in command.refusal("+study=both")
+
+
 def test_an_option_on_the_command_line_wins_over_the_values_of_a_study(command):
     (command.home / "mine.yaml").write_text("allocation:\n  wind_share: 0.9\nrisk:\n  confidence: 0\n")
     assert command.result("+study=mine", "allocation=shared")["integrated_wind_mw"] == pytest.approx(265)

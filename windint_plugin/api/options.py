@@ -16,6 +16,7 @@ _NAMES = {
     "grid": [item.name for item in fields(GridOptions)],
     "solving": ["method", "rates", "time_limit", "workers", "cache", "progress"],
 }
+_MEANT = {"risk": "confidence", "cost": "cost_per_mw", "periods": "period_count", "share": "wind_share"}
 
 
 class Options(NamedTuple):
@@ -34,7 +35,7 @@ def sort_options(given: Mapping[str, Any], *allowed: str) -> Options:
             group = "solving"
         if group is None:
             known = [name for group in allowed for name in _NAMES[group]]
-            faults.append(f"There is no option '{name}'. {suggestion(name, known)}")
+            faults.append(f"There is no option '{name}'. {suggestion(_MEANT.get(name, name), known)}")
         elif group not in allowed:
             owner = {"site": "each Site", "solving": "solve"}.get(group, "the call that is given the network")
             faults.append(f"The option '{name}' cannot be set here. Give it to {owner}.")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence, Sized
 from dataclasses import dataclass, replace
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -57,6 +58,11 @@ def assemble(grid: Grid, sites: Sequence[Site], terms: Terms) -> Problem:
         "value_of_lost_load": [schedule.value("value_of_lost_load", y) for y in range(schedule.count)],
         "offer_scale": [schedule.offer_scale(number) for number in range(schedule.count)],
     }
+    if any(site.x is not None for site in question.sites):
+        question.notes.append("A site's x and y do nothing here: they only give an overnight cost its length_km.")
+    has_credit = any(resource.credit.any() for own in resources for resource in own)
+    if min(schedule.numbers["credit_probability"]) < 1 and not has_credit:
+        question.notes.append("The tax credit is given a probability, but no credit is ever paid.")
     notes = tuple(dict.fromkeys([*grid.notes, *question.notes]))
     return Problem(tuple(periods), tuple(projects), terms.objective, terms.queue, notes, grid.set_aside, origin)
 
@@ -65,18 +71,19 @@ def located(site: Site, grid: Grid) -> Site:
     """The site with its bus checked, and its line's length taken from the map if it is not given."""
     if not isinstance(site, Site):
         raise InputError(f"Expected a Site, not {type(site).__name__}.")
+    if isinstance(site.wind, str | PurePath):
+        raise InputError(f"wind is '{site.wind}'; expected values in MW. For a file, pass read_wind(path).")
     bus, buses = str(site.bus), grid.stages[0].market.buses
     if bus not in buses:
         raise InputError(f"The site's bus '{bus}' is not in the network. {suggestion(bus, buses)}")
-    length = site.length_km
     if site.x is not None or site.y is not None:
         place = [limits.Range(-180, 180).check("x", site.x), limits.Range(-90, 90).check("y", site.y)]
-        if length is None and site.overnight_cost_per_mw_km is not None:
+        if site.length_km is None and site.overnight_cost_per_mw_km is not None:
             at = grid.coordinates.iloc[buses.index(bus)].to_numpy(float)
             if not at.any() or not (np.abs(at) <= (180, 90)).all():
                 raise InputError(f"Bus '{bus}' has no longitude and latitude to measure from. Give length_km.")
-            length = float(haversine_pts(place, at))
-    return replace(site, bus=bus, name=str(site.name), length_km=length)
+            site = replace(site, length_km=float(haversine_pts(place, at)), x=None, y=None)
+    return replace(site, bus=bus, name=str(site.name))
 
 
 def _project(site: Site, resources: tuple[Resource, ...], hours: list[float]) -> Project:
@@ -143,7 +150,10 @@ class _Schedule:
         if count is None and self.growth:
             count = int(max(limits.PERIOD_COUNT.check("years", site.years or 1) for site in sites))
         if self.growth and count == 1:
-            raise InputError("demand_growth acts from the second period on, and there is one. Set period_count.")
+            raise InputError(
+                "demand_growth acts from the second period on, and there is one. "
+                "Set period_count (periods.count on the command line)."
+            )
         limits.check_size("Periods", count or 1, limits.MAX_PERIODS, "For values by scenario, pass a pandas Series.")
         return count or 1
 

@@ -38,7 +38,8 @@ def conclude(
         notes.append(f"The search stopped at its time limit of {settings.time_limit:g} s.")
     elif finished and len(plans) == 1 and not is_free and not problem.sites[0].is_given:
         given = "rates were" if problem.sites[0].given_rates else "capacity was"
-        notes.append(f"The {given} given. No plan that keeps to this does better; another may.")
+        verdict = "does better; another may." if plans[0].rates else "pays back, so nothing is built."
+        notes.append(f"The {given} given. No plan that keeps to this {verdict}")
     if chosen and len(plans) > 1:
         notes.append("Where sites tie, the operator shares out the sale. Another split may not pay back.")
     factors = None

@@ -44,4 +44,7 @@ def suggestion(name: str, known: Iterable[str]) -> str:
 
 def missing_extra(purpose: str, extra: str) -> InputError:
     """The error for an optional dependency that is not installed."""
-    return InputError(f"{purpose} needs the '{extra}' extra. In a clone of the project, run: pip install '.[{extra}]'")
+    return InputError(
+        f"{purpose} needs the '{extra}' extra. In a clone of the project, run: pip install '.[{extra}]'. "
+        f"From its git URL: pip install 'windint_plugin[{extra}] @ git+URL'."
+    )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from itertools import product
+from itertools import count, product
 from pathlib import Path
 from typing import Any
 
@@ -45,7 +45,7 @@ def _examples(*, _root_: DictConfig) -> str:
 
 
 def register(study: str | None, config_dir: Path | None, given: Mapping[str, str | None]) -> None:
-    """Give Hydra the schema and, as the option `CHOSEN`, a study. It may build on the bundled ones.
+    """Give Hydra the schema and, as the option `CHOSEN`, a study. It may build on others.
 
     `given` are the overrides of the command line.
     """
@@ -56,14 +56,25 @@ def register(study: str | None, config_dir: Path | None, given: Mapping[str, str
         for file in CONF.glob("*/*.yaml"):
             if (own := config_dir / file.relative_to(CONF)).is_file() and not own.samefile(file):
                 raise InputError(f"'{own}' would lose to the packaged option of that name. Rename it.")
+    extra = [] if config_dir is None else [config_dir]
+
+    def add(name: str, chain: list[Path]) -> str:
+        """Store a study after those that it builds on. They are numbered, as one may share its name."""
+        file = _find(name, [*extra, *(built_on.parent for built_on in chain[:1]), Path.cwd()], chain)
+        node = _load(file)
+        swept = OmegaConf.to_container(OmegaConf.select(node, _SWEPT) or OmegaConf.create({}))
+        assert isinstance(swept, dict)
+        _give_way(node, {**swept, **given}, [CONF, *extra])
+        for place, entry in enumerate(node.get("defaults") or ()):
+            if isinstance(entry, str) and entry != "_self_":
+                node.defaults[place] = add(entry, [file, *chain])
+        stored = f"base_{next(numbers)}" if chain else CHOSEN
+        store.store(group="study", name=stored, node=node, package="_global_")
+        return stored
+
+    numbers = count()
     if study is not None:
-        path = _find(study, [Path.cwd()] if config_dir is None else [config_dir, Path.cwd()])
-        for name, file in [*((file.stem, file) for file in STUDIES.glob("*.yaml")), (CHOSEN, path)]:
-            node = _load(file)
-            swept = OmegaConf.to_container(OmegaConf.select(node, _SWEPT) or OmegaConf.create({}))
-            assert isinstance(swept, dict)
-            _give_way(node, {**swept, **given}, [CONF] if config_dir is None else [CONF, config_dir])
-            store.store(group="study", name=name, node=node, package="_global_")
+        add(study, [])
 
 
 def _give_way(study: DictConfig, chosen: Mapping[Any, Any], folders: Sequence[Path]) -> None:
@@ -75,15 +86,13 @@ def _give_way(study: DictConfig, chosen: Mapping[Any, Any], folders: Sequence[Pa
                 study[group].pop(name, None)
 
 
-def _find(study: str, own: Sequence[Path]) -> Path:
+def _find(study: str, own: Sequence[Path], taken: Sequence[Path]) -> Path:
     """A path, or a name. The user's own folders come before the bundled studies."""
-    if study.endswith(_SUFFIXES) and Path(study).expanduser().is_file():
-        return Path(study).expanduser()
     folders = [*(folder / inner for folder in own for inner in ("studies", "study", ".")), STUDIES]
-    for folder in folders:
-        for suffix in _SUFFIXES:
-            if (file := folder / f"{study}{suffix}").is_file():
-                return file
+    files = [folder / f"{study}{suffix}" for folder in folders for suffix in _SUFFIXES]
+    for file in [Path(study).expanduser(), *files] if study.endswith(_SUFFIXES) else files:
+        if file.is_file() and not any(map(file.samefile, taken)):
+            return file
     if "," in study:
         raise InputError(f"One command runs one study, not '{study}'. Run them one after the other.")
     known = dict.fromkeys(file.stem for folder in folders for file in sorted(folder.glob("*.yaml")))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from dataclasses import fields, replace
 from functools import lru_cache
 from pathlib import Path
@@ -22,7 +23,7 @@ from windint_plugin.inputs.weibull import weibull_scenarios
 from windint_plugin.problem.errors import InputError, suggestion
 from windint_plugin.problem.problem import Problem
 from windint_plugin.study.folders import sha256
-from windint_plugin.study.schema import FILES
+from windint_plugin.study.schema import FILES, KEYS
 from windint_plugin.study.settled import PRICED_BY, Settled, is_priced
 
 
@@ -93,7 +94,11 @@ def _wind(settings: str, columns: tuple[str, ...], _curve_hash: str | None) -> p
     if kind not in FILES:
         return example_scenarios(kind)
     options = {name: value for name, value in own.items() if name not in ("count", "seed", "sha256")}
-    return read_wind(kind=kind, extra_columns=columns, **options)
+    try:
+        return read_wind(kind=kind, extra_columns=columns, **options)
+    except InputError as error:
+        names = "|".join(path.removeprefix("scenarios.") for path in KEYS if path.startswith("scenarios."))
+        raise InputError(re.sub(rf"\b([Ss]et) ({names})\b", r"\1 scenarios.\2", str(error))) from error
 
 
 def _sites(values: Settled) -> list[Site]:

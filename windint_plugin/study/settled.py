@@ -48,7 +48,7 @@ def unknown_key(path: str) -> str:
     if elsewhere:
         return f"There is no key '{path}'. Did you mean {' or '.join(map(repr, elsewhere))}?"
     groups = dict.fromkeys(known.partition(".")[0] for known in KEYS)
-    hint = suggestion(name, beside) if beside else suggestion(path, KEYS if group else groups)
+    hint = suggestion(name, beside) if beside else suggestion(path, dict.fromkeys([*groups, *KEYS]))
     return f"There is no key '{path}'. {hint}"
 
 

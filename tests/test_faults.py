@@ -1,5 +1,6 @@
 """Faults lose nothing, and never become a plan."""
 
+import io
 import signal
 import socket
 import threading
@@ -129,6 +130,13 @@ def test_a_reused_folder_keeps_no_result_of_the_run_before(command):
     for values in ("0,0.1,0.2", "0.3,0.4"):
         command("-m", "hydra.sweep.dir=same", "tracking=none", f"risk.confidence={values}")
     assert Path("same/summary.csv").read_text().count("\n") == 3
+
+
+def test_a_name_that_the_terminal_cannot_show(command, monkeypatch):
+    screen = io.TextIOWrapper(io.BytesIO(), "ascii")
+    monkeypatch.setattr("sys.stdout", screen)
+    assert command.result("site.name=Køge")["sites"][0]["name"] == "Køge"
+    assert rb"K\xf8ge" in screen.buffer.getvalue()
 
 
 def test_a_truncated_network_file(command):

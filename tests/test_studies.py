@@ -152,12 +152,13 @@ def test_an_own_study_wins_over_the_bundled_one_and_may_build_on_it(command):
         ("risk:\n  confidense: 1\n", "no key 'risk.confidense'"),
         ("hydra:\n  sweeper:\n    params:\n      risk.confidense: 0,1\n", "no key 'risk.confidense'"),
         ("risk: [1\n", "line 2"),
+        ("name: Køge\n", "Save it as UTF-8"),
         ("- 1\n", "is no study"),
         ("allocation:\n  wind_share: lots\n", "wind_share"),
     ],
 )
 def test_a_fault_in_an_own_study_is_named(command, text, words):
-    (command.home / "mine.yaml").write_text(text)
+    (command.home / "mine.yaml").write_text(text, "cp1252")
     assert words in command.refusal("+study=mine")
 
 

@@ -90,7 +90,7 @@ def _find(study: str, own: Sequence[Path], taken: Sequence[Path]) -> Path:
     """A path, or a name. The user's own folders come before the bundled studies."""
     folders = [*(folder / inner for folder in own for inner in ("studies", "study", ".")), STUDIES]
     files = [folder / f"{study}{suffix}" for folder in folders for suffix in _SUFFIXES]
-    for file in [Path(study).expanduser(), *files] if study.endswith(_SUFFIXES) else files:
+    for file in [Path(study).expanduser(), *files] if study.lower().endswith(_SUFFIXES) else files:
         if file.is_file() and not any(map(file.samefile, taken)):
             return file
     if "," in study:
@@ -106,6 +106,8 @@ def _load(file: Path) -> DictConfig:
             raise InputError(f"'{file}' is no study: expected keys with values.")
         _keep_text(tree, "")
         study = OmegaConf.create(yaml.serialize(tree))
+    except yaml.reader.ReaderError as error:
+        raise InputError(f"The study '{file}' is no UTF-8 text ({error.reason}). Save it as UTF-8.") from error
     except (OSError, yaml.YAMLError, OmegaConfBaseException) as error:
         mark = getattr(error, "problem_mark", None)
         cause = f"line {mark.line + 1}: {error.problem}" if mark else str(error).splitlines()[0]  # type: ignore[union-attr]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -33,6 +34,8 @@ def main(arguments: Sequence[str]) -> int:
         print(__version__ if "--version" in arguments else help_text())
         return 0
     silence_libraries()
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the terminal cannot show must not cost a result
+        sys.stdout.reconfigure(errors="backslashreplace")
     code = 0
     for step in (lambda: _run(arguments), sweeps.end):
         try:

@@ -12,6 +12,7 @@ from pyomo.opt import SolutionStatus, SolverResults, SolverStatus, TerminationCo
 from windint_plugin.api.pyomo_values import load_solution
 from windint_plugin.api.solving import result_of, solving
 from windint_plugin.methods.choice import run_method
+from windint_plugin.methods.conclusion import OFFERS_ONLY
 from windint_plugin.methods.settings import Settings
 from windint_plugin.methods.single_level.program import active_objective
 from windint_plugin.methods.single_level.scip import check_servable
@@ -108,7 +109,7 @@ def _solve_changed(model: Any, settings: Settings) -> _Outcome:
             notes.append("SCIP's optimum does not hold up at tight tolerances; the nearest point is loaded.")
     if settings.rates == "offers":
         ending, bound = {"optimal": "feasible", "infeasible": "noSolution"}.get(ending, ending), None
-        notes.append("Only offer prices were tried as rates (rates=offers). Another rate may do better.")
+        notes.append(OFFERS_ONLY)
     return _Outcome(ending, verdict.has_solution, bound, notes)
 
 

@@ -13,6 +13,8 @@ from windint_plugin.problem.problem import Problem
 from windint_plugin.problem.profile import Array
 from windint_plugin.problem.solution import Plan, Solution
 
+OFFERS_ONLY = "Only offer prices were tried as rates (rates=offers). Another rate may do better."
+
 
 def conclude(
     problem: Problem,
@@ -27,16 +29,15 @@ def conclude(
 ) -> Solution:
     """`finished` says that the method proved its plans best among those that it was allowed."""
     order = tuple(range(len(plans)) if order is None else order)
-    is_free = all(site.given_rates is None and site.given_capacity_mw is None for site in problem.sites)
-    over_all = is_free and settings.rates == "exact"
+    over_all = problem.is_free and settings.rates == "exact"
     notes = []
     if settings.rates == "offers":
-        notes.append("Only offer prices were tried as rates (rates=offers). Another rate may do better.")
+        notes.append(OFFERS_ONLY)
     has_no_limit = all(site.is_given for site in problem.sites) or (problem.queue and len(plans) > 1)
     is_cut = not (finished or has_no_limit) and settings.seconds_left <= 0
     if is_cut:
         notes.append(f"The search stopped at its time limit of {settings.time_limit:g} s.")
-    elif finished and len(plans) == 1 and not is_free and not problem.sites[0].is_given:
+    elif finished and len(plans) == 1 and not problem.is_free and not problem.sites[0].is_given:
         given = "rates were" if problem.sites[0].given_rates else "capacity was"
         verdict = "does better; another may." if plans[0].rates else "pays back, so nothing is built."
         notes.append(f"The {given} given. No plan that keeps to this {verdict}")

@@ -32,8 +32,7 @@ def share_ties(
 ) -> Sharing | None:
     """The best capacities and shares at the rates and prices of each start, if they integrate more."""
     tries = min(_MOST_TRIES, _WORK // market_variable_count(problem))
-    is_free = all(site.given_rates is None and site.given_capacity_mw is None for site in problem.sites)
-    if not (tries and is_free and settings.rates == "exact"):
+    if not (tries and problem.is_free and settings.rates == "exact"):
         return None
     # This needs all of Pyomo, which takes a moment to import.
     from windint_plugin.methods.single_level.polish import polish_together

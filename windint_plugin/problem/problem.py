@@ -138,6 +138,11 @@ class Problem:
         )
 
     @property
+    def is_free(self) -> bool:
+        """Whether every capacity and rate is left to be optimised."""
+        return all(site.given_rates is None and site.given_capacity_mw is None for site in self.sites)
+
+    @property
     def clearings(self) -> int:
         """How many markets are cleared: one per period and scenario."""
         return sum(len(period.state) for period in self.periods)

@@ -13,7 +13,8 @@ from windint_plugin.api.planning import given_plan
 from windint_plugin.api.solving import run, solving
 from windint_plugin.inputs.assembly import assemble
 from windint_plugin.inputs.costs import has_cost
-from windint_plugin.inputs.networks.grid import Grid, GridOptions, read_grid
+from windint_plugin.inputs.networks.grid import Grid, GridOptions
+from windint_plugin.inputs.networks.reading import read_grid
 from windint_plugin.inputs.question import Terms
 from windint_plugin.methods.sellers import lone_sellers
 from windint_plugin.outputs.result import Result
@@ -72,4 +73,5 @@ class ValueCurves:
 def value_curves(network: pypsa.Network, *, bus: str, wind: Any, **options: Any) -> ValueCurves:
     """Trace the value of wind at a bus. Takes the options of `integrate`; a line cost is not needed yet."""
     given = sort_options({"bus": bus, "wind": wind, **options}, "site", "terms", "grid", "solving")
-    return ValueCurves(read_grid(network, GridOptions(**given.grid)), given.site | given.terms | given.solving)
+    grid = read_grid(network, GridOptions(**given.grid), "value_curves")
+    return ValueCurves(grid, given.site | given.terms | given.solving)

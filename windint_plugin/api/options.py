@@ -6,8 +6,12 @@ from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any, NamedTuple
 
-from windint_plugin.inputs.networks.grid import GridOptions
+import pypsa
+
+from windint_plugin.inputs.networks.grid import Grid, GridOptions
+from windint_plugin.inputs.networks.reading import read_grid
 from windint_plugin.inputs.question import Site, Terms
+from windint_plugin.methods.choice import hourly_only
 from windint_plugin.problem.errors import InputError, refuse, suggestion
 
 _NAMES = {
@@ -24,6 +28,10 @@ class Options(NamedTuple):
     terms: dict[str, Any]
     grid: dict[str, Any]
     solving: dict[str, Any]
+
+    def grid_of(self, network: pypsa.Network) -> Grid:
+        choices = {name: self.solving[name] for name in ("method", "rates") if name in self.solving}
+        return read_grid(network, GridOptions(**self.grid), hourly_only(**choices))
 
 
 def sort_options(given: Mapping[str, Any], *allowed: str) -> Options:

@@ -10,7 +10,6 @@ import pypsa
 from windint_plugin.api.options import Options, one_site, sort_options
 from windint_plugin.api.solving import solve
 from windint_plugin.inputs.assembly import assemble
-from windint_plugin.inputs.networks.grid import GridOptions, read_grid
 from windint_plugin.inputs.question import Site, Terms
 from windint_plugin.outputs.result import Result
 from windint_plugin.problem.errors import InputError
@@ -59,4 +58,4 @@ def site_list(sites: Iterable[Site]) -> list[Site]:
 
 
 def _problem(network: pypsa.Network, sites: list[Site], given: Options) -> Problem:
-    return assemble(read_grid(network, GridOptions(**given.grid)), sites, Terms(**given.terms))
+    return assemble(given.grid_of(network), sites, Terms(**given.terms))

@@ -14,7 +14,7 @@ from windint_plugin.api.options import sort_options
 from windint_plugin.api.planning import site_list
 from windint_plugin.api.solving import run, solving
 from windint_plugin.inputs.assembly import assemble, located
-from windint_plugin.inputs.networks.grid import Grid, GridOptions, read_grid
+from windint_plugin.inputs.networks.grid import Grid
 from windint_plugin.inputs.question import Site, Terms
 from windint_plugin.outputs.result import Result
 from windint_plugin.problem.errors import InputError
@@ -50,15 +50,27 @@ class Ranking:
 def rank_sites(network: pypsa.Network, sites: Iterable[Site], **options: Any) -> Ranking:
     """Plan each candidate as the only new site. One without a name of its own is named by its bus."""
     given = sort_options(options, "terms", "grid", "solving")
-    grid, terms = read_grid(network, GridOptions(**given.grid)), Terms(**given.terms)
+    grid, terms = given.grid_of(network), Terms(**given.terms)
     if terms.queue:
         raise InputError("A ranking plans each candidate alone. For a queue, use integrate_sites.")
     candidates = _named([located(site, grid) for site in site_list(sites)])
     problems = [_problem_of(site, grid, terms) for site in candidates]
-    results, rows = {}, []
+    results: dict[str, Result] = {}
+    rows: list[dict[str, Any]] = []
+    is_interrupted = False
     for site, problem in zip(candidates, problems, strict=True):
-        with solving(**given.solving) as (method, settings):
-            result = results[site.name] = run(problem, method, settings)
+        try:
+            if not is_interrupted:
+                with solving(**given.solving) as (method, settings):
+                    results[site.name] = run(problem, method, settings)
+        except KeyboardInterrupt:
+            if not results:
+                raise
+        result = results.get(site.name)
+        is_interrupted = result is None or result.to_dict()["stopped"] == "interrupt"
+        if result is None:
+            rows.append({"site": site.name, "bus": site.bus, "status": "interrupted"})
+            continue
         rows.append(
             {
                 "site": site.name,

@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from windint_plugin.api.options import sort_options
-from windint_plugin.methods.choice import run_method
+from windint_plugin.inputs.networks.optimize_options import EXTRA
+from windint_plugin.methods.choice import hourly_only, run_method
 from windint_plugin.methods.settings import Settings
 from windint_plugin.methods.tracing.store import CurveStore
 from windint_plugin.outputs.dispatch import dispatch_table
@@ -50,9 +51,14 @@ def solving(
 
 
 def run(problem: Problem, method: str, settings: Settings) -> Result:
+    if asker := hourly_only(method, settings.rates):
+        problem = problem.in_hourly_market(asker)
     return result_of(problem, run_method(method, problem, settings), method, settings)
 
 
 def result_of(problem: Problem, solution: Solution, method: str, settings: Settings) -> Result:
     record = make_record(problem, solution, method, time.monotonic() - settings.started)
-    return Result(record, partial(dispatch_table, problem, solution))
+    extra_functionality = problem.coupling.optimize_options.get(EXTRA) if problem.coupling else None
+    # The table is made on demand. It must not keep the coupled market's copy of the network alive.
+    table = dispatch_table(problem, solution) if problem.coupling else partial(dispatch_table, problem, solution)
+    return Result(record, table, extra_functionality)

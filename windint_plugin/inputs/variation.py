@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import compress
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from windint_plugin.inputs.networks.grid import Stage
+from windint_plugin.inputs.networks.grid import Grid, Stage
+from windint_plugin.inputs.networks.variants import ALL_CARRIERS, Variant
 from windint_plugin.problem import limits
 from windint_plugin.problem.errors import InputError, suggestion
-from windint_plugin.problem.market import Kind, Market
+from windint_plugin.problem.market import Kind, Market, digest
+from windint_plugin.problem.problem import Period
 from windint_plugin.problem.profile import Array, Profile
-
-ALL_CARRIERS = "*"
 
 
 def repriced(stage: Stage, offer_scale: Mapping[str, float], value_of_lost_load: float | None) -> Market:
@@ -55,3 +56,29 @@ def with_loads_scaled(market: Market, state: Array, scale: Array) -> tuple[Marke
         states = pd.Index([f"demand of {mw:g} MW" for mw in factors * market.demand_mw.fixed.sum()])
     offers = replace(chosen.offers, max_mw=chosen.offers.max_mw.scaled(factors, chosen.offers.kind == Kind.SHEDDING))
     return replace(chosen, states=states, demand_mw=demand, offers=offers), place
+
+
+def stages_with_own_prices(grid: Grid, periods: Sequence[Period], origin: Mapping[str, Any]) -> list[Stage]:
+    """For the hourly market: each period's stage, with the shadow prices of its own demand and offers.
+
+    Empty if no period scales either. A snapshot that meets several demands is priced at their mean.
+    """
+    numbers = range(len(periods))
+    groups = [list(numbers)] if origin["investment_periods"] else [[number] for number in numbers]
+    variants = []
+    for group in groups:
+        snapshot, scale, weight = (
+            np.concatenate([getattr(periods[number], name) for number in group])
+            for name in ("snapshot", "load_scale", "probability")
+        )
+        weight = weight + 1e-12  # A snapshot without probability still has a demand.
+        mean = np.bincount(snapshot, weight * scale) / np.bincount(snapshot, weight)
+        variants.append(Variant.of(origin, group, mean.round(12)))
+    if grid.reprice is None or all(variant.scales_nothing for variant in variants):
+        return []
+    solved: dict[str, tuple[Stage, ...]] = {}
+    keys = [digest(*variant) for variant in variants]
+    for key, variant in zip(keys, variants, strict=True):
+        if key not in solved:
+            solved[key] = grid.stages if variant.scales_nothing else grid.reprice(variant)
+    return [stage for key in keys for stage in solved[key]]

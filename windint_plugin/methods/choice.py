@@ -11,9 +11,18 @@ from windint_plugin.problem.solution import Solution
 METHODS = ("parametric", "benders", "single_level")
 
 
+def hourly_only(method: str = "parametric", rates: str = "exact") -> str | None:
+    """The choice that works in the hourly market only, if one is made."""
+    if method not in METHODS:
+        raise InputError(f"There is no method '{method}'. {suggestion(str(method), METHODS)}")
+    return f"The method {method}" if method != "parametric" else "rates=offers" if rates == "offers" else None
+
+
 def run_method(name: str, problem: Problem, settings: Settings) -> Solution:
-    if name not in METHODS:
-        raise InputError(f"There is no method '{name}'. {suggestion(str(name), METHODS)}")
+    if hourly_only(name, settings.rates) is None and problem.coupling is not None:
+        from windint_plugin.methods.coupled.solve import solve_coupled
+
+        return solve_coupled(problem, settings)
     if name == "parametric" or all(site.is_given for site in problem.sites):
         return solve_parametric(problem, settings)
     # The other two need all of Pyomo, which takes a moment to import.

@@ -42,6 +42,7 @@ def build_model(problem: Problem) -> Any:
     """
     if not isinstance(problem, Problem):
         raise InputError(f"Expected a problem from make_problem, not {type(problem).__name__}.")
+    problem = problem.in_hourly_market("build_model")
     if problem.queue and len(problem.sites) > 1:
         raise InputError("The Pyomo model plans all sites at once. For a queue, use the method parametric.")
     way_out = "The methods parametric and benders do not need it."

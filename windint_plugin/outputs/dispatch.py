@@ -38,5 +38,7 @@ def dispatch_table(problem: Problem, solution: Solution) -> pd.DataFrame:
                 "snapshot": period.snapshot,
                 "load_scale": period.load_scale,
             }
+            if problem.coupling is not None:
+                columns["offer"] = np.nan if sale.offer is None else sale.offer
             parts.append(pd.DataFrame(columns))
     return pd.concat(parts, ignore_index=True)

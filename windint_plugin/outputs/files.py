@@ -9,6 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from windint_plugin.outputs.dispatch import TEXT_COLUMNS, WHOLE_COLUMNS
+from windint_plugin.outputs.migration import migrated
 from windint_plugin.outputs.record import FORMAT_VERSION, Record
 from windint_plugin.outputs.writing import replacing, write_csv, write_json
 from windint_plugin.problem.errors import InputError
@@ -38,16 +39,17 @@ def read_result(path: Path) -> tuple[Record, pd.DataFrame]:
     version = record.get("format_version") if isinstance(record, dict) else None
     if isinstance(version, int) and version > FORMAT_VERSION:
         raise InputError(f"'{file}' has format_version {version}, from a later release. Upgrade to open it.")
-    if version != FORMAT_VERSION or not all(key in record for key in _NEEDED):
+    if version not in (1, FORMAT_VERSION) or not all(key in record for key in _NEEDED):
         raise InputError(f"'{file}' is no saved result: it lacks format_version or another key.")
-    return record, _read_dispatch(file.with_name(DISPATCH_FILE), record)
+    dispatch = _read_dispatch(file.with_name(DISPATCH_FILE), record)
+    return migrated(record), dispatch
 
 
 def _read_dispatch(file: Path, record: Record) -> pd.DataFrame:
     types = defaultdict(lambda: "float64", dict.fromkeys(TEXT_COLUMNS, "str"))
     types |= dict.fromkeys(WHOLE_COLUMNS, "int64")
     try:
-        table = pd.read_csv(file, dtype=types, keep_default_na=False, na_values={"price": [""]})
+        table = pd.read_csv(file, dtype=types, keep_default_na=False, na_values={"price": [""], "offer": [""]})
         weighted = table.assign(wind=table["probability"] * table["integrated_wind_mw"])
         totals = weighted.groupby(["site", "period"])[["probability", "wind"]].sum()
         is_whole = all(

@@ -1,12 +1,14 @@
-"""PyPSA's quadratic programme for uncoupled snapshots, solved by linear programmes.
+"""PyPSA's quadratic programme, solved by linear programmes.
 
 HiGHS's own quadratic solver takes minutes on a few hundred snapshots at once, and cycles on some even
-alone. Here each parabola is a chain of secants that closes in on the optimum, a few snapshots at a time.
+alone. Here each parabola is a chain of secants that closes in on the optimum, in groups of
+snapshots that nothing couples.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import highspy
 import numpy as np
@@ -15,6 +17,8 @@ import pypsa
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from windint_plugin.inputs.networks import edits
+from windint_plugin.inputs.networks.linear_program import LinearProgram, positions
 from windint_plugin.inputs.quiet import quiet_pypsa
 from windint_plugin.problem.errors import SolverError
 from windint_plugin.problem.profile import Array
@@ -27,39 +31,22 @@ _FINEST_SHARE, _FINEST_PRICE = 1e-6, 1e-7
 _MOST_ROUNDS = 200
 
 
-def generator_output(network: pypsa.Network, snapshots: pd.Index, names: list[str]) -> list[Array]:
+def generator_output(
+    network: pypsa.Network, snapshots: pd.Index, names: list[str], options: Mapping[str, Any]
+) -> list[Array]:
     """The optimal output of each named generator, by network scenario and snapshot."""
     with quiet_pypsa():
-        model = network.optimize.create_model(
-            snapshots, multi_investment_periods=network.has_investment_periods, include_objective_constant=False
-        )
+        model = edits.create_model(network, options, snapshots)
         matrices = model.matrices
         labels = [model["Generator-p"].labels.sel(name=name).transpose(..., "snapshot") for name in names]
-        wanted = [pd.Index(matrices.vlabels).get_indexer(own.to_numpy().ravel()) for own in labels]
-        rows, cost, curvature = sparse.csr_array(matrices.A), matrices.c, matrices.Q
-    curvature = 0 * cost if curvature is None else curvature.diagonal()
-    low = np.where(matrices.sense == "<", -np.inf, matrices.b)
-    high = np.where(matrices.sense == ">", np.inf, matrices.b)
-    lower, upper = _bounds(rows, low, high, matrices.lb, matrices.ub)
-    joint = np.diff(rows.indptr) > 1
-    rows, low, high = rows[joint], low[joint], high[joint]
-    values = np.zeros(len(cost))
-    for own_rows, own, matrix in _parts(rows, np.concatenate(wanted)):
-        values[own] = _minimum(
-            matrix, (low[own_rows], high[own_rows]), (lower[own], upper[own]), cost[own], curvature[own]
-        )
+        wanted = [positions(matrices.vlabels, own.to_numpy().ravel()) for own in labels]
+        whole, curvature = LinearProgram.of(matrices).with_bounds_folded()[0], matrices.Q
+    curvature = 0 * whole.cost if curvature is None else curvature.diagonal()
+    values = np.zeros(len(whole.cost))
+    for rows, own, matrix in _parts(whole.matrix, np.concatenate(wanted)):
+        sides = (whole.row_lower[rows], whole.row_upper[rows], whole.lower[own], whole.upper[own])
+        values[own] = _minimum(LinearProgram(matrix, *sides, whole.cost[own]), curvature[own])
     return [values[columns].reshape(-1, len(snapshots)) for columns in wanted]
-
-
-def _bounds(rows: sparse.csr_array, low: Array, high: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
-    """PyPSA writes bounds as rows of one term, and HiGHS presolves no quadratic programme."""
-    single = np.flatnonzero(np.diff(rows.indptr) == 1)
-    column, factor = rows.indices[rows.indptr[single]], rows.data[rows.indptr[single]]
-    ends = np.sort([low[single] / factor, high[single] / factor], axis=0)
-    lower, upper = lower.copy(), upper.copy()
-    np.maximum.at(lower, column, ends[0])
-    np.minimum.at(upper, column, ends[1])
-    return lower, upper
 
 
 def _parts(rows: sparse.csr_array, wanted: Array) -> Iterator[tuple[Array, Array, sparse.csr_array]]:
@@ -75,17 +62,16 @@ def _parts(rows: sparse.csr_array, wanted: Array) -> Iterator[tuple[Array, Array
         yield down, across, rows[down][:, across]
 
 
-def _minimum(
-    matrix: sparse.csr_array,
-    row_bounds: tuple[Array, Array],
-    bounds: tuple[Array, Array],
-    cost: Array,
-    curvature: Array,
-) -> Array:
+def _minimum(program: LinearProgram, curvature: Array) -> Array:
     """Minimise cost x + curvature x² / 2. It is done when every curved x lies among its finest secants."""
-    curved = np.flatnonzero((curvature > 0) & (bounds[0] < bounds[1]))
-    low, high, bend = bounds[0][curved], bounds[1][curved], curvature[curved]
-    highs = _with_secants(matrix, row_bounds, bounds, cost, curved)
+    cost, curved = program.cost, np.flatnonzero((curvature > 0) & (program.lower < program.upper))
+    low, high, bend = program.lower[curved], program.upper[curved], curvature[curved]
+    if not np.isfinite(high - low).all():
+        raise SolverError(
+            "Quadratic costs of committable or extendable units, or of stores, cannot be checked with HiGHS. "
+            "Solve result.add_to(network) with another solver."
+        )
+    highs = _with_secants(program, curved)
     secants = np.arange(len(cost), highs.getNumCol(), dtype=np.int32)
     finest = np.maximum(_FINEST_SHARE * (high - low), _FINEST_PRICE / bend)
     centre, step = (low + high) / 2, (high - low) / (len(_STEPS) - 1)
@@ -102,22 +88,17 @@ def _minimum(
     raise SolverError("PyPSA's model with its quadratic costs did not settle. Solve it with another solver.")
 
 
-def _with_secants(
-    matrix: sparse.csr_array, row_bounds: tuple[Array, Array], bounds: tuple[Array, Array], cost: Array, curved: Array
-) -> highspy.Highs:
+def _with_secants(program: LinearProgram, curved: Array) -> highspy.Highs:
     """The linear part, in which each curved column is its lower bound plus the sum of its secants."""
-    picks = sparse.eye_array(len(cost), format="csr")[curved]
+    picks = sparse.eye_array(len(program.cost), format="csr")[curved]
     sums = sparse.kron(sparse.eye_array(len(curved)), np.ones((1, len(_STEPS) + 1)))
-    whole = sparse.block_array([[matrix, None], [picks, -sums]], format="csc")
-    lp, empty = highspy.HighsLp(), np.zeros(sums.shape[1])
-    lp.num_row_, lp.num_col_ = whole.shape
-    lp.col_cost_, lp.col_lower_, lp.col_upper_ = (np.append(part, empty) for part in (cost, *bounds))
-    lp.row_lower_, lp.row_upper_ = (np.append(bound, bounds[0][curved]) for bound in row_bounds)
-    lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = whole.indptr, whole.indices, whole.data
-    highs = highspy.Highs()
-    highs.setOptionValue("output_flag", False)
+    empty = np.zeros(sums.shape[1])
+    highs = LinearProgram(
+        sparse.block_array([[program.matrix, None], [picks, -sums]], format="csr"),
+        *(np.append(side, program.lower[curved]) for side in (program.row_lower, program.row_upper)),
+        *(np.append(part, empty) for part in (program.lower, program.upper, program.cost)),
+    ).in_highs()
     highs.setOptionValue("dual_feasibility_tolerance", _FINEST_PRICE / 100)
-    highs.passModel(lp)
     return highs
 
 

@@ -14,7 +14,7 @@ from windint_plugin.problem.profile import Array
 from windint_plugin.problem.risk import JUDGED_SHORTFALL, covers, cvar
 from windint_plugin.problem.solution import Clearing, Plan, Sale, Solution, objective_value
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 Record = dict[str, Any]
 
@@ -53,8 +53,11 @@ def make_record(problem: Problem, solution: Solution, method: str, seconds: floa
         **{key: sum(site[key] for site in sites) for key in WIND_KEYS},
         "objective": problem.objective,
         "objective_value": value,
+        "market": "hourly" if problem.coupling is None else "coupled",
         "method": method,
         "solve_seconds": seconds,
+        "stopped": solution.stopped,
+        "warnings": list(problem.warnings),
         "notes": notes,
         "set_aside": list(problem.set_aside),
         "sites": sites,
@@ -95,6 +98,9 @@ def _site(problem: Problem, solution: Solution, index: int) -> Record:
         for y, (period, clearing) in enumerate(zip(problem.periods, solution.clearings, strict=True))
     ]
     factor = None if solution.cost_factors is None else float(solution.cost_factors[index])
+    tried = solution.best_tries[index] if solution.best_tries else None
+    if tried is not None:
+        factor = tried.cover
     is_linear = len(site.cost) == 1 and not any(site.cost[0].fixed)
     return {
         "name": site.name,
@@ -108,6 +114,8 @@ def _site(problem: Problem, solution: Solution, index: int) -> Record:
         "highest_cost_per_mw": (
             [factor * cost for cost in site.cost[0].per_mw] if factor is not None and is_linear else None
         ),
+        "best_try": tried
+        and {"capacity_mw": tried.plan.capacity_mw, "rates": list(tried.plan.rates or ()), "cover": tried.cover},
         "periods": periods,
     }
 
@@ -155,7 +163,7 @@ def _market(period: Period, clearing: Clearing, sales: Sequence[Record]) -> Reco
     change = hours * (after["system_cost"] - before["system_cost"])
     consumed_mwh = hours * (float(period.probability @ demand_mw(period)) - after["shed_mw"])
     by_consumers = total["line_payment"] - total["payment"]
-    emits = period.market.offers.co2_t_per_mwh.ever(lambda tonnes: tonnes != 0).any()
+    emits = period.market.offers.co2_t_per_mwh.ever(lambda tonnes: tonnes != 0).any() or before["co2_t"] != 0
     return {
         "confidence": period.confidence,
         "hours": hours,

@@ -28,11 +28,9 @@ _GAINS = {
 
 def describe(record: Record) -> str:
     sites = record["sites"]
-    lines = [_status(record)]
-    if record["set_aside"]:
-        lines.append("This holds with part of the network set aside, as listed below. Check the plan with verify.")
+    lines = [*record["warnings"], _status(record)]
     for site in sites:
-        lines += ["", *_site(site, is_named=len(sites) > 1 or site["name"] != "wind")]
+        lines += ["", *_site(site, record, is_named=len(sites) > 1 or site["name"] != "wind")]
     if len(sites) > 1:
         lines += ["", f"Together: {record['integrated_wind_mw']:,.2f} MW of wind integrated."]
     if record["rates"] is not None:
@@ -53,19 +51,24 @@ def _status(record: Record) -> str:
     meaning = {"optimal": "proved over all rates", "falls_short": "the given plan does not pay back"}.get(
         record["status"], "pays back, not proved best" if record["rates"] else "not proved best"
     )
+    if record["market"] == "coupled" and record["status"] == "optimal":
+        meaning = "proved: no line can carry more wind" if record["rates"] else "proved: no line can pay back"
     gap = f", gap {record['gap']:.2%}" if record["status"] == "feasible" and record["gap"] is not None else ""
-    return f"Status: {record['status']} ({meaning}{gap}), by {record['method']} in {record['solve_seconds']:.2f} s"
+    how = "in the coupled market" if record["market"] == "coupled" else f"by {record['method']} in the hourly market"
+    return f"Status: {record['status']} ({meaning}{gap}), {how}, in {record['solve_seconds']:.2f} s"
 
 
 def _line(label: str, text: str) -> str:
     return f"  {label:<23}{text}"
 
 
-def _site(site: Record, *, is_named: bool) -> list[str]:
+def _site(site: Record, record: Record, *, is_named: bool) -> list[str]:
     where = f"from '{site['name']}' to bus '{site['bus']}'" if is_named else f"to bus '{site['bus']}'"
     if site["rates"] is None:
         spill = _line("Wind spilled", f"{site['spilled_wind_mw']:,.2f} MW, all that is available")
-        return [f"Build nothing {where}.", spill, *_threshold(site)]
+        if record["stopped"]:
+            return [f"No line {where} had paid back when the search stopped.", spill, *_best_try(site)]
+        return [f"Build nothing {where}.", spill, *(_best_try(site) or _threshold(site))]
     share = site["integrated_wind_mw"] / (site["available_wind_mw"] or 1)
     rows = [["period", *(title for title, _ in _PERIOD_COLUMNS.values())]]
     for number, own in enumerate(site["periods"], 1):
@@ -79,6 +82,19 @@ def _site(site: Record, *, is_named: bool) -> list[str]:
         _line("  not taken by market", f"{site['spilled_not_taken_mw']:,.2f} MW"),
         *columns(rows),
     ]
+
+
+def _best_try(site: Record) -> list[str]:
+    if (tried := site["best_try"]) is None:
+        return []
+    rates = ", ".join(f"{rate:,.3f}" for rate in tried["rates"])
+    lines = [
+        f"  The best try, a line of {tried['capacity_mw']:,.2f} MW at {rates} $/MWh, "
+        f"earns {tried['cover']:.1%} of its payment."
+    ]
+    if tried["cover"] and (per_mw := site["highest_cost_per_mw"]):
+        lines.append(f"  It would pay back at {', '.join(f'{c:,.0f}' for c in dict.fromkeys(per_mw))} $/MW per period.")
+    return lines
 
 
 def _threshold(site: Record) -> list[str]:

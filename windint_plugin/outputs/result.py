@@ -11,10 +11,11 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from windint_plugin.outputs import files
+from windint_plugin.outputs.migration import migrated
 from windint_plugin.outputs.planned import planned_network
 from windint_plugin.outputs.record import Record
 from windint_plugin.outputs.report import describe
-from windint_plugin.outputs.verification import verify
+from windint_plugin.outputs.verification import ExtraFunctionality, verify
 
 if TYPE_CHECKING:
     import pypsa
@@ -27,8 +28,26 @@ class Result:
     With several sites, capacity and wind are totals, and `rates` has a list (or None) per site.
     """
 
-    def __init__(self, record: Record, dispatch: pd.DataFrame | Callable[[], pd.DataFrame]) -> None:
-        self._record, self._dispatch = record, dispatch
+    # A function cannot be stored, so only a result fresh from its solve has the user's extra_functionality.
+    _extra_functionality: ExtraFunctionality | None = None
+
+    def __init__(
+        self,
+        record: Record,
+        dispatch: pd.DataFrame | Callable[[], pd.DataFrame],
+        extra_functionality: ExtraFunctionality | None = None,
+    ) -> None:
+        self._record, self._dispatch, self._extra_functionality = record, dispatch, extra_functionality
+
+    @property
+    def market(self) -> str:
+        """'coupled' if the plan was cleared in the network's whole LP, or 'hourly'."""
+        return str(self._record["market"])
+
+    @property
+    def warnings(self) -> list[str]:
+        """What heads the report: that the market is an approximation, or leaves out a constraint."""
+        return self._value("warnings")
 
     @property
     def status(self) -> str:
@@ -69,13 +88,18 @@ class Result:
 
     @property
     def set_aside(self) -> list[str]:
-        """What couples the network's hours, and how it was treated."""
+        """What of the network does not respond to the plan, and how it was treated."""
         return self._value("set_aside")
 
     @property
     def sites(self) -> pd.DataFrame:
         """One row per site: its line, rates and wind."""
-        return pd.DataFrame(self._value("sites")).drop(columns="periods").set_index("name").rename_axis("site")
+        return (
+            pd.DataFrame(self._value("sites"))
+            .drop(columns=["periods", "best_try"])
+            .set_index("name")
+            .rename_axis("site")
+        )
 
     @property
     def periods(self) -> pd.DataFrame:
@@ -117,12 +141,13 @@ class Result:
         """
         return planned_network(self._record, self.dispatch, network, period).network
 
-    def verify(self, network: pypsa.Network) -> pd.DataFrame:
+    def verify(self, network: pypsa.Network, extra_functionality: ExtraFunctionality | None = None) -> pd.DataFrame:
         """Clear the planned network with PyPSA: its wind and income beside ours, by site and period.
 
         Storage, ramps and caps that were set aside respond here. `attrs["notes"]` says what may differ.
+        A plan that was made with an `extra_functionality` needs it again once it has been saved.
         """
-        return verify(self._record, self.dispatch, network)
+        return verify(self._record, self.dispatch, network, extra_functionality or self._extra_functionality)
 
     def plot(self, period: int = 1) -> Figure:
         """The value of wind, the duration curves and the income of a period, in one row per site."""
@@ -137,6 +162,9 @@ class Result:
 
     def __getstate__(self) -> dict[str, Any]:
         return {"_record": self._record, "_dispatch": self.dispatch}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._record, self._dispatch = migrated(state["_record"]), state["_dispatch"]
 
     def __repr__(self) -> str:
         return describe(self._record)

@@ -3,21 +3,26 @@
 from __future__ import annotations
 
 import gc
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pypsa
 
 from windint_plugin.inputs.networks import edits
-from windint_plugin.inputs.networks.coupling import couples_hours
+from windint_plugin.inputs.networks.coupling import committable, couples_hours
+from windint_plugin.inputs.networks.optimize_options import EXTRA, LINEARIZED
 from windint_plugin.inputs.networks.view import DISPATCHED
 from windint_plugin.outputs import quadratic
-from windint_plugin.outputs.planned import Planned, planned_network
+from windint_plugin.outputs.planned import Planned, is_cleared_whole, planned_network
 from windint_plugin.outputs.record import Record
 from windint_plugin.outputs.report import columns
-from windint_plugin.problem.errors import SolverError
+from windint_plugin.problem.errors import InputError, SolverError
 from windint_plugin.problem.profile import Array
 from windint_plugin.problem.risk import covers, cvar
+
+ExtraFunctionality = Callable[..., Any]
 
 # Hours that are not coupled are cleared a few at a time, which bounds PyPSA's memory.
 _ASSET_HOURS_PER_SOLVE = 250_000
@@ -36,12 +41,19 @@ _SHOWN = {
 }
 
 
-def verify(record: Record, dispatch: pd.DataFrame, network: pypsa.Network) -> pd.DataFrame:
+def verify(
+    record: Record, dispatch: pd.DataFrame, network: pypsa.Network, extra_functionality: ExtraFunctionality | None
+) -> pd.DataFrame:
     at_once = bool(record["origin"]["investment_periods"])
+    options = {name: value for name, value in record["origin"]["optimize_options"].items() if name != EXTRA}
+    if extra_functionality is not None:
+        options[EXTRA] = extra_functionality
+    elif name := record["origin"]["optimize_options"].get(EXTRA):
+        raise InputError(f"The plan was made with the function '{name}'. Pass it again: verify(n, {EXTRA}={name}).")
     rows = []
     for period in [None] if at_once else range(1, len(record["periods"]) + 1):
         planned = planned_network(record, dispatch, network, period)
-        flows = _clear(planned)
+        flows = _clear(planned, options, is_whole=EXTRA in options or is_cleared_whole(record, network))
         for site in record["sites"]:
             cleared = planned.rows[site["name"]].assign(flow=flows.get(site["name"], 0.0))
             rows += [_compare(record, site, int(number), own) for number, own in cleared.groupby("period")]
@@ -63,16 +75,16 @@ def _is_quadratic(network: pypsa.Network) -> bool:
     return any(np.any(part["marginal_cost_quadratic"].to_numpy()) for t in tables for part in (t.static, t.dynamic))
 
 
-def _clear(planned: Planned) -> dict[str, Array]:
+def _clear(planned: Planned, options: dict[str, Any], *, is_whole: bool) -> dict[str, Array]:
     """Each built site's output, in each network scenario's snapshots in turn."""
     network = planned.network
     if not planned.generators:
         return {}
     names, size = list(planned.generators.values()), len(network.snapshots)
-    solve = _output
-    if not couples_hours(network):
+    has_integers = committable(network) and LINEARIZED not in options
+    solve = quadratic.generator_output if _is_quadratic(network) and not has_integers else _output
+    if not is_whole:
         _weigh_equally(network)
-        solve = quadratic.generator_output if _is_quadratic(network) else _output
         if not (network.has_investment_periods or network.has_scenarios):
             assets = sum(len(network.c[kind].static) for kind in (*DISPATCHED, "Line", "Transformer"))
             size = max(1, _ASSET_HOURS_PER_SOLVE // assets)
@@ -82,7 +94,7 @@ def _clear(planned: Planned) -> dict[str, Array]:
         if start:  # A model refers to itself, so without a collection those of all batches would pile up.
             del network.model
             gc.collect()
-        parts.append(solve(network, snapshots[start : start + size], names))
+        parts.append(solve(network, snapshots[start : start + size], names, options))
     return {
         site: np.hstack(own).ravel() for site, own in zip(planned.generators, zip(*parts, strict=True), strict=True)
     }
@@ -95,21 +107,19 @@ def _weigh_equally(network: pypsa.Network) -> None:
         network.investment_period_weightings["objective"] = 1.0
     if network.has_scenarios:
         network.scenario_weightings["weight"] = 1 / len(network.scenarios)
-    if network.has_risk_preference:
-        network._risk_preference = None  # PyPSA has no public way to unset it
+    edits.drop_risk_preference(network)
 
 
-def _output(network: pypsa.Network, snapshots: pd.Index, names: list[str]) -> list[Array]:
+def _output(network: pypsa.Network, snapshots: pd.Index, names: list[str], options: dict[str, Any]) -> list[Array]:
     """The output of each named generator in `n.optimize()`, by network scenario and snapshot."""
-    options = {"qp_iteration_limit": _QP_ITERATIONS} if _is_quadratic(network) else {}
+    limit = {"qp_iteration_limit": _QP_ITERATIONS} if _is_quadratic(network) else {}
     try:
-        edits.optimize(network, "clear the planned network", snapshots=snapshots, **options)
+        edits.optimize(network, "clear the planned network", snapshots=snapshots, **options, **limit)
     except SolverError as error:
-        if not options:
+        if not limit:
             raise
         raise SolverError(
-            f"{error} HiGHS solves quadratic costs only without commitment, and over few coupled snapshots. "
-            "Solve result.add_to(network) with another solver."
+            f"{error} HiGHS solves no quadratic costs with commitment. Solve result.add_to(network) with another solver."
         ) from error
     output = network.c["Generator"].dynamic["p"].loc[snapshots]
     if not network.has_scenarios:
@@ -138,7 +148,7 @@ def _notes(record: Record, network: pypsa.Network) -> list[str]:
     if record["rates"] is None:
         return ["Nothing is built, so there was nothing for PyPSA to clear."]
     notes = []
-    if couples_hours(network):
+    if record["market"] == "hourly" and couples_hours(network):
         notes.append("Storage, ramps, commitment and caps respond to the wind here; the drift is their effect.")
     if _is_quadratic(network):
         notes.append("PyPSA keeps quadratic costs whole. More offer_blocks bring the two closer.")

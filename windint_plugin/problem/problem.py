@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from windint_plugin.problem.errors import refuse
+from windint_plugin.problem.coupling import Coupling
+from windint_plugin.problem.errors import InputError, refuse
 from windint_plugin.problem.market import Market
 from windint_plugin.problem.profile import Array
 
@@ -100,7 +101,10 @@ class Project:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Model (1)-(2) as data. `origin` records how it was made from a network, for the way back."""
+    """Model (1)-(2) as data. `origin` records how it was made from a network, for the way back.
+
+    With a `coupling`, the follower is that network's whole LP, and not the periods' markets hour by hour.
+    """
 
     periods: tuple[Period, ...]
     sites: tuple[Project, ...]
@@ -109,6 +113,8 @@ class Problem:
     notes: tuple[str, ...] = ()
     set_aside: tuple[str, ...] = ()
     origin: dict[str, Any] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+    coupling: Coupling | None = None
 
     def __post_init__(self) -> None:
         faults = []
@@ -141,6 +147,14 @@ class Problem:
     def is_free(self) -> bool:
         """Whether every capacity and rate is left to be optimised."""
         return all(site.given_rates is None and site.given_capacity_mw is None for site in self.sites)
+
+    def in_hourly_market(self, asker: str) -> Problem:
+        """The problem for something that works in the hourly market only. The error names that `asker`."""
+        if self.coupling is None:
+            return self
+        if self.coupling.is_demanded or self.coupling.hourly is None:
+            raise InputError(f"{asker} works in the hourly market only, but the problem asks for the coupled one.")
+        return self.coupling.hourly()
 
     @property
     def clearings(self) -> int:

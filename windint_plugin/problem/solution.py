@@ -19,13 +19,22 @@ class Plan:
 NOTHING = Plan()
 
 
+@dataclass(frozen=True)
+class BestTry:
+    """Of the plans tried for a site, the one that came nearest to paying back, and its income over its payment."""
+
+    plan: Plan
+    cover: float
+
+
 @dataclass(frozen=True, eq=False)
 class Sale:
     """What one site sells in one period.
 
     By scenario: `flow_mw` is dispatched, `wanted_mw` would be over an unlimited line, and `price` is
     the nodal price at the connection bus. The offer can fall by `tie_margin` before the dispatch
-    changes. `value_of_wind` has rows of a price and the mean MW worth at least that.
+    changes. `value_of_wind` has rows of a price and the mean MW worth at least that. The coupled
+    market gives its exact `offer` by scenario, and counts all wind as wanted where the price is above that.
     """
 
     flow_mw: Array
@@ -33,6 +42,7 @@ class Sale:
     price: Array
     tie_margin: float
     value_of_wind: Array
+    offer: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +61,8 @@ class Solution:
     `bound` is a proved upper bound on the objective over all rates, if one is known. `tie_order`
     lists the sites in the order in which they win ties with each other; it is None where the
     operator shares out such ties. `cost_factors` are, when nothing is built, the largest multiple of
-    each line's cost at which it would be. `history` has both bounds per iteration.
+    each line's cost at which it would be. `history` has both bounds per iteration. In the coupled market,
+    `best_tries` are those of the sites without a line, and `stopped` says what cut the search short.
     """
 
     plans: tuple[Plan, ...]
@@ -62,6 +73,8 @@ class Solution:
     cost_factors: tuple[float, ...] | None = None
     history: tuple[tuple[float, float], ...] = ()
     notes: tuple[str, ...] = ()
+    best_tries: tuple[BestTry | None, ...] = ()
+    stopped: str | None = None
 
 
 def objective_value(problem: Problem, solution: Solution) -> float:

@@ -18,16 +18,18 @@ from windint_plugin.study.settled import Settled
 _CURVES_IN_MEMORY = 8
 
 
-def answer(values: Settled, notes: list[str], folder: RunFolder, cores: int | None) -> None:
-    """`cores` is this run's share in a sweep. Outside one it is None, and the run speaks for itself."""
+def answer(values: Settled, notes: list[str], folder: RunFolder, cores: int | None) -> bool:
+    """`cores` is this run's share in a sweep. Outside one it is None, and the run speaks for itself.
+
+    Returns whether Ctrl-C cut the search short.
+    """
     say = partial(print, flush=True) if cores is None else lambda _: None
     network, grid = network_and_grid(values)
     problem, method, cache = problem_of(values, grid), values["method"], values["cache"]
     store = _store(
         cache["path"] if cache["enabled"] else None, cache["max_mb"], folder.path.parent if cores else folder.path
     )
-    for key in list(store.memory)[:-_CURVES_IN_MEMORY]:
-        del store.memory[key]
+    store.forget(_CURVES_IN_MEMORY, models=len(problem.periods))
     result = solve(
         replace(problem, notes=(*notes, *problem.notes)),
         method=method["kind"],
@@ -49,11 +51,13 @@ def answer(values: Settled, notes: list[str], folder: RunFolder, cores: int | No
 
         save_figure(draw_overview(result.to_dict(), result.dispatch, 1), folder.path / FIGURE_FILE)
     say(f"Saved in {folder.path}")
-    if values["verify"]:
+    is_interrupted = result.to_dict()["stopped"] == "interrupt"
+    if values["verify"] and not is_interrupted:
         table = result.verify(network)
         write_csv(folder.path / VERIFICATION_FILE, table)
         write_json(folder.path / RESULT_FILE, {**result.to_dict(), "verification": table.to_dict("records")})
         say(f"\n{describe_verification(table)}\n")
+    return is_interrupted
 
 
 @lru_cache(1)

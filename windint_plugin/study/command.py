@@ -41,7 +41,7 @@ def main(arguments: Sequence[str]) -> int:
         try:
             step()
         except KeyboardInterrupt:
-            print("Interrupted. Finished runs are kept, and traced curves are in the cache.", file=sys.stderr)
+            print("Interrupted. Finished runs are kept, and what was solved is in the cache.", file=sys.stderr)
             code = 130
         except (Exception, Refusal) as error:
             sys.stdout.flush()

@@ -15,6 +15,7 @@ from typing import Any
 import yaml
 
 from windint_plugin import __version__
+from windint_plugin.outputs.migration import migrated
 from windint_plugin.outputs.writing import replacing, write_json
 from windint_plugin.problem.errors import InputError
 from windint_plugin.study.overrides import literal
@@ -72,7 +73,7 @@ class RunFolder:
     @property
     def record(self) -> dict[str, Any] | None:
         file = self.path / "result.json"
-        return read_json(file) if file.is_file() else None
+        return migrated(read_json(file)) if file.is_file() else None
 
     @property
     def logged(self) -> dict[str, str]:

@@ -56,14 +56,16 @@ def _in_sweep(values: settled.Settled, folder: RunFolder, home: Path, hydra: Any
     """A failure is recorded and not raised, so that the other runs go on."""
     sweep = sweeps.read(home / hydra.sweep.dir)
     place = {"sweep": sweep.started, "number": hydra.job.num, "varied": sweep.values_in(hydra.overrides.task)}
-    _attempt(values, folder, home, place, _cores_per_run(hydra.launcher))
+    _, is_interrupted = _attempt(values, folder, home, place, _cores_per_run(hydra.launcher))
     with suppress(TrackingError):  # the sweep's end tries again, and reports it
         if tracker := Tracker.of(values["tracking"], home):
             tracker.log_run(folder, tracker.parent_of(sweep))
+    if is_interrupted:
+        raise KeyboardInterrupt
 
 
 def _alone(values: settled.Settled, folder: RunFolder, home: Path) -> None:
-    cause = _attempt(values, folder, home, {}, None)
+    cause, is_interrupted = _attempt(values, folder, home, {}, None)
     try:
         if tracker := Tracker.of(values["tracking"], home):
             tracker.log_run(folder)
@@ -74,6 +76,8 @@ def _alone(values: settled.Settled, folder: RunFolder, home: Path) -> None:
         raise WindintError(cause)
     if tracker:
         print(tracker.how_to_open())
+    if is_interrupted:
+        raise KeyboardInterrupt
 
 
 def _cores_per_run(launcher: DictConfig) -> int:
@@ -85,20 +89,23 @@ def _cores_per_run(launcher: DictConfig) -> int:
 
 def _attempt(
     values: settled.Settled, folder: RunFolder, home: Path, place: dict[str, Any], cores: int | None
-) -> str | None:
-    """Run, write down how it went, and return the cause of a failure. `cores` is None outside a sweep."""
-    started, cause = time.time(), None
+) -> tuple[str | None, bool]:
+    """Run, and write down how it went. `cores` is None outside a sweep.
+
+    Returns the cause of a failure, and whether Ctrl-C left the run with its best plan so far.
+    """
+    started, cause, is_interrupted = time.time(), None, False
     try:
         folder.begin()
         settled.check(values)
         notes = settled.settle(values, home)
         from windint_plugin.study.answer import answer
 
-        answer(values, notes, folder, cores)
+        is_interrupted = answer(values, notes, folder, cores)
     except Exception as error:
         cause = secrets.masked(cause_of(error))
         if not isinstance(error, WindintError | MemoryError | OSError):
             (folder.path / ERROR_FILE).write_text(secrets.masked(traceback.format_exc()), "utf-8")
             cause += f" (the traceback is in {folder.path / ERROR_FILE})"
     folder.finish(values, {**place, "started": started, "ended": time.time(), "error": cause})
-    return cause
+    return cause, is_interrupted

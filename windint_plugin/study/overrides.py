@@ -15,6 +15,7 @@ _OVERRIDE = re.compile(r"(~|\+{0,2})([^=]+?)(?:=(.*))?", re.DOTALL)
 _QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 _SWEEP_FUNCTION = re.compile(r"(range|choice|sort|shuffle)\(.*\)")
 _NUMERIC_NAME = re.compile(r"\b(bus|column):\s*([0-9][\w.]*)(?=\s*[,}])")
+_OPEN_KEY = r"sites\.[^.]+|periods\.offer_scale\..+|network\.optimize_options\..+"
 _SECTIONS = {path.partition(".")[0] for path in KEYS}
 
 
@@ -31,7 +32,7 @@ def unquoted(value: str) -> str:
 
 
 def check_key(path: str) -> None:
-    if not (key_of(path) or path in _SECTIONS or re.fullmatch(r"sites\.[^.]+|periods\.offer_scale\..+", path)):
+    if not (key_of(path) or path in _SECTIONS or re.fullmatch(_OPEN_KEY, path)):
         raise InputError(unknown_key(path))
 
 
@@ -42,7 +43,7 @@ def prepared(override: str, *, sweeps: bool) -> str:
     if value is None:
         raise InputError(f"'{override}' would remove a key. Set it to null, or choose another option.")
     check_key(path)
-    if path.startswith("sites"):  # any name is a new key to Hydra
+    if path.startswith(("sites", "network.optimize_options")):  # any name is a new key to Hydra
         prefix = "++"
     return f"{prefix}{path}={prepared_value(path, value, sweeps=sweeps)}"
 

@@ -16,10 +16,12 @@ import pypsa
 from windint_plugin.inputs.assembly import assemble
 from windint_plugin.inputs.examples import example_network, example_scenarios
 from windint_plugin.inputs.network_files import read_network
-from windint_plugin.inputs.networks.grid import Grid, GridOptions, read_grid
+from windint_plugin.inputs.networks.grid import Grid, GridOptions
+from windint_plugin.inputs.networks.reading import read_grid
 from windint_plugin.inputs.question import Site, Terms
 from windint_plugin.inputs.tables import read_wind
 from windint_plugin.inputs.weibull import weibull_scenarios
+from windint_plugin.methods.choice import hourly_only
 from windint_plugin.problem.errors import InputError, suggestion
 from windint_plugin.problem.problem import Problem
 from windint_plugin.study.folders import sha256
@@ -29,7 +31,8 @@ from windint_plugin.study.settled import PRICED_BY, Settled, is_priced
 
 def network_and_grid(values: Settled) -> tuple[pypsa.Network, Grid]:
     _pin(values, "network")
-    return _network_and_grid(json.dumps(values["network"]))
+    asks_hourly = hourly_only(values["method"]["kind"], values["method"]["rates"])
+    return _network_and_grid(json.dumps(values["network"]), asks_hourly)
 
 
 def problem_of(values: Settled, grid: Grid) -> Problem:
@@ -63,13 +66,14 @@ def _pin(values: Settled, group: str) -> None:
         own["sha256"] = found
 
 
-@lru_cache(1)
-def _network_and_grid(settings: str) -> tuple[pypsa.Network, Grid]:
+@lru_cache(2)
+def _network_and_grid(settings: str, asks_hourly: str | None) -> tuple[pypsa.Network, Grid]:
     own = json.loads(settings)
     network = read_network(own["path"]) if own["kind"] == "file" else example_network(own["kind"])
     if own["line_mw"] is not None:
         _resize(network, own["line"], own["line_mw"])
-    return network, read_grid(network, GridOptions(**{item.name: own[item.name] for item in fields(GridOptions)}))
+    options = {item.name: own[item.name] for item in fields(GridOptions) if item.name in own}
+    return network, read_grid(network, GridOptions(**options), asks_hourly)
 
 
 def _resize(network: pypsa.Network, name: str, capacity_mw: float) -> None:

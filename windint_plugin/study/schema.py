@@ -47,7 +47,12 @@ class Network:
     path: str | None = text(None, "A PyPSA file or CSV folder, or a MATPOWER case", "file")
     sha256: str | None = text(None, "If set, the hash that the file must have", "file")
     value_of_lost_load: Any = by_period(None, "$/MWh at which load is shed; null forbids it", limits.POSITIVE)
-    storage: str = key("fixed", "Keep the solved dispatch of storage, or remove it", ("fixed", "drop"))
+    market: str = key("auto", "`auto` is `coupled` where the network couples its hours", ("auto", "coupled", "hourly"))
+    expansion: bool = key(False, "Let extendable components respond to the plan: the long-run market")
+    optimize_options: Any = key(None, "Options of `n.optimize()` that shape its model, as `{transmission_losses:true}`")
+    storage: str | None = key(
+        None, "Take the hourly market, and keep the solved dispatch of storage or remove it", ("fixed", "drop")
+    )
     solve_first: bool = key(False, "Let PyPSA size the extendable components of an unsolved network")
     offer_blocks: int = key(20, "Offer blocks per quadratic cost", limits.BLOCK_COUNT)
     angle_limits: bool | None = key(None, "Hold bus angles within ±π; null does so on the paper's networks")
@@ -181,7 +186,7 @@ class Tracking:
 
 @dataclass
 class Cache:
-    enabled: bool = key(True, "Keep value curves on disk")
+    enabled: bool = key(True, "Keep value curves and cleared plans on disk")
     path: str = text(".windint_cache", "Their folder")
     max_mb: float = key(2000.0, "Its size; the least recently used make room", limits.POSITIVE)
     clear: bool = key(False, "Empty it before the command runs")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -38,7 +38,7 @@ def sum_up(sweep: Sweep, tracking: Mapping[str, Any], home: Path) -> None:
     if any(records):
         also = [name for name in sweep.summary["also"] or () if name in table]
         print("\n".join([f"{sweep.name}:", *columns(_cells(table, sweep.varied, also)), ""]))
-        for note in _notes(sweep, table, filter(None, records)):
+        for note in _notes(sweep, table, list(filter(None, records))):
             print(f"Note: {note}")
         solved = table[table["status"] != "failed"]
         texts = [name for name in sweep.varied if (key := key_of(name)) is None or key.is_text]
@@ -78,7 +78,9 @@ def _table(
     has_sites = any(len(about["config"]["sites"]) > 1 for about in abouts)
     rows = []
     for record in records:
-        row: Record = {"status": record["status"], **metrics_of(record)} if record else {"status": "failed"}
+        row: Record = {"status": "failed"}
+        if record:
+            row = {"status": record["status"], **metrics_of(record), "market": record["market"]}
         if record and has_sites:
             row = {key: value for key, value in row.items() if not any(map(str.isdigit, key.replace("co2", "")))}
         for site in record["sites"] if record else ():
@@ -115,8 +117,10 @@ def _cells(table: pd.DataFrame, varied: Sequence[str], also: Sequence[str]) -> l
     return rows
 
 
-def _notes(sweep: Sweep, table: pd.DataFrame, records: Iterable[Record]) -> list[str]:
-    notes = list(dict.fromkeys(note for record in records for note in (*record["set_aside"], *record["notes"])))
+def _notes(sweep: Sweep, table: pd.DataFrame, records: Sequence[Record]) -> list[str]:
+    notes = list(
+        dict.fromkeys(note for key in ("warnings", "set_aside", "notes") for own in records for note in own[key])
+    )
     for name in sweep.summary["also"] or ():
         if name not in table:
             notes.insert(0, f"summary.also names '{name}', which no run has. {suggestion(name, table.columns)}")

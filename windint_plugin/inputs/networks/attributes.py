@@ -1,4 +1,4 @@
-"""The PyPSA attributes that are understood. Any other, away from its default, is refused."""
+"""The PyPSA attributes that are understood. Any other, away from its default, is left to PyPSA's model."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ import re
 import pandas as pd
 import pypsa
 
-from windint_plugin.inputs.networks.view import NOMINAL
+from windint_plugin.inputs.networks.view import NOMINAL, HourlyLimit
 from windint_plugin.problem.errors import some
 
 _LABELS = "name type carrier active bus control q_set"
@@ -15,7 +15,7 @@ _INVESTMENT = "capital_cost overnight_cost discount_rate fom_cost build_year lif
 _COMMITMENT = """committable start_up_cost shut_down_cost stand_by_cost min_up_time min_down_time
     up_time_before down_time_before ramp_limit_up ramp_limit_down ramp_limit_start_up ramp_limit_shut_down
     p_init"""
-# These act only together with `maintainable` or `delay`, which are refused.
+# These act only together with `maintainable` or `delay`, which the hourly market refuses.
 _DORMANT = "maintenance_duration maintenance_pu maintenance_events cyclic_delay"
 _DISPATCH = f"p_min_pu p_max_pu p_set marginal_cost marginal_cost_quadratic {_COMMITMENT} {_DORMANT}"
 _BRANCH = "x r g b s_max_pu num_parallel v_ang_min v_ang_max"
@@ -41,12 +41,12 @@ _STRUCTURE = re.compile(r"bus\d*|carrier|active|build_year|lifetime|committable|
 
 def unknown_attributes(network: pypsa.Network) -> list[str]:
     """A fault for each component or attribute in use that the market does not know."""
-    faults = []
+    faults: list[str] = []
     for table in network.components:
         if table.static.empty or table.name in _LEFT_TO_PYPSA:
             continue
         if table.name not in _UNDERSTOOD:
-            faults.append(f"{table.name} {some(table.static.index)}: this component is not modelled. Remove it.")
+            faults.append(_limit(table.name, table.static.index, "this component", "Remove it."))
             continue
         known = set(f"{_LABELS} {_INVESTMENT} {_UNDERSTOOD[table.name]}".split())
         nominal = NOMINAL.get(table.name)
@@ -57,17 +57,18 @@ def unknown_attributes(network: pypsa.Network) -> list[str]:
             if re.sub(r"\d+", "", attribute) not in known:
                 changed = _changed(active, table.dynamic.get(attribute), attribute, default)
                 if len(changed):
-                    faults.append(
-                        f"{table.name} {some(changed)}: {attribute} is not modelled. "
-                        f"Set it back to its default, {default}."
-                    )
+                    fault = _limit(table.name, changed, attribute, f"Set it back to its default, {default}.")
+                    # Maintenance takes integers even in PyPSA's linearised form, so no market has prices for it.
+                    faults.append(str(fault) if attribute == "maintainable" else fault)
         for attribute, curves in table.piecewise.items():
             names = curves.columns.get_level_values(0).unique().intersection(active.index)
             if attribute not in _PIECEWISE and len(names):
-                faults.append(
-                    f"{table.name} {some(names)}: a piecewise {attribute} is not modelled. Give it one value."
-                )
+                faults.append(_limit(table.name, names, f"a piecewise {attribute}", "Give it one value."))
     return faults
+
+
+def _limit(component: str, names: pd.Index, what: str, way_out: str) -> HourlyLimit:
+    return HourlyLimit(f"{component} {some(names)}: {what} is not modelled. {way_out}")
 
 
 def structure_by_scenario(network: pypsa.Network) -> list[str]:

@@ -13,7 +13,7 @@ import pypsa
 
 from windint_plugin.inputs.networks.view import NOMINAL, names_where
 from windint_plugin.inputs.quiet import quiet_pypsa
-from windint_plugin.problem.errors import SolverError
+from windint_plugin.problem.errors import InputError, SolverError
 
 SHEDDING = "load shedding"
 
@@ -26,8 +26,8 @@ EXPANSION_LIMITS = (
 )
 
 
-class InfeasibleError(SolverError):
-    """PyPSA finds no dispatch at all."""
+class NoOptimumError(SolverError):
+    """PyPSA's model is infeasible or unbounded."""
 
 
 def solved_capacities(network: pypsa.Network) -> dict[str, dict[str, float]]:
@@ -57,6 +57,11 @@ def fix_capacities(network: pypsa.Network, capacities: Capacities) -> None:
     limits = network.c["GlobalConstraint"].static
     if capacities and limits["type"].isin(EXPANSION_LIMITS).any():
         network.remove("GlobalConstraint", limits.index[limits["type"].isin(EXPANSION_LIMITS)].unique("name"))
+
+
+def drop_risk_preference(network: pypsa.Network) -> None:
+    if network.has_risk_preference:
+        network.set_risk_preference(alpha=network.risk_preference["alpha"], omega=0)
 
 
 def set_series(network: pypsa.Network, component: str, attribute: str, values: pd.DataFrame) -> None:
@@ -108,6 +113,24 @@ def add_shedding(network: pypsa.Network, value_of_lost_load: float | Sequence[fl
     return list(names.values())
 
 
+def create_model(network: pypsa.Network, options: Mapping[str, Any], snapshots: pd.Index | None = None) -> Any:
+    """The linopy model that `n.optimize(snapshots, **options)` would solve."""
+    options = dict(options)
+    extra_functionality = options.pop("extra_functionality", None)
+    try:
+        model = network.optimize.create_model(
+            snapshots, network.has_investment_periods, include_objective_constant=False, **options
+        )
+    except (ValueError, KeyError, TypeError, NotImplementedError) as error:
+        raise InputError(f"PyPSA cannot build the network's model: {error}") from error
+    if extra_functionality is not None:
+        try:
+            extra_functionality(network, network.snapshots if snapshots is None else snapshots)
+        except Exception as error:
+            raise InputError(f"Your extra_functionality failed with {type(error).__name__}: {error}") from error
+    return model
+
+
 @contextmanager
 def _no_banner() -> Iterator[None]:
     """HiGHS prints its banner to the process's standard output before it reads any option."""
@@ -136,5 +159,5 @@ def optimize(network: pypsa.Network, purpose: str, **options: Any) -> None:
         except (ValueError, KeyError, NotImplementedError) as error:
             raise SolverError(f"PyPSA could not {purpose}: {error}") from error
     if condition != "optimal":
-        failure = InfeasibleError if "infeasible" in condition else SolverError
+        failure = NoOptimumError if "infeasible" in condition or "unbounded" in condition else SolverError
         raise failure(f"PyPSA could not {purpose}: the solver's verdict is '{condition}'.")

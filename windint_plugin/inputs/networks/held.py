@@ -1,4 +1,4 @@
-"""What the market takes from a solved network: the price of its caps, and the dispatch of its storage."""
+"""What the hourly market takes from a solved network: the price of its caps, and the dispatch of its storage."""
 
 from __future__ import annotations
 
@@ -7,8 +7,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from windint_plugin.inputs.networks.coupling import CAPS, Uncoupled
-from windint_plugin.inputs.networks.offers import of_carrier, per_output
+from windint_plugin.inputs.networks.coupling import CAPS
+from windint_plugin.inputs.networks.offers import per_output
+from windint_plugin.inputs.networks.uncoupling import Uncoupled
 from windint_plugin.inputs.networks.view import View
 from windint_plugin.problem.market import Kind, Offers
 from windint_plugin.problem.profile import Profile
@@ -22,12 +23,9 @@ def cap_prices(view: View, energy_prices: pd.Series) -> Profile:
         years, discount = network.investment_period_weightings.loc[view.period, ["years", "objective"]]
     total = Profile.constant(energy_prices.reindex(generators.index, fill_value=0))
     limits = network.c["GlobalConstraint"].static
-    for name, cap in limits[limits["type"].isin(CAPS)].iterrows():
-        if not np.isfinite(cap["mu"]):
-            view.faults.append(f"GlobalConstraint '{name}' has no shadow price mu. Solve the network again.")
-        elif pd.isna(cap["investment_period"]) or cap["investment_period"] == view.period:
-            # PyPSA has stored mu with either sign over the years; the sense tells which way it acts.
-            price = {"<=": abs(cap["mu"]), ">=": -abs(cap["mu"])}.get(cap["sense"], -cap["mu"])
+    for _, cap in limits[limits["type"].isin(CAPS)].iterrows():
+        if pd.isna(cap["investment_period"]) or cap["investment_period"] == view.period:
+            price = -np.nan_to_num(cap["mu"])
             counted = (
                 per_output(view, "Generator", cap["carrier_attribute"])
                 if cap["type"] == "primary_energy"
@@ -39,26 +37,35 @@ def cap_prices(view: View, energy_prices: pd.Series) -> Profile:
 
 
 def storage_offers(view: View, component: str, uncoupled: Uncoupled) -> Offers:
-    """Storage held at its solved dispatch. A store that tallies emissions trades at its solved price."""
-    assets = view.assets(component)
-    buses, sign = view.bus_positions(component, "bus"), view.profile(component, "sign")
+    """Storage held at its solved dispatch. A store of fuel or emissions trades any amount at its solved price."""
+    is_stock = view.assets(component).index.isin(uncoupled.stocks) & (component == "Store")
+    offers, sign = idle_storage(view, component), view.profile(component, "sign")
     dispatch = view.profile(component, "p", may_lack=True)
-    view.require(component, dispatch, np.isnan, "its solved dispatch p is NaN", "Solve the network again.")
-    held = Profile.combine(np.multiply, dispatch, sign)
-    tallies = assets.index.isin(uncoupled.tallies) & (component == "Store")
-    price = Profile(np.zeros(len(assets)))
-    if tallies.any():
-        at_bus = view.profile("Bus", "marginal_price", may_lack=True).items(buses)
-        price = Profile.combine(np.where, tallies, at_bus, price)
-        view.require(component, price, np.isnan, "its bus has no marginal_price", "Solve the network again.")
-    slack = np.where(tallies, np.inf, uncoupled.slack_mw)
-    offers = Offers.at_buses(
-        [f"{component} {name}" for name in assets.index],
-        Kind.OTHER,
-        buses,
+    held = Profile.combine(lambda mw, sign, is_free: np.where(is_free, 0, mw * sign), dispatch, sign, is_stock)
+    view.require(component, held, np.isnan, "its solved dispatch p is NaN", "Solve the network again.")
+    price = offers.price
+    if is_stock.any():
+        at_bus = view.profile("Bus", "marginal_price", may_lack=True).items(offers.port_bus)
+        price = Profile.combine(np.where, is_stock, at_bus, price)
+    slack = np.where(is_stock, np.inf, uncoupled.slack_mw)
+    emissions = view.of_carrier(component, "co2_emissions")
+    return replace(
+        offers,
         min_mw=Profile.combine(np.subtract, held, slack),
         max_mw=Profile.combine(np.add, held, slack),
         price=price,
+        co2_t_per_mwh=Profile.combine(lambda tonnes, sign, on: tonnes * on / sign, emissions, sign, is_stock),
     )
-    emissions = of_carrier(view, component, "co2_emissions") * tallies
-    return replace(offers, co2_t_per_mwh=Profile.combine(np.divide, emissions, sign))
+
+
+def idle_storage(view: View, component: str) -> Offers:
+    names = view.assets(component).index
+    nothing = Profile(np.zeros(len(names)))
+    return Offers.at_buses(
+        [f"{component} {name}" for name in names],
+        Kind.OTHER,
+        view.bus_positions(component, "bus"),
+        min_mw=nothing,
+        max_mw=nothing,
+        price=nothing,
+    )

@@ -68,16 +68,10 @@ def read_offers(view: View, component: str, block_count: int, cap_price: Profile
     return offers, cap_price
 
 
-def of_carrier(view: View, component: str, attribute: str) -> Array:
-    """An attribute of each asset's carrier, or 0."""
-    carriers = view.network.c["Carrier"].static.reindex(columns=[attribute])[attribute]
-    return carriers.reindex(view.assets(component)["carrier"]).fillna(0).to_numpy(float)
-
-
 def per_output(view: View, component: str, attribute: str) -> Profile:
     """An attribute of a generator's fuel per unit of its output. PyPSA counts none for other components."""
-    fuel = of_carrier(view, component, attribute)
-    if component != "Generator" or not fuel.any():
+    fuel = view.of_carrier(component, attribute)
+    if component != "Generator" or not fuel.ever(lambda value: value != 0).any():
         return Profile(np.zeros(len(fuel)))
     efficiency = view.profile(component, "efficiency", may_lack=True)
     result = Profile.combine(lambda f, e: np.where(f == 0, 0, f / e), fuel, efficiency)

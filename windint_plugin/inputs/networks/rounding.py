@@ -18,7 +18,9 @@ _NEGLIGIBLE, _ROUNDING = 1e-12, 1e-5
 _WORTH_A_NOTE = 1e-9
 
 
-def allow_for_rounding(network: pypsa.Network, solved: pypsa.Network) -> tuple[float, list[str]]:
+def allow_for_rounding(
+    network: pypsa.Network, solved: pypsa.Network, *, is_fresh: bool = False
+) -> tuple[float, list[str]]:
     """Raise the network's solved capacities by the slack in MW that `solved` needs. Return it, and notes."""
     worst = total = moved = peak = 0.0
     for view in views_of(solved):
@@ -28,7 +30,7 @@ def allow_for_rounding(network: pypsa.Network, solved: pypsa.Network) -> tuple[f
         errors = Profile.combine(lambda mw: np.fmax(mw, 0), Profile.join([_imbalance(view), *_excess(view)]))
         worst, total = max(worst, _largest(errors)), max(total, _row_sums(errors).max())
     peak, notes = peak or 1.0, []
-    if max(worst, moved) > _ROUNDING * peak:
+    if max(worst, moved) > _ROUNDING * peak and not is_fresh:
         notes.append(
             f"The network's solution misses its loads or limits by up to {max(worst, moved):.3g} MW: it was "
             "changed after the solve, or solved in part. The solution is used as it is; solve it again."

@@ -27,6 +27,12 @@ DISPATCHED = ("Generator", "Link", "Process")
 STORAGE = ("StorageUnit", "Store")
 
 
+class HourlyLimit(str):
+    """A fault that is none in the coupled market, where PyPSA's own model takes what our equations cannot."""
+
+    __slots__ = ()
+
+
 def copy_of(network: pypsa.Network) -> pypsa.Network:
     """A copy without the optimisation model, since PyPSA refuses to copy a network that holds a solver."""
     model = getattr(network, "_model", None)
@@ -110,6 +116,14 @@ class View:
             self.require(component, profile, np.isnan, f"{attribute} is NaN", "Give it a value.")
         return profile
 
+    def of_carrier(self, component: str, attribute: str) -> Profile:
+        """An attribute of each asset's carrier, or 0. It may differ between scenarios."""
+        carriers = self.assets(component)["carrier"]
+        tables = [network.c["Carrier"].static.reindex(columns=[attribute]) for network in self.scenarios.values()]
+        values = np.array([table[attribute].reindex(carriers).fillna(0) for table in tables], float)
+        columns = np.flatnonzero((values != values[0]).any(axis=0))
+        return Profile.varying(values[0], columns, np.repeat(values[:, columns], len(self.rows), axis=0))
+
     def require(
         self, component: str, profile: Profile, is_bad: Callable[[Array], Array], cause: str, way_out: str
     ) -> None:
@@ -122,6 +136,12 @@ class View:
 
     def forbid(self, component: str, bad: Array, cause: str, way_out: str) -> None:
         self.require(component, Profile.constant(bad), lambda values: values > 0, cause, way_out)
+
+    def leave_to_pypsa(self, component: str, bad: Array, cause: str, way_out: str) -> None:
+        """As `forbid`, for what only the hourly market cannot take."""
+        if bad.any():
+            self.forbid(component, bad, cause, way_out)
+            self.faults[-1] = HourlyLimit(self.faults[-1])
 
     def capacity(self, component: str) -> Profile:
         """The nominal capacity, which for an extendable asset is the solved one."""

@@ -22,12 +22,13 @@ def wind_ceiling(problem: Problem, alone_mw: Sequence[float]) -> float:
     markets = {id(period.market): period.market for period in problem.periods}.values()
     helped = np.any([_may_be_helped(market, buses) for market in markets], axis=0)
     return sum(
-        _carried_mw(problem, site) if is_helped else own
+        carried_mw(problem, site) if is_helped else own
         for site, own, is_helped in zip(problem.sites, alone_mw, helped, strict=True)
     )
 
 
-def _carried_mw(problem: Problem, site: Project) -> float:
+def carried_mw(problem: Problem, site: Project) -> float:
+    """The mean wind that fits the site's largest line."""
     largest = max((cost.high_mw for cost in site.choices()), default=0.0)
     pairs = zip(problem.periods, site.resources, strict=True)
     return float(np.mean([p.probability @ np.minimum(r.wind_mw, r.line_share * largest) for p, r in pairs]))

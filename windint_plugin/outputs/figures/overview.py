@@ -29,7 +29,7 @@ def draw_overview(record: Record, dispatch: pd.DataFrame, period: int, new_figur
         when = f", period {period} of {count}" if count > 1 else ""
         part.suptitle(plain(f"'{site['name']}' at bus '{site['bus']}'{when}: {plan}"), fontweight="bold")
         value, duration, income = part.subplots(1, 3)
-        _value(value, own)
+        _value(value, own, is_coupled=record["market"] == "coupled")
         _duration(duration, rows, site["capacity_mw"])
         _income(income, rows, own, record["periods"][period - 1])
         for axes in (value, duration, income):
@@ -38,15 +38,19 @@ def draw_overview(record: Record, dispatch: pd.DataFrame, period: int, new_figur
     return figure
 
 
-def _value(axes: Axes, own: Record) -> None:
+def _value(axes: Axes, own: Record, *, is_coupled: bool) -> None:
     rate, mw = np.array(own["value_of_wind"]).T
     # A few hours of scarcity would squeeze all other prices onto the axis.
     top = 1.3 * max(rate[mw >= 0.02 * mw[-1]].max(), own["rate"] or 0)
-    axes.step([0, *mw], [rate[0], *rate], where="pre", color=COLOURS[0], label="Highest rate that sells it")
+    label, wind = "Highest rate that sells it", "Expected wind over an unlimited line (MW)"
+    if is_coupled:
+        label = "Nodal price plus credit"
+        wind = "Expected wind that is available (MW)" if own["rate"] is None else "Expected wind that is sold (MW)"
+    axes.step([0, *mw], [rate[0], *rate], where="pre", color=COLOURS[0], label=label)
     if own["rate"] is not None:
         axes.axhline(own["rate"], color=COLOURS[1], linestyle="--", label="Use rate")
     axes.set(xlim=(0, None), ylim=(0, top or 1))
-    finish(axes, "Value of wind at the bus", "Expected wind over an unlimited line (MW)", "Value ($/MWh)")
+    finish(axes, "Value of wind at the bus", wind, "Value ($/MWh)")
 
 
 def _falling(values: pd.Series, probability: pd.Series) -> tuple[Array, Array]:

@@ -1,0 +1,1 @@
+"""What the market does with an offer."""

@@ -1,0 +1,30 @@
+"""What the search asks of a model of the coupled market."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+from windint_plugin.problem.profile import Array
+
+IsLate = Callable[[], bool]
+
+
+class OutOfTimeError(Exception):
+    """A solve was given up at the time limit."""
+
+
+class Dispatch(NamedTuple):
+    """`flow_mw` and the nodal `price` are sites by states. `meters` is states by `METERS`, per hour."""
+
+    flow_mw: Array
+    price: Array
+    meters: Array
+
+
+class MarketModel(Protocol):
+    """The market in its states, which are the snapshots of each of the network's scenarios in turn."""
+
+    def clear(self, upper_mw: Array, offer: Array, is_late: IsLate) -> Dispatch:
+        """The least-cost dispatch when the sites offer so many MW at these prices. Both are sites by states."""
+        ...

@@ -1,0 +1,86 @@
+"""The model of a coupled market: built when a plan first needs a solve, and kept warm for the next question."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import pandas as pd
+import pypsa
+
+from windint_plugin.clearing.cache import Cache
+from windint_plugin.clearing.coupled.interface import MarketModel
+from windint_plugin.clearing.coupled.pypsa_model import PypsaModel
+from windint_plugin.inputs.networks.optimize_options import EXTRA
+from windint_plugin.inputs.networks.remote_site import RemoteSite
+from windint_plugin.inputs.networks.variants import Variant
+from windint_plugin.problem.coupling import Coupling
+from windint_plugin.problem.market import digest
+from windint_plugin.problem.problem import Problem
+from windint_plugin.problem.profile import Array
+
+_digests: WeakKeyDictionary[Coupling, str] = WeakKeyDictionary()
+
+
+class ModelSource:
+    """`scenarios` are the model's states, as positions among the scenarios of the `periods` in turn."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        periods: Sequence[int],
+        scenarios: Array,
+        variant: Variant,
+        outcome_weights: Array | None,
+        store: Cache,
+    ) -> None:
+        assert problem.coupling is not None
+        self._coupling, self._variant, self._outcome_weights = problem.coupling, variant, outcome_weights
+        self._store, self._sites = store, []
+        for site in problem.sites:
+            wind = np.concatenate([site.resources[y].wind_mw for y in periods])[scenarios]
+            ones = np.ones(len(wind))
+            # This line has no limit, since a plan's line limits the generator's column instead.
+            self._sites.append(RemoteSite(site.name, site.bus, np.inf, wind, ones, ones))
+
+    @cached_property
+    def key(self) -> str:
+        """A hash of all that the model depends on. What a user's function does, only the built model can tell."""
+        coupling = self._coupling
+        if EXTRA in coupling.optimize_options:
+            self.model = model = PypsaModel(coupling, self._variant, self._sites, self._outcome_weights)
+            return model.digest
+        shape = (sorted(coupling.optimize_options.items()), coupling.expands, coupling.offer_blocks)
+        sites = [site.bus for site in self._sites]
+        return digest(_network_digest(coupling), shape, *self._variant, self._outcome_weights, sites)
+
+    @cached_property
+    def model(self) -> MarketModel:
+        models = self._store.models
+        model = models.pop(self.key, None)
+        models[self.key] = model or PypsaModel(self._coupling, self._variant, self._sites, self._outcome_weights)
+        return models[self.key]
+
+
+def _network_digest(coupling: Coupling) -> str:
+    if coupling not in _digests:
+        network = coupling.network
+        frames = [network.snapshot_weightings, network.investment_period_weightings, network.scenario_weightings]
+        names = []
+        for table in network.components:
+            if table.name not in ("SubNetwork", "Shape"):
+                parts = {"": table.static, **table.dynamic, **{f"curve {k}": v for k, v in table.piecewise.items()}}
+                parts = {name: frame for name, frame in parts.items() if not frame.empty}
+                frames += parts.values()
+                names += [(table.name, *parts)]
+        hashes = [part for frame in frames for part in _frame_hash(frame)]
+        _digests[coupling] = digest(pypsa.__version__, network.risk_preference, names, *hashes)
+    return _digests[coupling]
+
+
+def _frame_hash(frame: pd.DataFrame) -> tuple[object, Array]:
+    if not (frame.dtypes == np.float64).all():
+        frame = frame.astype(str)
+    return list(frame.columns), pd.util.hash_pandas_object(frame).to_numpy() if frame.size else np.zeros(0)

@@ -1,0 +1,54 @@
+"""The exact prices at which a site offers, chosen so that no solver has a tie to break.
+
+The wind that a market takes drops at certain prices, its cliffs. They are made of the network's own
+costs, and so tend to be round numbers. Offers lie on a fine grid that misses round numbers.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.stats import rankdata
+
+from windint_plugin.problem.problem import Resource
+from windint_plugin.problem.profile import Array
+
+# The grid's step is the power of ten below this share of the offer: 0.001 for an offer of 10 to 99.
+_STEP = 1e-4
+# An offer near zero takes the step of this share of the market's mean price.
+_SMALLEST = 0.2
+# In steps: where the grid's points lie past a round number, and how far the hours' offers spread below them.
+_PAST_ROUND, _SPREAD = 0.382, 0.2
+
+
+class OfferGrid:
+    def __init__(self, mean_price: float) -> None:
+        self._smallest = _SMALLEST * (mean_price or 1.0)
+
+    def step(self, offer: ArrayLike) -> Array:
+        return 10 ** np.floor(np.log10(_STEP * np.maximum(np.abs(offer), self._smallest)) + 1e-9)
+
+    def below(self, offer: ArrayLike) -> Array:
+        """The highest point that is clearly below an offer, such as a cliff."""
+        step = self.step(offer)
+        return (np.floor(np.divide(offer, step) - _PAST_ROUND - 0.05) + _PAST_ROUND) * step
+
+    def above(self, offer: ArrayLike) -> Array:
+        """The lowest point that is not below an offer."""
+        step = self.step(offer)
+        return (np.ceil(np.divide(offer, step) - _PAST_ROUND - 1e-6) + _PAST_ROUND) * step
+
+    def winning(self, offer: float) -> float:
+        """For a rate that is given: the offer itself if it is on the grid, else one just low enough to win a tie."""
+        step = float(self.step(offer))
+        is_on_grid = abs(float(self.above(offer)) - offer) < 1e-5 * step
+        return float(self.above(offer)) if is_on_grid else offer - 0.1 * step
+
+    def by_scenario(self, offer: float, resource: Resource) -> Array:
+        """The offer in each scenario, for `offer` in the first. The others differ by their credit, and by a trifle.
+
+        Storage and caps can shift wind between hours at no cost, which leaves each hour's flow open. The
+        trifle settles it, and on the safe side for a risk over hours: the windiest hours sell first.
+        """
+        windiness = rankdata(resource.wind_mw, "ordinal") / len(resource.wind_mw)
+        return offer - (resource.credit - resource.credit[0]) - _SPREAD * self.step(offer) * windiness

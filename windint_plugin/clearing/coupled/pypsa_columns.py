@@ -1,0 +1,140 @@
+"""What the columns of PyPSA's LP stand for, and the totals that are read off them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pypsa
+from scipy import sparse
+
+from windint_plugin.inputs.networks.linear_program import positions
+from windint_plugin.problem.market import METERS
+from windint_plugin.problem.profile import Array
+
+
+class Columns:
+    """`state` has each column's state, or -1 for one that holds through all snapshots, such as a capacity."""
+
+    def __init__(self, network: pypsa.Network, model: Any, labels: Array) -> None:
+        self.network, self.model, self._labels = network, model, labels
+        self.state_count = len(network.snapshots) * max(len(network.scenarios), 1)
+        self.state = np.full(len(labels), -1)
+        for name, variable in model.variables.items():
+            if "snapshot" in variable.dims and ("scenario" in variable.dims or not network.has_scenarios):
+                own = self.of(name)
+                if len(own) == self.state_count:  # extra_functionality may have added one on a few snapshots
+                    self.state[own[own >= 0]] = np.nonzero(own >= 0)[0]
+
+    def of(self, variable: str, names: Sequence[str] | pd.Index | None = None) -> Array:
+        """A variable's columns as states by assets, with -1 where an asset does not exist."""
+        labels = self.model[variable].labels
+        labels = labels if names is None else labels.sel(name=list(names))
+        leading = [name for name in ("scenario", "snapshot") if name in labels.dims]
+        table = labels.transpose(*leading, ...).to_numpy()
+        return positions(self._labels, table.reshape(int(np.prod(table.shape[: len(leading)])), -1))
+
+    def names(self, variable: str) -> pd.Index:
+        return self.model[variable].labels.indexes["name"] if variable in self.model.variables else pd.Index([])
+
+    def everywhere(self, prefix: str) -> Array:
+        """All columns of the variables whose name begins so."""
+        own = [self.of(name).ravel() for name in self.model.variables if name.startswith(prefix)]
+        return np.concatenate([np.zeros(0, int), *(part[part >= 0] for part in own)])
+
+    def values(self, component: str, attribute: str, names: pd.Index) -> Array:
+        """An attribute of some assets, as states by assets."""
+        network, table = self.network, self.network.c[component]
+        if attribute in table.dynamic:
+            frame = network.get_switchable_as_dense(component, attribute)
+        else:
+            frame = table.static[attribute].to_frame().T
+        parts = [frame[scenario] for scenario in network.scenarios] if network.has_scenarios else [frame]
+        return np.vstack([np.broadcast_to(part[names], (len(network.snapshots), len(names))) for part in parts])
+
+    def emissions(self, component: str, names: pd.Index) -> Array:
+        """The `co2_emissions` of some assets' carriers, as states by assets."""
+        network = self.network
+        factors, carriers = network.c["Carrier"].static["co2_emissions"], network.c[component].static["carrier"]
+        pairs = [(factors[s], carriers[s]) for s in network.scenarios if len(factors)] or [(factors, carriers)]
+        if factors.empty:
+            return np.zeros((self.state_count, len(names)))
+        table = np.array([own.reindex(of[names]).fillna(0) for own, of in pairs], float)
+        return np.repeat(table, len(network.snapshots), axis=0)
+
+
+class Meters:
+    """The `METERS` of each state, from the values of the columns.
+
+    `cost` may run past PyPSA's own columns; `source` names the column to which each further one belongs.
+    """
+
+    def __init__(
+        self,
+        columns: Columns,
+        cost: Array,
+        source: Array,
+        sites: Sequence[str],
+        shedding: Sequence[str],
+        *,
+        counts_investment: bool,
+    ) -> None:
+        state, count = np.append(columns.state, columns.state[source]), columns.state_count
+        weight, self._stage = _state_weights(columns.network)
+        cost = cost.copy()
+        cost[columns.of("Generator-p", sites)] = 0
+        # Each column counts towards the meters of its own state, at these factors.
+        factors = np.zeros((len(METERS), len(cost)))
+        np.divide(cost, weight[state], out=factors[0], where=(state >= 0) & (weight[state] > 0))
+        others = columns.names("Generator-p").difference([*sites, *shedding])
+        stores = columns.names("Store-p")
+        stores = stores[~columns.values("Store", "e_cyclic", stores)[0].astype(bool)] if len(stores) else stores
+
+        def put(meter: str, variable: str, names: pd.Index, values: Array | float) -> None:
+            own = columns.of(variable, names)
+            factors[METERS.index(meter), own[own >= 0]] = np.broadcast_to(values, own.shape)[own >= 0]
+
+        if len(others):
+            put("generation_mw", "Generator-p", others, columns.values("Generator", "sign", others))
+            fuel, efficiency = columns.emissions("Generator", others), columns.values("Generator", "efficiency", others)
+            put("co2_t", "Generator-p", others, np.divide(fuel, efficiency, out=0 * fuel, where=fuel != 0))
+        if shedding:
+            put("shed_mw", "Generator-p", pd.Index(shedding), 1.0)
+        if len(stores):
+            put("co2_t", "Store-p", stores, columns.emissions("Store", stores))
+        meter, column = np.nonzero(factors * (state >= 0))
+        entries = (factors[meter, column], (state[column] * len(METERS) + meter, column))
+        self._matrix = sparse.csr_array(entries, (count * len(METERS), len(cost)))
+        self._lasting = np.flatnonzero((state < 0) & (cost != 0) & counts_investment)
+        exists = _stages_of(columns, self._lasting, self._stage.max() + 1)
+        self._per_hour = exists * cost[self._lasting] / np.maximum(np.bincount(self._stage, weight) @ exists, 1e-300)
+
+    def read(self, values: Array) -> Array:
+        """An investment counts evenly in all hours of the periods in which its asset exists."""
+        meters = (self._matrix @ values).reshape(-1, len(METERS))
+        meters[:, METERS.index("system_cost")] += (self._per_hour @ values[self._lasting])[self._stage]
+        return meters
+
+
+def _state_weights(network: pypsa.Network) -> tuple[Array, Array]:
+    """Each state's weight in PyPSA's objective, and the number of its investment period."""
+    weight, stage = network.snapshot_weightings["objective"].to_numpy(float), np.zeros(len(network.snapshots), int)
+    if network.has_investment_periods:
+        stage = network.investment_periods.get_indexer(network.snapshots.get_level_values(0))
+        weight = weight * network.investment_period_weightings["objective"].to_numpy(float)[stage]
+    chances = network.scenario_weightings["weight"].to_numpy(float) if network.has_scenarios else np.ones(1)
+    return np.outer(chances, weight).ravel(), np.tile(stage, len(chances))
+
+
+def _stages_of(columns: Columns, lasting: Array, count: int) -> Array:
+    """As investment periods by `lasting` columns: 1 where the column's asset exists."""
+    network, exists = columns.network, np.ones((count, len(columns.state)))
+    for name in columns.model.variables if network.has_investment_periods else ():
+        component, _, attribute = name.partition("-")
+        if attribute in ("p_nom", "e_nom", "s_nom"):
+            for stage, period in enumerate(network.investment_periods):
+                active = network.c[component].get_active_assets(period).groupby(level="name").any()
+                exists[stage, columns.of(name)[0]] = active[columns.names(name)]
+    return exists[:, lasting]

@@ -1,0 +1,45 @@
+"""The two cases in which a plan of the coupled market is proved best."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from windint_plugin.methods.coupled.trials import EQUAL, CoupledMarket, Trial
+from windint_plugin.methods.search.ceiling import carried_mw
+from windint_plugin.methods.search.flows import Flows
+from windint_plugin.methods.sellers import spans_of
+
+# The bound on the income is raised by this share, for the solver's tolerances and the spread of the offers.
+_ROOM = 1e-3
+
+
+def is_proved(market: CoupledMarket, best: Trial) -> bool:
+    problem = market.problem
+    if problem.objective == "wind":
+        ceiling = sum(carried_mw(problem, site) for site in problem.sites)
+        if best.value >= ceiling * (1 - EQUAL):
+            return True
+    return len(problem.sites) == 1 and not best.bid.capacity_mw.any() and _nothing_can_pay(market)
+
+
+def _nothing_can_pay(market: CoupledMarket) -> bool:
+    """Whether every line falls short even if it sold all its wind at the prices of the market without it.
+
+    No line earns more. The market takes flows x at an offer only if they save it at least their cost. Its
+    cost is convex in x, so they save at most x times the prices at x = 0. This holds for the sum over an
+    LP's snapshots at PyPSA's weights, so it needs probabilities in proportion to them.
+    """
+    problem, site = market.problem, market.problem.sites[0]
+    assert problem.coupling is not None
+    if problem.coupling.expands and problem.coupling.network.has_risk_preference:
+        return False
+    fails = []
+    for y, (period, resource) in enumerate(zip(problem.periods, site.resources, strict=True)):
+        horizon, part = market.horizon_of(y)
+        price = np.nan_to_num(horizon.without_sites.price[0, part])
+        worth = np.maximum(price + resource.credit + horizon.grid.step(price), 0)
+        incomes = Flows(resource.wind_mw * worth, resource.line_share * worth, period.probability, 0.0)
+        spans = spans_of(problem, site)
+        could_pay = any(incomes.largest_paying(1 + _ROOM, s.dues[y], s.low, s.high) is not None for s in spans)
+        fails.append(horizon.weighs_by_probability and not could_pay)
+    return any(all(fails[y] for y in horizon.periods) for horizon in market.horizons)

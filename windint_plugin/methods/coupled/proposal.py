@@ -1,0 +1,109 @@
+"""The plan that is best by the estimates, and so the next one to clear."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from windint_plugin.methods.coupled.response import Response
+from windint_plugin.methods.coupled.trials import EQUAL
+from windint_plugin.methods.search.wind import Span
+from windint_plugin.methods.sellers import spans_of
+from windint_plugin.problem.problem import Problem, Project
+from windint_plugin.problem.profile import Array
+
+# Below this share of the useful capacity, a line's flows drown in the solver's tolerances.
+_SMALLEST_LINE = 1e-4
+# The grid of lines has so many even steps. Its best cells are then divided, again and again.
+_STEPS, _CELLS, _DIVISIONS, _ROUNDS = 48, 4, 12, 4
+
+
+class Proposal(NamedTuple):
+    """A line, each period's candidate offer by its position, and the objective that is estimated for them."""
+
+    value: float
+    capacity_mw: float
+    candidates: tuple[int, ...]
+
+
+class Lines:
+    """The lines that a site can build, and what the wind owes per hour for each."""
+
+    def __init__(self, problem: Problem, site: Project) -> None:
+        smallest = _SMALLEST_LINE * site.useful_capacity_mw
+        self.spans: list[Span] = [
+            span._replace(low=min(max(span.low, smallest), span.high)) for span in spans_of(problem, site)
+        ]
+        self._low, self._high = np.array([span[:2] for span in self.spans]).reshape(-1, 2).T
+        self._dues = np.array([span.dues for span in self.spans])
+
+    @property
+    def grid(self) -> Array:
+        """Rising sizes over the whole range, not all of which can be built. Small ones lie closer."""
+        least, most = self._low[0], self._high[-1]
+        return np.unique(
+            [*np.linspace(least, most, _STEPS + 1), *np.geomspace(least, most, 16), *self._low, *self._high]
+        )
+
+    def span_of(self, sizes: Array) -> Array:
+        """-1 for a size that cannot be built."""
+        span = self._high.searchsorted(sizes).clip(max=len(self._high) - 1)
+        return np.where((sizes >= self._low[span]) & (sizes <= self._high[span]), span, -1)
+
+    def at_most(self, size: float) -> float:
+        """The largest line that is no larger, or 0."""
+        return float(np.minimum(self._high, size)[self._low <= size].max(initial=0))
+
+    def at_least(self, size: float) -> float:
+        """The smallest line that is no smaller, or else the largest."""
+        return float(np.maximum(self._low, size)[self._high >= size].min(initial=self._high[-1]))
+
+    def dues(self, sizes: Array) -> Array:
+        """Periods by sizes."""
+        fixed, per_mw = self._dues[self.span_of(sizes)].transpose(2, 1, 0)
+        return fixed + per_mw * sizes
+
+
+def propose(
+    responses: Sequence[Response], lines: Lines, hours: Sequence[float], goal: str, optimism: float, cover: float
+) -> Proposal | None:
+    """The best plan whose estimated income is `cover` times its payment.
+
+    The `goal` is the problem's objective, or 'cover' for the plan that comes nearest to paying back.
+    """
+    corners = [sales.nearest.corners.max() for response in responses for sales in response.sales]
+    sizes = np.union1d(lines.grid, [lines.at_least(size) for size in set(corners)])
+    sizes, best = sizes[lines.span_of(sizes) >= 0], None
+    is_cell = lines.span_of((sizes[1:] + sizes[:-1]) / 2) >= 0
+    for _ in range(1 + _ROUNDS):
+        values, bounds, choices = [], [], []
+        for response, due, length in zip(responses, lines.dues(sizes), hours, strict=True):
+            wind, safe = response.estimate(sizes, optimism)
+            income = response.rates[:, None] * safe
+            if goal == "cover":
+                worth = np.divide(income, due, out=np.full(income.shape, 1e9), where=due > 0)
+            else:
+                worth = wind if goal == "wind" else length * (response.rates[:, None] * wind - due)
+            pays = (income >= cover * due) | (goal == "cover")
+            paid = np.where(pays, worth, -np.inf)
+            values.append(paid.max(axis=0))
+            choices.append((paid >= values[-1] - EQUAL * np.abs(values[-1])).argmax(axis=0))
+            # A rate that pays back at one end of a cell may do so up to its other end.
+            either = np.where(pays[:, 1:] | pays[:, :-1], np.maximum(worth[:, 1:], worth[:, :-1]), -np.inf)
+            bounds.append(either.max(axis=0))
+        value, bound = (np.min(own, axis=0) if goal == "cover" else np.mean(own, axis=0) for own in (values, bounds))
+        if not np.isfinite(value.max()):
+            return best
+        at = int((value >= value.max() - EQUAL * abs(value.max())).argmax())
+        if best is None or value[at] > best.value + EQUAL * abs(best.value):
+            best = Proposal(float(value[at]), float(sizes[at]), tuple(int(own[at]) for own in choices))
+        bound = np.where(is_cell, bound, -np.inf)
+        cells = np.sort(np.argsort(-bound, kind="stable")[:_CELLS])
+        cells = cells[bound[cells] > best.value + EQUAL * abs(best.value)]
+        if not cells.size:
+            break
+        sizes = np.linspace(sizes[cells], sizes[cells + 1], _DIVISIONS + 1, axis=1).ravel()
+        is_cell = np.arange(1, len(sizes)) % (_DIVISIONS + 1) != 0
+    return best

@@ -1,0 +1,156 @@
+"""What a site would sell in one period at any offer and line, estimated from the plans that were cleared.
+
+Between two offers that were cleared, some hours' flows drop. The prices in both dispatches bracket the
+offer at which each does. The expected estimate spreads a drop over its bracket; the hoped one puts it last.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from windint_plugin.methods.coupled.sales import Observation, SalesAtOffer
+from windint_plugin.methods.coupled.trials import CoupledMarket
+from windint_plugin.problem.profile import Array
+
+# Between two cleared offers, so many candidates are evenly spaced, and so many lie at likely cliffs.
+_EVEN, _CLIFFS = 6, 12
+
+
+class Candidates(NamedTuple):
+    """Rising offers. Each lies at or past the cleared offer `below`, with shares of the drop to the next behind it.
+
+    `dropped` has a row for the expected share and one for the hoped share.
+    """
+
+    offer: Array
+    below: Array
+    dropped: Array
+
+
+class Response:
+    def __init__(self, market: CoupledMarket, site: int, period: int, sizes: Array) -> None:
+        self._site, self._sizes = site, sizes
+        self._horizon, self._part = market.horizon_of(period)
+        self._column = self._horizon.periods.index(period)
+        self.grid, self._credit = self._horizon.grid, market.credit[site, period]
+        project = market.problem.sites[site]
+        resource = project.resources[period]
+        self._given = None if project.given_rates is None else project.given_rates[period]
+        self._free_offer = float(self.grid.below(-self._credit))
+        if self._given is not None:
+            self._free_offer = self.grid.winning(self._given - self._credit)
+        nothing = np.zeros(len(resource.wind_mw))
+        self._template = Observation(market.problem.periods[period], resource, 0.0, 0.0, nothing, nothing)
+        self._base_worth = self._worth(self._horizon.without_sites.price)
+        self._seen: dict[float, dict[float, Observation]] = defaultdict(dict)
+        self._read: set[str] = set()
+        self._sales: dict[float, SalesAtOffer] = {}
+        self._brackets: dict[tuple[Observation, Observation], tuple[Array, Array]] = {}
+        # At first it is only known that no more than all wind is sold, and none above the highest price.
+        all_wind = self._smallest(self._free_offer, np.full(len(nothing), np.inf))
+        self._first = SalesAtOffer([], all_wind, sizes)
+        self._first.nearest = replace(all_wind, capacity_mw=np.inf, flow_mw=resource.wind_mw, worth=nothing - np.inf)
+        self._last = self._nothing_sold(float(self._base_worth.max()))
+        self.update()
+
+    def _worth(self, price: Array) -> Array:
+        credit = self._template.resource.credit
+        return np.nan_to_num(price[self._site, self._part]) + credit - credit[0]
+
+    def _smallest(self, offer: float, worth: Array) -> Observation:
+        size, resource = float(self._sizes[0]), self._template.resource
+        flow = np.minimum(resource.wind_mw, resource.line_share * size) * (worth > offer)
+        return replace(self._template, capacity_mw=size, offer=offer, flow_mw=flow, worth=worth)
+
+    def _nothing_sold(self, offer: float) -> SalesAtOffer:
+        sales = SalesAtOffer([], self._smallest(offer, self._base_worth - np.inf), self._sizes)
+        sales.nearest = replace(sales.nearest, capacity_mw=np.inf, worth=self._base_worth)
+        return sales
+
+    def update(self) -> None:
+        """Take in the points in which the site stood alone."""
+        for name, point in self._horizon.points.items():
+            size = float(point.capacity_mw[self._site])
+            if name not in self._read and 0 < size == point.capacity_mw.sum():
+                offer, flow = (
+                    float(f"{point.offer[self._site, self._column]:.10e}"),
+                    point.flow_mw[self._site, self._part],
+                )
+                self._seen[offer][size] = replace(
+                    self._template, capacity_mw=size, offer=offer, flow_mw=flow, worth=self._worth(point.price)
+                )
+                self._sales.pop(offer, None)
+            self._read.add(name)
+        for offer in self._seen.keys() - self._sales.keys():
+            cleared = list(self._seen[offer].values())
+            self._sales[offer] = SalesAtOffer(cleared, self._smallest(offer, self._base_worth), self._sizes)
+        offers, free = sorted(self._sales), float(f"{self._free_offer:.10e}")
+        start = max(np.searchsorted(offers, free, "right") - 1, 0)
+        self.sales = [self._sales[offer] for offer in offers[start:]]
+        if not self.sales or self.sales[0].offer > free:
+            self.sales.insert(0, self._first)
+        top = self.sales[-1].offer
+        self.sales.append(
+            self._last if self._last.offer > top else self._nothing_sold(top + float(self.grid.step(top)))
+        )
+        parts = [self._candidates(low, high) for low, high in pairwise(self.sales)]
+        offer, dropped = (np.concatenate(column, axis=-1) for column in zip(*parts, strict=True))
+        below = np.repeat(np.arange(len(parts)), [len(own) for own, _ in parts])
+        kept = np.flatnonzero(offer >= min(free, self._free_offer))[: None if self._given is None else 1]
+        self.candidates = Candidates(offer[kept], below[kept], dropped[:, kept])
+        self.rates = np.maximum(offer[kept] + self._credit, 0) if self._given is None else np.array([self._given])
+
+    def _candidates(self, low: SalesAtOffer, high: SalesAtOffer) -> tuple[Array, Array]:
+        key = (low.nearest, high.nearest)
+        if key not in self._brackets:
+            self._brackets[key] = self._bracket(*key)
+        return self._brackets[key]
+
+    def _bracket(self, low: Observation, high: Observation) -> tuple[Array, Array]:
+        line = low.resource.line_share * min(low.capacity_mw, high.capacity_mw, self._sizes[-1])
+        drop = low.period.probability * (np.minimum(low.flow_mw, line) - np.minimum(high.flow_mw, line))
+        drops = np.flatnonzero(drop > 1e-9 * np.abs(drop).max())
+        first, last = np.sort(np.clip([low.worth[drops], high.worth[drops]], low.offer, high.offer), axis=0)
+        share = drop[drops] / drop[drops].sum()
+        if not drops.size:  # Only a larger line could tell the two offers apart.
+            first, last, share = np.array([low.offer]), np.array([high.offer]), np.ones(1)
+        levels = (np.arange(_CLIFFS) + 0.5) / _CLIFFS
+        cliffs = [np.quantile(ends, levels, weights=share, method="inverted_cdf") for ends in (first, last)]
+        points = self.grid.below(np.concatenate([np.linspace(low.offer, high.offer, _EVEN + 1), *cliffs]))
+        gap = self.grid.step(points) / 2
+        inner = points[(points > low.offer + gap) & (points < high.offer - gap)]
+        offer = np.unique(
+            [low.offer, *inner, *([self._free_offer] if low.offer < self._free_offer < high.offer else [])]
+        )
+        spread = np.clip((offer[:, None] - first) / np.maximum(last - first, 1e-12), 0, 1)
+        return offer, np.array([spread @ share, (offer[:, None] > last) @ share])
+
+    def estimate(self, sizes: Array, optimism: float) -> Array:
+        """As (mean, CVaR) by candidates by sizes. An `optimism` of 0 gives the expected flows, and 1 the hoped ones."""
+        known = np.array([sales.at(sizes) for sales in self.sales]).transpose(1, 2, 0, 3)
+        known[1] = np.minimum.accumulate(known[1], axis=1)  # No more is sold at a higher offer.
+        known[0] = np.minimum(*known)
+        _, below, dropped = self.candidates
+        table = np.zeros((2, len(below), len(sizes)))
+        for weight, flows, share in zip((1 - optimism, optimism), known, dropped[:, :, None], strict=True):
+            if weight:
+                table += weight * ((1 - share) * flows[:, below] + share * flows[:, below + 1])
+        return table
+
+    def probe(self, candidate: int, size: float) -> float:
+        """The offer whose clearing would tell most about a candidate that is hoped to be good."""
+        offer, below, dropped = (column[..., candidate] for column in self.candidates)
+        low, high = self.sales[below], self.sales[below + 1]
+        (expected, hoped), (after, _) = (sales.at(np.array([size]))[:, :, 0].sum(axis=1) for sales in (low, high))
+        if self._given is not None:
+            return float(offer)
+        start = max(low.offer, self._free_offer)
+        if low.cleared and hoped - expected >= (dropped[0] - dropped[1]) * (expected - after) and start == low.offer:
+            return low.offer  # It is the line that is in doubt, more than the offer.
+        middle = float(self.grid.above((start + offer) / 2))
+        return middle if start < middle < offer else float(offer)

@@ -1,0 +1,191 @@
+"""The search for one site's plan in the coupled market.
+
+From the plans cleared so far, it estimates what any line and rate would sell. It clears the plan that is
+expected to be best. When none is expected to beat the best that paid back, it probes where one is still
+hoped to. The estimates only choose what to try: a plan counts once the market has cleared it.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from windint_plugin.methods.coupled.proposal import Lines, Proposal, propose
+from windint_plugin.methods.coupled.response import Response
+from windint_plugin.methods.coupled.trials import EQUAL, SPARE, Bid, CoupledMarket, Trial
+from windint_plugin.problem.problem import Problem
+from windint_plugin.problem.profile import Array
+
+# The last plans of the budget only make sure of what was found.
+_RESERVE = 5
+
+
+class Effort(NamedTuple):
+    """The most plans to try, how far to hope, and the shares of the objective worth a solve or a probe."""
+
+    plans: int
+    optimism: float
+    worth_a_solve: float
+    worth_a_probe: float
+
+    @classmethod
+    def of(cls, problem: Problem) -> Effort:
+        """It follows the size of the market and not the clock, so that a run can be repeated."""
+        distinct = {id(period.state): period for period in problem.periods}.values()
+        size = sum(len(p.state) * (len(p.market.offers.names) + len(p.market.branches.names)) for p in distinct)
+
+        def between(small: float, large: float) -> float:
+            return float(np.exp(np.interp(np.log(size), np.log([2e3, 2e5]), np.log([small, large]))))
+
+        return cls(round(between(250, 40)), between(1, 0.25), between(2e-5, 4e-4), between(3e-4, 3e-3))
+
+
+class SiteSearch:
+    """`best` is the site's best plan alone. `nearest` is the one that came nearest to paying back."""
+
+    def __init__(self, market: CoupledMarket, site: int, *, may_win: bool = True) -> None:
+        problem = market.problem
+        self._market, self._site, self._may_win = market, site, may_win
+        self._effort, self._hours = Effort.of(problem), [period.hours for period in problem.periods]
+        self.lines = Lines(problem, problem.sites[site])
+        self.best: Trial = market.nothing
+        self.nearest: Trial | None = None
+        self._tried: dict[tuple[str, ...], Trial] = {}
+        self._responses: list[Response] = []
+        self._caution = 0.0
+
+    def run(self) -> None:
+        if not self.lines.spans:
+            return
+        self._responses = [Response(self._market, self._site, y, self.lines.grid) for y in range(len(self._hours))]
+        self._improve()
+        if self.best.value <= 0:
+            self._approach()
+            self._improve()
+        if self.best.value > 0 and self._market.problem.objective == "wind":
+            self._economise()
+
+    def _improve(self) -> None:
+        effort, goal = self._effort, self._market.problem.objective
+        for left in range(effort.plans - len(self._tried), 0, -1):
+            caution = self._caution * (1 if left > _RESERVE else 4)
+            expected = self._propose(goal, 0, 1 + SPARE + caution)
+            if expected and self._gains(expected, effort.worth_a_solve) and (trial := self._try_new(expected)):
+                # After a near miss, aim a little inside, or the next plans would creep up on the limit from outside.
+                miss = 1 + SPARE - trial.cover[self._site].min()
+                self._caution = min(0.25 * miss, 0.02) if miss > SPARE / 2 else 0.0
+            elif self._caution:
+                self._caution = self._caution / 8 if self._caution > effort.worth_a_solve else 0.0
+            elif left <= _RESERVE or not self._probe(goal):
+                return
+
+    def _probe(self, goal: str) -> bool:
+        hoped = self._propose(goal, self._effort.optimism, 1 + SPARE)
+        if not (hoped and self._gains(hoped, self._effort.worth_a_probe)):
+            return False
+        size = hoped.capacity_mw
+        offers = [response.probe(k, size) for response, k in zip(self._responses, hoped.candidates, strict=True)]
+        return bool(self._try_new(hoped, offers) or self._try_new(hoped))
+
+    def _approach(self) -> None:
+        """Nothing has paid back: find the plan that comes nearest. It may pay back after all."""
+        for _ in range(self._effort.plans // 6):
+            reached = 0.0 if self.nearest is None else self.nearest.cover[self._site].min()
+            for optimism in (0, self._effort.optimism):
+                nearer = self._propose("cover", optimism, 0)
+                is_worth = nearer and (
+                    self.nearest is None or nearer.value > reached * (1 + self._effort.worth_a_probe)
+                )
+                if nearer and is_worth and self._try_new(nearer):
+                    break
+            else:
+                return
+            if self.best.value > 0:
+                return
+
+    def _economise(self) -> None:
+        """Among plans of equal wind, take the smallest line, and then the lowest rates that pay back."""
+        site, tolerance = self._site, self._effort.worth_a_solve
+        self._try(self.lines.at_least(self._needed_mw()), self.best.bid.offers[site])
+        size, offers = self.best.bid.capacity_mw[site], self.best.bid.offers[site]
+        # With storage or a cap, a smaller line may sell as much in other hours.
+        too_small, step = 0.0, 0.01 * size
+        while step > 10 * tolerance * size and self._may_sell_as_much(smaller := self.lines.at_most(size - step)):
+            if smaller <= too_small:
+                break
+            self._try(smaller, offers)
+            if self.best.bid.capacity_mw[site] == smaller:
+                size, step = smaller, (smaller - too_small) / 2
+            elif too_small == 0 and step <= 0.01 * size:
+                break
+            else:
+                too_small, step = smaller, (size - smaller) / 2
+        for _ in range(self._effort.plans // 8 if self._market.problem.sites[site].given_rates is None else 0):
+            before = self.best
+            if (before.cover[site] > 1 + 2 * tolerance).any():
+                self._try(before.bid.capacity_mw[site], self._break_even_offers(before))
+            if self.best is before:
+                break
+
+    def _needed_mw(self) -> float:
+        """The line that carries the best plan's flows."""
+        needed = 0.0
+        for y, resource in enumerate(self._market.problem.sites[self._site].resources):
+            flow = self._market.point_of(self.best, y).flow_mw[self._site, self._market.horizon_of(y)[1]]
+            needed = max(needed, (flow / np.where(resource.line_share > 0, resource.line_share, np.inf)).max())
+        size = self.best.bid.capacity_mw[self._site]
+        return float(needed if needed < size * (1 - EQUAL) else size)
+
+    def _may_sell_as_much(self, size: float) -> bool:
+        if not size:
+            return False
+        winds = []
+        for response, offer in zip(self._responses, self.best.bid.offers[self._site], strict=True):
+            sales = min(response.sales, key=lambda own: abs(own.offer - offer))
+            winds.append(sales.at(np.array([size]))[1, 0, 0])
+        return self._effort.optimism == 1 or bool(np.mean(winds) >= self.best.value * (1 - 10 * EQUAL))
+
+    def _break_even_offers(self, trial: Trial) -> list[float]:
+        site = self._site
+        rates = trial.bid.rates[site] / trial.cover[site].clip(min=1) * (1 + SPARE)
+        return [
+            min(float(response.grid.above(rate - credit) if rate else response.grid.below(-credit)), offer)
+            for response, rate, credit, offer in zip(
+                self._responses, rates, self._market.credit[site], trial.bid.offers[site], strict=True
+            )
+        ]
+
+    def _propose(self, goal: str, optimism: float, cover: float) -> Proposal | None:
+        return propose(self._responses, self.lines, self._hours, goal, optimism, cover)
+
+    def _gains(self, proposal: Proposal, share: float) -> bool:
+        return proposal.value > self.best.value * (1 + share) + EQUAL * proposal.capacity_mw
+
+    def _try_new(self, proposal: Proposal, offers: list[float] | None = None) -> Trial | None:
+        """None if this plan was tried before."""
+        if offers is None:
+            pairs = zip(self._responses, proposal.candidates, strict=True)
+            offers = [float(response.candidates.offer[k]) for response, k in pairs]
+        is_new = _key(proposal.capacity_mw, offers) not in self._tried
+        return self._try(proposal.capacity_mw, offers) if is_new else None
+
+    def _try(self, size: float, offers: list[float] | Array) -> Trial:
+        key = _key(size, offers)
+        if key not in self._tried:
+            self._tried[key] = self.consider(self._market.bid(self._site, size, offers))
+            for response in self._responses:
+                response.update()
+        return self._tried[key]
+
+    def consider(self, bid: Bid) -> Trial:
+        trial = self._market.attempt(bid, may_win=self._may_win)
+        if trial.beats(self.best):
+            self.best = trial
+        if self.nearest is None or trial.cover[self._site].min() > self.nearest.cover[self._site].min():
+            self.nearest = trial
+        return trial
+
+
+def _key(size: float, offers: list[float] | Array) -> tuple[str, ...]:
+    return (f"{size:.7e}", *(f"{offer:.9e}" for offer in offers))

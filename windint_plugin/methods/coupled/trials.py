@@ -1,0 +1,156 @@
+"""Trying plans in the coupled market: what each sells, and whether it pays back."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from windint_plugin.clearing.coupled.horizon import Horizon, Point, horizons_of
+from windint_plugin.clearing.coupled.interface import OutOfTimeError
+from windint_plugin.methods.settings import Settings
+from windint_plugin.problem.problem import Problem
+from windint_plugin.problem.profile import Array
+from windint_plugin.problem.risk import JUDGED_SHORTFALL, cvar
+from windint_plugin.problem.solution import NOTHING, Plan
+
+# A searched plan earns this much more than it owes, so that it still pays back on another solver's flows.
+SPARE = 1e-6
+# Objectives this close, relative to their size, are equally good. Solvers differ by about as much.
+EQUAL = 1e-7
+# Past the time limit, so many more plans are tried while none has paid back.
+_GRACE = 4
+
+
+class Bid(NamedTuple):
+    """The sites' lines, and as sites by periods their rates and their offers in the first scenario."""
+
+    capacity_mw: Array
+    rates: Array
+    offers: Array
+
+    def with_site(self, site: int, other: Bid) -> Bid:
+        """This bid, with one site's part taken from another."""
+        own = np.arange(len(self.capacity_mw)) == site
+        return Bid(*(np.where(own, theirs.T, ours.T).T for ours, theirs in zip(self, other, strict=True)))
+
+    @property
+    def plans(self) -> tuple[Plan, ...]:
+        pairs = zip(self.capacity_mw.tolist(), self.rates.tolist(), strict=True)
+        return tuple(Plan(size, tuple(rates)) if size else NOTHING for size, rates in pairs)
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """A bid that was cleared, with a point per horizon. The arrays are sites by periods, and money is per hour.
+
+    `safe_mw` is the CVaR of the flow, and `value` the objective.
+    """
+
+    bid: Bid
+    points: tuple[Point, ...]
+    wind_mw: Array
+    safe_mw: Array
+    due: Array
+    value: float
+    is_given: Array
+
+    @property
+    def cover(self) -> Array:
+        """The CVaR of the income over the payment. It is infinite where nothing is owed."""
+        return np.divide(
+            self.bid.rates * self.safe_mw, self.due, out=np.full(self.due.shape, np.inf), where=self.due > 0
+        )
+
+    @property
+    def is_short(self) -> Array:
+        """By site: whether it fails to pay back in some period."""
+        return np.asarray(self.cover.min(axis=1) < np.where(self.is_given, 1 - JUDGED_SHORTFALL, 1 + SPARE / 2))
+
+    def beats(self, other: Trial) -> bool:
+        """It pays back, and is better: by objective, then by the smaller lines, then by the lower rates."""
+        if self.is_short.any():
+            return False
+        if abs(self.value - other.value) > EQUAL * max(abs(other.value), EQUAL * self.bid.capacity_mw.sum()):
+            return self.value > other.value
+        size, other_size = self.bid.capacity_mw.sum(), other.bid.capacity_mw.sum()
+        if abs(size - other_size) > EQUAL * other_size:
+            return bool(size < other_size)
+        return bool(self.bid.rates.sum() < other.bid.rates.sum())
+
+
+class CoupledMarket:
+    """Clears bids, and keeps the `best` of them, so that a search which is stopped loses nothing."""
+
+    def __init__(self, problem: Problem, settings: Settings) -> None:
+        self.problem, self._settings = problem, settings
+        self.horizons = horizons_of(problem, settings.store)
+        self._place = [(h, part) for h, horizon in enumerate(self.horizons) for part in horizon.parts]
+        self.credit = np.array([[resource.credit[0] for resource in site.resources] for site in problem.sites])
+        self.count = self._late_count = 0
+        self.best: Trial | None = None
+        settings.on_progress("Clearing the market without the site", 0, None)
+        with settings.store.claim(self.horizons[0].key):
+            self.nothing = self._clear(Bid(np.zeros(len(problem.sites)), 0 * self.credit, 0 * self.credit))
+        settings.on_progress("Clearing the market without the site", 1, 1)
+        self.best = self.nothing
+
+    def horizon_of(self, period: int) -> tuple[Horizon, slice]:
+        """A period's horizon, and where its scenarios stand in that horizon's points."""
+        number, part = self._place[period]
+        return self.horizons[number], part
+
+    def point_of(self, trial: Trial, period: int) -> Point:
+        return trial.points[self._place[period][0]]
+
+    def bid(self, site: int, capacity_mw: float, offers: Sequence[float] | Array) -> Bid:
+        """One site alone, at the rates that make these offers, or at its given rates."""
+        given = self.problem.sites[site].given_rates
+        rates = np.maximum(np.add(offers, self.credit[site]), 0) if given is None else np.array(given)
+        return self.nothing.bid.with_site(site, Bid(np.array(capacity_mw), rates[None], np.array([offers])))
+
+    def offers_at(self, site: int, rates: Sequence[float]) -> list[float]:
+        """The offers that win the tie at these rates."""
+        return [self.horizon_of(y)[0].grid.winning(rate - self.credit[site, y]) for y, rate in enumerate(rates)]
+
+    def attempt(self, bid: Bid, *, may_win: bool = True) -> Trial:
+        """Clear a bid. Raises `OutOfTimeError` at the time limit."""
+        assert self.best is not None
+        self._late_count += self._settings.seconds_left <= 0
+        if self._is_late():
+            raise OutOfTimeError
+        trial = self._clear(bid)
+        self.count += 1
+        if may_win and trial.beats(self.best):
+            self.best = trial
+        self._settings.on_progress(f"Searching the coupled market\n{self._standing(self.best)}", self.count, None)
+        return trial
+
+    def _is_late(self) -> bool:
+        has_plan = self.best is not None and self.best.value > 0
+        return self._settings.seconds_left <= 0 and (has_plan or self._late_count > _GRACE) and self.count > 0
+
+    def _standing(self, best: Trial) -> str:
+        if not best.bid.capacity_mw.any():
+            return f"{self.count} plans tried, none pays back yet"
+        rates = best.bid.rates[best.bid.capacity_mw > 0]
+        return (
+            f"{self.count} plans tried, best {best.wind_mw.mean(axis=1).sum():,.2f} MW of wind "
+            f"on {best.bid.capacity_mw.sum():,.1f} MW at {rates.mean():,.2f} $/MWh"
+        )
+
+    def _clear(self, bid: Bid) -> Trial:
+        problem = self.problem
+        points = [h.clear(bid.capacity_mw, bid.offers[:, h.periods], self._is_late) for h in self.horizons]
+        wind, safe, due = (np.zeros(bid.rates.shape) for _ in range(3))
+        for y, (period, (number, part)) in enumerate(zip(problem.periods, self._place, strict=True)):
+            for index, (site, flow) in enumerate(zip(problem.sites, points[number].flow_mw[:, part], strict=True)):
+                wind[index, y] = period.probability @ flow
+                safe[index, y] = cvar(flow, period.probability, period.confidence)
+                due[index, y] = site.wind_share * site.payment(y, bid.capacity_mw[index]) / period.hours
+        hours = np.array([period.hours for period in problem.periods])
+        value = wind if problem.objective == "wind" else hours * (bid.rates * wind - due)
+        is_given = np.array([site.is_given for site in problem.sites])
+        return Trial(bid, tuple(points), wind, safe, due, float(value.mean(axis=1).sum()), is_given)

@@ -1,0 +1,51 @@
+"""What a problem needs beyond its hourly markets when it is cleared in the coupled market."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from windint_plugin.problem.profile import Array
+
+if TYPE_CHECKING:
+    from windint_plugin.problem.problem import Problem
+
+MARKETS = ("auto", "coupled", "hourly")
+# PyPSA builds its objective scenario by scenario, which takes minutes for thousands.
+MOST_OUTCOMES = 200
+APPROXIMATION = (
+    "This is an approximation: the hourly market sets aside what couples the network's hours, as listed below. "
+    "The plan may not pay back, and a better one may exist. Check it with verify, or plan in the coupled market."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Coupling:
+    """The network whose whole LP is the market, and how `n.optimize()` is to build that LP.
+
+    `network` is a PyPSA network without the sites. Its capacities are fixed unless it `expands`.
+    `is_demanded` says that the user asked for this market, so the hourly one may not take its place.
+    `hourly` gives the same question in the hourly market, or raises if that cannot take it.
+    """
+
+    network: Any
+    optimize_options: Mapping[str, Any]
+    expands: bool
+    offer_blocks: int
+    is_demanded: bool
+    hourly: Callable[[], Problem] | None = None
+
+
+def outcome_of(snapshot: Array) -> Array:
+    """For each scenario, how many earlier ones came from the same snapshot.
+
+    A distribution of the wind, or an uncertain credit, meets every snapshot several times. The k-th
+    meetings of all snapshots make up outcome k: one run through the network's coupled hours.
+    """
+    order = snapshot.argsort(kind="stable")
+    outcome = np.empty(len(snapshot), int)
+    outcome[order] = np.arange(len(snapshot)) - snapshot[order].searchsorted(snapshot[order])
+    return outcome

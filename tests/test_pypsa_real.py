@@ -27,7 +27,7 @@ def test_scigrid_without_its_storage(data):
 @pytest.mark.parametrize(("name", "bus"), [("ac-dc-meshed", "London"), ("storage-hvdc", "0")])
 def test_pypsas_unsolved_examples_run_with_the_option_that_the_message_names(data, name, bus):
     n = wi.read_network(data / f"{name}.nc")
-    question = {"bus": bus, "wind": np.linspace(50, 500, len(n.snapshots)), **QUICK}
+    question = {"bus": bus, "wind": np.linspace(50, 500, len(n.snapshots)), "market": "hourly", **QUICK}
     with pytest.raises(wi.InputError, match="solve_first=True"):
         wi.integrate(n, **question)
     result = wi.integrate(n, solve_first=True, **question)

@@ -1,5 +1,7 @@
 """What cannot be modelled is refused with the component, the attribute and the way out."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -69,7 +71,10 @@ def test_refused(message):
     n = mesh()
     REFUSED[message](n)
     with pytest.raises(wi.InputError, match=message):
-        ours(n)
+        ours(n, market="hourly")
+    if not re.search("delay|must_run|piecewise efficiency|caps on", message):  # PyPSA's own model takes these.
+        with pytest.raises(wi.InputError, match=message):
+            ours(n)
 
 
 @pytest.mark.parametrize("extendable", [False, True])

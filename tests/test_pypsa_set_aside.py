@@ -1,9 +1,12 @@
-"""What couples the hours is set aside in a stated way, which PyPSA reproduces when told to do the same."""
+"""The hourly market sets coupling aside in a stated way, which PyPSA reproduces when told to do the same."""
+
+from functools import partial
 
 import pandas as pd
 import pytest
 
 import windint_plugin as wi
+from tests import pypsa_oracle
 from tests.pypsa_features import varying
 from tests.pypsa_oracle import (
     PLAN,
@@ -16,10 +19,11 @@ from tests.pypsa_oracle import (
     duplicate,
     mesh,
     optimize,
-    ours,
     pypsas,
     with_site,
 )
+
+ours = partial(pypsa_oracle.ours, market="hourly")
 
 
 def listed(result, *words):

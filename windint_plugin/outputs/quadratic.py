@@ -33,8 +33,11 @@ _MOST_ROUNDS = 200
 
 def generator_output(
     network: pypsa.Network, snapshots: pd.Index, names: list[str], options: Mapping[str, Any]
-) -> list[Array]:
-    """The optimal output of each named generator, by network scenario and snapshot."""
+) -> list[Array] | None:
+    """The optimal output of each named generator, by network scenario and snapshot.
+
+    None where a curved output has no bounds of its own, as under commitment or expansion.
+    """
     with quiet_pypsa():
         model = edits.create_model(network, options, snapshots)
         matrices = model.matrices
@@ -42,6 +45,8 @@ def generator_output(
         wanted = [positions(matrices.vlabels, own.to_numpy().ravel()) for own in labels]
         whole, curvature = LinearProgram.of(matrices).with_bounds_folded()[0], matrices.Q
     curvature = 0 * whole.cost if curvature is None else curvature.diagonal()
+    if not np.isfinite(whole.upper - whole.lower)[curvature > 0].all() or len(model.binaries) or len(model.integers):
+        return None
     values = np.zeros(len(whole.cost))
     for rows, own, matrix in _parts(whole.matrix, np.concatenate(wanted)):
         sides = (whole.row_lower[rows], whole.row_upper[rows], whole.lower[own], whole.upper[own])
@@ -66,11 +71,6 @@ def _minimum(program: LinearProgram, curvature: Array) -> Array:
     """Minimise cost x + curvature x² / 2. It is done when every curved x lies among its finest secants."""
     cost, curved = program.cost, np.flatnonzero((curvature > 0) & (program.lower < program.upper))
     low, high, bend = program.lower[curved], program.upper[curved], curvature[curved]
-    if not np.isfinite(high - low).all():
-        raise SolverError(
-            "Quadratic costs of committable or extendable units, or of stores, cannot be checked with HiGHS. "
-            "Solve result.add_to(network) with another solver."
-        )
     highs = _with_secants(program, curved)
     secants = np.arange(len(cost), highs.getNumCol(), dtype=np.int32)
     finest = np.maximum(_FINEST_SHARE * (high - low), _FINEST_PRICE / bend)

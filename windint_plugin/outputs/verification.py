@@ -11,8 +11,8 @@ import pandas as pd
 import pypsa
 
 from windint_plugin.inputs.networks import edits
-from windint_plugin.inputs.networks.coupling import committable, couples_hours
-from windint_plugin.inputs.networks.optimize_options import EXTRA, LINEARIZED
+from windint_plugin.inputs.networks.coupling import couples_hours
+from windint_plugin.inputs.networks.optimize_options import EXTRA
 from windint_plugin.inputs.networks.view import DISPATCHED
 from windint_plugin.outputs import quadratic
 from windint_plugin.outputs.planned import Planned, is_cleared_whole, planned_network
@@ -81,8 +81,6 @@ def _clear(planned: Planned, options: dict[str, Any], *, is_whole: bool) -> dict
     if not planned.generators:
         return {}
     names, size = list(planned.generators.values()), len(network.snapshots)
-    has_integers = committable(network) and LINEARIZED not in options
-    solve = quadratic.generator_output if _is_quadratic(network) and not has_integers else _output
     if not is_whole:
         _weigh_equally(network)
         if not (network.has_investment_periods or network.has_scenarios):
@@ -94,7 +92,7 @@ def _clear(planned: Planned, options: dict[str, Any], *, is_whole: bool) -> dict
         if start:  # A model refers to itself, so without a collection those of all batches would pile up.
             del network.model
             gc.collect()
-        parts.append(solve(network, snapshots[start : start + size], names, options))
+        parts.append(_output(network, snapshots[start : start + size], names, options))
     return {
         site: np.hstack(own).ravel() for site, own in zip(planned.generators, zip(*parts, strict=True), strict=True)
     }
@@ -112,6 +110,8 @@ def _weigh_equally(network: pypsa.Network) -> None:
 
 def _output(network: pypsa.Network, snapshots: pd.Index, names: list[str], options: dict[str, Any]) -> list[Array]:
     """The output of each named generator in `n.optimize()`, by network scenario and snapshot."""
+    if _is_quadratic(network) and (found := quadratic.generator_output(network, snapshots, names, options)):
+        return found
     limit = {"qp_iteration_limit": _QP_ITERATIONS} if _is_quadratic(network) else {}
     try:
         edits.optimize(network, "clear the planned network", snapshots=snapshots, **options, **limit)
@@ -119,7 +119,8 @@ def _output(network: pypsa.Network, snapshots: pd.Index, names: list[str], optio
         if not limit:
             raise
         raise SolverError(
-            f"{error} HiGHS solves no quadratic costs with commitment. Solve result.add_to(network) with another solver."
+            f"{error} HiGHS solves quadratic costs only without integers, and over few coupled snapshots. "
+            "Solve result.add_to(network) with another solver."
         ) from error
     output = network.c["Generator"].dynamic["p"].loc[snapshots]
     if not network.has_scenarios:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import astuple, replace
 from typing import Any
 
 import numpy as np
@@ -62,8 +62,8 @@ class PypsaModel:
 
     @property
     def digest(self) -> str:
-        program = self._program
-        return digest(program.matrix.indptr, program.matrix.indices, program.matrix.data, replace(program, matrix=None))  # type: ignore[arg-type]
+        matrix, *vectors = astuple(self._program)
+        return digest(matrix.indptr, matrix.indices, matrix.data, *vectors)
 
     def clear(self, upper_mw: Array, offer: Array, is_late: IsLate) -> Dispatch:
         highs, sites = self._highs, self._sites.ravel().astype(np.int32)
@@ -132,7 +132,7 @@ def _create_model(network: pypsa.Network, coupling: Coupling) -> Any:
     whole = [*model.binaries, *model.integers, *model.semi_continuous, *model.variables.sos]
     if whole or model.sense != "min":
         raise InputError(
-            f"A market has prices only as an LP of least cost, but PyPSA's model has the integer variables {some(whole)}."
+            f"A market has prices only as an LP, but PyPSA's model has the integer variables {some(whole)}."
             " They come from modular sizes (p_nom_mod), maintenance, or curves that are not convex."
             if whole
             else "A market minimises its cost, but extra_functionality made the objective a maximum."

@@ -25,7 +25,7 @@ def with_secants(
         return program, np.zeros(0, int)
     curvature = quadratic.diagonal() / 2
     source, start, end = [], [], []
-    for variable in filter(columns.model.variables.__contains__, _CURVED):
+    for variable in (name for name in _CURVED if len(columns.names(name))):
         for name, own in zip(columns.names(variable), columns.of(variable).T, strict=True):
             own = own[own >= 0]
             if curvature[own].any():

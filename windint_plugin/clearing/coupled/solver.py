@@ -22,8 +22,10 @@ class NoOptimumError(SolverError):
 
 def solve(highs: highspy.Highs, is_late: IsLate) -> None:
     """Solve from the basis that HiGHS holds, and insist on an optimum."""
+    # A stale basis, and then presolve, can each spoil a solve.
+    retries = ("on", "off") if highs.getInfo().basis_validity else ("off",)
     status = _run(highs, is_late)
-    for presolve in ("on", "off"):  # a stale basis, and then presolve, can each spoil a solve
+    for presolve in retries:
         if status != _Status.kOptimal:
             highs.clearSolver()
             highs.setOptionValue("presolve", presolve)

@@ -25,6 +25,7 @@ class _Suspect(NamedTuple):
 # Each constraint may be broken at a penalty, and those that the cheapest repair breaks are named. What is
 # most often set by mistake is cheapest to break. The first pattern that matches counts.
 _BALANCE = _Suspect("^Bus-.*nodal_balance", 100, "")
+_MINIMUM = _Suspect(r"-(fix|ext|com)-p-lower", 50, "the minimum output (p_min_pu) of {} has no taker")
 _SUSPECTS = (
     _Suspect(
         r"-(p|p_dispatch|p_store)_set$", 1, "p_set pins {}. Clear it (NaN) unless the dispatch is meant to be fixed"
@@ -33,9 +34,7 @@ _SUSPECTS = (
     _Suspect(r"^GlobalConstraint-", 2, "the global constraint {} cannot be met. Loosen its constant"),
     _Suspect(r"-e_sum_m", 2, "e_sum_min or e_sum_max of {} cannot be met"),
     _Suspect(r"ramp_limit", 5, "the ramp limits of {} cannot follow the demand"),
-    _Suspect(
-        r"^(Generator|Link|Process)-(fix|ext|com)-p-lower", 50, "the minimum output (p_min_pu) of {} has no taker"
-    ),
+    _MINIMUM,
     _BALANCE,
     _Suspect(r"^Stor.*(energy_balance|-e-|state_of_charge-)", 300, "the level of {} cannot stay within its limits"),
     _Suspect("", 1e4, "the limits of {} cannot be met"),
@@ -53,11 +52,15 @@ def no_optimum(model: Any, *, may_shed: bool) -> InputError:
     penalty = np.zeros(len(program.row_lower))
     for name, own in rows.items():
         penalty[own[own >= 0]] = suspects[name].penalty
+    is_no_minimum = (np.diff(program.matrix.indptr) == 1) & (program.row_lower <= 0)
+    penalty[(penalty == _MINIMUM.penalty) & is_no_minimum] = _SUSPECTS[-1].penalty
     missing = _least_repair(program, penalty)
-    if missing is not None and not missing.any():
+    if missing is None:
+        missing = np.zeros(len(penalty))
+    elif not missing.any():
         return InputError(_why_unbounded(model, matrices, program))
     causes, when = [], ""
-    for name, own in rows.items() if missing is not None else ():
+    for name, own in rows.items():
         by_entry = np.append(missing, 0)[own]
         if not by_entry.any():
             continue
@@ -122,9 +125,10 @@ def _why_unbounded(model: Any, matrices: Any, program: LinearProgram) -> str:
     lower, upper = np.maximum(program.lower, -_ENDLESS), np.minimum(program.upper, _ENDLESS)
     values = _optimum(LinearProgram(program.matrix, program.row_lower, program.row_upper, lower, upper, program.cost))
     endless = []
-    for name, variable in model.variables.items() if values is not None else ():
+    is_endless = np.zeros(len(lower), bool) if values is None else np.abs(values) > _ENDLESS / 1e3
+    for name, variable in model.variables.items():
         own = positions(matrices.vlabels, variable.labels.to_numpy())
-        is_large = np.append(np.abs(values) > _ENDLESS / 1e3, False)[own]
+        is_large = np.append(is_endless, False)[own]
         if names := _along(variable.labels, is_large, "name"):
             endless.append(f"{name.partition('-')[0]} {some(names, 3)}")
     if not endless:

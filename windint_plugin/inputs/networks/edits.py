@@ -60,6 +60,9 @@ def fix_capacities(network: pypsa.Network, capacities: Capacities) -> None:
 
 
 def drop_risk_preference(network: pypsa.Network) -> None:
+    """PyPSA has no public way to unset it. Should its private one change, a weight of 0 does nearly as well."""
+    if network.has_risk_preference:
+        network._risk_preference = None
     if network.has_risk_preference:
         network.set_risk_preference(alpha=network.risk_preference["alpha"], omega=0)
 

@@ -111,8 +111,8 @@ def stage_notes(view: View, options: GridOptions) -> list[str]:
         notes.append(f"As in n.optimize(), shunt impedances draw no power: {some(shunts.index[shunts['g'] != 0], 3)}.")
     if names := unbuilt_branches(view).names:
         notes.append(
-            f"As in n.optimize(), a branch with num_parallel=0 but a rating carries power like a link: {some(names, 3)}."
-            " If it is not built, set its s_nom to 0."
+            f"As in n.optimize(), a branch with num_parallel=0 but a rating carries power like a link: "
+            f"{some(names, 3)}. If it is not built, set its s_nom to 0."
         )
     return notes
 

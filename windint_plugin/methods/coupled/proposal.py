@@ -67,13 +67,20 @@ class Lines:
 
 
 def propose(
-    responses: Sequence[Response], lines: Lines, hours: Sequence[float], goal: str, optimism: float, cover: float
+    responses: Sequence[Response],
+    lines: Lines,
+    hours: Sequence[float],
+    goal: str,
+    optimism: float,
+    cover: float,
+    novelty: float,
 ) -> Proposal | None:
     """The best plan whose estimated income is `cover` times its payment.
 
     The `goal` is the problem's objective, or 'cover' for the plan that comes nearest to paying back.
+    An offer that has not been cleared yet is less certain, and counts less by the share `novelty`.
     """
-    corners = [sales.nearest.corners.max() for response in responses for sales in response.sales]
+    corners = [sales.latest.corners.max() for response in responses for sales in response.sales]
     sizes = np.union1d(lines.grid, [lines.at_least(size) for size in set(corners)])
     sizes, best = sizes[lines.span_of(sizes) >= 0], None
     is_cell = lines.span_of((sizes[1:] + sizes[:-1]) / 2) >= 0
@@ -87,6 +94,7 @@ def propose(
             else:
                 worth = wind if goal == "wind" else length * (response.rates[:, None] * wind - due)
             pays = (income >= cover * due) | (goal == "cover")
+            worth = worth - (novelty * response.candidates.is_new)[:, None] * np.abs(worth)
             paid = np.where(pays, worth, -np.inf)
             values.append(paid.max(axis=0))
             choices.append((paid >= values[-1] - EQUAL * np.abs(values[-1])).argmax(axis=0))

@@ -6,6 +6,7 @@ offer at which each does. The expected estimate spreads a drop over its bracket;
 
 from __future__ import annotations
 
+from bisect import bisect_right
 from collections import defaultdict
 from dataclasses import replace
 from itertools import pairwise
@@ -13,12 +14,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from windint_plugin.methods.coupled.sales import Observation, SalesAtOffer
+from windint_plugin.methods.coupled.sales import Growth, Observation, SalesAtOffer
 from windint_plugin.methods.coupled.trials import CoupledMarket
 from windint_plugin.problem.profile import Array
 
-# Between two cleared offers, so many candidates are evenly spaced, and so many lie at likely cliffs.
-_EVEN, _CLIFFS = 6, 12
+# Between two cleared offers, so many candidates are evenly spaced. Others lie at these quantiles of the drops.
+_EVEN = 6
+_CLIFFS = np.array([0.001, 0.01, 0.03, *np.linspace(0.07, 0.93, 10), 0.97, 0.99, 0.999])
+# A probe goes this share of the way from a cleared offer to a hoped one, unless the rates are as close as this.
+_PROBED_AT, _CLOSE = 0.65, 0.02
+_SLIGHTLY = 0.005
 
 
 class Candidates(NamedTuple):
@@ -30,6 +35,10 @@ class Candidates(NamedTuple):
     offer: Array
     below: Array
     dropped: Array
+
+    @property
+    def is_new(self) -> Array:
+        return np.append(False, self.below[1:] == self.below[:-1])
 
 
 class Response:
@@ -48,14 +57,15 @@ class Response:
         self._template = Observation(market.problem.periods[period], resource, 0.0, 0.0, nothing, nothing)
         self._base_worth = self._worth(self._horizon.without_sites.price)
         self._seen: dict[float, dict[float, Observation]] = defaultdict(dict)
+        self._growth = Growth()
         self._read: set[str] = set()
         self._sales: dict[float, SalesAtOffer] = {}
         self._brackets: dict[tuple[Observation, Observation], tuple[Array, Array]] = {}
         # At first it is only known that no more than all wind is sold, and none above the highest price.
         all_wind = self._smallest(self._free_offer, np.full(len(nothing), np.inf))
-        self._first = SalesAtOffer([], all_wind, sizes)
-        self._first.nearest = replace(all_wind, capacity_mw=np.inf, flow_mw=resource.wind_mw, worth=nothing - np.inf)
-        self._last = self._nothing_sold(float(self._base_worth.max()))
+        self._first = SalesAtOffer([], all_wind, sizes, self._growth)
+        self._first.latest = replace(all_wind, capacity_mw=np.inf, flow_mw=resource.wind_mw, worth=nothing - np.inf)
+        self._ends: dict[Observation, SalesAtOffer] = {}
         self.update()
 
     def _worth(self, price: Array) -> Array:
@@ -67,10 +77,14 @@ class Response:
         flow = np.minimum(resource.wind_mw, resource.line_share * size) * (worth > offer)
         return replace(self._template, capacity_mw=size, offer=offer, flow_mw=flow, worth=worth)
 
-    def _nothing_sold(self, offer: float) -> SalesAtOffer:
-        sales = SalesAtOffer([], self._smallest(offer, self._base_worth - np.inf), self._sizes)
-        sales.nearest = replace(sales.nearest, capacity_mw=np.inf, worth=self._base_worth)
-        return sales
+    def _nothing_sold(self, highest: Observation) -> SalesAtOffer:
+        """The end of the offers: above the prices without the site, and above those at the `highest` offer cleared."""
+        if highest not in self._ends:
+            worth = np.maximum(self._base_worth, highest.worth)
+            offer = max(float(worth.max()), highest.offer + float(self.grid.step(highest.offer)))
+            self._ends[highest] = end = SalesAtOffer([], self._smallest(offer, worth - np.inf), self._sizes, Growth())
+            end.latest = replace(end.latest, capacity_mw=np.inf, worth=worth)
+        return self._ends[highest]
 
     def update(self) -> None:
         """Take in the points in which the site stood alone."""
@@ -86,41 +100,53 @@ class Response:
                 )
                 self._sales.pop(offer, None)
             self._read.add(name)
+        growth = Growth.seen_in([(own[a], own[b]) for own in self._seen.values() for a, b in pairwise(sorted(own))])
+        if growth != self._growth:
+            self._growth, self._sales = growth, {}
         for offer in self._seen.keys() - self._sales.keys():
             cleared = list(self._seen[offer].values())
-            self._sales[offer] = SalesAtOffer(cleared, self._smallest(offer, self._base_worth), self._sizes)
+            self._sales[offer] = SalesAtOffer(
+                cleared, self._smallest(offer, self._base_worth), self._sizes, self._growth
+            )
         offers, free = sorted(self._sales), float(f"{self._free_offer:.10e}")
-        start = max(np.searchsorted(offers, free, "right") - 1, 0)
+        start = max(bisect_right(offers, free) - 1, 0)
         self.sales = [self._sales[offer] for offer in offers[start:]]
         if not self.sales or self.sales[0].offer > free:
             self.sales.insert(0, self._first)
-        top = self.sales[-1].offer
-        self.sales.append(
-            self._last if self._last.offer > top else self._nothing_sold(top + float(self.grid.step(top)))
-        )
+        self.sales.append(self._nothing_sold(self.sales[-1].latest))
         parts = [self._candidates(low, high) for low, high in pairwise(self.sales)]
-        offer, dropped = (np.concatenate(column, axis=-1) for column in zip(*parts, strict=True))
+        each, dropped = (np.concatenate(column, axis=-1) for column in zip(*parts, strict=True))
         below = np.repeat(np.arange(len(parts)), [len(own) for own, _ in parts])
-        kept = np.flatnonzero(offer >= min(free, self._free_offer))[: None if self._given is None else 1]
-        self.candidates = Candidates(offer[kept], below[kept], dropped[:, kept])
-        self.rates = np.maximum(offer[kept] + self._credit, 0) if self._given is None else np.array([self._given])
+        kept = np.flatnonzero(each >= min(free, self._free_offer))[: None if self._given is None else 1]
+        self.candidates = Candidates(each[kept], below[kept], dropped[:, kept])
+        self.rates = np.maximum(each[kept] + self._credit, 0) if self._given is None else np.array([self._given])
 
     def _candidates(self, low: SalesAtOffer, high: SalesAtOffer) -> tuple[Array, Array]:
-        key = (low.nearest, high.nearest)
+        key = (low.latest, high.latest)
         if key not in self._brackets:
             self._brackets[key] = self._bracket(*key)
         return self._brackets[key]
 
     def _bracket(self, low: Observation, high: Observation) -> tuple[Array, Array]:
-        line = low.resource.line_share * min(low.capacity_mw, high.capacity_mw, self._sizes[-1])
-        drop = low.period.probability * (np.minimum(low.flow_mw, line) - np.minimum(high.flow_mw, line))
+        line = low.resource.line_share * min(
+            low.capacity_mw if np.isinf(high.capacity_mw) else high.capacity_mw, self._sizes[-1]
+        )
+        drop = low.period.probability * (np.minimum(low.wanted_mw, line) - np.minimum(high.flow_mw, line))
         drops = np.flatnonzero(drop > 1e-9 * np.abs(drop).max())
-        first, last = np.sort(np.clip([low.worth[drops], high.worth[drops]], low.offer, high.offer), axis=0)
+        first, last = low.worth[drops], high.worth[drops]
+        # Prices that contradict each other come from different lines, or from wind that was shifted between hours.
+        first = np.where((first > last + self.grid.step(last)) | (first >= high.offer), low.offer, first)
+        last = np.where(last <= low.offer, high.offer, last)
+        # Where the wind sets the price, it may set a slightly higher one too, whatever a distant dispatch says.
+        slightly_more = low.offer + min(0.1 * (high.offer - low.offer), _SLIGHTLY * (low.offer + self._credit))
+        last = np.where(first <= low.offer, np.maximum(last, slightly_more), last)
+        first, last = np.sort(np.clip([first, last], low.offer, high.offer), axis=0)
         share = drop[drops] / drop[drops].sum()
         if not drops.size:  # Only a larger line could tell the two offers apart.
             first, last, share = np.array([low.offer]), np.array([high.offer]), np.ones(1)
-        levels = (np.arange(_CLIFFS) + 0.5) / _CLIFFS
-        cliffs = [np.quantile(ends, levels, weights=share, method="inverted_cdf") for ends in (first, last)]
+        cliffs = [np.quantile(ends, _CLIFFS, weights=share, method="inverted_cdf") for ends in (first, last)]
+        # A small step up gains income at once, so the nearest prices above count whatever their share.
+        cliffs.append(np.unique(first[first > low.offer + self.grid.step(low.offer)])[:3])
         points = self.grid.below(np.concatenate([np.linspace(low.offer, high.offer, _EVEN + 1), *cliffs]))
         gap = self.grid.step(points) / 2
         inner = points[(points > low.offer + gap) & (points < high.offer - gap)]
@@ -133,8 +159,8 @@ class Response:
     def estimate(self, sizes: Array, optimism: float) -> Array:
         """As (mean, CVaR) by candidates by sizes. An `optimism` of 0 gives the expected flows, and 1 the hoped ones."""
         known = np.array([sales.at(sizes) for sales in self.sales]).transpose(1, 2, 0, 3)
-        known[1] = np.minimum.accumulate(known[1], axis=1)  # No more is sold at a higher offer.
-        known[0] = np.minimum(*known)
+        # There is no hope of selling more than at a lower offer.
+        known[1] = np.maximum(known[0], np.minimum.accumulate(known[1], axis=1))
         _, below, dropped = self.candidates
         table = np.zeros((2, len(below), len(sizes)))
         for weight, flows, share in zip((1 - optimism, optimism), known, dropped[:, :, None], strict=True):
@@ -150,7 +176,10 @@ class Response:
         if self._given is not None:
             return float(offer)
         start = max(low.offer, self._free_offer)
-        if low.cleared and hoped - expected >= (dropped[0] - dropped[1]) * (expected - after) and start == low.offer:
-            return low.offer  # It is the line that is in doubt, more than the offer.
-        middle = float(self.grid.above((start + offer) / 2))
+        is_line_in_doubt = hoped - expected >= (dropped[0] - dropped[1]) * (expected - after)
+        if low.cleared and is_line_in_doubt and 0 <= offer - low.offer <= _CLOSE * (offer + self._credit):
+            return start
+        if low.cleared and not high.cleared:  # Its price is one that the market without the site has shown.
+            return float(offer)
+        middle = float(self.grid.above(start + _PROBED_AT * ((high.offer if high.cleared else offer) - start)))
         return middle if start < middle < offer else float(offer)

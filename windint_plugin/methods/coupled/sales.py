@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,8 +14,6 @@ from windint_plugin.problem.problem import Period, Resource
 from windint_plugin.problem.profile import Array
 from windint_plugin.problem.risk import tail_weights
 
-# Of what a larger line could add at most, the share that it is expected to add.
-_EXPECTED_GROWTH = 0.7
 # How many times its expected size the optimist takes the gain from shifting wind between hours.
 _HOPED_SHIFT = 3.0
 # The estimate has corners at a cleared line, and at these shares more and less.
@@ -54,6 +54,12 @@ class Observation:
         per_mw = np.hstack([(weights * share)[:, order[::-1]].cumsum(axis=1)[:, ::-1], zero])
         return self.corners[order], fixed, per_mw
 
+    @cached_property
+    def slope(self) -> Array:
+        """By how much the mean and the CVaR of the clipped flows fall per MW less of line, as a column."""
+        corners, _, per_mw = self._pieces
+        return per_mw[:, [corners.searchsorted(self.capacity_mw * (1 - 1e-6))]]
+
     def clipped(self, sizes: Array) -> Array:
         """Rows of the mean and the CVaR of min(wanted, line) for lines of these sizes.
 
@@ -64,49 +70,76 @@ class Observation:
         return fixed[:, piece] + per_mw[:, piece] * sizes
 
 
+class Growth(NamedTuple):
+    """How much of the change that clipping predicts comes true, for a smaller line and for a larger one.
+
+    Both are 1 where hours clear one by one. Storage and caps let other hours make up for a smaller line.
+    """
+
+    smaller: float = 0.8
+    larger: float = 0.8
+
+    @classmethod
+    def seen_in(cls, pairs: Sequence[tuple[Observation, Observation]]) -> Growth:
+        """From pairs of a smaller and a larger line at one offer, to the nearest 0.02."""
+        smaller, larger = [], []
+        for low, high in pairs:
+            lines = np.array([low.capacity_mw, high.capacity_mw])
+            (at_low, extended), (clipped, at_high) = low.clipped(lines)[0], high.clipped(lines)[0]
+            if (most := high.slope[0, 0] * lines[0] * (1 - lines[0] / lines[1])) > 1e-6 * at_high:
+                smaller.append(1 - (at_low - clipped) / most)
+            if extended - at_low > 1e-6 * at_high:
+                larger.append((at_high - at_low) / (extended - at_low))
+        means = [np.clip(own or usual, 0, 1.5).mean() for own, usual in zip((smaller, larger), cls(), strict=True)]
+        return cls(*(round(50 * mean) / 50 for mean in means))
+
+
 class SalesAtOffer:
     """`expected` and `hoped` have rows of the mean flow and its CVaR, at the `sizes`. Both are exact at cleared lines.
 
     `smallest` is a very small line, which takes the prices of the market without the site as they are.
     """
 
-    def __init__(self, cleared: Sequence[Observation], smallest: Observation, sizes: Array) -> None:
+    def __init__(self, cleared: Sequence[Observation], smallest: Observation, sizes: Array, growth: Growth) -> None:
         self.cleared, self.offer = sorted(cleared, key=lambda seen: seen.capacity_mw), smallest.offer
+        if len(cleared) > 1:  # Its own lines tell more than those at other offers.
+            pairs = list(pairwise(self.cleared))
+            growth = Growth(Growth.seen_in(pairs[:1]).smaller, Growth.seen_in(pairs[-1:]).larger)
+        self.latest, self._growth = cleared[-1] if cleared else smallest, growth
         lines = np.array([seen.capacity_mw for seen in self.cleared])
         few = len(smallest.worth) <= _MOST_CORNERS
         corners = [seen.corners if few else seen.corners.max(keepdims=True) for seen in (smallest, *self.cleared)]
         near = np.outer(lines, 1 + np.append(_NEAR, -_NEAR)).ravel()
         self.sizes = sizes = np.unique(np.concatenate([sizes, near, *corners]))
-        self.expected, self.hoped = np.zeros((2, len(sizes))), np.zeros((2, len(sizes)))
-        for below, above in zip([smallest, *self.cleared], [*self.cleared, None], strict=True):
-            start = 0 if below is smallest else below.capacity_mw
-            part = (sizes >= start) & (sizes <= (above.capacity_mw if above else np.inf))
-            estimates = _between(below, above, sizes[part], below is smallest) if above else _beyond(below, sizes[part])
-            self.expected[:, part], self.hoped[:, part] = estimates
-        if not self.cleared:
-            self.expected = self.hoped = smallest.clipped(sizes)
-        self.nearest = self.cleared[-1] if self.cleared else smallest
+        self.expected, self.hoped = smallest.clipped(sizes), smallest.clipped(sizes)
+        for below, above in pairwise([smallest, *self.cleared]):
+            part = (sizes >= (0 if below is smallest else below.capacity_mw)) & (sizes <= above.capacity_mw)
+            self.expected[:, part], self.hoped[:, part] = self._between(below, above, sizes[part], below is smallest)
+        if self.cleared:
+            part, largest = sizes > lines[-1], self.cleared[-1]
+            known, self.hoped[:, part] = largest.clipped(lines[-1:]), largest.clipped(sizes[part])
+            self.expected[:, part] = known + growth.larger * (self.hoped[:, part] - known)
+            all_wind = replace(smallest, flow_mw=smallest.resource.wind_mw).clipped(sizes)
+            self.expected[:, part] = np.minimum(self.expected, all_wind)[:, part]
+            self.hoped = np.maximum(self.hoped, self.expected)
 
     def at(self, sizes: Array) -> Array:
         """As (expected, hoped) by (mean, CVaR) by sizes."""
         return np.array([[np.interp(sizes, self.sizes, row) for row in rows] for rows in (self.expected, self.hoped)])
 
+    def _between(self, below: Observation, above: Observation, sizes: Array, is_guess: bool) -> tuple[Array, Array]:
+        """A smaller line sells more than the larger one's flows, clipped, where other hours fill in.
 
-def _beyond(largest: Observation, sizes: Array) -> tuple[Array, Array]:
-    known, most = largest.clipped(np.array([largest.capacity_mw])), largest.clipped(sizes)
-    return known + _EXPECTED_GROWTH * (most - known), most
-
-
-def _between(below: Observation, above: Observation, sizes: Array, is_guess: bool) -> tuple[Array, Array]:
-    """A smaller line sells more than the larger one's flows, clipped, where storage or a cap lets other hours fill in.
-
-    The line `below` shows by how much, per MW. That gain is taken to fade on the way to the line `above`.
-    """
-    low, high = np.array([below.capacity_mw]), np.array([above.capacity_mw])
-    clipped, at_low = above.clipped(sizes), below.clipped(low)
-    gain_per_mw = (at_low - above.clipped(low)) / low
-    fading = np.clip((high - sizes) / np.maximum(high - low, 1e-300), 0, 1)
-    shift = (np.maximum(gain_per_mw, 0) if is_guess else gain_per_mw) * sizes
-    most = np.maximum(np.minimum(below.clipped(sizes), np.maximum(above.clipped(high), at_low)), clipped)
-    expected = np.minimum(clipped + shift * fading * (0.5 if is_guess else 1), most)
-    return expected, np.maximum(expected, np.minimum(clipped + shift * np.minimum(_HOPED_SHIFT * fading, 1.5), most))
+        The line `below` shows by how much, per MW. That gain is taken to fade on the way to the line `above`.
+        """
+        low, high = np.array([below.capacity_mw]), np.array([above.capacity_mw])
+        clipped, at_low = above.clipped(sizes), below.clipped(low)
+        expected_gain = hoped_gain = (at_low - above.clipped(low)) / low
+        if is_guess:
+            expected_gain = (1 - self._growth.smaller) * above.slope
+            hoped_gain = np.maximum(hoped_gain, expected_gain)
+        fading = np.clip((high - sizes) / np.maximum(high - low, 1e-300), 0, 1)
+        most = np.maximum(np.minimum(below.clipped(sizes), np.maximum(above.clipped(high), at_low)), clipped)
+        expected = np.clip(clipped + expected_gain * sizes * fading, 0, most)
+        hoped = np.minimum(clipped + hoped_gain * sizes * np.minimum(_HOPED_SHIFT * fading, 1.5), most)
+        return expected, np.maximum(expected, hoped)

@@ -19,6 +19,10 @@ from windint_plugin.problem.profile import Array
 
 # The last plans of the budget only make sure of what was found.
 _RESERVE = 5
+# A plan that takes the highest hopes is probed if it would gain so many times what others must.
+_LONG_SHOT = 8
+# While a probe is open, the expected plan is cleared only for this share of the gain that the probe hopes for.
+_FIRST_THINGS = 0.3
 
 
 class Effort(NamedTuple):
@@ -36,9 +40,9 @@ class Effort(NamedTuple):
         size = sum(len(p.state) * (len(p.market.offers.names) + len(p.market.branches.names)) for p in distinct)
 
         def between(small: float, large: float) -> float:
-            return float(np.exp(np.interp(np.log(size), np.log([2e3, 2e5]), np.log([small, large]))))
+            return float(np.exp(np.interp(np.log(size), np.log([2e3, 2e6]), np.log([small, large]))))
 
-        return cls(round(between(250, 40)), between(1, 0.25), between(2e-5, 4e-4), between(3e-4, 3e-3))
+        return cls(round(between(250, 40)), between(1, 0.4), between(2e-5, 5e-4), between(3e-4, 2e-3))
 
 
 class SiteSearch:
@@ -59,31 +63,51 @@ class SiteSearch:
         if not self.lines.spans:
             return
         self._responses = [Response(self._market, self._site, y, self.lines.grid) for y in range(len(self._hours))]
+        if not any(sales.cleared for sales in self._responses[0].sales) and (first := self._hoped(0)):
+            self._probe(first)
         self._improve()
         if self.best.value <= 0:
             self._approach()
             self._improve()
-        if self.best.value > 0 and self._market.problem.objective == "wind":
+        while self.best.value > 0 and self._market.problem.objective == "wind":
+            reached = self.best.value
             self._economise()
+            if self.best.value <= reached * (1 + self._effort.worth_a_solve) or len(self._tried) >= self._effort.plans:
+                return
+            self._improve()
 
     def _improve(self) -> None:
         effort, goal = self._effort, self._market.problem.objective
         for left in range(effort.plans - len(self._tried), 0, -1):
-            caution = self._caution * (1 if left > _RESERVE else 4)
-            expected = self._propose(goal, 0, 1 + SPARE + caution)
-            if expected and self._gains(expected, effort.worth_a_solve) and (trial := self._try_new(expected)):
+            expected = self._propose(goal, 0, 1 + SPARE + self._caution * (1 if left > _RESERVE else 4))
+            reached = max(self.best.value, expected.value if expected else 0)
+            hoped = self._hoped(reached) if left > _RESERVE else None
+            gain = effort.worth_a_solve * self.best.value
+            if hoped and self.best.value:  # It is no use to polish a plan that a better one may replace.
+                gain = max(gain, _FIRST_THINGS * (hoped.value - reached))
+            if expected and self._gains(expected, self.best.value + gain) and (trial := self._try_new(expected)):
                 # After a near miss, aim a little inside, or the next plans would creep up on the limit from outside.
                 miss = 1 + SPARE - trial.cover[self._site].min()
                 self._caution = min(0.25 * miss, 0.02) if miss > SPARE / 2 else 0.0
+            elif hoped and self._probe(hoped):
+                self._caution = 0.0
             elif self._caution:
                 self._caution = self._caution / 8 if self._caution > effort.worth_a_solve else 0.0
-            elif left <= _RESERVE or not self._probe(goal):
+            elif not (
+                expected and self._gains(expected, self.best.value * (1 + effort.worth_a_solve))
+            ) or not self._try_new(expected):
                 return
 
-    def _probe(self, goal: str) -> bool:
-        hoped = self._propose(goal, self._effort.optimism, 1 + SPARE)
-        if not (hoped and self._gains(hoped, self._effort.worth_a_probe)):
-            return False
+    def _hoped(self, reached: float) -> Proposal | None:
+        """A plan that is hoped to beat what is reached by enough to be worth a probe."""
+        effort = self._effort
+        for optimism, gain in {1: _LONG_SHOT * effort.worth_a_probe, effort.optimism: effort.worth_a_probe}.items():
+            hoped = self._propose(self._market.problem.objective, optimism, 1 + SPARE)
+            if hoped and self._gains(hoped, reached * (1 + gain)):
+                return hoped
+        return None
+
+    def _probe(self, hoped: Proposal) -> bool:
         size = hoped.capacity_mw
         offers = [response.probe(k, size) for response, k in zip(self._responses, hoped.candidates, strict=True)]
         return bool(self._try_new(hoped, offers) or self._try_new(hoped))
@@ -157,10 +181,11 @@ class SiteSearch:
         ]
 
     def _propose(self, goal: str, optimism: float, cover: float) -> Proposal | None:
-        return propose(self._responses, self.lines, self._hours, goal, optimism, cover)
+        novelty = 0 if optimism else self._effort.worth_a_solve
+        return propose(self._responses, self.lines, self._hours, goal, optimism, cover, novelty)
 
-    def _gains(self, proposal: Proposal, share: float) -> bool:
-        return proposal.value > self.best.value * (1 + share) + EQUAL * proposal.capacity_mw
+    def _gains(self, proposal: Proposal, to_beat: float) -> bool:
+        return proposal.value > to_beat + EQUAL * proposal.capacity_mw
 
     def _try_new(self, proposal: Proposal, offers: list[float] | None = None) -> Trial | None:
         """None if this plan was tried before."""

@@ -34,3 +34,11 @@ def test_pypsas_unsolved_examples_run_with_the_option_that_the_message_names(dat
     assert result.status == "optimal"
     assert "Extendable" in result.set_aside[0]
     assert "'co2_limit'" in result.set_aside[-1]
+
+
+def test_solved_capacities_that_are_short_by_their_last_digit_still_clear(data):
+    """With exactly its solved capacities, n.optimize() finds this network infeasible by 0.000005 MW."""
+    n = wi.read_network(data / "sector-coupling.nc")
+    wind = 20_000 * n.generators_t.p_max_pu["offwind"]
+    result = wi.evaluate(n, bus="electricity", wind=wind, capacity_mw=5_000, rates=20.5, **QUICK)
+    assert result.market == "coupled" and result.integrated_wind_mw > 100

@@ -55,6 +55,22 @@ def test_saved_and_pickled_results_come_back_whole(base, tmp_path):
         pd.testing.assert_frame_equal(again.dispatch, base.dispatch, check_exact=True)
 
 
+def test_the_stored_sample_of_format_2_opens_whole(command):
+    sample = SAMPLE.with_name("format_2")
+    result = wi.load_result(sample)
+    assert result.market == "coupled" and result.rates == pytest.approx([30, 20], abs=0.001)
+    assert result.verify(wi.example_network("two_bus"))["drift_mw"].abs().max() < 0.01
+    again = command.result(f"+study={sample / 'config.yaml'}")
+    assert again["market"] == "coupled" and again["capacity_mw"] == pytest.approx(result.capacity_mw, rel=1e-3)
+
+
+def test_format_1_keeps_every_value():
+    stored, loaded = json.loads((SAMPLE / "result.json").read_text("utf-8")), wi.load_result(SAMPLE).to_dict()
+    assert (loaded.pop("market"), loaded.pop("warnings"), loaded.pop("stopped")) == ("hourly", [], None)
+    assert (loaded["sites"][0].pop("best_try"), loaded["origin"].pop("optimize_options")) == (None, {})
+    assert loaded == {**stored, "format_version": 2}
+
+
 def test_the_stored_sample_of_format_1_opens_whole(command):
     result = wi.load_result(SAMPLE)
     assert (result.capacity_mw, *result.rates) == pytest.approx((516.9018, 30, 20))

@@ -19,6 +19,8 @@ from windint_plugin.problem.errors import some
 OWN, OURS = "the network's own solution", "one PyPSA solve without the site"
 # A solved capacity that misses its own limits by more than this share, and by more than this many MW, is stale.
 _ROUNDING = 1e-4
+# Solved capacities have nothing to spare, so the rounding of their last digit can leave no feasible dispatch.
+_HEADROOM = 1e-9
 
 
 @dataclass
@@ -46,7 +48,19 @@ def hold_solution(network: pypsa.Network, variant: Variant, options: Mapping[str
     """Give the network, a copy, capacities and a storage dispatch that fit it. Solve it if its own do not."""
     stale = _stale(network) if network.is_solved else {}
     if network.is_solved and not stale:
-        return Held(OWN, *allow_for_rounding(network, network))
+        held = Held(OWN, *allow_for_rounding(network, network))
+    else:
+        held = _solve_anew(network, stale, variant, options)
+    for component, nominal in NOMINAL.items():
+        static = network.c[component].static
+        static.loc[static[f"{nominal}_extendable"] & (static[f"{nominal}_mod"] == 0), f"{nominal}_opt"] *= 1 + _HEADROOM
+    return held
+
+
+def _solve_anew(
+    network: pypsa.Network, stale: Mapping[str, list[str]], variant: Variant, options: Mapping[str, Any] | None
+) -> Held:
+    """Size the `stale` assets with all others held. If none is named, size all."""
     kept = {
         component: {name: size for name, size in sizes.items() if name not in stale.get(component, ())}
         for component, sizes in (edits.solved_capacities(network) if stale else {}).items()

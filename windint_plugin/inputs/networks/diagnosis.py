@@ -104,7 +104,9 @@ def _along(labels: Any, mask: Array, dimension: str) -> list[Any]:
 
 def _least_repair(program: LinearProgram, penalty: Array) -> Array | None:
     """What must be added to each row so that all hold, at the least penalty. None if HiGHS cannot tell."""
-    count, columns = program.matrix.shape
+    missing = np.zeros(len(penalty))
+    program, rows = program.with_bounds_folded(kept=penalty <= _BALANCE.penalty)  # Plain limits stay hard.
+    (count, columns), penalty = program.matrix.shape, penalty[rows]
     identity, nothing = sparse.eye_array(count), np.zeros(2 * count)
     elastic = LinearProgram(
         sparse.hstack([program.matrix, identity, -identity], format="csr"),
@@ -117,7 +119,7 @@ def _least_repair(program: LinearProgram, penalty: Array) -> Array | None:
     values = _optimum(elastic)
     if values is None:
         return None
-    missing = values[columns : columns + count] - values[columns + count :]
+    missing[rows] = values[columns : columns + count] - values[columns + count :]
     return np.where(np.abs(missing) > max(1e-7, 1e-6 * np.abs(missing).max()), missing, 0)
 
 

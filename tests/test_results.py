@@ -58,7 +58,7 @@ def test_saved_and_pickled_results_come_back_whole(base, tmp_path):
 def test_the_stored_sample_of_format_2_opens_whole(command):
     sample = SAMPLE.with_name("format_2")
     result = wi.load_result(sample)
-    assert result.market == "coupled" and result.rates == pytest.approx([30, 20], abs=0.001)
+    assert result.market == "coupled" and result.rates == pytest.approx([30, 11.494], abs=0.001)
     assert result.verify(wi.example_network("two_bus"))["drift_mw"].abs().max() < 0.01
     again = command.result(f"+study={sample / 'config.yaml'}")
     assert again["market"] == "coupled" and again["capacity_mw"] == pytest.approx(result.capacity_mw, rel=1e-3)

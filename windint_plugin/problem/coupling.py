@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from windint_plugin.problem.linkage import Linkage
 from windint_plugin.problem.profile import Array
 
 if TYPE_CHECKING:
@@ -28,6 +29,7 @@ class Coupling:
 
     `network` is a PyPSA network without the sites. Its capacities are fixed unless it `expands`.
     `is_demanded` says that the user asked for this market, so the hourly one may not take its place.
+    `linkage` is there if the periods' markets and it say all that this LP does: then the reduced model applies.
     `hourly` gives the same question in the hourly market, or raises if that cannot take it.
     """
 
@@ -36,6 +38,7 @@ class Coupling:
     expands: bool
     offer_blocks: int
     is_demanded: bool
+    linkage: Linkage | None = None
     hourly: Callable[[], Problem] | None = None
 
 

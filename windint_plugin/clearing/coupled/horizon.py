@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from windint_plugin.clearing.cache import Cache
-from windint_plugin.clearing.coupled.interface import IsLate, MarketModel
+from windint_plugin.clearing.coupled.interface import IsLate, MarketModel, TraceMargins
 from windint_plugin.clearing.coupled.models import ModelSource
 from windint_plugin.clearing.coupled.offers import OfferGrid
 from windint_plugin.inputs.networks.variants import Variant
@@ -53,7 +53,7 @@ class Horizon:
     with the same network, sites and wind shares the `points`, in memory and through the store.
     """
 
-    def __init__(self, problem: Problem, periods: Sequence[int], store: Cache) -> None:
+    def __init__(self, problem: Problem, periods: Sequence[int], store: Cache, trace: TraceMargins) -> None:
         self.periods, self._store = tuple(periods), store
         own = [problem.periods[y] for y in periods]
         ends = np.cumsum([len(period.state) for period in own])
@@ -63,10 +63,10 @@ class Horizon:
             np.array([np.concatenate([values(r) for r in resources]) for resources in self._resources])
             for values in (lambda r: r.wind_mw, lambda r: r.line_share, lambda r: r.credit - r.credit[0])
         )
-        self._runs = self._make_runs(problem)
+        self._runs = self._make_runs(problem, trace)
         self.key = digest(VERSION, *(run.source.key for run in self._runs), self._wind, self._share, credit)
 
-    def _make_runs(self, problem: Problem) -> list[_Run]:
+    def _make_runs(self, problem: Problem, trace: TraceMargins) -> list[_Run]:
         assert problem.coupling is not None
         snapshot, scale, probability = (
             np.concatenate([getattr(problem.periods[y], name) for y in self.periods])
@@ -89,7 +89,7 @@ class Horizon:
             if (key := scale[group].tobytes()) not in sources:
                 limits.check_size("Levels of demand", len(sources) + 1, MOST_OUTCOMES, "Set market=hourly.")
                 variant = Variant.of(problem.origin, self.periods, scale[group])
-                sources[key] = ModelSource(problem, self.periods, group, variant, weights, self._store)
+                sources[key] = ModelSource(problem, self.periods, group, variant, weights, self._store, trace)
         return [_Run(sources[scale[group].tobytes()], group) for group in groups]
 
     @cached_property
@@ -135,7 +135,7 @@ class Horizon:
         return self.points[name]
 
 
-def horizons_of(problem: Problem, store: Cache) -> list[Horizon]:
+def horizons_of(problem: Problem, store: Cache, trace: TraceMargins) -> list[Horizon]:
     numbers = range(len(problem.periods))
     groups = [list(numbers)] if problem.origin["investment_periods"] else [[number] for number in numbers]
-    return [Horizon(problem, group, store) for group in groups]
+    return [Horizon(problem, group, store, trace) for group in groups]

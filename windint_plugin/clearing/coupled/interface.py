@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
+from windint_plugin.problem.market import Market
 from windint_plugin.problem.profile import Array
 
 IsLate = Callable[[], bool]
@@ -28,3 +29,19 @@ class MarketModel(Protocol):
     def clear(self, upper_mw: Array, offer: Array, is_late: IsLate) -> Dispatch:
         """The least-cost dispatch when the sites offer so many MW at these prices. Both are sites by states."""
         ...
+
+
+class Margins(NamedTuple):
+    """Hours cleared one by one, from no wind at a bus up to some amount. Only those that are `is_known` count.
+
+    `dispatch_mw` is that of the offers and phase shifts without wind. `distance` is the least that each one's
+    price was from the margin on the way, and `is_binding` tells the branches that were at a limit.
+    """
+
+    is_known: Array
+    dispatch_mw: Array
+    distance: Array
+    is_binding: Array
+
+
+TraceMargins = Callable[[Market, str, Array], Margins]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -11,8 +11,9 @@ import pandas as pd
 import pypsa
 
 from windint_plugin.clearing.cache import Cache
-from windint_plugin.clearing.coupled.interface import MarketModel
-from windint_plugin.clearing.coupled.pypsa_model import PypsaModel
+from windint_plugin.clearing.coupled.interface import MarketModel, TraceMargins
+from windint_plugin.clearing.coupled.pypsa_model import PypsaModel, why_no_optimum
+from windint_plugin.clearing.coupled.reduced_model import ReducedModel
 from windint_plugin.inputs.networks.optimize_options import EXTRA
 from windint_plugin.inputs.networks.remote_site import RemoteSite
 from windint_plugin.inputs.networks.variants import Variant
@@ -35,10 +36,13 @@ class ModelSource:
         variant: Variant,
         outcome_weights: Array | None,
         store: Cache,
+        trace: TraceMargins,
     ) -> None:
         assert problem.coupling is not None
         self._coupling, self._variant, self._outcome_weights = problem.coupling, variant, outcome_weights
-        self._store, self._sites = store, []
+        self._store, self._trace, self._sites = store, trace, []
+        first = problem.periods[periods[0]]
+        self._market, self._states = first.market, first.state[scenarios] if len(periods) == 1 else None
         for site in problem.sites:
             wind = np.concatenate([site.resources[y].wind_mw for y in periods])[scenarios]
             ones = np.ones(len(wind))
@@ -60,8 +64,17 @@ class ModelSource:
     def model(self) -> MarketModel:
         models = self._store.models
         model = models.pop(self.key, None)
-        models[self.key] = model or PypsaModel(self._coupling, self._variant, self._sites, self._outcome_weights)
+        models[self.key] = model or self._build()
         return models[self.key]
+
+    def _build(self) -> MarketModel:
+        import os
+        if self._coupling.linkage is not None and not os.environ.get("PY"):
+            market, explain = self._market, partial(why_no_optimum, self._coupling, self._variant)
+            if not np.array_equal(self._states, np.arange(len(market.states))):
+                market = market.in_states(self._states)
+            return ReducedModel(market, self._coupling.linkage, self._sites, self._trace, explain)
+        return PypsaModel(self._coupling, self._variant, self._sites, self._outcome_weights)
 
 
 def _network_digest(coupling: Coupling) -> str:

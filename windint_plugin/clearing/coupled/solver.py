@@ -24,12 +24,12 @@ def solve(highs: highspy.Highs, is_late: IsLate) -> None:
     """Solve from the basis that HiGHS holds, and insist on an optimum."""
     # A stale basis, and then presolve, can each spoil a solve.
     retries = ("on", "off") if highs.getInfo().basis_validity else ("off",)
-    status = _run(highs, is_late)
+    status = run(highs, is_late)
     for presolve in retries:
         if status != _Status.kOptimal:
             highs.clearSolver()
             highs.setOptionValue("presolve", presolve)
-            status = _run(highs, is_late)
+            status = run(highs, is_late)
             highs.setOptionValue("presolve", "choose")
     if status != _Status.kOptimal:
         failure = NoOptimumError if status in _NO_OPTIMUM else SolverError
@@ -37,7 +37,7 @@ def solve(highs: highspy.Highs, is_late: IsLate) -> None:
         raise failure(f"HiGHS found no optimum of the coupled market ({reason}), so there is no plan.")
 
 
-def _run(highs: highspy.Highs, is_late: IsLate) -> highspy.HighsModelStatus:
+def run(highs: highspy.Highs, is_late: IsLate) -> highspy.HighsModelStatus:
     """Python hears Ctrl-C only in its main thread, and only between calls. So HiGHS gets a thread of its own."""
     if highs.getNumRow() < _STOPPABLE_ROWS:
         highs.run()

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
+from typing import Any
 
 import pandas as pd
 import pypsa
@@ -34,6 +36,13 @@ _UNDERSTOOD = {
 }
 # PyPSA itself works out what these hold, or its optimisation does not read them.
 _LEFT_TO_PYPSA = {"StorageUnit", "Store", "LineType", "TransformerType", "SubNetwork", "Shape", "ShuntImpedance"}
+_RESERVOIR = "sign marginal_cost marginal_cost_storage standing_loss"
+_OF_STORAGE = {
+    "StorageUnit": f"""{_RESERVOIR} p_min_pu p_max_pu max_hours efficiency_store efficiency_dispatch inflow spill_cost
+        state_of_charge_initial state_of_charge_initial_per_period cyclic_state_of_charge
+        cyclic_state_of_charge_per_period""",
+    "Store": f"{_RESERVOIR} e_min_pu e_max_pu e_initial e_initial_per_period e_cyclic e_cyclic_per_period",
+}
 _PIECEWISE = ("marginal_cost", "capital_cost")
 # What exists, and where, is read from the first scenario.
 _STRUCTURE = re.compile(r"bus\d*|carrier|active|build_year|lifetime|committable|v_nom|\w_nom_extendable")
@@ -48,23 +57,42 @@ def unknown_attributes(network: pypsa.Network) -> list[str]:
         if table.name not in _UNDERSTOOD:
             faults.append(_limit(table.name, table.static.index, "this component", "Remove it."))
             continue
-        known = set(f"{_LABELS} {_INVESTMENT} {_UNDERSTOOD[table.name]}".split())
-        nominal = NOMINAL.get(table.name)
-        known |= {f"{nominal}{end}" for end in ("", "_mod", "_extendable", "_min", "_max", "_set")}
-        inputs = table.defaults[table.defaults["status"].str.contains("Input", na=False)]
-        active = table.static[table.static["active"].astype(bool)] if "active" in table.static else table.static
-        for attribute, default in inputs["default"].items():
-            if re.sub(r"\d+", "", attribute) not in known:
-                changed = _changed(active, table.dynamic.get(attribute), attribute, default)
-                if len(changed):
-                    fault = _limit(table.name, changed, attribute, f"Set it back to its default, {default}.")
-                    # Maintenance takes integers even in PyPSA's linearised form, so no market has prices for it.
-                    faults.append(str(fault) if attribute == "maintainable" else fault)
+        for attribute, changed, default in _unknown(table, _UNDERSTOOD[table.name]):
+            fault = _limit(table.name, changed, attribute, f"Set it back to its default, {default}.")
+            # Maintenance takes integers even in PyPSA's linearised form, so no market has prices for it.
+            faults.append(str(fault) if attribute == "maintainable" else fault)
         for attribute, curves in table.piecewise.items():
-            names = curves.columns.get_level_values(0).unique().intersection(active.index)
+            names = curves.columns.get_level_values(0).unique().intersection(_active(table).index)
             if attribute not in _PIECEWISE and len(names):
                 faults.append(_limit(table.name, names, f"a piecewise {attribute}", "Give it one value."))
     return faults
+
+
+def changed_storage_attributes(network: pypsa.Network) -> list[str]:
+    """The attributes of storage that are in use, and that only PyPSA's own model knows."""
+    changed = []
+    for component, understood in _OF_STORAGE.items():
+        table = network.c[component]
+        changed += [attribute for attribute, _, _ in _unknown(table, understood)]
+        changed += [attribute for attribute, curves in table.piecewise.items() if len(curves.columns)]
+    return changed
+
+
+def _unknown(table: Any, understood: str) -> Iterator[tuple[str, pd.Index, object]]:
+    """Each other input attribute that is away from its default, with the assets that set it and that default."""
+    known = set(f"{_LABELS} {_INVESTMENT} {understood}".split())
+    known |= {f"{NOMINAL.get(table.name)}{end}" for end in ("", "_mod", "_extendable", "_min", "_max", "_set")}
+    inputs = table.defaults[table.defaults["status"].str.contains("Input", na=False)]
+    active = _active(table)
+    for attribute, default in inputs["default"].items() if len(active) else ():
+        if re.sub(r"\d+", "", attribute) not in known:
+            changed = _changed(active, table.dynamic.get(attribute), attribute, default)
+            if len(changed):
+                yield attribute, changed, default
+
+
+def _active(table: Any) -> pd.DataFrame:
+    return table.static[table.static["active"].astype(bool)] if "active" in table.static else table.static
 
 
 def _limit(component: str, names: pd.Index, what: str, way_out: str) -> HourlyLimit:

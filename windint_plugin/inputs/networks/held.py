@@ -39,33 +39,23 @@ def cap_prices(view: View, energy_prices: pd.Series) -> Profile:
 def storage_offers(view: View, component: str, uncoupled: Uncoupled) -> Offers:
     """Storage held at its solved dispatch. A store of fuel or emissions trades any amount at its solved price."""
     is_stock = view.assets(component).index.isin(uncoupled.stocks) & (component == "Store")
-    offers, sign = idle_storage(view, component), view.profile(component, "sign")
+    buses, sign = view.bus_positions(component, "bus"), view.profile(component, "sign")
     dispatch = view.profile(component, "p", may_lack=True)
     held = Profile.combine(lambda mw, sign, is_free: np.where(is_free, 0, mw * sign), dispatch, sign, is_stock)
     view.require(component, held, np.isnan, "its solved dispatch p is NaN", "Solve the network again.")
-    price = offers.price
+    price = Profile(np.zeros(len(buses)))
     if is_stock.any():
-        at_bus = view.profile("Bus", "marginal_price", may_lack=True).items(offers.port_bus)
+        at_bus = view.profile("Bus", "marginal_price", may_lack=True).items(buses)
         price = Profile.combine(np.where, is_stock, at_bus, price)
     slack = np.where(is_stock, np.inf, uncoupled.slack_mw)
     emissions = view.of_carrier(component, "co2_emissions")
-    return replace(
-        offers,
+    offers = Offers.at_buses(
+        [f"{component} {name}" for name in view.assets(component).index],
+        Kind.OTHER,
+        buses,
         min_mw=Profile.combine(np.subtract, held, slack),
         max_mw=Profile.combine(np.add, held, slack),
         price=price,
-        co2_t_per_mwh=Profile.combine(lambda tonnes, sign, on: tonnes * on / sign, emissions, sign, is_stock),
     )
-
-
-def idle_storage(view: View, component: str) -> Offers:
-    names = view.assets(component).index
-    nothing = Profile(np.zeros(len(names)))
-    return Offers.at_buses(
-        [f"{component} {name}" for name in names],
-        Kind.OTHER,
-        view.bus_positions(component, "bus"),
-        min_mw=nothing,
-        max_mw=nothing,
-        price=nothing,
-    )
+    counted = Profile.combine(lambda tonnes, sign, on: tonnes * on / sign, emissions, sign, is_stock)
+    return replace(offers, co2_t_per_mwh=counted)

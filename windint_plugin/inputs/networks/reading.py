@@ -14,6 +14,7 @@ from windint_plugin.inputs.networks.atmosphere import cap_atmosphere, unenforced
 from windint_plugin.inputs.networks.attributes import structure_by_scenario, unknown_attributes
 from windint_plugin.inputs.networks.capacities import extendable, hold_solution, unsolved_fault
 from windint_plugin.inputs.networks.grid import Grid, GridOptions, Stage
+from windint_plugin.inputs.networks.linkage import has_plain_linkage, read_linkage
 from windint_plugin.inputs.networks.optimize_options import EXTRA, LINEARIZED, model_options
 from windint_plugin.inputs.networks.stages import (
     check_storage,
@@ -133,6 +134,8 @@ def _coupled_grid(given: pypsa.Network, options: GridOptions) -> Grid:
             f"Commitment takes PyPSA's linearised form, in which a unit may be partly on: {some(names, 3)}. "
             f"Solve the planned network with {LINEARIZED}=True."
         )
+    is_plain = not (faults or expands or shaping) and has_plain_linkage(network)
+    linkage = read_linkage(views[0], stages[0].market.offers) if is_plain else None
     hourly = None if options.expansion or options.optimize_options else _Hourly(given, options)
     return _grid(
         network,
@@ -143,7 +146,7 @@ def _coupled_grid(given: pypsa.Network, options: GridOptions) -> Grid:
         notes=notes,
         set_aside=tuple(set_aside),
         warnings=tuple(warnings),
-        coupling=Coupling(network, shaping, expands, int(options.offer_blocks), bool(options.needs_coupled)),
+        coupling=Coupling(network, shaping, expands, int(options.offer_blocks), bool(options.needs_coupled), linkage),
         hourly=hourly,
     )
 

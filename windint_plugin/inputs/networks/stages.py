@@ -7,7 +7,8 @@ import pypsa
 
 from windint_plugin.inputs.networks.branches import read_branches, unbuilt_branches
 from windint_plugin.inputs.networks.grid import GridOptions, Stage
-from windint_plugin.inputs.networks.held import cap_prices, idle_storage, storage_offers
+from windint_plugin.inputs.networks.held import cap_prices, storage_offers
+from windint_plugin.inputs.networks.linkage import free_storage
 from windint_plugin.inputs.networks.offers import NO_OUTPUT, read_offers
 from windint_plugin.inputs.networks.uncoupling import Uncoupled
 from windint_plugin.inputs.networks.view import DISPATCHED, STORAGE, View, views_of
@@ -22,7 +23,7 @@ _STORAGE_PROFILES = {
 
 
 def read_stage(view: View, options: GridOptions, uncoupled: Uncoupled | None, scenario_weights: Array) -> Stage:
-    """Without `uncoupled`, storage is idle and caps have no price: the coupled market adds both itself."""
+    """Without `uncoupled`, storage is free of its level and caps have no price: the coupled market adds both."""
     demand, sheddable = _demand(view)
     blocks = int(options.offer_blocks)
     cap_price = cap_prices(view, uncoupled.energy_prices) if uncoupled else _no_price(view, "Generator")
@@ -33,7 +34,7 @@ def read_stage(view: View, options: GridOptions, uncoupled: Uncoupled | None, sc
             parts.append(read_offers(view, component, blocks, _no_price(view, component))[0])
     for component in STORAGE:
         if len(view.assets(component)):
-            parts.append(storage_offers(view, component, uncoupled) if uncoupled else idle_storage(view, component))
+            parts.append(storage_offers(view, component, uncoupled) if uncoupled else free_storage(view, component))
     if options.lost_load_values:
         loaded = np.flatnonzero(sheddable.ever(lambda mw: mw > 0))
         parts.append(

@@ -42,8 +42,8 @@ class Candidates(NamedTuple):
 
 
 class Response:
-    def __init__(self, market: CoupledMarket, site: int, period: int, sizes: Array) -> None:
-        self._site, self._sizes = site, sizes
+    def __init__(self, market: CoupledMarket, site: int, period: int, sizes: Array, doubt: float) -> None:
+        self._site, self._sizes, self._doubt = site, sizes, doubt
         self._horizon, self._part = market.horizon_of(period)
         self._column = self._horizon.periods.index(period)
         self.grid, self._credit = self._horizon.grid, market.credit[site, period]
@@ -106,7 +106,7 @@ class Response:
         for offer in self._seen.keys() - self._sales.keys():
             cleared = list(self._seen[offer].values())
             self._sales[offer] = SalesAtOffer(
-                cleared, self._smallest(offer, self._base_worth), self._sizes, self._growth
+                cleared, self._smallest(offer, self._base_worth), self._sizes, self._growth, self._doubt
             )
         offers, free = sorted(self._sales), float(f"{self._free_offer:.10e}")
         start = max(bisect_right(offers, free) - 1, 0)

@@ -98,9 +98,12 @@ class SalesAtOffer:
     """`expected` and `hoped` have rows of the mean flow and its CVaR, at the `sizes`. Both are exact at cleared lines.
 
     `smallest` is a very small line, which takes the prices of the market without the site as they are.
+    Between cleared lines, `doubt` moves the hope from a likely gain (0) to the most that is conceivable (1).
     """
 
-    def __init__(self, cleared: Sequence[Observation], smallest: Observation, sizes: Array, growth: Growth) -> None:
+    def __init__(
+        self, cleared: Sequence[Observation], smallest: Observation, sizes: Array, growth: Growth, doubt: float = 0.0
+    ) -> None:
         self.cleared, self.offer = sorted(cleared, key=lambda seen: seen.capacity_mw), smallest.offer
         if len(cleared) > 1:  # Its own lines tell more than those at other offers.
             pairs = list(pairwise(self.cleared))
@@ -112,14 +115,19 @@ class SalesAtOffer:
         near = np.outer(lines, 1 + np.append(_NEAR, -_NEAR)).ravel()
         self.sizes = sizes = np.unique(np.concatenate([sizes, near, *corners]))
         self.expected, self.hoped = smallest.clipped(sizes), smallest.clipped(sizes)
+        all_wind = replace(smallest, flow_mw=smallest.resource.wind_mw).clipped(sizes)
         for below, above in pairwise([smallest, *self.cleared]):
             part = (sizes >= (0 if below is smallest else below.capacity_mw)) & (sizes <= above.capacity_mw)
             self.expected[:, part], self.hoped[:, part] = self._between(below, above, sizes[part], below is smallest)
+            # A smaller line sells no more in all than the larger one, but may spread it evenly over the hours.
+            most = all_wind[:, part] if below is smallest else below.clipped(sizes[part])
+            most = np.minimum(most, above.clipped(np.array([above.capacity_mw]))[0])
+            is_open = ~np.isin(sizes[part], lines)
+            self.hoped[:, part] += doubt * is_open * np.maximum(most - self.hoped[:, part], 0)
         if self.cleared:
             part, largest = sizes > lines[-1], self.cleared[-1]
             known, self.hoped[:, part] = largest.clipped(lines[-1:]), largest.clipped(sizes[part])
             self.expected[:, part] = known + growth.larger * (self.hoped[:, part] - known)
-            all_wind = replace(smallest, flow_mw=smallest.resource.wind_mw).clipped(sizes)
             self.expected[:, part] = np.minimum(self.expected, all_wind)[:, part]
             self.hoped = np.maximum(self.hoped, self.expected)
 

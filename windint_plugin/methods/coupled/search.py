@@ -26,10 +26,11 @@ _FIRST_THINGS = 0.3
 
 
 class Effort(NamedTuple):
-    """The most plans to try, how far to hope, and the shares of the objective worth a solve or a probe."""
+    """The most plans to try, how far to hope and to doubt the estimates, and the shares of the objective worth a solve or a probe."""
 
     plans: int
     optimism: float
+    doubt: float
     worth_a_solve: float
     worth_a_probe: float
 
@@ -42,7 +43,7 @@ class Effort(NamedTuple):
         def between(small: float, large: float) -> float:
             return float(np.exp(np.interp(np.log(size), np.log([2e3, 2e6]), np.log([small, large]))))
 
-        return cls(round(between(250, 40)), between(1, 0.4), between(2e-5, 5e-4), between(3e-4, 2e-3))
+        return cls(round(between(250, 40)), between(1, 0.4), between(1, 0.05), between(2e-5, 5e-4), between(3e-4, 2e-3))
 
 
 class SiteSearch:
@@ -62,7 +63,7 @@ class SiteSearch:
     def run(self) -> None:
         if not self.lines.spans:
             return
-        self._responses = [Response(self._market, self._site, y, self.lines.grid) for y in range(len(self._hours))]
+        self._responses = [Response(self._market, self._site, y, self.lines.grid, self._effort.doubt) for y in range(len(self._hours))]
         if not any(sales.cleared for sales in self._responses[0].sales) and (first := self._hoped(0)):
             self._probe(first)
         self._improve()

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from windint_plugin.clearing.coupled.horizon import Horizon, Point, horizons_of
 from windint_plugin.clearing.coupled.interface import OutOfTimeError
+from windint_plugin.methods.coupled.margins import trace_margins
 from windint_plugin.methods.settings import Settings
 from windint_plugin.problem.problem import Problem
 from windint_plugin.problem.profile import Array
@@ -86,7 +88,7 @@ class CoupledMarket:
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
         self.problem, self._settings = problem, settings
-        self.horizons = horizons_of(problem, settings.store)
+        self.horizons = horizons_of(problem, settings.store, partial(trace_margins, workers=settings.workers))
         self._place = [(h, part) for h, horizon in enumerate(self.horizons) for part in horizon.parts]
         self.credit = np.array([[resource.credit[0] for resource in site.resources] for site in problem.sites])
         self.count = self._late_count = 0

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from windint_plugin.methods.highs import DUAL_TOLERANCE
-from windint_plugin.methods.tracing.reduced import ReducedGrid
+from windint_plugin.clearing.reduced_grid import ReducedGrid
 from windint_plugin.model.matrices import MarketMatrices
 from windint_plugin.problem.profile import Array
 
@@ -35,6 +35,7 @@ class Bases:
         self.network_lower, self.network_upper = lower[:, grid.network], upper[:, grid.network]
         self.watched = ~np.isin(grid.network, optimal)
         watched, islands = np.flatnonzero(self.watched), grid.island_rows()
+        self.row_places = watched  # the network column of each row past those of the islands
         self.weights = np.vstack([islands, grid.limit_rows(watched)])
         self.rows = np.hstack([self.weights @ grid.controls, -np.eye(len(self.weights))])
         self.per_wind = self.weights @ grid.wind
@@ -91,6 +92,7 @@ class Bases:
     def watch(self, places: Array) -> None:
         """Add the limits of some network columns as rows, with their slacks basic."""
         self.watched[places] = True
+        self.row_places = np.append(self.row_places, places)
         count, old, added = len(self.place), len(self.rows), len(places)
         weights = self.grid.limit_rows(places)
         rows = np.hstack([weights @ self.grid.controls, np.zeros((added, old))])

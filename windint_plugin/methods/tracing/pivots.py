@@ -11,7 +11,7 @@ import numpy as np
 from windint_plugin.methods.highs import DUAL_TOLERANCE, PRIMAL_TOLERANCE, MarketSolver, NoDispatchError
 from windint_plugin.methods.tracing.bases import Bases
 from windint_plugin.methods.tracing.curves import Curves
-from windint_plugin.methods.tracing.reduced import ReducedGrid
+from windint_plugin.clearing.reduced_grid import ReducedGrid
 from windint_plugin.model.matrices import MarketMatrices
 from windint_plugin.problem.profile import Array
 
@@ -24,6 +24,18 @@ _CLEAR_PUSH = 1e-6
 
 def trace_by_pivots(matrices: MarketMatrices, states: Array, limit_mw: Array, floor: float) -> Curves | None:
     """The curves of those of the states that could be proved."""
+    walk = start_walk(matrices, states, limit_mw, floor, Walk)
+    if walk is None:
+        return None
+    walk.run()
+    if not walk.parts:
+        return None
+    curves = Curves.join(walk.parts)
+    return curves.where(np.isin(curves.state, states[walk.ended & ~walk.failed]))
+
+
+def start_walk(matrices: MarketMatrices, states: Array, limit_mw: Array, floor: float, kind: type[Walk]) -> Walk | None:
+    """A walk from HiGHS's basis for the middle state. None where pivots do not serve."""
     market = matrices.market
     if matrices.matrix_varies or len(market.reference_buses) > MOST_ROWS:
         return None
@@ -37,11 +49,10 @@ def trace_by_pivots(matrices: MarketMatrices, states: Array, limit_mw: Array, fl
     if len(grid.network) - np.isin(grid.network, optimal).sum() > MOST_ROWS:
         return None
     bases = Bases(matrices, grid, states, optimal)
-    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        return _Walk(matrices, bases, states, limit_mw / market.power_unit, floor / market.price_unit).run()
+    return kind(matrices, bases, states, limit_mw / market.power_unit, floor / market.price_unit)
 
 
-class _Walk:
+class Walk:
     def __init__(self, matrices: MarketMatrices, bases: Bases, states: Array, limit: Array, floor: float) -> None:
         self.matrices, self.bases, self.states, self.limit, self.floor = matrices, bases, states, limit, floor
         self.begun = np.zeros(len(states), bool)
@@ -50,7 +61,8 @@ class _Walk:
         self.idle = np.zeros(len(states), int)
         self.parts: list[Curves] = []
 
-    def run(self) -> Curves | None:
+    @np.errstate(divide="ignore", invalid="ignore", over="ignore")
+    def run(self) -> None:
         bases = self.bases
         while bases.place.size and len(bases.rows) <= MOST_ROWS:
             over, under = bases.basic - bases.basic_upper, bases.basic_lower - bases.basic
@@ -70,10 +82,6 @@ class _Walk:
                 row[walking], change = blocked
                 to_upper[walking], pushed[walking] = change > 0, np.abs(change) > _CLEAR_PUSH
             self._pivot(row, to_upper, pushed)
-        if not self.parts:
-            return None
-        curves = Curves.join(self.parts)
-        return curves.where(np.isin(curves.state, self.states[self.ended & ~self.failed]))
 
     def _pivot(self, row: Array, to_upper: Array, pushed: Array) -> None:
         bases = self.bases
@@ -114,7 +122,7 @@ class _Walk:
             start = self._feasible_points(which[fresh], basic[fresh], bases.wind[which[fresh]])
             if start is None:
                 return None
-            self._record(place[fresh], np.zeros(len(fresh)), np.full(len(fresh), np.inf), start)
+            self.record(which[fresh], np.zeros(len(fresh)), np.full(len(fresh), np.inf), start)
             self.begun[place[fresh]] = True
         basic += step[:, None] * change
         wind = np.where(last & ~worthless, self.limit[place], bases.wind[which] + step)
@@ -123,7 +131,7 @@ class _Walk:
             return None
         self._check_prices(which, duals)
         moved = step > PRIMAL_TOLERANCE
-        self._record(place[moved], wind[moved], price[moved], end[moved])
+        self.record(which[moved], wind[moved], price[moved], end[moved])
         self.idle[place[moved]] = 0
         self.ended[place[last]] = True
         bases.basic[which], bases.wind[which] = basic, wind
@@ -155,7 +163,8 @@ class _Walk:
         self.failed[bases.place[which]] |= ~(error <= DUAL_TOLERANCE)
         bases.reduced[which] = reduced
 
-    def _record(self, place: Array, wind: Array, price: Array, points: Array) -> None:
-        market, states = self.matrices.market, self.states[place]
+    def record(self, which: Array, wind: Array, price: Array, points: Array) -> None:
+        """Note the end of a step in some of the bases. A curve's start has an infinite price."""
+        market, states = self.matrices.market, self.states[self.bases.place[which]]
         meters = market.meters(states, points[:, : self.matrices.offer_count]) * market.power_unit
         self.parts.append(Curves(states, wind * market.power_unit, price * market.price_unit, meters))

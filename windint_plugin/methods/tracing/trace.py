@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import AbstractContextManager
 from functools import cache
 
 import numpy as np
@@ -21,6 +22,10 @@ from windint_plugin.problem.profile import Array
 VERSION = 1
 
 _thread_pools = cache(ThreadpoolController)
+
+
+def single_blas_thread() -> AbstractContextManager[object]:
+    return _thread_pools().limit(limits=1, user_api="blas")
 
 
 def price_floor(market: Market, credit: float) -> float:
@@ -62,7 +67,7 @@ def trace(
         return curves
 
     # The workers are threads: NumPy, SuperLU and HiGHS release the interpreter while they compute.
-    with _thread_pools().limit(limits=1, user_api="blas"):
+    with single_blas_thread():
         batches = like_states(matrices)
         if len(batches) == 1:
             return _trace_batch(matrices, batches[0], limit_mw, floor)

@@ -1,0 +1,93 @@
+"""The rows and columns that tie the hours of the reduced model together."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from windint_plugin.problem.linkage import Linkage
+from windint_plugin.problem.profile import Array
+
+_Entries = list[tuple[Array, Array, Array]]
+
+
+@dataclass(frozen=True, eq=False)
+class Linking:
+    """`row_lower <= matrix @ x <= row_upper`, where x is each hour's columns in turn.
+
+    An hour has `width` columns: the market's controls, then each reservoir's level, then each one's spill.
+    `lower`, `upper` and `cost` (per hour) are hours by these added columns. Rows run: the levels' balances,
+    the budgets from `first_budget`, and the ramps from `first_ramp`.
+    """
+
+    matrix: sparse.csr_array
+    row_lower: Array
+    row_upper: Array
+    first_budget: int
+    first_ramp: int
+    lower: Array
+    upper: Array
+    cost: Array
+
+    @classmethod
+    def of(cls, linkage: Linkage, control_count: int) -> Linking:
+        reservoirs, hours = linkage.reservoirs, np.arange(len(linkage.cost_hours))
+        width = control_count + 2 * len(reservoirs.is_cyclic)
+        parts = [_levels(linkage, control_count, width), _budgets(linkage, control_count, width), _ramps(linkage, width)]
+        matrices = []
+        for entries, low, _ in parts:
+            flat = [[own.ravel() for own in np.broadcast_arrays(*entry)] for entry in entries] or [[np.zeros(0, int)] * 3]
+            row, column, value = map(np.concatenate, zip(*flat, strict=True))
+            matrices.append(sparse.csr_array((value * 1.0, (row, column)), (low.size, len(hours) * width)))
+        matrix = sparse.vstack(matrices, format="csr")
+        matrix.eliminate_zeros()
+        inflow = reservoirs.inflow_mw.at(hours)
+        return cls(
+            matrix,
+            *(np.concatenate([part[side].ravel() for part in parts]) for side in (1, 2)),
+            matrices[0].shape[0],
+            matrices[0].shape[0] + matrices[1].shape[0],
+            np.hstack([reservoirs.min_mwh.at(hours), 0 * inflow]),
+            np.hstack([reservoirs.max_mwh.at(hours), np.maximum(inflow, 0)]),
+            np.hstack([reservoirs.level_cost.at(hours), reservoirs.spill_cost.at(hours)]),
+        )
+
+
+def _levels(linkage: Linkage, first_level: int, width: int) -> tuple[_Entries, Array, Array]:
+    """level - retained previous level + h (spill + drain dispatch) = h inflow."""
+    own, length = linkage.reservoirs, linkage.storage_hours[:, None]
+    count, hours = len(own.is_cyclic), np.arange(len(length))
+    row = hours[:, None] * count + np.arange(count)
+    level = hours[:, None] * width + first_level + np.arange(count)
+    retained, side = (1 - own.standing_loss.at(hours)) ** length, length * own.inflow_mw.at(hours)
+    retained[0] *= own.is_cyclic
+    side[0] += own.initial_mwh * ~own.is_cyclic  # As in PyPSA, the first level suffers no standing loss.
+    entries = [
+        (row, level, np.ones(1)),
+        (row, np.roll(level, 1, axis=0), -retained),
+        (row, level + count, length),
+        (row[:, own.of_offer], hours[:, None] * width + own.offer, length * own.drain.at(hours)),
+    ]
+    return entries, side, side
+
+
+def _budgets(linkage: Linkage, first_level: int, width: int) -> tuple[_Entries, Array, Array]:
+    hours, entries = np.arange(len(linkage.energy_hours)), []
+    for row, budget in enumerate(linkage.budgets):
+        offer = np.flatnonzero(budget.per_mwh.ever(lambda value: value != 0))
+        counted = linkage.energy_hours[:, None] * budget.per_mwh.items(offer).at(hours)
+        last = hours[-1] * width + first_level + np.arange(len(budget.per_last_level))
+        entries += [(np.array(row), hours[:, None] * width + offer, counted), (np.array(row), last, budget.per_last_level)]
+    return entries, np.array([own.low for own in linkage.budgets]), np.array([own.high for own in linkage.budgets])
+
+
+def _ramps(linkage: Linkage, width: int) -> tuple[_Entries, Array, Array]:
+    """-down <= output - previous output <= up."""
+    own, hours = linkage.ramps, np.arange(len(linkage.cost_hours))
+    row, column = hours[:, None] * len(own.first_mw) + own.of_offer, hours[:, None] * width + own.offer
+    low, high = -own.down_mw.at(hours), own.up_mw.at(hours)
+    is_free = np.isnan(own.first_mw)
+    low[0], high[0] = np.where(is_free, -np.inf, low[0] + own.first_mw), np.where(is_free, np.inf, high[0] + own.first_mw)
+    return [(row, column, own.factor), (row[1:], column[:-1], -own.factor)], low, high

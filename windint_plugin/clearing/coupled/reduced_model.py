@@ -1,0 +1,147 @@
+"""The coupled market on the hourly market's own equations, with only what matters in the solver.
+
+HiGHS holds the storage, the budgets, the offers near the margin, and the line and ramp limits that were seen
+to matter. Every other offer rests at a bound. After a solve, all offers are priced and all limits are
+checked as arrays, and what is wanted joins the LP. When nothing is, that is the whole model's optimum.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from windint_plugin.clearing.coupled import solver
+from windint_plugin.clearing.coupled.interface import Dispatch, IsLate, MarketModel, TraceMargins
+from windint_plugin.clearing.coupled.start import start_of
+from windint_plugin.clearing.coupled.whole import WholeModel
+from windint_plugin.clearing.coupled.working_set import WorkingSet
+from windint_plugin.inputs.networks.remote_site import RemoteSite
+from windint_plugin.problem.linkage import Linkage
+from windint_plugin.problem.market import Market
+from windint_plugin.problem.profile import Array
+
+# A limit may be broken by so many MW, and a resting offer may be off by twice so many $/MWh: HiGHS's default.
+_TOLERANCE = 1e-7
+# The most columns and line limits that join one hour at a time.
+_COLUMNS_AT_ONCE, _LINES_AT_ONCE = 12, 15
+# In an hour in which a line is overloaded, lines within this share of their rating join too.
+_NEARLY_FULL = 0.1
+# A slack that stays in use has its penalty raised by this factor, so many times. Then there is no dispatch.
+_DEARER, _RAISES = 100.0, 2
+# The hours between the levels that a first solve holds, and the fewest such levels for which that pays.
+_PIECE, _FEWEST_PIECES = 168, 4
+
+
+class ReducedModel:
+    """`market` has the hours as its states. `explain` gives the error for a market without an optimum."""
+
+    def __init__(
+        self,
+        market: Market,
+        linkage: Linkage,
+        sites: Sequence[RemoteSite],
+        trace: TraceMargins,
+        explain: Callable[[], Exception],
+    ) -> None:
+        self._market, self._explain = market, explain
+        self._whole = whole = WholeModel(market, linkage, [site.bus for site in sites])
+        start = start_of(whole, market, linkage, sites[0].bus, sites[0].wind_mw, trace)
+        self._lp = lp = WorkingSet(whole, start.rest)
+        lp.add_columns(np.flatnonzero(start.columns))
+        self._sites = lp.places((np.arange(len(whole.cost)) * whole.cost.shape[1] + whole.sites[:, None]).ravel())
+        first, linking = whole.grid_row_count, whole.linking
+        lp.add_rows(first + np.arange(linking.first_budget))
+        lp.add_rows(np.flatnonzero(start.grid_rows), has_slacks=True)
+        budgets = lp.add_rows(first + np.arange(linking.first_budget, linking.first_ramp), has_slacks=True)
+        # A budget's row spans all hours, so pivots on it are slow. Until the rest has settled, it is left
+        # open, and any amount can be bought at the price that was guessed.
+        self._purchases = lp.add_slacks(budgets, -1, start.budget_prices * whole.cost_factor, -np.inf)
+        self._has_solved = False
+
+    def clear(self, upper_mw: Array, offer: Array, is_late: IsLate) -> Dispatch:
+        whole, highs, sites = self._whole, self._lp.highs, self._sites
+        cost = offer * whole.weight
+        whole.cost[:, whole.sites] = cost.T
+        highs.changeColsCost(len(sites), sites, cost.ravel())
+        highs.changeColsBounds(len(sites), sites, np.zeros(len(sites)), upper_mw.ravel())
+        try:
+            if not self._has_solved:
+                self._settle_in_pieces(is_late)
+            if self._purchases.size:
+                self._optimum(is_late)
+                nothing = np.zeros(len(self._purchases))
+                highs.changeColsBounds(len(nothing), self._purchases, nothing, nothing)
+                self._purchases = self._purchases[:0]
+            x, reduced = self._optimum(is_late)
+        except solver.NoOptimumError as error:
+            raise (error if self._has_solved else self._explain()) from None
+        self._has_solved = True
+        margin = reduced[:, whole.sites].T
+        price = offer - np.divide(margin, whole.weight, out=np.full(offer.shape, np.nan), where=whole.weight > 0)
+        meters = self._market.meters(np.arange(len(x)), x[:, : len(self._market.offers.names)])
+        return Dispatch(x[:, whole.sites].T.clip(0, upper_mw), price, meters)
+
+    def _settle_in_pieces(self, is_late: IsLate) -> None:
+        """A first solve with the reservoirs held half full once a week, which leaves a basis near the optimum.
+
+        A pivot takes as long as the run of hours that a reservoir's level ties together, which may be months.
+        """
+        whole, lp = self._whole, self._lp
+        count, width = whole.linking.lower.shape[1] // 2, whole.cost.shape[1]
+        hours = np.arange(_PIECE, len(whole.cost), _PIECE)
+        levels = (hours[:, None] * width - 2 * count + np.arange(count)).ravel()
+        room = whole.upper.ravel()[levels] - whole.lower.ravel()[levels]
+        levels = levels[np.isfinite(room) & (room > 0)]
+        if len(hours) >= _FEWEST_PIECES and levels.size:
+            places = lp.places(levels)
+            low, high = (side.ravel()[levels] - lp.rest.ravel()[levels] for side in (whole.lower, whole.upper))
+            lp.highs.changeColsBounds(len(places), places, (low + high) / 2, (low + high) / 2)
+            try:
+                solver.run(lp.highs, is_late)  # If those levels cannot be kept, only the head start is lost.
+            finally:
+                lp.highs.changeColsBounds(len(places), places, low, high)
+
+    def _optimum(self, is_late: IsLate) -> tuple[Array, Array]:
+        """The whole model's optimal columns, and their reduced costs."""
+        lp, whole, raises = self._lp, self._whole, 0
+        while True:
+            solver.solve(lp.highs, is_late)
+            x, duals, slack = lp.solution()
+            reduced = whole.reduced_costs(duals)
+            columns, rows = self._wanted_columns(reduced), self._broken_rows(x)
+            if columns.size:
+                lp.add_columns(columns)
+            if rows.size:
+                lp.add_rows(rows, has_slacks=True)
+            if not (columns.size or rows.size):
+                if slack <= 10 * _TOLERANCE:
+                    return x, reduced
+                if (raises := raises + 1) > _RAISES:
+                    raise solver.NoOptimumError("The coupled market has no feasible dispatch, so there is no plan.")
+                lp.raise_penalty(_DEARER)
+
+    def _wanted_columns(self, reduced: Array) -> Array:
+        """In each hour in which a resting offer would lower the cost by moving: those that come nearest to that."""
+        lp = self._lp
+        gain = np.where(lp.rest > self._whole.lower, reduced, -reduced)
+        gain[~lp.is_out] = -np.inf
+        return _highest(gain, 2 * _TOLERANCE, _COLUMNS_AT_ONCE, -np.inf)
+
+    def _broken_rows(self, x: Array) -> Array:
+        """The limits that should join the LP."""
+        whole = self._whole
+        activity = whole.activity(x)
+        breach = np.maximum(activity - whole.row_upper, whole.row_lower - activity)
+        breach[self._lp.rows] = -np.inf
+        of_grid = breach[: whole.grid_row_count].reshape(whole.grid_lower.shape)
+        lines = _highest(of_grid / whole.rating, _TOLERANCE / whole.rating, _LINES_AT_ONCE, -_NEARLY_FULL)
+        return np.append(lines, whole.grid_row_count + np.flatnonzero(breach[whole.grid_row_count :] > _TOLERANCE))
+
+
+def _highest(table: Array, trigger: Array | float, count: int, least: float) -> Array:
+    """In each row of a table with an entry above `trigger`: the `count` highest above `least`, as flat positions."""
+    rows = np.flatnonzero((table > trigger).any(axis=1))
+    own, count = table[rows], min(count, table.shape[1])
+    places = np.argpartition(-own, count - 1, axis=1)[:, :count]
+    return np.sort((rows[:, None] * table.shape[1] + places)[np.take_along_axis(own, places, 1) > least])

@@ -1,0 +1,95 @@
+"""A guess at the reduced model's optimum, from the hours cleared one by one. It only saves time."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from windint_plugin.clearing.coupled.interface import TraceMargins
+from windint_plugin.clearing.coupled.whole import WholeModel
+from windint_plugin.problem.linkage import Budget, Linkage
+from windint_plugin.problem.market import Market
+from windint_plugin.problem.profile import Array, Profile
+
+# A model with fewer columns in all, or in each hour, starts with all of them. With so few branches it also
+# starts with all their limits. Leaving these out would save less than adding them later costs.
+SMALL, NARROW, _FEW_BRANCHES = 5_000, 100, 8
+# Beside the offers that were marginal, each hour starts with so many of the nearest others.
+_NEIGHBOURS = 24
+# The price of a cap is guessed on so many hours, by so many halvings, and for at most so many caps.
+_SAMPLE, _HALVINGS, _MOST_PRICED = 400, 9, 3
+
+
+class Start(NamedTuple):
+    """A value for each of the whole model's columns, masks of the columns and grid rows to hold, the budgets' prices."""
+
+    rest: Array
+    columns: Array
+    grid_rows: Array
+    budget_prices: Array
+
+
+def start_of(
+    whole: WholeModel, market: Market, linkage: Linkage, bus: str, wind_mw: Array, trace: TraceMargins
+) -> Start:
+    """`market` has the model's hours as its states."""
+    is_free = whole.lower < whole.upper
+    columns, rows = is_free.copy(), np.zeros(whole.grid_lower.shape, bool)
+    rest, prices = np.clip(0, whole.lower, whole.upper), np.zeros(len(linkage.budgets))
+    if is_free.sum() > SMALL and is_free.shape[1] > NARROW:
+        hourly = _without_storage(market, linkage)
+        if len(prices) <= _MOST_PRICED:
+            for number, budget in enumerate(linkage.budgets):
+                prices[number] = _price_of(budget, hourly, linkage, bus, trace)
+                hourly = _with_price(hourly, budget, prices[number])
+        margins = trace(hourly, bus, wind_mw)
+        hours, offers = np.flatnonzero(margins.is_known), slice(margins.distance.shape[1])
+        lower, upper, dispatch = whole.lower[hours, offers], whole.upper[hours, offers], margins.dispatch_mw[hours]
+        can_rest = np.isfinite(lower) & np.isfinite(upper) & is_free[hours, offers]
+        can_rest[:, linkage.reservoirs.offer] = False
+        distance = np.where(can_rest, margins.distance[hours], np.inf)
+        is_marginal = distance < 1e-6 * market.price_unit
+        nearest = np.where(is_marginal, np.inf, distance).argsort(axis=1)[:, :_NEIGHBOURS]
+        is_marginal[np.arange(len(hours))[:, None], nearest] = True
+        rests = can_rest & ~is_marginal
+        columns[hours, offers] &= ~rests
+        rest[hours, offers] = np.where(rests, np.where(dispatch - lower > upper - dispatch, upper, lower), rest[hours, offers])
+        rows[hours, whole.island_count :] = margins.is_binding[hours]
+    rows |= len(market.branches.names) <= _FEW_BRANCHES and bool((columns >= is_free).all())
+    columns[:, whole.sites] = rows[:, : whole.island_count] = True
+    return Start(rest, columns, rows, prices)
+
+
+def _without_storage(market: Market, linkage: Linkage) -> Market:
+    offers = market.offers
+    is_storage = np.isin(np.arange(len(offers.names)), linkage.reservoirs.offer)
+    low, high = (Profile.combine(np.where, is_storage, 0.0 * is_storage, mw) for mw in (offers.min_mw, offers.max_mw))
+    return replace(market, offers=replace(offers, min_mw=low, max_mw=high))
+
+
+def _with_price(market: Market, budget: Budget, price: float) -> Market:
+    own = Profile.combine(lambda own, counted: own + price * counted, market.offers.price, budget.per_mwh)
+    return replace(market, offers=replace(market.offers, price=own))
+
+
+def _price_of(budget: Budget, market: Market, linkage: Linkage, bus: str, trace: TraceMargins) -> float:
+    """The price at which a sample of the hours keeps to the budget's upper side."""
+    count = len(market.states)
+    hours = np.sort(np.random.default_rng(0).permutation(count)[:_SAMPLE])
+    sample, budget = market.in_states(hours), replace(budget, per_mwh=budget.per_mwh.states(hours))
+    counted = budget.per_mwh.at(np.arange(len(hours))) * linkage.energy_hours[hours, None]
+
+    def is_kept(price: float) -> bool:
+        margins = trace(_with_price(sample, budget, price), bus, np.zeros(len(hours)))
+        used = (counted * margins.dispatch_mw[:, : counted.shape[1]])[margins.is_known].sum()
+        return bool(used * count <= budget.high * margins.is_known.sum())
+
+    if not counted.any() or is_kept(0):
+        return 0.0
+    # A price that is dearer than this makes the counted offers the last resort.
+    low, high = 0.0, 2 * market.price_unit / float(np.abs(budget.per_mwh.fixed).max() or 1)
+    for _ in range(_HALVINGS):
+        low, high = (low, (low + high) / 2) if is_kept((low + high) / 2) else ((low + high) / 2, high)
+    return (low + high) / 2

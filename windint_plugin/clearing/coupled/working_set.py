@@ -1,0 +1,94 @@
+"""The part of the reduced model that HiGHS holds."""
+
+from __future__ import annotations
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from windint_plugin.clearing.coupled.whole import WholeModel
+from windint_plugin.problem.profile import Array
+
+# Many offers tie, as free ones do when some are curtailed. HiGHS would break these ties at random, and anew
+# after every addition, which takes thousands of idle pivots. So each cost is raised for good by a random
+# amount below this, which is HiGHS's default tolerance, and the solver's own is tightened to tell them apart.
+_TIE_BREAK = 1e-7
+
+
+class WorkingSet:
+    """An LP of some of the whole model's rows and columns. Both can be added without losing the basis.
+
+    Every column of the whole model has a value in `rest`, and keeps it while it `is_out`. A column of the
+    LP is the change from that value, so a column that joins leaves all rows' sides as they are.
+
+    With few columns, a row may be impossible to meet. So rows can have slacks, which break them at a penalty.
+    """
+
+    def __init__(self, whole: WholeModel, rest: Array) -> None:
+        self._whole, self.rest = whole, rest
+        self.is_out = whole.lower < whole.upper
+        self.rows = np.zeros(0, int)
+        self.highs = highspy.Highs()
+        for option, value in (
+            ("output_flag", False),
+            ("presolve", "off"),
+            ("simplex_scale_strategy", 0),  # MW and $/MWh are well scaled, and each addition would scale anew
+            ("simplex_dual_edge_weight_strategy", 2),  # steepest edge, without falling back on Devex
+            ("dual_simplex_cost_perturbation_multiplier", 0.0),  # see _TIE_BREAK
+            ("dual_feasibility_tolerance", _TIE_BREAK / 100),
+        ):
+            self.highs.setOptionValue(option, value)
+        # The whole model's columns that are in the LP, in rising order, and their places there.
+        self._columns, self._places = np.zeros(0, int), np.zeros(0, np.int32)
+        self._slacks = np.zeros(0, np.int32)
+        self._random = np.random.default_rng(0)
+        self._at_rest = whole.activity(rest)
+        self._penalty = 10 * max(float(np.abs(whole.cost).max()), 1.0)
+
+    def places(self, columns: Array) -> Array:
+        return self._places[self._columns.searchsorted(columns)]
+
+    def add_columns(self, columns: Array) -> None:
+        """`columns` are in rising order."""
+        whole, rest = self._whole, self.rest.ravel()[columns]
+        lower, upper = whole.lower.ravel()[columns] - rest, whole.upper.ravel()[columns] - rest
+        cost = whole.cost.ravel()[columns] + _TIE_BREAK * self._random.random(len(columns))
+        places = self._append(cost, lower, upper, whole.entries(self.rows, columns).tocsc())
+        self.is_out.ravel()[columns] = False
+        at = self._columns.searchsorted(columns)
+        self._columns, self._places = np.insert(self._columns, at, columns), np.insert(self._places, at, places)
+
+    def add_rows(self, rows: Array, *, has_slacks: bool = False) -> Array:
+        """Return the rows' places in the LP."""
+        whole, highs, places = self._whole, self.highs, self.highs.getNumRow() + np.arange(len(rows))
+        matrix = whole.entries(rows, self._columns)
+        sides = (side[rows] - self._at_rest[rows] for side in (whole.row_lower, whole.row_upper))
+        highs.addRows(len(rows), *sides, matrix.nnz, matrix.indptr[:-1], self._places[matrix.indices], matrix.data)
+        self.rows = np.append(self.rows, rows)
+        for sign in (1, -1) if has_slacks else ():
+            added = self.add_slacks(places, sign, np.full(len(rows), self._penalty), 0.0)
+            self._slacks = np.append(self._slacks, added)
+        return places
+
+    def add_slacks(self, row_places: Array, sign: int, cost: Array, lower: float) -> Array:
+        count = len(row_places)
+        matrix = sparse.csc_array((sign * np.ones(count), row_places, np.arange(count + 1)), (len(self.rows), count))
+        return self._append(cost, np.full(count, lower), np.full(count, np.inf), matrix)
+
+    def _append(self, cost: Array, lower: Array, upper: Array, matrix: sparse.csc_array) -> Array:
+        places = self.highs.getNumCol() + np.arange(len(cost), dtype=np.int32)
+        self.highs.addCols(len(cost), cost, lower, upper, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
+        return places
+
+    def raise_penalty(self, factor: float) -> None:
+        self._penalty *= factor
+        self.highs.changeColsCost(len(self._slacks), self._slacks, np.full(len(self._slacks), self._penalty))
+
+    def solution(self) -> tuple[Array, Array, float]:
+        """In the whole model's terms: the value of every column, the dual of every row, and the largest slack."""
+        solution = self.highs.getSolution()
+        values = np.fromiter(solution.col_value, float, self.highs.getNumCol())
+        x, duals = self.rest.copy(), np.zeros(len(self._at_rest))
+        x.ravel()[self._columns] += values[self._places]
+        duals[self.rows] = solution.row_dual
+        return x, duals, float(values[self._slacks].max(initial=0))

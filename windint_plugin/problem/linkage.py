@@ -1,0 +1,70 @@
+"""What ties the hours of a market together, as plain data on top of its offers."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from windint_plugin.problem.profile import Array, Profile
+
+
+@dataclass(frozen=True, eq=False)
+class Reservoirs:
+    """Storage units and stores. Over a snapshot of h hours, each one's level in MWh follows
+
+        level = (1 - standing_loss)^h previous level + h (inflow - spill - sum of drain times dispatch),
+
+    where the sum is over its offers. `offer` lists those of all reservoirs, and `of_offer` tells whose each is.
+    Before the first snapshot, the level is `initial_mwh`, or that of the last snapshot if it is cyclic.
+    """
+
+    min_mwh: Profile
+    max_mwh: Profile
+    initial_mwh: Array
+    is_cyclic: Array
+    standing_loss: Profile
+    inflow_mw: Profile
+    level_cost: Profile
+    spill_cost: Profile
+    offer: Array
+    of_offer: Array
+    drain: Profile
+
+
+@dataclass(frozen=True, eq=False)
+class Ramps:
+    """How far the output of some assets may rise and fall between snapshots. `first_mw` is NaN where it is free.
+
+    An asset's output is the sum of its offers, each times its `factor`.
+    """
+
+    up_mw: Profile
+    down_mw: Profile
+    first_mw: Array
+    offer: Array
+    of_offer: Array
+    factor: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Budget:
+    """A cap or an energy limit: `low` <= a sum over all snapshots <= `high`.
+
+    It counts each offer's dispatch, times the snapshot's hours, at `per_mwh`; and each reservoir's last level.
+    """
+
+    per_mwh: Profile
+    per_last_level: Array
+    low: float
+    high: float
+
+
+@dataclass(frozen=True, eq=False)
+class Linkage:
+    """The three arrays are PyPSA's snapshot weightings: those of costs, of storage, and of generated energy."""
+
+    cost_hours: Array
+    storage_hours: Array
+    energy_hours: Array
+    reservoirs: Reservoirs
+    ramps: Ramps
+    budgets: tuple[Budget, ...]

@@ -22,6 +22,7 @@ class Measured(NamedTuple):
     seconds: float
     gigabytes: float
     what: str = ""
+    first_seconds: float = 0.0
 
     def __str__(self) -> str:
         seconds = float(f"{self.seconds:.3g}")
@@ -56,13 +57,21 @@ class Bench:
 
     def __init__(self, data: Path) -> None:
         self._data = data
+        self._searched: dict[tuple[str, int | None], Measured] = {}
         self._fastest_pypsa, self._cold_year = cache(self._fastest_pypsa), cache(self._cold_year)
 
     def _task(self, task: str, name: str, hours: int | None = None, **options: Any) -> Measured:
         given = json.dumps([task, name, str(self._data), hours, options])
         whole, line = _process("-m", "benchmarks.tasks", given)
         print(task, name, hours, options, line, f"{whole.gigabytes:.2f} GB", file=sys.stderr, flush=True)
-        return whole._replace(seconds=json.loads(line)["seconds"])
+        figures = json.loads(line)
+        return whole._replace(seconds=figures["seconds"], first_seconds=figures.get("each", [0.0])[0])
+
+    def _beside_pypsa(self, work: str, target: str, name: str, hours: int | None = None) -> Row:
+        """The whole search in the coupled market, and then PyPSA on the one plan that it found."""
+        with tempfile.TemporaryDirectory() as folder:
+            ours = self._searched[name, hours] = self._task("search", name, hours, folder=folder)
+            return work, ours, self._task("pypsa_whole", name, hours, folder=folder)._replace(what="PyPSA"), target
 
     def _fastest_pypsa(
         self, name: str = "rts", hours: int | None = None, chunks: tuple[int, ...] = (366, 732, 2196)
@@ -112,6 +121,34 @@ class Bench:
         yield "RTS, 87,840 distinct hours", ten, one._replace(what="8,784 hours"), "12"
         one, ten = (self._task("cold", "rts", period_count=count, demand_growth=0.005) for count in (3, 30))
         yield "RTS year, 30 periods of growing demand", ten, one._replace(what="3 periods"), "12"
+
+    def storage_year(self) -> Iterator[Row]:
+        yield self._beside_pypsa("RTS year with storage", "0.15; 2 GB", "rts_storage")
+
+    def storage_quarters(self) -> Iterator[Row]:
+        for number in range(1, 5):
+            yield self._beside_pypsa(f"Its quarter {number}", "0.4", f"rts_quarter_{number}", 2196)
+
+    def storage_cap(self) -> Iterator[Row]:
+        yield self._beside_pypsa("That year under a cap", "0.3", "rts_cap")
+
+    def storage_scigrid(self) -> Iterator[Row]:
+        yield self._beside_pypsa("SciGRID with storage, 168 distinct hours", "0.5", "scigrid_storage", 168)
+
+    def eur(self) -> Iterator[Row]:
+        yield self._beside_pypsa("`eur_4_year.nc`", "2", "eur_4_year")
+
+    def expansion(self) -> Iterator[Row]:
+        yield self._beside_pypsa("`model-energy.nc` with `expansion`", "3", "model_energy")
+
+    def storage_sweep(self) -> Iterator[Row]:
+        ours = self._task("cost_sweep", "rts_storage")
+        first = ours._replace(seconds=ours.first_seconds, what="its first point")
+        yield "10 costs on the RTS year with storage", ours, first, "3"
+
+    def storage_scale(self) -> Iterator[Row]:
+        year = self._searched.get(("rts_storage", None)) or self._task("cold", "rts_storage")
+        yield "That year's 8,784 hours", year, self._task("cold", "rts_storage", 878)._replace(what="878 hours"), "15"
 
     def command(self) -> Iterator[Row]:
         single = _command()._replace(what="a single run")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,9 @@ Case = tuple[pypsa.Network, dict[str, Any]]
 
 
 def case(name: str, data: Path, hours: int | None = None) -> Case:
-    """'rts', 'scigrid', 'five_years', or the name of a PGLib case."""
+    """'rts', 'scigrid', 'five_years', the name of a PGLib case, or one of the `COUPLED` ones."""
+    if name in COUPLED:
+        return COUPLED[name](data, hours)
     if name == "five_years":
         levels = {"demand_mw": [1200, 800, 200], "demand_probability": [0.25, 0.5, 0.25]}
         network, wind = wi.example_network("two_bus"), wi.weibull_scenarios(sampling="quantiles", **levels)
@@ -66,3 +69,50 @@ def _stretch(network: pypsa.Network, wind: pd.Series, hours: int) -> pd.Series:
     network.loads_t["p_set"] = varied(loads, 0.95, 1.05)
     network.generators_t["p_max_pu"] = varied(available, 0.7, 1).clip(upper=1)
     return pd.Series(wind.to_numpy()[rows] * random.uniform(0.9, 1, hours), network.snapshots)
+
+
+def _rts_with_storage(data: Path, hours: int | None, first: int = 0) -> Case:
+    """Six batteries of 150 MW and 4 hours, and a pumped plant of 300 MW and 12 hours."""
+    network, options = case("rts", data)
+    network.set_snapshots(network.snapshots[first:][:hours])
+    for buses, mw, length, efficiency in (
+        (["122", "118", "215", "303", "313", "317"], 150, 4, 0.92),
+        (["309"], 300, 12, 0.87),
+    ):
+        losses = {"efficiency_store": efficiency, "efficiency_dispatch": efficiency, "cyclic_state_of_charge": True}
+        network.add("StorageUnit", buses, suffix=" storage", bus=buses, p_nom=mw, max_hours=length, **losses)
+    return network, options
+
+
+def _rts_with_cap(data: Path, hours: int | None) -> Case:
+    """The cap lies 10% below what the network emits without one, and without the site."""
+    network, options = _rts_with_storage(data, hours)
+    network.carriers.loc[["Coal", "NG", "Oil"], "co2_emissions"] = [1.0, 0.42, 0.85]
+    tonnes = 0.9 * _FREE_TONNES_PER_HOUR * len(network.snapshots)
+    network.add("GlobalConstraint", "co2", carrier_attribute="co2_emissions", sense="<=", constant=tonnes)
+    return network, options
+
+
+def _scigrid_with_storage(data: Path, hours: int | None) -> Case:
+    network, wind = wi.read_network(data / "scigrid-de.nc"), wi.read_wind(data / "scigrid-de_site.csv")
+    wind = _stretch(network, wind["wind_mw"], hours or 24)
+    return network, {"bus": "3", "wind": wind, "cost_per_mw": 40_000, "value_of_lost_load": 1000}
+
+
+def _with_own_profile(file: str, generator: str, farm_mw: float, data: Path, _: int | None, **options: Any) -> Case:
+    network = wi.read_network(data / file)
+    return network, {"wind": farm_mw * network.generators_t["p_max_pu"][generator], **options}
+
+
+# The mean emissions of the RTS-GMLC year with storage, as the coupled market clears it without a site.
+_FREE_TONNES_PER_HOUR = 1_602.83
+_EUR = {"bus": "DE0 0", "cost_per_mw": 100_000, "value_of_lost_load": 1000}
+_LONG_RUN = {"bus": "electricity", "cost_per_mw": 80_000, "expansion": True}
+COUPLED = {
+    "rts_storage": _rts_with_storage,
+    **{f"rts_quarter_{number + 1}": partial(_rts_with_storage, first=2196 * number) for number in range(4)},
+    "rts_cap": _rts_with_cap,
+    "scigrid_storage": _scigrid_with_storage,
+    "eur_4_year": partial(_with_own_profile, "eur_4_year.nc", "DE0 0 0 offwind-dc", 20_000, **_EUR),
+    "model_energy": partial(_with_own_profile, "model-energy.nc", "wind", 8_000, **_LONG_RUN),
+}

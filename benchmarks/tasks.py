@@ -15,6 +15,7 @@ from typing import Any
 
 import windint_plugin as wi
 from benchmarks.cases import Case, case
+from windint_plugin.methods.tracing.store import CurveStore
 
 _QUESTIONS = ({"confidence": 0.3}, {"tax_credit": 10}, {"wind_share": 0.5}, {"cost_per_mw": 30_000})
 
@@ -27,6 +28,34 @@ def _timed(work: Callable[[], Any]) -> tuple[float, Any]:
 
 def _figures(seconds: float, result: wi.Result) -> dict[str, Any]:
     return {"seconds": seconds, "wind_mw": result.integrated_wind_mw, "status": result.status}
+
+
+def search(given: Case, folder: str) -> dict[str, Any]:
+    """As `cold`, and the result is left in a folder for `pypsa_whole`."""
+    seconds, result = _timed(partial(wi.integrate, given[0], **given[1], progress=False))
+    result.save(folder)
+    return _figures(seconds, result)
+
+
+def pypsa_whole(given: Case, folder: str) -> dict[str, Any]:
+    """One `n.optimize()` of the plan in a folder, through HiGHS's direct interface."""
+    result = wi.load_result(folder)
+    planned = result.add_to(given[0])
+    seconds, (_, condition) = _timed(partial(planned.optimize, io_api="direct", log_to_console=False))
+    if condition != "optimal":
+        raise RuntimeError(f"PyPSA ended with '{condition}'")
+    wind_mw = float(planned.generators_t["p"]["wind site"].mean())
+    return {"seconds": seconds, "wind_mw": wind_mw, "drift_mw": wind_mw - result.integrated_wind_mw}
+
+
+def cost_sweep(given: Case) -> dict[str, Any]:
+    """Ten costs, from 40,000 $/MW down in steps of 2,000. As in the command's sweeps, they share one cache."""
+    options = {**given[1], "cache": CurveStore(), "progress": False}
+    each = [
+        _timed(partial(wi.integrate, given[0], **{**options, "cost_per_mw": cost}))[0]
+        for cost in range(40_000, 20_000, -2_000)
+    ]
+    return {"seconds": sum(each), "each": each}
 
 
 def cold(given: Case, **options: Any) -> dict[str, Any]:
@@ -75,6 +104,8 @@ if __name__ == "__main__":
     logging.disable(logging.WARNING)
     warnings.simplefilter("ignore")
     task, name, data, hours, options = json.loads(sys.argv[1])
-    work = {function.__name__: function for function in (cold, warm, solve, sites, pypsa)}[task]
+    work = {
+        function.__name__: function for function in (cold, warm, solve, sites, pypsa, search, pypsa_whole, cost_sweep)
+    }[task]
     _ = wi.integrate, wi.value_curves  # names are imported on their first use
     print("\n" + json.dumps(work(case(name, Path(data), hours), **options)))

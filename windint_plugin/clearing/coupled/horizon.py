@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from windint_plugin.clearing.cache import Cache
-from windint_plugin.clearing.coupled.interface import IsLate, MarketModel, TraceMargins
+from windint_plugin.clearing.coupled.interface import IsLate, TraceMargins
 from windint_plugin.clearing.coupled.models import ModelSource
 from windint_plugin.clearing.coupled.offers import OfferGrid
 from windint_plugin.inputs.networks.variants import Variant
@@ -128,8 +128,7 @@ class Horizon:
             upper, prices = np.minimum(self._wind, self._share * capacity_mw[:, None]), offers()
             flow, price, meters = np.zeros(upper.shape), np.zeros(upper.shape), np.zeros((upper.shape[1], len(METERS)))
             for source, own in self._runs:
-                model: MarketModel = source.model
-                flow[:, own], price[:, own], meters[own] = model.clear(upper[:, own], prices[:, own], is_late)
+                flow[:, own], price[:, own], meters[own] = source.clear(upper[:, own], prices[:, own], is_late)
             self.points[name] = point = Point(capacity_mw.astype(float), offer.astype(float), flow, price, meters)
             self._store.write_arrays(name, asdict(point))
         return self.points[name]

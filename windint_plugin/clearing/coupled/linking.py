@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -10,7 +11,20 @@ from scipy import sparse
 from windint_plugin.problem.linkage import Linkage
 from windint_plugin.problem.profile import Array
 
-_Entries = list[tuple[Array, Array, Array]]
+
+class _Rows(NamedTuple):
+    """`entries` are triples of rows, columns and values, which broadcast against each other."""
+
+    entries: list[tuple[Array, Array, Array]]
+    low: Array
+    high: Array
+
+    def matrix(self, column_count: int) -> sparse.csr_array:
+        flat = [[own.ravel() for own in np.broadcast_arrays(*entry)] for entry in self.entries]
+        row, column, value = (np.concatenate([np.zeros(0, int), *(own[part] for own in flat)]) for part in range(3))
+        matrix = sparse.csr_array((value.astype(float), (row, column)), (self.low.size, column_count))
+        matrix.eliminate_zeros()
+        return matrix
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +33,7 @@ class Linking:
 
     An hour has `width` columns: the market's controls, then each reservoir's level, then each one's spill.
     `lower`, `upper` and `cost` (per hour) are hours by these added columns. Rows run: the levels' balances,
-    the budgets from `first_budget`, and the ramps from `first_ramp`.
+    the budgets from `first_budget` in their `budget_units`, and the ramps from `first_ramp`.
     """
 
     matrix: sparse.csr_array
@@ -27,6 +41,7 @@ class Linking:
     row_upper: Array
     first_budget: int
     first_ramp: int
+    budget_units: Array
     lower: Array
     upper: Array
     cost: Array
@@ -35,27 +50,31 @@ class Linking:
     def of(cls, linkage: Linkage, control_count: int) -> Linking:
         reservoirs, hours = linkage.reservoirs, np.arange(len(linkage.cost_hours))
         width = control_count + 2 * len(reservoirs.is_cyclic)
-        parts = [_levels(linkage, control_count, width), _budgets(linkage, control_count, width), _ramps(linkage, width)]
-        matrices = []
-        for entries, low, _ in parts:
-            flat = [[own.ravel() for own in np.broadcast_arrays(*entry)] for entry in entries] or [[np.zeros(0, int)] * 3]
-            row, column, value = map(np.concatenate, zip(*flat, strict=True))
-            matrices.append(sparse.csr_array((value * 1.0, (row, column)), (low.size, len(hours) * width)))
-        matrix = sparse.vstack(matrices, format="csr")
-        matrix.eliminate_zeros()
+        size = len(hours) * width
+        levels, budgets, ramps = (
+            _levels(linkage, control_count, width),
+            _budgets(linkage, control_count, width),
+            _ramps(linkage, width),
+        )
+        # A budget may count in any unit, so its row is divided by its largest entry.
+        counted = budgets.matrix(size)
+        units = np.array([np.abs(row.data).max(initial=0) or 1.0 for row in counted])
+        counted.data /= np.repeat(units, np.diff(counted.indptr))
         inflow = reservoirs.inflow_mw.at(hours)
         return cls(
-            matrix,
-            *(np.concatenate([part[side].ravel() for part in parts]) for side in (1, 2)),
-            matrices[0].shape[0],
-            matrices[0].shape[0] + matrices[1].shape[0],
+            sparse.vstack([levels.matrix(size), counted, ramps.matrix(size)], format="csr"),
+            np.concatenate([levels.low.ravel(), budgets.low / units, ramps.low.ravel()]),
+            np.concatenate([levels.high.ravel(), budgets.high / units, ramps.high.ravel()]),
+            levels.low.size,
+            levels.low.size + len(units),
+            units,
             np.hstack([reservoirs.min_mwh.at(hours), 0 * inflow]),
             np.hstack([reservoirs.max_mwh.at(hours), np.maximum(inflow, 0)]),
             np.hstack([reservoirs.level_cost.at(hours), reservoirs.spill_cost.at(hours)]),
         )
 
 
-def _levels(linkage: Linkage, first_level: int, width: int) -> tuple[_Entries, Array, Array]:
+def _levels(linkage: Linkage, first_level: int, width: int) -> _Rows:
     """level - retained previous level + h (spill + drain dispatch) = h inflow."""
     own, length = linkage.reservoirs, linkage.storage_hours[:, None]
     count, hours = len(own.is_cyclic), np.arange(len(length))
@@ -70,24 +89,32 @@ def _levels(linkage: Linkage, first_level: int, width: int) -> tuple[_Entries, A
         (row, level + count, length),
         (row[:, own.of_offer], hours[:, None] * width + own.offer, length * own.drain.at(hours)),
     ]
-    return entries, side, side
+    return _Rows(entries, side, side)
 
 
-def _budgets(linkage: Linkage, first_level: int, width: int) -> tuple[_Entries, Array, Array]:
+def _budgets(linkage: Linkage, first_level: int, width: int) -> _Rows:
     hours, entries = np.arange(len(linkage.energy_hours)), []
     for row, budget in enumerate(linkage.budgets):
         offer = np.flatnonzero(budget.per_mwh.ever(lambda value: value != 0))
         counted = linkage.energy_hours[:, None] * budget.per_mwh.items(offer).at(hours)
         last = hours[-1] * width + first_level + np.arange(len(budget.per_last_level))
-        entries += [(np.array(row), hours[:, None] * width + offer, counted), (np.array(row), last, budget.per_last_level)]
-    return entries, np.array([own.low for own in linkage.budgets]), np.array([own.high for own in linkage.budgets])
+        entries += [
+            (np.array(row), hours[:, None] * width + offer, counted),
+            (np.array(row), last, budget.per_last_level),
+        ]
+    return _Rows(
+        entries, np.array([own.low for own in linkage.budgets]), np.array([own.high for own in linkage.budgets])
+    )
 
 
-def _ramps(linkage: Linkage, width: int) -> tuple[_Entries, Array, Array]:
+def _ramps(linkage: Linkage, width: int) -> _Rows:
     """-down <= output - previous output <= up."""
     own, hours = linkage.ramps, np.arange(len(linkage.cost_hours))
     row, column = hours[:, None] * len(own.first_mw) + own.of_offer, hours[:, None] * width + own.offer
     low, high = -own.down_mw.at(hours), own.up_mw.at(hours)
     is_free = np.isnan(own.first_mw)
-    low[0], high[0] = np.where(is_free, -np.inf, low[0] + own.first_mw), np.where(is_free, np.inf, high[0] + own.first_mw)
-    return [(row, column, own.factor), (row[1:], column[:-1], -own.factor)], low, high
+    low[0], high[0] = (
+        np.where(is_free, -np.inf, low[0] + own.first_mw),
+        np.where(is_free, np.inf, high[0] + own.first_mw),
+    )
+    return _Rows([(row, column, own.factor), (row[1:], column[:-1], -own.factor)], low, high)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property, partial
+from functools import cached_property
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -11,13 +11,14 @@ import pandas as pd
 import pypsa
 
 from windint_plugin.clearing.cache import Cache
-from windint_plugin.clearing.coupled.interface import MarketModel, TraceMargins
-from windint_plugin.clearing.coupled.pypsa_model import PypsaModel, why_no_optimum
-from windint_plugin.clearing.coupled.reduced_model import ReducedModel
+from windint_plugin.clearing.coupled.interface import Dispatch, IsLate, MarketModel, TraceMargins
+from windint_plugin.clearing.coupled.pypsa_model import PypsaModel, why_none_around
+from windint_plugin.clearing.coupled.reduced_model import ReducedModel, UnmetLimitsError, suits
 from windint_plugin.inputs.networks.optimize_options import EXTRA
 from windint_plugin.inputs.networks.remote_site import RemoteSite
 from windint_plugin.inputs.networks.variants import Variant
 from windint_plugin.problem.coupling import Coupling
+from windint_plugin.problem.errors import SolverError
 from windint_plugin.problem.market import digest
 from windint_plugin.problem.problem import Problem
 from windint_plugin.problem.profile import Array
@@ -41,8 +42,9 @@ class ModelSource:
         assert problem.coupling is not None
         self._coupling, self._variant, self._outcome_weights = problem.coupling, variant, outcome_weights
         self._store, self._trace, self._sites = store, trace, []
-        first = problem.periods[periods[0]]
-        self._market, self._states = first.market, first.state[scenarios] if len(periods) == 1 else None
+        self._market = problem.periods[periods[0]].market
+        self._states = np.concatenate([problem.periods[y].state for y in periods])[scenarios]
+        self._model: MarketModel | None = None
         for site in problem.sites:
             wind = np.concatenate([site.resources[y].wind_mw for y in periods])[scenarios]
             ones = np.ones(len(wind))
@@ -54,26 +56,40 @@ class ModelSource:
         """A hash of all that the model depends on. What a user's function does, only the built model can tell."""
         coupling = self._coupling
         if EXTRA in coupling.optimize_options:
-            self.model = model = PypsaModel(coupling, self._variant, self._sites, self._outcome_weights)
+            self._model = model = self._pypsa_model()
             return model.digest
         shape = (sorted(coupling.optimize_options.items()), coupling.expands, coupling.offer_blocks)
         sites = [site.bus for site in self._sites]
         return digest(_network_digest(coupling), shape, *self._variant, self._outcome_weights, sites)
 
-    @cached_property
-    def model(self) -> MarketModel:
-        models = self._store.models
-        model = models.pop(self.key, None)
-        models[self.key] = model or self._build()
-        return models[self.key]
+    def clear(self, upper_mw: Array, offer: Array, is_late: IsLate) -> Dispatch:
+        """Where the reduced model fails, PyPSA's own takes over: it finds the optimum, or names why there is none."""
+        key, models = self.key, self._store.models
+        self._model = models[key] = self._model or models.pop(key, None) or self._build()
+        try:
+            return self._model.clear(upper_mw, offer, is_late)
+        except SolverError as error:
+            if not isinstance(self._model, ReducedModel):
+                raise
+            hours = error.hours if isinstance(error, UnmetLimitsError) else np.zeros(0, int)
+        self._model = models[key] = None  # Its memory is needed.
+        if len(hours) and (cause := why_none_around(self._coupling, self._variant, int(min(hours)))):
+            raise cause
+        self._model = models[key] = self._pypsa_model()
+        return self._model.clear(upper_mw, offer, is_late)
 
     def _build(self) -> MarketModel:
-        import os
-        if self._coupling.linkage is not None and not os.environ.get("PY"):
-            market, explain = self._market, partial(why_no_optimum, self._coupling, self._variant)
-            if not np.array_equal(self._states, np.arange(len(market.states))):
-                market = market.in_states(self._states)
-            return ReducedModel(market, self._coupling.linkage, self._sites, self._trace, explain)
+        market, linkage = self._market, self._coupling.linkage
+        if linkage is None or not suits(market):
+            return self._pypsa_model()
+        if not np.array_equal(self._states, np.arange(len(market.states))):
+            market = market.in_states(self._states)
+        try:
+            return ReducedModel(market, linkage, self._sites, self._trace)
+        except RuntimeError:  # SciPy's word for a grid without PTDFs, as negative reactances can make
+            return self._pypsa_model()
+
+    def _pypsa_model(self) -> PypsaModel:
         return PypsaModel(self._coupling, self._variant, self._sites, self._outcome_weights)
 
 

@@ -15,7 +15,8 @@ from windint_plugin.clearing.coupled.interface import Dispatch, IsLate
 from windint_plugin.clearing.coupled.pypsa_columns import Columns, Meters
 from windint_plugin.clearing.coupled.secants import with_secants
 from windint_plugin.inputs.networks import edits
-from windint_plugin.inputs.networks.diagnosis import no_optimum
+from windint_plugin.inputs.networks.coupling import ENERGY_SUMS
+from windint_plugin.inputs.networks.diagnosis import infeasibility, no_optimum
 from windint_plugin.inputs.networks.linear_program import LinearProgram, positions
 from windint_plugin.inputs.networks.remote_site import CARRIER, RemoteSite, add_site
 from windint_plugin.inputs.networks.variants import Variant, apply_variant, repeat_as_scenarios
@@ -25,6 +26,8 @@ from windint_plugin.problem.coupling import Coupling
 from windint_plugin.problem.errors import InputError, some
 from windint_plugin.problem.market import digest
 from windint_plugin.problem.profile import Array
+
+_HOURS_AROUND = 12
 
 
 class PypsaModel:
@@ -77,7 +80,9 @@ class PypsaModel:
         except solver.NoOptimumError as error:
             if self._has_solved:
                 raise
-            raise self._why_no_optimum() from error
+            with quiet_pypsa():
+                model, may_shed = _without_site(*self._recipe)
+                raise no_optimum(model, may_shed=may_shed) from error
         self._has_solved = True
         solution = highs.getSolution()
         values, reduced = np.array(solution.col_value), np.array(solution.col_dual)[sites]
@@ -101,16 +106,30 @@ class PypsaModel:
         if basis.valid:
             self._highs.setBasis(basis)
 
-    def _why_no_optimum(self) -> InputError:
-        return why_no_optimum(*self._recipe)
 
-
-def why_no_optimum(coupling: Coupling, variant: Variant, outcome_weights: Array | None = None) -> InputError:
+def why_none_around(coupling: Coupling, variant: Variant, hour: int) -> InputError | None:
+    """Why the day around one hour of a long network has no dispatch. That is found far sooner than for all hours."""
+    network, hours = coupling.network, slice(max(hour - _HOURS_AROUND, 0), hour + _HOURS_AROUND)
+    if len(network.snapshots) <= 8 * _HOURS_AROUND:
+        return None
     with quiet_pypsa():
-        network, shedding, _ = _planned(coupling, variant, outcome_weights, [])
-        if not network.c["Generator"].static["marginal_cost"].any():  # PyPSA builds no model without any cost
-            network.add("Generator", "(idle)", bus=network.c["Bus"].names[0], marginal_cost=1)
-        return no_optimum(_create_model(network, coupling), may_shed=bool(shedding))
+        day = copy_of(network)
+        day.set_snapshots(network.snapshots[hours])
+        day.remove("GlobalConstraint", day.c["GlobalConstraint"].static.index)
+        day.c["Generator"].static[list(ENERGY_SUMS)] = list(ENERGY_SUMS.values())
+        model, may_shed = _without_site(
+            replace(coupling, network=day), variant._replace(load_scale=variant.load_scale[hours]), None
+        )
+        cause = infeasibility(model, may_shed=may_shed)
+    return cause and InputError(f"{cause} Later snapshots may have the same fault.")
+
+
+def _without_site(coupling: Coupling, variant: Variant, outcome_weights: Array | None) -> tuple[Any, bool]:
+    """PyPSA's model, and whether load may be shed in it."""
+    network, shedding, _ = _planned(coupling, variant, outcome_weights, [])
+    if not network.c["Generator"].static["marginal_cost"].any():  # PyPSA builds no model without any cost
+        network.add("Generator", "(idle)", bus=network.c["Bus"].names[0], marginal_cost=1)
+    return _create_model(network, coupling), bool(shedding)
 
 
 def _planned(

@@ -7,18 +7,20 @@ checked as arrays, and what is wanted joins the LP. When nothing is, that is the
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from windint_plugin.clearing.coupled import solver
-from windint_plugin.clearing.coupled.interface import Dispatch, IsLate, MarketModel, TraceMargins
+from windint_plugin.clearing.coupled.interface import Dispatch, IsLate, TraceMargins
 from windint_plugin.clearing.coupled.start import start_of
 from windint_plugin.clearing.coupled.whole import WholeModel
 from windint_plugin.clearing.coupled.working_set import WorkingSet
 from windint_plugin.inputs.networks.remote_site import RemoteSite
+from windint_plugin.problem.errors import SolverError
 from windint_plugin.problem.linkage import Linkage
-from windint_plugin.problem.market import Market
+from windint_plugin.problem.market import METERS, Market
+from windint_plugin.problem.memory import check_memory
 from windint_plugin.problem.profile import Array
 
 # A limit may be broken by so many MW, and a resting offer may be off by twice so many $/MWh: HiGHS's default.
@@ -33,8 +35,37 @@ _DEARER, _RAISES = 100.0, 2
 _PIECE, _FEWEST_PIECES = 168, 4
 
 
+# Beyond so many islands or buses, the dense PTDFs cost more than they save.
+_MOST_ISLANDS, _MOST_BUSES = 40, 3_000
+# The peak memory per entry of the whole model's tables, and per column that the solver holds, measured on RTS-GMLC.
+_BYTES_PER_ENTRY, _BYTES_PER_COLUMN, _COLUMNS_PER_HOUR = 130, 1_200, 60
+
+
+class UnmetLimitsError(SolverError):
+    """Some limits stay broken at any penalty. `hours` are those in which the grid's are."""
+
+    def __init__(self, hours: Array) -> None:
+        super().__init__("The coupled market has no feasible dispatch, so there is no plan.")
+        self.hours = hours
+
+
+def suits(market: Market) -> bool:
+    """Whether the reduced model can take a market, and is the faster one for it."""
+    is_steady = not market.offers.port_gain.columns.size
+    return is_steady and len(market.reference_buses) <= _MOST_ISLANDS and len(market.buses) <= _MOST_BUSES
+
+
+def _check_memory(market: Market, linkage: Linkage) -> None:
+    hours, offers = len(market.states), len(market.offers.names)
+    entries = offers + len(market.branches.names) + 2 * len(linkage.ramps.offer)
+    columns = min(offers, _COLUMNS_PER_HOUR) + 2 * len(linkage.reservoirs.is_cyclic)
+    needed = hours * (_BYTES_PER_ENTRY * entries + _BYTES_PER_COLUMN * columns)
+    way_out = "Use fewer snapshots (n.copy(snapshots=...), or longer ones), or a clustered network."
+    check_memory(f"The coupled market of {hours:,} snapshots and {offers:,} offers", needed, way_out)
+
+
 class ReducedModel:
-    """`market` has the hours as its states. `explain` gives the error for a market without an optimum."""
+    """`market` has the hours as its states."""
 
     def __init__(
         self,
@@ -42,9 +73,9 @@ class ReducedModel:
         linkage: Linkage,
         sites: Sequence[RemoteSite],
         trace: TraceMargins,
-        explain: Callable[[], Exception],
     ) -> None:
-        self._market, self._explain = market, explain
+        self._market = market
+        _check_memory(market, linkage)
         self._whole = whole = WholeModel(market, linkage, [site.bus for site in sites])
         start = start_of(whole, market, linkage, sites[0].bus, sites[0].wind_mw, trace)
         self._lp = lp = WorkingSet(whole, start.rest)
@@ -56,7 +87,9 @@ class ReducedModel:
         budgets = lp.add_rows(first + np.arange(linking.first_budget, linking.first_ramp), has_slacks=True)
         # A budget's row spans all hours, so pivots on it are slow. Until the rest has settled, it is left
         # open, and any amount can be bought at the price that was guessed.
-        self._purchases = lp.add_slacks(budgets, -1, start.budget_prices * whole.cost_factor, -np.inf)
+        self._purchases = lp.add_slacks(
+            budgets, -1, start.budget_prices * linking.budget_units * whole.cost_factor, -np.inf
+        )
         self._has_solved = False
 
     def clear(self, upper_mw: Array, offer: Array, is_late: IsLate) -> Dispatch:
@@ -65,21 +98,19 @@ class ReducedModel:
         whole.cost[:, whole.sites] = cost.T
         highs.changeColsCost(len(sites), sites, cost.ravel())
         highs.changeColsBounds(len(sites), sites, np.zeros(len(sites)), upper_mw.ravel())
-        try:
-            if not self._has_solved:
-                self._settle_in_pieces(is_late)
+        if not self._has_solved:
+            self._settle_in_pieces(is_late)
             if self._purchases.size:
                 self._optimum(is_late)
                 nothing = np.zeros(len(self._purchases))
                 highs.changeColsBounds(len(nothing), self._purchases, nothing, nothing)
-                self._purchases = self._purchases[:0]
-            x, reduced = self._optimum(is_late)
-        except solver.NoOptimumError as error:
-            raise (error if self._has_solved else self._explain()) from None
+        x, reduced = self._optimum(is_late)
         self._has_solved = True
         margin = reduced[:, whole.sites].T
         price = offer - np.divide(margin, whole.weight, out=np.full(offer.shape, np.nan), where=whole.weight > 0)
         meters = self._market.meters(np.arange(len(x)), x[:, : len(self._market.offers.names)])
+        reservoirs = x[:, x.shape[1] - whole.linking.cost.shape[1] :]
+        meters[:, METERS.index("system_cost")] += (whole.linking.cost * reservoirs).sum(axis=1)
         return Dispatch(x[:, whole.sites].T.clip(0, upper_mw), price, meters)
 
     def _settle_in_pieces(self, is_late: IsLate) -> None:
@@ -107,7 +138,7 @@ class ReducedModel:
         lp, whole, raises = self._lp, self._whole, 0
         while True:
             solver.solve(lp.highs, is_late)
-            x, duals, slack = lp.solution()
+            x, duals, broken = lp.solution()
             reduced = whole.reduced_costs(duals)
             columns, rows = self._wanted_columns(reduced), self._broken_rows(x)
             if columns.size:
@@ -115,10 +146,10 @@ class ReducedModel:
             if rows.size:
                 lp.add_rows(rows, has_slacks=True)
             if not (columns.size or rows.size):
-                if slack <= 10 * _TOLERANCE:
+                if not broken.size:
                     return x, reduced
                 if (raises := raises + 1) > _RAISES:
-                    raise solver.NoOptimumError("The coupled market has no feasible dispatch, so there is no plan.")
+                    raise UnmetLimitsError(broken[broken < whole.grid_row_count] // len(whole.ptdf))
                 lp.raise_penalty(_DEARER)
 
     def _wanted_columns(self, reduced: Array) -> Array:

@@ -23,7 +23,7 @@ _SAMPLE, _HALVINGS, _MOST_PRICED = 400, 9, 3
 
 
 class Start(NamedTuple):
-    """A value for each of the whole model's columns, masks of the columns and grid rows to hold, the budgets' prices."""
+    """Each column's value at rest, masks of the columns and grid rows to hold, and the budgets' prices."""
 
     rest: Array
     columns: Array
@@ -55,7 +55,9 @@ def start_of(
         is_marginal[np.arange(len(hours))[:, None], nearest] = True
         rests = can_rest & ~is_marginal
         columns[hours, offers] &= ~rests
-        rest[hours, offers] = np.where(rests, np.where(dispatch - lower > upper - dispatch, upper, lower), rest[hours, offers])
+        rest[hours, offers] = np.where(
+            rests, np.where(dispatch - lower > upper - dispatch, upper, lower), rest[hours, offers]
+        )
         rows[hours, whole.island_count :] = margins.is_binding[hours]
     rows |= len(market.branches.names) <= _FEW_BRANCHES and bool((columns >= is_free).all())
     columns[:, whole.sites] = rows[:, : whole.island_count] = True

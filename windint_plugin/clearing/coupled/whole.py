@@ -42,7 +42,9 @@ class WholeModel:
         added = linking.lower.shape[1]
 
         # `_nodal` gives the grid rows from the imbalances of the market's equations, which `_ports` gives from x.
-        ports = sparse.hstack([matrices.matrix[:, :controls], sparse.csc_array((matrices.matrix.shape[0], added))], "csr")
+        ports = sparse.hstack(
+            [matrices.matrix[:, :controls], sparse.csc_array((matrices.matrix.shape[0], added))], "csr"
+        )
         used = np.union1d(np.arange(len(market.buses)), np.flatnonzero(np.diff(ports.indptr)))
         self._ports = ports[used]
         self._nodal = np.vstack([grid.island_rows(), grid.limit_rows(np.arange(branch_count))])[:, used]
@@ -54,13 +56,18 @@ class WholeModel:
         surplus, flows = np.zeros((len(states), self.island_count)), slice(controls, controls + branch_count)
         lower, upper = (market.power_unit * bound(states) for bound in (matrices.lower, matrices.upper))
         self.grid_lower, self.grid_upper = (np.hstack([surplus, own[:, flows]]) + demanded for own in (lower, upper))
-        self.lower, self.upper = np.hstack([lower[:, :controls], linking.lower]), np.hstack([upper[:, :controls], linking.upper])
+        self.lower, self.upper = (
+            np.hstack([lower[:, :controls], linking.lower]),
+            np.hstack([upper[:, :controls], linking.upper]),
+        )
         self.cost = np.hstack([market.price_unit * matrices.cost(states)[:, :controls], linking.cost])
         self.cost *= self.weight[:, None]
         self.row_lower = np.append(self.grid_lower, linking.row_lower)
         self.row_upper = np.append(self.grid_upper, linking.row_upper)
         # What a breach of each grid row is measured against.
-        self.rating = np.clip((self.grid_upper[0] - self.grid_lower[0]) / 2, 1e-3 * market.power_unit, 1e3 * market.power_unit)
+        self.rating = np.clip(
+            (self.grid_upper[0] - self.grid_lower[0]) / 2, 1e-3 * market.power_unit, 1e3 * market.power_unit
+        )
 
     @property
     def grid_row_count(self) -> int:

@@ -13,6 +13,7 @@ from windint_plugin.problem.profile import Array
 # after every addition, which takes thousands of idle pivots. So each cost is raised for good by a random
 # amount below this, which is HiGHS's default tolerance, and the solver's own is tightened to tell them apart.
 _TIE_BREAK = 1e-7
+_BROKEN_MW = 1e-6
 
 
 class WorkingSet:
@@ -40,7 +41,7 @@ class WorkingSet:
             self.highs.setOptionValue(option, value)
         # The whole model's columns that are in the LP, in rising order, and their places there.
         self._columns, self._places = np.zeros(0, int), np.zeros(0, np.int32)
-        self._slacks = np.zeros(0, np.int32)
+        self._slacks, self._slack_rows = np.zeros(0, np.int32), np.zeros(0, int)
         self._random = np.random.default_rng(0)
         self._at_rest = whole.activity(rest)
         self._penalty = 10 * max(float(np.abs(whole.cost).max()), 1.0)
@@ -67,7 +68,7 @@ class WorkingSet:
         self.rows = np.append(self.rows, rows)
         for sign in (1, -1) if has_slacks else ():
             added = self.add_slacks(places, sign, np.full(len(rows), self._penalty), 0.0)
-            self._slacks = np.append(self._slacks, added)
+            self._slacks, self._slack_rows = np.append(self._slacks, added), np.append(self._slack_rows, rows)
         return places
 
     def add_slacks(self, row_places: Array, sign: int, cost: Array, lower: float) -> Array:
@@ -84,11 +85,11 @@ class WorkingSet:
         self._penalty *= factor
         self.highs.changeColsCost(len(self._slacks), self._slacks, np.full(len(self._slacks), self._penalty))
 
-    def solution(self) -> tuple[Array, Array, float]:
-        """In the whole model's terms: the value of every column, the dual of every row, and the largest slack."""
+    def solution(self) -> tuple[Array, Array, Array]:
+        """In the whole model's terms: each column's value, each row's dual, and the rows that are broken."""
         solution = self.highs.getSolution()
         values = np.fromiter(solution.col_value, float, self.highs.getNumCol())
         x, duals = self.rest.copy(), np.zeros(len(self._at_rest))
         x.ravel()[self._columns] += values[self._places]
         duals[self.rows] = solution.row_dual
-        return x, duals, float(values[self._slacks].max(initial=0))
+        return x, duals, self._slack_rows[values[self._slacks] > _BROKEN_MW]

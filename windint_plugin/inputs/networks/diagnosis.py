@@ -45,6 +45,11 @@ _ENDLESS = 1e9
 
 def no_optimum(model: Any, *, may_shed: bool) -> InputError:
     """The error for a linopy model, without the site, that is infeasible or unbounded."""
+    return infeasibility(model, may_shed=may_shed) or InputError(_why_unbounded(model))
+
+
+def infeasibility(model: Any, *, may_shed: bool) -> InputError | None:
+    """None if the model is feasible."""
     matrices = model.matrices
     program = LinearProgram.of(matrices)
     rows = {name: positions(matrices.clabels, own.labels.to_numpy()) for name, own in model.constraints.items()}
@@ -58,7 +63,7 @@ def no_optimum(model: Any, *, may_shed: bool) -> InputError:
     if missing is None:
         missing = np.zeros(len(penalty))
     elif not missing.any():
-        return InputError(_why_unbounded(model, matrices, program))
+        return None
     causes, when = [], ""
     for name, own in rows.items():
         by_entry = np.append(missing, 0)[own]
@@ -123,7 +128,9 @@ def _least_repair(program: LinearProgram, penalty: Array) -> Array | None:
     return np.where(np.abs(missing) > max(1e-7, 1e-6 * np.abs(missing).max()), missing, 0)
 
 
-def _why_unbounded(model: Any, matrices: Any, program: LinearProgram) -> str:
+def _why_unbounded(model: Any) -> str:
+    matrices = model.matrices
+    program = LinearProgram.of(matrices)
     lower, upper = np.maximum(program.lower, -_ENDLESS), np.minimum(program.upper, _ENDLESS)
     values = _optimum(LinearProgram(program.matrix, program.row_lower, program.row_upper, lower, upper, program.cost))
     endless = []

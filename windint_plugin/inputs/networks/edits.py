@@ -14,10 +14,16 @@ import pypsa
 from windint_plugin.inputs.networks.view import NOMINAL, names_where
 from windint_plugin.inputs.quiet import quiet_pypsa
 from windint_plugin.problem.errors import InputError, SolverError
+from windint_plugin.problem.memory import check_memory
 
 SHEDDING = "load shedding"
 
 Capacities = Mapping[str, Mapping[str, float]]
+
+# The variables of an asset in a snapshot, where there are several, and the peak memory that a variable takes:
+# in a model that we solve ourselves, and in `n.optimize()`. Both were measured on RTS-GMLC.
+_VARIABLES = {"StorageUnit": 3, "Store": 2}
+_BYTES_TO_BUILD, _BYTES_TO_SOLVE = 1_500, 2_300
 
 EXPANSION_LIMITS = (
     "tech_capacity_expansion_limit",
@@ -116,8 +122,16 @@ def add_shedding(network: pypsa.Network, value_of_lost_load: float | Sequence[fl
     return list(names.values())
 
 
+def _check_memory(network: pypsa.Network, snapshots: pd.Index | None, bytes_per_variable: int) -> None:
+    per_snapshot = sum(len(network.c[kind].static) * _VARIABLES.get(kind, 1) for kind in NOMINAL)
+    variables = per_snapshot * len(network.snapshots if snapshots is None else snapshots)
+    way_out = "Use fewer snapshots (n.copy(snapshots=...), or longer ones), fewer scenarios, or a clustered network."
+    check_memory(f"PyPSA's model of {variables:,} variables", bytes_per_variable * variables, way_out)
+
+
 def create_model(network: pypsa.Network, options: Mapping[str, Any], snapshots: pd.Index | None = None) -> Any:
     """The linopy model that `n.optimize(snapshots, **options)` would solve."""
+    _check_memory(network, snapshots, _BYTES_TO_BUILD)
     options = dict(options)
     extra_functionality = options.pop("extra_functionality", None)
     try:
@@ -150,6 +164,7 @@ def _no_banner() -> Iterator[None]:
 
 def optimize(network: pypsa.Network, purpose: str, **options: Any) -> None:
     """Run `n.optimize()` quietly, and insist on an optimum."""
+    _check_memory(network, options.get("snapshots"), _BYTES_TO_SOLVE)
     with quiet_pypsa(), _no_banner():
         try:
             _, condition = network.optimize(

@@ -43,7 +43,9 @@ def free_storage(view: View, component: str) -> Offers:
     price, nothing = view.profile(component, "marginal_cost"), Profile(np.zeros(len(assets)))
 
     def offers(suffix: str, low: Profile, high: Profile, price: Profile, gain: Profile) -> Offers:
-        own = Offers.at_buses([name + suffix for name in names], Kind.OTHER, buses, min_mw=low, max_mw=high, price=price)
+        own = Offers.at_buses(
+            [name + suffix for name in names], Kind.OTHER, buses, min_mw=low, max_mw=high, price=price
+        )
         return replace(own, port_gain=gain)
 
     if component == "Store":
@@ -64,7 +66,14 @@ def read_linkage(view: View, offers: Offers) -> Linkage:
         blocks.setdefault(name if name in known else re.sub(r" \(block \d+\)$", "", name), []).append(position)
     hours = [view.weighting(column) for column in ("objective", "stores", "generators")]
     reservoirs = _reservoirs(view, blocks)
-    return Linkage(*hours, reservoirs, _ramps(view, blocks), _budgets(view, blocks, len(offers.names), reservoirs))  # type: ignore[call-arg]
+    return Linkage(
+        hours[0],
+        hours[1],
+        hours[2],
+        reservoirs,
+        _ramps(view, blocks),
+        _budgets(view, blocks, len(offers.names), reservoirs),
+    )
 
 
 def _offers_of(blocks: dict[str, list[int]], component: str, names: pd.Index, suffix: str = "") -> tuple[Array, Array]:
@@ -115,7 +124,8 @@ def _signs(view: View, component: str) -> Array:
 
 
 def _ramps(view: View, blocks: dict[str, list[int]]) -> Ramps:
-    up, down, first, offers, owners, factors = [], [], [], [], [], []
+    up: list[Profile] = []
+    down, first, offers, owners, factors = [], [], [], [], []
     for component in DISPATCHED:
         assets, capacity = view.assets(component), view.capacity(component)
         limits = []
@@ -123,7 +133,7 @@ def _ramps(view: View, blocks: dict[str, list[int]]) -> Ramps:
             share = view.profile(component, f"ramp_limit_{direction}", may_lack=True)
             # With only a limit for starting or stopping, PyPSA allows a ramp of the whole capacity.
             otherwise = np.where(assets[f"ramp_limit_{switching}"].isna(), np.inf, 1.0)
-            share = Profile.combine(lambda own, other: np.where(np.isnan(own), other, own), share, otherwise)
+            share = Profile.combine(np.where, Profile.combine(np.isnan, share), otherwise, share)
             limits.append(Profile.combine(lambda pu, mw: np.where(np.isinf(pu), np.inf, pu * mw), share, capacity))
         chosen = np.flatnonzero(limits[0].ever(np.isfinite) | limits[1].ever(np.isfinite))
         offer, asset = _offers_of(blocks, component, assets.index[chosen])

@@ -26,7 +26,10 @@ _FIRST_THINGS = 0.3
 
 
 class Effort(NamedTuple):
-    """The most plans to try, how far to hope and to doubt the estimates, and the shares of the objective worth a solve or a probe."""
+    """The most plans to try, and how far to hope and to doubt the estimates.
+
+    The last two are the shares of the objective that a gain must reach to be worth a solve, or a probe.
+    """
 
     plans: int
     optimism: float
@@ -63,7 +66,9 @@ class SiteSearch:
     def run(self) -> None:
         if not self.lines.spans:
             return
-        self._responses = [Response(self._market, self._site, y, self.lines.grid, self._effort.doubt) for y in range(len(self._hours))]
+        self._responses = [
+            Response(self._market, self._site, y, self.lines.grid, self._effort.doubt) for y in range(len(self._hours))
+        ]
         if not any(sales.cleared for sales in self._responses[0].sales) and (first := self._hoped(0)):
             self._probe(first)
         self._improve()

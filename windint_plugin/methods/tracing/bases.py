@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import linalg
 
-from windint_plugin.methods.highs import DUAL_TOLERANCE
 from windint_plugin.clearing.reduced_grid import ReducedGrid
+from windint_plugin.methods.highs import DUAL_TOLERANCE
 from windint_plugin.model.matrices import MarketMatrices
 from windint_plugin.problem.profile import Array
 

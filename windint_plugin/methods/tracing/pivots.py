@@ -8,10 +8,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from windint_plugin.clearing.reduced_grid import ReducedGrid
 from windint_plugin.methods.highs import DUAL_TOLERANCE, PRIMAL_TOLERANCE, MarketSolver, NoDispatchError
 from windint_plugin.methods.tracing.bases import Bases
 from windint_plugin.methods.tracing.curves import Curves
-from windint_plugin.clearing.reduced_grid import ReducedGrid
 from windint_plugin.model.matrices import MarketMatrices
 from windint_plugin.problem.profile import Array
 

@@ -152,7 +152,7 @@ class Bench:
 
     def command(self) -> Iterator[Row]:
         single = _command()._replace(what="a single run")
-        yield "`+study=risk_sweep -m`", _command("+study=risk_sweep", "-m"), single, "3"
+        yield "`+study=risk_sweep -m`", _command("+study=risk_sweep", "-m"), single, "1.5"
         yield "`--help`", _command("--help"), single, "none"
         yield "A value out of range", _command("risk.confidence=2", fails=True), single, "none"
 

@@ -160,7 +160,7 @@ FEATURES = {
         bus=[bus(1, kind=3), bus(2, 60), bus(3, 200)],
     ),
     "shifted angle limit at a negative reactance": triangle(branch(1, 3, -0.05, shift=1, angles=(-4, 4))),
-    "one-sided angle limit that cannot bind": triangle(branch(1, 3, -0.05, rate=90, angles=(0, 30))),
+    "one-sided angle limit that cannot bind": triangle(branch(1, 3, rate=90, angles=(0, 30))),
     "angle limits of zero": triangle(branch(1, 3, rate=90, angles=(0, 0))),
     "another base": triangle(branch(1, 3, rate=100, shift=2), base_mva=50),
     "scattered numbers and voltages": triangle(

@@ -44,6 +44,16 @@ def test_feature_costs_what_rundcopf_says(name, feature_costs):
 
 
 @pytest.mark.parametrize(
+    ("ends", "angles", "nearly"), [((1, 3), (-30, 0), (-30, 1e-9)), ((3, 1), (0, 360), (-1e-9, 360))]
+)
+def test_a_lone_angle_limit_of_zero_holds(ends, angles, nearly):
+    """PYPOWER drops a limit of exactly 0, where MATPOWER keeps it. So it is given one next to 0."""
+    expected = peer_cost(triangle(branch(*ends, rate=100, angles=nearly)))
+    assert expected > TRIANGLE_COST + 1
+    assert pypsa_cost(from_case(triangle(branch(*ends, rate=100, angles=angles)))) == pytest.approx(expected, rel=1e-6)
+
+
+@pytest.mark.parametrize(
     ("gencost", "expected"),
     [
         ([polynomial(70), DEAR], 70 + 50 * 50),
@@ -125,7 +135,7 @@ def test_ieee_rts_has_the_cost_and_prices_of_pypower():
         (FEATURES["no rating"], "No branch has a rating"),
         (FEATURES["angle limit"], "branch row 3: the angle limits are tighter"),
         (FEATURES["one-sided angle limit"], "the link 'branch offset'"),
-        (FEATURES["one-sided angle limit that cannot bind"], "0 means no limit"),
+        (FEATURES["one-sided angle limit that cannot bind"], "a lone angle limit of 0 holds"),
         (triangle(dcline=[dcline(1, 3, 9, pmin=-9, loss1=0.1)]), "turns into a gain"),
         (triangle() | {"owners": [1, 2], "A": []}, "not read: 'owners'"),
     ],
@@ -162,7 +172,7 @@ def test_conventions_that_matter_are_noted(case, note):
         (triangle(branch(1, 3, rate=-1)), "rateA is negative"),
         (triangle(branch(1, 3, tap=-1)), "tap ratio is negative"),
         (triangle(branch(1, 3, status=2)), "status must be 0 or 1"),
-        (triangle(branch(1, 3, angles=(0, 4))), "branch row 3: an angle limit bounds the flow in one"),
+        (triangle(branch(1, 3, angles=(-400, 4))), "branch row 3: an angle limit bounds the flow in one"),
         (triangle(branch(1, 3, angles=(4, -4))), "no range of flow"),
         (triangle(dcline=[dcline(1, 3, 9, loss1=3)]), "loss1 must be below 1"),
         (triangle(base_mva=0), "baseMVA is 0"),

@@ -74,7 +74,7 @@ def test_a_folder_with_an_odd_name_that_was_copied(command, monkeypatch):
     assert [path.name for path in command.home.iterdir()] == [first.name]
     shutil.copytree(first, second)
     monkeypatch.chdir(second)
-    assert "belongs to another folder" in command("figure=false")
+    command("figure=false")
     assert [len(list(folder.glob("mlruns/**/result.json"))) for folder in (first, second)] == [1, 2]
 
 
@@ -89,7 +89,10 @@ def test_names_stay_text(command, name):
     result = wi.load_result(command.run_folder)
     assert result.sites["bus"].to_dict() == {name: name} and set(result.dispatch["site"]) == {name}
     command(*common, f"site.bus={name},7", "-m")
-    assert list(command.summary()["site.bus"]) == [name, "7"] and (command.sweep_folder / "map.png").is_file()
+    assert (
+        list(command.summary()["site.bus"]) == ["'" * name.startswith("=") + name, "7"]
+        and (command.sweep_folder / "map.png").is_file()
+    )
     runs = {run.info.run_name: run for run in command.runs(name)}
     assert set(runs) == {name, f"site.bus={name}", "site.bus=7"}
     assert runs[f"site.bus={name}"].data.params["site.bus"] == name

@@ -10,8 +10,9 @@ import pandas as pd
 
 from windint_plugin.outputs.dispatch import TEXT_COLUMNS, WHOLE_COLUMNS
 from windint_plugin.outputs.migration import migrated
+from windint_plugin.outputs.ownership import check_replaceable
 from windint_plugin.outputs.record import FORMAT_VERSION, Record
-from windint_plugin.outputs.writing import replacing, write_csv, write_json
+from windint_plugin.outputs.writing import replacing, unguarded, write_csv, write_json
 from windint_plugin.problem.errors import InputError
 
 RESULT_FILE = "result.json"
@@ -22,6 +23,7 @@ _NEEDED = ("status", "gap", "capacity_mw", "rates", "sites", "periods", "notes",
 
 def write_result(folder: Path, record: Record, dispatch: pd.DataFrame) -> None:
     """result.json comes last: where it stands, the dispatch beside it is its own."""
+    check_replaceable(folder, (RESULT_FILE, DISPATCH_FILE))
     with replacing(folder / DISPATCH_FILE) as draft:
         write_csv(draft, dispatch)
         (folder / RESULT_FILE).unlink(missing_ok=True)
@@ -50,6 +52,8 @@ def _read_dispatch(file: Path, record: Record) -> pd.DataFrame:
     types |= dict.fromkeys(WHOLE_COLUMNS, "int64")
     try:
         table = pd.read_csv(file, dtype=types, keep_default_na=False, na_values={"price": [""], "offer": [""]})
+        if record["format_version"] > 1:
+            table = table.assign(**{name: unguarded(table[name]) for name in TEXT_COLUMNS})
         weighted = table.assign(wind=table["probability"] * table["integrated_wind_mw"])
         totals = weighted.groupby(["site", "period"])[["probability", "wind"]].sum()
         is_whole = all(

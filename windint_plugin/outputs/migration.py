@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from typing import Any
 
-from windint_plugin.problem.coupling import APPROXIMATION
-
 
 def migrated(record: dict[str, Any]) -> dict[str, Any]:
     """Format 1 knew the hourly market only. Every key that it had keeps its value."""
     if record["format_version"] != 1:
         return record
+    # The command imports this file at its start, and must not import NumPy that early.
+    from windint_plugin.problem.coupling import APPROXIMATION
+
     is_coupled = any(not entry.startswith("Extendable") for entry in record["set_aside"])
     return {
         **record,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import json
+import re
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,6 +15,9 @@ from windint_plugin.problem.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
+
+# Text that already begins with apostrophes gets one more, so that reading can always take exactly one away.
+_FORMULA = r"'*\s*[=+\-@]"
 
 
 @contextmanager
@@ -37,6 +41,22 @@ def write_json(path: Path, content: object) -> None:
 
 
 def write_csv(path: Path, table: pd.DataFrame) -> None:
-    """Text is quoted and numbers are not, so that a reader can tell the bus "007" from a number."""
+    """Text is quoted and numbers are not, so that a reader can tell the bus "007" from a number.
+
+    Text that a spreadsheet would run as a formula gets an apostrophe before it.
+    """
+    table = table.rename(columns=_guarded)
+    for name in table.select_dtypes(exclude=["number", "bool"]):
+        if table[name].astype(str).str.match(_FORMULA).any():
+            table[name] = table[name].map(_guarded)
     with replacing(path) as draft:
         table.to_csv(draft, index=False, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
+
+
+def _guarded(value: object) -> object:
+    return f"'{value}" if isinstance(value, str) and re.match(_FORMULA, value) else value
+
+
+def unguarded(texts: pd.Series) -> pd.Series:
+    """A column of text from `write_csv`, as it was given."""
+    return texts.where(~texts.str.match(f"'{_FORMULA}"), texts.str[1:])

@@ -39,12 +39,12 @@ def answer(values: Settled, notes: list[str], folder: RunFolder, cores: int | No
         cache=store,
         progress=cores is None,
     )
+    result.save(folder.path)
     first = problem.periods[0]
     say(
         f"Network {_named(values['network'])} ({len(first.market.buses):,} bus(es)), "
         f"wind {_named(values['scenarios'])} ({len(first.state):,} scenario(s))\n{result!r}\n"
     )
-    result.save(folder.path)
     if values["figure"] or (values["figure"] is None and cores is None):
         from windint_plugin.outputs.figures.overview import draw_overview
         from windint_plugin.outputs.figures.style import save_figure

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from itertools import count, product
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from windint_plugin.problem.errors import InputError, refuse, suggestion
 from windint_plugin.study import secrets
-from windint_plugin.study.overrides import literal, prepared_value
+from windint_plugin.study.overrides import literal, prepared_value, spelled
 from windint_plugin.study.schema import Config, key_of
 from windint_plugin.study.settled import leaves, unknown_key
 
@@ -80,9 +80,10 @@ def register(study: str | None, config_dir: Path | None, given: Mapping[str, str
 def _give_way(study: DictConfig, chosen: Mapping[Any, Any], folders: Sequence[Path]) -> None:
     """Hydra merges a study last, so its own values would undo an option such as risk=averse without a word."""
     for group in chosen.keys() & study.keys():
-        for folder, option in product(folders, str(chosen[group]).split(",")):
-            file = folder / group / f"{option.strip()}.yaml"
-            for name in OmegaConf.load(file) if file.is_file() and isinstance(study[group], DictConfig) else ():
+        options = [option.strip() for option in str(chosen[group]).split(",")]
+        files = [file for folder in folders for file in (folder / group).glob("*.yaml")]
+        for file in [file for file in files if file.stem in options or options[0].startswith("glob(")]:
+            for name in OmegaConf.load(file) if isinstance(study[group], DictConfig) else ():
                 study[group].pop(name, None)
 
 
@@ -130,6 +131,8 @@ def _keep_text(node: yaml.Node, path: str) -> None:
         for name, value in node.value:
             if path in ("sites", "periods.offer_scale"):
                 name.tag, name.style = _TEXT
+            if path == _SWEPT:
+                name.value = spelled(name.value)
             _keep_text(value, f"{path}.{name.value}".removeprefix("."))
     elif isinstance(node, yaml.ScalarNode) and (swept != path or not node.tag.endswith(":null")):
         key = key_of(path)

@@ -16,7 +16,6 @@ from omegaconf.errors import OmegaConfBaseException
 
 from windint_plugin import __version__
 from windint_plugin.problem.errors import InputError, WindintError, missing_extra, suggestion
-from windint_plugin.problem.limits import usable_cores
 from windint_plugin.study import catalogue, overrides, secrets, sweeps
 from windint_plugin.study.hooks import Refusal
 from windint_plugin.study.job import cause_of, run_job, silence_libraries
@@ -89,17 +88,14 @@ def _hydra_arguments(arguments: Sequence[str]) -> list[str]:
         f"+study={catalogue.CHOSEN}" if key == "study" else overrides.prepared(override, sweeps=is_sweep)
         for override, (key, _) in zip(given, values, strict=True)
     ]
-    return [*prepared, *_for_launcher(dict(values)), *flags]
+    _check_launcher(dict(values).get("hydra/launcher") or "")
+    return [*prepared, *flags]
 
 
-def _for_launcher(values: dict[str, str | None]) -> list[str]:
-    launcher = values.get("hydra/launcher") or ""
+def _check_launcher(launcher: str) -> None:
     extra = _LAUNCHERS.get(launcher)
     if extra and not (find_spec("hydra_plugins") and find_spec(_PLUGINS[extra])):
         raise missing_extra(f"hydra/launcher={launcher}", extra)
-    if launcher == "submitit_local" and "hydra.sweeper.max_batch_size" not in values:
-        return [f"hydra.sweeper.max_batch_size={usable_cores()}"]  # it would start all runs at once
-    return []
 
 
 def _message(error: BaseException) -> str:

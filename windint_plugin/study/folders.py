@@ -16,6 +16,7 @@ import yaml
 
 from windint_plugin import __version__
 from windint_plugin.outputs.migration import migrated
+from windint_plugin.outputs.ownership import CONFIG_HEADING, check_replaceable
 from windint_plugin.outputs.writing import replacing, write_json
 from windint_plugin.problem.errors import InputError
 from windint_plugin.study.overrides import literal
@@ -30,7 +31,6 @@ FIGURE_FILE = "overview.png"
 VERIFICATION_FILE = "verification.csv"
 ARTIFACTS = (RUN_FILE, CONFIG_FILE, ERROR_FILE, FIGURE_FILE, VERIFICATION_FILE, "result.json", "dispatch.csv")
 
-_LOGGED_FILE = ".mlflow.json"
 _PACKAGES = ("pypsa", "pyomo", "highspy", "numpy", "scipy", "pandas", "hydra-core", "mlflow", "pyscipopt")
 
 
@@ -40,14 +40,11 @@ class RunFolder:
 
     def begin(self) -> None:
         """Make sure that the folder can be written, and that nothing of an earlier run in it passes for ours."""
+        check_replaceable(self.path, ARTIFACTS)
         with replacing(self.path / CONFIG_FILE) as draft:
-            draft.touch()
+            draft.write_text(CONFIG_HEADING, "utf-8")
             for name in ARTIFACTS:
                 (self.path / name).unlink(missing_ok=True)
-            self.forget_logging()
-
-    def forget_logging(self) -> None:
-        (self.path / _LOGGED_FILE).unlink(missing_ok=True)
 
     def finish(self, values: Settled, outcome: dict[str, Any]) -> None:
         """run.json comes last, and marks the run as ended."""
@@ -74,14 +71,6 @@ class RunFolder:
     def record(self) -> dict[str, Any] | None:
         file = self.path / "result.json"
         return migrated(read_json(file)) if file.is_file() else None
-
-    @property
-    def logged(self) -> dict[str, str]:
-        """The MLflow run that stands for this folder, by the experiment that holds it."""
-        return read_json(self.path / _LOGGED_FILE) if (self.path / _LOGGED_FILE).is_file() else {}
-
-    def mark_logged(self, place: str, run_id: str) -> None:
-        write_json(self.path / _LOGGED_FILE, {**self.logged, place: run_id})
 
 
 def read_json(file: Path) -> dict[str, Any]:
@@ -128,4 +117,4 @@ def _as_study(values: Settled) -> str:
     study = {"defaults": [{f"override /{group}": values[group]["kind"]} for group in groups], **escaped(values)}
     study["cache"]["clear"] = False
     text = yaml.safe_dump(study, allow_unicode=True, sort_keys=False)
-    return f"# To repeat this run: python -m windint_plugin +study={CONFIG_FILE}\n{text}"
+    return CONFIG_HEADING + text

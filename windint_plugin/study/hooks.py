@@ -37,6 +37,7 @@ class BeforeRuns(Callback):
         with past_hydra():
             values = settled.plain(config)
             sweep = sweeps.checked(config.hydra, values)
+            sweeps.limit_batches(config.hydra)
             _prepare(values)
             sweeps.begin(sweep, values["tracking"])
 

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import json
 import logging
 import os
 import time
 import traceback
 import warnings
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -46,7 +48,8 @@ def run_job(config: DictConfig) -> None:
     hydra = HydraConfig.get()
     folder, home = RunFolder(Path(hydra.runtime.output_dir)), Path(hydra.runtime.cwd)
     if hydra.mode == RunMode.MULTIRUN:
-        _in_sweep(settled.plain(config), folder, home, hydra)
+        with past_hydra():
+            _in_sweep(settled.plain(config), folder, home, hydra)
     else:
         with past_hydra():
             _alone(settled.plain(config), folder, home)
@@ -58,10 +61,16 @@ def _in_sweep(values: settled.Settled, folder: RunFolder, home: Path, hydra: Any
     place = {"sweep": sweep.started, "number": hydra.job.num, "varied": sweep.values_in(hydra.overrides.task)}
     _, is_interrupted = _attempt(values, folder, home, place, _cores_per_run(hydra.launcher))
     with suppress(TrackingError):  # the sweep's end tries again, and reports it
-        if tracker := Tracker.of(values["tracking"], home):
+        if tracker := _tracker_of(json.dumps(values["tracking"]), home, sweep.started):
             tracker.log_run(folder, tracker.parent_of(sweep))
     if is_interrupted:
         raise KeyboardInterrupt
+
+
+@lru_cache(1)
+def _tracker_of(tracking: str, home: Path, _sweep: float) -> Tracker | None:
+    """The runs of one sweep share their tracker."""
+    return Tracker.of(json.loads(tracking), home)
 
 
 def _alone(values: settled.Settled, folder: RunFolder, home: Path) -> None:
@@ -95,10 +104,12 @@ def _attempt(
     Returns the cause of a failure, and whether Ctrl-C left the run with its best plan so far.
     """
     started, cause, is_interrupted = time.time(), None, False
+    folder.begin()  # If it refuses the folder, nothing may be written there.
     try:
-        folder.begin()
         settled.check(values)
         notes = settled.settle(values, home)
+        if cores is None and any(values["summary"].values()):
+            notes.append("The summary.* keys do nothing here: they shape the summary of a sweep (-m).")
         from windint_plugin.study.answer import answer
 
         is_interrupted = answer(values, notes, folder, cores)

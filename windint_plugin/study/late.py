@@ -7,7 +7,8 @@ from pathlib import Path
 
 from windint_plugin.problem.errors import InputError
 from windint_plugin.study import overrides, sweeps
-from windint_plugin.study.folders import RunFolder
+from windint_plugin.study.folders import RUN_FILE, RunFolder
+from windint_plugin.study.schema import KEYS
 from windint_plugin.study.summary import sum_up
 from windint_plugin.study.tracking import Tracker, check_reachable
 
@@ -18,6 +19,13 @@ def log_later(arguments: Sequence[str]) -> None:
     if not arguments or given.keys() - {"tracking.uri", "tracking.experiment"}:
         raise InputError("Expected --log FOLDER, and after it at most tracking.uri and tracking.experiment.")
     path = Path(arguments[0]).resolve()
+    if (
+        (path / "mlruns" / "mlflow.db").is_file()
+        and not given
+        and not any((path / name).is_file() for name in (RUN_FILE, sweeps.SWEEP_FILE))
+    ):
+        print(Tracker(None, KEYS["tracking.experiment"].default, path).how_to_open())  # This mends a moved folder.
+        return
     sweep = sweeps.read(path) if (path / sweeps.SWEEP_FILE).is_file() else None
     runs = sweep.runs() if sweep else [RunFolder(path)]
     if not (runs and runs[0].has_ended):
@@ -30,5 +38,5 @@ def log_later(arguments: Sequence[str]) -> None:
         sum_up(sweep, tracking, Path.cwd())
     else:
         tracker = Tracker(tracking["uri"], tracking["experiment"], Path.cwd())
-        tracker.log_run(runs[0])
+        tracker.log_missing(runs)
         print(tracker.how_to_open())

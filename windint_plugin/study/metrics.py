@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Mapping
 from statistics import fmean
 from typing import Any
 
@@ -53,6 +54,14 @@ def params_of(config: Settled) -> dict[str, str]:
     }
     cut = "... (whole in config.yaml)"
     return {k: v if len(v) <= _LONGEST_PARAM else v[: _LONGEST_PARAM - len(cut)] + cut for k, v in params.items()}
+
+
+def param_name(config: Mapping[str, Any], path: str) -> str:
+    """The param that holds a key."""
+    for number, name in enumerate(config["sites"], 1):
+        if path.startswith(f"sites.{name}."):
+            return f"sites.{number}.{path.rpartition('.')[2]}"
+    return "periods.offer_scale" if path.startswith("periods.offer_scale") else path.removesuffix(".kind")
 
 
 def shown(value: Any) -> str:

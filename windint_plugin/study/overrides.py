@@ -43,9 +43,15 @@ def prepared(override: str, *, sweeps: bool) -> str:
     if value is None:
         raise InputError(f"'{override}' would remove a key. Set it to null, or choose another option.")
     check_key(path)
-    if path.startswith(("sites", "network.optimize_options")):  # any name is a new key to Hydra
-        prefix = "++"
-    return f"{prefix}{path}={prepared_value(path, value, sweeps=sweeps)}"
+    return f"{spelled(prefix + path)}={prepared_value(path, value, sweeps=sweeps)}"
+
+
+def spelled(key: str) -> str:
+    """A key with the one prefix that suits it. To Hydra's sweeper, key and ++key are two keys, and would multiply."""
+    path = key.lstrip("+")
+    if path.startswith(("sites", "network.optimize_options", "periods.offer_scale.")):  # any name is a new key there
+        return f"++{path}"
+    return path if key_of(path) else key
 
 
 def prepared_value(path: str, value: str, *, sweeps: bool) -> str:

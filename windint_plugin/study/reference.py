@@ -22,6 +22,7 @@ How much of a remote wind site can the market take, if the wind has to pay for i
   --config-dir DIR    also look there for studies and options
   --log FOLDER [tracking.uri=URI] [tracking.experiment=NAME]
                       log a finished run or sweep to MLflow
+  --log .             after moving or copying this folder: point MLflow at its files
 """
 
 _INTRODUCTION = """\

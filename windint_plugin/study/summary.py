@@ -11,6 +11,7 @@ import pandas as pd
 
 from windint_plugin.outputs.figures.style import save_figure
 from windint_plugin.outputs.figures.sweep import draw_sweep, plan_columns
+from windint_plugin.outputs.ownership import check_replaceable
 from windint_plugin.outputs.record import Record
 from windint_plugin.outputs.report import columns
 from windint_plugin.outputs.writing import write_csv
@@ -18,10 +19,8 @@ from windint_plugin.problem.errors import WindintError, suggestion
 from windint_plugin.study.folders import RunFolder
 from windint_plugin.study.metrics import metrics_of, run_name, shown
 from windint_plugin.study.schema import key_of
-from windint_plugin.study.sweeps import SWEEP_FILE, Sweep
+from windint_plugin.study.sweeps import FIGURE_FILE, MAP_FILE, SUMMARY_FILE, SWEEP_FILE, SWEEP_FILES, Sweep
 from windint_plugin.study.tracking import Tracker, TrackingError
-
-SUMMARY_FILE, FIGURE_FILE, MAP_FILE = "summary.csv", "summary.png", "map.png"
 
 _MOST_RATES_SHOWN = 6
 _MOST_LISTED = 10
@@ -32,6 +31,7 @@ def sum_up(sweep: Sweep, tracking: Mapping[str, Any], home: Path) -> None:
     runs = sweep.runs()
     abouts, records = [run.about for run in runs], [run.record for run in runs]
     table = _table(sweep, runs, abouts, records)
+    check_replaceable(sweep.path, SWEEP_FILES)
     write_csv(sweep.path / SUMMARY_FILE, table.map(lambda v: shown(v) if isinstance(v, list | dict) else v))
     for stale in (FIGURE_FILE, MAP_FILE):
         (sweep.path / stale).unlink(missing_ok=True)
@@ -59,12 +59,11 @@ def sum_up(sweep: Sweep, tracking: Mapping[str, Any], home: Path) -> None:
     try:
         if tracker := Tracker.of(tracking, home):
             parent = tracker.parent_of(sweep)
-            for run in runs:
-                tracker.log_run(run, parent)
+            tracker.log_missing(runs, parent)
             status = "KILLED" if missing > 0 else "FAILED" if failures else "FINISHED"
             counts = {"runs": len(runs), "failed_runs": failures}
             tracker.close_sweep(parent, [*files, sweep.path / SWEEP_FILE], counts, status)
-            print(tracker.how_to_open(parent))
+            print(tracker.how_to_open(sweep, abouts[0]["config"]))
     except TrackingError as error:
         raise error.with_way_out(sweep.path) from error
     if failures or missing > 0:

@@ -10,20 +10,26 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import asdict, dataclass
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
+from hydra.core.config_loader import ConfigLoader
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from omegaconf import DictConfig
+from omegaconf import DictConfig, read_write
 
+from windint_plugin.outputs.ownership import check_replaceable
 from windint_plugin.outputs.progress import progress_bar
 from windint_plugin.outputs.writing import write_json
 from windint_plugin.problem import limits
 from windint_plugin.problem.errors import InputError, suggestion
 from windint_plugin.study import overrides, settled
+from windint_plugin.study.composing import composing_once
 from windint_plugin.study.folders import RUN_FILE, RunFolder, read_json
 from windint_plugin.study.schema import key_of
 
-SWEEP_FILE = "sweep.json"
+SWEEP_FILE, SUMMARY_FILE, FIGURE_FILE, MAP_FILE = "sweep.json", "summary.csv", "summary.png", "map.png"
+SWEEP_FILES = (SWEEP_FILE, SUMMARY_FILE, FIGURE_FILE, MAP_FILE, "multirun.yaml")
+# Slurm's default MaxArraySize is 1,001.
+_LARGEST_ARRAY = 1_000
 
 
 @dataclass(frozen=True)
@@ -58,13 +64,39 @@ def read(path: Path) -> Sweep:
     return Sweep(path, **{key: value for key, value in content.items() if key != "format_version"})
 
 
+class _Options:
+    """What Hydra's parser asks of a config loader to expand glob(): the options of a group."""
+
+    def __init__(self, hydra: DictConfig) -> None:
+        self._folders = [Path(source.path) for source in hydra.runtime.config_sources if source.schema == "file"]
+
+    def get_group_options(self, group: str, **_: Any) -> list[str]:
+        return sorted({file.stem for folder in self._folders for file in (folder / group).glob("*.yaml")})
+
+
+def limit_batches(hydra: DictConfig) -> None:
+    """Submitit starts all runs of a batch at once: as local processes, or as one Slurm array."""
+    launcher = hydra.launcher["_target_"].rpartition(".")[2]
+    largest = {"LocalLauncher": limits.usable_cores(), "SlurmLauncher": _LARGEST_ARRAY}.get(launcher)
+    if largest and hydra.sweeper.max_batch_size is None:
+        with read_write(hydra):
+            hydra.sweeper.max_batch_size = largest
+
+
 def checked(hydra: DictConfig, values: settled.Settled) -> Sweep:
     """The sweep that is asked for, if what all its runs share is right."""
+    if not hydra.sweeper["_target_"].endswith(".BasicSweeper"):
+        raise InputError(
+            f"The sweeper {hydra.sweeper['_target_'].rpartition('.')[2]} is not supported: a sweep runs each "
+            "combination of the given values, and returns no objective. To optimise a setting, use Python."
+        )
     params = [f"{key}={value}" for key, value in (hydra.sweeper.get("params") or {}).items()]
     for param in params:
         overrides.check_key(overrides.parts(param)[1])
     sizes = {}
-    for override in OverridesParser.create().parse_overrides([*params, *hydra.overrides.task]):
+    for override in OverridesParser.create(cast(ConfigLoader, _Options(hydra))).parse_overrides(
+        [*params, *hydra.overrides.task]
+    ):
         points = override.sweep_string_iterator() if override.is_discrete_sweep() else [None]
         sizes[override.key_or_group] = sum(1 for _ in islice(points, limits.MAX_RUNS + 1))
     planned, varied = math.prod(sizes.values()), [key for key, size in sizes.items() if size > 1]
@@ -86,11 +118,15 @@ _to_end = ExitStack()
 
 
 def begin(sweep: Sweep, tracking: dict[str, Any]) -> None:
+    check_replaceable(sweep.path, SWEEP_FILES)
+    for stale in (FIGURE_FILE, MAP_FILE):
+        if (sweep.path / stale).is_file():
+            (sweep.path / stale).unlink()
     content = {key: value for key, value in asdict(sweep).items() if key != "path"}
     write_json(sweep.path / SWEEP_FILE, {"format_version": 1, **content})
-    RunFolder(sweep.path).forget_logging()
     _to_end.callback(_sum_up, sweep, tracking, Path.cwd())
     _to_end.enter_context(_watching(sweep))
+    _to_end.enter_context(composing_once())
 
 
 def end() -> None:

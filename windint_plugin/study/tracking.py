@@ -8,20 +8,23 @@ import socket
 import sys
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
 from functools import lru_cache
 from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
-from urllib.parse import quote, urlsplit
+from urllib.parse import urlsplit
 from urllib.request import getproxies
 
 from filelock import FileLock
 
 from windint_plugin.problem.errors import WindintError
+from windint_plugin.problem.limits import MAX_RUNS
+from windint_plugin.study import database
 from windint_plugin.study.folders import ARTIFACTS, RunFolder
-from windint_plugin.study.metrics import metrics_of, params_of, run_name, shown
+from windint_plugin.study.metrics import metrics_of, param_name, params_of, run_name, shown
 from windint_plugin.study.secrets import masked, without_password
+from windint_plugin.study.views import TAG_PREFIX, saved_view
 
 if TYPE_CHECKING:
     from windint_plugin.study.sweeps import Sweep
@@ -34,7 +37,8 @@ _ENVIRONMENT = {
     "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
 }
 _UI_ENVIRONMENT = "MLFLOW_DISABLE_TELEMETRY=true MLFLOW_SERVER_ENABLE_JOB_EXECUTION=false"
-_LONGEST_TAG = 5_000
+_LONGEST_TAG, _LONGEST_NAME = 5_000, 250
+_LOCK_FILE = ".windint.lock"
 
 
 class TrackingError(WindintError):
@@ -67,19 +71,21 @@ class Tracker:
     """An experiment that runs are logged to, once they have ended."""
 
     def __init__(self, uri: str | None, experiment: str, home: Path) -> None:
-        self._folder = None if uri else home / "mlruns"
-        self._uri = uri or f"sqlite:///{_in_sqlite_uri(home / 'mlruns' / 'mlflow.db')}"
-        if self._uri.startswith("sqlite:///") and uri:
-            self._folder = (home / uri.removeprefix("sqlite:///").partition("?")[0]).parent
+        self._database = database.database_of(uri, home)
+        self._uri = (uri or "") if self._database is None else database.uri_of(self._database, uri)
         self._shown_uri, self._note = without_password(self._uri), ""
+        self._parents: dict[float, str] = {}
         for name, value in _ENVIRONMENT.items():
             os.environ.setdefault(name, value)
         with self._writing():
             from mlflow import MlflowClient
 
+            if self._database is not None and not self._database.exists():
+                _forget_open_databases()
             self._client = MlflowClient(self._uri)
+            if self._database is not None:
+                database.relink(self._database)
             self._experiment_id = self._experiment(experiment)
-        self._place = f"{self._shown_uri} {self._experiment_id}"
 
     @classmethod
     def of(cls, tracking: Mapping[str, Any], home: Path) -> Tracker | None:
@@ -89,9 +95,9 @@ class Tracker:
     def _writing(self) -> Iterator[None]:
         """Workers take turns at an SQLite database, which fails when two create it at once."""
         try:
-            if self._folder is not None:
-                self._folder.mkdir(parents=True, exist_ok=True)
-            with nullcontext() if self._folder is None else _lock(self._folder / ".lock"):
+            if self._database is not None:
+                self._database.parent.mkdir(parents=True, exist_ok=True)
+            with nullcontext() if self._database is None else _lock(self._database.with_name(_LOCK_FILE)):
                 yield
         except WindintError:
             raise
@@ -100,10 +106,10 @@ class Tracker:
             raise TrackingError(f"MLflow at {self._shown_uri} cannot be written to: {cause.rstrip('.')}.") from None
 
     def _experiment(self, wanted: str) -> str:
-        """One that was deleted, or whose artifacts stayed behind in a move, is left as it is for the next name."""
+        """One that was deleted is left as it is, for the next name."""
         from mlflow.exceptions import MlflowException
 
-        location = None if self._folder is None else (self._folder / "artifacts").as_uri()
+        location = None if self._database is None else database.artifacts_of(self._database).as_uri()
         for number in count(1):
             name = wanted if number == 1 else f"{wanted} ({number})"
             if (found := self._client.get_experiment_by_name(name)) is None:
@@ -112,29 +118,43 @@ class Tracker:
                 except MlflowException:  # another worker may have been first
                     if (found := self._client.get_experiment_by_name(name)) is None:
                         raise
-            is_ours = _EXPERIMENT_TAGS.items() <= found.tags.items()
-            has_moved = is_ours and location is not None and found.artifact_location != location
-            if found.lifecycle_stage == "active" and not has_moved:
+            if found.lifecycle_stage == "active":
                 return str(found.experiment_id)
-            why = "belongs to another folder" if has_moved else "was deleted"
-            self._note = f"The experiment '{name}' {why}, so '{wanted} ({number + 1})' is used.\n"
+            self._note = f"The experiment '{name}' was deleted, so '{wanted} ({number + 1})' is used.\n"
         raise AssertionError
+
+    def _search(self, condition: str) -> dict[tuple[int, str], Any]:
+        """A run is known by its start and its name. Both come from its folder, wherever that is moved."""
+        found = self._client.search_runs([self._experiment_id], condition, max_results=MAX_RUNS)
+        return {(run.info.start_time, run.info.run_name): run.info for run in found}
 
     def parent_of(self, sweep: Sweep) -> str:
         """The run that groups a sweep. Whoever asks first creates it."""
-        folder = RunFolder(sweep.path)
-        with self._writing(), _lock(sweep.path / ".lock"):
-            if self._place not in folder.logged:
+        if sweep.started not in self._parents:
+            started, name = int(1000 * sweep.started), sweep.name[:_LONGEST_NAME]
+            with self._writing(), _lock(sweep.path / _LOCK_FILE):
                 tags = {"varied": ", ".join(sweep.varied), "output_folder": str(sweep.path)}
-                run = self._client.create_run(self._experiment_id, int(1000 * sweep.started), tags, sweep.name)
-                folder.mark_logged(self._place, run.info.run_id)
-            return folder.logged[self._place]
+                known = self._search(f"attributes.start_time = {started}").get((started, name))
+                run = known or self._client.create_run(self._experiment_id, started, tags, name).info
+            self._parents[sweep.started] = run.run_id
+        return self._parents[sweep.started]
 
-    def log_run(self, folder: RunFolder, parent: str | None = None) -> None:
-        """Log a run, unless this experiment has it."""
-        if self._place in folder.logged:
-            return
-        from mlflow.entities import Metric, Param
+    def log_missing(self, folders: Sequence[RunFolder], parent: str | None = None) -> None:
+        """Log the runs that this experiment lacks, and complete those whose logging broke off."""
+        with self._writing():
+            known = self._search(f"tags.sweep = '{parent}'") if parent else {}
+        for folder in folders:
+            started, name = _identity(folder.about)
+            if (started, name) not in known:
+                with self._writing():
+                    known |= self._search(f"attributes.start_time = {started}")
+            run = known.get((started, name))
+            if run is None or run.status not in ("FINISHED", "FAILED"):
+                self.log_run(folder, parent, run and run.run_id)
+
+    def log_run(self, folder: RunFolder, parent: str | None = None, run_id: str | None = None) -> None:
+        """Log a run anew, or into the MLflow run `run_id`. If that breaks off, the run is left as KILLED."""
+        from mlflow.entities import Metric, Param, RunTag
 
         about, record = folder.about, folder.record
         config, ended = about["config"], int(1000 * about["ended"])
@@ -146,22 +166,24 @@ class Tracker:
             **({"error": about["error"][:_LONGEST_TAG]} if about["error"] else {}),
             "output_folder": str(folder.path),
         }
-        name = run_name(about.get("varied", {})) or config["name"] or _default_name(config)
         metrics = [Metric(key, value, ended, 0) for key, value in metrics_of(record).items()] if record else []
         for step, bounds in enumerate(record["history"] if record else (), 1):
             metrics += [
                 Metric(key, v, ended, step) for key, v in zip(("lower_bound", "upper_bound"), bounds, strict=True)
             ]
+        params = [Param(*param) for param in params_of(config).items()]
         with self._writing():
-            run = self._client.create_run(self._experiment_id, int(1000 * about["started"]), tags, name[:250]).info
-            self._client.log_batch(run.run_id, metrics, [Param(*param) for param in params_of(config).items()])
-            self._end(
-                run.run_id,
-                [folder.path / name for name in ARTIFACTS],
-                "FAILED" if about["error"] else "FINISHED",
-                ended,
-            )
-            folder.mark_logged(self._place, run.run_id)
+            started, name = _identity(about)
+            late_tags = [RunTag(*tag) for tag in tags.items()] if run_id else []
+            run_id = run_id or self._client.create_run(self._experiment_id, started, tags, name).info.run_id
+            try:
+                self._client.log_batch(run_id, metrics, params, late_tags)
+                files = [folder.path / name for name in ARTIFACTS]
+                self._end(run_id, files, "FAILED" if about["error"] else "FINISHED", ended)
+            except BaseException:
+                with suppress(Exception):
+                    self._client.set_terminated(run_id, "KILLED", ended)
+                raise
 
     def close_sweep(self, parent: str, files: Sequence[Path], counts: Mapping[str, int], status: str) -> None:
         from mlflow.entities import Metric
@@ -177,12 +199,15 @@ class Tracker:
                 self._client.log_artifact(run_id, str(file))
         self._client.set_terminated(run_id, status, ended)
 
-    def how_to_open(self, parent: str | None = None) -> str:
-        page = f"#/experiments/{self._experiment_id}/runs?workflowType=machine_learning"
-        if parent:
-            # In any order but by date, MLflow lists the runs themselves and does not fold them into their parent.
-            page += "&searchFilter=" + quote(f"tags.sweep='{parent}'")
-            page += "&orderByKey=" + quote("metrics.`integrated_wind_mw`")
+    def how_to_open(self, sweep: Sweep | None = None, config: Mapping[str, Any] | None = None) -> str:
+        """The link opens a view that is saved with the experiment. `config` is that of one of the sweep's runs."""
+        key, view = "windint", saved_view("Plans", 0, ["network", "scenarios", "site.bus"], None)
+        if sweep and config:
+            key = self.parent_of(sweep)
+            view = saved_view(sweep.name, sweep.started, [param_name(config, path) for path in sweep.varied], key)
+        with self._writing():
+            self._client.set_experiment_tag(self._experiment_id, TAG_PREFIX + key, view)
+        page = f"#/experiments/{self._experiment_id}/runs?workflowType=machine_learning&viewStateShareKey={key}"
         if self._uri.startswith(("http://", "https://")):
             return f"{self._note}Open in MLflow:\n  {self._shown_uri.rstrip('/')}/{page}"
         command = [sys.executable, "-m", "mlflow", "ui", "--workers", "1", "--backend-store-uri", self._shown_uri]
@@ -201,8 +226,19 @@ def _lock(path: Path) -> FileLock:
     return FileLock(path)
 
 
-def _in_sqlite_uri(path: Path) -> str:
-    return path.as_posix().replace("%", "%25").replace("?", "%3F")
+def _forget_open_databases() -> None:
+    """MLflow keeps a database open for the whole process, even once its file has been removed."""
+    with suppress(ImportError, AttributeError):
+        from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
+        from mlflow.tracking._tracking_service.utils import _tracking_store_registry
+
+        SqlAlchemyStore._engine_map.clear()
+        _tracking_store_registry._get_store_with_resolved_uri.cache_clear()
+
+
+def _identity(about: Mapping[str, Any]) -> tuple[int, str]:
+    name = run_name(about.get("varied", {})) or about["config"]["name"] or _default_name(about["config"])
+    return int(1000 * about["started"]), name[:_LONGEST_NAME]
 
 
 def _default_name(config: Mapping[str, Any]) -> str:

@@ -72,8 +72,12 @@ def _usable(case: Case) -> pd.DataFrame:
 
 
 def _angle_limits(case: Case, branch: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
-    """The least and the most angle difference. A limit of 360 degrees counts only beside a tighter one."""
-    has_least, has_most = branch["angmin"] != 0, branch["angmax"] != 0
-    case.note("branch", has_least != has_most, "an angle limit of 0 means no limit, as in PYPOWER.")
-    limited = (has_least & (branch["angmin"] > -360)) | (has_most & (branch["angmax"] < 360))
-    return (branch["angmin"].where(limited & has_least, -np.inf), branch["angmax"].where(limited & has_most, np.inf))
+    """The least and the most angle difference, by the rule of MATPOWER's makeAang.
+
+    Two limits of 0 mean none, but a lone 0 holds. A limit of 360 degrees counts only beside a tighter one.
+    """
+    least, most = branch["angmin"], branch["angmax"]
+    is_lone_zero = (least == 0) != (most == 0)
+    case.note("branch", is_lone_zero, "a lone angle limit of 0 holds, as in MATPOWER. PYPOWER would drop it.")
+    limited = is_lone_zero | ((least != 0) & (least > -360)) | ((most != 0) & (most < 360))
+    return least.where(limited & (least >= -360), -np.inf), most.where(limited & (most <= 360), np.inf)

@@ -85,7 +85,7 @@ def _network(fields: Mapping[str, Any], name: str, subject: str) -> pypsa.Networ
         _add_withdrawals(n, _names(bus["bus"], "shunt "), bus["bus"], bus["Gs"], "shunt")
         dcline = case.tables["dcline"]
         _add_withdrawals(n, _names(dcline.index, "dcline loss "), dcline["tbus"], dcline["loss0"], "DC loss")
-        _add(n, "Carrier", sorted({"AC", *n.generators["carrier"], *n.links["carrier"]} - {""}))
+        _add(n, "Carrier", sorted({"AC", *n.c["Generator"].static["carrier"], *n.c["Link"].static["carrier"]} - {""}))
     n.meta = {"constant_cost": generator_constant + link_constant, "windint_notes": case.notes}
     return n
 

@@ -170,6 +170,10 @@ def optimize(network: pypsa.Network, purpose: str, **options: Any) -> None:
             _, condition = network.optimize(
                 multi_investment_periods=network.has_investment_periods,
                 include_objective_constant=False,
+                # Each of these would otherwise follow the user's global pypsa.options.
+                solver_name="highs",
+                solver_options={},
+                model_kwargs={},
                 io_api="direct",
                 log_to_console=False,
                 **options,

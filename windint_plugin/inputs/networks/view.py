@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 
+import linopy
 import numpy as np
 import pandas as pd
 import pypsa
@@ -35,8 +36,8 @@ class HourlyLimit(str):
 
 def copy_of(network: pypsa.Network) -> pypsa.Network:
     """A copy without the optimisation model, since PyPSA refuses to copy a network that holds a solver."""
-    model = getattr(network, "_model", None)
-    return copy.deepcopy(network, {} if model is None else {id(model): None})
+    models = [value for value in vars(network).values() if isinstance(value, linopy.Model)]
+    return copy.deepcopy(network, dict.fromkeys(map(id, models)))
 
 
 def names_where(network: pypsa.Network, component: str, mask: pd.Series) -> pd.Index:

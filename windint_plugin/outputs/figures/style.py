@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
+from windint_plugin.outputs.ownership import SOFTWARE
 from windint_plugin.outputs.writing import replacing
 
 NewFigure = Callable[..., Figure]
@@ -36,4 +37,4 @@ def finish(axes: Axes, title: str, x_label: str, y_label: str) -> None:
 
 def save_figure(figure: Figure, path: Path) -> None:
     with replacing(path) as draft:
-        figure.savefig(draft, dpi=110)
+        figure.savefig(draft, dpi=110, metadata={"Software": SOFTWARE})

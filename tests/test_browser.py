@@ -45,14 +45,14 @@ def test_the_link_shows_what_varies_and_the_plan(command):
     finally:
         os.killpg(server.pid, signal.SIGKILL)
         server.wait()
-    cells, pinned = {}, re.search(r'class="ag-pinned-left-header"[^>]*width: (\d+)px', page)[1]
+    cells, pinned = {}, re.search(r'class="ag-pinned-left-header *"[^>]*width: (\d+)px', page)[1]
     for attributes, content in re.findall(r'<div ([^>]*role="gridcell"[^>]*)>(.*?)</div>', page):
         column = re.search(r'col-id="([^"]*)"', attributes)[1]
         right = sum(int(re.search(rf"{side}: (\d+)px", attributes)[1]) for side in ("left", "width"))
         if "`" in column and int(pinned) + right <= WIDTH - SIDE_PANELS:
             cells.setdefault(column.split("`")[1], []).append(re.sub("<[^>]*>", "", content))
     assert sorted(zip(cells["scenarios"], cells["risk.confidence"], strict=True)) == [
-        *(("base", "0.0"), ("base", "0.1"), ("variant", "0.0"), ("variant", "0.1"))
+        *(("base", "0"), ("base", "0.1"), ("variant", "0"), ("variant", "0.1"))
     ]
     for column, value in (("C1max_mw", 516.9), ("rate_y1", 30), ("integrated_wind_mw", 196.7)):
         assert pytest.approx(value, abs=0.05) in [float(text) for text in cells[column]]

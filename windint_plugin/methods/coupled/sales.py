@@ -35,6 +35,8 @@ class Observation:
     @cached_property
     def wanted_mw(self) -> Array:
         """The flows, raised to all the wind wherever only the line held them back."""
+        if np.isinf(self.capacity_mw):
+            return self.flow_mw
         is_full = self.flow_mw >= self.resource.line_share * self.capacity_mw * (1 - 1e-7)
         return np.where(is_full & (self.worth > self.offer), self.resource.wind_mw, self.flow_mw)
 

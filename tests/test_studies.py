@@ -1,5 +1,7 @@
 """The bundled studies with their numbers, and the user's own sweeps."""
 
+import json
+
 import pandas as pd
 import pytest
 
@@ -35,7 +37,10 @@ def test_risk_sweep_whole_with_mlflow(command):
     out = command("+study=risk_sweep", "-m")
     table, (*runs, parent) = (command.summary(), sorted(command.runs(), key=lambda r: "sweep" not in r.data.tags))
     assert len(table) == 22 and known_rows(table) == 12
-    assert "516.90" in out and f"tags.sweep%3D%27{parent.info.run_id}%27" in out
+    assert "516.90" in out and f"viewStateShareKey={parent.info.run_id}" in out
+    tags = command.mlflow().get_experiment(parent.info.experiment_id).tags
+    view = json.loads(json.loads(tags[f"mlflow.sharedViewState.{parent.info.run_id}"])["state"])
+    assert view["searchFilter"] == f"tags.sweep='{parent.info.run_id}'"
     assert (parent.info.run_name, parent.info.status) == ("risk_sweep", "FINISHED")
     assert {"summary.csv", "summary.png"} <= {a.path for a in command.mlflow().list_artifacts(parent.info.run_id)}
     assert {run.data.tags["mlflow.parentRunId"] for run in runs} == {parent.info.run_id} and len(runs) == 22

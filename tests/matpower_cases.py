@@ -8,7 +8,7 @@ import pandas as pd
 import pypsa
 from pypower.api import case30pwl, ppoption, rundcopf
 
-from windint_plugin.inputs.quiet import quiet_pypsa
+from windint_plugin.readers.quiet import quiet_pypsa
 
 
 def bus(number, demand=0.0, *, kind=1, shunt=0.0, kv=230.0):

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from windint_plugin.inputs.quiet import quiet_pypsa
+from windint_plugin.readers.quiet import quiet_pypsa
 
 OWN = (*("network=file", "network.path=grid.nc", "site.bus=309"), *("scenarios=timeseries", "scenarios.path=wind.csv"))
 

@@ -27,8 +27,8 @@ from tests.matpower_cases import (
     pypsa_costs,
     triangle,
 )
-from windint_plugin.inputs.matpower import from_case, ieee_rts, read_matpower
 from windint_plugin.problem.errors import InputError
+from windint_plugin.readers.matpower import from_case, ieee_rts, read_matpower
 
 
 @pytest.fixture(scope="module")

@@ -9,7 +9,7 @@ from pypower.idx_gen import GEN_STATUS, PMAX, PMIN
 import windint_plugin as wi
 from benchmarks import pglib_costs
 from tests.matpower_cases import FEATURES, peer_cost
-from windint_plugin.inputs.matpower import from_case
+from windint_plugin.readers.matpower import from_case
 
 BLOCKS = 20
 SHIPPED = "6ww 9 9Q 14 24_ieee_rts 30 30Q 30pwl 39 57 118 300"

@@ -12,11 +12,11 @@ import pytest
 import xarray as xr
 
 from tests.matpower_cases import branch, case_text, gen, polynomial, pypsa_cost, triangle
-from windint_plugin.inputs import local_files
-from windint_plugin.inputs.matpower import from_case
-from windint_plugin.inputs.network_files import formats, read_network
-from windint_plugin.inputs.quiet import quiet_pypsa
 from windint_plugin.problem.errors import InputError
+from windint_plugin.readers import local_files
+from windint_plugin.readers.matpower import from_case
+from windint_plugin.readers.networks import formats, read_network
+from windint_plugin.readers.quiet import quiet_pypsa
 
 EXPORTS = {"n.nc": "netcdf", "n.h5": "hdf5", "n.xlsx": "excel", "folder": "csv_folder"}
 
@@ -306,3 +306,36 @@ def test_missing_extra_is_named(name, saved, monkeypatch):
     monkeypatch.setattr(formats, "find_spec", lambda module: None)
     with pytest.raises(InputError, match="'formats' extra"):
         read_network(saved[name])
+
+
+@pytest.mark.parametrize("form", ["%d/%m/%Y %H:%M", "%m/%d/%Y", "%d.%m.%y", "%b %d, %Y"])
+def test_a_series_with_other_date_spellings_is_matched_to_the_snapshots(folder, original, form):
+    series = original.loads_t.p_set.set_axis(original.snapshots.strftime(form))
+    series[::-1].to_csv(folder / "loads-p_set.csv")
+    assert_same(read_network(folder), original)
+
+
+def test_dates_that_match_the_snapshots_in_two_ways_are_refused(folder):
+    (folder / "snapshots.csv").write_text("snapshot\n2030-01-02\n2030-02-01\n2030-03-03\n")
+    (folder / "loads-p_set.csv").write_text("time,002\n1/2/2030,70\n2/1/2030,100\n3/3/2030,60.5\n")
+    with pytest.raises(InputError, match="row 2.*'1/2/2030' is not a time with one reading"):
+        read_network(folder)
+
+
+@pytest.mark.parametrize("table", ["buses", "generators", "loads-p_set", "snapshots"])
+def test_a_row_of_totals_is_skipped(folder, original, table):
+    text = (folder / f"{table}.csv").read_text()
+    (folder / f"{table}.csv").write_text(text + "Total" + "," * text.split("\n")[0].count(",") + "\n")
+    n = read_network(folder)
+    assert_same(n, original)
+    assert "holds totals" in " ".join(n.meta["windint_notes"])
+
+
+def test_a_connected_bus_may_be_named_total(folder):
+    for table in ("buses", "links"):
+        edit(
+            folder / f"{table}.csv",
+            "\n7," if table == "buses" else ",7,",
+            "\nTotal," if table == "buses" else ",Total,",
+        )
+    assert "Total" in read_network(folder).buses.index

@@ -90,7 +90,8 @@ def test_the_stored_sample_of_format_1_opens_whole(command):
         ("result.json", lambda text: "[]", "no saved result"),
         ("result.json", lambda text: json.dumps({**json.loads(text), "format_version": 99}), "later release"),
         ("dispatch.csv", lambda text: "".join(text.splitlines(True)[:-1]), "cut off"),
-        ("dispatch.csv", lambda text: text.replace(",", ";"), "saved again"),
+        ("dispatch.csv", lambda text: text.replace(",", ";").replace(".", ","), "saved again"),
+        ("dispatch.csv", lambda text: text.replace(',"3",', ',"03",'), "saved again.*'label'"),
         ("dispatch.csv", lambda text: "", "damaged"),
     ],
 )

@@ -8,8 +8,10 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from windint_plugin.inputs.tables import grids, read_wind
+from windint_plugin.inputs.alignment import align
 from windint_plugin.problem.errors import InputError
+from windint_plugin.readers.text import grids
+from windint_plugin.readers.wind.reading import read_wind
 
 CLEAN = "wind_mw,demand_mw,probability\n0,1200,0.25\n250.5,800,0.5\n1200.25,200,0.25\n"
 VALUES = {"wind_mw": [0, 250.5, 1200.25], "demand_mw": [1200, 800, 200], "probability": [0.25, 0.5, 0.25]}
@@ -185,7 +187,8 @@ def test_units_apply_to_every_site(read, options, value, wind_mw):
 )
 def test_a_stated_unit_is_never_overruled(read, head, column):
     with pytest.raises(InputError, match="in kW, but unit is 'MW'. Set unit to 'kW'"):
-        read(head + "\n2500,1\n", column=column)
+        read(head + "\n2500,1\n", column=column, unit="MW")
+    assert read(head + "\n2500,1\n", column=column).wind_mw[0] == 2.5
     assert read(head + "\n2500,1\n", column=column, unit="kW").wind_mw[0] == 2.5
 
 
@@ -269,4 +272,7 @@ def test_workbook_times_and_faults(tmp_path):
     frame = read_wind(workbook(tmp_path / "wind.xlsx", data=rows))
     assert frame.wind_mw.to_dict() == {pd.Timestamp("2024-01-01"): 5, pd.Timestamp("2024-01-01 01:00"): 6.5}
     with pytest.raises(InputError, match="row 3: wind_mw is empty.*formula"):
-        read_wind(workbook(tmp_path / "wind.xlsx", data=[*rows[:2], [times[1], "=B2"]]))
+        read_wind(workbook(tmp_path / "wind.xlsx", data=[*ROWS[:2], ["=A2", 800, 0.75]]), kind="table")
+    frame = read_wind(workbook(tmp_path / "wind.xlsx", data=[*rows[:2], [times[1], "=B2"]]))
+    with pytest.raises(InputError, match="row 3: wind_mw is empty"):
+        align(frame, frame.index, source="wind")

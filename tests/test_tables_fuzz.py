@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from windint_plugin.inputs.tables import read_wind
-from windint_plugin.inputs.turbines import power_curve
+from tests.wind_sources import SOURCES
 from windint_plugin.problem.errors import InputError
+from windint_plugin.readers.wind.reading import read_wind
+from windint_plugin.readers.wind.turbines import power_curve
 
 SERIES = "timestamp,wind_mw,line_share\n" + "".join(f"2024-10-27 0{h}:00,{h}.5,0.9\n" for h in (1, 2, 2, 3))
 SAMPLES = [
@@ -18,6 +19,7 @@ SAMPLES = [
     ("Title\nDate;Time;wind (kW)\n31.01.24;23:00;1.200,5\n01.02.24;00:00;3,5\n", {"unit": "kW"}),
     ("# time in UTC\ntime\twind_pu\n2024-01-01T00:00+01:00\t5%\n", {"unit": "pu", "farm_mw": 10}),
     ('name,wind_mw,probability\n-,MW,%\n"a, b",1,25\nc,2e2,75\nTotal,201,100\n', {"kind": "table"}),
+    *((sample.text, sample.options) for sample in SOURCES.values() if len(sample.text) < 2_000),
     ("wind_speed,power_kw\n3,0\n12.5,2500\n25,2500\n", None),
 ]
 PIECES = [*',;\t\n\r"#.:-+/%( 019eTZ\0', "", "nan", "1e999", "9" * 30, "٣", "²", "ü", "UTC", "kW", "Total"]
@@ -33,10 +35,15 @@ def mutate(text, rng):
 
 def is_read(path, options):
     try:
-        values = power_curve(path).power_mw if options is None else read_wind(path, **options).to_numpy()
+        frame = None if options is None else read_wind(path, **options)
+        values = power_curve(path).power_mw if frame is None else frame.to_numpy()
     except InputError as error:
         assert path.name in str(error)
         return False
+    if np.isnan(values).any():
+        assert "have no value" in " ".join(frame.attrs["notes"])
+        values = values[~np.isnan(values)]
+    assert frame is None or frame.index.is_unique
     assert values.size and np.isfinite(values).all() and (values >= 0).all()
     return True
 
@@ -45,7 +52,7 @@ def is_read(path, options):
 @pytest.mark.parametrize(("text", "options"), SAMPLES, ids=range(len(SAMPLES)))
 def test_damaged_text(tmp_path, text, options):
     rng, path, outcomes = random.Random(0), tmp_path / "wind.csv", set()
-    for _ in range(250):
+    for _ in range(250 if len(text) < 150 else 80):
         data = mutate(text, rng).encode(rng.choice(["utf-8", "utf-8", "utf-16", "cp1252"]), errors="replace")
         path.write_bytes(data[: rng.choice([None, None, None, rng.randrange(len(data) + 1)])])
         outcomes.add(is_read(path, options))

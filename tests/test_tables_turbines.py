@@ -5,8 +5,8 @@ import pytest
 from windpowerlib import WindTurbine
 from windpowerlib.power_output import power_curve as reference_output
 
-from windint_plugin.inputs.turbines import power_curve
 from windint_plugin.problem.errors import InputError
+from windint_plugin.readers.wind.turbines import power_curve
 
 
 def test_the_papers_turbine():
@@ -54,7 +54,7 @@ def test_own_curve(tmp_path, text):
         ("wind_speed,power_kw\n3,0\n3,5\n", "row 3 .* duplicate"),
         ("wind_speed,power_kw\n3,-1\n4,5\n", "row 2 .* negative"),
         ("wind_speed,power_mw\n3,0\n13,2500\n", "above 50 MW"),
-        ("wind_speed (mph),power_kw\n3,0\n13,2500\n", "in mph; expected m/s"),
+        ("wind_speed (Bft),power_kw\n3,0\n13,2500\n", "in Bft; expected m/s"),
         ("wind_speed,power_kw\n13,2500\n", "at least two rows"),
         ("wind_speed;power_kw\n3;0\n13;2.500\n", "row 3 .* thousands"),
     ],
@@ -63,3 +63,8 @@ def test_faulty_curves(tmp_path, text, message):
     (tmp_path / "curve.csv").write_text(text)
     with pytest.raises(InputError, match=message):
         power_curve(tmp_path / "curve.csv")
+
+
+def test_a_curve_in_other_units(tmp_path):
+    (tmp_path / "curve.csv").write_text("Wind speed (km/h),Power (W)\n3.6,-20\n36,2000\n90,2000\n")
+    assert power_curve(tmp_path / "curve.csv").output_mw([1, 5.5, 25]) == pytest.approx([0, 0.001, 0.002])

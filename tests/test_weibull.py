@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from windint_plugin.inputs.turbines import power_curve
 from windint_plugin.inputs.weibull import weibull_scenarios
 from windint_plugin.problem.errors import InputError
+from windint_plugin.readers.wind.turbines import power_curve
 
 DEMAND = {"demand_mw": [1200, 200, 800], "demand_probability": [0.25, 0.25, 0.5]}
 

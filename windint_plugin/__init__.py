@@ -15,13 +15,13 @@ if TYPE_CHECKING:
     from windint_plugin.api.ranking import Ranking, rank_sites
     from windint_plugin.api.solving import solve
     from windint_plugin.inputs.examples import example_network, example_scenarios
-    from windint_plugin.inputs.network_files import read_network
     from windint_plugin.inputs.question import Site
-    from windint_plugin.inputs.tables import read_wind
     from windint_plugin.inputs.weibull import weibull_scenarios
     from windint_plugin.model.operator import build_model
     from windint_plugin.outputs.result import Result, load_result
     from windint_plugin.problem.errors import InputError, SolverError, WindintError
+    from windint_plugin.readers.networks import read_network
+    from windint_plugin.readers.wind.reading import read_wind
 
 __version__ = "0.1.0"
 
@@ -56,9 +56,9 @@ _MODULES = {
     "api.ranking": ("Ranking", "rank_sites"),
     "api.solving": ("solve",),
     "inputs.examples": ("example_network", "example_scenarios"),
-    "inputs.network_files": ("read_network",),
+    "readers.networks": ("read_network",),
     "inputs.question": ("Site",),
-    "inputs.tables": ("read_wind",),
+    "readers.wind.reading": ("read_wind",),
     "inputs.weibull": ("weibull_scenarios",),
     "model.operator": ("build_model",),
     "outputs.result": ("Result", "load_result"),

@@ -15,7 +15,6 @@ from windint_plugin.model.duality import is_single_level
 from windint_plugin.model.market import market_variables
 from windint_plugin.problem.errors import SolverError
 from windint_plugin.problem.problem import Project
-from windint_plugin.problem.risk import tail_weights
 from windint_plugin.problem.solution import Plan, Solution
 
 _MARKETS_PER_LP = 100
@@ -69,8 +68,9 @@ def _load_dispatch(model: Any, y: int, solution: Solution) -> None:
 def _load_risk(model: Any, name: str, y: int) -> None:
     """The value at risk is the best income in the tail, which makes `cvar` the CVaR itself."""
     period = model.problem.periods[y - 1]
-    income = np.array([pyo.value(model.income[name, y, w + 1]) for w in range(len(period.state))])
-    at_risk = income[tail_weights(income, period.probability, period.confidence) > 0].max()
+    by_scenario = np.array([pyo.value(model.income[name, y, w + 1]) for w in range(len(period.state))])
+    income = period.risk.by_outcome(by_scenario)
+    at_risk = income[period.risk.by_outcome(period.risk.tail_weights(by_scenario)) > 0].max()
     _set(model.value_at_risk[name, y], at_risk)
     for w, own in enumerate(income.tolist(), 1):
         _set(model.shortfall[name, y, w], at_risk - own)

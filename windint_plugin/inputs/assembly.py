@@ -13,6 +13,7 @@ from pypsa.geo import haversine_pts
 
 from windint_plugin.inputs import variation
 from windint_plugin.inputs.costs import cost_ranges
+from windint_plugin.inputs.farms import farm_of
 from windint_plugin.inputs.networks.grid import Grid
 from windint_plugin.inputs.networks.optimize_options import storable
 from windint_plugin.inputs.periodic import in_period, numbers
@@ -44,8 +45,10 @@ def assemble(grid: Grid, sites: Sequence[Site], terms: Terms) -> Problem:
     if grid.reprice and (stages := variation.stages_with_own_prices(grid, periods, origin)):
         schedule.stages = stages
         periods, resources = schedule.periods()
+    hours = [period.hours for period in periods]
+    discount = [in_period(grid.stages, number).discount for number in range(len(periods))]
     projects = [
-        _project(site, own, [period.hours for period in periods])
+        replace(_project(site, own, hours), farm=farm_of(site, own, hours, discount, question.notes))
         for site, own in zip(question.sites, zip(*resources, strict=True), strict=True)
     ]
     if any(site.x is not None for site in question.sites):
@@ -53,9 +56,12 @@ def assemble(grid: Grid, sites: Sequence[Site], terms: Terms) -> Problem:
     has_credit = any(resource.credit.any() for own in resources for resource in own)
     if min(schedule.numbers["credit_probability"]) < 1 and not has_credit:
         question.notes.append("The tax credit is given a probability, but no credit is ever paid.")
+    if any(period.confidence and len(period.risk.outcome_probability) == 1 and period.years for period in periods):
+        question.notes.append("There is one year only, so over years the confidence does nothing. Give weather_years.")
     notes = tuple(dict.fromkeys([*grid.notes, *question.notes]))
+    warnings = tuple(dict.fromkeys([*grid.warnings, *question.warnings]))
     problem = Problem(
-        tuple(periods), tuple(projects), terms.objective, terms.queue, notes, grid.set_aside, origin, grid.warnings
+        tuple(periods), tuple(projects), terms.objective, terms.queue, notes, grid.set_aside, origin, warnings
     )
     if grid.coupling is None:
         return problem
@@ -84,7 +90,7 @@ def _in_coupled_market(problem: Problem, coupling: Coupling) -> Problem:
             "scenarios. Give a wind series on the snapshots, or set market=hourly."
         )
     notes = problem.notes
-    if max(counts) > 1 and problem.origin["snapshots"] > 1:
+    if max(counts) > 1 and problem.origin["snapshots"] > 1 and problem.periods[0].years is None:
         notes += (f"Each of the {max(counts):,} outcomes of the wind and the credit lasts through all snapshots.",)
     return replace(problem, notes=notes, coupling=coupling)
 

@@ -8,6 +8,7 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from pypsa.costs import annuity
 
 from windint_plugin.inputs.periodic import in_period, is_list, numbers
 from windint_plugin.problem import limits
@@ -54,7 +55,7 @@ def cost_ranges(cost: LineCost, hours: Sequence[float]) -> tuple[CostRange, ...]
     """The payments over periods of these lengths, as ranges of capacity on which they are linear."""
     lists, count = payment_lists(cost), len(hours)
     curve, catalogue = _points("cost_curve", cost.cost_curve), _points("catalogue", cost.catalogue)
-    annuity = _annuity_per_mw(cost)
+    yearly = _annuity_per_mw(cost)
     if not has_cost(cost):
         raise InputError(
             "The line has no cost. Give cost_per_mw, or fixed_cost, cost_curve, a catalogue with payments, "
@@ -65,7 +66,7 @@ def cost_ranges(cost: LineCost, hours: Sequence[float]) -> tuple[CostRange, ...]
         return np.array([in_period(values or (0.0,), period) for period in range(count)])
 
     fixed = each(lists.get("fixed_cost"))
-    per_mw = each(lists.get("cost_per_mw")) + (annuity or 0) * np.array(hours) / HOURS_PER_YEAR
+    per_mw = each(lists.get("cost_per_mw")) + (yearly or 0) * np.array(hours) / HOURS_PER_YEAR
     largest = np.inf
     if cost.max_capacity_mw is not None:
         largest = limits.POSITIVE.check("max_capacity_mw", cost.max_capacity_mw)
@@ -129,4 +130,4 @@ def _annuity_per_mw(cost: LineCost) -> float | None:
     if missing:
         raise InputError(f"An overnight cost needs all of {', '.join(parts)}; {', '.join(missing)} not given.")
     price, length, rate, years = (allowed.check(name, getattr(cost, name)) for name, allowed in parts.items())
-    return price * length * (rate / -np.expm1(-years * np.log1p(rate)) if rate else 1 / years)
+    return price * length * float(annuity(rate, years))

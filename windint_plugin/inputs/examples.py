@@ -5,9 +5,9 @@ from __future__ import annotations
 import pandas as pd
 import pypsa
 
-from windint_plugin.inputs.quiet import quiet_pypsa
 from windint_plugin.problem import limits
 from windint_plugin.problem.errors import InputError, suggestion
+from windint_plugin.readers.quiet import quiet_pypsa
 
 # Table II: MW and $/MWh.
 _BLOCKS = ((50, 0), (100, 3), (150, 7), (50, 12), (250, 20), (250, 30), (300, 45), (250, 60))
@@ -28,7 +28,7 @@ def example_network(name: str, *, line_mw: float = 200.0) -> pypsa.Network:
     The paper's bus 1 is the site itself, so its networks begin at bus '2'.
     """
     if name == "ieee_rts":
-        from windint_plugin.inputs.matpower import ieee_rts
+        from windint_plugin.readers.matpower import ieee_rts
 
         return ieee_rts()
     if name not in ("two_bus", "three_bus"):

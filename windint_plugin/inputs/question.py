@@ -34,6 +34,11 @@ class Site(LineCost):
     rates: Any = None
     x: float | None = None
     y: float | None = None
+    farm_cost_per_mw: Any = None
+    max_farm_mw: float | None = None
+    farm_overnight_cost_per_mw: float | None = None
+    farm_discount_rate: float | None = None
+    farm_years: int | None = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -41,6 +46,8 @@ class Terms:
     """Risk, demand and payback periods. A list has one entry per period."""
 
     confidence: Any = 0.0
+    risk_over: str | None = None
+    weather_years: Any = None
     credit_probability: Any = 1.0
     demand: Any = None
     probability: Any = None
@@ -61,6 +68,7 @@ class Unpacked:
     terms: Terms
     is_distribution: bool
     notes: list[str]
+    warnings: list[str]
 
 
 def unpack_tables(sites: list[Site], terms: Terms) -> Unpacked:
@@ -88,8 +96,9 @@ def unpack_tables(sites: list[Site], terms: Terms) -> Unpacked:
             if values is not None and not np.array_equal(shared.setdefault(name, values), values):
                 raise InputError(f"The sites' tables disagree on the {name}; they share one market.")
     _once(shared, {"demand": terms.demand is not None, "probability": terms.probability is not None})
+    warnings = [warning for site in sites for warning in getattr(site.wind, "attrs", {}).get("warnings", [])]
     is_series = any(isinstance(getattr(site.wind, "index", None), pd.DatetimeIndex) for site in sites)
-    return Unpacked(unpacked, replace(terms, **shared), "probability" in shared and not is_series, notes)
+    return Unpacked(unpacked, replace(terms, **shared), "probability" in shared and not is_series, notes, warnings)
 
 
 def _once(columns: Mapping[str, Any], is_set: Mapping[str, bool]) -> None:

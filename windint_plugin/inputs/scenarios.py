@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from windint_plugin.inputs.alignment import align
+from windint_plugin.inputs.alignment import UncoveredError, align, empty_cells
 from windint_plugin.inputs.networks.grid import Grid, Stage
+from windint_plugin.inputs.weather_years import has_times, lacks, moved_to_snapshots, whole_year
 from windint_plugin.problem import limits
 from windint_plugin.problem.errors import InputError
+from windint_plugin.problem.problem import Years
 from windint_plugin.problem.profile import Array
 
 
@@ -19,14 +21,15 @@ from windint_plugin.problem.profile import Array
 class Layout:
     """The scenarios of one period.
 
-    In a network of several snapshots they are the snapshots, or else each snapshot with each row of a
-    distribution. In a network of one snapshot they are the rows of the wind data.
+    In a network of several snapshots they are the snapshots of each weather year in turn, or else each
+    snapshot with each row of a distribution. In a network of one snapshot they are the rows of the wind data.
     """
 
     grid: Grid
     stage: Stage
     wind: Any
     is_distribution: bool
+    weather_years: tuple[int, ...] = ()
     notes: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -35,11 +38,15 @@ class Layout:
         wind = self._of_stage(self.wind) if states == 1 else self.wind
         if self.follows_snapshots:
             self.index = self.stage.times
+            if self.weather_years and not isinstance(self.index, pd.DatetimeIndex):
+                raise InputError("weather_years needs snapshots that are times. Give the network a DatetimeIndex.")
+        elif self.weather_years:
+            self.index = pd.concat([whole_year(wind, year) for year in self.weather_years]).index
         elif isinstance(wind, pd.Series):
             self.index = wind.index
         else:
             self.index = pd.RangeIndex(np.size(wind))
-        rows = 1 if self.follows_snapshots else len(self.index)
+        rows = max(len(self.weather_years), 1) if self.follows_snapshots else len(self.index)
         if not rows:
             raise InputError("The wind has no values.")
         way_out = "Each wind scenario meets each snapshot: use fewer, or a wind series." if states > 1 else ""
@@ -54,7 +61,7 @@ class Layout:
         if states == 1 and isinstance(self.index, pd.DatetimeIndex):
             if self.index.has_duplicates:
                 raise InputError(f"The wind has the time {self.index[self.index.duplicated()][0]} twice.")
-            if self.index.sort_values().diff()[1:].nunique() > 1:
+            if not self.weather_years and self.index.sort_values().diff()[1:].nunique() > 1:
                 self.notes.append("The wind's times are unevenly spaced; no row is weighted by its duration.")
 
     @property
@@ -64,13 +71,47 @@ class Layout:
             return states[self.state]
         return pd.RangeIndex(1, len(self.index) + 1) if isinstance(self.index, pd.RangeIndex) else self.index
 
+    @property
+    def years(self) -> Years:
+        """Each weather year in each of the network's scenarios. The rows of a distribution make up one year."""
+        weather = np.zeros(len(self.state), int)
+        if self.weather_years and self.follows_snapshots:
+            weather = np.repeat(np.arange(len(self.weather_years)), len(self.stage.probability))
+        elif self.weather_years:
+            weather = pd.Index(self.weather_years).get_indexer(self.index.year)
+        scenarios = self.grid.scenario_names
+        names = [f"{year} {name}".strip() or "the year" for year in self.weather_years or [""] for name in scenarios]
+        return Years(weather * len(scenarios) + self.state // len(self.stage.times), tuple(names))
+
     def values(self, name: str, given: Any, allowed: limits.Range) -> Array:
         """One checked number per scenario."""
         if np.ndim(given) == 0:
             return np.full(len(self.state), allowed.check(name, given))
         given = self._of_stage(given)
         if not self.follows_snapshots:
+            if self.weather_years and has_times(given):
+                given = given[given.index.isin(self.index)]
             return np.repeat(self._on_index(name, given, allowed), len(self.stage.probability))
+        # Data that reaches through all weather years follows them. Other data holds in each.
+        if (
+            has_times(given)
+            and self.weather_years
+            and (name == "wind" or {*self.weather_years} <= {*given.index.year.unique()})
+        ):
+            return np.concatenate([self._in_weather_year(name, given, year, allowed) for year in self.weather_years])
+        return np.tile(self._on_snapshots(name, given, allowed), max(len(self.weather_years), 1))
+
+    def _in_weather_year(self, name: str, given: pd.Series, year: int, allowed: limits.Range) -> Array:
+        notes: list[str] = []
+        try:
+            moved = moved_to_snapshots(given, year, self.index, self.notes)
+            values = self._on_index(name, moved, allowed, notes)
+        except UncoveredError as error:
+            raise lacks(error, year, self.index, given.attrs.get("source", name)) from None
+        self.notes += [note for note in notes if "was cut to" not in note]
+        return np.tile(values, len(self.grid.scenario_names))
+
+    def _on_snapshots(self, name: str, given: Any, allowed: limits.Range) -> Array:
         if isinstance(given, pd.Series) and "scenario" in given.index.names:
             missing = set(self.grid.scenario_names) - set(given.index.unique("scenario"))
             if missing:
@@ -81,6 +122,10 @@ class Layout:
 
     def probability(self, given: Any) -> Array:
         weights = self.stage.probability[self.state]
+        if self.weather_years and given is not None:
+            raise InputError("Weather years are equally likely, so they take no probability. Drop one of the two.")
+        if self.weather_years and not self.follows_snapshots:
+            weights = 1 / np.bincount(self.years.number)[self.years.number]
         if given is None:
             return weights / weights.sum()
         values = self.values("probability", given, limits.SHARE)
@@ -127,7 +172,7 @@ class Layout:
             return np.asarray(given)[self.stage.rows]
         return given
 
-    def _on_index(self, name: str, given: Any, allowed: limits.Range) -> Array:
+    def _on_index(self, name: str, given: Any, allowed: limits.Range, notes: list[str] | None = None) -> Array:
         try:
             values = np.asarray(given, float)
         except (TypeError, ValueError) as error:
@@ -135,7 +180,12 @@ class Layout:
         if values.ndim != 1:
             raise InputError(f"{name} has {values.ndim} dimensions; expected one value per scenario.")
         own = given.index if isinstance(given, pd.Series) else pd.RangeIndex(len(values))
-        bad = np.flatnonzero(~(np.isfinite(values) & (values >= allowed.low) & (values <= allowed.high)))
+        attrs = getattr(given, "attrs", {})
+        # A series in time may be empty where no snapshot needs it, which `align` finds out.
+        is_empty = np.isnan(values) & isinstance(own, pd.DatetimeIndex)
+        if is_empty.any() and own.equals(self.index):
+            raise empty_cells(name, own[is_empty], attrs.get("source", "The data"), attrs)
+        bad = np.flatnonzero(~(is_empty | (np.isfinite(values) & (values >= allowed.low) & (values <= allowed.high))))
         if bad.size:
             raise InputError(f"{name} is {values[bad[0]]} at {own[bad[0]]} ({bad.size:,} in all); expected {allowed}.")
         if own.equals(self.index):
@@ -148,6 +198,8 @@ class Layout:
         if isinstance(self.index, pd.DatetimeIndex) and not isinstance(own, pd.DatetimeIndex):
             raise InputError(f"The index of {name} holds no times. Convert it with pd.to_datetime, or pass .values.")
         hours = self.stage.durations_h if self.follows_snapshots else None
-        aligned, notes = align(pd.DataFrame({name: values}, own), self.index, source=name, durations_h=hours)
-        self.notes += notes
+        frame = pd.DataFrame({name: values}, own)
+        frame.attrs = attrs
+        aligned, more = align(frame, self.index, source=name, durations_h=hours, zone=self.grid.options.snapshot_zone)
+        (self.notes if notes is None else notes).extend(more)
         return aligned[name].to_numpy(float)

@@ -15,7 +15,9 @@ from windint_plugin.inputs.networks.variants import ALL_CARRIERS
 from windint_plugin.inputs.periodic import in_period, is_list, numbers, period_count, series_by_period
 from windint_plugin.inputs.question import Unpacked
 from windint_plugin.inputs.scenarios import Layout
+from windint_plugin.inputs.weather_years import has_times, usable_years
 from windint_plugin.problem import limits
+from windint_plugin.problem.credit import with_uncertain_credit
 from windint_plugin.problem.errors import InputError, refuse
 from windint_plugin.problem.problem import Period, Resource
 
@@ -60,6 +62,24 @@ class Schedule:
         ]
         self.count = self._count()
         self.stages: Sequence[Stage] = self.grid.stages
+        self.weather_years: tuple[int, ...] = ()
+        if terms.weather_years is not None:
+            winds = [wind for site in self.own for wind in site["wind"]]
+            self.weather_years = usable_years(terms.weather_years, winds, self._lay, self.question.notes)
+        if terms.risk_over not in (None, "scenarios", "years"):
+            raise InputError(f"risk_over is {terms.risk_over!r}; expected 'scenarios' or 'years'.")
+        self.risk_over = terms.risk_over or ("years" if len(self.weather_years) > 1 else "scenarios")
+
+    def _lay(self, year: int) -> None:
+        """Try a weather year on all data that will follow it. That raises if some is incomplete."""
+        for number in {self.key(number): number for number in range(self.count)}.values():
+            for site in self.own:
+                wind = in_period(site["wind"], number)
+                layout = Layout(self.grid, in_period(self.stages, number), wind, False, (year,))
+                layout.values("wind", wind, limits.NOT_NEGATIVE)
+                demand = in_period(self.series["demand"], number)
+                if has_times(demand) and demand.index.equals(wind.index):
+                    layout.values("demand", demand, limits.NOT_NEGATIVE)
 
     def periods(self) -> tuple[list[Period], list[list[Resource]]]:
         """Each period, and the sites' resources in it."""
@@ -82,6 +102,8 @@ class Schedule:
         lists |= {f"offer_scale of '{name}'": scale for name, scale in self.scales.items()}
         for site, own in zip(sites, self.own, strict=True):
             rates = () if site.rates is None else numbers("rates", site.rates, limits.NOT_NEGATIVE)
+            if site.farm_cost_per_mw is not None:
+                lists["farm_cost_per_mw"] = numbers("farm_cost_per_mw", site.farm_cost_per_mw, limits.NOT_NEGATIVE)
             whose = f" of '{site.name}'" if len(sites) > 1 else ""
             if not own["tax_credit"]:
                 raise InputError(f"tax_credit{whose} is an empty list.")
@@ -128,18 +150,25 @@ class Schedule:
         own = [{name: in_period(entries, number) for name, entries in site.items()} for site in self.own]
         demand, probability = (in_period(self.series[name], number) for name in ("demand", "probability"))
         lead = next((given for given in (*(site["wind"] for site in own), demand) if np.ndim(given)), own[0]["wind"])
-        layout = Layout(self.grid, stage, lead, self.question.is_distribution)
+        layout = Layout(self.grid, stage, lead, self.question.is_distribution, self.weather_years)
         resources = [Resource(*(layout.values(name, site[name], limits.NOT_NEGATIVE) for name in site)) for site in own]
         scale = layout.load_scale(demand) * self._demand_scale(number)
         market = variation.repriced(stage, self.offer_scale(number), self.value("value_of_lost_load", number))
         market, state = variation.with_loads_scaled(market, layout.state, scale)
         scenario, row = np.divmod(layout.state, len(stage.times))
         snapshot = scenario * self.grid.snapshot_count + stage.rows[row]
-        period = Period(market, layout.labels, state, layout.probability(probability), snapshot, scale, 0.0, 0.0)
-        self.question.notes.extend(layout.notes)
         chance = self.value("credit_probability", number)
+        period = Period(
+            *(market, layout.labels, state, layout.probability(probability), snapshot, scale),
+            confidence=0.0,
+            hours=0.0,
+            years=layout.years if self.risk_over == "years" or len(self.weather_years) > 1 else None,
+            risk_over=self.risk_over,
+            credit_probability=chance,
+        )
+        self.question.notes.extend(layout.notes)
         if self._splits_all_periods() or (0 < chance < 1 and any(resource.credit.any() for resource in resources)):
-            return _with_uncertain_credit(period, resources, chance)
+            return with_uncertain_credit(period, resources)
         return period, [replace(own, credit=0 * own.credit) for own in resources] if chance == 0 else resources
 
     def _splits_all_periods(self) -> bool:
@@ -148,18 +177,3 @@ class Schedule:
             return False
         has_credit = any(np.any(credit) for site in self.own for credit in site["tax_credit"])
         return has_credit and any(0 < chance < 1 for chance in self.numbers["credit_probability"])
-
-
-def _with_uncertain_credit(period: Period, resources: list[Resource], chance: float) -> tuple[Period, list[Resource]]:
-    """Each scenario twice: with the credit, and then with the credit repealed for all sites."""
-    twice = np.tile(np.arange(len(period.state)), 2)
-    holds = np.repeat([1.0, 0.0], len(period.state))
-    period = replace(
-        period,
-        labels=period.labels[twice],
-        state=period.state[twice],
-        probability=period.probability[twice] * np.where(holds, chance, 1 - chance),
-        snapshot=period.snapshot[twice],
-        load_scale=period.load_scale[twice],
-    )
-    return period, [Resource(r.wind_mw[twice], r.credit[twice] * holds, r.line_share[twice]) for r in resources]

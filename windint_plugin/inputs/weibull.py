@@ -8,10 +8,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from windint_plugin.inputs.tables.numbers import is_rounding
-from windint_plugin.inputs.turbines import PAPER_TURBINE, power_curve
 from windint_plugin.problem import limits
 from windint_plugin.problem.errors import InputError, refuse
+from windint_plugin.readers.wind.probabilities import is_rounding
+from windint_plugin.readers.wind.turbines import PAPER_TURBINE, power_curve
 
 
 def weibull_scenarios(
@@ -50,6 +50,8 @@ def weibull_scenarios(
     refuse(faults, "The Weibull generator")
     count = int(count)
     curve = power_curve(turbine)
+    if curve.is_per_unit:
+        raise InputError(f"{turbine} is per unit, so a count of turbines gives no size. Give a curve in kW or MW.")
     notes = list(curve.notes)
     levels, shares = (None, np.ones(1)) if demand_mw is None else _demand(demand_mw, demand_probability, notes)
     limits.check_size(

@@ -18,7 +18,7 @@ from windint_plugin.methods.tracing.trace import price_floor, trace
 from windint_plugin.problem.market import METERS, Kind, Offers
 from windint_plugin.problem.problem import Problem
 from windint_plugin.problem.profile import Array, Profile
-from windint_plugin.problem.risk import RIVAL_SHORTFALL, cvar
+from windint_plugin.problem.risk import RIVAL_SHORTFALL
 from windint_plugin.problem.solution import Plan
 
 # Ties between sites are broken by lowering their offers by multiples of this many tie tolerances.
@@ -117,7 +117,7 @@ class RivalSeller(Seller):
         """The least of the rivals' incomes over their dues, less one."""
         flows = self.steps.rival_flows(flow_mw).T
         ratios = [
-            rate * cvar(flow, self.steps.probability, self.confidence) / due
+            rate * self.risk.cvar(flow) / due
             for (rate, due), flow in zip(self.steps.owed, flows, strict=True)
             if due > 0
         ]

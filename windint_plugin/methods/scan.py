@@ -14,7 +14,7 @@ from windint_plugin.methods.rivals import RivalSeller
 from windint_plugin.methods.search.flows import Line
 from windint_plugin.methods.search.wind import EQUAL, Found, Span, plan_at
 from windint_plugin.problem.profile import Array
-from windint_plugin.problem.risk import RIVAL_SHORTFALL, SEARCH_SHORTFALL, cvars
+from windint_plugin.problem.risk import RIVAL_SHORTFALL, SEARCH_SHORTFALL
 
 # Rates times scenarios times periods times cost ranges.
 _MOST_CELLS = 4_000
@@ -63,9 +63,9 @@ def _winds(seller: RivalSeller, wanted: Array, due: Line, sizes: Array) -> Array
     steps = seller.steps
     own = np.minimum(wanted[:, None, :], sizes[:, None] * steps.resource.line_share)
     rivals = steps.rival_flows(own)
-    income = seller.rates[:, None] * cvars(own, steps.probability, seller.confidence)
+    income = seller.rates[:, None] * seller.risk.cvars(own)
     pays = income >= (due.fixed + due.per_mw * sizes) * (1 - SEARCH_SHORTFALL)
     for rival, (rate, owed) in enumerate(steps.owed):
-        income = rate * cvars(rivals[..., rival], steps.probability, seller.confidence)
+        income = rate * seller.risk.cvars(rivals[..., rival])
         pays &= (income >= owed * (1 - RIVAL_SHORTFALL)) | (owed <= 0)
     return np.where(pays, (own + rivals.sum(axis=-1)) @ steps.probability, -np.inf)

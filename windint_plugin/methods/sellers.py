@@ -13,13 +13,19 @@ from windint_plugin.methods.settings import Settings
 from windint_plugin.methods.tracing.trace import price_floor, stored_curves
 from windint_plugin.problem.problem import Problem, Project
 from windint_plugin.problem.profile import Array
+from windint_plugin.problem.risk import Risk
 
 # A line below this share of the useful capacity is no line.
 _SMALLEST_LINE = 1e-7
 
 
 def lone_sellers(problem: Problem, site: Project, settings: Settings) -> list[Seller]:
-    """A seller per period. Periods that share a market share its curves."""
+    """A seller per period."""
+    return sellers_from(problem, site, lone_steps(problem, site, settings), settings)
+
+
+def lone_steps(problem: Problem, site: Project, settings: Settings) -> list[Steps]:
+    """The steps of the value curves in each period. Periods that share a market share its curves."""
     pairs = list(zip(problem.periods, site.resources, strict=True))
     steps: dict[tuple[int, int], Steps] = {}
     for period, resource in pairs:
@@ -31,7 +37,7 @@ def lone_sellers(problem: Problem, site: Project, settings: Settings) -> list[Se
                 credit = max(credit, its.credit.max())
             curves = stored_curves(market, site.bus, limit, price_floor(market, credit), settings)
             steps[key] = Steps(curves, period.state, period, resource)
-    return sellers_from(problem, site, [steps[id(p.state), id(r)] for p, r in pairs], settings)
+    return [steps[id(p.state), id(r)] for p, r in pairs]
 
 
 def sellers_from(
@@ -39,7 +45,7 @@ def sellers_from(
     site: Project,
     steps: Sequence[Steps],
     settings: Settings,
-    kind: Callable[[Steps, float, Array], Seller] = Seller,
+    kind: Callable[[Steps, Risk, Array], Seller] = Seller,
 ) -> list[Seller]:
     """Sellers over the rates that may be chosen. Periods that are alike share one."""
     sellers: dict[tuple[object, ...], Seller] = {}
@@ -54,7 +60,7 @@ def sellers_from(
                 rates = np.union1d(np.maximum(period.market.offer_prices, 0), [0.0])
             else:
                 rates = own.rates
-            sellers[keys[-1]] = kind(own, period.confidence, rates)
+            sellers[keys[-1]] = kind(own, period.risk, rates)
     return [sellers[key] for key in keys]
 
 

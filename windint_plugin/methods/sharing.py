@@ -10,7 +10,7 @@ from windint_plugin.model.operator import market_variable_count
 from windint_plugin.problem.market import METERS
 from windint_plugin.problem.problem import Problem
 from windint_plugin.problem.profile import Array
-from windint_plugin.problem.risk import RIVAL_SHORTFALL, covers, cvar
+from windint_plugin.problem.risk import RIVAL_SHORTFALL, covers
 from windint_plugin.problem.solution import Plan
 
 # Each try builds the operator's model in Pyomo, so their number follows its variables.
@@ -51,7 +51,7 @@ def _wind_if_paid(problem: Problem, plans: Sequence[Plan], chosen: Sequence[Arra
     for y, (period, table) in enumerate(zip(problem.periods, chosen, strict=True)):
         for site, plan, flow in zip(problem.sites, plans, table[:, len(METERS) :].T, strict=True):
             if plan.rates is not None:
-                income = period.hours * plan.rates[y] * cvar(flow, period.probability, period.confidence)
+                income = period.hours * plan.rates[y] * period.risk.cvar(flow)
                 if not covers(income, site.wind_share * site.payment(y, plan.capacity_mw), RIVAL_SHORTFALL):
                     return 0.0
                 total += float(period.probability @ flow)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
 import pyomo.core as pyo
 
 from windint_plugin.model.market import WindOffer, add_market
@@ -42,6 +43,8 @@ def build_model(problem: Problem) -> Any:
     """
     if not isinstance(problem, Problem):
         raise InputError(f"Expected a problem from make_problem, not {type(problem).__name__}.")
+    if problem.has_farm:
+        raise InputError("The Pyomo model takes the farm as given. To size it, use integrate or solve with parametric.")
     problem = problem.in_hourly_market("build_model")
     if problem.queue and len(problem.sites) > 1:
         raise InputError("The Pyomo model plans all sites at once. For a queue, use the method parametric.")
@@ -134,22 +137,32 @@ def _add_payback(model: Any, problem: Problem) -> None:
         model.sites, model.periods, rule=lambda m, s, y: expected(y, lambda w: m.income[s, y, w])
     )
     model.value_at_risk = pyo.Var(model.sites, model.periods)
-    model.shortfall = pyo.Var(model.sites, model.scenarios, within=pyo.NonNegativeReals)
+    # The outcomes of the risk are the scenarios, or whole years.
+    chances = [period.risk.outcome_probability.tolist() for period in problem.periods]
+    model.outcomes = pyo.Set(
+        dimen=2, initialize=[(y, k + 1) for y in model.periods for k in range(len(chances[y - 1]))]
+    )
+    model.shortfall = pyo.Var(model.sites, model.outcomes, within=pyo.NonNegativeReals)
 
-    def shortfall(m: Any, s: str, y: int, w: int) -> Any:
-        period = problem.periods[y - 1]
-        if period.confidence == 0 or period.probability[w - 1] == 0:
+    def shortfall(m: Any, s: str, y: int, k: int) -> Any:
+        risk = problem.periods[y - 1].risk
+        if risk.confidence == 0 or chances[y - 1][k - 1] == 0:
             return pyo.Constraint.Skip
-        allowed = m.shortfall[s, y, w] if period.confidence < 1 else 0
-        return m.value_at_risk[s, y] - m.income[s, y, w] <= allowed
+        if risk.year is None:
+            income = m.income[s, y, k]
+        else:
+            own = np.flatnonzero(risk.year == k - 1).tolist()
+            income = pyo.quicksum(float(risk.share_of_outcome[w]) * m.income[s, y, w + 1] for w in own)
+        return m.value_at_risk[s, y] - income <= (m.shortfall[s, y, k] if risk.confidence < 1 else 0)
 
     def cvar(m: Any, s: str, y: int) -> Any:
         confidence = problem.periods[y - 1].confidence
         if confidence in (0, 1):
             return m.value_at_risk[s, y] if confidence else m.expected_income[s, y]
-        return m.value_at_risk[s, y] - expected(y, lambda w: m.shortfall[s, y, w]) / (1 - confidence)
+        mean_shortfall = pyo.quicksum(p * m.shortfall[s, y, k] for k, p in enumerate(chances[y - 1], 1))
+        return m.value_at_risk[s, y] - mean_shortfall / (1 - confidence)
 
-    model.shortfall_below_risk = pyo.Constraint(model.sites, model.scenarios, rule=shortfall)
+    model.shortfall_below_risk = pyo.Constraint(model.sites, model.outcomes, rule=shortfall)
     model.cvar = pyo.Expression(model.sites, model.periods, rule=cvar)
     model.payback = pyo.Constraint(
         model.sites,

@@ -11,11 +11,11 @@ from windint_plugin.problem.problem import Problem
 from windint_plugin.problem.solution import Solution
 
 TEXT_COLUMNS = ("site", "label")
-WHOLE_COLUMNS = ("period", "scenario", "snapshot")
+WHOLE_COLUMNS = ("period", "scenario", "snapshot", "year")
 
 
 def dispatch_table(problem: Problem, solution: Solution) -> pd.DataFrame:
-    parts = []
+    parts, asked, problem = [], problem, problem.with_farm_of(solution.plans[0].farm_mw)
     for index, (site, plan) in enumerate(zip(problem.sites, solution.plans, strict=True)):
         for y, (period, clearing) in enumerate(zip(problem.periods, solution.clearings, strict=True)):
             resource, sale = site.resources[y], clearing.sales[index]
@@ -38,6 +38,10 @@ def dispatch_table(problem: Problem, solution: Solution) -> pd.DataFrame:
                 "snapshot": period.snapshot,
                 "load_scale": period.load_scale,
             }
+            if period.years is not None:
+                columns["year"] = period.years.number + 1
+            if (farm := asked.sites[index].farm) is not None:
+                columns["wind_pu"] = asked.sites[index].resources[y].wind_mw / farm.max_mw
             if problem.coupling is not None:
                 columns["offer"] = np.nan if sale.offer is None else sale.offer
             parts.append(pd.DataFrame(columns))

@@ -6,9 +6,23 @@ from typing import Any
 
 
 def migrated(record: dict[str, Any]) -> dict[str, Any]:
-    """Format 1 knew the hourly market only. Every key that it had keeps its value."""
-    if record["format_version"] != 1:
-        return record
+    """Every key that a record had keeps its value."""
+    for version, step in enumerate((_from_format_1, _from_format_2), 1):
+        if record["format_version"] == version:
+            record = step(record)
+    return record
+
+
+def _from_format_2(record: dict[str, Any]) -> dict[str, Any]:
+    """Format 2 knew neither years nor farms."""
+    yearly = dict.fromkeys(("p50_income", "p90_income", "worst_year_cover", "years"))
+    sites = [{**site, "periods": [{**own, **yearly} for own in site["periods"]]} for site in record["sites"]]
+    risk_over = "hours" if record["origin"]["snapshots"] > 1 else "scenarios"
+    return {**record, "format_version": 3, "farm": None, "risk_over": risk_over, "sites": sites}
+
+
+def _from_format_1(record: dict[str, Any]) -> dict[str, Any]:
+    """Format 1 knew the hourly market only."""
     # The command imports this file at its start, and must not import NumPy that early.
     from windint_plugin.problem.coupling import APPROXIMATION
 

@@ -15,12 +15,13 @@ from windint_plugin.inputs.networks.coupling import couples_hours
 from windint_plugin.inputs.networks.remote_site import CARRIER, RemoteSite, add_site
 from windint_plugin.inputs.networks.variants import Variant, apply_variant, repeat_as_scenarios
 from windint_plugin.inputs.networks.view import copy_of
-from windint_plugin.inputs.quiet import quiet_pypsa
+from windint_plugin.outputs.planned_farm import as_one_period, put_farm, why_farm_is_held
 from windint_plugin.outputs.record import Record
 from windint_plugin.problem.coupling import MOST_OUTCOMES, outcome_of
 from windint_plugin.problem.errors import InputError, suggestion
 from windint_plugin.problem.limits import Range
 from windint_plugin.problem.profile import Array
+from windint_plugin.readers.quiet import quiet_pypsa
 
 
 class Planned(NamedTuple):
@@ -34,10 +35,12 @@ class Planned(NamedTuple):
 def planned_network(record: Record, dispatch: pd.DataFrame, network: pypsa.Network, period: int | None) -> Planned:
     origin = record["origin"]
     _check_same(record, network)
+    is_one_of_several = period is not None and len(record["periods"]) > 1
+    sizes_farm = bool(record["farm"]) and not is_one_of_several and not why_farm_is_held(record, dispatch, network)
     if origin["investment_periods"]:
         if period is not None:
             raise InputError("The network has investment periods, and is planned for all of them. Drop period.")
-    else:
+    elif not (sizes_farm and period is None):
         number = Range(1, len(record["periods"]), whole=True).check("period", 1 if period is None else period)
         dispatch = dispatch[dispatch["period"] == number]
     with quiet_pypsa():
@@ -45,10 +48,13 @@ def planned_network(record: Record, dispatch: pd.DataFrame, network: pypsa.Netwo
         rows = {site["name"]: dispatch[dispatch["site"] == site["name"]] for site in record["sites"]}
         edits.fix_capacities(network, origin["capacities"])
         cap_atmosphere(network)
-        network, order = _make_room(network, next(iter(rows.values())), record)
+        first = next(iter(rows.values()))
+        is_stacked = not origin["investment_periods"] and first["period"].nunique() > 1
+        network, order = _make_room(network, as_one_period(record, first) if is_stacked else first, record)
         rows = {name: own.iloc[order] for name, own in rows.items()}
         first = next(iter(rows.values()))
-        apply_variant(network, Variant.of(origin, np.unique(first["period"]) - 1, first["load_scale"].to_numpy()))
+        periods = [0] if is_stacked else np.unique(first["period"]) - 1
+        apply_variant(network, Variant.of(origin, periods, first["load_scale"].to_numpy()))
         built = [site for site in record["sites"] if site["rates"] is not None]
         carrier = edits.add_carrier(network, CARRIER) if built else ""
         as_link = bool(origin["optimize_options"].get("transmission_losses"))
@@ -56,6 +62,8 @@ def planned_network(record: Record, dispatch: pd.DataFrame, network: pypsa.Netwo
             site["name"]: add_site(network, _remote_site(site, rows[site["name"]]), carrier, as_link=as_link)
             for site in built
         }
+        if record["farm"] and generators:
+            put_farm(network, record, first, *generators.values(), is_extendable=sizes_farm)
     return Planned(network, generators, rows)
 
 

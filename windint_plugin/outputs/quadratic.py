@@ -19,9 +19,9 @@ from scipy.sparse.csgraph import connected_components
 
 from windint_plugin.inputs.networks import edits
 from windint_plugin.inputs.networks.linear_program import LinearProgram, positions
-from windint_plugin.inputs.quiet import quiet_pypsa
 from windint_plugin.problem.errors import SolverError
 from windint_plugin.problem.profile import Array
+from windint_plugin.readers.quiet import quiet_pypsa
 
 _COLUMNS_PER_LP = 2_000
 # The inner ends of the secants, in steps from the last optimum. Two outer secants reach the bounds.

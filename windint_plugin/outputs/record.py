@@ -6,15 +6,18 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from windint_plugin.outputs.farm import farm_figures
+from windint_plugin.outputs.yearly import yearly_figures
 from windint_plugin.problem.errors import SolverError
 from windint_plugin.problem.market import METERS
 from windint_plugin.problem.problem import Period, Problem, Project, Resource
 from windint_plugin.problem.profile import Array
-from windint_plugin.problem.risk import JUDGED_SHORTFALL, covers, cvar
+from windint_plugin.problem.risk import JUDGED_SHORTFALL, covers
 from windint_plugin.problem.solution import Clearing, Plan, Sale, Solution, objective_value
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 Record = dict[str, Any]
 
@@ -28,6 +31,8 @@ WIND_KEYS = (
 
 
 def make_record(problem: Problem, solution: Solution, method: str, seconds: float) -> Record:
+    farm, farm_mw = problem.sites[0].farm, solution.plans[0].farm_mw
+    problem = problem.with_farm_of(farm_mw)
     sites = [_site(problem, solution, index) for index in range(len(problem.sites))]
     short = [site for site in sites if not site["pays_back"]]
     if short and not any(site.is_given for site in problem.sites):
@@ -46,11 +51,13 @@ def make_record(problem: Problem, solution: Solution, method: str, seconds: floa
     return {
         "format_version": FORMAT_VERSION,
         "status": "falls_short" if short else "optimal" if solution.proved else "feasible",
-        "gap": 0.0 if solution.proved else gap,
+        "gap": 0.0 if solution.proved and (farm is None or gap is None) else gap,
         "capacity_mw": sum(site["capacity_mw"] for site in sites),
         "rates": _of_all(sites, "rates"),
         "break_even_rates": _of_all(sites, "break_even_rates"),
         **{key: sum(site[key] for site in sites) for key in WIND_KEYS},
+        "farm": farm and farm_figures(farm, farm_mw or 0.0, sites[0]["periods"], solution.lowest_credit),
+        "risk_over": _risk_unit(problem.periods[0], problem.origin["snapshots"]),
         "objective": problem.objective,
         "objective_value": value,
         "market": "hourly" if problem.coupling is None else "coupled",
@@ -66,6 +73,12 @@ def make_record(problem: Problem, solution: Solution, method: str, seconds: floa
         "history": [[float(lower), float(upper)] for lower, upper in solution.history],
         "origin": problem.origin,
     }
+
+
+def _risk_unit(period: Period, snapshots: int) -> str:
+    """What one outcome of the CVaR is: 'years', 'hours' of a time series, or other 'scenarios'."""
+    is_series = isinstance(period.labels, pd.DatetimeIndex) or snapshots > 1
+    return "years" if period.risk_over == "years" else "hours" if is_series else "scenarios"
 
 
 def demand_mw(period: Period) -> Array:
@@ -127,10 +140,10 @@ def _sale(site: Project, plan: Plan, y: int, period: Period, sale: Sale) -> Reco
     wind = {key: float(probability @ mw) for key, mw in wind_by_scenario(resource, plan, sale).items()}
     line_payment = float(site.payment(y, plan.capacity_mw))
     payment = site.wind_share * line_payment
-    safe_mwh = hours * cvar(sale.flow_mw, probability, period.confidence)
+    safe_mwh = hours * period.risk.cvar(sale.flow_mw)
     income = hours * rate * wind["integrated_wind_mw"]
     revenue = hours * float(probability @ (sale.flow_mw * (np.nan_to_num(sale.price) + resource.credit)))
-    is_short = hours * rate * sale.flow_mw < payment * (1 - JUDGED_SHORTFALL)
+    is_short = hours * rate * period.risk.by_outcome(sale.flow_mw) < payment * (1 - JUDGED_SHORTFALL)
     break_even = payment / safe_mwh if safe_mwh > 0 else None if payment else 0.0
     return {
         "rate": None if plan.rates is None else rate,
@@ -141,7 +154,8 @@ def _sale(site: Project, plan: Plan, y: int, period: Period, sale: Sale) -> Reco
         "payment": payment,
         "line_payment": line_payment,
         "pays_back": bool(covers(rate * safe_mwh, payment, JUDGED_SHORTFALL)),
-        "shortfall_probability": float(probability @ is_short),
+        "shortfall_probability": float(period.risk.outcome_probability @ is_short),
+        **yearly_figures(period, sale.flow_mw, rate, payment),
         "profit": income - payment,
         "wind_revenue": revenue,
         "wind_margin": revenue - income,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Sequence
 
 import numpy as np
@@ -24,6 +25,13 @@ _GAINS = {
     "consumers_pay_per_mwh": ("Consumers pay", ",.3f", "$/MWh"),
     "co2_avoided_t": ("CO2 avoided", ",.0f", "t"),
 }
+_RISK_UNITS = {
+    "hours": (
+        "  The CVaR and the chance short are about single hours, of which every year has calm ones.\n"
+        "  For the risk of a bad year, give several weather_years."
+    ),
+    "years": "  The CVaR and the chance short are about whole years.",
+}
 
 
 def describe(record: Record) -> str:
@@ -33,9 +41,12 @@ def describe(record: Record) -> str:
         lines += ["", *_site(site, record, is_named=len(sites) > 1 or site["name"] != "wind")]
     if len(sites) > 1:
         lines += ["", f"Together: {record['integrated_wind_mw']:,.2f} MW of wind integrated."]
+    if record["farm"] and record["rates"] is not None:
+        lines += ["", *_farm(record["farm"])]
     if record["rates"] is not None:
         lines += ["", *_gains(record)]
-    for title, entries in (("Set aside", record["set_aside"]), ("Notes", record["notes"])):
+    notes = [note for note in record["notes"] if note not in record["warnings"]]
+    for title, entries in (("Set aside", record["set_aside"]), ("Notes", notes)):
         if entries:
             lines += ["", f"{title}:", *(f"  - {entry}" for entry in entries)]
     return "\n".join(lines)
@@ -53,7 +64,8 @@ def _status(record: Record) -> str:
     )
     if record["market"] == "coupled" and record["status"] == "optimal":
         meaning = "proved: no line can carry more wind" if record["rates"] else "proved: no line can pay back"
-    gap = f", gap {record['gap']:.2%}" if record["status"] == "feasible" and record["gap"] is not None else ""
+    has_gap = record["gap"] is not None if record["status"] == "feasible" else (record["gap"] or 0) >= 5e-5
+    gap = f", gap {record['gap']:.2%}" if has_gap else ""
     how = "in the coupled market" if record["market"] == "coupled" else f"by {record['method']} in the hourly market"
     return f"Status: {record['status']} ({meaning}{gap}), {how}, in {record['solve_seconds']:.2f} s"
 
@@ -66,6 +78,8 @@ def _site(site: Record, record: Record, *, is_named: bool) -> list[str]:
     where = f"from '{site['name']}' to bus '{site['bus']}'" if is_named else f"to bus '{site['bus']}'"
     if site["rates"] is None:
         spill = _line("Wind spilled", f"{site['spilled_wind_mw']:,.2f} MW, all that is available")
+        if record["farm"] and not record["stopped"]:
+            return [f"Build nothing {where}: no farm and line pay for themselves together.", *_credit(record)]
         if record["stopped"]:
             return [f"No line {where} had paid back when the search stopped.", spill, *_best_try(site)]
         return [f"Build nothing {where}.", spill, *(_best_try(site) or _threshold(site))]
@@ -81,7 +95,47 @@ def _site(site: Record, record: Record, *, is_named: bool) -> list[str]:
         _line("  line full", f"{site['spilled_line_full_mw']:,.2f} MW"),
         _line("  not taken by market", f"{site['spilled_not_taken_mw']:,.2f} MW"),
         *columns(rows),
+        *_risk(site, record["risk_over"]),
     ]
+
+
+def _risk(site: Record, risk_over: str) -> list[str]:
+    lines = [_RISK_UNITS[risk_over]] if risk_over in _RISK_UNITS else []
+    for number, own in enumerate(site["periods"], 1):
+        if not own["years"]:
+            continue
+        worst = min(own["years"], key=lambda year: year["income"])
+        cover = "" if own["worst_year_cover"] is None else f", {own['worst_year_cover']:.3f} times the payment"
+        lines += [
+            "  Income by year" + (f" in period {number}:" if len(site["periods"]) > 1 else ":"),
+            _line("  P50", f"{own['p50_income']:,.0f} $"),
+            _line("  P90", f"{own['p90_income']:,.0f} $"),
+            _line("  worst", f"{worst['income']:,.0f} $ ({worst['year']}){cover}"),
+        ]
+        if len(site["periods"]) == 1:
+            each = [f"{year['year']}: {year['income']:,.0f} $".replace(" ", "\0") for year in own["years"]]
+            lines += [f"    {line}".replace("\0", " ") for line in textwrap.wrap("   ".join(each), 100)]
+    return lines
+
+
+def _farm(farm: Record) -> list[str]:
+    if not farm["farm_mw"]:
+        return ["No farm pays for itself behind this line at these rates."]
+    return [
+        f"A farm of {farm['farm_mw']:,.2f} MW, of at most {farm['max_farm_mw']:,.2f}. Expected per period:",
+        _line("Capacity factor", f"{farm['capacity_factor']:.1%}, after {farm['curtailment'] or 0:.1%} is curtailed"),
+        _line("Revenue", f"{farm['revenue']:,.0f} $"),
+        _line("Paid for the line", f"{farm['line_fees']:,.0f} $"),
+        _line("Paid for the farm", f"{farm['payment']:,.0f} $"),
+        _line("Margin", f"{farm['margin']:z,.0f} $"),
+    ]
+
+
+def _credit(record: Record) -> list[str]:
+    if (credit := record["farm"]["lowest_tax_credit"]) is not None:
+        return [f"  The smallest tax credit at which something would be built is {credit:,.10g} $/MWh."]
+    is_proved = record["status"] == "optimal"
+    return ["  No tax credit would be enough: the worst outcomes have no wind, or no credit."] if is_proved else []
 
 
 def _best_try(site: Record) -> list[str]:

@@ -109,8 +109,36 @@ class Result:
             for site in self._record["sites"]
             for number, own in enumerate(site["periods"], 1)
         ]
-        table = pd.DataFrame(rows).drop(columns=["tie_margin", "value_of_wind"])
+        table = pd.DataFrame(rows).drop(columns=["tie_margin", "value_of_wind", "years"])
+        yearly = ["p50_income", "p90_income", "worst_year_cover"]
+        table = table.drop(columns=yearly) if self.years.empty else table.astype(dict.fromkeys(yearly, float))
         return table.astype({"rate": float, "break_even_rate": float})
+
+    @property
+    def years(self) -> pd.DataFrame:
+        """One row per site, period and year: its probability, wind in MW and the line's income in $.
+
+        Empty unless there are several weather years, or the risk is over years.
+        """
+        rows = [
+            {"site": site["name"], "period": number, **year}
+            for site in self._record["sites"]
+            for number, own in enumerate(site["periods"], 1)
+            for year in own["years"] or ()
+        ]
+        return pd.DataFrame(rows, columns=["site", "period", "year", "probability", "integrated_wind_mw", "income"])
+
+    @property
+    def farm_mw(self) -> float | None:
+        """The size of the farm that answers to the plan, or None if the farm was taken as given."""
+        return self._record["farm"] and self._record["farm"]["farm_mw"]
+
+    @property
+    def farm(self) -> dict[str, Any] | None:
+        """The sized farm's `capacity_factor` and `curtailment`, and in $ per period its `revenue`, `line_fees`,
+        `payment` and `margin`. If nothing is built, `lowest_tax_credit` is the $/MWh at which something would be.
+        """
+        return self._value("farm")
 
     @property
     def gains(self) -> pd.DataFrame:

@@ -16,11 +16,12 @@ from windint_plugin.inputs.networks.optimize_options import EXTRA
 from windint_plugin.inputs.networks.view import DISPATCHED
 from windint_plugin.outputs import quadratic
 from windint_plugin.outputs.planned import Planned, is_cleared_whole, planned_network
+from windint_plugin.outputs.planned_farm import why_farm_is_held
 from windint_plugin.outputs.record import Record
 from windint_plugin.outputs.report import columns
 from windint_plugin.problem.errors import InputError, SolverError
 from windint_plugin.problem.profile import Array
-from windint_plugin.problem.risk import covers, cvar
+from windint_plugin.problem.risk import Risk, covers
 
 ExtraFunctionality = Callable[..., Any]
 
@@ -38,6 +39,8 @@ _SHOWN = {
     "cvar_income": ("our CVaR $", ",.0f"),
     "pypsa_cvar_income": ("PyPSA's", ",.0f"),
     "payment": ("payment $", ",.0f"),
+    "farm_mw": ("our farm MW", ",.2f"),
+    "pypsa_farm_mw": ("PyPSA's", ",.2f"),
 }
 
 
@@ -50,22 +53,32 @@ def verify(
         options[EXTRA] = extra_functionality
     elif name := record["origin"]["optimize_options"].get(EXTRA):
         raise InputError(f"The plan was made with the function '{name}'. Pass it again: verify(n, {EXTRA}={name}).")
-    rows = []
-    for period in [None] if at_once else range(1, len(record["periods"]) + 1):
+    rows, held = [], why_farm_is_held(record, dispatch, network) if record["farm"] else None
+    sizes_farm = bool(record["farm"]) and held is None
+    for period in [None] if at_once or sizes_farm else range(1, len(record["periods"]) + 1):
         planned = planned_network(record, dispatch, network, period)
-        flows = _clear(planned, options, is_whole=EXTRA in options or is_cleared_whole(record, network))
+        flows = _clear(planned, options, is_whole=sizes_farm or EXTRA in options or is_cleared_whole(record, network))
         for site in record["sites"]:
             cleared = planned.rows[site["name"]].assign(flow=flows.get(site["name"], 0.0))
             rows += [_compare(record, site, int(number), own) for number, own in cleared.groupby("period")]
     table = pd.DataFrame(rows)
     table.attrs["notes"] = _notes(record, network)
+    if sizes_farm and planned.generators:
+        sizes = planned.network.c["Generator"].static["p_nom_opt"].groupby(level="name").first()
+        table["farm_mw"], table["pypsa_farm_mw"] = (
+            record["farm"]["farm_mw"],
+            sizes[[*planned.generators.values()]].item(),
+        )
+    elif held and planned.generators:
+        table.attrs["notes"].append(held)
     return table
 
 
 def describe_verification(table: pd.DataFrame) -> str:
-    rows = [["site", "period", *(title for title, _ in _SHOWN.values()), "pays back"]]
+    shown = {key: column for key, column in _SHOWN.items() if key in table}
+    rows = [["site", "period", *(title for title, _ in shown.values()), "pays back"]]
     for row in table.to_dict("records"):
-        cells = (format(row[key], form) for key, (_, form) in _SHOWN.items())
+        cells = (format(row[key], form) for key, (_, form) in shown.items())
         rows.append([row["site"], str(row["period"]), *cells, "yes" if row["pypsa_pays_back"] else "NO"])
     return "\n".join(["Checked by PyPSA:", *columns(rows), *(f"  - {note}" for note in table.attrs["notes"])])
 
@@ -131,7 +144,8 @@ def _output(network: pypsa.Network, snapshots: pd.Index, names: list[str], optio
 def _compare(record: Record, site: Record, number: int, rows: pd.DataFrame) -> Record:
     period, own = record["periods"][number - 1], site["periods"][number - 1]
     flow, probability = rows["flow"].to_numpy(), rows["probability"].to_numpy()
-    income = (own["rate"] or 0) * period["hours"] * cvar(flow, probability, period["confidence"])
+    year = rows["year"].to_numpy() - 1 if record["risk_over"] == "years" else None
+    income = (own["rate"] or 0) * period["hours"] * Risk(probability, period["confidence"], year).cvar(flow)
     return {
         "site": site["name"],
         "period": number,

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,8 +13,19 @@ from windint_plugin.problem.coupling import Coupling
 from windint_plugin.problem.errors import InputError, refuse
 from windint_plugin.problem.market import Market
 from windint_plugin.problem.profile import Array
+from windint_plugin.problem.risk import Risk
 
 OBJECTIVES = ("wind", "profit")
+
+
+class Years(NamedTuple):
+    """The ways in which a whole period may go: each weather year, in each PyPSA scenario, with or without the credit.
+
+    `number` has each scenario's place among the `names`.
+    """
+
+    number: Array
+    names: tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +33,8 @@ class Period:
     """A payback period y: its market, its scenarios, and the confidence at which it must pay back.
 
     Per scenario: `state` is its market state, and `snapshot` and `load_scale` say which of the
-    network's snapshots it came from and by what its loads were multiplied.
+    network's snapshots it came from and by what its loads were multiplied. `credit_holds` is 0 in the scenarios
+    in which an uncertain tax credit is repealed. `years` are there if the result is to tell them apart.
     """
 
     market: Market
@@ -32,6 +45,15 @@ class Period:
     load_scale: Array
     confidence: float
     hours: float
+    years: Years | None = None
+    risk_over: str = "scenarios"
+    credit_probability: float = 1.0
+    credit_holds: Array | None = None
+
+    @cached_property
+    def risk(self) -> Risk:
+        is_yearly = self.years is not None and self.risk_over == "years"
+        return Risk(self.probability, self.confidence, self.years.number if self.years and is_yearly else None)
 
 
 @dataclass(frozen=True)
@@ -59,9 +81,24 @@ class Resource:
         return float((self.wind_mw[usable] / self.line_share[usable]).max(initial=0))
 
 
+@dataclass(frozen=True)
+class Farm:
+    """A farm that grows until one more MW earns no more than its payment, up to `max_mw`.
+
+    By period: `per_mw` is that payment, and `discount` weighs the period's earnings and payment.
+    """
+
+    max_mw: float
+    per_mw: tuple[float, ...]
+    discount: tuple[float, ...]
+
+
 @dataclass(frozen=True, eq=False)
 class Project:
-    """A wind site and its line. A capacity or rates that are given are not optimised."""
+    """A wind site and its line. A capacity or rates that are given are not optimised.
+
+    With a `farm`, the resources are those of the largest farm.
+    """
 
     name: str
     bus: str
@@ -70,6 +107,13 @@ class Project:
     wind_share: float
     given_capacity_mw: float | None = None
     given_rates: tuple[float, ...] | None = None
+    farm: Farm | None = None
+
+    def with_farm_of(self, farm_mw: float) -> Project:
+        """The site once its farm is built at this size."""
+        assert self.farm is not None
+        scaled = {id(r): replace(r, wind_mw=r.wind_mw * (farm_mw / self.farm.max_mw)) for r in self.resources}
+        return replace(self, resources=tuple(scaled[id(resource)] for resource in self.resources), farm=None)
 
     @property
     def useful_capacity_mw(self) -> float:
@@ -134,6 +178,11 @@ class Problem:
                     f"A line of {given:g} MW has no cost: it lies outside the catalogue, the cost curve "
                     "or max_capacity_mw."
                 )
+        if self.has_farm and (len(self.sites) > 1 or self.objective != "wind"):
+            faults.append(
+                "A farm is sized for one site alone, and for the objective 'wind'. Drop the farm's cost, "
+                "or plan each site by itself."
+            )
         refuse(faults)
 
     def __repr__(self) -> str:
@@ -142,6 +191,15 @@ class Problem:
             f"Problem({len(self.sites)} site(s), {len(first.market.buses)} bus(es), "
             f"{len(self.periods)} period(s) of {len(first.state)} scenarios, objective={self.objective!r})"
         )
+
+    @property
+    def has_farm(self) -> bool:
+        """Whether the size of a farm follows from the plan."""
+        return any(site.farm is not None for site in self.sites)
+
+    def with_farm_of(self, farm_mw: float | None) -> Problem:
+        """The problem once its one site's farm is built at this size."""
+        return self if farm_mw is None else replace(self, sites=(self.sites[0].with_farm_of(farm_mw),))
 
     @property
     def is_free(self) -> bool:

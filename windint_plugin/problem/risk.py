@@ -1,6 +1,9 @@
-"""The conditional value at risk of a finite distribution."""
+"""The conditional value at risk (CVaR) of a finite distribution: the mean of its worst share."""
 
 from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -13,15 +16,63 @@ RIVAL_SHORTFALL = 1e-8
 JUDGED_SHORTFALL = 1e-7
 
 
-def tail_weights(values: Array, probability: Array, confidence: float) -> Array:
-    """Weights whose sum product with the values is the mean of their worst 1 - confidence share."""
-    if confidence == 0:
-        return probability
+@dataclass(frozen=True, eq=False)
+class Risk:
+    """The CVaR of values by scenario, over the worst 1 - `confidence` of the outcomes.
+
+    An outcome is a single scenario. With `year`, which numbers each scenario's year from 0, it is a whole
+    year, and its value is the mean over that year's scenarios.
+    """
+
+    probability: Array
+    confidence: float
+    year: Array | None = None
+
+    @cached_property
+    def outcome_probability(self) -> Array:
+        return self.probability if self.year is None else np.bincount(self.year, self.probability)
+
+    @cached_property
+    def share_of_outcome(self) -> Array:
+        """Each scenario's probability within its outcome."""
+        whole = self.probability if self.year is None else self.outcome_probability[self.year]
+        return np.divide(self.probability, whole, out=np.zeros(len(whole)), where=whole > 0)
+
+    def by_outcome(self, values: Array) -> Array:
+        """Values whose last axis is the scenario, with the outcome there instead."""
+        if self.year is None:
+            return values
+        weighted = (values * self.share_of_outcome).reshape(-1, len(self.year))
+        return np.array([np.bincount(self.year, row) for row in weighted]).reshape(*values.shape[:-1], -1)
+
+    def tail_weights(self, values: Array) -> Array:
+        """Weights by scenario whose sum product with these values is their CVaR, and with others at least theirs."""
+        if self.confidence == 0:
+            return self.probability
+        weights = _tail_weights(self.by_outcome(values), self.outcome_probability, self.confidence)
+        return weights if self.year is None else weights[self.year] * self.share_of_outcome
+
+    def cvar(self, values: Array) -> float:
+        return float(self.tail_weights(values) @ values)
+
+    def cvars(self, table: Array) -> Array:
+        """`cvar` along the last axis."""
+        table, probability = self.by_outcome(table), self.outcome_probability
+        if self.confidence == 0:
+            return table @ probability
+        if self.confidence == 1:
+            return table[..., probability > 0].min(axis=-1)
+        order = table.argsort()
+        filled = np.minimum(probability[order].cumsum(axis=-1) / (1 - self.confidence), 1)
+        return (np.diff(filled, prepend=0) * np.take_along_axis(table, order, -1)).sum(axis=-1)
+
+
+def _tail_weights(values: Array, probability: Array, confidence: float) -> Array:
     weights = np.zeros(len(values))
     if confidence == 1:
         weights[np.where(probability > 0, values, np.inf).argmin()] = 1
         return weights
-    # Rounding in a sum must not let a sliver of the next scenario into the tail.
+    # Rounding in a sum must not let a sliver of the next outcome into the tail.
     tail = (1 - confidence) * (1 - 1e-12)
     if probability.min() == probability.max():  # equal hours need no sorting, only a split
         last = int(tail * len(values))
@@ -32,21 +83,6 @@ def tail_weights(values: Array, probability: Array, confidence: float) -> Array:
     weights[order[:last]] = within = probability[order[:last]] / (1 - confidence)
     weights[order[last]] = max(1 - within.sum(), 0)
     return weights
-
-
-def cvar(values: Array, probability: Array, confidence: float) -> float:
-    return float(tail_weights(values, probability, confidence) @ values)
-
-
-def cvars(table: Array, probability: Array, confidence: float) -> Array:
-    """`cvar` along the last axis."""
-    if confidence == 0:
-        return table @ probability
-    if confidence == 1:
-        return table[..., probability > 0].min(axis=-1)
-    order = table.argsort()
-    filled = np.minimum(probability[order].cumsum(axis=-1) / (1 - confidence), 1)
-    return (np.diff(filled, prepend=0) * np.take_along_axis(table, order, -1)).sum(axis=-1)
 
 
 def covers(income: float, payment: float, shortfall: float = SEARCH_SHORTFALL) -> bool:

@@ -10,10 +10,14 @@ from windint_plugin.problem.profile import Array
 
 @dataclass(frozen=True)
 class Plan:
-    """A line capacity C and a use rate r_y per period. Without a line there are no rates."""
+    """A line capacity C and a use rate r_y per period. Without a line there are no rates.
+
+    `farm_mw` is the farm that answers to them, if its size is not given.
+    """
 
     capacity_mw: float = 0.0
     rates: tuple[float, ...] | None = None
+    farm_mw: float | None = None
 
 
 NOTHING = Plan()
@@ -63,6 +67,7 @@ class Solution:
     operator shares out such ties. `cost_factors` are, when nothing is built, the largest multiple of
     each line's cost at which it would be. `history` has both bounds per iteration. In the coupled market,
     `best_tries` are those of the sites without a line, and `stopped` says what cut the search short.
+    `lowest_credit` is, when no farm is built, the smallest tax credit at which one would be.
     """
 
     plans: tuple[Plan, ...]
@@ -75,6 +80,7 @@ class Solution:
     notes: tuple[str, ...] = ()
     best_tries: tuple[BestTry | None, ...] = ()
     stopped: str | None = None
+    lowest_credit: float | None = None
 
 
 def objective_value(problem: Problem, solution: Solution) -> float:

@@ -11,7 +11,7 @@ from windint_plugin.methods.tracing.store import CurveStore
 from windint_plugin.outputs.files import RESULT_FILE
 from windint_plugin.outputs.verification import describe_verification
 from windint_plugin.outputs.writing import write_csv, write_json
-from windint_plugin.study.folders import FIGURE_FILE, VERIFICATION_FILE, RunFolder
+from windint_plugin.study.folders import FIGURE_FILE, VERIFICATION_FILE, RunFolder, read_json
 from windint_plugin.study.question import network_and_grid, problem_of
 from windint_plugin.study.settled import Settled
 
@@ -25,7 +25,7 @@ def answer(values: Settled, notes: list[str], folder: RunFolder, cores: int | No
     """
     say = partial(print, flush=True) if cores is None else lambda _: None
     network, grid = network_and_grid(values)
-    problem, method, cache = problem_of(values, grid), values["method"], values["cache"]
+    problem, method, cache = problem_of(values, network, grid), values["method"], values["cache"]
     store = _store(
         cache["path"] if cache["enabled"] else None, cache["max_mb"], folder.path.parent if cores else folder.path
     )
@@ -55,7 +55,8 @@ def answer(values: Settled, notes: list[str], folder: RunFolder, cores: int | No
     if values["verify"] and not is_interrupted:
         table = result.verify(network)
         write_csv(folder.path / VERIFICATION_FILE, table)
-        write_json(folder.path / RESULT_FILE, {**result.to_dict(), "verification": table.to_dict("records")})
+        saved = read_json(folder.path / RESULT_FILE)
+        write_json(folder.path / RESULT_FILE, {**saved, "verification": table.to_dict("records")})
         say(f"\n{describe_verification(table)}\n")
     return is_interrupted
 

@@ -15,8 +15,12 @@ _TOTALS = (
 )
 _BY_PERIOD = (
     *("rate", "break_even_rate", "integrated_wind_mw", "expected_income", "cvar_income", "payment"),
-    "shortfall_probability",
+    *("shortfall_probability", "p50_income", "p90_income", "worst_year_cover"),
 )
+_OF_THE_FARM = {
+    **{key: key for key in ("farm_mw", "lowest_tax_credit")},
+    **{key: f"farm_{key}" for key in ("capacity_factor", "curtailment", "revenue", "payment", "margin")},
+}
 _GAINS = (
     *("system_cost_change", "net_benefit", "wind_revenue", "wind_margin"),
     *("consumers_pay_per_mwh", "co2_avoided_t"),
@@ -27,6 +31,8 @@ _LONGEST_PARAM = 6_000
 def metrics_of(record: dict[str, Any]) -> dict[str, float]:
     """Line i has the capacity `C{i}max_mw`, as in the paper. What is undefined, such as no line's rate, is absent."""
     found = {key: record[key] for key in _TOTALS}
+    if farm := record["farm"]:
+        found |= {name: farm[key] for key, name in _OF_THE_FARM.items()}
     for number, site in enumerate(record["sites"], 1):
         found[f"C{number}max_mw"] = site["capacity_mw"]
         if len(record["sites"]) > 1:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import json
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import fields, replace
 from functools import lru_cache
 from pathlib import Path
@@ -15,18 +17,31 @@ import pypsa
 
 from windint_plugin.inputs.assembly import assemble
 from windint_plugin.inputs.examples import example_network, example_scenarios
-from windint_plugin.inputs.network_files import read_network
 from windint_plugin.inputs.networks.grid import Grid, GridOptions
 from windint_plugin.inputs.networks.reading import read_grid
+from windint_plugin.inputs.profiles import generator_wind, generators_with_profile
 from windint_plugin.inputs.question import Site, Terms
-from windint_plugin.inputs.tables import read_wind
 from windint_plugin.inputs.weibull import weibull_scenarios
 from windint_plugin.methods.choice import hourly_only
 from windint_plugin.problem.errors import InputError, suggestion
 from windint_plugin.problem.problem import Problem
+from windint_plugin.readers.networks import read_network
+from windint_plugin.readers.wind.reading import read_wind
 from windint_plugin.study.folders import sha256
 from windint_plugin.study.schema import FILES, KEYS
 from windint_plugin.study.settled import PRICED_BY, Settled, is_priced
+
+# The keywords of Python that messages name, and whose keys are spelled otherwise.
+_KEYS = {
+    "farm_cost_per_mw": "farm.cost_per_mw",
+    "max_farm_mw": "farm.max_mw",
+    "farm_overnight_cost_per_mw": "farm.overnight_cost_per_mw",
+    "farm_discount_rate": "farm.discount_rate",
+    "farm_years": "farm.years",
+    "risk_over": "risk.over",
+    "weather_years": "scenarios.weather_years",
+    "snapshot_timezone": "network.snapshot_timezone",
+}
 
 
 def network_and_grid(values: Settled) -> tuple[pypsa.Network, Grid]:
@@ -35,10 +50,36 @@ def network_and_grid(values: Settled) -> tuple[pypsa.Network, Grid]:
     return _network_and_grid(json.dumps(values["network"]), asks_hourly)
 
 
-def problem_of(values: Settled, grid: Grid) -> Problem:
+def problem_of(values: Settled, network: pypsa.Network, grid: Grid) -> Problem:
+    with in_config_keys():
+        problem = assemble(grid, sites_of(values, network), terms_of(values))
+    scenarios = values["scenarios"]
+    if scenarios["kind"] != "weibull" and scenarios["count"] is not None:
+        return _sampled(problem, scenarios["count"], scenarios["seed"])
+    return problem
+
+
+@contextmanager
+def in_config_keys() -> Iterator[None]:
+    """Let an error's advice name the keys of the command line, not the keywords of Python."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(with_config_keys(str(error))) from error
+
+
+def with_config_keys(message: str) -> str:
+    of_scenarios = "|".join(path.removeprefix("scenarios.") for path in KEYS if path.startswith("scenarios."))
+    message = re.sub(rf"\b([Ss]et|needs|[Uu]nset) ({of_scenarios})\b", r"\1 scenarios.\2", message)
+    return re.sub(rf"(?<![\w.'])({'|'.join(_KEYS)})(?![\w'])", lambda found: _KEYS[found[1]], message)
+
+
+def terms_of(values: Settled) -> Terms:
     periods = values["periods"]
-    terms = Terms(
+    return Terms(
         confidence=values["risk"]["confidence"],
+        risk_over=values["risk"]["over"],
+        weather_years=values["scenarios"]["weather_years"],
         credit_probability=values["tax_credit"]["probability"],
         period_count=periods["count"],
         period_hours=periods["hours"],
@@ -48,10 +89,6 @@ def problem_of(values: Settled, grid: Grid) -> Problem:
         objective=values["investment"]["objective"],
         queue=values["connection"]["queue"],
     )
-    problem, scenarios = assemble(grid, _sites(values), terms), values["scenarios"]
-    if scenarios["kind"] != "weibull" and scenarios["count"] is not None:
-        return _sampled(problem, scenarios["count"], scenarios["seed"])
-    return problem
 
 
 def _pin(values: Settled, group: str) -> None:
@@ -97,22 +134,27 @@ def _wind(settings: str, columns: tuple[str, ...], _curve_hash: str | None) -> p
         return weibull_scenarios(**{name: value for name, value in own.items() if value != []})
     if kind not in FILES:
         return example_scenarios(kind)
-    options = {name: value for name, value in own.items() if name not in ("count", "seed", "sha256")}
-    try:
-        return read_wind(kind=kind, extra_columns=columns, **options)
-    except InputError as error:
-        names = "|".join(path.removeprefix("scenarios.") for path in KEYS if path.startswith("scenarios."))
-        raise InputError(re.sub(rf"\b([Ss]et) ({names})\b", r"\1 scenarios.\2", str(error))) from error
+    options = {name: value for name, value in own.items() if name not in ("count", "seed", "sha256", "weather_years")}
+    return read_wind(kind=kind, extra_columns=columns, **options)
 
 
-def _sites(values: Settled) -> list[Site]:
-    shared = {
+def site_settings(values: Settled) -> dict[str, Any]:
+    """The keywords of a `Site` that all sites share."""
+    farm = {
+        name: values["farm"][path.removeprefix("farm.")] for name, path in _KEYS.items() if path.startswith("farm.")
+    }
+    return {
         **values["site"],
         **{name: value for name, value in values["investment"].items() if name != "objective"},
         **values["plan"],
+        **farm,
         "tax_credit": values["tax_credit"]["per_mwh"],
         "wind_share": values["allocation"]["wind_share"],
     }
+
+
+def sites_of(values: Settled, network: pypsa.Network) -> list[Site]:
+    shared = site_settings(values)
     entries = {
         name: {key: value for key, value in entry.items() if value is not None}
         for name, entry in values["sites"].items()
@@ -125,7 +167,13 @@ def _sites(values: Settled) -> list[Site]:
         scenarios["column"] = own_columns[0]  # the file need not have a column that no site uses
     columns = tuple(name for name in dict.fromkeys(own_columns) if name not in (None, scenarios["column"]))
     curve = Path(scenarios["turbine"] or "")
-    table = _wind(json.dumps(scenarios), columns, sha256(curve) if curve.is_file() else None)
+    if scenarios["kind"] == "generator":
+        profile = generator_wind(network, scenarios["generator"], scenarios["farm_mw"])
+        table = profile.to_frame()
+        shared["bus"] = shared["bus"] or generators_with_profile(network)["bus"][scenarios["generator"]]
+    else:
+        table = _wind(json.dumps(scenarios), columns, sha256(curve) if curve.is_file() else None)
+    has_farm_cost = shared["farm_cost_per_mw"] is not None or shared["farm_overnight_cost_per_mw"] is not None
     sites = []
     for name, entry in entries.items():
         inherited = {key: None if key in PRICED_BY and is_priced(entry) else v for key, v in shared.items()}
@@ -133,6 +181,8 @@ def _sites(values: Settled) -> list[Site]:
             inherited |= dict.fromkeys(("length_km", "discount_rate", "years"))
         wind = _own_wind(table, columns, name, entry)
         own = {key: value for key, value in entry.items() if key not in ("wind_mw", "column", "wind_scale")}
+        if has_farm_cost and shared["max_farm_mw"] is None and scenarios["farm_mw"] and "wind_mw" not in entry:
+            own["max_farm_mw"] = scenarios["farm_mw"] * entry.get("wind_scale", 1)
         sites.append(Site(**{**inherited, **own, "name": name, "wind": wind}))
     return sites
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from windint_plugin.problem import limits
 
 FILES = ("table", "timeseries")
+SERIES = ("timeseries", "generator")
 
 
 class Key(NamedTuple):
@@ -56,13 +57,14 @@ class Network:
     solve_first: bool = key(False, "Let PyPSA size the extendable components of an unsolved network")
     offer_blocks: int = key(20, "Offer blocks per quadratic cost", limits.BLOCK_COUNT)
     angle_limits: bool | None = key(None, "Hold bus angles within ±π; null does so on the paper's networks")
+    snapshot_timezone: str | None = text(None, "The zone of the snapshots' clock; null takes UTC where it matters")
     line: str | None = text(None, "An existing line or link whose capacity `line_mw` sets")
     line_mw: float | None = key(None, "The capacity of that line", limits.NOT_NEGATIVE)
 
 
 @dataclass
 class Scenarios:
-    kind: str = _kind("base", "variant", "weibull", *FILES)
+    kind: str = _kind("base", "variant", "weibull", *FILES, "generator")
     count: int | None = key(
         None, "Wind speeds for `weibull`; otherwise, a random sample of the scenarios", limits.SCENARIO_COUNT
     )
@@ -77,14 +79,22 @@ class Scenarios:
     correlation: float | None = _weibull("Between wind and demand", limits.CORRELATION)
     turbine: str | None = text(None, "`N80/2500`, a windpowerlib type, or a power curve's file", "weibull", *FILES)
     turbine_count: int | None = key(None, "Turbines in the farm", limits.COUNT, kinds=("weibull", *FILES))
-    path: str | None = text(None, "A CSV or xlsx file", *FILES)
+    path: str | None = text(None, "A text table, an xlsx workbook or a netCDF file", *FILES)
     sha256: str | None = text(None, "If set, the hash that the file must have", *FILES)
     column: str | None = text(None, "The wind's column", *FILES)
-    unit: str | None = text(None, "The wind's unit: `MW` (if null), `kW`, `pu` or `m/s`", *FILES)
-    farm_mw: float | None = key(None, "The farm's size, for `pu` or `m/s`", limits.POSITIVE, kinds=FILES)
+    unit: str | None = text(None, "The wind's unit, such as `MW`, `kW`, `pu` or `m/s`; null takes the file's", *FILES)
+    farm_mw: float | None = key(
+        None, "The farm's size, for `pu` or `m/s`", limits.POSITIVE, kinds=(*FILES, "generator")
+    )
+    generator: str | None = text(None, "The generator whose `p_max_pu` is the wind's profile", "generator")
+    area: Any = key(None, "The name, or list of names, that marks the rows to keep", kinds=FILES)
+    weather_years: Any = key(None, "A year, a list or `all`: each is laid onto the snapshots", kinds=SERIES)
     time_column: str | None = text(None, "The column of times", "timeseries")
     day_first: bool | None = key(None, "Whether 01/02 is 1 February", kinds=("timeseries",))
     timezone: str | None = text(None, "The zone of times without an offset", "timeseries")
+    stamp: str | None = key(
+        None, "Where in its interval a time lies", ("start", "middle", "end"), kinds=("timeseries",)
+    )
     decimal: str | None = text(None, "The decimal mark", *FILES)
     encoding: str | None = text(None, "The encoding of the text", *FILES)
     sheet: str | None = text(None, "The sheet of a workbook", *FILES)
@@ -156,6 +166,41 @@ class Periods:
 @dataclass
 class Risk:
     confidence: Any = by_period(0.0, "The worst 1 - confidence of the income must pay back", limits.SHARE)
+    over: str | None = key(
+        None, "The outcomes of the risk; null is `years` with several weather years", ("scenarios", "years")
+    )
+
+
+@dataclass
+class Farm:
+    cost_per_mw: Any = by_period(
+        None, "The farm's payment in $ per MW and period; its size then follows", limits.NOT_NEGATIVE
+    )
+    max_mw: float | None = key(
+        None,
+        "The largest farm, whose wind is given; null is `scenarios.farm_mw`, or else the wind's peak",
+        limits.POSITIVE,
+    )
+    overnight_cost_per_mw: float | None = key(
+        None, "The farm's building cost, repaid as an annuity", limits.NOT_NEGATIVE
+    )
+    discount_rate: float | None = key(None, "The yearly rate of the farm's annuity", limits.SHARE)
+    years: int | None = key(None, "The term of the farm's annuity", limits.PERIOD_COUNT)
+
+
+@dataclass
+class Candidates:
+    buses: Any = key(None, "Rank these buses, or `all`, each with the wind of `scenarios`")
+    carriers: Any = key(None, "Rank the generators of these carriers, each at its bus and with its own profile")
+    farm_mw: float | None = key(
+        None, "The farm at each generator; null is its `p_nom_max`, or else `p_nom`", limits.POSITIVE
+    )
+    credits: Any = key(
+        None,
+        "The tax credits of the supply curve; null spans the market's prices",
+        limits.NOT_NEGATIVE,
+        may_be_list=True,
+    )
 
 
 @dataclass
@@ -205,12 +250,14 @@ class Config:
     scenarios: Scenarios = field(default_factory=Scenarios)
     site: Site = field(default_factory=Site)
     investment: Investment = field(default_factory=Investment)
+    farm: Farm = field(default_factory=Farm)
     risk: Risk = field(default_factory=Risk)
     tax_credit: TaxCredit = field(default_factory=TaxCredit)
     allocation: Allocation = field(default_factory=Allocation)
     periods: Periods = field(default_factory=Periods)
     plan: Plan = field(default_factory=Plan)
     sites: dict[str, OneOfSeveral] = field(default_factory=dict)
+    candidates: Candidates = field(default_factory=Candidates)
     connection: Connection = field(default_factory=Connection)
     method: Method = field(default_factory=Method)
     tracking: Tracking = field(default_factory=Tracking)

@@ -90,10 +90,21 @@ def _incomplete(config: Settled) -> Iterator[tuple[str, str]]:
     if network["kind"] == "file":
         if network["path"] is None:
             yield "network network.path", "network=file needs network.path."
-        if config["site"]["bus"] is None and not (sites and all(s.get("bus") for s in sites.values())):
+        has_buses = is_ranking(config) or scenarios["kind"] == "generator"
+        if config["site"]["bus"] is None and not (has_buses or (sites and all(s.get("bus") for s in sites.values()))):
             yield ("network site.bus", "network=file needs site.bus, the name of the bus to which the line leads.")
     if scenarios["kind"] in FILES and scenarios["path"] is None:
         yield "scenarios scenarios.path", f"scenarios={scenarios['kind']} needs scenarios.path."
+    for name in ("generator", "farm_mw") if scenarios["kind"] == "generator" else ():
+        if scenarios[name] is None:
+            yield f"scenarios scenarios.{name}", f"scenarios=generator needs scenarios.{name}."
+    candidates = config["candidates"]
+    if is_ranking(config) and (sites or None not in (candidates["buses"], candidates["carriers"])):
+        yield "candidates.buses", "Give one of candidates.buses, candidates.carriers and sites."
+    if candidates["farm_mw"] is not None and candidates["carriers"] is None:
+        yield "candidates.carriers", "candidates.farm_mw does nothing without candidates.carriers."
+    if candidates["credits"] is not None and not is_ranking(config):
+        yield "candidates.buses", "candidates.credits does nothing without candidates.buses or candidates.carriers."
     if scenarios["seed"] and scenarios["count"] is None:
         yield "scenarios scenarios.count", "scenarios.seed does nothing without scenarios.count."
     if network["line_mw"] is not None and network["line"] is None:
@@ -107,6 +118,10 @@ def _incomplete(config: Settled) -> Iterator[tuple[str, str]]:
     also = config["summary"]["also"]
     if also is not None and not (isinstance(also, list) and all(isinstance(name, str) for name in also)):
         yield ("summary.also", f"summary.also is {also!r}; expected a list of metrics, as in [spilled_wind_mw].")
+
+
+def is_ranking(config: Settled) -> bool:
+    return config["candidates"]["buses"] is not None or config["candidates"]["carriers"] is not None
 
 
 def is_priced(cost: Settled) -> bool:
@@ -126,12 +141,12 @@ def settle(config: Settled, folder: Path) -> list[str]:
         config["investment"]["cost_per_mw"] = cost
         if bus is None and not (config["sites"] and all(map(is_priced, config["sites"].values()))):
             notes.append(f"No line cost is set, so investment.cost_per_mw is the paper's {cost:,} $.")
-    if config["site"]["bus"] is None:
+    if config["site"]["bus"] is None and scenarios["kind"] != "generator":
         config["site"]["bus"] = bus
     if levels and scenarios["kind"] == "weibull" and scenarios["demand_mw"] is None:
         scenarios["demand_mw"] = levels
         scenarios["demand_probability"] = scenarios["demand_probability"] or _LEVEL_PROBABILITIES
-    if bus is None and scenarios["kind"] == "weibull":
+    if bus is None and scenarios["kind"] == "weibull" and config["candidates"]["carriers"] is None:
         notes.append(
             f"The wind is that of {scenarios['turbine_count']} {scenarios['turbine']} turbines at Weibull speeds "
             f"of scale {scenarios['scale']} m/s. For your own series, use scenarios=timeseries."

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -104,7 +104,7 @@ class Horizon:
     def without_sites(self) -> Point:
         """Every result needs it, so no time limit stops it."""
         sites = len(self._wind)
-        return self._point(np.zeros(sites), np.zeros((sites, len(self.periods))), lambda: 0 * self._wind, lambda: False)
+        return self._point(np.zeros(sites), np.zeros((sites, len(self.periods))), lambda: False)
 
     @cached_property
     def grid(self) -> OfferGrid:
@@ -120,16 +120,21 @@ class Horizon:
         if not capacity_mw.any():
             return base
         offer = np.where(capacity_mw[:, None] > 0, offer, 0.0)
-        return self._point(capacity_mw, offer, lambda: self.offers(offer), is_late)
+        return self._point(capacity_mw, offer, is_late)
 
-    def _point(self, capacity_mw: Array, offer: Array, offers: Callable[[], Array], is_late: IsLate) -> Point:
+    def solve(self, capacity_mw: Array, offer: Array, is_late: IsLate, farm_share: float = 1.0) -> Point:
+        """Clear a plan, with a share of the sites' wind, and keep nothing."""
+        upper = np.minimum(farm_share * self._wind, self._share * capacity_mw[:, None])
+        prices = self.offers(offer) if capacity_mw.any() else 0 * upper
+        flow, price, meters = np.zeros(upper.shape), np.zeros(upper.shape), np.zeros((upper.shape[1], len(METERS)))
+        for source, own in self._runs:
+            flow[:, own], price[:, own], meters[own] = source.clear(upper[:, own], prices[:, own], is_late)
+        return Point(capacity_mw.astype(float), offer.astype(float), flow, price, meters)
+
+    def _point(self, capacity_mw: Array, offer: Array, is_late: IsLate) -> Point:
         name = f"{self.key}-{digest(*(f'{value:.10e}' for value in (*capacity_mw, *offer.ravel())))[:24]}"
         if name not in self.points:
-            upper, prices = np.minimum(self._wind, self._share * capacity_mw[:, None]), offers()
-            flow, price, meters = np.zeros(upper.shape), np.zeros(upper.shape), np.zeros((upper.shape[1], len(METERS)))
-            for source, own in self._runs:
-                flow[:, own], price[:, own], meters[own] = source.clear(upper[:, own], prices[:, own], is_late)
-            self.points[name] = point = Point(capacity_mw.astype(float), offer.astype(float), flow, price, meters)
+            self.points[name] = point = self.solve(capacity_mw, offer, is_late)
             self._store.write_arrays(name, asdict(point))
         return self.points[name]
 

@@ -21,11 +21,11 @@ from windint_plugin.inputs.networks.linear_program import LinearProgram, positio
 from windint_plugin.inputs.networks.remote_site import CARRIER, RemoteSite, add_site
 from windint_plugin.inputs.networks.variants import Variant, apply_variant, repeat_as_scenarios
 from windint_plugin.inputs.networks.view import copy_of
-from windint_plugin.inputs.quiet import quiet_pypsa
 from windint_plugin.problem.coupling import Coupling
 from windint_plugin.problem.errors import InputError, some
 from windint_plugin.problem.market import digest
 from windint_plugin.problem.profile import Array
+from windint_plugin.readers.quiet import quiet_pypsa
 
 _HOURS_AROUND = 12
 

@@ -12,9 +12,9 @@ import pandas as pd
 import pypsa
 
 from windint_plugin.inputs.networks.view import NOMINAL, names_where
-from windint_plugin.inputs.quiet import quiet_pypsa
 from windint_plugin.problem.errors import InputError, SolverError
 from windint_plugin.problem.memory import check_memory
+from windint_plugin.readers.quiet import quiet_pypsa
 
 SHEDDING = "load shedding"
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime as dt
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -17,6 +18,7 @@ from windint_plugin.problem.coupling import MARKETS, Coupling
 from windint_plugin.problem.errors import InputError
 from windint_plugin.problem.market import Market
 from windint_plugin.problem.profile import Array, Profile
+from windint_plugin.readers.text.zones import find_zone
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,6 +33,7 @@ class GridOptions:
     solve_first: bool = False
     offer_blocks: int = 20
     angle_limits: bool | None = None
+    snapshot_timezone: str | None = None
 
     def __post_init__(self) -> None:
         if self.market not in MARKETS:
@@ -43,6 +46,11 @@ class GridOptions:
             raise InputError("solve_first fixes the capacities before the plan, and expansion frees them. Drop one.")
         limits.BLOCK_COUNT.check("offer_blocks", self.offer_blocks)
         check_optimize_options(self.optimize_options)
+        _ = self.snapshot_zone
+
+    @property
+    def snapshot_zone(self) -> dt.tzinfo | None:
+        return None if self.snapshot_timezone is None else find_zone(str(self.snapshot_timezone), "snapshot_timezone")
 
     @property
     def lost_load_values(self) -> tuple[float, ...]:
@@ -67,7 +75,10 @@ class GridOptions:
 
 @dataclass(frozen=True, eq=False)
 class Stage:
-    """One investment period. Its market's states are the `times` of each scenario in turn."""
+    """One investment period. Its market's states are the `times` of each scenario in turn.
+
+    `discount` is its weight in PyPSA's objective.
+    """
 
     year: int | None
     market: Market
@@ -76,6 +87,7 @@ class Stage:
     rows: Array
     durations_h: Array
     cap_price: Profile
+    discount: float = 1.0
 
 
 @dataclass(frozen=True, eq=False)

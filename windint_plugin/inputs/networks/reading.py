@@ -26,10 +26,10 @@ from windint_plugin.inputs.networks.stages import (
 )
 from windint_plugin.inputs.networks.variants import Variant
 from windint_plugin.inputs.networks.view import HourlyLimit, View, copy_of, views_of
-from windint_plugin.inputs.quiet import quiet_pypsa
 from windint_plugin.problem import limits
 from windint_plugin.problem.coupling import APPROXIMATION, Coupling
 from windint_plugin.problem.errors import InputError, refuse, some
+from windint_plugin.readers.quiet import quiet_pypsa
 
 
 class _NeedsPypsaError(InputError):

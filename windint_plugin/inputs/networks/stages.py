@@ -57,7 +57,9 @@ def read_stage(view: View, options: GridOptions, uncoupled: Uncoupled | None, sc
         view.faults.append("The scenario weights must not be negative, and not all zero.")
     cap_price = Profile.join([cap_price, Profile(np.zeros(len(offers.names) - len(cap_price)))])
     year = None if view.period is None else int(view.period)
-    return Stage(year, market, weights / weights.sum(), view.times, view.rows, hours[: len(view.times)], cap_price)
+    discount = 1.0 if year is None else float(view.network.investment_period_weightings["objective"][year])
+    durations_h = hours[: len(view.times)]
+    return Stage(year, market, weights / weights.sum(), view.times, view.rows, durations_h, cap_price, discount)
 
 
 def limits_angles(network: pypsa.Network, options: GridOptions) -> bool:

@@ -33,7 +33,7 @@ class Subproblem:
     def unlimited(self) -> Flows:
         """The flows if the market took everything: a bound at every rate."""
         period, resource = self._period, self._resource
-        return Flows(resource.wind_mw, resource.line_share, period.probability, period.confidence)
+        return Flows(resource.wind_mw, resource.line_share, period.risk)
 
     def clear(self, capacity_mw: float, rate: float) -> Flows:
         """Flows that are exact up to this capacity, and a bound above it.
@@ -51,7 +51,7 @@ class Subproblem:
         flow = np.clip(np.concatenate(parts), 0, upper)
         is_full = flow >= upper - 1e-9 * period.market.power_unit
         wanted = np.where(is_full, resource.wind_mw, flow)
-        return Flows(wanted, resource.line_share, period.probability, period.confidence)
+        return Flows(wanted, resource.line_share, period.risk)
 
 
 def cut_at(flows: Flows, capacity_mw: float) -> Cut:

@@ -12,7 +12,6 @@ import numpy as np
 
 from windint_plugin.problem.problem import Period, Resource
 from windint_plugin.problem.profile import Array
-from windint_plugin.problem.risk import tail_weights
 
 # How many times its expected size the optimist takes the gain from shifting wind between hours.
 _HOPED_SHIFT = 3.0
@@ -49,8 +48,14 @@ class Observation:
     @cached_property
     def _pieces(self) -> tuple[Array, Array, Array]:
         period, share, order = self.period, self.resource.line_share, self.corners.argsort()
-        ranked = self.wanted_mw if (share == share[0]).all() else np.minimum(self.wanted_mw, share * self.capacity_mw)
-        weights = np.array([period.probability, tail_weights(ranked, period.probability, period.confidence)])
+        # On a line of one rating, the worst hours are the same at any capacity. The worst years are not.
+        keeps_order = (share == share[0]).all() and period.risk.year is None
+        ranked = (
+            self.wanted_mw
+            if keeps_order or np.isinf(self.capacity_mw)
+            else np.minimum(self.wanted_mw, share * self.capacity_mw)
+        )
+        weights = np.array([period.probability, period.risk.tail_weights(ranked)])
         zero = np.zeros((2, 1))
         fixed = np.hstack([zero, (weights * share * self.corners)[:, order].cumsum(axis=1)])
         per_mw = np.hstack([(weights * share)[:, order[::-1]].cumsum(axis=1)[:, ::-1], zero])

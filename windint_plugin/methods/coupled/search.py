@@ -99,10 +99,10 @@ class SiteSearch:
                 self._caution = 0.0
             elif self._caution:
                 self._caution = self._caution / 8 if self._caution > effort.worth_a_solve else 0.0
-            elif not (
-                expected and self._gains(expected, self.best.value * (1 + effort.worth_a_solve))
-            ) or not self._try_new(expected):
-                return
+            else:  # No probe is left, so a gain that was too small beside one is worth its solve now.
+                is_worth = expected and self._gains(expected, self.best.value * (1 + effort.worth_a_solve))
+                if not (expected and is_worth and self._try_new(expected)):
+                    return
 
     def _hoped(self, reached: float) -> Proposal | None:
         """A plan that is hoped to beat what is reached by enough to be worth a probe."""

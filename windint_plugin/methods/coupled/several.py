@@ -110,7 +110,7 @@ class _Several:
             sizes = []
             for y, (period, due) in enumerate(zip(market.problem.periods, span.dues, strict=True)):
                 sold = market.point_of(trial, y).flow_mw[site, market.horizon_of(y)[1]]
-                flows = Flows(sold, project.resources[y].line_share, period.probability, period.confidence)
+                flows = Flows(sold, project.resources[y].line_share, period.risk)
                 sizes.append(
                     flows.largest_paying(bid.rates[site, y] * (1 - _ROOM), due, span.low, min(span.high, size))
                 )

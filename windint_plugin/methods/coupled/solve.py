@@ -51,7 +51,7 @@ def solve_coupled(problem: Problem, settings: Settings) -> Solution:
         notes.append(
             "The sites were planned apart or hour by hour, then cleared together and cut back until each pays."
         )
-    if best.bid.capacity_mw.any() and any(period.confidence for period in problem.periods):
+    if best.bid.capacity_mw.any() and any(p.confidence and p.risk_over == "scenarios" for p in problem.periods):
         notes.append(
             "Where the market can shift wind between hours at no cost, single hours' flows are open, and with them "
             "the CVaR. Here and in add_to, the windiest hours then sell first."
@@ -68,14 +68,18 @@ def solve_coupled(problem: Problem, settings: Settings) -> Solution:
     )
 
 
+def question_key(market: CoupledMarket) -> str:
+    """A hash of all that a search's answer depends on."""
+    problem = market.problem
+    terms = [(period.hours, digest(period.risk)) for period in problem.periods]
+    sites = [(s.cost, s.wind_share, s.given_capacity_mw, s.given_rates, s.farm) for s in problem.sites]
+    horizons = (horizon.key for horizon in market.horizons)
+    return digest(VERSION, *horizons, terms, sites, market.credit, problem.objective, problem.queue)
+
+
 def _search(market: CoupledMarket, searches: dict[int, SiteSearch], given: Bid, settings: Settings) -> None:
     """A search starts from all points in the cache. So that a rerun still gives the same plan, that is kept too."""
-    problem, store = market.problem, settings.store
-    terms = [(period.confidence, period.hours, digest(period.probability)) for period in problem.periods]
-    sites = [(site.cost, site.wind_share, site.given_capacity_mw, site.given_rates) for site in problem.sites]
-    key = digest(
-        VERSION, *(h.key for h in market.horizons), terms, sites, market.credit, problem.objective, problem.queue
-    )
+    problem, store, key = market.problem, settings.store, question_key(market)
     if (answer := store.answers.get(key) or store.read_arrays(key)) is not None:
         best, *nearest = map(Bid, *(answer[name] for name in Bid._fields))
         market.best = market.attempt(best)

@@ -15,7 +15,7 @@ from windint_plugin.methods.coupled.margins import trace_margins
 from windint_plugin.methods.settings import Settings
 from windint_plugin.problem.problem import Problem
 from windint_plugin.problem.profile import Array
-from windint_plugin.problem.risk import JUDGED_SHORTFALL, cvar
+from windint_plugin.problem.risk import JUDGED_SHORTFALL
 from windint_plugin.problem.solution import NOTHING, Plan
 
 # A searched plan earns this much more than it owes, so that it still pays back on another solver's flows.
@@ -150,7 +150,7 @@ class CoupledMarket:
         for y, (period, (number, part)) in enumerate(zip(problem.periods, self._place, strict=True)):
             for index, (site, flow) in enumerate(zip(problem.sites, points[number].flow_mw[:, part], strict=True)):
                 wind[index, y] = period.probability @ flow
-                safe[index, y] = cvar(flow, period.probability, period.confidence)
+                safe[index, y] = period.risk.cvar(flow)
                 due[index, y] = site.wind_share * site.payment(y, bid.capacity_mw[index]) / period.hours
         hours = np.array([period.hours for period in problem.periods])
         value = wind if problem.objective == "wind" else hours * (bid.rates * wind - due)

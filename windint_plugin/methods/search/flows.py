@@ -10,7 +10,7 @@ import numpy as np
 
 from windint_plugin.problem.problem import CostRange, Period, Project
 from windint_plugin.problem.profile import Array
-from windint_plugin.problem.risk import covers, tail_weights
+from windint_plugin.problem.risk import Risk, covers
 
 
 class Line(NamedTuple):
@@ -38,8 +38,7 @@ class Flows:
 
     wanted_mw: Array
     line_share: Array | None
-    probability: Array
-    confidence: float
+    risk: Risk
 
     def line_mw(self, capacity_mw: float) -> Array | float:
         return capacity_mw if self.line_share is None else self.line_share * capacity_mw
@@ -49,18 +48,18 @@ class Flows:
 
     def mean(self, capacity_mw: float) -> Line:
         """A tangent to the expected flow: exact at this capacity, and above it at every other."""
-        return self._tangent(self.probability, capacity_mw)
+        return self._tangent(self.risk.probability, capacity_mw)
 
     def tail(self, capacity_mw: float) -> Line:
         """A tangent to the CVaR of the flow."""
-        if self.line_share is None:
+        if self.line_share is None and self.risk.year is None:
             return self._tangent(self._tail_weights, capacity_mw)
-        return self._tangent(tail_weights(self.at(capacity_mw), self.probability, self.confidence), capacity_mw)
+        return self._tangent(self.risk.tail_weights(self.at(capacity_mw)), capacity_mw)
 
     @cached_property
     def _tail_weights(self) -> Array:
         """On a line of one rating, the capacity does not change which scenarios are worst."""
-        return tail_weights(self.wanted_mw, self.probability, self.confidence)
+        return self.risk.tail_weights(self.wanted_mw)
 
     def _tangent(self, weights: Array, capacity_mw: float) -> Line:
         of_full = weights * (self.wanted_mw > self.line_mw(capacity_mw))
@@ -70,7 +69,7 @@ class Flows:
     def saturation_mw(self) -> float:
         """The smallest capacity that carries all that is wanted."""
         share = np.ones(len(self.wanted_mw)) if self.line_share is None else self.line_share
-        counts = (self.probability > 0) & (share > 0)
+        counts = (self.risk.probability > 0) & (share > 0)
         return float((self.wanted_mw[counts] / share[counts]).max(initial=0))
 
     def pays(self, rate: float, due: Line, capacity_mw: float) -> bool:

@@ -10,7 +10,7 @@ from windint_plugin.methods.search.flows import Flows, Line
 from windint_plugin.methods.tracing.curves import Curves
 from windint_plugin.problem.problem import Period, Resource
 from windint_plugin.problem.profile import Array
-from windint_plugin.problem.risk import SEARCH_SHORTFALL
+from windint_plugin.problem.risk import SEARCH_SHORTFALL, Risk
 
 _CACHED_VALUES = 2_000_000
 _PLOTTED_PRICES = 60
@@ -93,8 +93,8 @@ def runs(starts: Array, lengths: Array) -> tuple[Array, Array]:
 class Seller:
     """What the search asks of a period. A rate is named by its place k among the rising `rates`."""
 
-    def __init__(self, steps: Steps, confidence: float, rates: Array) -> None:
-        self.steps, self.confidence, self.rates = steps, confidence, rates
+    def __init__(self, steps: Steps, risk: Risk, rates: Array) -> None:
+        self.steps, self.risk, self.rates = steps, risk, rates
         share = steps.resource.line_share
         self._line_share = None if (share == 1).all() else share
         self.flows = lru_cache(max(4, _CACHED_VALUES // len(share)))(self._flows)
@@ -103,7 +103,7 @@ class Seller:
         return self.flows_at(self.rates[k])
 
     def flows_at(self, rate: float) -> Flows:
-        return Flows(self.steps.wanted_mw(rate), self._line_share, self.steps.probability, self.confidence)
+        return Flows(self.steps.wanted_mw(rate), self._line_share, self.risk)
 
     def wind(self, k: int, capacity_mw: float) -> float:
         return float(self.steps.probability @ self.flows(k).at(capacity_mw))

@@ -13,6 +13,7 @@ from windint_plugin.problem.limits import Range
 from windint_plugin.problem.profile import Array
 
 _MOST_POINTS = 2_000
+_MOST_NAMED_YEARS = 30
 
 
 def draw_overview(record: Record, dispatch: pd.DataFrame, period: int, new_figure: NewFigure = Figure) -> Figure:
@@ -26,12 +27,16 @@ def draw_overview(record: Record, dispatch: pd.DataFrame, period: int, new_figur
         if site["rates"] is not None:
             plan = f"a line of {site['capacity_mw']:,.1f} MW at {own['rate']:,.2f} $/MWh"
             plan += f" integrates {own['integrated_wind_mw']:,.1f} MW"
+            plan += f" from a farm of {record['farm']['farm_mw']:,.1f} MW" if record["farm"] else ""
         when = f", period {period} of {count}" if count > 1 else ""
         part.suptitle(plain(f"'{site['name']}' at bus '{site['bus']}'{when}: {plan}"), fontweight="bold")
         value, duration, income = part.subplots(1, 3)
         _value(value, own, is_coupled=record["market"] == "coupled")
         _duration(duration, rows, site["capacity_mw"])
-        _income(income, rows, own, record["periods"][period - 1])
+        if record["risk_over"] == "years":
+            _income_by_year(income, own, record["periods"][period - 1])
+        else:
+            _income(income, rows, own, record["periods"][period - 1])
         for axes in (value, duration, income):
             axes.set_ylim(bottom=0)
             axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.18), ncols=2, frameon=False)
@@ -85,3 +90,21 @@ def _income(axes: Axes, rows: pd.DataFrame, own: Record, period: Record) -> None
     axes.axhline(own["payment"] / unit, color=COLOURS[1], linestyle="--", label="Payment")
     axes.set_xlim(0, 100)
     finish(axes, "Income of the line", "Probability of at least this income (%)", f"Income ({name} per period)")
+
+
+def _income_by_year(axes: Axes, own: Record, period: Record) -> None:
+    """The years from best to worst, each as wide as it is likely."""
+    unit, name = (1e6, "million $") if max(own["payment"], own["expected_income"]) >= 5e5 else (1, "$")
+    years = pd.DataFrame(own["years"]).sort_values("income", ascending=False, kind="stable")
+    width = 100 * years["probability"].to_numpy()
+    middle, confidence = width.cumsum() - width / 2, period["confidence"]
+    bars = axes.bar(middle, years["income"] / unit, width, color=COLOURS[5], edgecolor="w", label="Income of a year")
+    if 1 < len(years) <= _MOST_NAMED_YEARS:
+        axes.bar_label(bars, list(map(plain, years["year"])), label_type="center", rotation=90, fontsize=7)
+    if 0 < confidence < 1:
+        axes.axvspan(100 * confidence, 100, color=COLOURS[7], alpha=0.3, label="Tail of the CVaR")
+    label = f"CVaR at confidence {confidence:g}"
+    axes.axhline(own["cvar_income"] / unit, color=COLOURS[2], linewidth=4, alpha=0.6, label=label)
+    axes.axhline(own["payment"] / unit, color=COLOURS[1], linestyle="--", label="Payment")
+    axes.set_xlim(0, 100)
+    finish(axes, "Income of the line by year", "Share of the years with at least this (%)", f"Income ({name})")

@@ -1,5 +1,0 @@
-"""MATPOWER cases, from a file or from PYPOWER."""
-
-from windint_plugin.inputs.matpower.network import from_case, ieee_rts, read_matpower
-
-__all__ = ["from_case", "ieee_rts", "read_matpower"]

@@ -1,0 +1,123 @@
+"""The farm in the coupled market: its size is where the system's cost, with the farm's payment, is least.
+
+That cost is convex in the size, and the prices of a clearing give its slope. So a few clearings bracket the size
+that an extendable generator would take, also where one farm serves several weather years or payback periods.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from windint_plugin.methods.coupled.trials import CoupledMarket
+from windint_plugin.problem.errors import InputError
+from windint_plugin.problem.market import METERS
+from windint_plugin.problem.profile import Array
+
+# Below this share of the line, a farm is no farm.
+_SMALLEST = 1e-3
+
+
+class _Probe(NamedTuple):
+    """A farm that was cleared. `gain` is what it saves the market less its payment, and `slope` that of one more MW."""
+
+    farm_mw: float
+    gain: float
+    slope: float
+    flows: list[Array]
+
+
+class CoupledFarm:
+    """The size is found to the share `tolerance`, and never too large. `solves` counts the clearings."""
+
+    def __init__(self, market: CoupledMarket, tolerance: float) -> None:
+        problem, site = market.problem, market.problem.sites[0]
+        assert site.farm is not None and problem.coupling is not None
+        if not all(horizon.weighs_by_probability for horizon in market.horizons):
+            raise InputError(
+                "In the coupled market a farm is sized at the snapshot weightings. Drop the probabilities."
+            )
+        if problem.coupling.expands and problem.coupling.network.has_risk_preference:
+            raise InputError(
+                "A farm is sized on expected earnings. With expansion, drop the network's risk preference."
+            )
+        self._market, self._site, self._farm, self.tolerance = market, site, site.farm, tolerance
+        self._per_line = 1.0
+        self._probes: dict[tuple[float, ...], _Probe] = {}
+        self.solves = 0
+
+    def next_rate(self, period: int, rate: float) -> float:
+        if (given := self._site.given_rates) is not None:
+            return given[period] if rate <= given[period] * (1 + 1e-5) else math.inf
+        if rate == 0 or math.isinf(rate):
+            return rate
+        credit = self._market.credit[0, period]
+        return float(self._market.horizon_of(period)[0].grid.above(rate - credit) + credit)
+
+    def respond(self, capacity_mw: float, rates: Sequence[float], at_most_mw: float) -> tuple[float, list[Array]]:
+        largest = min(at_most_mw, self._farm.max_mw)
+        smallest = _SMALLEST * min(capacity_mw, largest)
+        # A farm that was just found for lower rates is near the answer. Else the last one, per MW of line, is.
+        is_near = math.isfinite(at_most_mw)
+        size, stride = (largest, 4 * self.tolerance) if is_near else (min(self._per_line * capacity_mw, largest), 0.04)
+        low = high = None
+        while low is None or high is None:
+            probe = self._probe(size, capacity_mw, rates)
+            if probe.slope >= 0:
+                low, size = probe, min(size * (1 + stride), largest)
+                if probe.farm_mw >= largest:
+                    return probe.farm_mw, probe.flows
+            else:
+                high, size = probe, max(size / (1 + stride), smallest)
+                if probe.farm_mw <= smallest:
+                    return 0.0, [0 * flow for flow in probe.flows]
+            stride = max(4 * stride, 0.004)
+        by_tangents = False
+        while high.farm_mw > low.farm_mw * (1 + self.tolerance):
+            probe = self._probe(self._between(low, high, by_tangents), capacity_mw, rates)
+            low, high = (probe, high) if probe.slope >= 0 else (low, probe)
+            by_tangents = not by_tangents
+        self._per_line = low.farm_mw / capacity_mw
+        return low.farm_mw, low.flows
+
+    def _between(self, low: _Probe, high: _Probe, by_tangents: bool) -> float:
+        """The slopes' secant suits a year of many small kinks, and the tangents' meeting finds a single large one."""
+        width, fall = high.farm_mw - low.farm_mw, low.slope - high.slope
+        step = (high.gain - low.gain - high.slope * width) / fall if by_tangents else low.slope * width / fall
+        step = step if -0.01 * width <= step <= 1.01 * width else width / 2
+        margin = min(max(0.9 * self.tolerance * low.farm_mw, 0 if by_tangents else 0.05 * width), width / 2)
+        return low.farm_mw + min(max(step, margin), width - margin)
+
+    def _probe(self, farm_mw: float, capacity_mw: float, rates: Sequence[float]) -> _Probe:
+        key = (farm_mw, capacity_mw, *rates)
+        if key not in self._probes:
+            self._probes = dict(list(self._probes.items())[-8:])
+            self._probes[key] = self._clear(farm_mw, capacity_mw, rates)
+        return self._probes[key]
+
+    def _clear(self, farm_mw: float, capacity_mw: float, rates: Sequence[float]) -> _Probe:
+        market, farm, share = self._market, self._farm, farm_mw / self._farm.max_mw
+        offers = np.array([market.offers_at(0, rates)])
+        slope = -float(np.dot(farm.discount, farm.per_mw)) * (1 - 1e-9)
+        gain, flows = slope * farm_mw, []
+        self.solves += 1
+        for horizon in market.horizons:
+            offer = offers[:, horizon.periods]
+            point, by_scenario = (
+                horizon.solve(np.array([capacity_mw]), offer, lambda: False, share),
+                horizon.offers(offer),
+            )
+            for y, part in zip(horizon.periods, horizon.parts, strict=True):
+                period, resource = market.problem.periods[y], self._site.resources[y]
+                weight = farm.discount[y] * period.hours * period.probability
+                fits = share * resource.wind_mw <= resource.line_share * capacity_mw * (1 + 1e-12)
+                margin = np.maximum(np.nan_to_num(point.price[0, part] - by_scenario[0, part]), 0)
+                slope += float(weight @ (fits * margin * resource.wind_mw)) / farm.max_mw
+                flows.append(point.flow_mw[0, part])
+                gain -= float(
+                    weight @ (point.meters[part, METERS.index("system_cost")] + by_scenario[0, part] * flows[-1])
+                )
+        return _Probe(farm_mw, gain, slope, flows)

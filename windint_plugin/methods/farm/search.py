@@ -1,0 +1,148 @@
+"""The plan that integrates the most wind when the farm answers to it, by branch and bound over the line.
+
+Two facts hold where hours clear one by one, and give the bounds:
+
+1. The farm and every flow never rise with a rate, and never fall with the line.
+2. At fixed rates, they never rise per MW of line: twice the line and farm meet the same or lower prices.
+
+By 1, repeating "rate = payment / flow" from below climbs to the lowest rates that pay back on a line, which
+are its best. By 2, no line in a range pays back at lower rates than the range's smallest line would if it
+cost the range's least per MW. In the coupled market both facts are only near the truth, so they prove nothing.
+"""
+
+from __future__ import annotations
+
+import heapq
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from windint_plugin.methods.search.flows import Flows
+from windint_plugin.methods.search.wind import EQUAL, Found, Span
+from windint_plugin.problem.problem import Problem
+from windint_plugin.problem.profile import Array
+from windint_plugin.problem.risk import covers
+from windint_plugin.problem.solution import Plan
+
+NO_FARM = Plan(farm_mw=0.0)
+# Near a line at which the farm collapses, the rates climb ever more slowly. Such a line is given up.
+_MOST_CLIMBS = 300
+# A range of lines that is narrower than this share is one line: the tolerances of a tie are wider.
+_NARROWEST = 1e-11
+
+
+class FarmMarket(Protocol):
+    """What the search asks of a market."""
+
+    def respond(self, capacity_mw: float, rates: Sequence[float], at_most_mw: float) -> tuple[float, list[Array]]:
+        """The farm that is built, which is known to be `at_most_mw`, and its flows in each period."""
+        ...
+
+    def next_rate(self, period: int, rate: float) -> float:
+        """The lowest rate that may be chosen and is at least this one. Infinite if there is none."""
+        ...
+
+
+class Climb(NamedTuple):
+    """Where the rates got to on one line. If it `pays`, no lower rates do; if not, these are still too low."""
+
+    plan: Plan
+    flows: list[Array]
+    wind_mw: float
+    pays: bool
+
+
+class FarmSearch:
+    """`best` is the best plan so far, and `bound` lies above the wind of every plan. `responses` counts the work."""
+
+    def __init__(self, problem: Problem, market: FarmMarket, spans: Sequence[Span]) -> None:
+        self._periods, self._site, self._market, self._spans = problem.periods, problem.sites[0], market, spans
+        self.best, self.bound, self.responses = Found(0.0, NO_FARM), math.inf, 0
+        self._free = tuple(market.next_rate(y, 0.0) for y in range(len(problem.periods)))
+        self._climbs: dict[tuple[float, ...], Climb | None] = {}
+        self._heap: list[tuple[float, int, Span, tuple[float, ...]]] = []
+        self._tick = itertools.count()
+
+    def run(self, gap: float, stop: Callable[[], bool]) -> None:
+        """Split the range with the highest bound, until that is within `gap` of the best plan or `stop` says so."""
+        for span in self._spans:
+            self._push(span, self._free)
+            self._try(span.high, span, self._free)
+        while self._heap:
+            self.bound = max(-self._heap[0][0], self.best.value)
+            if self.bound <= self.best.value * (1 + gap) or stop():
+                return
+            _, _, span, rates = heapq.heappop(self._heap)
+            middle = math.sqrt(span.low * span.high)
+            self._push(span._replace(high=middle), rates)
+            self._push(span._replace(low=middle), rates)
+        self.bound = self.best.value
+
+    def shorten(self) -> None:
+        """Of the lines that carry the best plan's flows, take the smallest."""
+        while (plan := self.best.plan).rates is not None:
+            flows = self._market.respond(plan.capacity_mw, plan.rates, plan.farm_mw or 0.0)[1]
+            pairs = zip(flows, self._site.resources, self._periods, strict=True)
+            needed = max(Flows(flow, own.line_share, period.risk).saturation_mw() for flow, own, period in pairs)
+            span = next(span for span in self._spans if span.high >= min(needed, plan.capacity_mw))
+            if (smaller := max(needed, span.low)) < plan.capacity_mw * (1 - EQUAL):
+                self._try(smaller, span, self._free)
+            if self.best.plan is plan:
+                return
+
+    def climb(self, capacity_mw: float, dues: Sequence[float], rates: Sequence[float], least_mw: float) -> Climb | None:
+        """From rates that are not too high, towards the lowest that earn the `dues` per hour.
+
+        None if no rates do, or if the wind falls below `least_mw` on the way.
+        """
+        farm_mw = math.inf
+        for _ in range(_MOST_CLIMBS):
+            farm_mw, flows = self._market.respond(capacity_mw, rates, farm_mw)
+            self.responses += 1
+            wind = float(np.mean([p.probability @ flow for p, flow in zip(self._periods, flows, strict=True)]))
+            if wind <= 0 or wind < least_mw:
+                return None
+            higher = []
+            for y, (period, flow, rate, due) in enumerate(zip(self._periods, flows, rates, dues, strict=True)):
+                safe = period.risk.cvar(flow)
+                needed = due / safe if safe > 0 else math.inf
+                higher.append(rate if covers(rate * safe, due) else self._market.next_rate(y, needed))
+            climb = Climb(Plan(capacity_mw, tuple(rates), farm_mw), flows, wind, higher == list(rates))
+            if climb.pays or math.inf in higher:
+                return climb if climb.pays else None
+            rates = higher
+        return climb
+
+    def _known_climb(self, line: float, dues: Sequence[float], rates: Sequence[float], least: float) -> Climb | None:
+        """Both halves of a range may ask for the same climb. Its flows are not kept."""
+        key = (line, *dues)
+        if self._climbs.get(key) is None:
+            found = self.climb(line, dues, rates, least)
+            self._climbs[key] = found and found._replace(flows=[])
+        return self._climbs[key]
+
+    def _try(self, capacity_mw: float, span: Span, rates: Sequence[float]) -> None:
+        dues = [due.at(capacity_mw) for due in span.dues]
+        climb = self._known_climb(capacity_mw, dues, rates, self.best.value * (1 - EQUAL))
+        if climb and climb.pays and (found := Found(climb.wind_mw, climb.plan)).beats(self.best):
+            self.best = found
+
+    def _push(self, span: Span, rates: Sequence[float]) -> None:
+        """Try a range's smallest line, and keep the range if its bound leaves hope."""
+        low, high = span.low, span.high
+        if high <= low * (1 + _NARROWEST):
+            self._try(low, span, rates)
+            return
+        cheapest = [due.at(low) if due.fixed <= 0 else low * due.at(high) / high for due in span.dues]
+        per_mw = self._known_climb(low, cheapest, rates, self.best.value * low / high)
+        if per_mw is None or per_mw.plan.rates is None:
+            return
+        self._try(low, span, per_mw.plan.rates)
+        # No line of the range sells more than its largest does at the payment of its smallest.
+        most = self.climb(high, [due.at(low) for due in span.dues], per_mw.plan.rates, self.best.value)
+        if most is not None and most.plan.rates is not None:
+            bound = min(per_mw.wind_mw * high / low, most.wind_mw)
+            heapq.heappush(self._heap, (-bound, next(self._tick), span, most.plan.rates))

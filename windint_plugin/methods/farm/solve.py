@@ -1,0 +1,157 @@
+"""A problem with a farm that pays for itself, from the search to the solution, in either market."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from windint_plugin.clearing.coupled.interface import OutOfTimeError
+from windint_plugin.methods.clearing import clear
+from windint_plugin.methods.conclusion import OFFERS_ONLY
+from windint_plugin.methods.coupled.proposal import Lines
+from windint_plugin.methods.coupled.search import Effort
+from windint_plugin.methods.coupled.solve import question_key, solve_coupled
+from windint_plugin.methods.coupled.trials import EQUAL, SPARE, CoupledMarket
+from windint_plugin.methods.farm.coupled import CoupledFarm
+from windint_plugin.methods.farm.hourly import HourlyFarm
+from windint_plugin.methods.farm.search import NO_FARM, FarmSearch
+from windint_plugin.methods.search.ceiling import carried_mw
+from windint_plugin.methods.search.flows import Line
+from windint_plugin.methods.search.seller import Steps
+from windint_plugin.methods.sellers import lone_steps, sellers_from, spans_of
+from windint_plugin.methods.settings import Settings
+from windint_plugin.problem.problem import Problem
+from windint_plugin.problem.solution import Plan, Solution
+
+# A plan counts as optimal within the first gap. Where the work allows, the search goes on to the second.
+PROVED_GAP, _FINEST_GAP = 1e-3, 1e-7
+# The work that it allows, in responses times scenarios, and in responses. A response costs as 2,000 scenarios do.
+_SPARE_WORK, _OVERHEAD, _MOST_RESPONSES = 8e6, 2_000, 100_000
+# In the coupled market: solves per plan that a given farm would get, and the share to which the last farm is sized.
+_SOLVES_PER_PLAN, _FINAL_TOLERANCE = 8, 1e-6
+
+
+def solve_with_farm(problem: Problem, settings: Settings) -> Solution:
+    return _hourly(problem, settings) if problem.coupling is None else _coupled(problem, settings)
+
+
+def builds_a_farm(problem: Problem, settings: Settings) -> bool:
+    """Whether any plan pays back and integrates some wind."""
+    if problem.coupling is None:
+        search = FarmSearch(problem, _hourly_farm(problem, settings)[0], spans_of(problem, problem.sites[0]))
+        search.run(0, lambda: search.best.value > 0 or search.responses > _MOST_RESPONSES / 20)
+    else:
+        farm, search = _coupled_search(CoupledMarket(problem, settings))
+        search.run(0, lambda: search.best.value > 0 or farm.solves > Effort.of(problem).plans)
+    return search.best.value > 0
+
+
+def _hourly_farm(problem: Problem, settings: Settings) -> tuple[HourlyFarm, list[Steps]]:
+    site = problem.sites[0]
+    steps = lone_steps(problem, site, settings)
+    if site.given_rates is not None or settings.rates == "offers":
+        return HourlyFarm(problem, steps, [own.rates for own in sellers_from(problem, site, steps, settings)]), steps
+    return HourlyFarm(problem, steps, [None] * len(steps)), steps
+
+
+def _hourly(problem: Problem, settings: Settings) -> Solution:
+    site, notes = problem.sites[0], [OFFERS_ONLY] if settings.rates == "offers" else []
+    farm, steps = _hourly_farm(problem, settings)
+    plan, bound, proved = NO_FARM, None, False
+    if site.is_given and site.given_capacity_mw and site.given_rates:
+        farm_mw = farm.respond(site.given_capacity_mw, site.given_rates, np.inf)[0]
+        plan = Plan(site.given_capacity_mw, site.given_rates, farm_mw)
+    elif not site.is_given:
+        search = FarmSearch(problem, farm, spans_of(problem, site))
+
+        def is_proved() -> bool:
+            return search.bound <= search.best.value * (1 + 0.999 * PROVED_GAP)
+
+        def stop() -> bool:
+            is_spent = search.responses * (problem.clearings + _OVERHEAD) > _SPARE_WORK
+            is_late = search.best.value > 0 and settings.seconds_left <= 0
+            return (is_proved() and is_spent) or is_late or search.responses > _MOST_RESPONSES
+
+        search.run(_FINEST_GAP, stop)
+        search.shorten()
+        plan = search.best.plan
+        if problem.is_free and settings.rates == "exact":
+            bound, proved = search.bound, is_proved()
+        if not is_proved():
+            limit = f"time limit of {settings.time_limit:g} s" if settings.seconds_left <= 0 else "limit of work"
+            notes.append(f"The search stopped at its {limit}.")
+    built = problem.with_farm_of(plan.farm_mw)
+    pairs = zip(steps, built.periods, built.sites[0].resources, strict=True)
+    steps = [Steps(own.curves, own.state, period, resource) for own, period, resource in pairs]
+    clearings = clear(built, [plan], [0], [sellers_from(built, built.sites[0], steps, settings)], settings)
+    return Solution((plan,), clearings, proved, bound, notes=tuple(notes))
+
+
+def _coupled_search(market: CoupledMarket) -> tuple[CoupledFarm, FarmSearch]:
+    problem = market.problem
+    farm = CoupledFarm(market, Effort.of(problem).worth_a_solve)
+    spans = [
+        span._replace(dues=[Line((1 + SPARE) * due.fixed, (1 + SPARE) * due.per_mw) for due in span.dues])
+        for span in Lines(problem, problem.sites[0]).spans
+    ]
+    return farm, FarmSearch(problem, farm, spans)
+
+
+def _coupled(problem: Problem, settings: Settings) -> Solution:
+    market, site, store = CoupledMarket(problem, settings), problem.sites[0], settings.store
+    key, stopped = question_key(market), None
+    if (answer := store.answers.get(key) or store.read_arrays(key)) is not None:
+        capacity_mw, farm_mw, *rates = answer["plan"].tolist()
+        plan = Plan(capacity_mw, tuple(rates) or None, farm_mw)
+    else:
+        plan, stopped = _coupled_plan(market, settings)
+        if stopped is None:
+            store.answers[key] = {"plan": np.array([plan.capacity_mw, plan.farm_mw, *(plan.rates or ())])}
+            store.write_arrays(key, store.answers[key])
+    # Once the farm is built, the plan is cleared as any given one is.
+    built = problem.with_farm_of(plan.farm_mw)
+    given = replace(built.sites[0], given_capacity_mw=plan.capacity_mw, given_rates=plan.rates)
+    solution = solve_coupled(replace(built, sites=(given,)), replace(settings, time_limit=None))
+    wind = np.mean([p.probability @ c.sales[0].flow_mw for p, c in zip(built.periods, solution.clearings, strict=True)])
+    notes = [f"The search was stopped by {'its time limit' if stopped == 'time_limit' else 'Ctrl-C'}."] * bool(stopped)
+    proved = problem.is_free and bool(wind >= carried_mw(problem, site) * (1 - EQUAL))
+    return replace(solution, plans=(plan,), proved=proved, stopped=stopped, notes=(*solution.notes, *notes))
+
+
+def _coupled_plan(market: CoupledMarket, settings: Settings) -> tuple[Plan, str | None]:
+    """The plan, and what cut the search short."""
+    problem, site, stopped = market.problem, market.problem.sites[0], None
+    (farm, search), effort = _coupled_search(market), Effort.of(problem)
+    if site.is_given:
+        if not (site.given_capacity_mw and site.given_rates):
+            return NO_FARM, None
+        farm.tolerance = _FINAL_TOLERANCE
+        farm_mw = farm.respond(site.given_capacity_mw, site.given_rates, np.inf)[0]
+        return Plan(site.given_capacity_mw, site.given_rates, farm_mw), None
+
+    def stop() -> bool:
+        standing = f"{farm.solves} solves, best {search.best.value:,.2f} MW of wind"
+        settings.on_progress(f"Sizing the farm in the coupled market\n{standing}", farm.solves, None)
+        if settings.seconds_left <= 0 and search.best.value > 0:
+            raise OutOfTimeError
+        return farm.solves > _SOLVES_PER_PLAN * effort.plans
+
+    try:
+        search.run(effort.worth_a_solve, stop)
+        search.shorten()
+    except OutOfTimeError:
+        stopped = "time_limit"
+    except KeyboardInterrupt:
+        if search.best.value <= 0:
+            raise
+        stopped = "interrupt"
+    plan = search.best.plan
+    if plan.rates is not None:
+        # The search sizes farms roughly, and on the small side. The one that is reported is the market's own.
+        farm.tolerance = _FINAL_TOLERANCE
+        hours = [period.hours for period in problem.periods]
+        dues = [(1 + SPARE) * site.wind_share * site.payment(y, plan.capacity_mw) / h for y, h in enumerate(hours)]
+        final = search.climb(plan.capacity_mw, dues, plan.rates, 0.0)
+        plan = final.plan if final and final.pays else NO_FARM
+    return plan, stopped

@@ -1,0 +1,34 @@
+"""What a lender asks of a plan: the income of each year, its P50 and P90, and how well the worst year covers."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from windint_plugin.problem.problem import Period
+from windint_plugin.problem.profile import Array
+from windint_plugin.problem.risk import Risk
+
+NO_YEARS = {"p50_income": None, "p90_income": None, "worst_year_cover": None, "years": None}
+
+
+def yearly_figures(period: Period, flow_mw: Array, rate: float, payment: float) -> dict[str, Any]:
+    """P90 is the income of a year that did occur, and is reached in at least 90% of them. P50 likewise."""
+    if period.years is None:
+        return dict(NO_YEARS)
+    yearly = Risk(period.probability, 0.0, period.years.number)
+    possible = np.flatnonzero(yearly.outcome_probability > 0)
+    chance, wind = yearly.outcome_probability[possible], yearly.by_outcome(flow_mw)[possible]
+    income = period.hours * rate * wind
+    order = income.argsort()
+    p90, p50 = income[order][chance[order].cumsum().searchsorted(np.array([0.1, 0.5]) - 1e-9)].tolist()
+    return {
+        "p50_income": p50,
+        "p90_income": p90,
+        "worst_year_cover": float(income.min()) / payment if payment > 0 else None,
+        "years": [
+            {"year": period.years.names[number], "probability": p, "integrated_wind_mw": mw, "income": earned}
+            for number, p, mw, earned in zip(possible, chance.tolist(), wind.tolist(), income.tolist(), strict=True)
+        ],
+    }

@@ -1,0 +1,1 @@
+"""Encodings, separators, headers, numbers, units and times, for every reader of text."""

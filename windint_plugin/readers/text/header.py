@@ -1,0 +1,179 @@
+"""Finding the row of column names, and in it the columns that are wanted."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import islice
+
+from windint_plugin.problem.errors import InputError, refuse, some, suggestion
+from windint_plugin.readers.text.grids import HEAD_ROWS, Grid
+
+BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
+_SAMPLE_ROWS = 50
+
+Head = list[tuple[int, list[str]]]
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """A column to find under the first of `names` that the file has. It is required if it has a `way_out`.
+
+    `is_named` says that the user gave the name, which may then be just the first words of the column's.
+    """
+
+    role: str
+    names: tuple[str, ...]
+    way_out: str = ""
+    is_named: bool = False
+
+
+@dataclass
+class Header:
+    """A row read as column names, with the rows above and a sample of those below. `places` are by role."""
+
+    grid: Grid
+    line: int
+    names: list[str]
+    places: dict[str, int]
+    above: list[list[str]]
+    below: list[list[str]]
+
+    def sample(self, place: int) -> list[str]:
+        """The first cells of a column that hold anything."""
+        return [row[place] for row in self.below if place < len(row) and row[place]]
+
+    def find(self, column: Wanted) -> int | None:
+        """The place of a column, which no other may answer to."""
+        places = _places(self.names, column, by_start=False) or _places(self.names, column, by_start=True)
+        where = f"{self.grid.source}, row {self.line}"
+        if len({key(self.names[place]) for place in places}) > 1 and column.is_named:
+            names = some((self.names[place] for place in places), 10)
+            raise InputError(f"{where}: {column.names[0]!r} may be any of the columns {names}. Give the whole name.")
+        if len(places) > 1:
+            raise InputError(
+                f"{where}: columns {' and '.join(str(place + 1) for place in places[:5])} are each named "
+                f"{self.names[places[0]]!r}, or nearly so. Rename all but one."
+            )
+        if not places and column.way_out:
+            raise InputError(_missing(where, self.names, column))
+        return places[0] if places else None
+
+
+def text_of(cell: str | float) -> str:
+    """A cell as the user sees it."""
+    return cell.strip() if isinstance(cell, str) else f"{cell:.15g}"
+
+
+@lru_cache(4096)
+def key(name: str) -> str:
+    """A name without its case, spaces and punctuation. 'site 1.1' stays apart from 'site 11'."""
+    folded = unicodedata.normalize("NFKC", name).casefold()
+    return re.sub(r"(?<=\d)[\W_]+(?=\d)|([\W_]+)", lambda found: "" if found[1] else ".", folded)
+
+
+def words(name: str) -> list[str]:
+    """The words and numbers of a name, also where only capitals part them, as in 'HourUTC'."""
+    return re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
+
+
+def find_headers(grids: Sequence[Grid], wanted: Sequence[Wanted]) -> list[Header]:
+    """The row that names every required column: one of a text, or one of each sheet that has it."""
+    required = [column for column in wanted if column.way_out]
+    heads = _heads(grids)
+
+    def best(fits: Callable[[Grid, Head, int], bool], by_start: bool) -> list[tuple[Grid, Head, int]]:
+        """A title may repeat a column's name, so the widest row wins. Among equals, the first does."""
+        found: dict[str | None, tuple[Grid, Head, int]] = {}
+        widths: dict[str | None, int] = {}
+        for grid, head in heads:
+            for row, (_, names) in enumerate(head):
+                is_wider = (width := sum(map(bool, names))) > widths.get(grid.sheet, 0)
+                if is_wider and fits(grid, head, row) and all(_places(names, c, by_start) for c in required):
+                    found[grid.sheet], widths[grid.sheet] = (grid, head, row), width
+        return list(found.values())
+
+    found = best(_is_separated, False) or best(_is_like_a_header, True) or best(_is_aligned, False)
+    if not found:
+        rows = [(grid, line, names) for grid, head in heads for line, names in head]
+        grid, line, names = max(rows, key=lambda row: _likeness(row[0], row[2], required))
+        absent = [column for column in required if not _places(names, column, False)] or required
+        refuse([_missing(f"{grid.source}, row {line}", names, column) for column in absent], grid.source)
+    headers = []
+    for grid, head, row in found:
+        cells = [names for _, names in head]
+        header = Header(grid, *head[row], {}, cells[:row], cells[row + 1 :][:_SAMPLE_ROWS])
+        header.places = {column.role: place for column in wanted if (place := header.find(column)) is not None}
+        headers.append(header)
+    return headers
+
+
+def _heads(grids: Sequence[Grid]) -> list[tuple[Grid, Head]]:
+    """The first rows of each grid that hold anything. A text may be unreadable under a separator that is not its."""
+    heads, failures = [], []
+    for grid in grids:
+        head: Head = []
+        try:
+            for line, cells in islice(grid.rows(), HEAD_ROWS):
+                if any(names := [text_of(cell) for cell in cells]):
+                    head.append((line, names))
+        except InputError as error:
+            if grid.sheet is not None:
+                raise
+            failures.append(error)
+        heads.append((grid, head))
+    if not any(head for _, head in heads):
+        raise failures[0] if failures else InputError(f"{grids[0].source} is empty.")
+    return heads
+
+
+def _is_separated(grid: Grid, head: Head, row: int) -> bool:
+    """Below a header of one cell, a comma is a decimal mark and parts no cells."""
+    has_more = len(head[row][1]) == 1 and any(any(cells[1:]) for _, cells in head[row + 1 :])
+    return grid.separator != " " and not (grid.separator == "," and has_more)
+
+
+def _is_like_a_header(grid: Grid, head: Head, row: int) -> bool:
+    names = head[row][1]
+    return grid.separator != " " and sum(map(bool, names)) > 1 and not names[0].startswith("#")
+
+
+def _is_aligned(grid: Grid, head: Head, row: int) -> bool:
+    """Spaces part the words of any title, so a header between spaces needs a row of its width below it."""
+    widths = [sum(map(bool, cells)) for _, cells in head[row : row + 2]]
+    return grid.separator == " " and widths[0] <= widths[-1]
+
+
+def _places(names: Sequence[str], column: Wanted, by_start: bool) -> list[int]:
+    """The columns that answer to a name: as a whole, without their brackets, or by their first words or a bracket."""
+    for name in column.names:
+        folded, start = key(name) or name, words(name)
+        found = [[(key(other) or other) == folded for other in names]]
+        found.append([key(BRACKETS.sub("", other)) == folded for other in names])
+        if by_start and column.is_named and start:
+            found.append([words(other)[: len(start)] == start for other in names])
+            found.append([folded in map(key, BRACKETS.findall(other)) for other in names])
+        if answers := next(filter(any, found), None):
+            return [place for place, answer in enumerate(answers) if answer]
+    return []
+
+
+def _likeness(grid: Grid, names: list[str], required: Sequence[Wanted]) -> tuple[int, ...]:
+    """Ranks the rows of a file that lacks a column, to show the user the one that is most like a header."""
+    is_row = grid.separator != " " and not names[0].startswith("#")
+    found = sum(bool(_places(names, column, False)) for column in required)
+    has_time = any(key(name) in ("time", "timestamp", "date", "datetime", "year") for name in names)
+    return is_row and len(names) > 1, found, is_row, has_time, sum(name[:1].isalpha() for name in names)
+
+
+def _missing(where: str, names: Sequence[str], column: Wanted) -> str:
+    shown = [name[:80] for name in names if name]
+    windy = [name for name in shown if re.search("wind|speed", name, re.IGNORECASE)]
+    hint = suggestion(column.names[0], shown)
+    listed = f"There are {some(dict.fromkeys([*windy, *shown]) if len(shown) > 10 else shown, 10)}."
+    return f"{where}: no column is named {column.names[0]!r}. {listed} " + (
+        column.way_out if hint.startswith("There") else f"{hint} {column.way_out}"
+    )

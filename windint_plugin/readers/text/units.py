@@ -1,0 +1,93 @@
+"""What a file says of its own units: in a column's name, in a row of units, or in the lines above."""
+
+from __future__ import annotations
+
+import re
+
+from windint_plugin.readers.text.header import BRACKETS, key
+
+_SPELLINGS = {
+    "MW": "mw|megawatts?",
+    "kW": "kw|kilowatts?",
+    "GW": "gw|gigawatts?",
+    "W": "watts?",
+    "MWh": "mwh",
+    "kWh": "kwh",
+    "GWh": "gwh",
+    "pu": r"p\.?u\.?|per[ _-]?unit|capacity[ _-]?factors?|mwh?/mwp?",
+    "%": "%|percent|pct",
+    "m/s": r"m/s(?:ec)?|m ?s(?:\^|\*\*)?-1|m[ _]s|mps",
+    "km/h": "km[/_]?h|kph",
+    "mph": "mph|m[pi]/h",
+    "ft/s": "ft/s",
+    "knots": "knots?|kts",
+}
+SPEEDS = {"m/s": 1.0, "km/h": 1 / 3.6, "mph": 0.44704, "knots": 1852 / 3600, "ft/s": 0.3048}
+POWERS = {"MW": 1.0, "kW": 1e-3, "GW": 1e3, "W": 1e-6}
+ENERGIES = {f"{unit}h": factor for unit, factor in POWERS.items()}
+# Too short to be told from other words, so they count only alone in brackets or in a cell.
+_ALONE = {"w": "W", "wh": "Wh", "ms": "m/s", "kn": "knots", "kt": "knots", "cf": "pu"}
+# What is surely a unit, and none of the above: a rate, an angle, apparent power, or another measure.
+_FOREIGN = re.compile(
+    r"[\w^²]+ ?/ ?(?:s|sec|min|h|hr|d|day|m\^?[23²³])|°.?|deg(?:rees?)?|hp|bft|beaufort|[kmg]var?|[kmgt]j|tw?h|tw",
+    re.IGNORECASE,
+)
+_ANY = "(?:" + "|".join(_SPELLINGS.values()) + ")(?![a-z])"
+
+
+def unit_of(text: str) -> str | None:
+    """The unit that a text spells, if that is all it holds."""
+    bare = text.strip("()[] ").lower()
+    spelled = (unit for unit, spelling in _SPELLINGS.items() if re.fullmatch(spelling, bare))
+    return next(spelled, _ALONE.get(bare))
+
+
+def units_in_name(name: str) -> set[str]:
+    """The units in a name such as 'wind (kW)', 'power_kw_mean' or 'PowerKW'. Brackets count first."""
+    if bracketed := {unit for inside in BRACKETS.findall(name) if (unit := _any_unit(inside))}:
+        return bracketed
+    spaced = re.sub(r"(?<=[a-z])(?=(?:[kKMG][Ww]h?)$)", " ", name)
+    # In 'WindGe50kW_MWh', the unit after a digit is part of a rating.
+    return _units(rf"(?<![a-z0-9])({_ANY})", spaced) or _units(rf"(?<![a-z])({_ANY})", spaced)
+
+
+def column_units(name: str, beside: list[str], comments: str) -> set[str]:
+    """Every unit stated for a column, whose header has the cells `beside` right above and below it.
+
+    A unit that is not understood is returned as it is spelled.
+    """
+    stated = units_in_name(name) | {unit for cell in beside if (unit := _any_unit(cell))}
+    described = re.search(rf"^\W*{re.escape(name)} .*\(([^()]+)\)[\s,;]*$", comments, re.MULTILINE)
+    if described and (unit := _any_unit(described[1])):
+        stated.add(unit)
+    return stated | _units(rf"(?<!\w){re.escape(name)}\"?\s*(?:\bin\b|[:=(\[])\s*\"?({_ANY})", comments)
+
+
+def with_file_units(own: set[str], name: str, comments: str) -> set[str]:
+    """A column's own units and that of a line like 'Unit: kW'; failing both, what name or title imply."""
+    stated = own | _units(rf"^\W*units?\W+({_ANY})\W*$", comments)
+    if stated:
+        return stated
+    if key(name) == "cf":
+        return {"pu"}
+    # A title speaks for a column that has no unit of its own, unless it names several.
+    general = _units(rf"(?:\b(?:in|are|units?\W*)\s|[(\[])\s*({_ANY})", comments)
+    if "speed" in key(name):
+        general &= SPEEDS.keys()
+    return general if len(general) == 1 else set()
+
+
+def rated_kw(comments: str) -> float | None:
+    """The capacity for which a renewables.ninja export was made."""
+    found = re.search(r'"capacity":\s*"?(\d+(?:\.\d*)?)"?\s*[,}]', comments)
+    return float(found[1]) or None if found else None
+
+
+def _any_unit(text: str) -> str | None:
+    bare = text.strip("()[] ")
+    return unit_of(text) or (bare if _FOREIGN.fullmatch(bare) else None)
+
+
+def _units(pattern: str, text: str) -> set[str]:
+    found = re.findall(pattern, text, re.IGNORECASE | re.MULTILINE)
+    return {unit for spelling in found if (unit := unit_of(spelling))}

@@ -1,0 +1,1 @@
+"""Wind series, tables of scenarios and power curves. Start at `reading.py`."""

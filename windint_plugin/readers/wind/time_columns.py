@@ -1,0 +1,220 @@
+"""Which columns of a file tell the time, by their names and their first cells, and how they are put together."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from windint_plugin.problem.errors import InputError
+from windint_plugin.readers.text.header import BRACKETS, Header, Wanted, key, text_of, words
+from windint_plugin.readers.text.stamps import CLOCK, DAY, HOUR, Stamps, looks_like_time
+from windint_plugin.readers.text.table import Table
+from windint_plugin.readers.text.zones import zone_in_name
+
+# Roles of columns. TIME holds at least the date. COUNT numbers the rows of a file that has no times.
+TIME, END, CLOCK_TIME, REPEATED, COUNT = "<time>", "<end>", "<clock>", "<repeated>", "<count>"
+YEAR, MONTH, DAY_OF_MONTH, DAY_OF_YEAR = "<year>", "<month>", "<day>", "<day of year>"
+HOURS, MINUTES, PERIOD = "<hour>", "<minute>", "<period>"
+
+_PLAIN = ("timestamp", "datetime", "snapshot", "time", "date")
+_USUAL = (*_PLAIN, *(f"{name}utc" for name in _PLAIN), "utctimestamp", "")
+_NUMBERED = {
+    YEAR: "year|yr|yyyy|jahr",
+    MONTH: "month|mo|mon|mm|monat",
+    DAY_OF_MONTH: "day|dy|dd|tag",
+    DAY_OF_YEAR: "doy|dayofyear",
+    HOURS: r"(?!.*ahead)(?:\w*hour|opr?hr|hr|hh|stunde)(?:end|ending|beginning|start|ofday|utc)?|h[eb]?|time",
+    MINUTES: "minutes?|min|mn",
+    PERIOD: "(?:settlement|trading|delivery)?(?:period|interval)(?:id|no)?",
+}
+_ENDING = {"end", "ending", "ended", "he", "to", "bis", "ende", "until"}
+_BEGINNING = {"start", "starting", "begin", "beginning", "hb", "from", "von", "anfang"}
+_NOT_OF_THE_WIND = re.compile("updat|publi|creat|issue|posted|retriev")
+_TIME_WORDS = {"time", "timestamp", "datetime", "date", "datum", "snapshot", "snapshots", "timestep", "hour", "mtu"}
+_PERIODS_PER_DAY = (24, 48, 96, 144, 288)
+
+
+def find_time_columns(header: Header, time_column: str | None) -> dict[str, int]:
+    """The places of the columns that tell the time, by role. Without TIME or YEAR, the file has no times."""
+    free = [place for place in range(len(header.names)) if place not in header.places.values()]
+    way_out = "Set time_column to the one that holds the times."
+    named = None if time_column is None else header.find(Wanted(TIME, (time_column,), way_out, is_named=True))
+    kinds = {place: _kind(header.sample(place)) for place in free}
+    stems = {place: key(BRACKETS.sub("", header.names[place])) for place in free}
+
+    def best(kind: str) -> int | None:
+        places = [place for place in free if kinds[place] == kind and not _NOT_OF_THE_WIND.search(stems[place])]
+        return named if kinds.get(named or 0) == kind and named is not None else min(places, key=rank, default=None)
+
+    def rank(place: int) -> tuple[int, ...]:
+        name = header.names[place]
+        usual = _USUAL.index(stems[place]) if stems[place] in _USUAL else len(_USUAL)
+        return key(name) not in _PLAIN, usual, stamp_position(name) == "end", zone_in_name(name) is None
+
+    numbered = {
+        role: place
+        for place in reversed(free)
+        for role, pattern in _NUMBERED.items()
+        if kinds[place] == "number" and re.fullmatch(pattern, stems[place])
+    }
+    if named is not None and kinds.get(named) == "number" and named not in numbered.values():
+        numbered[HOURS] = named
+    found: dict[str, int | None] = {TIME: best("time") if named is None or kinds.get(named) == "time" else None}
+    if found[TIME] is None:
+        found = {TIME: best("date")}
+        if found[TIME] is None and YEAR in numbered and {DAY_OF_MONTH, DAY_OF_YEAR} & numbered.keys():
+            found = {role: numbered.get(role) for role in (YEAR, MONTH, DAY_OF_MONTH, DAY_OF_YEAR)}
+        if not any(place is not None for place in found.values()) or kinds.get(named or -1) == "text":
+            return _without_dates(header, named, kinds, numbered)
+        found[CLOCK_TIME] = best("clock")
+        if found[CLOCK_TIME] is None:
+            of_day = {role: numbered[role] for role in (HOURS, MINUTES, PERIOD) if role in numbered}
+            # A column 'period' of years names investment periods.
+            found |= {role: place for role, place in of_day.items() if len(header.sample(place)[-1]) < 4}
+    start = found.get(CLOCK_TIME) or found.get(TIME)
+    for place in free:
+        is_end = stamp_position(header.names[place]) == "end" and kinds[place] in ("time", "clock")
+        if is_end and start is not None and stamp_position(header.names[start]) != "end":
+            same_zone = zone_in_name(header.names[place]) == zone_in_name(header.names[start])
+            found[END] = place if same_zone else found.get(END)
+        if re.fullmatch("(?:is)?dst(?:flag)?|repeatedhour(?:flag)?", stems[place]):
+            found[REPEATED] = place
+    return {role: place for role, place in found.items() if place is not None}
+
+
+def stamp_position(name: str) -> str | None:
+    """Where in its interval a column's name puts the stamp, as 'Hour Ending' does."""
+    found = set(words(name)) | set(re.findall("ending|beginning", key(name)))
+    return "start" if found & _BEGINNING else "end" if found & _ENDING else None
+
+
+def _kind(sample: list[str]) -> str:
+    """What most of a column's first cells hold: 'time' (a date and a clock), 'date', 'clock', 'number' or 'text'."""
+    cells = [cell for cell in sample if any(map(str.isdigit, cell))]
+    dated = [cell for cell in cells if looks_like_time(cell)]
+    if dated and 2 * len(dated) >= len(cells):
+        stamps = Stamps.of(dated)
+        return "time" if stamps.clock.any() or stamps.suffix.any() else "date"
+    for kind, pattern in (("clock", rf"{CLOCK.pattern}.*|\d\d ?[-–] ?\d\d"), ("number", r"\d+(?:[.,]0*)?[X*]?")):
+        if cells and 2 * sum(bool(re.fullmatch(pattern, cell, re.IGNORECASE)) for cell in cells) > len(cells):
+            return kind
+    return "text"
+
+
+def _without_dates(
+    header: Header, named: int | None, kinds: dict[int, str], numbered: dict[str, int]
+) -> dict[str, int]:
+    """A column that should hold times is read as such, so that its faults are told. Only a count is let go."""
+    if named is None and {MONTH, DAY_OF_MONTH} <= numbered.keys():
+        raise InputError(f"{header.grid.source} has months and days, but no year. Add a column 'year'.")
+    for place in kinds if named is None else [named]:
+        name, sample = header.names[place], [cell for cell in header.sample(place) if any(map(str.isdigit, cell))]
+        is_count = kinds.get(place) == "number" and all(len(re.split(r"\D", cell)[0]) < 5 for cell in sample)
+        is_time = place == named or _TIME_WORDS & set(words(name)) or kinds[place] == "clock"
+        if is_count and (is_time or key(name) in ("", "index", "t", "step")):
+            return {COUNT: place}
+        if is_time or any(re.search(r"\d[-/.: ]\w+[-/.: ]\d", cell) for cell in sample):
+            return {TIME: place}
+    return {}
+
+
+@dataclass(frozen=True)
+class TimeOfDay:
+    """What numbered hours or periods add to the dates, in seconds.
+
+    `position` is 'start' where the numbers leave no doubt, and `length` is then that of a period. `counted` marks
+    days on which the periods are counted through a clock change, so that they are time passed since midnight.
+    """
+
+    seconds: np.ndarray
+    repeated: np.ndarray
+    position: str | None = None
+    length: int | None = None
+    counted: np.ndarray | None = None
+
+
+def join_dates(table: Table) -> None:
+    """Write the date and any clock of each row into the column TIME."""
+    joined = [role for role in (YEAR, MONTH, DAY_OF_MONTH, DAY_OF_YEAR, TIME, CLOCK_TIME) if role in table.cells]
+    texts = {role: [text_of(cell) for cell in table.cells[role]] for role in joined}
+    if YEAR in texts:
+        year = _whole_numbers(table, YEAR)
+        if MONTH in texts and DAY_OF_MONTH in texts:
+            parts = zip(year, _whole_numbers(table, MONTH), _whole_numbers(table, DAY_OF_MONTH), strict=True)
+            texts[TIME] = ["{:04d}-{:02d}-{:02d}".format(*part) for part in parts]
+        else:
+            days = _whole_numbers(table, DAY_OF_YEAR if DAY_OF_YEAR in texts else DAY_OF_MONTH)
+            texts[TIME] = ((year - 1970).astype("datetime64[Y]") + (days - 1).astype("m8[D]")).astype(str).tolist()
+    if CLOCK_TIME in texts:
+        clocks = (re.sub(r"^(\d\d) ?[-–] ?(\d\d)$", r"\1:00 - \2:00", clock) for clock in texts[CLOCK_TIME])
+        days_alone = (re.sub(r"[T ]0?0:00(?::00)?$", "", day) for day in texts[TIME])
+        texts[TIME] = [f"{day} {clock or '?'}" for day, clock in zip(days_alone, clocks, strict=True)]
+    joined += [role for role in (HOURS, MINUTES, PERIOD) if role in table.cells]
+    if len(joined) > 1:
+        table.note(f"the columns {', '.join(repr(table.names[role]) for role in joined)} were joined.")
+    table.cells[TIME] = texts[TIME]
+    table.beside[TIME] = [cell for role in joined for cell in table.beside[role]]
+    table.names[TIME] = " ".join(table.names[role] for role in joined)
+
+
+def time_of_day(table: Table, days: np.ndarray, position: str | None) -> TimeOfDay | None:
+    """From columns of hours, minutes or periods. `position` is where the user or the header puts the stamp."""
+    role = next((role for role in (HOURS, PERIOD) if role in table.cells), None)
+    if role is None:
+        return None
+    numbers, length = _whole_numbers(table, role), HOUR
+    repeated = np.array([text_of(cell)[-1:] in ("X", "x", "*") for cell in table.cells[role]])
+    if MINUTES in table.cells:
+        table.flag(role, numbers > 24, "is no hour of the day.")
+        return TimeOfDay(numbers * HOUR + 60 * _whole_numbers(table, MINUTES), repeated)
+    if role == PERIOD:
+        # The day of the autumn clock change has a 24th more periods.
+        per_day = next((count for count in _PERIODS_PER_DAY if numbers.max() <= count + count // 24), 288)
+        length = DAY // per_day
+        table.note(f"{table.names[role]} was read as {per_day} periods a day.")
+    elif position is None and numbers.min() > 0 and numbers.max() < 24:
+        table.fault(f"{table.names[role]} has neither a 0 nor a 24 to tell how it counts. Set stamp to start or end.")
+    from_one = numbers.min() > 0 and (role == PERIOD or position == "end" or numbers.max() >= 24)
+    if not from_one:
+        table.flag(role, numbers * length >= DAY, "is past the end of a day that is counted from 0.")
+        return TimeOfDay(numbers * length, repeated, length=length)
+    if role == HOURS:
+        table.note(f"{table.names[role]} counts the hours by their end: 1 is the hour from midnight.")
+    seconds = (numbers - 1) * length
+    by_day = pd.Series(numbers).groupby(days)
+    counted = (by_day.transform("max") == by_day.transform("size")) & (by_day.transform("size") != DAY // length)
+    if role == HOURS and PERIOD in table.cells:
+        within = _whole_numbers(table, PERIOD)
+        length = HOUR // max(int(within.max()), 1)
+        table.flag(PERIOD, (within < 1) | (within > 12), "is no interval of an hour.")
+        seconds = seconds + (within - 1) * length
+    return TimeOfDay(
+        seconds,
+        repeated,
+        "start",
+        length,
+        (counted & (by_day.transform("nunique") == by_day.transform("size"))).to_numpy(),
+    )
+
+
+def counted_order(table: Table) -> np.ndarray:
+    """The order of the rows of a file without times, by its count if it has one."""
+    if COUNT not in table.cells:
+        return np.arange(len(table.lines))
+    numbers = _whole_numbers(table, COUNT)
+    order = np.argsort(numbers, kind="stable")
+    wrong = np.zeros(len(order), dtype=bool)
+    wrong[order[1:]] = np.diff(numbers[order]) != 1
+    table.flag(COUNT, wrong, "repeats or skips a number, and there are no dates. Number the rows, or add their times.")
+    return order
+
+
+def _whole_numbers(table: Table, role: str) -> np.ndarray:
+    texts = pd.Series([text_of(cell) for cell in table.cells[role]])
+    digits = texts.str.extract(r"^([0-9]{1,7})(?:[.,]0*)?[Xx*]?$")[0]
+    table.flag(role, digits.isna().to_numpy(), "is not a whole number.")
+    table.check()
+    return digits.astype(np.int64).to_numpy()

@@ -8,9 +8,10 @@ defaults:
   - allocation: wind_pays
   - method: parametric
   - tracking: mlflow
+  - _self_
+  - example: none
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none
-  - _self_
 
 hydra:
   job:

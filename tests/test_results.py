@@ -68,7 +68,10 @@ def test_format_1_keeps_every_value():
     stored, loaded = json.loads((SAMPLE / "result.json").read_text("utf-8")), wi.load_result(SAMPLE).to_dict()
     assert (loaded.pop("market"), loaded.pop("warnings"), loaded.pop("stopped")) == ("hourly", [], None)
     assert (loaded["sites"][0].pop("best_try"), loaded["origin"].pop("optimize_options")) == (None, {})
-    assert loaded == {**stored, "format_version": 2}
+    assert (loaded.pop("farm"), loaded.pop("risk_over")) == (None, "scenarios")
+    for period in loaded["sites"][0]["periods"]:
+        assert [period.pop(key) for key in ("p50_income", "p90_income", "worst_year_cover", "years")] == [None] * 4
+    assert loaded == {**stored, "format_version": 3}
 
 
 def test_the_stored_sample_of_format_1_opens_whole(command):

@@ -9,7 +9,7 @@ from tests.cases import paper, solved, triangle
 from tests.random_grids import random_network
 from windint_plugin.methods.tracing import trace
 from windint_plugin.methods.tracing.bases import Bases
-from windint_plugin.methods.tracing.pivots import trace_by_pivots
+from windint_plugin.methods.tracing.pivots import starting_bases, trace_by_pivots
 from windint_plugin.methods.tracing.tangents import trace_by_tangents
 from windint_plugin.model.matrices import MarketMatrices
 
@@ -21,7 +21,9 @@ def compare_traces(n, bus, limit_mw, **options):
     market = wi.make_problem(n, bus=bus, wind=1, cost_per_mw=0, **options).periods[0].market
     matrices, states = MarketMatrices.compile(market, [bus]), np.arange(len(market.states))
     limits, floor = np.full(len(states), limit_mw), trace.price_floor(market, 0)
-    pivoted = trace_by_pivots(matrices, states, limits, floor).merged(market.tie_tolerance)
+    pivoted = trace_by_pivots(matrices, starting_bases(matrices, states), states, limits, floor).merged(
+        market.tie_tolerance
+    )
     proved = np.unique(pivoted.state)
     solved_for = trace_by_tangents(matrices, proved, limits[proved], floor).merged(market.tie_tolerance)
     # A step at the floor price itself is never sold, so either may end before it.
@@ -79,14 +81,14 @@ def break_highs(monkeypatch, *, after, status=None, field=None):
 )
 def test_a_solver_without_an_optimum_yields_no_plan(monkeypatch, fault, message, after):
     if after:  # the pivots need one solve only
-        monkeypatch.setattr(trace, "trace_by_pivots", lambda *_: None)
+        monkeypatch.setattr(trace, "starting_bases", lambda *_: None)
     break_highs(monkeypatch, after=after, **fault)
     with pytest.raises(wi.SolverError, match=message):
         solved(paper())
 
 
 def test_a_false_infeasible_in_the_middle_of_a_curve_is_the_solvers_fault(monkeypatch):
-    monkeypatch.setattr(trace, "trace_by_pivots", lambda *_: None)
+    monkeypatch.setattr(trace, "starting_bases", lambda *_: None)
     break_highs(monkeypatch, after=1, status=STATUS.kInfeasible)
     with pytest.raises(wi.SolverError, match="no plan"):
         solved(triangle())

@@ -10,6 +10,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from windint_plugin.api.candidates import rank_candidates
     from windint_plugin.api.curves import ValueCurves, value_curves
     from windint_plugin.api.planning import evaluate, integrate, integrate_sites, make_problem
     from windint_plugin.api.ranking import Ranking, rank_sites
@@ -41,6 +42,7 @@ __all__ = [
     "integrate_sites",
     "load_result",
     "make_problem",
+    "rank_candidates",
     "rank_sites",
     "read_network",
     "read_wind",
@@ -51,6 +53,7 @@ __all__ = [
 
 # PyPSA takes seconds to import, so each name is loaded on its first use.
 _MODULES = {
+    "api.candidates": ("rank_candidates",),
     "api.curves": ("ValueCurves", "value_curves"),
     "api.planning": ("evaluate", "integrate", "integrate_sites", "make_problem"),
     "api.ranking": ("Ranking", "rank_sites"),

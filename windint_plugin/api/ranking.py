@@ -25,10 +25,33 @@ if TYPE_CHECKING:
 
 
 class Ranking:
-    """`table` has a row per candidate, the best first. `results` has each one's result by its name."""
+    """Candidate sites, each planned as the only new one.
 
-    def __init__(self, table: pd.DataFrame, results: dict[str, Result], grid: Grid) -> None:
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        A row per candidate, the best first. One that failed has the cause in the column `error`.
+    results : dict of str to Result
+        Each candidate's result by its name.
+    supply_curve : pandas.DataFrame
+        From `rank_candidates`: the wind in MW that each candidate (a column) integrates at each tax credit in $/MWh.
+    """
+
+    def __init__(
+        self, table: pd.DataFrame, results: dict[str, Result], grid: Grid, supply_curve: pd.DataFrame | None = None
+    ) -> None:
         self.table, self.results, self._layout = table, results, grid.layout
+        self.supply_curve = pd.DataFrame() if supply_curve is None else supply_curve
+
+    def plot_supply_curve(self) -> Figure:
+        """Each candidate's integrable wind against the tax credit that it needs."""
+        from matplotlib import pyplot
+
+        from windint_plugin.outputs.figures.supply_curve import draw_supply_curve
+
+        if self.supply_curve.empty:
+            raise InputError("There is no supply curve: rank_candidates makes one, for the tax credits in `credits`.")
+        return draw_supply_curve(self.supply_curve, self.table, pyplot.figure)
 
     def plot(self) -> Figure:
         """The candidates on a map of the grid. The buses need coordinates."""
@@ -71,19 +94,22 @@ def rank_sites(network: pypsa.Network, sites: Iterable[Site], **options: Any) ->
         if result is None:
             rows.append({"site": site.name, "bus": site.bus, "status": "interrupted"})
             continue
-        rows.append(
-            {
-                "site": site.name,
-                "bus": site.bus,
-                "integrated_wind_mw": result.integrated_wind_mw,
-                "spilled_wind_mw": result.spilled_wind_mw,
-                "capacity_mw": result.capacity_mw,
-                **{f"rate_y{y}": rate for y, rate in enumerate(result.periods["rate"], 1)},
-                **({} if site.length_km is None else {"length_km": site.length_km}),
-                "status": result.status,
-            }
-        )
+        rows.append(row_of(site, result))
     return Ranking(ranked(pd.DataFrame(rows)), results, grid)
+
+
+def row_of(site: Site, result: Result) -> dict[str, Any]:
+    return {
+        "site": site.name,
+        "bus": site.bus,
+        "integrated_wind_mw": result.integrated_wind_mw,
+        "spilled_wind_mw": result.spilled_wind_mw,
+        "capacity_mw": result.capacity_mw,
+        **{f"rate_y{y}": rate for y, rate in enumerate(result.periods["rate"], 1)},
+        **({} if result.farm_mw is None else {"farm_mw": result.farm_mw}),
+        **({} if site.length_km is None else {"length_km": site.length_km}),
+        "status": result.status,
+    }
 
 
 def ranked(table: pd.DataFrame) -> pd.DataFrame:

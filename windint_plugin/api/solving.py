@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from typing import Any
 from windint_plugin.api.options import sort_options
 from windint_plugin.inputs.networks.optimize_options import EXTRA
 from windint_plugin.methods.choice import hourly_only, run_method
+from windint_plugin.methods.lowest_credit import lowest_credit
 from windint_plugin.methods.settings import Settings
 from windint_plugin.methods.tracing.store import CurveStore
 from windint_plugin.outputs.dispatch import dispatch_table
@@ -53,7 +55,10 @@ def solving(
 def run(problem: Problem, method: str, settings: Settings) -> Result:
     if asker := hourly_only(method, settings.rates):
         problem = problem.in_hourly_market(asker)
-    return result_of(problem, run_method(method, problem, settings), method, settings)
+    solution = run_method(method, problem, settings)
+    if problem.has_farm and solution.plans[0].rates is None and not (problem.sites[0].is_given or solution.stopped):
+        solution = replace(solution, lowest_credit=lowest_credit(problem, settings))
+    return result_of(problem, solution, method, settings)
 
 
 def result_of(problem: Problem, solution: Solution, method: str, settings: Settings) -> Result:

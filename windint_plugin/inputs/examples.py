@@ -5,8 +5,10 @@ from __future__ import annotations
 import pandas as pd
 import pypsa
 
+from windint_plugin.inputs.example_year import synthetic_wind, year_network
 from windint_plugin.problem import limits
 from windint_plugin.problem.errors import InputError, suggestion
+from windint_plugin.readers.matpower import ieee_rts
 from windint_plugin.readers.quiet import quiet_pypsa
 
 # Table II: MW and $/MWh.
@@ -22,18 +24,20 @@ _PROBABILITY = {
 _REACTANCE = 0.0013
 
 
-def example_network(name: str, *, line_mw: float = 200.0) -> pypsa.Network:
+def example_network(name: str, *, line_mw: float = 200.0, co2_cap: bool = False) -> pypsa.Network:
     """The network 'two_bus', 'three_bus' (whose existing line carries `line_mw`) or 'ieee_rts'.
 
     The paper's bus 1 is the site itself, so its networks begin at bus '2'.
     """
+    if co2_cap not in (False, name == "year"):
+        raise InputError(f"co2_cap is {co2_cap!r}; expected False, or True for the network 'year'.")
+    if name == "year":
+        return year_network(co2_cap=co2_cap)
     if name == "ieee_rts":
-        from windint_plugin.readers.matpower import ieee_rts
-
         return ieee_rts()
     if name not in ("two_bus", "three_bus"):
         raise InputError(
-            f"There is no example network '{name}'. {suggestion(name, ['two_bus', 'three_bus', 'ieee_rts'])}"
+            f"There is no example network '{name}'. {suggestion(name, ['two_bus', 'three_bus', 'ieee_rts', 'year'])}"
         )
     cheap_bus = "3" if name == "three_bus" else "2"
     with quiet_pypsa():
@@ -58,7 +62,9 @@ def example_network(name: str, *, line_mw: float = 200.0) -> pypsa.Network:
 
 def example_scenarios(name: str) -> pd.DataFrame:
     """The paper's nine scenarios of wind and demand, with the probabilities of 'base' or 'variant'."""
+    if name == "year":
+        return synthetic_wind()
     if name not in _PROBABILITY:
-        raise InputError(f"There are no example scenarios '{name}'. {suggestion(name, _PROBABILITY)}")
+        raise InputError(f"There are no example scenarios '{name}'. {suggestion(name, [*_PROBABILITY, 'year'])}")
     rows = [(wind, demand) for wind in _WIND_MW for demand in _DEMAND_MW]
     return pd.DataFrame(rows, columns=["wind_mw", "demand_mw"]).assign(probability=_PROBABILITY[name])

@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
-from windint_plugin.methods.lowest_credit import lowest_credit
 from windint_plugin.methods.parametric import solve_parametric
 from windint_plugin.methods.settings import Settings
 from windint_plugin.problem.errors import InputError, suggestion
@@ -27,10 +24,7 @@ def run_method(name: str, problem: Problem, settings: Settings) -> Solution:
             raise InputError(f"The method {name} takes the farm as given. To size it, use parametric.")
         from windint_plugin.methods.farm.solve import solve_with_farm
 
-        solution = solve_with_farm(problem, settings)
-        if solution.plans[0].rates is None and not (problem.sites[0].is_given or solution.stopped):
-            return replace(solution, lowest_credit=lowest_credit(problem, settings))
-        return solution
+        return solve_with_farm(problem, settings)
     if hourly_only(name, settings.rates) is None and problem.coupling is not None:
         from windint_plugin.methods.coupled.solve import solve_coupled
 

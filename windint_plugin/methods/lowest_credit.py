@@ -15,7 +15,7 @@ from windint_plugin.problem.problem import Problem
 # No credit is sought above this many times the market's typical price.
 _HIGHEST = 256
 # The share to which it is found: a step costs a short search in the hourly market, and solves in the coupled one.
-_HOURLY_PRECISION, _COUPLED_PRECISION = 1e-5, 5e-3
+_HOURLY_PRECISION, _COUPLED_PRECISION = 1e-4, 5e-3
 
 
 def lowest_credit(problem: Problem, settings: Settings) -> float | None:
@@ -35,7 +35,7 @@ def lowest_credit(problem: Problem, settings: Settings) -> float | None:
         middle = (too_low + enough) / 2
         too_low, enough = (too_low, middle) if _builds(at_credit(problem, middle), settings) else (middle, enough)
     # Rounded up, so that the figure as it is printed is enough too.
-    tick = 10 ** np.floor(np.log10(precision * unit * 10))
+    tick = 10 ** np.floor(np.log10(precision * max(enough, unit / 10)))
     return float(np.round(np.ceil(enough / tick) * tick, 12))
 
 

@@ -11,6 +11,7 @@ from windint_plugin.methods.search.seller import Seller, Steps
 from windint_plugin.methods.search.wind import Span
 from windint_plugin.methods.settings import Settings
 from windint_plugin.methods.tracing.trace import price_floor, stored_curves
+from windint_plugin.problem.market import Market
 from windint_plugin.problem.problem import Problem, Project
 from windint_plugin.problem.profile import Array
 from windint_plugin.problem.risk import Risk
@@ -29,15 +30,21 @@ def lone_steps(problem: Problem, site: Project, settings: Settings) -> list[Step
     pairs = list(zip(problem.periods, site.resources, strict=True))
     steps: dict[tuple[int, int], Steps] = {}
     for period, resource in pairs:
-        key, market = (id(period.state), id(resource)), period.market
-        if key not in steps:
-            limit, credit = np.zeros(len(market.states)), 0.0
-            for other, its in {id(r): (p, r) for p, r in pairs if p.market is market}.values():
-                np.maximum.at(limit, other.state, its.wind_mw)
-                credit = max(credit, its.credit.max())
-            curves = stored_curves(market, site.bus, limit, price_floor(market, credit), settings)
+        if (key := (id(period.state), id(resource))) not in steps:
+            curves = stored_curves(period.market, site.bus, *curve_extent(problem, site, period.market), settings)
             steps[key] = Steps(curves, period.state, period, resource)
     return [steps[id(p.state), id(r)] for p, r in pairs]
+
+
+def curve_extent(problem: Problem, site: Project, market: Market) -> tuple[Array, float]:
+    """How far a site's curves in one market must reach: to its most wind in each state, and down to which price."""
+    limit, credit = np.zeros(len(market.states)), 0.0
+    pairs = {id(own): (period, own) for period, own in zip(problem.periods, site.resources, strict=True)}
+    for period, resource in pairs.values():
+        if period.market is market:
+            np.maximum.at(limit, period.state, resource.wind_mw)
+            credit = max(credit, resource.credit.max())
+    return limit, price_floor(market, credit)
 
 
 def sellers_from(

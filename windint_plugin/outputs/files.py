@@ -66,6 +66,7 @@ def _read_dispatch(file: Path, record: Record, checks: dict[str, str | float]) -
         # A spreadsheet may have sorted the rows, and `add_to` relies on their order.
         site = table["site"].map({site["name"]: place for place, site in enumerate(record["sites"])})
         table = table.iloc[np.lexsort((table["scenario"], table["period"], site))].reset_index(drop=True)
+        table = table[[*(name for name in checks if name in table), *(name for name in table if name not in checks)]]
         found = _column_checks(table)
         changed = [name for name, check in checks.items() if not _agree(found.get(name), check)]
         weighted = table.assign(wind=table["probability"] * table["integrated_wind_mw"])
@@ -79,7 +80,8 @@ def _read_dispatch(file: Path, record: Record, checks: dict[str, str | float]) -
     except OSError as error:
         raise InputError(f"A saved result needs '{file}' beside it: {error.strerror}.") from error
     except (ValueError, KeyError, TypeError) as error:
-        raise InputError(f"'{file}' is damaged, or was saved again by another program: {error}") from error
+        cause = "a column, a site or a period is missing." if isinstance(error, KeyError) else error
+        raise InputError(f"'{file}' is damaged, or was saved again by another program: {cause}") from error
     if not is_whole:
         raise InputError(f"'{file}' is cut off, was changed, or belongs to another result.")
     if changed:

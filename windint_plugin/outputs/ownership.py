@@ -22,6 +22,8 @@ _BEGINNINGS = {
     "traceback.txt": rb"Traceback \(most recent call last\):[\s\S]*windint_plugin",
     "dispatch.csv": rb'"site","period","scenario","label","probability","demand_mw",',
     "verification.csv": rb'"site","period","integrated_wind_mw","pypsa_integrated_wind_mw",',
+    "ranking.csv": rb'"rank","site","bus","integrated_wind_mw",',
+    "supply_curve.csv": rb'"tax_credit","',
     "summary.csv": rb'.*"status",.*"error","folder"\n',
 }
 # Figures of format 1 name only Matplotlib. They are known by the file that stands beside them.
@@ -35,9 +37,13 @@ def is_ours(path: Path) -> bool:
             start = file.read(_READ_BYTES)
     except OSError:
         return False
-    if path.name not in _FIGURES:
+    if path.suffix != ".png":
         return not start or bool(re.match(_BEGINNINGS[path.name], start))
-    is_old = b"Software\0Matplotlib" in start and _is_of_format_1(path.with_name(_FIGURES[path.name]))
+    is_old = (
+        path.name in _FIGURES
+        and b"Software\0Matplotlib" in start
+        and _is_of_format_1(path.with_name(_FIGURES[path.name]))
+    )
     return f"Software\0{SOFTWARE}".encode() in start or is_old
 
 

@@ -13,7 +13,7 @@ from windint_plugin.outputs.verification import describe_verification
 from windint_plugin.outputs.writing import write_csv, write_json
 from windint_plugin.study.folders import FIGURE_FILE, VERIFICATION_FILE, RunFolder, read_json
 from windint_plugin.study.question import network_and_grid, problem_of
-from windint_plugin.study.settled import Settled
+from windint_plugin.study.settled import Settled, is_ranking
 
 _CURVES_IN_MEMORY = 8
 
@@ -25,33 +25,39 @@ def answer(values: Settled, notes: list[str], folder: RunFolder, cores: int | No
     """
     say = partial(print, flush=True) if cores is None else lambda _: None
     network, grid = network_and_grid(values)
-    problem, method, cache = problem_of(values, network, grid), values["method"], values["cache"]
+    method, cache = values["method"], values["cache"]
     store = _store(
         cache["path"] if cache["enabled"] else None, cache["max_mb"], folder.path.parent if cores else folder.path
     )
-    store.forget(_CURVES_IN_MEMORY, models=len(problem.periods))
-    result = solve(
-        replace(problem, notes=(*notes, *problem.notes)),
-        method=method["kind"],
-        rates=method["rates"],
-        time_limit=method["time_limit"],
-        workers=method["workers"] or cores,
-        cache=store,
-        progress=cores is None,
-    )
+    how = {
+        "method": method["kind"],
+        "rates": method["rates"],
+        "time_limit": method["time_limit"],
+        "workers": method["workers"] or cores,
+        "cache": store,
+        "progress": cores is None,
+    }
+    if is_ranking(values):
+        from windint_plugin.study.ranking import rank
+
+        result, is_interrupted = rank(values, network, replace(grid, notes=(*notes, *grid.notes)), folder, say, **how)
+    else:
+        problem = problem_of(values, network, grid)
+        store.forget(_CURVES_IN_MEMORY, models=len(problem.periods))
+        result, first = solve(replace(problem, notes=(*notes, *problem.notes)), **how), problem.periods[0]
+        is_interrupted = result.to_dict()["stopped"] == "interrupt"
+        say(
+            f"Network {_named(values['network'])} ({len(first.market.buses):,} bus(es)), "
+            f"wind {_named(values['scenarios'])} ({len(first.state):,} scenario(s))"
+        )
     result.save(folder.path)
-    first = problem.periods[0]
-    say(
-        f"Network {_named(values['network'])} ({len(first.market.buses):,} bus(es)), "
-        f"wind {_named(values['scenarios'])} ({len(first.state):,} scenario(s))\n{result!r}\n"
-    )
+    say(f"{result!r}\n")
     if values["figure"] or (values["figure"] is None and cores is None):
         from windint_plugin.outputs.figures.overview import draw_overview
         from windint_plugin.outputs.figures.style import save_figure
 
         save_figure(draw_overview(result.to_dict(), result.dispatch, 1), folder.path / FIGURE_FILE)
     say(f"Saved in {folder.path}")
-    is_interrupted = result.to_dict()["stopped"] == "interrupt"
     if values["verify"] and not is_interrupted:
         table = result.verify(network)
         write_csv(folder.path / VERIFICATION_FILE, table)

@@ -33,9 +33,14 @@ def groups() -> dict[str, dict[str, str]]:
     """Each group's options, with the comment on the first line of their file."""
     folders = {folder.name: folder for folder in sorted(CONF.iterdir()) if folder.is_dir() and folder.name != "hydra"}
     return {
-        group: {file.stem: file.read_text("utf-8").splitlines()[0][2:] for file in sorted(folder.glob("*.yaml"))}
+        group: {file.stem: lines_of(file)[0][2:] for file in sorted(folder.glob("*.yaml"))}
         for group, folder in {**folders, "+study": STUDIES}.items()
     }
+
+
+def lines_of(file: Path) -> list[str]:
+    """The lines of an option or a study, without Hydra's directives."""
+    return [line for line in file.read_text("utf-8").splitlines() if not line.startswith("# @")]
 
 
 def _examples(*, _root_: DictConfig) -> str:

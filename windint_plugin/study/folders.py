@@ -29,7 +29,12 @@ CONFIG_FILE = "config.yaml"
 ERROR_FILE = "traceback.txt"
 FIGURE_FILE = "overview.png"
 VERIFICATION_FILE = "verification.csv"
-ARTIFACTS = (RUN_FILE, CONFIG_FILE, ERROR_FILE, FIGURE_FILE, VERIFICATION_FILE, "result.json", "dispatch.csv")
+RANKING_FILE, MAP_FILE = "ranking.csv", "candidates.png"
+SUPPLY_FILE, SUPPLY_FIGURE_FILE = "supply_curve.csv", "supply_curve.png"
+ARTIFACTS = (
+    *(RUN_FILE, CONFIG_FILE, ERROR_FILE, FIGURE_FILE, VERIFICATION_FILE, "result.json", "dispatch.csv"),
+    *(RANKING_FILE, MAP_FILE, SUPPLY_FILE, SUPPLY_FIGURE_FILE),
+)
 
 _PACKAGES = ("pypsa", "pyomo", "highspy", "numpy", "scipy", "pandas", "hydra-core", "mlflow", "pyscipopt")
 

@@ -16,6 +16,7 @@ import pandas as pd
 import pypsa
 
 from windint_plugin.inputs.assembly import assemble
+from windint_plugin.inputs.example_year import FARM_MW
 from windint_plugin.inputs.examples import example_network, example_scenarios
 from windint_plugin.inputs.networks.grid import Grid, GridOptions
 from windint_plugin.inputs.networks.reading import read_grid
@@ -106,7 +107,11 @@ def _pin(values: Settled, group: str) -> None:
 @lru_cache(2)
 def _network_and_grid(settings: str, asks_hourly: str | None) -> tuple[pypsa.Network, Grid]:
     own = json.loads(settings)
-    network = read_network(own["path"]) if own["kind"] == "file" else example_network(own["kind"])
+    network = (
+        read_network(own["path"])
+        if own["kind"] == "file"
+        else example_network(own["kind"], co2_cap=bool(own["co2_cap"]))
+    )
     if own["line_mw"] is not None:
         _resize(network, own["line"], own["line_mw"])
     options = {item.name: own[item.name] for item in fields(GridOptions) if item.name in own}
@@ -173,6 +178,7 @@ def sites_of(values: Settled, network: pypsa.Network) -> list[Site]:
         shared["bus"] = shared["bus"] or generators_with_profile(network)["bus"][scenarios["generator"]]
     else:
         table = _wind(json.dumps(scenarios), columns, sha256(curve) if curve.is_file() else None)
+    farm_mw = FARM_MW if scenarios["kind"] == "year" else scenarios["farm_mw"]
     has_farm_cost = shared["farm_cost_per_mw"] is not None or shared["farm_overnight_cost_per_mw"] is not None
     sites = []
     for name, entry in entries.items():
@@ -181,8 +187,8 @@ def sites_of(values: Settled, network: pypsa.Network) -> list[Site]:
             inherited |= dict.fromkeys(("length_km", "discount_rate", "years"))
         wind = _own_wind(table, columns, name, entry)
         own = {key: value for key, value in entry.items() if key not in ("wind_mw", "column", "wind_scale")}
-        if has_farm_cost and shared["max_farm_mw"] is None and scenarios["farm_mw"] and "wind_mw" not in entry:
-            own["max_farm_mw"] = scenarios["farm_mw"] * entry.get("wind_scale", 1)
+        if has_farm_cost and shared["max_farm_mw"] is None and farm_mw and "wind_mw" not in entry:
+            own["max_farm_mw"] = farm_mw * entry.get("wind_scale", 1)
         sites.append(Site(**{**inherited, **own, "name": name, "wind": wind}))
     return sites
 

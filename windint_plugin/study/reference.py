@@ -82,7 +82,7 @@ def markdown() -> str:
     lines = [_INTRODUCTION, "## Groups", "", "| Option | Meaning | Sets |", "|---|---|---|"]
     for group, options in catalogue.groups().items():
         for option, meaning in options.items() if group != "+study" else ():
-            text = (catalogue.CONF / group / f"{option}.yaml").read_text("utf-8").splitlines()[1:]
+            text = catalogue.lines_of(catalogue.CONF / group / f"{option}.yaml")[1:]
             sets = [
                 line.removeprefix("  - override /scenarios@_global_.")
                 for line in text

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from windint_plugin.problem import limits
 
 FILES = ("table", "timeseries")
-SERIES = ("timeseries", "generator")
+SERIES = ("timeseries", "generator", "year")
 
 
 class Key(NamedTuple):
@@ -44,9 +44,10 @@ def _weibull(meaning: str, allowed: Any, **more: Any) -> Any:
 
 @dataclass
 class Network:
-    kind: str = _kind("two_bus", "three_bus", "ieee_rts", "file")
+    kind: str = _kind("two_bus", "three_bus", "ieee_rts", "year", "file")
     path: str | None = text(None, "A PyPSA file or CSV folder, or a MATPOWER case", "file")
     sha256: str | None = text(None, "If set, the hash that the file must have", "file")
+    co2_cap: bool | None = key(None, "Switch on the bundled year's CO2 cap", kinds=("year",))
     value_of_lost_load: Any = by_period(None, "$/MWh at which load is shed; null forbids it", limits.POSITIVE)
     market: str = key("auto", "`auto` is `coupled` where the network couples its hours", ("auto", "coupled", "hourly"))
     expansion: bool = key(False, "Let extendable components respond to the plan: the long-run market")
@@ -64,7 +65,7 @@ class Network:
 
 @dataclass
 class Scenarios:
-    kind: str = _kind("base", "variant", "weibull", *FILES, "generator")
+    kind: str = _kind("base", "variant", "weibull", *FILES, "generator", "year")
     count: int | None = key(
         None, "Wind speeds for `weibull`; otherwise, a random sample of the scenarios", limits.SCENARIO_COUNT
     )
@@ -116,7 +117,9 @@ class Site(Place):
 @dataclass
 class Cost:
     cost_per_mw: Any = by_period(
-        None, "Payment in $ per MW and period; with no cost set, 100,000 (`ieee_rts`: 30,000)", limits.NOT_NEGATIVE
+        None,
+        "Payment in $ per MW and period; with no cost set, 100,000 (`ieee_rts`: 30,000; `year`: 60,000)",
+        limits.NOT_NEGATIVE,
     )
     fixed_cost: Any = by_period(None, "Payment per period for a line of any size", limits.NOT_NEGATIVE)
     cost_curve: Any = key(None, "Pairs of MW and payment, linear in between")
@@ -245,6 +248,11 @@ class Summary:
 
 
 @dataclass
+class Example:
+    kind: str = _kind("none", "hourly", "storage", "weather", "farm")
+
+
+@dataclass
 class Config:
     network: Network = field(default_factory=Network)
     scenarios: Scenarios = field(default_factory=Scenarios)
@@ -263,6 +271,7 @@ class Config:
     tracking: Tracking = field(default_factory=Tracking)
     cache: Cache = field(default_factory=Cache)
     summary: Summary = field(default_factory=Summary)
+    example: Example = field(default_factory=Example)
     name: str | None = text(None, "The name of the run or sweep in MLflow; a study sets its own")
     verify: bool = key(False, "Clear the planned network with PyPSA, and compare")
     figure: bool | None = key(None, "Draw each run's overview; null does so outside sweeps")

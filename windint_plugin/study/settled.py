@@ -19,7 +19,12 @@ PRICED_BY = ("cost_per_mw", "fixed_cost", "cost_curve", "overnight_cost_per_mw_k
 
 # Of each built-in network: the site's bus, the line's cost per MW, and the levels of demand.
 _PAPER = ("2", PAPER_COST_PER_MW, [1200, 800, 200])
-_BUILT_IN = {"two_bus": _PAPER, "three_bus": _PAPER, "ieee_rts": ("3", 30_000, [2850, 2200, 1500])}
+_BUILT_IN = {
+    "two_bus": _PAPER,
+    "three_bus": _PAPER,
+    "ieee_rts": ("3", 30_000, [2850, 2200, 1500]),
+    "year": ("3", 60_000, None),
+}
 _LEVEL_PROBABILITIES = [0.25, 0.5, 0.25]
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from windint_plugin.clearing.coupled.interface import Margins
 from windint_plugin.methods.tracing.batches import like_states
-from windint_plugin.methods.tracing.pivots import Walk, start_walk
+from windint_plugin.methods.tracing.pivots import Walk, starting_bases
 from windint_plugin.methods.tracing.trace import single_blas_thread
 from windint_plugin.model.matrices import MarketMatrices
 from windint_plugin.problem.market import Market
@@ -41,7 +41,8 @@ def trace_margins(market: Market, bus: str, wind_mw: Array, *, workers: int) -> 
             margins.is_binding[states[:, None], bases.row_places[is_line]] |= lines
 
     def trace(states: Array) -> None:
-        if walk := start_walk(matrices, states, wind_mw[states], market.tie_tolerance, Noting):
+        if bases := starting_bases(matrices, states):
+            walk = Noting(matrices, bases, states, wind_mw[states], market.tie_tolerance)
             walk.run()
             margins.is_known[states] = walk.begun & ~walk.failed
 

@@ -43,7 +43,7 @@ def builds_a_farm(problem: Problem, settings: Settings) -> bool:
         search.run(0, lambda: search.best.value > 0 or search.responses > _MOST_RESPONSES / 20)
     else:
         farm, search = _coupled_search(CoupledMarket(problem, settings))
-        search.run(0, lambda: search.best.value > 0 or farm.solves > Effort.of(problem).plans)
+        search.run(0, lambda: search.best.value > 0 or farm.solves > _SOLVES_PER_PLAN * Effort.of(problem).plans)
     return search.best.value > 0
 
 

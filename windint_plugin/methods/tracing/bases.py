@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import copy
+
 import numpy as np
 from scipy import linalg
 
 from windint_plugin.clearing.reduced_grid import ReducedGrid
-from windint_plugin.methods.highs import DUAL_TOLERANCE
+from windint_plugin.methods.highs import DUAL_TOLERANCE, PRIMAL_TOLERANCE
 from windint_plugin.model.matrices import MarketMatrices
 from windint_plugin.problem.profile import Array
 
@@ -82,6 +84,32 @@ class Bases:
         if not mask.all():
             for name in _PER_STATE:
                 setattr(self, name, getattr(self, name)[mask])
+
+    def part(self, which: Array) -> Bases:
+        """A copy of some states' bases, which can be pivoted alone and then put back."""
+        part = copy.copy(self)
+        for name in _PER_STATE:
+            setattr(part, name, getattr(self, name)[which])
+        return part
+
+    def put_back(self, which: Array, part: Bases) -> None:
+        for name in _PER_STATE:
+            getattr(self, name)[which] = getattr(part, name)
+
+    def for_wind_at(self, grid: ReducedGrid) -> Bases:
+        """A copy for the same market with its site at another bus. Without wind, the bases do not depend on that."""
+        moved = self.part(np.arange(len(self.place)))
+        moved.grid, moved.per_wind, moved.watched = grid, self.weights @ grid.wind, self.watched.copy()
+        return moved
+
+    def leaving_rows(self) -> tuple[Array, Array, Array]:
+        """By state: whether its basis is feasible, and if not, the row that should leave and whether it is too high."""
+        over, under = self.basic - self.basic_upper, self.basic_lower - self.basic
+        breach = np.maximum(over, under)
+        # Dual steepest edge: the breach relative to the length of its row of the inverse.
+        lengths = np.einsum("sij,sij->si", self.inverse, self.inverse)
+        row = (np.where(breach > PRIMAL_TOLERANCE, breach, 0) ** 2 / lengths).argmax(axis=1)
+        return breach.max(axis=1) <= PRIMAL_TOLERANCE, row, over[np.arange(len(row)), row] > 0
 
     def point(self, which: Array, basic: Array) -> Array:
         """All columns of some states, given their basic ones."""

@@ -22,11 +22,13 @@ _ROWS_ADDED_AT_ONCE = 16
 _CLEAR_PUSH = 1e-6
 
 
-def trace_by_pivots(matrices: MarketMatrices, states: Array, limit_mw: Array, floor: float) -> Curves | None:
+def trace_by_pivots(
+    matrices: MarketMatrices, start: Bases | None, states: Array, limit_mw: Array, floor: float
+) -> Curves | None:
     """The curves of those of the states that could be proved."""
-    walk = start_walk(matrices, states, limit_mw, floor, Walk)
-    if walk is None:
+    if start is None:
         return None
+    walk = Walk(matrices, start, states, limit_mw, floor)
     walk.run()
     if not walk.parts:
         return None
@@ -34,8 +36,8 @@ def trace_by_pivots(matrices: MarketMatrices, states: Array, limit_mw: Array, fl
     return curves.where(np.isin(curves.state, states[walk.ended & ~walk.failed]))
 
 
-def start_walk(matrices: MarketMatrices, states: Array, limit_mw: Array, floor: float, kind: type[Walk]) -> Walk | None:
-    """A walk from HiGHS's basis for the middle state. None where pivots do not serve."""
+def starting_bases(matrices: MarketMatrices, states: Array) -> Bases | None:
+    """For each state, HiGHS's optimal basis of the middle one. None where pivots do not serve."""
     market = matrices.market
     if matrices.matrix_varies or len(market.reference_buses) > MOST_ROWS:
         return None
@@ -48,13 +50,49 @@ def start_walk(matrices: MarketMatrices, states: Array, limit_mw: Array, floor: 
     optimal = solver.basic_columns()
     if len(grid.network) - np.isin(grid.network, optimal).sum() > MOST_ROWS:
         return None
-    bases = Bases(matrices, grid, states, optimal)
-    return kind(matrices, bases, states, limit_mw / market.power_unit, floor / market.price_unit)
+    return Bases(matrices, grid, states, optimal)
+
+
+@np.errstate(divide="ignore", invalid="ignore", over="ignore")
+def clear_without_wind(bases: Bases) -> None:
+    """Pivot each state to its own optimum without wind, which sites at all buses can then start from.
+
+    This only saves work. A walk proves its own start, and finishes whatever is left undone here.
+    """
+    for _ in range(_MOST_PIVOTS_IN_PLACE // 10):
+        feasible, row, to_upper = bases.leaving_rows()
+        if (which := np.flatnonzero(~feasible)).size:
+            part = bases.part(which)
+            stuck = part.pivot(row[which], to_upper[which])
+            bases.put_back(which, part)
+            bases.keep(~np.isin(np.arange(len(row)), which[stuck]))
+        else:
+            every = np.arange(len(row))
+            if not _watch_broken_limits(bases, every, bases.point(every, bases.basic), bases.wind)[0]:
+                return
+        if not bases.place.size or len(bases.rows) > MOST_ROWS:
+            return
+
+
+def _watch_broken_limits(bases: Bases, which: Array, points: Array, wind: Array) -> tuple[bool, Array]:
+    """Compute all flows at some states' points, and add the worst overloads that are not yet rows.
+
+    Returns whether any were added, and each state's largest overload or imbalance.
+    """
+    place = bases.place[which]
+    network, surplus = bases.grid.respond(points[:, : bases.grid.control_count], wind, bases.rhs[which])
+    breach = np.maximum(network - bases.network_upper[place], bases.network_lower[place] - network)
+    worst = np.where(bases.watched, 0, np.fmax.reduce(breach, axis=0))
+    broken = np.flatnonzero(worst > PRIMAL_TOLERANCE)
+    if broken.size:
+        bases.watch(broken[np.argsort(-worst[broken], kind="stable")[:_ROWS_ADDED_AT_ONCE]])
+    return bool(broken.size), np.maximum(breach.max(axis=1, initial=0), surplus)
 
 
 class Walk:
-    def __init__(self, matrices: MarketMatrices, bases: Bases, states: Array, limit: Array, floor: float) -> None:
-        self.matrices, self.bases, self.states, self.limit, self.floor = matrices, bases, states, limit, floor
+    def __init__(self, matrices: MarketMatrices, bases: Bases, states: Array, limit_mw: Array, floor: float) -> None:
+        self.matrices, self.bases, self.states = matrices, bases, states
+        self.limit, self.floor = limit_mw / matrices.market.power_unit, floor / matrices.market.price_unit
         self.begun = np.zeros(len(states), bool)
         self.ended = np.zeros(len(states), bool)
         self.failed = np.zeros(len(states), bool)
@@ -65,14 +103,8 @@ class Walk:
     def run(self) -> None:
         bases = self.bases
         while bases.place.size and len(bases.rows) <= MOST_ROWS:
-            over, under = bases.basic - bases.basic_upper, bases.basic_lower - bases.basic
-            breach = np.maximum(over, under)
-            feasible = breach.max(axis=1) <= PRIMAL_TOLERANCE
+            feasible, row, to_upper = bases.leaving_rows()
             closed = self.ended[bases.place] | self.failed[bases.place]
-            # Dual steepest edge: the breach relative to the length of its row of the inverse.
-            lengths = np.einsum("sij,sij->si", bases.inverse, bases.inverse)
-            row = (np.where(breach > PRIMAL_TOLERANCE, breach, 0) ** 2 / lengths).argmax(axis=1)
-            to_upper = over[np.arange(len(row)), row] > 0
             walking = np.flatnonzero(feasible & ~closed)
             pushed = np.zeros(len(row), bool)
             if walking.size:
@@ -139,18 +171,14 @@ class Walk:
 
     def _feasible_points(self, which: Array, basic: Array, wind: Array) -> Array | None:
         """The points, checked against the whole grid. None if they break limits that are not yet rows."""
-        bases, grid = self.bases, self.bases.grid
+        bases = self.bases
         place, points = bases.place[which], bases.point(which, basic)
-        network, surplus = grid.respond(points[:, : grid.control_count], wind, bases.rhs[which])
-        breach = np.maximum(network - bases.network_upper[place], bases.network_lower[place] - network)
-        worst = np.where(bases.watched, 0, np.fmax.reduce(breach, axis=0))
-        broken = np.flatnonzero(worst > PRIMAL_TOLERANCE)
-        if broken.size:
-            bases.watch(broken[np.argsort(-worst[broken], kind="stable")[:_ROWS_ADDED_AT_ONCE]])
+        has_new_rows, overload = _watch_broken_limits(bases, which, points, wind)
+        if has_new_rows:
             return None
         outside = np.maximum(basic - bases.basic_upper[which], bases.basic_lower[which] - basic).max(axis=1)
         drift = np.abs(points @ bases.rows.T + wind[:, None] * bases.per_wind - bases.rhs[which] @ bases.weights.T)
-        error = np.maximum.reduce([breach.max(axis=1, initial=0), surplus, outside, drift.max(axis=1)])
+        error = np.maximum.reduce([overload, outside, drift.max(axis=1)])
         self.failed[place] |= ~(error <= 10 * PRIMAL_TOLERANCE)
         return points
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import AbstractContextManager
 from functools import cache
@@ -9,10 +10,13 @@ from functools import cache
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from windint_plugin.clearing.reduced_grid import ReducedGrid
 from windint_plugin.methods.settings import Settings
+from windint_plugin.methods.tracing.bases import Bases
 from windint_plugin.methods.tracing.batches import like_states
 from windint_plugin.methods.tracing.curves import Curves
-from windint_plugin.methods.tracing.pivots import trace_by_pivots
+from windint_plugin.methods.tracing.pivots import clear_without_wind, starting_bases, trace_by_pivots
+from windint_plugin.methods.tracing.store import CurveStore
 from windint_plugin.methods.tracing.tangents import trace_by_tangents
 from windint_plugin.model.matrices import MarketMatrices
 from windint_plugin.problem.market import Market, digest
@@ -39,7 +43,7 @@ def price_floor(market: Market, credit: float) -> float:
 def stored_curves(market: Market, bus: str, limit_mw: Array, floor: float, settings: Settings) -> Curves:
     """The curves at a bus from the store, which is given them first if it lacks them."""
     store = settings.store
-    key = digest(VERSION, market.digest, market.buses.index(bus), limit_mw, floor)
+    key = _key(market, bus, limit_mw, floor)
     if key not in store.memory:
         curves = store.read(key)
         if curves is None:
@@ -52,6 +56,38 @@ def stored_curves(market: Market, bus: str, limit_mw: Array, floor: float, setti
     return store.memory[key]
 
 
+def _key(market: Market, bus: str, limit_mw: Array, floor: float) -> str:
+    return digest(VERSION, market.digest, market.buses.index(bus), limit_mw, floor)
+
+
+def trace_together(market: Market, sites: Sequence[tuple[str, Array, float]], store: CurveStore) -> None:
+    """Put the curves of several sites, each alone in one market, into the store. Each has a bus, a limit and a floor.
+
+    They share the market's dispatch without wind, which is much of the work.
+    """
+    by_key = {_key(market, *site): site for site in sites}
+    for key in list(by_key):
+        if (curves := store.memory.get(key) or store.read(key)) is not None:
+            store.memory[key] = curves
+            del by_key[key]
+    if not by_key:
+        return
+    matrices = {key: MarketMatrices.compile(market, [bus]) for key, (bus, _, _) in by_key.items()}
+    first, parts = next(iter(matrices.values())), {key: list[Curves]() for key in by_key}
+    grid = cache(lambda key: ReducedGrid(matrices[key]))
+    with single_blas_thread():
+        for states in like_states(first):
+            if shared := starting_bases(first, states):
+                clear_without_wind(shared)
+            for key, (_, limit_mw, floor) in by_key.items():
+                start = shared and shared.for_wind_at(grid(key))
+                parts[key].append(_trace_batch(matrices[key], start, states, limit_mw, floor))
+    for key, own in parts.items():
+        store.memory[key] = Curves.join(own)
+        with store.claim(key):
+            store.finish(key, store.memory[key])
+
+
 def trace(
     market: Market, bus: str, limit_mw: Array, floor: float, settings: Settings, key: str | None = None
 ) -> Curves:
@@ -61,7 +97,7 @@ def trace(
     def trace_batch(number: int, states: Array) -> Curves:
         curves = settings.store.read(f"{key}-{number}") if key else None
         if curves is None or not np.array_equal(np.unique(curves.state), np.sort(states)):
-            curves = _trace_batch(matrices, states, limit_mw, floor)
+            curves = _trace_batch(matrices, starting_bases(matrices, states), states, limit_mw, floor)
             if key:
                 settings.store.write(f"{key}-{number}", curves)
         return curves
@@ -70,7 +106,7 @@ def trace(
     with single_blas_thread():
         batches = like_states(matrices)
         if len(batches) == 1:
-            return _trace_batch(matrices, batches[0], limit_mw, floor)
+            return _trace_batch(matrices, starting_bases(matrices, batches[0]), batches[0], limit_mw, floor)
         pool = ThreadPoolExecutor(settings.workers)
         try:
             jobs = [pool.submit(trace_batch, number, states) for number, states in enumerate(batches)]
@@ -83,8 +119,8 @@ def trace(
             pool.shutdown(cancel_futures=True)
 
 
-def _trace_batch(matrices: MarketMatrices, states: Array, limit_mw: Array, floor: float) -> Curves:
-    pivoted = trace_by_pivots(matrices, states, limit_mw[states], floor)
+def _trace_batch(matrices: MarketMatrices, start: Bases | None, states: Array, limit_mw: Array, floor: float) -> Curves:
+    pivoted = trace_by_pivots(matrices, start, states, limit_mw[states], floor)
     parts = [] if pivoted is None else [pivoted]
     rest = states if pivoted is None else states[~np.isin(states, pivoted.state)]
     if rest.size:

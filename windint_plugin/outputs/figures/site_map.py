@@ -10,11 +10,12 @@ from matplotlib.figure import Figure
 from windint_plugin.outputs.figures.style import COLOURS, NewFigure, finish, plain
 from windint_plugin.problem.profile import Array
 
-_LABELLED = 12
+_LABELLED = 8
 
 
 def draw_map(table: pd.DataFrame, buses: pd.DataFrame, branches: Array, new_figure: NewFigure = Figure) -> Figure:
     """`table` is ranked; `buses` has x and y; `branches` has the positions of both ends of each."""
+    table = table.dropna(subset="integrated_wind_mw")
     figure = new_figure(figsize=(8.5, 7), layout="constrained")
     axes, places = figure.subplots(), buses[["x", "y"]].to_numpy(float)
     axes.add_collection(LineCollection(list(places[branches]), colors=COLOURS[7], linewidths=0.7, label="Branch"))
@@ -25,7 +26,7 @@ def draw_map(table: pd.DataFrame, buses: pd.DataFrame, branches: Array, new_figu
         at[::-1, 0],
         at[::-1, 1],
         c=wind[::-1],
-        s=130,
+        s=130 if len(table) <= 30 else 60,
         vmin=0,
         vmax=wind.max() or 1,
         edgecolors="k",
@@ -34,7 +35,11 @@ def draw_map(table: pd.DataFrame, buses: pd.DataFrame, branches: Array, new_figu
     )
     figure.colorbar(marks, label="Integrated wind (MW)", shrink=0.8)
     best = table.assign(x=at[:, 0], y=at[:, 1]).drop_duplicates("bus").head(_LABELLED)
+    room, taken = np.ptp(places, axis=0) * (0.16, 0.04), list[tuple[float, float]]()
     for row in best.itertuples():
+        if any((np.abs(np.subtract((row.x, row.y), other)) < room).all() for other in taken):
+            continue  # Its label would cover a better candidate's.
+        taken.append((row.x, row.y))
         axes.annotate(plain(f"No. {row.rank}: {row.site}"), (row.x, row.y), xytext=(7, 7), textcoords="offset points")
     is_globe = (np.abs(places) <= (180, 85)).all()
     axes.set_aspect(1 / np.cos(np.radians(places[:, 1].mean())) if is_globe else 1, "datalim")

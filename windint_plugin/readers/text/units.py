@@ -39,7 +39,7 @@ def unit_of(text: str) -> str | None:
     """The unit that a text spells, if that is all it holds."""
     bare = text.strip("()[] ").lower()
     spelled = (unit for unit, spelling in _SPELLINGS.items() if re.fullmatch(spelling, bare))
-    return next(spelled, _ALONE.get(bare))
+    return next(spelled, _ALONE.get(bare)) or (unit_of(bare.replace(" ", "")) if " " in bare else None)
 
 
 def units_in_name(name: str) -> set[str]:

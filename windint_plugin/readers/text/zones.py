@@ -77,7 +77,7 @@ def meanings(stated: str) -> list[dt.tzinfo]:
 
 def zone_in_name(name: str) -> str | None:
     """The zone in a name such as 'MTU (CET/CEST)', 'HourUTC' or 'datetime_beginning_ept'."""
-    spaced = re.sub(r"(?<=[a-z])(?=UTC|GMT|Utc)", " ", name)
+    spaced = re.sub(r"(?i)(?<=[a-z])(?=utc(?![a-z])|gmt(?![a-z]))", " ", name)
     found = re.search(_ZONE, spaced) or re.search(_ZONE, spaced.upper())
     return found[1] if found else None
 
@@ -118,7 +118,7 @@ def _values_of(wanted: str, above: Sequence[Sequence[str]]) -> list[str]:
 
 def _as_zone(value: str, in_seconds: bool) -> str:
     """A bare number is an offset from UTC."""
-    if re.fullmatch(r"[+-]?\d{1,5}(?:[.,]\d+)?", value):
+    if re.fullmatch(r"[+-]?\d{1,5}" + (r"(?:[.,]0)?" if in_seconds else r"(?:[.,]\d\d?)?"), value):
         minutes = round(float(value.replace(",", ".")) * (1 / 60 if in_seconds else 60))
         return f"UTC{'-' if minutes < 0 else '+'}{abs(minutes) // 60:02d}:{abs(minutes) % 60:02d}"
     found = re.search(_ZONE, value)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from windint_plugin.problem.errors import InputError
 from windint_plugin.readers.text.header import BRACKETS, Header, Wanted, key, text_of, words
+from windint_plugin.readers.text.numbers import Readings
 from windint_plugin.readers.text.stamps import CLOCK, DAY, HOUR, Stamps, looks_like_time
 from windint_plugin.readers.text.table import Table
 from windint_plugin.readers.text.zones import zone_in_name
@@ -98,7 +99,10 @@ def _kind(sample: list[str]) -> str:
     if dated and 2 * len(dated) >= len(cells):
         stamps = Stamps.of(dated)
         return "time" if stamps.clock.any() or stamps.suffix.any() else "date"
-    for kind, pattern in (("clock", rf"{CLOCK.pattern}.*|\d\d ?[-–] ?\d\d"), ("number", r"\d+(?:[.,]0*)?[X*]?")):
+    for kind, pattern in (
+        ("clock", rf"{CLOCK.pattern}.*|\d\d ?[-–] ?\d\d"),
+        ("number", r"\d+(?:[.,]\d*)?(?:e\+\d+)?[X*]?"),
+    ):
         if cells and 2 * sum(bool(re.fullmatch(pattern, cell, re.IGNORECASE)) for cell in cells) > len(cells):
             return kind
     return "text"
@@ -213,8 +217,9 @@ def counted_order(table: Table) -> np.ndarray:
 
 
 def _whole_numbers(table: Table, role: str) -> np.ndarray:
-    texts = pd.Series([text_of(cell) for cell in table.cells[role]])
-    digits = texts.str.extract(r"^([0-9]{1,7})(?:[.,]0*)?[Xx*]?$")[0]
-    table.flag(role, digits.isna().to_numpy(), "is not a whole number.")
+    readings = Readings.of([text_of(cell).rstrip("Xx*") for cell in table.cells[role]]).values
+    smaller, larger = np.fmin(readings["."], readings[","]), np.fmax(readings["."], readings[","])
+    numbers = np.where(smaller == np.floor(smaller), smaller, larger)  # 2.000 is 2, and 2.001 is 2001
+    table.flag(role, ~((numbers >= 0) & (numbers < 1e7) & (numbers == np.floor(numbers))), "is not a whole number.")
     table.check()
-    return digits.astype(np.int64).to_numpy()
+    return numbers.astype(np.int64)

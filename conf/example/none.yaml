@@ -1,0 +1,2 @@
+# No further settings.
+kind: none

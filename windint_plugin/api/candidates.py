@@ -1,0 +1,142 @@
+"""Every bus of a network, or every generator of some carriers, ranked as a site for new wind."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pypsa
+from matplotlib.ticker import MaxNLocator
+
+from windint_plugin.api.candidate_jobs import Answer, answers
+from windint_plugin.api.options import sort_options
+from windint_plugin.api.ranking import Ranking, ranked, row_of
+from windint_plugin.api.solving import solving
+from windint_plugin.inputs.assembly import assemble, located
+from windint_plugin.inputs.networks.grid import Grid
+from windint_plugin.inputs.periodic import is_list, numbers
+from windint_plugin.inputs.profiles import generator_wind, generators_with_profile
+from windint_plugin.inputs.question import Site, Terms
+from windint_plugin.methods.settings import Settings
+from windint_plugin.problem import limits
+from windint_plugin.problem.errors import InputError, WindintError, suggestion
+from windint_plugin.problem.problem import Problem
+
+
+def rank_candidates(
+    network: pypsa.Network,
+    *,
+    wind: Any = None,
+    buses: Sequence[str] | None = None,
+    carriers: Sequence[str] | str | None = None,
+    farm_mw: float | None = None,
+    credits: Sequence[float] | None = None,
+    **options: Any,
+) -> Ranking:
+    """Rank all buses of a network for one wind, or its generators of some carriers, each with its own profile."""
+    given = sort_options(options, "site", "terms", "grid", "solving")
+    if unwanted := {"bus", "name"} & given.site.keys():
+        raise InputError(f"Each candidate has its own {min(unwanted)}. To choose among the buses, give buses.")
+    if (wind is None) == (carriers is None) or (carriers is not None and buses is not None):
+        raise InputError("Give wind, to rank buses, or else carriers, to rank generators with their own profiles.")
+    if carriers is None and farm_mw is not None:
+        raise InputError("farm_mw scales the generators' profiles, and does nothing with wind. Drop it.")
+    grid, template = given.grid_of(network), Site(bus="", wind=wind, **given.site)
+    sites = (
+        at_buses(network, template, buses) if carriers is None else at_generators(network, template, carriers, farm_mw)
+    )
+    with solving(**given.solving) as (method, settings):
+        return rank_all(grid, sites, Terms(**given.terms), credits, method, settings)
+
+
+def at_buses(network: pypsa.Network, template: Site, buses: Any) -> list[Site]:
+    """By default all buses that carry electricity: gas, heat and the inside of a battery take no wind."""
+    if buses is None or (isinstance(buses, str) and buses == "all"):
+        carrier = network.c["Bus"].static["carrier"].groupby(level="name", sort=False).first()
+        is_electric = carrier.str.casefold().isin(["ac", "dc", "electricity", ""])
+        buses = list(carrier.index[is_electric] if is_electric.any() else carrier.index)
+    if not is_list(buses) or not len(buses):
+        raise InputError(f"buses is {buses!r}; expected a list of names, or 'all'.")
+    return [replace(template, bus=name, name=name) for name in dict.fromkeys(map(str, buses))]
+
+
+def at_generators(network: pypsa.Network, template: Site, carriers: Any, farm_mw: float | None) -> list[Site]:
+    """A candidate for each generator of these carriers. One without a profile or a size has the error as its wind."""
+    static = network.c["Generator"].static.groupby(level="name", sort=False).first()
+    wanted = list(map(str, carriers)) if is_list(carriers) else [str(carriers)]
+    known = generators_with_profile(network)["carrier"].unique()
+    for carrier in wanted:
+        if carrier not in known:
+            hint = suggestion(carrier, known) if len(known) else "The network has none."
+            raise InputError(f"No generator of the carrier '{carrier}' has a profile (p_max_pu in time). {hint}")
+    has_cost = template.farm_cost_per_mw is not None or template.farm_overnight_cost_per_mw is not None
+    sites = []
+    for name, row in static[static["carrier"].isin(wanted)].iterrows():
+        own_mw = row["p_nom_max"] if np.isfinite(row["p_nom_max"]) else max(row["p_nom"], row["p_nom_opt"])
+        size = next(mw for mw in (farm_mw, template.max_farm_mw, float(own_mw)) if mw is not None)
+        try:
+            wind: Any = generator_wind(network, str(name), size)
+        except InputError as error:
+            wind = error
+        sites.append(
+            replace(template, name=str(name), bus=row["bus"], wind=wind, max_farm_mw=size if has_cost else None)
+        )
+    return sites
+
+
+def rank_all(grid: Grid, sites: Sequence[Site], terms: Terms, credits: Any, method: str, settings: Settings) -> Ranking:
+    """Raises only if every candidate fails, since the cause is then not a candidate's."""
+    if terms.queue:
+        raise InputError("A ranking plans each candidate alone. For a queue, use integrate_sites.")
+    problems: dict[str, Problem] = {}
+    found: dict[str, Answer | WindintError] = {}
+    for site in sites:
+        try:
+            if isinstance(site.wind, InputError):
+                raise site.wind
+            problems[site.name] = assemble(grid, [site], terms)
+        except InputError as error:
+            found[site.name] = error
+    if credits is None:
+        credits = _usual_credits(list(problems.values())) if problems else []
+    credits = sorted(set(numbers("credits", credits, limits.NOT_NEGATIVE))) if np.size(credits) else []
+    try:
+        for name, answer in answers(problems, credits, method, settings):
+            found[name] = answer
+            settings.on_progress("Planning the candidates", len(found), len(sites))
+    except KeyboardInterrupt:
+        if not any(isinstance(answer, Answer) for answer in found.values()):
+            raise
+    good = {site.name: own for site in sites if isinstance(own := found.get(site.name), Answer)}
+    if not good:
+        raise next(error for error in found.values() if isinstance(error, WindintError))
+    rows = [_row(located(site, grid) if site.name in good else site, found.get(site.name)) for site in sites]
+    table = pd.DataFrame(rows)
+    table = ranked(table[list(dict.fromkeys([*max(rows, key=len), *table.columns]))])
+    order = [name for name in table["site"] if name in good]
+    supply = pd.DataFrame({name: good[name].supply_mw for name in order}, pd.Index(credits, name="tax_credit"))
+    return Ranking(table, {name: good[name].result for name in order}, grid, supply)
+
+
+def _row(site: Site, answer: Answer | WindintError | None) -> dict[str, Any]:
+    if isinstance(answer, Answer):
+        row = row_of(site, answer.result)
+        status = row.pop("status")
+        return {**row, "credit_needed": answer.credit_needed, "status": status}
+    if answer is None:
+        return {"site": site.name, "bus": site.bus, "status": "interrupted"}
+    return {"site": site.name, "bus": site.bus, "status": "failed", "error": str(answer)}
+
+
+def _usual_credits(problems: Sequence[Problem]) -> list[float]:
+    """Round credits from 0 to above the market's typical price, and to what a typical farm needs per MWh."""
+    costs = [0.0]
+    for problem in problems:
+        (site,), period = problem.sites, problem.periods[0]
+        if site.farm and (mwh := period.hours * period.probability @ site.resources[0].wind_mw):
+            costs.append(site.farm.per_mw[0] * site.farm.max_mw / float(mwh))
+    top = max(1.2 * problems[0].periods[0].market.price_unit, float(np.median(costs[1:] or costs)))
+    return [float(credit) for credit in MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]).tick_values(0, top)]

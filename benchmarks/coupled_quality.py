@@ -9,8 +9,8 @@ import warnings
 import numpy as np
 
 import windint_plugin as wi
-from tests.pypsa_oracle import optimize
-from tests.random_coupled import coupled_network, dense_scan, in_pypsa, wind_and_cover
+from tests.support.pypsa_oracle import optimize
+from tests.support.random_coupled import coupled_network, dense_scan, in_pypsa, wind_and_cover
 
 
 def main() -> None:

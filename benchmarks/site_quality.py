@@ -11,7 +11,7 @@ import warnings
 import numpy as np
 
 import windint_plugin as wi
-from tests.random_grids import random_sites
+from tests.support.random_grids import random_sites
 
 
 def distance(seed: int, site_count: int, time_limit: float) -> float | None:

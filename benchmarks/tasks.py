@@ -15,7 +15,7 @@ from typing import Any
 
 import windint_plugin as wi
 from benchmarks.cases import Case, case
-from windint_plugin.methods.tracing.store import CurveStore
+from windint_plugin.clearing.hourly.store import CurveStore
 
 _QUESTIONS = ({"confidence": 0.3}, {"tax_credit": 10}, {"wind_share": 0.5}, {"cost_per_mw": 30_000})
 

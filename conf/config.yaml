@@ -26,4 +26,4 @@ hydra:
   output_subdir: null
   callbacks:
     before_runs:
-      _target_: windint_plugin.study.hooks.BeforeRuns
+      _target_: windint_plugin.cli.runs.hooks.BeforeRuns

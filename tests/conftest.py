@@ -5,7 +5,9 @@ from pathlib import Path
 import matplotlib
 import pytest
 
-from tests.commands import ROOT, Command
+from tests.support.commands import Command
+
+DATA = Path(os.environ.get("WINDINT_DATA", "")).absolute()
 
 matplotlib.use("Agg")
 os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
@@ -14,10 +16,9 @@ os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
 @pytest.fixture(scope="session")
 def data():
     """The folder of real grids, which the project does not ship."""
-    folder = ROOT.parent / "shared" / "data"
-    if not folder.is_dir():
-        pytest.skip("the real grids (RTS-GMLC, SciGRID and PyPSA's examples) are not in ../shared/data")
-    return folder
+    if not (DATA / "rts_gmlc.nc").is_file():
+        pytest.skip("WINDINT_DATA names no folder with the real grids (see docs/validation.md)")
+    return DATA
 
 
 @pytest.fixture

@@ -9,11 +9,11 @@ import pytest
 from matplotlib import pyplot
 
 import windint_plugin as wi
-from tests.commands import ROOT
-from tests.own_grid import write_own_grid
-from windint_plugin.inputs.networks.grid import GridOptions
-from windint_plugin.inputs.question import Terms
-from windint_plugin.study import catalogue, reference
+from tests.support.commands import ROOT
+from tests.support.own_grid import write_own_grid
+from windint_plugin.cli.config import catalogue, reference
+from windint_plugin.inputs.keywords import Terms
+from windint_plugin.inputs.pypsa.grid import GridOptions
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(python|bash|yaml)\n(.*?)^```$", re.DOTALL | re.MULTILINE)

@@ -2,7 +2,7 @@
 
 import sys
 
-from windint_plugin.study.command import main
+from windint_plugin.cli.command import main
 
 if __name__ == "__main__":
     sys.exit(main(sys.argv[1:]))

@@ -14,12 +14,12 @@ from typing import NamedTuple
 from joblib import Parallel, delayed
 
 from windint_plugin.api.solving import run
+from windint_plugin.clearing.hourly.store import CurveStore
+from windint_plugin.clearing.hourly.trace import trace_together
 from windint_plugin.methods.choice import run_method
 from windint_plugin.methods.lowest_credit import lowest_credit
-from windint_plugin.methods.sellers import curve_extent
+from windint_plugin.methods.parametric.lone_site import curve_extent
 from windint_plugin.methods.settings import Settings
-from windint_plugin.methods.tracing.store import CurveStore
-from windint_plugin.methods.tracing.trace import trace_together
 from windint_plugin.outputs.result import Result
 from windint_plugin.problem.credit import at_credit
 from windint_plugin.problem.errors import WindintError

@@ -14,29 +14,55 @@ from matplotlib.ticker import MaxNLocator
 from windint_plugin.api.candidate_jobs import Answer, answers
 from windint_plugin.api.options import sort_options
 from windint_plugin.api.ranking import Ranking, ranked, row_of
+from windint_plugin.api.signatures import takes
 from windint_plugin.api.solving import solving
 from windint_plugin.inputs.assembly import assemble, located
-from windint_plugin.inputs.networks.grid import Grid
-from windint_plugin.inputs.periodic import is_list, numbers
-from windint_plugin.inputs.profiles import generator_wind, generators_with_profile
-from windint_plugin.inputs.question import Site, Terms
+from windint_plugin.inputs.by_period import is_list, numbers
+from windint_plugin.inputs.keywords import Site, Terms
+from windint_plugin.inputs.pypsa.grid import Grid
+from windint_plugin.inputs.scenarios.generator_profiles import generator_wind, generators_with_profile
+from windint_plugin.inputs.value_types import ByScenario
 from windint_plugin.methods.settings import Settings
 from windint_plugin.problem import limits
 from windint_plugin.problem.errors import InputError, WindintError, suggestion
 from windint_plugin.problem.problem import Problem
 
 
+@takes("site", "terms", "grid", "solving", without=("bus", "name"))
 def rank_candidates(
     network: pypsa.Network,
     *,
-    wind: Any = None,
+    wind: ByScenario | pd.DataFrame | None = None,
     buses: Sequence[str] | None = None,
     carriers: Sequence[str] | str | None = None,
     farm_mw: float | None = None,
     credits: Sequence[float] | None = None,
     **options: Any,
 ) -> Ranking:
-    """Rank all buses of a network for one wind, or its generators of some carriers, each with its own profile."""
+    """Rank all buses of a network for one wind, or its generators of some carriers, each with its own profile.
+
+    Each candidate is planned as the only new site. One that fails is listed with the cause, and stops no other.
+
+    Parameters
+    ----------
+    network
+        The grid, which is left untouched.
+    wind
+        The wind in MW that is tried at each bus, as for `integrate`.
+    buses
+        The buses to try with `wind`. By default all whose carrier is electricity.
+    carriers
+        In place of `wind`: the carriers whose generators are the candidates, each at its bus with its `p_max_pu`.
+    farm_mw
+        The size in MW of the farm at each such generator. By default its `p_nom_max`, or else its capacity.
+    credits
+        The tax credits in $/MWh of the supply curve. By default about six that span the market's prices; [] for none.
+
+    Returns
+    -------
+    Ranking
+        The table, the results, the map and the supply curve.
+    """
     given = sort_options(options, "site", "terms", "grid", "solving")
     if unwanted := {"bus", "name"} & given.site.keys():
         raise InputError(f"Each candidate has its own {min(unwanted)}. To choose among the buses, give buses.")

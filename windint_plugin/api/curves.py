@@ -10,13 +10,15 @@ import pypsa
 
 from windint_plugin.api.options import one_site, sort_options
 from windint_plugin.api.planning import given_plan
+from windint_plugin.api.signatures import takes
 from windint_plugin.api.solving import run, solving
 from windint_plugin.inputs.assembly import assemble
-from windint_plugin.inputs.costs import has_cost
-from windint_plugin.inputs.networks.grid import Grid, GridOptions
-from windint_plugin.inputs.networks.reading import read_grid
-from windint_plugin.inputs.question import Terms
-from windint_plugin.methods.sellers import lone_sellers
+from windint_plugin.inputs.keywords import Terms
+from windint_plugin.inputs.line_costs import has_cost
+from windint_plugin.inputs.pypsa.grid import Grid, GridOptions
+from windint_plugin.inputs.pypsa.reading import read_grid
+from windint_plugin.inputs.value_types import ByPeriod, ByScenario
+from windint_plugin.methods.parametric.lone_site import lone_responses
 from windint_plugin.outputs.result import Result
 from windint_plugin.problem.problem import Problem
 
@@ -35,17 +37,46 @@ class ValueCurves:
         self._problem = self._assemble(site, given.terms)
         with solving(**given.solving) as (_, settings):
             self._options["cache"] = settings.store
-            self._sellers = lone_sellers(self._problem, self._problem.sites[0], settings)
+            self._responses = lone_responses(self._problem, self._problem.sites[0], settings)
 
+    @takes("site", "terms", "solving", optional=True)
     def integrate(self, **options: Any) -> Result:
-        """As `integrate`, with these options over those that the curves were traced with."""
-        given = sort_options({**self._options, **options}, "site", "terms", "solving")
+        """Find the best plan, as `integrate` does. A keyword that is left out keeps its value from `value_curves`.
+
+        Parameters
+        ----------
+        bus
+            Another bus, which takes a trace of its own.
+
+        Returns
+        -------
+        Result
+            The plan.
+        """
+        inherited = {
+            name: own for name, own in self._options.items() if name != "candidate_rates" or "rates" not in options
+        }
+        given = sort_options({**inherited, **options}, "site", "terms", "solving")
         problem = self._assemble(given.site, given.terms)
         with solving(**given.solving) as (method, settings):
             return run(problem, method, settings)
 
-    def evaluate(self, *, capacity_mw: float, rates: Any, **options: Any) -> Result:
-        """As `evaluate`, with these options over those that the curves were traced with."""
+    @takes("site", "terms", "solving", optional=True)
+    def evaluate(self, *, capacity_mw: float, rates: ByPeriod | None, **options: Any) -> Result:
+        """Judge a given plan, as `evaluate` does. A keyword that is left out keeps its value from `value_curves`.
+
+        Parameters
+        ----------
+        capacity_mw
+            The line's capacity in MW.
+        rates
+            The use rate of each period in $/MWh.
+
+        Returns
+        -------
+        Result
+            What the plan does.
+        """
         return self.integrate(**given_plan(capacity_mw, rates), **options)
 
     @property
@@ -55,8 +86,8 @@ class ValueCurves:
         A curve ends at the most wind of its state, where the grid takes no more, or far below zero.
         """
         parts = []
-        for number, (period, seller) in enumerate(zip(self._problem.periods, self._sellers, strict=True), 1):
-            curves = seller.steps.curves
+        for number, (period, response) in enumerate(zip(self._problem.periods, self._responses, strict=True), 1):
+            curves = response.steps.curves
             step = np.flatnonzero(np.isfinite(curves.price))
             columns = {"from_mw": curves.mw[step - 1], "to_mw": curves.mw[step], "price": curves.price[step]}
             parts.append(pd.DataFrame({"period": number, "state": period.market.states[curves.state[step]], **columns}))
@@ -70,8 +101,20 @@ class ValueCurves:
         return f"ValueCurves(bus={self._problem.sites[0].bus!r}, {states:,} market states)"
 
 
-def value_curves(network: pypsa.Network, *, bus: str, wind: Any, **options: Any) -> ValueCurves:
-    """Trace the value of wind at a bus. Takes the options of `integrate`; a line cost is not needed yet."""
+@takes("site", "terms", "grid", "solving")
+def value_curves(network: pypsa.Network, *, bus: str, wind: ByScenario | pd.DataFrame, **options: Any) -> ValueCurves:
+    """Trace what each further MW of wind is worth at a bus, in the hourly market. No line cost is needed yet.
+
+    Parameters
+    ----------
+    network
+        The grid, which is left untouched.
+
+    Returns
+    -------
+    ValueCurves
+        They answer questions of cost, risk and credit without tracing again.
+    """
     given = sort_options({"bus": bus, "wind": wind, **options}, "site", "terms", "grid", "solving")
     grid = read_grid(network, GridOptions(**given.grid), "value_curves")
     return ValueCurves(grid, given.site | given.terms | given.solving)

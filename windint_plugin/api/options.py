@@ -3,23 +3,52 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import fields
-from typing import Any, NamedTuple
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
 
 import pypsa
 
-from windint_plugin.inputs.networks.grid import Grid, GridOptions
-from windint_plugin.inputs.networks.reading import read_grid
-from windint_plugin.inputs.question import Site, Terms
+from windint_plugin.inputs.keywords import Site, Terms
+from windint_plugin.inputs.pypsa.grid import Grid, GridOptions
+from windint_plugin.inputs.pypsa.reading import read_grid
 from windint_plugin.methods.choice import hourly_only
 from windint_plugin.problem.errors import InputError, refuse, suggestion
 
-_NAMES = {
-    "site": [item.name for item in fields(Site)],
-    "terms": [item.name for item in fields(Terms)],
-    "grid": [item.name for item in fields(GridOptions)],
-    "solving": ["method", "rates", "time_limit", "workers", "cache", "progress"],
-}
+
+@dataclass(frozen=True, kw_only=True)
+class Solving:
+    """How a problem is solved. Each field is a keyword of the public functions.
+
+    Parameters
+    ----------
+    method
+        How the hourly market is searched. The last two are slower, and serve as checks and for changed models.
+    candidate_rates
+        The rates to search: all of them, or only the generators' offer prices as the paper does.
+    rates
+        "exact" or "offers" here is another spelling of `candidate_rates`.
+    time_limit
+        Seconds after which the best plan so far is returned.
+    workers
+        The number of cores to use. By default all.
+    cache
+        A folder in which value curves and cleared plans are kept for later calls.
+    progress
+        Whether a progress bar is shown in a terminal.
+    """
+
+    method: Literal["parametric", "benders", "single_level"] = "parametric"
+    candidate_rates: Literal["exact", "offers"] = "exact"
+    rates: Literal["exact", "offers"] | None = None
+    time_limit: float | None = None
+    workers: int | None = None
+    cache: str | Path | None = None
+    progress: bool = True
+
+
+GROUPS = {"site": Site, "terms": Terms, "grid": GridOptions, "solving": Solving}
+_NAMES = {name: [item.name for item in fields(group)] for name, group in GROUPS.items()}
 _MEANT = {"risk": "confidence", "cost": "cost_per_mw", "periods": "period_count", "share": "wind_share"}
 
 
@@ -30,17 +59,17 @@ class Options(NamedTuple):
     solving: dict[str, Any]
 
     def grid_of(self, network: pypsa.Network) -> Grid:
-        choices = {name: self.solving[name] for name in ("method", "rates") if name in self.solving}
+        choices = {name: self.solving[name] for name in ("method", "candidate_rates") if name in self.solving}
         return read_grid(network, GridOptions(**self.grid), hourly_only(**choices))
 
 
 def sort_options(given: Mapping[str, Any], *allowed: str) -> Options:
-    """`rates` belongs to the solving if it names the rates to search, and to the site if it fixes them."""
+    """Refuse a keyword that is unknown, or that belongs to none of the `allowed` groups."""
     options, faults = Options({}, {}, {}, {}), []
-    for name, value in given.items():
+    for name, value in with_candidate_rates(given).items():
         group = next((group for group, names in _NAMES.items() if name in names), None)
-        if name == "rates" and isinstance(value, str):
-            group = "solving"
+        if name == "rates" and value is None:
+            continue
         if group is None:
             known = [name for group in allowed for name in _NAMES[group]]
             faults.append(f"There is no option '{name}'. {suggestion(_MEANT.get(name, name), known)}")
@@ -50,6 +79,16 @@ def sort_options(given: Mapping[str, Any], *allowed: str) -> Options:
         else:
             getattr(options, group)[name] = value
     refuse(faults, "The call")
+    return options
+
+
+def with_candidate_rates(given: Mapping[str, Any]) -> dict[str, Any]:
+    """A word as `rates` is another spelling of `candidate_rates`. Numbers are the rates of a given plan."""
+    options = dict(given)
+    if isinstance(options.get("rates"), str):
+        word = options.pop("rates")
+        if options.setdefault("candidate_rates", word) != word:
+            raise InputError(f"rates={word!r} and candidate_rates are one option, but differ. Give one.")
     return options
 
 

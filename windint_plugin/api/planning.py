@@ -5,42 +5,113 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
+import pandas as pd
 import pypsa
 
 from windint_plugin.api.options import Options, one_site, sort_options
+from windint_plugin.api.signatures import takes
 from windint_plugin.api.solving import solve
 from windint_plugin.inputs.assembly import assemble
-from windint_plugin.inputs.question import Site, Terms
+from windint_plugin.inputs.keywords import Site, Terms
+from windint_plugin.inputs.value_types import ByPeriod, ByScenario
 from windint_plugin.outputs.result import Result
 from windint_plugin.problem.errors import InputError
 from windint_plugin.problem.problem import Problem
 
 
-def integrate(network: pypsa.Network, *, bus: str, wind: Any, **options: Any) -> Result:
-    """The line and the use rates that integrate the most wind at a bus, and pay back.
+@takes("site", "terms", "grid", "solving")
+def integrate(network: pypsa.Network, *, bus: str, wind: ByScenario | pd.DataFrame, **options: Any) -> Result:
+    """Find the line and the use rates that integrate the most wind at a bus, and pay back.
 
-    `wind` is in MW: a Series on the snapshots, or a table with the columns `wind_mw`, `probability`
-    and perhaps `demand_mw`. The usual options are `cost_per_mw` (the payment per MW and period),
-    `confidence`, `tax_credit`, `wind_share`, `value_of_lost_load` and `method`; docs/api.md has all.
-    The network is left untouched.
+    The line needs a cost, most simply `cost_per_mw`. A `ByPeriod` is a number, or a list with one per payback period.
+    A `ByScenario` may also be a pandas Series. Money is in $, which may be any one currency.
+
+    Parameters
+    ----------
+    network
+        The grid, which is left untouched.
+
+    Returns
+    -------
+    Result
+        The plan and the market's answer to it. Print it for the report.
+
+    Raises
+    ------
+    InputError
+        If an input is wrong, or holds something that cannot be modelled.
+    SolverError
+        If no answer can be trusted.
     """
     given = sort_options({"bus": bus, "wind": wind, **options}, "site", "terms", "grid", "solving")
     return solve(_problem(network, [one_site(given.site)], given), **given.solving)
 
 
-def evaluate(network: pypsa.Network, *, bus: str, wind: Any, capacity_mw: float, rates: Any, **options: Any) -> Result:
-    """What a given line and rates would do: the wind, the income and the chance of falling short."""
+@takes("site", "terms", "grid", "solving")
+def evaluate(
+    network: pypsa.Network,
+    *,
+    bus: str,
+    wind: ByScenario | pd.DataFrame,
+    capacity_mw: float,
+    rates: ByPeriod | None,
+    **options: Any,
+) -> Result:
+    """Tell what a given line and rates would do: the wind, the income and the chance of falling short.
+
+    Parameters
+    ----------
+    network
+        The grid, which is left untouched.
+    capacity_mw
+        The line's capacity in MW.
+    rates
+        The use rate of each period in $/MWh.
+
+    Returns
+    -------
+    Result
+        Its status is "falls_short" if the plan does not pay back.
+    """
     return integrate(network, bus=bus, wind=wind, **given_plan(capacity_mw, rates), **options)
 
 
+@takes("terms", "grid", "solving")
 def integrate_sites(network: pypsa.Network, sites: Iterable[Site], **options: Any) -> Result:
-    """Plan several sites in one market: together, or with `queue=True` one after the other."""
+    """Plan several sites in one market: together, or with `queue=True` one after the other.
+
+    Parameters
+    ----------
+    network
+        The grid, which is left untouched.
+    sites
+        Each with its own bus, wind, name and costs.
+
+    Returns
+    -------
+    Result
+        With a plan for each site.
+    """
     given = sort_options(options, "terms", "grid", "solving")
     return solve(_problem(network, site_list(sites), given), **given.solving)
 
 
+@takes("site", "terms", "grid", optional=True)
 def make_problem(network: pypsa.Network, sites: Iterable[Site] | None = None, **options: Any) -> Problem:
-    """The question as data, for `solve` or `build_model`. Give `sites`, or the keywords of `integrate`."""
+    """State a question as data, without solving it.
+
+    Parameters
+    ----------
+    network
+        The grid, which is left untouched.
+    sites
+        Several sites. For one, give `bus`, `wind` and its other keywords instead.
+
+    Returns
+    -------
+    Problem
+        For `solve` or `build_model`.
+    """
     given = sort_options(options, "terms", "grid", *(["site"] if sites is None else []))
     return _problem(network, [one_site(given.site)] if sites is None else site_list(sites), given)
 

@@ -12,10 +12,11 @@ import pypsa
 
 from windint_plugin.api.options import sort_options
 from windint_plugin.api.planning import site_list
+from windint_plugin.api.signatures import takes
 from windint_plugin.api.solving import run, solving
 from windint_plugin.inputs.assembly import assemble, located
-from windint_plugin.inputs.networks.grid import Grid
-from windint_plugin.inputs.question import Site, Terms
+from windint_plugin.inputs.keywords import Site, Terms
+from windint_plugin.inputs.pypsa.grid import Grid
 from windint_plugin.outputs.result import Result
 from windint_plugin.problem.errors import InputError
 from windint_plugin.problem.problem import Problem
@@ -70,8 +71,22 @@ class Ranking:
         return str(self.table.to_html(index=False, float_format="{:,.2f}".format))
 
 
+@takes("terms", "grid", "solving")
 def rank_sites(network: pypsa.Network, sites: Iterable[Site], **options: Any) -> Ranking:
-    """Plan each candidate as the only new site. One without a name of its own is named by its bus."""
+    """Plan each of your own candidates as the only new site, and rank them by the wind that they integrate.
+
+    Parameters
+    ----------
+    network
+        The grid, which is left untouched.
+    sites
+        The candidates. One without a name of its own is named by its bus.
+
+    Returns
+    -------
+    Ranking
+        The table, the results and the map.
+    """
     given = sort_options(options, "terms", "grid", "solving")
     grid, terms = given.grid_of(network), Terms(**given.terms)
     if terms.queue:

@@ -11,14 +11,15 @@ from pathlib import PurePath
 import numpy as np
 from pypsa.geo import haversine_pts
 
-from windint_plugin.inputs import variation
-from windint_plugin.inputs.costs import cost_ranges
-from windint_plugin.inputs.farms import farm_of
-from windint_plugin.inputs.networks.grid import Grid
-from windint_plugin.inputs.networks.optimize_options import storable
-from windint_plugin.inputs.periodic import in_period, numbers
-from windint_plugin.inputs.question import Site, Terms, unpack_tables
-from windint_plugin.inputs.schedule import Schedule
+from windint_plugin.inputs.by_period import in_period, numbers
+from windint_plugin.inputs.farm_costs import farm_of
+from windint_plugin.inputs.keywords import Site, Terms
+from windint_plugin.inputs.line_costs import cost_ranges
+from windint_plugin.inputs.pypsa.grid import Grid
+from windint_plugin.inputs.pypsa.optimize_options import storable
+from windint_plugin.inputs.scenarios import variation
+from windint_plugin.inputs.scenarios.schedule import Schedule
+from windint_plugin.inputs.wind_tables import unpack_tables
 from windint_plugin.problem import limits
 from windint_plugin.problem.coupling import MOST_OUTCOMES, Coupling, outcome_of
 from windint_plugin.problem.errors import InputError, suggestion

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from windint_plugin.methods.parametric import solve_parametric
+from windint_plugin.methods.hourly import solve_parametric
 from windint_plugin.methods.settings import Settings
 from windint_plugin.problem.errors import InputError, suggestion
 from windint_plugin.problem.problem import Problem
@@ -11,11 +11,13 @@ from windint_plugin.problem.solution import Solution
 METHODS = ("parametric", "benders", "single_level")
 
 
-def hourly_only(method: str = "parametric", rates: str = "exact") -> str | None:
+def hourly_only(method: str = "parametric", candidate_rates: str = "exact") -> str | None:
     """The choice that works in the hourly market only, if one is made."""
     if method not in METHODS:
         raise InputError(f"There is no method '{method}'. {suggestion(str(method), METHODS)}")
-    return f"The method {method}" if method != "parametric" else "rates=offers" if rates == "offers" else None
+    if method != "parametric":
+        return f"The method {method}"
+    return "rates=offers" if candidate_rates == "offers" else None
 
 
 def run_method(name: str, problem: Problem, settings: Settings) -> Solution:

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from windint_plugin.methods.clearing import clear
-from windint_plugin.methods.search.seller import Seller
-from windint_plugin.methods.search.threshold import highest_cost_factor
-from windint_plugin.methods.sellers import spans_of
+from windint_plugin.methods.market_answer import clear
+from windint_plugin.methods.parametric.highest_cost import highest_cost_factor
+from windint_plugin.methods.parametric.lone_site import spans_of
+from windint_plugin.methods.parametric.period_response import PeriodResponse
 from windint_plugin.methods.settings import Settings
 from windint_plugin.problem.problem import Problem
 from windint_plugin.problem.profile import Array
@@ -19,7 +19,7 @@ OFFERS_ONLY = "Only offer prices were tried as rates (rates=offers). Another rat
 def conclude(
     problem: Problem,
     plans: Sequence[Plan],
-    alone: Sequence[Sequence[Seller]],
+    alone: Sequence[Sequence[PeriodResponse]],
     settings: Settings,
     *,
     finished: bool,
@@ -47,8 +47,8 @@ def conclude(
     is_settled = finished or (len(plans) > 1 and not is_cut)
     if is_settled and all(plan.rates is None for plan in plans) and not any(s.is_given for s in problem.sites):
         factors = tuple(
-            highest_cost_factor(sellers, spans_of(problem, site))
-            for site, sellers in zip(problem.sites, alone, strict=True)
+            highest_cost_factor(responses, spans_of(problem, site))
+            for site, responses in zip(problem.sites, alone, strict=True)
         )
     return Solution(
         plans=tuple(plans),

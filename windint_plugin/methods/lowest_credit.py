@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from windint_plugin.methods.search.wind import most_wind
-from windint_plugin.methods.sellers import lone_sellers, spans_of
+from windint_plugin.methods.parametric.lone_site import lone_responses, spans_of
+from windint_plugin.methods.parametric.most_wind import most_wind
 from windint_plugin.methods.settings import Settings
 from windint_plugin.problem.credit import at_credit
 from windint_plugin.problem.problem import Problem
@@ -49,5 +49,5 @@ def _builds(problem: Problem, settings: Settings) -> bool:
 
         return solve_coupled(problem, settings).plans[0].rates is not None
     site = problem.sites[0]
-    sellers = lone_sellers(problem, site, settings)
-    return most_wind(sellers, spans_of(problem, site), stop=lambda best: best.value > 0).value > 0
+    responses = lone_responses(problem, site, settings)
+    return most_wind(responses, spans_of(problem, site), stop=lambda best: best.value > 0).value > 0

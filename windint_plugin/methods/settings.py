@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from windint_plugin.methods.tracing.store import CurveStore
+from windint_plugin.clearing.hourly.store import CurveStore
 from windint_plugin.problem import limits
 from windint_plugin.problem.errors import InputError
 from windint_plugin.problem.limits import usable_cores

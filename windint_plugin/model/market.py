@@ -1,4 +1,4 @@
-"""The market (2) in one state, as a Pyomo block. Every method clears these equations."""
+"""The market (2) in one state, as a Pyomo block. `matrices.py` compiles it, and refuses a block it cannot follow."""
 
 from __future__ import annotations
 

@@ -4,15 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
+from windint_plugin.model.changes import other_parts
 from windint_plugin.model.market import WindOffer, add_market, angle_unit, market_variables
+from windint_plugin.problem.errors import SolverError, some
 from windint_plugin.problem.market import Market
 from windint_plugin.problem.profile import Array, Profile
+
+# The sites' price in the compiled block. It only shows that the block charges the wind its offer.
+_SITE_PRICE = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,27 +39,50 @@ class MarketMatrices:
     @classmethod
     def compile(cls, market: Market, buses: Sequence[str]) -> MarketMatrices:
         block = pyo.ConcreteModel()
-        add_market(block, market, 0, [WindOffer(str(i), bus, 0.0, 0.0) for i, bus in enumerate(buses)])
+        add_market(block, market, 0, [WindOffer(str(i), bus, 0.0, _SITE_PRICE) for i, bus in enumerate(buses)])
         variables = market_variables(block)
         column = {id(variable): place for place, variable in enumerate(variables)}
         equations = [block.balance[bus] if bus in block.balance else None for bus in market.buses]  # noqa: SIM401
         equations += block.power_flow.values()
-        rows, columns, values = [], [], []
+        _refuse_other_parts(block, variables, equations)
+        rows, columns, values, sides = [], [], [], np.zeros(len(equations))
         for row, equation in enumerate(equations):
             if equation is not None:
                 terms = generate_standard_repn(equation.body, quadratic=False)
                 rows += [row] * len(terms.linear_vars)
                 columns += [column[id(variable)] for variable in terms.linear_vars]
                 values += terms.linear_coefs
+                is_equation = equation.equality and terms.is_linear()
+                sides[row] = equation.ub - terms.constant if is_equation else np.nan
         matrix = sparse.csc_array((values, (rows, columns)), (len(equations), len(variables)), float)
         bounds = np.array([variable.bounds for variable in variables], float) / market.power_unit
-        return cls(
+        compiled = cls(
             market,
             matrix,
             len(block.dispatch) + len(block.shift) + np.arange(len(buses)),
             np.nan_to_num(bounds[:, 0], nan=-np.inf),
             np.nan_to_num(bounds[:, 1], nan=np.inf),
         )
+        compiled._check_against(block, column, sides, [equation is not None for equation in equations])
+        return compiled
+
+    def _check_against(self, block: Any, column: dict[int, int], sides: Array, is_row: list[bool]) -> None:
+        """Costs, sides and bounds are read from the market's data. In the first state they must be the block's."""
+        market, first = self.market, np.zeros(1, int)
+        terms, cost = generate_standard_repn(block.cost.expr, quadratic=False), np.zeros(len(column))
+        cost[[column[id(variable)] for variable in terms.linear_vars]] = terms.linear_coefs
+        cost[self.sites] -= _SITE_PRICE
+        pairs = {
+            "cost": (cost / market.price_unit, self.cost(first)[0]),
+            "right-hand side": (sides[is_row] / market.power_unit, self.rhs(first)[0, is_row]),
+            "lower bound": (self._lower, self.lower(first)[0]),
+            "upper bound": (self._upper, self.upper(first)[0]),
+        }
+        for name, (in_block, compiled) in pairs.items():
+            if not np.allclose(in_block, compiled, rtol=1e-9, atol=1e-12):
+                raise _not_compiled(f"its {name} is not the one in the market's data")
+        if not terms.is_linear() or block.cost.sense != pyo.minimize:
+            raise _not_compiled("its cost is no linear function to minimise")
 
     @property
     def offer_count(self) -> int:
@@ -105,3 +134,21 @@ class MarketMatrices:
         offers = self.market.offers
         change = offers.port_gain.row(state) - offers.port_gain.row(0)
         return self.matrix + sparse.csc_array((change, (offers.port_bus, offers.port_offer)), self.matrix.shape)
+
+
+def _refuse_other_parts(block: Any, variables: Sequence[Any], equations: Sequence[Any]) -> None:
+    """The fast methods know the balances and the power flows. Anything else in the block would be left out unseen."""
+    known = {id(part) for part in (*variables, *equations, block.cost)}
+    parts = block.component_data_objects((pyo.Var, pyo.Constraint, pyo.Objective))
+    unknown = [part.name for part in (*parts, *other_parts(block)) if id(part) not in known]
+    unknown += [part.name for part in variables if part.fixed or not part.is_continuous()]
+    unknown += [part.name for part in equations if part is not None and not part.active]
+    if unknown:
+        raise _not_compiled(f"{some(unknown)} is added, fixed or deactivated")
+
+
+def _not_compiled(cause: str) -> SolverError:
+    return SolverError(
+        f"The market block of model/market.py cannot be compiled: {cause}. There is no plan, since it would be "
+        "one of another market. Teach model/matrices.py the change, or make it on the model from build_model."
+    )

@@ -10,13 +10,13 @@ import pyomo.core as pyo
 from windint_plugin.model.market import WindOffer, add_market
 from windint_plugin.problem import limits
 from windint_plugin.problem.errors import InputError
-from windint_plugin.problem.problem import Problem
+from windint_plugin.problem.problem import Problem, check_problem
 
 MAX_MODEL_VARIABLES = 2_000_000
 
 
 class BilevelModel(pyo.ConcreteModel):
-    """A model that knows its `problem`. That is frozen and may be large, so clones share it."""
+    """The Pyomo model from `build_model`. Its `problem` is frozen and may be large, so clones share it."""
 
     def __deepcopy__(self, memo: dict[Any, Any]) -> Any:
         memo[id(self.problem)] = self.problem
@@ -35,14 +35,23 @@ def market_variable_count(problem: Problem) -> int:
     )
 
 
-def build_model(problem: Problem) -> Any:
-    """The bilevel model (1)-(2). Periods and scenarios count from 1.
+def build_model(problem: Problem) -> BilevelModel:
+    """Build the paper's bilevel model (1)-(2) in Pyomo, for the hourly market.
 
-    Each `model.market[y, w]` is a lower level with a deactivated objective, `cost`. Apply
-    `TransformationFactory("windint.single_level")`, or solve with a `SolverFactory("windint.*")`.
+    Each `model.market[y, w]` is a lower level with a deactivated objective, `cost`. Periods and scenarios count from 1.
+    Apply `TransformationFactory("windint.single_level")`, or solve with a `SolverFactory("windint.*")`.
+
+    Parameters
+    ----------
+    problem : Problem
+        From `make_problem`.
+
+    Returns
+    -------
+    BilevelModel
+        A `pyomo.environ.ConcreteModel`.
     """
-    if not isinstance(problem, Problem):
-        raise InputError(f"Expected a problem from make_problem, not {type(problem).__name__}.")
+    check_problem(problem)
     if problem.has_farm:
         raise InputError("The Pyomo model takes the farm as given. To size it, use integrate or solve with parametric.")
     problem = problem.in_hourly_market("build_model")

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from windint_plugin.outputs.record import demand_mw, wind_by_scenario
-from windint_plugin.problem.market import METERS
+from windint_plugin.problem.market import DISPATCH_TOTALS
 from windint_plugin.problem.problem import Problem
 from windint_plugin.problem.solution import Solution
 
@@ -19,7 +19,7 @@ def dispatch_table(problem: Problem, solution: Solution) -> pd.DataFrame:
     for index, (site, plan) in enumerate(zip(problem.sites, solution.plans, strict=True)):
         for y, (period, clearing) in enumerate(zip(problem.periods, solution.clearings, strict=True)):
             resource, sale = site.resources[y], clearing.sales[index]
-            meters = dict(zip(METERS, clearing.meters.T, strict=True))
+            totals = dict(zip(DISPATCH_TOTALS, clearing.totals.T, strict=True))
             columns = {
                 "site": site.name,
                 "period": y + 1,
@@ -28,11 +28,11 @@ def dispatch_table(problem: Problem, solution: Solution) -> pd.DataFrame:
                 "probability": period.probability,
                 "demand_mw": demand_mw(period),
                 **wind_by_scenario(resource, plan, sale),
-                "conventional_mw": meters["generation_mw"],
-                "shed_mw": meters["shed_mw"],
+                "conventional_mw": totals["generation_mw"],
+                "shed_mw": totals["shed_mw"],
                 "price": sale.price,
                 "income_per_h": sale.flow_mw * (plan.rates[y] if plan.rates else 0.0),
-                "system_cost_per_h": meters["system_cost"],
+                "system_cost_per_h": totals["system_cost"],
                 "tax_credit": resource.credit,
                 "line_share": resource.line_share,
                 "snapshot": period.snapshot,

@@ -11,7 +11,7 @@ import pandas as pd
 from windint_plugin.outputs.farm import farm_figures
 from windint_plugin.outputs.yearly import yearly_figures
 from windint_plugin.problem.errors import SolverError
-from windint_plugin.problem.market import METERS
+from windint_plugin.problem.market import DISPATCH_TOTALS
 from windint_plugin.problem.problem import Period, Problem, Project, Resource
 from windint_plugin.problem.profile import Array
 from windint_plugin.problem.risk import JUDGED_SHORTFALL, covers
@@ -167,8 +167,8 @@ def _sale(site: Project, plan: Plan, y: int, period: Period, sale: Sale) -> Reco
 
 def _market(period: Period, clearing: Clearing, sales: Sequence[Record]) -> Record:
     """Who gains in one period."""
-    before = dict(zip(METERS, (period.probability @ clearing.meters_without).tolist(), strict=True))
-    after = dict(zip(METERS, (period.probability @ clearing.meters).tolist(), strict=True))
+    before = dict(zip(DISPATCH_TOTALS, (period.probability @ clearing.totals_without).tolist(), strict=True))
+    after = dict(zip(DISPATCH_TOTALS, (period.probability @ clearing.totals).tolist(), strict=True))
     total = {
         key: sum(sale[key] for sale in sales)
         for key in ("line_payment", "payment", "wind_revenue", "wind_margin", "tax_credit_paid")

@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from windint_plugin.outputs import files
-from windint_plugin.outputs.migration import migrated
-from windint_plugin.outputs.planned import planned_network
+from windint_plugin.outputs.pypsa.planned_network import planned_network
+from windint_plugin.outputs.pypsa.verification import ExtraFunctionality, verify
 from windint_plugin.outputs.record import Record
 from windint_plugin.outputs.report import describe
-from windint_plugin.outputs.verification import ExtraFunctionality, verify
+from windint_plugin.outputs.storage import files
+from windint_plugin.outputs.storage.migration import migrated
 
 if TYPE_CHECKING:
     import pypsa
@@ -61,6 +61,7 @@ class Result:
 
     @property
     def capacity_mw(self) -> float:
+        """The line's capacity in MW, or 0 if nothing is built."""
         return self._value("capacity_mw")
 
     @property
@@ -75,10 +76,12 @@ class Result:
 
     @property
     def integrated_wind_mw(self) -> float:
+        """The wind that the market takes, in MW on average."""
         return self._value("integrated_wind_mw")
 
     @property
     def spilled_wind_mw(self) -> float:
+        """The wind that is available and not taken (curtailment), in MW on average."""
         return self._value("spilled_wind_mw")
 
     @property
@@ -158,27 +161,65 @@ class Result:
         return copy.deepcopy(self._record)
 
     def save(self, folder: str | Path) -> None:
-        """Write result.json and dispatch.csv into a folder, for `load_result`."""
+        """Write result.json and dispatch.csv, for `load_result`.
+
+        Parameters
+        ----------
+        folder : str or Path
+            It is made if need be. Files of these names are replaced only if this package wrote them.
+        """
         files.write_result(Path(folder), self._record, self.dispatch)
 
     def add_to(self, network: pypsa.Network, period: int | None = None) -> pypsa.Network:
         """A copy of the network with the sites and their lines, ready for `optimize()`.
 
-        It has the rates and demand of one `period` (the first by default), or of all if the network
-        has investment periods. Scenarios that are not the network's snapshots become its snapshots.
+        Scenarios that are not the network's snapshots become snapshots, or PyPSA scenarios where hours are coupled.
+        A sized farm is an extendable generator, unless `period` picks one of several.
+
+        Parameters
+        ----------
+        network : pypsa.Network
+            The network on which the plan was made.
+        period : int, optional
+            The payback period, from 1, whose rates and demand it gets. By default the first; or all of them, if the
+            network has investment periods or a farm is sized.
+
+        Returns
+        -------
+        pypsa.Network
         """
         return planned_network(self._record, self.dispatch, network, period).network
 
     def verify(self, network: pypsa.Network, extra_functionality: ExtraFunctionality | None = None) -> pd.DataFrame:
-        """Clear the planned network with PyPSA: its wind and income beside ours, by site and period.
+        """Clear the planned network with PyPSA. Storage, ramps and caps that were set aside respond there.
 
-        Storage, ramps and caps that were set aside respond here. `attrs["notes"]` says what may differ.
-        A plan that was made with an `extra_functionality` needs it again once it has been saved.
+        Parameters
+        ----------
+        network : pypsa.Network
+            The network on which the plan was made.
+        extra_functionality : callable, optional
+            The function with which the plan was made, if it has been saved and opened since.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By site and period, PyPSA's wind in MW, income in $ and farm in MW beside ours, and whether the line pays
+            back there. `attrs["notes"]` says what may differ.
         """
         return verify(self._record, self.dispatch, network, extra_functionality or self._extra_functionality)
 
     def plot(self, period: int = 1) -> Figure:
-        """The value of wind, the duration curves and the income of a period, in one row per site."""
+        """Draw the value of wind, the duration curves and the line's income, in one row per site.
+
+        Parameters
+        ----------
+        period : int, default 1
+            The payback period, from 1.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         from matplotlib import pyplot
 
         from windint_plugin.outputs.figures.overview import draw_overview
@@ -202,5 +243,15 @@ class Result:
 
 
 def load_result(path: str | Path) -> Result:
-    """The result saved in a folder, by `Result.save` or by a run of the command."""
+    """Open a saved result, of this release or an earlier one.
+
+    Parameters
+    ----------
+    path : str or Path
+        The folder that `Result.save` or a run of the command wrote, or the result.json in it.
+
+    Returns
+    -------
+    Result
+    """
     return Result(*files.read_result(Path(path)))

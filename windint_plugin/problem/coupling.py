@@ -4,15 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from windint_plugin.problem.linkage import Linkage
 from windint_plugin.problem.profile import Array
-
-if TYPE_CHECKING:
-    from windint_plugin.problem.problem import Problem
 
 MARKETS = ("auto", "coupled", "hourly")
 # PyPSA builds its objective scenario by scenario, which takes minutes for thousands.
@@ -30,7 +27,7 @@ class Coupling:
     `network` is a PyPSA network without the sites. Its capacities are fixed unless it `expands`.
     `is_demanded` says that the user asked for this market, so the hourly one may not take its place.
     `linkage` is there if the periods' markets and it say all that this LP does: then the reduced model applies.
-    `hourly` gives the same question in the hourly market, or raises if that cannot take it.
+    `hourly` gives the same `Problem` in the hourly market, or raises if that cannot take it.
     """
 
     network: Any
@@ -39,7 +36,7 @@ class Coupling:
     offer_blocks: int
     is_demanded: bool
     linkage: Linkage | None = None
-    hourly: Callable[[], Problem] | None = None
+    hourly: Callable[[], Any] | None = None
 
 
 def outcome_of(snapshot: Array) -> Array:

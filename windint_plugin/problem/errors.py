@@ -18,6 +18,10 @@ class SolverError(WindintError):
     """A solver gave no answer that can be trusted."""
 
 
+class OutOfTimeError(Exception):
+    """A solve was given up at the time limit. The method catches it, and returns its best plan so far."""
+
+
 def refuse(faults: Sequence[str], subject: str = "The input") -> None:
     """Raise one error that lists every fault, if there are any."""
     distinct = list(dict.fromkeys(faults))

@@ -16,7 +16,8 @@ from scipy.sparse.csgraph import connected_components
 
 from windint_plugin.problem.profile import Array, Profile
 
-METERS = ("system_cost", "generation_mw", "shed_mw", "co2_t")
+# What is added up over a dispatch, per hour, in the order of the columns of every array named `totals`.
+DISPATCH_TOTALS = ("system_cost", "generation_mw", "shed_mw", "co2_t")
 
 _Part = TypeVar("_Part", "Offers", "Branches")
 
@@ -120,13 +121,13 @@ class Market:
             branches=_each_profile(self.branches, lambda profile: profile.states(states)),
         )
 
-    def meters(self, states: Array, dispatch_mw: Array) -> Array:
-        """For each row of dispatch: the `METERS`, then the output of each other site."""
-        readings = [weights.dot(states, dispatch_mw) for weights in self._meter_weights]
+    def totals(self, states: Array, dispatch_mw: Array) -> Array:
+        """For each row of dispatch: the `DISPATCH_TOTALS`, then the output of each other site."""
+        readings = [weights.dot(states, dispatch_mw) for weights in self._total_weights]
         return np.column_stack([*readings, dispatch_mw[:, self.offers.kind == Kind.SITE]])
 
     @cached_property
-    def _meter_weights(self) -> list[Profile]:
+    def _total_weights(self) -> list[Profile]:
         offers = self.offers
         return [
             Profile.combine(np.multiply, offers.price, offers.kind != Kind.SITE),

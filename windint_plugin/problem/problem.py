@@ -145,7 +145,9 @@ class Project:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Model (1)-(2) as data. `origin` records how it was made from a network, for the way back.
+    """A question as data, from `make_problem`: the paper's model (1)-(2). Its attributes are not public.
+
+    `origin` records how it was made from a network, for the way back.
 
     With a `coupling`, the follower is that network's whole LP, and not the periods' markets hour by hour.
     """
@@ -218,3 +220,8 @@ class Problem:
     def clearings(self) -> int:
         """How many markets are cleared: one per period and scenario."""
         return sum(len(period.state) for period in self.periods)
+
+
+def check_problem(problem: object) -> None:
+    if not isinstance(problem, Problem):
+        raise InputError(f"Expected a problem from make_problem, not {type(problem).__name__}.")

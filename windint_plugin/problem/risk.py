@@ -12,7 +12,7 @@ from windint_plugin.problem.profile import Array
 # How far an income may fall short of the payment, relative to it. A plan is searched with the
 # first, must hold to the second when another site joins, and is judged with the third.
 SEARCH_SHORTFALL = 1e-9
-RIVAL_SHORTFALL = 1e-8
+COMPETITOR_SHORTFALL = 1e-8
 JUDGED_SHORTFALL = 1e-7
 
 

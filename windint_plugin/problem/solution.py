@@ -51,11 +51,11 @@ class Sale:
 
 @dataclass(frozen=True, eq=False)
 class Clearing:
-    """The market of one period: each site's sale, and the meters by scenario with and without the sites."""
+    """The market of one period: each site's sale, and the dispatch totals by scenario with and without the sites."""
 
     sales: tuple[Sale, ...]
-    meters: Array
-    meters_without: Array
+    totals: Array
+    totals_without: Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,17 +9,20 @@ from contextlib import contextmanager
 
 import pypsa
 
+from windint_plugin.problem.logs import is_verbose
+
 
 @contextmanager
 def quiet_pypsa() -> Iterator[None]:
-    """Hide PyPSA's and linopy's logs and warnings, and keep PyPSA off the network, for a while."""
-    loggers = [logging.getLogger(name) for name in ("pypsa", "linopy")]
+    """For a while, keep PyPSA off the network. Unless the user is verbose, hide its and linopy's logs and warnings."""
+    loggers = [] if is_verbose.get() else [logging.getLogger(name) for name in ("pypsa", "linopy")]
     levels = [logger.level for logger in loggers]
     for logger in loggers:
         logger.setLevel(logging.CRITICAL)
     try:
         with warnings.catch_warnings(), pypsa.option_context("general.allow_network_requests", False):
-            warnings.simplefilter("ignore")
+            if not is_verbose.get():
+                warnings.simplefilter("ignore")
             yield
     finally:
         for logger, level in zip(loggers, levels, strict=True):

@@ -13,15 +13,15 @@ from windint_plugin.clearing.cache import Cache
 from windint_plugin.clearing.coupled.interface import IsLate, TraceMargins
 from windint_plugin.clearing.coupled.models import ModelSource
 from windint_plugin.clearing.coupled.offers import OfferGrid
-from windint_plugin.inputs.networks.variants import Variant
+from windint_plugin.inputs.pypsa.variants import Variant
 from windint_plugin.problem import limits
 from windint_plugin.problem.coupling import MOST_OUTCOMES, outcome_of
-from windint_plugin.problem.market import METERS, digest
+from windint_plugin.problem.market import DISPATCH_TOTALS, digest
 from windint_plugin.problem.problem import Problem
 from windint_plugin.problem.profile import Array
 
 # Raise this with any change to the coupled market's equations or offers, so that stored points are solved anew.
-VERSION = 1
+VERSION = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,14 +29,14 @@ class Point:
     """A plan that was cleared, with the market's answer in the scenarios of each of the horizon's periods in turn.
 
     `capacity_mw` is by site, and `offer` is sites by periods: the rate less the first scenario's credit.
-    `flow_mw` and `price` are sites by scenarios, and `meters` is scenarios by `METERS`.
+    `flow_mw` and `price` are sites by scenarios, and `totals` is scenarios by `DISPATCH_TOTALS`.
     """
 
     capacity_mw: Array
     offer: Array
     flow_mw: Array
     price: Array
-    meters: Array
+    totals: Array
 
 
 class _Run(NamedTuple):
@@ -126,10 +126,14 @@ class Horizon:
         """Clear a plan, with a share of the sites' wind, and keep nothing."""
         upper = np.minimum(farm_share * self._wind, self._share * capacity_mw[:, None])
         prices = self.offers(offer) if capacity_mw.any() else 0 * upper
-        flow, price, meters = np.zeros(upper.shape), np.zeros(upper.shape), np.zeros((upper.shape[1], len(METERS)))
+        flow, price, totals = (
+            np.zeros(upper.shape),
+            np.zeros(upper.shape),
+            np.zeros((upper.shape[1], len(DISPATCH_TOTALS))),
+        )
         for source, own in self._runs:
-            flow[:, own], price[:, own], meters[own] = source.clear(upper[:, own], prices[:, own], is_late)
-        return Point(capacity_mw.astype(float), offer.astype(float), flow, price, meters)
+            flow[:, own], price[:, own], totals[own] = source.clear(upper[:, own], prices[:, own], is_late)
+        return Point(capacity_mw.astype(float), offer.astype(float), flow, price, totals)
 
     def _point(self, capacity_mw: Array, offer: Array, is_late: IsLate) -> Point:
         name = f"{self.key}-{digest(*(f'{value:.10e}' for value in (*capacity_mw, *offer.ravel())))[:24]}"

@@ -11,16 +11,12 @@ from windint_plugin.problem.profile import Array
 IsLate = Callable[[], bool]
 
 
-class OutOfTimeError(Exception):
-    """A solve was given up at the time limit."""
-
-
 class Dispatch(NamedTuple):
-    """`flow_mw` and the nodal `price` are sites by states. `meters` is states by `METERS`, per hour."""
+    """`flow_mw` and the nodal `price` are sites by states. `totals` is states by `DISPATCH_TOTALS`, per hour."""
 
     flow_mw: Array
     price: Array
-    meters: Array
+    totals: Array
 
 
 class MarketModel(Protocol):

@@ -14,9 +14,9 @@ from windint_plugin.clearing.cache import Cache
 from windint_plugin.clearing.coupled.interface import Dispatch, IsLate, MarketModel, TraceMargins
 from windint_plugin.clearing.coupled.pypsa_model import PypsaModel, why_none_around
 from windint_plugin.clearing.coupled.reduced_model import ReducedModel, UnmetLimitsError, suits
-from windint_plugin.inputs.networks.optimize_options import EXTRA
-from windint_plugin.inputs.networks.remote_site import RemoteSite
-from windint_plugin.inputs.networks.variants import Variant
+from windint_plugin.inputs.pypsa.optimize_options import EXTRA
+from windint_plugin.inputs.pypsa.remote_site import RemoteSite
+from windint_plugin.inputs.pypsa.variants import Variant
 from windint_plugin.problem.coupling import Coupling
 from windint_plugin.problem.errors import SolverError
 from windint_plugin.problem.market import digest

@@ -10,8 +10,8 @@ import pandas as pd
 import pypsa
 from scipy import sparse
 
-from windint_plugin.inputs.networks.linear_program import positions
-from windint_plugin.problem.market import METERS
+from windint_plugin.inputs.pypsa.linear_program import positions
+from windint_plugin.problem.market import DISPATCH_TOTALS
 from windint_plugin.problem.profile import Array
 
 
@@ -65,8 +65,8 @@ class Columns:
         return np.repeat(table, len(network.snapshots), axis=0)
 
 
-class Meters:
-    """The `METERS` of each state, from the values of the columns.
+class DispatchTotals:
+    """The `DISPATCH_TOTALS` of each state, from the values of the columns.
 
     `cost` may run past PyPSA's own columns; `source` names the column to which each further one belongs.
     """
@@ -85,16 +85,16 @@ class Meters:
         weight, self._stage = _state_weights(columns.network)
         cost = cost.copy()
         cost[columns.of("Generator-p", sites)] = 0
-        # Each column counts towards the meters of its own state, at these factors.
-        factors = np.zeros((len(METERS), len(cost)))
+        # Each column counts towards the dispatch totals of its own state, at these factors.
+        factors = np.zeros((len(DISPATCH_TOTALS), len(cost)))
         np.divide(cost, weight[state], out=factors[0], where=(state >= 0) & (weight[state] > 0))
         others = columns.names("Generator-p").difference([*sites, *shedding])
         stores = columns.names("Store-p")
         stores = stores[~columns.values("Store", "e_cyclic", stores)[0].astype(bool)] if len(stores) else stores
 
-        def put(meter: str, variable: str, names: pd.Index, values: Array | float) -> None:
+        def put(total: str, variable: str, names: pd.Index, values: Array | float) -> None:
             own = columns.of(variable, names)
-            factors[METERS.index(meter), own[own >= 0]] = np.broadcast_to(values, own.shape)[own >= 0]
+            factors[DISPATCH_TOTALS.index(total), own[own >= 0]] = np.broadcast_to(values, own.shape)[own >= 0]
 
         if len(others):
             put("generation_mw", "Generator-p", others, columns.values("Generator", "sign", others))
@@ -104,18 +104,18 @@ class Meters:
             put("shed_mw", "Generator-p", pd.Index(shedding), 1.0)
         if len(stores):
             put("co2_t", "Store-p", stores, columns.emissions("Store", stores))
-        meter, column = np.nonzero(factors * (state >= 0))
-        entries = (factors[meter, column], (state[column] * len(METERS) + meter, column))
-        self._matrix = sparse.csr_array(entries, (count * len(METERS), len(cost)))
+        total, column = np.nonzero(factors * (state >= 0))
+        entries = (factors[total, column], (state[column] * len(DISPATCH_TOTALS) + total, column))
+        self._matrix = sparse.csr_array(entries, (count * len(DISPATCH_TOTALS), len(cost)))
         self._lasting = np.flatnonzero((state < 0) & (cost != 0) & counts_investment)
         exists = _stages_of(columns, self._lasting, self._stage.max() + 1)
         self._per_hour = exists * cost[self._lasting] / np.maximum(np.bincount(self._stage, weight) @ exists, 1e-300)
 
     def read(self, values: Array) -> Array:
         """An investment counts evenly in all hours of the periods in which its asset exists."""
-        meters = (self._matrix @ values).reshape(-1, len(METERS))
-        meters[:, METERS.index("system_cost")] += (self._per_hour @ values[self._lasting])[self._stage]
-        return meters
+        totals = (self._matrix @ values).reshape(-1, len(DISPATCH_TOTALS))
+        totals[:, DISPATCH_TOTALS.index("system_cost")] += (self._per_hour @ values[self._lasting])[self._stage]
+        return totals
 
 
 def _state_weights(network: pypsa.Network) -> tuple[Array, Array]:

@@ -12,15 +12,15 @@ from scipy import sparse
 
 from windint_plugin.clearing.coupled import solver
 from windint_plugin.clearing.coupled.interface import Dispatch, IsLate
-from windint_plugin.clearing.coupled.pypsa_columns import Columns, Meters
+from windint_plugin.clearing.coupled.pypsa_columns import Columns, DispatchTotals
 from windint_plugin.clearing.coupled.secants import with_secants
-from windint_plugin.inputs.networks import edits
-from windint_plugin.inputs.networks.coupling import ENERGY_SUMS
-from windint_plugin.inputs.networks.diagnosis import infeasibility, no_optimum
-from windint_plugin.inputs.networks.linear_program import LinearProgram, positions
-from windint_plugin.inputs.networks.remote_site import CARRIER, RemoteSite, add_site
-from windint_plugin.inputs.networks.variants import Variant, apply_variant, repeat_as_scenarios
-from windint_plugin.inputs.networks.view import copy_of
+from windint_plugin.inputs.pypsa import edits
+from windint_plugin.inputs.pypsa.attribute_reader import copy_of
+from windint_plugin.inputs.pypsa.coupling import ENERGY_SUMS
+from windint_plugin.inputs.pypsa.diagnosis import infeasibility, no_optimum
+from windint_plugin.inputs.pypsa.linear_program import LinearProgram, positions
+from windint_plugin.inputs.pypsa.remote_site import CARRIER, RemoteSite, add_site
+from windint_plugin.inputs.pypsa.variants import Variant, apply_variant, repeat_as_scenarios
 from windint_plugin.problem.coupling import Coupling
 from windint_plugin.problem.errors import InputError, some
 from windint_plugin.problem.market import digest
@@ -53,7 +53,7 @@ class PypsaModel:
             self._sites = np.array([columns.of("Generator-p", [name])[:, 0] for name in names])
             program, source = with_secants(program, matrices.Q, columns, coupling.offer_blocks)
             cost = np.append(cost, program.cost[len(cost) :])
-            self._meters = Meters(columns, cost, source, names, shedding, counts_investment=coupling.expands)
+            self._totals = DispatchTotals(columns, cost, source, names, shedding, counts_investment=coupling.expands)
             del network.model
         # The sites were built with an offer of 1, so their costs are the weights of the states.
         self._weights = program.cost[self._sites]
@@ -91,7 +91,7 @@ class PypsaModel:
             weights = weights - np.array(solution.row_dual)[self._risk_rows] @ in_rows
         margin = np.divide(reduced, weights, out=np.full(len(sites), np.nan), where=weights > 0)
         flow = values[self._sites].clip(0, upper_mw)
-        return Dispatch(flow, offer - margin.reshape(offer.shape), self._meters.read(values))
+        return Dispatch(flow, offer - margin.reshape(offer.shape), self._totals.read(values))
 
     def _put_offers_in_rows(self, offer: Array) -> None:
         """HiGHS changes coefficients one by one, so the whole LP is passed anew, with its basis."""

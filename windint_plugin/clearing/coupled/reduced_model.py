@@ -3,6 +3,7 @@
 HiGHS holds the storage, the budgets, the offers near the margin, and the line and ramp limits that were seen
 to matter. Every other offer rests at a bound. After a solve, all offers are priced and all limits are
 checked as arrays, and what is wanted joins the LP. When nothing is, that is the whole model's optimum.
+This is column and row generation; docs/tracer.md has the steps. Arrays are (hours, columns) unless they say otherwise.
 """
 
 from __future__ import annotations
@@ -14,12 +15,12 @@ import numpy as np
 from windint_plugin.clearing.coupled import solver
 from windint_plugin.clearing.coupled.interface import Dispatch, IsLate, TraceMargins
 from windint_plugin.clearing.coupled.start import start_of
-from windint_plugin.clearing.coupled.whole import WholeModel
+from windint_plugin.clearing.coupled.whole_model import WholeModel
 from windint_plugin.clearing.coupled.working_set import WorkingSet
-from windint_plugin.inputs.networks.remote_site import RemoteSite
+from windint_plugin.inputs.pypsa.remote_site import RemoteSite
 from windint_plugin.problem.errors import SolverError
 from windint_plugin.problem.linkage import Linkage
-from windint_plugin.problem.market import METERS, Market
+from windint_plugin.problem.market import DISPATCH_TOTALS, Market
 from windint_plugin.problem.memory import check_memory
 from windint_plugin.problem.profile import Array
 
@@ -65,7 +66,11 @@ def _check_memory(market: Market, linkage: Linkage) -> None:
 
 
 class ReducedModel:
-    """`market` has the hours as its states."""
+    """`market` has the hours as its states. `WholeModel` holds all of the LP as arrays, and `WorkingSet` HiGHS's part.
+
+    Invariant: a column outside the working set rests at one of its bounds, and a row outside it has a dual of 0. So the
+    working set's optimum, with those, is the whole model's once no resting column would gain and no row is broken.
+    """
 
     def __init__(
         self,
@@ -108,10 +113,10 @@ class ReducedModel:
         self._has_solved = True
         margin = reduced[:, whole.sites].T
         price = offer - np.divide(margin, whole.weight, out=np.full(offer.shape, np.nan), where=whole.weight > 0)
-        meters = self._market.meters(np.arange(len(x)), x[:, : len(self._market.offers.names)])
+        totals = self._market.totals(np.arange(len(x)), x[:, : len(self._market.offers.names)])
         reservoirs = x[:, x.shape[1] - whole.linking.cost.shape[1] :]
-        meters[:, METERS.index("system_cost")] += (whole.linking.cost * reservoirs).sum(axis=1)
-        return Dispatch(x[:, whole.sites].T.clip(0, upper_mw), price, meters)
+        totals[:, DISPATCH_TOTALS.index("system_cost")] += (whole.linking.cost * reservoirs).sum(axis=1)
+        return Dispatch(x[:, whole.sites].T.clip(0, upper_mw), price, totals)
 
     def _settle_in_pieces(self, is_late: IsLate) -> None:
         """A first solve with the reservoirs held half full once a week, which leaves a basis near the optimum.

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from windint_plugin.clearing.coupled.pypsa_columns import Columns
-from windint_plugin.inputs.networks.linear_program import LinearProgram
-from windint_plugin.inputs.networks.view import NOMINAL
+from windint_plugin.inputs.pypsa.attribute_reader import NOMINAL
+from windint_plugin.inputs.pypsa.linear_program import LinearProgram
 from windint_plugin.problem.errors import InputError
 from windint_plugin.problem.profile import Array
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import highspy
 
-from windint_plugin.clearing.coupled.interface import IsLate, OutOfTimeError
-from windint_plugin.problem.errors import SolverError
+from windint_plugin.clearing.coupled.interface import IsLate
+from windint_plugin.problem.errors import OutOfTimeError, SolverError
 
 _Status = highspy.HighsModelStatus
 _NO_OPTIMUM = (_Status.kInfeasible, _Status.kUnbounded, _Status.kUnboundedOrInfeasible)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from windint_plugin.clearing.coupled.interface import TraceMargins
-from windint_plugin.clearing.coupled.whole import WholeModel
+from windint_plugin.clearing.coupled.whole_model import WholeModel
 from windint_plugin.problem.linkage import Budget, Linkage
 from windint_plugin.problem.market import Market
 from windint_plugin.problem.profile import Array, Profile

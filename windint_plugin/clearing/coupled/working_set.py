@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import highspy
 import numpy as np
 from scipy import sparse
 
-from windint_plugin.clearing.coupled.whole import WholeModel
+from windint_plugin.clearing.coupled.whole_model import WholeModel
+from windint_plugin.problem.highs import silent_highs
 from windint_plugin.problem.profile import Array
 
 # Many offers tie, as free ones do when some are curtailed. HiGHS would break these ties at random, and anew
@@ -29,16 +29,13 @@ class WorkingSet:
         self._whole, self.rest = whole, rest
         self.is_out = whole.lower < whole.upper
         self.rows = np.zeros(0, int)
-        self.highs = highspy.Highs()
-        for option, value in (
-            ("output_flag", False),
-            ("presolve", "off"),
-            ("simplex_scale_strategy", 0),  # MW and $/MWh are well scaled, and each addition would scale anew
-            ("simplex_dual_edge_weight_strategy", 2),  # steepest edge, without falling back on Devex
-            ("dual_simplex_cost_perturbation_multiplier", 0.0),  # see _TIE_BREAK
-            ("dual_feasibility_tolerance", _TIE_BREAK / 100),
-        ):
-            self.highs.setOptionValue(option, value)
+        self.highs = silent_highs(
+            presolve="off",
+            simplex_scale_strategy=0,  # MW and $/MWh are well scaled, and each addition would scale anew
+            simplex_dual_edge_weight_strategy=2,  # steepest edge, without falling back on Devex
+            dual_simplex_cost_perturbation_multiplier=0.0,  # see _TIE_BREAK
+            dual_feasibility_tolerance=_TIE_BREAK / 100,
+        )
         # The whole model's columns that are in the LP, in rising order, and their places there.
         self._columns, self._places = np.zeros(0, int), np.zeros(0, np.int32)
         self._slacks, self._slack_rows = np.zeros(0, np.int32), np.zeros(0, int)

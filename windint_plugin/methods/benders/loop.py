@@ -9,15 +9,15 @@ from dataclasses import replace
 import numpy as np
 
 from windint_plugin.methods.benders.master import Master, Proposal
-from windint_plugin.methods.benders.subproblem import OutOfTimeError, Subproblem, cut_at
+from windint_plugin.methods.benders.subproblem import Subproblem, cut_at
 from windint_plugin.methods.conclusion import conclude
 from windint_plugin.methods.cross_check import check_bound
-from windint_plugin.methods.search.flows import Flows
-from windint_plugin.methods.search.wind import Found, Span
-from windint_plugin.methods.sellers import lone_sellers, spans_of
+from windint_plugin.methods.parametric.flows import Flows
+from windint_plugin.methods.parametric.lone_site import lone_responses, spans_of
+from windint_plugin.methods.parametric.most_wind import Found, Span
 from windint_plugin.methods.settings import Settings
 from windint_plugin.problem import limits
-from windint_plugin.problem.errors import InputError
+from windint_plugin.problem.errors import InputError, OutOfTimeError
 from windint_plugin.problem.problem import Problem
 from windint_plugin.problem.profile import Array
 from windint_plugin.problem.solution import NOTHING, Plan, Solution
@@ -33,10 +33,10 @@ def solve_benders(problem: Problem, settings: Settings) -> Solution:
         raise InputError("The method benders plans one site. For several, use parametric or single_level.")
     site = problem.sites[0]
     # The curves name the candidate rates, and give the prices that are reported. The loop never reads them.
-    sellers, spans = lone_sellers(problem, site, settings), spans_of(problem, site)
+    responses, spans = lone_responses(problem, site, settings), spans_of(problem, site)
     if not spans:
-        return conclude(problem, [NOTHING], [sellers], settings, finished=True)
-    rates = [seller.rates for seller in sellers]
+        return conclude(problem, [NOTHING], [responses], settings, finished=True)
+    rates = [response.rates for response in responses]
     limits.check_size(
         "Binaries in the Benders master", len(spans) * sum(map(len, rates)), MAX_BINARIES, "Use parametric."
     )
@@ -45,9 +45,9 @@ def solve_benders(problem: Problem, settings: Settings) -> Solution:
         loop.run()
     if loop.upper is not None:
         slack = 100 * _GAP * max(loop.upper, loop.master.unit / 100)
-        check_bound(problem, [sellers], loop.upper + slack, loop.best.value)
+        check_bound(problem, [responses], loop.upper + slack, loop.best.value)
     bound = None if loop.finished else loop.upper
-    solution = conclude(problem, [loop.best.plan], [sellers], settings, finished=loop.finished, bound=bound)
+    solution = conclude(problem, [loop.best.plan], [responses], settings, finished=loop.finished, bound=bound)
     return replace(solution, history=tuple(loop.history))
 
 
@@ -95,9 +95,11 @@ class _Loop:
         flows = [sub.clear(capacity, rate) for sub, rate in zip(self.subproblems, rates, strict=True)]
         points = [capacity]
         # The master errs on the large side. The same clearing shows which smaller line pays back.
-        periods = list(zip(flows, rates, span.dues, strict=True))
-        paying = min(own.largest_paying(rate, due, span.low, capacity) or 0.0 for own, rate, due in periods)
-        if paying and all(own.pays(rate, due, paying) for own, rate, due in periods):
+        periods = list(zip(flows, rates, span.requirements, strict=True))
+        paying = min(
+            own.largest_paying(rate, requirement, span.low, capacity) or 0.0 for own, rate, requirement in periods
+        )
+        if paying and all(own.pays(rate, requirement, paying) for own, rate, requirement in periods):
             points.append(paying)
             paying = min(paying, max(span.low, *(own.saturation_mw() for own in flows)))
             found = Found(self._value(flows, rates, span, paying), Plan(paying, tuple(rates)))
@@ -110,7 +112,9 @@ class _Loop:
         if self.problem.objective == "wind":
             return float(wind.mean())
         hours = [period.hours for period in self.problem.periods]
-        return float(np.mean(hours * (wind * rates - [due.at(capacity_mw) for due in span.dues])))
+        return float(
+            np.mean(hours * (wind * rates - [requirement.at(capacity_mw) for requirement in span.requirements]))
+        )
 
     def _prefer_a_smaller_line(self) -> None:
         while True:
@@ -122,15 +126,15 @@ class _Loop:
     def _prefer_lower_rates(self) -> None:
         """Give each period its lowest rate that pays back, skipping those that smaller flows rule out."""
         capacity, lowest = self.best.plan.capacity_mw, []
-        for sub, rates, due, own in zip(
-            self.subproblems, self.rates, self.best_span.dues, self.best.plan.rates or (), strict=True
+        for sub, rates, requirement, own in zip(
+            self.subproblems, self.rates, self.best_span.requirements, self.best.plan.rates or (), strict=True
         ):
             k = 0
             while (
                 k < len(rates)
                 and rates[k] < own
-                and not (flows := sub.clear(capacity, rates[k])).pays(rates[k], due, capacity)
+                and not (flows := sub.clear(capacity, rates[k])).pays(rates[k], requirement, capacity)
             ):
-                k = max(k + 1, int(rates.searchsorted(flows.least_rate(due, capacity, capacity) * (1 - _GAP))))
+                k = max(k + 1, int(rates.searchsorted(flows.least_rate(requirement, capacity, capacity) * (1 - _GAP))))
             lowest.append(float(rates[k:].min(initial=own)))
         self.best = self.best._replace(plan=Plan(capacity, tuple(lowest)))

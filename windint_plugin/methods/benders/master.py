@@ -10,9 +10,9 @@ import pyomo.environ as pyo
 from pyomo.contrib.solver.common.results import TerminationCondition
 from pyomo.contrib.solver.solvers.highs import Highs
 
-from windint_plugin.methods.benders.subproblem import Cut, OutOfTimeError
-from windint_plugin.methods.search.wind import Span
-from windint_plugin.problem.errors import SolverError
+from windint_plugin.methods.benders.subproblem import Cut
+from windint_plugin.methods.parametric.most_wind import Span
+from windint_plugin.problem.errors import OutOfTimeError, SolverError
 from windint_plugin.problem.problem import Problem
 from windint_plugin.problem.profile import Array
 
@@ -60,7 +60,7 @@ class Master:
             hours = np.array([period.hours for period in problem.periods])
             self.unit *= self._price * hours.mean()
             value = pyo.quicksum(
-                hours[y] / hours.mean() * (rates[y][k] / self._price * m.wind[j, y, k] - self._due(j, y, k))
+                hours[y] / hours.mean() * (rates[y][k] / self._price * m.wind[j, y, k] - self._requirement(j, y, k))
                 for j, y, k in choices
             )
         m.objective = pyo.Objective(expr=value / len(rates), sense=pyo.maximize)
@@ -69,8 +69,8 @@ class Master:
     def _line(self, line: tuple[float, float], *choice: int) -> pyo.Expression:
         return line[0] / self._mw * self._model.takes[choice] + line[1] * self._model.copy[choice]
 
-    def _due(self, j: int, y: int, k: int) -> pyo.Expression:
-        return self._line(self._spans[j].dues[y], j, y, k) / self._price
+    def _requirement(self, j: int, y: int, k: int) -> pyo.Expression:
+        return self._line(self._spans[j].requirements[y], j, y, k) / self._price
 
     def add(self, y: int, k: int, cut: Cut) -> bool:
         """Bound the wind and the payback of period y at rate k and above. False if the cut is known."""
@@ -83,7 +83,7 @@ class Master:
                 m.cuts.add(m.wind[j, y, higher] <= self._line(cut.mean, j, y, higher))
                 income = rate / self._price * self._line(cut.tail, j, y, higher)
                 # Adding the wind with no weight keeps this a constraint where both sides vanish.
-                m.cuts.add(self._due(j, y, higher) - income + 0 * m.wind[j, y, higher] <= 0)
+                m.cuts.add(self._requirement(j, y, higher) - income + 0 * m.wind[j, y, higher] <= 0)
         return True
 
     def limit_capacity(self, most_mw: float) -> None:

@@ -7,20 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from windint_plugin.methods.direct import DirectMarket
-from windint_plugin.methods.search.flows import Flows, Line
+from windint_plugin.clearing.hourly.direct import DirectMarket
+from windint_plugin.methods.parametric.flows import Affine, Flows
+from windint_plugin.problem.errors import OutOfTimeError
 from windint_plugin.problem.problem import Period, Resource
 
 
 class Cut(NamedTuple):
     """Tangents in the capacity to the mean flow and its CVaR. They hold at their rate and above."""
 
-    mean: Line
-    tail: Line
-
-
-class OutOfTimeError(Exception):
-    """The time limit came in the middle of a clearing."""
+    mean: Affine
+    tail: Affine
 
 
 class Subproblem:

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from windint_plugin.methods.coupled.trials import EQUAL, CoupledMarket, Trial
-from windint_plugin.methods.search.ceiling import carried_mw
-from windint_plugin.methods.search.flows import Flows
-from windint_plugin.methods.sellers import spans_of
+from windint_plugin.methods.parametric.flows import Flows
+from windint_plugin.methods.parametric.lone_site import spans_of
+from windint_plugin.methods.parametric.wind_ceiling import carried_mw
 from windint_plugin.problem.risk import Risk
 
 # The bound on the income is raised by this share, for the solver's tolerances and the spread of the offers.
@@ -41,6 +41,6 @@ def _nothing_can_pay(market: CoupledMarket) -> bool:
         worth = np.maximum(price + resource.credit + horizon.grid.step(price), 0)
         incomes = Flows(resource.wind_mw * worth, resource.line_share * worth, Risk(period.probability, 0.0))
         spans = spans_of(problem, site)
-        could_pay = any(incomes.largest_paying(1 + _ROOM, s.dues[y], s.low, s.high) is not None for s in spans)
+        could_pay = any(incomes.largest_paying(1 + _ROOM, s.requirements[y], s.low, s.high) is not None for s in spans)
         fails.append(horizon.weighs_by_probability and not could_pay)
     return any(all(fails[y] for y in horizon.periods) for horizon in market.horizons)

@@ -9,8 +9,8 @@ import numpy as np
 
 from windint_plugin.methods.coupled.response import Response
 from windint_plugin.methods.coupled.trials import EQUAL
-from windint_plugin.methods.search.wind import Span
-from windint_plugin.methods.sellers import spans_of
+from windint_plugin.methods.parametric.lone_site import spans_of
+from windint_plugin.methods.parametric.most_wind import Span
 from windint_plugin.problem.problem import Problem, Project
 from windint_plugin.problem.profile import Array
 
@@ -37,7 +37,7 @@ class Lines:
             span._replace(low=min(max(span.low, smallest), span.high)) for span in spans_of(problem, site)
         ]
         self._low, self._high = np.array([span[:2] for span in self.spans]).reshape(-1, 2).T
-        self._dues = np.array([span.dues for span in self.spans])
+        self._requirements = np.array([span.requirements for span in self.spans])
 
     @property
     def grid(self) -> Array:
@@ -60,9 +60,9 @@ class Lines:
         """The smallest line that is no smaller, or else the largest."""
         return float(np.maximum(self._low, size)[self._high >= size].min(initial=self._high[-1]))
 
-    def dues(self, sizes: Array) -> Array:
+    def requirements(self, sizes: Array) -> Array:
         """Periods by sizes."""
-        fixed, per_mw = self._dues[self.span_of(sizes)].transpose(2, 1, 0)
+        fixed, per_mw = self._requirements[self.span_of(sizes)].transpose(2, 1, 0)
         return fixed + per_mw * sizes
 
 
@@ -86,14 +86,14 @@ def propose(
     is_cell = lines.span_of((sizes[1:] + sizes[:-1]) / 2) >= 0
     for _ in range(1 + _ROUNDS):
         values, bounds, choices = [], [], []
-        for response, due, length in zip(responses, lines.dues(sizes), hours, strict=True):
+        for response, requirement, length in zip(responses, lines.requirements(sizes), hours, strict=True):
             wind, safe = response.estimate(sizes, optimism)
             income = response.rates[:, None] * safe
             if goal == "cover":
-                worth = np.divide(income, due, out=np.full(income.shape, 1e9), where=due > 0)
+                worth = np.divide(income, requirement, out=np.full(income.shape, 1e9), where=requirement > 0)
             else:
-                worth = wind if goal == "wind" else length * (response.rates[:, None] * wind - due)
-            pays = (income >= cover * due) | (goal == "cover")
+                worth = wind if goal == "wind" else length * (response.rates[:, None] * wind - requirement)
+            pays = (income >= cover * requirement) | (goal == "cover")
             worth = worth - (novelty * response.candidates.is_new)[:, None] * np.abs(worth)
             paid = np.where(pays, worth, -np.inf)
             values.append(paid.max(axis=0))

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from windint_plugin.clearing.coupled.interface import OutOfTimeError
 from windint_plugin.methods.coupled.proofs import is_proved
 from windint_plugin.methods.coupled.search import SiteSearch
-from windint_plugin.methods.coupled.several import plan_several, with_ties_ordered
+from windint_plugin.methods.coupled.several_sites import plan_several, with_ties_ordered
 from windint_plugin.methods.coupled.trials import Bid, CoupledMarket, Trial
 from windint_plugin.methods.settings import Settings
+from windint_plugin.problem.errors import OutOfTimeError
 from windint_plugin.problem.market import digest
 from windint_plugin.problem.problem import Problem
 from windint_plugin.problem.profile import Array
@@ -124,7 +124,7 @@ def _clearing(market: CoupledMarket, trial: Trial, y: int) -> Clearing:
         tie_margin = max(bid.rates[index, y] - market.credit[index, y] - bid.offers[index, y], 0.0)
         value = _by_worth(worth, period.probability * flow)
         sales.append(Sale(flow, wanted, np.where(is_marginal, nominal, price), tie_margin, value, offers[index]))
-    return Clearing(tuple(sales), point.meters[part], horizon.without_sites.meters[part])
+    return Clearing(tuple(sales), point.totals[part], horizon.without_sites.totals[part])
 
 
 def _by_worth(worth: Array, mw: Array) -> Array:

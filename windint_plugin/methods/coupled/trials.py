@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from windint_plugin.clearing.coupled.horizon import Horizon, Point, horizons_of
-from windint_plugin.clearing.coupled.interface import OutOfTimeError
-from windint_plugin.methods.coupled.margins import trace_margins
+from windint_plugin.clearing.coupled.margins import trace_margins
 from windint_plugin.methods.settings import Settings
+from windint_plugin.problem.errors import OutOfTimeError
+from windint_plugin.problem.logs import log
 from windint_plugin.problem.problem import Problem
 from windint_plugin.problem.profile import Array
 from windint_plugin.problem.risk import JUDGED_SHORTFALL
@@ -55,7 +56,7 @@ class Trial:
     points: tuple[Point, ...]
     wind_mw: Array
     safe_mw: Array
-    due: Array
+    requirement: Array
     value: float
     is_given: Array
 
@@ -63,7 +64,10 @@ class Trial:
     def cover(self) -> Array:
         """The CVaR of the income over the payment. It is infinite where nothing is owed."""
         return np.divide(
-            self.bid.rates * self.safe_mw, self.due, out=np.full(self.due.shape, np.inf), where=self.due > 0
+            self.bid.rates * self.safe_mw,
+            self.requirement,
+            out=np.full(self.requirement.shape, np.inf),
+            where=self.requirement > 0,
         )
 
     @property
@@ -125,6 +129,7 @@ class CoupledMarket:
             raise OutOfTimeError
         trial = self._clear(bid)
         self.count += 1
+        log.info("Cleared %s MW at %s $/MWh: objective %.6g", bid.capacity_mw, bid.rates.tolist(), trial.value)
         if may_win and trial.beats(self.best):
             self.best = trial
         self._settings.on_progress(f"Searching the coupled market\n{self._standing(self.best)}", self.count, None)
@@ -146,13 +151,14 @@ class CoupledMarket:
     def _clear(self, bid: Bid) -> Trial:
         problem = self.problem
         points = [h.clear(bid.capacity_mw, bid.offers[:, h.periods], self._is_late) for h in self.horizons]
-        wind, safe, due = (np.zeros(bid.rates.shape) for _ in range(3))
-        for y, (period, (number, part)) in enumerate(zip(problem.periods, self._place, strict=True)):
+        wind, safe, requirement = (np.zeros(bid.rates.shape) for _ in range(3))
+        for y, period in enumerate(problem.periods):
+            number, part = self._place[y]
             for index, (site, flow) in enumerate(zip(problem.sites, points[number].flow_mw[:, part], strict=True)):
                 wind[index, y] = period.probability @ flow
                 safe[index, y] = period.risk.cvar(flow)
-                due[index, y] = site.wind_share * site.payment(y, bid.capacity_mw[index]) / period.hours
+                requirement[index, y] = site.wind_share * site.payment(y, bid.capacity_mw[index]) / period.hours
         hours = np.array([period.hours for period in problem.periods])
-        value = wind if problem.objective == "wind" else hours * (bid.rates * wind - due)
+        value = wind if problem.objective == "wind" else hours * (bid.rates * wind - requirement)
         is_given = np.array([site.is_given for site in problem.sites])
-        return Trial(bid, tuple(points), wind, safe, due, float(value.mean(axis=1).sum()), is_given)
+        return Trial(bid, tuple(points), wind, safe, requirement, float(value.mean(axis=1).sum()), is_given)

@@ -14,7 +14,7 @@ import numpy as np
 
 from windint_plugin.methods.coupled.trials import CoupledMarket
 from windint_plugin.problem.errors import InputError
-from windint_plugin.problem.market import METERS
+from windint_plugin.problem.market import DISPATCH_TOTALS
 from windint_plugin.problem.profile import Array
 
 # Below this share of the line, a farm is no farm.
@@ -118,6 +118,7 @@ class CoupledFarm:
                 slope += float(weight @ (fits * margin * resource.wind_mw)) / farm.max_mw
                 flows.append(point.flow_mw[0, part])
                 gain -= float(
-                    weight @ (point.meters[part, METERS.index("system_cost")] + by_scenario[0, part] * flows[-1])
+                    weight
+                    @ (point.totals[part, DISPATCH_TOTALS.index("system_cost")] + by_scenario[0, part] * flows[-1])
                 )
         return _Probe(farm_mw, gain, slope, flows)

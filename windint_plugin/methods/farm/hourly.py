@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from windint_plugin.methods.search.seller import Steps, runs
+from windint_plugin.methods.parametric.steps import Steps, expand_ranges
 from windint_plugin.problem.problem import Problem
 from windint_plugin.problem.profile import Array
 
@@ -105,7 +105,7 @@ class HourlyFarm:
             per_unit, state = resource.wind_mw[windy] / self._farm.max_mw, steps.state[windy]
             first, last = (curves.point_at(state, per_unit * size) for size in (bottom * (1 - 1e-9), top))
             first = np.maximum(first, curves.first[state] + 1)
-            own, point = runs(first, np.maximum(last + 1 - first, 0))
+            own, point = expand_ranges(first, np.maximum(last + 1 - first, 0))
             scenario, per_unit = windy[own], per_unit[own]
             # A curve that was traced to all of the largest farm's wind must not end a rounding error short of it.
             reaches_all = curves.mw[point] >= resource.wind_mw[scenario] * (1 - 1e-12)

@@ -20,8 +20,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from windint_plugin.methods.search.flows import Flows
-from windint_plugin.methods.search.wind import EQUAL, Found, Span
+from windint_plugin.methods.parametric.flows import Flows
+from windint_plugin.methods.parametric.most_wind import EQUAL, Found, Span
 from windint_plugin.problem.problem import Problem
 from windint_plugin.problem.profile import Array
 from windint_plugin.problem.risk import covers
@@ -93,8 +93,10 @@ class FarmSearch:
             if self.best.plan is plan:
                 return
 
-    def climb(self, capacity_mw: float, dues: Sequence[float], rates: Sequence[float], least_mw: float) -> Climb | None:
-        """From rates that are not too high, towards the lowest that earn the `dues` per hour.
+    def climb(
+        self, capacity_mw: float, requirements: Sequence[float], rates: Sequence[float], least_mw: float
+    ) -> Climb | None:
+        """From rates that are not too high, towards the lowest that earn the `requirements` per hour.
 
         None if no rates do, or if the wind falls below `least_mw` on the way.
         """
@@ -106,27 +108,31 @@ class FarmSearch:
             if wind <= 0 or wind < least_mw:
                 return None
             higher = []
-            for y, (period, flow, rate, due) in enumerate(zip(self._periods, flows, rates, dues, strict=True)):
+            for y, (period, flow, rate, requirement) in enumerate(
+                zip(self._periods, flows, rates, requirements, strict=True)
+            ):
                 safe = period.risk.cvar(flow)
-                needed = due / safe if safe > 0 else math.inf
-                higher.append(rate if covers(rate * safe, due) else self._market.next_rate(y, needed))
+                needed = requirement / safe if safe > 0 else math.inf
+                higher.append(rate if covers(rate * safe, requirement) else self._market.next_rate(y, needed))
             climb = Climb(Plan(capacity_mw, tuple(rates), farm_mw), flows, wind, higher == list(rates))
             if climb.pays or math.inf in higher:
                 return climb if climb.pays else None
             rates = higher
         return climb
 
-    def _known_climb(self, line: float, dues: Sequence[float], rates: Sequence[float], least: float) -> Climb | None:
+    def _known_climb(
+        self, line: float, requirements: Sequence[float], rates: Sequence[float], least: float
+    ) -> Climb | None:
         """Both halves of a range may ask for the same climb. Its flows are not kept."""
-        key = (line, *dues)
+        key = (line, *requirements)
         if self._climbs.get(key) is None:
-            found = self.climb(line, dues, rates, least)
+            found = self.climb(line, requirements, rates, least)
             self._climbs[key] = found and found._replace(flows=[])
         return self._climbs[key]
 
     def _try(self, capacity_mw: float, span: Span, rates: Sequence[float]) -> None:
-        dues = [due.at(capacity_mw) for due in span.dues]
-        climb = self._known_climb(capacity_mw, dues, rates, self.best.value * (1 - EQUAL))
+        requirements = [requirement.at(capacity_mw) for requirement in span.requirements]
+        climb = self._known_climb(capacity_mw, requirements, rates, self.best.value * (1 - EQUAL))
         if climb and climb.pays and (found := Found(climb.wind_mw, climb.plan)).beats(self.best):
             self.best = found
 
@@ -136,13 +142,18 @@ class FarmSearch:
         if high <= low * (1 + _NARROWEST):
             self._try(low, span, rates)
             return
-        cheapest = [due.at(low) if due.fixed <= 0 else low * due.at(high) / high for due in span.dues]
+        cheapest = [
+            requirement.at(low) if requirement.fixed <= 0 else low * requirement.at(high) / high
+            for requirement in span.requirements
+        ]
         per_mw = self._known_climb(low, cheapest, rates, self.best.value * low / high)
         if per_mw is None or per_mw.plan.rates is None:
             return
         self._try(low, span, per_mw.plan.rates)
         # No line of the range sells more than its largest does at the payment of its smallest.
-        most = self.climb(high, [due.at(low) for due in span.dues], per_mw.plan.rates, self.best.value)
+        most = self.climb(
+            high, [requirement.at(low) for requirement in span.requirements], per_mw.plan.rates, self.best.value
+        )
         if most is not None and most.plan.rates is not None:
             bound = min(per_mw.wind_mw * high / low, most.wind_mw)
             heapq.heappush(self._heap, (-bound, next(self._tick), span, most.plan.rates))

@@ -6,8 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from windint_plugin.clearing.coupled.interface import OutOfTimeError
-from windint_plugin.methods.clearing import clear
 from windint_plugin.methods.conclusion import OFFERS_ONLY
 from windint_plugin.methods.coupled.proposal import Lines
 from windint_plugin.methods.coupled.search import Effort
@@ -16,11 +14,13 @@ from windint_plugin.methods.coupled.trials import EQUAL, SPARE, CoupledMarket
 from windint_plugin.methods.farm.coupled import CoupledFarm
 from windint_plugin.methods.farm.hourly import HourlyFarm
 from windint_plugin.methods.farm.search import NO_FARM, FarmSearch
-from windint_plugin.methods.search.ceiling import carried_mw
-from windint_plugin.methods.search.flows import Line
-from windint_plugin.methods.search.seller import Steps
-from windint_plugin.methods.sellers import lone_steps, sellers_from, spans_of
+from windint_plugin.methods.market_answer import clear
+from windint_plugin.methods.parametric.flows import Affine
+from windint_plugin.methods.parametric.lone_site import lone_steps, responses_from, spans_of
+from windint_plugin.methods.parametric.steps import Steps
+from windint_plugin.methods.parametric.wind_ceiling import carried_mw
 from windint_plugin.methods.settings import Settings
+from windint_plugin.problem.errors import OutOfTimeError
 from windint_plugin.problem.problem import Problem
 from windint_plugin.problem.solution import Plan, Solution
 
@@ -51,7 +51,7 @@ def _hourly_farm(problem: Problem, settings: Settings) -> tuple[HourlyFarm, list
     site = problem.sites[0]
     steps = lone_steps(problem, site, settings)
     if site.given_rates is not None or settings.rates == "offers":
-        return HourlyFarm(problem, steps, [own.rates for own in sellers_from(problem, site, steps, settings)]), steps
+        return HourlyFarm(problem, steps, [own.rates for own in responses_from(problem, site, steps, settings)]), steps
     return HourlyFarm(problem, steps, [None] * len(steps)), steps
 
 
@@ -84,7 +84,7 @@ def _hourly(problem: Problem, settings: Settings) -> Solution:
     built = problem.with_farm_of(plan.farm_mw)
     pairs = zip(steps, built.periods, built.sites[0].resources, strict=True)
     steps = [Steps(own.curves, own.state, period, resource) for own, period, resource in pairs]
-    clearings = clear(built, [plan], [0], [sellers_from(built, built.sites[0], steps, settings)], settings)
+    clearings = clear(built, [plan], [0], [responses_from(built, built.sites[0], steps, settings)], settings)
     return Solution((plan,), clearings, proved, bound, notes=tuple(notes))
 
 
@@ -92,7 +92,12 @@ def _coupled_search(market: CoupledMarket) -> tuple[CoupledFarm, FarmSearch]:
     problem = market.problem
     farm = CoupledFarm(market, Effort.of(problem).worth_a_solve)
     spans = [
-        span._replace(dues=[Line((1 + SPARE) * due.fixed, (1 + SPARE) * due.per_mw) for due in span.dues])
+        span._replace(
+            requirements=[
+                Affine((1 + SPARE) * requirement.fixed, (1 + SPARE) * requirement.per_mw)
+                for requirement in span.requirements
+            ]
+        )
         for span in Lines(problem, problem.sites[0]).spans
     ]
     return farm, FarmSearch(problem, farm, spans)
@@ -151,7 +156,9 @@ def _coupled_plan(market: CoupledMarket, settings: Settings) -> tuple[Plan, str 
         # The search sizes farms roughly, and on the small side. The one that is reported is the market's own.
         farm.tolerance = _FINAL_TOLERANCE
         hours = [period.hours for period in problem.periods]
-        dues = [(1 + SPARE) * site.wind_share * site.payment(y, plan.capacity_mw) / h for y, h in enumerate(hours)]
-        final = search.climb(plan.capacity_mw, dues, plan.rates, 0.0)
+        requirements = [
+            (1 + SPARE) * site.wind_share * site.payment(y, plan.capacity_mw) / h for y, h in enumerate(hours)
+        ]
+        final = search.climb(plan.capacity_mw, requirements, plan.rates, 0.0)
         plan = final.plan if final and final.pays else NO_FARM
     return plan, stopped

@@ -10,9 +10,9 @@ import pyomo.core as pyo
 
 from windint_plugin.methods.conclusion import conclude
 from windint_plugin.methods.cross_check import check_bound
-from windint_plugin.methods.sellers import lone_sellers
+from windint_plugin.methods.multisite.polish import polish_alone, polish_together
+from windint_plugin.methods.parametric.lone_site import lone_responses
 from windint_plugin.methods.settings import Settings
-from windint_plugin.methods.single_level.polish import polish_alone, polish_together
 from windint_plugin.methods.single_level.scip import DEFAULT_SECONDS, NO_OPTIMUM, Verdict, check_servable, run_scip
 from windint_plugin.model.duality import is_single_level, to_single_level
 from windint_plugin.model.operator import build_model
@@ -30,7 +30,7 @@ def solve_single_level(problem: Problem, settings: Settings) -> Solution:
     if any(site.is_given for site in problem.sites):
         raise InputError("The method single_level takes no site whose plan is given. Use parametric.")
     check_servable(problem)
-    alone = [lone_sellers(problem, site, settings) for site in problem.sites]
+    alone = [lone_responses(problem, site, settings) for site in problem.sites]
     model = build_model(problem)
     verdict = solve_in_place(model, settings)
     if verdict.ending in NO_OPTIMUM:

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from windint_plugin.outputs.ownership import SOFTWARE
-from windint_plugin.outputs.writing import replacing
+from windint_plugin.outputs.storage.ownership import SOFTWARE
+from windint_plugin.outputs.storage.writing import replacing
 
 NewFigure = Callable[..., Figure]
 

@@ -14,8 +14,8 @@ import pandas as pd
 
 from windint_plugin.problem.errors import InputError
 from windint_plugin.readers.text.decoding import read_text
-from windint_plugin.readers.text.grids import first_separator, text_rows
 from windint_plugin.readers.text.numbers import Readings
+from windint_plugin.readers.text.raw_tables import first_separator, text_rows
 from windint_plugin.readers.text.stamps import Stamps, as_index
 from windint_plugin.readers.text.table import TOTAL
 

@@ -21,6 +21,7 @@ import xarray as xr
 
 from windint_plugin.problem.errors import InputError, missing_extra, refuse, some, suggestion
 from windint_plugin.problem.limits import MAX_NETWORK_BYTES, check_size
+from windint_plugin.readers.archives import check_unpacked_size
 from windint_plugin.readers.local_files import existing_path
 from windint_plugin.readers.matpower import read_matpower
 from windint_plugin.readers.networks.cells import Sheet
@@ -33,7 +34,23 @@ _BROKEN_CELL = re.compile(rb'<c r="(\w+)"(?:[^>]* t="e"|(?![^>]*t="str")[^>]*><f
 
 
 def read_network(path: str | Path) -> pypsa.Network:
-    """The network in a netCDF, HDF5, Excel or MATPOWER file, or in a folder of CSV files."""
+    """Read a network from a local file or folder.
+
+    Parameters
+    ----------
+    path : str or Path
+        A PyPSA netCDF, HDF5 or Excel file, a folder of PyPSA's CSV files, or a MATPOWER case (`.m`).
+
+    Returns
+    -------
+    pypsa.Network
+        `meta["windint_notes"]` lists what was assumed.
+
+    Raises
+    ------
+    InputError
+        If the file is missing or damaged, or if PyPSA would skip or misread a part of it.
+    """
     found = existing_path(path)
     suffix = found.suffix.casefold()
     if found.is_file() and suffix == ".m":
@@ -105,8 +122,7 @@ def _load_workbook(n: pypsa.Network, path: Path) -> None:
 def _check_archive(path: Path) -> None:
     """Errors such as #REF! and formulas without a saved result would be read as empty cells."""
     with zipfile.ZipFile(path) as archive:
-        unpacked = sum(member.file_size for member in archive.infolist())
-        check_size(f"The unpacked size of {path} in bytes", unpacked, MAX_NETWORK_BYTES)
+        check_unpacked_size(archive, f"The unpacked size of {path} in bytes", MAX_NETWORK_BYTES)
         for member in archive.namelist():
             sheet = re.fullmatch(r"xl/worksheets/sheet(\d+)\.xml", member)
             if sheet and (broken := _BROKEN_CELL.search(archive.read(member))):

@@ -10,7 +10,7 @@ from functools import lru_cache
 from itertools import islice
 
 from windint_plugin.problem.errors import InputError, refuse, some, suggestion
-from windint_plugin.readers.text.grids import HEAD_ROWS, Grid
+from windint_plugin.readers.text.raw_tables import HEAD_ROWS, RawTable
 
 BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _SAMPLE_ROWS = 50
@@ -35,7 +35,7 @@ class Wanted:
 class Header:
     """A row read as column names, with the rows above and a sample of those below. `places` are by role."""
 
-    grid: Grid
+    raw: RawTable
     line: int
     names: list[str]
     places: dict[str, int]
@@ -49,7 +49,7 @@ class Header:
     def find(self, column: Wanted) -> int | None:
         """The place of a column, which no other may answer to."""
         places = _places(self.names, column, by_start=False) or _places(self.names, column, by_start=True)
-        where = f"{self.grid.source}, row {self.line}"
+        where = f"{self.raw.source}, row {self.line}"
         if len({key(self.names[place]) for place in places}) > 1 and column.is_named:
             names = some((self.names[place] for place in places), 10)
             raise InputError(f"{where}: {column.names[0]!r} may be any of the columns {names}. Give the whole name.")
@@ -80,71 +80,71 @@ def words(name: str) -> list[str]:
     return re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
 
 
-def find_headers(grids: Sequence[Grid], wanted: Sequence[Wanted]) -> list[Header]:
+def find_headers(raws: Sequence[RawTable], wanted: Sequence[Wanted]) -> list[Header]:
     """The row that names every required column: one of a text, or one of each sheet that has it."""
     required = [column for column in wanted if column.way_out]
-    heads = _heads(grids)
+    heads = _heads(raws)
 
-    def best(fits: Callable[[Grid, Head, int], bool], by_start: bool) -> list[tuple[Grid, Head, int]]:
+    def best(fits: Callable[[RawTable, Head, int], bool], by_start: bool) -> list[tuple[RawTable, Head, int]]:
         """A title may repeat a column's name, so the widest row wins. Among equals, the first does."""
-        found: dict[str | None, tuple[Grid, Head, int]] = {}
+        found: dict[str | None, tuple[RawTable, Head, int]] = {}
         widths: dict[str | None, int] = {}
-        for grid, head in heads:
+        for raw, head in heads:
             for row, (_, names) in enumerate(head):
-                is_wider = (width := sum(map(bool, names))) > widths.get(grid.sheet, 0)
-                if is_wider and fits(grid, head, row) and all(_places(names, c, by_start) for c in required):
-                    found[grid.sheet], widths[grid.sheet] = (grid, head, row), width
+                is_wider = (width := sum(map(bool, names))) > widths.get(raw.sheet, 0)
+                if is_wider and fits(raw, head, row) and all(_places(names, c, by_start) for c in required):
+                    found[raw.sheet], widths[raw.sheet] = (raw, head, row), width
         return list(found.values())
 
     found = best(_is_separated, False) or best(_is_like_a_header, True) or best(_is_aligned, False)
     if not found:
-        rows = [(grid, line, names) for grid, head in heads for line, names in head]
-        grid, line, names = max(rows, key=lambda row: _likeness(row[0], row[2], required))
+        rows = [(raw, line, names) for raw, head in heads for line, names in head]
+        raw, line, names = max(rows, key=lambda row: _likeness(row[0], row[2], required))
         absent = [column for column in required if not _places(names, column, False)] or required
-        refuse([_missing(f"{grid.source}, row {line}", names, column) for column in absent], grid.source)
+        refuse([_missing(f"{raw.source}, row {line}", names, column) for column in absent], raw.source)
     headers = []
-    for grid, head, row in found:
+    for raw, head, row in found:
         cells = [names for _, names in head]
-        header = Header(grid, *head[row], {}, cells[:row], cells[row + 1 :][:_SAMPLE_ROWS])
+        header = Header(raw, *head[row], {}, cells[:row], cells[row + 1 :][:_SAMPLE_ROWS])
         header.places = {column.role: place for column in wanted if (place := header.find(column)) is not None}
         headers.append(header)
     return headers
 
 
-def _heads(grids: Sequence[Grid]) -> list[tuple[Grid, Head]]:
-    """The first rows of each grid that hold anything. A text may be unreadable under a separator that is not its."""
+def _heads(raws: Sequence[RawTable]) -> list[tuple[RawTable, Head]]:
+    """The first rows of each raw table that hold anything. Under a wrong separator, a text may be unreadable."""
     heads, failures = [], []
-    for grid in grids:
+    for raw in raws:
         head: Head = []
         try:
-            for line, cells in islice(grid.rows(), HEAD_ROWS):
+            for line, cells in islice(raw.rows(), HEAD_ROWS):
                 if any(names := [text_of(cell) for cell in cells]):
                     head.append((line, names))
         except InputError as error:
-            if grid.sheet is not None:
+            if raw.sheet is not None:
                 raise
             failures.append(error)
-        heads.append((grid, head))
+        heads.append((raw, head))
     if not any(head for _, head in heads):
-        raise failures[0] if failures else InputError(f"{grids[0].source} is empty.")
+        raise failures[0] if failures else InputError(f"{raws[0].source} is empty.")
     return heads
 
 
-def _is_separated(grid: Grid, head: Head, row: int) -> bool:
+def _is_separated(raw: RawTable, head: Head, row: int) -> bool:
     """Below a header of one cell, a comma is a decimal mark and parts no cells."""
     has_more = len(head[row][1]) == 1 and any(any(cells[1:]) for _, cells in head[row + 1 :])
-    return grid.separator != " " and not (grid.separator == "," and has_more)
+    return raw.separator != " " and not (raw.separator == "," and has_more)
 
 
-def _is_like_a_header(grid: Grid, head: Head, row: int) -> bool:
+def _is_like_a_header(raw: RawTable, head: Head, row: int) -> bool:
     names = head[row][1]
-    return grid.separator != " " and sum(map(bool, names)) > 1 and not names[0].startswith("#")
+    return raw.separator != " " and sum(map(bool, names)) > 1 and not names[0].startswith("#")
 
 
-def _is_aligned(grid: Grid, head: Head, row: int) -> bool:
+def _is_aligned(raw: RawTable, head: Head, row: int) -> bool:
     """Spaces part the words of any title, so a header between spaces needs a row of its width below it."""
     widths = [sum(map(bool, cells)) for _, cells in head[row : row + 2]]
-    return grid.separator == " " and widths[0] <= widths[-1]
+    return raw.separator == " " and widths[0] <= widths[-1]
 
 
 def _places(names: Sequence[str], column: Wanted, by_start: bool) -> list[int]:
@@ -161,9 +161,9 @@ def _places(names: Sequence[str], column: Wanted, by_start: bool) -> list[int]:
     return []
 
 
-def _likeness(grid: Grid, names: list[str], required: Sequence[Wanted]) -> tuple[int, ...]:
+def _likeness(raw: RawTable, names: list[str], required: Sequence[Wanted]) -> tuple[int, ...]:
     """Ranks the rows of a file that lacks a column, to show the user the one that is most like a header."""
-    is_row = grid.separator != " " and not names[0].startswith("#")
+    is_row = raw.separator != " " and not names[0].startswith("#")
     found = sum(bool(_places(names, column, False)) for column in required)
     has_time = any(key(name) in ("time", "timestamp", "date", "datetime", "year") for name in names)
     return is_row and len(names) > 1, found, is_row, has_time, sum(name[:1].isalpha() for name in names)

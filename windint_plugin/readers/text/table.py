@@ -12,8 +12,8 @@ import numpy as np
 from windint_plugin.problem.errors import InputError, refuse, some
 from windint_plugin.problem.limits import MAX_SCENARIOS, check_size
 from windint_plugin.readers.text import units
-from windint_plugin.readers.text.grids import FEWER_ROWS
 from windint_plugin.readers.text.header import Header, text_of
+from windint_plugin.readers.text.raw_tables import FEWER_ROWS
 from windint_plugin.readers.text.zones import stated_zone
 
 ROWS_SHOWN = 3
@@ -87,11 +87,11 @@ def read_table(header: Header, notes: Iterable[str] = ()) -> Table:
     """The cells of the header's `places`, without titles, comments, empty rows, and rows of units or totals."""
     places = header.places
     table = Table(
-        source=header.grid.source,
+        source=header.raw.source,
         names={role: header.names[place] for role, place in places.items()},
         cells={role: [] for role in places},
         lines=[],
-        separator=header.grid.separator,
+        separator=header.raw.separator,
         ignored=[name for place, name in enumerate(header.names) if name and place not in places.values()],
         beside={role: [] for role in places},
         above=header.above,
@@ -116,7 +116,7 @@ def _read_rows(table: Table, header: Header, places: dict[str, int]) -> None:
     separator = table.separator
     comments, long, short, unclosed = [], [], [], []
     last: list[Any] = []
-    for line, cells in header.grid.rows():
+    for line, cells in header.raw.rows():
         if line <= header.line:
             continue
         first = cells[0] if cells else ""

@@ -1,7 +1,7 @@
 """Layouts that are no plain table, rewritten as one. To add such a layout, add a function to `_LAYOUTS`.
 
 Each is shown any three rows in turn. If it knows the first as its header, it returns a function
-from the grid's rows to plain ones.
+from the file's rows to plain ones.
 """
 
 from __future__ import annotations
@@ -14,8 +14,8 @@ from itertools import islice
 import numpy as np
 
 from windint_plugin.problem.errors import InputError
-from windint_plugin.readers.text.grids import HEAD_ROWS, Grid, Row
 from windint_plugin.readers.text.header import Head, key, text_of
+from windint_plugin.readers.text.raw_tables import HEAD_ROWS, RawTable, Row
 from windint_plugin.readers.text.stamps import CLOCK, clock_seconds
 from windint_plugin.readers.text.table import TOTAL
 from windint_plugin.readers.text.units import SPEEDS, unit_of
@@ -26,16 +26,16 @@ _PERIOD_NAME = re.compile(r"(?:h|he|hour|p|period)?(\d\d?)")
 _SAM_QUANTITIES = {"speed", "direction", "temperature", "pressure", ""}
 
 
-def as_plain_table(grid: Grid) -> Grid:
-    """The grid with one header and one row for each time."""
+def as_plain_table(raw: RawTable) -> RawTable:
+    """The raw table with one header and one row for each time."""
     try:
-        head = [(line, [text_of(cell) for cell in cells]) for line, cells in islice(grid.rows(), HEAD_ROWS)]
+        head = [(line, [text_of(cell) for cell in cells]) for line, cells in islice(raw.rows(), HEAD_ROWS)]
     except InputError:
-        return grid  # The search for the header reports it, if it matters.
+        return raw  # The search for the header reports it, if it matters.
     head = [row for row in head if any(row[1])]
     rewrites = (layout(head[start : start + 3]) for start in range(len(head)) for layout in _LAYOUTS)
     rewrite = next(filter(None, rewrites), None)
-    return grid if rewrite is None else replace(grid, rows=lambda: rewrite(grid.rows()))
+    return raw if rewrite is None else replace(raw, rows=lambda: rewrite(raw.rows()))
 
 
 def _row_per_day(head: Head) -> Rewrite | None:

@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from windint_plugin.problem.errors import InputError, refuse, some
-from windint_plugin.readers.text.grids import open_grids
 from windint_plugin.readers.text.header import Header, Wanted, find_headers, key
 from windint_plugin.readers.text.numbers import read_numbers
+from windint_plugin.readers.text.raw_tables import open_raw_tables
 from windint_plugin.readers.text.stamps import usual_step
 from windint_plugin.readers.text.table import Table, note_ignored, read_table
 from windint_plugin.readers.text.units import SPEEDS
@@ -108,13 +108,13 @@ def read_wind(
     beside = [Wanted(name, (name,)) for name in (*OPTIONAL, *(PROBABILITIES if kind == "table" else ()))]
 
     notes: list[str] = []
-    grids = [as_plain_table(grid) for grid in open_grids(path, encoding, sheet, notes)]
-    headers = find_headers(grids, [*sites, *beside])
-    several = f"{path}: the sheets {some(header.grid.sheet for header in headers)} each hold such a table. Set sheet."
+    raws = [as_plain_table(raw) for raw in open_raw_tables(path, encoding, sheet, notes)]
+    headers = find_headers(raws, [*sites, *beside])
+    several = f"{path}: the sheets {some(header.raw.sheet for header in headers)} each hold such a table. Set sheet."
     if len(headers) > 1 and kind == "table":
         raise InputError(several)
-    if headers[0].grid.sheet is not None and len(grids) > len(headers) == 1:
-        notes.append(f"{headers[0].grid.source}: no other sheet has the columns, so this one was read.")
+    if headers[0].raw.sheet is not None and len(raws) > len(headers) == 1:
+        notes.append(f"{headers[0].raw.source}: no other sheet has the columns, so this one was read.")
     frames = []
     for header in headers:
         table, has_times = _table(header, notes, sites, conversion, areas, times if kind == "timeseries" else None)

@@ -113,7 +113,7 @@ def _without_dates(
 ) -> dict[str, int]:
     """A column that should hold times is read as such, so that its faults are told. Only a count is let go."""
     if named is None and {MONTH, DAY_OF_MONTH} <= numbered.keys():
-        raise InputError(f"{header.grid.source} has months and days, but no year. Add a column 'year'.")
+        raise InputError(f"{header.raw.source} has months and days, but no year. Add a column 'year'.")
     for place in kinds if named is None else [named]:
         name, sample = header.names[place], [cell for cell in header.sample(place) if any(map(str.isdigit, cell))]
         is_count = kinds.get(place) == "number" and all(len(re.split(r"\D", cell)[0]) < 5 for cell in sample)

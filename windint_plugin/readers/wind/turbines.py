@@ -12,9 +12,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from windint_plugin.problem.errors import InputError, suggestion
-from windint_plugin.readers.text.grids import open_grids
 from windint_plugin.readers.text.header import Wanted, find_headers
 from windint_plugin.readers.text.numbers import read_numbers
+from windint_plugin.readers.text.raw_tables import open_raw_tables
 from windint_plugin.readers.text.table import note_ignored, read_table
 from windint_plugin.readers.text.units import POWERS, SPEEDS
 
@@ -97,7 +97,7 @@ def _read_curve(path: str | Path) -> PowerCurve:
     powers = ("power_kw", "power_mw", "power_pu", "power")
     wanted = [Wanted("speed", ("wind_speed", "speed"), way_out), Wanted("power", powers, way_out)]
     notes: list[str] = []
-    header, *others = find_headers(open_grids(path, None, None, notes), wanted)
+    header, *others = find_headers(open_raw_tables(path, None, None, notes), wanted)
     if others:
         raise InputError(f"{path}: several sheets hold a power curve. Save the one to use as a file of its own.")
     table = read_table(header, notes)

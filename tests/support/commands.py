@@ -1,0 +1,108 @@
+"""Running the command as a user would, and finding what it left."""
+
+import json
+import os
+import socket
+import subprocess
+import sys
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from windint_plugin.cli.command import main
+
+ROOT = Path(__file__).resolve().parents[2]
+
+
+@dataclass
+class Outcome:
+    code: int
+    out: str
+    err: str
+
+
+@dataclass
+class Command:
+    home: Path
+    capture: object
+
+    def attempt(self, *arguments):
+        self.capture.readouterr()
+        return Outcome(main(list(map(str, arguments))), *self.capture.readouterr())
+
+    def __call__(self, *arguments):
+        outcome = self.attempt(*arguments)
+        assert (outcome.code, outcome.err) == (0, ""), outcome.out + outcome.err
+        return outcome.out
+
+    def refusal(self, *arguments):
+        """The one line with which the command ends."""
+        outcome = self.attempt(*arguments)
+        assert outcome.code == 1 and outcome.err.startswith("Error: "), outcome
+        assert outcome.err.count("\n") == 1 and "Unexpected" not in outcome.err, outcome.err
+        return outcome.err
+
+    def start(self, *arguments, before=""):
+        """In a process of its own, after some Python code if that is given."""
+        run = "import runpy; runpy.run_module('windint_plugin', run_name='__main__')"
+        return subprocess.Popen(
+            [sys.executable, *(["-c", f"{before}\n{run}"] if before else ["-m", "windint_plugin"]), *arguments],
+            cwd=self.home,
+            env={**os.environ, "PYTHONPATH": os.pathsep.join(map(str, (ROOT, self.home)))},
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            text=True,
+        )
+
+    def spawn(self, *arguments, before=""):
+        return ended(self.start(*arguments, before=before))
+
+    @property
+    def run_folder(self):
+        return max(self.home.glob("outputs/*/*"))
+
+    @property
+    def sweep_folder(self):
+        return max(self.home.glob("multirun/*/*"))
+
+    def result(self, *arguments):
+        self(*arguments, "tracking=none", "figure=false")
+        return json.loads((self.run_folder / "result.json").read_text("utf-8"))
+
+    def summary(self, *arguments):
+        if arguments:
+            self(*arguments, "tracking=none")
+        return pd.read_csv(self.sweep_folder / "summary.csv", dtype={"site.bus": str})
+
+    def mlflow(self, uri=None):
+        from mlflow import MlflowClient
+
+        return MlflowClient(uri or f"sqlite:///{self.home}/mlruns/mlflow.db")
+
+    def runs(self, experiment="windint", uri=None):
+        """Those in MLflow, by name."""
+        client = self.mlflow(uri)
+        runs = client.search_runs([client.get_experiment_by_name(experiment).experiment_id])
+        return sorted(runs, key=lambda run: (run.info.run_name, run.info.start_time))
+
+
+def ended(process):
+    try:
+        out, err = process.communicate(timeout=400)
+    finally:
+        process.kill()
+    return Outcome(process.returncode, out, err)
+
+
+def wait_until(condition, process):
+    while not condition():
+        assert process.poll() is None, process.communicate()
+        time.sleep(0.05)
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]

@@ -1,0 +1,44 @@
+"""Real grids run, and PyPSA confirms the plan or shows how far what was set aside moves it."""
+
+import numpy as np
+import pytest
+
+import windint_plugin as wi
+from tests.support.pypsa_oracle import QUICK, assert_verified
+
+
+def test_three_days_of_rts_gmlc(data):
+    n = wi.read_network(data / "rts_gmlc.nc")
+    n.set_snapshots(n.snapshots[240:312])
+    wind = wi.read_wind(data / "rts_gmlc_site.csv")
+    result = wi.integrate(n, bus="309", wind=wind, **{**QUICK, "cost_per_mw": 40_000})
+    assert not result.set_aside
+    assert_verified(result, n, mw=0.01)
+
+
+def test_scigrid_without_its_storage(data):
+    n = wi.read_network(data / "scigrid-de.nc")
+    n.remove("StorageUnit", n.storage_units.index)
+    n.set_snapshots(n.snapshots[16:19])
+    wind = wi.read_wind(data / "scigrid-de_site.csv")
+    assert_verified(wi.integrate(n, bus="3", wind=wind, **QUICK), n, mw=0.01)
+
+
+@pytest.mark.parametrize(("name", "bus"), [("ac-dc-meshed", "London"), ("storage-hvdc", "0")])
+def test_pypsas_unsolved_examples_run_with_the_option_that_the_message_names(data, name, bus):
+    n = wi.read_network(data / f"{name}.nc")
+    question = {"bus": bus, "wind": np.linspace(50, 500, len(n.snapshots)), "market": "hourly", **QUICK}
+    with pytest.raises(wi.InputError, match="solve_first=True"):
+        wi.integrate(n, **question)
+    result = wi.integrate(n, solve_first=True, **question)
+    assert result.status == "optimal"
+    assert "Extendable" in result.set_aside[0]
+    assert "'co2_limit'" in result.set_aside[-1]
+
+
+def test_solved_capacities_that_are_short_by_their_last_digit_still_clear(data):
+    """With exactly its solved capacities, n.optimize() finds this network infeasible by 0.000005 MW."""
+    n = wi.read_network(data / "sector-coupling.nc")
+    wind = 20_000 * n.generators_t.p_max_pu["offwind"]
+    result = wi.evaluate(n, bus="electricity", wind=wind, capacity_mw=5_000, rates=20.5, **QUICK)
+    assert result.market == "coupled" and result.integrated_wind_mw > 100

@@ -1,0 +1,1 @@
+"""The plugin: a transformation and three solvers in Pyomo's registries."""

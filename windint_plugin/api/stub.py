@@ -1,0 +1,80 @@
+"""The package's `__init__.pyi`, from which editors and type checkers read the public functions' keywords.
+
+Remake it after a change to a keyword: python -m windint_plugin.api.stub > windint_plugin/__init__.pyi
+"""
+
+from __future__ import annotations
+
+import inspect
+import re
+import textwrap
+from importlib import import_module
+from typing import Any
+
+_HEAD = """\
+# Made from the keywords' definitions: python -m windint_plugin.api.stub > windint_plugin/__init__.pyi
+# fmt: off
+# ruff: noqa
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, Literal
+
+import pandas as pd
+import pypsa
+
+from windint_plugin.inputs.value_types import ByPeriod, ByScenario, CostPoints
+"""
+_WIDTH = 116
+
+
+def stub() -> str:
+    package = import_module("windint_plugin")
+    imports, definitions = [], []
+    for name in package.__all__:
+        member = getattr(package, name)
+        methods = {own: method for own, method in vars(member).items() if hasattr(method, "__signature__")}
+        if hasattr(member, "__signature__"):
+            definitions.append(_function(member, is_whole=name == "integrate"))
+        elif methods and inspect.isclass(member):
+            definitions.append(f"class {name}:\n{textwrap.indent(_class_body(member, methods), '    ')}")
+        else:
+            imports.append(f"from {member.__module__} import {name} as {name}")
+    exported = textwrap.fill(f"__all__ = {package.__all__!r}", _WIDTH, subsequent_indent="    ")
+    return "\n\n".join([_HEAD + "\n".join(sorted(imports)), f"__version__: str\n{exported}", *definitions])
+
+
+def _class_body(member: type, methods: dict[str, Any]) -> str:
+    properties = [
+        f"@property\ndef {name}(self) -> {own.fget.__annotations__['return']}:\n{_docstring(inspect.getdoc(own))}"
+        for name, own in vars(member).items()
+        if isinstance(own, property) and own.fget
+    ]
+    functions = [_function(method, is_whole=False) for method in methods.values()]
+    return "\n".join([textwrap.dedent(_docstring(inspect.getdoc(member))), *properties, *functions])
+
+
+def _function(function: Any, *, is_whole: bool) -> str:
+    """Unless it `is_whole`, the docstring keeps only the parameters that `integrate` does not have."""
+    signature, parts = inspect.signature(function), []
+    for parameter in signature.parameters.values():
+        if parameter.kind == parameter.KEYWORD_ONLY and "*" not in parts:
+            parts.append("*")
+        kind = "" if parameter.annotation is parameter.empty else f": {parameter.annotation}"
+        default = "" if parameter.default is parameter.empty else f" = {parameter.default!r}"
+        parts.append(f"{parameter.name}{kind}{default}".replace(" ", "\0"))
+    lines = textwrap.fill(", ".join(parts), _WIDTH, initial_indent="    ", subsequent_indent="    ").replace("\0", " ")
+    text = function.__doc__
+    if not is_whole:
+        own = inspect.signature(function.__wrapped__, follow_wrapped=False).parameters
+        others = "|".join(name for name in signature.parameters if name not in own)
+        text = re.sub(rf"(?m)^({others}) : .*\n( {{4}}.*\n)*", "", text)
+        text = text.replace("\n\nReturns\n", "\n**keywords\n    As in `integrate`.\n\nReturns\n")
+    return f"def {function.__name__}(\n{lines},\n) -> {signature.return_annotation}:\n{_docstring(text)}"
+
+
+def _docstring(text: str | None) -> str:
+    return textwrap.indent(f'"""{text}\n"""', "    ")
+
+
+if __name__ == "__main__":
+    print(stub())

@@ -1,0 +1,206 @@
+"""Simplex bases of many market states, advanced together by array operations."""
+
+from __future__ import annotations
+
+import copy
+
+import numpy as np
+from scipy import linalg
+
+from windint_plugin.clearing.highs import DUAL_TOLERANCE, PRIMAL_TOLERANCE
+from windint_plugin.clearing.ptdf import Ptdf
+from windint_plugin.model.matrices import MarketMatrices
+from windint_plugin.problem.profile import Array
+
+# Rows are PTDFs, whose entries are at most about 1. A smaller pivot is rounding error, and would ruin the inverse.
+SMALLEST_PIVOT = 1e-8
+
+# The arrays whose first axis is the state.
+_PER_STATE = (
+    *("place", "wind", "rhs", "lower", "upper", "cost", "value", "side", "reduced"),
+    *("basis", "inverse", "basic", "basic_lower", "basic_upper"),
+)
+
+
+class Bases:
+    """One simplex basis for each of S market states. docs/tracer.md explains a pivot.
+
+    Each state has the same LP in PTDF form, with its own costs, bounds and demand:
+
+        minimise cost @ z   with   rows @ z + per_wind * wind == weights @ rhs   and   lower <= z <= upper
+
+    It has R rows: a balance per island, then the line limits that were added so far (`has_row` marks them among the
+    network columns). It has N columns: the controls, then a slack per row, which is an island's surplus (fixed at
+    0) or a line's flow (within its rating). Powers and prices are in the market's own units.
+
+    | Shape | Arrays |
+    |---|---|
+    | (R, N), (R, equations), (R,) | `rows`; `weights`, the PTDF rows; `per_wind`, their entries at the site's bus |
+    | (S,) | `wind`, injected so far; `place`, the state's position in the batch before any were dropped |
+    | (S, N) | `cost`, `lower`, `upper`, `reduced` costs; `value` of the non-basic columns, 0 for the basic ones |
+    | (S, N) | `side`: 1 at the lower bound, -1 at the upper, 0 if basic or fixed |
+    | (S, R) | `basis`, the column of each row; that column's value `basic`, `basic_lower` and `basic_upper` |
+    | (S, R, R) | `inverse` of `rows[:, basis]` |
+
+    Invariant: every basis is dual feasible, `reduced * side >= 0`. It is optimal once `basic` is within its bounds.
+    """
+
+    def __init__(self, matrices: MarketMatrices, grid: Ptdf, states: Array, optimal: Array) -> None:
+        """Start every state from `optimal`, the basic columns of the whole LP in a like state."""
+        self.grid = grid
+        count, controls = len(states), grid.control_count
+        lower, upper = matrices.lower(states), matrices.upper(states)
+        self.network_lower, self.network_upper = lower[:, grid.network], upper[:, grid.network]
+        self.has_row = ~np.isin(grid.network, optimal)
+        has_row, islands = np.flatnonzero(self.has_row), grid.island_rows()
+        self.row_places = has_row  # the network column of each row past those of the islands
+        self.weights = np.vstack([islands, grid.limit_rows(has_row)])
+        self.rows = np.hstack([self.weights @ grid.controls, -np.eye(len(self.weights))])
+        self.per_wind = self.weights @ grid.wind
+
+        self.place = np.arange(count)
+        self.wind = np.zeros(count)
+        self.rhs = matrices.rhs(states)
+        closed = np.zeros((count, len(islands)))
+        self.lower = np.hstack([lower[:, :controls], closed, self.network_lower[:, has_row]])
+        self.upper = np.hstack([upper[:, :controls], closed, self.network_upper[:, has_row]])
+        self.cost = np.hstack([matrices.cost(states)[:, :controls], np.zeros((count, len(self.weights)))])
+        self._start(self._complete(optimal[optimal < controls]))
+
+    def _complete(self, columns: Array) -> Array:
+        """These columns, and slacks for the rows that they leave uncovered."""
+        count = len(self.rows)
+        slacks = self.grid.control_count + np.arange(count)
+        if not 0 < len(columns) <= count:
+            return slacks
+        order, _, triangle = linalg.lu(self.rows[:, columns], p_indices=True)
+        if np.abs(np.diag(triangle)).min() < SMALLEST_PIVOT:
+            return slacks
+        return np.concatenate([columns, slacks[order >= len(columns)]])
+
+    def _start(self, basis: Array) -> None:
+        """With every column on the side that its reduced cost asks for, any basis is dual feasible."""
+        count = len(self.place)
+        inverse = np.linalg.inv(self.rows[:, basis])
+        self.reduced = self.cost - self.cost[:, basis] @ inverse @ self.rows
+        undecided = np.abs(self.reduced) <= DUAL_TOLERANCE / 2
+        at_upper = np.where(undecided, np.isinf(self.lower), self.reduced < 0)
+        self.value = np.where(at_upper, self.upper, self.lower)
+        self.side = np.where(at_upper, -1.0, 1.0) * (self.lower < self.upper)
+        self.value[:, basis] = self.side[:, basis] = 0
+        bounded = np.asarray(np.isfinite(self.value).all(axis=1))
+        self.value[~bounded] = 0
+        self.basis = np.tile(basis, (count, 1))
+        self.inverse = np.tile(inverse, (count, 1, 1))
+        self.basic = (self.rhs @ self.weights.T - self.value @ self.rows.T) @ inverse.T
+        self.basic_lower, self.basic_upper = self.lower[:, basis], self.upper[:, basis]
+        self.keep(bounded)
+
+    def keep(self, mask: Array) -> None:
+        """Drop the other states."""
+        if not mask.all():
+            for name in _PER_STATE:
+                setattr(self, name, getattr(self, name)[mask])
+
+    def part(self, which: Array) -> Bases:
+        """A copy of some states' bases, which can be pivoted alone and then put back."""
+        part = copy.copy(self)
+        for name in _PER_STATE:
+            setattr(part, name, getattr(self, name)[which])
+        return part
+
+    def put_back(self, which: Array, part: Bases) -> None:
+        for name in _PER_STATE:
+            getattr(self, name)[which] = getattr(part, name)
+
+    def for_wind_at(self, grid: Ptdf) -> Bases:
+        """A copy for the same market with its site at another bus. Without wind, the bases do not depend on that."""
+        moved = self.part(np.arange(len(self.place)))
+        moved.grid, moved.per_wind, moved.has_row = grid, self.weights @ grid.wind, self.has_row.copy()
+        return moved
+
+    def leaving_rows(self) -> tuple[Array, Array, Array]:
+        """By state: whether its basis is feasible, and if not, the row that should leave and whether it is too high."""
+        over, under = self.basic - self.basic_upper, self.basic_lower - self.basic
+        breach = np.maximum(over, under)
+        # Dual steepest edge: the breach relative to the length of its row of the inverse.
+        lengths = np.einsum("sij,sij->si", self.inverse, self.inverse)
+        row = (np.where(breach > PRIMAL_TOLERANCE, breach, 0) ** 2 / lengths).argmax(axis=1)
+        return breach.max(axis=1) <= PRIMAL_TOLERANCE, row, over[np.arange(len(row)), row] > 0
+
+    def point(self, which: Array, basic: Array) -> Array:
+        """All columns of some states, given their basic ones."""
+        point = self.value[which]
+        point[np.arange(len(which))[:, None], self.basis[which]] = basic
+        return point
+
+    def add_limit_rows(self, places: Array) -> None:
+        """Add the limits of some lines or angles as rows. Their slacks are basic, so no reduced cost changes."""
+        self.has_row[places] = True
+        self.row_places = np.append(self.row_places, places)
+        count, old, added = len(self.place), len(self.rows), len(places)
+        weights = self.grid.limit_rows(places)
+        rows = np.hstack([weights @ self.grid.controls, np.zeros((added, old))])
+        per_wind = weights @ self.grid.wind
+        values = self.point(np.arange(count), self.basic) @ rows.T
+        values += self.wind[:, None] * per_wind - self.rhs @ weights.T
+        inverse = np.zeros((count, old + added, old + added))
+        inverse[:, :old, :old] = self.inverse
+        inverse[:, old:, :old] = rows.T[self.basis].transpose(0, 2, 1) @ self.inverse
+        inverse[:, old:, old:] = -np.eye(added)
+        lower, upper = (bound[self.place][:, places] for bound in (self.network_lower, self.network_upper))
+        zeros = np.zeros((count, added))
+        slacks = np.tile(self.rows.shape[1] + np.arange(added), (count, 1))
+        for name, more in (
+            *((name, zeros) for name in ("cost", "value", "side", "reduced")),
+            *(("lower", lower), ("basic_lower", lower), ("upper", upper), ("basic_upper", upper)),
+            *(("basis", slacks), ("basic", values)),
+        ):
+            setattr(self, name, np.hstack([getattr(self, name), more]))
+        self.inverse = inverse
+        self.rows = np.block([[self.rows, np.zeros((old, added))], [rows, -np.eye(added)]])
+        self.weights = np.vstack([self.weights, weights])
+        self.per_wind = np.concatenate([self.per_wind, per_wind])
+
+    def pivot(self, row: Array, to_upper: Array) -> Array:
+        """One dual simplex pivot in each state: the basic column of `row` leaves to its upper or lower bound.
+
+        The column that enters is the one whose reduced cost reaches zero first, such as the next offer in the merit
+        order. Returns a mask of the states in which no column can enter.
+        """
+        each = np.arange(len(row))
+        sign = np.where(to_upper, 1.0, -1.0)
+        inverse_row = self.inverse[each, row]
+        slopes = (inverse_row * sign[:, None]) @ self.rows
+        # The ratio test takes the least |reduced cost| / slope. Taking the largest slope / |reduced cost| instead needs
+        # no division by a zero slope, and the added tolerance makes the largest pivot win among near ties.
+        score = np.abs(self.reduced)
+        score += DUAL_TOLERANCE / 10
+        np.divide(slopes, score, out=score)
+        score *= self.side
+        entering = score.argmax(axis=1)
+        doubtful = np.flatnonzero(slopes[each, entering] * self.side[each, entering] < SMALLEST_PIVOT)
+        if doubtful.size:
+            entering[doubtful] = (score[doubtful] * (np.abs(slopes[doubtful]) >= SMALLEST_PIVOT)).argmax(axis=1)
+        stuck = slopes[each, entering] * self.side[each, entering] < SMALLEST_PIVOT
+
+        # Update the reduced costs, the basic values and the inverse. A stuck state divides by infinity: no change.
+        column = (self.inverse @ self.rows.T[entering][:, :, None])[:, :, 0]
+        size = np.where(stuck, np.inf, column[each, row])
+        slopes *= (self.reduced[each, entering] * sign / size)[:, None]
+        self.reduced -= slopes
+        bound = np.where(to_upper, self.basic_upper[each, row], self.basic_lower[each, row])
+        move = (self.basic[each, row] - bound) / size
+        self.basic -= move[:, None] * column
+        self.basic[each, row] = self.value[each, entering] + move
+        leaving = self.basis[each, row]
+        self.value[each, leaving] = bound
+        self.side[each, leaving] = -sign * (self.basic_lower[each, row] < self.basic_upper[each, row])
+        self.value[each, entering] = self.side[each, entering] = 0
+        self.basis[each, row] = entering
+        self.basic_lower[each, row] = self.lower[each, entering]
+        self.basic_upper[each, row] = self.upper[each, entering]
+        inverse_row /= size[:, None]
+        self.inverse -= np.einsum("si,sj->sij", column, inverse_row)
+        self.inverse[each, row] = inverse_row
+        return stuck

@@ -1,0 +1,68 @@
+"""The value curves of many market states, in flat arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from windint_plugin.problem.profile import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Curves:
+    """Falling staircases, as points sorted by state and then by MW.
+
+    A state's first point is at 0 MW, with an infinite price. Each later point ends a step, and has
+    that step's price. `totals` are the market's readings at each point, and are linear between them.
+    """
+
+    state: Array
+    mw: Array
+    price: Array
+    totals: Array
+
+    @classmethod
+    def join(cls, parts: Sequence[Curves]) -> Curves:
+        """Merge parts. The points of one state keep the order in which they come."""
+        state = np.concatenate([part.state for part in parts])
+        order = state.argsort(kind="stable")
+        return cls(
+            state[order],
+            np.concatenate([part.mw for part in parts])[order],
+            np.concatenate([part.price for part in parts])[order],
+            np.concatenate([part.totals for part in parts])[order],
+        )
+
+    def where(self, keep: Array) -> Curves:
+        return Curves(self.state[keep], self.mw[keep], self.price[keep], self.totals[keep])
+
+    def merged(self, tolerance: float) -> Curves:
+        """Without the points between steps of one price."""
+        keep = np.ones(len(self.mw), bool)
+        keep[:-1] = (self.state[1:] != self.state[:-1]) | (self.price[1:] < self.price[:-1] - tolerance)
+        return self.where(keep)
+
+    @cached_property
+    def first(self) -> Array:
+        """Where each state's points begin, and at the end their total."""
+        return np.concatenate([[0], np.bincount(self.state).cumsum()])
+
+    def point_at(self, states: Array, mw: Array) -> Array:
+        """In each state's curve, the first point at or past some MW, or else its last."""
+        low, high = self.first[states], self.first[states + 1] - 1
+        for _ in range(int((high - low).max(initial=0)).bit_length()):
+            middle = (low + high) >> 1
+            past = self.mw[middle] >= mw
+            low, high = np.where(past, low, np.minimum(middle + 1, high)), np.where(past, middle, high)
+        return high
+
+    def totals_at(self, states: Array, mw: Array) -> Array:
+        end = self.point_at(states, mw)
+        start = np.maximum(end - 1, self.first[states])
+        width = self.mw[end] - self.mw[start]
+        share = np.divide(mw - self.mw[start], width, out=np.zeros(len(mw)), where=width > 0)
+        before = self.totals.take(start, axis=0)
+        return before + np.minimum(share, 1)[:, None] * (self.totals.take(end, axis=0) - before)

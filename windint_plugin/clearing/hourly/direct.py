@@ -1,0 +1,61 @@
+"""Clearing the market of every scenario by HiGHS, with no value curve."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from windint_plugin.clearing.highs import MarketSolver, Optimum
+from windint_plugin.model.matrices import MarketMatrices
+from windint_plugin.problem.problem import Period
+from windint_plugin.problem.profile import Array
+
+_COLUMNS_PER_LP = 2_000
+_KEPT_COLUMNS = 400_000
+# In tie tolerances, how much cheaper the wind is offered in a first solve.
+_HEAD_START = 1_000
+
+
+class DirectMarket:
+    """The scenarios of a period as a few LPs, which stay warm between clearings while memory allows."""
+
+    def __init__(self, period: Period, buses: Sequence[str]) -> None:
+        self.matrices = MarketMatrices.compile(period.market, buses)
+        self._state = period.state
+        columns = self.matrices.matrix.shape[1]
+        self._size = max(1, _COLUMNS_PER_LP // columns)
+        self._keeps_all = len(period.state) * columns <= _KEPT_COLUMNS
+        self._solvers: dict[int, MarketSolver] = {}
+
+    def clear(self, lower_mw: Array, upper_mw: Array, *prices: Array) -> Iterator[Optimum]:
+        """The optima in MW and $/MWh, a few scenarios at a time. Arguments are scenarios by sites.
+
+        Of several prices the last counts, and those before it only set where its solve starts.
+        """
+        market = self.matrices.market
+        for start in range(0, len(self._state), self._size):
+            part = slice(start, start + self._size)
+            states = self._state[part]
+            key = start if self._keeps_all else len(states)
+            if key not in self._solvers:
+                self._solvers[key] = MarketSolver(self.matrices, states)
+            elif not self._keeps_all:
+                self._solvers[key].move_to(states)
+            for price in prices:
+                optimum = self._solvers[key].solve(
+                    lower_mw[part] / market.power_unit,
+                    upper_mw[part] / market.power_unit,
+                    price[part] / market.price_unit,
+                )
+            yield Optimum(optimum.values * market.power_unit, optimum.reduced_costs * market.price_unit)
+
+    def flows(self, upper_mw: Array, offer: Array) -> Iterator[Array]:
+        """One site's flows. Of the dispatches that tie on cost, the one with the most wind is taken.
+
+        The tie tolerance alone can be too little for HiGHS to see, where much redispatch makes room
+        for little wind. So the solve starts from the side of more wind.
+        """
+        tie = self.matrices.market.tie_tolerance
+        for optimum in self.clear(np.zeros(len(offer)), upper_mw, offer - _HEAD_START * tie, offer - tie):
+            yield optimum.values[:, self.matrices.sites[0]]

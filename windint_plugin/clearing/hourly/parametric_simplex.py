@@ -1,0 +1,212 @@
+"""Value curves by a parametric dual simplex on the right-hand side, in PTDF form. docs/tracer.md has the algorithm.
+
+The parameter is the wind injected at the site's bus. While one basis stays optimal, the nodal price there is constant:
+that is one step of the curve. Where a basic column meets a bound, one dual pivot gives the next step's basis.
+
+A step is kept only with a proof: its end is feasible in the whole grid, and prices computed afresh are optimal
+for it. A state that lacks one is left out, for HiGHS to trace (`tangents.py`).
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from windint_plugin.clearing.highs import DUAL_TOLERANCE, PRIMAL_TOLERANCE, MarketSolver, NoDispatchError
+from windint_plugin.clearing.hourly.bases import Bases
+from windint_plugin.clearing.hourly.curves import Curves
+from windint_plugin.clearing.ptdf import Ptdf
+from windint_plugin.model.matrices import MarketMatrices
+from windint_plugin.problem.profile import Array
+
+# Past this many rows, dense bases are slower than HiGHS's sparse ones.
+MOST_ROWS = 400
+# So many degenerate pivots in a row mean cycling. A state usually needs a few dozen from another state's basis.
+_MOST_PIVOTS_IN_PLACE = 5_000
+# Relieving the worst overloads often relieves the others, and every row that is added slows all later pivots.
+_ROWS_ADDED_AT_ONCE = 16
+# A basic column that moves by less than this per MW of wind may be moved by rounding alone.
+_CLEAR_PUSH = 1e-6
+
+
+def trace_by_pivots(
+    matrices: MarketMatrices, start: Bases | None, states: Array, limit_mw: Array, floor: float
+) -> Curves | None:
+    """The curves of those of the states that could be proved."""
+    if start is None:
+        return None
+    simplex = ParametricSimplex(matrices, start, states, limit_mw, floor)
+    simplex.run()
+    if not simplex.parts:
+        return None
+    curves = Curves.join(simplex.parts)
+    return curves.where(np.isin(curves.state, states[simplex.ended & ~simplex.failed]))
+
+
+def starting_bases(matrices: MarketMatrices, states: Array) -> Bases | None:
+    """For each state, HiGHS's optimal basis of the middle one. None where pivots do not serve."""
+    market = matrices.market
+    if matrices.matrix_varies or len(market.reference_buses) > MOST_ROWS:
+        return None
+    solver = MarketSolver(matrices, states[[len(states) // 2]])
+    try:
+        solver.solve(np.zeros(1), np.zeros(1), np.zeros(1))
+        grid = Ptdf(matrices)
+    except (NoDispatchError, RuntimeError):  # SciPy's word for a singular grid
+        return None
+    optimal = solver.basic_columns()
+    if len(grid.network) - np.isin(grid.network, optimal).sum() > MOST_ROWS:
+        return None
+    return Bases(matrices, grid, states, optimal)
+
+
+@np.errstate(divide="ignore", invalid="ignore", over="ignore")
+def clear_without_wind(bases: Bases) -> None:
+    """Pivot each state to its own optimum without wind, which sites at all buses can then start from.
+
+    This only saves work. The parametric simplex proves its own start, and finishes whatever is left undone here.
+    """
+    for _ in range(_MOST_PIVOTS_IN_PLACE // 10):
+        feasible, row, to_upper = bases.leaving_rows()
+        if (which := np.flatnonzero(~feasible)).size:
+            part = bases.part(which)
+            stuck = part.pivot(row[which], to_upper[which])
+            bases.put_back(which, part)
+            bases.keep(~np.isin(np.arange(len(row)), which[stuck]))
+        else:
+            every = np.arange(len(row))
+            if not _add_broken_limits(bases, every, bases.point(every, bases.basic), bases.wind)[0]:
+                return
+        if not bases.place.size or len(bases.rows) > MOST_ROWS:
+            return
+
+
+def _add_broken_limits(bases: Bases, which: Array, points: Array, wind: Array) -> tuple[bool, Array]:
+    """Compute all flows at some states' points, and add the worst overloads that are not yet rows.
+
+    Returns whether any were added, and each state's largest overload or imbalance.
+    """
+    place = bases.place[which]
+    network, surplus = bases.grid.power_flow(points[:, : bases.grid.control_count], wind, bases.rhs[which])
+    breach = np.maximum(network - bases.network_upper[place], bases.network_lower[place] - network)
+    worst = np.where(bases.has_row, 0, np.fmax.reduce(breach, axis=0))
+    broken = np.flatnonzero(worst > PRIMAL_TOLERANCE)
+    if broken.size:
+        bases.add_limit_rows(broken[np.argsort(-worst[broken], kind="stable")[:_ROWS_ADDED_AT_ONCE]])
+    return bool(broken.size), np.maximum(breach.max(axis=1, initial=0), surplus)
+
+
+class ParametricSimplex:
+    """Raises the wind in all states of a batch at once, each from 0 to its `limit` or until its price is below `floor`.
+
+    These arrays are by state of the batch: `begun` once its optimum without wind is recorded, `ended` once its curve
+    is whole, `failed` if a check did not hold, and `idle`, the pivots since its wind last rose.
+    """
+
+    def __init__(self, matrices: MarketMatrices, bases: Bases, states: Array, limit_mw: Array, floor: float) -> None:
+        self.matrices, self.bases, self.states = matrices, bases, states
+        self.limit, self.floor = limit_mw / matrices.market.power_unit, floor / matrices.market.price_unit
+        self.begun = np.zeros(len(states), bool)
+        self.ended = np.zeros(len(states), bool)
+        self.failed = np.zeros(len(states), bool)
+        self.idle = np.zeros(len(states), int)
+        self.parts: list[Curves] = []
+
+    @np.errstate(divide="ignore", invalid="ignore", over="ignore")
+    def run(self) -> None:
+        """Each round pivots every state once: towards feasibility if it lacks that, else past its next breakpoint."""
+        bases = self.bases
+        while bases.place.size and len(bases.rows) <= MOST_ROWS:
+            feasible, row, to_upper = bases.leaving_rows()
+            closed = self.ended[bases.place] | self.failed[bases.place]
+            optimal = np.flatnonzero(feasible & ~closed)
+            pushed = np.zeros(len(row), bool)
+            if optimal.size:
+                blocked = self._step(optimal)
+                if blocked is None:
+                    continue
+                row[optimal], change = blocked
+                to_upper[optimal], pushed[optimal] = change > 0, np.abs(change) > _CLEAR_PUSH
+            self._pivot(row, to_upper, pushed)
+
+    def _pivot(self, row: Array, to_upper: Array, pushed: Array) -> None:
+        bases = self.bases
+        going = ~(self.ended | self.failed)[bases.place]
+        if going.mean() < 0.85:  # until then, closed states are cheaper to carry along than to drop
+            bases.keep(going)
+            row, to_upper, pushed, going = row[going], to_upper[going], pushed[going], going[going]
+        if not going.size:
+            return
+        stuck = bases.pivot(row, to_upper) & going
+        # If the wind pushes a column out and none can enter, the grid takes no more.
+        self.ended[bases.place[stuck & pushed]] = True
+        self.failed[bases.place[stuck & ~pushed]] = True
+        self.idle[bases.place[going]] += 1
+        self.failed |= self.idle > _MOST_PIVOTS_IN_PLACE
+
+    def _step(self, which: Array) -> tuple[Array, Array] | None:
+        """In some optimal bases, raise the wind until a basic column meets a bound, and record that step.
+
+        Returns that column's row and its change per MW of wind, by state. Returns None if the step would overload a
+        line that has no row yet: the row is added, and the step is tried again.
+        """
+        bases = self.bases
+        place, basic, inverse = bases.place[which], bases.basic[which], bases.inverse[which]
+        change = -inverse @ bases.per_wind
+        room = (np.where(change > 0, bases.basic_upper[which], bases.basic_lower[which]) - basic) / change
+        room[np.abs(change) < PRIMAL_TOLERANCE / 100] = np.inf
+        row, each = room.argmin(axis=1), np.arange(len(which))
+        left = self.limit[place] - bases.wind[which]
+        step = np.clip(room[each, row], 0, left)
+        duals = (bases.cost[which[:, None], bases.basis[which]][:, None, :] @ inverse)[:, 0]
+        price = duals @ bases.per_wind
+        worthless = price < self.floor
+        step[worthless] = 0
+        last = worthless | (step >= left - PRIMAL_TOLERANCE)
+
+        fresh = np.flatnonzero(~self.begun[place])
+        if fresh.size:
+            start = self._feasible_points(which[fresh], basic[fresh], bases.wind[which[fresh]])
+            if start is None:
+                return None
+            self.record(which[fresh], np.zeros(len(fresh)), np.full(len(fresh), np.inf), start)
+            self.begun[place[fresh]] = True
+        basic += step[:, None] * change
+        wind = np.where(last & ~worthless, self.limit[place], bases.wind[which] + step)
+        end = self._feasible_points(which, basic, wind)
+        if end is None:
+            return None
+        self._check_prices(which, duals)
+        moved = step > PRIMAL_TOLERANCE
+        self.record(which[moved], wind[moved], price[moved], end[moved])
+        self.idle[place[moved]] = 0
+        self.ended[place[last]] = True
+        bases.basic[which], bases.wind[which] = basic, wind
+        return row, change[each, row]
+
+    def _feasible_points(self, which: Array, basic: Array, wind: Array) -> Array | None:
+        """The points, checked against the whole grid. None if they break limits that are not yet rows."""
+        bases = self.bases
+        place, points = bases.place[which], bases.point(which, basic)
+        has_new_rows, overload = _add_broken_limits(bases, which, points, wind)
+        if has_new_rows:
+            return None
+        outside = np.maximum(basic - bases.basic_upper[which], bases.basic_lower[which] - basic).max(axis=1)
+        drift = np.abs(points @ bases.rows.T + wind[:, None] * bases.per_wind - bases.rhs[which] @ bases.weights.T)
+        error = np.maximum.reduce([overload, outside, drift.max(axis=1)])
+        self.failed[place] |= ~(error <= 10 * PRIMAL_TOLERANCE)
+        return points
+
+    def _check_prices(self, which: Array, duals: Array) -> None:
+        """Reduced costs are zero in the basis, and have the sign of their side outside it."""
+        bases = self.bases
+        reduced = bases.cost[which] - duals @ bases.rows
+        in_basis = np.abs(reduced[np.arange(len(which))[:, None], bases.basis[which]]).max(axis=1)
+        error = np.maximum(in_basis, -(reduced * bases.side[which]).min(axis=1))
+        self.failed[bases.place[which]] |= ~(error <= DUAL_TOLERANCE)
+        bases.reduced[which] = reduced
+
+    def record(self, which: Array, wind: Array, price: Array, points: Array) -> None:
+        """Note the end of a step in some of the bases. A curve's start has an infinite price."""
+        market, states = self.matrices.market, self.states[self.bases.place[which]]
+        totals = market.totals(states, points[:, : self.matrices.offer_count]) * market.power_unit
+        self.parts.append(Curves(states, wind * market.power_unit, price * market.price_unit, totals))

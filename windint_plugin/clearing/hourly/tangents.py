@@ -1,0 +1,89 @@
+"""Tracing by HiGHS alone: solve at both ends of a range, then where the two tangents meet."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from windint_plugin.clearing.highs import DUAL_TOLERANCE, PRIMAL_TOLERANCE, MarketSolver, NoDispatchError
+from windint_plugin.clearing.hourly.curves import Curves
+from windint_plugin.model.matrices import MarketMatrices
+from windint_plugin.problem.errors import SolverError, some
+from windint_plugin.problem.market import Kind
+from windint_plugin.problem.profile import Array
+
+_MOST_SOLVES_PER_CURVE = 100_000
+
+
+class _Point(NamedTuple):
+    wind: float
+    price: float
+    dispatch: Array
+
+
+def trace_by_tangents(matrices: MarketMatrices, states: Array, limit_mw: Array, floor: float) -> Curves:
+    """The curves of some states, each up to its limit or down to the floor price."""
+    market = matrices.market
+    solver = MarketSolver(matrices, states[:1])
+    parts, infeasible = [], []
+    for state, limit in zip(states, limit_mw, strict=True):
+        solver.move_to(np.array([state]))
+        try:
+            points = _trace(solver, matrices, state, limit / market.power_unit, floor / market.price_unit)
+        except NoDispatchError:
+            infeasible.append(state)
+            continue
+        where = np.full(len(points), state)
+        dispatch = np.array([point.dispatch for point in points]) * market.power_unit
+        mw = np.array([point.wind for point in points]) * market.power_unit
+        price = np.array([point.price for point in points]) * market.price_unit
+        parts.append(Curves(where, mw, price, market.totals(where, dispatch)))
+    if infeasible:
+        way_out = (
+            "Minimum outputs or negative loads may exceed what the grid can take."
+            if (market.offers.kind == Kind.SHEDDING).any()
+            else "If demand cannot be met, set value_of_lost_load to let load be shed. "
+            "Otherwise minimum outputs may exceed what the grid can take."
+        )
+        names = some(market.states[np.sort(infeasible)])
+        raise NoDispatchError(f"Without the site there is no feasible dispatch in {names}. {way_out}")
+    return Curves.join(parts)
+
+
+def _trace(solver: MarketSolver, matrices: MarketMatrices, state: int, limit: float, floor: float) -> list[_Point]:
+    """The points of one curve, each with the price of the step that it ends."""
+    site, offers = matrices.sites[0], slice(matrices.offer_count)
+    cost = matrices.cost(np.array([state]))[0, offers]
+
+    def solve(low: float, high: float) -> _Point:
+        try:
+            optimum = solver.solve(np.array([low]), np.array([high]), np.array([floor]))
+        except NoDispatchError:
+            if high == 0:
+                raise
+            raise SolverError(
+                f"HiGHS lost the feasible dispatch of '{matrices.market.states[state]}', so there is no plan."
+            ) from None
+        return _Point(optimum.values[0, site], floor - optimum.reduced_costs[0, site], optimum.values[0, offers])
+
+    left = solve(0, 0)
+    points = [left._replace(price=np.inf)]
+    pending = [solve(0, limit)] if limit > 0 else []
+    for _ in range(_MOST_SOLVES_PER_CURVE):
+        if not pending:
+            return points
+        right = pending[-1]
+        width, fall = right.wind - left.wind, left.price - right.price
+        saving = cost @ (left.dispatch - right.dispatch)
+        kink = (saving - right.price * width) / fall if fall > DUAL_TOLERANCE else width
+        if PRIMAL_TOLERANCE < kink < width - PRIMAL_TOLERANCE:
+            middle = solve(left.wind + kink, left.wind + kink)
+            if right.price + DUAL_TOLERANCE < middle.price < left.price - DUAL_TOLERANCE:
+                pending.append(middle)
+                continue
+            points += [middle._replace(price=left.price), right]
+        elif width > PRIMAL_TOLERANCE:
+            points.append(right._replace(price=right.price if kink <= PRIMAL_TOLERANCE else left.price))
+        left = pending.pop()
+    raise SolverError(f"The value curve of '{matrices.market.states[state]}' does not end; there is no plan.")

@@ -1,0 +1,1 @@
+"""The keys, and how overrides and studies become a checked configuration."""

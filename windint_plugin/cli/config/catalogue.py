@@ -1,0 +1,149 @@
+"""The configuration files: the packaged ones, and the user's own studies."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import yaml
+from hydra.core.config_store import ConfigStore
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from windint_plugin.cli.config import secrets
+from windint_plugin.cli.config.checking import leaves, unknown_key
+from windint_plugin.cli.config.overrides import literal, prepared_value, spelled
+from windint_plugin.cli.config.schema import Config, key_of
+from windint_plugin.problem.errors import InputError, refuse, suggestion
+
+_PACKAGE = Path(__file__).resolve().parents[2]
+# A wheel has both folders inside the package; a checkout has them beside it.
+_HOME = _PACKAGE if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent
+CONF, STUDIES = _HOME / "conf", _HOME / "studies"
+
+CHOSEN = "chosen"
+_TEXT = ("tag:yaml.org,2002:str", '"')
+_SWEPT = "hydra.sweeper.params"
+_SUFFIXES = (".yaml", ".yml")
+
+
+def groups() -> dict[str, dict[str, str]]:
+    """Each group's options, with the comment on the first line of their file."""
+    folders = {folder.name: folder for folder in sorted(CONF.iterdir()) if folder.is_dir() and folder.name != "hydra"}
+    return {
+        group: {file.stem: lines_of(file)[0][2:] for file in sorted(folder.glob("*.yaml"))}
+        for group, folder in {**folders, "+study": STUDIES}.items()
+    }
+
+
+def lines_of(file: Path) -> list[str]:
+    """The lines of an option or a study, without Hydra's directives."""
+    return [line for line in file.read_text("utf-8").splitlines() if not line.startswith("# @")]
+
+
+def _examples(*, _root_: DictConfig) -> str:
+    """The options of `scenarios` that bundled studies compare. The paper's suit its own networks only."""
+    chosen = str(_root_.scenarios.kind)
+    return "base,variant" if chosen == "base" and _root_.network.kind in ("two_bus", "three_bus") else chosen
+
+
+def register(study: str | None, config_dir: Path | None, given: Mapping[str, str | None]) -> None:
+    """Give Hydra the schema and, as the option `CHOSEN`, a study. It may build on others.
+
+    `given` are the overrides of the command line.
+    """
+    store = ConfigStore.instance()
+    store.store(name="schema", node=Config)
+    OmegaConf.register_new_resolver("examples", _examples, replace=True)
+    if config_dir is not None:
+        for file in CONF.glob("*/*.yaml"):
+            if (own := config_dir / file.relative_to(CONF)).is_file() and not own.samefile(file):
+                raise InputError(f"'{own}' would lose to the packaged option of that name. Rename it.")
+    extra = [] if config_dir is None else [config_dir]
+
+    def add(name: str, chain: list[Path]) -> str:
+        """Store a study after those that it builds on. They are numbered, as one may share its name."""
+        file = _find(name, [*extra, *(built_on.parent for built_on in chain[:1]), Path.cwd()], chain)
+        node = _load(file)
+        swept = OmegaConf.to_container(OmegaConf.select(node, _SWEPT) or OmegaConf.create({}))
+        assert isinstance(swept, dict)
+        _give_way(node, {**swept, **given}, [CONF, *extra])
+        for place, entry in enumerate(node.get("defaults") or ()):
+            if isinstance(entry, str) and entry != "_self_":
+                node.defaults[place] = add(entry, [file, *chain])
+        stored = f"base_{next(numbers)}" if chain else CHOSEN
+        store.store(group="study", name=stored, node=node, package="_global_")
+        return stored
+
+    numbers = count()
+    if study is not None:
+        add(study, [])
+
+
+def _give_way(study: DictConfig, chosen: Mapping[Any, Any], folders: Sequence[Path]) -> None:
+    """Hydra merges a study last, so its own values would undo an option such as risk=averse without a word."""
+    for group in chosen.keys() & study.keys():
+        options = [option.strip() for option in str(chosen[group]).split(",")]
+        files = [file for folder in folders for file in (folder / group).glob("*.yaml")]
+        for file in [file for file in files if file.stem in options or options[0].startswith("glob(")]:
+            for name in OmegaConf.load(file) if isinstance(study[group], DictConfig) else ():
+                study[group].pop(name, None)
+
+
+def _find(study: str, own: Sequence[Path], taken: Sequence[Path]) -> Path:
+    """A path, or a name. The user's own folders come before the bundled studies."""
+    folders = [*(folder / inner for folder in own for inner in ("studies", "study", ".")), STUDIES]
+    files = [folder / f"{study}{suffix}" for folder in folders for suffix in _SUFFIXES]
+    for file in [Path(study).expanduser(), *files] if study.lower().endswith(_SUFFIXES) else files:
+        if file.is_file() and not any(map(file.samefile, taken)):
+            return file
+    if "," in study:
+        raise InputError(f"One command runs one study, not '{study}'. Run them one after the other.")
+    known = dict.fromkeys(file.stem for folder in folders for file in sorted(folder.glob("*.yaml")))
+    raise InputError(f"There is no study '{study}'. {suggestion(study, known)}")
+
+
+def _load(file: Path) -> DictConfig:
+    try:
+        tree = yaml.compose(file.read_bytes(), yaml.SafeLoader)
+        if not isinstance(tree, yaml.MappingNode):
+            raise InputError(f"'{file}' is no study: expected keys with values.")
+        _keep_text(tree, "")
+        study = OmegaConf.create(yaml.serialize(tree))
+    except yaml.reader.ReaderError as error:
+        raise InputError(f"The study '{file}' is no UTF-8 text ({error.reason}). Save it as UTF-8.") from error
+    except (OSError, yaml.YAMLError, OmegaConfBaseException) as error:
+        mark = getattr(error, "problem_mark", None)
+        cause = f"line {mark.line + 1}: {error.problem}" if mark else str(error).splitlines()[0]  # type: ignore[union-attr]
+        raise InputError(f"The study '{file}' cannot be read: {cause}") from error
+    assert isinstance(study, DictConfig)
+    own: Any = OmegaConf.to_container(study)
+    params = ((own.pop("hydra", None) or {}).get("sweeper") or {}).get("params") or {}
+    paths = [path for path, _ in leaves(own) if path != "defaults"]
+    refuse([f"In '{file}': {unknown_key(path)}" for path in paths if not key_of(path)], "The study")
+    if params:
+        study.hydra.mode = "MULTIRUN"
+    study.name = own.get("name") or literal(file.stem)
+    return study
+
+
+def _keep_text(node: yaml.Node, path: str) -> None:
+    """Mark names as text before YAML reads 010 as 8 or NO as false."""
+    swept = path.removeprefix(f"{_SWEPT}.")
+    if isinstance(node, yaml.MappingNode):
+        for name, value in node.value:
+            if path in ("sites", "periods.offer_scale"):
+                name.tag, name.style = _TEXT
+            if path == _SWEPT:
+                name.value = spelled(name.value)
+            _keep_text(value, f"{path}.{name.value}".removeprefix("."))
+    elif isinstance(node, yaml.ScalarNode) and (swept != path or not node.tag.endswith(":null")):
+        key = key_of(path)
+        if swept != path:
+            node.value = prepared_value(swept.lstrip("+"), node.value, sweeps=True)
+        elif path == "tracking.uri":
+            node.value = secrets.stowed(node.value)
+        if swept != path or (key and key.is_text):
+            node.tag, node.style = _TEXT

@@ -1,0 +1,301 @@
+"""The keys of a configuration, each with its meaning and range. The reference in the manual is made from them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, fields, is_dataclass
+from typing import Any, NamedTuple
+
+from windint_plugin.problem import limits
+
+FILES = ("table", "timeseries")
+SERIES = ("timeseries", "generator", "year")
+
+
+class Key(NamedTuple):
+    """`allowed` is a range or the possible words. `kinds` are the options of its group to which it applies."""
+
+    meaning: str
+    allowed: limits.Range | tuple[str, ...] | None = None
+    may_be_list: bool = False
+    kinds: tuple[str, ...] = ()
+    is_text: bool = False
+    default: Any = None
+
+
+def key(default: Any, meaning: str, allowed: Any = None, **more: Any) -> Any:
+    return field(default=default, metadata={"key": Key(meaning, allowed, default=default, **more)})
+
+
+def by_period(default: Any, meaning: str, allowed: limits.Range) -> Any:
+    return key(default, meaning, allowed, may_be_list=True)
+
+
+def text(default: str | None, meaning: str, *kinds: str) -> Any:
+    return key(default, meaning, kinds=kinds, is_text=True)
+
+
+def _kind(*options: str) -> Any:
+    return key(options[0], "Set by the group's option", options)
+
+
+def _weibull(meaning: str, allowed: Any, **more: Any) -> Any:
+    return key(None, meaning, allowed, kinds=("weibull",), **more)
+
+
+@dataclass
+class Network:
+    kind: str = _kind("two_bus", "three_bus", "ieee_rts", "year", "file")
+    path: str | None = text(None, "A PyPSA file or CSV folder, or a MATPOWER case", "file")
+    sha256: str | None = text(None, "If set, the hash that the file must have", "file")
+    co2_cap: bool | None = key(None, "Switch on the bundled year's CO2 cap", kinds=("year",))
+    value_of_lost_load: Any = by_period(None, "$/MWh at which load is shed; null forbids it", limits.POSITIVE)
+    market: str = key("auto", "`auto` is `coupled` where the network couples its hours", ("auto", "coupled", "hourly"))
+    expansion: bool = key(False, "Let extendable components respond to the plan: the long-run market")
+    optimize_options: Any = key(None, "Options of `n.optimize()` that shape its model, as `{transmission_losses:true}`")
+    storage: str | None = key(
+        None, "Take the hourly market, and keep the solved dispatch of storage or remove it", ("fixed", "drop")
+    )
+    solve_first: bool = key(False, "Let PyPSA size the extendable components of an unsolved network")
+    offer_blocks: int = key(20, "Offer blocks per quadratic cost", limits.BLOCK_COUNT)
+    angle_limits: bool | None = key(None, "Hold bus angles within ±π; null does so on the paper's networks")
+    snapshot_timezone: str | None = text(None, "The zone of the snapshots' clock; null takes UTC where it matters")
+    line: str | None = text(None, "An existing line or link whose capacity `line_mw` sets")
+    line_mw: float | None = key(None, "The capacity of that line", limits.NOT_NEGATIVE)
+
+
+@dataclass
+class Scenarios:
+    kind: str = _kind("base", "variant", "weibull", *FILES, "generator", "year")
+    count: int | None = key(
+        None, "Wind speeds for `weibull`; otherwise, a random sample of the scenarios", limits.SCENARIO_COUNT
+    )
+    seed: int = key(0, "The seed of the sample", limits.SEED)
+    sampling: str | None = _weibull("Draw the speeds, or space them evenly", ("random", "quantiles"))
+    scale: float | None = _weibull("Weibull scale in m/s", limits.POSITIVE)
+    shape: float | None = _weibull("Weibull shape", limits.POSITIVE)
+    demand_mw: Any = _weibull(
+        "Levels of total demand; null takes a built-in network's, `[]` none", limits.NOT_NEGATIVE, may_be_list=True
+    )
+    demand_probability: Any = _weibull("Their probabilities; null is even", limits.SHARE, may_be_list=True)
+    correlation: float | None = _weibull("Between wind and demand", limits.CORRELATION)
+    turbine: str | None = text(None, "`N80/2500`, a windpowerlib type, or a power curve's file", "weibull", *FILES)
+    turbine_count: int | None = key(None, "Turbines in the farm", limits.COUNT, kinds=("weibull", *FILES))
+    path: str | None = text(None, "A text table, an xlsx workbook or a netCDF file", *FILES)
+    sha256: str | None = text(None, "If set, the hash that the file must have", *FILES)
+    column: str | None = text(None, "The wind's column", *FILES)
+    unit: str | None = text(None, "The wind's unit, such as `MW`, `kW`, `pu` or `m/s`; null takes the file's", *FILES)
+    farm_mw: float | None = key(
+        None, "The farm's size, for `pu` or `m/s`", limits.POSITIVE, kinds=(*FILES, "generator")
+    )
+    generator: str | None = text(None, "The generator whose `p_max_pu` is the wind's profile", "generator")
+    area: Any = key(None, "The name, or list of names, that marks the rows to keep", kinds=FILES)
+    weather_years: Any = key(None, "A year, a list or `all`: each is laid onto the snapshots", kinds=SERIES)
+    time_column: str | None = text(None, "The column of times", "timeseries")
+    day_first: bool | None = key(None, "Whether 01/02 is 1 February", kinds=("timeseries",))
+    timezone: str | None = text(None, "The zone of times without an offset", "timeseries")
+    stamp: str | None = key(
+        None, "Where in its interval a time lies", ("start", "middle", "end"), kinds=("timeseries",)
+    )
+    decimal: str | None = text(None, "The decimal mark", *FILES)
+    encoding: str | None = text(None, "The encoding of the text", *FILES)
+    sheet: str | None = text(None, "The sheet of a workbook", *FILES)
+
+
+@dataclass
+class Place:
+    bus: str | None = text(None, "The name of the connection bus; built-in networks have a default")
+    line_share: Any = by_period(None, "The usable share of the line; by scenario, use a column", limits.SHARE)
+    x: float | None = key(None, "The site's longitude, to find `length_km`", limits.Range(-180, 180))
+    y: float | None = key(None, "The site's latitude", limits.Range(-90, 90))
+
+
+@dataclass
+class Site(Place):
+    name: str = text("wind", "The site's name in results")
+
+
+@dataclass
+class Cost:
+    cost_per_mw: Any = by_period(
+        None,
+        "Payment in $ per MW and period; with no cost set, 100,000 (`ieee_rts`: 30,000; `year`: 60,000)",
+        limits.NOT_NEGATIVE,
+    )
+    fixed_cost: Any = by_period(None, "Payment per period for a line of any size", limits.NOT_NEGATIVE)
+    cost_curve: Any = key(None, "Pairs of MW and payment, linear in between")
+    catalogue: Any = key(None, "The sizes that can be built: MW, or pairs of MW and payment")
+    max_capacity_mw: float | None = key(None, "The largest line", limits.POSITIVE)
+    overnight_cost_per_mw_km: float | None = key(None, "Building cost, repaid as an annuity", limits.NOT_NEGATIVE)
+    length_km: float | None = key(None, "The line's length", limits.NOT_NEGATIVE)
+    discount_rate: float | None = key(None, "The annuity's yearly rate", limits.SHARE)
+    years: int | None = key(None, "The annuity's term", limits.PERIOD_COUNT)
+
+
+@dataclass
+class Investment(Cost):
+    objective: str = key("wind", "Maximise the wind, or a private investor's profit", ("wind", "profit"))
+
+
+@dataclass
+class Plan:
+    capacity_mw: float | None = key(None, "A line that is given, not optimised", limits.NOT_NEGATIVE)
+    rates: Any = by_period(None, "Use rates in $/MWh that are given, not optimised", limits.NOT_NEGATIVE)
+
+
+@dataclass
+class OneOfSeveral(Plan, Cost, Place):
+    wind_mw: Any = key(None, "Its wind: one value per scenario", limits.NOT_NEGATIVE, may_be_list=True)
+    column: str | None = text(None, "Its wind: another column of `scenarios.path`")
+    wind_scale: float | None = key(None, "A factor on its wind", limits.NOT_NEGATIVE)
+    tax_credit: Any = by_period(None, "Its tax credit in $/MWh", limits.NOT_NEGATIVE)
+    wind_share: float | None = key(None, "Its share of its line's cost", limits.SHARE)
+
+
+@dataclass
+class Connection:
+    queue: bool = key(False, "Plan the `sites` in their order, not together")
+    only: str | None = text(None, "Plan this one of the `sites` alone")
+
+
+@dataclass
+class Periods:
+    count: int | None = key(None, "Payback periods; null follows the lists", limits.PERIOD_COUNT)
+    hours: Any = by_period(8760, "The length of a period", limits.POSITIVE)
+    demand_scale: Any = by_period(1.0, "A factor on every load", limits.NOT_NEGATIVE)
+    demand_growth: float = key(0.0, "Growth of every load per period, from the second on", limits.GROWTH)
+    offer_scale: Any = key(1.0, "A factor on generators' offers: a number, a list, or such by carrier")
+
+
+@dataclass
+class Risk:
+    confidence: Any = by_period(0.0, "The worst 1 - confidence of the income must pay back", limits.SHARE)
+    over: str | None = key(
+        None, "The outcomes of the risk; null is `years` with several weather years", ("scenarios", "years")
+    )
+
+
+@dataclass
+class Farm:
+    cost_per_mw: Any = by_period(
+        None, "The farm's payment in $ per MW and period; its size then follows", limits.NOT_NEGATIVE
+    )
+    max_mw: float | None = key(
+        None,
+        "The largest farm, whose wind is given; null is `scenarios.farm_mw`, or else the wind's peak",
+        limits.POSITIVE,
+    )
+    overnight_cost_per_mw: float | None = key(
+        None, "The farm's building cost, repaid as an annuity", limits.NOT_NEGATIVE
+    )
+    discount_rate: float | None = key(None, "The yearly rate of the farm's annuity", limits.SHARE)
+    years: int | None = key(None, "The term of the farm's annuity", limits.PERIOD_COUNT)
+
+
+@dataclass
+class Candidates:
+    buses: Any = key(None, "Rank these buses, or `all`, each with the wind of `scenarios`")
+    carriers: Any = key(None, "Rank the generators of these carriers, each at its bus and with its own profile")
+    farm_mw: float | None = key(
+        None, "The farm at each generator; null is its `p_nom_max`, or else `p_nom`", limits.POSITIVE
+    )
+    credits: Any = key(
+        None,
+        "The tax credits of the supply curve; null spans the market's prices",
+        limits.NOT_NEGATIVE,
+        may_be_list=True,
+    )
+
+
+@dataclass
+class TaxCredit:
+    per_mwh: Any = by_period(0.0, "The credit in $/MWh", limits.NOT_NEGATIVE)
+    probability: Any = by_period(1.0, "The chance that it is not repealed", limits.SHARE)
+
+
+@dataclass
+class Allocation:
+    wind_share: float = key(1.0, "The wind's share of the line's cost; consumers pay the rest", limits.SHARE)
+
+
+@dataclass
+class Method:
+    kind: str = _kind("parametric", "benders", "single_level")
+    rates: str = key("exact", "Search all rates, or offer prices only", ("exact", "offers"))
+    time_limit: float | None = key(None, "Seconds, after which the best plan so far is returned", limits.POSITIVE)
+    workers: int | None = key(None, "Threads that trace; null takes this run's share of cores", limits.WORKER_COUNT)
+
+
+@dataclass
+class Tracking:
+    kind: str = _kind("mlflow", "none")
+    uri: str | None = text(None, "An MLflow server or database; null is `mlruns/` here")
+    experiment: str = text("windint", "The MLflow experiment")
+
+
+@dataclass
+class Cache:
+    enabled: bool = key(True, "Keep value curves and cleared plans on disk")
+    path: str = text(".windint_cache", "Their folder")
+    max_mb: float = key(2000.0, "Its size; the least recently used make room", limits.POSITIVE)
+    clear: bool = key(False, "Empty it before the command runs")
+
+
+@dataclass
+class Summary:
+    x: str | None = text(None, "The swept key on the figure's x axis; null takes the one with most values")
+    also: Any = key(None, "A list of further metrics for the table and the figure")
+    ranked: bool = key(False, "Sort the runs by integrated wind")
+
+
+@dataclass
+class Example:
+    kind: str = _kind("none", "hourly", "storage", "weather", "farm")
+
+
+@dataclass
+class Config:
+    network: Network = field(default_factory=Network)
+    scenarios: Scenarios = field(default_factory=Scenarios)
+    site: Site = field(default_factory=Site)
+    investment: Investment = field(default_factory=Investment)
+    farm: Farm = field(default_factory=Farm)
+    risk: Risk = field(default_factory=Risk)
+    tax_credit: TaxCredit = field(default_factory=TaxCredit)
+    allocation: Allocation = field(default_factory=Allocation)
+    periods: Periods = field(default_factory=Periods)
+    plan: Plan = field(default_factory=Plan)
+    sites: dict[str, OneOfSeveral] = field(default_factory=dict)
+    candidates: Candidates = field(default_factory=Candidates)
+    connection: Connection = field(default_factory=Connection)
+    method: Method = field(default_factory=Method)
+    tracking: Tracking = field(default_factory=Tracking)
+    cache: Cache = field(default_factory=Cache)
+    summary: Summary = field(default_factory=Summary)
+    example: Example = field(default_factory=Example)
+    name: str | None = text(None, "The name of the run or sweep in MLflow; a study sets its own")
+    verbose: bool = key(False, "Show each step, and the libraries' own logs and warnings")
+    verify: bool = key(False, "Clear the planned network with PyPSA, and compare")
+    figure: bool | None = key(None, "Draw each run's overview; null does so outside sweeps")
+
+
+def _keys(node: Any, prefix: str) -> dict[str, Key]:
+    found: dict[str, Key] = {}
+    for item in fields(node):
+        value = getattr(node, item.name)
+        if item.name == "sites":
+            found |= _keys(OneOfSeveral(), "sites.NAME.")
+        elif is_dataclass(value):
+            found |= _keys(value, f"{item.name}.")
+        else:
+            found[prefix + item.name] = item.metadata["key"]
+    return found
+
+
+KEYS = _keys(Config(), "")
+
+
+def key_of(path: str) -> Key | None:
+    """The key at a dotted path, in which a site may have any name."""
+    if path.startswith("sites.") and path.count(".") > 1:
+        path = f"sites.NAME.{path.rpartition('.')[2]}"
+    return KEYS.get(path)

@@ -1,0 +1,1 @@
+"""Carrying out a run or a sweep. Start at `job.py`."""

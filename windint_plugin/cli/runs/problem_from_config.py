@@ -1,0 +1,213 @@
+"""From a checked configuration to the network and the problem. What a sweep's runs share is read once."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import fields, replace
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pypsa
+
+from windint_plugin.cli.config.checking import PRICED_BY, Configuration, is_priced
+from windint_plugin.cli.config.schema import FILES, KEYS
+from windint_plugin.cli.run_folder import sha256
+from windint_plugin.inputs.assembly import assemble
+from windint_plugin.inputs.examples.catalogue import example_network, example_scenarios
+from windint_plugin.inputs.examples.year import FARM_MW
+from windint_plugin.inputs.keywords import Site, Terms
+from windint_plugin.inputs.pypsa.grid import Grid, GridOptions
+from windint_plugin.inputs.pypsa.reading import read_grid
+from windint_plugin.inputs.scenarios.generator_profiles import generator_wind, generators_with_profile
+from windint_plugin.inputs.scenarios.weibull import weibull_scenarios
+from windint_plugin.methods.choice import hourly_only
+from windint_plugin.problem.errors import InputError, suggestion
+from windint_plugin.problem.problem import Problem
+from windint_plugin.readers.networks import read_network
+from windint_plugin.readers.wind.reading import read_wind
+
+# The keywords of Python that messages name, and whose keys are spelled otherwise.
+_KEYS = {
+    "farm_cost_per_mw": "farm.cost_per_mw",
+    "max_farm_mw": "farm.max_mw",
+    "farm_overnight_cost_per_mw": "farm.overnight_cost_per_mw",
+    "farm_discount_rate": "farm.discount_rate",
+    "farm_years": "farm.years",
+    "risk_over": "risk.over",
+    "weather_years": "scenarios.weather_years",
+    "snapshot_timezone": "network.snapshot_timezone",
+}
+
+
+def network_and_grid(values: Configuration) -> tuple[pypsa.Network, Grid]:
+    _pin(values, "network")
+    asks_hourly = hourly_only(values["method"]["kind"], values["method"]["rates"])
+    return _network_and_grid(json.dumps(values["network"]), asks_hourly)
+
+
+def problem_of(values: Configuration, network: pypsa.Network, grid: Grid) -> Problem:
+    with in_config_keys():
+        problem = assemble(grid, sites_of(values, network), terms_of(values))
+    scenarios = values["scenarios"]
+    if scenarios["kind"] != "weibull" and scenarios["count"] is not None:
+        return _sampled(problem, scenarios["count"], scenarios["seed"])
+    return problem
+
+
+@contextmanager
+def in_config_keys() -> Iterator[None]:
+    """Let an error's advice name the keys of the command line, not the keywords of Python."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(with_config_keys(str(error))) from error
+
+
+def with_config_keys(message: str) -> str:
+    of_scenarios = "|".join(path.removeprefix("scenarios.") for path in KEYS if path.startswith("scenarios."))
+    message = re.sub(rf"\b([Ss]et|needs|[Uu]nset) ({of_scenarios})\b", r"\1 scenarios.\2", message)
+    return re.sub(rf"(?<![\w.'])({'|'.join(_KEYS)})(?![\w'])", lambda found: _KEYS[found[1]], message)
+
+
+def terms_of(values: Configuration) -> Terms:
+    periods = values["periods"]
+    return Terms(
+        confidence=values["risk"]["confidence"],
+        risk_over=values["risk"]["over"],
+        weather_years=values["scenarios"]["weather_years"],
+        credit_probability=values["tax_credit"]["probability"],
+        period_count=periods["count"],
+        period_hours=periods["hours"],
+        demand_scale=periods["demand_scale"],
+        demand_growth=periods["demand_growth"],
+        offer_scale=periods["offer_scale"],
+        objective=values["investment"]["objective"],
+        queue=values["connection"]["queue"],
+    )
+
+
+def _pin(values: Configuration, group: str) -> None:
+    """Note the file's hash, which must be the one that is set, if any. A missing file is left to its reader."""
+    own = values[group]
+    if own["path"] is not None and Path(own["path"]).exists():
+        found = sha256(Path(own["path"]))
+        if own["sha256"] not in (None, found):
+            raise InputError(
+                f"'{own['path']}' is not the file that {group}.sha256 names. To use it, set {group}.sha256=null."
+            )
+        own["sha256"] = found
+
+
+@lru_cache(2)
+def _network_and_grid(settings: str, asks_hourly: str | None) -> tuple[pypsa.Network, Grid]:
+    own = json.loads(settings)
+    network = (
+        read_network(own["path"])
+        if own["kind"] == "file"
+        else example_network(own["kind"], co2_cap=bool(own["co2_cap"]))
+    )
+    if own["line_mw"] is not None:
+        _resize(network, own["line"], own["line_mw"])
+    options = {item.name: own[item.name] for item in fields(GridOptions) if item.name in own}
+    return network, read_grid(network, GridOptions(**options), asks_hourly)
+
+
+def _resize(network: pypsa.Network, name: str, capacity_mw: float) -> None:
+    known: list[str] = []
+    for component, nominal in (("Line", "s_nom"), ("Link", "p_nom")):
+        static = network.c[component].static
+        names = static.index.get_level_values("name")
+        if name in names:
+            static.loc[names == name, [nominal, f"{nominal}_opt"]] = capacity_mw
+            static.loc[names == name, f"{nominal}_extendable"] = False
+            return
+        known += list(names)
+    raise InputError(f"network.line '{name}' is no line or link. {suggestion(name, known) if known else ''}")
+
+
+@lru_cache(2)
+def _wind(settings: str, columns: tuple[str, ...], _curve_hash: str | None) -> pd.DataFrame:
+    own = {name: value for name, value in json.loads(settings).items() if value is not None}
+    kind = own.pop("kind")
+    if kind == "weibull":
+        return weibull_scenarios(**{name: value for name, value in own.items() if value != []})
+    if kind not in FILES:
+        return example_scenarios(kind)
+    options = {name: value for name, value in own.items() if name not in ("count", "seed", "sha256", "weather_years")}
+    return read_wind(kind=kind, extra_columns=columns, **options)
+
+
+def site_settings(values: Configuration) -> dict[str, Any]:
+    """The keywords of a `Site` that all sites share."""
+    farm = {
+        name: values["farm"][path.removeprefix("farm.")] for name, path in _KEYS.items() if path.startswith("farm.")
+    }
+    return {
+        **values["site"],
+        **{name: value for name, value in values["investment"].items() if name != "objective"},
+        **values["plan"],
+        **farm,
+        "tax_credit": values["tax_credit"]["per_mwh"],
+        "wind_share": values["allocation"]["wind_share"],
+    }
+
+
+def sites_of(values: Configuration, network: pypsa.Network) -> list[Site]:
+    shared = site_settings(values)
+    entries = {
+        name: {key: value for key, value in entry.items() if value is not None}
+        for name, entry in values["sites"].items()
+        if values["connection"]["only"] in (None, name)
+    } or {shared["name"]: {}}
+    _pin(values, "scenarios")
+    scenarios = dict(values["scenarios"])
+    own_columns = [entry.get("column") for entry in entries.values() if "wind_mw" not in entry]
+    if scenarios["column"] is None and own_columns and None not in own_columns:
+        scenarios["column"] = own_columns[0]  # the file need not have a column that no site uses
+    columns = tuple(name for name in dict.fromkeys(own_columns) if name not in (None, scenarios["column"]))
+    curve = Path(scenarios["turbine"] or "")
+    if scenarios["kind"] == "generator":
+        profile = generator_wind(network, scenarios["generator"], scenarios["farm_mw"])
+        table = profile.to_frame()
+        shared["bus"] = shared["bus"] or generators_with_profile(network)["bus"][scenarios["generator"]]
+    else:
+        table = _wind(json.dumps(scenarios), columns, sha256(curve) if curve.is_file() else None)
+    farm_mw = FARM_MW if scenarios["kind"] == "year" else scenarios["farm_mw"]
+    has_farm_cost = shared["farm_cost_per_mw"] is not None or shared["farm_overnight_cost_per_mw"] is not None
+    sites = []
+    for name, entry in entries.items():
+        inherited = {key: None if key in PRICED_BY and is_priced(entry) else v for key, v in shared.items()}
+        if is_priced(entry) and "overnight_cost_per_mw_km" not in entry:
+            inherited |= dict.fromkeys(("length_km", "discount_rate", "years"))
+        wind = _own_wind(table, columns, name, entry)
+        own = {key: value for key, value in entry.items() if key not in ("wind_mw", "column", "wind_scale")}
+        if has_farm_cost and shared["max_farm_mw"] is None and farm_mw and "wind_mw" not in entry:
+            own["max_farm_mw"] = farm_mw * entry.get("wind_scale", 1)
+        sites.append(Site(**{**inherited, **own, "name": name, "wind": wind}))
+    return sites
+
+
+def _own_wind(table: pd.DataFrame, columns: tuple[str, ...], name: str, entry: dict[str, Any]) -> pd.DataFrame:
+    wind = entry.get("wind_mw", table[entry["column"] if entry.get("column") in columns else "wind_mw"])
+    if np.ndim(wind) and len(wind) != len(table):
+        raise InputError(
+            f"sites.{name}.wind_mw has {len(wind):,} values for {len(table):,} scenarios. Give one for each, "
+            f"or set it to null and use sites.{name}.column or sites.{name}.wind_scale."
+        )
+    return table.drop(columns=list(columns)).assign(wind_mw=np.asarray(wind, float) * entry.get("wind_scale", 1))
+
+
+def _sampled(problem: Problem, count: int, seed: int) -> Problem:
+    """Each scenario weighs as often as it is drawn. Periods that are alike get the same draw."""
+    periods = tuple(
+        replace(period, probability=np.random.default_rng(seed).multinomial(count, period.probability) / count)
+        for period in problem.periods
+    )
+    note = f"The scenarios are weighed by a random sample of {count:,} (scenarios.count)."
+    return replace(problem, periods=periods, notes=(*problem.notes, note))

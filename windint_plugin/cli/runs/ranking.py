@@ -1,0 +1,67 @@
+"""A run that ranks candidates: their table, map and supply curve, beside the best one's result."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import pypsa
+
+from windint_plugin.api.candidates import at_buses, at_generators, rank_all
+from windint_plugin.api.solving import solving
+from windint_plugin.cli.config.checking import Configuration
+from windint_plugin.cli.run_folder import MAP_FILE, RANKING_FILE, SUPPLY_FIGURE_FILE, SUPPLY_FILE, RunFolder
+from windint_plugin.cli.runs.problem_from_config import (
+    in_config_keys,
+    site_settings,
+    sites_of,
+    terms_of,
+    with_config_keys,
+)
+from windint_plugin.inputs.keywords import Site
+from windint_plugin.inputs.pypsa.grid import Grid
+from windint_plugin.outputs.figures.site_map import draw_map
+from windint_plugin.outputs.figures.style import save_figure
+from windint_plugin.outputs.figures.supply_curve import draw_supply_curve
+from windint_plugin.outputs.result import Result
+from windint_plugin.outputs.storage.writing import write_csv
+from windint_plugin.problem.errors import InputError
+
+_ROWS_SHOWN = 30
+
+
+def rank(
+    values: Configuration,
+    network: pypsa.Network,
+    grid: Grid,
+    folder: RunFolder,
+    say: Callable[[str], None],
+    **how: Any,
+) -> tuple[Result, bool]:
+    """The best candidate's result, and whether Ctrl-C left some unplanned. `how` are the options of solving."""
+    own = values["candidates"]
+    if values["scenarios"]["kind"] != "weibull" and values["scenarios"]["count"] is not None:
+        raise InputError("A ranking takes all scenarios. Unset scenarios.count.")
+    with in_config_keys(), solving(**how) as (method, settings):
+        if own["carriers"] is None:
+            sites = at_buses(network, sites_of(values, network)[0], own["buses"])
+        else:
+            template = replace(Site(wind=None, **site_settings(values)), bus="")
+            sites = at_generators(network, template, own["carriers"], own["farm_mw"])
+        ranking = rank_all(grid, sites, terms_of(values), own["credits"], method, settings)
+    table = ranking.table
+    write_csv(folder.path / RANKING_FILE, table)
+    if not ranking.supply_curve.empty:
+        write_csv(folder.path / SUPPLY_FILE, ranking.supply_curve.reset_index())
+        save_figure(draw_supply_curve(ranking.supply_curve, table), folder.path / SUPPLY_FIGURE_FILE)
+    if grid.layout is not None:
+        save_figure(draw_map(table, *grid.layout), folder.path / MAP_FILE)
+    shown = table.drop(columns="error", errors="ignore").head(_ROWS_SHOWN)
+    say(shown.to_string(index=False, float_format="{:,.2f}".format, na_rep="-"))
+    if len(table) > _ROWS_SHOWN:
+        say(f"and {len(table) - _ROWS_SHOWN:,} more, in {RANKING_FILE}")
+    for row in table[table["status"] == "failed"].itertuples():
+        say(f"Failed: {row.site}\n  {with_config_keys(row.error)}")
+    say("\nThe best candidate:")
+    return next(iter(ranking.results.values())), bool((table["status"] == "interrupted").any())

@@ -1,0 +1,78 @@
+"""A run as flat params and metrics, under names that MLflow takes whatever the user's own are."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from statistics import fmean
+from typing import Any
+
+from windint_plugin.cli.config.checking import Configuration, leaves
+
+_TOTALS = (
+    *("capacity_mw", "integrated_wind_mw", "spilled_wind_mw", "spilled_line_full_mw", "spilled_not_taken_mw"),
+    *("objective_value", "gap", "solve_seconds"),
+)
+_BY_PERIOD = (
+    *("rate", "break_even_rate", "integrated_wind_mw", "expected_income", "cvar_income", "payment"),
+    *("shortfall_probability", "p50_income", "p90_income", "worst_year_cover"),
+)
+_OF_THE_FARM = {
+    **{key: key for key in ("farm_mw", "lowest_tax_credit")},
+    **{key: f"farm_{key}" for key in ("capacity_factor", "curtailment", "revenue", "payment", "margin")},
+}
+_GAINS = (
+    *("system_cost_change", "net_benefit", "wind_revenue", "wind_margin"),
+    *("consumers_pay_per_mwh", "co2_avoided_t"),
+)
+_LONGEST_PARAM = 6_000
+
+
+def metrics_of(record: dict[str, Any]) -> dict[str, float]:
+    """Line i has the capacity `C{i}max_mw`, as in the paper. What is undefined, such as no line's rate, is absent."""
+    found = {key: record[key] for key in _TOTALS}
+    if farm := record["farm"]:
+        found |= {name: farm[key] for key, name in _OF_THE_FARM.items()}
+    for number, site in enumerate(record["sites"], 1):
+        found[f"C{number}max_mw"] = site["capacity_mw"]
+        if len(record["sites"]) > 1:
+            found[f"site{number}_integrated_wind_mw"] = site["integrated_wind_mw"]
+        prefix = f"site{number}_" if number > 1 else ""
+        found[f"{prefix}highest_cost_factor"] = site["highest_cost_factor"]
+        for y, period in enumerate(site["periods"], 1):
+            found |= {f"{prefix}{key}_y{y}": period[key] for key in _BY_PERIOD}
+    for key in _GAINS:
+        values = [period[key] for period in record["periods"]]
+        found[key] = None if None in values else fmean(values)
+    if checks := record.get("verification"):
+        found["pypsa_integrated_wind_mw"] = sum(c["pypsa_integrated_wind_mw"] for c in checks) / len(record["periods"])
+        found["pypsa_pays_back"] = all(check["pypsa_pays_back"] for check in checks)
+    return {key: float(value) for key, value in found.items() if value is not None}
+
+
+def params_of(config: Configuration) -> dict[str, str]:
+    """Every key that is set. A group goes by its option, and one of several sites by its number."""
+    sites = {str(number): {"name": name, **own} for number, (name, own) in enumerate(config["sites"].items(), 1)}
+    params = {
+        path.removesuffix(".kind"): shown(value)
+        for path, value in leaves({**config, "sites": sites})
+        if value is not None and not path.startswith(("tracking.", "cache.", "summary."))
+    }
+    cut = "... (whole in config.yaml)"
+    return {k: v if len(v) <= _LONGEST_PARAM else v[: _LONGEST_PARAM - len(cut)] + cut for k, v in params.items()}
+
+
+def param_name(config: Mapping[str, Any], path: str) -> str:
+    """The param that holds a key."""
+    for number, name in enumerate(config["sites"], 1):
+        if path.startswith(f"sites.{name}."):
+            return f"sites.{number}.{path.rpartition('.')[2]}"
+    return "periods.offer_scale" if path.startswith("periods.offer_scale") else path.removesuffix(".kind")
+
+
+def shown(value: Any) -> str:
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+
+
+def run_name(varied: dict[str, Any]) -> str:
+    return ", ".join(f"{key}={shown(value)}" for key, value in varied.items())

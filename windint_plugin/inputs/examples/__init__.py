@@ -1,0 +1,1 @@
+"""The networks and wind that need no file."""

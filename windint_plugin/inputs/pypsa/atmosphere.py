@@ -1,0 +1,77 @@
+"""Global constraints that `n.optimize()` leaves to its user. We enforce PyPSA-Eur's cap on the atmosphere."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+import pypsa
+
+from windint_plugin.inputs.pypsa import edits
+from windint_plugin.inputs.pypsa.coupling import CAPS
+from windint_plugin.problem.errors import some
+
+ATMOSPHERE = "co2_atmosphere"
+
+
+def cap_atmosphere(network: pypsa.Network) -> None:
+    """Write each `co2_atmosphere` cap into its stores' `e_max_pu`, where a plain `optimize()` enforces it.
+
+    PyPSA-Eur limits the last level of each non-cyclic store at a bus whose carrier has emissions.
+    """
+    stores = network.c["Store"].static
+    for _, store, cap in _capped_stores(network):
+        if stores.at[store, "e_nom_extendable"]:  # It costs nothing, so it is as large as it may be.
+            stores.at[store, "e_nom"], stores.at[store, "e_nom_extendable"] = stores.at[store, "e_nom_max"], False
+        size = stores.at[store, "e_nom"]
+        low, high = (network.get_switchable_as_dense("Store", name)[[store]] for name in ("e_min_pu", "e_max_pu"))
+        if not 0 < size < np.inf:  # No share of such a size is the cap, so the limits are restated in tonnes.
+            low, high = ((share * size).where(share != 0, 0.0) for share in (low, high))
+            stores.at[store, "e_nom"] = size = 1.0
+            edits.set_series(network, "Store", "e_min_pu", low)
+        last = _last_snapshot(network, cap["investment_period"])
+        high.iloc[last, 0] = min(high.iloc[last, 0], cap["constant"] / size)
+        edits.set_series(network, "Store", "e_max_pu", high)
+
+
+def unenforced(network: pypsa.Network, *, has_extra_functionality: bool) -> list[str]:
+    """A warning that names the global constraints which neither PyPSA nor we enforce, if there are any."""
+    limits = network.c["GlobalConstraint"].static
+    enforced = [name for name, _, _ in _capped_stores(network)]
+    foreign = limits[~limits["type"].isin([*CAPS, *edits.EXPANSION_LIMITS]) & ~limits.index.isin(enforced)]
+    if foreign.empty:
+        return []
+    way_out = (
+        "They hold only if your extra_functionality adds them."
+        if has_extra_functionality
+        else "Add them through optimize_options={'extra_functionality': ...} in Python."
+    )
+    return [
+        f"Global constraints that are NOT ENFORCED, as in a plain n.optimize(): {some(foreign.index.unique('name'))} "
+        f"(type {some(foreign['type'].unique())}). {way_out}"
+    ]
+
+
+def _capped_stores(network: pypsa.Network) -> list[tuple[object, object, pd.Series]]:
+    """Each cap's name, a store that it limits, and its data. With scenarios, both names include the scenario."""
+    limits, stores = network.c["GlobalConstraint"].static, network.c["Store"].static
+    buses, carriers = network.c["Bus"].static, network.c["Carrier"].static
+    found = []
+    for name, cap in limits[(limits["type"] == ATMOSPHERE) & (limits["sense"] != ">=")].iterrows():
+        if cap["carrier_attribute"] not in carriers or _last_snapshot(network, cap["investment_period"]) is None:
+            continue
+        counted = carriers.index[carriers[cap["carrier_attribute"]].fillna(0) != 0].unique("name")
+        at = buses.index[buses["carrier"].isin(counted)].unique("name")
+        own = stores[stores["bus"].isin(at) & ~stores["e_cyclic"] & stores["active"]]
+        if network.has_scenarios:
+            own = own[own.index.get_level_values("scenario") == name[0]]
+        has_cost = own[["capital_cost", "overnight_cost", "fom_cost"]].fillna(0).any(axis=1)
+        if not (own["e_nom_extendable"] & has_cost).any():  # a share of a size yet to be chosen is no fixed limit
+            found += [(name, store, cap) for store in own.index]
+    return found
+
+
+def _last_snapshot(network: pypsa.Network, period: float) -> int | None:
+    if pd.isna(period) or not network.has_investment_periods:
+        return len(network.snapshots) - 1
+    rows = np.flatnonzero(network.snapshots.get_level_values(0) == period)
+    return int(rows[-1]) if rows.size else None

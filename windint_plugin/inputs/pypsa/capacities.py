@@ -1,0 +1,100 @@
+"""The capacities at which extendable components are held, unless the market may expand them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pypsa
+
+from windint_plugin.inputs.pypsa import edits
+from windint_plugin.inputs.pypsa.attribute_reader import NOMINAL, STORAGE, copy_of, names_where
+from windint_plugin.inputs.pypsa.own_solve import solved_copy
+from windint_plugin.inputs.pypsa.rounding import allow_for_rounding
+from windint_plugin.inputs.pypsa.variants import Variant
+from windint_plugin.problem.errors import some
+
+OWN, OURS = "the network's own solution", "one PyPSA solve without the site"
+# A solved capacity that misses its own limits by more than this share, and by more than this many MW, is stale.
+_ROUNDING = 1e-4
+# Solved capacities have nothing to spare, so the rounding of their last digit can leave no feasible dispatch.
+_HEADROOM = 1e-9
+
+
+@dataclass
+class Held:
+    """Where the solved values come from, the room in MW that their rounding needs, and notes on them."""
+
+    source: str = OWN
+    slack_mw: float = 0.0
+    notes: list[str] = field(default_factory=list)
+
+
+def extendable(network: pypsa.Network) -> list[str]:
+    return [name for sizes in edits.solved_capacities(network).values() for name in sizes]
+
+
+def unsolved_fault(names: list[str]) -> str:
+    return (
+        f"The network is unsolved, so its extendable components have no capacity yet: {some(names, 3)}. Solve it, "
+        "let PyPSA do so with solve_first=True, or let them respond to the plan with expansion=True "
+        "(network.solve_first=true or network.expansion=true on the command line)."
+    )
+
+
+def hold_solution(network: pypsa.Network, variant: Variant, options: Mapping[str, Any] | None) -> Held:
+    """Give the network, a copy, capacities and a storage dispatch that fit it. Solve it if its own do not."""
+    stale = _stale(network) if network.is_solved else {}
+    if network.is_solved and not stale:
+        held = Held(OWN, *allow_for_rounding(network, network))
+    else:
+        held = _solve_anew(network, stale, variant, options)
+    for component, nominal in NOMINAL.items():
+        static = network.c[component].static
+        static.loc[static[f"{nominal}_extendable"] & (static[f"{nominal}_mod"] == 0), f"{nominal}_opt"] *= 1 + _HEADROOM
+    return held
+
+
+def _solve_anew(
+    network: pypsa.Network, stale: Mapping[str, list[str]], variant: Variant, options: Mapping[str, Any] | None
+) -> Held:
+    """Size the `stale` assets with all others held. If none is named, size all."""
+    kept = {
+        component: {name: size for name, size in sizes.items() if name not in stale.get(component, ())}
+        for component, sizes in (edits.solved_capacities(network) if stale else {}).items()
+    }
+    solved = solved_copy(network, variant, {component: sizes for component, sizes in kept.items() if sizes}, options)
+    for component, nominal in NOMINAL.items():
+        network.c[component].static[f"{nominal}_opt"] = solved.c[component].static[f"{nominal}_opt"]
+    stores, restated = network.c["Store"].static, solved.c["Store"].static
+    # The solve restates a capped atmosphere without a size, and that has no limit but its own largest.
+    is_restated = stores["e_nom_extendable"] & ~restated["e_nom_extendable"]
+    is_restated &= ~stores.index.get_level_values("name").isin(list(kept.get("Store", ())))
+    levels = solved.c["Store"].dynamic["e"].abs().max().reindex(stores.index)
+    stores.loc[is_restated, "e_nom_opt"] = np.minimum(stores["e_nom_max"], 1e3 * (1 + levels))[is_restated]
+    for component in STORAGE:
+        network.c[component].dynamic["p"] = solved.c[component].dynamic["p"]
+    held = Held(OURS, *allow_for_rounding(network, copy_of(solved), is_fresh=True))
+    if stale:
+        held.source = f"{OWN}, completed by {OURS}"
+        held.notes.append(
+            "These components were added or changed after the network was solved, so PyPSA sized them with all "
+            f"others held: {some(name for names in stale.values() for name in names)}."
+        )
+    return held
+
+
+def _stale(network: pypsa.Network) -> dict[str, list[str]]:
+    """The extendable assets whose solved capacity lies outside their own limits."""
+    found = {}
+    for component, nominal in NOMINAL.items():
+        static = network.c[component].static
+        size = static[f"{nominal}_opt"].fillna(0)
+        low, high = (static[f"{nominal}_set"].fillna(static[f"{nominal}_{end}"]) for end in ("min", "max"))
+        room = _ROUNDING * (1 + size.abs())
+        is_outside = static[f"{nominal}_extendable"] & ((size < low - room) | (size > high + room))
+        if len(names := names_where(network, component, is_outside)):
+            found[component] = list(names)
+    return found

@@ -1,0 +1,155 @@
+"""Why PyPSA's model of a network has no optimum, in the network's own words."""
+
+from __future__ import annotations
+
+import re
+from typing import Any, NamedTuple
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from windint_plugin.inputs.pypsa.linear_program import LinearProgram, positions
+from windint_plugin.problem.errors import InputError, some
+from windint_plugin.problem.profile import Array
+
+
+class _Suspect(NamedTuple):
+    """PyPSA's constraints whose name matches, what breaking one costs, and what to tell the user."""
+
+    pattern: str
+    penalty: float
+    cause: str
+
+
+# Each constraint may be broken at a penalty, and those that the cheapest repair breaks are named. What is
+# most often set by mistake is cheapest to break. The first pattern that matches counts.
+_BALANCE = _Suspect("^Bus-.*nodal_balance", 100, "")
+_MINIMUM = _Suspect(r"-(fix|ext|com)-p-lower", 50, "the minimum output (p_min_pu) of {} has no taker")
+_SUSPECTS = (
+    _Suspect(
+        r"-(p|p_dispatch|p_store)_set$", 1, "p_set pins {}. Clear it (NaN) unless the dispatch is meant to be fixed"
+    ),
+    _Suspect(r"_set$", 1, "a fixed level or capacity (an attribute ending in _set) of {} cannot be met"),
+    _Suspect(r"^GlobalConstraint-", 2, "the global constraint {} cannot be met. Loosen its constant"),
+    _Suspect(r"-e_sum_m", 2, "e_sum_min or e_sum_max of {} cannot be met"),
+    _Suspect(r"ramp_limit", 5, "the ramp limits of {} cannot follow the demand"),
+    _MINIMUM,
+    _BALANCE,
+    _Suspect(r"^Stor.*(energy_balance|-e-|state_of_charge-)", 300, "the level of {} cannot stay within its limits"),
+    _Suspect("", 1e4, "the limits of {} cannot be met"),
+)
+# An unbounded model is solved within this bound on every variable, and those that reach it are named.
+_ENDLESS = 1e9
+
+
+def no_optimum(model: Any, *, may_shed: bool) -> InputError:
+    """The error for a linopy model, without the site, that is infeasible or unbounded."""
+    return infeasibility(model, may_shed=may_shed) or InputError(_why_unbounded(model))
+
+
+def infeasibility(model: Any, *, may_shed: bool) -> InputError | None:
+    """None if the model is feasible."""
+    matrices = model.matrices
+    program = LinearProgram.of(matrices)
+    rows = {name: positions(matrices.clabels, own.labels.to_numpy()) for name, own in model.constraints.items()}
+    suspects = {name: next(s for s in _SUSPECTS if re.search(s.pattern, name)) for name in rows}
+    penalty = np.zeros(len(program.row_lower))
+    for name, own in rows.items():
+        penalty[own[own >= 0]] = suspects[name].penalty
+    is_no_minimum = (np.diff(program.matrix.indptr) == 1) & (program.row_lower <= 0)
+    penalty[(penalty == _MINIMUM.penalty) & is_no_minimum] = _SUSPECTS[-1].penalty
+    missing = _least_repair(program, penalty)
+    if missing is None:
+        missing = np.zeros(len(penalty))
+    elif not missing.any():
+        return None
+    causes, when = [], ""
+    for name, own in rows.items():
+        by_entry = np.append(missing, 0)[own]
+        if not by_entry.any():
+            continue
+        labels, suspect = model.constraints[name].labels, suspects[name]
+        if suspect is _BALANCE:
+            when = f" in {some(_along(labels, by_entry != 0, 'snapshot'))}"
+            causes += _balance_causes(labels, by_entry, may_shed=may_shed)
+        else:
+            component, _, own_name = name.partition("-")
+            names = [own_name] if component == "GlobalConstraint" else _along(labels, by_entry != 0, "name")
+            what = some(names) if component == "GlobalConstraint" else f"{component} {some(names)}" if names else name
+            causes.append(suspect.cause.format(what))
+            times = _along(labels, by_entry != 0, "snapshot")
+            when = when or (f" in {some(times)}" if times else "")
+    if not causes:
+        causes = ["minimum outputs, p_set, negative loads, storage levels or caps that contradict each other"]
+    shed = ", even if load is shed" if may_shed else ""
+    return InputError(
+        f"Without the site there is no feasible dispatch{when}{shed}. "
+        f"The likely cause: {'. Also, '.join(dict.fromkeys(causes))}."
+    )
+
+
+def _balance_causes(labels: Any, missing: Array, *, may_shed: bool) -> list[str]:
+    causes = []
+    if short := _along(labels, missing > 0, "name"):
+        way_out = "" if may_shed else ". Set value_of_lost_load to let load be shed"
+        causes.append(f"demand cannot be met at bus {some(short)}{way_out}")
+    if surplus := _along(labels, missing < 0, "name"):
+        causes.append(f"power has no taker at bus {some(surplus)}. Check negative loads and inflow")
+    return causes
+
+
+def _along(labels: Any, mask: Array, dimension: str) -> list[Any]:
+    """The entries of one of a labelled array's dimensions at which a mask holds somewhere."""
+    if dimension not in labels.dims:
+        return []
+    others = tuple(axis for axis, name in enumerate(labels.dims) if name != dimension)
+    return list(labels.indexes[dimension][mask.any(axis=others)])
+
+
+def _least_repair(program: LinearProgram, penalty: Array) -> Array | None:
+    """What must be added to each row so that all hold, at the least penalty. None if HiGHS cannot tell."""
+    missing = np.zeros(len(penalty))
+    program, rows = program.with_bounds_folded(kept=penalty <= _BALANCE.penalty)  # Plain limits stay hard.
+    (count, columns), penalty = program.matrix.shape, penalty[rows]
+    identity, nothing = sparse.eye_array(count), np.zeros(2 * count)
+    elastic = LinearProgram(
+        sparse.hstack([program.matrix, identity, -identity], format="csr"),
+        program.row_lower,
+        program.row_upper,
+        np.append(program.lower, nothing),
+        np.append(program.upper, nothing + np.inf),
+        np.concatenate([np.zeros(columns), penalty, penalty]),
+    )
+    values = _optimum(elastic)
+    if values is None:
+        return None
+    missing[rows] = values[columns : columns + count] - values[columns + count :]
+    return np.where(np.abs(missing) > max(1e-7, 1e-6 * np.abs(missing).max()), missing, 0)
+
+
+def _why_unbounded(model: Any) -> str:
+    matrices = model.matrices
+    program = LinearProgram.of(matrices)
+    lower, upper = np.maximum(program.lower, -_ENDLESS), np.minimum(program.upper, _ENDLESS)
+    values = _optimum(LinearProgram(program.matrix, program.row_lower, program.row_upper, lower, upper, program.cost))
+    endless = []
+    is_endless = np.zeros(len(lower), bool) if values is None else np.abs(values) > _ENDLESS / 1e3
+    for name, variable in model.variables.items():
+        own = positions(matrices.vlabels, variable.labels.to_numpy())
+        is_large = np.append(is_endless, False)[own]
+        if names := _along(variable.labels, is_large, "name"):
+            endless.append(f"{name.partition('-')[0]} {some(names, 3)}")
+    if not endless:
+        return "Without the site the network has no optimum: it is at the edge of feasibility, or badly scaled."
+    return (
+        f"The market's cost has no lower bound. The likely cause: {' and '.join(dict.fromkeys(endless))} can grow "
+        "without end at a profit. Check for negative costs, and give a finite p_nom or p_nom_max."
+    )
+
+
+def _optimum(program: LinearProgram) -> Array | None:
+    highs = program.in_highs()
+    highs.run()
+    is_optimal = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+    return np.array(highs.getSolution().col_value) if is_optimal else None

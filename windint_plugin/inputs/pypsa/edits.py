@@ -1,0 +1,185 @@
+"""Changes to a copy of a network, and its solution by PyPSA."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import pandas as pd
+import pypsa
+
+from windint_plugin.inputs.pypsa.attribute_reader import NOMINAL, names_where
+from windint_plugin.problem.errors import InputError, SolverError
+from windint_plugin.problem.memory import check_memory
+from windint_plugin.readers.quiet import quiet_pypsa
+
+SHEDDING = "load shedding"
+
+Capacities = Mapping[str, Mapping[str, float]]
+
+# The variables of an asset in a snapshot, where there are several, and the peak memory that a variable takes:
+# in a model that we solve ourselves, and in `n.optimize()`. Both were measured on RTS-GMLC.
+_VARIABLES = {"StorageUnit": 3, "Store": 2}
+_BYTES_TO_BUILD, _BYTES_TO_SOLVE = 1_500, 2_300
+
+EXPANSION_LIMITS = (
+    "tech_capacity_expansion_limit",
+    "transmission_expansion_cost_limit",
+    "transmission_volume_expansion_limit",
+)
+
+
+class NoOptimumError(SolverError):
+    """PyPSA's model is infeasible or unbounded."""
+
+
+def solved_capacities(network: pypsa.Network) -> dict[str, dict[str, float]]:
+    """The solved capacity of each extendable asset, by component."""
+    found = {}
+    for component, nominal in NOMINAL.items():
+        static = network.c[component].static
+        names = names_where(network, component, static[f"{nominal}_extendable"])
+        if len(names):
+            solved = static[f"{nominal}_opt"].groupby(level="name").first()
+            found[component] = solved[names].fillna(0).clip(lower=0).to_dict()
+    return found
+
+
+def fix_capacities(network: pypsa.Network, capacities: Capacities) -> None:
+    """Hold extendable assets at the given capacities."""
+    for component, sizes in capacities.items():
+        static, nominal = network.c[component].static, NOMINAL[component]
+        size = static.index.get_level_values("name").map(dict(sizes)).to_series(index=static.index).dropna()
+        static.loc[size.index, f"{nominal}_set"] = float("nan")
+        if component == "Transformer":  # its s_nom is also the base of its reactance, and must stay
+            static.loc[size.index, "s_nom_mod"] = 0.0
+            static.loc[size.index, "s_nom_min"] = static.loc[size.index, "s_nom_max"] = size
+        else:
+            static.loc[size.index, nominal] = static.loc[size.index, f"{nominal}_opt"] = size
+            static.loc[size.index, f"{nominal}_extendable"] = False
+    limits = network.c["GlobalConstraint"].static
+    if capacities and limits["type"].isin(EXPANSION_LIMITS).any():
+        network.remove("GlobalConstraint", limits.index[limits["type"].isin(EXPANSION_LIMITS)].unique("name"))
+
+
+def drop_risk_preference(network: pypsa.Network) -> None:
+    """PyPSA has no public way to unset it. Should its private one change, a weight of 0 does nearly as well."""
+    if network.has_risk_preference:
+        network._risk_preference = None
+    if network.has_risk_preference:
+        network.set_risk_preference(alpha=network.risk_preference["alpha"], omega=0)
+
+
+def set_series(network: pypsa.Network, component: str, attribute: str, values: pd.DataFrame) -> None:
+    """Set an attribute by snapshot for the assets in the columns, and keep that of the others."""
+    table = network.c[component]
+    old = table.dynamic[attribute]
+    new = pd.concat([old.drop(columns=old.columns.intersection(values.columns)), values], axis=1)
+    new.index = network.snapshots
+    if isinstance(values.columns, pd.MultiIndex):
+        new.columns = pd.MultiIndex.from_tuples(new.columns)
+    table.dynamic[attribute] = new.rename_axis(columns=table.static.index.names)
+
+
+def unused_name(wanted: str, taken: Sequence[str] | pd.Index) -> str:
+    while wanted in taken:
+        wanted += "'"
+    return wanted
+
+
+def add_carrier(network: pypsa.Network, wanted: str) -> str:
+    """Add a carrier of a new name, so that no cap or emission factor of the network applies to it."""
+    taken = [
+        *network.c["Carrier"].static.index.unique("name"),
+        *network.c["GlobalConstraint"].static["carrier_attribute"],
+    ]
+    name = unused_name(wanted, taken)
+    network.add("Carrier", name)
+    return name
+
+
+def add_shedding(network: pypsa.Network, value_of_lost_load: float | Sequence[float]) -> list[str]:
+    """Add a generator that sheds each load, at one value or at one per snapshot. Return their names."""
+    loads = network.c["Load"].static
+    demand = (network.get_switchable_as_dense("Load", "p_set") * -loads["sign"] * loads["active"]).clip(lower=0)
+    peak = demand.max().groupby(level="name").max()
+    peak = peak[peak > 0]
+    if peak.empty:
+        return []
+    taken = network.c["Generator"].static.index.unique("name")
+    names = {load: unused_name(f"{load} {SHEDDING}", taken) for load in peak.index}
+    buses = loads["bus"].groupby(level="name").first()[peak.index]
+    carrier = add_carrier(network, SHEDDING)
+    network.add("Generator", list(names.values()), bus=buses.to_numpy(), p_nom=peak.to_numpy(), carrier=carrier)
+    demand = demand.loc[:, demand.columns.get_level_values("name").isin(peak.index)]
+    share = (demand / peak[demand.columns.get_level_values("name")].to_numpy()).rename(columns=names, level="name")
+    set_series(network, "Generator", "p_max_pu", share)
+    price = pd.Series(value_of_lost_load, index=network.snapshots, dtype=float)
+    set_series(network, "Generator", "marginal_cost", (0 * share).add(price, axis=0))
+    return list(names.values())
+
+
+def _check_memory(network: pypsa.Network, snapshots: pd.Index | None, bytes_per_variable: int) -> None:
+    per_snapshot = sum(len(network.c[kind].static) * _VARIABLES.get(kind, 1) for kind in NOMINAL)
+    variables = per_snapshot * len(network.snapshots if snapshots is None else snapshots)
+    way_out = "Use fewer snapshots (n.copy(snapshots=...), or longer ones), fewer scenarios, or a clustered network."
+    check_memory(f"PyPSA's model of {variables:,} variables", bytes_per_variable * variables, way_out)
+
+
+def create_model(network: pypsa.Network, options: Mapping[str, Any], snapshots: pd.Index | None = None) -> Any:
+    """The linopy model that `n.optimize(snapshots, **options)` would solve."""
+    _check_memory(network, snapshots, _BYTES_TO_BUILD)
+    options = dict(options)
+    extra_functionality = options.pop("extra_functionality", None)
+    try:
+        model = network.optimize.create_model(
+            snapshots, network.has_investment_periods, include_objective_constant=False, **options
+        )
+    except (ValueError, KeyError, TypeError, NotImplementedError) as error:
+        raise InputError(f"PyPSA cannot build the network's model: {error}") from error
+    if extra_functionality is not None:
+        try:
+            extra_functionality(network, network.snapshots if snapshots is None else snapshots)
+        except Exception as error:
+            raise InputError(f"Your extra_functionality failed with {type(error).__name__}: {error}") from error
+    return model
+
+
+@contextmanager
+def _no_banner() -> Iterator[None]:
+    """HiGHS prints its banner to the process's standard output before it reads any option."""
+    sys.stdout.flush()
+    kept = os.dup(1)
+    try:
+        with open(os.devnull, "w") as nowhere:  # noqa: PTH123
+            os.dup2(nowhere.fileno(), 1)
+        yield
+    finally:
+        os.dup2(kept, 1)
+        os.close(kept)
+
+
+def optimize(network: pypsa.Network, purpose: str, **options: Any) -> None:
+    """Run `n.optimize()` quietly, and insist on an optimum."""
+    _check_memory(network, options.get("snapshots"), _BYTES_TO_SOLVE)
+    with quiet_pypsa(), _no_banner():
+        try:
+            _, condition = network.optimize(
+                multi_investment_periods=network.has_investment_periods,
+                include_objective_constant=False,
+                # Each of these would otherwise follow the user's global pypsa.options.
+                solver_name="highs",
+                solver_options={},
+                model_kwargs={},
+                io_api="direct",
+                log_to_console=False,
+                **options,
+            )
+        except (ValueError, KeyError, NotImplementedError) as error:
+            raise SolverError(f"PyPSA could not {purpose}: {error}") from error
+    if condition != "optimal":
+        failure = NoOptimumError if "infeasible" in condition or "unbounded" in condition else SolverError
+        raise failure(f"PyPSA could not {purpose}: the solver's verdict is '{condition}'.")

@@ -1,0 +1,68 @@
+"""A model that PyPSA has built, as plain arrays."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from windint_plugin.problem.highs import pass_lp, silent_highs
+from windint_plugin.problem.profile import Array
+
+
+@dataclass(frozen=True, eq=False)
+class LinearProgram:
+    """Minimise `cost @ x` with `row_lower <= matrix @ x <= row_upper` and `lower <= x <= upper`."""
+
+    matrix: sparse.csr_array
+    row_lower: Array
+    row_upper: Array
+    lower: Array
+    upper: Array
+    cost: Array
+
+    @classmethod
+    def of(cls, matrices: Any) -> LinearProgram:
+        """From a linopy model's `matrices`. Columns follow their `vlabels`, and rows their `clabels`."""
+        return cls(
+            sparse.csr_array(matrices.A),
+            np.where(matrices.sense == "<", -np.inf, matrices.b),
+            np.where(matrices.sense == ">", np.inf, matrices.b),
+            matrices.lb.copy(),
+            matrices.ub.copy(),
+            matrices.c.copy(),
+        )
+
+    def with_bounds_folded(self, kept: Array | None = None) -> tuple[LinearProgram, Array]:
+        """PyPSA writes bounds as rows of one term. Make them bounds, but for those of the mask `kept`.
+
+        Also returns the positions of the rows that remain.
+        """
+        rows = self.matrix
+        is_bound = np.diff(rows.indptr) == 1
+        if kept is not None:
+            is_bound &= ~kept
+        single = np.flatnonzero(is_bound)
+        column, factor = rows.indices[rows.indptr[single]], rows.data[rows.indptr[single]]
+        ends = np.sort([self.row_lower[single] / factor, self.row_upper[single] / factor], axis=0)
+        lower, upper = self.lower.copy(), self.upper.copy()
+        np.maximum.at(lower, column, ends[0])
+        np.minimum.at(upper, column, ends[1])
+        left = np.flatnonzero(~is_bound & (np.isfinite(self.row_lower) | np.isfinite(self.row_upper)))
+        return LinearProgram(rows[left], self.row_lower[left], self.row_upper[left], lower, upper, self.cost), left
+
+    def in_highs(self, highs: highspy.Highs | None = None) -> highspy.Highs:
+        """A silent HiGHS that holds this program."""
+        highs = highs or silent_highs()
+        pass_lp(highs, self.matrix, self.cost, (self.lower, self.upper), (self.row_lower, self.row_upper))
+        return highs
+
+
+def positions(all_labels: Array, labels: Array) -> Array:
+    """Where linopy's labels stand among a model's `vlabels` or `clabels`. A masked label, -1, stays -1."""
+    place = np.full(int(max(all_labels.max(initial=0), np.max(labels, initial=0))) + 2, -1)
+    place[all_labels] = np.arange(len(all_labels))
+    return place[labels]

@@ -1,0 +1,148 @@
+"""Generators, links and processes as the offers of a market."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from windint_plugin.inputs.pypsa.attribute_reader import View, per_unit
+from windint_plugin.problem.market import Kind, Offers
+from windint_plugin.problem.profile import Array, Profile
+
+NO_OUTPUT = "no output meets p_min_pu, p_max_pu and p_set together"
+
+
+class _Blocks(NamedTuple):
+    """Offer blocks: the asset of each, the output that it spans, and its price if a curve gives one."""
+
+    asset: Array
+    start: Array
+    end: Array
+    price: Array
+
+
+def read_offers(view: View, component: str, block_count: int, cap_price: Profile) -> tuple[Offers, Profile]:
+    """The offers of a component, and the part of each price that is `cap_price`, the shadow price of caps."""
+    assets = view.assets(component)
+    low, high = _output_range(view, component)
+    price, quadratic = (view.profile(component, name) for name in ("marginal_cost", "marginal_cost_quadratic"))
+    view.require(component, price, np.isinf, "marginal_cost is infinite", "Give it a finite value.")
+    view.require(component, quadratic, lambda q: q < 0, "marginal_cost_quadratic is negative", "Make it convex.")
+    blocks = _blocks(view, component, low, high, quadratic.ever(lambda q: q > 0), block_count)
+
+    def of_blocks(profile: Profile) -> Profile:
+        return profile.items(blocks.asset)
+
+    def within(mw: Array, start: Array, end: Array) -> Array:
+        return np.clip(mw, start, end) - np.clip(0, start, end)
+
+    def block_price(linear: Array, square: Array, curve: Array, start: Array, end: Array) -> Array:
+        return np.where(np.isnan(curve), linear, curve) + np.where(square > 0, square * (start + end), 0)
+
+    low, high = (Profile.combine(within, of_blocks(mw), blocks.start, blocks.end) for mw in (low, high))
+    price = Profile.combine(block_price, of_blocks(price), of_blocks(quadratic), blocks.price, blocks.start, blocks.end)
+    # A generator's `sign` converts its own unit, such as kW, into MW at the bus.
+    sign = view.profile(component, "sign") if component == "Generator" else Profile(np.ones(len(assets)))
+    view.require(component, sign, lambda values: values == 0, "sign is 0", "Use active=False to remove it.")
+    sign = of_blocks(sign)
+    cap_price = Profile.combine(np.divide, of_blocks(cap_price), sign)
+    port_offer, port_bus, port_gain = _ports(view, component, blocks.asset)
+    number = np.arange(len(blocks.asset)) - np.searchsorted(blocks.asset, blocks.asset) + 1
+    is_split = np.bincount(blocks.asset)[blocks.asset] > 1
+    offers = Offers(
+        names=tuple(
+            f"{component} {name}" + (f" (block {block})" if split else "")
+            for name, block, split in zip(assets.index[blocks.asset], number, is_split, strict=True)
+        ),
+        kind=np.full(len(number), int(Kind.GENERATOR if component == "Generator" else Kind.OTHER)),
+        carrier=tuple(assets["carrier"].to_numpy()[blocks.asset]),
+        min_mw=Profile.combine(lambda lo, hi, s: np.where(s > 0, lo, hi) * s, low, high, sign),
+        max_mw=Profile.combine(lambda lo, hi, s: np.where(s > 0, hi, lo) * s, low, high, sign),
+        price=Profile.combine(lambda own, s, cap: own / s + cap, price, sign, cap_price),
+        co2_t_per_mwh=Profile.combine(np.divide, of_blocks(per_output(view, component, "co2_emissions")), sign),
+        port_offer=port_offer,
+        port_bus=port_bus,
+        port_gain=port_gain,
+    )
+    return offers, cap_price
+
+
+def per_output(view: View, component: str, attribute: str) -> Profile:
+    """An attribute of a generator's fuel per unit of its output. PyPSA counts none for other components."""
+    fuel = view.of_carrier(component, attribute)
+    if component != "Generator" or not fuel.ever(lambda value: value != 0).any():
+        return Profile(np.zeros(len(fuel)))
+    efficiency = view.profile(component, "efficiency", may_lack=True)
+    result = Profile.combine(lambda f, e: np.where(f == 0, 0, f / e), fuel, efficiency)
+    cause = f"efficiency is 0 or NaN, though its carrier has {attribute}"
+    view.require(component, result, lambda values: ~np.isfinite(values), cause, "Give it a value.")
+    return result
+
+
+def _output_range(view: View, component: str) -> tuple[Profile, Profile]:
+    capacity = view.capacity(component)
+    may_be_off = view.assets(component)["committable"].to_numpy(bool)
+    low, high = (per_unit(view.profile(component, name), capacity) for name in ("p_min_pu", "p_max_pu"))
+    pinned = view.profile(component, "p_set", may_lack=True)
+    low = Profile.combine(lambda mw, off, p: np.fmax(np.where(off, np.minimum(mw, 0), mw), p), low, may_be_off, pinned)
+    high = Profile.combine(
+        lambda mw, off, p: np.fmin(np.where(off, np.maximum(mw, 0), mw), p), high, may_be_off, pinned
+    )
+    crossed = Profile.combine(lambda lo, hi: (lo > hi) & ~np.isclose(lo, hi, rtol=1e-9), low, high)
+    view.require(component, crossed, lambda bad: bad > 0, NO_OUTPUT, "Widen the range, or clear p_set.")
+    return Profile.combine(np.minimum, low, high), high
+
+
+def _blocks(view: View, component: str, low: Profile, high: Profile, is_quadratic: Array, count: int) -> _Blocks:
+    """One block per asset; for a piecewise cost, its own pieces; for a quadratic one, `count` secants."""
+    names = view.assets(component).index
+    curves = view.network.c[component].piecewise["marginal_cost"]
+    is_piecewise = names.isin(curves.columns.get_level_values(0))
+    least, most = low.fixed.copy(), high.fixed.copy()
+    least[low.columns] = low.values.min(axis=0, initial=np.inf)
+    most[high.columns] = high.values.max(axis=0, initial=-np.inf)
+    unlimited = is_quadratic & ~np.isfinite(most - least)
+    view.forbid(component, unlimited, "a quadratic cost over an unlimited output", "Give it a finite p_nom.")
+    capacity = view.capacity(component).fixed
+    not_convex = np.zeros(len(names), bool)
+    rows: list[tuple[float, ...]] = []
+    for asset in range(len(names)):
+        if not (is_quadratic[asset] or is_piecewise[asset]) or unlimited[asset]:
+            rows.append((asset, -np.inf, np.inf, np.nan))
+            continue
+        edges = np.linspace(least[asset], most[asset], count + 1 if is_quadratic[asset] else 2)
+        edges = np.union1d(edges, [0]) if most[asset] or least[asset] else np.zeros(2)
+        prices = np.full(len(edges) - 1, np.nan)
+        if is_piecewise[asset]:
+            curve = curves[names[asset]].dropna()
+            breaks, slopes = curve["p_pu"].to_numpy() * capacity[asset], curve["marginal_cost"].to_numpy()[1:]
+            not_convex[asset] = (np.diff(slopes) < 0).any()
+            edges = np.union1d(edges[(edges > breaks[0]) & (edges < breaks[-1])], breaks)
+            prices = slopes[np.searchsorted(breaks, edges[:-1], "right") - 1]
+        rows += zip([asset] * len(prices), edges[:-1], edges[1:], prices, strict=True)
+    cause = "its piecewise marginal_cost falls with the output"
+    view.forbid(component, not_convex, cause, "A market clears offers in rising order: make it convex.")
+    table = np.array(rows, float).reshape(-1, 4)
+    return _Blocks(table[:, 0].astype(int), *table[:, 1:].T)
+
+
+def _ports(view: View, component: str, asset: Array) -> tuple[Array, Array, Profile]:
+    """For each port of each block: the block, the bus, and the MW that enter the bus per MW dispatched."""
+    if component == "Generator":
+        return (np.arange(len(asset)), view.bus_positions(component, "bus")[asset], Profile(np.ones(len(asset))))
+    offers, buses, gains = [], [], []
+    for port in view.network.c[component].ports:
+        bus = view.bus_positions(component, f"bus{port}", optional=int(port) > 1)
+        if component == "Link" and port == "0":
+            gain = Profile(-np.ones(len(bus)))
+        else:
+            name = f"rate{port}" if component == "Process" else f"efficiency{'' if port == '1' else port}"
+            gain = view.profile(component, name, may_lack=True)
+            gain = Profile.combine(lambda g, used: np.where(used, g, 0), gain, bus >= 0)
+            view.require(component, gain, lambda g: ~np.isfinite(g), f"{name} is NaN", "Give it a value.")
+        used = np.flatnonzero(bus[asset] >= 0)
+        offers.append(used)
+        buses.append(bus[asset[used]])
+        gains.append(gain.items(asset[used]))
+    return np.concatenate(offers), np.concatenate(buses), Profile.join(gains)

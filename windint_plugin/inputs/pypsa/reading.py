@@ -1,0 +1,206 @@
+"""Reading a network for the hourly or the coupled market, and choosing between the two."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pypsa
+
+from windint_plugin.inputs.pypsa import coupling, edits, uncoupling
+from windint_plugin.inputs.pypsa.atmosphere import cap_atmosphere, unenforced
+from windint_plugin.inputs.pypsa.attribute_reader import HourlyLimit, View, copy_of, views_of
+from windint_plugin.inputs.pypsa.attributes import structure_by_scenario, unknown_attributes
+from windint_plugin.inputs.pypsa.capacities import extendable, hold_solution, unsolved_fault
+from windint_plugin.inputs.pypsa.grid import Grid, GridOptions, Stage
+from windint_plugin.inputs.pypsa.linkage import has_plain_linkage, read_linkage
+from windint_plugin.inputs.pypsa.optimize_options import EXTRA, LINEARIZED, model_options
+from windint_plugin.inputs.pypsa.stages import (
+    check_storage,
+    faults_before_solving,
+    limits_angles,
+    read_stage,
+    stage_notes,
+    without_range_faults,
+)
+from windint_plugin.inputs.pypsa.variants import Variant
+from windint_plugin.problem import limits
+from windint_plugin.problem.coupling import APPROXIMATION, Coupling
+from windint_plugin.problem.errors import InputError, refuse, some
+from windint_plugin.readers.quiet import quiet_pypsa
+
+
+class _NeedsPypsaError(InputError):
+    """The network is sound, but holds something that only PyPSA's own model can take."""
+
+
+def read_grid(network: pypsa.Network, options: GridOptions, asks_hourly: str | None = None) -> Grid:
+    """The markets of a network, which is left untouched. `asks_hourly` names a call that needs the hourly market."""
+    if not isinstance(network, pypsa.Network):
+        raise InputError(f"Expected a pypsa.Network, not {type(network).__name__}. For a file, use read_network.")
+    _check_size(network)
+    asks_hourly = options.needs_hourly or asks_hourly
+    if asks_hourly and options.needs_coupled:
+        raise InputError(f"{asks_hourly} works in the hourly market only, and {options.needs_coupled} in the coupled.")
+    with quiet_pypsa():
+        network = copy_of(network)
+        try:
+            network.calculate_dependent_values()
+        except ValueError as error:
+            raise InputError(f"The network cannot be read: {error}") from error
+        if asks_hourly:
+            return _hourly_grid(network, options)
+        if not (options.needs_coupled or coupling.couples_hours(network)):
+            try:
+                return _hourly_grid(copy_of(network) if extendable(network) else network, options)
+            except _NeedsPypsaError:
+                pass
+        return _coupled_grid(network, options)
+
+
+def _hourly_grid(network: pypsa.Network, options: GridOptions) -> Grid:
+    storage = options.storage or "fixed"
+    warnings = [APPROXIMATION] if coupling.couples_hours(network) else []
+    faults = [*unknown_attributes(network), *structure_by_scenario(network)]
+    if uncoupling.needs_solution(network, storage):
+        faults += uncoupling.uncoupling_faults(network, storage=storage, solve_first=options.solve_first)
+        _refuse_hourly([*faults, *faults_before_solving(network, with_storage=storage == "fixed")])
+    uncoupled = uncoupling.uncouple(network, storage=storage, variant=_as_given(network, options))
+    views = views_of(network)
+    stages = _stages(network, views, options, uncoupled)
+    _refuse_hourly([*faults, *(fault for view in views for fault in view.faults)])
+    return _grid(
+        network,
+        views[0],
+        stages,
+        options,
+        capacities=uncoupled.capacities,
+        notes=uncoupled.notes,
+        set_aside=tuple(uncoupled.set_aside),
+        warnings=(*warnings, *unenforced(network, has_extra_functionality=False)),
+        reprice=partial(_repriced, network, options, uncoupled) if uncoupling.priced(network) else None,
+    )
+
+
+def _refuse_hourly(faults: list[str]) -> None:
+    is_sound = all(isinstance(fault, HourlyLimit) for fault in faults)
+    try:
+        refuse(faults, "The network")
+    except InputError as error:
+        raise (_NeedsPypsaError(f"{error} The coupled market takes this.") if is_sound else error) from None
+
+
+def _repriced(
+    network: pypsa.Network, options: GridOptions, uncoupled: uncoupling.Uncoupled, variant: Variant
+) -> tuple[Stage, ...]:
+    """The stages as given, but with the shadow prices that a variant of the network has."""
+    with quiet_pypsa():
+        network = copy_of(network)
+        prices = uncoupling.take_prices(network, variant)
+        return _stages(network, views_of(network), options, replace(uncoupled, energy_prices=prices))
+
+
+def _coupled_grid(given: pypsa.Network, options: GridOptions) -> Grid:
+    network, shaping = copy_of(given), model_options(given, options.optimize_options)
+    faults = [*unknown_attributes(network), *structure_by_scenario(network)]
+    capacities, notes, set_aside = {}, [], []
+    if (sized := extendable(network)) and not options.expansion:
+        faults += [] if network.is_solved or options.solve_first else [unsolved_fault(sized)]
+        _refuse_coupled([*faults, *faults_before_solving(network, with_storage=True)])
+        held = hold_solution(network, _as_given(network, options), shaping)
+        capacities, notes = edits.solved_capacities(network), held.notes
+        edits.fix_capacities(network, capacities)
+        set_aside.append(
+            f"Extendable components keep their capacity from {held.source}: {some(sized, 3)}. "
+            "With expansion, they respond to the plan."
+        )
+    elif options.expansion and not sized:
+        notes.append("expansion does nothing here: the network has no extendable component.")
+    expands = bool(options.expansion and sized)
+    warnings = unenforced(network, has_extra_functionality=EXTRA in shaping)
+    cap_atmosphere(network)
+    views = views_of(network)
+    stages = _stages(network, views, options, None)
+    for view in views:
+        check_storage(view)
+        faults += without_range_faults(view.faults) if expands else view.faults
+    _refuse_coupled(faults)
+    if limits_angles(network, options) and len(stages[0].market.branches.names):
+        warnings.append("The limit of ±π on bus angles is NOT ENFORCED: PyPSA's model has none. See angle_limits.")
+    if names := coupling.committable(network):
+        notes.append(
+            f"Commitment takes PyPSA's linearised form, in which a unit may be partly on: {some(names, 3)}. "
+            f"Solve the planned network with {LINEARIZED}=True."
+        )
+    is_plain = not (faults or expands or shaping) and has_plain_linkage(network)
+    linkage = read_linkage(views[0], stages[0].market.offers) if is_plain else None
+    hourly = None if options.expansion or options.optimize_options else _Hourly(given, options)
+    return _grid(
+        network,
+        views[0],
+        stages,
+        options,
+        capacities=capacities,
+        notes=notes,
+        set_aside=tuple(set_aside),
+        warnings=tuple(warnings),
+        coupling=Coupling(network, shaping, expands, int(options.offer_blocks), bool(options.needs_coupled), linkage),
+        hourly=hourly,
+    )
+
+
+class _Hourly:
+    """Reads a network for the hourly market when it is first called."""
+
+    def __init__(self, network: pypsa.Network, options: GridOptions) -> None:
+        self._network, self._options = network, replace(options, market="hourly")
+        self._grid: Grid | None = None
+
+    def __call__(self) -> Grid:
+        self._grid = self._grid or read_grid(self._network, self._options)
+        return self._grid
+
+
+def _refuse_coupled(faults: list[str]) -> None:
+    refuse([fault for fault in faults if not isinstance(fault, HourlyLimit)], "The network")
+
+
+def _as_given(network: pypsa.Network, options: GridOptions) -> Variant:
+    """The network's own demand and offers. Load is shed at the first period's value."""
+    count = max(len(network.investment_periods), 1)
+    states = len(network.snapshots) * max(len(network.scenarios), 1)
+    return Variant(np.ones(states), ({},) * count, (next(iter(options.lost_load_values), None),) * count)
+
+
+def _stages(
+    network: pypsa.Network, views: list[View], options: GridOptions, uncoupled: uncoupling.Uncoupled | None
+) -> tuple[Stage, ...]:
+    weights = network.scenario_weightings["weight"].to_numpy(float) if network.has_scenarios else np.ones(1)
+    return tuple(read_stage(view, options, uncoupled, weights) for view in views)
+
+
+def _grid(
+    network: pypsa.Network, first: View, stages: tuple[Stage, ...], options: GridOptions, notes: list[str], **more: Any
+) -> Grid:
+    return Grid(
+        stages=stages,
+        options=options,
+        scenario_names=tuple(first.scenarios),
+        snapshot_count=len(network.snapshots),
+        coordinates=first.network.c["Bus"].static[["x", "y"]],
+        notes=(*network.meta.get("windint_notes", ()), *notes, *stage_notes(first, options)),
+        **more,
+    )
+
+
+def _check_size(network: pypsa.Network) -> None:
+    buses = len(network.c["Bus"].static.index.unique("name"))
+    if not buses:
+        raise InputError("The network has no bus.")
+    limits.check_size("Buses", buses, limits.MAX_BUSES, "Cluster the network.")
+    states = len(network.snapshots) * max(len(network.scenarios), 1)
+    limits.check_size("Snapshots times scenarios", states, limits.MAX_SCENARIOS)
+    values = sum(frame.size for table in network.components for frame in table.dynamic.values())
+    limits.check_size("Values in the network's time series", values, limits.MAX_PROFILE_VALUES)

@@ -1,0 +1,154 @@
+"""Each investment period of a network, read as a market whose hours stand alone."""
+
+from __future__ import annotations
+
+import numpy as np
+import pypsa
+
+from windint_plugin.inputs.pypsa.attribute_reader import DISPATCHED, STORAGE, View, views_of
+from windint_plugin.inputs.pypsa.branches import read_branches, unbuilt_branches
+from windint_plugin.inputs.pypsa.grid import GridOptions, Stage
+from windint_plugin.inputs.pypsa.linkage import free_storage
+from windint_plugin.inputs.pypsa.offers import NO_OUTPUT, read_offers
+from windint_plugin.inputs.pypsa.solved_prices import cap_prices, storage_offers
+from windint_plugin.inputs.pypsa.uncoupling import Uncoupled
+from windint_plugin.problem.errors import some
+from windint_plugin.problem.market import Kind, Market, Offers
+from windint_plugin.problem.profile import Array, Profile
+
+_STORAGE_PROFILES = {
+    "StorageUnit": "p_min_pu p_max_pu inflow efficiency_store efficiency_dispatch standing_loss marginal_cost",
+    "Store": "e_min_pu e_max_pu standing_loss marginal_cost",
+}
+
+
+def read_stage(view: View, options: GridOptions, uncoupled: Uncoupled | None, scenario_weights: Array) -> Stage:
+    """Without `uncoupled`, storage is free of its level and caps have no price: the coupled market adds both."""
+    demand, sheddable = _demand(view)
+    blocks = int(options.offer_blocks)
+    cap_price = cap_prices(view, uncoupled.energy_prices) if uncoupled else _no_price(view, "Generator")
+    generators, cap_price = read_offers(view, "Generator", blocks, cap_price)
+    parts = [generators, unbuilt_branches(view)]
+    for component in ("Link", "Process"):
+        if len(view.assets(component)):
+            parts.append(read_offers(view, component, blocks, _no_price(view, component))[0])
+    for component in STORAGE:
+        if len(view.assets(component)):
+            parts.append(storage_offers(view, component, uncoupled) if uncoupled else free_storage(view, component))
+    if options.lost_load_values:
+        loaded = np.flatnonzero(sheddable.ever(lambda mw: mw > 0))
+        parts.append(
+            Offers.at_buses(
+                [f"Shedding at {bus}" for bus in view.buses[loaded]],
+                Kind.SHEDDING,
+                loaded,
+                min_mw=Profile(np.zeros(len(loaded))),
+                max_mw=sheddable.items(loaded),
+                price=Profile(np.full(len(loaded), options.lost_load_values[0])),
+            )
+        )
+    offers = Offers.join(parts)
+    angle_limit = np.pi if uncoupled and limits_angles(view.network, options) else None
+    market = Market(tuple(map(str, view.buses)), view.states, demand, offers, read_branches(view), angle_limit)
+    _refuse_stranded_demand(view, market)
+    hours = _hours(view)
+    weights = hours * np.repeat(scenario_weights, len(view.times))
+    if not ((scenario_weights >= 0).all() and scenario_weights.any()):
+        view.faults.append("The scenario weights must not be negative, and not all zero.")
+    cap_price = Profile.join([cap_price, Profile(np.zeros(len(offers.names) - len(cap_price)))])
+    year = None if view.period is None else int(view.period)
+    discount = 1.0 if year is None else float(view.network.investment_period_weightings["objective"][year])
+    durations_h = hours[: len(view.times)]
+    return Stage(year, market, weights / weights.sum(), view.times, view.rows, durations_h, cap_price, discount)
+
+
+def limits_angles(network: pypsa.Network, options: GridOptions) -> bool:
+    given = options.angle_limits
+    return bool(network.meta.get("windint_angle_limits", False) if given is None else given)
+
+
+def check_storage(view: View) -> None:
+    for component in STORAGE:
+        view.bus_positions(component, "bus")
+        for attribute in _STORAGE_PROFILES[component].split():
+            view.profile(component, attribute)
+
+
+def faults_before_solving(network: pypsa.Network, *, with_storage: bool) -> list[str]:
+    """PyPSA must not be given a network that it would misread. Other faults show once it is solved."""
+    faults = []
+    for view in views_of(network):
+        _demand(view)
+        _hours(view)
+        read_branches(view)
+        for component in DISPATCHED:
+            read_offers(view, component, 1, _no_price(view, component))
+        if with_storage:
+            check_storage(view)
+        faults += view.faults
+    return without_range_faults(faults)
+
+
+def without_range_faults(faults: list[str]) -> list[str]:
+    """The output range of an extendable asset is not known before it is sized."""
+    return [fault for fault in faults if NO_OUTPUT not in fault]
+
+
+def stage_notes(view: View, options: GridOptions) -> list[str]:
+    notes = []
+    quadratic = [
+        name
+        for component in (*DISPATCHED, *STORAGE)
+        if len(view.assets(component))
+        for name in view.assets(component).index[
+            view.profile(component, "marginal_cost_quadratic").ever(lambda cost: cost != 0)
+        ]
+    ]
+    if quadratic:
+        notes.append(
+            f"Quadratic costs are approximated by {options.offer_blocks} offer blocks each (offer_blocks): "
+            f"{some(quadratic, 3)}."
+        )
+    shunts = view.network.c["ShuntImpedance"].static
+    if shunts["g"].any():
+        notes.append(f"As in n.optimize(), shunt impedances draw no power: {some(shunts.index[shunts['g'] != 0], 3)}.")
+    if names := unbuilt_branches(view).names:
+        notes.append(
+            f"As in n.optimize(), a branch with num_parallel=0 but a rating carries power like a link: "
+            f"{some(names, 3)}. If it is not built, set its s_nom to 0."
+        )
+    return notes
+
+
+def _no_price(view: View, component: str) -> Profile:
+    return Profile(np.zeros(len(view.assets(component))))
+
+
+def _hours(view: View) -> Array:
+    hours = view.weighting("objective")
+    if not ((hours >= 0).all() and 0 < hours.sum() < np.inf):
+        view.faults.append("The snapshot weightings (objective) must be finite, not negative, and not all zero.")
+    return hours
+
+
+def _refuse_stranded_demand(view: View, market: Market) -> None:
+    """A bus with nothing but loads has no balance that a solver could find broken."""
+    branches = market.branches
+    joined = np.concatenate([market.offers.port_bus, branches.from_bus, branches.to_bus])
+    stranded = market.demand_mw.ever(lambda mw: mw != 0) & ~np.isin(np.arange(len(market.buses)), joined)
+    if stranded.any():
+        view.faults.append(
+            f"Bus {some(view.buses[stranded])}: it has load, but no generator, line or link to balance it. "
+            "Connect it, or set value_of_lost_load to let the load be shed."
+        )
+
+
+def _demand(view: View) -> tuple[Profile, Profile]:
+    """By bus: the net demand, and the part of it that can be shed."""
+    loads = Profile.combine(lambda mw, sign: -sign * mw, view.profile("Load", "p_set"), view.profile("Load", "sign"))
+    view.require("Load", loads, np.isinf, "p_set is infinite", "Give it a finite value.")
+    buses, count = np.maximum(view.bus_positions("Load", "bus"), 0), len(view.buses)
+    net = loads.summed(buses, count)
+    if not loads.ever(lambda mw: mw < 0).any():
+        return net, net
+    return net, Profile.combine(lambda mw: np.maximum(mw, 0), loads).summed(buses, count)

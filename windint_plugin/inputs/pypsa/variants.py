@@ -1,0 +1,113 @@
+"""A copy of a network made into the market of some payback periods: their demand, offers and outcomes."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import pypsa
+
+from windint_plugin.inputs.pypsa import edits
+from windint_plugin.problem.errors import InputError
+from windint_plugin.problem.profile import Array
+
+ALL_CARRIERS = "*"
+
+
+class Variant(NamedTuple):
+    """`load_scale` is by snapshot, for each of the network's scenarios in turn.
+
+    The other two have an entry for the whole network, or one per investment period.
+    """
+
+    load_scale: Array
+    offer_scale: tuple[Mapping[str, float], ...]
+    value_of_lost_load: tuple[float | None, ...]
+
+    @classmethod
+    def of(cls, origin: Mapping[str, Any], periods: Sequence[int], load_scale: Array) -> Variant:
+        """That of some payback periods of a problem or result, counted from 0."""
+        return cls(load_scale, *(tuple(origin[name][y] for y in periods) for name in cls._fields[1:]))
+
+    @property
+    def scales_nothing(self) -> bool:
+        factors = [factor for scale in self.offer_scale for factor in scale.values()]
+        return bool((self.load_scale == 1).all()) and all(factor == 1 for factor in factors)
+
+
+def apply_variant(network: pypsa.Network, variant: Variant) -> list[str]:
+    """Scale the loads and offers, and let load be shed if it has a value. Return the shedding generators."""
+    stage = np.zeros(len(network.snapshots), int)
+    if network.has_investment_periods:
+        stage = network.investment_periods.get_indexer(network.snapshots.get_level_values(0))
+    scale_loads(network, variant.load_scale)
+    _scale_offers(network, variant.offer_scale, stage)
+    if variant.value_of_lost_load[0] is None:
+        return []
+    return edits.add_shedding(network, np.array(variant.value_of_lost_load)[stage].tolist())
+
+
+def repeat_as_scenarios(network: pypsa.Network, weights: Array) -> pypsa.Network:
+    """The network with a scenario per outcome, named 1, 2 and so on. Each meets each scenario of its own."""
+    if any(len(curves.columns) for table in network.components for curves in table.piecewise.values()):
+        raise InputError(
+            "The plan's outcomes would have to become PyPSA scenarios, but PyPSA allows none beside piecewise "
+            "costs. Plan with a wind series on the snapshots, and a credit that is certain."
+        )
+    weights = weights / weights.sum()
+    if not network.has_scenarios:
+        network.set_scenarios({str(number): weight for number, weight in enumerate(weights, 1)})
+        return network
+    own = network.scenario_weightings["weight"]
+    source = {f"{number} / {name}": name for number in range(1, len(weights) + 1) for name in own.index}
+    repeated = network.get_scenario(own.index[0])
+    repeated.set_scenarios(dict(zip(source, np.outer(weights, own / own.sum()).ravel(), strict=True)))
+    for table in network.components:
+        if table.static.empty or table.name == "SubNetwork":
+            continue
+        target = repeated.c[table.name]
+        target.static = pd.concat({new: table.static.xs(old) for new, old in source.items()}, names=["scenario"])
+        for attribute, frame in table.dynamic.items():
+            if len(frame.columns):
+                of = frame.columns.get_level_values(0)
+                parts = {new: frame.loc[:, of == old].droplevel(0, axis=1) for new, old in source.items()}
+                target.dynamic[attribute] = pd.concat(parts, names=["scenario"], axis=1)
+    if network.has_risk_preference:
+        repeated.set_risk_preference(**network.risk_preference)
+    return repeated
+
+
+def by_snapshot(network: pypsa.Network, name: str, values: Array) -> pd.DataFrame:
+    """Values of each scenario's snapshots in turn, as the series of one asset."""
+    columns = pd.MultiIndex.from_product([network.scenarios, [name]]) if network.has_scenarios else [name]
+    return pd.DataFrame(np.reshape(values, (len(columns), -1)).T, network.snapshots, columns)
+
+
+def scale_loads(network: pypsa.Network, scale: Array) -> None:
+    if (scale != 1).any():
+        loads, factors = network.get_switchable_as_dense("Load", "p_set"), by_snapshot(network, "", scale)
+        if network.has_scenarios:
+            factors = factors.droplevel(1, axis=1)[loads.columns.get_level_values(0)]
+        edits.set_series(network, "Load", "p_set", loads * factors.to_numpy())
+
+
+def _scale_offers(network: pypsa.Network, scales: Sequence[Mapping[str, float]], stage: Array) -> None:
+    generators = network.c["Generator"]
+    by_stage = np.array(
+        [[scale.get(name, scale.get(ALL_CARRIERS, 1.0)) for name in generators.static["carrier"]] for scale in scales]
+    )
+    if (by_stage == 1).all():
+        return
+    factors = pd.DataFrame(by_stage[stage], network.snapshots, generators.static.index)
+    for attribute in ("marginal_cost", "marginal_cost_quadratic"):
+        costs = network.get_switchable_as_dense("Generator", attribute)
+        costs = costs.loc[:, costs.any()]
+        if len(costs.columns):
+            edits.set_series(network, "Generator", attribute, costs * factors[costs.columns])
+    curves = generators.piecewise["marginal_cost"]
+    for name in curves.columns.unique(0):
+        if factors[name].nunique() > 1:
+            raise InputError(f"PyPSA cannot scale the piecewise cost of '{name}' by investment period.")
+        curves[name, "marginal_cost"] *= factors[name].iloc[0]

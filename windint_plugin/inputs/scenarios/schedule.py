@@ -1,0 +1,179 @@
+"""The settings of each payback period, and the scenarios that are made from them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence, Sized
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from windint_plugin.inputs.by_period import as_list, in_period, numbers, period_count, series_by_period
+from windint_plugin.inputs.line_costs import payment_lists
+from windint_plugin.inputs.pypsa.grid import Grid, Stage
+from windint_plugin.inputs.pypsa.variants import ALL_CARRIERS
+from windint_plugin.inputs.scenarios import variation
+from windint_plugin.inputs.scenarios.layout import Layout
+from windint_plugin.inputs.scenarios.weather_years import has_times, usable_years
+from windint_plugin.inputs.wind_tables import Unpacked
+from windint_plugin.problem import limits
+from windint_plugin.problem.credit import with_uncertain_credit
+from windint_plugin.problem.errors import InputError, refuse
+from windint_plugin.problem.problem import Period, Resource
+
+_RANGES = {
+    "confidence": limits.SHARE,
+    "credit_probability": limits.SHARE,
+    "period_hours": limits.POSITIVE,
+    "demand_scale": limits.NOT_NEGATIVE,
+}
+
+
+@dataclass
+class Schedule:
+    """Every setting as a list by period, and the scenarios of a period made from them."""
+
+    grid: Grid
+    question: Unpacked
+
+    def __post_init__(self) -> None:
+        terms, sites = self.question.terms, self.question.sites
+        self.numbers: dict[str, tuple[float, ...]] = {}
+        faults = []
+        for name, allowed in _RANGES.items():
+            try:
+                self.numbers[name] = numbers(name, getattr(terms, name), allowed)
+            except InputError as error:
+                faults.append(str(error))
+        refuse(faults)
+        self.numbers["value_of_lost_load"] = self.grid.options.lost_load_values
+        self.growth = limits.GROWTH.check("demand_growth", terms.demand_growth)
+        scales = terms.offer_scale if isinstance(terms.offer_scale, Mapping) else {ALL_CARRIERS: terms.offer_scale}
+        variation.check_carriers(self.grid.stages, scales)
+        self.scales = {name: numbers("offer_scale", scale, limits.NOT_NEGATIVE) for name, scale in scales.items()}
+        self.series = {name: series_by_period(getattr(terms, name)) for name in ("demand", "probability")}
+        self.own: list[dict[str, list[Any]]] = [
+            {
+                "wind": series_by_period(site.wind),
+                "tax_credit": as_list(site.tax_credit),
+                "line_share": series_by_period(1.0 if site.line_share is None else site.line_share),
+            }
+            for site in sites
+        ]
+        self.count = self._count()
+        self.stages: Sequence[Stage] = self.grid.stages
+        self.weather_years: tuple[int, ...] = ()
+        if terms.weather_years is not None:
+            winds = [wind for site in self.own for wind in site["wind"]]
+            self.weather_years = usable_years(terms.weather_years, winds, self._lay, self.question.notes)
+        if terms.risk_over not in (None, "scenarios", "years"):
+            raise InputError(f"risk_over is {terms.risk_over!r}; expected 'scenarios' or 'years'.")
+        self.risk_over = terms.risk_over or ("years" if len(self.weather_years) > 1 else "scenarios")
+
+    def _lay(self, year: int) -> None:
+        """Try a weather year on all data that will follow it. That raises if some is incomplete."""
+        for number in {self.key(number): number for number in range(self.count)}.values():
+            for site in self.own:
+                wind = in_period(site["wind"], number)
+                layout = Layout(self.grid, in_period(self.stages, number), wind, False, (year,))
+                layout.values("wind", wind, limits.NOT_NEGATIVE)
+                demand = in_period(self.series["demand"], number)
+                if has_times(demand) and demand.index.equals(wind.index):
+                    layout.values("demand", demand, limits.NOT_NEGATIVE)
+
+    def periods(self) -> tuple[list[Period], list[list[Resource]]]:
+        """Each period, and the sites' resources in it."""
+        made: dict[tuple[Any, ...], tuple[Period, list[Resource]]] = {}
+        periods, resources = [], []
+        for number in range(self.count):
+            key = self.key(number)
+            if key not in made:
+                made[key] = self.scenarios(number)
+                size = len(made[key][0].state) * self.count * len(self.own)
+                limits.check_size("Scenarios times periods times sites", size, limits.MAX_CLEARINGS)
+            confidence, hours = (self.value(name, number) for name in ("confidence", "period_hours"))
+            periods.append(replace(made[key][0], confidence=confidence, hours=hours))
+            resources.append(made[key][1])
+        return periods, resources
+
+    def _count(self) -> int:
+        terms, sites = self.question.terms, self.question.sites
+        lists: dict[str, Sized] = {**self.numbers, **self.series}
+        lists |= {f"offer_scale of '{name}'": scale for name, scale in self.scales.items()}
+        for site, own in zip(sites, self.own, strict=True):
+            rates = () if site.rates is None else numbers("rates", site.rates, limits.NOT_NEGATIVE)
+            if site.farm_cost_per_mw is not None:
+                lists["farm_cost_per_mw"] = numbers("farm_cost_per_mw", site.farm_cost_per_mw, limits.NOT_NEGATIVE)
+            whose = f" of '{site.name}'" if len(sites) > 1 else ""
+            if not own["tax_credit"]:
+                raise InputError(f"tax_credit{whose} is an empty list.")
+            lists |= {name + whose: value for name, value in {**own, **payment_lists(site), "rates": rates}.items()}
+        known = {}
+        if terms.period_count is not None:
+            known["period_count"] = int(limits.PERIOD_COUNT.check("period_count", terms.period_count))
+        if self.grid.stages[0].year is not None:
+            known["the network"] = len(self.grid.stages)
+        count = period_count(lists, known)
+        if count is None and self.growth:
+            count = int(max(limits.PERIOD_COUNT.check("years", site.years or 1) for site in sites))
+        if self.growth and count == 1:
+            raise InputError(
+                "demand_growth acts from the second period on, and there is one. "
+                "Set period_count (periods.count on the command line)."
+            )
+        limits.check_size("Periods", count or 1, limits.MAX_PERIODS, "For values by scenario, pass a pandas Series.")
+        return count or 1
+
+    def value(self, name: str, number: int) -> Any:
+        return in_period(self.numbers[name], number) if self.numbers[name] else None
+
+    def offer_scale(self, number: int) -> dict[str, float]:
+        return {carrier: in_period(scale, number) for carrier, scale in self.scales.items()}
+
+    def _demand_scale(self, number: int) -> float:
+        return float(self.value("demand_scale", number) * (1 + self.growth) ** number)
+
+    def key(self, number: int) -> tuple[Any, ...]:
+        """Periods of one key share their market and scenarios."""
+        entries = [in_period(entry, number) for group in (self.series, *self.own) for entry in group.values()]
+        return (
+            id(in_period(self.stages, number)),
+            self._demand_scale(number),
+            self.value("value_of_lost_load", number),
+            self.value("credit_probability", number),
+            *self.offer_scale(number).values(),
+            *(entry if isinstance(entry, int | float) else id(entry) for entry in entries),
+        )
+
+    def scenarios(self, number: int) -> tuple[Period, list[Resource]]:
+        stage = in_period(self.stages, number)
+        own = [{name: in_period(entries, number) for name, entries in site.items()} for site in self.own]
+        demand, probability = (in_period(self.series[name], number) for name in ("demand", "probability"))
+        lead = next((given for given in (*(site["wind"] for site in own), demand) if np.ndim(given)), own[0]["wind"])
+        layout = Layout(self.grid, stage, lead, self.question.is_distribution, self.weather_years)
+        resources = [Resource(*(layout.values(name, site[name], limits.NOT_NEGATIVE) for name in site)) for site in own]
+        scale = layout.load_scale(demand) * self._demand_scale(number)
+        market = variation.repriced(stage, self.offer_scale(number), self.value("value_of_lost_load", number))
+        market, state = variation.with_loads_scaled(market, layout.state, scale)
+        scenario, row = np.divmod(layout.state, len(stage.times))
+        snapshot = scenario * self.grid.snapshot_count + stage.rows[row]
+        chance = self.value("credit_probability", number)
+        period = Period(
+            *(market, layout.labels, state, layout.probability(probability), snapshot, scale),
+            confidence=0.0,
+            hours=0.0,
+            years=layout.years if self.risk_over == "years" or len(self.weather_years) > 1 else None,
+            risk_over=self.risk_over,
+            credit_probability=chance,
+        )
+        self.question.notes.extend(layout.notes)
+        if self._splits_all_periods() or (0 < chance < 1 and any(resource.credit.any() for resource in resources)):
+            return with_uncertain_credit(period, resources)
+        return period, [replace(own, credit=0 * own.credit) for own in resources] if chance == 0 else resources
+
+    def _splits_all_periods(self) -> bool:
+        """Investment periods that are cleared at once need the same outcomes, also where the credit is certain."""
+        if self.grid.coupling is None or self.grid.stages[0].year is None:
+            return False
+        has_credit = any(np.any(credit) for site in self.own for credit in site["tax_credit"])
+        return has_credit and any(0 < chance < 1 for chance in self.numbers["credit_probability"])

@@ -1,0 +1,105 @@
+"""Laying other years' wind onto a network's snapshots, by month, day and time."""
+
+from __future__ import annotations
+
+import calendar
+from collections.abc import Callable, Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from windint_plugin.inputs.by_period import is_list
+from windint_plugin.inputs.scenarios.missing import UncoveredError
+from windint_plugin.problem.errors import InputError, some
+
+# Zones and long snapshots reach this far past the snapshots' own first and last day.
+_MARGIN = pd.Timedelta(days=35)
+
+
+def asked_years(weather_years: Any) -> list[int] | None:
+    """The checked years, or None for 'all'."""
+    if isinstance(weather_years, str) and weather_years == "all":
+        return None
+    years = list(weather_years) if is_list(weather_years) else [weather_years]
+    if not years or not all(isinstance(year, Integral) and 1700 <= int(year) <= 2250 for year in years):
+        raise InputError(f"weather_years is {weather_years!r}; expected a year, a list of years, or 'all'.")
+    if len(set(years)) < len(years):
+        raise InputError(f"weather_years is {weather_years!r}, and names a year twice.")
+    return [int(year) for year in years]
+
+
+def usable_years(
+    weather_years: Any, winds: Sequence[Any], lay: Callable[[int], object], notes: list[str]
+) -> tuple[int, ...]:
+    """The years to plan on. `lay` raises for one that lacks wind: 'all' then leaves it out, and says so."""
+    asked = asked_years(weather_years)
+    for wind in winds:
+        if not has_times(wind):
+            raise InputError("weather_years needs the wind as a series with times, such as read_wind gives.")
+    years = asked or sorted({int(year) for wind in winds for year in wind.index.year.unique()})
+    complete, lacking = [], []
+    for year in years:
+        try:
+            lay(year)
+            complete.append(year)
+        except UncoveredError as error:
+            lacking.append(f"{year} ({error})")
+    if lacking and (asked or not complete):
+        way_out = "Fill it in, or choose other weather_years."
+        raise InputError(f"The wind is incomplete in the weather year {', '.join(lacking[:5])}. {way_out}")
+    if lacking:
+        notes.append(f"Incomplete weather years were left out: {', '.join(lacking)}.")
+    return tuple(complete)
+
+
+def has_times(given: Any) -> bool:
+    return isinstance(given, pd.Series) and isinstance(given.index, pd.DatetimeIndex)
+
+
+def moved_to_snapshots(series: pd.Series, year: int, snapshots: pd.DatetimeIndex, notes: list[str]) -> pd.Series:
+    """The rows of a weather year under the dates of the snapshots, whose first day takes that year's."""
+    times = series.index if series.index.tz is None else series.index.tz_convert("UTC")
+    first, last = (stamp.tz_localize(None) for stamp in (snapshots.min(), snapshots.max()))
+    shift = pd.DateOffset(years=first.year - year)
+    naive = times.tz_localize(None)
+    near = (naive >= first - shift - _MARGIN) & (naive <= last - shift + _MARGIN)
+    if not (naive[near].year == year).any():
+        raise UncoveredError("the series has none of its times")
+    values, naive = series.to_numpy()[near], naive[near]
+    moved = naive + shift
+    is_february = naive.month == 2
+    dropped = is_february & (naive.day == 29) & ~moved.is_leap_year
+    has_own = np.isin(naive.year, naive.year[is_february & (naive.day == 29)])
+    copied = is_february & (naive.day == 28) & moved.is_leap_year & ~has_own
+    leap_days = moved[copied] + pd.Timedelta(days=1)
+    if (dropped & (moved >= first) & (moved < last.normalize())).any():
+        notes.append("The snapshots have no 29 February, so that day of the weather years was dropped.")
+    if leap_days.normalize().isin(snapshots.tz_localize(None).normalize()).any():
+        notes.append("Where a weather year has no 29 February, that day of the snapshots repeats 28 February.")
+    index = moved[~dropped].append(leap_days).tz_localize(times.tz)
+    laid = pd.Series(np.append(values[~dropped], values[copied]), index).sort_index()
+    laid.attrs = {"at_half_steps": series.attrs.get("at_half_steps", False)}
+    return laid
+
+
+def lacks(error: UncoveredError, year: int, snapshots: pd.DatetimeIndex, name: str) -> UncoveredError:
+    """The error of a series that was moved to the snapshots, in that series' own dates."""
+    if error.times is None:
+        return error
+    own = error.times - pd.DateOffset(years=snapshots.min().year - year)
+    is_few_hours = own.tz is not None and own.max() - own.min() < pd.Timedelta(hours=14)
+    hint = "; if the snapshots are local times, set snapshot_timezone" if is_few_hours else ""
+    return UncoveredError(f"{name} lacks {some(own, 2)}{hint}")
+
+
+def whole_year(series: pd.Series, year: int) -> pd.Series:
+    """For a network without times: a year's own rows, which must fill it, with or without 29 February."""
+    rows = series[series.index.year == year].dropna().sort_index()
+    step = rows.index.to_series().diff().median()
+    days = len(rows) * step / pd.Timedelta(days=1) if len(rows) > 1 else 0
+    has_leap_day = calendar.isleap(year) and ((rows.index.month == 2) & (rows.index.day == 29)).any()
+    if days < 365 + has_leap_day:
+        raise UncoveredError(f"it has values for {days:,.1f} days")
+    return rows

@@ -1,0 +1,85 @@
+"""The market's answer to given plans."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from windint_plugin.methods.multisite.competitors import competitor_responses, competitors_of
+from windint_plugin.methods.parametric.period_response import PeriodResponse
+from windint_plugin.methods.parametric.steps import Steps
+from windint_plugin.methods.settings import Settings
+from windint_plugin.problem.market import DISPATCH_TOTALS
+from windint_plugin.problem.problem import Problem
+from windint_plugin.problem.profile import Array
+from windint_plugin.problem.solution import Clearing, Plan, Sale
+
+# The most, in tie tolerances, by which an offer is lowered so that another solver gives it the tie.
+_WIDEST_MARGIN = 3_000
+
+
+def clear(
+    problem: Problem,
+    plans: Sequence[Plan],
+    order: Sequence[int],
+    alone: Sequence[Sequence[PeriodResponse]],
+    settings: Settings,
+    chosen: Sequence[Array] | None = None,
+) -> tuple[Clearing, ...]:
+    """Each period's market with all sites in it. `alone` has each site's period responses without the others.
+
+    `chosen` has, by period and scenario, the dispatch totals and then all sites' flows, where the operator
+    picked one of several optimal dispatches.
+    """
+    built = [index for index, plan in enumerate(plans) if plan.rates is not None]
+    responses = [
+        competitor_responses(problem, index, plans, order, settings)
+        if index in built and len(built) > 1
+        else alone[index]
+        for index in range(len(plans))
+    ]
+    lead = built[0] if built else 0
+    clearings: dict[tuple[object, ...], Clearing] = {}
+    keys = []
+    for number in range(len(problem.periods)):
+        steps = [own[number].steps for own in responses]
+        rates = [None if plan.rates is None else plan.rates[number] for plan in plans]
+        keys.append((*map(id, steps), *rates, number if chosen else None))
+        if keys[-1] in clearings:
+            continue
+        # All flows are read off one site's curves, so that they belong to one dispatch.
+        flows = [np.zeros(len(steps[0].state)) for _ in plans]
+        if (rate := rates[lead]) is not None:
+            flows[lead] = responses[lead][number].flows_at(rate).at(plans[lead].capacity_mw)
+        totals = steps[lead].curves.totals_at(steps[lead].state, flows[lead])
+        for column, competitor in enumerate(competitors_of(plans, lead), len(DISPATCH_TOTALS)):
+            flows[competitor] = np.maximum(totals[:, column], 0)
+        if chosen:
+            totals, flows = chosen[number], list(chosen[number][:, len(DISPATCH_TOTALS) :].T)
+        without = alone[lead][number].steps
+        clearings[keys[-1]] = Clearing(
+            tuple(map(sale, steps, rates, [plan.capacity_mw for plan in plans], flows)),
+            totals[:, : len(DISPATCH_TOTALS)],
+            without.curves.totals.take(without.curves.first[without.state], axis=0),
+        )
+    return tuple(clearings[key] for key in keys)
+
+
+def sale(steps: Steps, rate: float | None, capacity_mw: float, flow_mw: Array) -> Sale:
+    """A site's flows with their prices. Where the market holds the wind back, its offer is the price."""
+    curves, resource = steps.curves, steps.resource
+    at = curves.point_at(steps.state, np.maximum(flow_mw - steps.mw_tolerance, steps.mw_tolerance))
+    price = np.where(np.isfinite(curves.price[at]), curves.price[at], np.nan)
+    if rate is None:
+        return Sale(flow_mw, resource.wind_mw, price, 0.0, steps.value_of_wind)
+    is_held = flow_mw < np.minimum(resource.wind_mw, resource.line_share * capacity_mw) - steps.mw_tolerance
+    is_sold = flow_mw > steps.mw_tolerance
+    price = np.where(is_held & is_sold, rate - resource.credit, price)
+    margin = steps.edge
+    if not margin:
+        states, held = steps.state[is_held], flow_mw[is_held] + steps.mw_tolerance
+        after = curves.point_at(states, held)
+        unsold = (curves.price[after] + resource.credit[is_held])[curves.mw[after] >= held]
+        margin = min(_WIDEST_MARGIN * steps.tolerance, (rate - unsold.max(initial=-np.inf)) / 2)
+    return Sale(flow_mw, np.maximum(steps.wanted_mw(rate), flow_mw), price, float(margin), steps.value_of_wind)

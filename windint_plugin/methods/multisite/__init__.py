@@ -1,0 +1,1 @@
+"""Several sites in one hourly market. Start at `joint.py`."""

@@ -1,1 +1,0 @@
-"""The exact search over capacities and rates, given what the market takes at each rate."""

@@ -1,0 +1,60 @@
+"""A sized farm in the planned network: an extendable generator, so that PyPSA sizes it again."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+import pypsa
+
+from windint_plugin.inputs.pypsa import edits
+from windint_plugin.inputs.pypsa.capacities import extendable
+from windint_plugin.inputs.pypsa.variants import by_snapshot
+from windint_plugin.outputs.record import Record
+
+# To size the farm, PyPSA must hold all scenarios in one LP. A year of RTS-GMLC has 2.4 million of these.
+_MOST_ASSET_HOURS = 6_000_000
+# Earnings that equal the payment are a tie, which a slightly cheaper farm wins in any solver.
+_TIE = 1e-6
+
+
+def why_farm_is_held(record: Record, dispatch: pd.DataFrame, network: pypsa.Network) -> str | None:
+    """Why one PyPSA network cannot ask the farm's question, if it cannot. The farm then keeps the plan's size."""
+    origin, hours = record["origin"], np.array([period["hours"] for period in record["periods"]])
+    assets = sum(len(network.c[kind].static.index.unique("name")) for kind in ("Generator", "Line", "Link"))
+    cause = None
+    if len(dispatch) * assets > _MOST_ASSET_HOURS:
+        cause = "all scenarios together are too large for one LP"
+    elif origin["investment_periods"]:
+        weights = network.snapshot_weightings["objective"].groupby(level=0).sum().to_numpy() / hours
+        cause = None if np.allclose(weights, weights[0]) else "the periods' snapshot weightings sum to other lengths"
+    elif len(hours) > 1:
+        if any(own != origin[name][0] for name in ("offer_scale", "value_of_lost_load") for own in origin[name]):
+            cause = "the offers differ between the payback periods"
+        elif record["market"] == "coupled" and not origin["capacities"] and extendable(network):
+            cause = "each payback period has an expansion of its own"
+    return cause and f"The farm is held at the plan's size, and PyPSA does not size it: {cause}."
+
+
+def as_one_period(record: Record, rows: pd.DataFrame) -> pd.DataFrame:
+    """The scenarios of all payback periods as those of one, since the same farm serves them all."""
+    hours = np.array([period["hours"] for period in record["periods"]])
+    return rows.assign(probability=rows["probability"] * (hours / hours.sum())[rows["period"] - 1], period=1)
+
+
+def put_farm(network: pypsa.Network, record: Record, rows: pd.DataFrame, name: str, *, is_extendable: bool) -> None:
+    """Give the site's generator the farm's size and availability. `rows` are in the order of the snapshots."""
+    farm, static = record["farm"], network.c["Generator"].static
+    own = static.index.get_level_values("name") == name
+    edits.set_series(network, "Generator", "p_max_pu", by_snapshot(network, name, rows["wind_pu"].to_numpy()))
+    static.loc[own, "p_nom"] = 0.0 if is_extendable else farm["farm_mw"]
+    if not is_extendable:
+        return
+    cost, hours = np.array(farm["cost_per_mw"]), np.array([period["hours"] for period in record["periods"]])
+    weight, length = np.ones(len(cost)), network.snapshot_weightings["objective"].sum()
+    if network.has_investment_periods:
+        weight, length = network.investment_period_weightings["objective"].to_numpy(), length / len(cost)
+        hours = np.full(len(cost), hours.mean())
+    # PyPSA pays for capacity once for all the hours that its snapshots stand for.
+    capital_cost = length * (weight @ cost) / (weight @ hours) * (1 - _TIE)
+    static.loc[own, ["p_nom_extendable", "p_nom_max", "capital_cost"]] = True, farm["max_farm_mw"], capital_cost
+    edits.drop_risk_preference(network)

@@ -1,0 +1,171 @@
+"""A plan written back into a copy of the network."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import pypsa
+
+from windint_plugin.inputs.pypsa import edits
+from windint_plugin.inputs.pypsa.atmosphere import cap_atmosphere
+from windint_plugin.inputs.pypsa.attribute_reader import copy_of
+from windint_plugin.inputs.pypsa.capacities import extendable
+from windint_plugin.inputs.pypsa.coupling import couples_hours
+from windint_plugin.inputs.pypsa.remote_site import CARRIER, RemoteSite, add_site
+from windint_plugin.inputs.pypsa.variants import Variant, apply_variant, repeat_as_scenarios
+from windint_plugin.outputs.pypsa.planned_farm import as_one_period, put_farm, why_farm_is_held
+from windint_plugin.outputs.record import Record
+from windint_plugin.problem.coupling import MOST_OUTCOMES, outcome_of
+from windint_plugin.problem.errors import InputError, suggestion
+from windint_plugin.problem.limits import Range
+from windint_plugin.problem.profile import Array
+from windint_plugin.readers.quiet import quiet_pypsa
+
+
+class Planned(NamedTuple):
+    """`rows` has, by site, the dispatch of each network scenario's snapshots in turn."""
+
+    network: pypsa.Network
+    generators: dict[str, str]
+    rows: dict[str, pd.DataFrame]
+
+
+def planned_network(record: Record, dispatch: pd.DataFrame, network: pypsa.Network, period: int | None) -> Planned:
+    origin = record["origin"]
+    _check_same(record, network)
+    is_one_of_several = period is not None and len(record["periods"]) > 1
+    sizes_farm = bool(record["farm"]) and not is_one_of_several and not why_farm_is_held(record, dispatch, network)
+    if origin["investment_periods"]:
+        if period is not None:
+            raise InputError("The network has investment periods, and is planned for all of them. Drop period.")
+    elif not (sizes_farm and period is None):
+        number = Range(1, len(record["periods"]), whole=True).check("period", 1 if period is None else period)
+        dispatch = dispatch[dispatch["period"] == number]
+    with quiet_pypsa():
+        network = copy_of(network)
+        rows = {site["name"]: dispatch[dispatch["site"] == site["name"]] for site in record["sites"]}
+        edits.fix_capacities(network, origin["capacities"])
+        cap_atmosphere(network)
+        first = next(iter(rows.values()))
+        is_stacked = not origin["investment_periods"] and first["period"].nunique() > 1
+        network, order = _make_room(network, as_one_period(record, first) if is_stacked else first, record)
+        rows = {name: own.iloc[order] for name, own in rows.items()}
+        first = next(iter(rows.values()))
+        periods = [0] if is_stacked else np.unique(first["period"]) - 1
+        apply_variant(network, Variant.of(origin, periods, first["load_scale"].to_numpy()))
+        built = [site for site in record["sites"] if site["rates"] is not None]
+        carrier = edits.add_carrier(network, CARRIER) if built else ""
+        as_link = bool(origin["optimize_options"].get("transmission_losses"))
+        generators = {
+            site["name"]: add_site(network, _remote_site(site, rows[site["name"]]), carrier, as_link=as_link)
+            for site in built
+        }
+        if record["farm"] and generators:
+            put_farm(network, record, first, *generators.values(), is_extendable=sizes_farm)
+    return Planned(network, generators, rows)
+
+
+def is_cleared_whole(record: Record, network: pypsa.Network) -> bool:
+    """Whether the planned network's snapshots must be cleared together, at their own weightings."""
+    is_shaped = record["origin"]["optimize_options"].keys() - {"transmission_losses"}
+    expands = record["market"] == "coupled" and not record["origin"]["capacities"] and extendable(network)
+    return bool(couples_hours(network) or is_shaped or expands)
+
+
+def _check_same(record: Record, network: pypsa.Network) -> None:
+    if not isinstance(network, pypsa.Network):
+        raise InputError(f"Expected a pypsa.Network, not {type(network).__name__}.")
+    origin = record["origin"]
+    for what, found, expected in (
+        ("snapshots", len(network.snapshots), origin["snapshots"]),
+        ("investment periods", list(map(int, network.investment_periods)), origin["investment_periods"]),
+        ("scenarios", list(map(str, network.scenarios)), origin["scenarios"]),
+    ):
+        if found != expected:
+            raise InputError(f"The plan was made on a network with {what} {expected}; this one has {found}.")
+    buses = network.c["Bus"].static.index.unique("name")
+    for site in record["sites"]:
+        if site["bus"] not in buses:
+            raise InputError(f"The plan's bus '{site['bus']}' is not there. {suggestion(site['bus'], buses)}")
+
+
+def _make_room(network: pypsa.Network, rows: pd.DataFrame, record: Record) -> tuple[pypsa.Network, Array]:
+    """The network with a place for each of the plan's scenarios, and their order there."""
+    state, count = rows["snapshot"].to_numpy(), len(network.snapshots)
+    is_coupled = is_cleared_whole(record, network)
+    if len(state) == count * max(len(network.scenarios), 1):
+        if not is_coupled:
+            _weigh_by_probability(network, rows.sort_values("snapshot"))
+        return network, np.argsort(state)
+    if is_coupled:
+        return _as_scenarios(network, rows)
+    order = np.argsort(state // count, kind="stable")
+    _as_snapshots(network, rows.iloc[order], record)
+    return network, order
+
+
+def _weigh_by_probability(network: pypsa.Network, rows: pd.DataFrame) -> None:
+    """Where the user's probabilities replaced the snapshot weightings, share out the same hours by them."""
+    hours = network.snapshot_weightings["objective"]
+    probability = rows["probability"].to_numpy().reshape(-1, len(hours)).sum(axis=0)
+    shared = probability * hours.groupby(rows["period"].to_numpy()[: len(hours)]).transform("sum").to_numpy()
+    if not np.allclose(shared, hours, rtol=1e-9, atol=0):
+        for column in network.snapshot_weightings:
+            network.snapshot_weightings[column] = shared
+
+
+def _as_scenarios(network: pypsa.Network, rows: pd.DataFrame) -> tuple[pypsa.Network, Array]:
+    """Coupled snapshots must stay together, so each outcome becomes a PyPSA scenario."""
+    outcome = outcome_of(rows["snapshot"].to_numpy())
+    count = outcome.max() + 1
+    for fails, cause in (
+        (np.ptp(np.bincount(outcome)) > 0, "their number differs between investment periods"),
+        (count > MOST_OUTCOMES, f"{count:,} are too many (at most {MOST_OUTCOMES})"),
+    ):
+        if fails:
+            raise InputError(
+                "Storage, ramps, commitment or caps couple the network's snapshots, so the plan's scenarios "
+                f"would have to become PyPSA scenarios, but {cause}. Plan with a wind series on the "
+                "snapshots, and a credit that is certain."
+            )
+    weights = np.bincount(outcome, rows["probability"].to_numpy())
+    return repeat_as_scenarios(network, weights), np.lexsort((rows["snapshot"].to_numpy(), outcome))
+
+
+def _as_snapshots(network: pypsa.Network, rows: pd.DataFrame, record: Record) -> None:
+    """Make each scenario a snapshot, with the data of the snapshot that it came from."""
+    probability = rows["probability"].to_numpy().reshape(max(len(network.scenarios), 1), -1).sum(axis=0)
+    rows = rows.iloc[: len(probability)]
+    source, periods = rows["snapshot"].to_numpy(), rows["period"].to_numpy() - 1
+    snapshots = pd.Index(rows.groupby("period").cumcount().to_numpy() + 1, name="snapshot")
+    if network.has_investment_periods:
+        years = np.array(record["origin"]["investment_periods"])[periods]
+        snapshots = pd.MultiIndex.from_arrays([years, snapshots], names=["period", "timestep"])
+    elif rows["label"].is_unique:
+        times = pd.to_datetime(rows["label"].to_numpy(), errors="coerce", format="ISO8601", utc=True)
+        snapshots = snapshots if times.hasnans else times.tz_localize(None)
+    series = [
+        (table, attribute, frame.reindex(network.snapshots).iloc[source])
+        for table in network.components
+        for attribute, frame in table.dynamic.items()
+        if len(frame.columns)
+    ]
+    period_weights = network.investment_period_weightings.copy()
+    network.set_snapshots(snapshots)
+    for table, attribute, frame in series:
+        table.dynamic[attribute] = frame.set_axis(network.snapshots)
+    hours = np.array([period["hours"] for period in record["periods"]])[periods]
+    for column in network.snapshot_weightings:
+        network.snapshot_weightings[column] = hours * probability
+    if network.has_investment_periods:
+        network.investment_period_weightings = period_weights
+
+
+def _remote_site(site: Record, rows: pd.DataFrame) -> RemoteSite:
+    """The offer lies just below the rate less the credit, so that the wind wins ties."""
+    rates = np.array([own["rate"] - own["tie_margin"] for own in site["periods"]])[rows["period"] - 1]
+    offer = rows["offer"] if "offer" in rows else rates - rows["tax_credit"]
+    by_snapshot = (rows["available_wind_mw"], rows["line_share"], offer)
+    return RemoteSite(site["name"], site["bus"], site["capacity_mw"], *(own.to_numpy() for own in by_snapshot))

@@ -1,0 +1,174 @@
+"""The check by PyPSA: `n.optimize()` on the planned network, beside our own figures."""
+
+from __future__ import annotations
+
+import gc
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pypsa
+
+from windint_plugin.inputs.pypsa import edits
+from windint_plugin.inputs.pypsa.attribute_reader import DISPATCHED
+from windint_plugin.inputs.pypsa.coupling import couples_hours
+from windint_plugin.inputs.pypsa.optimize_options import EXTRA
+from windint_plugin.outputs.pypsa import quadratic
+from windint_plugin.outputs.pypsa.planned_farm import why_farm_is_held
+from windint_plugin.outputs.pypsa.planned_network import Planned, is_cleared_whole, planned_network
+from windint_plugin.outputs.record import Record
+from windint_plugin.outputs.report import columns
+from windint_plugin.problem.errors import InputError, SolverError
+from windint_plugin.problem.profile import Array
+from windint_plugin.problem.risk import Risk, covers
+
+ExtraFunctionality = Callable[..., Any]
+
+# Hours that are not coupled are cleared a few at a time, which bounds PyPSA's memory.
+_ASSET_HOURS_PER_SOLVE = 250_000
+# HiGHS may cycle on a quadratic programme without end.
+_QP_ITERATIONS = 100_000
+# PyPSA's flows are right to its solver's tolerances only.
+_SHORTFALL = 1e-5
+
+_SHOWN = {
+    "integrated_wind_mw": ("our wind MW", ",.3f"),
+    "pypsa_integrated_wind_mw": ("PyPSA's", ",.3f"),
+    "drift_mw": ("drift MW", "z,.3f"),
+    "cvar_income": ("our CVaR $", ",.0f"),
+    "pypsa_cvar_income": ("PyPSA's", ",.0f"),
+    "payment": ("payment $", ",.0f"),
+    "farm_mw": ("our farm MW", ",.2f"),
+    "pypsa_farm_mw": ("PyPSA's", ",.2f"),
+}
+
+
+def verify(
+    record: Record, dispatch: pd.DataFrame, network: pypsa.Network, extra_functionality: ExtraFunctionality | None
+) -> pd.DataFrame:
+    at_once = bool(record["origin"]["investment_periods"])
+    options = {name: value for name, value in record["origin"]["optimize_options"].items() if name != EXTRA}
+    if extra_functionality is not None:
+        options[EXTRA] = extra_functionality
+    elif name := record["origin"]["optimize_options"].get(EXTRA):
+        raise InputError(f"The plan was made with the function '{name}'. Pass it again: verify(n, {EXTRA}={name}).")
+    rows, held = [], why_farm_is_held(record, dispatch, network) if record["farm"] else None
+    sizes_farm = bool(record["farm"]) and held is None
+    for period in [None] if at_once or sizes_farm else range(1, len(record["periods"]) + 1):
+        planned = planned_network(record, dispatch, network, period)
+        flows = _clear(planned, options, is_whole=sizes_farm or EXTRA in options or is_cleared_whole(record, network))
+        for site in record["sites"]:
+            cleared = planned.rows[site["name"]].assign(flow=flows.get(site["name"], 0.0))
+            rows += [_compare(record, site, int(number), own) for number, own in cleared.groupby("period")]
+    table = pd.DataFrame(rows)
+    table.attrs["notes"] = _notes(record, network)
+    if sizes_farm and planned.generators:
+        sizes = planned.network.c["Generator"].static["p_nom_opt"].groupby(level="name").first()
+        table["farm_mw"], table["pypsa_farm_mw"] = (
+            record["farm"]["farm_mw"],
+            sizes[[*planned.generators.values()]].item(),
+        )
+    elif held and planned.generators:
+        table.attrs["notes"].append(held)
+    return table
+
+
+def describe_verification(table: pd.DataFrame) -> str:
+    shown = {key: column for key, column in _SHOWN.items() if key in table}
+    rows = [["site", "period", *(title for title, _ in shown.values()), "pays back"]]
+    for row in table.to_dict("records"):
+        cells = (format(row[key], form) for key, (_, form) in shown.items())
+        rows.append([row["site"], str(row["period"]), *cells, "yes" if row["pypsa_pays_back"] else "NO"])
+    return "\n".join(["Checked by PyPSA:", *columns(rows), *(f"  - {note}" for note in table.attrs["notes"])])
+
+
+def _is_quadratic(network: pypsa.Network) -> bool:
+    tables = [network.c[component] for component in DISPATCHED]
+    return any(np.any(part["marginal_cost_quadratic"].to_numpy()) for t in tables for part in (t.static, t.dynamic))
+
+
+def _clear(planned: Planned, options: dict[str, Any], *, is_whole: bool) -> dict[str, Array]:
+    """Each built site's output, in each network scenario's snapshots in turn."""
+    network = planned.network
+    if not planned.generators:
+        return {}
+    names, size = list(planned.generators.values()), len(network.snapshots)
+    if not is_whole:
+        _weigh_equally(network)
+        if not (network.has_investment_periods or network.has_scenarios):
+            assets = sum(len(network.c[kind].static) for kind in (*DISPATCHED, "Line", "Transformer"))
+            size = max(1, _ASSET_HOURS_PER_SOLVE // assets)
+    snapshots = network.snapshots
+    parts = []
+    for start in range(0, len(snapshots), size):
+        if start:  # A model refers to itself, so without a collection those of all batches would pile up.
+            del network.model
+            gc.collect()
+        parts.append(_output(network, snapshots[start : start + size], names, options))
+    return {
+        site: np.hstack(own).ravel() for site, own in zip(planned.generators, zip(*parts, strict=True), strict=True)
+    }
+
+
+def _weigh_equally(network: pypsa.Network) -> None:
+    """A snapshot of little weight would be cleared no better than the solver's tolerance."""
+    network.snapshot_weightings["objective"] = float(max(len(network.scenarios), 1))
+    if network.has_investment_periods:
+        network.investment_period_weightings["objective"] = 1.0
+    if network.has_scenarios:
+        network.scenario_weightings["weight"] = 1 / len(network.scenarios)
+    edits.drop_risk_preference(network)
+
+
+def _output(network: pypsa.Network, snapshots: pd.Index, names: list[str], options: dict[str, Any]) -> list[Array]:
+    """The output of each named generator in `n.optimize()`, by network scenario and snapshot."""
+    if _is_quadratic(network) and (found := quadratic.generator_output(network, snapshots, names, options)):
+        return found
+    limit = {"qp_iteration_limit": _QP_ITERATIONS} if _is_quadratic(network) else {}
+    try:
+        edits.optimize(network, "clear the planned network", snapshots=snapshots, **options, **limit)
+    except SolverError as error:
+        if not limit:
+            raise
+        raise SolverError(
+            f"{error} HiGHS solves quadratic costs only without integers, and over few coupled snapshots. "
+            "Solve result.add_to(network) with another solver."
+        ) from error
+    output = network.c["Generator"].dynamic["p"].loc[snapshots]
+    if not network.has_scenarios:
+        return [output[[name]].to_numpy().T for name in names]
+    return [np.array([output[scenario, name] for scenario in network.scenarios]) for name in names]
+
+
+def _compare(record: Record, site: Record, number: int, rows: pd.DataFrame) -> Record:
+    period, own = record["periods"][number - 1], site["periods"][number - 1]
+    flow, probability = rows["flow"].to_numpy(), rows["probability"].to_numpy()
+    year = rows["year"].to_numpy() - 1 if record["risk_over"] == "years" else None
+    income = (own["rate"] or 0) * period["hours"] * Risk(probability, period["confidence"], year).cvar(flow)
+    return {
+        "site": site["name"],
+        "period": number,
+        "integrated_wind_mw": own["integrated_wind_mw"],
+        "pypsa_integrated_wind_mw": float(probability @ flow),
+        "drift_mw": float(probability @ flow) - own["integrated_wind_mw"],
+        "cvar_income": own["cvar_income"],
+        "pypsa_cvar_income": income,
+        "payment": own["payment"],
+        "pypsa_pays_back": bool(covers(income, own["payment"], _SHORTFALL)),
+    }
+
+
+def _notes(record: Record, network: pypsa.Network) -> list[str]:
+    if record["rates"] is None:
+        return ["Nothing is built, so there was nothing for PyPSA to clear."]
+    notes = []
+    if record["market"] == "hourly" and couples_hours(network):
+        notes.append("Storage, ramps, commitment and caps respond to the wind here; the drift is their effect.")
+    if _is_quadratic(network):
+        notes.append("PyPSA keeps quadratic costs whole. More offer_blocks bring the two closer.")
+    if record["origin"]["angle_limits"]:
+        notes.append("PyPSA has no limit on bus angles; where ours binds, the two differ.")
+    if record["tie_order"] is None:
+        notes.append("The plan shares out ties between sites, and PyPSA does not: compare the sites' total.")
+    return notes

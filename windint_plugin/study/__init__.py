@@ -1,1 +1,0 @@
-"""The command line: Hydra schema, runner, MLflow tracking and terminal output."""

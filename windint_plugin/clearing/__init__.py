@@ -1,1 +1,1 @@
-"""What the market does with an offer."""
+"""Market clearing: the dispatch and nodal prices that follow from the sites' offers."""

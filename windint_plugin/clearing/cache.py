@@ -44,7 +44,7 @@ _DAMAGE = (
 class Cache:
     """Named sets of arrays. With a `folder` they outlast the process, and the least recently used make room.
 
-    The folder may hold the user's own files. Only one that holds its own name, a hash, is ever removed.
+    The folder may hold the user's own files, so an entry stores its own name, and only such files are removed.
     In memory, the coupled market keeps its warm `models`, its solved `points` and its `answers`.
     """
 
@@ -150,7 +150,7 @@ def _is_entry(path: Path) -> bool:
 
 
 def _is_draft(path: Path) -> bool:
-    """A draft is cut off, but begins as every entry does: with the zip header of the array `name`."""
+    """Whether a file is our unfinished entry. Even cut off, it begins with the zip header of the array `name`."""
     try:
         with path.open("rb") as file:
             return bool(_DRAFT.fullmatch(path.name)) and file.read(38)[30:] == b"name.npy"

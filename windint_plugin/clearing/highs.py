@@ -1,4 +1,4 @@
-"""HiGHS on the compiled market. Nothing leaves this file unless HiGHS called it optimal."""
+"""HiGHS on the compiled market. Any solve that does not end optimal raises an error."""
 
 from __future__ import annotations
 
@@ -31,7 +31,7 @@ class Optimum:
 
 
 class MarketSolver:
-    """The markets of one or more states side by side in one LP, each solve warm from the one before."""
+    """The markets of one or more states as one block-diagonal LP. Each solve starts from the last one's basis."""
 
     def __init__(self, matrices: MarketMatrices, states: Array) -> None:
         self._matrices = matrices
@@ -54,7 +54,7 @@ class MarketSolver:
         self._sites = (starts[:, None] + matrices.sites).ravel().astype(np.int32)
 
     def move_to(self, states: Array) -> None:
-        """Take as many other states, and keep the basis."""
+        """Switch to the same number of other states, and keep the basis as a warm start."""
         basis = self._highs.getBasis()
         self._states = states
         self._load()

@@ -12,7 +12,7 @@ METHODS = ("parametric", "benders", "single_level")
 
 
 def hourly_only(method: str = "parametric", candidate_rates: str = "exact") -> str | None:
-    """The choice that works in the hourly market only, if one is made."""
+    """The name, for messages, of a chosen option that works in the hourly market only. None if there is none."""
     if method not in METHODS:
         raise InputError(f"There is no method '{method}'. {suggestion(str(method), METHODS)}")
     if method != "parametric":

@@ -27,7 +27,11 @@ def conclude(
     order: Sequence[int] | None = None,
     chosen: Sequence[Array] | None = None,
 ) -> Solution:
-    """`finished` says that the method proved its plans best among those that it was allowed."""
+    """The `Solution` for some plans. `finished` says that the method proved them best among those it could choose.
+
+    `alone` has each site's period responses without the other sites. `order` is that in which sites win ties, and
+    `chosen` the dispatch by period where the operator shares out the ties instead.
+    """
     order = tuple(range(len(plans)) if order is None else order)
     over_all = problem.is_free and settings.rates == "exact"
     notes = []

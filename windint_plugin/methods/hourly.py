@@ -31,7 +31,7 @@ def solve_parametric(problem: Problem, settings: Settings) -> Solution:
         return replace(solution, notes=(*solution.notes, *joint.notes))
 
     def is_late(best: Found) -> bool:
-        """The trace may have used up the time, and a first plan costs far less than that."""
+        """Stop only once a plan is found: tracing may have used up the time, and a first plan costs far less."""
         return best.value > 0 and settings.seconds_left <= 0
 
     spans = spans_of(problem, problem.sites[0])

@@ -14,12 +14,12 @@ from windint_plugin.problem.problem import Problem
 
 # No credit is sought above this many times the market's typical price.
 _HIGHEST = 256
-# The share to which it is found: a step costs a short search in the hourly market, and solves in the coupled one.
+# The credit's relative precision. It is coarser in the coupled market, where each bisection step takes LP solves.
 _HOURLY_PRECISION, _COUPLED_PRECISION = 1e-4, 5e-3
 
 
 def lowest_credit(problem: Problem, settings: Settings) -> float | None:
-    """For one site: the credit in $/MWh, in place of the given one, by bisection. Something is built at it.
+    """The lowest credit in $/MWh, in place of the given one, at which the one site builds something; by bisection.
 
     None if no credit is enough, as when the worst outcomes have no wind, or the credit is repealed in them.
     """

@@ -14,7 +14,7 @@ Description = dict[str, Any]
 
 
 def describe(block: Any) -> Description:
-    """Each component that bears on the answer. Values of variables count only where they are fixed."""
+    """The state of each variable, constraint and objective, by name. A variable's value counts only if it is fixed."""
     found: Description = {}
     for variable in block.component_data_objects(pyo.Var):
         bounds = [b if b is None or pyo.is_constant(b) else str(b) for b in (variable.lower, variable.upper)]

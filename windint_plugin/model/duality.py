@@ -21,7 +21,7 @@ def is_single_level(model: Any) -> bool:
 
 
 def to_single_level(model: Any) -> None:
-    """Replace "each market is optimal" by constraints, whatever the blocks have come to hold."""
+    """Replace "each market is optimal" by its dual and strong duality, derived from the blocks with any user edits."""
     check_model(model)
     if is_single_level(model):
         raise InputError("The model is in its single-level form already.")

@@ -17,7 +17,7 @@ from windint_plugin.problem.errors import SolverError, some
 from windint_plugin.problem.market import Market
 from windint_plugin.problem.profile import Array, Profile
 
-# The sites' price in the compiled block. It only shows that the block charges the wind its offer.
+# A placeholder for the sites' offer price, used only to check that the block's cost charges the wind its offer.
 _SITE_PRICE = 1.0
 
 
@@ -67,7 +67,7 @@ class MarketMatrices:
         return compiled
 
     def _check_against(self, block: Any, column: dict[int, int], sides: Array, is_row: list[bool]) -> None:
-        """Costs, sides and bounds are read from the market's data. In the first state they must be the block's."""
+        """Check the costs, right-hand sides and bounds read from the market's data against the block's, in state 0."""
         market, first = self.market, np.zeros(1, int)
         terms, cost = generate_standard_repn(block.cost.expr, quadratic=False), np.zeros(len(column))
         cost[[column[id(variable)] for variable in terms.linear_vars]] = terms.linear_coefs
@@ -137,7 +137,7 @@ class MarketMatrices:
 
 
 def _refuse_other_parts(block: Any, variables: Sequence[Any], equations: Sequence[Any]) -> None:
-    """The fast methods know the balances and the power flows. Anything else in the block would be left out unseen."""
+    """Refuse a block with more than balances and power flows, since the compiled matrix would silently omit it."""
     known = {id(part) for part in (*variables, *equations, block.cost)}
     parts = block.component_data_objects((pyo.Var, pyo.Constraint, pyo.Objective))
     unknown = [part.name for part in (*parts, *other_parts(block)) if id(part) not in known]

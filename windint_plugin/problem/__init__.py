@@ -1,1 +1,1 @@
-"""Frozen, validated plain data: what is asked, and what is answered."""
+"""The planning problem and its solution as frozen, validated plain data."""

@@ -26,7 +26,7 @@ class Coupling:
 
     `network` is a PyPSA network without the sites. Its capacities are fixed unless it `expands`.
     `is_demanded` says that the user asked for this market, so the hourly one may not take its place.
-    `linkage` is there if the periods' markets and it say all that this LP does: then the reduced model applies.
+    `linkage` is set if it and the periods' markets together describe the whole LP, so that the reduced model applies.
     `hourly` gives the same `Problem` in the hourly market, or raises if that cannot take it.
     """
 
@@ -40,10 +40,10 @@ class Coupling:
 
 
 def outcome_of(snapshot: Array) -> Array:
-    """For each scenario, how many earlier ones came from the same snapshot.
+    """The outcome of each scenario: how many earlier scenarios came from the same snapshot.
 
-    A distribution of the wind, or an uncertain credit, meets every snapshot several times. The k-th
-    meetings of all snapshots make up outcome k: one run through the network's coupled hours.
+    With a distribution of the wind, or an uncertain credit, every snapshot occurs in several scenarios. The k-th
+    occurrences of all snapshots make up outcome k: one run through the network's coupled hours.
     """
     order = snapshot.argsort(kind="stable")
     outcome = np.empty(len(snapshot), int)

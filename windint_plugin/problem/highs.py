@@ -1,4 +1,4 @@
-"""A HiGHS instance, set up in one way for all who need one."""
+"""Creating a HiGHS instance, and loading an LP into it."""
 
 from __future__ import annotations
 
@@ -11,7 +11,10 @@ from windint_plugin.problem.profile import Array
 
 
 def silent_highs(**options: object) -> highspy.Highs:
-    """`threads` stays unset: HiGHS refuses to change it once anything in the process has solved."""
+    """A HiGHS instance that prints nothing.
+
+    `threads` stays unset: HiGHS refuses to change it once anything in the process has solved.
+    """
     highs = highspy.Highs()
     for option, value in {"output_flag": False, **options}.items():
         highs.setOptionValue(option, value)

@@ -34,7 +34,7 @@ def check_size(what: str, found: int, limit: int, way_out: str = "") -> None:
 
 @dataclass(frozen=True)
 class Range:
-    """The finite numbers that a setting may take."""
+    """The finite numbers that a setting may take. With `above`, `low` itself is excluded."""
 
     low: float = -math.inf
     high: float = math.inf

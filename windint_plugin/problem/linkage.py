@@ -11,9 +11,10 @@ from windint_plugin.problem.profile import Array, Profile
 class Reservoirs:
     """Storage units and stores. Over a snapshot of h hours, each one's level in MWh follows
 
-        level = (1 - standing_loss)^h previous level + h (inflow - spill - sum of drain times dispatch),
+        level = (1 - standing_loss)^h * previous level + h * (inflow - spill - sum of drain * dispatch),
 
-    where the sum is over its offers. `offer` lists those of all reservoirs, and `of_offer` tells whose each is.
+    where the sum is over its offers. `offer` has the positions of all reservoirs' offers in the market, and `of_offer`
+    the reservoir of each. `drain` is the MWh taken from the level per MWh dispatched, and is negative for charging.
     Before the first snapshot, the level is `initial_mwh`, or that of the last snapshot if it is cyclic.
     """
 
@@ -32,9 +33,11 @@ class Reservoirs:
 
 @dataclass(frozen=True, eq=False)
 class Ramps:
-    """How far the output of some assets may rise and fall between snapshots. `first_mw` is NaN where it is free.
+    """Ramp limits: how far the output of some assets may rise and fall between snapshots.
 
-    An asset's output is the sum of its offers, each times its `factor`.
+    An asset's output is the sum of its offers, each times its `factor`. `offer` has the positions of these offers in
+    the market, and `of_offer` the asset of each. `first_mw` is the output before the first snapshot, or NaN if none is
+    given.
     """
 
     up_mw: Profile
@@ -47,9 +50,9 @@ class Ramps:
 
 @dataclass(frozen=True, eq=False)
 class Budget:
-    """A cap or an energy limit: `low` <= a sum over all snapshots <= `high`.
+    """An emission cap or an energy limit: `low` <= a sum over all snapshots <= `high`.
 
-    It counts each offer's dispatch, times the snapshot's hours, at `per_mwh`; and each reservoir's last level.
+    The sum is each offer's dispatch in MWh times `per_mwh`, plus each reservoir's last level times `per_last_level`.
     """
 
     per_mwh: Profile
@@ -60,7 +63,10 @@ class Budget:
 
 @dataclass(frozen=True, eq=False)
 class Linkage:
-    """The three arrays are PyPSA's snapshot weightings: those of costs, of storage, and of generated energy."""
+    """The storage, ramp limits and budgets that couple a market's hours.
+
+    The three arrays are PyPSA's snapshot weightings: those of costs, of storage, and of generated energy.
+    """
 
     cost_hours: Array
     storage_hours: Array

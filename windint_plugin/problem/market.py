@@ -33,7 +33,11 @@ class Kind(IntEnum):
 
 @dataclass(frozen=True, eq=False)
 class Offers:
-    """All that the market dispatches. Each MW of an offer puts `port_gain` MW into each of its ports."""
+    """All that the market dispatches: generators' offer blocks, links, storage and load shedding.
+
+    A port connects an offer to a bus: a generator has one, and a link two or more. The `port_` fields are by port, and
+    the others by offer. Each MW of the offer `port_offer` injects `port_gain` MW at the bus `port_bus`.
+    """
 
     names: tuple[str, ...]
     kind: Array
@@ -122,7 +126,7 @@ class Market:
         )
 
     def totals(self, states: Array, dispatch_mw: Array) -> Array:
-        """For each row of dispatch: the `DISPATCH_TOTALS`, then the output of each other site."""
+        """From a dispatch of (states, offers): columns of the `DISPATCH_TOTALS`, then each competing site's output."""
         readings = [weights.dot(states, dispatch_mw) for weights in self._total_weights]
         return np.column_stack([*readings, dispatch_mw[:, self.offers.kind == Kind.SITE]])
 
@@ -196,7 +200,7 @@ def digest(*parts: Any) -> str:
 
 
 def _power_of_two(size: float) -> float:
-    """Dividing by a power of two loses no digit."""
+    """The nearest power of two, as a unit: dividing by it causes no rounding error."""
     return float(2 ** np.round(np.log2(size))) if size > 0 else 1.0
 
 

@@ -1,4 +1,4 @@
-"""The question: payback periods, sites, and what their lines cost."""
+"""The planning problem: payback periods, wind sites, and what their lines cost."""
 
 from __future__ import annotations
 
@@ -19,9 +19,9 @@ OBJECTIVES = ("wind", "profit")
 
 
 class Years(NamedTuple):
-    """The ways in which a whole period may go: each weather year, in each PyPSA scenario, with or without the credit.
+    """The years that may occur: each weather year, in each PyPSA scenario, with or without the tax credit.
 
-    `number` has each scenario's place among the `names`.
+    `number` gives each scenario's year, as a position in `names`.
     """
 
     number: Array
@@ -34,7 +34,7 @@ class Period:
 
     Per scenario: `state` is its market state, and `snapshot` and `load_scale` say which of the
     network's snapshots it came from and by what its loads were multiplied. `credit_holds` is 0 in the scenarios
-    in which an uncertain tax credit is repealed. `years` are there if the result is to tell them apart.
+    in which an uncertain tax credit is repealed. `years` is set if results are reported by year.
     """
 
     market: Market
@@ -58,7 +58,7 @@ class Period:
 
 @dataclass(frozen=True)
 class CostRange:
-    """Capacities over which the payment F_y(C) is `fixed[y] + per_mw[y] * C`. One size has equal ends."""
+    """Capacities over which the payment F_y(C) is `fixed[y] + per_mw[y] * C`. For a single size, low equals high."""
 
     low_mw: float
     high_mw: float
@@ -209,7 +209,7 @@ class Problem:
         return all(site.given_rates is None and site.given_capacity_mw is None for site in self.sites)
 
     def in_hourly_market(self, asker: str) -> Problem:
-        """The problem for something that works in the hourly market only. The error names that `asker`."""
+        """The same problem in the hourly market. `asker` names the feature that needs it, for the error message."""
         if self.coupling is None:
             return self
         if self.coupling.is_demanded or self.coupling.hourly is None:

@@ -70,7 +70,7 @@ class Profile:
         return chosen.at(np.arange(len(chosen.values))) if chosen.columns.size else chosen.fixed
 
     def at(self, states: Array) -> Array:
-        """The dense table for some states."""
+        """The dense (states, items) table for some states."""
         table = np.tile(self.fixed, (len(states), 1))
         if self.columns.size:
             table[:, self.columns] = self.values[states]

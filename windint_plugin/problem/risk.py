@@ -9,8 +9,8 @@ import numpy as np
 
 from windint_plugin.problem.profile import Array
 
-# How far an income may fall short of the payment, relative to it. A plan is searched with the
-# first, must hold to the second when another site joins, and is judged with the third.
+# The share of the payment by which an income may fall short and still pay back: in the search for a plan, in the check
+# that it survives a competing site, and in the final verdict. Each is looser than the one before.
 SEARCH_SHORTFALL = 1e-9
 COMPETITOR_SHORTFALL = 1e-8
 JUDGED_SHORTFALL = 1e-7
@@ -39,14 +39,14 @@ class Risk:
         return np.divide(self.probability, whole, out=np.zeros(len(whole)), where=whole > 0)
 
     def by_outcome(self, values: Array) -> Array:
-        """Values whose last axis is the scenario, with the outcome there instead."""
+        """Average the last axis, the scenarios, within each outcome."""
         if self.year is None:
             return values
         weighted = (values * self.share_of_outcome).reshape(-1, len(self.year))
         return np.array([np.bincount(self.year, row) for row in weighted]).reshape(*values.shape[:-1], -1)
 
     def tail_weights(self, values: Array) -> Array:
-        """Weights by scenario whose sum product with these values is their CVaR, and with others at least theirs."""
+        """Weights w by scenario such that `w @ values` is their CVaR. For any other v, `w @ v` is at least v's CVaR."""
         if self.confidence == 0:
             return self.probability
         weights = _tail_weights(self.by_outcome(values), self.outcome_probability, self.confidence)

@@ -12,7 +12,7 @@ from windint_plugin.problem.profile import Array
 class Plan:
     """A line capacity C and a use rate r_y per period. Without a line there are no rates.
 
-    `farm_mw` is the farm that answers to them, if its size is not given.
+    `farm_mw` is the size of the farm that is built in response, unless that size is given.
     """
 
     capacity_mw: float = 0.0
@@ -35,10 +35,12 @@ class BestTry:
 class Sale:
     """What one site sells in one period.
 
-    By scenario: `flow_mw` is dispatched, `wanted_mw` would be over an unlimited line, and `price` is
-    the nodal price at the connection bus. The offer can fall by `tie_margin` before the dispatch
-    changes. `value_of_wind` has rows of a price and the mean MW worth at least that. The coupled
-    market gives its exact `offer` by scenario, and counts all wind as wanted where the price is above that.
+    By scenario: `flow_mw` is the dispatched wind, `wanted_mw` is what the market would take over an unlimited line, and
+    `price` is the nodal price (LMP) at the connection bus. The offer can fall by `tie_margin` before the dispatch
+    changes. Each row of `value_of_wind` has a price and the mean MW of wind that is worth at least that.
+
+    Only the coupled market sets `offer`, the exact offer price by scenario. It counts all wind as wanted wherever the
+    nodal price is above the rate less the credit.
     """
 
     flow_mw: Array
@@ -60,14 +62,15 @@ class Clearing:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """A plan per site and the market's answer to them.
+    """A plan per site, and the market clearing of each period under those plans.
 
-    `bound` is a proved upper bound on the objective over all rates, if one is known. `tie_order`
-    lists the sites in the order in which they win ties with each other; it is None where the
-    operator shares out such ties. `cost_factors` are, when nothing is built, the largest multiple of
-    each line's cost at which it would be. `history` has both bounds per iteration. In the coupled market,
-    `best_tries` are those of the sites without a line, and `stopped` says what cut the search short.
-    `lowest_credit` is, when no farm is built, the smallest tax credit at which one would be.
+    `bound` is a proved upper bound on the objective over all rates, if one is known. `tie_order` lists the sites in the
+    order in which they win price ties with each other; it is None where the operator shares out such ties. `history`
+    has the lower and upper bound of each Benders iteration. `stopped` says what cut a search of the coupled market
+    short, and `best_tries` has that search's nearest miss for each site without a line.
+
+    When nothing is built, `cost_factors` has the largest multiple of each line's cost at which it would be, and
+    `lowest_credit` the smallest tax credit at which a farm whose size is not given would be.
     """
 
     plans: tuple[Plan, ...]

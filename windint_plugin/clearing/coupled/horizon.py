@@ -26,7 +26,7 @@ VERSION = 2
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """A plan that was cleared, with the market's answer in the scenarios of each of the horizon's periods in turn.
+    """A cleared plan and the market's answer to it. Its scenarios are those of the horizon's periods, end to end.
 
     `capacity_mw` is by site, and `offer` is sites by periods: the rate less the first scenario's credit.
     `flow_mw` and `price` are sites by scenarios, and `totals` is scenarios by `DISPATCH_TOTALS`.
@@ -40,17 +40,17 @@ class Point:
 
 
 class _Run(NamedTuple):
-    """One solve of a plan: its model, and the scenarios that are that model's states."""
+    """One of the LPs that clear a plan: its model, and the scenarios that are that model's states."""
 
     source: ModelSource
     scenarios: Array
 
 
 class Horizon:
-    """One payback period, or all investment periods of a network.
+    """The periods that clear together: one payback period, or all investment periods of a network.
 
-    A point depends neither on costs, shares and risk, nor on a credit that is certain. So every question
-    with the same network, sites and wind shares the `points`, in memory and through the store.
+    A cleared plan, a `Point`, does not depend on line costs, the wind's share of them, the risk, or a credit that is
+    certain. So all problems with the same network, sites and wind share the `points`, in memory and on disk.
     """
 
     def __init__(self, problem: Problem, periods: Sequence[int], store: Cache, trace: TraceMargins) -> None:
@@ -74,7 +74,7 @@ class Horizon:
         )
         outcome = outcome_of(snapshot)
         groups, weights = np.lexsort((snapshot, outcome)).reshape(outcome.max() + 1, -1), None
-        if problem.coupling.expands and len(groups) > 1:  # What is built cannot wait for the outcome.
+        if problem.coupling.expands and len(groups) > 1:  # All outcomes share one investment, so one LP.
             limits.check_size("Outcomes of the wind and the credit, with expansion", len(groups), MOST_OUTCOMES)
             groups, weights = groups.reshape(1, -1), np.bincount(outcome, probability)
         network = problem.coupling.network
@@ -83,6 +83,7 @@ class Horizon:
         period = np.repeat(self.periods, [part.stop - part.start for part in self.parts])
         by_outcome = np.bincount(outcome, probability)[outcome] / len(self.periods)
         expected = by_outcome * weight / np.bincount(period, weight * (outcome == 0))[period]
+        # Whether the scenarios' probabilities are proportional to their weights in PyPSA's objective.
         self.weighs_by_probability = np.allclose(probability, expected, rtol=1e-9, atol=0)
         sources: dict[bytes, ModelSource] = {}
         for group in groups:
@@ -102,7 +103,7 @@ class Horizon:
 
     @cached_property
     def without_sites(self) -> Point:
-        """Every result needs it, so no time limit stops it."""
+        """The market cleared without any site. Every result needs it, so no time limit stops it."""
         sites = len(self._wind)
         return self._point(np.zeros(sites), np.zeros((sites, len(self.periods))), lambda: False)
 
@@ -111,7 +112,7 @@ class Horizon:
         return OfferGrid(float(np.abs(np.nan_to_num(self.without_sites.price)).mean()))
 
     def offers(self, offer: Array) -> Array:
-        """Sites by scenarios, from sites by periods."""
+        """Expand offer prices from (sites, periods) to (sites, scenarios)."""
         pairs = zip(offer, self._resources, strict=True)
         return np.array([np.concatenate(list(map(self.grid.by_scenario, own, resources))) for own, resources in pairs])
 
@@ -123,7 +124,7 @@ class Horizon:
         return self._point(capacity_mw, offer, is_late)
 
     def solve(self, capacity_mw: Array, offer: Array, is_late: IsLate, farm_share: float = 1.0) -> Point:
-        """Clear a plan, with a share of the sites' wind, and keep nothing."""
+        """Clear a plan without caching it. `farm_share` scales the sites' wind."""
         upper = np.minimum(farm_share * self._wind, self._share * capacity_mw[:, None])
         prices = self.offers(offer) if capacity_mw.any() else 0 * upper
         flow, price, totals = (

@@ -28,10 +28,11 @@ class MarketModel(Protocol):
 
 
 class Margins(NamedTuple):
-    """Hours cleared one by one, from no wind at a bus up to some amount. Only those that are `is_known` count.
+    """What was marginal in each hour, cleared by itself, while the wind at a bus rose from 0 to some amount.
 
-    `dispatch_mw` is that of the offers and phase shifts without wind. `distance` is the least that each one's
-    price was from the margin on the way, and `is_binding` tells the branches that were at a limit.
+    `is_known` (hours,) marks the hours that could be traced; the other rows mean nothing. `dispatch_mw` (hours,
+    controls) has the offers and phase shifts without wind. `distance` (hours, controls) is the smallest absolute
+    reduced cost of each on the way. `is_binding` (hours, branches) marks the branches that reached a limit.
     """
 
     is_known: Array

@@ -13,7 +13,7 @@ from windint_plugin.problem.profile import Array
 
 
 class _Rows(NamedTuple):
-    """`entries` are triples of rows, columns and values, which broadcast against each other."""
+    """Sparse rows with their bounds. Each of `entries` is (rows, columns, values), broadcast against each other."""
 
     entries: list[tuple[Array, Array, Array]]
     low: Array
@@ -31,7 +31,7 @@ class _Rows(NamedTuple):
 class Linking:
     """`row_lower <= matrix @ x <= row_upper`, where x is each hour's columns in turn.
 
-    An hour has `width` columns: the market's controls, then each reservoir's level, then each one's spill.
+    An hour's columns are the offers, phase shifts and sites, then each reservoir's level, then each one's spill.
     `lower`, `upper` and `cost` (per hour) are hours by these added columns. Rows run: the levels' balances,
     the budgets from `first_budget` in their `budget_units`, and the ramps from `first_ramp`.
     """
@@ -75,7 +75,7 @@ class Linking:
 
 
 def _levels(linkage: Linkage, first_level: int, width: int) -> _Rows:
-    """level - retained previous level + h (spill + drain dispatch) = h inflow."""
+    """Storage balances: level - retained * previous level + h * (spill + drain * dispatch) = h * inflow."""
     own, length = linkage.reservoirs, linkage.storage_hours[:, None]
     count, hours = len(own.is_cyclic), np.arange(len(length))
     row = hours[:, None] * count + np.arange(count)
@@ -108,7 +108,7 @@ def _budgets(linkage: Linkage, first_level: int, width: int) -> _Rows:
 
 
 def _ramps(linkage: Linkage, width: int) -> _Rows:
-    """-down <= output - previous output <= up."""
+    """Ramp limits: -down <= output - previous output <= up."""
     own, hours = linkage.ramps, np.arange(len(linkage.cost_hours))
     row, column = hours[:, None] * len(own.first_mw) + own.of_offer, hours[:, None] * width + own.offer
     low, high = -own.down_mw.at(hours), own.up_mw.at(hours)

@@ -1,4 +1,4 @@
-"""Where each hour's margin lies when the hours clear one by one: the start of the reduced model."""
+"""The marginal offers and binding lines of each hour cleared by itself, from which the reduced model starts."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from windint_plugin.problem.profile import Array
 
 
 def trace_margins(market: Market, bus: str, wind_mw: Array, *, workers: int) -> Margins:
-    """Trace each state from no wind up to `wind_mw` at a bus, while that is worth anything, and note the bases."""
+    """Raise the wind at a bus in each state, up to `wind_mw` or until its price falls to 0, and note the margins."""
     matrices = MarketMatrices.compile(market, [bus])
     count, controls = len(market.states), int(matrices.sites[0])
     margins = Margins(

@@ -1,4 +1,4 @@
-"""The model of a coupled market: built when a plan first needs a solve, and kept warm for the next question."""
+"""The model of a coupled market: built when a plan first needs a solve, and kept warm for later problems."""
 
 from __future__ import annotations
 
@@ -27,7 +27,10 @@ _digests: WeakKeyDictionary[Coupling, str] = WeakKeyDictionary()
 
 
 class ModelSource:
-    """`scenarios` are the model's states, as positions among the scenarios of the `periods` in turn."""
+    """Builds one LP of the coupled market on demand: the reduced model where that applies, or else PyPSA's.
+
+    `scenarios` are the model's states, as positions among the scenarios of the `periods`, end to end.
+    """
 
     def __init__(
         self,
@@ -53,7 +56,7 @@ class ModelSource:
 
     @cached_property
     def key(self) -> str:
-        """A hash of all that the model depends on. What a user's function does, only the built model can tell."""
+        """A hash of all that the model depends on. With `extra_functionality`, the model must be built to be hashed."""
         coupling = self._coupling
         if EXTRA in coupling.optimize_options:
             self._model = model = self._pypsa_model()
@@ -86,7 +89,7 @@ class ModelSource:
             market = market.in_states(self._states)
         try:
             return ReducedModel(market, linkage, self._sites, self._trace)
-        except RuntimeError:  # SciPy's word for a grid without PTDFs, as negative reactances can make
+        except RuntimeError:  # SciPy raises this for a singular grid, which negative reactances can cause
             return self._pypsa_model()
 
     def _pypsa_model(self) -> PypsaModel:

@@ -22,6 +22,8 @@ _PAST_ROUND, _SPREAD = 0.382, 0.2
 
 
 class OfferGrid:
+    """The prices at which a site may offer: evenly spaced within each decade, and shifted off round numbers."""
+
     def __init__(self, mean_price: float) -> None:
         self._smallest = _SMALLEST * (mean_price or 1.0)
 
@@ -29,12 +31,12 @@ class OfferGrid:
         return 10 ** np.floor(np.log10(_STEP * np.maximum(np.abs(offer), self._smallest)) + 1e-9)
 
     def below(self, offer: ArrayLike) -> Array:
-        """The highest point that is clearly below an offer, such as a cliff."""
+        """The highest grid point that is clearly below an offer, such as a cliff."""
         step = self.step(offer)
         return (np.floor(np.divide(offer, step) - _PAST_ROUND - 0.05) + _PAST_ROUND) * step
 
     def above(self, offer: ArrayLike) -> Array:
-        """The lowest point that is not below an offer."""
+        """The lowest grid point that is not below an offer."""
         step = self.step(offer)
         return (np.ceil(np.divide(offer, step) - _PAST_ROUND - 1e-6) + _PAST_ROUND) * step
 
@@ -45,10 +47,11 @@ class OfferGrid:
         return float(self.above(offer)) if is_on_grid else offer - 0.1 * step
 
     def by_scenario(self, offer: float, resource: Resource) -> Array:
-        """The offer in each scenario, for `offer` in the first. The others differ by their credit, and by a trifle.
+        """The offer price by scenario, given `offer` in the first: adjusted for the credit, and slightly perturbed.
 
-        Storage and caps can shift wind between hours at no cost, which leaves each hour's flow open. The
-        trifle settles it, and on the safe side for a risk over hours: the windiest hours sell first.
+        Storage and caps can shift wind between hours at no cost, so the hourly flows are not unique. Offering a little
+        less in windier hours makes them unique. The windiest hours then sell first, which is the conservative choice
+        for a CVaR over hours.
         """
         windiness = rankdata(resource.wind_mw, "ordinal") / len(resource.wind_mw)
         return offer - (resource.credit - resource.credit[0]) - _SPREAD * self.step(offer) * windiness

@@ -1,4 +1,4 @@
-"""What the columns of PyPSA's LP stand for, and the totals that are read off them."""
+"""What the columns of PyPSA's LP stand for, and the dispatch totals that are read off them."""
 
 from __future__ import annotations
 
@@ -16,7 +16,10 @@ from windint_plugin.problem.profile import Array
 
 
 class Columns:
-    """`state` has each column's state, or -1 for one that holds through all snapshots, such as a capacity."""
+    """Finds the LP columns of PyPSA's variables.
+
+    `state` has each column's state, or -1 for one that holds through all snapshots, such as a capacity.
+    """
 
     def __init__(self, network: pypsa.Network, model: Any, labels: Array) -> None:
         self.network, self.model, self._labels = network, model, labels
@@ -68,7 +71,7 @@ class Columns:
 class DispatchTotals:
     """The `DISPATCH_TOTALS` of each state, from the values of the columns.
 
-    `cost` may run past PyPSA's own columns; `source` names the column to which each further one belongs.
+    `cost` also covers the offer blocks added for quadratic costs; `source` has PyPSA's column for each such block.
     """
 
     def __init__(
@@ -112,7 +115,7 @@ class DispatchTotals:
         self._per_hour = exists * cost[self._lasting] / np.maximum(np.bincount(self._stage, weight) @ exists, 1e-300)
 
     def read(self, values: Array) -> Array:
-        """An investment counts evenly in all hours of the periods in which its asset exists."""
+        """The totals by state. An investment's cost is spread evenly over the hours in which its asset exists."""
         totals = (self._matrix @ values).reshape(-1, len(DISPATCH_TOTALS))
         totals[:, DISPATCH_TOTALS.index("system_cost")] += (self._per_hour @ values[self._lasting])[self._stage]
         return totals

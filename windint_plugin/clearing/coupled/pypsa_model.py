@@ -27,6 +27,7 @@ from windint_plugin.problem.market import digest
 from windint_plugin.problem.profile import Array
 from windint_plugin.readers.quiet import quiet_pypsa
 
+# An infeasible hour is diagnosed together with so many snapshots on either side.
 _HOURS_AROUND = 12
 
 
@@ -94,7 +95,10 @@ class PypsaModel:
         return Dispatch(flow, offer - margin.reshape(offer.shape), self._totals.read(values))
 
     def _put_offers_in_rows(self, offer: Array) -> None:
-        """HiGHS changes coefficients one by one, so the whole LP is passed anew, with its basis."""
+        """Write the sites' offer prices into the CVaR rows.
+
+        HiGHS changes coefficients only one by one, so the whole LP is passed anew, with its basis.
+        """
         matrix = self._program.matrix.copy()
         factor = np.ones(matrix.shape[1])
         factor[self._sites] = offer
@@ -108,7 +112,10 @@ class PypsaModel:
 
 
 def why_none_around(coupling: Coupling, variant: Variant, hour: int) -> InputError | None:
-    """Why the day around one hour of a long network has no dispatch. That is found far sooner than for all hours."""
+    """Diagnose an infeasible hour on the day around it, which is far faster than on all snapshots.
+
+    None if the network is short, or if that day alone is feasible.
+    """
     network, hours = coupling.network, slice(max(hour - _HOURS_AROUND, 0), hour + _HOURS_AROUND)
     if len(network.snapshots) <= 8 * _HOURS_AROUND:
         return None
@@ -177,7 +184,7 @@ def _expected_cost(network: pypsa.Network, program: LinearProgram, risk_rows: Ar
 
 
 def _cost_unit(cost: Array, weights: Array) -> float:
-    """HiGHS's tolerances are absolute. They suit costs per MWh of a typical hour, in a currency like the dollar."""
+    """The divisor that scales costs to those per MWh in a currency like the dollar, which suit HiGHS's tolerances."""
     weight = float(np.median(weights[weights > 0])) if (weights > 0).any() else 1.0
     typical = float(np.quantile(np.abs(cost[cost != 0]), 0.95)) / weight if cost.any() else 1.0
     return float(2 ** np.round(np.log2(weight * typical / np.clip(typical, 10, 1e4))))

@@ -1,9 +1,9 @@
-"""The coupled market on the hourly market's own equations, with only what matters in the solver.
+"""The coupled market in PTDF form, solved by column and row generation. docs/tracer.md has the steps.
 
-HiGHS holds the storage, the budgets, the offers near the margin, and the line and ramp limits that were seen
-to matter. Every other offer rests at a bound. After a solve, all offers are priced and all limits are
-checked as arrays, and what is wanted joins the LP. When nothing is, that is the whole model's optimum.
-This is column and row generation; docs/tracer.md has the steps. Arrays are (hours, columns) unless they say otherwise.
+HiGHS holds the storage, the budgets, the offers near the margin, and the line and ramp limits that were seen to bind.
+Every other offer rests at a bound. After a solve, the reduced costs of all offers and the values of all rows are
+computed as arrays. Offers that would lower the cost, and limits that are violated, join the LP. When none does, its
+optimum is the whole model's. Arrays are (hours, columns) unless they say otherwise.
 """
 
 from __future__ import annotations
@@ -24,15 +24,17 @@ from windint_plugin.problem.market import DISPATCH_TOTALS, Market
 from windint_plugin.problem.memory import check_memory
 from windint_plugin.problem.profile import Array
 
-# A limit may be broken by so many MW, and a resting offer may be off by twice so many $/MWh: HiGHS's default.
+# HiGHS's default tolerance. A limit may be violated by this many MW, and a resting offer's reduced cost may have the
+# wrong sign by twice this.
 _TOLERANCE = 1e-7
 # The most columns and line limits that join one hour at a time.
 _COLUMNS_AT_ONCE, _LINES_AT_ONCE = 12, 15
 # In an hour in which a line is overloaded, lines within this share of their rating join too.
 _NEARLY_FULL = 0.1
-# A slack that stays in use has its penalty raised by this factor, so many times. Then there is no dispatch.
+# While a slack stays in use, the penalty is raised by this factor, at most so many times. After that the market counts
+# as infeasible.
 _DEARER, _RAISES = 100.0, 2
-# The hours between the levels that a first solve holds, and the fewest such levels for which that pays.
+# A first solve fixes the storage levels every so many hours, if that fixes them at least so many times.
 _PIECE, _FEWEST_PIECES = 168, 4
 
 
@@ -43,7 +45,7 @@ _BYTES_PER_ENTRY, _BYTES_PER_COLUMN, _COLUMNS_PER_HOUR = 130, 1_200, 60
 
 
 class UnmetLimitsError(SolverError):
-    """Some limits stay broken at any penalty. `hours` are those in which the grid's are."""
+    """Some limits stay violated at any penalty. `hours` are those with a violated balance or line limit."""
 
     def __init__(self, hours: Array) -> None:
         super().__init__("The coupled market has no feasible dispatch, so there is no plan.")
@@ -66,7 +68,7 @@ def _check_memory(market: Market, linkage: Linkage) -> None:
 
 
 class ReducedModel:
-    """`market` has the hours as its states. `WholeModel` holds all of the LP as arrays, and `WorkingSet` HiGHS's part.
+    """Clears a `market` whose states are the hours. `WholeModel` has the whole LP, and `WorkingSet` HiGHS's part.
 
     Invariant: a column outside the working set rests at one of its bounds, and a row outside it has a dual of 0. So the
     working set's optimum, with those, is the whole model's once no resting column would gain and no row is broken.
@@ -90,8 +92,8 @@ class ReducedModel:
         lp.add_rows(first + np.arange(linking.first_budget))
         lp.add_rows(np.flatnonzero(start.grid_rows), has_slacks=True)
         budgets = lp.add_rows(first + np.arange(linking.first_budget, linking.first_ramp), has_slacks=True)
-        # A budget's row spans all hours, so pivots on it are slow. Until the rest has settled, it is left
-        # open, and any amount can be bought at the price that was guessed.
+        # A budget's row spans all hours, so pivots on it are slow. In the first solves it is therefore relaxed: a free
+        # column buys or sells any amount of the budget at its estimated shadow price. `clear` then fixes it at 0.
         self._purchases = lp.add_slacks(
             budgets, -1, start.budget_prices * linking.budget_units * whole.cost_factor, -np.inf
         )
@@ -121,7 +123,7 @@ class ReducedModel:
     def _settle_in_pieces(self, is_late: IsLate) -> None:
         """A first solve with the reservoirs held half full once a week, which leaves a basis near the optimum.
 
-        A pivot takes as long as the run of hours that a reservoir's level ties together, which may be months.
+        A pivot's cost grows with the number of hours that a reservoir's level links, which may span months.
         """
         whole, lp = self._whole, self._lp
         count, width = whole.linking.lower.shape[1] // 2, whole.cost.shape[1]
@@ -158,14 +160,14 @@ class ReducedModel:
                 lp.raise_penalty(_DEARER)
 
     def _wanted_columns(self, reduced: Array) -> Array:
-        """In each hour in which a resting offer would lower the cost by moving: those that come nearest to that."""
+        """The columns to add: in each hour where a resting offer would lower the cost, those of best reduced cost."""
         lp = self._lp
         gain = np.where(lp.rest > self._whole.lower, reduced, -reduced)
         gain[~lp.is_out] = -np.inf
         return _highest(gain, 2 * _TOLERANCE, _COLUMNS_AT_ONCE, -np.inf)
 
     def _broken_rows(self, x: Array) -> Array:
-        """The limits that should join the LP."""
+        """The rows to add: violated ramp limits, and in each hour with an overload the most heavily loaded lines."""
         whole = self._whole
         activity = whole.activity(x)
         breach = np.maximum(activity - whole.row_upper, whole.row_lower - activity)

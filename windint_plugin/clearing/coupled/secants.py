@@ -17,9 +17,9 @@ _CURVED = ("Generator-p", "Link-p", "Process-p", "StorageUnit-p_dispatch", "Stor
 def with_secants(
     program: LinearProgram, quadratic: sparse.csc_matrix | None, columns: Columns, count: int
 ) -> tuple[LinearProgram, Array]:
-    """For an objective with the term x' quadratic x / 2: each curved column becomes the sum of new ones, its blocks.
+    """Linearise the objective's term x' quadratic x / 2: each quadratic column becomes a sum of new offer blocks.
 
-    Also returns, for each new column, the curved one to which it belongs.
+    Also returns, for each new column, the quadratic one to which it belongs.
     """
     if quadratic is None or not quadratic.count_nonzero():
         return program, np.zeros(0, int)
@@ -52,7 +52,7 @@ def with_secants(
 
 
 def _edges(program: LinearProgram, columns: Columns, variable: str, name: str, own: Array, count: int) -> Array:
-    """Equal steps over the asset's whole range, and one edge at 0."""
+    """The MW at which an asset's offer blocks meet: equal steps over its whole range, and one edge at 0."""
     least, most = program.lower[own].min(), program.upper[own].max()
     if not np.isfinite(most - least):  # Commitment or expansion puts the range into rows.
         component = variable.partition("-")[0]

@@ -38,7 +38,10 @@ def solve(highs: highspy.Highs, is_late: IsLate) -> None:
 
 
 def run(highs: highspy.Highs, is_late: IsLate) -> highspy.HighsModelStatus:
-    """Python hears Ctrl-C only in its main thread, and only between calls. So HiGHS gets a thread of its own."""
+    """Run HiGHS once, in a thread of its own if the LP is large, so that the time limit and Ctrl-C can stop it.
+
+    Python handles Ctrl-C only in its main thread, and not during a call into HiGHS.
+    """
     if highs.getNumRow() < _STOPPABLE_ROWS:
         highs.run()
         return highs.getModelStatus()

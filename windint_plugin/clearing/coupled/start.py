@@ -13,17 +13,17 @@ from windint_plugin.problem.linkage import Budget, Linkage
 from windint_plugin.problem.market import Market
 from windint_plugin.problem.profile import Array, Profile
 
-# A model with fewer columns in all, or in each hour, starts with all of them. With so few branches it also
-# starts with all their limits. Leaving these out would save less than adding them later costs.
+# A model starts with all its columns if it has at most SMALL in all, or NARROW per hour. With at most _FEW_BRANCHES it
+# also starts with all line limits. Leaving these out would save less than adding them later costs.
 SMALL, NARROW, _FEW_BRANCHES = 5_000, 100, 8
-# Beside the offers that were marginal, each hour starts with so many of the nearest others.
+# Besides the marginal offers, each hour starts with so many of their nearest neighbours in the merit order.
 _NEIGHBOURS = 24
-# The price of a cap is guessed on so many hours, by so many halvings, and for at most so many caps.
+# A cap's shadow price is estimated on so many sample hours, in so many bisection steps, for at most so many caps.
 _SAMPLE, _HALVINGS, _MOST_PRICED = 400, 9, 3
 
 
 class Start(NamedTuple):
-    """Each column's value at rest, masks of the columns and grid rows to hold, and the budgets' prices."""
+    """Each column's resting value, masks of the columns and grid rows to start with, and the budgets' shadow prices."""
 
     rest: Array
     columns: Array
@@ -34,7 +34,7 @@ class Start(NamedTuple):
 def start_of(
     whole: WholeModel, market: Market, linkage: Linkage, bus: str, wind_mw: Array, trace: TraceMargins
 ) -> Start:
-    """`market` has the model's hours as its states."""
+    """Choose the first working set from the hours cleared without storage. `market` has the hours as its states."""
     is_free = whole.lower < whole.upper
     columns, rows = is_free.copy(), np.zeros(whole.grid_lower.shape, bool)
     rest, prices = np.clip(0, whole.lower, whole.upper), np.zeros(len(linkage.budgets))
@@ -77,7 +77,7 @@ def _with_price(market: Market, budget: Budget, price: float) -> Market:
 
 
 def _price_of(budget: Budget, market: Market, linkage: Linkage, bus: str, trace: TraceMargins) -> float:
-    """The price at which a sample of the hours keeps to the budget's upper side."""
+    """Estimate a budget's shadow price by bisection: the price at which a sample of hours meets its upper limit."""
     count = len(market.states)
     hours = np.sort(np.random.default_rng(0).permutation(count)[:_SAMPLE])
     sample, budget = market.in_states(hours), replace(budget, per_mwh=budget.per_mwh.states(hours))
@@ -90,7 +90,7 @@ def _price_of(budget: Budget, market: Market, linkage: Linkage, bus: str, trace:
 
     if not counted.any() or is_kept(0):
         return 0.0
-    # A price that is dearer than this makes the counted offers the last resort.
+    # At the upper end, the offers that count most against the budget cost two typical prices more.
     low, high = 0.0, 2 * market.price_unit / float(np.abs(budget.per_mwh.fixed).max() or 1)
     for _ in range(_HALVINGS):
         low, high = (low, (low + high) / 2) if is_kept((low + high) / 2) else ((low + high) / 2, high)

@@ -41,7 +41,7 @@ class WholeModel:
         self.weight = linkage.cost_hours * self.cost_factor
         added = linking.lower.shape[1]
 
-        # `_nodal` gives the grid rows from the imbalances of the market's equations, which `_ports` gives from x.
+        # `_ports` maps x to the injections in the market's equations, and `_nodal` maps those to the grid rows.
         ports = sparse.hstack(
             [matrices.matrix[:, :controls], sparse.csc_array((matrices.matrix.shape[0], added))], "csr"
         )
@@ -64,7 +64,7 @@ class WholeModel:
         self.cost *= self.weight[:, None]
         self.row_lower = np.append(self.grid_lower, linking.row_lower)
         self.row_upper = np.append(self.grid_upper, linking.row_upper)
-        # What a breach of each grid row is measured against.
+        # Each grid row's rating, by which violations are divided to rank them.
         self.rating = np.clip(
             (self.grid_upper[0] - self.grid_lower[0]) / 2, 1e-3 * market.power_unit, 1e3 * market.power_unit
         )
@@ -86,7 +86,7 @@ class WholeModel:
         return reduced
 
     def entries(self, rows: Array, columns: Array) -> sparse.csr_array:
-        """The matrix at some rows, and at some columns that are numbered hour * width + place, in rising order."""
+        """The submatrix of some rows and columns. `columns` must be rising, and are numbered hour * width + place."""
         width, of_grid = self.cost.shape[1], np.flatnonzero(rows < self.grid_row_count)
         hour, place = np.divmod(rows[of_grid], len(self.ptdf))
         starts = columns.searchsorted(np.arange(len(self.cost) + 1) * width)

@@ -9,10 +9,11 @@ from windint_plugin.clearing.coupled.whole_model import WholeModel
 from windint_plugin.problem.highs import silent_highs
 from windint_plugin.problem.profile import Array
 
-# Many offers tie, as free ones do when some are curtailed. HiGHS would break these ties at random, and anew
-# after every addition, which takes thousands of idle pivots. So each cost is raised for good by a random
-# amount below this, which is HiGHS's default tolerance, and the solver's own is tightened to tell them apart.
+# Many offers tie, as zero-cost ones do under curtailment. HiGHS would perturb their costs anew after every addition,
+# which takes thousands of degenerate pivots. So each cost is perturbed once, by a random amount below this, which is
+# HiGHS's default tolerance. The solver's own tolerance is tightened to tell the costs apart.
 _TIE_BREAK = 1e-7
+# A row counts as violated if its slack is above this.
 _BROKEN_MW = 1e-6
 
 
@@ -47,7 +48,7 @@ class WorkingSet:
         return self._places[self._columns.searchsorted(columns)]
 
     def add_columns(self, columns: Array) -> None:
-        """`columns` are in rising order."""
+        """Add columns of the whole model, given in rising order, to the LP."""
         whole, rest = self._whole, self.rest.ravel()[columns]
         lower, upper = whole.lower.ravel()[columns] - rest, whole.upper.ravel()[columns] - rest
         cost = whole.cost.ravel()[columns] + _TIE_BREAK * self._random.random(len(columns))
@@ -57,7 +58,7 @@ class WorkingSet:
         self._columns, self._places = np.insert(self._columns, at, columns), np.insert(self._places, at, places)
 
     def add_rows(self, rows: Array, *, has_slacks: bool = False) -> Array:
-        """Return the rows' places in the LP."""
+        """Add rows of the whole model to the LP, and return their positions there."""
         whole, highs, places = self._whole, self.highs, self.highs.getNumRow() + np.arange(len(rows))
         matrix = whole.entries(rows, self._columns)
         sides = (side[rows] - self._at_rest[rows] for side in (whole.row_lower, whole.row_upper))

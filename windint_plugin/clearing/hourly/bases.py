@@ -46,7 +46,7 @@ class Bases:
     """
 
     def __init__(self, matrices: MarketMatrices, grid: Ptdf, states: Array, optimal: Array) -> None:
-        """Start every state from `optimal`, the basic columns of the whole LP in a like state."""
+        """Start every state from `optimal`, the basic columns of the full LP's optimum in a similar state."""
         self.grid = grid
         count, controls = len(states), grid.control_count
         lower, upper = matrices.lower(states), matrices.upper(states)
@@ -68,7 +68,7 @@ class Bases:
         self._start(self._complete(optimal[optimal < controls]))
 
     def _complete(self, columns: Array) -> Array:
-        """These columns, and slacks for the rows that they leave uncovered."""
+        """A basis of these columns and slacks for the remaining rows; all slacks if the columns are dependent."""
         count = len(self.rows)
         slacks = self.grid.control_count + np.arange(count)
         if not 0 < len(columns) <= count:
@@ -79,7 +79,10 @@ class Bases:
         return np.concatenate([columns, slacks[order >= len(columns)]])
 
     def _start(self, basis: Array) -> None:
-        """With every column on the side that its reduced cost asks for, any basis is dual feasible."""
+        """Give all states this basis. Each other column goes to the bound that makes its reduced cost dual feasible.
+
+        A state in which such a bound is infinite is dropped.
+        """
         count = len(self.place)
         inverse = np.linalg.inv(self.rows[:, basis])
         self.reduced = self.cost - self.cost[:, basis] @ inverse @ self.rows
@@ -97,7 +100,7 @@ class Bases:
         self.keep(bounded)
 
     def keep(self, mask: Array) -> None:
-        """Drop the other states."""
+        """Keep only the states of a mask."""
         if not mask.all():
             for name in _PER_STATE:
                 setattr(self, name, getattr(self, name)[mask])
@@ -184,7 +187,8 @@ class Bases:
             entering[doubtful] = (score[doubtful] * (np.abs(slopes[doubtful]) >= SMALLEST_PIVOT)).argmax(axis=1)
         stuck = slopes[each, entering] * self.side[each, entering] < SMALLEST_PIVOT
 
-        # Update the reduced costs, the basic values and the inverse. A stuck state divides by infinity: no change.
+        # Update the reduced costs, the basic values and the inverse. A stuck state divides by infinity to stay finite;
+        # its basis is no longer valid, and the caller must not use it.
         column = (self.inverse @ self.rows.T[entering][:, :, None])[:, :, 0]
         size = np.where(stuck, np.inf, column[each, row])
         slopes *= (self.reduced[each, entering] * sign / size)[:, None]

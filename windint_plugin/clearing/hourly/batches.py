@@ -1,4 +1,4 @@
-"""Grouping market states into batches of like ones, which share most of an optimal basis."""
+"""Grouping similar market states into batches, since they share most of an optimal basis."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from windint_plugin.problem.profile import Array
 
 # States times columns. A batch's arrays of this size, 2.4 MB each, stay in the processor's cache.
 _VALUES_PER_BATCH = 300_000
-# States are compared by so many principal components of their demand and availability, found on so many of them.
+# States are compared by so many principal components of demand and availability, from a sample of so many states.
 _DIRECTIONS, _SAMPLE = 6, 500
 
 
@@ -23,7 +23,7 @@ def like_states(matrices: MarketMatrices) -> list[Array]:
 
 
 def _features(market: Market) -> Array:
-    """The main directions in which the power available at the buses varies."""
+    """(states, features): the principal components of availability and demand by bus, and the system's surplus."""
     offers, count = market.offers, len(market.states)
     first_port = np.unique(offers.port_offer, return_index=True)[1]
     varying = offers.max_mw.columns[np.isfinite(offers.max_mw.values).all(axis=0)]
@@ -42,7 +42,10 @@ def _features(market: Market) -> Array:
 
 
 def _split(states: Array, features: Array, size: int) -> list[Array]:
-    """Halve along the widest feature until the parts fit. Each ends up with a typical state in its middle."""
+    """Bisect the states along their most varying feature into batches of at most `size`.
+
+    Each batch has its most typical state in the middle, where `starting_bases` takes the first basis from.
+    """
     own = features[states]
     if len(states) <= size:
         nearest = np.linalg.norm(own - own.mean(axis=0), axis=1).argmin()

@@ -13,10 +13,10 @@ from windint_plugin.problem.profile import Array
 
 @dataclass(frozen=True, eq=False)
 class Curves:
-    """Falling staircases, as points sorted by state and then by MW.
+    """Each state's nodal price as a falling step function of the wind, as points sorted by state and then by MW.
 
     A state's first point is at 0 MW, with an infinite price. Each later point ends a step, and has
-    that step's price. `totals` are the market's readings at each point, and are linear between them.
+    that step's price. `totals` are the dispatch totals at each point, and are linear between them.
     """
 
     state: Array
@@ -40,14 +40,14 @@ class Curves:
         return Curves(self.state[keep], self.mw[keep], self.price[keep], self.totals[keep])
 
     def merged(self, tolerance: float) -> Curves:
-        """Without the points between steps of one price."""
+        """The curves with neighbouring steps of the same price merged into one."""
         keep = np.ones(len(self.mw), bool)
         keep[:-1] = (self.state[1:] != self.state[:-1]) | (self.price[1:] < self.price[:-1] - tolerance)
         return self.where(keep)
 
     @cached_property
     def first(self) -> Array:
-        """Where each state's points begin, and at the end their total."""
+        """The position of each state's first point, followed by the number of all points."""
         return np.concatenate([[0], np.bincount(self.state).cumsum()])
 
     def point_at(self, states: Array, mw: Array) -> Array:

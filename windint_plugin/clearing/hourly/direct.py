@@ -11,7 +11,9 @@ from windint_plugin.model.matrices import MarketMatrices
 from windint_plugin.problem.problem import Period
 from windint_plugin.problem.profile import Array
 
+# Scenarios are grouped into LPs of about so many columns.
 _COLUMNS_PER_LP = 2_000
+# Up to so many columns in all, every LP keeps its own solver. Beyond that, solvers are reused from LP to LP.
 _KEPT_COLUMNS = 400_000
 # In tie tolerances, how much cheaper the wind is offered in a first solve.
 _HEAD_START = 1_000
@@ -31,7 +33,7 @@ class DirectMarket:
     def clear(self, lower_mw: Array, upper_mw: Array, *prices: Array) -> Iterator[Optimum]:
         """The optima in MW and $/MWh, a few scenarios at a time. Arguments are scenarios by sites.
 
-        Of several prices the last counts, and those before it only set where its solve starts.
+        Several `prices` are solved in turn: the last gives the result, and the others only warm-start it.
         """
         market = self.matrices.market
         for start in range(0, len(self._state), self._size):

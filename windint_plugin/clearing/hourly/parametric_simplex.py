@@ -31,7 +31,7 @@ _CLEAR_PUSH = 1e-6
 def trace_by_pivots(
     matrices: MarketMatrices, start: Bases | None, states: Array, limit_mw: Array, floor: float
 ) -> Curves | None:
-    """The curves of those of the states that could be proved."""
+    """The value curves of some states. Any whose optimality could not be verified is left out."""
     if start is None:
         return None
     simplex = ParametricSimplex(matrices, start, states, limit_mw, floor)
@@ -43,7 +43,7 @@ def trace_by_pivots(
 
 
 def starting_bases(matrices: MarketMatrices, states: Array) -> Bases | None:
-    """For each state, HiGHS's optimal basis of the middle one. None where pivots do not serve."""
+    """Start all states from HiGHS's optimal basis of the middle one. None if they must be traced by HiGHS instead."""
     market = matrices.market
     if matrices.matrix_varies or len(market.reference_buses) > MOST_ROWS:
         return None
@@ -51,7 +51,7 @@ def starting_bases(matrices: MarketMatrices, states: Array) -> Bases | None:
     try:
         solver.solve(np.zeros(1), np.zeros(1), np.zeros(1))
         grid = Ptdf(matrices)
-    except (NoDispatchError, RuntimeError):  # SciPy's word for a singular grid
+    except (NoDispatchError, RuntimeError):  # SciPy raises the second for a singular grid
         return None
     optimal = solver.basic_columns()
     if len(grid.network) - np.isin(grid.network, optimal).sum() > MOST_ROWS:
@@ -197,7 +197,7 @@ class ParametricSimplex:
         return points
 
     def _check_prices(self, which: Array, duals: Array) -> None:
-        """Reduced costs are zero in the basis, and have the sign of their side outside it."""
+        """Mark as failed the states whose recomputed reduced costs are not dual feasible."""
         bases = self.bases
         reduced = bases.cost[which] - duals @ bases.rows
         in_basis = np.abs(reduced[np.arange(len(which))[:, None], bases.basis[which]]).max(axis=1)

@@ -1,4 +1,8 @@
-"""Tracing by HiGHS alone: solve at both ends of a range, then where the two tangents meet."""
+"""Tracing value curves by HiGHS alone, for the states that the parametric simplex could not trace.
+
+The system cost is convex and piecewise linear in the wind. Solve at both ends of a range, then where the two tangents
+meet, and repeat on either side until every breakpoint is found.
+"""
 
 from __future__ import annotations
 

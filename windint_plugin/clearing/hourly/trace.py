@@ -46,7 +46,7 @@ def single_blas_thread() -> AbstractContextManager[object]:
 
 
 def price_floor(market: Market, credit: float) -> float:
-    """The price down to which curves are traced. It moves in large steps, so that credits share curves."""
+    """The price down to which curves are traced. It moves in large steps, so that similar credits share curves."""
     floor = 4 * market.price_unit
     while floor < 1.01 * credit:
         floor *= 8
@@ -54,7 +54,7 @@ def price_floor(market: Market, credit: float) -> float:
 
 
 def stored_curves(market: Market, bus: str, limit_mw: Array, floor: float, settings: Tracing) -> Curves:
-    """The curves at a bus from the store, which is given them first if it lacks them."""
+    """The value curves at a bus from the cache. If they are not there yet, they are traced and stored."""
     store = settings.store
     key = _key(market, bus, limit_mw, floor)
     if key not in store.memory:

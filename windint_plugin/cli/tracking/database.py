@@ -11,14 +11,14 @@ _SCHEME = "sqlite:///"
 
 
 def database_of(uri: str | None, home: Path) -> Path | None:
-    """The file, by one name however it is reached. None for a server or another kind of database."""
+    """The resolved path of the SQLite file. None for a server or another kind of database."""
     if not uri:
         return (home / "mlruns" / "mlflow.db").resolve()
     return (home / unquote(uri.removeprefix(_SCHEME).partition("?")[0])).resolve() if uri.startswith(_SCHEME) else None
 
 
 def uri_of(database: Path, given: str | None) -> str:
-    """With the options of the address that was given."""
+    """The database's URI, with the query options of the URI that was `given`."""
     path = database.as_posix().replace("%", "%25").replace("?", "%3F")
     return _SCHEME + path + "".join((given or "").partition("?")[1:])
 

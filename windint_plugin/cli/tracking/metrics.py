@@ -1,4 +1,4 @@
-"""A run as flat params and metrics, under names that MLflow takes whatever the user's own are."""
+"""A run as flat params and metrics, under names that are valid in MLflow whatever the user calls the sites."""
 
 from __future__ import annotations
 
@@ -51,7 +51,7 @@ def metrics_of(record: dict[str, Any]) -> dict[str, float]:
 
 
 def params_of(config: Configuration) -> dict[str, str]:
-    """Every key that is set. A group goes by its option, and one of several sites by its number."""
+    """Every configuration key that is set. A group's param is its chosen option, and sites are numbered, not named."""
     sites = {str(number): {"name": name, **own} for number, (name, own) in enumerate(config["sites"].items(), 1)}
     params = {
         path.removesuffix(".kind"): shown(value)
@@ -63,7 +63,7 @@ def params_of(config: Configuration) -> dict[str, str]:
 
 
 def param_name(config: Mapping[str, Any], path: str) -> str:
-    """The param that holds a key."""
+    """The name of the MLflow param that holds the configuration key `path`."""
     for number, name in enumerate(config["sites"], 1):
         if path.startswith(f"sites.{name}."):
             return f"sites.{number}.{path.rpartition('.')[2]}"

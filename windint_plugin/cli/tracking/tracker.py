@@ -50,7 +50,7 @@ class TrackingError(WindintError):
 
 
 def check_reachable(tracking: Mapping[str, Any]) -> None:
-    """Knock at the user's server before any work is done. Through a proxy, only MLflow's own call can tell."""
+    """Check that the user's server accepts a connection before any work is done. Skipped behind a proxy."""
     uri = tracking["uri"] or ""
     shown_uri = without_password(uri)
     if tracking["kind"] == "none" or not uri.startswith(("http://", "https://")):
@@ -93,7 +93,7 @@ class Tracker:
 
     @contextmanager
     def _writing(self) -> Iterator[None]:
-        """Workers take turns at an SQLite database, which fails when two create it at once."""
+        """Lock an SQLite database, which fails when two workers create it at once, and wrap MLflow's errors."""
         try:
             if self._database is not None:
                 self._database.parent.mkdir(parents=True, exist_ok=True)
@@ -106,7 +106,7 @@ class Tracker:
             raise TrackingError(f"MLflow at {self._shown_uri} cannot be written to: {cause.rstrip('.')}.") from None
 
     def _experiment(self, wanted: str) -> str:
-        """One that was deleted is left as it is, for the next name."""
+        """The id of the experiment, created if need be. If that name was deleted, "name (2)" is tried, and so on."""
         from mlflow.exceptions import MlflowException
 
         location = None if self._database is None else database.artifacts_of(self._database).as_uri()
@@ -124,7 +124,7 @@ class Tracker:
         raise AssertionError
 
     def _search(self, condition: str) -> dict[tuple[int, str], Any]:
-        """A run is known by its start and its name. Both come from its folder, wherever that is moved."""
+        """The matching runs by start time and name, which identify a run even after its folder is moved."""
         found = self._client.search_runs([self._experiment_id], condition, max_results=MAX_RUNS)
         return {(run.info.start_time, run.info.run_name): run.info for run in found}
 
@@ -200,7 +200,7 @@ class Tracker:
         self._client.set_terminated(run_id, status, ended)
 
     def how_to_open(self, sweep: Sweep | None = None, config: Mapping[str, Any] | None = None) -> str:
-        """The link opens a view that is saved with the experiment. `config` is that of one of the sweep's runs."""
+        """How to open a view of the runs, which is saved with the experiment. `config` is from one sweep run."""
         key, view = "windint", saved_view("Plans", 0, ["network", "scenarios", "site.bus"], None)
         if sweep and config:
             key = self.parent_of(sweep)
@@ -227,7 +227,7 @@ def _lock(path: Path) -> FileLock:
 
 
 def _forget_open_databases() -> None:
-    """MLflow keeps a database open for the whole process, even once its file has been removed."""
+    """Clear MLflow's cached connections, which it keeps for the whole process even once a database is removed."""
     with suppress(ImportError, AttributeError):
         from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
         from mlflow.tracking._tracking_service.utils import _tracking_store_registry

@@ -24,7 +24,7 @@ def cap_atmosphere(network: pypsa.Network) -> None:
             stores.at[store, "e_nom"], stores.at[store, "e_nom_extendable"] = stores.at[store, "e_nom_max"], False
         size = stores.at[store, "e_nom"]
         low, high = (network.get_switchable_as_dense("Store", name)[[store]] for name in ("e_min_pu", "e_max_pu"))
-        if not 0 < size < np.inf:  # No share of such a size is the cap, so the limits are restated in tonnes.
+        if not 0 < size < np.inf:  # The cap cannot be per unit of such a size, so restate the limits in tonnes.
             low, high = ((share * size).where(share != 0, 0.0) for share in (low, high))
             stores.at[store, "e_nom"] = size = 1.0
             edits.set_series(network, "Store", "e_min_pu", low)
@@ -65,7 +65,7 @@ def _capped_stores(network: pypsa.Network) -> list[tuple[object, object, pd.Seri
         if network.has_scenarios:
             own = own[own.index.get_level_values("scenario") == name[0]]
         has_cost = own[["capital_cost", "overnight_cost", "fom_cost"]].fillna(0).any(axis=1)
-        if not (own["e_nom_extendable"] & has_cost).any():  # a share of a size yet to be chosen is no fixed limit
+        if not (own["e_nom_extendable"] & has_cost).any():  # e_max_pu of a size yet to be optimised is no fixed cap
             found += [(name, store, cap) for store in own.index]
     return found
 

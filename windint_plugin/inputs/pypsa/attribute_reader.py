@@ -29,7 +29,7 @@ STORAGE = ("StorageUnit", "Store")
 
 
 class HourlyLimit(str):
-    """A fault that is none in the coupled market, where PyPSA's own model takes what our equations cannot."""
+    """A fault in the hourly market only: the coupled market can model the feature with PyPSA's own LP."""
 
     __slots__ = ()
 
@@ -171,5 +171,5 @@ def views_of(network: pypsa.Network) -> list[View]:
 
 
 def per_unit(share: Profile, capacity: Profile) -> Profile:
-    """A share times a capacity, where no share of an unlimited capacity is nothing."""
+    """A per-unit value times a capacity, where 0 times an infinite capacity is 0."""
     return Profile.combine(lambda pu, nominal: np.where(pu == 0, 0.0, pu * nominal), share, capacity)

@@ -44,7 +44,7 @@ _OF_STORAGE = {
     "Store": f"{_RESERVOIR} e_min_pu e_max_pu e_initial e_initial_per_period e_cyclic e_cyclic_per_period",
 }
 _PIECEWISE = ("marginal_cost", "capital_cost")
-# What exists, and where, is read from the first scenario.
+# Attributes that say what exists and where. They are read from the first scenario, so all must agree on them.
 _STRUCTURE = re.compile(r"bus\d*|carrier|active|build_year|lifetime|committable|v_nom|\w_nom_extendable")
 
 

@@ -27,7 +27,7 @@ def read_branches(view: View) -> Branches:
 
 
 def unbuilt_branches(view: View) -> Offers:
-    """The branches of infinite reactance, as num_parallel=0 gives a typed one, that still have a rating.
+    """Offers for branches that have a rating but an infinite reactance, as num_parallel=0 gives one of a standard type.
 
     PyPSA leaves them out of Kirchhoff's voltage law, but not out of the buses' balance. So each carries
     up to its rating either way, like a link, unless a limit on its angle leaves it nothing.
@@ -93,7 +93,7 @@ def _is_ac(view: View) -> Array:
 
 
 def _impedance(view: View, component: str, start: Array) -> Profile:
-    """Flows split by reactance in an AC grid, and by resistance in any other."""
+    """The impedance by which flows split: the reactance in an AC grid, and the resistance in any other."""
     both = (view.profile(component, name, may_lack=True) for name in ("x_pu_eff", "r_pu_eff"))
     return Profile.combine(np.where, _is_ac(view)[start], *both)
 

@@ -19,7 +19,7 @@ from windint_plugin.problem.errors import some
 OWN, OURS = "the network's own solution", "one PyPSA solve without the site"
 # A solved capacity that misses its own limits by more than this share, and by more than this many MW, is stale.
 _ROUNDING = 1e-4
-# Solved capacities have nothing to spare, so the rounding of their last digit can leave no feasible dispatch.
+# Solved capacities are raised by this share: they have nothing to spare, so rounding can leave no feasible dispatch.
 _HEADROOM = 1e-9
 
 
@@ -69,7 +69,8 @@ def _solve_anew(
     for component, nominal in NOMINAL.items():
         network.c[component].static[f"{nominal}_opt"] = solved.c[component].static[f"{nominal}_opt"]
     stores, restated = network.c["Store"].static, solved.c["Store"].static
-    # The solve restates a capped atmosphere without a size, and that has no limit but its own largest.
+    # `cap_atmosphere` fixed the size of the atmosphere's store in the solved copy, so that size is no optimum. Give the
+    # store a capacity far above its highest level, within its e_nom_max.
     is_restated = stores["e_nom_extendable"] & ~restated["e_nom_extendable"]
     is_restated &= ~stores.index.get_level_values("name").isin(list(kept.get("Store", ())))
     levels = solved.c["Store"].dynamic["e"].abs().max().reindex(stores.index)

@@ -63,7 +63,7 @@ def stocks(network: pypsa.Network) -> list[str]:
 
 
 def storage(network: pypsa.Network) -> dict[str, list[str]]:
-    """The active storage units and stores, but for the `stocks`."""
+    """The active storage units and stores, except the `stocks`."""
     others = set(stocks(network))
     return {
         component: [name for name in _active(network, component) if component != "Store" or name not in others]

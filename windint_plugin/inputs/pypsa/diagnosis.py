@@ -49,7 +49,7 @@ def no_optimum(model: Any, *, may_shed: bool) -> InputError:
 
 
 def infeasibility(model: Any, *, may_shed: bool) -> InputError | None:
-    """None if the model is feasible."""
+    """An error that names the likely cause of infeasibility, or None if the model is feasible."""
     matrices = model.matrices
     program = LinearProgram.of(matrices)
     rows = {name: positions(matrices.clabels, own.labels.to_numpy()) for name, own in model.constraints.items()}

@@ -20,8 +20,8 @@ SHEDDING = "load shedding"
 
 Capacities = Mapping[str, Mapping[str, float]]
 
-# The variables of an asset in a snapshot, where there are several, and the peak memory that a variable takes:
-# in a model that we solve ourselves, and in `n.optimize()`. Both were measured on RTS-GMLC.
+# To estimate memory: the variables per asset and snapshot, where there is more than one. Then the peak bytes per
+# variable, in a model that we solve ourselves and in `n.optimize()`, both measured on RTS-GMLC.
 _VARIABLES = {"StorageUnit": 3, "Store": 2}
 _BYTES_TO_BUILD, _BYTES_TO_SOLVE = 1_500, 2_300
 
@@ -66,7 +66,10 @@ def fix_capacities(network: pypsa.Network, capacities: Capacities) -> None:
 
 
 def drop_risk_preference(network: pypsa.Network) -> None:
-    """PyPSA has no public way to unset it. Should its private one change, a weight of 0 does nearly as well."""
+    """Make the network risk-neutral.
+
+    PyPSA has no public way to do so. Should its private attribute change, a CVaR weight of 0 does nearly as well.
+    """
     if network.has_risk_preference:
         network._risk_preference = None
     if network.has_risk_preference:
@@ -150,7 +153,7 @@ def create_model(network: pypsa.Network, options: Mapping[str, Any], snapshots: 
 
 @contextmanager
 def _no_banner() -> Iterator[None]:
-    """HiGHS prints its banner to the process's standard output before it reads any option."""
+    """Silence the process's standard output, to which HiGHS prints its banner before it reads any option."""
     sys.stdout.flush()
     kept = os.dup(1)
     try:

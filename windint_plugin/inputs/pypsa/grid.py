@@ -101,7 +101,8 @@ class GridOptions:
 class Stage:
     """One investment period. Its market's states are the `times` of each scenario in turn.
 
-    `discount` is its weight in PyPSA's objective.
+    `rows` are the positions of its snapshots in the network, and `discount` is its weight in PyPSA's objective.
+    `cap_price` is the part of each offer's price that is the shadow price of caps.
     """
 
     year: int | None
@@ -116,10 +117,11 @@ class Stage:
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """In the coupled market, `coupling` holds the network, and `hourly` reads it for the hourly market instead.
+    """A network as read: a `Stage` per investment period, and notes on what was assumed or set aside.
 
-    In the hourly market, `reprice` gives the stages with the shadow prices of another demand or other
-    offers, if any are in use. `warnings` head the report.
+    In the coupled market, `coupling` holds the network, and `hourly` reads it for the hourly market instead. In the
+    hourly market, if caps were replaced by shadow prices, `reprice` gives the stages with those prices at another
+    demand or other offers. `warnings` head the report.
     """
 
     stages: tuple[Stage, ...]

@@ -22,7 +22,7 @@ _SIDES = {"<=": (-np.inf, 0.0), ">=": (0.0, np.inf), "==": (0.0, 0.0), "=": (0.0
 
 
 def has_plain_linkage(network: pypsa.Network) -> bool:
-    """Whether a `Linkage` says all that couples this network's hours."""
+    """Whether a `Linkage` can describe everything that couples this network's hours."""
     caps = network.c["GlobalConstraint"].static.query("type in @coupling.CAPS")
     counted = caps.loc[caps["type"] == "primary_energy", "carrier_attribute"]
     return not (
@@ -37,7 +37,7 @@ def has_plain_linkage(network: pypsa.Network) -> bool:
 
 
 def free_storage(view: View, component: str) -> Offers:
-    """A store as one offer of either sign. A storage unit as two: its dispatch, and its charging."""
+    """Storage as offers without a level: one of either sign per store; one to dispatch and one to charge per unit."""
     assets, sign = view.assets(component), view.profile(component, "sign")
     names, buses = [f"{component} {name}" for name in assets.index], view.bus_positions(component, "bus")
     price, nothing = view.profile(component, "marginal_cost"), Profile(np.zeros(len(assets)))
@@ -59,7 +59,7 @@ def free_storage(view: View, component: str) -> Offers:
 
 
 def read_linkage(view: View, offers: Offers) -> Linkage:
-    """`offers` are those of the market in which storage is `free_storage`."""
+    """The network's storage, ramp limits and caps. `offers` are the market's, with storage from `free_storage`."""
     blocks: dict[str, list[int]] = {}
     known = {f"{kind} {name}" for kind in DISPATCHED for name in view.assets(kind).index}
     for position, name in enumerate(offers.names):

@@ -1,4 +1,4 @@
-"""Our own PyPSA solves without the site. They give capacities, and the hourly market's dispatch and prices."""
+"""Our own PyPSA solves without the site. They give capacities, storage dispatch and the prices of caps."""
 
 from __future__ import annotations
 

@@ -16,7 +16,7 @@ _OHMS = 0.1
 
 
 class RemoteSite(NamedTuple):
-    """The arrays are by snapshot, for each of the network's scenarios in turn."""
+    """A site and its line, to be added to a network. The arrays are by snapshot, for each PyPSA scenario in turn."""
 
     name: str
     bus: str
@@ -27,7 +27,10 @@ class RemoteSite(NamedTuple):
 
 
 def add_site(network: pypsa.Network, site: RemoteSite, carrier: str, *, as_link: bool) -> str:
-    """Return the name of all three components. Where PyPSA gives lines losses, a link keeps ours free of them."""
+    """Add the site's bus, line and generator, and return the name that they share.
+
+    `as_link` makes the line a link, which stays lossless where PyPSA gives lines losses.
+    """
     kinds = ("Bus", "Line", "Link", "Generator")
     name = edits.unused_name(f"{site.name} site", [n for k in kinds for n in network.c[k].static.index.unique("name")])
     bus = network.c["Bus"].static.groupby(level="name").first().loc[site.bus]

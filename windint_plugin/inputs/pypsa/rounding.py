@@ -12,8 +12,8 @@ import pypsa
 from windint_plugin.inputs.pypsa.attribute_reader import DISPATCHED, NOMINAL, STORAGE, View, per_unit, views_of
 from windint_plugin.problem.profile import Array, Profile
 
-# Errors as a share of the peak demand. Below the first they are within our own solver's tolerance, and
-# above the second they are no rounding.
+# Errors as a share of the peak demand. Below the first they are within our own solver's tolerance, and above the second
+# they are too large to be rounding.
 _NEGLIGIBLE, _ROUNDING = 1e-12, 1e-5
 _WORTH_A_NOTE = 1e-9
 

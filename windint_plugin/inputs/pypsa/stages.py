@@ -23,7 +23,7 @@ _STORAGE_PROFILES = {
 
 
 def read_stage(view: View, options: GridOptions, uncoupled: Uncoupled | None, scenario_weights: Array) -> Stage:
-    """Without `uncoupled`, storage is free of its level and caps have no price: the coupled market adds both."""
+    """Read one investment period. Without `uncoupled`, storage levels and caps are left to the coupled market."""
     demand, sheddable = _demand(view)
     blocks = int(options.offer_blocks)
     cap_price = cap_prices(view, uncoupled.energy_prices) if uncoupled else _no_price(view, "Generator")
@@ -75,7 +75,7 @@ def check_storage(view: View) -> None:
 
 
 def faults_before_solving(network: pypsa.Network, *, with_storage: bool) -> list[str]:
-    """PyPSA must not be given a network that it would misread. Other faults show once it is solved."""
+    """The faults to report before PyPSA solves the network, which it would misread. Others show after the solve."""
     faults = []
     for view in views_of(network):
         _demand(view)
@@ -90,7 +90,7 @@ def faults_before_solving(network: pypsa.Network, *, with_storage: bool) -> list
 
 
 def without_range_faults(faults: list[str]) -> list[str]:
-    """The output range of an extendable asset is not known before it is sized."""
+    """Drop the faults about output ranges: that of an extendable asset is not known before it is sized."""
     return [fault for fault in faults if NO_OUTPUT not in fault]
 
 
@@ -132,7 +132,7 @@ def _hours(view: View) -> Array:
 
 
 def _refuse_stranded_demand(view: View, market: Market) -> None:
-    """A bus with nothing but loads has no balance that a solver could find broken."""
+    """Record a fault for a bus with nothing but loads. Its balance has no variable, so no solver would report it."""
     branches = market.branches
     joined = np.concatenate([market.offers.port_bus, branches.from_bus, branches.to_bus])
     stranded = market.demand_mw.ever(lambda mw: mw != 0) & ~np.isin(np.arange(len(market.buses)), joined)

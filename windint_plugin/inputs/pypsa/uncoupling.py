@@ -15,8 +15,8 @@ from windint_plugin.inputs.pypsa.own_solve import solved_copy
 from windint_plugin.inputs.pypsa.variants import Variant
 from windint_plugin.problem.errors import InputError, some
 
-# Solved capacities meet a cap exactly, so its price jumps right there. The wind lowers the demand on
-# the other plants, and so meets the price just below the jump: that of a demand lower by this share.
+# Solved capacities meet a cap exactly, so its shadow price jumps right there. Wind lowers the demand on the other
+# plants, so the price just below the jump applies. It is found by solving at a demand lower by this share.
 _LESS_DEMAND = 1e-5
 
 
@@ -56,7 +56,7 @@ def uncoupling_faults(network: pypsa.Network, *, storage: str, solve_first: bool
 
 
 def uncouple(network: pypsa.Network, *, storage: str, variant: Variant) -> Uncoupled:
-    """Give the network, a copy, the solved values that set its coupling aside; solve it if need be."""
+    """Edit the network, a copy, so that its hours clear one by one, solving it if need be. Return what was done."""
     done = Uncoupled(stocks=coupling.stocks(network))
     dropped = _drop_storage(network, done) if storage == "drop" else {}
     if names := coupling.committable(network):

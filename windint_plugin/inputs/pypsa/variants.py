@@ -17,9 +17,10 @@ ALL_CARRIERS = "*"
 
 
 class Variant(NamedTuple):
-    """`load_scale` is by snapshot, for each of the network's scenarios in turn.
+    """How some payback periods differ from the network: in load, offer prices, and the value of lost load.
 
-    The other two have an entry for the whole network, or one per investment period.
+    `load_scale` is by snapshot, for each of the network's scenarios in turn. The other two have an entry for the whole
+    network, or one per investment period.
     """
 
     load_scale: Array
@@ -28,7 +29,7 @@ class Variant(NamedTuple):
 
     @classmethod
     def of(cls, origin: Mapping[str, Any], periods: Sequence[int], load_scale: Array) -> Variant:
-        """That of some payback periods of a problem or result, counted from 0."""
+        """The variant of some payback periods, counted from 0, from the `origin` of a problem or result."""
         return cls(load_scale, *(tuple(origin[name][y] for y in periods) for name in cls._fields[1:]))
 
     @property
@@ -50,7 +51,7 @@ def apply_variant(network: pypsa.Network, variant: Variant) -> list[str]:
 
 
 def repeat_as_scenarios(network: pypsa.Network, weights: Array) -> pypsa.Network:
-    """The network with a scenario per outcome, named 1, 2 and so on. Each meets each scenario of its own."""
+    """The network with a PyPSA scenario per outcome, named 1, 2 and so on, crossed with any scenarios of its own."""
     if any(len(curves.columns) for table in network.components for curves in table.piecewise.values()):
         raise InputError(
             "The plan's outcomes would have to become PyPSA scenarios, but PyPSA allows none beside piecewise "

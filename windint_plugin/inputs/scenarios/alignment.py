@@ -107,7 +107,8 @@ def _by_label(frame: pd.DataFrame, snapshots: pd.Index, source: str, notes: list
         if not used.all():
             notes.append(f"{int((~used).sum()):,} row(s) that match no snapshot were left out.")
         return frame[used].iloc[labels[used].get_indexer(wanted)]
-    # Counting from 0 or from 1 is no conflict, but a shared name in another place is.
+    # Match by position, unless a label names a snapshot in another position. Rising row numbers are exempt, since they
+    # may count from 0 or from 1.
     counted = frame.index.dtype.kind in "iu" and frame.index.is_monotonic_increasing
     if len(frame) != len(snapshots) or (not counted and (found & (labels != wanted)).any()):
         raise InputError(

@@ -1,4 +1,4 @@
-"""A series with times on snapshots with times: zones, and the mean over each snapshot."""
+"""Aligning a time series with timed snapshots: time zones, and the mean over each snapshot."""
 
 from __future__ import annotations
 
@@ -73,7 +73,11 @@ def align_by_time(
 
 
 def _in_utc(on_clock: np.ndarray, zone: dt.tzinfo | None) -> np.ndarray:
-    """Even snapshots have the hour that the clocks skip, which takes the next one's wind, and the autumn hour once."""
+    """Convert the snapshots' local times, in seconds, to UTC.
+
+    Evenly spaced snapshots ignore daylight saving. The hour that the clocks skip in spring takes the next hour's wind,
+    and the hour that they repeat in autumn is taken at its first pass.
+    """
     if zone is None:
         return on_clock
     first_pass = np.ones(len(on_clock), dtype=bool)
@@ -107,7 +111,10 @@ def _average(
     notes: list[str],
     is_guess: bool,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The time-weighted mean over each snapshot, and the rows that entered it. `is_guess` is about their zone."""
+    """The time-weighted mean over each snapshot, and the rows that entered it.
+
+    All times are in seconds. `is_guess` says that the snapshots were assumed to be in UTC.
+    """
     ends, row_ends = starts + spans, np.minimum(times + step, np.append(times[1:], times[-1] + step))
     # Between two neighbouring edges there is at most one row and one snapshot.
     edges = np.unique(np.concatenate([times, row_ends, starts, ends]))

@@ -93,7 +93,7 @@ class Layout:
             if self.weather_years and has_times(given):
                 given = given[given.index.isin(self.index)]
             return np.repeat(self._on_index(name, given, allowed), len(self.stage.probability))
-        # Data that reaches through all weather years follows them. Other data holds in each.
+        # The wind, and any series that covers all weather years, is taken year by year. Other data repeats in each.
         if (
             has_times(given)
             and self.weather_years
@@ -158,7 +158,7 @@ class Layout:
         return self.values("demand", demand, limits.NOT_NEGATIVE) / total
 
     def _of_stage(self, given: Any) -> Any:
-        """Of data over all investment periods, this period's part."""
+        """This investment period's part of data that may cover all periods."""
         year = self.stage.year
         if year is None:
             return given

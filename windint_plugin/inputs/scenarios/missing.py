@@ -1,4 +1,4 @@
-"""Values that the snapshots need and a series lacks, or has twice, told by the rows of its file."""
+"""Errors for missing or duplicate values in a series, which name the rows of its file."""
 
 from __future__ import annotations
 
@@ -48,7 +48,7 @@ def empty_cells(name: str, labels: pd.Index, source: str, attrs: Mapping[Any, An
 
 
 def rows_at(time: object, stretches: Sequence[Sequence[Any]]) -> str:
-    """The rows of a file in which a time lies, from stretches of a first and last time and a first and last row."""
+    """The file's rows that hold a time, for a message. A stretch is (first time, last time, first row, last row)."""
     for first_time, last_time, first, last in stretches:
         if first_time <= str(time) <= last_time:
             return f", row {first}" if first == last else f", rows {first} to {last}"

@@ -71,7 +71,7 @@ class Schedule:
         self.risk_over = terms.risk_over or ("years" if len(self.weather_years) > 1 else "scenarios")
 
     def _lay(self, year: int) -> None:
-        """Try a weather year on all data that will follow it. That raises if some is incomplete."""
+        """Raise if the wind, or a demand on the same times, is incomplete in this weather year."""
         for number in {self.key(number): number for number in range(self.count)}.values():
             for site in self.own:
                 wind = in_period(site["wind"], number)
@@ -134,7 +134,7 @@ class Schedule:
         return float(self.value("demand_scale", number) * (1 + self.growth) ** number)
 
     def key(self, number: int) -> tuple[Any, ...]:
-        """Periods of one key share their market and scenarios."""
+        """All that a period's market and scenarios depend on. Periods with equal keys share them."""
         entries = [in_period(entry, number) for group in (self.series, *self.own) for entry in group.values()]
         return (
             id(in_period(self.stages, number)),
@@ -172,7 +172,10 @@ class Schedule:
         return period, [replace(own, credit=0 * own.credit) for own in resources] if chance == 0 else resources
 
     def _splits_all_periods(self) -> bool:
-        """Investment periods that are cleared at once need the same outcomes, also where the credit is certain."""
+        """Whether every period's scenarios are doubled for the credit's repeal, even where the credit is certain.
+
+        Investment periods that clear in one LP need the same outcomes.
+        """
         if self.grid.coupling is None or self.grid.stages[0].year is None:
             return False
         has_credit = any(np.any(credit) for site in self.own for credit in site["tax_credit"])

@@ -6,7 +6,7 @@ import numpy as np
 
 from windint_plugin.readers.text.stamps import DAY, HOUR, usual_step
 
-# Months differ by a tenth, and still follow one another without a jump.
+# Gaps within this ratio count as even: months differ by a tenth, and still follow one another without a jump.
 _EVEN = 1.15
 
 
@@ -45,7 +45,7 @@ def _are_durations(gaps: np.ndarray, weights: np.ndarray) -> bool:
 
 
 def _far_apart(gaps: np.ndarray, weights: np.ndarray | None) -> np.ndarray | None:
-    """Snapshots that are days apart are weeks or months, or else single hours or days picked from them."""
+    """The lengths of snapshots that are days apart: whole weeks or months, or else sampled hours or days."""
     if weights is not None and weights.max() <= DAY:
         return np.full(len(weights), weights[0]) if np.allclose(weights, weights[0]) else None
     agree = weights is None or np.allclose(weights[:-1], gaps, rtol=_EVEN - 1)
@@ -53,7 +53,7 @@ def _far_apart(gaps: np.ndarray, weights: np.ndarray | None) -> np.ndarray | Non
 
 
 def _in_stretches(gaps: np.ndarray, weights: np.ndarray | None) -> np.ndarray:
-    """Stretches of snapshots, even or segmented, with jumps between them."""
+    """The lengths of snapshots that come in stretches, such as representative days, with jumps between them."""
     short = gaps[gaps <= DAY + HOUR if gaps.min() > DAY / 2 else gaps <= DAY]
     jumps = gaps > short.max()
     if weights is None:

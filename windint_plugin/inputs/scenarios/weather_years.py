@@ -59,7 +59,7 @@ def has_times(given: Any) -> bool:
 
 
 def moved_to_snapshots(series: pd.Series, year: int, snapshots: pd.DatetimeIndex, notes: list[str]) -> pd.Series:
-    """The rows of a weather year under the dates of the snapshots, whose first day takes that year's."""
+    """A weather year's rows, shifted by whole years so that `year` becomes the year of the first snapshot."""
     times = series.index if series.index.tz is None else series.index.tz_convert("UTC")
     first, last = (stamp.tz_localize(None) for stamp in (snapshots.min(), snapshots.max()))
     shift = pd.DateOffset(years=first.year - year)

@@ -138,7 +138,10 @@ def _demand(
 
 
 def _correlated(wind_mw: np.ndarray, levels: np.ndarray, shares: np.ndarray, target: float) -> np.ndarray:
-    """Probabilities by wind and level. Pearson's correlation rises with the copula's, from end to end."""
+    """Joint probabilities, as (winds, demand levels), with the Pearson correlation `target`.
+
+    Pearson's correlation rises monotonically with the Gaussian copula's, so a root search finds the copula.
+    """
     from scipy.optimize import brentq
 
     # Equal outputs, such as all the calms, are one value of the wind and share its probabilities evenly.
@@ -173,7 +176,7 @@ def _scores(values: np.ndarray, shares: np.ndarray) -> np.ndarray:
 def _copula(row_shares: np.ndarray, column_shares: np.ndarray, angle: float) -> np.ndarray:
     """The table with these margins under a Gaussian copula of correlation sin(angle).
 
-    At a right angle it is the most, or the least, correlated table that has these margins.
+    At an angle of ±π/2 it is the most, or the least, correlated table that has these margins.
     """
     from scipy.special import ndtri, owens_t
 

@@ -23,8 +23,9 @@ from windint_plugin.problem.profile import Array
 from windint_plugin.problem.solution import NOTHING, Plan, Solution
 
 MAX_BINARIES = 50_000
+# The relative gap between the bounds at which the loop ends.
 _GAP = 1e-7
-# A plan as good on a line smaller by this share counts as another plan.
+# Among equally good plans, the search looks for a line that is smaller by at least this share.
 _SMALLER = 1e-4
 
 
@@ -87,14 +88,14 @@ class _Loop:
         return bound - self.best.value <= slack * _GAP * max(self.best.value, self.master.unit / 100)
 
     def _test(self, proposal: Proposal) -> bool:
-        """Clear the markets at a proposal, keep what pays back, and cut. False if nothing was learned."""
+        """Clear the markets at a proposal, keep the plan if it pays back, and add cuts. False if no cut is new."""
         span, capacity, ks = proposal.span, proposal.capacity_mw, proposal.ks
         if span is None:
             return False
         rates = [float(own[k]) for own, k in zip(self.rates, ks, strict=True)]
         flows = [sub.clear(capacity, rate) for sub, rate in zip(self.subproblems, rates, strict=True)]
         points = [capacity]
-        # The master errs on the large side. The same clearing shows which smaller line pays back.
+        # The master overestimates the line. The same clearing shows which smaller line pays back.
         periods = list(zip(flows, rates, span.requirements, strict=True))
         paying = min(
             own.largest_paying(rate, requirement, span.low, capacity) or 0.0 for own, rate, requirement in periods

@@ -18,7 +18,7 @@ from windint_plugin.problem.profile import Array
 
 
 class Proposal(NamedTuple):
-    """The master's optimum. `span` is None if it builds nothing."""
+    """The master's optimum. `span` is None if it builds nothing. `ks` has each period's rate, by its position."""
 
     bound: float
     span: Span | None
@@ -82,7 +82,7 @@ class Master:
             for higher, rate in enumerate(self._rates[y][k:].tolist(), k):
                 m.cuts.add(m.wind[j, y, higher] <= self._line(cut.mean, j, y, higher))
                 income = rate / self._price * self._line(cut.tail, j, y, higher)
-                # Adding the wind with no weight keeps this a constraint where both sides vanish.
+                # The term 0 * wind keeps this a Pyomo constraint even where all other terms vanish.
                 m.cuts.add(self._requirement(j, y, higher) - income + 0 * m.wind[j, y, higher] <= 0)
         return True
 

@@ -21,7 +21,7 @@ class Cut(NamedTuple):
 
 
 class Subproblem:
-    """Optimises the market itself, so the degenerate multipliers of strong duality (4) are never needed."""
+    """Solves the market's own LP, so the cuts never need the degenerate multipliers of strong duality (4)."""
 
     def __init__(self, period: Period, resource: Resource, bus: str, is_late: Callable[[], bool]) -> None:
         self._period, self._resource, self._is_late = period, resource, is_late

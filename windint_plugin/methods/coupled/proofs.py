@@ -1,4 +1,7 @@
-"""The two cases in which a plan of the coupled market is proved best."""
+"""The two cases in which a plan of the coupled market is proved best.
+
+Either it integrates all the wind that the largest lines can carry, or no line can pay back at all.
+"""
 
 from __future__ import annotations
 

@@ -16,7 +16,8 @@ from windint_plugin.problem.profile import Array
 
 # Below this share of the useful capacity, a line's flows drown in the solver's tolerances.
 _SMALLEST_LINE = 1e-4
-# The grid of lines has so many even steps. Its best cells are then divided, again and again.
+# Capacities are searched on a grid of _STEPS even steps. In each of _ROUNDS rounds, the _CELLS most promising intervals
+# are then cut into _DIVISIONS parts.
 _STEPS, _CELLS, _DIVISIONS, _ROUNDS = 48, 4, 12, 4
 
 
@@ -29,7 +30,7 @@ class Proposal(NamedTuple):
 
 
 class Lines:
-    """The lines that a site can build, and what the wind owes per hour for each."""
+    """The line capacities that a site can build, and the revenue requirement per hour of each."""
 
     def __init__(self, problem: Problem, site: Project) -> None:
         smallest = _SMALLEST_LINE * site.useful_capacity_mw
@@ -41,14 +42,14 @@ class Lines:
 
     @property
     def grid(self) -> Array:
-        """Rising sizes over the whole range, not all of which can be built. Small ones lie closer."""
+        """A rising grid of capacities over the whole range, denser among small ones. Not all of them can be built."""
         least, most = self._low[0], self._high[-1]
         return np.unique(
             [*np.linspace(least, most, _STEPS + 1), *np.geomspace(least, most, 16), *self._low, *self._high]
         )
 
     def span_of(self, sizes: Array) -> Array:
-        """-1 for a size that cannot be built."""
+        """The position of each size's cost range among the `spans`, or -1 for a size that cannot be built."""
         span = self._high.searchsorted(sizes).clip(max=len(self._high) - 1)
         return np.where((sizes >= self._low[span]) & (sizes <= self._high[span]), span, -1)
 
@@ -61,7 +62,7 @@ class Lines:
         return float(np.maximum(self._low, size)[self._high >= size].min(initial=self._high[-1]))
 
     def requirements(self, sizes: Array) -> Array:
-        """Periods by sizes."""
+        """The revenue requirements per hour, as (periods, sizes)."""
         fixed, per_mw = self._requirements[self.span_of(sizes)].transpose(2, 1, 0)
         return fixed + per_mw * sizes
 
@@ -78,7 +79,7 @@ def propose(
     """The best plan whose estimated income is `cover` times its payment.
 
     The `goal` is the problem's objective, or 'cover' for the plan that comes nearest to paying back.
-    An offer that has not been cleared yet is less certain, and counts less by the share `novelty`.
+    An offer that has not been cleared yet is less certain, so its value is discounted by the share `novelty`.
     """
     corners = [sales.latest.corners.max() for response in responses for sales in response.sales]
     sizes = np.union1d(lines.grid, [lines.at_least(size) for size in set(corners)])

@@ -1,7 +1,8 @@
 """What a site would sell in one period at any offer and line, estimated from the plans that were cleared.
 
-Between two offers that were cleared, some hours' flows drop. The prices in both dispatches bracket the
-offer at which each does. The expected estimate spreads a drop over its bracket; the hoped one puts it last.
+From one cleared offer price to the next higher, the flow drops in some hours. The nodal prices of the two dispatches
+bracket the offer at which each hour's flow drops. The expected estimate spreads that drop evenly over its bracket. The
+optimistic ("hoped") estimate puts it at the bracket's upper end.
 """
 
 from __future__ import annotations
@@ -18,18 +19,23 @@ from windint_plugin.methods.coupled.sales import Growth, Observation, SalesAtOff
 from windint_plugin.methods.coupled.trials import CoupledMarket
 from windint_plugin.problem.profile import Array
 
-# Between two cleared offers, so many candidates are evenly spaced. Others lie at these quantiles of the drops.
+# The range between two cleared offers is cut into _EVEN equal parts for candidates. More candidates lie at the _CLIFFS
+# quantiles of the prices at which flows drop.
 _EVEN = 6
 _CLIFFS = np.array([0.001, 0.01, 0.03, *np.linspace(0.07, 0.93, 10), 0.97, 0.99, 0.999])
-# A probe goes this share of the way from a cleared offer to a hoped one, unless the rates are as close as this.
+# A probe lies _PROBED_AT of the way up from the cleared offer below a candidate. If the two rates are within the share
+# _CLOSE and it is the line that is in doubt, the cleared offer is probed again on the new line.
 _PROBED_AT, _CLOSE = 0.65, 0.02
+# A marginal site is hoped to keep its sales if its rate rises by up to this share.
 _SLIGHTLY = 0.005
 
 
 class Candidates(NamedTuple):
-    """Rising offers. Each lies at or past the cleared offer `below`, with shares of the drop to the next behind it.
+    """Candidate offer prices in rising order.
 
-    `dropped` has a row for the expected share and one for the hoped share.
+    Each lies between two entries of `Response.sales`, and `below` is the position of the lower one. `dropped` (2,
+    candidates) is the share of the drop in flow between the two that has happened at the candidate: expected, and
+    hoped.
     """
 
     offer: Array
@@ -42,6 +48,8 @@ class Candidates(NamedTuple):
 
 
 class Response:
+    """One site's estimated sales in one period. `sales` has an estimate per cleared offer, in rising order."""
+
     def __init__(self, market: CoupledMarket, site: int, period: int, sizes: Array, doubt: float) -> None:
         self._site, self._sizes, self._doubt = site, sizes, doubt
         self._horizon, self._part = market.horizon_of(period)
@@ -78,7 +86,10 @@ class Response:
         return replace(self._template, capacity_mw=size, offer=offer, flow_mw=flow, worth=worth)
 
     def _nothing_sold(self, highest: Observation) -> SalesAtOffer:
-        """The end of the offers: above the prices without the site, and above those at the `highest` offer cleared."""
+        """The last entry of `sales`: an offer that sells nothing.
+
+        It lies above the nodal prices without the site, and above those at the `highest` offer cleared.
+        """
         if highest not in self._ends:
             worth = np.maximum(self._base_worth, highest.worth)
             offer = max(float(worth.max()), highest.offer + float(self.grid.step(highest.offer)))
@@ -87,7 +98,7 @@ class Response:
         return self._ends[highest]
 
     def update(self) -> None:
-        """Take in the points in which the site stood alone."""
+        """Read the newly cleared plans in which only this site has a line, and rebuild the estimates and candidates."""
         for name, point in self._horizon.points.items():
             size = float(point.capacity_mw[self._site])
             if name not in self._read and 0 < size == point.capacity_mw.sum():
@@ -128,6 +139,7 @@ class Response:
         return self._brackets[key]
 
     def _bracket(self, low: Observation, high: Observation) -> tuple[Array, Array]:
+        """The candidate offers between two cleared ones, and their `Candidates.dropped`."""
         line = low.resource.line_share * min(
             low.capacity_mw if np.isinf(high.capacity_mw) else high.capacity_mw, self._sizes[-1]
         )
@@ -137,7 +149,7 @@ class Response:
         # Prices that contradict each other come from different lines, or from wind that was shifted between hours.
         first = np.where((first > last + self.grid.step(last)) | (first >= high.offer), low.offer, first)
         last = np.where(last <= low.offer, high.offer, last)
-        # Where the wind sets the price, it may set a slightly higher one too, whatever a distant dispatch says.
+        # Where the wind is marginal, it may still be at a slightly higher offer, whatever a distant dispatch suggests.
         slightly_more = low.offer + min(0.1 * (high.offer - low.offer), _SLIGHTLY * (low.offer + self._credit))
         last = np.where(first <= low.offer, np.maximum(last, slightly_more), last)
         first, last = np.sort(np.clip([first, last], low.offer, high.offer), axis=0)
@@ -145,7 +157,7 @@ class Response:
         if not drops.size:  # Only a larger line could tell the two offers apart.
             first, last, share = np.array([low.offer]), np.array([high.offer]), np.ones(1)
         cliffs = [np.quantile(ends, _CLIFFS, weights=share, method="inverted_cdf") for ends in (first, last)]
-        # A small step up gains income at once, so the nearest prices above count whatever their share.
+        # A slightly higher offer gains income at once, so the next three prices are candidates however little drops.
         cliffs.append(np.unique(first[first > low.offer + self.grid.step(low.offer)])[:3])
         points = self.grid.below(np.concatenate([np.linspace(low.offer, high.offer, _EVEN + 1), *cliffs]))
         gap = self.grid.step(points) / 2
@@ -157,9 +169,9 @@ class Response:
         return offer, np.array([spread @ share, (offer[:, None] > last) @ share])
 
     def estimate(self, sizes: Array, optimism: float) -> Array:
-        """As (mean, CVaR) by candidates by sizes. An `optimism` of 0 gives the expected flows, and 1 the hoped ones."""
+        """The flow's mean and CVaR, as (2, candidates, sizes). `optimism` runs from 0, expected, to 1, hoped."""
         known = np.array([sales.at(sizes) for sales in self.sales]).transpose(1, 2, 0, 3)
-        # There is no hope of selling more than at a lower offer.
+        # Even the hoped flows cannot exceed those at a lower offer.
         known[1] = np.maximum(known[0], np.minimum.accumulate(known[1], axis=1))
         _, below, dropped = self.candidates
         table = np.zeros((2, len(below), len(sizes)))

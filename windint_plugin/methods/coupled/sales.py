@@ -13,16 +13,20 @@ import numpy as np
 from windint_plugin.problem.problem import Period, Resource
 from windint_plugin.problem.profile import Array
 
-# How many times its expected size the optimist takes the gain from shifting wind between hours.
+# The hoped estimate takes up to this multiple of the expected gain from shifting wind between hours.
 _HOPED_SHIFT = 3.0
-# The estimate has corners at a cleared line, and at these shares more and less.
+# The estimate has breakpoints at each cleared capacity, and at these relative distances on either side.
 _NEAR = np.array([0, 1e-4, 1e-3, 3e-3, 0.01, 0.03, 0.06])
+# With up to so many scenarios, each adds a breakpoint of its own.
 _MOST_CORNERS = 200
 
 
 @dataclass(frozen=True, eq=False)
 class Observation:
-    """One site in one period of a cleared plan. `worth` is the highest offer that each scenario's price would meet."""
+    """One site in one period of a cleared plan.
+
+    `worth` is the nodal price by scenario, adjusted for that scenario's credit so that it compares with `offer`.
+    """
 
     period: Period
     resource: Resource
@@ -41,12 +45,13 @@ class Observation:
 
     @cached_property
     def corners(self) -> Array:
-        """By scenario, the line past which its flow stops growing."""
+        """By scenario, the line capacity past which the flow stops growing."""
         share = self.resource.line_share
         return np.divide(self.wanted_mw, share, out=np.zeros(len(share)), where=share > 0)
 
     @cached_property
     def _pieces(self) -> tuple[Array, Array, Array]:
+        """The sorted `corners`, and the intercept and slope of `clipped` between them, each as (2, scenarios + 1)."""
         period, share, order = self.period, self.resource.line_share, self.corners.argsort()
         # On a line of one rating, the worst hours are the same at any capacity. The worst years are not.
         keeps_order = (share == share[0]).all() and period.risk.year is None
@@ -63,14 +68,14 @@ class Observation:
 
     @cached_property
     def slope(self) -> Array:
-        """By how much the mean and the CVaR of the clipped flows fall per MW less of line, as a column."""
+        """By how much the mean and the CVaR of the clipped flows fall per MW less of line, as (2, 1)."""
         corners, _, per_mw = self._pieces
         return per_mw[:, [corners.searchsorted(self.capacity_mw * (1 - 1e-6))]]
 
     def clipped(self, sizes: Array) -> Array:
-        """Rows of the mean and the CVaR of min(wanted, line) for lines of these sizes.
+        """The mean and the CVaR of min(wanted, usable line) for lines of these sizes, as (2, sizes).
 
-        Where hours clear one by one, that is exact for a smaller line, and the most for a larger one.
+        Where hours clear one by one, that is exact for a smaller line, and an upper bound for a larger one.
         """
         corners, fixed, per_mw = self._pieces
         piece = corners.searchsorted(sizes)
@@ -78,7 +83,7 @@ class Observation:
 
 
 class Growth(NamedTuple):
-    """How much of the change that clipping predicts comes true, for a smaller line and for a larger one.
+    """The share of the change in flow predicted by `Observation.clipped` that occurs, for a smaller and a larger line.
 
     Both are 1 where hours clear one by one. Storage and caps let other hours make up for a smaller line.
     """
@@ -88,7 +93,7 @@ class Growth(NamedTuple):
 
     @classmethod
     def seen_in(cls, pairs: Sequence[tuple[Observation, Observation]]) -> Growth:
-        """From pairs of a smaller and a larger line at one offer, to the nearest 0.02."""
+        """Measure both shares, to the nearest 0.02, on pairs of a smaller and a larger line cleared at one offer."""
         smaller, larger = [], []
         for low, high in pairs:
             lines = np.array([low.capacity_mw, high.capacity_mw])
@@ -102,10 +107,11 @@ class Growth(NamedTuple):
 
 
 class SalesAtOffer:
-    """`expected` and `hoped` have rows of the mean flow and its CVaR, at the `sizes`. Both are exact at cleared lines.
+    """The estimated sales at one offer price, as a function of the line's capacity.
 
-    `smallest` is a very small line, which takes the prices of the market without the site as they are.
-    Between cleared lines, `doubt` moves the hope from a likely gain (0) to the most that is conceivable (1).
+    `expected` and the optimistic `hoped` are (2, sizes): the mean flow and its CVaR. Both are exact at cleared lines.
+    `smallest` stands for a line too small to move the prices of the market without the site. Between cleared lines,
+    `doubt` moves `hoped` from a likely gain (0) to the most that is conceivable (1).
     """
 
     def __init__(
@@ -139,13 +145,15 @@ class SalesAtOffer:
             self.hoped = np.maximum(self.hoped, self.expected)
 
     def at(self, sizes: Array) -> Array:
-        """As (expected, hoped) by (mean, CVaR) by sizes."""
+        """The estimates at some capacities, as (2, 2, sizes): expected or hoped, then mean or CVaR."""
         return np.array([[np.interp(sizes, self.sizes, row) for row in rows] for rows in (self.expected, self.hoped)])
 
     def _between(self, below: Observation, above: Observation, sizes: Array, is_guess: bool) -> tuple[Array, Array]:
-        """A smaller line sells more than the larger one's flows, clipped, where other hours fill in.
+        """The expected and hoped sales at capacities between two lines.
 
-        The line `below` shows by how much, per MW. That gain is taken to fade on the way to the line `above`.
+        A smaller line sells more than the larger one's flows clipped to it, where other hours make up for the loss. The
+        line `below` shows that gain per MW, which is taken to fade to 0 at the line `above`. With `is_guess`, `below`
+        was never cleared, and the expected gain comes from `Growth`.
         """
         low, high = np.array([below.capacity_mw]), np.array([above.capacity_mw])
         clipped, at_low = above.clipped(sizes), below.clipped(low)

@@ -1,8 +1,9 @@
 """The search for one site's plan in the coupled market.
 
-From the plans cleared so far, it estimates what any line and rate would sell. It clears the plan that is
-expected to be best. When none is expected to beat the best that paid back, it probes where one is still
-hoped to. The estimates only choose what to try: a plan counts once the market has cleared it.
+From the plans cleared so far, it estimates what any line and rate would sell, once as expected and once optimistically
+("hoped"). It clears the plan that is expected to be best. When none is expected to beat the best that paid back, it
+probes: it clears a plan at or near one that wins by the optimistic estimate. The estimates only choose what to try: a
+plan counts once the market has cleared it.
 """
 
 from __future__ import annotations
@@ -17,18 +18,19 @@ from windint_plugin.methods.coupled.trials import EQUAL, SPARE, Bid, CoupledMark
 from windint_plugin.problem.problem import Problem
 from windint_plugin.problem.profile import Array
 
-# The last plans of the budget only make sure of what was found.
+# The last so many plans of the budget are not spent on probes, and aim further inside the payback limit.
 _RESERVE = 5
-# A plan that takes the highest hopes is probed if it would gain so many times what others must.
+# A plan that wins only at full optimism is probed if its gain is so many times the usual threshold.
 _LONG_SHOT = 8
-# While a probe is open, the expected plan is cleared only for this share of the gain that the probe hopes for.
+# While a probe is pending, the expected plan is cleared only if it gains this share of what the probe hopes for.
 _FIRST_THINGS = 0.3
 
 
 class Effort(NamedTuple):
-    """The most plans to try, and how far to hope and to doubt the estimates.
+    """How hard to search: the most `plans` to clear, and the `optimism` and `doubt` of the hoped estimates.
 
-    The last two are the shares of the objective that a gain must reach to be worth a solve, or a probe.
+    `worth_a_solve` and `worth_a_probe` are the least relative gains in the objective for which an expected plan, and a
+    hoped one, is cleared.
     """
 
     plans: int
@@ -39,7 +41,7 @@ class Effort(NamedTuple):
 
     @classmethod
     def of(cls, problem: Problem) -> Effort:
-        """It follows the size of the market and not the clock, so that a run can be repeated."""
+        """The effort depends on the market's size and not on the clock, so that a run can be repeated."""
         distinct = {id(period.state): period for period in problem.periods}.values()
         size = sum(len(p.state) * (len(p.market.offers.names) + len(p.market.branches.names)) for p in distinct)
 
@@ -83,6 +85,7 @@ class SiteSearch:
             self._improve()
 
     def _improve(self) -> None:
+        """Clear the best expected plan, or else a probe, until neither promises enough or the budget is spent."""
         effort, goal = self._effort, self._market.problem.objective
         for left in range(effort.plans - len(self._tried), 0, -1):
             expected = self._propose(goal, 0, 1 + SPARE + self._caution * (1 if left > _RESERVE else 4))
@@ -92,14 +95,14 @@ class SiteSearch:
             if hoped and self.best.value:  # It is no use to polish a plan that a better one may replace.
                 gain = max(gain, _FIRST_THINGS * (hoped.value - reached))
             if expected and self._gains(expected, self.best.value + gain) and (trial := self._try_new(expected)):
-                # After a near miss, aim a little inside, or the next plans would creep up on the limit from outside.
+                # After a near miss, ask for extra income, or the next plans would all just fail to pay back.
                 miss = 1 + SPARE - trial.cover[self._site].min()
                 self._caution = min(0.25 * miss, 0.02) if miss > SPARE / 2 else 0.0
             elif hoped and self._probe(hoped):
                 self._caution = 0.0
             elif self._caution:
                 self._caution = self._caution / 8 if self._caution > effort.worth_a_solve else 0.0
-            else:  # No probe is left, so a gain that was too small beside one is worth its solve now.
+            else:  # No probe is left, so a gain that was put off for one is now worth a solve.
                 is_worth = expected and self._gains(expected, self.best.value * (1 + effort.worth_a_solve))
                 if not (expected and is_worth and self._try_new(expected)):
                     return

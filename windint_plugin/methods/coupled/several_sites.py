@@ -14,16 +14,17 @@ from windint_plugin.methods.parametric.flows import Flows
 from windint_plugin.methods.settings import Settings
 from windint_plugin.problem.errors import WindintError
 
-# Sites that tie are told apart by offers lower by multiples of this share of the offer grid's step. The
-# multiples are not evenly spaced, or they would cancel where 1 MW displaces 2.
+# Ties between sites are broken by lowering their offers by multiples of this share of the offer grid's step. The
+# multiples are not evenly spaced, or they would cancel where 1 MW of one site displaces 2 MW of another.
 _EDGE, _EDGE_POWER = 0.25, 1.2
+# The rounds of cutting back before sites are dropped, and the bisection steps that then regrow the lines.
 _ROUNDS, _HALVINGS = 10, 5
 # A cut leaves this share of the income to spare, since the other sites' cuts move it too.
 _ROOM = 1e-3
 
 
 def with_ties_ordered(market: CoupledMarket, bid: Bid) -> Bid:
-    """An earlier site offers a trifle less, and so wins its ties with a later one."""
+    """Lower the offers of earlier sites very slightly, so that each wins its ties with the later ones."""
     later = (bid.capacity_mw > 0)[::-1].cumsum()[::-1] - 1
     steps = np.transpose([market.horizon_of(y)[0].grid.step(own) for y, own in enumerate(bid.offers.T)])
     return bid._replace(offers=bid.offers - _EDGE * np.maximum(later, 0)[:, None] ** _EDGE_POWER * steps)
@@ -77,7 +78,7 @@ class _Several:
             yield self._market.bid(site, own.capacity_mw[site], offers)
 
     def cut_back(self, bid: Bid, movable: Sequence[int]) -> tuple[Bid, Trial]:
-        """Plans that all pay back. The others than the `movable` ones must do so without them."""
+        """Cut back the `movable` sites' plans until all sites pay back. The other sites must pay back without them."""
         failed = None
         for left in range(_ROUNDS + len(movable), -1, -1):
             trial = self._attempt(bid)
@@ -124,7 +125,7 @@ class _Several:
         return self._resized(bid, site, 0.0) if may_leave else bid
 
     def _regrown(self, bid: Bid, trial: Trial, failed: Bid, movable: Sequence[int]) -> tuple[Bid, Trial]:
-        """The last cut may have been deeper than needed: halve the way back to the lines that failed."""
+        """The last cut may have been too deep: bisect between the lines that pay back and those that failed."""
         too_large = failed.capacity_mw
         for _ in range(_HALVINGS):
             middle = bid

@@ -78,7 +78,11 @@ def question_key(market: CoupledMarket) -> str:
 
 
 def _search(market: CoupledMarket, searches: dict[int, SiteSearch], given: Bid, settings: Settings) -> None:
-    """A search starts from all points in the cache. So that a rerun still gives the same plan, that is kept too."""
+    """Run the search, or take its answer from the cache.
+
+    A search starts from all plans cleared before, so a second one could end elsewhere. Caching the answer makes a rerun
+    give the same plan.
+    """
     problem, store, key = market.problem, settings.store, question_key(market)
     if (answer := store.answers.get(key) or store.read_arrays(key)) is not None:
         best, *nearest = map(Bid, *(answer[name] for name in Bid._fields))
@@ -116,7 +120,7 @@ def _clearing(market: CoupledMarket, trial: Trial, y: int) -> Clearing:
                 Sale(flow, resource.wind_mw, price, 0.0, _by_worth(worth, period.probability * resource.wind_mw))
             )
             continue
-        # Where the wind sets the price, that is its rate less its credit, without the trifles in its offer.
+        # Where the wind is marginal, report its rate less its credit as the price, without the tie-breaking offsets.
         nominal = bid.rates[index, y] - resource.credit
         margin = 1e-3 * (nominal - offers[index])
         is_marginal = (np.abs(price - offers[index]) <= np.abs(margin)) | ((flow > 0) & (price < nominal))

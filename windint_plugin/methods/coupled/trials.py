@@ -19,7 +19,7 @@ from windint_plugin.problem.profile import Array
 from windint_plugin.problem.risk import JUDGED_SHORTFALL
 from windint_plugin.problem.solution import NOTHING, Plan
 
-# A searched plan earns this much more than it owes, so that it still pays back on another solver's flows.
+# A searched plan earns this share above its revenue requirement, so that it pays back on another solver's flows too.
 SPARE = 1e-6
 # Objectives this close, relative to their size, are equally good. Solvers differ by about as much.
 EQUAL = 1e-7
@@ -28,7 +28,7 @@ _GRACE = 4
 
 
 class Bid(NamedTuple):
-    """The sites' lines, and as sites by periods their rates and their offers in the first scenario."""
+    """A plan for all sites: `capacity_mw` by site; `rates` and the first scenario's `offers` as (sites, periods)."""
 
     capacity_mw: Array
     rates: Array

@@ -17,7 +17,7 @@ from windint_plugin.problem.errors import InputError
 from windint_plugin.problem.market import DISPATCH_TOTALS
 from windint_plugin.problem.profile import Array
 
-# Below this share of the line, a farm is no farm.
+# A farm below this share of the line's capacity counts as not built.
 _SMALLEST = 1e-3
 
 
@@ -31,7 +31,7 @@ class _Probe(NamedTuple):
 
 
 class CoupledFarm:
-    """The size is found to the share `tolerance`, and never too large. `solves` counts the clearings."""
+    """Sizes the farm in the coupled market, from below and to a relative `tolerance`. `solves` counts the clearings."""
 
     def __init__(self, market: CoupledMarket, tolerance: float) -> None:
         problem, site = market.problem, market.problem.sites[0]
@@ -60,7 +60,7 @@ class CoupledFarm:
     def respond(self, capacity_mw: float, rates: Sequence[float], at_most_mw: float) -> tuple[float, list[Array]]:
         largest = min(at_most_mw, self._farm.max_mw)
         smallest = _SMALLEST * min(capacity_mw, largest)
-        # A farm that was just found for lower rates is near the answer. Else the last one, per MW of line, is.
+        # Start from the farm just found at lower rates, or else from the last ratio of farm to line.
         is_near = math.isfinite(at_most_mw)
         size, stride = (largest, 4 * self.tolerance) if is_near else (min(self._per_line * capacity_mw, largest), 0.04)
         low = high = None
@@ -84,7 +84,10 @@ class CoupledFarm:
         return low.farm_mw, low.flows
 
     def _between(self, low: _Probe, high: _Probe, by_tangents: bool) -> float:
-        """The slopes' secant suits a year of many small kinks, and the tangents' meeting finds a single large one."""
+        """The next size to try in a bracket: where the secant of the slopes is 0, or where the two tangents meet.
+
+        The first suits a year of many small kinks, and the second finds a single large one.
+        """
         width, fall = high.farm_mw - low.farm_mw, low.slope - high.slope
         step = (high.gain - low.gain - high.slope * width) / fall if by_tangents else low.slope * width / fall
         step = step if -0.01 * width <= step <= 1.01 * width else width / 2

@@ -20,10 +20,11 @@ _CACHED_STEPS = 6_000_000
 
 
 class _Band(NamedTuple):
-    """The steps of the value curves on which the last MW of a farm in one band of sizes may sell.
+    """The steps of the value curves on which the last MW of a farm may sell, for one band of farm sizes.
 
-    All arrays are by step. It does so for farms above `low_mw` and up to `high_mw`, as long as the farm is at
-    most `per_line` times the line. It then earns `weight * (worth - the period's rate)` per MW, if that is positive.
+    All arrays are by step. The last MW sells on a step for farms above `low_mw` and up to `high_mw`, as long as the
+    farm is at most `per_line` times the line. It then earns `weight * (worth - the period's rate)`, if that is
+    positive.
     """
 
     period: Array
@@ -35,7 +36,7 @@ class _Band(NamedTuple):
 
 
 class HourlyFarm:
-    """What one more MW of farm earns falls in steps as the farm grows. It ends where that meets its cost."""
+    """Sizes the farm where its marginal earnings, which fall in steps as it grows, meet its cost per MW."""
 
     def __init__(self, problem: Problem, steps: Sequence[Steps], allowed_rates: Sequence[Array | None]) -> None:
         """`allowed_rates` has, by period, the rising rates that may be chosen, or None for any."""

@@ -1,4 +1,4 @@
-"""The plan that integrates the most wind when the farm answers to it, by branch and bound over the line.
+"""The plan that integrates the most wind when the farm's size responds to it, by branch and bound on the line.
 
 Two facts hold where hours clear one by one, and give the bounds:
 
@@ -28,9 +28,10 @@ from windint_plugin.problem.risk import covers
 from windint_plugin.problem.solution import Plan
 
 NO_FARM = Plan(farm_mw=0.0)
-# Near a line at which the farm collapses, the rates climb ever more slowly. Such a line is given up.
+# The most iterations of "rate = payment / flow". Near a line at which the farm collapses, the rates climb ever more
+# slowly, and such a line is given up.
 _MOST_CLIMBS = 300
-# A range of lines that is narrower than this share is one line: the tolerances of a tie are wider.
+# A range of capacities narrower than this share is treated as one capacity; the tie tolerances are coarser anyway.
 _NARROWEST = 1e-11
 
 
@@ -38,7 +39,7 @@ class FarmMarket(Protocol):
     """What the search asks of a market."""
 
     def respond(self, capacity_mw: float, rates: Sequence[float], at_most_mw: float) -> tuple[float, list[Array]]:
-        """The farm that is built, which is known to be `at_most_mw`, and its flows in each period."""
+        """The farm's size on this line at these rates, and its flows by period. `at_most_mw` is a known upper bound."""
         ...
 
     def next_rate(self, period: int, rate: float) -> float:
@@ -47,7 +48,7 @@ class FarmMarket(Protocol):
 
 
 class Climb(NamedTuple):
-    """Where the rates got to on one line. If it `pays`, no lower rates do; if not, these are still too low."""
+    """The end of the rate iteration on one line. If it `pays`, no lower rates do; if not, these are still too low."""
 
     plan: Plan
     flows: list[Array]
@@ -96,7 +97,7 @@ class FarmSearch:
     def climb(
         self, capacity_mw: float, requirements: Sequence[float], rates: Sequence[float], least_mw: float
     ) -> Climb | None:
-        """From rates that are not too high, towards the lowest that earn the `requirements` per hour.
+        """Iterate "rate = requirement / CVaR of the flow" from below, up to the lowest rates that pay back.
 
         None if no rates do, or if the wind falls below `least_mw` on the way.
         """
@@ -123,7 +124,7 @@ class FarmSearch:
     def _known_climb(
         self, line: float, requirements: Sequence[float], rates: Sequence[float], least: float
     ) -> Climb | None:
-        """Both halves of a range may ask for the same climb. Its flows are not kept."""
+        """`climb`, cached without its flows, since both halves of a range may ask for the same one."""
         key = (line, *requirements)
         if self._climbs.get(key) is None:
             found = self.climb(line, requirements, rates, least)
@@ -137,7 +138,7 @@ class FarmSearch:
             self.best = found
 
     def _push(self, span: Span, rates: Sequence[float]) -> None:
-        """Try a range's smallest line, and keep the range if its bound leaves hope."""
+        """Try a range's smallest line, and queue the range unless its bound rules it out."""
         low, high = span.low, span.high
         if high <= low * (1 + _NARROWEST):
             self._try(low, span, rates)

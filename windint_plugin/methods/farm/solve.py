@@ -26,9 +26,10 @@ from windint_plugin.problem.solution import Plan, Solution
 
 # A plan counts as optimal within the first gap. Where the work allows, the search goes on to the second.
 PROVED_GAP, _FINEST_GAP = 1e-3, 1e-7
-# The work that it allows, in responses times scenarios, and in responses. A response costs as 2,000 scenarios do.
+# A response is one sizing of the farm. Once the plan is proved, the search goes on only while responses times
+# (scenarios + _OVERHEAD) is below _SPARE_WORK. It always stops after _MOST_RESPONSES.
 _SPARE_WORK, _OVERHEAD, _MOST_RESPONSES = 8e6, 2_000, 100_000
-# In the coupled market: solves per plan that a given farm would get, and the share to which the last farm is sized.
+# In the coupled market: the solves allowed for each of `Effort.plans`, and the relative tolerance of the final size.
 _SOLVES_PER_PLAN, _FINAL_TOLERANCE = 8, 1e-6
 
 
@@ -153,7 +154,7 @@ def _coupled_plan(market: CoupledMarket, settings: Settings) -> tuple[Plan, str 
         stopped = "interrupt"
     plan = search.best.plan
     if plan.rates is not None:
-        # The search sizes farms roughly, and on the small side. The one that is reported is the market's own.
+        # The search sizes farms roughly, and on the small side. Size the reported one to the final tolerance.
         farm.tolerance = _FINAL_TOLERANCE
         hours = [period.hours for period in problem.periods]
         requirements = [

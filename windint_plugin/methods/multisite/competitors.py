@@ -22,11 +22,12 @@ from windint_plugin.problem.profile import Array, Profile
 from windint_plugin.problem.risk import COMPETITOR_SHORTFALL
 from windint_plugin.problem.solution import Plan
 
-# Ties between sites are broken by lowering their offers by multiples of this many tie tolerances.
+# Ties between sites are broken by lowering each one's offer by its "edge": a multiple of this many tie tolerances.
 _EDGE = 100
-# The multiples are not evenly spaced, or they would cancel where 1 MW displaces 2, as on equal reactances.
+# The multiples are not evenly spaced, or they would cancel where 1 MW of one site displaces 2 MW of another, as happens
+# on equal reactances.
 _EDGE_POWER = 1.2
-# A real undercut is counted in ticks of at least this many of the largest edge, so that none reverses it.
+# A site undercuts a competitor in price ticks of at least this many times the largest edge, so no edge reverses it.
 _UNDERCUT = 4
 
 
@@ -45,6 +46,7 @@ class StepsAmongCompetitors(Steps):
         edges = {i: unit * rank**_EDGE_POWER for rank, i in enumerate(reversed(order), 1)}
         self._may_undercut = problem.queue
         self._edges = np.array([edges[competitor] for competitor in competitors])
+        # Each competitor's rate, and its revenue requirement per hour.
         self.owed: list[tuple[float, float]] = []
         most, price = [], []
         for competitor in competitors:
@@ -97,7 +99,7 @@ class StepsAmongCompetitors(Steps):
         return replace(self.curves, totals=self.curves.totals[:, len(DISPATCH_TOTALS) :].copy())
 
     def competitor_flows(self, flow_mw: Array) -> Array:
-        """For flows whose last axis is the scenario, the competitors' on a further one."""
+        """The competitors' flows as (..., scenarios, competitors), given this site's as (..., scenarios)."""
         states = np.broadcast_to(self.state, flow_mw.shape).ravel()
         return self._competitor_curves.totals_at(states, flow_mw.ravel()).reshape(*flow_mw.shape, -1)
 
@@ -105,8 +107,8 @@ class StepsAmongCompetitors(Steps):
 class ResponseAmongCompetitors(PeriodResponse):
     """A period's response that counts the wind of all sites, and pays back only if every competitor still does.
 
-    It takes a smaller line or a higher rate to leave the competitors no less. Where a meshed grid breaks
-    that rule, the search may miss a plan (see scan.py); it never accepts one that does not pay back.
+    It assumes that a smaller line or a higher rate never reduces the competitors' sales. Where a meshed grid breaks
+    that rule, the search may miss a plan (see `scan.py`); it never accepts one that does not pay back.
     """
 
     steps: StepsAmongCompetitors

@@ -27,10 +27,13 @@ _STARTS = (
     *((1.0, 1.0), (1.3, 1.0), (1.0, 0.7), (1.7, 1.0), (1.12, 1.0), (1.0, 0.4), (1.3, 0.7)),
     *((2.3, 1.0), (1.7, 0.6), (1.3, 0.4), (3.2, 1.0), (2.3, 0.5), (1.0, 0.15), (5.0, 1.0)),
 )
+# The local search changes one line's capacity by the first share, and halves that step down to the last.
 _FIRST_STEP, _LAST_STEP = 0.16, 0.001
+# So many of the best starts are refined in this way.
 _REFINED_STARTS = 4
 # The number of traces follows the problem's size and not the clock, so that a run can be repeated.
 _WORK, _MOST_TRACES_PER_SITE, _LEAST_TRACES_PER_SITE = 1e8, 120, 8
+# The relative gaps to which one site's best response is found, and within which the upper bound proves a plan best.
 _RESPONSE_GAP, _PROOF_GAP = 1e-5, 1e-7
 
 
@@ -148,7 +151,10 @@ class _Search:
         return max([*singles, *refined], key=lambda state: round(state.wind, 9))
 
     def starts_for_sharing(self, best: _State) -> list[tuple[Plan, ...]]:
-        """Plans of distinct rates, which need not pay back together. A site left out takes its own."""
+        """Starts for `share_ties`, one per distinct set of rates. They need not pay back together.
+
+        A site without a line takes the plan that is best for it alone.
+        """
         own = tuple(found.plan for found in self.own)
         idle = Plan(0.0, (0.0,) * len(self.problem.periods))
         states = sorted(filter(None, self.answers.values()), key=lambda state: -round(state.wind, 9))
@@ -179,13 +185,13 @@ class _Search:
                     yield index, cheaper, (*given, index, *rest)
 
     def _resized(self, index: int, plan: Plan, share: float) -> Plan:
-        """The plan with the size nearest to a share of its own that can be built."""
+        """The plan with the buildable capacity that is nearest to `share` times its own."""
         wanted = share * plan.capacity_mw
         sizes = [min(max(wanted, s.low), s.high) for s in spans_of(self.problem, self.problem.sites[index])]
         return Plan(min(sizes, key=lambda size: abs(size - wanted)), plan.rates)
 
     def _refine(self, best: _State) -> _State:
-        """Let one site give way or push on, and the others answer, in ever smaller steps."""
+        """Local search: shrink or grow one line, let all sites respond in turn, and halve the step if none gains."""
         step = _FIRST_STEP
         while step >= _LAST_STEP:
             before = best

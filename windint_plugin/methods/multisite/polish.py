@@ -65,7 +65,7 @@ class Shared(NamedTuple):
 
 
 def polish_together(problem: Problem, rough: Sequence[Plan]) -> Shared | None:
-    """The best exact plan at SCIP's rates: rounded, as they are, or just below. The earlier wins a tie."""
+    """The best exact plan at SCIP's rates, tried rounded, then as they are, then just below. The first wins a tie."""
     unit = problem.periods[0].market.price_unit
     coarse = -int(np.ceil(np.log10(_NOISE * unit)))
     best, tried = None, []
@@ -149,7 +149,7 @@ def _fit_impossible_scenarios(problem: Problem, y: int, plans: Sequence[Plan], t
 
 
 def _hold_to_prices(model: Any, problem: Problem, y: int, capacities: Sequence[float]) -> None:
-    """Complementary slackness: whatever has a reduced cost stays at the bound where it is."""
+    """Restrict a period to optimal dispatches: a variable with a nonzero reduced cost is held at its bound."""
     period, sites = problem.periods[y], problem.sites
     wind, share, line, price = _offers(problem, y, capacities)
     market = DirectMarket(period, [site.bus for site in sites])

@@ -1,4 +1,4 @@
-"""A site's plan among competitors where branch and bound may miss it: all rates, on ever finer grids of capacity.
+"""A grid search for a site's plan among competitors, where branch and bound may miss it.
 
 In a meshed grid one MW may displace more than one of a competitor's, or make room for it. Neither the total wind
 nor a competitor's income then moves one way with the capacity or the rate.
@@ -16,13 +16,14 @@ from windint_plugin.methods.parametric.most_wind import EQUAL, Found, Span, plan
 from windint_plugin.problem.profile import Array
 from windint_plugin.problem.risk import COMPETITOR_SHORTFALL, SEARCH_SHORTFALL
 
-# Rates times scenarios times periods times cost ranges.
+# The scan is skipped above this product of rates, scenarios, periods and cost ranges.
 _MOST_CELLS = 4_000
+# Even capacities per grid, the most breakpoints of the flows added to it, and how often it is refined around the best.
 _POINTS, _MOST_CORNERS, _ZOOMS = 33, 200, 5
 
 
 def scanned(responses: Sequence[ResponseAmongCompetitors], spans: Sequence[Span], best: Found) -> Found:
-    """The best of the scanned plans and `best`, which stands if it is exact or the case is large."""
+    """The best of `best` and the scanned plans. No scan is made if branch and bound is exact, or the case is large."""
     cells = len(spans) * sum(len(response.rates) * len(response.steps.state) for response in responses)
     if cells > _MOST_CELLS or all(response.steps.is_orderly() for response in responses):
         return best

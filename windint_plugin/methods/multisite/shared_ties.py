@@ -13,9 +13,9 @@ from windint_plugin.problem.profile import Array
 from windint_plugin.problem.risk import COMPETITOR_SHORTFALL, covers
 from windint_plugin.problem.solution import Plan
 
-# Each try builds the operator's model in Pyomo, so their number follows its variables.
+# Each try builds the operator's model in Pyomo. There are _WORK / (its market variables) tries, at most _MOST_TRIES.
 _WORK, _MOST_TRIES = 1_500, 6
-# A fixed order is easier to clear elsewhere, so sharing must gain this much.
+# A fixed order of ties is easier to reproduce in another solver, so sharing must gain at least this share of the wind.
 _WORTHWHILE = 1e-3
 
 

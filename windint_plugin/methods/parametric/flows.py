@@ -89,7 +89,7 @@ class Flows:
             capacity = max(low, min(root, float(np.nextafter(capacity, 0))))
 
     def least_rate(self, requirement: Affine, low: float, high: float) -> float:
-        """A bound below every rate that pays back in a range on these flows, or on smaller ones."""
+        """A lower bound on any rate that pays back on a line from `low` to `high` MW, on these or smaller flows."""
         left = self.tail(low)
         corners = [(low, left.at(low))]
         if high > low and requirement.fixed > 0:  # without a fixed part, the smallest line needs the least

@@ -45,7 +45,10 @@ def _factor_at(responses: Sequence[PeriodResponse], requirements: Sequence[Affin
 
 
 def _best_income(response: PeriodResponse, capacity_mw: float) -> float:
-    """The most CVaR income. A run of rates earns at most its highest times the flow at its lowest."""
+    """The highest CVaR of the income over all rates, by branch and bound.
+
+    A range of rates earns at most its highest rate times the flow at its lowest.
+    """
 
     def node(first: int, last: int) -> tuple[float, int, int]:
         return -response.rates[last] * response.flows(first).tail(capacity_mw).at(capacity_mw), first, last

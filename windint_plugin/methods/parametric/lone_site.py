@@ -17,7 +17,7 @@ from windint_plugin.problem.problem import Problem, Project
 from windint_plugin.problem.profile import Array
 from windint_plugin.problem.risk import Risk
 
-# A line below this share of the useful capacity is no line.
+# A line below this share of the useful capacity counts as not built.
 _SMALLEST_LINE = 1e-7
 
 

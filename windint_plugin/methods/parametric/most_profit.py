@@ -32,6 +32,7 @@ class _Incomes:
         self._sold, self._rates = step.searchsorted(steps.count(response.rates)), response.rates
 
     def tangents(self, capacity_mw: float) -> tuple[Array, Array]:
+        """By rate: the intercept and the slope in the capacity of the tangent at this capacity."""
         line = self._share * capacity_mw
         was_full, is_full = self._before > line, self._after > line
         changes = (self._after * ~is_full - self._before * ~was_full, self._share * (is_full & ~was_full))
@@ -107,7 +108,10 @@ def _best_at_ends(
 def _best_capacity(
     responses: Sequence[PeriodResponse], ks: Sequence[int], span: Span, weights: Sequence[float]
 ) -> Found | None:
-    """At given rates the profit is concave: take the smallest paying line past which it no longer rises."""
+    """The most profitable line that pays back at given rates.
+
+    The profit is concave in the capacity, so this is the smallest paying line past which it no longer rises.
+    """
     high, _, failing = largest_for_all(responses, ks, span)
     if high is None or failing is not None:
         return None

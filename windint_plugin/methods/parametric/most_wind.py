@@ -16,7 +16,7 @@ EQUAL = 1e-9
 
 
 class Span(NamedTuple):
-    """A range of capacities, and what the wind owes per hour in each period on it."""
+    """A range of capacities, and each period's revenue requirement per hour, which is affine on that range."""
 
     low: float
     high: float
@@ -114,10 +114,11 @@ def halves(span: Span) -> list[Span]:
 def largest_for_all(
     responses: Sequence[PeriodResponse], ks: Sequence[int], span: Span
 ) -> tuple[float | None, int, int | None]:
-    """The least of the periods' largest paying capacities, that period, and a period that does not pay there.
+    """The largest capacity in a span that could pay back in all periods, at the rates with positions `ks`.
 
-    The capacity is None if that period pays nowhere. Capacities that pay form an interval, so a
-    period that does not pay at the returned capacity pays at no smaller one.
+    Returns the least of the periods' largest paying capacities, the period that sets it, and a period that does not pay
+    back there, or None. The capacity is None if the limiting period pays nowhere. Capacities that pay form an interval,
+    so a period that does not pay at the returned capacity pays at no smaller one.
     """
     capacity, limiting = span.high, 0
     for period, (response, k, requirement) in enumerate(zip(responses, ks, span.requirements, strict=True)):

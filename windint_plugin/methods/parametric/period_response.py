@@ -37,7 +37,7 @@ class PeriodResponse:
         return self.flows(k).largest_paying(self.rates[k], requirement, low, high)
 
     def first_rate(self, k: int, requirement: Affine, low: float, high: float) -> int:
-        """From k on, the first rate that is not proved too low for the range; past the last if none is left.
+        """The first rate from k on that is not proved too low for capacities from `low` to `high`, or `len(rates)`.
 
         Flow never rises with the rate, so the flows at k rule out every rate below the one that they need.
         """

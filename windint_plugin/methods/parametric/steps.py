@@ -58,7 +58,7 @@ class Steps:
         return np.minimum(self._taken.take(self.group), self.resource.wind_mw)
 
     def prices(self) -> Array:
-        """The worth of each step, without what only breaks ties."""
+        """The worth of each step, without the tie-breaking offsets between sites."""
         return -self._falling
 
     def candidates(self) -> Array:

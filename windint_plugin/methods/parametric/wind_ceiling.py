@@ -1,7 +1,7 @@
-"""A bound above the wind that several sites integrate together.
+"""An upper bound on the wind that several sites integrate together.
 
-The sum of the sites' own optima is one only if no site can help another. In a meshed grid one can: its
-flow may relieve the line that holds the other back.
+The sum of the sites' own optima is such a bound only if no site can help another. In a meshed grid one can: its
+counterflow may relieve the congested line that curtails the other.
 """
 
 from __future__ import annotations
@@ -35,8 +35,10 @@ def carried_mw(problem: Problem, site: Project) -> float:
 
 
 def _may_be_helped(market: Market, buses: Sequence[str]) -> list[bool]:
-    """Wind at the same bus, or anywhere in a radial grid, never raises the price; in another island it is
-    not felt. A link or a limit on the angles may act like a mesh.
+    """For each site, whether another site's wind could raise its nodal price.
+
+    Wind at the same bus, or anywhere in a radial grid, never does, and wind in another island has no effect. A link or
+    a limit on the angles may act like a mesh.
     """
     branches, offers, count = market.branches, market.offers, len(market.buses)
     home = offers.port_bus[np.unique(offers.port_offer, return_index=True)[1]][offers.port_offer]

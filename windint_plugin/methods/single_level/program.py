@@ -17,10 +17,10 @@ _Terms = list[tuple[float, list[int]]]
 
 
 class Program:
-    """Minimise a quadratic over quadratic rows. `pairs` are columns of which one must be zero.
+    """A quadratic objective under quadratic constraints, with complementarity pairs: columns of which one must be 0.
 
-    The pairs are each multiplier with its slack. Strong duality (4) implies them, so they cut nothing off;
-    but branching on them ends, where branching on multipliers without bounds need not.
+    The pairs are each multiplier with its slack. Strong duality (4) implies them, so they cut nothing off. But
+    branching on them is finite, while branching on unbounded multipliers need not be.
     """
 
     def __init__(self, model: Any) -> None:

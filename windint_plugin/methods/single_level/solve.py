@@ -1,4 +1,4 @@
-"""Building (5), solving it, and holding SCIP's answer against the market."""
+"""Building (5), solving it, and checking SCIP's answer against the market."""
 
 from __future__ import annotations
 

@@ -16,7 +16,7 @@ _REFINING_SECONDS = 5
 
 
 def _build(program: dict[str, Any], seconds: float, near: list[float] | None = None) -> tuple[Any, list[Any]]:
-    """The program in SCIP. `near` a point, its whole numbers and the zero of each pair are fixed."""
+    """The program in SCIP. Given a point `near`, the integers and the zero of each pair are fixed as they are there."""
     import pyscipopt
 
     scip = pyscipopt.Model()
@@ -58,7 +58,7 @@ def _best(scip: Any, columns: list[Any]) -> list[float] | None:
 
 
 def solve(program: dict[str, Any]) -> dict[str, Any]:
-    """Solve, and then solve again with tight tolerances on the piece where the best point lies."""
+    """Solve, and then solve again with tight tolerances, with the best point's integers and complementarity fixed."""
     scip, columns = _build(program, program["seconds"])
     scip.optimize()
     bound, values = scip.getDualbound(), _best(scip, columns)

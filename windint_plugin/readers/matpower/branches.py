@@ -1,7 +1,7 @@
 """MATPOWER's ratings and angle limits, as limits that PyPSA can hold.
 
 A flow is baseMVA × (angle difference − shift) / (x × ratio), so an angle limit is a limit on flow. PyPSA's
-limits are the same in both directions. A range of flow that is not is split in two: a fixed transfer at its
+limits are the same in both directions. An asymmetric range of flow is split in two: a fixed transfer at its
 middle, and a branch that carries the rest and whose phase shift makes up for the transfer.
 """
 
@@ -33,7 +33,7 @@ def limited_branches(case: Case) -> pd.DataFrame:
         "hold. Give the branch a rateA, however large, or both angle limits.",
     )
     uneven = low_mw != -high_mw
-    # Even limits on a phase shifter fit PyPSA's own cap, which fails at a negative reactance.
+    # Symmetric angle limits on a phase shifter fit PyPSA's own v_ang_max, unless the reactance is negative.
     capped = uneven & (least == -most) & (mw_per_degree > 0)
     split = uneven & ~capped
     rating_mw = rate_mw.where(capped, (high_mw - low_mw) / 2)

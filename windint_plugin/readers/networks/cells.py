@@ -123,7 +123,7 @@ class Sheet:
         """Snapshots as times, whole numbers or text.
 
         PyPSA would read 01/02/2030 as 2 January. Here, the order of day and month must follow from the
-        `snapshots`, of which the labels are some order, or else from the labels themselves.
+        known `snapshots`, which the labels list in any order, or else from the labels themselves.
         """
         if (column == "").any():
             raise self.error(column, column == "", "is empty; expected a snapshot.")
@@ -146,7 +146,7 @@ class Sheet:
 
 
 def is_number(cell: str) -> bool:
-    """Whether a cell holds a number with a decimal point, or none."""
+    """Whether a cell holds a number as Python reads it, with no decimal comma."""
     try:
         float(cell)
     except ValueError:

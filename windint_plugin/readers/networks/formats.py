@@ -1,4 +1,4 @@
-"""Reading a network from a local file or folder: the one that was saved, or an error that says why not."""
+"""Reading a network from a local file or folder, exactly as it was saved or else with an error that says why not."""
 
 from __future__ import annotations
 
@@ -120,7 +120,7 @@ def _load_workbook(n: pypsa.Network, path: Path) -> None:
 
 
 def _check_archive(path: Path) -> None:
-    """Errors such as #REF! and formulas without a saved result would be read as empty cells."""
+    """Refuse a workbook that is too large, or whose cells would read as empty: #REF!, or a formula with no result."""
     with zipfile.ZipFile(path) as archive:
         check_unpacked_size(archive, f"The unpacked size of {path} in bytes", MAX_NETWORK_BYTES)
         for member in archive.namelist():
@@ -180,7 +180,7 @@ def _types_in(dataset: xr.Dataset) -> dict[str, pd.DataFrame]:
 
 
 def _check_types(n: pypsa.Network, saved: dict[str, pd.DataFrame], path: Path) -> None:
-    """PyPSA keeps its own standard type where a file defines one of the same name."""
+    """Refuse a file that redefines a standard line or transformer type, since PyPSA would keep its own values."""
     faults = []
     for table, frame in saved.items():
         standard = n.components[table].standard_types.select_dtypes("number")

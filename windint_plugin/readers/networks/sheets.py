@@ -40,7 +40,7 @@ def _plain(name: str) -> str:
 
 
 def _mistyped(name: str, known: Iterable[str]) -> str | None:
-    """The known name that another is a slip for, or to which it adds a remark such as '(MW)'."""
+    """The known name of which `name` is a typo, or to which it adds a remark such as '(MW)'."""
     names = list(known)
     stem = re.split(r"_?[(\[.]|_-_|_mw$", name)[0]
     return stem if stem in names else next(iter(difflib.get_close_matches(name, names, 1, 0.9)), None)
@@ -146,7 +146,7 @@ class _Reader:
                     self.attrs[f"network_{name}"] = int(text) if text.isdecimal() else float(text)
 
     def _snapshots(self, sheet: Sheet) -> None:
-        """The first column numbers the rows, or in older and hand-written files holds the snapshots."""
+        """Read the snapshots. The first column numbers the rows, or in older and hand-written files holds the times."""
         columns = self._columns(sheet, (*_LEVELS, *_WEIGHTS), "snapshots")
         first = next(iter(columns.values()))
         levels = {name: sheet.labels(columns[name]) for name in _LEVELS if name in columns}

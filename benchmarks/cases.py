@@ -16,9 +16,9 @@ Case = tuple[pypsa.Network, dict[str, Any]]
 
 
 def case(name: str, data: Path, hours: int | None = None) -> Case:
-    """'rts', 'scigrid', 'five_years', the name of a PGLib case, or one of the `COUPLED` ones."""
-    if name in COUPLED:
-        return COUPLED[name](data, hours)
+    """'rts', 'scigrid', 'five_years', the name of a PGLib case, or one of the `NAMED` ones."""
+    if name in NAMED:
+        return NAMED[name](data, hours)
     if name == "five_years":
         levels = {"demand_mw": [1200, 800, 200], "demand_probability": [0.25, 0.5, 0.25]}
         network, wind = wi.example_network("two_bus"), wi.weibull_scenarios(sampling="quantiles", **levels)
@@ -71,6 +71,25 @@ def _stretch(network: pypsa.Network, wind: pd.Series, hours: int) -> pd.Series:
     return pd.Series(wind.to_numpy()[rows] * random.uniform(0.9, 1, hours), network.snapshots)
 
 
+def _bundled_year(_data: Path, _hours: int | None, battery: bool = True, co2_cap: bool = False) -> Case:
+    network = wi.example_network("year", co2_cap=co2_cap)
+    if not battery:
+        network.remove("StorageUnit", network.storage_units.index)
+    wind = {"wind": wi.example_scenarios("year"), "weather_years": 2001}
+    return network, {"bus": "3", **wind, "cost_per_mw": 60_000, "value_of_lost_load": 1000}
+
+
+def _rts_with_weather_years(data: Path, _: int | None) -> Case:
+    """Thirty years of wind. Each is the site's own, moved by up to 30 days, scaled by 85 to 110%, and made noisy."""
+    network, options = case("rts", data)
+    random, own, years = np.random.default_rng(0), options["wind"]["wind_mw"].to_numpy(), []
+    for year in range(1991, 2021):
+        hours = pd.date_range(str(year), str(year + 1), freq="h", inclusive="left")
+        mw = np.roll(own, random.integers(-720, 720))[: len(hours)] * random.uniform(0.85, 1.1)
+        years.append(pd.Series(mw * random.uniform(0.95, 1.05, len(hours)), hours).clip(upper=own.max()))
+    return network, {**options, "wind": pd.concat(years), "weather_years": "all", "confidence": 0.9}
+
+
 def _rts_with_storage(data: Path, hours: int | None, first: int = 0) -> Case:
     """Six batteries of 150 MW and 4 hours, and a pumped plant of 300 MW and 12 hours."""
     network, options = case("rts", data)
@@ -108,7 +127,11 @@ def _with_own_profile(file: str, generator: str, farm_mw: float, data: Path, _: 
 _FREE_TONNES_PER_HOUR = 1_602.83
 _EUR = {"bus": "DE0 0", "cost_per_mw": 100_000, "value_of_lost_load": 1000}
 _LONG_RUN = {"bus": "electricity", "cost_per_mw": 80_000, "expansion": True}
-COUPLED = {
+NAMED = {
+    "year": partial(_bundled_year, battery=False),
+    "year_battery": _bundled_year,
+    "year_cap": partial(_bundled_year, co2_cap=True),
+    "rts_weather": _rts_with_weather_years,
     "rts_storage": _rts_with_storage,
     **{f"rts_quarter_{number + 1}": partial(_rts_with_storage, first=2196 * number) for number in range(4)},
     "rts_cap": _rts_with_cap,

@@ -60,7 +60,7 @@ def cost_sweep(given: Case) -> dict[str, Any]:
 
 def cold(given: Case, **options: Any) -> dict[str, Any]:
     """From the network in memory to the result, with nothing cached."""
-    return _figures(*_timed(partial(wi.integrate, given[0], **given[1], **options)))
+    return _figures(*_timed(partial(wi.integrate, given[0], **{**given[1], **options})))
 
 
 def warm(given: Case) -> dict[str, Any]:
@@ -81,6 +81,13 @@ def sites(given: Case, buses: list[str]) -> dict[str, Any]:
     network, own = given
     each = [wi.Site(name=bus, bus=bus, wind=own["wind"], cost_per_mw=own["cost_per_mw"]) for bus in buses]
     return _figures(*_timed(partial(wi.integrate_sites, network, each, value_of_lost_load=1000)))
+
+
+def candidates(given: Case) -> dict[str, Any]:
+    """Every bus in turn as the site's, with the supply curve's default credits."""
+    options = {key: value for key, value in given[1].items() if key != "bus"}
+    seconds, ranking = _timed(partial(wi.rank_candidates, given[0], **options, progress=False))
+    return {"seconds": seconds, "candidates": len(ranking.table)}
 
 
 def pypsa(given: Case, chunk: int) -> dict[str, Any]:
@@ -104,8 +111,7 @@ if __name__ == "__main__":
     logging.disable(logging.WARNING)
     warnings.simplefilter("ignore")
     task, name, data, hours, options = json.loads(sys.argv[1])
-    work = {
-        function.__name__: function for function in (cold, warm, solve, sites, pypsa, search, pypsa_whole, cost_sweep)
-    }[task]
-    _ = wi.integrate, wi.value_curves  # names are imported on their first use
+    tasks = (cold, warm, solve, sites, candidates, pypsa, search, pypsa_whole, cost_sweep)
+    work = {function.__name__: function for function in tasks}[task]
+    _ = wi.integrate, wi.value_curves, wi.rank_candidates  # names are imported on their first use
     print("\n" + json.dumps(work(case(name, Path(data), hours), **options)))

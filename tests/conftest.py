@@ -1,3 +1,4 @@
+import gc
 import logging
 import os
 from pathlib import Path
@@ -11,6 +12,12 @@ DATA = Path(os.environ.get("WINDINT_DATA", "")).absolute()
 
 matplotlib.use("Agg")
 os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
+
+
+def pytest_collection_finish():
+    """Keep the garbage collector from walking through the imported libraries again and again, which slows PyPSA."""
+    gc.freeze()
+    gc.set_threshold(50_000, 20, 20)
 
 
 @pytest.fixture(scope="session")

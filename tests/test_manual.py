@@ -2,7 +2,6 @@
 
 import re
 import shlex
-from dataclasses import fields
 from pathlib import Path
 
 import pytest
@@ -10,13 +9,11 @@ from matplotlib import pyplot
 
 import windint_plugin as wi
 from tests.support.commands import ROOT
-from tests.support.own_grid import write_own_grid
+from tests.support.own_grid import write_like_pypsa_eur
 from windint_plugin.cli.config import catalogue, reference
-from windint_plugin.inputs.keywords import Terms
-from windint_plugin.inputs.pypsa.grid import GridOptions
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"^```(python|bash|yaml)\n(.*?)^```$", re.DOTALL | re.MULTILINE)
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(python|bash|yaml|output)\n(.*?)^```$", re.DOTALL | re.MULTILINE)
 
 
 def text_of(page):
@@ -24,8 +21,9 @@ def text_of(page):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(text_of(page))], ids=lambda page: page.name)
-def test_the_examples_of_a_page(command, page):
-    write_own_grid(command.home)
+def test_the_examples_of_a_page(command, page, tmp_path_factory):
+    cache = tmp_path_factory.getbasetemp() / "cache of the manual"
+    write_like_pypsa_eur(command.home / "eur.nc")
     printed = []
     names = {"print": lambda *values: printed.extend(" ".join(map(str, values)).splitlines())}
     for language, code in BLOCK.findall(text_of(page)):
@@ -34,12 +32,16 @@ def test_the_examples_of_a_page(command, page):
             exec(compile(code, page.name, "exec"), names)
             for promised in re.findall(r"^\s*print\(.*\)  # (.*)$", code, re.MULTILINE):
                 assert promised in printed
+        elif language == "output":
+            assert [line for line in code.splitlines() if line not in printed] == [], "\n".join(printed)
         elif language == "yaml":
             Path(code.splitlines()[0].removeprefix("# ")).write_text(code, "utf-8")
         else:
             for line in filter(None, (shlex.split(line, True) for line in code.replace("\\\n", "").splitlines())):
                 assert line[:3] == ["python", "-m", "windint_plugin"]
-                assert "Saved in" in command(*line[3:], "tracking=none", "figure=false")
+                # The pages share a cache, so the README and the tutorial search the bundled year once between them.
+                printed[:] = command(*line[3:], "tracking=none", "figure=false", f"cache.path={cache}").splitlines()
+                assert any("Saved in" in own for own in printed)
     pyplot.close("all")
 
 
@@ -47,10 +49,10 @@ def test_the_configuration_reference_is_that_of_the_schema():
     assert text_of("docs/configuration.md") == reference.markdown() + "\n"
 
 
-def test_every_public_name_keyword_and_study_is_in_the_manual():
-    keywords = [item.name for group in (wi.Site, Terms, GridOptions) for item in fields(group)]
-    members = [name for name in vars(wi.Result) if not name.startswith("_")]
-    assert [n for n in (*wi.__all__, *keywords, *members) if not re.search(rf"`{n}\b", text_of("docs/api.md"))] == []
+def test_every_public_name_and_study_is_in_the_manual():
+    assert sorted(re.findall(r"^::: windint_plugin\.(\w+)$", text_of("docs/api.md"), re.MULTILINE)) == wi.__all__
+    members = {name: member for name, member in vars(wi.Result).items() if not name.startswith("_")}
+    assert [name for name, member in members.items() if not member.__doc__] == []
     assert [name for name in catalogue.groups()["+study"] if f"`{name}`" not in text_of("docs/studies.md")] == []
 
 
@@ -62,4 +64,10 @@ def test_links_lead_somewhere_and_the_readme_lists_every_page():
             if anchor:
                 headings = re.findall(r"^#+ (.*)$", text_of(file), re.MULTILINE)
                 assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings], page.name
-    assert all(f"(docs/{page.name})" in text_of("README.md") for page in PAGES[1:])
+    assert all(f"(docs/{page.name})" in text_of("README.md") for page in PAGES[2:])
+
+
+def test_the_files_that_the_architecture_names_exist():
+    files = [str(path) for folder in ("windint_plugin", "tests") for path in (ROOT / folder).rglob("*.py")]
+    named = re.findall(r"`([\w/]+\.py)`", text_of("docs/architecture.md") + text_of("docs/tracer.md"))
+    assert [name for name in named if not any(file.endswith(f"/{name}") for file in files)] == []

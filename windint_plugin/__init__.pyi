@@ -67,6 +67,10 @@ class ValueCurves:
 
         Parameters
         ----------
+        bus : str, optional
+            Another bus, which takes a trace of its own.
+        wind : ByScenario | pd.DataFrame, optional
+            Another wind in MW, which does too.
         **keywords
             As in `integrate`.
 
@@ -103,6 +107,10 @@ class ValueCurves:
             The line's capacity in MW.
         rates : ByPeriod | None
             The use rate of each period in $/MWh.
+        bus : str, optional
+            Another bus, which takes a trace of its own.
+        wind : ByScenario | pd.DataFrame, optional
+            Another wind in MW, which does too.
         **keywords
             As in `integrate`.
 

@@ -42,7 +42,7 @@ def interrupt(command, how, arguments, **where):
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL], ids=["ctrl-c", "kill-9"])
 def test_a_sweep_cut_short_keeps_its_finished_runs(command, how):
     sweep = ("-m", "risk.confidence=0,0.1,0.3,0.4")
-    interrupt(command, how, sweep, module="study.answer", function="solve", call=3)
+    interrupt(command, how, sweep, module="cli.runs.solving", function="solve", call=3)
     kept = [wi.load_result(file).capacity_mw for file in sorted(command.sweep_folder.glob("*/result.json"))]
     assert kept == pytest.approx([516.9018, 363.7011], abs=1e-3)
     parent_status = "KILLED" if how == signal.SIGINT else "RUNNING"
@@ -60,7 +60,7 @@ def test_a_trace_cut_short_resumes(command, how, monkeypatch):
 
     network, wind = write_own_grid(command.home, hours=6_000)
     arguments = (*OWN, "method.workers=1")
-    interrupt(command, how, arguments, module="methods.tracing.trace", function="_trace_batch", call=4)
+    interrupt(command, how, arguments, module="clearing.hourly.trace", function="_trace_batch", call=4)
     assert not list(command.home.glob("outputs/*/*/result.json"))
     traced, original = [], trace._trace_batch
     monkeypatch.setattr(trace, "_trace_batch", lambda *given: traced.append(len(given[1])) or original(*given))

@@ -138,7 +138,11 @@ def test_the_bundled_sweeps_are_whole_as_they_stand(command):
         with initialize_config_dir(str(catalogue.CONF), version_base="1.3"):
             config = compose("config", [f"+study={catalogue.CHOSEN}"], return_hydra_config=True)
         sizes[study] = sweeps.checked(config.hydra, checking.plain(config)).planned
-    assert list(sizes.values()) == [11, 3, 9, 20, 8, 32, 22, 24, 36]
+    assert sizes == {
+        **{"all_sites": 1, "allocation_sweep": 11, "competing_sites": 3, "congestion_sweep": 9, "cost_sweep": 20},
+        **{"farm_credit_sweep": 8, "five_years": 8, "rate_landscape": 32, "risk_sweep": 22, "site_ranking": 24},
+        **{"tax_credit_sweep": 36, "weather_risk": 12, "year": 4},
+    }
 
 
 def test_an_own_study_wins_over_the_bundled_one_and_may_build_on_it(command):

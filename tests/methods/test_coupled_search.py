@@ -148,8 +148,10 @@ def test_several_sites_each_pay_back(queue):
 @pytest.fixture
 def solves(monkeypatch):
     """A list with an entry for each plan that a model has cleared."""
-    cleared, point = [], horizon.Point
-    monkeypatch.setattr(horizon, "Point", lambda *args, **named: (args and cleared.append(1), point(*args, **named))[1])
+    cleared, point = [], horizon.ClearedPlan
+    monkeypatch.setattr(
+        horizon, "ClearedPlan", lambda *args, **named: (args and cleared.append(1), point(*args, **named))[1]
+    )
     return cleared
 
 

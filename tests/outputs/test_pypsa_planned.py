@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import windint_plugin as wi
-from tests.conftest import ROOT
 from tests.support.cases import paper, solved
+from tests.support.commands import ROOT
 from tests.support.pypsa_features import FEATURES, weighted
 from tests.support.pypsa_oracle import HOURS, QUICK, WIND, assert_verified, by_period, mesh, optimize, with_scenarios
 

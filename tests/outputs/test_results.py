@@ -64,6 +64,15 @@ def test_the_stored_sample_of_format_2_opens_whole(command):
     assert again["market"] == "coupled" and again["capacity_mw"] == pytest.approx(result.capacity_mw, rel=1e-3)
 
 
+def test_the_stored_sample_of_format_3_opens_whole(command):
+    sample = SAMPLE.with_name("format_3")
+    result = wi.load_result(sample)
+    assert len(result.years) == 2 and 0 < result.farm_mw < 700
+    assert result.years["probability"] @ result.years["income"] == pytest.approx(result.periods["expected_income"][0])
+    again = command.result(f"+study={sample / 'config.yaml'}")
+    assert again["capacity_mw"] == pytest.approx(result.capacity_mw, rel=1e-3)
+
+
 def test_format_1_keeps_every_value():
     stored, loaded = json.loads((SAMPLE / "result.json").read_text("utf-8")), wi.load_result(SAMPLE).to_dict()
     assert (loaded.pop("market"), loaded.pop("warnings"), loaded.pop("stopped")) == ("hourly", [], None)

@@ -37,3 +37,11 @@ def write_own_grid(folder, **options):
         network.export_to_netcdf(folder / "grid.nc")
     wind.to_csv(folder / "wind.csv")
     return network, wind
+
+
+def write_like_pypsa_eur(path):
+    """The small grid with PyPSA-Eur's names, and an offshore profile that is not built yet."""
+    network, wind = own_grid(buses=("DE0 0", "DE0 1", "NL0 0"))
+    with quiet_pypsa():
+        network.add("Generator", "DE0 0 0 offwind-dc", bus="DE0 0", carrier="offwind-dc", p_max_pu=wind / 500)
+        network.export_to_netcdf(path)

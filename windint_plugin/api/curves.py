@@ -40,19 +40,24 @@ class ValueCurves:
             self._responses = lone_responses(self._problem, self._problem.sites[0], settings)
 
     @takes("site", "terms", "solving", optional=True)
-    def integrate(self, **options: Any) -> Result:
+    def integrate(
+        self, *, bus: str | None = None, wind: ByScenario | pd.DataFrame | None = None, **options: Any
+    ) -> Result:
         """Find the best plan, as `integrate` does. A keyword that is left out keeps its value from `value_curves`.
 
         Parameters
         ----------
         bus
             Another bus, which takes a trace of its own.
+        wind
+            Another wind in MW, which does too.
 
         Returns
         -------
         Result
             The plan.
         """
+        options |= {name: own for name, own in {"bus": bus, "wind": wind}.items() if own is not None}
         inherited = {
             name: own for name, own in self._options.items() if name != "candidate_rates" or "rates" not in options
         }
@@ -62,7 +67,15 @@ class ValueCurves:
             return run(problem, method, settings)
 
     @takes("site", "terms", "solving", optional=True)
-    def evaluate(self, *, capacity_mw: float, rates: ByPeriod | None, **options: Any) -> Result:
+    def evaluate(
+        self,
+        *,
+        capacity_mw: float,
+        rates: ByPeriod | None,
+        bus: str | None = None,
+        wind: ByScenario | pd.DataFrame | None = None,
+        **options: Any,
+    ) -> Result:
         """Judge a given plan, as `evaluate` does. A keyword that is left out keeps its value from `value_curves`.
 
         Parameters
@@ -71,13 +84,17 @@ class ValueCurves:
             The line's capacity in MW.
         rates
             The use rate of each period in $/MWh.
+        bus
+            Another bus, which takes a trace of its own.
+        wind
+            Another wind in MW, which does too.
 
         Returns
         -------
         Result
             What the plan does.
         """
-        return self.integrate(**given_plan(capacity_mw, rates), **options)
+        return self.integrate(**given_plan(capacity_mw, rates), bus=bus, wind=wind, **options)
 
     @property
     def table(self) -> pd.DataFrame:

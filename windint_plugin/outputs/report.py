@@ -127,7 +127,7 @@ def _farm(farm: Record) -> list[str]:
         _line("Revenue", f"{farm['revenue']:,.0f} $"),
         _line("Paid for the line", f"{farm['line_fees']:,.0f} $"),
         _line("Paid for the farm", f"{farm['payment']:,.0f} $"),
-        _line("Margin", f"{farm['margin']:z,.0f} $"),
+        _line("Margin after both", f"{farm['margin']:z,.0f} $"),
     ]
 
 

@@ -15,7 +15,8 @@ def with_uncertain_credit(period: Period, resources: Sequence[Resource]) -> tupl
     twice = np.tile(np.arange(len(period.state)), 2)
     holds, chance, years = np.repeat([1.0, 0.0], len(period.state)), period.credit_probability, period.years
     if years is not None:
-        names = [f"{name}, {fate}" for fate in ("credit", "credit repealed") for name in years.names]
+        fates = ("credit paid", "credit repealed")
+        names = [f"{name}, {fate}" if len(years.names) > 1 else fate for fate in fates for name in years.names]
         years = Years(np.append(years.number, years.number + len(years.names)), tuple(names))
     period = replace(
         period,

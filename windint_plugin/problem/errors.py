@@ -18,6 +18,10 @@ class SolverError(WindintError):
     """A solver gave no answer that can be trusted."""
 
 
+class NoOptimumError(SolverError):
+    """A linear program is infeasible or unbounded."""
+
+
 class OutOfTimeError(Exception):
     """A solve was given up at the time limit. The method catches it, and returns its best plan so far."""
 

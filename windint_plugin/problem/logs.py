@@ -9,6 +9,9 @@ from contextvars import ContextVar
 
 log = logging.getLogger("windint_plugin")
 log.addHandler(logging.NullHandler())
+if log.level == logging.NOTSET:
+    # PyPSA sets the root logger to INFO, which would otherwise show our steps to everyone.
+    log.setLevel(logging.WARNING)
 
 is_verbose = ContextVar("is_verbose", default=False)
 

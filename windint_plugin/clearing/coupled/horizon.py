@@ -25,7 +25,7 @@ VERSION = 2
 
 
 @dataclass(frozen=True, eq=False)
-class Point:
+class ClearedPlan:
     """A cleared plan and the market's answer to it. Its scenarios are those of the horizon's periods, end to end.
 
     `capacity_mw` is by site, and `offer` is sites by periods: the rate less the first scenario's credit.
@@ -49,7 +49,7 @@ class _Run(NamedTuple):
 class Horizon:
     """The periods that clear together: one payback period, or all investment periods of a network.
 
-    A cleared plan, a `Point`, does not depend on line costs, the wind's share of them, the risk, or a credit that is
+    A `ClearedPlan` does not depend on line costs, the wind's share of them, the risk, or a credit that is
     certain. So all problems with the same network, sites and wind share the `points`, in memory and on disk.
     """
 
@@ -94,15 +94,15 @@ class Horizon:
         return [_Run(sources[scale[group].tobytes()], group) for group in groups]
 
     @cached_property
-    def points(self) -> dict[str, Point]:
+    def points(self) -> dict[str, ClearedPlan]:
         found = self._store.points.setdefault(self.key, {})
         for name in self._store.parts_of(self.key):
             if name not in found and (arrays := self._store.read_arrays(name)) is not None:
-                found[name] = Point(**arrays)
+                found[name] = ClearedPlan(**arrays)
         return found
 
     @cached_property
-    def without_sites(self) -> Point:
+    def without_sites(self) -> ClearedPlan:
         """The market cleared without any site. Every result needs it, so no time limit stops it."""
         sites = len(self._wind)
         return self._point(np.zeros(sites), np.zeros((sites, len(self.periods))), lambda: False)
@@ -116,14 +116,14 @@ class Horizon:
         pairs = zip(offer, self._resources, strict=True)
         return np.array([np.concatenate(list(map(self.grid.by_scenario, own, resources))) for own, resources in pairs])
 
-    def clear(self, capacity_mw: Array, offer: Array, is_late: IsLate) -> Point:
+    def clear(self, capacity_mw: Array, offer: Array, is_late: IsLate) -> ClearedPlan:
         base = self.without_sites
         if not capacity_mw.any():
             return base
         offer = np.where(capacity_mw[:, None] > 0, offer, 0.0)
         return self._point(capacity_mw, offer, is_late)
 
-    def solve(self, capacity_mw: Array, offer: Array, is_late: IsLate, farm_share: float = 1.0) -> Point:
+    def solve(self, capacity_mw: Array, offer: Array, is_late: IsLate, farm_share: float = 1.0) -> ClearedPlan:
         """Clear a plan without caching it. `farm_share` scales the sites' wind."""
         upper = np.minimum(farm_share * self._wind, self._share * capacity_mw[:, None])
         prices = self.offers(offer) if capacity_mw.any() else 0 * upper
@@ -134,9 +134,9 @@ class Horizon:
         )
         for source, own in self._runs:
             flow[:, own], price[:, own], totals[own] = source.clear(upper[:, own], prices[:, own], is_late)
-        return Point(capacity_mw.astype(float), offer.astype(float), flow, price, totals)
+        return ClearedPlan(capacity_mw.astype(float), offer.astype(float), flow, price, totals)
 
-    def _point(self, capacity_mw: Array, offer: Array, is_late: IsLate) -> Point:
+    def _point(self, capacity_mw: Array, offer: Array, is_late: IsLate) -> ClearedPlan:
         name = f"{self.key}-{digest(*(f'{value:.10e}' for value in (*capacity_mw, *offer.ravel())))[:24]}"
         if name not in self.points:
             self.points[name] = point = self.solve(capacity_mw, offer, is_late)

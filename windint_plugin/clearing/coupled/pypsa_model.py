@@ -22,7 +22,7 @@ from windint_plugin.inputs.pypsa.linear_program import LinearProgram, positions
 from windint_plugin.inputs.pypsa.remote_site import CARRIER, RemoteSite, add_site
 from windint_plugin.inputs.pypsa.variants import Variant, apply_variant, repeat_as_scenarios
 from windint_plugin.problem.coupling import Coupling
-from windint_plugin.problem.errors import InputError, some
+from windint_plugin.problem.errors import InputError, NoOptimumError, some
 from windint_plugin.problem.market import digest
 from windint_plugin.problem.profile import Array
 from windint_plugin.readers.quiet import quiet_pypsa
@@ -78,7 +78,7 @@ class PypsaModel:
         highs.changeColsCost(len(sites), sites, weights * offer.ravel())
         try:
             solver.solve(highs, is_late)
-        except solver.NoOptimumError as error:
+        except NoOptimumError as error:
             if self._has_solved:
                 raise
             with quiet_pypsa():

@@ -8,16 +8,12 @@ from typing import Any
 import highspy
 
 from windint_plugin.clearing.coupled.interface import IsLate
-from windint_plugin.problem.errors import OutOfTimeError, SolverError
+from windint_plugin.problem.errors import NoOptimumError, OutOfTimeError, SolverError
 
 _Status = highspy.HighsModelStatus
 _NO_OPTIMUM = (_Status.kInfeasible, _Status.kUnbounded, _Status.kUnboundedOrInfeasible)
 # A smaller LP is solved sooner than anybody could stop it.
 _STOPPABLE_ROWS = 2_000
-
-
-class NoOptimumError(SolverError):
-    """The LP is infeasible or unbounded."""
 
 
 def solve(highs: highspy.Highs, is_late: IsLate) -> None:

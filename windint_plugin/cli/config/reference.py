@@ -16,7 +16,7 @@ How much of a remote wind site can the market take, if the wind has to pay for i
   python -m windint_plugin +study=year                   the bundled year: storage, weather years, the farm
   python -m windint_plugin +study=risk_sweep -m          a bundled study, or your own file
   python -m windint_plugin risk.confidence=0,0.2,0.4 -m  a sweep of your own
-  python -m windint_plugin network=file network.path=grid.nc site.bus=309 \\
+  python -m windint_plugin network=file network.path=FILE site.bus=NAME \\
       scenarios=timeseries scenarios.path=wind.csv investment.cost_per_mw=40000
 
   -m                  run each combination of the values between commas

@@ -47,7 +47,7 @@ def names_where(network: pypsa.Network, component: str, mask: pd.Series) -> pd.I
 
 
 @dataclass
-class View:
+class AttributeReader:
     """One investment period of a network. Its states are the snapshots of each scenario in turn.
 
     `faults` collects what is wrong, so that all of it can be reported together.
@@ -164,10 +164,10 @@ class View:
         return positions
 
 
-def views_of(network: pypsa.Network) -> list[View]:
+def views_of(network: pypsa.Network) -> list[AttributeReader]:
     """One view per investment period."""
     scenarios = {str(name): network.get_scenario(name) for name in network.scenarios} or {"": network}
-    return [View(scenarios, period) for period in list(network.investment_periods) or [None]]
+    return [AttributeReader(scenarios, period) for period in list(network.investment_periods) or [None]]
 
 
 def per_unit(share: Profile, capacity: Profile) -> Profile:

@@ -9,14 +9,14 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from windint_plugin.inputs.pypsa.attribute_reader import View, per_unit
+from windint_plugin.inputs.pypsa.attribute_reader import AttributeReader, per_unit
 from windint_plugin.problem.market import Branches, Kind, Offers
 from windint_plugin.problem.profile import Array, Profile
 
 _COMPONENTS = ("Line", "Transformer")
 
 
-def read_branches(view: View) -> Branches:
+def read_branches(view: AttributeReader) -> Branches:
     parts = [_read(view, component) for component in _COMPONENTS]
     joined: dict[str, Any] = {"names": parts[0].names + parts[1].names}
     for name in ("from_bus", "to_bus", "reactance"):
@@ -26,7 +26,7 @@ def read_branches(view: View) -> Branches:
     return Branches(**joined)
 
 
-def unbuilt_branches(view: View) -> Offers:
+def unbuilt_branches(view: AttributeReader) -> Offers:
     """Offers for branches that have a rating but an infinite reactance, as num_parallel=0 gives one of a standard type.
 
     PyPSA leaves them out of Kirchhoff's voltage law, but not out of the buses' balance. So each carries
@@ -52,7 +52,7 @@ def unbuilt_branches(view: View) -> Offers:
     return Offers.join(parts)
 
 
-def _read(view: View, component: str) -> Branches:
+def _read(view: AttributeReader, component: str) -> Branches:
     assets = view.assets(component)
     start, end = (view.bus_positions(component, column) for column in ("bus0", "bus1"))
     rating = per_unit(view.profile(component, "s_max_pu"), view.capacity(component))
@@ -80,7 +80,7 @@ def _read(view: View, component: str) -> Branches:
     )
 
 
-def _angle_limit(view: View, component: str) -> Profile:
+def _angle_limit(view: AttributeReader, component: str) -> Profile:
     """In radians, or NaN where there is none."""
     assets = view.assets(component)
     angle = Profile.combine(np.radians, view.profile(component, "v_ang_max", may_lack=True))
@@ -88,22 +88,22 @@ def _angle_limit(view: View, component: str) -> Profile:
     return Profile.combine(lambda a, on: np.where(on & np.isfinite(a), a, np.nan), angle, applies)
 
 
-def _is_ac(view: View) -> Array:
+def _is_ac(view: AttributeReader) -> Array:
     return np.asarray(view.network.c["Bus"].static["carrier"] == "AC")
 
 
-def _impedance(view: View, component: str, start: Array) -> Profile:
+def _impedance(view: AttributeReader, component: str, start: Array) -> Profile:
     """The impedance by which flows split: the reactance in an AC grid, and the resistance in any other."""
     both = (view.profile(component, name, may_lack=True) for name in ("x_pu_eff", "r_pu_eff"))
     return Profile.combine(np.where, _is_ac(view)[start], *both)
 
 
-def _is_unbuilt(view: View, component: str, start: Array) -> Array:
+def _is_unbuilt(view: AttributeReader, component: str, start: Array) -> Array:
     has_no_circuit = view.assets(component)["num_parallel"].to_numpy() == 0
     return has_no_circuit & ~_impedance(view, component, start).ever(lambda x: ~np.isinf(x))
 
 
-def _reactance(view: View, component: str, start: Array, end: Array, present: Array) -> Array:
+def _reactance(view: AttributeReader, component: str, start: Array, end: Array, present: Array) -> Array:
     is_ac, joined = _is_ac(view), (start >= 0) & (end >= 0)
     cause = "it joins an AC bus to a bus of another carrier"
     view.forbid(component, joined & (is_ac[start] != is_ac[end]), cause, "Use a Link between them.")
@@ -120,7 +120,7 @@ def _reactance(view: View, component: str, start: Array, end: Array, present: Ar
     return reactance.fixed
 
 
-def _is_radial(view: View, start: Array, end: Array, asked: Array) -> Array:
+def _is_radial(view: AttributeReader, start: Array, end: Array, asked: Array) -> Array:
     """For the branches that are `asked` about, whether each is the only path between its two ends."""
     radial = np.zeros(len(start), bool)
     if asked.any():
@@ -134,7 +134,7 @@ def _is_radial(view: View, start: Array, end: Array, asked: Array) -> Array:
     return radial
 
 
-def _shifts(view: View, component: str) -> tuple[Profile, Profile]:
+def _shifts(view: AttributeReader, component: str) -> tuple[Profile, Profile]:
     """The range of the phase shift, which PyPSA optimises where its minimum is below its maximum."""
     fixed, low, high = (view.profile(component, f"phase_shift{end}") for end in ("", "_min", "_max"))
     return (

@@ -24,7 +24,7 @@ _HEADROOM = 1e-9
 
 
 @dataclass
-class Held:
+class CapacitySource:
     """Where the solved values come from, the room in MW that their rounding needs, and notes on them."""
 
     source: str = OWN
@@ -44,11 +44,11 @@ def unsolved_fault(names: list[str]) -> str:
     )
 
 
-def hold_solution(network: pypsa.Network, variant: Variant, options: Mapping[str, Any] | None) -> Held:
+def hold_solution(network: pypsa.Network, variant: Variant, options: Mapping[str, Any] | None) -> CapacitySource:
     """Give the network, a copy, capacities and a storage dispatch that fit it. Solve it if its own do not."""
     stale = _stale(network) if network.is_solved else {}
     if network.is_solved and not stale:
-        held = Held(OWN, *allow_for_rounding(network, network))
+        held = CapacitySource(OWN, *allow_for_rounding(network, network))
     else:
         held = _solve_anew(network, stale, variant, options)
     for component, nominal in NOMINAL.items():
@@ -59,7 +59,7 @@ def hold_solution(network: pypsa.Network, variant: Variant, options: Mapping[str
 
 def _solve_anew(
     network: pypsa.Network, stale: Mapping[str, list[str]], variant: Variant, options: Mapping[str, Any] | None
-) -> Held:
+) -> CapacitySource:
     """Size the `stale` assets with all others held. If none is named, size all."""
     kept = {
         component: {name: size for name, size in sizes.items() if name not in stale.get(component, ())}
@@ -77,7 +77,7 @@ def _solve_anew(
     stores.loc[is_restated, "e_nom_opt"] = np.minimum(stores["e_nom_max"], 1e3 * (1 + levels))[is_restated]
     for component in STORAGE:
         network.c[component].dynamic["p"] = solved.c[component].dynamic["p"]
-    held = Held(OURS, *allow_for_rounding(network, copy_of(solved), is_fresh=True))
+    held = CapacitySource(OURS, *allow_for_rounding(network, copy_of(solved), is_fresh=True))
     if stale:
         held.source = f"{OWN}, completed by {OURS}"
         held.notes.append(

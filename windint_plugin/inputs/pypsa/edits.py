@@ -12,7 +12,7 @@ import pandas as pd
 import pypsa
 
 from windint_plugin.inputs.pypsa.attribute_reader import NOMINAL, names_where
-from windint_plugin.problem.errors import InputError, SolverError
+from windint_plugin.problem.errors import InputError, NoOptimumError, SolverError
 from windint_plugin.problem.memory import check_memory
 from windint_plugin.readers.quiet import quiet_pypsa
 
@@ -30,10 +30,6 @@ EXPANSION_LIMITS = (
     "transmission_expansion_cost_limit",
     "transmission_volume_expansion_limit",
 )
-
-
-class NoOptimumError(SolverError):
-    """PyPSA's model is infeasible or unbounded."""
 
 
 def solved_capacities(network: pypsa.Network) -> dict[str, dict[str, float]]:

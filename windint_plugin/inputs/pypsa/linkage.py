@@ -10,7 +10,7 @@ import pandas as pd
 import pypsa
 
 from windint_plugin.inputs.pypsa import coupling
-from windint_plugin.inputs.pypsa.attribute_reader import DISPATCHED, STORAGE, View, per_unit
+from windint_plugin.inputs.pypsa.attribute_reader import DISPATCHED, STORAGE, AttributeReader, per_unit
 from windint_plugin.inputs.pypsa.attributes import changed_storage_attributes
 from windint_plugin.inputs.pypsa.offers import per_output
 from windint_plugin.problem.linkage import Budget, Linkage, Ramps, Reservoirs
@@ -36,7 +36,7 @@ def has_plain_linkage(network: pypsa.Network) -> bool:
     )
 
 
-def free_storage(view: View, component: str) -> Offers:
+def free_storage(view: AttributeReader, component: str) -> Offers:
     """Storage as offers without a level: one of either sign per store; one to dispatch and one to charge per unit."""
     assets, sign = view.assets(component), view.profile(component, "sign")
     names, buses = [f"{component} {name}" for name in assets.index], view.bus_positions(component, "bus")
@@ -58,7 +58,7 @@ def free_storage(view: View, component: str) -> Offers:
     return Offers.join([offers("", nothing, high, price, sign), offers(_CHARGING, nothing, charging, nothing, taking)])
 
 
-def read_linkage(view: View, offers: Offers) -> Linkage:
+def read_linkage(view: AttributeReader, offers: Offers) -> Linkage:
     """The network's storage, ramp limits and caps. `offers` are the market's, with storage from `free_storage`."""
     blocks: dict[str, list[int]] = {}
     known = {f"{kind} {name}" for kind in DISPATCHED for name in view.assets(kind).index}
@@ -83,7 +83,7 @@ def _offers_of(blocks: dict[str, list[int]], component: str, names: pd.Index, su
     return offer, asset
 
 
-def _reservoirs(view: View, blocks: dict[str, list[int]]) -> Reservoirs:
+def _reservoirs(view: AttributeReader, blocks: dict[str, list[int]]) -> Reservoirs:
     units, stores = (view.assets(component) for component in STORAGE)
 
     def of_unit(attribute: str) -> Profile:
@@ -117,13 +117,13 @@ def _reservoirs(view: View, blocks: dict[str, list[int]]) -> Reservoirs:
     )
 
 
-def _signs(view: View, component: str) -> Array:
+def _signs(view: AttributeReader, component: str) -> Array:
     """A generator's offers are in MW at its bus, which is its own output times its sign."""
     assets = view.assets(component)
     return assets["sign"].to_numpy(float) if component == "Generator" else np.ones(len(assets))
 
 
-def _ramps(view: View, blocks: dict[str, list[int]]) -> Ramps:
+def _ramps(view: AttributeReader, blocks: dict[str, list[int]]) -> Ramps:
     up: list[Profile] = []
     down, first, offers, owners, factors = [], [], [], [], []
     for component in DISPATCHED:
@@ -146,7 +146,9 @@ def _ramps(view: View, blocks: dict[str, list[int]]) -> Ramps:
     return Ramps(Profile.join(up), Profile.join(down), *map(np.concatenate, (first, offers, owners, factors)))
 
 
-def _budgets(view: View, blocks: dict[str, list[int]], count: int, reservoirs: Reservoirs) -> tuple[Budget, ...]:
+def _budgets(
+    view: AttributeReader, blocks: dict[str, list[int]], count: int, reservoirs: Reservoirs
+) -> tuple[Budget, ...]:
     generators = view.assets("Generator")
     offer, asset = _offers_of(blocks, "Generator", generators.index)
     source = np.full(count, len(generators))

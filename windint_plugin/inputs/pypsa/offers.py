@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from windint_plugin.inputs.pypsa.attribute_reader import View, per_unit
+from windint_plugin.inputs.pypsa.attribute_reader import AttributeReader, per_unit
 from windint_plugin.problem.market import Kind, Offers
 from windint_plugin.problem.profile import Array, Profile
 
@@ -22,7 +22,7 @@ class _Blocks(NamedTuple):
     price: Array
 
 
-def read_offers(view: View, component: str, block_count: int, cap_price: Profile) -> tuple[Offers, Profile]:
+def read_offers(view: AttributeReader, component: str, block_count: int, cap_price: Profile) -> tuple[Offers, Profile]:
     """The offers of a component, and the part of each price that is `cap_price`, the shadow price of caps."""
     assets = view.assets(component)
     low, high = _output_range(view, component)
@@ -68,7 +68,7 @@ def read_offers(view: View, component: str, block_count: int, cap_price: Profile
     return offers, cap_price
 
 
-def per_output(view: View, component: str, attribute: str) -> Profile:
+def per_output(view: AttributeReader, component: str, attribute: str) -> Profile:
     """An attribute of a generator's fuel per unit of its output. PyPSA counts none for other components."""
     fuel = view.of_carrier(component, attribute)
     if component != "Generator" or not fuel.ever(lambda value: value != 0).any():
@@ -80,7 +80,7 @@ def per_output(view: View, component: str, attribute: str) -> Profile:
     return result
 
 
-def _output_range(view: View, component: str) -> tuple[Profile, Profile]:
+def _output_range(view: AttributeReader, component: str) -> tuple[Profile, Profile]:
     capacity = view.capacity(component)
     may_be_off = view.assets(component)["committable"].to_numpy(bool)
     low, high = (per_unit(view.profile(component, name), capacity) for name in ("p_min_pu", "p_max_pu"))
@@ -94,7 +94,9 @@ def _output_range(view: View, component: str) -> tuple[Profile, Profile]:
     return Profile.combine(np.minimum, low, high), high
 
 
-def _blocks(view: View, component: str, low: Profile, high: Profile, is_quadratic: Array, count: int) -> _Blocks:
+def _blocks(
+    view: AttributeReader, component: str, low: Profile, high: Profile, is_quadratic: Array, count: int
+) -> _Blocks:
     """One block per asset; for a piecewise cost, its own pieces; for a quadratic one, `count` secants."""
     names = view.assets(component).index
     curves = view.network.c[component].piecewise["marginal_cost"]
@@ -127,7 +129,7 @@ def _blocks(view: View, component: str, low: Profile, high: Profile, is_quadrati
     return _Blocks(table[:, 0].astype(int), *table[:, 1:].T)
 
 
-def _ports(view: View, component: str, asset: Array) -> tuple[Array, Array, Profile]:
+def _ports(view: AttributeReader, component: str, asset: Array) -> tuple[Array, Array, Profile]:
     """For each port of each block: the block, the bus, and the MW that enter the bus per MW dispatched."""
     if component == "Generator":
         return (np.arange(len(asset)), view.bus_positions(component, "bus")[asset], Profile(np.ones(len(asset))))

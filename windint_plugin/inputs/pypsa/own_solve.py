@@ -12,6 +12,7 @@ from windint_plugin.inputs.pypsa.atmosphere import cap_atmosphere
 from windint_plugin.inputs.pypsa.attribute_reader import DISPATCHED, copy_of
 from windint_plugin.inputs.pypsa.diagnosis import no_optimum
 from windint_plugin.inputs.pypsa.variants import Variant, apply_variant
+from windint_plugin.problem.errors import NoOptimumError
 
 
 def solved_copy(
@@ -28,7 +29,7 @@ def solved_copy(
     apply_variant(solved, variant)
     try:
         edits.optimize(solved, "solve the network without the site", **(options or {}))
-    except edits.NoOptimumError as error:
+    except NoOptimumError as error:
         raise no_optimum(solved.model, may_shed=variant.value_of_lost_load[0] is not None) from error
     return solved
 

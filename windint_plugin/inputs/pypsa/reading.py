@@ -11,7 +11,7 @@ import pypsa
 
 from windint_plugin.inputs.pypsa import coupling, edits, uncoupling
 from windint_plugin.inputs.pypsa.atmosphere import cap_atmosphere, unenforced
-from windint_plugin.inputs.pypsa.attribute_reader import HourlyLimit, View, copy_of, views_of
+from windint_plugin.inputs.pypsa.attribute_reader import AttributeReader, HourlyLimit, copy_of, views_of
 from windint_plugin.inputs.pypsa.attributes import structure_by_scenario, unknown_attributes
 from windint_plugin.inputs.pypsa.capacities import extendable, hold_solution, unsolved_fault
 from windint_plugin.inputs.pypsa.grid import Grid, GridOptions, Stage
@@ -175,14 +175,19 @@ def _as_given(network: pypsa.Network, options: GridOptions) -> Variant:
 
 
 def _stages(
-    network: pypsa.Network, views: list[View], options: GridOptions, uncoupled: uncoupling.Uncoupled | None
+    network: pypsa.Network, views: list[AttributeReader], options: GridOptions, uncoupled: uncoupling.Uncoupled | None
 ) -> tuple[Stage, ...]:
     weights = network.scenario_weightings["weight"].to_numpy(float) if network.has_scenarios else np.ones(1)
     return tuple(read_stage(view, options, uncoupled, weights) for view in views)
 
 
 def _grid(
-    network: pypsa.Network, first: View, stages: tuple[Stage, ...], options: GridOptions, notes: list[str], **more: Any
+    network: pypsa.Network,
+    first: AttributeReader,
+    stages: tuple[Stage, ...],
+    options: GridOptions,
+    notes: list[str],
+    **more: Any,
 ) -> Grid:
     return Grid(
         stages=stages,

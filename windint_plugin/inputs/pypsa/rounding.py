@@ -9,7 +9,14 @@ from __future__ import annotations
 import numpy as np
 import pypsa
 
-from windint_plugin.inputs.pypsa.attribute_reader import DISPATCHED, NOMINAL, STORAGE, View, per_unit, views_of
+from windint_plugin.inputs.pypsa.attribute_reader import (
+    DISPATCHED,
+    NOMINAL,
+    STORAGE,
+    AttributeReader,
+    per_unit,
+    views_of,
+)
 from windint_plugin.problem.profile import Array, Profile
 
 # Errors as a share of the peak demand. Below the first they are within our own solver's tolerance, and above the second
@@ -54,7 +61,7 @@ def allow_for_rounding(
     return slack, notes
 
 
-def _imbalance(view: View) -> Profile:
+def _imbalance(view: AttributeReader) -> Profile:
     """By bus: how far what enters differs from what leaves."""
     flows, buses = [], []
     for component in ("Generator", "Load", *STORAGE):
@@ -69,7 +76,7 @@ def _imbalance(view: View) -> Profile:
     return Profile.combine(np.abs, Profile.join(flows).items(at >= 0).summed(at[at >= 0], len(view.buses)))
 
 
-def _excess(view: View) -> list[Profile]:
+def _excess(view: AttributeReader) -> list[Profile]:
     """By asset: how far its output or flow lies beyond its capacity."""
     parts = []
     for component in (*DISPATCHED, "Line", "Transformer"):

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from windint_plugin.inputs.pypsa.attribute_reader import View
+from windint_plugin.inputs.pypsa.attribute_reader import AttributeReader
 from windint_plugin.inputs.pypsa.coupling import CAPS
 from windint_plugin.inputs.pypsa.offers import per_output
 from windint_plugin.inputs.pypsa.uncoupling import Uncoupled
@@ -15,7 +15,7 @@ from windint_plugin.problem.market import Kind, Offers
 from windint_plugin.problem.profile import Profile
 
 
-def cap_prices(view: View, energy_prices: pd.Series) -> Profile:
+def cap_prices(view: AttributeReader, energy_prices: pd.Series) -> Profile:
     """What the caps add to each generator's marginal cost."""
     network, generators = view.network, view.assets("Generator")
     years = discount = 1.0
@@ -36,7 +36,7 @@ def cap_prices(view: View, energy_prices: pd.Series) -> Profile:
     return total.scaled(np.divide(view.weighting("generators"), weight, out=np.ones(len(weight)), where=weight > 0))
 
 
-def storage_offers(view: View, component: str, uncoupled: Uncoupled) -> Offers:
+def storage_offers(view: AttributeReader, component: str, uncoupled: Uncoupled) -> Offers:
     """Storage held at its solved dispatch. A store of fuel or emissions trades any amount at its solved price."""
     is_stock = view.assets(component).index.isin(uncoupled.stocks) & (component == "Store")
     buses, sign = view.bus_positions(component, "bus"), view.profile(component, "sign")

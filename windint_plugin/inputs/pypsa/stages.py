@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pypsa
 
-from windint_plugin.inputs.pypsa.attribute_reader import DISPATCHED, STORAGE, View, views_of
+from windint_plugin.inputs.pypsa.attribute_reader import DISPATCHED, STORAGE, AttributeReader, views_of
 from windint_plugin.inputs.pypsa.branches import read_branches, unbuilt_branches
 from windint_plugin.inputs.pypsa.grid import GridOptions, Stage
 from windint_plugin.inputs.pypsa.linkage import free_storage
@@ -22,7 +22,9 @@ _STORAGE_PROFILES = {
 }
 
 
-def read_stage(view: View, options: GridOptions, uncoupled: Uncoupled | None, scenario_weights: Array) -> Stage:
+def read_stage(
+    view: AttributeReader, options: GridOptions, uncoupled: Uncoupled | None, scenario_weights: Array
+) -> Stage:
     """Read one investment period. Without `uncoupled`, storage levels and caps are left to the coupled market."""
     demand, sheddable = _demand(view)
     blocks = int(options.offer_blocks)
@@ -67,7 +69,7 @@ def limits_angles(network: pypsa.Network, options: GridOptions) -> bool:
     return bool(network.meta.get("windint_angle_limits", False) if given is None else given)
 
 
-def check_storage(view: View) -> None:
+def check_storage(view: AttributeReader) -> None:
     for component in STORAGE:
         view.bus_positions(component, "bus")
         for attribute in _STORAGE_PROFILES[component].split():
@@ -94,7 +96,7 @@ def without_range_faults(faults: list[str]) -> list[str]:
     return [fault for fault in faults if NO_OUTPUT not in fault]
 
 
-def stage_notes(view: View, options: GridOptions) -> list[str]:
+def stage_notes(view: AttributeReader, options: GridOptions) -> list[str]:
     notes = []
     quadratic = [
         name
@@ -120,18 +122,18 @@ def stage_notes(view: View, options: GridOptions) -> list[str]:
     return notes
 
 
-def _no_price(view: View, component: str) -> Profile:
+def _no_price(view: AttributeReader, component: str) -> Profile:
     return Profile(np.zeros(len(view.assets(component))))
 
 
-def _hours(view: View) -> Array:
+def _hours(view: AttributeReader) -> Array:
     hours = view.weighting("objective")
     if not ((hours >= 0).all() and 0 < hours.sum() < np.inf):
         view.faults.append("The snapshot weightings (objective) must be finite, not negative, and not all zero.")
     return hours
 
 
-def _refuse_stranded_demand(view: View, market: Market) -> None:
+def _refuse_stranded_demand(view: AttributeReader, market: Market) -> None:
     """Record a fault for a bus with nothing but loads. Its balance has no variable, so no solver would report it."""
     branches = market.branches
     joined = np.concatenate([market.offers.port_bus, branches.from_bus, branches.to_bus])
@@ -143,7 +145,7 @@ def _refuse_stranded_demand(view: View, market: Market) -> None:
         )
 
 
-def _demand(view: View) -> tuple[Profile, Profile]:
+def _demand(view: AttributeReader) -> tuple[Profile, Profile]:
     """By bus: the net demand, and the part of it that can be shed."""
     loads = Profile.combine(lambda mw, sign: -sign * mw, view.profile("Load", "p_set"), view.profile("Load", "sign"))
     view.require("Load", loads, np.isinf, "p_set is infinite", "Give it a finite value.")

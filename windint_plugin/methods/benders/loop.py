@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from windint_plugin.methods.benders.master import Master, Proposal
+from windint_plugin.methods.benders.master import Master, MasterPlan
 from windint_plugin.methods.benders.subproblem import Subproblem, cut_at
 from windint_plugin.methods.conclusion import conclude
 from windint_plugin.methods.cross_check import check_bound
@@ -87,7 +87,7 @@ class _Loop:
     def _is_closed(self, bound: float, slack: float = 1) -> bool:
         return bound - self.best.value <= slack * _GAP * max(self.best.value, self.master.unit / 100)
 
-    def _test(self, proposal: Proposal) -> bool:
+    def _test(self, proposal: MasterPlan) -> bool:
         """Clear the markets at a proposal, keep the plan if it pays back, and add cuts. False if no cut is new."""
         span, capacity, ks = proposal.span, proposal.capacity_mw, proposal.ks
         if span is None:

@@ -17,7 +17,7 @@ from windint_plugin.problem.problem import Problem
 from windint_plugin.problem.profile import Array
 
 
-class Proposal(NamedTuple):
+class MasterPlan(NamedTuple):
     """The master's optimum. `span` is None if it builds nothing. `ks` has each period's rate, by its position."""
 
     bound: float
@@ -66,11 +66,11 @@ class Master:
         m.objective = pyo.Objective(expr=value / len(rates), sense=pyo.maximize)
         self._solver = Highs()
 
-    def _line(self, line: tuple[float, float], *choice: int) -> pyo.Expression:
-        return line[0] / self._mw * self._model.takes[choice] + line[1] * self._model.copy[choice]
+    def _at_capacity(self, affine: tuple[float, float], *choice: int) -> pyo.Expression:
+        return affine[0] / self._mw * self._model.takes[choice] + affine[1] * self._model.copy[choice]
 
     def _requirement(self, j: int, y: int, k: int) -> pyo.Expression:
-        return self._line(self._spans[j].requirements[y], j, y, k) / self._price
+        return self._at_capacity(self._spans[j].requirements[y], j, y, k) / self._price
 
     def add(self, y: int, k: int, cut: Cut) -> bool:
         """Bound the wind and the payback of period y at rate k and above. False if the cut is known."""
@@ -80,8 +80,8 @@ class Master:
         m = self._model
         for j in range(len(self._spans)):
             for higher, rate in enumerate(self._rates[y][k:].tolist(), k):
-                m.cuts.add(m.wind[j, y, higher] <= self._line(cut.mean, j, y, higher))
-                income = rate / self._price * self._line(cut.tail, j, y, higher)
+                m.cuts.add(m.wind[j, y, higher] <= self._at_capacity(cut.mean, j, y, higher))
+                income = rate / self._price * self._at_capacity(cut.tail, j, y, higher)
                 # The term 0 * wind keeps this a Pyomo constraint even where all other terms vanish.
                 m.cuts.add(self._requirement(j, y, higher) - income + 0 * m.wind[j, y, higher] <= 0)
         return True
@@ -89,7 +89,7 @@ class Master:
     def limit_capacity(self, most_mw: float) -> None:
         self._model.capacity.setub(most_mw / self._mw)
 
-    def solve(self, seconds: float) -> Proposal:
+    def solve(self, seconds: float) -> MasterPlan:
         if seconds <= 0:
             raise OutOfTimeError
         m = self._model
@@ -113,5 +113,5 @@ class Master:
                 ks = [
                     int(np.argmax([m.takes[j, y, k].value for k in range(len(r))])) for y, r in enumerate(self._rates)
                 ]
-                return Proposal(bound, span, min(max(m.capacity[j].value * self._mw, span.low), span.high), ks)
-        return Proposal(bound, None, 0.0, [])
+                return MasterPlan(bound, span, min(max(m.capacity[j].value * self._mw, span.low), span.high), ks)
+        return MasterPlan(bound, None, 0.0, [])

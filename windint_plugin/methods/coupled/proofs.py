@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from windint_plugin.methods.coupled.trials import EQUAL, CoupledMarket, Trial
+from windint_plugin.methods.coupled.trials import SOLVER_NOISE, CoupledMarket, Trial
 from windint_plugin.methods.parametric.flows import Flows
 from windint_plugin.methods.parametric.lone_site import spans_of
 from windint_plugin.methods.parametric.wind_ceiling import carried_mw
@@ -21,7 +21,7 @@ def is_proved(market: CoupledMarket, best: Trial) -> bool:
     problem = market.problem
     if problem.objective == "wind":
         ceiling = sum(carried_mw(problem, site) for site in problem.sites)
-        if best.value >= ceiling * (1 - EQUAL):
+        if best.value >= ceiling * (1 - SOLVER_NOISE):
             return True
     return len(problem.sites) == 1 and not best.bid.capacity_mw.any() and _nothing_can_pay(market)
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from windint_plugin.methods.coupled.response import Response
-from windint_plugin.methods.coupled.trials import EQUAL
+from windint_plugin.methods.coupled.response import EstimatedResponse
+from windint_plugin.methods.coupled.trials import SOLVER_NOISE
 from windint_plugin.methods.parametric.lone_site import spans_of
 from windint_plugin.methods.parametric.most_wind import Span
 from windint_plugin.problem.problem import Problem, Project
@@ -29,7 +29,7 @@ class Proposal(NamedTuple):
     candidates: tuple[int, ...]
 
 
-class Lines:
+class BuildableSizes:
     """The line capacities that a site can build, and the revenue requirement per hour of each."""
 
     def __init__(self, problem: Problem, site: Project) -> None:
@@ -68,8 +68,8 @@ class Lines:
 
 
 def propose(
-    responses: Sequence[Response],
-    lines: Lines,
+    responses: Sequence[EstimatedResponse],
+    lines: BuildableSizes,
     hours: Sequence[float],
     goal: str,
     optimism: float,
@@ -98,19 +98,19 @@ def propose(
             worth = worth - (novelty * response.candidates.is_new)[:, None] * np.abs(worth)
             paid = np.where(pays, worth, -np.inf)
             values.append(paid.max(axis=0))
-            choices.append((paid >= values[-1] - EQUAL * np.abs(values[-1])).argmax(axis=0))
+            choices.append((paid >= values[-1] - SOLVER_NOISE * np.abs(values[-1])).argmax(axis=0))
             # A rate that pays back at one end of a cell may do so up to its other end.
             either = np.where(pays[:, 1:] | pays[:, :-1], np.maximum(worth[:, 1:], worth[:, :-1]), -np.inf)
             bounds.append(either.max(axis=0))
         value, bound = (np.min(own, axis=0) if goal == "cover" else np.mean(own, axis=0) for own in (values, bounds))
         if not np.isfinite(value.max()):
             return best
-        at = int((value >= value.max() - EQUAL * abs(value.max())).argmax())
-        if best is None or value[at] > best.value + EQUAL * abs(best.value):
+        at = int((value >= value.max() - SOLVER_NOISE * abs(value.max())).argmax())
+        if best is None or value[at] > best.value + SOLVER_NOISE * abs(best.value):
             best = Proposal(float(value[at]), float(sizes[at]), tuple(int(own[at]) for own in choices))
         bound = np.where(is_cell, bound, -np.inf)
         cells = np.sort(np.argsort(-bound, kind="stable")[:_CELLS])
-        cells = cells[bound[cells] > best.value + EQUAL * abs(best.value)]
+        cells = cells[bound[cells] > best.value + SOLVER_NOISE * abs(best.value)]
         if not cells.size:
             break
         sizes = np.linspace(sizes[cells], sizes[cells + 1], _DIVISIONS + 1, axis=1).ravel()

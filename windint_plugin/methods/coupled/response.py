@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from windint_plugin.methods.coupled.sales import Growth, Observation, SalesAtOffer
+from windint_plugin.methods.coupled.sales import Observation, RealisedShare, SalesAtOffer
 from windint_plugin.methods.coupled.trials import CoupledMarket
 from windint_plugin.problem.profile import Array
 
@@ -33,9 +33,9 @@ _SLIGHTLY = 0.005
 class Candidates(NamedTuple):
     """Candidate offer prices in rising order.
 
-    Each lies between two entries of `Response.sales`, and `below` is the position of the lower one. `dropped` (2,
-    candidates) is the share of the drop in flow between the two that has happened at the candidate: expected, and
-    hoped.
+    Each lies between two entries of `EstimatedResponse.sales`, and `below` is the position of the lower one.
+    `dropped` (2, candidates) is the share of the drop in flow between the two that has happened at the candidate:
+    expected, and hoped.
     """
 
     offer: Array
@@ -47,7 +47,7 @@ class Candidates(NamedTuple):
         return np.append(False, self.below[1:] == self.below[:-1])
 
 
-class Response:
+class EstimatedResponse:
     """One site's estimated sales in one period. `sales` has an estimate per cleared offer, in rising order."""
 
     def __init__(self, market: CoupledMarket, site: int, period: int, sizes: Array, doubt: float) -> None:
@@ -65,7 +65,7 @@ class Response:
         self._template = Observation(market.problem.periods[period], resource, 0.0, 0.0, nothing, nothing)
         self._base_worth = self._worth(self._horizon.without_sites.price)
         self._seen: dict[float, dict[float, Observation]] = defaultdict(dict)
-        self._growth = Growth()
+        self._growth = RealisedShare()
         self._read: set[str] = set()
         self._sales: dict[float, SalesAtOffer] = {}
         self._brackets: dict[tuple[Observation, Observation], tuple[Array, Array]] = {}
@@ -93,7 +93,9 @@ class Response:
         if highest not in self._ends:
             worth = np.maximum(self._base_worth, highest.worth)
             offer = max(float(worth.max()), highest.offer + float(self.grid.step(highest.offer)))
-            self._ends[highest] = end = SalesAtOffer([], self._smallest(offer, worth - np.inf), self._sizes, Growth())
+            self._ends[highest] = end = SalesAtOffer(
+                [], self._smallest(offer, worth - np.inf), self._sizes, RealisedShare()
+            )
             end.latest = replace(end.latest, capacity_mw=np.inf, worth=worth)
         return self._ends[highest]
 
@@ -111,7 +113,9 @@ class Response:
                 )
                 self._sales.pop(offer, None)
             self._read.add(name)
-        growth = Growth.seen_in([(own[a], own[b]) for own in self._seen.values() for a, b in pairwise(sorted(own))])
+        growth = RealisedShare.seen_in(
+            [(own[a], own[b]) for own in self._seen.values() for a, b in pairwise(sorted(own))]
+        )
         if growth != self._growth:
             self._growth, self._sales = growth, {}
         for offer in self._seen.keys() - self._sales.keys():

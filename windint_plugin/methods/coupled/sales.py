@@ -82,7 +82,7 @@ class Observation:
         return fixed[:, piece] + per_mw[:, piece] * sizes
 
 
-class Growth(NamedTuple):
+class RealisedShare(NamedTuple):
     """The share of the change in flow predicted by `Observation.clipped` that occurs, for a smaller and a larger line.
 
     Both are 1 where hours clear one by one. Storage and caps let other hours make up for a smaller line.
@@ -92,7 +92,7 @@ class Growth(NamedTuple):
     larger: float = 0.8
 
     @classmethod
-    def seen_in(cls, pairs: Sequence[tuple[Observation, Observation]]) -> Growth:
+    def seen_in(cls, pairs: Sequence[tuple[Observation, Observation]]) -> RealisedShare:
         """Measure both shares, to the nearest 0.02, on pairs of a smaller and a larger line cleared at one offer."""
         smaller, larger = [], []
         for low, high in pairs:
@@ -115,12 +115,17 @@ class SalesAtOffer:
     """
 
     def __init__(
-        self, cleared: Sequence[Observation], smallest: Observation, sizes: Array, growth: Growth, doubt: float = 0.0
+        self,
+        cleared: Sequence[Observation],
+        smallest: Observation,
+        sizes: Array,
+        growth: RealisedShare,
+        doubt: float = 0.0,
     ) -> None:
         self.cleared, self.offer = sorted(cleared, key=lambda seen: seen.capacity_mw), smallest.offer
         if len(cleared) > 1:  # Its own lines tell more than those at other offers.
             pairs = list(pairwise(self.cleared))
-            growth = Growth(Growth.seen_in(pairs[:1]).smaller, Growth.seen_in(pairs[-1:]).larger)
+            growth = RealisedShare(RealisedShare.seen_in(pairs[:1]).smaller, RealisedShare.seen_in(pairs[-1:]).larger)
         self.latest, self._growth = cleared[-1] if cleared else smallest, growth
         lines = np.array([seen.capacity_mw for seen in self.cleared])
         few = len(smallest.worth) <= _MOST_CORNERS
@@ -153,7 +158,7 @@ class SalesAtOffer:
 
         A smaller line sells more than the larger one's flows clipped to it, where other hours make up for the loss. The
         line `below` shows that gain per MW, which is taken to fade to 0 at the line `above`. With `is_guess`, `below`
-        was never cleared, and the expected gain comes from `Growth`.
+        was never cleared, and the expected gain comes from `RealisedShare`.
         """
         low, high = np.array([below.capacity_mw]), np.array([above.capacity_mw])
         clipped, at_low = above.clipped(sizes), below.clipped(low)

@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from windint_plugin.methods.coupled.proposal import Lines, Proposal, propose
-from windint_plugin.methods.coupled.response import Response
-from windint_plugin.methods.coupled.trials import EQUAL, SPARE, Bid, CoupledMarket, Trial
+from windint_plugin.methods.coupled.proposal import BuildableSizes, Proposal, propose
+from windint_plugin.methods.coupled.response import EstimatedResponse
+from windint_plugin.methods.coupled.trials import SOLVER_NOISE, SPARE, Bid, CoupledMarket, Trial
 from windint_plugin.problem.problem import Problem
 from windint_plugin.problem.profile import Array
 
@@ -58,18 +58,19 @@ class SiteSearch:
         problem = market.problem
         self._market, self._site, self._may_win = market, site, may_win
         self._effort, self._hours = Effort.of(problem), [period.hours for period in problem.periods]
-        self.lines = Lines(problem, problem.sites[site])
+        self.lines = BuildableSizes(problem, problem.sites[site])
         self.best: Trial = market.nothing
         self.nearest: Trial | None = None
         self._tried: dict[tuple[str, ...], Trial] = {}
-        self._responses: list[Response] = []
+        self._responses: list[EstimatedResponse] = []
         self._caution = 0.0
 
     def run(self) -> None:
         if not self.lines.spans:
             return
         self._responses = [
-            Response(self._market, self._site, y, self.lines.grid, self._effort.doubt) for y in range(len(self._hours))
+            EstimatedResponse(self._market, self._site, y, self.lines.grid, self._effort.doubt)
+            for y in range(len(self._hours))
         ]
         if not any(sales.cleared for sales in self._responses[0].sales) and (first := self._hoped(0)):
             self._probe(first)
@@ -168,7 +169,7 @@ class SiteSearch:
             flow = self._market.point_of(self.best, y).flow_mw[self._site, self._market.horizon_of(y)[1]]
             needed = max(needed, (flow / np.where(resource.line_share > 0, resource.line_share, np.inf)).max())
         size = self.best.bid.capacity_mw[self._site]
-        return float(needed if needed < size * (1 - EQUAL) else size)
+        return float(needed if needed < size * (1 - SOLVER_NOISE) else size)
 
     def _may_sell_as_much(self, size: float) -> bool:
         if not size:
@@ -177,7 +178,7 @@ class SiteSearch:
         for response, offer in zip(self._responses, self.best.bid.offers[self._site], strict=True):
             sales = min(response.sales, key=lambda own: abs(own.offer - offer))
             winds.append(sales.at(np.array([size]))[1, 0, 0])
-        return self._effort.optimism == 1 or bool(np.mean(winds) >= self.best.value * (1 - 10 * EQUAL))
+        return self._effort.optimism == 1 or bool(np.mean(winds) >= self.best.value * (1 - 10 * SOLVER_NOISE))
 
     def _break_even_offers(self, trial: Trial) -> list[float]:
         site = self._site
@@ -194,7 +195,7 @@ class SiteSearch:
         return propose(self._responses, self.lines, self._hours, goal, optimism, cover, novelty)
 
     def _gains(self, proposal: Proposal, to_beat: float) -> bool:
-        return proposal.value > to_beat + EQUAL * proposal.capacity_mw
+        return proposal.value > to_beat + SOLVER_NOISE * proposal.capacity_mw
 
     def _try_new(self, proposal: Proposal, offers: list[float] | None = None) -> Trial | None:
         """None if this plan was tried before."""

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from windint_plugin.clearing.coupled.horizon import Horizon, Point, horizons_of
+from windint_plugin.clearing.coupled.horizon import ClearedPlan, Horizon, horizons_of
 from windint_plugin.clearing.coupled.margins import trace_margins
 from windint_plugin.methods.settings import Settings
 from windint_plugin.problem.errors import OutOfTimeError
@@ -22,7 +22,7 @@ from windint_plugin.problem.solution import NOTHING, Plan
 # A searched plan earns this share above its revenue requirement, so that it pays back on another solver's flows too.
 SPARE = 1e-6
 # Objectives this close, relative to their size, are equally good. Solvers differ by about as much.
-EQUAL = 1e-7
+SOLVER_NOISE = 1e-7
 # Past the time limit, so many more plans are tried while none has paid back.
 _GRACE = 4
 
@@ -53,7 +53,7 @@ class Trial:
     """
 
     bid: Bid
-    points: tuple[Point, ...]
+    points: tuple[ClearedPlan, ...]
     wind_mw: Array
     safe_mw: Array
     requirement: Array
@@ -79,10 +79,12 @@ class Trial:
         """It pays back, and is better: by objective, then by the smaller lines, then by the lower rates."""
         if self.is_short.any():
             return False
-        if abs(self.value - other.value) > EQUAL * max(abs(other.value), EQUAL * self.bid.capacity_mw.sum()):
+        if abs(self.value - other.value) > SOLVER_NOISE * max(
+            abs(other.value), SOLVER_NOISE * self.bid.capacity_mw.sum()
+        ):
             return self.value > other.value
         size, other_size = self.bid.capacity_mw.sum(), other.bid.capacity_mw.sum()
-        if abs(size - other_size) > EQUAL * other_size:
+        if abs(size - other_size) > SOLVER_NOISE * other_size:
             return bool(size < other_size)
         return bool(self.bid.rates.sum() < other.bid.rates.sum())
 
@@ -108,7 +110,7 @@ class CoupledMarket:
         number, part = self._place[period]
         return self.horizons[number], part
 
-    def point_of(self, trial: Trial, period: int) -> Point:
+    def point_of(self, trial: Trial, period: int) -> ClearedPlan:
         return trial.points[self._place[period][0]]
 
     def bid(self, site: int, capacity_mw: float, offers: Sequence[float] | Array) -> Bid:

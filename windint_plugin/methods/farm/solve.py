@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from windint_plugin.methods.conclusion import OFFERS_ONLY
-from windint_plugin.methods.coupled.proposal import Lines
+from windint_plugin.methods.coupled.proposal import BuildableSizes
 from windint_plugin.methods.coupled.search import Effort
 from windint_plugin.methods.coupled.solve import question_key, solve_coupled
-from windint_plugin.methods.coupled.trials import EQUAL, SPARE, CoupledMarket
+from windint_plugin.methods.coupled.trials import SOLVER_NOISE, SPARE, CoupledMarket
 from windint_plugin.methods.farm.coupled import CoupledFarm
 from windint_plugin.methods.farm.hourly import HourlyFarm
 from windint_plugin.methods.farm.search import NO_FARM, FarmSearch
@@ -99,7 +99,7 @@ def _coupled_search(market: CoupledMarket) -> tuple[CoupledFarm, FarmSearch]:
                 for requirement in span.requirements
             ]
         )
-        for span in Lines(problem, problem.sites[0]).spans
+        for span in BuildableSizes(problem, problem.sites[0]).spans
     ]
     return farm, FarmSearch(problem, farm, spans)
 
@@ -121,7 +121,7 @@ def _coupled(problem: Problem, settings: Settings) -> Solution:
     solution = solve_coupled(replace(built, sites=(given,)), replace(settings, time_limit=None))
     wind = np.mean([p.probability @ c.sales[0].flow_mw for p, c in zip(built.periods, solution.clearings, strict=True)])
     notes = [f"The search was stopped by {'its time limit' if stopped == 'time_limit' else 'Ctrl-C'}."] * bool(stopped)
-    proved = problem.is_free and bool(wind >= carried_mw(problem, site) * (1 - EQUAL))
+    proved = problem.is_free and bool(wind >= carried_mw(problem, site) * (1 - SOLVER_NOISE))
     return replace(solution, plans=(plan,), proved=proved, stopped=stopped, notes=(*solution.notes, *notes))
 
 

@@ -47,14 +47,16 @@ class StepsAmongCompetitors(Steps):
         self._may_undercut = problem.queue
         self._edges = np.array([edges[competitor] for competitor in competitors])
         # Each competitor's rate, and its revenue requirement per hour.
-        self.owed: list[tuple[float, float]] = []
+        self.rates_and_requirements: list[tuple[float, float]] = []
         most, price = [], []
         for competitor in competitors:
             other, plan = problem.sites[competitor], plans[competitor]
             resource, rate = other.resources[number], (plan.rates or ())[number]
             most.append(np.minimum(resource.wind_mw, resource.line_share * plan.capacity_mw))
             price.append(rate - resource.credit - edges[competitor])
-            self.owed.append((rate, other.wind_share * other.payment(number, plan.capacity_mw) / period.hours))
+            self.rates_and_requirements.append(
+                (rate, other.wind_share * other.payment(number, plan.capacity_mw) / period.hours)
+            )
         columns, scenarios = np.arange(len(competitors)), np.arange(len(period.state))
         market = period.market
         if not np.array_equal(period.state, np.arange(len(market.states))):
@@ -121,7 +123,7 @@ class ResponseAmongCompetitors(PeriodResponse):
         flows = self.steps.competitor_flows(flow_mw).T
         ratios = [
             rate * self.risk.cvar(flow) / requirement
-            for (rate, requirement), flow in zip(self.steps.owed, flows, strict=True)
+            for (rate, requirement), flow in zip(self.steps.rates_and_requirements, flows, strict=True)
             if requirement > 0
         ]
         return min(ratios, default=2.0) - 1 + COMPETITOR_SHORTFALL

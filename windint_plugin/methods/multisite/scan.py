@@ -66,7 +66,7 @@ def _winds(response: ResponseAmongCompetitors, wanted: Array, requirement: Affin
     competitors = steps.competitor_flows(own)
     income = response.rates[:, None] * response.risk.cvars(own)
     pays = income >= (requirement.fixed + requirement.per_mw * sizes) * (1 - SEARCH_SHORTFALL)
-    for competitor, (rate, owed) in enumerate(steps.owed):
+    for competitor, (rate, owed) in enumerate(steps.rates_and_requirements):
         income = rate * response.risk.cvars(competitors[..., competitor])
         pays &= (income >= owed * (1 - COMPETITOR_SHORTFALL)) | (owed <= 0)
     return np.where(pays, (own + competitors.sum(axis=-1)) @ steps.probability, -np.inf)

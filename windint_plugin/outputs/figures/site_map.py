@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from windint_plugin.outputs.figures.style import COLOURS, NewFigure, finish, plain
 from windint_plugin.problem.profile import Array
 
+_FEW = 30
 _LABELLED = 8
 
 
@@ -26,7 +27,7 @@ def draw_map(table: pd.DataFrame, buses: pd.DataFrame, branches: Array, new_figu
         at[::-1, 0],
         at[::-1, 1],
         c=wind[::-1],
-        s=130 if len(table) <= 30 else 60,
+        s=130 if len(table) <= _FEW else 60,
         vmin=0,
         vmax=wind.max() or 1,
         edgecolors="k",
@@ -34,13 +35,17 @@ def draw_map(table: pd.DataFrame, buses: pd.DataFrame, branches: Array, new_figu
         label="Candidate",
     )
     figure.colorbar(marks, label="Integrated wind (MW)", shrink=0.8)
-    best = table.assign(x=at[:, 0], y=at[:, 1]).drop_duplicates("bus").head(_LABELLED)
+    best = table.assign(x=at[:, 0], y=at[:, 1]).drop_duplicates("bus")
+    # The best carry their rank. On a small map, the others carry at least their name.
+    labelled = best if len(best) <= _FEW else best.head(_LABELLED)
     room, taken = np.ptp(places, axis=0) * (0.16, 0.04), list[tuple[float, float]]()
-    for row in best.itertuples():
+    for place, row in enumerate(labelled.itertuples()):
         if any((np.abs(np.subtract((row.x, row.y), other)) < room).all() for other in taken):
             continue  # Its label would cover a better candidate's.
         taken.append((row.x, row.y))
-        axes.annotate(plain(f"No. {row.rank}: {row.site}"), (row.x, row.y), xytext=(7, 7), textcoords="offset points")
+        is_tied = (table["rank"] == row.rank).sum() > 1
+        label = f"No. {row.rank}: {row.site}" if place < _LABELLED and not is_tied else str(row.site)
+        axes.annotate(plain(label), (row.x, row.y), xytext=(7, 7), textcoords="offset points")
     is_globe = (np.abs(places) <= (180, 85)).all()
     axes.set_aspect(1 / np.cos(np.radians(places[:, 1].mean())) if is_globe else 1, "datalim")
     labels = ("Longitude (degrees)", "Latitude (degrees)") if is_globe else ("x", "y")

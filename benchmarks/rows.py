@@ -1,0 +1,144 @@
+"""The rows of docs/performance.md, each measured beside its baseline."""
+
+from __future__ import annotations
+
+import json
+import sys
+import tempfile
+from collections.abc import Iterator
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from benchmarks.measure import Measured, command, process
+
+Row = tuple[str, Measured, Measured]
+# These rows need no file. All others but `pglib` need the real grids.
+BUNDLED = ("bundled_hourly", "bundled_coupled", "five_years", "commands")
+
+
+class Bench:
+    """Each public method gives some rows: the work, ours and the baseline."""
+
+    def __init__(self, data: Path) -> None:
+        self._data = data
+        self._searched: dict[tuple[str, int | None], Measured] = {}
+        self._fastest_pypsa, self._cold_year = cache(self._fastest_pypsa), cache(self._cold_year)
+
+    def _task(self, task: str, name: str, hours: int | None = None, **options: Any) -> Measured:
+        given = json.dumps([task, name, str(self._data), hours, options])
+        whole, line = process("-m", "benchmarks.tasks", given)
+        print(task, name, hours, options, line, f"{whole.gigabytes:.2f} GB", file=sys.stderr, flush=True)
+        figures = json.loads(line)
+        return whole._replace(seconds=figures["seconds"], first_seconds=figures.get("each", [0.0])[0])
+
+    def _beside_pypsa(self, work: str, name: str, hours: int | None = None) -> Row:
+        """The whole search in the coupled market, and then PyPSA on the one plan that it found."""
+        with tempfile.TemporaryDirectory() as folder:
+            ours = self._searched[name, hours] = self._task("search", name, hours, folder=folder)
+            return work, ours, self._task("pypsa_whole", name, hours, folder=folder)._replace(what="PyPSA")
+
+    def _fastest_pypsa(
+        self, name: str = "rts", hours: int | None = None, chunks: tuple[int, ...] = (366, 732, 2196)
+    ) -> Measured:
+        runs = [self._task("pypsa", name, hours, chunk=c)._replace(what=f"PyPSA by {c} h") for c in chunks]
+        return min(runs)
+
+    def _cold_year(self) -> Measured:
+        return sorted(self._task("cold", "rts") for _ in range(3))[1]
+
+    def bundled_hourly(self) -> Iterator[Row]:
+        one, pypsa = self._task("cold", "year"), self._fastest_pypsa("year", chunks=(728, 2184))
+        yield "Bundled year without its battery", one, pypsa
+        years = {"weather_years": "all", "confidence": 0.9}
+        yield "Its 20 weather years", self._task("cold", "year", **years), one._replace(what="one year")
+        yield "With a farm to size", self._task("cold", "year", farm_cost_per_mw=80_000, tax_credit=30), pypsa
+        yield "All its 24 buses, with the supply curve", self._task("candidates", "year"), pypsa
+
+    def bundled_coupled(self) -> Iterator[Row]:
+        yield self._beside_pypsa("Bundled year with its battery", "year_battery")
+        yield self._beside_pypsa("With its CO2 cap too", "year_cap")
+
+    def year(self) -> Iterator[Row]:
+        yield "RTS year, nothing cached", self._cold_year(), self._fastest_pypsa()
+
+    def warm(self) -> Iterator[Row]:
+        cold = self._cold_year()._replace(what="nothing cached")
+        yield "The same with another risk, credit, share or cost", self._task("warm", "rts"), cold
+
+    def sweep(self) -> Iterator[Row]:
+        ours = command(
+            *("network=file", f"network.path={self._data}/rts_gmlc.nc", "network.value_of_lost_load=1000"),
+            *("scenarios=timeseries", f"scenarios.path={self._data}/rts_gmlc_site.csv", "site.bus=309", "-m"),
+            *("investment.cost_per_mw=range(10000,60000,5000)", "risk.confidence=0,0.1,0.2,0.3,0.4"),
+            repeats=1,
+        )
+        yield "50-point sweep on it, whole command with MLflow", ours, self._fastest_pypsa()
+
+    def sites(self) -> Iterator[Row]:
+        ours = self._task("sites", "rts", buses=["309", "101", "215"])
+        yield "Three sites on it", ours, self._fastest_pypsa()
+
+    def five_years(self) -> Iterator[Row]:
+        benders = self._task("solve", "five_years", method="benders", repeats=3)._replace(what="`benders`")
+        yield ("`five_years`", self._task("solve", "five_years", method="parametric", repeats=9), benders)
+
+    def weather_years(self) -> Iterator[Row]:
+        yield "30 weather years on it", self._task("cold", "rts_weather"), self._cold_year()._replace(what="one year")
+
+    def farm(self) -> Iterator[Row]:
+        terms = {"cost_per_mw": 20_000, "farm_cost_per_mw": 75_000, "max_farm_mw": 800, "tax_credit": 27.5}
+        yield "A farm to size on it", self._task("cold", "rts", **terms), self._fastest_pypsa()
+
+    def candidates(self) -> Iterator[Row]:
+        yield "All its 73 buses, with the supply curve", self._task("candidates", "rts"), self._fastest_pypsa()
+
+    def scigrid(self) -> Iterator[Row]:
+        week = self._fastest_pypsa("scigrid", 168, (24, 168))
+        year = week._replace(seconds=week.seconds * 8760 / 168, what=f"{week.what}, scaled from 168 h")
+        yield "SciGRID, 8,760 distinct hours", self._task("cold", "scigrid", 8760), year
+
+    def pglib(self) -> Iterator[Row]:
+        for name in ("case1354_pegase", "case2869_pegase"):
+            baseline = self._fastest_pypsa(name, 168, (84,))
+            yield f"PGLib {name[4:8]}, 168 distinct hours", self._task("cold", name, 168), baseline
+
+    def scale(self) -> Iterator[Row]:
+        one, ten = (self._task("cold", "rts", hours) for hours in (8784, 87840))
+        yield "RTS, 87,840 distinct hours", ten, one._replace(what="8,784 hours")
+        one, ten = (self._task("cold", "rts", period_count=count, demand_growth=0.005) for count in (3, 30))
+        yield "RTS year, 30 periods of growing demand", ten, one._replace(what="3 periods")
+
+    def storage_year(self) -> Iterator[Row]:
+        yield self._beside_pypsa("RTS year with storage", "rts_storage")
+
+    def storage_quarters(self) -> Iterator[Row]:
+        for number in range(1, 5):
+            yield self._beside_pypsa(f"Its quarter {number}", f"rts_quarter_{number}", 2196)
+
+    def storage_cap(self) -> Iterator[Row]:
+        yield self._beside_pypsa("That year under a cap", "rts_cap")
+
+    def storage_scigrid(self) -> Iterator[Row]:
+        yield self._beside_pypsa("SciGRID with storage, 168 distinct hours", "scigrid_storage", 168)
+
+    def eur(self) -> Iterator[Row]:
+        yield self._beside_pypsa("`eur_4_year.nc`", "eur_4_year")
+
+    def expansion(self) -> Iterator[Row]:
+        yield self._beside_pypsa("`model-energy.nc` with `expansion`", "model_energy")
+
+    def storage_sweep(self) -> Iterator[Row]:
+        ours = self._task("cost_sweep", "rts_storage")
+        first = ours._replace(seconds=ours.first_seconds, what="its first point")
+        yield "10 costs on the RTS year with storage", ours, first
+
+    def storage_scale(self) -> Iterator[Row]:
+        year = self._searched.get(("rts_storage", None)) or self._task("cold", "rts_storage")
+        yield "That year's 8,784 hours", year, self._task("cold", "rts_storage", 878)._replace(what="878 hours")
+
+    def commands(self) -> Iterator[Row]:
+        single = command()._replace(what="a single run")
+        yield "`+study=risk_sweep -m`", command("+study=risk_sweep", "-m"), single
+        yield "`--help`", command("--help"), single
+        yield "A value out of range", command("risk.confidence=2", fails=True), single

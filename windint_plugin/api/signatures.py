@@ -51,6 +51,14 @@ def takes(*groups: str, without: Collection[str] = (), optional: bool = False) -
                 )
         parameters["verbose"] = inspect.Parameter("verbose", _KEYWORD, default=False, annotation="bool")
 
+        # These go on the wrapped function, since tools that build a reference look through wrappers.
+        texts |= _descriptions(function)
+        entries = [f"{_heading(p)}\n{texts.get(name, '')}" for name, p in parameters.items() if name != "self"]
+        function.__doc__ = _SECTION.sub(lambda found: found[1] + "\n".join(entries), inspect.getdoc(function) or "")
+        function.__signature__ = own.replace(parameters=list(parameters.values()))  # type: ignore[attr-defined]
+        function.__annotations__ = {name: p.annotation for name, p in parameters.items() if name != "self"}
+        function.__annotations__["return"] = own.return_annotation
+
         @wraps(function)
         def public(*arguments: Any, verbose: bool = False, **options: Any) -> Any:
             if verbose not in (True, False):
@@ -58,12 +66,6 @@ def takes(*groups: str, without: Collection[str] = (), optional: bool = False) -
             with verbosity(verbose):
                 return function(*arguments, **options)
 
-        texts |= _descriptions(function)
-        entries = [f"{_heading(p)}\n{texts.get(name, '')}" for name, p in parameters.items() if name != "self"]
-        public.__doc__ = _SECTION.sub(lambda found: found[1] + "\n".join(entries), inspect.getdoc(function) or "")
-        public.__signature__ = own.replace(parameters=list(parameters.values()))  # type: ignore[attr-defined]
-        public.__annotations__ = {name: p.annotation for name, p in parameters.items() if name != "self"}
-        public.__annotations__["return"] = own.return_annotation
         return cast(_Function, public)
 
     return decorate

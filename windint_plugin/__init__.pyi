@@ -150,11 +150,6 @@ def evaluate(
     ----------
     network : pypsa.Network
         The grid, which is left untouched.
-    bus : str
-        The name of the network's bus to which the new line leads.
-    wind : ByScenario | pd.DataFrame
-        The available wind in MW: a Series in time, a list with a value per snapshot or scenario, a number, or a table
-        with the column `wind_mw` and perhaps `probability`, `demand_mw`, `line_share` and `tax_credit`.
     capacity_mw : float
         The line's capacity in MW.
     rates : ByPeriod | None
@@ -348,6 +343,8 @@ def integrate_sites(
         The grid, which is left untouched.
     sites : Iterable[Site]
         Each with its own bus, wind, name and costs.
+    rates : Literal['exact', 'offers'], optional
+        "exact" or "offers" here is another spelling of `candidate_rates`.
     **keywords
         As in `integrate`.
 
@@ -387,6 +384,13 @@ def make_problem(
         The grid, which is left untouched.
     sites : Iterable[Site], optional
         Several sites. For one, give `bus`, `wind` and its other keywords instead.
+    bus : str, optional
+        The name of the network's bus to which the new line leads.
+    wind : ByScenario | pd.DataFrame, optional
+        The available wind in MW: a Series in time, a list with a value per snapshot or scenario, a number, or a table
+        with the column `wind_mw` and perhaps `probability`, `demand_mw`, `line_share` and `tax_credit`.
+    rates : ByPeriod, optional
+        Use rates in $/MWh that are given, not optimised.
     **keywords
         As in `integrate`.
 
@@ -472,6 +476,8 @@ def rank_sites(
         The grid, which is left untouched.
     sites : Iterable[Site]
         The candidates. One without a name of its own is named by its bus.
+    rates : Literal['exact', 'offers'], optional
+        "exact" or "offers" here is another spelling of `candidate_rates`.
     **keywords
         As in `integrate`.
 
@@ -493,6 +499,8 @@ def solve(
     ----------
     problem : Problem
         From `make_problem`.
+    rates : Literal['exact', 'offers'], optional
+        "exact" or "offers" here is another spelling of `candidate_rates`.
     **keywords
         As in `integrate`.
 
@@ -532,11 +540,6 @@ def value_curves(
     ----------
     network : pypsa.Network
         The grid, which is left untouched.
-    bus : str
-        The name of the network's bus to which the new line leads.
-    wind : ByScenario | pd.DataFrame
-        The available wind in MW: a Series in time, a list with a value per snapshot or scenario, a number, or a table
-        with the column `wind_mw` and perhaps `probability`, `demand_mw`, `line_share` and `tax_credit`.
     **keywords
         As in `integrate`.
 

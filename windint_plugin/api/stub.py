@@ -65,9 +65,8 @@ def _function(function: Any, *, is_whole: bool) -> str:
     lines = textwrap.fill(", ".join(parts), _WIDTH, initial_indent="    ", subsequent_indent="    ").replace("\0", " ")
     text = function.__doc__
     if not is_whole:
-        own = inspect.signature(function.__wrapped__, follow_wrapped=False).parameters
-        others = "|".join(name for name in signature.parameters if name not in own)
-        text = re.sub(rf"(?m)^({others}) : .*\n( {{4}}.*\n)*", "", text)
+        whole = import_module("windint_plugin").integrate.__doc__
+        text = re.sub(r"(?m)^(?!network)\w+ : .*\n( {4}.*\n)*", lambda own: "" if own[0] in whole else own[0], text)
         text = text.replace("\n\nReturns\n", "\n**keywords\n    As in `integrate`.\n\nReturns\n")
     return f"def {function.__name__}(\n{lines},\n) -> {signature.return_annotation}:\n{_docstring(text)}"
 

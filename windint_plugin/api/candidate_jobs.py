@@ -25,16 +25,19 @@ from windint_plugin.problem.credit import at_credit
 from windint_plugin.problem.errors import WindintError
 from windint_plugin.problem.problem import Problem
 
-# A larger job shares more, and loses more when it is interrupted.
+# The most candidates in one job. More share more of the tracing, but more are lost if the job is interrupted.
 _MOST_PER_JOB = 8
-# Candidates times scenarios times offers. Less work is done before other processes have imported PyPSA.
+# The work (candidates times scenarios times offers) above which worker processes pay for their import of PyPSA.
 _WORTH_PROCESSES = 5e6
-# A solve of the coupled market counts as so many of the hourly one.
+# The factor by which that work is multiplied in the coupled market.
 _COUPLED_WORK = 30
 
 
 class Answer(NamedTuple):
-    """`credit_needed` is the given credit if something is built, else the lowest at which it is, or NaN."""
+    """A candidate's result, and in `supply_mw` the wind that it integrates at each credit of the supply curve.
+
+    `credit_needed` is the given tax credit if a line is built, else the lowest at which one would be, or NaN.
+    """
 
     result: Result
     credit_needed: float

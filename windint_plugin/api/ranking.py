@@ -128,7 +128,7 @@ def row_of(site: Site, result: Result) -> dict[str, Any]:
 
 
 def ranked(table: pd.DataFrame) -> pd.DataFrame:
-    """The rows by falling wind, behind a column `rank`. Those within a kW of each other share one."""
+    """The rows by falling wind, with `rank` as the first column. Winds that round to the same kW share a rank."""
     rank = table["integrated_wind_mw"].round(3).rank(method="min", ascending=False, na_option="bottom")
     table = table.assign(rank=rank.astype(int))[["rank", *table.columns]]
     return table.sort_values("rank", kind="stable", ignore_index=True)

@@ -23,9 +23,10 @@ _VERBOSE = "    Whether each step is shown on standard error, with PyPSA's own l
 
 
 def takes(*groups: str, without: Collection[str] = (), optional: bool = False) -> Callable[[_Function], _Function]:
-    """For a function with `**options`: the `groups` of keywords that those are, and `verbose`, which is handled here.
+    """Decorate a function that takes `**options`, to show the fields of these `groups` as its keywords.
 
-    If `optional`, it can do without a keyword that has no default in its group.
+    It also adds and handles `verbose`. The fields in `without` are left out. If `optional`, a field that has no default
+    gets None.
     """
 
     def decorate(function: _Function) -> _Function:

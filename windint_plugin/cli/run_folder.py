@@ -44,7 +44,7 @@ class RunFolder:
     path: Path
 
     def begin(self) -> None:
-        """Make sure that the folder can be written, and that nothing of an earlier run in it passes for ours."""
+        """Check that the folder can be written, and delete the files that an earlier run left in it."""
         check_replaceable(self.path, ARTIFACTS)
         with replacing(self.path / CONFIG_FILE) as draft:
             draft.write_text(CONFIG_HEADING, "utf-8")

@@ -91,7 +91,7 @@ def demand_mw(period: Period) -> Array:
 
 
 def wind_by_scenario(resource: Resource, plan: Plan, sale: Sale) -> dict[str, Array]:
-    """The `WIND_KEYS`. Spill is put down to the line only where a larger one would have carried it."""
+    """The MW by scenario for each of `WIND_KEYS`. Spill counts as 'line full' only if a larger line would carry it."""
     wind, flow = resource.wind_mw, sale.flow_mw
     is_full = flow >= resource.line_share * plan.capacity_mw * (1 - 1e-9)
     line_full = np.where(is_full, np.maximum(sale.wanted_mw - flow, 0), 0)

@@ -101,7 +101,7 @@ def _solve_as_built(model: Any, method: str, settings: Settings) -> _Outcome:
 
 
 def _solve_changed(model: Any, settings: Settings) -> _Outcome:
-    """The problem no longer describes this model, so there is no Result, and nothing is read off curves."""
+    """Solve a model that the user edited, with SCIP. Its `Problem` no longer describes it, so there is no `Result`."""
     work = model.clone()
     twins = zip(work.component_data_objects(pyo.Var), model.component_data_objects(pyo.Var), strict=True)
     pairs = list(twins)

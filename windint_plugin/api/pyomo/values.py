@@ -34,13 +34,13 @@ def load_solution(model: Any, solution: Solution) -> None:
 
 
 def _set(variable: Any, value: float) -> None:
-    """Set a value, less any rounding error past a bound."""
+    """Set a variable's value, clipped to its bounds, which rounding may overstep."""
     low, high = variable.bounds
     variable.set_value(float(min(max(value, -np.inf if low is None else low), np.inf if high is None else high)))
 
 
 def _load_plan(model: Any, site: Project, plan: Plan) -> None:
-    """Without a line, the rates are zero."""
+    """Set a site's capacity, rates and cost range. Without a line, the rates are zero."""
     size, costs = plan.capacity_mw, site.choices()
     _set(model.capacity[site.name], size)
     for y in model.periods:
@@ -54,7 +54,7 @@ def _load_plan(model: Any, site: Project, plan: Plan) -> None:
 
 
 def _load_dispatch(model: Any, y: int, solution: Solution) -> None:
-    """Clear the rest of each market around the sites' flows: offered cheaper, all of them are taken."""
+    """Set each market's variables by clearing it. Sites are capped at their flows, and offer less to win ties."""
     period, sites = model.problem.periods[y - 1], model.problem.sites
     flows = np.column_stack([sale.flow_mw for sale in solution.clearings[y - 1].sales])
     price = np.column_stack([model.rate[s.name, y].value - s.resources[y - 1].credit for s in sites])

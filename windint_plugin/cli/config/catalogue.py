@@ -44,7 +44,10 @@ def lines_of(file: Path) -> list[str]:
 
 
 def _examples(*, _root_: DictConfig) -> str:
-    """The options of `scenarios` that bundled studies compare. The paper's suit its own networks only."""
+    """The resolver `${examples:}`: the options of `scenarios` that a bundled study sweeps.
+
+    These are the paper's two on its own networks if `base` is chosen, and otherwise only the chosen one.
+    """
     chosen = str(_root_.scenarios.kind)
     return "base,variant" if chosen == "base" and _root_.network.kind in ("two_bus", "three_bus") else chosen
 
@@ -83,7 +86,10 @@ def register(study: str | None, config_dir: Path | None, given: Mapping[str, str
 
 
 def _give_way(study: DictConfig, chosen: Mapping[Any, Any], folders: Sequence[Path]) -> None:
-    """Hydra merges a study last, so its own values would undo an option such as risk=averse without a word."""
+    """Remove from a study the keys that a chosen option, such as risk=averse, sets.
+
+    Hydra merges a study last, so the study's values would otherwise override the option silently.
+    """
     for group in chosen.keys() & study.keys():
         options = [option.strip() for option in str(chosen[group]).split(",")]
         files = [file for folder in folders for file in (folder / group).glob("*.yaml")]

@@ -45,7 +45,7 @@ def leaves(config: Configuration, prefix: str = "") -> Iterator[tuple[str, Any]]
 
 
 def unknown_key(path: str) -> str:
-    """Among the keys of its own group first, since a long prefix makes all of them look alike."""
+    """The message for an unknown key, which suggests the same name in another group, or else a similar key."""
     group, _, name = path.rpartition(".")
     prefix = "sites.NAME." if group.startswith("sites.") else f"{group}."
     beside = [known.removeprefix(prefix) for known in KEYS if known.startswith(prefix)]
@@ -89,7 +89,7 @@ def _out_of_range(path: str, value: Any, key: Key) -> list[str]:
 
 
 def _incomplete(config: Configuration) -> Iterator[tuple[str, str]]:
-    """Faults between keys, each with the keys that could mend it."""
+    """Faults between keys, as pairs: the keys that could mend one, separated by spaces, and its message."""
     network, scenarios, sites = config["network"], config["scenarios"], config["sites"]
     only = config["connection"]["only"]
     if network["kind"] == "file":

@@ -47,7 +47,10 @@ def prepared(override: str, *, sweeps: bool) -> str:
 
 
 def spelled(key: str) -> str:
-    """A key with the one prefix that suits it. To Hydra's sweeper, key and ++key are two keys, and would multiply."""
+    """The key with `++` where it may be new to Hydra, and with no `+` where the schema has it.
+
+    Hydra's sweeper takes key and ++key for two keys, and would sweep the product of their values.
+    """
     path = key.lstrip("+")
     if path.startswith(("sites", "network.optimize_options", "periods.offer_scale.")):  # any name is a new key there
         return f"++{path}"

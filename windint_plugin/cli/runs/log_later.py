@@ -15,7 +15,7 @@ from windint_plugin.problem.errors import InputError
 
 
 def log_later(arguments: Sequence[str]) -> None:
-    """It goes where the run was meant to go, unless the arguments name another place."""
+    """Log the folder `arguments[0]` to its saved tracking address and experiment, or to those given after it."""
     given = dict(overrides.parts(argument)[1:] for argument in arguments[1:])
     if not arguments or given.keys() - {"tracking.uri", "tracking.experiment"}:
         raise InputError("Expected --log FOLDER, and after it at most tracking.uri and tracking.experiment.")

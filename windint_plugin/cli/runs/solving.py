@@ -19,9 +19,9 @@ _CURVES_IN_MEMORY = 8
 
 
 def answer(values: Configuration, notes: list[str], folder: RunFolder, cores: int | None) -> bool:
-    """`cores` is this run's share in a sweep. Outside one it is None, and the run speaks for itself.
+    """Solve one run and write its files. Returns whether Ctrl-C cut the search short.
 
-    Returns whether Ctrl-C cut the search short.
+    `cores` is the run's share of the cores in a sweep. Outside a sweep it is None, and the run prints its report.
     """
     say = partial(print, flush=True) if cores is None else lambda _: None
     network, grid = network_and_grid(values)

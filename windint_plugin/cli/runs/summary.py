@@ -27,7 +27,7 @@ _MOST_LISTED = 10
 
 
 def sum_up(sweep: Sweep, tracking: Mapping[str, Any], home: Path) -> None:
-    """Raises, once all is written, if a run failed or MLflow did."""
+    """Print, save and log a sweep's summary. Only then raise if a run or MLflow failed."""
     runs = sweep.runs()
     abouts, records = [run.about for run in runs], [run.record for run in runs]
     table = _table(sweep, runs, abouts, records)

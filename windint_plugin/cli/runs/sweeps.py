@@ -41,7 +41,7 @@ class _Options:
 
 
 def limit_batches(hydra: DictConfig) -> None:
-    """Submitit starts all runs of a batch at once: as local processes, or as one Slurm array."""
+    """Cap the sweeper's batch size, since Submitit starts a whole batch at once: as processes, or as a Slurm array."""
     launcher = hydra.launcher["_target_"].rpartition(".")[2]
     largest = {"LocalLauncher": limits.usable_cores(), "SlurmLauncher": _LARGEST_ARRAY}.get(launcher)
     if largest and hydra.sweeper.max_batch_size is None:
@@ -50,7 +50,7 @@ def limit_batches(hydra: DictConfig) -> None:
 
 
 def checked(hydra: DictConfig, values: checking.Configuration) -> Sweep:
-    """The sweep that is asked for, if what all its runs share is right."""
+    """The `Sweep` that the overrides ask for. Refuses it if its size, or a setting that all runs share, is wrong."""
     if not hydra.sweeper["_target_"].endswith(".BasicSweeper"):
         raise InputError(
             f"The sweeper {hydra.sweeper['_target_'].rpartition('.')[2]} is not supported: a sweep runs each "

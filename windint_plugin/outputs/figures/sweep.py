@@ -40,14 +40,14 @@ _AXES = {
     "site.bus": "Connection bus",
     "connection.only": "Sites in the market",
 }
-# A run that leaves one of these open finds the optimum, and stands at its own value in this column.
+# Keys that fix a part of the plan. A run that leaves one null optimises it, and is plotted at its value in this column.
 _OPTIMISED = {"plan.rates": "rate_y1", "plan.capacity_mw": "capacity_mw"}
 _MARKERS = "sDo^v<>p"
 _MOST_NAMED, _MOST_TICKS = 16, 40
 
 
 def plan_columns(table: pd.DataFrame) -> list[str]:
-    """Those with the capacity, the rates and the wind, in this order."""
+    """The names of the table's columns of capacity, rates and wind, in this order."""
     return [name for stem in _PANELS for name in _columns(table, stem)]
 
 

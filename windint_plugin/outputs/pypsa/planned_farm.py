@@ -11,14 +11,15 @@ from windint_plugin.inputs.pypsa.capacities import extendable
 from windint_plugin.inputs.pypsa.variants import by_snapshot
 from windint_plugin.outputs.record import Record
 
-# To size the farm, PyPSA must hold all scenarios in one LP. A year of RTS-GMLC has 2.4 million of these.
+# To size the farm, PyPSA must hold all scenarios in one LP. This caps its scenarios times assets, of which a year of
+# RTS-GMLC has 2.4 million.
 _MOST_ASSET_HOURS = 6_000_000
-# Earnings that equal the payment are a tie, which a slightly cheaper farm wins in any solver.
+# The farm's capital cost is lowered by this share, so that PyPSA builds a MW whose earnings just equal its payment.
 _TIE = 1e-6
 
 
 def why_farm_is_held(record: Record, dispatch: pd.DataFrame, network: pypsa.Network) -> str | None:
-    """Why one PyPSA network cannot ask the farm's question, if it cannot. The farm then keeps the plan's size."""
+    """A note on why PyPSA cannot size the farm in one network, or None if it can. A held farm keeps the plan's size."""
     origin, hours = record["origin"], np.array([period["hours"] for period in record["periods"]])
     assets = sum(len(network.c[kind].static.index.unique("name")) for kind in ("Generator", "Line", "Link"))
     cause = None

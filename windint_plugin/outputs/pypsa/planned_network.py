@@ -92,7 +92,7 @@ def _check_same(record: Record, network: pypsa.Network) -> None:
 
 
 def _make_room(network: pypsa.Network, rows: pd.DataFrame, record: Record) -> tuple[pypsa.Network, Array]:
-    """The network with a place for each of the plan's scenarios, and their order there."""
+    """The network with a snapshot, or a snapshot of a PyPSA scenario, for each of `rows`; and the rows' order there."""
     state, count = rows["snapshot"].to_numpy(), len(network.snapshots)
     is_coupled = is_cleared_whole(record, network)
     if len(state) == count * max(len(network.scenarios), 1):

@@ -29,7 +29,7 @@ ExtraFunctionality = Callable[..., Any]
 _ASSET_HOURS_PER_SOLVE = 250_000
 # HiGHS may cycle on a quadratic programme without end.
 _QP_ITERATIONS = 100_000
-# PyPSA's flows are right to its solver's tolerances only.
+# The relative shortfall of income that still counts as paying back, since PyPSA's flows have its solver's tolerances.
 _SHORTFALL = 1e-5
 
 _SHOWN = {

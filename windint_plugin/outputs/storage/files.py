@@ -29,7 +29,7 @@ _NEEDED = ("status", "gap", "capacity_mw", "rates", "sites", "periods", "notes",
 
 
 def write_result(folder: Path, record: Record, dispatch: pd.DataFrame) -> None:
-    """result.json comes last: where it stands, the dispatch beside it is its own."""
+    """Write result.json last, so that an interruption cannot leave it beside another result's dispatch.csv."""
     check_replaceable(folder, (RESULT_FILE, DISPATCH_FILE))
     with replacing(folder / DISPATCH_FILE) as draft:
         write_csv(draft, dispatch)

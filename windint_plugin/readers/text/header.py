@@ -20,8 +20,9 @@ Head = list[tuple[int, list[str]]]
 
 @dataclass(frozen=True)
 class Wanted:
-    """A column to find under the first of `names` that the file has. It is required if it has a `way_out`.
+    """A column to find under the first of `names` that the file has. `role` is the name by which the code knows it.
 
+    `way_out` is the advice in the error if it is missing; without one, the column is optional.
     `is_named` says that the user gave the name, which may then be just the first words of the column's.
     """
 
@@ -47,7 +48,7 @@ class Header:
         return [row[place] for row in self.below if place < len(row) and row[place]]
 
     def find(self, column: Wanted) -> int | None:
-        """The place of a column, which no other may answer to."""
+        """The index of a column, or None if an optional one is missing. Raises if several columns match."""
         places = _places(self.names, column, by_start=False) or _places(self.names, column, by_start=True)
         where = f"{self.raw.source}, row {self.line}"
         if len({key(self.names[place]) for place in places}) > 1 and column.is_named:

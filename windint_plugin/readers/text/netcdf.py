@@ -16,7 +16,7 @@ _ONE_PLACE = "Save one place alone, with xarray's sel()."
 
 
 def netcdf_rows(path: str) -> list[list[Any]]:
-    """A header, and a row for each time and place. A file's only series is named 'wind' before its own name."""
+    """A header, and a row for each time and place. If the file has one series, its column is 'wind (<its name>)'."""
     import xarray as xr
 
     try:

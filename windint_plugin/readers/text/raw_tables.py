@@ -126,7 +126,7 @@ def _sheets(data: bytes, source: str, sheet: str | None) -> list[RawTable]:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             check_unpacked_size(archive, f"Unpacked bytes of {source}", MAX_TABLE_BYTES, "Save the table as CSV.")
         with warnings.catch_warnings():
-            # They concern styles and extensions, which are not read.
+            # openpyxl warns of styles and extensions, which are not read.
             warnings.simplefilter("ignore", UserWarning)
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
     except InputError:

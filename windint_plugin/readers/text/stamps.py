@@ -104,7 +104,7 @@ def looks_like_time(text: str) -> bool:
 
 
 def clock_seconds(text: str) -> float:
-    """Seconds from midnight for '13:00', '1:00 PM' or '24:00', else NaN. No text is midnight."""
+    """Seconds from midnight for '13:00', '1:00 PM' or '24:00', else NaN. An empty text gives 0."""
     found = CLOCK.fullmatch(text or "0:00")
     if not found:
         return np.nan

@@ -44,9 +44,10 @@ class InUtc:
 
 
 def to_utc(times: WallTimes, zone: dt.tzinfo) -> InUtc:
-    """Some operators name an hour by its start plus one, and others by what the clock shows at its end.
+    """The start of each interval in UTC, for stamps on the wall clock of a zone.
 
-    The two differ only at a clock change, where one of them fits.
+    Some operators stamp an hour's end as its start plus one hour, and others as what the clock shows at its end. The
+    two differ only at a clock change, so both are tried, and the one with fewer `flaws` is taken.
     """
     by_start = _localised(times, times.wall - times.shift, zone)
     if not times.shift:

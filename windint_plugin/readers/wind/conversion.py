@@ -55,7 +55,7 @@ class Conversion:
         if stated == {"kW"} and rated_kw(table.comments) and self.farm_mw and self.curve is None:
             return "rated"  # kW of a stated capacity, which makes them per unit
         if self.unit == "pu" and key(name) == key(NAMES["MW"][0]) and "mw" not in table.comments.lower():
-            return "pu"  # The name is only the one that the reader looks for. Values above 1 are still refused.
+            return "pu"  # 'wind_mw' is the default name, and no claim of a unit. Values above 1 are still refused.
         if len(stated) > 1 or stated - set(UNITS):
             table.fault(
                 f"the file gives {name} in {' and '.join(sorted(stated))}; expected one of {', '.join(UNITS)}. "

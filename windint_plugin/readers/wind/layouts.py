@@ -1,7 +1,8 @@
 """Layouts that are no plain table, rewritten as one. To add such a layout, add a function to `_LAYOUTS`.
 
-Each is shown any three rows in turn. If it knows the first as its header, it returns a function
-from the file's rows to plain ones.
+Each function is called with a sliding window of up to three non-empty rows from the file's head, as pairs of a line
+number and cells. If it knows the first as its header, it returns a function from all the file's rows to plain ones,
+which keep their line numbers for error messages. Otherwise it returns None. The first match is used.
 """
 
 from __future__ import annotations

@@ -34,7 +34,7 @@ def check_optional(table: Table, role: str, values: np.ndarray) -> None:
 
 
 def note_alike(table: Table, kind: str) -> list[str]:
-    """Give a note of its own to each unread column that may have been meant as one that is read."""
+    """Note each unread column whose name resembles one that is read, and return the names of those noted."""
     alike = []
     for name in table.ignored:
         for role, pattern in _ALIKE.items():

@@ -123,7 +123,7 @@ def read_wind(
 
 
 def _text(option: str, value: object) -> str | None:
-    """A name. The command line hands over one like 309 or 2024 as a number."""
+    """An option's value as text, or None. The command line hands over a name like 309 or 2024 as a number."""
     if value is None:
         return None
     if isinstance(value, bool) or not isinstance(value, str | int) or not str(value).strip():

@@ -111,7 +111,10 @@ def _kind(sample: list[str]) -> str:
 def _without_dates(
     header: Header, named: int | None, kinds: dict[int, str], numbered: dict[str, int]
 ) -> dict[str, int]:
-    """A column that should hold times is read as such, so that its faults are told. Only a count is let go."""
+    """Where no column parses as dates: a column that counts the rows as COUNT, or one that should hold times as TIME.
+
+    The second is returned although it does not parse, so that reading it reports the faulty cells.
+    """
     if named is None and {MONTH, DAY_OF_MONTH} <= numbered.keys():
         raise InputError(f"{header.raw.source} has months and days, but no year. Add a column 'year'.")
     for place in kinds if named is None else [named]:
@@ -175,7 +178,7 @@ def time_of_day(table: Table, days: np.ndarray, position: str | None) -> TimeOfD
         table.flag(role, numbers > 24, "is no hour of the day.")
         return TimeOfDay(numbers * HOUR + 60 * _whole_numbers(table, MINUTES), repeated)
     if role == PERIOD:
-        # The day of the autumn clock change has a 24th more periods.
+        # The day of the autumn clock change has 25 hours, so one hour's worth of further periods.
         per_day = next((count for count in _PERIODS_PER_DAY if numbers.max() <= count + count // 24), 288)
         length = DAY // per_day
         table.note(f"{table.names[role]} was read as {per_day} periods a day.")

@@ -190,7 +190,7 @@ def _lengths(starts: np.ndarray, stated: np.ndarray, step: int | None) -> np.nda
 def _split_evenly(
     table: Table, rows: np.ndarray, starts: np.ndarray, lengths: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """A market that moves from hours to quarters leaves both in one file."""
+    """Split longer intervals into the shortest, as for a market that moved from hours to quarters within one file."""
     parts = lengths // lengths.min()
     within = np.arange(parts.sum()) - np.repeat(np.cumsum(parts) - parts, parts)
     table.note(f"the longer intervals were split into steps of {duration(lengths.min())}.")

@@ -546,5 +546,5 @@ def value_curves(
     Returns
     -------
     ValueCurves
-        They answer questions of cost, risk and credit without tracing again.
+        The curves, which answer questions of cost, risk and credit without tracing again.
     """

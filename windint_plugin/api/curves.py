@@ -130,7 +130,7 @@ def value_curves(network: pypsa.Network, *, bus: str, wind: ByScenario | pd.Data
     Returns
     -------
     ValueCurves
-        They answer questions of cost, risk and credit without tracing again.
+        The curves, which answer questions of cost, risk and credit without tracing again.
     """
     given = sort_options({"bus": bus, "wind": wind, **options}, "site", "terms", "grid", "solving")
     grid = read_grid(network, GridOptions(**given.grid), "value_curves")

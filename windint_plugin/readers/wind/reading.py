@@ -91,7 +91,8 @@ def read_wind(
     pandas.DataFrame
         `wind_mw`, and `demand_mw`, `line_share` and `tax_credit` if the file has them. A table also has
         `probability`, or `probability_y1`, `probability_y2`, ... A series is indexed by the start of each interval,
-        in UTC if the zone is known, and is NaN where the file has no value. `attrs["notes"]` lists each decision.
+        in UTC if the zone is known, and is NaN where the file has no value. `attrs["notes"]` lists each decision,
+        and `attrs["warnings"]` each doubt.
 
     Raises
     ------

@@ -120,6 +120,12 @@ def test_the_smallest_credit_builds_and_a_smaller_one_does_not(options):
     assert solved(case, tax_credit=0.985 * credit).rates is None
 
 
+def test_a_time_limit_ends_the_search_for_the_credit_and_claims_nothing():
+    result = solved(paper(farm_cost_per_mw=250_000), time_limit=1e-9)
+    assert result.farm["lowest_tax_credit"] is None and "No tax credit" not in repr(result)
+    assert "The search for the smallest tax credit was stopped by its time limit." in result.notes
+
+
 def test_no_credit_helps_where_the_worst_outcome_is_calm():
     result = solved(paper(wind=[0, 100], farm_cost_per_mw=1e4, confidence=1))
     assert result.farm["lowest_tax_credit"] is None and "No tax credit would be enough" in repr(result)

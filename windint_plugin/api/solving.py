@@ -21,7 +21,7 @@ from windint_plugin.outputs.dispatch import dispatch_table
 from windint_plugin.outputs.progress import progress_bar
 from windint_plugin.outputs.record import make_record
 from windint_plugin.outputs.result import Result
-from windint_plugin.problem.errors import InputError
+from windint_plugin.problem.errors import InputError, OutOfTimeError
 from windint_plugin.problem.limits import usable_cores
 from windint_plugin.problem.logs import log
 from windint_plugin.problem.problem import Problem, check_problem
@@ -69,8 +69,18 @@ def run(problem: Problem, method: str, settings: Settings) -> Result:
     log.info("Solving %r in the %s market", problem, "hourly" if problem.coupling is None else "coupled")
     solution = run_method(method, problem, settings)
     if problem.has_farm and solution.plans[0].rates is None and not (problem.sites[0].is_given or solution.stopped):
-        solution = replace(solution, lowest_credit=lowest_credit(problem, settings))
+        solution = _with_lowest_credit(problem, solution, settings)
     return result_of(problem, solution, method, settings)
+
+
+def _with_lowest_credit(problem: Problem, solution: Solution, settings: Settings) -> Solution:
+    """If this search is cut short, the answer that nothing is built still stands."""
+    try:
+        return replace(solution, lowest_credit=lowest_credit(problem, settings, keeps_time=True))
+    except (OutOfTimeError, KeyboardInterrupt) as cause:
+        stopped, by = ("time_limit", "its time limit") if isinstance(cause, OutOfTimeError) else ("interrupt", "Ctrl-C")
+        note = f"The search for the smallest tax credit was stopped by {by}."
+        return replace(solution, stopped=stopped, notes=(*solution.notes, note))
 
 
 def result_of(problem: Problem, solution: Solution, method: str, settings: Settings) -> Result:

@@ -2,14 +2,24 @@
 
 from __future__ import annotations
 
+import itertools
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from windint_plugin.methods.parametric.lone_site import lone_responses, spans_of
+from windint_plugin.clearing.hourly.curves import Curves
+from windint_plugin.methods.coupled.solve import solve_coupled
+from windint_plugin.methods.coupled.trials import CoupledMarket
+from windint_plugin.methods.farm.solve import builds_a_coupled_farm, builds_an_hourly_farm
+from windint_plugin.methods.parametric.lone_site import lone_steps, responses_from, spans_of
 from windint_plugin.methods.parametric.most_wind import most_wind
+from windint_plugin.methods.parametric.steps import Steps
 from windint_plugin.methods.settings import Settings
 from windint_plugin.problem.credit import at_credit
+from windint_plugin.problem.errors import OutOfTimeError
+from windint_plugin.problem.logs import log
 from windint_plugin.problem.problem import Problem
 
 # No credit is sought above this many times the market's typical price.
@@ -18,36 +28,84 @@ _HIGHEST = 256
 _HOURLY_PRECISION, _COUPLED_PRECISION = 1e-4, 5e-3
 
 
-def lowest_credit(problem: Problem, settings: Settings) -> float | None:
+def lowest_credit(problem: Problem, settings: Settings, *, keeps_time: bool = False) -> float | None:
     """The lowest credit in $/MWh, in place of the given one, at which the one site builds something; by bisection.
 
     None if no credit is enough, as when the worst outcomes have no wind, or the credit is repealed in them.
+    If it `keeps_time`, it raises `OutOfTimeError` between two steps once the time limit has passed.
     """
-    settings = replace(settings, time_limit=None)
-    unit = problem.periods[0].market.price_unit
-    precision = _HOURLY_PRECISION if problem.coupling is None else _COUPLED_PRECISION
-    too_low, enough = 0.0, unit
-    while not _builds(at_credit(problem, enough), settings):
-        too_low, enough = enough, 4 * enough
-        if enough > _HIGHEST * unit:
-            return None
-    while enough - too_low > precision * max(enough, unit / 10):
-        middle = (too_low + enough) / 2
-        too_low, enough = (too_low, middle) if _builds(at_credit(problem, middle), settings) else (middle, enough)
+    unlimited, unit = replace(settings, time_limit=None), problem.periods[0].market.price_unit
+
+    def builds(credit: float) -> bool:
+        if keeps_time and settings.seconds_left <= 0:
+            raise OutOfTimeError
+        log.info("Trying a tax credit of %.6g $/MWh", credit)
+        settings.on_progress(f"Seeking the smallest tax credit\nat {credit:,.4g} $/MWh", next(steps), None)
+        return _builds(at_credit(problem, credit), unlimited)
+
+    steps = itertools.count()
+    if problem.coupling is None:
+        return _threshold(builds, unit, 3.0, unit, _HOURLY_PRECISION)
+    # A small line hardly moves the prices. So the credit that would do at the prices without the site, which takes
+    # no solve to find, is usually all but the answer, and the market has only to confirm it from both sides.
+    curves = _at_unmoved_prices(CoupledMarket(problem, unlimited))
+    guess = _threshold(
+        lambda credit: _builds_on(curves, at_credit(problem, credit), unlimited), unit, 3.0, unit, _HOURLY_PRECISION
+    )
+    if not guess or guess < unit / 10:
+        return _threshold(builds, unit / 10 if guess else unit, 3.0, unit, _COUPLED_PRECISION)
+    return _threshold(builds, guess * (1 + _COUPLED_PRECISION / 2), 0.9 * _COUPLED_PRECISION, unit, _COUPLED_PRECISION)
+
+
+def _threshold(
+    is_enough: Callable[[float], bool], start: float, stride: float, unit: float, precision: float
+) -> float | None:
+    """Bracket the credit from `start`, in relative strides that grow from `stride` up to 3, and then bisect."""
+    too_low, enough = (0.0, start) if is_enough(start) else (start, math.inf)
+    while enough - too_low > precision * max(min(enough, _HIGHEST * unit), unit / 10):
+        if math.isinf(enough):
+            trial = too_low * (1 + stride)
+            if trial > _HIGHEST * unit:
+                return None
+        else:
+            trial = max((too_low + enough) / 2, 0 if too_low else enough / (1 + stride))
+        too_low, enough = (too_low, trial) if is_enough(trial) else (trial, enough)
+        stride = min(8 * stride, 3.0)
     # Rounded up, so that the figure as it is printed is enough too.
     tick = 10 ** np.floor(np.log10(precision * max(enough, unit / 10)))
     return float(np.round(np.ceil(enough / tick) * tick, 12))
 
 
+def _at_unmoved_prices(market: CoupledMarket) -> list[Curves]:
+    """By period, a flat value curve for each scenario: its price in the coupled market without the site."""
+    curves = []
+    for y, resource in enumerate(market.problem.sites[0].resources):
+        horizon, part = market.horizon_of(y)
+        price = np.nan_to_num(horizon.without_sites.price[0, part])
+        points = np.column_stack([np.zeros(len(price)), resource.wind_mw + 1]).ravel()
+        prices = np.column_stack([np.full(len(price), np.inf), price]).ravel()
+        curves.append(Curves(np.arange(len(price)).repeat(2), points, prices, np.zeros((len(points), 0))))
+    return curves
+
+
 def _builds(problem: Problem, settings: Settings) -> bool:
+    if problem.coupling is None:
+        return _builds_with(lone_steps(problem, problem.sites[0], settings), problem, settings)
     if problem.has_farm:
-        from windint_plugin.methods.farm.solve import builds_a_farm
+        return builds_a_coupled_farm(problem, settings)
+    return solve_coupled(problem, settings).plans[0].rates is not None
 
-        return builds_a_farm(problem, settings)
-    if problem.coupling is not None:
-        from windint_plugin.methods.coupled.solve import solve_coupled
 
-        return solve_coupled(problem, settings).plans[0].rates is not None
+def _builds_on(curves: Sequence[Curves], problem: Problem, settings: Settings) -> bool:
+    """Whether something is built on curves that are by period and scenario."""
+    parts = zip(curves, problem.periods, problem.sites[0].resources, strict=True)
+    steps = [Steps(own, np.arange(len(period.state)), period, resource) for own, period, resource in parts]
+    return _builds_with(steps, problem, settings)
+
+
+def _builds_with(steps: list[Steps], problem: Problem, settings: Settings) -> bool:
+    if problem.has_farm:
+        return builds_an_hourly_farm(problem, steps, settings)
     site = problem.sites[0]
-    responses = lone_responses(problem, site, settings)
+    responses = responses_from(problem, site, steps, settings)
     return most_wind(responses, spans_of(problem, site), stop=lambda best: best.value > 0).value > 0

@@ -11,7 +11,7 @@ import pandas as pd
 from windint_plugin.outputs.farm import farm_figures
 from windint_plugin.outputs.yearly import yearly_figures
 from windint_plugin.problem.errors import SolverError
-from windint_plugin.problem.market import DISPATCH_TOTALS
+from windint_plugin.problem.market import DISPATCH_TOTALS, Kind
 from windint_plugin.problem.problem import Period, Problem, Project, Resource
 from windint_plugin.problem.profile import Array
 from windint_plugin.problem.risk import JUDGED_SHORTFALL, covers
@@ -46,6 +46,7 @@ def make_record(problem: Problem, solution: Solution, method: str, seconds: floa
         for y, (period, clearing) in enumerate(zip(problem.periods, solution.clearings, strict=True))
     ]
     notes = [*problem.notes, *solution.notes]
+    notes += _shedding_note(problem, solution, periods)
     if problem.objective == "profit" and len(sites) > 1:
         notes.append("The sites' profits are maximised in sum, as by one owner of all lines.")
     return {
@@ -73,6 +74,23 @@ def make_record(problem: Problem, solution: Solution, method: str, seconds: floa
         "history": [[float(lower), float(upper)] for lower, upper in solution.history],
         "origin": problem.origin,
     }
+
+
+def _shedding_note(problem: Problem, solution: Solution, periods: Sequence[Record]) -> list[str]:
+    """Say so where 5% or more of the saving is load that would have been shed, since the user chose its price."""
+    column, mwh, worth = DISPATCH_TOTALS.index("shed_mw"), 0.0, 0.0
+    for period, clearing in zip(problem.periods, solution.clearings, strict=True):
+        offers = period.market.offers
+        served = period.hours * float(period.probability @ (clearing.totals_without - clearing.totals)[:, column])
+        mwh += served / len(periods)
+        worth += served * offers.price.fixed[offers.kind == Kind.SHEDDING].max(initial=0)
+    saving = -sum(own["system_cost_change"] for own in periods)
+    if saving <= 0 or worth < 0.05 * saving:
+        return []
+    return [
+        f"The wind serves {mwh:,.0f} MWh per period of load that would be shed. At the value of lost load, that is "
+        f"{worth / saving:.0%} of the saving in system cost. The wind's revenue may rest on that value too."
+    ]
 
 
 def _risk_unit(period: Period, snapshots: int) -> str:

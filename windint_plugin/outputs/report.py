@@ -134,7 +134,7 @@ def _farm(farm: Record) -> list[str]:
 def _credit(record: Record) -> list[str]:
     if (credit := record["farm"]["lowest_tax_credit"]) is not None:
         return [f"  The smallest tax credit at which something would be built is {credit:,.10g} $/MWh."]
-    is_proved = record["status"] == "optimal"
+    is_proved = record["status"] == "optimal" and not record["stopped"]
     return ["  No tax credit would be enough: the worst outcomes have no wind, or no credit."] if is_proved else []
 
 

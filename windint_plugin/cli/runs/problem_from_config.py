@@ -42,6 +42,8 @@ _KEYS = {
     "risk_over": "risk.over",
     "weather_years": "scenarios.weather_years",
     "snapshot_timezone": "network.snapshot_timezone",
+    "value_of_lost_load": "network.value_of_lost_load",
+    "solve_first": "network.solve_first",
 }
 
 
@@ -52,8 +54,7 @@ def network_and_grid(values: Configuration) -> tuple[pypsa.Network, Grid]:
 
 
 def problem_of(values: Configuration, network: pypsa.Network, grid: Grid) -> Problem:
-    with in_config_keys():
-        problem = assemble(grid, sites_of(values, network), terms_of(values))
+    problem = assemble(grid, sites_of(values, network), terms_of(values))
     scenarios = values["scenarios"]
     if scenarios["kind"] != "weibull" and scenarios["count"] is not None:
         return _sampled(problem, scenarios["count"], scenarios["seed"])
@@ -72,6 +73,7 @@ def in_config_keys() -> Iterator[None]:
 def with_config_keys(message: str) -> str:
     of_scenarios = "|".join(path.removeprefix("scenarios.") for path in KEYS if path.startswith("scenarios."))
     message = re.sub(rf"\b([Ss]et|needs|[Uu]nset) ({of_scenarios})\b", r"\1 scenarios.\2", message)
+    message = re.sub(r"(?<![\w.'])(storage|market|expansion)=", r"network.\1=", message)
     return re.sub(rf"(?<![\w.'])({'|'.join(_KEYS)})(?![\w'])", lambda found: _KEYS[found[1]], message)
 
 

@@ -13,7 +13,6 @@ from windint_plugin.api.solving import solving
 from windint_plugin.cli.config.checking import Configuration
 from windint_plugin.cli.run_folder import MAP_FILE, RANKING_FILE, SUPPLY_FIGURE_FILE, SUPPLY_FILE, RunFolder
 from windint_plugin.cli.runs.problem_from_config import (
-    in_config_keys,
     site_settings,
     sites_of,
     terms_of,
@@ -43,7 +42,7 @@ def rank(
     own = values["candidates"]
     if values["scenarios"]["kind"] != "weibull" and values["scenarios"]["count"] is not None:
         raise InputError("A ranking takes all scenarios. Unset scenarios.count.")
-    with in_config_keys(), solving(**how) as (method, settings):
+    with solving(**how) as (method, settings):
         if own["carriers"] is None:
             sites = at_buses(network, sites_of(values, network)[0], own["buses"])
         else:

@@ -10,7 +10,7 @@ from windint_plugin.api.solving import solve
 from windint_plugin.clearing.hourly.store import CurveStore
 from windint_plugin.cli.config.checking import Configuration, is_ranking
 from windint_plugin.cli.run_folder import FIGURE_FILE, VERIFICATION_FILE, RunFolder, read_json
-from windint_plugin.cli.runs.problem_from_config import network_and_grid, problem_of
+from windint_plugin.cli.runs.problem_from_config import in_config_keys, network_and_grid, problem_of
 from windint_plugin.outputs.pypsa.verification import describe_verification
 from windint_plugin.outputs.storage.files import RESULT_FILE
 from windint_plugin.outputs.storage.writing import write_csv, write_json
@@ -18,6 +18,7 @@ from windint_plugin.outputs.storage.writing import write_csv, write_json
 _CURVES_IN_MEMORY = 8
 
 
+@in_config_keys()
 def answer(values: Configuration, notes: list[str], folder: RunFolder, cores: int | None) -> bool:
     """Solve one run and write its files. Returns whether Ctrl-C cut the search short.
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -117,9 +117,10 @@ def _cells(table: pd.DataFrame, varied: Sequence[str], also: Sequence[str]) -> l
 
 
 def _notes(sweep: Sweep, table: pd.DataFrame, records: Sequence[Record]) -> list[str]:
-    notes = list(
-        dict.fromkeys(note for key in ("warnings", "set_aside", "notes") for own in records for note in own[key])
+    counts = Counter(
+        note for key in ("warnings", "set_aside", "notes") for own in records for note in dict.fromkeys(own[key])
     )
+    notes = [note if n >= len(records) else f"{note} (In {n} of {len(records)} runs.)" for note, n in counts.items()]
     for name in sweep.summary["also"] or ():
         if name not in table:
             notes.insert(0, f"summary.also names '{name}', which no run has. {suggestion(name, table.columns)}")

@@ -139,7 +139,11 @@ class Grid:
 
     @property
     def layout(self) -> tuple[pd.DataFrame, Array] | None:
-        """For a map: the buses' coordinates, and both ends of each branch. None without coordinates."""
-        branches = self.stages[0].market.branches
-        ends = np.column_stack([branches.from_bus, branches.to_bus])
+        """For a map: the buses' coordinates, and both ends of each branch and link. None without coordinates."""
+        branches, offers = self.stages[0].market.branches, self.stages[0].market.offers
+        # A link is an offer with several ports, each of which is joined to the one before it.
+        order = offers.port_offer.argsort(kind="stable")
+        bus, joins = offers.port_bus[order], np.diff(offers.port_offer[order]) == 0
+        links = np.column_stack([bus[:-1], bus[1:]])[joins]
+        ends = np.vstack([np.column_stack([branches.from_bus, branches.to_bus]), links])
         return (self.coordinates, ends) if self.coordinates.to_numpy().any() else None

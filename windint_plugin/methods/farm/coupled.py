@@ -14,6 +14,7 @@ import numpy as np
 
 from windint_plugin.methods.coupled.trials import CoupledMarket
 from windint_plugin.problem.errors import InputError
+from windint_plugin.problem.logs import log
 from windint_plugin.problem.market import DISPATCH_TOTALS
 from windint_plugin.problem.profile import Array
 
@@ -107,6 +108,7 @@ class CoupledFarm:
         slope = -float(np.dot(farm.discount, farm.per_mw)) * (1 - 1e-9)
         gain, flows = slope * farm_mw, []
         self.solves += 1
+        log.info("Clearing a farm of %.6g MW behind a line of %.6g MW", farm_mw, capacity_mw)
         for horizon in market.horizons:
             offer = offers[:, horizon.periods]
             point, by_scenario = (

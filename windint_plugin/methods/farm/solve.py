@@ -37,28 +37,30 @@ def solve_with_farm(problem: Problem, settings: Settings) -> Solution:
     return _hourly(problem, settings) if problem.coupling is None else _coupled(problem, settings)
 
 
-def builds_a_farm(problem: Problem, settings: Settings) -> bool:
-    """Whether any plan pays back and integrates some wind."""
-    if problem.coupling is None:
-        search = FarmSearch(problem, _hourly_farm(problem, settings)[0], spans_of(problem, problem.sites[0]))
-        search.run(0, lambda: search.best.value > 0 or search.responses > _MOST_RESPONSES / 20)
-    else:
-        farm, search = _coupled_search(CoupledMarket(problem, settings))
-        search.run(0, lambda: search.best.value > 0 or farm.solves > _SOLVES_PER_PLAN * Effort.of(problem).plans)
+def builds_an_hourly_farm(problem: Problem, steps: list[Steps], settings: Settings) -> bool:
+    """Whether any plan pays back on these value curves, and integrates some wind."""
+    search = FarmSearch(problem, _hourly_farm(problem, steps, settings), spans_of(problem, problem.sites[0]))
+    search.run(0, lambda: search.best.value > 0 or search.responses > _MOST_RESPONSES / 20)
     return search.best.value > 0
 
 
-def _hourly_farm(problem: Problem, settings: Settings) -> tuple[HourlyFarm, list[Steps]]:
+def builds_a_coupled_farm(problem: Problem, settings: Settings) -> bool:
+    farm, search = _coupled_search(CoupledMarket(problem, settings))
+    search.run(0, lambda: search.best.value > 0 or farm.solves > _SOLVES_PER_PLAN * Effort.of(problem).plans)
+    return search.best.value > 0
+
+
+def _hourly_farm(problem: Problem, steps: list[Steps], settings: Settings) -> HourlyFarm:
     site = problem.sites[0]
-    steps = lone_steps(problem, site, settings)
     if site.given_rates is not None or settings.rates == "offers":
-        return HourlyFarm(problem, steps, [own.rates for own in responses_from(problem, site, steps, settings)]), steps
-    return HourlyFarm(problem, steps, [None] * len(steps)), steps
+        return HourlyFarm(problem, steps, [own.rates for own in responses_from(problem, site, steps, settings)])
+    return HourlyFarm(problem, steps, [None] * len(steps))
 
 
 def _hourly(problem: Problem, settings: Settings) -> Solution:
     site, notes = problem.sites[0], [OFFERS_ONLY] if settings.rates == "offers" else []
-    farm, steps = _hourly_farm(problem, settings)
+    steps = lone_steps(problem, site, settings)
+    farm = _hourly_farm(problem, steps, settings)
     plan, bound, proved = NO_FARM, None, False
     if site.is_given and site.given_capacity_mw and site.given_rates:
         farm_mw = farm.respond(site.given_capacity_mw, site.given_rates, np.inf)[0]

@@ -19,7 +19,7 @@ def draw_map(table: pd.DataFrame, buses: pd.DataFrame, branches: Array, new_figu
     table = table.dropna(subset="integrated_wind_mw")
     figure = new_figure(figsize=(8.5, 7), layout="constrained")
     axes, places = figure.subplots(), buses[["x", "y"]].to_numpy(float)
-    axes.add_collection(LineCollection(list(places[branches]), colors=COLOURS[7], linewidths=0.7, label="Branch"))
+    axes.add_collection(LineCollection(list(places[branches]), colors=COLOURS[7], linewidths=0.7, label="Line or link"))
     axes.plot(*places.T, ".", color=COLOURS[7], markersize=3, label="Bus")
     at, wind = buses.loc[table["bus"], ["x", "y"]].to_numpy(float), table["integrated_wind_mw"].to_numpy()
     # The best are drawn last, so that they stay visible where candidates share a bus.
@@ -46,6 +46,7 @@ def draw_map(table: pd.DataFrame, buses: pd.DataFrame, branches: Array, new_figu
         is_tied = (table["rank"] == row.rank).sum() > 1
         label = f"No. {row.rank}: {row.site}" if place < _LABELLED and not is_tied else str(row.site)
         axes.annotate(plain(label), (row.x, row.y), xytext=(7, 7), textcoords="offset points")
+    axes.margins(0.08)
     is_globe = (np.abs(places) <= (180, 85)).all()
     axes.set_aspect(1 / np.cos(np.radians(places[:, 1].mean())) if is_globe else 1, "datalim")
     labels = ("Longitude (degrees)", "Latitude (degrees)") if is_globe else ("x", "y")

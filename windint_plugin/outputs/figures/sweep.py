@@ -25,6 +25,8 @@ _PANELS = {
 }
 _FURTHER = {
     "spilled_wind_mw": ("Spilled wind", "Expected spill (MW)"),
+    "farm_mw": ("Farm", "Capacity (MW)"),
+    "worst_year_cover_y1": ("The worst year", "Income over the payment"),
     "consumers_pay_per_mwh": ("What consumers pay for the line", "Charge ($/MWh of demand)"),
 }
 _AXES = {

@@ -1,6 +1,7 @@
 import gc
 import logging
 import os
+import re
 from pathlib import Path
 
 import matplotlib
@@ -12,6 +13,22 @@ DATA = Path(os.environ.get("WINDINT_DATA", "")).absolute()
 
 matplotlib.use("Agg")
 os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
+
+
+def pytest_addoption(parser):
+    parser.addoption("--slow", action="store_true", help="also run the cases that are marked as slow")
+
+
+def pytest_collection_modifyitems(config, items):
+    """Leave out the slow cases, unless they are asked for. `slow("a|b")` marks the cases whose id matches."""
+
+    def is_slow(item):
+        mark = item.get_closest_marker("slow")
+        return mark is not None and (not mark.args or re.fullmatch(mark.args[0], item.callspec.id))
+
+    if not config.getoption("--slow"):
+        config.hook.pytest_deselected(items=[item for item in items if is_slow(item)])
+        items[:] = [item for item in items if not is_slow(item)]
 
 
 def pytest_collection_finish():

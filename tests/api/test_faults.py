@@ -40,6 +40,7 @@ def interrupt(command, how, arguments, **where):
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL], ids=["ctrl-c", "kill-9"])
+@pytest.mark.slow("ctrl-c")
 def test_a_sweep_cut_short_keeps_its_finished_runs(command, how):
     sweep = ("-m", "risk.confidence=0,0.1,0.3,0.4")
     interrupt(command, how, sweep, module="cli.runs.solving", function="solve", call=3)
@@ -55,6 +56,7 @@ def test_a_sweep_cut_short_keeps_its_finished_runs(command, how):
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL], ids=["ctrl-c", "kill-9"])
+@pytest.mark.slow("kill-9")
 def test_a_trace_cut_short_resumes(command, how, monkeypatch):
     from windint_plugin.clearing.hourly import trace
 
@@ -63,7 +65,7 @@ def test_a_trace_cut_short_resumes(command, how, monkeypatch):
     interrupt(command, how, arguments, module="clearing.hourly.trace", function="_trace_batch", call=4)
     assert not list(command.home.glob("outputs/*/*/result.json"))
     traced, original = [], trace._trace_batch
-    monkeypatch.setattr(trace, "_trace_batch", lambda *given: traced.append(len(given[1])) or original(*given))
+    monkeypatch.setattr(trace, "_trace_batch", lambda *given: traced.append(len(given[2])) or original(*given))
     record = command.result(*arguments)
     assert 0 < sum(traced) < 6_000 * 0.75
     assert record["capacity_mw"] == wi.integrate(network, bus="309", wind=wind, cost_per_mw=100_000).capacity_mw
@@ -159,6 +161,7 @@ def test_a_fault_of_our_own_leaves_its_traceback_in_a_file(command, monkeypatch)
     assert "Traceback" in (command.run_folder / "traceback.txt").read_text()
 
 
+@pytest.mark.slow
 def test_sizes_past_the_limits_are_refused_under_a_cap(command):
     """The caps are 4 GB of address space and 120 s of processor time, for all of these together."""
     write_own_grid(command.home)

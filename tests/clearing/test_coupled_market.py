@@ -76,6 +76,7 @@ def test_the_totals_and_prices_are_pypsas():
 
 
 @pytest.mark.parametrize("layout", ["scenarios", "investment periods", "both"])
+@pytest.mark.slow("scenarios|investment periods")
 def test_scenarios_and_investment_periods(layout):
     n = changed(battery, tank, n=mesh() if layout == "scenarios" else by_period())
     changed(cap({"scenarios": 760, "investment periods": 1650, "both": 2500}[layout]), n=n)
@@ -96,6 +97,7 @@ def extendable(n=None):
 
 
 @pytest.mark.parametrize("layout", ["plain", "investment periods", "averse to risk"])
+@pytest.mark.slow("investment periods|averse to risk")
 def test_expansion(layout):
     n = extendable(by_period() if layout == "investment periods" else None)
     if layout == "averse to risk":
@@ -162,6 +164,7 @@ def test_extra_functionality_binds_in_the_plan_and_in_the_check(tmp_path):
 
 @pytest.mark.parametrize("store", [{}, {"e_nom": np.inf}, {"e_nom_extendable": True}], ids=str)
 @pytest.mark.parametrize("market", ["coupled", "hourly"])
+@pytest.mark.slow(".*e_nom.*")
 def test_the_cap_on_the_atmosphere_needs_no_help(store, market):
     def by_hand(n, snapshots):
         n.model.add_constraints(n.model["Store-e"].sel(name="air").isel(snapshot=-1) <= 30)

@@ -37,6 +37,7 @@ def test_a_summary_outside_a_sweep_is_pointed_out(command):
 
 
 @pytest.mark.parametrize(("launcher", "largest"), [("slurm", 1_000), ("submitit_local", usable_cores())])
+@pytest.mark.slow("submitit_local-2")
 def test_a_launcher_that_a_study_chooses_gets_batches_that_fit(command, monkeypatch, launcher, largest):
     batches = []
 

@@ -39,6 +39,7 @@ def server(tmp_path_factory):
         process.wait()
 
 
+@pytest.mark.slow
 def test_four_workers_on_a_new_database(command):
     outcome = command.spawn("-m", "risk.confidence=0,0.1,0.3,0.4", "hydra/launcher=joblib", "hydra.launcher.n_jobs=4")
     assert (outcome.code, outcome.err) == (0, "")
@@ -49,6 +50,7 @@ def test_four_workers_on_a_new_database(command):
 
 
 @pytest.mark.parametrize("launcher", ["joblib", "submitit_local"])
+@pytest.mark.slow("submitit_local")
 def test_launchers_log_to_a_shared_server(command, server, launcher):
     address, stored = server
     outcome = command.spawn(

@@ -187,6 +187,7 @@ def test_a_cap_is_priced_although_modular_capacities_leave_no_duals():
     assert_same(answer(ours(n, solve_first=True, **SMALL)), answer(ours(capped("primary_energy"), **SMALL)))
 
 
+@pytest.mark.slow
 def test_a_cap_in_one_investment_period():
     n = by_period()
     n.investment_period_weightings["years"] = 10.0

@@ -29,6 +29,7 @@ def plan(n=None, **options):
 
 
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.slow("[145]")
 def test_a_plan_pays_back_in_pypsa_and_is_as_good_as_a_dense_scan(seed):
     n, options = coupled_network(seed)
     result = wi.integrate(n, **options)
@@ -71,6 +72,7 @@ def test_the_papers_cases_in_the_coupled_market(case):
 
 
 @pytest.mark.parametrize("question", QUESTIONS)
+@pytest.mark.slow("worst case|half the cost|a free line|cost curve|largest line|uncertain credit|own probabilities")
 def test_with_storage_and_a_cap_each_question_pays_back_in_pypsa(question):
     n = changed(battery, cap(900))
     result = plan(n, **QUESTIONS[question])
@@ -87,6 +89,7 @@ def test_with_storage_and_a_cap_each_question_pays_back_in_pypsa(question):
     ],
     ids=["scenarios", "investment periods", "expansion", "levels of demand"],
 )
+@pytest.mark.slow("investment periods")
 def test_outcomes_of_wind_and_credit_pay_back_in_pypsa(network, options):
     n = network()
     assert assert_verified(plan(n, **options, cost_per_mw=100_000), n)["pypsa_pays_back"].all()

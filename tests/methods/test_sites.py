@@ -98,6 +98,7 @@ def test_sites_together_hold_in_the_joint_market_and_reach_the_optimum(seed, opt
     assert check_together(*random_sites(seed)).integrated_wind_mw == pytest.approx(optimum, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_three_sites_over_two_periods_hold_in_the_joint_market():
     n, sites, terms = random_sites(8, 3)
     sites[1] |= {"cost_per_mw": [40_000, 20_000], "fixed_cost": 500_000}

@@ -64,6 +64,7 @@ def expected_objective(result, n, period=None):
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.slow("series with.*|demand series|scenarios|investment periods|investment periods of.*")
 def test_layout(layout):
     n, options = LAYOUTS[layout]()
     result = wi.integrate(n, bus="C", **QUICK, **options)

@@ -50,6 +50,7 @@ def is_read(path, options):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(("text", "options"), SAMPLES, ids=range(len(SAMPLES)))
+@pytest.mark.slow("[89]|1[0-9]")
 def test_damaged_text(tmp_path, text, options):
     rng, path, outcomes = random.Random(0), tmp_path / "wind.csv", set()
     for _ in range(250 if len(text) < 150 else 80):

@@ -31,6 +31,7 @@ def test_an_investor_and_a_credit_that_may_be_repealed(method):
 
 
 @pytest.mark.parametrize("seed", [*range(15), 22])
+@pytest.mark.slow(".*[13579]")
 def test_meshed_grids(seed):
     problem = meshed_problem(seed)
     expected = optimum(problem, "parametric")

@@ -64,7 +64,7 @@ class Bench:
 
     def warm(self) -> Iterator[Row]:
         cold = self._cold_year()._replace(what="nothing cached")
-        yield "The same with another risk, credit, share or cost", self._task("warm", "rts"), cold
+        yield "That year with another risk, credit, share or cost", self._task("warm", "rts"), cold
 
     def sweep(self) -> Iterator[Row]:
         ours = command(

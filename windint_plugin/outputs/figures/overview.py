@@ -78,33 +78,36 @@ def _duration(axes: Axes, rows: pd.DataFrame, capacity_mw: float) -> None:
     finish(axes, "Duration of the wind", "Share of the time at or above (%)", "Wind (MW)")
 
 
-def _income(axes: Axes, rows: pd.DataFrame, own: Record, period: Record) -> None:
-    unit, name = (1e6, "million $") if max(own["payment"], own["expected_income"]) >= 5e5 else (1, "$")
-    share, income = _falling(rows["income_per_h"] * period["hours"] / unit, rows["probability"])
-    confidence = period["confidence"]
-    axes.step(share, income, where="pre", color=COLOURS[0], label="Income by scenario")
+def _money_unit(own: Record) -> tuple[float, str]:
+    return (1e6, "million $") if max(own["payment"], own["expected_income"]) >= 5e5 else (1, "$")
+
+
+def _mark_risk(axes: Axes, own: Record, confidence: float, unit: float, *, shade: float) -> None:
+    """On a panel of income from best to worst: the tail of the CVaR, the CVaR itself and the payment."""
     if 0 < confidence < 1:
-        axes.axvspan(100 * confidence, 100, color=COLOURS[7], alpha=0.2, label="Tail of the CVaR")
+        axes.axvspan(100 * confidence, 100, color=COLOURS[7], alpha=shade, label="Tail of the CVaR")
     label = f"CVaR at confidence {confidence:g}"
     axes.axhline(own["cvar_income"] / unit, color=COLOURS[2], linewidth=4, alpha=0.6, label=label)
     axes.axhline(own["payment"] / unit, color=COLOURS[1], linestyle="--", label="Payment")
     axes.set_xlim(0, 100)
+
+
+def _income(axes: Axes, rows: pd.DataFrame, own: Record, period: Record) -> None:
+    unit, name = _money_unit(own)
+    share, income = _falling(rows["income_per_h"] * period["hours"] / unit, rows["probability"])
+    axes.step(share, income, where="pre", color=COLOURS[0], label="Income by scenario")
+    _mark_risk(axes, own, period["confidence"], unit, shade=0.2)
     finish(axes, "Income of the line", "Probability of at least this income (%)", f"Income ({name} per period)")
 
 
 def _income_by_year(axes: Axes, own: Record, period: Record) -> None:
     """The years from best to worst, each as wide as it is likely."""
-    unit, name = (1e6, "million $") if max(own["payment"], own["expected_income"]) >= 5e5 else (1, "$")
+    unit, name = _money_unit(own)
     years = pd.DataFrame(own["years"]).sort_values("income", ascending=False, kind="stable")
     width = 100 * years["probability"].to_numpy()
-    middle, confidence = width.cumsum() - width / 2, period["confidence"]
+    middle = width.cumsum() - width / 2
     bars = axes.bar(middle, years["income"] / unit, width, color=COLOURS[5], edgecolor="w", label="Income of a year")
     if 1 < len(years) <= _MOST_NAMED_YEARS:
         axes.bar_label(bars, list(map(plain, years["year"])), label_type="center", rotation=90, fontsize=7)
-    if 0 < confidence < 1:
-        axes.axvspan(100 * confidence, 100, color=COLOURS[7], alpha=0.3, label="Tail of the CVaR")
-    label = f"CVaR at confidence {confidence:g}"
-    axes.axhline(own["cvar_income"] / unit, color=COLOURS[2], linewidth=4, alpha=0.6, label=label)
-    axes.axhline(own["payment"] / unit, color=COLOURS[1], linestyle="--", label="Payment")
-    axes.set_xlim(0, 100)
+    _mark_risk(axes, own, period["confidence"], unit, shade=0.3)
     finish(axes, "Income of the line by year", "Share of the years with at least this (%)", f"Income ({name})")

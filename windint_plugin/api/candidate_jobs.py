@@ -22,8 +22,10 @@ from windint_plugin.methods.parametric.lone_site import curve_extent
 from windint_plugin.methods.settings import Settings
 from windint_plugin.outputs.result import Result
 from windint_plugin.problem.credit import at_credit
-from windint_plugin.problem.errors import WindintError
+from windint_plugin.problem.errors import OutOfTimeError, SolverError, WindintError
 from windint_plugin.problem.problem import Problem
+from windint_plugin.problem.solution import objective_value
+from windint_plugin.solvers.session import in_session
 
 # The most candidates in one job. More share more of the tracing, but more are lost if the job is interrupted.
 _MOST_PER_JOB = 8
@@ -37,11 +39,13 @@ class Answer(NamedTuple):
     """A candidate's result, and in `supply_mw` the wind that it integrates at each credit of the supply curve.
 
     `credit_needed` is the given tax credit if a line is built, else the lowest at which one would be, or NaN.
+    If the work was `stopped` by the time limit or Ctrl-C, what it did not reach is NaN too.
     """
 
     result: Result
     credit_needed: float
     supply_mw: list[float]
+    stopped: str | None
 
 
 def answers(
@@ -56,11 +60,12 @@ def answers(
     jobs = [job for number in range(count) if (job := named[number::count])]
     # Settings hold a progress bar and warm models, which no other process can take.
     store = CurveStore(settings.store.folder, settings.store.max_mb)
-    own = Settings(settings.rates, settings.time_limit, settings.workers // min(workers, len(jobs) or 1), store)
+    own = replace(settings, workers=settings.workers // min(workers, len(jobs) or 1), store=store)
     if workers == 1 or len(jobs) == 1:
         for job in jobs:
             yield from _plan(job, credits, method, own)
         return
+    own = replace(own, on_progress=Settings.on_progress, say=Settings.say)
     parallel = Parallel(
         min(workers, len(jobs)), return_as="generator_unordered", max_nbytes=None, pre_dispatch="n_jobs"
     )
@@ -93,26 +98,33 @@ def _plan(
             continue  # Each candidate then traces alone, and fails alone.
     for name, problem in job:
         try:
-            answer = _answer(problem, credits, method, replace(settings, store=store, started=time.monotonic()))
-        except WindintError as error:
-            yield name, error
+            own = replace(settings, store=store, started=time.monotonic())
+            with in_session(own):
+                answer = _answer(problem, credits, method, own)
+        except (WindintError, OutOfTimeError) as error:
+            yield name, error if isinstance(error, WindintError) else SolverError("The time limit passed.")
             continue
         yield name, answer
-        if answer.result.to_dict()["stopped"] == "interrupt":
+        if answer.stopped == "interrupt":
             raise KeyboardInterrupt
 
 
 def _answer(problem: Problem, credits: Sequence[float], method: str, settings: Settings) -> Answer:
     result, site = run(problem, method, settings), problem.sites[0]
-    needed: float | None = max(float(resource.credit.max()) for resource in site.resources)
-    if result.rates is None:
-        needed = result.farm["lowest_tax_credit"] if result.farm else lowest_credit(problem, settings)
-    supply_mw = []
-    for credit in credits:
-        other = at_credit(problem, credit)
-        clearings = run_method(method, other, replace(settings, started=time.monotonic())).clearings
-        winds = [
-            period.probability @ own.sales[0].flow_mw for period, own in zip(other.periods, clearings, strict=True)
-        ]
-        supply_mw.append(float(sum(winds)) / len(winds))
-    return Answer(result, math.nan if needed is None else needed, supply_mw)
+    stopped, supply_mw = result.to_dict()["stopped"], []
+    needed = None if result.rates is None else max(float(resource.credit.max()) for resource in site.resources)
+    try:
+        if needed is None and not stopped:
+            needed = result.farm["lowest_tax_credit"] if result.farm else lowest_credit(problem, settings)
+        for credit in credits:
+            if stopped or settings.seconds_left <= 0:
+                stopped = stopped or "time_limit"
+                break
+            other = at_credit(problem, credit)
+            solution = run_method(method, other, settings)
+            if not (stopped := solution.stopped):
+                supply_mw.append(objective_value(replace(other, objective="wind"), solution))
+    except (OutOfTimeError, KeyboardInterrupt) as cause:
+        stopped = "interrupt" if isinstance(cause, KeyboardInterrupt) else "time_limit"
+    supply_mw += [math.nan] * (len(credits) - len(supply_mw))
+    return Answer(result, math.nan if needed is None else needed, supply_mw, stopped)

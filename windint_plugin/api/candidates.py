@@ -70,11 +70,14 @@ def rank_candidates(
         raise InputError("Give wind, to rank buses, or else carriers, to rank generators with their own profiles.")
     if carriers is None and farm_mw is not None:
         raise InputError("farm_mw scales the generators' profiles, and does nothing with wind. Drop it.")
-    grid, template = given.grid_of(network), Site(bus="", wind=wind, **given.site)
-    sites = (
-        at_buses(network, template, buses) if carriers is None else at_generators(network, template, carriers, farm_mw)
-    )
+    template = Site(bus="", wind=wind, **given.site)
     with solving(**given.solving) as (method, settings):
+        grid = given.grid_of(network)
+        sites = (
+            at_buses(network, template, buses)
+            if carriers is None
+            else at_generators(network, template, carriers, farm_mw)
+        )
         return rank_all(grid, sites, Terms(**given.terms), credits, method, settings)
 
 
@@ -129,6 +132,7 @@ def rank_all(grid: Grid, sites: Sequence[Site], terms: Terms, credits: Any, meth
     if credits is None:
         credits = _usual_credits(list(problems.values())) if problems else []
     credits = sorted(set(numbers("credits", credits, limits.NOT_NEGATIVE))) if np.size(credits) else []
+    settings.on_progress("Planning the candidates", len(found), len(sites))
     try:
         for name, answer in answers(problems, credits, method, settings):
             found[name] = answer
@@ -150,8 +154,8 @@ def rank_all(grid: Grid, sites: Sequence[Site], terms: Terms, credits: Any, meth
 def _row(site: Site, answer: Answer | WindintError | None) -> dict[str, Any]:
     if isinstance(answer, Answer):
         row = row_of(site, answer.result)
-        status = row.pop("status")
-        return {**row, "credit_needed": answer.credit_needed, "status": status}
+        status, stopped = row.pop("status"), {"stopped": answer.stopped} if answer.stopped else {}
+        return {**row, "credit_needed": answer.credit_needed, "status": status, **stopped}
     if answer is None:
         return {"site": site.name, "bus": site.bus, "status": "interrupted"}
     return {"site": site.name, "bus": site.bus, "status": "failed", "error": str(answer)}

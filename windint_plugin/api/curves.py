@@ -133,5 +133,6 @@ def value_curves(network: pypsa.Network, *, bus: str, wind: ByScenario | pd.Data
         The curves, which answer questions of cost, risk and credit without tracing again.
     """
     given = sort_options({"bus": bus, "wind": wind, **options}, "site", "terms", "grid", "solving")
-    grid = read_grid(network, GridOptions(**given.grid), "value_curves")
+    with solving(**given.solving):
+        grid = read_grid(network, GridOptions(**given.grid), "value_curves")
     return ValueCurves(grid, given.site | given.terms | given.solving)

@@ -29,24 +29,32 @@ class Solving:
     rates
         "exact" or "offers" here is another spelling of `candidate_rates`.
     time_limit
-        Seconds after which the best plan so far is returned.
+        Seconds from the start of the call, after which the best plan so far is returned. In a ranking, per candidate.
+    solver
+        The LP solver of the coupled market, `solve_first` and `verify`. "gurobi" needs the extra of that name.
+    solver_options
+        The solver's own options, by its names for them.
     workers
         The number of cores to use. By default all.
     cache
-        A folder in which value curves and cleared plans are kept for later calls.
+        A folder in which value curves, long solves and cleared plans are kept for later calls.
     progress
-        Whether a progress bar is shown in a terminal.
+        Whether long work is reported on standard error.
     """
 
     method: Literal["parametric", "benders", "single_level"] = "parametric"
     candidate_rates: Literal["exact", "offers"] = "exact"
     rates: Literal["exact", "offers"] | None = None
     time_limit: float | None = None
+    solver: Literal["highs", "gurobi"] = "highs"
+    solver_options: Mapping[str, Any] | None = None
     workers: int | None = None
     cache: str | Path | None = None
     progress: bool = True
 
 
+# The options of `Solving` that say nothing about reading a network, which may take a solve of its own.
+OF_THE_SEARCH = ("method", "candidate_rates", "workers")
 GROUPS = {"site": Site, "terms": Terms, "grid": GridOptions, "solving": Solving}
 _NAMES = {name: [item.name for item in fields(group)] for name, group in GROUPS.items()}
 _MEANT = {"risk": "confidence", "cost": "cost_per_mw", "periods": "period_count", "share": "wind_share"}

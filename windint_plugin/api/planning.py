@@ -8,14 +8,14 @@ from typing import Any
 import pandas as pd
 import pypsa
 
-from windint_plugin.api.options import Options, one_site, sort_options
+from windint_plugin.api.options import OF_THE_SEARCH, Options, one_site, sort_options
 from windint_plugin.api.signatures import takes
-from windint_plugin.api.solving import solve
+from windint_plugin.api.solving import run, solving
 from windint_plugin.inputs.assembly import assemble
 from windint_plugin.inputs.keywords import Site, Terms
 from windint_plugin.inputs.value_types import ByPeriod, ByScenario
 from windint_plugin.outputs.result import Result
-from windint_plugin.problem.errors import InputError
+from windint_plugin.problem.errors import InputError, refuse
 from windint_plugin.problem.problem import Problem
 
 
@@ -44,7 +44,7 @@ def integrate(network: pypsa.Network, *, bus: str, wind: ByScenario | pd.DataFra
         If no answer can be trusted.
     """
     given = sort_options({"bus": bus, "wind": wind, **options}, "site", "terms", "grid", "solving")
-    return solve(_problem(network, [one_site(given.site)], given), **given.solving)
+    return _plan(network, [one_site(given.site)], given)
 
 
 @takes("site", "terms", "grid", "solving")
@@ -93,12 +93,14 @@ def integrate_sites(network: pypsa.Network, sites: Iterable[Site], **options: An
         With a plan for each site.
     """
     given = sort_options(options, "terms", "grid", "solving")
-    return solve(_problem(network, site_list(sites), given), **given.solving)
+    return _plan(network, site_list(sites), given)
 
 
-@takes("site", "terms", "grid", optional=True)
+@takes("site", "terms", "grid", "solving", without=OF_THE_SEARCH, optional=True)
 def make_problem(network: pypsa.Network, sites: Iterable[Site] | None = None, **options: Any) -> Problem:
     """State a question as data, without solving it.
+
+    The keywords of solving hold here for a solve of the network alone, as for `solve_first`. `solve` takes its own.
 
     Parameters
     ----------
@@ -112,8 +114,16 @@ def make_problem(network: pypsa.Network, sites: Iterable[Site] | None = None, **
     Problem
         For `solve` or `build_model`.
     """
-    given = sort_options(options, "terms", "grid", *(["site"] if sites is None else []))
-    return _problem(network, [one_site(given.site)] if sites is None else site_list(sites), given)
+    given = sort_options(options, "terms", "grid", "solving", *(["site"] if sites is None else []))
+    refuse(
+        [
+            f"The option '{name}' cannot be set here. Give it to solve."
+            for name in OF_THE_SEARCH
+            if name in given.solving
+        ]
+    )
+    with solving(**given.solving):
+        return _problem(network, [one_site(given.site)] if sites is None else site_list(sites), given)
 
 
 def given_plan(capacity_mw: float, rates: Any) -> dict[str, Any]:
@@ -126,6 +136,11 @@ def site_list(sites: Iterable[Site]) -> list[Site]:
     if not isinstance(sites, Iterable):
         raise InputError(f"Expected a list of Site, not {type(sites).__name__}.")
     return list(sites)
+
+
+def _plan(network: pypsa.Network, sites: list[Site], given: Options) -> Result:
+    with solving(**given.solving) as (method, settings):
+        return run(_problem(network, sites, given), method, settings)
 
 
 def _problem(network: pypsa.Network, sites: list[Site], given: Options) -> Problem:

@@ -88,7 +88,8 @@ def rank_sites(network: pypsa.Network, sites: Iterable[Site], **options: Any) ->
         The table, the results and the map.
     """
     given = sort_options(options, "terms", "grid", "solving")
-    grid, terms = given.grid_of(network), Terms(**given.terms)
+    with solving(**given.solving):
+        grid, terms = given.grid_of(network), Terms(**given.terms)
     if terms.queue:
         raise InputError("A ranking plans each candidate alone. For a queue, use integrate_sites.")
     candidates = _named([located(site, grid) for site in site_list(sites)])

@@ -21,11 +21,13 @@ from windint_plugin.outputs.dispatch import dispatch_table
 from windint_plugin.outputs.progress import progress_bar
 from windint_plugin.outputs.record import make_record
 from windint_plugin.outputs.result import Result
-from windint_plugin.problem.errors import InputError, OutOfTimeError
+from windint_plugin.problem.errors import InputError, OutOfTimeError, SolverError
 from windint_plugin.problem.limits import usable_cores
 from windint_plugin.problem.logs import log
 from windint_plugin.problem.problem import Problem, check_problem
-from windint_plugin.problem.solution import Solution
+from windint_plugin.problem.solution import Solution, nothing_yet
+from windint_plugin.solvers.choice import Solver
+from windint_plugin.solvers.session import in_session
 
 
 @takes("solving")
@@ -49,7 +51,7 @@ def solve(problem: Problem, **options: Any) -> Result:
 
 @contextmanager
 def solving(**options: Any) -> Iterator[tuple[str, Settings]]:
-    """The method and its settings from the keywords of `Solving`, with a progress bar while they are in use.
+    """The method and its settings from the keywords of `Solving`, which hold for all work in this context.
 
     The command passes a `CurveStore` as the cache, so that its runs share what is in memory too.
     """
@@ -59,33 +61,57 @@ def solving(**options: Any) -> Iterator[tuple[str, Settings]]:
     store = cache if isinstance(cache, CurveStore) else CurveStore(None if cache is None else Path(cache))
     own = Solving(**with_candidate_rates(options))
     workers = usable_cores() if own.workers is None else own.workers
+    solver = Solver.chosen(own.solver, own.solver_options)
     with progress_bar(own.progress) as report:
-        yield own.method, Settings(own.candidate_rates, own.time_limit, workers, store, report)
+        settings = Settings(
+            rates=own.candidate_rates,
+            time_limit=own.time_limit,
+            solver=solver,
+            workers=workers,
+            store=store,
+            on_progress=report,
+            say=report.say,
+        )
+        try:
+            with in_session(settings):
+                yield own.method, settings
+        except OutOfTimeError:
+            kept = "What was solved is in the cache. " if store.folder else ""
+            raise SolverError(
+                f"There is no plan yet: the time limit of {own.time_limit:g} s passed during a solve that any answer "
+                f"needs. {kept}Raise time_limit."
+            ) from None
+        except KeyboardInterrupt as interrupt:
+            interrupt.add_note("There is no plan yet.")
+            raise
 
 
 def run(problem: Problem, method: str, settings: Settings) -> Result:
+    written = settings.store.written
     if asker := hourly_only(method, settings.rates):
         problem = problem.in_hourly_market(asker)
     log.info("Solving %r in the %s market", problem, "hourly" if problem.coupling is None else "coupled")
-    solution = run_method(method, problem, settings)
-    if problem.has_farm and solution.plans[0].rates is None and not (problem.sites[0].is_given or solution.stopped):
-        solution = _with_lowest_credit(problem, solution, settings)
-    return result_of(problem, solution, method, settings)
-
-
-def _with_lowest_credit(problem: Problem, solution: Solution, settings: Settings) -> Solution:
-    """If this search is cut short, the answer that nothing is built still stands."""
     try:
-        return replace(solution, lowest_credit=lowest_credit(problem, settings, keeps_time=True))
-    except (OutOfTimeError, KeyboardInterrupt) as cause:
-        stopped, by = ("time_limit", "its time limit") if isinstance(cause, OutOfTimeError) else ("interrupt", "Ctrl-C")
-        note = f"The search for the smallest tax credit was stopped by {by}."
-        return replace(solution, stopped=stopped, notes=(*solution.notes, note))
+        solution = run_method(method, problem, settings)
+    except OutOfTimeError as cause:
+        if any(site.is_given for site in problem.sites):
+            raise
+        solution = nothing_yet(problem).stopped_by(cause)
+    if problem.has_farm and solution.plans[0].rates is None and not (problem.sites[0].is_given or solution.stopped):
+        try:
+            solution = replace(solution, lowest_credit=lowest_credit(problem, settings))
+        except (OutOfTimeError, KeyboardInterrupt) as cause:  # The answer that nothing is built still stands.
+            solution = solution.stopped_by(cause, "The search for the smallest tax credit")
+    is_cached = settings.store.written == written and not solution.stopped
+    return result_of(problem, solution, method, settings, is_cached=is_cached)
 
 
-def result_of(problem: Problem, solution: Solution, method: str, settings: Settings) -> Result:
+def result_of(
+    problem: Problem, solution: Solution, method: str, settings: Settings, *, is_cached: bool = False
+) -> Result:
     record = make_record(problem, solution, method, time.monotonic() - settings.started)
+    record |= {"solver": settings.solver.name, "cached": is_cached}
     extra_functionality = problem.coupling.optimize_options.get(EXTRA) if problem.coupling else None
     # The table is made on demand. It must not keep the coupled market's copy of the network alive.
     table = dispatch_table(problem, solution) if problem.coupling else partial(dispatch_table, problem, solution)
-    return Result(record, table, extra_functionality)
+    return Result(record, table, extra_functionality, settings.solver.options)

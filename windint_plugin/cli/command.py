@@ -44,8 +44,9 @@ def main(arguments: Sequence[str]) -> int:
     for step in (lambda: _run(arguments), sweeps.end):
         try:
             step()
-        except KeyboardInterrupt:
-            print("Interrupted. Finished runs are kept, and what was solved is in the cache.", file=sys.stderr)
+        except KeyboardInterrupt as interrupt:
+            kept = "Finished runs are kept, and what was solved is in the cache."
+            print("Interrupted.", *getattr(interrupt, "__notes__", ())[:1], kept, file=sys.stderr)
             code = 130
         except (Exception, Refusal) as error:
             sys.stdout.flush()

@@ -36,7 +36,7 @@ ARTIFACTS = (
     *(RANKING_FILE, MAP_FILE, SUPPLY_FILE, SUPPLY_FIGURE_FILE),
 )
 
-_PACKAGES = ("pypsa", "pyomo", "highspy", "numpy", "scipy", "pandas", "hydra-core", "mlflow", "pyscipopt")
+_PACKAGES = ("pypsa", "pyomo", "highspy", "numpy", "scipy", "pandas", "hydra-core", "mlflow", "pyscipopt", "gurobipy")
 
 
 @dataclass(frozen=True)

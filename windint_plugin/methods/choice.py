@@ -28,9 +28,10 @@ def run_method(name: str, problem: Problem, settings: Settings) -> Solution:
 
         return solve_with_farm(problem, settings)
     if hourly_only(name, settings.rates) is None and problem.coupling is not None:
+        from windint_plugin.methods.coupled.confirmation import confirmed
         from windint_plugin.methods.coupled.solve import solve_coupled
 
-        return solve_coupled(problem, settings)
+        return confirmed(solve_coupled, problem, settings)
     if name == "parametric" or all(site.is_given for site in problem.sites):
         return solve_parametric(problem, settings)
     # The other two need all of Pyomo, which takes a moment to import.

@@ -5,7 +5,6 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -28,29 +27,29 @@ _HIGHEST = 256
 _HOURLY_PRECISION, _COUPLED_PRECISION = 1e-4, 5e-3
 
 
-def lowest_credit(problem: Problem, settings: Settings, *, keeps_time: bool = False) -> float | None:
+def lowest_credit(problem: Problem, settings: Settings) -> float | None:
     """The lowest credit in $/MWh, in place of the given one, at which the one site builds something; by bisection.
 
     None if no credit is enough, as when the worst outcomes have no wind, or the credit is repealed in them.
-    If it `keeps_time`, it raises `OutOfTimeError` between two steps once the time limit has passed.
+    Raises `OutOfTimeError` at the time limit. On the route through weeks, the credit is their estimate.
     """
-    unlimited, unit = replace(settings, time_limit=None), problem.periods[0].market.price_unit
+    unit = problem.periods[0].market.price_unit
 
     def builds(credit: float) -> bool:
-        if keeps_time and settings.seconds_left <= 0:
+        if settings.seconds_left <= 0:
             raise OutOfTimeError
         log.info("Trying a tax credit of %.6g $/MWh", credit)
         settings.on_progress(f"Seeking the smallest tax credit\nat {credit:,.4g} $/MWh", next(steps), None)
-        return _builds(at_credit(problem, credit), unlimited)
+        return _builds(at_credit(problem, credit), settings)
 
     steps = itertools.count()
     if problem.coupling is None:
         return _threshold(builds, unit, 3.0, unit, _HOURLY_PRECISION)
     # A small line hardly moves the prices. So the credit that would do at the prices without the site, which takes
     # no solve to find, is usually all but the answer, and the market has only to confirm it from both sides.
-    curves = _at_unmoved_prices(CoupledMarket(problem, unlimited))
+    curves = _at_unmoved_prices(CoupledMarket(problem, settings))
     guess = _threshold(
-        lambda credit: _builds_on(curves, at_credit(problem, credit), unlimited), unit, 3.0, unit, _HOURLY_PRECISION
+        lambda credit: _builds_on(curves, at_credit(problem, credit), settings), unit, 3.0, unit, _HOURLY_PRECISION
     )
     if not guess or guess < unit / 10:
         return _threshold(builds, unit / 10 if guess else unit, 3.0, unit, _COUPLED_PRECISION)
@@ -93,7 +92,12 @@ def _builds(problem: Problem, settings: Settings) -> bool:
         return _builds_with(lone_steps(problem, problem.sites[0], settings), problem, settings)
     if problem.has_farm:
         return builds_a_coupled_farm(problem, settings)
-    return solve_coupled(problem, settings).plans[0].rates is not None
+    solution = solve_coupled(problem, settings)
+    if solution.stopped == "interrupt":
+        raise KeyboardInterrupt
+    if solution.stopped and solution.plans[0].rates is None:
+        raise OutOfTimeError
+    return solution.plans[0].rates is not None
 
 
 def _builds_on(curves: Sequence[Curves], problem: Problem, settings: Settings) -> bool:

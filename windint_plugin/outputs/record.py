@@ -17,7 +17,7 @@ from windint_plugin.problem.profile import Array
 from windint_plugin.problem.risk import JUDGED_SHORTFALL, covers
 from windint_plugin.problem.solution import Clearing, Plan, Sale, Solution, objective_value
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 Record = dict[str, Any]
 
@@ -49,9 +49,10 @@ def make_record(problem: Problem, solution: Solution, method: str, seconds: floa
     notes += _shedding_note(problem, solution, periods)
     if problem.objective == "profit" and len(sites) > 1:
         notes.append("The sites' profits are maximised in sum, as by one owner of all lines.")
+    status = "falls_short" if short else "optimal" if solution.proved else "feasible"
     return {
         "format_version": FORMAT_VERSION,
-        "status": "falls_short" if short else "optimal" if solution.proved else "feasible",
+        "status": status if solution.is_confirmed else "unconfirmed",
         "gap": 0.0 if solution.proved and (farm is None or gap is None) else gap,
         "capacity_mw": sum(site["capacity_mw"] for site in sites),
         "rates": _of_all(sites, "rates"),
@@ -63,6 +64,7 @@ def make_record(problem: Problem, solution: Solution, method: str, seconds: floa
         "objective_value": value,
         "market": "hourly" if problem.coupling is None else "coupled",
         "method": method,
+        "route": solution.route,
         "solve_seconds": seconds,
         "stopped": solution.stopped,
         "warnings": list(problem.warnings),
@@ -84,7 +86,7 @@ def _shedding_note(problem: Problem, solution: Solution, periods: Sequence[Recor
         served = period.hours * float(period.probability @ (clearing.totals_without - clearing.totals)[:, column])
         mwh += served / len(periods)
         worth += served * offers.price.fixed[offers.kind == Kind.SHEDDING].max(initial=0)
-    saving = -sum(own["system_cost_change"] for own in periods)
+    saving = -sum(own["system_cost_change"] or 0 for own in periods)
     if saving <= 0 or worth < 0.05 * saving:
         return []
     return [
@@ -196,7 +198,7 @@ def _market(period: Period, clearing: Clearing, sales: Sequence[Record]) -> Reco
     consumed_mwh = hours * (float(period.probability @ demand_mw(period)) - after["shed_mw"])
     by_consumers = total["line_payment"] - total["payment"]
     emits = period.market.offers.co2_t_per_mwh.ever(lambda tonnes: tonnes != 0).any() or before["co2_t"] != 0
-    return {
+    gains = {
         "confidence": period.confidence,
         "hours": hours,
         "system_cost": hours * after["system_cost"],
@@ -210,3 +212,4 @@ def _market(period: Period, clearing: Clearing, sales: Sequence[Record]) -> Reco
         "shed_mw": after["shed_mw"],
         "co2_avoided_t": hours * (before["co2_t"] - after["co2_t"]) if emits else None,
     }
+    return {key: None if value is None or np.isnan(value) else value for key, value in gains.items()}

@@ -64,10 +64,13 @@ def _status(record: Record) -> str:
     )
     if record["market"] == "coupled" and record["status"] == "optimal":
         meaning = "proved: no line can carry more wind" if record["rates"] else "proved: no line can pay back"
+    if record["status"] == "unconfirmed":
+        meaning = "estimated in weeks; the whole LP has not cleared it" if record["rates"] else "there is no plan yet"
     has_gap = record["gap"] is not None if record["status"] == "feasible" else (record["gap"] or 0) >= 5e-5
     gap = f", gap {record['gap']:.2%}" if has_gap else ""
     how = "in the coupled market" if record["market"] == "coupled" else f"by {record['method']} in the hourly market"
-    return f"Status: {record['status']} ({meaning}{gap}), {how}, in {record['solve_seconds']:.2f} s"
+    cached = ", with the market's clearings from the cache" if record["cached"] else ""
+    return f"Status: {record['status']} ({meaning}{gap}), {how}, in {record['solve_seconds']:.2f} s{cached}"
 
 
 def _line(label: str, text: str) -> str:

@@ -4,18 +4,21 @@ from __future__ import annotations
 
 import copy
 import html
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from windint_plugin.outputs.progress import progress_bar
 from windint_plugin.outputs.pypsa.planned_network import planned_network
 from windint_plugin.outputs.pypsa.verification import ExtraFunctionality, verify
 from windint_plugin.outputs.record import Record
 from windint_plugin.outputs.report import describe
 from windint_plugin.outputs.storage import files
 from windint_plugin.outputs.storage.migration import migrated
+from windint_plugin.solvers.choice import Solver
+from windint_plugin.solvers.session import Session, in_session
 
 if TYPE_CHECKING:
     import pypsa
@@ -30,13 +33,16 @@ class Result:
 
     # A function cannot be stored, so only a result fresh from its solve has the user's extra_functionality.
     _extra_functionality: ExtraFunctionality | None = None
+    _solver_options: Mapping[str, Any] | None = None
 
     def __init__(
         self,
         record: Record,
         dispatch: pd.DataFrame | Callable[[], pd.DataFrame],
         extra_functionality: ExtraFunctionality | None = None,
+        solver_options: Mapping[str, Any] | None = None,
     ) -> None:
+        self._solver_options = solver_options
         self._record, self._dispatch, self._extra_functionality = record, dispatch, extra_functionality
 
     @property
@@ -51,7 +57,10 @@ class Result:
 
     @property
     def status(self) -> str:
-        """'optimal' if proved over all rates, else 'feasible'; 'falls_short' for a given plan that fails."""
+        """'optimal' if proved over all rates, else 'feasible'; 'falls_short' for a given plan that fails.
+
+        'unconfirmed' if the work was stopped before the whole LP had cleared the plan, whose figures are estimates.
+        """
         return str(self._record["status"])
 
     @property
@@ -190,7 +199,14 @@ class Result:
         """
         return planned_network(self._record, self.dispatch, network, period).network
 
-    def verify(self, network: pypsa.Network, extra_functionality: ExtraFunctionality | None = None) -> pd.DataFrame:
+    def verify(
+        self,
+        network: pypsa.Network,
+        extra_functionality: ExtraFunctionality | None = None,
+        *,
+        solver: str | None = None,
+        solver_options: Mapping[str, Any] | None = None,
+    ) -> pd.DataFrame:
         """Clear the planned network with PyPSA. Storage, ramps and caps that were set aside respond there.
 
         Parameters
@@ -199,6 +215,10 @@ class Result:
             The network on which the plan was made.
         extra_functionality : callable, optional
             The function with which the plan was made, if it has been saved and opened since.
+        solver : {"highs", "gurobi"}, optional
+            By default the one with which the plan was made.
+        solver_options : mapping, optional
+            By default those with which the plan was made, unless it has been saved and opened since.
 
         Returns
         -------
@@ -206,7 +226,12 @@ class Result:
             By site and period, PyPSA's wind in MW, income in $ and farm in MW beside ours, and whether the line pays
             back there. `attrs["notes"]` says what may differ.
         """
-        return verify(self._record, self.dispatch, network, extra_functionality or self._extra_functionality)
+        if solver_options is None and solver in (None, self._record["solver"]):
+            solver_options = self._solver_options
+        chosen = Solver.chosen(solver or self._record["solver"], solver_options)
+        with progress_bar() as report, in_session(Session(solver=chosen)):
+            report("Clearing the planned network in PyPSA", 0, None)
+            return verify(self._record, self.dispatch, network, extra_functionality or self._extra_functionality)
 
     def plot(self, period: int = 1) -> Figure:
         """Draw the value of wind, the duration curves and the line's income, in one row per site.

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import numpy as np
+
+from windint_plugin.problem.market import DISPATCH_TOTALS
 from windint_plugin.problem.problem import Problem
 from windint_plugin.problem.profile import Array
 
@@ -71,6 +74,8 @@ class Solution:
 
     When nothing is built, `cost_factors` has the largest multiple of each line's cost at which it would be, and
     `lowest_credit` the smallest tax credit at which a farm whose size is not given would be.
+
+    `route` names how the coupled market was cleared. Unless `is_confirmed`, the clearings are estimates or missing.
     """
 
     plans: tuple[Plan, ...]
@@ -84,6 +89,25 @@ class Solution:
     best_tries: tuple[BestTry | None, ...] = ()
     stopped: str | None = None
     lowest_credit: float | None = None
+    route: str | None = None
+    is_confirmed: bool = True
+
+    def stopped_by(self, cause: BaseException, work: str = "The search") -> Solution:
+        """This solution, as what is left when the time limit or Ctrl-C has cut some `work` short."""
+        is_interrupt = isinstance(cause, KeyboardInterrupt)
+        note = f"{work} was stopped by {'Ctrl-C' if is_interrupt else 'its time limit'}."
+        return replace(self, stopped="interrupt" if is_interrupt else "time_limit", notes=(*self.notes, note))
+
+
+def nothing_yet(problem: Problem) -> Solution:
+    """For work that was stopped before it had even cleared the market without the sites."""
+    clearings = []
+    for y, period in enumerate(problem.periods):
+        zero, totals = np.zeros(len(period.state)), np.full((len(period.state), len(DISPATCH_TOTALS)), np.nan)
+        sales = (Sale(zero, site.resources[y].wind_mw, zero + np.nan, 0.0, np.zeros((1, 2))) for site in problem.sites)
+        clearings.append(Clearing(tuple(sales), totals, totals))
+    plans = tuple(Plan(farm_mw=0.0 if site.farm else None) for site in problem.sites)
+    return Solution(plans, tuple(clearings), False, tie_order=tuple(range(len(plans))), is_confirmed=False)
 
 
 def objective_value(problem: Problem, solution: Solution) -> float:

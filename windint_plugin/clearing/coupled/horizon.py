@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
@@ -9,19 +10,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from windint_plugin.clearing.cache import Cache
-from windint_plugin.clearing.coupled.interface import IsLate, TraceMargins
-from windint_plugin.clearing.coupled.models import ModelSource
+from windint_plugin.clearing.coupled.models import Means, ModelSource
 from windint_plugin.clearing.coupled.offers import OfferGrid
+from windint_plugin.clearing.coupled.route import WEEKS
 from windint_plugin.inputs.pypsa.variants import Variant
 from windint_plugin.problem import limits
 from windint_plugin.problem.coupling import MOST_OUTCOMES, outcome_of
 from windint_plugin.problem.market import DISPATCH_TOTALS, digest
 from windint_plugin.problem.problem import Problem
 from windint_plugin.problem.profile import Array
+from windint_plugin.solvers.stopping import IsLate, never
 
 # Raise this with any change to the coupled market's equations or offers, so that stored points are solved anew.
-VERSION = 2
+VERSION = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,10 +52,11 @@ class Horizon:
 
     A `ClearedPlan` does not depend on line costs, the wind's share of them, the risk, or a credit that is
     certain. So all problems with the same network, sites and wind share the `points`, in memory and on disk.
+    On the route through weeks, the search works on an `estimated` horizon, whose points are estimates.
     """
 
-    def __init__(self, problem: Problem, periods: Sequence[int], store: Cache, trace: TraceMargins) -> None:
-        self.periods, self._store = tuple(periods), store
+    def __init__(self, problem: Problem, periods: Sequence[int], means: Means) -> None:
+        self.periods, self._store = tuple(periods), means.session.store
         own = [problem.periods[y] for y in periods]
         ends = np.cumsum([len(period.state) for period in own])
         self.parts = [slice(end - len(period.state), end) for period, end in zip(own, ends, strict=True)]
@@ -63,10 +65,14 @@ class Horizon:
             np.array([np.concatenate([values(r) for r in resources]) for resources in self._resources])
             for values in (lambda r: r.wind_mw, lambda r: r.line_share, lambda r: r.credit - r.credit[0])
         )
-        self._runs = self._make_runs(problem, trace)
+        self._runs = self._make_runs(problem, means)
+        self._in_weeks, self._is_estimate = means.route.name == WEEKS, False
+        self._anchor: tuple[Array, Array] | None = None
         self.key = digest(VERSION, *(run.source.key for run in self._runs), self._wind, self._share, credit)
+        if self._in_weeks:
+            self.key = digest(self.key, self._runs[0].source.use.name)
 
-    def _make_runs(self, problem: Problem, trace: TraceMargins) -> list[_Run]:
+    def _make_runs(self, problem: Problem, means: Means) -> list[_Run]:
         assert problem.coupling is not None
         snapshot, scale, probability = (
             np.concatenate([getattr(problem.periods[y], name) for y in self.periods])
@@ -90,8 +96,26 @@ class Horizon:
             if (key := scale[group].tobytes()) not in sources:
                 limits.check_size("Levels of demand", len(sources) + 1, MOST_OUTCOMES, "Set market=hourly.")
                 variant = Variant.of(problem.origin, self.periods, scale[group])
-                sources[key] = ModelSource(problem, self.periods, group, variant, weights, self._store, trace)
+                sources[key] = ModelSource(problem, self.periods, group, variant, weights, means)
         return [_Run(sources[scale[group].tobytes()], group) for group in groups]
+
+    @property
+    def route(self) -> str:
+        return max(run.source.route for run in self._runs)
+
+    def estimated(self, anchor: tuple[Array, Array] | None = None) -> Horizon:
+        """This horizon in weeks that hold the solution of a confirmed plan: its capacities and offers."""
+        other = copy.copy(self)
+        for name in ("points", "without_sites"):
+            vars(other).pop(name, None)
+        other.key, other._is_estimate, other._anchor = digest(self.key, "weeks", *(anchor or ())), True, anchor
+        other.whole = self
+        return other
+
+    @cached_property
+    def whole(self) -> Horizon:
+        """The horizon whose points are cleared in the whole LP."""
+        return self
 
     @cached_property
     def points(self) -> dict[str, ClearedPlan]:
@@ -103,13 +127,15 @@ class Horizon:
 
     @cached_property
     def without_sites(self) -> ClearedPlan:
-        """The market cleared without any site. Every result needs it, so no time limit stops it."""
+        """The market without any site. To keep to a time limit, `clear` it first."""
         sites = len(self._wind)
-        return self._point(np.zeros(sites), np.zeros((sites, len(self.periods))), lambda: False)
+        return self.clear(np.zeros(sites), np.zeros((sites, len(self.periods))), never)
 
     @cached_property
     def grid(self) -> OfferGrid:
-        return OfferGrid(float(np.abs(np.nan_to_num(self.without_sites.price)).mean()))
+        """The same for all estimates, and known before any whole solve."""
+        base = self.whole.estimated() if self._in_weeks else self
+        return OfferGrid(float(np.abs(np.nan_to_num(base.without_sites.price)).mean()))
 
     def offers(self, offer: Array) -> Array:
         """Expand offer prices from (sites, periods) to (sites, scenarios)."""
@@ -117,34 +143,51 @@ class Horizon:
         return np.array([np.concatenate(list(map(self.grid.by_scenario, own, resources))) for own, resources in pairs])
 
     def clear(self, capacity_mw: Array, offer: Array, is_late: IsLate) -> ClearedPlan:
-        base = self.without_sites
-        if not capacity_mw.any():
-            return base
         offer = np.where(capacity_mw[:, None] > 0, offer, 0.0)
-        return self._point(capacity_mw, offer, is_late)
-
-    def solve(self, capacity_mw: Array, offer: Array, is_late: IsLate, farm_share: float = 1.0) -> ClearedPlan:
-        """Clear a plan without caching it. `farm_share` scales the sites' wind."""
-        upper = np.minimum(farm_share * self._wind, self._share * capacity_mw[:, None])
-        prices = self.offers(offer) if capacity_mw.any() else 0 * upper
-        flow, price, totals = (
-            np.zeros(upper.shape),
-            np.zeros(upper.shape),
-            np.zeros((upper.shape[1], len(DISPATCH_TOTALS))),
-        )
-        for source, own in self._runs:
-            flow[:, own], price[:, own], totals[own] = source.clear(upper[:, own], prices[:, own], is_late)
-        return ClearedPlan(capacity_mw.astype(float), offer.astype(float), flow, price, totals)
-
-    def _point(self, capacity_mw: Array, offer: Array, is_late: IsLate) -> ClearedPlan:
-        name = f"{self.key}-{digest(*(f'{value:.10e}' for value in (*capacity_mw, *offer.ravel())))[:24]}"
+        name = f"{self.key}-{_digits(*capacity_mw, *offer.ravel())[:24]}"
         if name not in self.points:
-            self.points[name] = point = self.solve(capacity_mw, offer, is_late)
+            self.points[name] = point = self._solve(capacity_mw, offer, is_late)
             self._store.write_arrays(name, asdict(point))
         return self.points[name]
 
+    def clear_farm(self, capacity_mw: Array, offer: Array, farm_share: float, is_late: IsLate) -> ClearedPlan:
+        """As `clear`, with the sites' wind scaled. Such a plan is none of the `points`, and is kept on disk only."""
+        name = digest(self.key, _digits(farm_share, *capacity_mw, *offer.ravel()))
+        if (arrays := self._store.read_arrays(name)) is not None:
+            return ClearedPlan(**arrays)
+        point = self._solve(capacity_mw, offer, is_late, farm_share)
+        self._store.write_arrays(name, asdict(point))
+        return point
 
-def horizons_of(problem: Problem, store: Cache, trace: TraceMargins) -> list[Horizon]:
+    def solves(
+        self, capacity_mw: Array, offer: Array, farm_share: float = 1.0
+    ) -> list[tuple[ModelSource, Array, Array]]:
+        """The LPs that clear a plan, each with the sites' limits in MW and their offer prices."""
+        upper = np.minimum(farm_share * self._wind, self._share * capacity_mw[:, None])
+        prices = self.offers(np.where(capacity_mw[:, None] > 0, offer, 0.0)) if capacity_mw.any() else 0 * upper
+        return [(source, upper[:, own], prices[:, own]) for source, own in self._runs]
+
+    def _solve(self, capacity_mw: Array, offer: Array, is_late: IsLate, farm_share: float = 1.0) -> ClearedPlan:
+        flow, price = np.zeros((2, *self._wind.shape))
+        totals = np.zeros((flow.shape[1], len(DISPATCH_TOTALS)))
+        anchors: Sequence[tuple[Array, Array] | None] = [None] * len(self._runs)
+        if self._anchor:
+            anchors = [own[1:] for own in self.solves(*self._anchor)]
+        solves = self.solves(capacity_mw, offer, farm_share)
+        for (_, own), (source, upper, prices), anchor in zip(self._runs, solves, anchors, strict=True):
+            if self._is_estimate:
+                found = source.estimate(upper, prices, anchor, is_late)
+            else:
+                found = source.clear(upper, prices, is_late)
+            flow[:, own], price[:, own], totals[own] = found
+        return ClearedPlan(capacity_mw.astype(float), offer.astype(float), flow, price, totals)
+
+
+def _digits(*values: float) -> str:
+    return digest(*(f"{value:.10e}" for value in values))
+
+
+def horizons_of(problem: Problem, means: Means) -> list[Horizon]:
     numbers = range(len(problem.periods))
     groups = [list(numbers)] if problem.origin["investment_periods"] else [[number] for number in numbers]
-    return [Horizon(problem, group, store, trace) for group in groups]
+    return [Horizon(problem, group, means) for group in groups]

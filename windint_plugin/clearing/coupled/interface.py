@@ -1,30 +1,23 @@
-"""What the search asks of a model of the coupled market."""
+"""What the models of the coupled market give, and what they are given."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 from windint_plugin.problem.market import Market
 from windint_plugin.problem.profile import Array
 
-IsLate = Callable[[], bool]
-
 
 class Dispatch(NamedTuple):
-    """`flow_mw` and the nodal `price` are sites by states. `totals` is states by `DISPATCH_TOTALS`, per hour."""
+    """The least-cost dispatch in a model's states, which are the snapshots of each of the network's scenarios in turn.
+
+    `flow_mw` and the nodal `price` are sites by states. `totals` is states by `DISPATCH_TOTALS`, per hour.
+    """
 
     flow_mw: Array
     price: Array
     totals: Array
-
-
-class MarketModel(Protocol):
-    """The market in its states, which are the snapshots of each of the network's scenarios in turn."""
-
-    def clear(self, upper_mw: Array, offer: Array, is_late: IsLate) -> Dispatch:
-        """The least-cost dispatch when the sites offer so many MW at these prices. Both are sites by states."""
-        ...
 
 
 class Margins(NamedTuple):

@@ -4,32 +4,50 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
-from weakref import WeakKeyDictionary
+from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
-import pypsa
 
-from windint_plugin.clearing.cache import Cache
-from windint_plugin.clearing.coupled.interface import Dispatch, IsLate, MarketModel, TraceMargins
-from windint_plugin.clearing.coupled.pypsa_model import PypsaModel, why_none_around
-from windint_plugin.clearing.coupled.reduced_model import ReducedModel, UnmetLimitsError, suits
+from windint_plugin.clearing.coupled.coarse import Guess
+from windint_plugin.clearing.coupled.interface import Dispatch, TraceMargins
+from windint_plugin.clearing.coupled.network_digest import network_digest
+from windint_plugin.clearing.coupled.pypsa_model import PypsaModel
+from windint_plugin.clearing.coupled.pypsa_program import PypsaProgram, why_none_in
+from windint_plugin.clearing.coupled.reduced_model import ReducedModel, UnmetLimitsError
+from windint_plugin.clearing.coupled.route import REDUCED, WEEKS, WHOLE, Route
+from windint_plugin.clearing.coupled.shrinking import shrunk
+from windint_plugin.clearing.coupled.week_model import WeekModel
+from windint_plugin.clearing.coupled.weeks import WeekError
 from windint_plugin.inputs.pypsa.optimize_options import EXTRA
 from windint_plugin.inputs.pypsa.remote_site import RemoteSite
 from windint_plugin.inputs.pypsa.variants import Variant
-from windint_plugin.problem.coupling import Coupling
-from windint_plugin.problem.errors import SolverError
+from windint_plugin.problem.errors import NoOptimumError, SolverError
+from windint_plugin.problem.logs import log
 from windint_plugin.problem.market import digest
 from windint_plugin.problem.problem import Problem
 from windint_plugin.problem.profile import Array
+from windint_plugin.solvers.interface import Use
+from windint_plugin.solvers.session import Session
+from windint_plugin.solvers.stopping import IsLate
 
-_digests: WeakKeyDictionary[Coupling, str] = WeakKeyDictionary()
+# An infeasible hour is diagnosed together with so many snapshots on either side.
+_HOURS_AROUND = 12
+
+
+class Means(NamedTuple):
+    """What the markets of a problem are cleared with."""
+
+    route: Route
+    session: Session
+    workers: int
+    trace: TraceMargins
 
 
 class ModelSource:
-    """Builds one LP of the coupled market on demand: the reduced model where that applies, or else PyPSA's.
+    """One LP of the coupled market, in the form that its route takes.
 
     `scenarios` are the model's states, as positions among the scenarios of the `periods`, end to end.
+    `route` is the name of the route, which becomes `WHOLE` if another fails.
     """
 
     def __init__(
@@ -39,15 +57,19 @@ class ModelSource:
         scenarios: Array,
         variant: Variant,
         outcome_weights: Array | None,
-        store: Cache,
-        trace: TraceMargins,
+        means: Means,
     ) -> None:
         assert problem.coupling is not None
         self._coupling, self._variant, self._outcome_weights = problem.coupling, variant, outcome_weights
-        self._store, self._trace, self._sites = store, trace, []
+        self._means, self._store, self._solver = means, means.session.store, means.session.solver
+        self.route, self._sites = means.route.name, []
         self._market = problem.periods[periods[0]].market
         self._states = np.concatenate([problem.periods[y].state for y in periods])[scenarios]
-        self._model: MarketModel | None = None
+        # An interior point shares out ties between hours, where a basic solution follows the offers' tie-breaking.
+        has_risk_over_hours = any(own.confidence and own.risk_over == "scenarios" for own in problem.periods)
+        self.use = Use.VERTEX if has_risk_over_hours else Use.INTERIOR
+        self._built: PypsaProgram | None = None
+        self._threads = means.workers
         for site in problem.sites:
             wind = np.concatenate([site.resources[y].wind_mw for y in periods])[scenarios]
             ones = np.ones(len(wind))
@@ -57,62 +79,106 @@ class ModelSource:
     @cached_property
     def key(self) -> str:
         """A hash of all that the model depends on. With `extra_functionality`, the model must be built to be hashed."""
-        coupling = self._coupling
+        coupling, how = self._coupling, (self._means.route.name, self._solver)
         if EXTRA in coupling.optimize_options:
-            self._model = model = self._pypsa_model()
-            return model.digest
+            self._built = self._program()
+            return digest(self._built.digest, how)
         shape = (sorted(coupling.optimize_options.items()), coupling.expands, coupling.offer_blocks)
         sites = [site.bus for site in self._sites]
-        return digest(_network_digest(coupling), shape, *self._variant, self._outcome_weights, sites)
+        return digest(network_digest(coupling), shape, *self._variant, self._outcome_weights, sites, how)
+
+    @property
+    def model(self) -> Any:
+        key, models = self.key, self._store.models
+        models[key] = model = models.pop(key, None) or self._build()  # The latest model comes last.
+        self._built, self.route = None, WHOLE if isinstance(model, PypsaModel) else self.route
+        return model
 
     def clear(self, upper_mw: Array, offer: Array, is_late: IsLate) -> Dispatch:
-        """Where the reduced model fails, PyPSA's own takes over: it finds the optimum, or names why there is none."""
-        key, models = self.key, self._store.models
-        self._model = models[key] = self._model or models.pop(key, None) or self._build()
+        """The whole LP's dispatch. Where the reduced model fails, PyPSA's finds it, or says why there is none."""
+        if self.route == WEEKS:
+            return self._confirmed(upper_mw, offer, is_late)[0]
         try:
-            return self._model.clear(upper_mw, offer, is_late)
+            return Dispatch(*self.model.clear(upper_mw, offer, is_late))
         except SolverError as error:
-            if not isinstance(self._model, ReducedModel):
+            if self.route != REDUCED:
                 raise
             hours = error.hours if isinstance(error, UnmetLimitsError) else np.zeros(0, int)
-        self._model = models[key] = None  # Its memory is needed.
-        if len(hours) and (cause := why_none_around(self._coupling, self._variant, int(min(hours)))):
-            raise cause
-        self._model = models[key] = self._pypsa_model()
-        return self._model.clear(upper_mw, offer, is_late)
+        self._fall_back(slice(max(min(hours) - _HOURS_AROUND, 0), min(hours) + _HOURS_AROUND) if len(hours) else None)
+        return self.clear(upper_mw, offer, is_late)
 
-    def _build(self) -> MarketModel:
-        market, linkage = self._market, self._coupling.linkage
-        if linkage is None or not suits(market):
-            return self._pypsa_model()
-        if not np.array_equal(self._states, np.arange(len(market.states))):
-            market = market.in_states(self._states)
+    def estimate(self, upper_mw: Array, offer: Array, anchor: tuple[Array, Array] | None, is_late: IsLate) -> Dispatch:
+        """The weeks' dispatch. They hold the solution of a confirmed plan, the `anchor`, or else the coarse one."""
+        if not isinstance(model := self.model, WeekModel):
+            return self.clear(upper_mw, offer, is_late)
+        start = self._guess(model, is_late)
+        holds = self._confirmed(*anchor, is_late)[1] if anchor else model.weeks.holds(start.values, start.duals)
         try:
-            return ReducedModel(market, linkage, self._sites, self._trace)
-        except RuntimeError:  # SciPy raises this for a singular grid, which negative reactances can cause
-            return self._pypsa_model()
+            return model.estimate(upper_mw, offer, holds, start, self._solver.at_once(self._means.workers), is_late)
+        except WeekError as error:
+            snapshots = slice(error.week * model.length, (error.week + 1) * model.length)
+        del model
+        self._fall_back(snapshots)
+        return self.clear(upper_mw, offer, is_late)
 
-    def _pypsa_model(self) -> PypsaModel:
-        return PypsaModel(self._coupling, self._variant, self._sites, self._outcome_weights)
+    def prepare(self, threads: int) -> bool:
+        """Build the model and make room, before plans are confirmed side by side. False if the weeks have failed."""
+        self._threads = threads
+        if isinstance(model := self.model, WeekModel):
+            model.weeks.release()
+        return isinstance(model, WeekModel)
 
+    def name_of(self, upper_mw: Array, offer: Array) -> str:
+        """Under which the cache keeps a confirmed dispatch."""
+        return digest(self.key, self.use.name, upper_mw, offer)
 
-def _network_digest(coupling: Coupling) -> str:
-    if coupling not in _digests:
-        network = coupling.network
-        frames = [network.snapshot_weightings, network.investment_period_weightings, network.scenario_weightings]
-        names = []
-        for table in network.components:
-            if table.name not in ("SubNetwork", "Shape"):
-                parts = {"": table.static, **table.dynamic, **{f"curve {k}": v for k, v in table.piecewise.items()}}
-                parts = {name: frame for name, frame in parts.items() if not frame.empty}
-                frames += parts.values()
-                names += [(table.name, *parts)]
-        hashes = [part for frame in frames for part in _frame_hash(frame)]
-        _digests[coupling] = digest(pypsa.__version__, network.risk_preference, names, *hashes)
-    return _digests[coupling]
+    def _confirmed(self, upper_mw: Array, offer: Array, is_late: IsLate) -> tuple[Dispatch, Array]:
+        name = self.name_of(upper_mw, offer)
+        if (known := self._store.recall(name)) is None:
+            if not isinstance(model := self._store.models.get(self.key) or self.model, WeekModel):
+                return model.clear(upper_mw, offer, is_late), np.zeros((2, 0))
+            try:
+                dispatch, holds = model.confirm(upper_mw, offer, self.use, self._threads, is_late)
+            except NoOptimumError as error:
+                raise model.built.why_no_optimum() from error
+            self._store.keep(name, known := {**dispatch._asdict(), "holds": holds})
+        return Dispatch(*(known[field] for field in Dispatch._fields)), known["holds"]
 
+    def _guess(self, model: WeekModel, is_late: IsLate) -> Guess:
+        name = digest(self.key, "coarse")
+        if (known := self._store.recall(name)) is None:
+            log.info("Solving the market in the coarse LP")
+            try:
+                guess = model.guess(is_late)
+            except SolverError:  # The weeks then tell whether the fault is the network's.
+                guess = model.blind_guess()
+            self._store.keep(name, known := guess._asdict())
+            log.info("Solving the weeks")
+        return Guess(**known)
 
-def _frame_hash(frame: pd.DataFrame) -> tuple[object, Array]:
-    if not (frame.dtypes == np.float64).all():
-        frame = frame.astype(str)
-    return list(frame.columns), pd.util.hash_pandas_object(frame).to_numpy() if frame.size else np.zeros(0)
+    def _fall_back(self, suspect: slice | None) -> None:
+        """Name the fault of the `suspect` snapshots if they have one. Else go on in PyPSA's whole LP."""
+        del self._store.models[self.key]  # Its memory is needed.
+        if suspect and (cause := why_none_in(self._coupling, self._variant, suspect)):
+            raise cause
+        self.route = WHOLE
+        self._means.session.say("That route found no optimum, so PyPSA's whole LP clears each plan instead.")
+
+    def _build(self) -> ReducedModel | PypsaModel | WeekModel:
+        market, linkage = self._market, self._coupling.linkage
+        if self.route == REDUCED and linkage is not None:
+            if not np.array_equal(self._states, np.arange(len(market.states))):
+                market = market.in_states(self._states)
+            market, linkage = shrunk(market, linkage, [site.bus for site in self._sites])
+            try:
+                return ReducedModel(market, linkage, self._sites, self._means.trace, self._solver)
+            except RuntimeError:  # SciPy raises this for a singular grid, which negative reactances can cause
+                self.route = WHOLE
+        if self.route == WEEKS:
+            hours = float(self._coupling.network.snapshot_weightings["stores"].median())
+            return WeekModel(self._built or self._program(), hours, self._solver)
+        return PypsaModel(self._built or self._program(), self._solver)
+
+    def _program(self) -> PypsaProgram:
+        recipe = (self._coupling, self._variant, self._outcome_weights)
+        return PypsaProgram(*recipe, self._sites, with_timelines=self.route == WEEKS)

@@ -10,9 +10,10 @@ import pandas as pd
 import pypsa
 from scipy import sparse
 
-from windint_plugin.inputs.pypsa.linear_program import positions
+from windint_plugin.clearing.coupled.coarse import Timeline
 from windint_plugin.problem.market import DISPATCH_TOTALS
 from windint_plugin.problem.profile import Array
+from windint_plugin.solvers.linear_program import positions
 
 
 class Columns:
@@ -66,6 +67,21 @@ class Columns:
             return np.zeros((self.state_count, len(names)))
         table = np.array([own.reindex(of[names]).fillna(0) for own, of in pairs], float)
         return np.repeat(table, len(network.snapshots), axis=0)
+
+
+def timeline_of(containers: Any, all_labels: Array, snapshots: pd.Index) -> Timeline:
+    """Of a linopy model's `variables` with their `vlabels`, or of its `constraints` with their `clabels`."""
+    series, snapshot, count = np.zeros(len(all_labels), int), np.full(len(all_labels), -1), 0
+    for _, container in containers.items():
+        labels, times = container.labels, np.array([-1])
+        if "snapshot" in labels.dims:
+            labels, index = labels.transpose("snapshot", ...), labels.indexes["snapshot"]
+            times = np.arange(len(index)) if len(index) == len(snapshots) else snapshots.get_indexer(index)
+        own = positions(all_labels, labels.to_numpy()).reshape(len(times), -1)
+        time, item = np.nonzero(own >= 0)
+        series[own[time, item]], snapshot[own[time, item]] = count + item, times[time]
+        count += own.shape[1]
+    return Timeline(series, snapshot)
 
 
 class DispatchTotals:

@@ -1,6 +1,6 @@
 """The coupled market in PTDF form, solved by column and row generation. docs/tracer.md has the steps.
 
-HiGHS holds the storage, the budgets, the offers near the margin, and the line and ramp limits that were seen to bind.
+The solver holds the storage, the budgets, the offers near the margin, and the line and ramp limits seen to bind.
 Every other offer rests at a bound. After a solve, the reduced costs of all offers and the values of all rows are
 computed as arrays. Offers that would lower the cost, and limits that are violated, join the LP. When none does, its
 optimum is the whole model's. Arrays are (hours, columns) unless they say otherwise.
@@ -12,8 +12,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from windint_plugin.clearing.coupled import solver
-from windint_plugin.clearing.coupled.interface import Dispatch, IsLate, TraceMargins
+from windint_plugin.clearing.coupled.interface import Dispatch, TraceMargins
 from windint_plugin.clearing.coupled.start import start_of
 from windint_plugin.clearing.coupled.whole_model import WholeModel
 from windint_plugin.clearing.coupled.working_set import WorkingSet
@@ -23,9 +22,11 @@ from windint_plugin.problem.linkage import Linkage
 from windint_plugin.problem.market import DISPATCH_TOTALS, Market
 from windint_plugin.problem.memory import check_memory
 from windint_plugin.problem.profile import Array
+from windint_plugin.solvers.choice import Solver
+from windint_plugin.solvers.stopping import IsLate
 
-# HiGHS's default tolerance. A limit may be violated by this many MW, and a resting offer's reduced cost may have the
-# wrong sign by twice this.
+# The solvers' default tolerance. A limit may be violated by this many MW, and a resting offer's reduced cost may
+# have the wrong sign by twice this.
 _TOLERANCE = 1e-7
 # The most columns and line limits that join one hour at a time.
 _COLUMNS_AT_ONCE, _LINES_AT_ONCE = 12, 15
@@ -37,9 +38,6 @@ _DEARER, _RAISES = 100.0, 2
 # A first solve fixes the storage levels every so many hours, if that fixes them at least so many times.
 _PIECE, _FEWEST_PIECES = 168, 4
 
-
-# Beyond so many islands or buses, the dense PTDFs cost more than they save.
-_MOST_ISLANDS, _MOST_BUSES = 40, 3_000
 # The peak memory per entry of the whole model's tables, and per column that the solver holds, measured on RTS-GMLC.
 _BYTES_PER_ENTRY, _BYTES_PER_COLUMN, _COLUMNS_PER_HOUR = 130, 1_200, 60
 
@@ -52,12 +50,6 @@ class UnmetLimitsError(SolverError):
         self.hours = hours
 
 
-def suits(market: Market) -> bool:
-    """Whether the reduced model can take a market, and is the faster one for it."""
-    is_steady = not market.offers.port_gain.columns.size
-    return is_steady and len(market.reference_buses) <= _MOST_ISLANDS and len(market.buses) <= _MOST_BUSES
-
-
 def _check_memory(market: Market, linkage: Linkage) -> None:
     hours, offers = len(market.states), len(market.offers.names)
     entries = offers + len(market.branches.names) + 2 * len(linkage.ramps.offer)
@@ -68,7 +60,7 @@ def _check_memory(market: Market, linkage: Linkage) -> None:
 
 
 class ReducedModel:
-    """Clears a `market` whose states are the hours. `WholeModel` has the whole LP, and `WorkingSet` HiGHS's part.
+    """Clears a `market` whose states are the hours. `WholeModel` has the whole LP, and `WorkingSet` a part of it.
 
     Invariant: a column outside the working set rests at one of its bounds, and a row outside it has a dual of 0. So the
     working set's optimum, with those, is the whole model's once no resting column would gain and no row is broken.
@@ -80,12 +72,13 @@ class ReducedModel:
         linkage: Linkage,
         sites: Sequence[RemoteSite],
         trace: TraceMargins,
+        solver: Solver,
     ) -> None:
         self._market = market
         _check_memory(market, linkage)
         self._whole = whole = WholeModel(market, linkage, [site.bus for site in sites])
         start = start_of(whole, market, linkage, sites[0].bus, sites[0].wind_mw, trace)
-        self._lp = lp = WorkingSet(whole, start.rest)
+        self._lp = lp = WorkingSet(whole, start.rest, solver)
         lp.add_columns(np.flatnonzero(start.columns))
         self._sites = lp.places((np.arange(len(whole.cost)) * whole.cost.shape[1] + whole.sites[:, None]).ravel())
         first, linking = whole.grid_row_count, whole.linking
@@ -100,17 +93,17 @@ class ReducedModel:
         self._has_solved = False
 
     def clear(self, upper_mw: Array, offer: Array, is_late: IsLate) -> Dispatch:
-        whole, highs, sites = self._whole, self._lp.highs, self._sites
+        whole, lp, sites = self._whole, self._lp.loaded, self._sites
         cost = offer * whole.weight
         whole.cost[:, whole.sites] = cost.T
-        highs.changeColsCost(len(sites), sites, cost.ravel())
-        highs.changeColsBounds(len(sites), sites, np.zeros(len(sites)), upper_mw.ravel())
+        lp.set_costs(sites, cost.ravel())
+        lp.set_bounds(sites, np.zeros(len(sites)), upper_mw.ravel())
         if not self._has_solved:
             self._settle_in_pieces(is_late)
             if self._purchases.size:
                 self._optimum(is_late)
                 nothing = np.zeros(len(self._purchases))
-                highs.changeColsBounds(len(nothing), self._purchases, nothing, nothing)
+                lp.set_bounds(self._purchases, nothing, nothing)
         x, reduced = self._optimum(is_late)
         self._has_solved = True
         margin = reduced[:, whole.sites].T
@@ -134,18 +127,17 @@ class ReducedModel:
         if len(hours) >= _FEWEST_PIECES and levels.size:
             places = lp.places(levels)
             low, high = (side.ravel()[levels] - lp.rest.ravel()[levels] for side in (whole.lower, whole.upper))
-            lp.highs.changeColsBounds(len(places), places, (low + high) / 2, (low + high) / 2)
+            lp.loaded.set_bounds(places, (low + high) / 2, (low + high) / 2)
             try:
-                solver.run(lp.highs, is_late)  # If those levels cannot be kept, only the head start is lost.
+                lp.loaded.run(is_late)  # If those levels cannot be kept, only the head start is lost.
             finally:
-                lp.highs.changeColsBounds(len(places), places, low, high)
+                lp.loaded.set_bounds(places, low, high)
 
     def _optimum(self, is_late: IsLate) -> tuple[Array, Array]:
         """The whole model's optimal columns, and their reduced costs."""
         lp, whole, raises = self._lp, self._whole, 0
         while True:
-            solver.solve(lp.highs, is_late)
-            x, duals, broken = lp.solution()
+            x, duals, broken = lp.solve(is_late)
             reduced = whole.reduced_costs(duals)
             columns, rows = self._wanted_columns(reduced), self._broken_rows(x)
             if columns.size:

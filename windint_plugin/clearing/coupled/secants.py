@@ -5,11 +5,12 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
+from windint_plugin.clearing.coupled.coarse import Timeline
 from windint_plugin.clearing.coupled.pypsa_columns import Columns
 from windint_plugin.inputs.pypsa.attribute_reader import NOMINAL
-from windint_plugin.inputs.pypsa.linear_program import LinearProgram
 from windint_plugin.problem.errors import InputError
 from windint_plugin.problem.profile import Array
+from windint_plugin.solvers.linear_program import LinearProgram
 
 _CURVED = ("Generator-p", "Link-p", "Process-p", "StorageUnit-p_dispatch", "Store-p")
 
@@ -49,6 +50,17 @@ def with_secants(
         np.append(program.upper, high - at_zero),
         np.append(program.cost, curvature[of] * (low + high)),
     ), of
+
+
+def with_blocks(rows: Timeline, columns: Timeline, source: Array) -> tuple[Timeline, Timeline]:
+    """The timelines of the rows and the columns after `with_secants`, which gave `source`."""
+    curved, first, of_block = np.unique(source, return_index=True, return_inverse=True)
+    sums, blocks, number = columns.some(curved), columns.some(source), np.arange(len(source)) - first[of_block]
+    block_series = blocks.series + (1 + number) * (columns.series.max() + 1)
+    return (
+        Timeline(np.append(rows.series, sums.series + rows.series.max() + 1), np.append(rows.snapshot, sums.snapshot)),
+        Timeline(np.append(columns.series, block_series), np.append(columns.snapshot, blocks.snapshot)),
+    )
 
 
 def _edges(program: LinearProgram, columns: Columns, variable: str, name: str, own: Array, count: int) -> Array:

@@ -39,7 +39,7 @@ def start_of(
     columns, rows = is_free.copy(), np.zeros(whole.grid_lower.shape, bool)
     rest, prices = np.clip(0, whole.lower, whole.upper), np.zeros(len(linkage.budgets))
     if is_free.sum() > SMALL and is_free.shape[1] > NARROW:
-        hourly = _without_storage(market, linkage)
+        hourly = without_storage(market, linkage)
         if len(prices) <= _MOST_PRICED:
             for number, budget in enumerate(linkage.budgets):
                 prices[number] = _price_of(budget, hourly, linkage, bus, trace)
@@ -64,7 +64,7 @@ def start_of(
     return Start(rest, columns, rows, prices)
 
 
-def _without_storage(market: Market, linkage: Linkage) -> Market:
+def without_storage(market: Market, linkage: Linkage) -> Market:
     offers = market.offers
     is_storage = np.isin(np.arange(len(offers.names)), linkage.reservoirs.offer)
     low, high = (Profile.combine(np.where, is_storage, 0.0 * is_storage, mw) for mw in (offers.min_mw, offers.max_mw))

@@ -1,4 +1,4 @@
-"""The part of the reduced model that HiGHS holds."""
+"""The part of the reduced model that the solver holds."""
 
 from __future__ import annotations
 
@@ -6,12 +6,15 @@ import numpy as np
 from scipy import sparse
 
 from windint_plugin.clearing.coupled.whole_model import WholeModel
-from windint_plugin.problem.highs import silent_highs
 from windint_plugin.problem.profile import Array
+from windint_plugin.solvers.choice import Solver
+from windint_plugin.solvers.interface import Use
+from windint_plugin.solvers.linear_program import LinearProgram
+from windint_plugin.solvers.stopping import IsLate
 
-# Many offers tie, as zero-cost ones do under curtailment. HiGHS would perturb their costs anew after every addition,
+# Many offers tie, as zero-cost ones do under curtailment. A solver would perturb their costs anew after every addition,
 # which takes thousands of degenerate pivots. So each cost is perturbed once, by a random amount below this, which is
-# HiGHS's default tolerance. The solver's own tolerance is tightened to tell the costs apart.
+# its default tolerance. `Use.GROWING` tightens that tolerance to tell the costs apart.
 _TIE_BREAK = 1e-7
 # A row counts as violated if its slack is above this.
 _BROKEN_MW = 1e-6
@@ -26,17 +29,11 @@ class WorkingSet:
     With few columns, a row may be impossible to meet. So rows can have slacks, which break them at a penalty.
     """
 
-    def __init__(self, whole: WholeModel, rest: Array) -> None:
+    def __init__(self, whole: WholeModel, rest: Array, solver: Solver) -> None:
         self._whole, self.rest = whole, rest
         self.is_out = whole.lower < whole.upper
         self.rows = np.zeros(0, int)
-        self.highs = silent_highs(
-            presolve="off",
-            simplex_scale_strategy=0,  # MW and $/MWh are well scaled, and each addition would scale anew
-            simplex_dual_edge_weight_strategy=2,  # steepest edge, without falling back on Devex
-            dual_simplex_cost_perturbation_multiplier=0.0,  # see _TIE_BREAK
-            dual_feasibility_tolerance=_TIE_BREAK / 100,
-        )
+        self.loaded = solver.load(LinearProgram.empty(), Use.GROWING)
         # The whole model's columns that are in the LP, in rising order, and their places there.
         self._columns, self._places = np.zeros(0, int), np.zeros(0, np.int32)
         self._slacks, self._slack_rows = np.zeros(0, np.int32), np.zeros(0, int)
@@ -59,10 +56,11 @@ class WorkingSet:
 
     def add_rows(self, rows: Array, *, has_slacks: bool = False) -> Array:
         """Add rows of the whole model to the LP, and return their positions there."""
-        whole, highs, places = self._whole, self.highs, self.highs.getNumRow() + np.arange(len(rows))
+        whole, places = self._whole, len(self.rows) + np.arange(len(rows))
         matrix = whole.entries(rows, self._columns)
-        sides = (side[rows] - self._at_rest[rows] for side in (whole.row_lower, whole.row_upper))
-        highs.addRows(len(rows), *sides, matrix.nnz, matrix.indptr[:-1], self._places[matrix.indices], matrix.data)
+        lower, upper = (side[rows] - self._at_rest[rows] for side in (whole.row_lower, whole.row_upper))
+        placed = (matrix.data, self._places[matrix.indices], matrix.indptr)
+        self.loaded.add_rows(lower, upper, sparse.csr_array(placed, (len(rows), self.loaded.shape[1])))
         self.rows = np.append(self.rows, rows)
         for sign in (1, -1) if has_slacks else ():
             added = self.add_slacks(places, sign, np.full(len(rows), self._penalty), 0.0)
@@ -75,19 +73,18 @@ class WorkingSet:
         return self._append(cost, np.full(count, lower), np.full(count, np.inf), matrix)
 
     def _append(self, cost: Array, lower: Array, upper: Array, matrix: sparse.csc_array) -> Array:
-        places = self.highs.getNumCol() + np.arange(len(cost), dtype=np.int32)
-        self.highs.addCols(len(cost), cost, lower, upper, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
+        places = self.loaded.shape[1] + np.arange(len(cost), dtype=np.int32)
+        self.loaded.add_columns(cost, lower, upper, matrix)
         return places
 
     def raise_penalty(self, factor: float) -> None:
         self._penalty *= factor
-        self.highs.changeColsCost(len(self._slacks), self._slacks, np.full(len(self._slacks), self._penalty))
+        self.loaded.set_costs(self._slacks, np.full(len(self._slacks), self._penalty))
 
-    def solution(self) -> tuple[Array, Array, Array]:
+    def solve(self, is_late: IsLate) -> tuple[Array, Array, Array]:
         """In the whole model's terms: each column's value, each row's dual, and the rows that are broken."""
-        solution = self.highs.getSolution()
-        values = np.fromiter(solution.col_value, float, self.highs.getNumCol())
+        values, own_duals = self.loaded.solve("the coupled market", is_late)
         x, duals = self.rest.copy(), np.zeros(len(self._at_rest))
         x.ravel()[self._columns] += values[self._places]
-        duals[self.rows] = solution.row_dual
+        duals[self.rows] = own_duals
         return x, duals, self._slack_rows[values[self._slacks] > _BROKEN_MW]

@@ -7,7 +7,7 @@ import copy
 import numpy as np
 from scipy import linalg
 
-from windint_plugin.clearing.highs import DUAL_TOLERANCE, PRIMAL_TOLERANCE
+from windint_plugin.clearing.hourly.market_solver import DUAL_TOLERANCE, PRIMAL_TOLERANCE
 from windint_plugin.clearing.ptdf import Ptdf
 from windint_plugin.model.matrices import MarketMatrices
 from windint_plugin.problem.profile import Array

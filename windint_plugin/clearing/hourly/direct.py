@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from windint_plugin.clearing.highs import MarketSolver, Optimum
+from windint_plugin.clearing.hourly.market_solver import MarketSolver, Optimum
 from windint_plugin.model.matrices import MarketMatrices
 from windint_plugin.problem.problem import Period
 from windint_plugin.problem.profile import Array

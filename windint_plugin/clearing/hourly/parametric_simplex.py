@@ -11,9 +11,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from windint_plugin.clearing.highs import DUAL_TOLERANCE, PRIMAL_TOLERANCE, MarketSolver, NoDispatchError
 from windint_plugin.clearing.hourly.bases import Bases
 from windint_plugin.clearing.hourly.curves import Curves
+from windint_plugin.clearing.hourly.market_solver import DUAL_TOLERANCE, PRIMAL_TOLERANCE, MarketSolver, NoDispatchError
 from windint_plugin.clearing.ptdf import Ptdf
 from windint_plugin.model.matrices import MarketMatrices
 from windint_plugin.problem.profile import Array

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from windint_plugin.clearing.cache import Cache
 from windint_plugin.clearing.hourly.curves import Curves
+from windint_plugin.problem.cache import Cache
 
 
 @dataclass
@@ -28,7 +28,12 @@ class CurveStore(Cache):
 
     def forget(self, kept: int, models: int) -> None:
         """Keep in memory only so many of the latest curves and sets of points, and so many warm models."""
-        for entries, count in ((self.memory, kept), (self.points, kept), (self.models, models)):
+        for entries, count in (
+            (self.memory, kept),
+            (self.points, kept),
+            (self.answers, 8 * kept),
+            (self.models, models),
+        ):
             for key in list(entries)[:-count]:
                 del entries[key]
 

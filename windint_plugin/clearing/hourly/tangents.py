@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from windint_plugin.clearing.highs import DUAL_TOLERANCE, PRIMAL_TOLERANCE, MarketSolver, NoDispatchError
 from windint_plugin.clearing.hourly.curves import Curves
+from windint_plugin.clearing.hourly.market_solver import DUAL_TOLERANCE, PRIMAL_TOLERANCE, MarketSolver, NoDispatchError
 from windint_plugin.model.matrices import MarketMatrices
 from windint_plugin.problem.errors import SolverError, some
 from windint_plugin.problem.market import Kind

@@ -15,7 +15,7 @@ _OVERRIDE = re.compile(r"(~|\+{0,2})([^=]+?)(?:=(.*))?", re.DOTALL)
 _QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 _SWEEP_FUNCTION = re.compile(r"(range|choice|sort|shuffle)\(.*\)")
 _NUMERIC_NAME = re.compile(r"\b(bus|column):\s*([0-9][\w.]*)(?=\s*[,}])")
-_OPEN_KEY = r"sites\.[^.]+|periods\.offer_scale\..+|network\.optimize_options\..+"
+_OPEN_KEY = r"sites\.[^.]+|periods\.offer_scale\..+|(network\.optimize|method\.solver)_options\..+"
 _SECTIONS = {path.partition(".")[0] for path in KEYS}
 
 
@@ -52,7 +52,8 @@ def spelled(key: str) -> str:
     Hydra's sweeper takes key and ++key for two keys, and would sweep the product of their values.
     """
     path = key.lstrip("+")
-    if path.startswith(("sites", "network.optimize_options", "periods.offer_scale.")):  # any name is a new key there
+    # Any name is a new key under these.
+    if path.startswith(("sites", "network.optimize_options", "method.solver_options", "periods.offer_scale.")):
         return f"++{path}"
     return path if key_of(path) else key
 

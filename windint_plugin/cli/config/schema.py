@@ -222,7 +222,11 @@ class Method:
     kind: str = _kind("parametric", "benders", "single_level")
     rates: str = key("exact", "Search all rates, or offer prices only", ("exact", "offers"))
     time_limit: float | None = key(None, "Seconds, after which the best plan so far is returned", limits.POSITIVE)
-    workers: int | None = key(None, "Threads that trace; null takes this run's share of cores", limits.WORKER_COUNT)
+    solver: str = key("highs", "The LP solver of the coupled market, `solve_first` and `verify`", ("highs", "gurobi"))
+    solver_options: Any = key(None, "The solver's own options, as `{threads:4}`")
+    workers: int | None = key(
+        None, "Threads that trace or solve; null takes this run's share of cores", limits.WORKER_COUNT
+    )
 
 
 @dataclass

@@ -27,7 +27,7 @@ from windint_plugin.inputs.pypsa.reading import read_grid
 from windint_plugin.inputs.scenarios.generator_profiles import generator_wind, generators_with_profile
 from windint_plugin.inputs.scenarios.weibull import weibull_scenarios
 from windint_plugin.methods.choice import hourly_only
-from windint_plugin.problem.errors import InputError, suggestion
+from windint_plugin.problem.errors import InputError, WindintError, suggestion
 from windint_plugin.problem.problem import Problem
 from windint_plugin.readers.networks import read_network
 from windint_plugin.readers.wind.reading import read_wind
@@ -44,6 +44,8 @@ _KEYS = {
     "snapshot_timezone": "network.snapshot_timezone",
     "value_of_lost_load": "network.value_of_lost_load",
     "solve_first": "network.solve_first",
+    "time_limit": "method.time_limit",
+    "solver_options": "method.solver_options",
 }
 
 
@@ -66,14 +68,15 @@ def in_config_keys() -> Iterator[None]:
     """Let an error's advice name the keys of the command line, not the keywords of Python."""
     try:
         yield
-    except InputError as error:
-        raise InputError(with_config_keys(str(error))) from error
+    except WindintError as error:
+        raise WindintError(with_config_keys(str(error))) from error
 
 
 def with_config_keys(message: str) -> str:
     of_scenarios = "|".join(path.removeprefix("scenarios.") for path in KEYS if path.startswith("scenarios."))
     message = re.sub(rf"\b([Ss]et|needs|[Uu]nset) ({of_scenarios})\b", r"\1 scenarios.\2", message)
     message = re.sub(r"(?<![\w.'])(storage|market|expansion)=", r"network.\1=", message)
+    message = re.sub(r"(?<![\w.'])solver=", "method.solver=", message)
     return re.sub(rf"(?<![\w.'])({'|'.join(_KEYS)})(?![\w'])", lambda found: _KEYS[found[1]], message)
 
 

@@ -4,12 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import pypsa
 
 from windint_plugin.api.candidates import at_buses, at_generators, rank_all
-from windint_plugin.api.solving import solving
 from windint_plugin.cli.config.checking import Configuration
 from windint_plugin.cli.run_folder import MAP_FILE, RANKING_FILE, SUPPLY_FIGURE_FILE, SUPPLY_FILE, RunFolder
 from windint_plugin.cli.runs.problem_from_config import (
@@ -20,6 +18,7 @@ from windint_plugin.cli.runs.problem_from_config import (
 )
 from windint_plugin.inputs.keywords import Site
 from windint_plugin.inputs.pypsa.grid import Grid
+from windint_plugin.methods.settings import Settings
 from windint_plugin.outputs.figures.site_map import draw_map
 from windint_plugin.outputs.figures.style import save_figure
 from windint_plugin.outputs.figures.supply_curve import draw_supply_curve
@@ -36,19 +35,19 @@ def rank(
     grid: Grid,
     folder: RunFolder,
     say: Callable[[str], None],
-    **how: Any,
+    method: str,
+    settings: Settings,
 ) -> tuple[Result, bool]:
-    """The best candidate's result, and whether Ctrl-C left some unplanned. `how` are the options of solving."""
+    """The best candidate's result, and whether Ctrl-C left some unplanned."""
     own = values["candidates"]
     if values["scenarios"]["kind"] != "weibull" and values["scenarios"]["count"] is not None:
         raise InputError("A ranking takes all scenarios. Unset scenarios.count.")
-    with solving(**how) as (method, settings):
-        if own["carriers"] is None:
-            sites = at_buses(network, sites_of(values, network)[0], own["buses"])
-        else:
-            template = replace(Site(wind=None, **site_settings(values)), bus="")
-            sites = at_generators(network, template, own["carriers"], own["farm_mw"])
-        ranking = rank_all(grid, sites, terms_of(values), own["credits"], method, settings)
+    if own["carriers"] is None:
+        sites = at_buses(network, sites_of(values, network)[0], own["buses"])
+    else:
+        template = replace(Site(wind=None, **site_settings(values)), bus="")
+        sites = at_generators(network, template, own["carriers"], own["farm_mw"])
+    ranking = rank_all(grid, sites, terms_of(values), own["credits"], method, settings)
     table = ranking.table
     write_csv(folder.path / RANKING_FILE, table)
     if not ranking.supply_curve.empty:
@@ -63,4 +62,6 @@ def rank(
     for row in table[table["status"] == "failed"].itertuples():
         say(f"Failed: {row.site}\n  {with_config_keys(row.error)}")
     say("\nThe best candidate:")
-    return next(iter(ranking.results.values())), bool((table["status"] == "interrupted").any())
+    return next(iter(ranking.results.values())), bool(
+        table.filter(["status", "stopped"]).isin(["interrupted", "interrupt"]).any(axis=None)
+    )

@@ -6,11 +6,11 @@ from dataclasses import replace
 from functools import lru_cache, partial
 from pathlib import Path
 
-from windint_plugin.api.solving import solve
+from windint_plugin.api.solving import run, solving
 from windint_plugin.clearing.hourly.store import CurveStore
 from windint_plugin.cli.config.checking import Configuration, is_ranking
 from windint_plugin.cli.run_folder import FIGURE_FILE, VERIFICATION_FILE, RunFolder, read_json
-from windint_plugin.cli.runs.problem_from_config import in_config_keys, network_and_grid, problem_of
+from windint_plugin.cli.runs.problem_from_config import in_config_keys, network_and_grid, problem_of, with_config_keys
 from windint_plugin.outputs.pypsa.verification import describe_verification
 from windint_plugin.outputs.storage.files import RESULT_FILE
 from windint_plugin.outputs.storage.writing import write_csv, write_json
@@ -25,7 +25,6 @@ def answer(values: Configuration, notes: list[str], folder: RunFolder, cores: in
     `cores` is the run's share of the cores in a sweep. Outside a sweep it is None, and the run prints its report.
     """
     say = partial(print, flush=True) if cores is None else lambda _: None
-    network, grid = network_and_grid(values)
     method, cache = values["method"], values["cache"]
     store = _store(
         cache["path"] if cache["enabled"] else None, cache["max_mb"], folder.path.parent if cores else folder.path
@@ -35,17 +34,26 @@ def answer(values: Configuration, notes: list[str], folder: RunFolder, cores: in
         "rates": method["rates"],
         "time_limit": method["time_limit"],
         "workers": method["workers"] or cores,
+        "solver": method["solver"],
+        "solver_options": method["solver_options"],
         "cache": store,
-        "progress": cores is None,
     }
-    if is_ranking(values):
-        from windint_plugin.cli.runs.ranking import rank
+    with solving(**how) as (kind, settings):
+        tell = settings.say
+        settings = replace(settings, say=lambda line: tell(with_config_keys(line)))
+        settings.on_progress("Reading the network", 0, None)
+        network, grid = network_and_grid(values)
+        if is_ranking(values):
+            from windint_plugin.cli.runs.ranking import rank
 
-        result, is_interrupted = rank(values, network, replace(grid, notes=(*notes, *grid.notes)), folder, say, **how)
-    else:
-        problem = problem_of(values, network, grid)
-        store.forget(_CURVES_IN_MEMORY, models=len(problem.periods))
-        result, first = solve(replace(problem, notes=(*notes, *problem.notes)), **how), problem.periods[0]
+            grid = replace(grid, notes=(*notes, *grid.notes))
+            result, is_interrupted = rank(values, network, grid, folder, say, kind, settings)
+        else:
+            problem = problem_of(values, network, grid)
+            store.forget(_CURVES_IN_MEMORY, models=len(problem.periods))
+            result = run(replace(problem, notes=(*notes, *problem.notes)), kind, settings)
+    if not is_ranking(values):
+        first = problem.periods[0]
         is_interrupted = result.to_dict()["stopped"] == "interrupt"
         say(
             f"Network {_named(values['network'])} ({len(first.market.buses):,} bus(es)), "

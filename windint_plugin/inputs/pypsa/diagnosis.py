@@ -5,13 +5,14 @@ from __future__ import annotations
 import re
 from typing import Any, NamedTuple
 
-import highspy
 import numpy as np
 from scipy import sparse
 
-from windint_plugin.inputs.pypsa.linear_program import LinearProgram, positions
 from windint_plugin.problem.errors import InputError, some
 from windint_plugin.problem.profile import Array
+from windint_plugin.solvers.interface import OPTIMAL
+from windint_plugin.solvers.linear_program import LinearProgram, positions
+from windint_plugin.solvers.session import current_session
 
 
 class _Suspect(NamedTuple):
@@ -108,7 +109,7 @@ def _along(labels: Any, mask: Array, dimension: str) -> list[Any]:
 
 
 def _least_repair(program: LinearProgram, penalty: Array) -> Array | None:
-    """What must be added to each row so that all hold, at the least penalty. None if HiGHS cannot tell."""
+    """What must be added to each row so that all hold, at the least penalty. None if the solver cannot tell."""
     missing = np.zeros(len(penalty))
     program, rows = program.with_bounds_folded(kept=penalty <= _BALANCE.penalty)  # Plain limits stay hard.
     (count, columns), penalty = program.matrix.shape, penalty[rows]
@@ -149,7 +150,6 @@ def _why_unbounded(model: Any) -> str:
 
 
 def _optimum(program: LinearProgram) -> Array | None:
-    highs = program.in_highs()
-    highs.run()
-    is_optimal = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
-    return np.array(highs.getSolution().col_value) if is_optimal else None
+    session = current_session()
+    lp = session.solver.load_afresh(program)
+    return lp.optimum().values if lp.run(session.is_overdue) == OPTIMAL else None

@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-import os
-import sys
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 import pypsa
 
 from windint_plugin.inputs.pypsa.attribute_reader import NOMINAL, names_where
-from windint_plugin.problem.errors import InputError, NoOptimumError, SolverError
+from windint_plugin.problem.errors import InputError, NoOptimumError, OutOfTimeError, SolverError
 from windint_plugin.problem.memory import check_memory
 from windint_plugin.readers.quiet import quiet_pypsa
+from windint_plugin.solvers.interface import Use
+from windint_plugin.solvers.session import GRACE_SECONDS, current_session
 
 SHEDDING = "load shedding"
 
@@ -121,9 +120,14 @@ def add_shedding(network: pypsa.Network, value_of_lost_load: float | Sequence[fl
     return list(names.values())
 
 
-def _check_memory(network: pypsa.Network, snapshots: pd.Index | None, bytes_per_variable: int) -> None:
+def variable_count(network: pypsa.Network, snapshots: pd.Index | None = None) -> int:
+    """About how many variables PyPSA's model has."""
     per_snapshot = sum(len(network.c[kind].static) * _VARIABLES.get(kind, 1) for kind in NOMINAL)
-    variables = per_snapshot * len(network.snapshots if snapshots is None else snapshots)
+    return per_snapshot * len(network.snapshots if snapshots is None else snapshots)
+
+
+def _check_memory(network: pypsa.Network, snapshots: pd.Index | None, bytes_per_variable: int) -> None:
+    variables = variable_count(network, snapshots)
     way_out = "Use fewer snapshots (n.copy(snapshots=...), or longer ones), fewer scenarios, or a clustered network."
     check_memory(f"PyPSA's model of {variables:,} variables", bytes_per_variable * variables, way_out)
 
@@ -147,38 +151,23 @@ def create_model(network: pypsa.Network, options: Mapping[str, Any], snapshots: 
     return model
 
 
-@contextmanager
-def _no_banner() -> Iterator[None]:
-    """Silence the process's standard output, to which HiGHS prints its banner before it reads any option."""
-    sys.stdout.flush()
-    kept = os.dup(1)
-    try:
-        with open(os.devnull, "w") as nowhere:  # noqa: PTH123
-            os.dup2(nowhere.fileno(), 1)
-        yield
-    finally:
-        os.dup2(kept, 1)
-        os.close(kept)
-
-
-def optimize(network: pypsa.Network, purpose: str, **options: Any) -> None:
-    """Run `n.optimize()` quietly, and insist on an optimum."""
+def optimize(network: pypsa.Network, purpose: str, use: Use | None = None, **options: Any) -> None:
+    """Run `n.optimize()` quietly with the session's solver, and insist on an optimum."""
     _check_memory(network, options.get("snapshots"), _BYTES_TO_SOLVE)
-    with quiet_pypsa(), _no_banner():
+    session = current_session()
+    with quiet_pypsa(), session.solver.for_pypsa(use, session.seconds_left + GRACE_SECONDS) as keywords:
         try:
             _, condition = network.optimize(
                 multi_investment_periods=network.has_investment_periods,
                 include_objective_constant=False,
-                # Each of these would otherwise follow the user's global pypsa.options.
-                solver_name="highs",
-                solver_options={},
                 model_kwargs={},
-                io_api="direct",
-                log_to_console=False,
+                **keywords,
                 **options,
             )
         except (ValueError, KeyError, NotImplementedError) as error:
             raise SolverError(f"PyPSA could not {purpose}: {error}") from error
+    if condition == "time_limit":
+        raise OutOfTimeError
     if condition != "optimal":
         failure = NoOptimumError if "infeasible" in condition or "unbounded" in condition else SolverError
         raise failure(f"PyPSA could not {purpose}: the solver's verdict is '{condition}'.")

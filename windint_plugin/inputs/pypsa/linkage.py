@@ -21,19 +21,24 @@ _CHARGING = " (charging)"
 _SIDES = {"<=": (-np.inf, 0.0), ">=": (0.0, np.inf), "==": (0.0, 0.0), "=": (0.0, 0.0)}
 
 
-def has_plain_linkage(network: pypsa.Network) -> bool:
-    """Whether a `Linkage` can describe everything that couples this network's hours."""
+def beyond_linkage(network: pypsa.Network) -> str | None:
+    """What couples this network's hours that a `Linkage` cannot describe, in words. None if there is nothing."""
     caps = network.c["GlobalConstraint"].static.query("type in @coupling.CAPS")
     counted = caps.loc[caps["type"] == "primary_energy", "carrier_attribute"]
-    return not (
-        network.has_scenarios
-        or network.has_investment_periods
-        or coupling.committable(network)
-        or changed_storage_attributes(network)
-        or caps["investment_period"].notna().any()
-        or not (caps["sense"].isin(_SIDES).all() and caps["constant"].notna().all())
-        or not counted.isin(network.c["Carrier"].static.columns).all()
+    are_plain = (
+        caps["investment_period"].isna().all()
+        and caps["sense"].isin(_SIDES).all()
+        and caps["constant"].notna().all()
+        and counted.isin(network.c["Carrier"].static.columns).all()
     )
+    found = {
+        "scenarios": network.has_scenarios,
+        "investment periods": network.has_investment_periods,
+        "commitment": coupling.committable(network),
+        "set values or curves of storage": changed_storage_attributes(network),
+        "these global constraints": not are_plain,
+    }
+    return next((name for name, is_there in found.items() if is_there), None)
 
 
 def free_storage(view: AttributeReader, component: str) -> Offers:

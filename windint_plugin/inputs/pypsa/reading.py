@@ -15,7 +15,7 @@ from windint_plugin.inputs.pypsa.attribute_reader import AttributeReader, Hourly
 from windint_plugin.inputs.pypsa.attributes import structure_by_scenario, unknown_attributes
 from windint_plugin.inputs.pypsa.capacities import extendable, hold_solution, unsolved_fault
 from windint_plugin.inputs.pypsa.grid import Grid, GridOptions, Stage
-from windint_plugin.inputs.pypsa.linkage import has_plain_linkage, read_linkage
+from windint_plugin.inputs.pypsa.linkage import beyond_linkage, read_linkage
 from windint_plugin.inputs.pypsa.optimize_options import EXTRA, LINEARIZED, model_options
 from windint_plugin.inputs.pypsa.stages import (
     check_storage,
@@ -134,8 +134,9 @@ def _coupled_grid(given: pypsa.Network, options: GridOptions) -> Grid:
             f"Commitment takes PyPSA's linearised form, in which a unit may be partly on: {some(names, 3)}. "
             f"Solve the planned network with {LINEARIZED}=True."
         )
-    is_plain = not (faults or expands or shaping) and has_plain_linkage(network)
-    linkage = read_linkage(views[0], stages[0].market.offers) if is_plain else None
+    obstacle = "expansion" if expands else beyond_linkage(network) or next(iter(shaping), None)
+    obstacle = obstacle or (f"this: {faults[0].partition('. ')[0].rstrip('.')}" if faults else None)
+    linkage = None if obstacle else read_linkage(views[0], stages[0].market.offers)
     hourly = None if options.expansion or options.optimize_options else _Hourly(given, options)
     return _grid(
         network,
@@ -146,7 +147,9 @@ def _coupled_grid(given: pypsa.Network, options: GridOptions) -> Grid:
         notes=notes,
         set_aside=tuple(set_aside),
         warnings=tuple(warnings),
-        coupling=Coupling(network, shaping, expands, int(options.offer_blocks), bool(options.needs_coupled), linkage),
+        coupling=Coupling(
+            network, shaping, expands, int(options.offer_blocks), bool(options.needs_coupled), linkage, obstacle
+        ),
         hourly=hourly,
     )
 

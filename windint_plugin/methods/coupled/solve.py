@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 
 from windint_plugin.methods.coupled.proofs import is_proved
@@ -13,7 +16,7 @@ from windint_plugin.problem.errors import OutOfTimeError
 from windint_plugin.problem.market import digest
 from windint_plugin.problem.problem import Problem
 from windint_plugin.problem.profile import Array
-from windint_plugin.problem.solution import BestTry, Clearing, Sale, Solution
+from windint_plugin.problem.solution import NOTHING, BestTry, Clearing, Plan, Sale, Solution
 
 # Raise this with any change to the search, so that a rerun does not take its answer from the cache.
 VERSION = 1
@@ -21,32 +24,28 @@ _PLOTTED_PRICES = 60
 
 
 def solve_coupled(problem: Problem, settings: Settings) -> Solution:
+    """On the route through weeks the solution is an estimate, which `confirmed` has the whole LP clear."""
     market = CoupledMarket(problem, settings)
-    given = market.nothing.bid
-    for index, site in enumerate(problem.sites):
-        if site.is_given and site.given_capacity_mw and site.given_rates:
-            own = market.bid(index, site.given_capacity_mw, market.offers_at(index, site.given_rates))
-            given = given.with_site(index, own)
-    best = market.best = market.attempt(with_ties_ordered(market, given)) if given.capacity_mw.any() else market.nothing
-    free = [index for index, site in enumerate(problem.sites) if not site.is_given]
+    given = bid_of(
+        market, [Plan(s.given_capacity_mw or 0, s.given_rates) if s.is_given else NOTHING for s in problem.sites]
+    )
+    if given.capacity_mw.any():
+        market.best = market.attempt(with_ties_ordered(market, given))
+    first, free = market.best, [index for index, site in enumerate(problem.sites) if not site.is_given]
     searches = {index: SiteSearch(market, index, may_win=len(problem.sites) == 1) for index in free}
-    notes, stopped = [], None
-    if free and best.is_short.any():
+    notes: list[str] = []
+    cause: BaseException | None = None
+    if free and first.is_short.any():
         notes.append("A given plan does not pay back even without the other sites, so no line is planned for them.")
     elif free:
         try:
             _search(market, searches, given, settings)
-        except OutOfTimeError:
-            stopped = "time_limit"
-            notes.append(f"The search stopped at its time limit of {settings.time_limit:g} s.")
-        except KeyboardInterrupt:
-            if market.best is None or market.best is best:
+        except (OutOfTimeError, KeyboardInterrupt) as error:
+            if isinstance(error, KeyboardInterrupt) and market.best is first:
                 raise
-            stopped = "interrupt"
-            notes.append("The search was interrupted. This is the best plan that it had found.")
-        best = market.best or best
+            cause = error
     settings.store.make_room()
-    proved = problem.is_free and is_proved(market, best)
+    best = market.best
     if len(problem.sites) > 1 and free:
         notes.append(
             "The sites were planned apart or hour by hour, then cleared together and cut back until each pays."
@@ -57,14 +56,31 @@ def solve_coupled(problem: Problem, settings: Settings) -> Solution:
             "the CVaR. Here and in add_to, the windiest hours then sell first."
         )
     tries = tuple(_best_try(searches.get(index), index, best) for index in range(len(problem.sites)))
+    solution = replace(solution_of(market, best), notes=tuple(notes), best_tries=tries)
+    return solution.stopped_by(cause) if cause else solution
+
+
+def bid_of(market: CoupledMarket, plans: Sequence[Plan]) -> Bid:
+    """The sites' plans, at the offers that win a tie with any other plant."""
+    bid = market.nothing.bid
+    for site, plan in enumerate(plans):
+        if plan.capacity_mw and plan.rates:
+            own = Bid(
+                np.array(plan.capacity_mw), np.array([plan.rates]), np.array([market.offers_at(site, plan.rates)])
+            )
+            bid = bid.with_site(site, own)
+    return bid
+
+
+def solution_of(market: CoupledMarket, trial: Trial) -> Solution:
+    problem = market.problem
     return Solution(
-        plans=best.bid.plans,
-        clearings=tuple(_clearing(market, best, y) for y in range(len(problem.periods))),
-        proved=proved,
+        plans=trial.bid.plans,
+        clearings=tuple(_clearing(market, trial, y) for y in range(len(problem.periods))),
+        proved=problem.is_free and not market.is_estimate and is_proved(market, trial),
         tie_order=tuple(range(len(problem.sites))),
-        notes=tuple(notes),
-        best_tries=tries,
-        stopped=stopped,
+        route=market.route,
+        is_confirmed=not market.is_estimate,
     )
 
 
@@ -84,9 +100,9 @@ def _search(market: CoupledMarket, searches: dict[int, SiteSearch], given: Bid, 
     give the same plan.
     """
     problem, store, key = market.problem, settings.store, question_key(market)
-    if (answer := store.answers.get(key) or store.read_arrays(key)) is not None:
+    if (answer := store.recall(key)) is not None:
         best, *nearest = map(Bid, *(answer[name] for name in Bid._fields))
-        market.best = market.attempt(best)
+        market.best = market.attempt(best, may_win=False)
         for search, bid in zip(searches.values(), nearest, strict=True):
             if bid.capacity_mw.any():
                 search.nearest = market.attempt(bid, may_win=False)
@@ -96,8 +112,7 @@ def _search(market: CoupledMarket, searches: dict[int, SiteSearch], given: Bid, 
     else:
         plan_several(market, searches, given, settings)
     bids = [(trial or market.nothing).bid for trial in (market.best, *(own.nearest for own in searches.values()))]
-    store.answers[key] = dict(zip(Bid._fields, map(np.array, zip(*bids, strict=True)), strict=True))
-    store.write_arrays(key, store.answers[key])
+    store.keep(key, dict(zip(Bid._fields, map(np.array, zip(*bids, strict=True)), strict=True)))
 
 
 def _best_try(search: SiteSearch | None, site: int, best: Trial) -> BestTry | None:

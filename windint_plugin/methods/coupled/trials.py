@@ -6,25 +6,35 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from windint_plugin.clearing.coupled.horizon import ClearedPlan, Horizon, horizons_of
 from windint_plugin.clearing.coupled.margins import trace_margins
+from windint_plugin.clearing.coupled.models import Means
+from windint_plugin.clearing.coupled.route import REDUCED, WEEKS, Route, choose_route
 from windint_plugin.methods.settings import Settings
+from windint_plugin.problem.coupling import Coupling
 from windint_plugin.problem.errors import OutOfTimeError
 from windint_plugin.problem.logs import log
 from windint_plugin.problem.problem import Problem
 from windint_plugin.problem.profile import Array
 from windint_plugin.problem.risk import JUDGED_SHORTFALL
 from windint_plugin.problem.solution import NOTHING, Plan
+from windint_plugin.solvers.highs import HAS_HIPO
+from windint_plugin.solvers.session import WORTH_TELLING
 
 # A searched plan earns this share above its revenue requirement, so that it pays back on another solver's flows too.
 SPARE = 1e-6
 # Objectives this close, relative to their size, are equally good. Solvers differ by about as much.
 SOLVER_NOISE = 1e-7
-# Past the time limit, so many more plans are tried while none has paid back.
-_GRACE = 4
+# Past the time limit, so many more plans are cleared while none has paid back.
+_GRACE = 5
+_FIRST = "Clearing the market without the site"
+# From so many variables, times the LPs that each plan takes, the work takes minutes.
+_LONG = 1_000_000
+_routes: WeakKeyDictionary[Coupling, Route] = WeakKeyDictionary()
 
 
 class Bid(NamedTuple):
@@ -89,21 +99,55 @@ class Trial:
         return bool(self.bid.rates.sum() < other.bid.rates.sum())
 
 
+def means_of(problem: Problem, settings: Settings) -> Means:
+    """Choose the route, and tell the user of it if the market is large."""
+    assert problem.coupling is not None
+    trace = partial(trace_margins, workers=settings.workers)
+    if problem.coupling not in _routes:
+        _routes[problem.coupling] = choose_route(problem, trace)
+        log.info("%s", _routes[problem.coupling])
+    route = _routes[problem.coupling]
+    count = problem.clearings // (problem.origin["snapshots"] * max(len(problem.origin["scenarios"]), 1))
+    if route.variables * count >= WORTH_TELLING:
+        settings.say(f"{route} Each plan takes {count} such LPs." if count > 1 else str(route))
+    if route.variables * count >= _LONG or route.name == WEEKS:
+        ways = ["a time_limit, which gives the best plan so far", "longer snapshots"]
+        ways += ["storage=drop, for a first look"] * bool(problem.coupling.hourly)
+        if route.name != REDUCED and settings.solver.name == "highs":
+            ways += ["solver=gurobi", *["the 'hipo' extra"] * (not HAS_HIPO)]
+        settings.say(f"This may take many minutes. Quicker: {'; '.join(ways)}.")
+    return Means(route, settings, settings.workers, trace)
+
+
 class CoupledMarket:
     """Clears bids, and keeps the `best` of them, so that a search which is stopped loses nothing."""
 
-    def __init__(self, problem: Problem, settings: Settings) -> None:
+    def __init__(self, problem: Problem, settings: Settings, horizons: list[Horizon] | None = None) -> None:
         self.problem, self._settings = problem, settings
-        self.horizons = horizons_of(problem, settings.store, partial(trace_margins, workers=settings.workers))
+        if horizons is None:
+            means = means_of(problem, settings)
+            settings.on_progress(_FIRST, 0, None)
+            horizons, anchor = horizons_of(problem, means), settings.anchor
+            if means.route.name == WEEKS:
+                horizons = [own.estimated(anchor and (anchor[0], anchor[1][:, own.periods])) for own in horizons]
+        self.horizons = horizons
         self._place = [(h, part) for h, horizon in enumerate(self.horizons) for part in horizon.parts]
         self.credit = np.array([[resource.credit[0] for resource in site.resources] for site in problem.sites])
         self.count = self._late_count = 0
-        self.best: Trial | None = None
-        settings.on_progress("Clearing the market without the site", 0, None)
+        self.has_plan = False
         with settings.store.claim(self.horizons[0].key):
             self.nothing = self._clear(Bid(np.zeros(len(problem.sites)), 0 * self.credit, 0 * self.credit))
-        settings.on_progress("Clearing the market without the site", 1, 1)
+        settings.on_progress(_FIRST, 1, 1)
         self.best = self.nothing
+
+    @property
+    def is_estimate(self) -> bool:
+        """Whether it clears plans in weeks, so that the whole LP has yet to confirm them."""
+        return self.horizons[0].whole is not self.horizons[0]
+
+    @property
+    def route(self) -> str:
+        return max(horizon.route for horizon in self.horizons)
 
     def horizon_of(self, period: int) -> tuple[Horizon, slice]:
         """A period's horizon, and where its scenarios stand in that horizon's points."""
@@ -125,34 +169,40 @@ class CoupledMarket:
 
     def attempt(self, bid: Bid, *, may_win: bool = True) -> Trial:
         """Clear a bid. Raises `OutOfTimeError` at the time limit."""
-        assert self.best is not None
-        self._late_count += self._settings.seconds_left <= 0
-        if self._is_late():
-            raise OutOfTimeError
+        self.check_time()
         trial = self._clear(bid)
         self.count += 1
         log.info("Cleared %s MW at %s $/MWh: objective %.6g", bid.capacity_mw, bid.rates.tolist(), trial.value)
         if may_win and trial.beats(self.best):
-            self.best = trial
-        self._settings.on_progress(f"Searching the coupled market\n{self._standing(self.best)}", self.count, None)
+            self.best, self.has_plan = trial, trial.value > 0
+        where = "week by week" if self.is_estimate else "the coupled market"
+        self._settings.on_progress(f"Searching {where}\n{self.count} plans tried, {self.standing()}", self.count, None)
         return trial
 
-    def _is_late(self) -> bool:
-        has_plan = self.best is not None and self.best.value > 0
-        return self._settings.seconds_left <= 0 and (has_plan or self._late_count > _GRACE) and self.count > 0
+    def check_time(self) -> None:
+        """Call this before each plan is cleared. Raises `OutOfTimeError` if there is no time for it."""
+        if self._settings.seconds_left <= 0:
+            self._late_count += 1
+            if self.has_plan or self._late_count > _GRACE:
+                raise OutOfTimeError
 
-    def _standing(self, best: Trial) -> str:
+    def is_late(self) -> bool:
+        """Whether a solve that is under way has to stop."""
+        return self._settings.seconds_left <= 0 if self.has_plan else self._settings.is_overdue()
+
+    def standing(self) -> str:
+        best = self.best
         if not best.bid.capacity_mw.any():
-            return f"{self.count} plans tried, none pays back yet"
+            return "none pays back yet"
         rates = best.bid.rates[best.bid.capacity_mw > 0]
         return (
-            f"{self.count} plans tried, best {best.wind_mw.mean(axis=1).sum():,.2f} MW of wind "
+            f"best {best.wind_mw.mean(axis=1).sum():,.2f} MW of wind "
             f"on {best.bid.capacity_mw.sum():,.1f} MW at {rates.mean():,.2f} $/MWh"
         )
 
     def _clear(self, bid: Bid) -> Trial:
         problem = self.problem
-        points = [h.clear(bid.capacity_mw, bid.offers[:, h.periods], self._is_late) for h in self.horizons]
+        points = [h.clear(bid.capacity_mw, bid.offers[:, h.periods], self.is_late) for h in self.horizons]
         wind, safe, requirement = (np.zeros(bid.rates.shape) for _ in range(3))
         for y, period in enumerate(problem.periods):
             number, part = self._place[y]

@@ -7,7 +7,7 @@ that an extendable generator would take, also where one farm serves several weat
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -47,6 +47,7 @@ class CoupledFarm:
             )
         self._market, self._site, self._farm, self.tolerance = market, site, site.farm, tolerance
         self._per_line = 1.0
+        self.on_solve: Callable[[], None] = lambda: None
         self._probes: dict[tuple[float, ...], _Probe] = {}
         self.solves = 0
 
@@ -107,14 +108,14 @@ class CoupledFarm:
         offers = np.array([market.offers_at(0, rates)])
         slope = -float(np.dot(farm.discount, farm.per_mw)) * (1 - 1e-9)
         gain, flows = slope * farm_mw, []
+        self.on_solve()
+        market.check_time()
         self.solves += 1
         log.info("Clearing a farm of %.6g MW behind a line of %.6g MW", farm_mw, capacity_mw)
         for horizon in market.horizons:
             offer = offers[:, horizon.periods]
-            point, by_scenario = (
-                horizon.solve(np.array([capacity_mw]), offer, lambda: False, share),
-                horizon.offers(offer),
-            )
+            point = horizon.clear_farm(np.array([capacity_mw]), offer, share, market.is_late)
+            by_scenario = horizon.offers(offer)
             for y, part in zip(horizon.periods, horizon.parts, strict=True):
                 period, resource = market.problem.periods[y], self._site.resources[y]
                 weight = farm.discount[y] * period.hours * period.probability

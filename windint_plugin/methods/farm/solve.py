@@ -7,9 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from windint_plugin.methods.conclusion import OFFERS_ONLY
+from windint_plugin.methods.coupled.confirmation import confirmed
 from windint_plugin.methods.coupled.proposal import BuildableSizes
 from windint_plugin.methods.coupled.search import Effort
-from windint_plugin.methods.coupled.solve import question_key, solve_coupled
+from windint_plugin.methods.coupled.solve import question_key, solution_of, solve_coupled
 from windint_plugin.methods.coupled.trials import SOLVER_NOISE, SPARE, CoupledMarket
 from windint_plugin.methods.farm.coupled import CoupledFarm
 from windint_plugin.methods.farm.hourly import HourlyFarm
@@ -34,7 +35,7 @@ _SOLVES_PER_PLAN, _FINAL_TOLERANCE = 8, 1e-6
 
 
 def solve_with_farm(problem: Problem, settings: Settings) -> Solution:
-    return _hourly(problem, settings) if problem.coupling is None else _coupled(problem, settings)
+    return _hourly(problem, settings) if problem.coupling is None else confirmed(_coupled, problem, settings)
 
 
 def builds_an_hourly_farm(problem: Problem, steps: list[Steps], settings: Settings) -> bool:
@@ -108,54 +109,49 @@ def _coupled_search(market: CoupledMarket) -> tuple[CoupledFarm, FarmSearch]:
 
 def _coupled(problem: Problem, settings: Settings) -> Solution:
     market, site, store = CoupledMarket(problem, settings), problem.sites[0], settings.store
-    key, stopped = question_key(market), None
-    if (answer := store.answers.get(key) or store.read_arrays(key)) is not None:
+    key, cause = question_key(market), None
+    if (answer := store.recall(key)) is not None:
         capacity_mw, farm_mw, *rates = answer["plan"].tolist()
         plan = Plan(capacity_mw, tuple(rates) or None, farm_mw)
     else:
-        plan, stopped = _coupled_plan(market, settings)
-        if stopped is None:
-            store.answers[key] = {"plan": np.array([plan.capacity_mw, plan.farm_mw, *(plan.rates or ())])}
-            store.write_arrays(key, store.answers[key])
-    # Once the farm is built, the plan is cleared as any given one is.
+        plan, cause = _coupled_plan(market, settings)
+        if cause is None:
+            store.keep(key, {"plan": np.array([plan.capacity_mw, plan.farm_mw, *(plan.rates or ())])})
+    # Once the farm is built, the plan is cleared as any given one is. That takes a warm solve or two.
     built = problem.with_farm_of(plan.farm_mw)
-    given = replace(built.sites[0], given_capacity_mw=plan.capacity_mw, given_rates=plan.rates)
-    solution = solve_coupled(replace(built, sites=(given,)), replace(settings, time_limit=None))
+    if plan.rates is None:
+        solution = replace(solution_of(market, market.nothing), proved=False)
+    else:
+        given = replace(built.sites[0], given_capacity_mw=plan.capacity_mw, given_rates=plan.rates)
+        solution = solve_coupled(replace(built, sites=(given,)), replace(settings, time_limit=None))
     wind = np.mean([p.probability @ c.sales[0].flow_mw for p, c in zip(built.periods, solution.clearings, strict=True)])
-    notes = [f"The search was stopped by {'its time limit' if stopped == 'time_limit' else 'Ctrl-C'}."] * bool(stopped)
-    proved = problem.is_free and bool(wind >= carried_mw(problem, site) * (1 - SOLVER_NOISE))
-    return replace(solution, plans=(plan,), proved=proved, stopped=stopped, notes=(*solution.notes, *notes))
+    proved = problem.is_free and solution.is_confirmed and bool(wind >= carried_mw(problem, site) * (1 - SOLVER_NOISE))
+    solution = replace(solution, plans=(plan,), proved=proved)
+    return solution.stopped_by(cause) if cause else solution
 
 
-def _coupled_plan(market: CoupledMarket, settings: Settings) -> tuple[Plan, str | None]:
+def _coupled_plan(market: CoupledMarket, settings: Settings) -> tuple[Plan, BaseException | None]:
     """The plan, and what cut the search short."""
-    problem, site, stopped = market.problem, market.problem.sites[0], None
+    problem, site = market.problem, market.problem.sites[0]
     (farm, search), effort = _coupled_search(market), Effort.of(problem)
+
+    def before_each_solve() -> None:
+        market.has_plan = search.best.value > 0
+        standing = f"{farm.solves} solves, best {search.best.value:,.2f} MW of wind"
+        settings.on_progress(f"Sizing the farm in the coupled market\n{standing}", farm.solves, None)
+
+    farm.on_solve = before_each_solve
     if site.is_given:
         if not (site.given_capacity_mw and site.given_rates):
             return NO_FARM, None
         farm.tolerance = _FINAL_TOLERANCE
         farm_mw = farm.respond(site.given_capacity_mw, site.given_rates, np.inf)[0]
         return Plan(site.given_capacity_mw, site.given_rates, farm_mw), None
-
-    def stop() -> bool:
-        standing = f"{farm.solves} solves, best {search.best.value:,.2f} MW of wind"
-        settings.on_progress(f"Sizing the farm in the coupled market\n{standing}", farm.solves, None)
-        if settings.seconds_left <= 0 and search.best.value > 0:
-            raise OutOfTimeError
-        return farm.solves > _SOLVES_PER_PLAN * effort.plans
-
     try:
-        search.run(effort.worth_a_solve, stop)
+        search.run(effort.worth_a_solve, lambda: farm.solves > _SOLVES_PER_PLAN * effort.plans)
         search.shorten()
-    except OutOfTimeError:
-        stopped = "time_limit"
-    except KeyboardInterrupt:
-        if search.best.value <= 0:
-            raise
-        stopped = "interrupt"
-    plan = search.best.plan
-    if plan.rates is not None:
+        if (plan := search.best.plan).rates is None:
+            return plan, None
         # The search sizes farms roughly, and on the small side. Size the reported one to the final tolerance.
         farm.tolerance = _FINAL_TOLERANCE
         hours = [period.hours for period in problem.periods]
@@ -163,5 +159,8 @@ def _coupled_plan(market: CoupledMarket, settings: Settings) -> tuple[Plan, str 
             (1 + SPARE) * site.wind_share * site.payment(y, plan.capacity_mw) / h for y, h in enumerate(hours)
         ]
         final = search.climb(plan.capacity_mw, requirements, plan.rates, 0.0)
-        plan = final.plan if final and final.pays else NO_FARM
-    return plan, stopped
+    except (OutOfTimeError, KeyboardInterrupt) as cause:
+        if isinstance(cause, KeyboardInterrupt) and search.best.value <= 0:
+            raise
+        return search.best.plan, cause
+    return final.plan if final and final.pays else NO_FARM, None

@@ -10,7 +10,6 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-import highspy
 import numpy as np
 import pandas as pd
 import pypsa
@@ -18,10 +17,12 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from windint_plugin.inputs.pypsa import edits
-from windint_plugin.inputs.pypsa.linear_program import LinearProgram, positions
 from windint_plugin.problem.errors import SolverError
 from windint_plugin.problem.profile import Array
 from windint_plugin.readers.quiet import quiet_pypsa
+from windint_plugin.solvers.interface import LoadedLp, Use
+from windint_plugin.solvers.linear_program import LinearProgram, positions
+from windint_plugin.solvers.session import current_session
 
 _COLUMNS_PER_LP = 2_000
 # The inner ends of the secants, in steps from the last optimum. Two outer secants reach the bounds.
@@ -71,16 +72,16 @@ def _minimum(program: LinearProgram, curvature: Array) -> Array:
     """Minimise cost x + curvature x² / 2. It is done when every curved x lies among its finest secants."""
     cost, curved = program.cost, np.flatnonzero((curvature > 0) & (program.lower < program.upper))
     low, high, bend = program.lower[curved], program.upper[curved], curvature[curved]
-    highs = _with_secants(program, curved)
-    secants = np.arange(len(cost), highs.getNumCol(), dtype=np.int32)
+    lp = _with_secants(program, curved)
+    secants = np.arange(len(cost), lp.shape[1])
     finest = np.maximum(_FINEST_SHARE * (high - low), _FINEST_PRICE / bend)
     centre, step = (low + high) / 2, (high - low) / (len(_STEPS) - 1)
     for _ in range(_MOST_ROUNDS):
         ends = np.clip(centre[:, None] + step[:, None] * _STEPS, low[:, None], high[:, None])
         ends = np.column_stack([low, ends, high])
-        highs.changeColsBounds(len(secants), secants, np.zeros(len(secants)), np.diff(ends).ravel())
-        highs.changeColsCost(len(secants), secants, (bend[:, None] * (ends[:, 1:] + ends[:, :-1]) / 2).ravel())
-        values = _solved(highs)
+        lp.set_bounds(secants, np.zeros(len(secants)), np.diff(ends).ravel())
+        lp.set_costs(secants, (bend[:, None] * (ends[:, 1:] + ends[:, :-1]) / 2).ravel())
+        values = lp.solve("PyPSA's model of the planned network").values
         is_near = np.abs(values[curved] - centre) < (_STEPS[-1] - 0.5) * step
         if (is_near & (step <= finest)).all():
             return values[: len(cost)]
@@ -88,26 +89,14 @@ def _minimum(program: LinearProgram, curvature: Array) -> Array:
     raise SolverError("PyPSA's model with its quadratic costs did not settle. Solve it with another solver.")
 
 
-def _with_secants(program: LinearProgram, curved: Array) -> highspy.Highs:
+def _with_secants(program: LinearProgram, curved: Array) -> LoadedLp:
     """The linear part, in which each curved column is its lower bound plus the sum of its secants."""
     picks = sparse.eye_array(len(program.cost), format="csr")[curved]
     sums = sparse.kron(sparse.eye_array(len(curved)), np.ones((1, len(_STEPS) + 1)))
     empty = np.zeros(sums.shape[1])
-    highs = LinearProgram(
+    extended = LinearProgram(
         sparse.block_array([[program.matrix, None], [picks, -sums]], format="csr"),
         *(np.append(side, program.lower[curved]) for side in (program.row_lower, program.row_upper)),
         *(np.append(part, empty) for part in (program.lower, program.upper, program.cost)),
-    ).in_highs()
-    highs.setOptionValue("dual_feasibility_tolerance", _FINEST_PRICE / 100)
-    return highs
-
-
-def _solved(highs: highspy.Highs) -> Array:
-    for _ in range(2):  # the second time without the old basis
-        highs.run()
-        status = highs.getModelStatus()
-        if status == highspy.HighsModelStatus.kOptimal:
-            return np.array(highs.getSolution().col_value)
-        highs.clearSolver()
-    verdict = highs.modelStatusToString(status)
-    raise SolverError(f"PyPSA's model of the planned network has no optimum: HiGHS's verdict is '{verdict}'.")
+    )
+    return current_session().solver.load(extended, Use.PRECISE)

@@ -22,6 +22,8 @@ from windint_plugin.outputs.report import columns
 from windint_plugin.problem.errors import InputError, SolverError
 from windint_plugin.problem.profile import Array
 from windint_plugin.problem.risk import Risk, covers
+from windint_plugin.solvers.interface import Use
+from windint_plugin.solvers.session import current_session
 
 ExtraFunctionality = Callable[..., Any]
 
@@ -57,7 +59,9 @@ def verify(
     sizes_farm = bool(record["farm"]) and held is None
     for period in [None] if at_once or sizes_farm else range(1, len(record["periods"]) + 1):
         planned = planned_network(record, dispatch, network, period)
-        flows = _clear(planned, options, is_whole=sizes_farm or EXTRA in options or is_cleared_whole(record, network))
+        flows = _clear(
+            planned, options, _use(record), is_whole=sizes_farm or EXTRA in options or is_cleared_whole(record, network)
+        )
         for site in record["sites"]:
             cleared = planned.rows[site["name"]].assign(flow=flows.get(site["name"], 0.0))
             rows += [_compare(record, site, int(number), own) for number, own in cleared.groupby("period")]
@@ -83,12 +87,20 @@ def describe_verification(table: pd.DataFrame) -> str:
     return "\n".join(["Checked by PyPSA:", *columns(rows), *(f"  - {note}" for note in table.attrs["notes"])])
 
 
+def _use(record: Record) -> Use | None:
+    """A market that was too large for the simplex method still is. Only a risk over hours needs a basic solution."""
+    if record["route"] != "weeks":
+        return None
+    is_over_hours = record["risk_over"] != "years" and any(period["confidence"] for period in record["periods"])
+    return Use.VERTEX if is_over_hours else Use.INTERIOR
+
+
 def _is_quadratic(network: pypsa.Network) -> bool:
     tables = [network.c[component] for component in DISPATCHED]
     return any(np.any(part["marginal_cost_quadratic"].to_numpy()) for t in tables for part in (t.static, t.dynamic))
 
 
-def _clear(planned: Planned, options: dict[str, Any], *, is_whole: bool) -> dict[str, Array]:
+def _clear(planned: Planned, options: dict[str, Any], use: Use | None, *, is_whole: bool) -> dict[str, Array]:
     """Each built site's output, in each network scenario's snapshots in turn."""
     network = planned.network
     if not planned.generators:
@@ -105,7 +117,7 @@ def _clear(planned: Planned, options: dict[str, Any], *, is_whole: bool) -> dict
         if start:  # A model refers to itself, so without a collection those of all batches would pile up.
             del network.model
             gc.collect()
-        parts.append(_output(network, snapshots[start : start + size], names, options))
+        parts.append(_output(network, snapshots[start : start + size], names, options, use))
     return {
         site: np.hstack(own).ravel() for site, own in zip(planned.generators, zip(*parts, strict=True), strict=True)
     }
@@ -121,19 +133,22 @@ def _weigh_equally(network: pypsa.Network) -> None:
     edits.drop_risk_preference(network)
 
 
-def _output(network: pypsa.Network, snapshots: pd.Index, names: list[str], options: dict[str, Any]) -> list[Array]:
+def _output(
+    network: pypsa.Network, snapshots: pd.Index, names: list[str], options: dict[str, Any], use: Use | None
+) -> list[Array]:
     """The output of each named generator in `n.optimize()`, by network scenario and snapshot."""
     if _is_quadratic(network) and (found := quadratic.generator_output(network, snapshots, names, options)):
         return found
-    limit = {"qp_iteration_limit": _QP_ITERATIONS} if _is_quadratic(network) else {}
+    is_highs = current_session().solver.name == "highs"
+    limit = {"qp_iteration_limit": _QP_ITERATIONS} if is_highs and _is_quadratic(network) else {}
     try:
-        edits.optimize(network, "clear the planned network", snapshots=snapshots, **options, **limit)
+        edits.optimize(network, "clear the planned network", use, snapshots=snapshots, **options, **limit)
     except SolverError as error:
         if not limit:
             raise
         raise SolverError(
             f"{error} HiGHS solves quadratic costs only without integers, and over few coupled snapshots. "
-            "Solve result.add_to(network) with another solver."
+            "Verify with solver=gurobi."
         ) from error
     output = network.c["Generator"].dynamic["p"].loc[snapshots]
     if not network.has_scenarios:

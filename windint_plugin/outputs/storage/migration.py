@@ -7,10 +7,15 @@ from typing import Any
 
 def migrated(record: dict[str, Any]) -> dict[str, Any]:
     """Every key that a record had keeps its value."""
-    for version, step in enumerate((_from_format_1, _from_format_2), 1):
+    for version, step in enumerate((_from_format_1, _from_format_2, _from_format_3), 1):
         if record["format_version"] == version:
             record = step(record)
     return record
+
+
+def _from_format_3(record: dict[str, Any]) -> dict[str, Any]:
+    """Format 3 knew HiGHS only, and recorded neither the route nor the use of the cache."""
+    return {**record, "format_version": 4, "route": None, "solver": "highs", "cached": None}
 
 
 def _from_format_2(record: dict[str, Any]) -> dict[str, Any]:

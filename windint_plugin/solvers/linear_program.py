@@ -1,15 +1,14 @@
-"""A model that PyPSA has built, as plain arrays."""
+"""A linear program as plain arrays."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 from typing import Any
 
-import highspy
 import numpy as np
 from scipy import sparse
 
-from windint_plugin.problem.highs import pass_lp, silent_highs
+from windint_plugin.problem.market import digest
 from windint_plugin.problem.profile import Array
 
 
@@ -23,6 +22,10 @@ class LinearProgram:
     lower: Array
     upper: Array
     cost: Array
+
+    @classmethod
+    def empty(cls) -> LinearProgram:
+        return cls(sparse.csr_array((0, 0)), *(np.zeros(0) for _ in range(5)))
 
     @classmethod
     def of(cls, matrices: Any) -> LinearProgram:
@@ -54,11 +57,29 @@ class LinearProgram:
         left = np.flatnonzero(~is_bound & (np.isfinite(self.row_lower) | np.isfinite(self.row_upper)))
         return LinearProgram(rows[left], self.row_lower[left], self.row_upper[left], lower, upper, self.cost), left
 
-    def in_highs(self, highs: highspy.Highs | None = None) -> highspy.Highs:
-        """A silent HiGHS that holds this program."""
-        highs = highs or silent_highs()
-        pass_lp(highs, self.matrix, self.cost, (self.lower, self.upper), (self.row_lower, self.row_upper))
-        return highs
+    def without_fixed_columns(self, kept: Array) -> tuple[LinearProgram, Array, Array]:
+        """Move the columns whose bounds meet into the rows' sides, but for the `kept` ones, and drop the empty rows.
+
+        Also returns the positions of the rows and of the columns that remain. An empty row that cannot hold remains,
+        so that the solver reports it.
+        """
+        is_free = self.lower != self.upper
+        is_free[kept] = True
+        columns, shift = np.flatnonzero(is_free), self.matrix @ np.where(is_free, 0, self.lower)
+        matrix, low, high = self.matrix[:, columns], self.row_lower - shift, self.row_upper - shift
+        rows = np.flatnonzero((np.diff(matrix.indptr) > 0) | (low > 0) | (high < 0))
+        vectors = (own[columns] for own in (self.lower, self.upper, self.cost))
+        return LinearProgram(matrix[rows], low[rows], high[rows], *vectors), rows, columns
+
+    def part(self, rows: Array, columns: Array) -> LinearProgram:
+        vectors = (own[columns] for own in (self.lower, self.upper, self.cost))
+        return LinearProgram(self.matrix[rows][:, columns], self.row_lower[rows], self.row_upper[rows], *vectors)
+
+    @property
+    def digest(self) -> str:
+        matrix = self.matrix
+        vectors = (self.row_lower, self.row_upper, self.lower, self.upper, self.cost)
+        return digest(matrix.indptr, matrix.indices, matrix.data, *vectors)
 
 
 def positions(all_labels: Array, labels: Array) -> Array:

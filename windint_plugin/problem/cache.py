@@ -46,6 +46,7 @@ class Cache:
 
     The folder may hold the user's own files, so an entry stores its own name, and only such files are removed.
     In memory, the coupled market keeps its warm `models`, its solved `points` and its `answers`.
+    `written` counts the entries that were made, whether or not there is a folder for them.
     """
 
     folder: Path | None = None
@@ -53,6 +54,17 @@ class Cache:
     models: dict[str, Any] = field(default_factory=dict, repr=False)
     points: dict[str, dict[str, Any]] = field(default_factory=dict, repr=False)
     answers: dict[str, Mapping[str, Array]] = field(default_factory=dict, repr=False)
+    written: int = 0
+
+    def recall(self, name: str) -> Mapping[str, Array] | None:
+        """One of the `answers`, from memory or else from disk."""
+        if name not in self.answers and (arrays := self.read_arrays(name)) is not None:
+            self.answers[name] = arrays
+        return self.answers.get(name)
+
+    def keep(self, name: str, arrays: Mapping[str, Array]) -> None:
+        self.answers[name] = arrays
+        self.write_arrays(name, arrays)
 
     @contextmanager
     def claim(self, key: str) -> Iterator[None]:
@@ -96,11 +108,13 @@ class Cache:
 
     def write_arrays(self, name: str, arrays: Mapping[str, Any]) -> None:
         """Write an entry whole or not at all. A full disk costs the entry, never the result."""
+        self.written += 1
         if self.folder is None:
             return
         draft = self.folder / f"{uuid.uuid4().hex}{_SUFFIX}-draft"
         with suppress(OSError):
             try:
+                self.folder.mkdir(parents=True, exist_ok=True)
                 with draft.open("xb") as file:
                     np.savez(file, name=name, **arrays)
                 draft.replace(self.folder / f"{name}{_SUFFIX}")

@@ -1,0 +1,174 @@
+"""PyPSA's own LP of the coupled market, as arrays. It has every feature that `n.optimize()` has."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pypsa
+
+from windint_plugin.clearing.coupled.interface import Dispatch
+from windint_plugin.clearing.coupled.pypsa_columns import Columns, DispatchTotals, timeline_of
+from windint_plugin.clearing.coupled.secants import with_blocks, with_secants
+from windint_plugin.inputs.pypsa import edits
+from windint_plugin.inputs.pypsa.attribute_reader import copy_of
+from windint_plugin.inputs.pypsa.coupling import ENERGY_SUMS
+from windint_plugin.inputs.pypsa.diagnosis import infeasibility, no_optimum
+from windint_plugin.inputs.pypsa.optimize_options import EXTRA
+from windint_plugin.inputs.pypsa.remote_site import CARRIER, RemoteSite, add_site
+from windint_plugin.inputs.pypsa.variants import Variant, apply_variant, repeat_as_scenarios
+from windint_plugin.problem.coupling import Coupling
+from windint_plugin.problem.errors import InputError, some
+from windint_plugin.problem.profile import Array
+from windint_plugin.readers.quiet import quiet_pypsa
+from windint_plugin.solvers.linear_program import LinearProgram, positions
+
+# The variables that are storage levels.
+_LEVELS = ("Store-e", "StorageUnit-state_of_charge")
+
+
+class PypsaProgram:
+    """The LP of the network that `add_to` would give. A plan changes only the bounds and costs of the sites' columns.
+
+    `sites` has those columns as sites by states, and `weights` their cost per $/MWh of an offer. With
+    `outcome_weights`, the outcomes become PyPSA scenarios of one LP, and so share its investments.
+    """
+
+    def __init__(
+        self,
+        coupling: Coupling,
+        variant: Variant,
+        outcome_weights: Array | None,
+        sites: Sequence[RemoteSite],
+        *,
+        with_timelines: bool = False,
+    ) -> None:
+        self._recipe = (coupling, variant, outcome_weights)
+        with quiet_pypsa():
+            network, shedding, names = _planned(coupling, variant, outcome_weights, sites)
+            model = _create_model(network, coupling)
+            matrices = model.matrices
+            columns = Columns(network, model, matrices.vlabels)
+            program = LinearProgram.of(matrices)
+            # Under a risk preference, each scenario's running cost also stands in a row of its own.
+            risk_rows = _risk_rows(network, model, matrices) if coupling.expands else np.zeros(0, int)
+            cost = _expected_cost(network, program, risk_rows, columns)
+            program, kept = program.with_bounds_folded()
+            self.sites = np.array([columns.of("Generator-p", [name])[:, 0] for name in names])
+            program, source = with_secants(program, matrices.Q, columns, coupling.offer_blocks)
+            cost = np.append(cost, program.cost[len(cost) :])
+            self._totals = DispatchTotals(columns, cost, source, names, shedding, counts_investment=coupling.expands)
+            self.timelines, self.is_level = None, np.zeros(len(cost), bool)
+            if with_timelines:
+                rows = timeline_of(model.constraints, matrices.clabels, network.snapshots).some(kept)
+                self.timelines = with_blocks(
+                    rows, timeline_of(model.variables, matrices.vlabels, network.snapshots), source
+                )
+                for name in set(_LEVELS) & set(model.variables):
+                    own = columns.of(name)
+                    self.is_level[own[own >= 0]] = True
+            del network.model
+        # The sites were built with an offer of 1, so their costs are the weights of the states.
+        self.program = replace(program, cost=program.cost / _cost_unit(program.cost, program.cost[self.sites]))
+        self.weights = self.program.cost[self.sites]
+        self.risk_rows = np.flatnonzero(np.isin(kept, risk_rows))
+
+    @property
+    def digest(self) -> str:
+        return self.program.digest
+
+    def site_columns(self, upper_mw: Array, offer: Array) -> tuple[Array, Array, Array]:
+        """The lower bounds, upper bounds and costs of the sites' columns under a plan."""
+        return 0 * upper_mw, upper_mw, self.weights * offer
+
+    def dispatch(self, values: Array, reduced: Array, weights: Array, upper_mw: Array, offer: Array) -> Dispatch:
+        """From the values of all columns, and the reduced costs and weights of the sites' columns."""
+        margin = np.divide(reduced, weights, out=np.full(offer.shape, np.nan), where=weights > 0)
+        return Dispatch(values[self.sites].clip(0, upper_mw), offer - margin, self._totals.read(values))
+
+    def why_no_optimum(self) -> InputError:
+        with quiet_pypsa():
+            model, may_shed = _without_site(*self._recipe)
+            return no_optimum(model, may_shed=may_shed)
+
+
+def why_none_in(coupling: Coupling, variant: Variant, snapshots: slice) -> InputError | None:
+    """Diagnose some snapshots by themselves, which is far faster than all.
+
+    None if they are feasible, or if the network is short, or if it cannot be cut without changing its meaning.
+    """
+    network = coupling.network
+    is_whole = network.has_scenarios or network.has_investment_periods or EXTRA in coupling.optimize_options
+    if is_whole or len(network.snapshots) <= 4 * (snapshots.stop - snapshots.start):
+        return None
+    with quiet_pypsa():
+        part = copy_of(network)
+        part.set_snapshots(network.snapshots[snapshots])
+        part.remove("GlobalConstraint", part.c["GlobalConstraint"].static.index)
+        part.c["Generator"].static[list(ENERGY_SUMS)] = list(ENERGY_SUMS.values())
+        model, may_shed = _without_site(
+            replace(coupling, network=part), variant._replace(load_scale=variant.load_scale[snapshots]), None
+        )
+        cause = infeasibility(model, may_shed=may_shed)
+    return cause and InputError(f"{cause} Later snapshots may have the same fault.")
+
+
+def _without_site(coupling: Coupling, variant: Variant, outcome_weights: Array | None) -> tuple[Any, bool]:
+    """PyPSA's model, and whether load may be shed in it."""
+    network, shedding, _ = _planned(coupling, variant, outcome_weights, [])
+    if not network.c["Generator"].static["marginal_cost"].any():  # PyPSA builds no model without any cost
+        network.add("Generator", "(idle)", bus=network.c["Bus"].names[0], marginal_cost=1)
+    return _create_model(network, coupling), bool(shedding)
+
+
+def _planned(
+    coupling: Coupling, variant: Variant, outcome_weights: Array | None, sites: Sequence[RemoteSite]
+) -> tuple[pypsa.Network, list[str], list[str]]:
+    """The network to be cleared, and the names of its shedding generators and of its sites."""
+    network = copy_of(coupling.network)
+    if outcome_weights is not None:
+        network = repeat_as_scenarios(network, outcome_weights)
+    if not coupling.expands:  # Without a shared investment, it would only distort the prices.
+        edits.drop_risk_preference(network)
+    shedding = apply_variant(network, variant)
+    carrier, has_losses = edits.add_carrier(network, CARRIER), coupling.optimize_options.get("transmission_losses")
+    return network, shedding, [add_site(network, site, carrier, as_link=bool(has_losses)) for site in sites]
+
+
+def _create_model(network: pypsa.Network, coupling: Coupling) -> Any:
+    model = edits.create_model(network, coupling.optimize_options)
+    whole = [*model.binaries, *model.integers, *model.semi_continuous, *model.variables.sos]
+    if whole or model.sense != "min":
+        raise InputError(
+            f"A market has prices only as an LP, but PyPSA's model has the integer variables {some(whole)}."
+            " They come from modular sizes (p_nom_mod), maintenance, or curves that are not convex."
+            if whole
+            else "A market minimises its cost, but extra_functionality made the objective a maximum."
+        )
+    return model
+
+
+def _risk_rows(network: pypsa.Network, model: Any, matrices: Any) -> Array:
+    if not network.has_risk_preference:
+        return np.zeros(0, int)
+    labels = [model.constraints[f"CVaR-excess-{name}"].labels.item() for name in network.scenarios]
+    return positions(matrices.clabels, np.array(labels))
+
+
+def _expected_cost(network: pypsa.Network, program: LinearProgram, risk_rows: Array, columns: Columns) -> Array:
+    """The objective without its aversion to risk. Each of the `risk_rows` holds minus a scenario's running cost."""
+    if not risk_rows.size:
+        return program.cost
+    running = -network.scenario_weightings["weight"].to_numpy() @ program.matrix[risk_rows]
+    cost = np.where(columns.state >= 0, running, program.cost)
+    cost[columns.everywhere("CVaR")] = 0
+    return cost
+
+
+def _cost_unit(cost: Array, weights: Array) -> float:
+    """The divisor that makes costs those per MWh in a currency like the dollar, to suit the solvers' tolerances."""
+    weight = float(np.median(weights[weights > 0])) if (weights > 0).any() else 1.0
+    typical = float(np.quantile(np.abs(cost[cost != 0]), 0.95)) / weight if cost.any() else 1.0
+    return float(2 ** np.round(np.log2(weight * typical / np.clip(typical, 10, 1e4))))

@@ -1,0 +1,91 @@
+"""Choosing how a coupled market is cleared, and saying why. docs/coupled.md has the measurements behind the limits."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+import pypsa
+
+from windint_plugin.clearing.coupled.interface import TraceMargins
+from windint_plugin.clearing.coupled.shrinking import shrunk
+from windint_plugin.clearing.coupled.start import without_storage
+from windint_plugin.inputs.pypsa.edits import variable_count
+from windint_plugin.problem.linkage import Linkage
+from windint_plugin.problem.market import Market
+from windint_plugin.problem.problem import Problem
+
+REDUCED, WEEKS, WHOLE = "reduced", "weeks", "whole"
+_HOW = {
+    REDUCED: "The reduced model clears each plan",
+    WEEKS: "Plans are searched week by week, and the best is confirmed in PyPSA's whole LP",
+    WHOLE: "PyPSA's whole LP clears each plan",
+}
+
+# Beyond so many islands or buses, the reduced model's dense PTDFs cost more than they save.
+_MOST_ISLANDS, _MOST_BUSES = 40, 3_000
+# Weeks pay from so many variables and hours on. From the third number on, they pay for any LP of PyPSA's.
+WEEKS_VARIABLES, WEEKS_HOURS, _HUGE = 250_000, 6 * 168, 1_500_000
+# A reservoir is seasonal if it takes more than so many hours to empty.
+_SEASONAL_HOURS = 72
+# A pivot of the simplex method touches every hour in which a seasonal reservoir is at the margin, and congestion puts
+# each of them at a margin of its own. These are the most reservoirs with which the simplex method is the quicker one:
+# in PyPSA's LP, and in the reduced model for each line that is full in a typical hour.
+_MOST_SEASONAL, _MOST_SEASONAL_PER_LINE = 5, 25
+_SAMPLE_HOURS = 48
+
+
+class Route(NamedTuple):
+    name: str
+    why: str
+    variables: int
+
+    def __str__(self) -> str:
+        return f"The market is an LP of {self.variables:,} variables. {_HOW[self.name]}, since {self.why}."
+
+
+def choose_route(problem: Problem, trace: TraceMargins) -> Route:
+    coupling = problem.coupling
+    assert coupling is not None
+    network = coupling.network
+    variables, seasonal = variable_count(network), _seasonal_count(network)
+    if coupling.expands:
+        return Route(WHOLE, "expansion ties all hours to the same capacities", variables)
+    is_long = variables >= WEEKS_VARIABLES and network.snapshot_weightings["stores"].sum() >= WEEKS_HOURS
+    is_long &= len(network.snapshots) >= WEEKS_HOURS / 24
+    obstacle = coupling.obstacle
+    if coupling.linkage is not None:
+        market, linkage = shrunk(problem.periods[0].market, coupling.linkage, [site.bus for site in problem.sites])
+        if not (obstacle := _obstacle(market)):
+            full = _full_lines(market, linkage, problem.sites[0].bus, trace) if is_long and seasonal else 0.0
+            if seasonal * full <= _MOST_SEASONAL_PER_LINE:
+                return Route(REDUCED, "it takes all that couples these hours", variables)
+            return Route(WEEKS, f"{seasonal} seasonal reservoirs meet about {full:.0f} full lines an hour", variables)
+    is_slow = is_long and (seasonal > _MOST_SEASONAL or variables >= _HUGE)
+    return Route(WEEKS if is_slow else WHOLE, f"the faster reduced model does not take {obstacle}", variables)
+
+
+def _obstacle(market: Market) -> str | None:
+    if market.offers.port_gain.columns.size:
+        return "link efficiencies that vary in time"
+    if len(market.reference_buses) > _MOST_ISLANDS:
+        return f"more than {_MOST_ISLANDS} islands"
+    return f"more than {_MOST_BUSES:,} buses" if len(market.buses) > _MOST_BUSES else None
+
+
+def _seasonal_count(network: pypsa.Network) -> int:
+    """The storage units, and the stores behind links, that are seasonal."""
+    units, stores, links = (
+        network.c[kind].static.groupby(level="name").first() for kind in ("StorageUnit", "Store", "Link")
+    )
+    power = stores["bus"].map(links.groupby("bus0")["p_nom"].sum()).astype(float)
+    is_seasonal = (power > 0) & (stores["e_nom"] > _SEASONAL_HOURS * power)
+    return int(((units["p_nom"] > 0) & (units["max_hours"] > _SEASONAL_HOURS)).sum() + is_seasonal.sum())
+
+
+def _full_lines(market: Market, linkage: Linkage, bus: str, trace: TraceMargins) -> float:
+    """The mean number of lines at their limit, in a sample of hours cleared without storage."""
+    hours = np.unique(np.random.default_rng(0).integers(len(market.states), size=_SAMPLE_HOURS))
+    margins = trace(without_storage(market, linkage).in_states(hours), bus, np.zeros(len(hours)))
+    # If no hour can do without storage, nothing is known, and congestion is assumed.
+    return float(margins.is_binding[margins.is_known].sum(axis=1).mean()) if margins.is_known.any() else 1.0

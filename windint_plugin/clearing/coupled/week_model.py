@@ -1,0 +1,75 @@
+"""PyPSA's LP where it is too large for the simplex method: weeks estimate a plan, and one whole solve clears it."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from windint_plugin.clearing.coupled.coarse import Guess, coarse_guess
+from windint_plugin.clearing.coupled.interface import Dispatch
+from windint_plugin.clearing.coupled.pypsa_program import PypsaProgram
+from windint_plugin.clearing.coupled.weeks import Weeks
+from windint_plugin.problem.profile import Array
+from windint_plugin.solvers.choice import Solver
+from windint_plugin.solvers.interface import Place, Use
+from windint_plugin.solvers.linear_program import LinearProgram
+from windint_plugin.solvers.stopping import IsLate
+
+# The coarse LP merges the snapshots of so many hours into a block, but never fewer or more than these.
+BLOCK_HOURS, SNAPSHOTS_PER_BLOCK = 42, (3, 42)
+# So each LP of the weeks is half a week. Whole ones took half as long again on a European quarter, and were no nearer.
+_BLOCKS_PER_LP = 2
+# An interior-point method leaves a flow a little off its bound. Within this share of the largest, it is put there.
+_AT_BOUND = 1e-5
+
+
+class WeekModel:
+    """`length` is that of each LP of the `weeks`, in snapshots."""
+
+    def __init__(self, built: PypsaProgram, hours_per_snapshot: float, solver: Solver) -> None:
+        self.built, self._solver = built, solver
+        self._block = int(np.clip(round(BLOCK_HOURS / (hours_per_snapshot or 1)), *SNAPSHOTS_PER_BLOCK))
+        self.length = _BLOCKS_PER_LP * self._block
+        self._program, rows, self._columns = built.program.without_fixed_columns(built.sites.ravel())
+        self._sites = self._columns.searchsorted(built.sites)
+        assert built.timelines is not None
+        self._timelines = built.timelines[0].some(rows), built.timelines[1].some(self._columns)
+        self.weeks = Weeks(self._program, *(own.snapshot // self.length for own in self._timelines))
+
+    def guess(self, is_late: IsLate) -> Guess:
+        """The market without the sites, in the coarse LP."""
+        nothing, is_level = np.zeros(self._sites.shape), self.built.is_level[self._columns]
+        program = self._with_plan(nothing, nothing)
+        return coarse_guess(program, self._timelines, is_level, self._block, self._solver, is_late)
+
+    def blind_guess(self) -> Guess:
+        """For a market whose coarse LP has no optimum: nothing is held, and the basis is that of the slacks."""
+        rows, columns = self._program.matrix.shape
+        return Guess(np.zeros(columns), np.zeros(rows), np.zeros(columns, np.int8), np.full(rows, Place.BASIC, np.int8))
+
+    def estimate(
+        self, upper_mw: Array, offer: Array, holds: Array, start: Guess, workers: int, is_late: IsLate
+    ) -> Dispatch:
+        program = self._with_plan(upper_mw, offer)
+        values, reduced = self.weeks.solve(program, holds, start, self._solver, workers, is_late)
+        return self._dispatch(values, reduced, upper_mw, offer)
+
+    def confirm(self, upper_mw: Array, offer: Array, use: Use, threads: int, is_late: IsLate) -> tuple[Dispatch, Array]:
+        """The whole LP's dispatch, and the holds with which the weeks reproduce it. Several may run side by side."""
+        program = self._with_plan(upper_mw, offer)
+        values, duals = self._solver.load(program, use, threads).solve("the coupled market", is_late)
+        flow, near = values[self._sites], _AT_BOUND * upper_mw.max() * (use == Use.INTERIOR)
+        values[self._sites] = np.where(flow >= upper_mw - near, upper_mw, np.where(flow <= near, 0, flow))
+        reduced = program.cost - duals @ program.matrix
+        return self._dispatch(values, reduced, upper_mw, offer), self.weeks.holds(values, duals)
+
+    def _with_plan(self, upper_mw: Array, offer: Array) -> LinearProgram:
+        lower, upper, cost = self._program.lower.copy(), self._program.upper.copy(), self._program.cost.copy()
+        lower[self._sites], upper[self._sites], cost[self._sites] = self.built.site_columns(upper_mw, offer)
+        return replace(self._program, lower=lower, upper=upper, cost=cost)
+
+    def _dispatch(self, values: Array, reduced: Array, upper_mw: Array, offer: Array) -> Dispatch:
+        whole = self.built.program.lower.copy()
+        whole[self._columns] = values
+        return self.built.dispatch(whole, reduced[self._sites], self.built.weights, upper_mw, offer)

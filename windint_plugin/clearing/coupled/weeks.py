@@ -1,0 +1,142 @@
+"""A large LP cut into weeks that are solved apart, side by side and warm. It needs nothing but the matrix.
+
+Two things tie weeks together, and each is replaced by a quantity that is *held* near its value in a known solution:
+
+- A column that another week's rows use, such as a storage level at a week's end. That week gets a copy.
+- A row over all snapshots, such as a cap. Each week gets its own part of the sum.
+
+A held quantity is priced at the known solution's duals, and may leave its value at a small penalty. So the weeks are
+feasible whenever the whole LP is, and reproduce it if the known solution is its optimum.
+"""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+
+from windint_plugin.clearing.coupled.coarse import Guess
+from windint_plugin.problem.errors import SolverError
+from windint_plugin.problem.profile import Array
+from windint_plugin.solvers.choice import Solver
+from windint_plugin.solvers.interface import OPTIMAL, LoadedLp, Place
+from windint_plugin.solvers.linear_program import LinearProgram
+from windint_plugin.solvers.stopping import IsLate, side_by_side
+
+# The penalty for leaving a held value, as a share of its price. A cap's price responds more to a plan than a level's.
+_LEVEL_PENALTY, _CAP_PENALTY = 0.01, 0.25
+# A held quantity without bounds stays within this multiple of the largest held value, so that no week is unbounded.
+_REACH = 1e3
+
+
+class WeekError(SolverError):
+    """One week has no optimum."""
+
+    def __init__(self, week: int, verdict: str) -> None:
+        super().__init__(f"Week {week + 1} of the coupled market has no optimum ({verdict}).")
+        self.week = week
+
+
+class Weeks:
+    """`row_week` and `column_week` number the weeks from 0, and are -1 for what holds through all of them.
+
+    The cut LP has the program's columns, then each held quantity up to its value, and then each beyond its value.
+    Held quantities run: the caps' parts, the shared columns, their copies. All but the copies are defined by a new row.
+    """
+
+    def __init__(self, program: LinearProgram, row_week: Array, column_week: Array) -> None:
+        count = int(max(row_week.max(), column_week.max())) + 1
+        entries, column_week = program.matrix.tocoo(), np.maximum(column_week, 0)
+        row, column, value = entries.row.astype(np.int64), entries.col.astype(np.int64), entries.data
+        in_cap = row_week[row] < 0
+        crosses = ~in_cap & (row_week[row] != column_week[column])
+        parts, part = np.unique(row[in_cap] * count + column_week[column[in_cap]], return_inverse=True)
+        copies, copy = np.unique(column[crosses] * count + row_week[row[crosses]], return_inverse=True)
+        self._cap, self._copied = parts // count, copies // count
+        shared, self._original = np.unique(self._copied, return_inverse=True)
+        height, width = program.matrix.shape
+        self._sums = sparse.vstack(
+            [
+                sparse.csr_array((value[in_cap], (part, column[in_cap])), (len(parts), width)),
+                sparse.csr_array((np.ones(len(shared)), (np.arange(len(shared)), shared)), (len(shared), width)),
+            ]
+        )
+        self._copies = sparse.csr_array((value[crosses], (row[crosses], copy)), (height, len(copies)))
+        stays = ~(in_cap | crosses)
+        own = sparse.csr_array((value[stays], (row[stays], column[stays])), (height, width))
+        held = sparse.block_array([[None, self._copies], [-sparse.eye_array(self._sums.shape[0]), None]])
+        self._matrix = sparse.hstack([sparse.vstack([own, self._sums]), held, held], format="csr")
+        sum_week = np.append(parts % count, column_week[shared])
+        held_week = np.append(sum_week, copies % count)
+        self._rows, self._columns = (
+            [np.flatnonzero(weeks == week) for week in range(count)]
+            for weeks in (np.append(row_week, sum_week), np.concatenate([column_week, held_week, held_week]))
+        )
+        # Only the copies need bounds. A shared column keeps its own.
+        endless = np.full(len(sum_week), np.inf)
+        self._low, self._high = (
+            np.append(-endless, program.lower[self._copied]),
+            np.append(endless, program.upper[self._copied]),
+        )
+        self._lps: dict[int, LoadedLp] = {}
+
+    def holds(self, values: Array, duals: Array) -> Array:
+        """From a solution of the whole LP: the held quantities' values and prices, as (2, quantities)."""
+        worth = duals @ self._copies
+        prices = np.concatenate([-duals[self._cap], -np.bincount(self._original, worth), worth])
+        return np.array([np.append(self._sums @ values, values[self._copied]), prices])
+
+    def solve(
+        self, program: LinearProgram, holds: Array, start: Guess, solver: Solver, workers: int, is_late: IsLate
+    ) -> tuple[Array, Array]:
+        """The values and reduced costs of the columns of a `program`, which differs from ours in bounds and costs only.
+
+        A week that has not been solved yet starts from the basis of `start`.
+        """
+        cut = self._cut(program, holds)
+        values, duals = np.zeros(len(cut.cost)), np.zeros(len(cut.row_lower))
+
+        def solve_week(week: int, should_stop: IsLate) -> None:
+            rows, columns = self._rows[week], self._columns[week]
+            if (lp := self._lps.get(week)) is None:
+                lp = self._lps[week] = solver.load(cut.part(rows, columns))
+                lp.start_from(*self._places(start, rows, columns))
+            else:
+                everything = np.arange(len(columns))
+                lp.set_bounds(everything, cut.lower[columns], cut.upper[columns])
+                lp.set_costs(everything, cut.cost[columns])
+            if (verdict := lp.persist(should_stop)) != OPTIMAL:
+                raise WeekError(week, verdict)
+            values[columns], duals[rows] = lp.optimum()
+
+        side_by_side([partial(solve_week, week) for week in range(len(self._rows))], workers, is_late)
+        width = len(program.cost)
+        return values[:width], (cut.cost - duals @ cut.matrix)[:width]
+
+    def release(self) -> None:
+        """Free the solvers' memory. The next solve starts cold."""
+        self._lps.clear()
+
+    def _cut(self, program: LinearProgram, holds: Array) -> LinearProgram:
+        value, price = np.clip(holds[0], self._low, self._high), holds[1]
+        reach = _REACH * max(
+            np.abs(value).max(initial=0), np.abs(program.row_lower[np.isfinite(program.row_lower)]).max(initial=1)
+        )
+        low, high = np.maximum(self._low, value - reach), np.minimum(self._high, value + reach)
+        penalty = np.abs(price) * np.where(np.arange(len(price)) < len(self._cap), _CAP_PENALTY, _LEVEL_PENALTY)
+        zeros = np.zeros(self._sums.shape[0])
+        return LinearProgram(
+            self._matrix,
+            np.append(program.row_lower, zeros),
+            np.append(program.row_upper, zeros),
+            np.concatenate([program.lower, low, 0 * value]),
+            np.concatenate([program.upper, value, high - value]),
+            np.concatenate([program.cost, price - penalty, price + penalty]),
+        )
+
+    def _places(self, start: Guess, rows: Array, columns: Array) -> tuple[Array, Array]:
+        """The basis of the coarse LP, with every held quantity at its value."""
+        at_value = np.repeat(np.array([Place.UPPER, Place.LOWER], np.int8), len(self._low))
+        sums = np.full(self._sums.shape[0], Place.LOWER, np.int8)
+        return np.append(start.column_places, at_value)[columns], np.append(start.row_places, sums)[rows]

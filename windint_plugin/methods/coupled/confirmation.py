@@ -1,0 +1,149 @@
+"""The route through weeks: search on their estimates, and have the whole LP clear the plan that is found."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from windint_plugin.clearing.coupled.route import WEEKS
+from windint_plugin.methods.coupled.several_sites import with_ties_ordered
+from windint_plugin.methods.coupled.solve import bid_of, solution_of
+from windint_plugin.methods.coupled.trials import Bid, CoupledMarket, Trial, means_of
+from windint_plugin.methods.settings import Settings
+from windint_plugin.problem.errors import OutOfTimeError, SolverError
+from windint_plugin.problem.logs import log
+from windint_plugin.problem.memory import free_bytes
+from windint_plugin.problem.problem import Problem
+from windint_plugin.problem.solution import Solution, objective_value
+from windint_plugin.solvers.stopping import side_by_side
+
+Search = Callable[[Problem, Settings], Solution]
+
+# In each round the search asks for this share more than the payment, so that the weeks' error leaves the plan paying.
+# A margin is dear: where the rate is at a cliff, a thousandth of it may cost half a percent of the wind.
+_MARGINS = (1e-4, 2e-4, 2e-3, 0.015, 0.06)
+# The weeks err in the hours in which the market refuses some wind. So the first margin is at least this multiple of
+# the share of the wind that is refused, up to a limit.
+_MARGIN_PER_REFUSED, _MOST_FOR_REFUSED = 0.05, 1.5e-3
+# A plan that pays back is final if the weeks had its wind, and the mean price of the wind, right to these shares.
+_WIND_ERROR, _PRICE_ERROR = 3e-3, 0.015
+# After that, another plan has to promise this share more to be worth a whole solve.
+_WORTH_CONFIRMING = 3e-3
+# The peak memory of an interior-point solve, measured with HiPO on a European year.
+_BYTES_PER_VARIABLE = 1_000
+_PHASE = "Confirming in the whole LP"
+
+
+def confirmed(search: Search, problem: Problem, settings: Settings) -> Solution:
+    """The solution of a `search`. If that works in weeks, it is repeated until the whole LP agrees with it."""
+    if means_of(problem, settings).route.name != WEEKS:
+        return search(problem, settings)
+    best: Solution | None = None
+    for margin in _MARGINS:
+        found: Solution | None = None
+        try:
+            found = _with_margin(search, problem, margin, settings)
+            needed = min(_MARGIN_PER_REFUSED * _refused_share(problem, found), _MOST_FOR_REFUSED)
+            if needed > 1.5 * margin and not found.stopped and settings.anchor is None:
+                safer = _with_margin(search, problem, needed, settings)
+                found = replace(safer, plans=found.plans, clearings=found.clearings) if safer.stopped else safer
+            if found.stopped:
+                return found if best is None else replace(best, stopped=found.stopped, notes=found.notes)
+            if best and objective_value(problem, found) <= objective_value(problem, best) * (1 + _WORTH_CONFIRMING):
+                return best
+            exact, trial, is_accurate = _confirm(problem, found, settings)
+        except (OutOfTimeError, KeyboardInterrupt) as cause:
+            if best:
+                return best.stopped_by(cause)
+            if found:
+                return found.stopped_by(cause, "The confirmation in the whole LP")
+            raise
+        if not (trial.is_short & ~trial.is_given).any():
+            if best is None or objective_value(problem, exact) > objective_value(problem, best):
+                best = exact
+            if is_accurate or trial.is_given.all():
+                return best
+        else:
+            settings.say(f"The whole LP gives that plan {trial.cover.min():.2%} of its payment, so the search goes on.")
+        settings = replace(settings, anchor=(trial.bid.capacity_mw, trial.bid.offers))
+    if best is None:
+        raise SolverError("No plan of the weeks paid back in the whole LP. Try fewer or longer snapshots.")
+    return best
+
+
+def _with_margin(search: Search, problem: Problem, margin: float, settings: Settings) -> Solution:
+    sites = (own if own.is_given else replace(own, wind_share=own.wind_share * (1 + margin)) for own in problem.sites)
+    found = search(replace(problem, sites=tuple(sites)), settings)
+    tries = (own and replace(own, cover=min(own.cover * (1 + margin), 1.0)) for own in found.best_tries)
+    return replace(found, best_tries=tuple(tries))
+
+
+def _refused_share(problem: Problem, found: Solution) -> float:
+    """Of the wind that a line could carry, the largest share over sites and periods that the market does not take."""
+    shares, sites = [0.0], problem.with_farm_of(found.plans[0].farm_mw).sites
+    for y, period in enumerate(problem.periods):
+        for site, plan, sale in zip(sites, found.plans, found.clearings[y].sales, strict=True):
+            resource = site.resources[y]
+            if carried := period.probability @ np.minimum(resource.wind_mw, resource.line_share * plan.capacity_mw):
+                shares.append(1 - float(period.probability @ sale.flow_mw / carried))
+    return max(shares)
+
+
+def _confirm(problem: Problem, found: Solution, settings: Settings) -> tuple[Solution, Trial, bool]:
+    """The whole LP's solution and trial for the plans that the weeks have `found`, and whether they were accurate."""
+    farm_mw = found.plans[0].farm_mw
+    weeks = CoupledMarket(problem.with_farm_of(farm_mw or None), settings)
+    bid = with_ties_ordered(weeks, bid_of(weeks, found.plans))
+    wind = objective_value(replace(problem, objective="wind"), found)
+    standing = f"unconfirmed plan of {wind:,.2f} MW of wind on {bid.capacity_mw.sum():,.1f} MW"
+    settings.say(f"The weeks give an {standing}. {settings.solver.interior_name} now clears it in the whole LP.")
+    settings.on_progress(f"{_PHASE}\n{standing}", 0, None)
+    _solve_whole(weeks, bid, settings)
+    settings.on_progress(_PHASE, 1, 1)
+    # All that these two need has just been solved.
+    whole = CoupledMarket(weeks.problem, replace(settings, time_limit=None), [own.whole for own in weeks.horizons])
+    trial = whole.attempt(bid)
+    exact, notes = solution_of(whole, trial), found.notes
+    if problem.has_farm:
+        notes += ("The farm was sized at the weeks' prices, and the whole LP cleared the plan with that size.",)
+    if any(found.best_tries):
+        notes += ("The best try is the weeks' estimate.",)
+    wind_error, price_error = (_error(problem, found, exact, what) for what in ("flow_mw", "price"))
+    log.info("The weeks' wind was off by %.3f%%, and its price by %.3f%%", 100 * wind_error, 100 * price_error)
+    proved = exact.proved and not problem.has_farm
+    solution = replace(exact, plans=found.plans, proved=proved, notes=notes, best_tries=found.best_tries)
+    return solution, trial, wind_error <= _WIND_ERROR and price_error <= _PRICE_ERROR
+
+
+def _solve_whole(weeks: CoupledMarket, bid: Bid, settings: Settings) -> None:
+    """Leave the whole LP's dispatch with and without the sites in the cache. The solves run side by side."""
+    solves = {
+        source.name_of(upper, offer): (source, upper, offer)
+        for plan in (bid, weeks.nothing.bid)
+        for horizon in weeks.horizons
+        for source, upper, offer in horizon.solves(plan.capacity_mw, plan.offers[:, horizon.periods])
+    }
+    if not (missing := [solve for name, solve in solves.items() if settings.store.recall(name) is None]):
+        return
+    room = int(free_bytes() // (_BYTES_PER_VARIABLE * means_of(weeks.problem, settings).route.variables))
+    at_once = max(min(settings.solver.at_once(settings.workers), len(missing), room), 1)
+    jobs = [
+        partial(source.clear, upper, offer)
+        for source, upper, offer in missing
+        if source.prepare(settings.workers // at_once)
+    ]
+    side_by_side(jobs, at_once, lambda: settings.seconds_left <= 0)
+
+
+def _error(problem: Problem, estimate: Solution, exact: Solution, what: str) -> float:
+    """The largest relative error, over sites and periods, in the mean flow or in the mean price of the site's wind."""
+    errors = [0.0]
+    for y, period in enumerate(problem.periods):
+        for site, *sales in zip(problem.sites, estimate.clearings[y].sales, exact.clearings[y].sales, strict=True):
+            weight = period.probability * (site.resources[y].wind_mw if what == "price" else 1)
+            means = [float(weight @ np.nan_to_num(getattr(sale, what))) for sale in sales]
+            errors.append(abs(means[0] - means[1]) / (max(map(abs, means)) or 1))
+    return max(errors)

@@ -1,0 +1,1 @@
+"""The one interface between us and the LP solvers. Start with `choice.py`."""

@@ -1,0 +1,96 @@
+"""The user's solver with its options: for LPs that we hold, and for `n.optimize()`."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from types import ModuleType
+from typing import Any
+
+from windint_plugin.problem.errors import InputError, missing_extra, suggestion
+from windint_plugin.solvers import highs
+from windint_plugin.solvers.interface import LARGE_ROWS, LoadedLp, Use
+from windint_plugin.solvers.linear_program import LinearProgram
+
+SOLVERS = ("highs", "gurobi")
+_CREDENTIAL = re.compile("secret|password|accessid|token", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Solver:
+    """`options` hold for every solve. But those that choose the algorithm hold only for whole solves from scratch."""
+
+    name: str = "highs"
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def chosen(cls, name: object, options: object) -> Solver:
+        """From the user's keywords. Raises unless the solver is installed and licensed, and takes the options."""
+        if name not in SOLVERS:
+            raise InputError(f"There is no solver {name!r}. {suggestion(str(name), SOLVERS)}")
+        if not isinstance(options, Mapping | None):
+            raise InputError(f"solver_options is {options!r}; expected a mapping, such as {{threads: 4}}.")
+        given = {str(key).lower(): value for key, value in (options or {}).items()}
+        for key in given:
+            if _CREDENTIAL.search(key):
+                raise InputError(f"solver_options has '{key}', but options are stored. Put it in the licence file.")
+            if key.replace("_", "") == "timelimit":
+                raise InputError(f"solver_options has '{key}', which would spoil single solves. Set time_limit.")
+        solver = cls(str(name), given)
+        solver._module.check(given)
+        return solver
+
+    @property
+    def _module(self) -> ModuleType:
+        if self.name == "highs":
+            return highs
+        try:
+            from windint_plugin.solvers import gurobi
+        except ImportError as error:
+            raise missing_extra("solver=gurobi", "gurobi") from error
+        return gurobi
+
+    @property
+    def interior_name(self) -> str:
+        """What its interior-point method is called."""
+        return str(self._module.interior_name())
+
+    def at_once(self, workers: int) -> int:
+        """How many LPs to solve side by side. Gurobi takes one at a time, and uses all cores for it."""
+        return workers if self.name == "highs" else 1
+
+    def load(self, program: LinearProgram, use: Use = Use.WARM, threads: int | None = None) -> LoadedLp:
+        """`threads` is its share of the cores, where several LPs are solved side by side."""
+        module = self._module
+        is_whole = use in (Use.INTERIOR, Use.VERTEX)
+        own = {name: value for name, value in self.options.items() if is_whole or name not in module.METHOD_OPTIONS}
+        if self.name == "highs":
+            return highs.HighsLp(program, {**highs.options_for(use), **own}, threads if is_whole else 1)
+        return module.GurobiLp(program, {**module.options_for(use), **own})
+
+    def load_afresh(self, program: LinearProgram) -> LoadedLp:
+        """For a basic solution from scratch, by the method that suits the LP's size, and warm solves after it."""
+        return self.load(program, self.first_use(program.matrix.shape[0]))
+
+    def first_use(self, rows: int) -> Use:
+        is_asked_for = any(name in self.options for name in self._module.METHOD_OPTIONS)
+        return Use.VERTEX if rows >= LARGE_ROWS or is_asked_for else Use.WARM
+
+    @contextmanager
+    def for_pypsa(self, use: Use | None, seconds: float) -> Iterator[dict[str, Any]]:
+        """The keywords of a quiet `n.optimize()` that stops after so many `seconds`, for a call inside this context.
+
+        Without a `use`, the solver chooses its own algorithm. None of the keywords is left to `pypsa.options`.
+        """
+        module = self._module
+        options = {**(module.options_for(use) if use else {}), **self.options}
+        if seconds < float("inf"):
+            options["time_limit" if self.name == "highs" else "timelimit"] = max(seconds, 0.0)
+        keywords = {"solver_name": self.name, "solver_options": options, "io_api": "direct", "log_to_console": False}
+        with highs.no_banner() if self.name == "highs" else module.explained():
+            yield keywords if self.name == "highs" else {**keywords, "env": module.environment()}
+
+
+HIGHS = Solver()

@@ -1,0 +1,183 @@
+"""HiGHS behind the solvers' interface."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from windint_plugin.problem.errors import SolverError, refuse
+from windint_plugin.problem.profile import Array
+from windint_plugin.solvers.interface import INFEASIBLE, NO_OPTIMUM, OPTIMAL, UNBOUNDED, LoadedLp, Optimum, Place, Use
+from windint_plugin.solvers.linear_program import LinearProgram
+
+# The options that choose the algorithm.
+METHOD_OPTIONS = ("solver", "run_crossover")
+
+_Status, _Place = highspy.HighsModelStatus, highspy.HighsBasisStatus
+_VERDICTS = {
+    _Status.kOptimal: OPTIMAL,
+    _Status.kInfeasible: INFEASIBLE,
+    _Status.kUnbounded: UNBOUNDED,
+    _Status.kUnboundedOrInfeasible: NO_OPTIMUM,
+}
+_PLACES = np.array([_Place.kLower, _Place.kBasic, _Place.kUpper], object)
+
+
+@contextmanager
+def no_banner() -> Iterator[None]:
+    """Silence the process's standard output, to which HiGHS prints its banner before it reads any option."""
+    if sys.stdout is None:
+        yield
+        return
+    sys.stdout.flush()
+    kept = os.dup(1)
+    try:
+        with open(os.devnull, "w") as nowhere:  # noqa: PTH123
+            os.dup2(nowhere.fileno(), 1)
+        yield
+    finally:
+        os.dup2(kept, 1)
+        os.close(kept)
+
+
+def _takes(name: str, value: Any) -> bool:
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    try:
+        return bool(highs.setOptionValue(name, value) != highspy.HighsStatus.kError)
+    except TypeError:
+        return False
+
+
+with no_banner():  # Some releases print it when the process's first instance is made.
+    # HiGHS refuses HiPO unless the package highspy-extras of its own version is installed.
+    HAS_HIPO = _takes("solver", "hipo")
+
+
+def check(options: Mapping[str, Any]) -> None:
+    unknown = [f"HiGHS does not take {name}={value!r}." for name, value in options.items() if not _takes(name, value)]
+    if options.get("solver") == "hipo" and not HAS_HIPO:
+        unknown.append("HiPO needs the 'hipo' extra: pip install '.[hipo]'.")
+    refuse([f"solver_options: {fault}" for fault in unknown], "The call")
+
+
+def options_for(use: Use) -> dict[str, Any]:
+    # On a network's LP, HiPO would try all its orderings, which takes longer than ten iterations, and then take this.
+    interior = {"solver": "hipo", "hipo_ordering": "metis"} if HAS_HIPO else {"solver": "ipx"}
+    settings: dict[Use, dict[str, Any]] = {
+        Use.WARM: {},
+        Use.GROWING: {
+            "presolve": "off",
+            "simplex_scale_strategy": 0,  # each addition would scale anew
+            "simplex_dual_edge_weight_strategy": 2,  # steepest edge, without falling back on Devex
+            "dual_simplex_cost_perturbation_multiplier": 0.0,  # each addition would perturb anew
+            "dual_feasibility_tolerance": 1e-9,
+        },
+        Use.PRECISE: {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9, "solver": "simplex"},
+        Use.INTERIOR: {**interior, "run_crossover": "choose"},
+        Use.VERTEX: interior,
+        Use.COARSE: {"solver": "ipx"},
+    }
+    return settings[use]
+
+
+def interior_name() -> str:
+    return "HiPO" if HAS_HIPO else "IPX"
+
+
+class HighsLp(LoadedLp):
+    name = "HiGHS"
+
+    def __init__(self, program: LinearProgram, options: Mapping[str, Any], threads: int | None = None) -> None:
+        self._highs, self._presolve = highspy.Highs(), options.get("presolve", "choose")
+        self._threads = options.get("threads", threads or 0)
+        for option, value in {"output_flag": False, **options, "threads": 0}.items():
+            self._highs.setOptionValue(option, value)
+        self.replace(program)
+
+    def replace(self, program: LinearProgram) -> None:
+        highs, matrix = self._highs, sparse.csc_array(program.matrix)
+        basis = highs.getBasis()
+        status = highs.passModel(
+            *(matrix.shape[1], matrix.shape[0], matrix.nnz),
+            *(int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), 0.0),
+            *(program.cost, program.lower, program.upper, program.row_lower, program.row_upper),
+            *(matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data),
+            np.zeros(matrix.shape[1], np.int32),
+        )
+        if status == highspy.HighsStatus.kError:
+            raise SolverError("HiGHS refused the market: a bound, price or reactance is of extreme size.")
+        if basis.valid:
+            highs.setBasis(basis)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self._highs.getNumRow(), self._highs.getNumCol()
+
+    def optimum(self) -> Optimum:
+        solution, (rows, columns) = self._highs.getSolution(), self.shape
+        return Optimum(np.fromiter(solution.col_value, float, columns), np.fromiter(solution.row_dual, float, rows))
+
+    def reduced_costs(self) -> Array:
+        return np.array(self._highs.getSolution().col_dual)
+
+    def basic_columns(self) -> Array:
+        basic = self._highs.getBasicVariables()[1]
+        return np.sort(basic[basic >= 0])
+
+    def basis(self) -> tuple[Array, Array]:
+        basis = self._highs.getBasis()
+        columns, rows = (np.fromiter(map(int, own), np.int8) for own in (basis.col_status, basis.row_status))
+        return np.where(columns > Place.UPPER, 0, columns), np.where(rows > Place.UPPER, 0, rows)
+
+    def start_from(self, columns: Array, rows: Array) -> None:
+        basis = highspy.HighsBasis()
+        basis.col_status, basis.row_status = _PLACES[columns].tolist(), _PLACES[rows].tolist()
+        basis.alien = True  # HiGHS then completes it to a basis.
+        self._highs.setBasis(basis)
+
+    def set_bounds(self, columns: Array, lower: Array, upper: Array) -> None:
+        self._highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)
+
+    def set_costs(self, columns: Array, cost: Array) -> None:
+        self._highs.changeColsCost(len(columns), columns.astype(np.int32), cost)
+
+    def add_columns(self, cost: Array, lower: Array, upper: Array, matrix: sparse.csc_array) -> None:
+        self._highs.addCols(len(cost), cost, lower, upper, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
+
+    def add_rows(self, lower: Array, upper: Array, matrix: sparse.csr_array) -> None:
+        self._highs.addRows(len(lower), lower, upper, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
+
+    def _run(self, should_stop: Callable[[], bool] | None) -> str:
+        highs = self._highs
+
+        def ask(event: Any) -> None:
+            event.interrupt(should_stop and should_stop())
+
+        # HiGHS refuses to change its threads once anything has solved in the calling thread. A solve that can be
+        # stopped has a fresh one. Idle threads of HiGHS would spin, and slow down the solves beside it.
+        highs.setOptionValue("threads", self._threads if should_stop else 0)
+        callbacks = (highs.cbSimplexInterrupt, highs.cbIpmInterrupt) if should_stop else ()
+        for callback in callbacks:
+            callback.subscribe(ask)
+        try:
+            highs.run()
+        finally:
+            for callback in callbacks:
+                callback.unsubscribe(ask)
+        highs.setOptionValue("presolve", self._presolve)
+        status = highs.getModelStatus()
+        if status == _Status.kOptimal and highs.getInfo().basis_validity:
+            highs.setOptionValue("solver", "simplex")
+        return _VERDICTS.get(status) or str(highs.modelStatusToString(status)).lower()
+
+    def _start_afresh(self, presolve: bool) -> None:
+        self._highs.clearSolver()
+        self._highs.setOptionValue("presolve", "on" if presolve else "off")

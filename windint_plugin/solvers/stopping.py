@@ -1,0 +1,47 @@
+"""Running long solves in threads, so that they share the cores and the time limit and Ctrl-C can stop them.
+
+The solvers release the interpreter while they work. Python handles Ctrl-C only in its main thread, and not during a
+call into a solver, so that thread only waits.
+"""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from contextvars import copy_context
+from typing import TypeVar
+
+from windint_plugin.problem.errors import OutOfTimeError
+
+IsLate = Callable[[], bool]
+_Outcome = TypeVar("_Outcome")
+_SECONDS_PER_LOOK = 0.1
+
+
+def never() -> bool:
+    return False
+
+
+def side_by_side(jobs: Sequence[Callable[[IsLate], _Outcome]], workers: int, is_late: IsLate) -> list[_Outcome]:
+    """Each job's outcome. A job is given a function that tells it to give up, and is waited for even then.
+
+    The jobs are told so once one of them fails, on Ctrl-C, and when it is late, which raises `OutOfTimeError`.
+    """
+    if is_late():
+        raise OutOfTimeError
+    stop, pool = threading.Event(), ThreadPoolExecutor(workers)
+    try:
+        futures = [pool.submit(copy_context().run, job, stop.is_set) for job in jobs]
+        while True:
+            done, pending = wait(futures, _SECONDS_PER_LOOK, FIRST_EXCEPTION)
+            for future in futures:
+                if future in done and (error := future.exception()):
+                    raise error
+            if not pending:
+                return [future.result() for future in futures]
+            if is_late():
+                raise OutOfTimeError
+    finally:
+        stop.set()
+        pool.shutdown(cancel_futures=True)

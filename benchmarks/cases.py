@@ -11,8 +11,7 @@ import pandas as pd
 import pypsa
 
 import windint_plugin as wi
-
-Case = tuple[pypsa.Network, dict[str, Any]]
+from benchmarks.large_cases import Case, europe, europe_with_weather_years, france
 
 
 def case(name: str, data: Path, hours: int | None = None) -> Case:
@@ -138,4 +137,13 @@ NAMED = {
     "scigrid_storage": _scigrid_with_storage,
     "eur_4_year": partial(_with_own_profile, "eur_4_year.nc", "DE0 0 0 offwind-dc", 20_000, **_EUR),
     "model_energy": partial(_with_own_profile, "model-energy.nc", "wind", 8_000, **_LONG_RUN),
+    "eur_4_expansion": partial(
+        _with_own_profile, "eur_4_year.nc", "DE0 0 0 offwind-dc", 20_000, **_EUR, expansion=True
+    ),
+    "europe_year": europe,
+    "europe_quarter": partial(europe, days=91),
+    "europe_hourly": partial(europe, step=1),
+    "europe_weather": europe_with_weather_years,
+    "france_year": france,
+    "france_autumn": partial(france, days=range(262, 308)),
 }

@@ -26,7 +26,7 @@ class Measured(NamedTuple):
 
 
 def process(*arguments: str, fails: bool = False) -> tuple[Measured, str]:
-    """Run Python in an empty folder: the wall time, the peak memory, and the last line printed."""
+    """Run Python in an empty folder: the wall time, the peak memory, and what was printed."""
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as log:
         environment = {**os.environ, "PYTHONPATH": str(ROOT)}
         started = time.perf_counter()
@@ -37,7 +37,7 @@ def process(*arguments: str, fails: bool = False) -> tuple[Measured, str]:
         output = log.read()
     if bool(status) != fails:
         sys.exit(f"{' '.join(arguments)} ended with status {status}:\n{output}")
-    return Measured(seconds, usage.ru_maxrss * 1024 / 1e9), output.strip().splitlines()[-1]
+    return Measured(seconds, usage.ru_maxrss * 1024 / 1e9), output.strip()
 
 
 def command(*arguments: str, repeats: int = 3, fails: bool = False) -> Measured:

@@ -32,20 +32,31 @@ def _figures(seconds: float, result: wi.Result) -> dict[str, Any]:
 
 def search(given: Case, folder: str) -> dict[str, Any]:
     """As `cold`, and the result is left in a folder for `pypsa_whole`."""
-    seconds, result = _timed(partial(wi.integrate, given[0], **given[1], progress=False))
+    seconds, result = _timed(partial(wi.integrate, given[0], **given[1]))
     result.save(folder)
-    return _figures(seconds, result)
+    return {**_figures(seconds, result), "route": result.to_dict()["route"]}
 
 
-def pypsa_whole(given: Case, folder: str) -> dict[str, Any]:
-    """One `n.optimize()` of the plan in a folder, through HiGHS's direct interface."""
+def export(given: Case, folder: str) -> dict[str, Any]:
+    """The case as a user has it: a network file and a wind file."""
+    given[0].export_to_netcdf(Path(folder) / "network.nc")
+    given[1]["wind"].rename("wind_mw").to_csv(Path(folder) / "wind.csv", index_label="time")
+    return {"seconds": 0}
+
+
+def pypsa_whole(given: Case, folder: str, solver: str, time_limit: float) -> dict[str, Any]:
+    """One `n.optimize()` of the plan in a folder, through HiGHS's direct interface. `solver` is HiGHS's option."""
     result = wi.load_result(folder)
-    planned = result.add_to(given[0])
-    seconds, (_, condition) = _timed(partial(planned.optimize, io_api="direct", log_to_console=False))
+    planned, options = result.add_to(given[0]), {"solver": solver, "run_crossover": "off", "time_limit": time_limit}
+    clear = partial(planned.optimize, io_api="direct", log_to_console=False, solver_options=options)
+    seconds, (_, condition) = _timed(clear)
+    if condition == "time_limit":
+        return {"seconds": float("inf")}
     if condition != "optimal":
         raise RuntimeError(f"PyPSA ended with '{condition}'")
     wind_mw = float(planned.generators_t["p"]["wind site"].mean())
-    return {"seconds": seconds, "wind_mw": wind_mw, "drift_mw": wind_mw - result.integrated_wind_mw}
+    cover = result.periods["cvar_income"][0] * wind_mw / result.integrated_wind_mw / result.periods["payment"][0]
+    return {"seconds": seconds, "wind_mw": wind_mw, "drift_mw": wind_mw - result.integrated_wind_mw, "cover": cover}
 
 
 def cost_sweep(given: Case) -> dict[str, Any]:
@@ -111,7 +122,7 @@ if __name__ == "__main__":
     logging.disable(logging.WARNING)
     warnings.simplefilter("ignore")
     task, name, data, hours, options = json.loads(sys.argv[1])
-    tasks = (cold, warm, solve, sites, candidates, pypsa, search, pypsa_whole, cost_sweep)
+    tasks = (cold, warm, solve, sites, candidates, pypsa, search, export, pypsa_whole, cost_sweep)
     work = {function.__name__: function for function in tasks}[task]
     _ = wi.integrate, wi.value_curves, wi.rank_candidates  # names are imported on their first use
     print("\n" + json.dumps(work(case(name, Path(data), hours), **options)))

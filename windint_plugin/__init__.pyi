@@ -61,6 +61,7 @@ class ValueCurves:
         offer_scale: ByPeriod | Mapping[str, ByPeriod] = 1.0, objective: Literal['wind', 'profit'] = 'wind',
         queue: bool = False, method: Literal['parametric', 'benders', 'single_level'] = 'parametric',
         candidate_rates: Literal['exact', 'offers'] = 'exact', time_limit: float | None = None,
+        solver: Literal['highs', 'gurobi'] = 'highs', solver_options: Mapping[str, Any] | None = None,
         workers: int | None = None, cache: str | Path | None = None, progress: bool = True, verbose: bool = False,
     ) -> Result:
         """Find the best plan, as `integrate` does. A keyword that is left out keeps its value from `value_curves`.
@@ -97,6 +98,7 @@ class ValueCurves:
         offer_scale: ByPeriod | Mapping[str, ByPeriod] = 1.0, objective: Literal['wind', 'profit'] = 'wind',
         queue: bool = False, method: Literal['parametric', 'benders', 'single_level'] = 'parametric',
         candidate_rates: Literal['exact', 'offers'] = 'exact', time_limit: float | None = None,
+        solver: Literal['highs', 'gurobi'] = 'highs', solver_options: Mapping[str, Any] | None = None,
         workers: int | None = None, cache: str | Path | None = None, progress: bool = True, verbose: bool = False,
     ) -> Result:
         """Judge a given plan, as `evaluate` does. A keyword that is left out keeps its value from `value_curves`.
@@ -142,6 +144,7 @@ def evaluate(
     solve_first: bool = False, offer_blocks: int = 20, angle_limits: bool | None = None,
     snapshot_timezone: str | None = None, method: Literal['parametric', 'benders', 'single_level'] = 'parametric',
     candidate_rates: Literal['exact', 'offers'] = 'exact', time_limit: float | None = None,
+    solver: Literal['highs', 'gurobi'] = 'highs', solver_options: Mapping[str, Any] | None = None,
     workers: int | None = None, cache: str | Path | None = None, progress: bool = True, verbose: bool = False,
 ) -> Result:
     """Tell what a given line and rates would do: the wind, the income and the chance of falling short.
@@ -185,6 +188,7 @@ def integrate(
     solve_first: bool = False, offer_blocks: int = 20, angle_limits: bool | None = None,
     snapshot_timezone: str | None = None, method: Literal['parametric', 'benders', 'single_level'] = 'parametric',
     candidate_rates: Literal['exact', 'offers'] = 'exact', time_limit: float | None = None,
+    solver: Literal['highs', 'gurobi'] = 'highs', solver_options: Mapping[str, Any] | None = None,
     workers: int | None = None, cache: str | Path | None = None, progress: bool = True, verbose: bool = False,
 ) -> Result:
     """Find the line and the use rates that integrate the most wind at a bus, and pay back.
@@ -296,13 +300,17 @@ def integrate(
     candidate_rates : Literal['exact', 'offers'], default 'exact'
         The rates to search: all of them, or only the generators' offer prices as the paper does.
     time_limit : float, optional
-        Seconds after which the best plan so far is returned.
+        Seconds from the start of the call, after which the best plan so far is returned. In a ranking, per candidate.
+    solver : Literal['highs', 'gurobi'], default 'highs'
+        The LP solver of the coupled market, `solve_first` and `verify`. "gurobi" needs the extra of that name.
+    solver_options : Mapping[str, Any], optional
+        The solver's own options, by its names for them.
     workers : int, optional
         The number of cores to use. By default all.
     cache : str | Path, optional
-        A folder in which value curves and cleared plans are kept for later calls.
+        A folder in which value curves, long solves and cleared plans are kept for later calls.
     progress : bool, default True
-        Whether a progress bar is shown in a terminal.
+        Whether long work is reported on standard error.
     verbose : bool, default False
         Whether each step is shown on standard error, with PyPSA's own logs and warnings.
 
@@ -332,7 +340,8 @@ def integrate_sites(
     solve_first: bool = False, offer_blocks: int = 20, angle_limits: bool | None = None,
     snapshot_timezone: str | None = None, method: Literal['parametric', 'benders', 'single_level'] = 'parametric',
     candidate_rates: Literal['exact', 'offers'] = 'exact', rates: Literal['exact', 'offers'] | None = None,
-    time_limit: float | None = None, workers: int | None = None, cache: str | Path | None = None,
+    time_limit: float | None = None, solver: Literal['highs', 'gurobi'] = 'highs',
+    solver_options: Mapping[str, Any] | None = None, workers: int | None = None, cache: str | Path | None = None,
     progress: bool = True, verbose: bool = False,
 ) -> Result:
     """Plan several sites in one market: together, or with `queue=True` one after the other.
@@ -362,9 +371,10 @@ def make_problem(
     overnight_cost_per_mw_km: float | None = None, length_km: float | None = None,
     discount_rate: float | None = None, years: int | None = None, x: float | None = None, y: float | None = None,
     wind_share: float = 1.0, line_share: ByScenario | None = None, tax_credit: ByScenario = 0.0,
-    capacity_mw: float | None = None, rates: ByPeriod | None = None, farm_cost_per_mw: ByPeriod | None = None,
-    max_farm_mw: float | None = None, farm_overnight_cost_per_mw: float | None = None,
-    farm_discount_rate: float | None = None, farm_years: int | None = None, confidence: ByPeriod = 0.0,
+    capacity_mw: float | None = None, rates: ByPeriod | Literal['exact', 'offers'] | None = None,
+    farm_cost_per_mw: ByPeriod | None = None, max_farm_mw: float | None = None,
+    farm_overnight_cost_per_mw: float | None = None, farm_discount_rate: float | None = None,
+    farm_years: int | None = None, confidence: ByPeriod = 0.0,
     risk_over: Literal['scenarios', 'years'] | None = None,
     weather_years: int | Sequence[int] | Literal['all'] | None = None, credit_probability: ByPeriod = 1.0,
     demand: ByScenario | None = None, probability: ByScenario | None = None, period_count: int | None = None,
@@ -374,9 +384,13 @@ def make_problem(
     market: Literal['auto', 'coupled', 'hourly'] = 'auto', expansion: bool = False,
     optimize_options: Mapping[str, Any] | None = None, storage: Literal['fixed', 'drop'] | None = None,
     solve_first: bool = False, offer_blocks: int = 20, angle_limits: bool | None = None,
-    snapshot_timezone: str | None = None, verbose: bool = False,
+    snapshot_timezone: str | None = None, time_limit: float | None = None,
+    solver: Literal['highs', 'gurobi'] = 'highs', solver_options: Mapping[str, Any] | None = None,
+    cache: str | Path | None = None, progress: bool = True, verbose: bool = False,
 ) -> Problem:
     """State a question as data, without solving it.
+
+    The keywords of solving hold here for a solve of the network alone, as for `solve_first`. `solve` takes its own.
 
     Parameters
     ----------
@@ -389,8 +403,6 @@ def make_problem(
     wind : ByScenario | pd.DataFrame, optional
         The available wind in MW: a Series in time, a list with a value per snapshot or scenario, a number, or a table
         with the column `wind_mw` and perhaps `probability`, `demand_mw`, `line_share` and `tax_credit`.
-    rates : ByPeriod, optional
-        Use rates in $/MWh that are given, not optimised.
     **keywords
         As in `integrate`.
 
@@ -423,6 +435,7 @@ def rank_candidates(
     solve_first: bool = False, offer_blocks: int = 20, angle_limits: bool | None = None,
     snapshot_timezone: str | None = None, method: Literal['parametric', 'benders', 'single_level'] = 'parametric',
     candidate_rates: Literal['exact', 'offers'] = 'exact', time_limit: float | None = None,
+    solver: Literal['highs', 'gurobi'] = 'highs', solver_options: Mapping[str, Any] | None = None,
     workers: int | None = None, cache: str | Path | None = None, progress: bool = True, verbose: bool = False,
 ) -> Ranking:
     """Rank all buses of a network for one wind, or its generators of some carriers, each with its own profile.
@@ -465,7 +478,8 @@ def rank_sites(
     solve_first: bool = False, offer_blocks: int = 20, angle_limits: bool | None = None,
     snapshot_timezone: str | None = None, method: Literal['parametric', 'benders', 'single_level'] = 'parametric',
     candidate_rates: Literal['exact', 'offers'] = 'exact', rates: Literal['exact', 'offers'] | None = None,
-    time_limit: float | None = None, workers: int | None = None, cache: str | Path | None = None,
+    time_limit: float | None = None, solver: Literal['highs', 'gurobi'] = 'highs',
+    solver_options: Mapping[str, Any] | None = None, workers: int | None = None, cache: str | Path | None = None,
     progress: bool = True, verbose: bool = False,
 ) -> Ranking:
     """Plan each of your own candidates as the only new site, and rank them by the wind that they integrate.
@@ -490,7 +504,8 @@ def rank_sites(
 def solve(
     problem: Problem, *, method: Literal['parametric', 'benders', 'single_level'] = 'parametric',
     candidate_rates: Literal['exact', 'offers'] = 'exact', rates: Literal['exact', 'offers'] | None = None,
-    time_limit: float | None = None, workers: int | None = None, cache: str | Path | None = None,
+    time_limit: float | None = None, solver: Literal['highs', 'gurobi'] = 'highs',
+    solver_options: Mapping[str, Any] | None = None, workers: int | None = None, cache: str | Path | None = None,
     progress: bool = True, verbose: bool = False,
 ) -> Result:
     """Solve a problem.
@@ -532,6 +547,7 @@ def value_curves(
     solve_first: bool = False, offer_blocks: int = 20, angle_limits: bool | None = None,
     snapshot_timezone: str | None = None, method: Literal['parametric', 'benders', 'single_level'] = 'parametric',
     candidate_rates: Literal['exact', 'offers'] = 'exact', time_limit: float | None = None,
+    solver: Literal['highs', 'gurobi'] = 'highs', solver_options: Mapping[str, Any] | None = None,
     workers: int | None = None, cache: str | Path | None = None, progress: bool = True, verbose: bool = False,
 ) -> ValueCurves:
     """Trace what each further MW of wind is worth at a bus, in the hourly market. No line cost is needed yet.

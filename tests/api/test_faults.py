@@ -155,7 +155,7 @@ def test_a_solver_without_an_optimum_gives_no_plan(command, monkeypatch):
 
 
 def test_a_fault_of_our_own_leaves_its_traceback_in_a_file(command, monkeypatch):
-    monkeypatch.setattr("windint_plugin.cli.runs.solving.solve", lambda *_, **__: 1 / 0)
+    monkeypatch.setattr("windint_plugin.cli.runs.solving.run", lambda *_, **__: 1 / 0)
     outcome = command.attempt("tracking=none")
     assert outcome.code == 1 and "Unexpected ZeroDivisionError" in outcome.err and outcome.err.count("\n") == 1
     assert "Traceback" in (command.run_folder / "traceback.txt").read_text()

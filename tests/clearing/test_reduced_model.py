@@ -10,7 +10,8 @@ from tests.support.coupled_features import COUPLINGS, atmosphere, battery, cap
 from tests.support.pypsa_features import FEATURES, put
 from tests.support.pypsa_oracle import ours
 from tests.support.random_coupled import coupled_network
-from windint_plugin.clearing.coupled import models, reduced_model, start
+from tests.support.seasonal import with_store_buses
+from windint_plugin.clearing.coupled import models, reduced_model, route, start
 from windint_plugin.clearing.hourly.store import CurveStore
 from windint_plugin.problem import memory
 
@@ -73,7 +74,7 @@ def assert_both_models_agree(n, options, plans, monkeypatch):
     monkeypatch.setattr(reduced_model, "_PIECE", 2)
     monkeypatch.setattr(reduced_model, "_COLUMNS_AT_ONCE", 1)
     reduced, kinds = cleared(n, options, plans)
-    monkeypatch.setattr(models, "suits", lambda _: False)
+    monkeypatch.setattr(route, "_obstacle", lambda _: "this test")
     whole, others = cleared(n, options, plans)
     assert (kinds, others) == ({"ReducedModel"}, {"PypsaModel"})
     assert reduced[:, 0] == pytest.approx(whole[:, 0], rel=1e-7)
@@ -86,6 +87,16 @@ def test_random_networks_at_random_plans(seed, monkeypatch):
     (n, options), random = coupled_network(seed), np.random.default_rng([1, seed])
     plans = np.column_stack([random.uniform(20, 500, 3), random.uniform(5, 60, 3)])
     assert_both_models_agree(with_details(n, random), {**options, "demand_scale": 1.05}, plans, monkeypatch)
+
+
+@pytest.mark.parametrize("hydrogen_mw", [0, 25])
+def test_stores_behind_links_are_no_islands(hydrogen_mw, monkeypatch):
+    n, options = coupled_network(3)
+    with_store_buses(n, list(n.buses.index), np.random.default_rng(0), hydrogen_mw)
+    n.stores.loc["b0 battery", ["e_cyclic", "e_initial", "carrier", "standing_loss"]] = False, 80, "gas", 0.01
+    n.links.loc["b1 battery in", "ramp_limit_up"] = 0.3
+    monkeypatch.setattr(route, "_MOST_ISLANDS", 1)
+    assert_both_models_agree(n, options, [(160, 23.456), (60, 5.4)], monkeypatch)
 
 
 @pytest.mark.parametrize(
@@ -122,7 +133,7 @@ def test_a_long_network_without_a_dispatch_is_explained_by_its_first_bad_day(mon
     n.set_snapshots(range(200))
     n.remove("GlobalConstraint", n.global_constraints.index)
     n.loads_t.p_set.loc[150] = 5_000.0
-    monkeypatch.setattr(models, "PypsaModel", None)
+    monkeypatch.setattr(models, "PypsaProgram", None)
     with pytest.raises(wi.InputError, match="no feasible dispatch in '150'.*value_of_lost_load"):
         wi.integrate(n, bus=options["bus"], wind=10, cost_per_mw=1)
 

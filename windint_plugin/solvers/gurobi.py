@@ -30,9 +30,11 @@ def explained() -> Iterator[None]:
     try:
         yield
     except gp.GurobiError as error:
-        if "licen" not in str(error).lower():
-            raise SolverError(f"Gurobi failed: {error}") from error
-        cause = str(error).partition(";")[0].rstrip(". ")
+        if error.errno not in (GRB.Error.NO_LICENSE, GRB.Error.SIZE_LIMIT_EXCEEDED):
+            raise SolverError(f"Gurobi failed with its error {error.errno}. {error}") from error
+        cause = (
+            "the model is too large for its licence" if error.errno != GRB.Error.NO_LICENSE else str(error).rstrip(". ")
+        )
         raise InputError(
             f"Gurobi has no licence for this work: {cause}. Point GRB_LICENSE_FILE to a full one, or use solver=highs."
         ) from error
@@ -61,7 +63,7 @@ def options_for(use: Use) -> dict[str, Any]:
         Use.WARM: {"method": _DUAL_SIMPLEX},
         Use.GROWING: {"method": _DUAL_SIMPLEX, "optimalitytol": 1e-9},
         Use.PRECISE: {"method": _DUAL_SIMPLEX, "optimalitytol": 1e-9, "feasibilitytol": 1e-9},
-        Use.INTERIOR: {"method": _BARRIER, "crossover": 0},
+        Use.INTERIOR: {"method": _BARRIER, "crossover": 0, "barconvtol": 1e-9},
         Use.VERTEX: {"method": _BARRIER},
         Use.COARSE: {"method": _BARRIER},
     }

@@ -20,6 +20,7 @@ from windint_plugin.solvers.linear_program import LinearProgram
 # The options that choose the algorithm.
 METHOD_OPTIONS = ("solver", "run_crossover")
 
+_DENSE_COLUMN = 100
 _Status, _Place = highspy.HighsModelStatus, highspy.HighsBasisStatus
 _VERDICTS = {
     _Status.kOptimal: OPTIMAL,
@@ -81,7 +82,7 @@ def options_for(use: Use) -> dict[str, Any]:
             "dual_feasibility_tolerance": 1e-9,
         },
         Use.PRECISE: {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9, "solver": "simplex"},
-        Use.INTERIOR: {**interior, "run_crossover": "choose"},
+        Use.INTERIOR: {**interior, "run_crossover": "choose", "ipm_optimality_tolerance": 1e-9},
         Use.VERTEX: interior,
         Use.COARSE: {"solver": "ipx"},
     }
@@ -100,6 +101,10 @@ class HighsLp(LoadedLp):
         self._threads = options.get("threads", threads or 0)
         for option, value in {"output_flag": False, **options, "threads": 0}.items():
             self._highs.setOptionValue(option, value)
+        # HiPO would analyse both of its systems. Without a column in many rows, as a capacity is, it takes this one.
+        is_open = options.get("solver") == "hipo" and "hipo_system" not in options
+        if is_open and np.bincount(program.matrix.indices, minlength=1).max() < _DENSE_COLUMN:
+            self._highs.setOptionValue("hipo_system", "normaleq")
         self.replace(program)
 
     def replace(self, program: LinearProgram) -> None:

@@ -17,7 +17,7 @@ from windint_plugin.clearing.coupled.reduced_model import ReducedModel, UnmetLim
 from windint_plugin.clearing.coupled.route import REDUCED, WEEKS, WHOLE, Route
 from windint_plugin.clearing.coupled.shrinking import shrunk
 from windint_plugin.clearing.coupled.week_model import WeekModel
-from windint_plugin.clearing.coupled.weeks import WeekError
+from windint_plugin.clearing.coupled.weeks import Holds, WeekError
 from windint_plugin.inputs.pypsa.optimize_options import EXTRA
 from windint_plugin.inputs.pypsa.remote_site import RemoteSite
 from windint_plugin.inputs.pypsa.variants import Variant
@@ -112,7 +112,7 @@ class ModelSource:
         if not isinstance(model := self.model, WeekModel):
             return self.clear(upper_mw, offer, is_late)
         start = self._guess(model, is_late)
-        holds = self._confirmed(*anchor, is_late)[1] if anchor else model.weeks.holds(start.values, start.duals)
+        holds = self._confirmed(*anchor, is_late)[1] if anchor else model.weeks.holds(*start[:2], is_exact=False)
         try:
             return model.estimate(upper_mw, offer, holds, start, self._solver.at_once(self._means.workers), is_late)
         except WeekError as error:
@@ -132,17 +132,19 @@ class ModelSource:
         """Under which the cache keeps a confirmed dispatch."""
         return digest(self.key, self.use.name, upper_mw, offer)
 
-    def _confirmed(self, upper_mw: Array, offer: Array, is_late: IsLate) -> tuple[Dispatch, Array]:
+    def _confirmed(self, upper_mw: Array, offer: Array, is_late: IsLate) -> tuple[Dispatch, Holds]:
         name = self.name_of(upper_mw, offer)
         if (known := self._store.recall(name)) is None:
             if not isinstance(model := self._store.models.get(self.key) or self.model, WeekModel):
-                return model.clear(upper_mw, offer, is_late), np.zeros((2, 0))
+                return model.clear(upper_mw, offer, is_late), Holds(*np.zeros((3, 0)))
             try:
                 dispatch, holds = model.confirm(upper_mw, offer, self.use, self._threads, is_late)
             except NoOptimumError as error:
                 raise model.built.why_no_optimum() from error
-            self._store.keep(name, known := {**dispatch._asdict(), "holds": holds})
-        return Dispatch(*(known[field] for field in Dispatch._fields)), known["holds"]
+            self._store.keep(name, known := {**dispatch._asdict(), **holds._asdict()})
+        return Dispatch(*(known[field] for field in Dispatch._fields)), Holds(
+            *(known[field] for field in Holds._fields)
+        )
 
     def _guess(self, model: WeekModel, is_late: IsLate) -> Guess:
         name = digest(self.key, "coarse")

@@ -9,7 +9,7 @@ import numpy as np
 from windint_plugin.clearing.coupled.coarse import Guess, coarse_guess
 from windint_plugin.clearing.coupled.interface import Dispatch
 from windint_plugin.clearing.coupled.pypsa_program import PypsaProgram
-from windint_plugin.clearing.coupled.weeks import Weeks
+from windint_plugin.clearing.coupled.weeks import Holds, Weeks
 from windint_plugin.problem.profile import Array
 from windint_plugin.solvers.choice import Solver
 from windint_plugin.solvers.interface import Place, Use
@@ -49,20 +49,20 @@ class WeekModel:
         return Guess(np.zeros(columns), np.zeros(rows), np.zeros(columns, np.int8), np.full(rows, Place.BASIC, np.int8))
 
     def estimate(
-        self, upper_mw: Array, offer: Array, holds: Array, start: Guess, workers: int, is_late: IsLate
+        self, upper_mw: Array, offer: Array, holds: Holds, start: Guess, workers: int, is_late: IsLate
     ) -> Dispatch:
         program = self._with_plan(upper_mw, offer)
         values, reduced = self.weeks.solve(program, holds, start, self._solver, workers, is_late)
         return self._dispatch(values, reduced, upper_mw, offer)
 
-    def confirm(self, upper_mw: Array, offer: Array, use: Use, threads: int, is_late: IsLate) -> tuple[Dispatch, Array]:
+    def confirm(self, upper_mw: Array, offer: Array, use: Use, threads: int, is_late: IsLate) -> tuple[Dispatch, Holds]:
         """The whole LP's dispatch, and the holds with which the weeks reproduce it. Several may run side by side."""
         program = self._with_plan(upper_mw, offer)
         values, duals = self._solver.load(program, use, threads).solve("the coupled market", is_late)
         flow, near = values[self._sites], _AT_BOUND * upper_mw.max() * (use == Use.INTERIOR)
         values[self._sites] = np.where(flow >= upper_mw - near, upper_mw, np.where(flow <= near, 0, flow))
         reduced = program.cost - duals @ program.matrix
-        return self._dispatch(values, reduced, upper_mw, offer), self.weeks.holds(values, duals)
+        return self._dispatch(values, reduced, upper_mw, offer), self.weeks.holds(values, duals, is_exact=True)
 
     def _with_plan(self, upper_mw: Array, offer: Array) -> LinearProgram:
         lower, upper, cost = self._program.lower.copy(), self._program.upper.copy(), self._program.cost.copy()

@@ -5,13 +5,14 @@ Two things tie weeks together, and each is replaced by a quantity that is *held*
 - A column that another week's rows use, such as a storage level at a week's end. That week gets a copy.
 - A row over all snapshots, such as a cap. Each week gets its own part of the sum.
 
-A held quantity is priced at the known solution's duals, and may leave its value at a small penalty. So the weeks are
+A held quantity is priced at the known solution's duals, and may leave its value at a penalty. So the weeks are
 feasible whenever the whole LP is, and reproduce it if the known solution is its optimum.
 """
 
 from __future__ import annotations
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -24,10 +25,20 @@ from windint_plugin.solvers.interface import OPTIMAL, LoadedLp, Place
 from windint_plugin.solvers.linear_program import LinearProgram
 from windint_plugin.solvers.stopping import IsLate, side_by_side
 
-# The penalty for leaving a held value, as a share of its price. A cap's price responds more to a plan than a level's.
-_LEVEL_PENALTY, _CAP_PENALTY = 0.01, 0.25
+# The penalty for leaving a held level, and a held part of a cap, as a share of its price. A guess is held loosely,
+# since its prices are better than its values. But loose weeks trade any amount at those prices, and so miss a plan
+# that moves them. An optimum is therefore held firmly.
+_LOOSE, _FIRM = (0.01, 0.25), (0.5, 1.0)
 # A held quantity without bounds stays within this multiple of the largest held value, so that no week is unbounded.
 _REACH = 1e3
+
+
+class Holds(NamedTuple):
+    """The held quantities' values and prices, and the penalty per unit for leaving a value."""
+
+    values: Array
+    prices: Array
+    penalties: Array
 
 
 class WeekError(SolverError):
@@ -81,14 +92,16 @@ class Weeks:
         )
         self._lps: dict[int, LoadedLp] = {}
 
-    def holds(self, values: Array, duals: Array) -> Array:
-        """From a solution of the whole LP: the held quantities' values and prices, as (2, quantities)."""
+    def holds(self, values: Array, duals: Array, *, is_exact: bool) -> Holds:
+        """From the values and duals of the whole LP's optimum, or of a guess at it."""
         worth = duals @ self._copies
         prices = np.concatenate([-duals[self._cap], -np.bincount(self._original, worth), worth])
-        return np.array([np.append(self._sums @ values, values[self._copied]), prices])
+        of_level, of_cap = _FIRM if is_exact else _LOOSE
+        penalties = np.abs(prices) * np.where(np.arange(len(prices)) < len(self._cap), of_cap, of_level)
+        return Holds(np.append(self._sums @ values, values[self._copied]), prices, penalties)
 
     def solve(
-        self, program: LinearProgram, holds: Array, start: Guess, solver: Solver, workers: int, is_late: IsLate
+        self, program: LinearProgram, holds: Holds, start: Guess, solver: Solver, workers: int, is_late: IsLate
     ) -> tuple[Array, Array]:
         """The values and reduced costs of the columns of a `program`, which differs from ours in bounds and costs only.
 
@@ -118,13 +131,12 @@ class Weeks:
         """Free the solvers' memory. The next solve starts cold."""
         self._lps.clear()
 
-    def _cut(self, program: LinearProgram, holds: Array) -> LinearProgram:
-        value, price = np.clip(holds[0], self._low, self._high), holds[1]
+    def _cut(self, program: LinearProgram, holds: Holds) -> LinearProgram:
+        value, price, penalty = np.clip(holds.values, self._low, self._high), holds.prices, holds.penalties
         reach = _REACH * max(
             np.abs(value).max(initial=0), np.abs(program.row_lower[np.isfinite(program.row_lower)]).max(initial=1)
         )
         low, high = np.maximum(self._low, value - reach), np.minimum(self._high, value + reach)
-        penalty = np.abs(price) * np.where(np.arange(len(price)) < len(self._cap), _CAP_PENALTY, _LEVEL_PENALTY)
         zeros = np.zeros(self._sums.shape[0])
         return LinearProgram(
             self._matrix,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -99,7 +100,8 @@ def _confirm(problem: Problem, found: Solution, settings: Settings) -> tuple[Sol
     bid = with_ties_ordered(weeks, bid_of(weeks, found.plans))
     wind = objective_value(replace(problem, objective="wind"), found)
     standing = f"unconfirmed plan of {wind:,.2f} MW of wind on {bid.capacity_mw.sum():,.1f} MW"
-    settings.say(f"The weeks give an {standing}. {settings.solver.interior_name} now clears it in the whole LP.")
+    seconds, method = time.monotonic() - settings.started, settings.solver.interior_name
+    settings.say(f"After {seconds:.0f} s, the weeks give an {standing}. {method} now clears it in the whole LP.")
     settings.on_progress(f"{_PHASE}\n{standing}", 0, None)
     _solve_whole(weeks, bid, settings)
     settings.on_progress(_PHASE, 1, 1)

@@ -137,7 +137,7 @@ class CoupledMarket:
         self.has_plan = False
         with settings.store.claim(self.horizons[0].key):
             self.nothing = self._clear(Bid(np.zeros(len(problem.sites)), 0 * self.credit, 0 * self.credit))
-        settings.on_progress(_FIRST, 1, 1)
+        settings.on_progress("Searching the coupled market\nno plan yet", 0, None)
         self.best = self.nothing
 
     @property
@@ -175,8 +175,8 @@ class CoupledMarket:
         log.info("Cleared %s MW at %s $/MWh: objective %.6g", bid.capacity_mw, bid.rates.tolist(), trial.value)
         if may_win and trial.beats(self.best):
             self.best, self.has_plan = trial, trial.value > 0
-        where = "week by week" if self.is_estimate else "the coupled market"
-        self._settings.on_progress(f"Searching {where}\n{self.count} plans tried, {self.standing()}", self.count, None)
+        standing = f"{self.count} plans tried, {self.standing()}{', unconfirmed' * self.is_estimate}"
+        self._settings.on_progress(f"Searching the coupled market\n{standing}", self.count, None)
         return trial
 
     def check_time(self) -> None:

@@ -59,7 +59,7 @@ def _read_dispatch(file: Path, record: Record, checks: dict[str, str | float]) -
     types |= dict.fromkeys(WHOLE_COLUMNS, "int64")
     try:
         separator, text = first_separator(decode(file.read_bytes(), str(file)))
-        empty = {"price": [""], "offer": [""]}
+        empty = {name: [""] for name in ("price", "offer", "conventional_mw", "shed_mw", "system_cost_per_h")}
         table = pd.read_csv(io.StringIO(text), sep=separator, dtype=types, keep_default_na=False, na_values=empty)
         if record["format_version"] > 1:
             table = table.assign(**{name: unguarded(table[name]) for name in TEXT_COLUMNS})

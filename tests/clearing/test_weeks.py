@@ -1,0 +1,163 @@
+"""On the route through weeks, only what the whole LP has cleared counts, and it is what `n.optimize()` gives."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import windint_plugin as wi
+from tests.clearing.test_coupled_market import assert_as_pypsa, changed
+from tests.support.coupled_features import COUPLINGS, battery, cap
+from tests.support.pypsa_features import put
+from tests.support.pypsa_oracle import assert_verified, by_period, ours, with_scenarios
+from tests.support.random_coupled import in_pypsa
+from tests.support.seasonal import seasonal_network, through_weeks, with_store_buses
+from windint_plugin.clearing.coupled import route
+from windint_plugin.clearing.coupled.week_model import WeekModel
+from windint_plugin.methods.coupled import confirmation
+from windint_plugin.methods.coupled.trials import CoupledMarket, means_of
+from windint_plugin.methods.settings import Settings
+
+
+@pytest.fixture
+def weeks(monkeypatch):
+    through_weeks(monkeypatch)
+
+
+def route_of(n, options):
+    return means_of(wi.make_problem(n, **options), Settings()).route
+
+
+@pytest.mark.parametrize("name", COUPLINGS)
+@pytest.mark.slow("storage with costs|store|ramps|link ramps|operational limit|unbuilt line|storage unit")
+def test_every_coupling_is_cleared_as_in_pypsa(name, monkeypatch):
+    through_weeks(monkeypatch, snapshots_per_block=1)
+    n = changed(COUPLINGS[name])
+    result = ours(n)
+    assert_as_pypsa(result, n, rel=1e-5)
+    assert result.to_dict()["route"] == "weeks" and result.status != "unconfirmed"
+
+
+@pytest.mark.parametrize("network", [lambda: with_scenarios(changed(battery)), lambda: changed(battery, n=by_period())])
+def test_scenarios_and_investment_periods(network, monkeypatch):
+    through_weeks(monkeypatch, snapshots_per_block=1)
+    n = network()
+    assert_as_pypsa(ours(n), n, rel=1e-5)
+
+
+def little_coal(n, _):
+    n.model.add_constraints(n.model["Generator-p"].sel(name="b1 coal").sum() <= 4000, name="little coal")
+
+
+VARIANTS = {
+    "plain": (lambda n: None, {}),
+    "cap": (cap(120_000), {}),
+    "ramps": (put("Generator", "b0 coal", ramp_limit_up=0.1, ramp_limit_down=0.1), {}),
+    "hydrogen": (lambda n: with_store_buses(n, ["b0", "b2"], np.random.default_rng(0), 20), {}),
+    "risk": (lambda n: None, {"confidence": 0.1}),
+    "extra": (lambda n: None, {"optimize_options": {"extra_functionality": little_coal}}),
+    "quadratic": (put("Generator", "b1 gas", marginal_cost_quadratic=0.01), {}),
+    "farm": (lambda n: None, {"cost_per_mw": 20e3, "farm_cost_per_mw": 70e3}),
+    "periods": (lambda n: None, {"demand_scale": [1, 1.1]}),
+}
+
+
+@pytest.mark.parametrize("variant", VARIANTS)
+@pytest.mark.slow("ramps|hydrogen|quadratic|farm|periods")
+def test_the_plan_is_near_that_of_the_search_in_the_whole_lp(variant, monkeypatch):
+    (n, options), (change, more) = seasonal_network(list(VARIANTS).index(variant)), VARIANTS[variant]
+    change(n)
+    expected = wi.integrate(n, **{**options, **more})
+    through_weeks(monkeypatch)
+    result = wi.integrate(n, **{**options, **more})
+    assert (result.status, result.to_dict()["route"]) == ("feasible", "weeks")
+    assert result.integrated_wind_mw == pytest.approx(
+        expected.integrated_wind_mw, rel=0.03 if variant == "farm" else 0.005
+    )
+    if variant not in ("farm", "quadratic"):
+        assert assert_verified(result, n, mw=0.01)["pypsa_pays_back"].all()
+
+
+def test_weeks_that_hold_a_whole_solution_reproduce_it(weeks):
+    n, options = seasonal_network(0)
+    cap(120_000)(n)
+    problem, anchor = wi.make_problem(n, **options), (np.array([150.0]), np.array([[20.000382]]))
+    market = CoupledMarket(problem, Settings(anchor=anchor))
+    estimate, exact = (own.clear(*anchor, lambda: False) for own in (market.horizons[0], market.horizons[0].whole))
+    assert estimate.flow_mw.mean() == pytest.approx(exact.flow_mw.mean(), rel=1e-5)
+    assert estimate.totals.sum(axis=0) == pytest.approx(exact.totals.sum(axis=0), rel=1e-5, abs=1e-3)
+
+
+def test_weeks_that_promise_too_much_are_corrected(weeks, monkeypatch):
+    estimate = WeekModel.estimate
+
+    def hopeful(model, upper_mw, offer, *rest):
+        """Sell as if the offer were a tenth lower."""
+        return estimate(model, upper_mw, 0.9 * offer if not confirmations else offer, *rest)
+
+    confirmations, confirm = [], confirmation._confirm
+    monkeypatch.setattr(WeekModel, "estimate", hopeful)
+    monkeypatch.setattr(confirmation, "_confirm", lambda *own: (confirmations.append(1), confirm(*own))[1])
+    n, options = seasonal_network(0)
+    result = wi.integrate(n, **options)
+    wind, cover = in_pypsa(n, options, result.capacity_mw, result.rates[0])
+    assert len(confirmations) > 1 and cover >= 1 and wind == pytest.approx(result.integrated_wind_mw, rel=1e-4)
+
+
+@pytest.mark.parametrize(("stop", "word"), [(wi.SolverError, None), (KeyboardInterrupt, "interrupt")])
+def test_a_plan_is_unconfirmed_until_the_whole_lp_clears_it(stop, word, weeks, monkeypatch, tmp_path):
+    n, options = seasonal_network(0)
+    with monkeypatch.context() as patch:
+
+        def stopped(*_):
+            if word:
+                raise stop
+            patch.setattr(Settings, "seconds_left", property(lambda _: -1.0))
+            return solve_whole(*_)
+
+        solve_whole = confirmation._solve_whole
+        patch.setattr(confirmation, "_solve_whole", stopped)
+        first = wi.integrate(n, **options, time_limit=1e3, cache=tmp_path)
+    assert (first.status, first.to_dict()["stopped"]) == ("unconfirmed", word or "time_limit")
+    assert "the whole LP has not cleared it" in repr(first) and first.integrated_wind_mw > 1
+    second = wi.integrate(n, **options, cache=tmp_path)
+    assert second.status == "feasible" and not second.to_dict()["cached"]
+    monkeypatch.setattr(WeekModel, "__init__", None)
+    third = wi.integrate(n, **options, cache=tmp_path)
+    assert third.capacity_mw == second.capacity_mw and "from the cache" in repr(third)
+
+
+def test_an_infeasible_week_is_named(weeks):
+    n, options = seasonal_network(0)
+    n.loads_t.p_set.loc[40] = 5_000.0
+    with pytest.raises(wi.InputError, match="no feasible dispatch in '40'.*value_of_lost_load"):
+        wi.integrate(n, **{**options, "value_of_lost_load": None})
+
+
+def test_a_cap_that_cannot_be_met_is_named(weeks):
+    n, options = seasonal_network(0)
+    cap(10)(n)
+    with pytest.raises(wi.InputError, match="primary_energy cap' cannot be met"):
+        wi.integrate(n, **{**options, "value_of_lost_load": None})
+
+
+def test_the_route_follows_the_network(monkeypatch):
+    n, options = seasonal_network(0, snapshots=200, count=24)
+    assert route_of(n, options).name == "reduced"
+    monkeypatch.setattr(route, "WEEKS_VARIABLES", 1_000)
+    assert route_of(n, options).name == "weeks" and "24 seasonal reservoirs" in str(route_of(n, options))
+    n.lines["s_nom"] = 1e4
+    with_store_buses(n, list(n.buses.index), np.random.default_rng(0))
+    assert route_of(n, options).name == "reduced"
+    losses = route_of(n, {**options, "optimize_options": {"transmission_losses": 1}})
+    assert losses.name == "weeks" and "transmission_losses" in losses.why
+    n.generators["p_nom_extendable"] = True
+    assert route_of(n, {**options, "expansion": True}).name == "whole"
+
+
+def test_weather_years_each_have_a_whole_solve(weeks):
+    n, options = seasonal_network(2, snapshots=24)
+    n.set_snapshots(times := pd.date_range("2030-01-01", periods=24, freq="h"))
+    n.loads["p_set"] = 200.0
+    years = [pd.Series(np.roll(options["wind"], y) * y / 2, times - pd.DateOffset(years=y)) for y in (3, 2, 1)]
+    result = wi.integrate(n, **{**options, "wind": pd.concat(years), "weather_years": "all", "confidence": 0.5})
+    assert len(result.years) == 3 and assert_verified(result, n, mw=0.01)["pypsa_pays_back"].all()

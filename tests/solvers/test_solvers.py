@@ -1,0 +1,116 @@
+"""Both solvers give the same plans, and what is wrong with the choice of one is named."""
+
+import sys
+
+import numpy as np
+import pytest
+
+import windint_plugin as wi
+from tests.clearing.test_coupled_market import changed, extendable
+from tests.support.coupled_features import battery, cap
+from tests.support.pypsa_oracle import assert_verified, ours
+from tests.support.random_coupled import coupled_network
+from tests.support.seasonal import seasonal_network, through_weeks
+from windint_plugin.solvers import highs
+
+gurobipy = pytest.importorskip("gurobipy")
+
+
+@pytest.fixture
+def without_highs(monkeypatch):
+    def forbid():
+        monkeypatch.setattr(highs.HighsLp, "_run", None)
+        monkeypatch.setattr("highspy.Highs.run", None)
+
+    return forbid
+
+
+@pytest.mark.parametrize(
+    ("route", "more"), [("reduced", {}), ("whole", {"optimize_options": {"cycle_basis_method": "paton"}})]
+)
+def test_gurobi_finds_the_plan_of_highs(route, more, without_highs):
+    n, options = coupled_network(0)
+    expected = wi.integrate(n, **options, **more)
+    without_highs()
+    result = wi.integrate(n, **options, **more, solver="gurobi", solver_options={"Threads": 1})
+    assert (result.to_dict()["route"], result.to_dict()["solver"]) == (route, "gurobi")
+    assert result.integrated_wind_mw == pytest.approx(expected.integrated_wind_mw, rel=1e-3)
+    assert assert_verified(result, n)["pypsa_pays_back"].all()
+
+
+def test_gurobi_in_weeks(monkeypatch, without_highs):
+    through_weeks(monkeypatch)
+    n, options = seasonal_network(0, snapshots=18, count=3)
+    expected = wi.integrate(n, **options)
+    without_highs()
+    result = wi.integrate(n, **options, solver="gurobi", solver_options={"Method": 2, "Crossover": 0})
+    assert result.status == expected.status != "unconfirmed"
+    assert result.integrated_wind_mw == pytest.approx(expected.integrated_wind_mw, rel=0.01)
+
+
+def test_gurobi_solves_first(without_highs):
+    expected = ours(extendable(), solve_first=True)
+    without_highs()
+    result = ours(extendable(), solve_first=True, solver="gurobi")
+    assert result.gains["system_cost"].item() == pytest.approx(expected.gains["system_cost"].item(), rel=1e-6)
+
+
+def test_verify_takes_another_solver(without_highs):
+    n = changed(battery, cap(900))
+    result = ours(n)
+    without_highs()
+    assert abs(result.verify(n, solver="gurobi")["drift_mw"].item()) < 1e-4
+
+
+def test_the_command_takes_a_solver_and_its_options(command):
+    options = ("method.solver=gurobi", "method.solver_options.Threads=1", "tracking=none")
+    record = command.result("network.market=coupled", *options)
+    assert record["solver"] == "gurobi" and record["capacity_mw"] == pytest.approx(516.9, rel=1e-3)
+
+
+def test_a_model_beyond_the_licence_is_a_clear_error():
+    with gurobipy.Env(params={"OutputFlag": 0}) as env, gurobipy.Model(env=env) as model:
+        model.addMVar(3_000)
+        try:
+            model.optimize()
+            pytest.skip("this machine has a full licence")
+        except gurobipy.GurobiError:
+            pass
+    n, options = seasonal_network(0, snapshots=400)
+    with pytest.raises(wi.InputError, match="Gurobi has no licence for this work.*too large.*solver=highs"):
+        wi.integrate(n, **options, solver="gurobi")
+
+
+def test_a_missing_package_names_the_extra(monkeypatch):
+    monkeypatch.setitem(sys.modules, "gurobipy", None)
+    monkeypatch.delitem(sys.modules, "windint_plugin.solvers.gurobi", raising=False)
+    monkeypatch.delattr("windint_plugin.solvers.gurobi", raising=False)
+    with pytest.raises(wi.InputError, match="solver=gurobi needs the 'gurobi' extra"):
+        ours(changed(battery), solver="gurobi")
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"solver": "gurobbi"}, "Did you mean 'gurobi'"),
+        ({"solver_options": "fast"}, "expected a mapping"),
+        ({"solver_options": {"presolve": "maybe"}}, "HiGHS does not take presolve='maybe'"),
+        ({"solver_options": {"time_limit": 5}}, "Set time_limit"),
+        ({"solver": "gurobi", "solver_options": {"Speed": 1}}, "no parameter 'speed'"),
+        ({"solver": "gurobi", "solver_options": {"WLSSecret": "x"}}, "Put it in the licence file"),
+    ],
+)
+def test_a_wrong_choice_is_refused(options, words):
+    with pytest.raises(wi.InputError, match=words):
+        ours(changed(battery), **options)
+
+
+def test_without_hipo_the_other_interior_point_method_confirms(monkeypatch):
+    through_weeks(monkeypatch)
+    n, options = seasonal_network(0, snapshots=18)
+    flows = [wi.evaluate(n, **options, capacity_mw=150, rates=20).integrated_wind_mw]
+    monkeypatch.setattr(highs, "HAS_HIPO", False)
+    flows.append(wi.evaluate(n, **options, capacity_mw=150, rates=20).integrated_wind_mw)
+    assert np.ptp(flows) < 1e-4 * flows[0]
+    with pytest.raises(wi.InputError, match="'hipo' extra"):
+        ours(changed(battery), solver_options={"solver": "hipo"})

@@ -43,7 +43,7 @@ def interrupt(command, how, arguments, **where):
 @pytest.mark.slow("ctrl-c")
 def test_a_sweep_cut_short_keeps_its_finished_runs(command, how):
     sweep = ("-m", "risk.confidence=0,0.1,0.3,0.4")
-    interrupt(command, how, sweep, module="cli.runs.solving", function="solve", call=3)
+    interrupt(command, how, sweep, module="cli.runs.solving", function="run", call=3)
     kept = [wi.load_result(file).capacity_mw for file in sorted(command.sweep_folder.glob("*/result.json"))]
     assert kept == pytest.approx([516.9018, 363.7011], abs=1e-3)
     parent_status = "KILLED" if how == signal.SIGINT else "RUNNING"

@@ -1,8 +1,12 @@
 """The user's files survive, and MLflow keeps one whole experiment whatever happens to its folder."""
 
 import csv
+import json
+import os
 import shutil
 import sqlite3
+import subprocess
+import sys
 from contextlib import closing
 from pathlib import Path
 
@@ -114,3 +118,14 @@ def test_logging_that_breaks_off_is_completed_and_not_doubled(command, monkeypat
     (run,) = command.runs()
     assert run.info.status == "FINISHED" and len(command.mlflow().list_artifacts(run.info.run_id)) == 4
     assert len(command.mlflow().get_metric_history(run.info.run_id, "C1max_mw")) == 1
+
+
+def test_a_closed_pipe_ends_the_command_quietly_and_the_run_is_saved(tmp_path):
+    reader, writer = os.pipe()
+    os.close(reader)
+    arguments = [sys.executable, "-m", "windint_plugin", "tracking=none", "figure=false", "hydra.run.dir=out"]
+    done = subprocess.run(arguments, cwd=tmp_path, stdout=writer, stderr=subprocess.PIPE, text=True, check=False)
+    os.close(writer)
+    assert (done.returncode, done.stderr) == (0, "")
+    assert wi.load_result(tmp_path / "out").capacity_mw > 500
+    assert json.loads((tmp_path / "out" / "run.json").read_text())["error"] is None

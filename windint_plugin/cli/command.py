@@ -22,6 +22,7 @@ from windint_plugin.cli.config.reference import help_text
 from windint_plugin.cli.runs import sweeps
 from windint_plugin.cli.runs.hooks import Refusal
 from windint_plugin.cli.runs.job import cause_of, run_job, silence_libraries
+from windint_plugin.cli.streams import surviving_closed_pipes
 from windint_plugin.problem.errors import InputError, WindintError, missing_extra, suggestion
 from windint_plugin.version import __version__
 
@@ -33,13 +34,18 @@ _PLUGINS = {"joblib": "hydra_plugins.hydra_joblib_launcher", "slurm": "hydra_plu
 
 def main(arguments: Sequence[str]) -> int:
     """The exit code: 0 if every run gave a result, 130 after Ctrl-C, and else 1."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the terminal cannot show must not cost a result
+        sys.stdout.reconfigure(errors="backslashreplace")
+    with surviving_closed_pipes():
+        return _main(arguments)
+
+
+def _main(arguments: Sequence[str]) -> int:
     arguments = [part for own in arguments for part in (own.split("=") if own == "--help=all" else [own])]
     if {"-h", "--help", "--version"} & set(arguments):
         print(__version__ if "--version" in arguments else help_text(all_keys="all" in arguments))
         return 0
     silence_libraries()
-    if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the terminal cannot show must not cost a result
-        sys.stdout.reconfigure(errors="backslashreplace")
     code = 0
     for step in (lambda: _run(arguments), sweeps.end):
         try:

@@ -47,6 +47,7 @@ class Network:
     kind: str = _kind("two_bus", "three_bus", "ieee_rts", "year", "file")
     path: str | None = text(None, "A PyPSA file or CSV folder, or a MATPOWER case", "file")
     sha256: str | None = text(None, "If set, the hash that the file must have", "file")
+    encoding: str | None = text(None, "The encoding of CSV files that are not UTF-8", "file")
     co2_cap: bool | None = key(None, "Switch on the bundled year's CO2 cap", kinds=("year",))
     value_of_lost_load: Any = by_period(None, "$/MWh at which load is shed; null forbids it", limits.POSITIVE)
     market: str = key("auto", "`auto` is `coupled` where the network couples its hours", ("auto", "coupled", "hourly"))
@@ -69,9 +70,11 @@ class Scenarios:
     count: int | None = key(
         None, "Wind speeds for `weibull`; otherwise, a random sample of the scenarios", limits.SCENARIO_COUNT
     )
-    seed: int = key(0, "The seed of the sample", limits.SEED)
+    seed: int = key(0, "The seed of the sample", limits.WHOLE)
     sampling: str | None = _weibull("Draw the speeds, or space them evenly", ("random", "quantiles"))
-    scale: float | None = _weibull("Weibull scale in m/s", limits.POSITIVE)
+    scale: float | None = key(
+        None, "Weibull scale in m/s; for a file, a factor on its wind", limits.POSITIVE, kinds=("weibull", *FILES)
+    )
     shape: float | None = _weibull("Weibull shape", limits.POSITIVE)
     demand_mw: Any = _weibull(
         "Levels of total demand; null takes a built-in network's, `[]` none", limits.NOT_NEGATIVE, may_be_list=True
@@ -83,6 +86,10 @@ class Scenarios:
     path: str | None = text(None, "A text table, an xlsx workbook or a netCDF file", *FILES)
     sha256: str | None = text(None, "If set, the hash that the file must have", *FILES)
     column: str | None = text(None, "The wind's column", *FILES)
+    column_number: int | None = key(None, "The wind's column by its place, from 1", limits.COUNT, kinds=FILES)
+    header_row: int | None = key(None, "The row of the column names, or 0 for none", limits.WHOLE, kinds=FILES)
+    skip_above: int | None = key(None, "Rows to leave out between header and data", limits.WHOLE, kinds=FILES)
+    skip_below: int | None = key(None, "Rows to leave out at the end", limits.WHOLE, kinds=FILES)
     unit: str | None = text(None, "The wind's unit, such as `MW`, `kW`, `pu` or `m/s`; null takes the file's", *FILES)
     farm_mw: float | None = key(
         None, "The farm's size, for `pu` or `m/s`", limits.POSITIVE, kinds=(*FILES, "generator")

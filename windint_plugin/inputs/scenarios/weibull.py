@@ -59,7 +59,7 @@ def weibull_scenarios(
     """
     faults = _out_of_range(
         ("count", count, limits.SCENARIO_COUNT),
-        ("seed", seed, limits.SEED),
+        ("seed", seed, limits.WHOLE),
         ("scale", scale, limits.POSITIVE),
         ("shape", shape, limits.POSITIVE),
         ("turbine_count", turbine_count, limits.COUNT),

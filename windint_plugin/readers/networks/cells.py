@@ -55,9 +55,9 @@ class Sheet:
         return cls(where, cells, points_only)
 
     @classmethod
-    def from_csv(cls, path: Path) -> Sheet:
+    def from_csv(cls, path: Path, encoding: str | None, notes: list[str]) -> Sheet:
         """The separator is the first one in the header, unless a line `sep=` declares it."""
-        separator, text = first_separator(read_text(path))
+        separator, text = first_separator(read_text(path, encoding, notes))
         limit = csv.field_size_limit(max(len(text), 1))  # The outline of a region is one long cell.
         try:
             rows = [cells for _, cells in text_rows(text, separator, str(path), strict=True)]

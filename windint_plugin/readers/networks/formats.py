@@ -30,16 +30,19 @@ from windint_plugin.readers.quiet import quiet_pypsa
 from windint_plugin.readers.text.decoding import read_text
 
 _TYPE_TABLES = ("line_types", "transformer_types")
+_MOST_GUESSES_TOLD = 3
 _BROKEN_CELL = re.compile(rb'<c r="(\w+)"(?:[^>]* t="e"|(?![^>]*t="str")[^>]*><f>[^<]*</f>(?:<v ?/>|<v></v>|</c>))')
 
 
-def read_network(path: str | Path) -> pypsa.Network:
+def read_network(path: str | Path, *, encoding: str | None = None) -> pypsa.Network:
     """Read a network from a local file or folder.
 
     Parameters
     ----------
     path : str or Path
         A PyPSA netCDF, HDF5 or Excel file, a folder of PyPSA's CSV files, or a MATPOWER case (`.m`).
+    encoding : str, optional
+        That of CSV files which are not UTF-8. Without it they are read as Windows-1252, with a note.
 
     Returns
     -------
@@ -53,6 +56,8 @@ def read_network(path: str | Path) -> pypsa.Network:
     """
     found = existing_path(path)
     suffix = found.suffix.casefold()
+    if encoding is not None and found.is_file():
+        raise InputError(f"{path} is no folder of CSV files, so encoding does not apply. Leave it unset.")
     if found.is_file() and suffix == ".m":
         return read_matpower(path)
     if found.is_file() and suffix not in _FORMATS:
@@ -61,7 +66,7 @@ def read_network(path: str | Path) -> pypsa.Network:
             f"{path} is not in a known network format. Expected a folder of CSV files, or a file that ends "
             f"in {', '.join(_FORMATS)} or .m.{hint}"
         )
-    kind, load = ("CSV files", _load_folder) if found.is_dir() else _FORMATS[suffix]
+    kind, load = ("CSV files", partial(_load_folder, encoding=encoding)) if found.is_dir() else _FORMATS[suffix]
     with quiet_pypsa():
         n = pypsa.Network()
         try:
@@ -142,7 +147,7 @@ def _literal(text: str) -> Any:
     return text
 
 
-def _load_folder(n: pypsa.Network, path: Path) -> None:
+def _load_folder(n: pypsa.Network, path: Path, encoding: str | None) -> None:
     files = [file for file in sorted(path.iterdir()) if file.is_file() and file.name[0] not in ".~"]
     tables = {file.stem: file for file in files if file.suffix.casefold() == ".csv"}
     check_size(f"The size of {path} in bytes", sum(f.stat().st_size for f in tables.values()), MAX_NETWORK_BYTES)
@@ -152,14 +157,16 @@ def _load_folder(n: pypsa.Network, path: Path) -> None:
         is_table = file.suffix.casefold() in (".xlsx", ".xls", ".ods", ".txt", ".tsv", ".gz", ".zip")
         if is_table and stem not in tables and stem.casefold().split("-")[0] in components:
             raise InputError(f"{file} would be skipped. Save it as {stem}.csv, or move it out of the folder.")
-    dataset, notes = to_dataset(str(path), {name: partial(Sheet.from_csv, tables[name]) for name in tables})
+    guesses: list[str] = []
+    sheets = {name: partial(Sheet.from_csv, file, encoding, guesses) for name, file in tables.items()}
+    dataset, notes = to_dataset(str(path), sheets)
     for name in ("meta", "crs"):
         if (file := path / f"{name}.json").is_file():
             try:
                 dataset.attrs[name] = json.dumps(json.loads(read_text(file)))
             except json.JSONDecodeError as error:
                 raise InputError(f"{file} is not valid JSON: {error}") from None
-    _import(n, dataset, path, notes)
+    _import(n, dataset, path, [*guesses[:_MOST_GUESSES_TOLD], *notes])
 
 
 def _import(n: pypsa.Network, dataset: xr.Dataset, path: Path, notes: list[str] | None = None) -> None:

@@ -31,15 +31,19 @@ def decode(data: bytes, source: str, encoding: str | None = None, notes: list[st
     except ValueError as error:
         if name:
             raise InputError(f"{source} is not valid {name} ({error}). Save it as UTF-8.") from None
-        notes.append(f"{source} is not UTF-8; it was read as Windows-1252. Set encoding if it is another.")
         text = data.decode("cp1252", errors="replace")
+        example = re.findall(r"[^\s,;]{0,20}[^\x00-\x7f][^\s,;]{0,20}", text)[0]
+        notes.append(
+            f"{source} is not UTF-8; it was read as Windows-1252, which gives {example!r}. "
+            "Set encoding if it is another."
+        )
     return re.sub(r"\r*\n|\r", "\n", text).lstrip("\ufeff").removesuffix("\x1a")
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, encoding: str | None = None, notes: list[str] | None = None) -> str:
     """The decoded text of a file."""
     try:
-        text = decode(path.read_bytes(), str(path))
+        text = decode(path.read_bytes(), str(path), encoding, notes)
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from error
     if "\0" in text:

@@ -24,12 +24,14 @@ class Wanted:
 
     `way_out` is the advice in the error if it is missing; without one, the column is optional.
     `is_named` says that the user gave the name, which may then be just the first words of the column's.
+    A column with a `number`, from 1, is found by that alone.
     """
 
     role: str
     names: tuple[str, ...]
     way_out: str = ""
     is_named: bool = False
+    number: int | None = None
 
 
 @dataclass
@@ -57,7 +59,7 @@ class Header:
         if len(places) > 1:
             raise InputError(
                 f"{where}: columns {' and '.join(str(place + 1) for place in places[:5])} are each named "
-                f"{self.names[places[0]]!r}, or nearly so. Rename all but one."
+                f"{self.names[places[0]]!r}, or nearly so. Rename all but one.{_by_number(column)}"
             )
         if not places and column.way_out:
             raise InputError(_missing(where, self.names, column))
@@ -81,10 +83,20 @@ def words(name: str) -> list[str]:
     return re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
 
 
-def find_headers(raws: Sequence[RawTable], wanted: Sequence[Wanted]) -> list[Header]:
-    """The row that names every required column: one of a text, or one of each sheet that has it."""
+def find_headers(raws: Sequence[RawTable], wanted: Sequence[Wanted], line: int | None = None) -> list[Header]:
+    """The row that names every required column: one of a text, or one of each sheet that has it.
+
+    If the header's `line` is given, no other row is considered.
+    """
     required = [column for column in wanted if column.way_out]
     heads = _heads(raws)
+    is_by_number = all(column.number for column in required)
+
+    def may_be_header(head: Head, row: int) -> bool:
+        if line is not None:
+            return head[row][0] == line
+        # Any row has a column of some number, so that header has to be the table's first row that is no data.
+        return not is_by_number or (row + 1 < len(head) and not any(_is_data(head, at) for at in range(row + 1)))
 
     def best(fits: Callable[[RawTable, Head, int], bool], by_start: bool) -> list[tuple[RawTable, Head, int]]:
         """A title may repeat a column's name, so the widest row wins. Among equals, the first does."""
@@ -93,23 +105,78 @@ def find_headers(raws: Sequence[RawTable], wanted: Sequence[Wanted]) -> list[Hea
         for raw, head in heads:
             for row, (_, names) in enumerate(head):
                 is_wider = (width := sum(map(bool, names))) > widths.get(raw.sheet, 0)
-                if is_wider and fits(raw, head, row) and all(_places(names, c, by_start) for c in required):
+                if (
+                    is_wider
+                    and may_be_header(head, row)
+                    and fits(raw, head, row)
+                    and all(_places(names, c, by_start) for c in required)
+                ):
                     found[raw.sheet], widths[raw.sheet] = (raw, head, row), width
         return list(found.values())
 
     found = best(_is_separated, False) or best(_is_like_a_header, True) or best(_is_aligned, False)
     if not found:
-        rows = [(raw, line, names) for raw, head in heads for line, names in head]
-        raw, line, names = max(rows, key=lambda row: _likeness(row[0], row[2], required))
+        rows = [(raw, head, row) for raw, head in heads for row in range(len(head)) if line in (None, head[row][0])]
+        if not rows:
+            raise InputError(f"{raws[0].source} has nothing in row {line}. Check header_row.")
+        raw, head, row = max(rows, key=lambda own: _likeness(own[0], own[1][own[2]][1], required))
+        if line is None:
+            _refuse_data_as_header(raw, head, row, required)
+        where, names = f"{raw.source}, row {head[row][0]}", head[row][1]
         absent = [column for column in required if not _places(names, column, False)] or required
-        refuse([_missing(f"{raw.source}, row {line}", names, column) for column in absent], raw.source)
+        refuse([_missing(where, names, column) + _told_apart(head, row, column) for column in absent], raw.source)
     headers = []
     for raw, head, row in found:
+        if line is None:
+            _refuse_data_as_header(raw, head, row, required)
         cells = [names for _, names in head]
         header = Header(raw, *head[row], {}, cells[:row], cells[row + 1 :][:_SAMPLE_ROWS])
         header.places = {column.role: place for column in wanted if (place := header.find(column)) is not None}
         headers.append(header)
     return headers
+
+
+def _is_data(head: Head, row: int) -> bool:
+    """Whether a row is like the next, and holds numbers beside a date, or else only numbers and not all whole."""
+    if row + 1 >= len(head):
+        return False
+    kinds, below = ([_kind(cell) for cell in head[at][1]] for at in (row, row + 1))
+    has_decimals = set(kinds) == {"number"} and any(re.search(r"[.,]", cell) for cell in head[row][1])
+    return kinds == below and ({"time", "number"} <= set(kinds) or has_decimals)
+
+
+def _kind(cell: str) -> str:
+    if re.fullmatch(r"\d{1,4}[-/.]\w{1,3}[-/.]\d{2,4}(?:[T ].*)?|(?:19|20)\d{6,12}", cell):
+        return "time"
+    return "number" if re.fullmatch(r"[-+]?\d+(?:[.,]\d*)?(?:[eE][-+]?\d+)?", cell) else "text"
+
+
+def _refuse_data_as_header(raw: RawTable, head: Head, row: int, required: Sequence[Wanted]) -> None:
+    if not _is_data(head, row):
+        return
+    first = next(at for at in range(row + 1) if _is_data(head, at))
+    (line, cells), column = head[first], required[0]
+    numbers = [place for place, cell in enumerate(cells) if _kind(cell) == "number"]
+    place = next(iter(_places(head[row][1], column, False)), numbers[-1])
+    skip = f", skip_above to {first}" if first else ""
+    way_out = f", or set header_row to 0{skip} and column_number to that of the wind, such as {place + 1}"
+    raise InputError(
+        f"{raw.source}, row {line} holds data and no names, so the table has no header. "
+        f"Add one{way_out if _by_number(column) else ''}."
+    )
+
+
+def _by_number(column: Wanted) -> str:
+    return " Or set column_number." if column.role == "wind_mw" else ""
+
+
+def _told_apart(head: Head, row: int, column: Wanted) -> str:
+    """Advice for a header of two rows, if the wanted name is one cell of each."""
+    if row + 1 < len(head):
+        for name, below in zip(head[row][1], head[row + 1][1], strict=False):
+            if name and below and words(f"{name} {below}") == words(column.names[0]):
+                return f" Row {head[row + 1][0]} tells the columns {name!r} apart: set column to {below!r}."
+    return ""
 
 
 def _heads(raws: Sequence[RawTable]) -> list[tuple[RawTable, Head]]:
@@ -150,6 +217,8 @@ def _is_aligned(raw: RawTable, head: Head, row: int) -> bool:
 
 def _places(names: Sequence[str], column: Wanted, by_start: bool) -> list[int]:
     """The columns that answer to a name: as a whole, without their brackets, or by their first words or a bracket."""
+    if column.number:
+        return [column.number - 1] if column.number <= len(names) else []
     for name in column.names:
         folded, start = key(name) or name, words(name)
         found = [[(key(other) or other) == folded for other in names]]
@@ -171,6 +240,8 @@ def _likeness(raw: RawTable, names: list[str], required: Sequence[Wanted]) -> tu
 
 
 def _missing(where: str, names: Sequence[str], column: Wanted) -> str:
+    if column.number:
+        return f"{where}: there are only {len(names)} columns, so none has the number {column.number}."
     shown = [name[:80] for name in names if name]
     windy = [name for name in shown if re.search("wind|speed", name, re.IGNORECASE)]
     hint = suggestion(column.names[0], shown)

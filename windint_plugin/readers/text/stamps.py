@@ -21,6 +21,8 @@ _PARTS = re.compile(
     r"(\d{4}-\d\d-\d\d|.{5,30}?)(?:(?:T|,? +(?:- )?|_)(\d\d?:[\d:.,]+(?: ?[ap]\.?m\.?)?) *(.*))?", re.IGNORECASE
 )
 _COMPACT = re.compile(r"((?:19|20|21)\d{6})[T :_]?(\d\d)(\d\d)?(\d\d)?(Z|[+-][\d:]+)?")
+# The two passes of the repeated autumn hour, as German and Austrian operators write them: 2A:00 and 2B:00.
+_LETTERED = re.compile(r"(.*[T ]\d\d?)([AB])(:[\d:]+)")
 _UNIX_SECONDS = re.compile(r"(?:[3-9]|1[0-8])\d{8}")  # 1979 to 2030; larger numbers spell a date and an hour
 _UNTIL = re.compile(rf"(.*?) *(?:/|[-–] |–|to |bis ) *(?:[^:]*[ T])?({CLOCK.pattern}) *(?P<zone>.*)", re.IGNORECASE)
 _YEAR_FIRST = re.compile(r"(\d{4})([-/. ])(\d\d?)\2(\d\d?)|((?:19|20|21)\d\d)(\d\d)(\d\d)")
@@ -136,6 +138,8 @@ def duration(seconds: float) -> str:
 
 def _split(text: str) -> tuple[str, ...]:
     """The day, the clock and the rest."""
+    if ("A:" in text or "B:" in text) and (found := _LETTERED.fullmatch(text)):
+        text = f"{found[1]}{found[3]}{' X' * (found[2] == 'B')}"
     if text[4:5] != "-":
         text = " ".join(text.split())
         if found := _COMPACT.fullmatch(text):

@@ -13,6 +13,7 @@ from windint_plugin.problem.errors import InputError, refuse, some
 from windint_plugin.problem.limits import MAX_SCENARIOS, check_size
 from windint_plugin.readers.text import units
 from windint_plugin.readers.text.header import Header, text_of
+from windint_plugin.readers.text.placement import Placement
 from windint_plugin.readers.text.raw_tables import FEWER_ROWS
 from windint_plugin.readers.text.zones import stated_zone
 
@@ -22,7 +23,10 @@ TOTAL = re.compile(r"(?:grand )?(?:totals?|sum|summe|gesamt):?", re.IGNORECASE)
 
 @dataclass
 class Table:
-    """Cells by role. `lines` has each row's number in the file, and `names` each column's name there."""
+    """Cells by role. `lines` has each row's number in the file, and `names` each column's name there.
+
+    `all_lines` are the rows below the header that hold anything, whether or not they were kept.
+    """
 
     source: str
     names: dict[str, str]
@@ -33,6 +37,8 @@ class Table:
     beside: dict[str, list[str]] = field(default_factory=dict)
     above: list[list[str]] = field(default_factory=list)
     has_options: bool = True
+    placement: Placement = field(default_factory=Placement)
+    all_lines: list[int] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     faults: list[str] = field(default_factory=list)
@@ -68,7 +74,16 @@ class Table:
                 for row, text in zip(rows, texts, strict=False)
             ]
             name = self.names[role] or "the first column"
-            self.faults.append(f"{self.source}, {_few(shown, rows.size)}: {name} {cause}")
+            is_no_data = cause.startswith(("is not a", "is empty"))
+            advice = self.way_past([self.lines[row] for row in rows]) if is_no_data else ""
+            self.faults.append(f"{self.source}, {_few(shown, rows.size)}: {name} {cause}{advice}")
+
+    def way_past(self, lines: list[int]) -> str:
+        """The option that skips some faulty rows, if they lie at either end."""
+        return self.placement.way_past(lines, self.all_lines) if self.has_options else ""
+
+    def stated_scale(self, role: str) -> units.Scale | None:
+        return units.stated_scale(self.names[role], self.beside.get(role, []), self.comments)
 
     def stated_units(self, role: str, *, own: bool = False) -> set[str]:
         """The units stated for a column; if `own`, without those stated for the file as a whole."""
@@ -83,7 +98,7 @@ class Table:
         refuse(self.faults, self.source)
 
 
-def read_table(header: Header, notes: Iterable[str] = ()) -> Table:
+def read_table(header: Header, notes: Iterable[str] = (), placement: Placement | None = None) -> Table:
     """The cells of the header's `places`, without titles, comments, empty rows, and rows of units or totals."""
     places = header.places
     table = Table(
@@ -96,6 +111,7 @@ def read_table(header: Header, notes: Iterable[str] = ()) -> Table:
         beside={role: [] for role in places},
         above=header.above,
         notes=list(notes),
+        placement=placement or Placement(),
     )
     if header.above:
         table.note(f"the lines above the header in row {header.line} were skipped.")
@@ -116,14 +132,13 @@ def _read_rows(table: Table, header: Header, places: dict[str, int]) -> None:
     separator = table.separator
     comments, long, short, unclosed = [], [], [], []
     last: list[Any] = []
-    for line, cells in header.raw.rows():
-        if line <= header.line:
-            continue
+    for line, cells in table.placement.data_rows(header.raw, header.line):
         first = cells[0] if cells else ""
         if len(cells) != width or not (separator and first[:1].isalnum()):
             texts = [text_of(cell) for cell in cells]
             if not any(texts):
                 continue
+            table.all_lines.append(line)
             if texts[0].startswith(("# ", "```")) and not any(text[-1:].isdigit() for text in texts[1:]):
                 comments.append(line)
                 continue
@@ -134,6 +149,8 @@ def _read_rows(table: Table, header: Header, places: dict[str, int]) -> None:
             if len(cells) < width:
                 short.append(line)
                 cells = cells + [""] * (width - len(cells))
+        else:
+            table.all_lines.append(line)
         if separator and table.lines and line > table.lines[-1] + 1 and _holds_rows(last, separator, width):
             unclosed.append(table.lines[-1])
         for place, append in columns:
@@ -147,7 +164,7 @@ def _read_rows(table: Table, header: Header, places: dict[str, int]) -> None:
     if long and separator:
         table.faults.append(
             f"{table.source}, {_rows(long)}: there are more cells than the header's {width}. Name every "
-            f"column, and put quotes around a number or a text that holds {separator!r}."
+            f"column, and put quotes around a number or a text that holds {separator!r}.{table.way_past(long)}"
         )
         table.check()
     if long:
@@ -180,6 +197,11 @@ def _take_units_row(table: Table) -> None:
             table.beside[role].append(text)
         table.note(f"row {table.lines[0]} was read as units.")
         _drop(table, 0)
+        # A data logger says in one more row how each value was sampled.
+        texts = ["".join(text_of(cell) for cell in own[:1]) for own in table.cells.values()]
+        if len(texts) > 1 and not all(texts) and any(texts) and not re.search(r"\d", "".join(texts)):
+            table.note(f"row {table.lines[0]} has no digit, and was read as part of the header.")
+            _drop(table, 0)
 
 
 def _drop(table: Table, row: int) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from typing import NamedTuple
 
 from windint_plugin.readers.text.header import BRACKETS, key
 
@@ -16,7 +17,7 @@ _SPELLINGS = {
     "GWh": "gwh",
     "pu": r"p\.?u\.?|per[ _-]?unit|capacity[ _-]?factors?|mwh?/mwp?",
     "%": "%|percent|pct",
-    "m/s": r"m/s(?:ec)?|m ?s(?:\^|\*\*)?-1|m[ _]s|mps",
+    "m/s": r"m/s(?:ec)?|met(?:er|re)s?(?:/| per )sec(?:ond)?|m ?s(?:\^|\*\*)?-1|m[ _]s|mps",
     "km/h": "km[/_]?h|kph",
     "mph": "mph|m[pi]/h",
     "ft/s": "ft/s",
@@ -33,6 +34,35 @@ _FOREIGN = re.compile(
     re.IGNORECASE,
 )
 _ANY = "(?:" + "|".join(_SPELLINGS.values()) + ")(?![a-z])"
+# A power of ten beside a unit, as in '0.1 m/s', 'tenths of m/s', '1000 MW', 'm/s x 10' or 'MW/10'.
+_FACTOR = r"0[.,] ?0*1|1 ?/ ?10+|10\^?-\d|1e-?\d|(?:ten|hundred|thousand)ths(?: of(?: an?)?)?|10+"
+_SCALED = re.compile(
+    rf"(?<![\w.,])(?:(?P<times>[x×*] ?)?(?P<factor>{_FACTOR}) ?(?P<unit>{_ANY})"
+    rf"|(?P<first>{_ANY}) ?[x×*/] ?(?:{_FACTOR})(?![\w.]))",
+    re.IGNORECASE,
+)
+
+
+class Scale(NamedTuple):
+    """A scaled unit as the file spells it. `factor` is None where it is open whether to multiply or to divide."""
+
+    text: str
+    unit: str | None
+    factor: float | None
+
+
+def stated_scale(name: str, beside: list[str], comments: str) -> Scale | None:
+    """From a column's name, the cells beside it, or its line in a legend above the header."""
+    legend = re.findall(rf"^\W*(?:{re.escape(name)}|units?)(?!\w)(.*)$", comments, re.MULTILINE | re.IGNORECASE)
+    texts = [name.replace("_", " "), *beside, *(legend if name else ())]
+    if (found := next(filter(None, map(_SCALED.search, texts)), None)) is None:
+        return None
+    unit, factor = unit_of(found["unit"] or found["first"]), re.sub(r"[ ^]", "", found["factor"] or "").lower()
+    if found["first"] or found["times"]:
+        return Scale(found[0], unit, None)
+    spelled = {"ten": 0.1, "hun": 0.01, "tho": 0.001}.get(factor[:3])
+    number = factor.replace(",", ".").replace("10-", "1e-")
+    return Scale(found[0], unit, spelled or (1 / float(number[2:]) if "/" in number else float(number)))
 
 
 def unit_of(text: str) -> str | None:
@@ -60,6 +90,8 @@ def column_units(name: str, beside: list[str], comments: str) -> set[str]:
     described = re.search(rf"^\W*{re.escape(name)} .*\(([^()]+)\)[\s,;]*$", comments, re.MULTILINE)
     if described and (unit := _any_unit(described[1])):
         stated.add(unit)
+    if (scale := stated_scale(name, beside, comments)) and scale.unit and (scale.factor or 0) < 1:
+        stated.add(scale.unit)
     return stated | _units(rf"(?<!\w){re.escape(name)}\"?\s*(?:\bin\b|[:=(\[])\s*\"?({_ANY})", comments)
 
 

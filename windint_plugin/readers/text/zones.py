@@ -75,6 +75,13 @@ def meanings(stated: str) -> list[dt.tzinfo]:
         return []
 
 
+def zone_in_cell(cell: str, *, is_announced: bool) -> str | None:
+    """The zone that a cell holds. If its column `is_announced` as one of zones, any text or number counts."""
+    if not is_announced:
+        return cell if re.fullmatch(_ZONE, cell) else None
+    return _as_zone(cell, in_seconds=cell.lstrip("+-").isdigit() and abs(int(cell)) >= 1800)
+
+
 def zone_in_name(name: str) -> str | None:
     """The zone in a name such as 'MTU (CET/CEST)', 'HourUTC' or 'datetime_beginning_ept'."""
     spaced = re.sub(r"(?i)(?<=[a-z])(?=utc(?![a-z])|gmt(?![a-z]))", " ", name)

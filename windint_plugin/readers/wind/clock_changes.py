@@ -47,14 +47,17 @@ def to_utc(times: WallTimes, zone: dt.tzinfo) -> InUtc:
     """The start of each interval in UTC, for stamps on the wall clock of a zone.
 
     Some operators stamp an hour's end as its start plus one hour, and others as what the clock shows at its end. The
-    two differ only at a clock change, so both are tried, and the one with fewer `flaws` is taken.
+    two differ only at a clock change, so both are tried, and the one with fewer `flaws` is taken. Some use the
+    second in spring and the first in autumn, which is tried last.
     """
     by_start = _localised(times, times.wall - times.shift, zone)
     if not times.shift:
         return by_start
     by_clock = _localised(times, times.wall, zone)
     by_clock = replace(by_clock, seconds=by_clock.seconds - times.shift)
-    return min(by_start, by_clock, key=lambda reading: reading.flaws(times.blank))
+    in_spring = np.where(by_start.skipped, by_clock.seconds, by_start.seconds)
+    mixed = replace(by_start, seconds=in_spring, skipped=by_start.skipped & by_clock.skipped)
+    return min(by_start, by_clock, mixed, key=lambda reading: reading.flaws(times.blank))
 
 
 def _localised(times: WallTimes, wall: np.ndarray, zone: dt.tzinfo) -> InUtc:

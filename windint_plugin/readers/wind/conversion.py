@@ -29,6 +29,7 @@ class Conversion:
     farm_mw: float | None
     curve: turbines.PowerCurve | None
     turbine_count: float | None
+    scale: float | None = None
 
     @classmethod
     def of(cls, unit: str | None, farm_mw: float | None, turbine: str | None, count: int | None) -> Conversion:
@@ -128,6 +129,23 @@ class Conversion:
         faults = [f"{what} needs farm_mw, the size of the farm."] if unit == "pu" and self.farm_mw is None else []
         unused = [name for name, value in given.items() if value and (name, unit) != ("farm_mw", "pu")]
         return faults + [f"{name} does not apply to {what}. Unset it." for name in unused]
+
+
+def scale_of(table: Table, role: str, given: float | None) -> float:
+    """The factor on a column's values: the one that the user gives, or else the one in its unit, as in '0.1 m/s'."""
+    name, stated = table.names[role], table.stated_scale(role)
+    if given is not None or stated is None:
+        return given or 1.0
+    if stated.factor is None:
+        table.fault(f"{name} is in '{stated.text}'. Set scale to the factor that gives {stated.unit}, such as 0.1.")
+    elif stated.factor < 1:
+        table.note(f"{name} is in '{stated.text}', so its values were multiplied by {stated.factor:g}.")
+        return stated.factor
+    elif stated.unit not in SPEEDS:
+        table.warn(
+            f"'{stated.text}' was taken as the size of {name}. If it is its unit, set scale to {stated.factor:g}."
+        )
+    return 1.0
 
 
 def without_standby(table: Table, role: str, values: np.ndarray) -> np.ndarray:

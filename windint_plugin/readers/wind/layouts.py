@@ -76,7 +76,8 @@ def _heights_below_units(head: Head) -> Rewrite | None:
         return None
     (header_line, names), (_, units), (last_line, heights) = head
     joined = [
-        f"{name} {height}m ({unit})" * bool(name) for name, unit, height in zip(names, units, heights, strict=False)
+        f"{name} {re.sub(r'[.,]0+$', '', height)}m ({unit})" * bool(name)
+        for name, unit, height in zip(names, units, heights, strict=False)
     ]
     is_site_above = header_line > 2 and any(unit_of(unit) in SPEEDS for unit in units)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Literal
 
@@ -11,14 +11,16 @@ import numpy as np
 import pandas as pd
 
 from windint_plugin.problem.errors import InputError, refuse, some
+from windint_plugin.problem.limits import COUNT, POSITIVE
 from windint_plugin.readers.text.header import Header, Wanted, find_headers, key
 from windint_plugin.readers.text.numbers import read_numbers
+from windint_plugin.readers.text.placement import Placement
 from windint_plugin.readers.text.raw_tables import open_raw_tables
 from windint_plugin.readers.text.stamps import usual_step
 from windint_plugin.readers.text.table import Table, note_ignored, read_table
 from windint_plugin.readers.text.units import SPEEDS
 from windint_plugin.readers.wind.areas import find_label_columns, keep_area
-from windint_plugin.readers.wind.conversion import NAMES, Conversion, other_component, without_standby
+from windint_plugin.readers.wind.conversion import NAMES, Conversion, other_component, scale_of, without_standby
 from windint_plugin.readers.wind.layouts import as_plain_table
 from windint_plugin.readers.wind.optional_columns import OPTIONAL, check_optional, note_alike
 from windint_plugin.readers.wind.probabilities import PROBABILITIES, settle_probabilities
@@ -47,6 +49,11 @@ def read_wind(
     encoding: str | None = None,
     sheet: str | None = None,
     extra_columns: Sequence[str] = (),
+    column_number: int | None = None,
+    header_row: int | None = None,
+    skip_above: int = 0,
+    skip_below: int = 0,
+    scale: float | None = None,
 ) -> pd.DataFrame:
     """Read a wind series or a table of scenarios, as it was downloaded.
 
@@ -85,6 +92,14 @@ def read_wind(
         The sheet of a workbook. By default each that has the column.
     extra_columns : list of str, optional
         The wind columns of further sites, converted alike.
+    column_number : int, optional
+        The wind's column by its place, from 1, instead of by its name.
+    header_row : int, optional
+        The row of the column names, as an editor numbers it, or 0 if there is none. By default it is found.
+    skip_above, skip_below : int, default 0
+        How many rows that hold anything are left out: between the header and the data, and at the end.
+    scale : float, optional
+        A factor on the wind's values before they are read in their unit, such as 0.1 for tenths of m/s.
 
     Returns
     -------
@@ -105,12 +120,18 @@ def read_wind(
     areas = [str(_text("area", str(name) if isinstance(name, float) else name)) for name in names]
     _check_options(kind, decimal, times)
     conversion = Conversion.of(unit, farm_mw, turbine, turbine_count)
-    sites = _sites(column, conversion.unit, extra_columns)
+    conversion = replace(conversion, scale=None if scale is None else POSITIVE.check("scale", scale))
+    placement, sites = Placement.of(header_row, skip_above, skip_below), _sites(column, conversion.unit, extra_columns)
+    if column_number is not None:
+        if column is not None:
+            raise InputError("column and column_number both choose the wind's column. Give one.")
+        sites[0] = replace(sites[0], number=int(COUNT.check("column_number", column_number)))
     beside = [Wanted(name, (name,)) for name in (*OPTIONAL, *(PROBABILITIES if kind == "table" else ()))]
 
     notes: list[str] = []
-    raws = [as_plain_table(raw) for raw in open_raw_tables(path, encoding, sheet, notes)]
-    headers = find_headers(raws, [*sites, *beside])
+    raws = open_raw_tables(path, encoding, sheet, notes)
+    raws = [as_plain_table(raw) if header_row is None else placement.with_header(raw) for raw in raws]
+    headers = find_headers(raws, [*sites, *beside], placement.header_row)
     several = f"{path}: the sheets {some(header.raw.sheet for header in headers)} each hold such a table. Set sheet."
     if len(headers) > 1 and kind == "table":
         raise InputError(several)
@@ -118,7 +139,9 @@ def read_wind(
         notes.append(f"{headers[0].raw.source}: no other sheet has the columns, so this one was read.")
     frames = []
     for header in headers:
-        table, has_times = _table(header, notes, sites, conversion, areas, times if kind == "timeseries" else None)
+        table, has_times = _table(
+            header, placement, notes, sites, conversion, areas, times if kind == "timeseries" else None
+        )
         frames.append(_frame(table, kind, sites, conversion, decimal, times if has_times else None))
     return frames[0] if len(frames) == 1 else _joined(frames, str(path), several)
 
@@ -166,6 +189,7 @@ def _sites(column: str | None, unit: str | None, extra_columns: Sequence[str]) -
 
 def _table(
     header: Header,
+    placement: Placement,
     notes: list[str],
     sites: list[Wanted],
     conversion: Conversion,
@@ -181,7 +205,7 @@ def _table(
     header.places |= time_columns
     if times is not None or areas:
         header.places |= find_label_columns(header)
-    table = read_table(header, notes)
+    table = read_table(header, notes, placement)
     keep_area(table, areas, list(time_columns))
     for site in sites:
         name = table.names[site.role]
@@ -212,6 +236,11 @@ def _frame(
     others = [role for role in (*OPTIONAL, *PROBABILITIES) if role in table.cells]
     shares = ["line_share", *PROBABILITIES, *(role for role, unit in units.items() if unit == "pu")]
     columns = read_numbers(table, [*units, *components, *others], decimal, shares, may_be_empty=of_times is not None)
+    for role in units:
+        factor = scale_of(table, role, conversion.scale)
+        columns |= {own: columns[own] * factor for own in (role, _OTHER_COMPONENT.format(role)) if own in columns}
+    if of_times is not None and not table.faults:
+        columns = _in_own_steps(table, columns, list(units))
     blank = np.isnan(columns["wind_mw"])
     times = None if of_times is None else read_times(table, of_times, blank)
     for role, unit in units.items():
@@ -235,6 +264,20 @@ def _frame(
     frame.attrs["notes"] = [*table.notes, *(conversion.curve.notes if conversion.curve else ())]
     frame.attrs["warnings"] = table.warnings
     return frame
+
+
+def _in_own_steps(table: Table, columns: dict[str, np.ndarray], winds: list[str]) -> dict[str, np.ndarray]:
+    """Where the wind has a value in exactly every second row, or third and so on, only those rows."""
+    is_empty = np.isnan([columns[role] for role in winds])
+    rows = np.flatnonzero(~is_empty.all(axis=0))
+    steps = np.diff(rows)
+    if len(rows) < 4 or np.ptp(steps) or steps[0] == 1 or max(rows[0], is_empty.shape[1] - 1 - rows[-1]) >= steps[0]:
+        return columns
+    table.note(
+        f"{table.names['wind_mw']} has a value in one of every {steps[0]} rows, so its steps are that much longer."
+    )
+    table.keep(rows)
+    return {role: values[rows] for role, values in columns.items()}
 
 
 def _speed(table: Table, role: str, columns: dict[str, np.ndarray]) -> np.ndarray:

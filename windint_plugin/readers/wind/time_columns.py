@@ -13,12 +13,12 @@ from windint_plugin.readers.text.header import BRACKETS, Header, Wanted, key, te
 from windint_plugin.readers.text.numbers import Readings
 from windint_plugin.readers.text.stamps import CLOCK, DAY, HOUR, Stamps, looks_like_time
 from windint_plugin.readers.text.table import Table
-from windint_plugin.readers.text.zones import zone_in_name
+from windint_plugin.readers.text.zones import zone_in_cell, zone_in_name
 
 # Roles of columns. TIME holds at least the date. COUNT numbers the rows of a file that has no times.
 TIME, END, CLOCK_TIME, REPEATED, COUNT = "<time>", "<end>", "<clock>", "<repeated>", "<count>"
 YEAR, MONTH, DAY_OF_MONTH, DAY_OF_YEAR = "<year>", "<month>", "<day>", "<day of year>"
-HOURS, MINUTES, PERIOD = "<hour>", "<minute>", "<period>"
+HOURS, MINUTES, PERIOD, ZONE = "<hour>", "<minute>", "<period>", "<zone>"
 
 _PLAIN = ("timestamp", "datetime", "snapshot", "time", "date")
 _USUAL = (*_PLAIN, *(f"{name}utc" for name in _PLAIN), "utctimestamp", "")
@@ -35,6 +35,9 @@ _ENDING = {"end", "ending", "ended", "he", "to", "bis", "ende", "until"}
 _BEGINNING = {"start", "starting", "begin", "beginning", "hb", "from", "von", "anfang"}
 _NOT_OF_THE_WIND = re.compile("updat|publi|creat|issue|posted|retriev")
 _TIME_WORDS = {"time", "timestamp", "datetime", "date", "datum", "snapshot", "snapshots", "timestep", "hour", "mtu"}
+_ZONE_NAME = re.compile(
+    "(?:local)?(?:timezone|tz|zeitzone|fuseau(?:horaire)?|(?:utc|gmt|tz)offset(?:seconds|hours)?)(?:cd|code|name)?"
+)
 _PERIODS_PER_DAY = (24, 48, 96, 144, 288)
 
 
@@ -53,7 +56,14 @@ def find_time_columns(header: Header, time_column: str | None) -> dict[str, int]
     def rank(place: int) -> tuple[int, ...]:
         name = header.names[place]
         usual = _USUAL.index(stems[place]) if stems[place] in _USUAL else len(_USUAL)
-        return key(name) not in _PLAIN, usual, stamp_position(name) == "end", zone_in_name(name) is None
+        is_end, has_no_zone = stamp_position(name) == "end", zone_in_name(name) is None
+        return key(name) not in _PLAIN, usual, not is_named_as_time(place), is_end, has_no_zone
+
+    def is_named_as_time(place: int) -> bool:
+        name = header.names[place]
+        return bool(
+            stems[place] in _USUAL or _TIME_WORDS & set(words(name)) or stamp_position(name) or zone_in_name(name)
+        )
 
     numbered = {
         role: place
@@ -64,6 +74,11 @@ def find_time_columns(header: Header, time_column: str | None) -> dict[str, int]
     if named is not None and kinds.get(named) == "number" and named not in numbered.values():
         numbered[HOURS] = named
     found: dict[str, int | None] = {TIME: best("time") if named is None or kinds.get(named) == "time" else None}
+    if named is None and (time := found[TIME]) is not None and (date := best("date")) is not None:
+        # In a table of days, a time such as that of the sunrise is one of the day's values.
+        is_daily = len(set(days := header.sample(date))) == len(days)
+        if is_daily and not is_named_as_time(time) and (is_named_as_time(date) or date < time):
+            found[TIME] = None
     if found[TIME] is None:
         found = {TIME: best("date")}
         if found[TIME] is None and YEAR in numbered and {DAY_OF_MONTH, DAY_OF_YEAR} & numbered.keys():
@@ -83,6 +98,9 @@ def find_time_columns(header: Header, time_column: str | None) -> dict[str, int]
             found[END] = place if same_zone else found.get(END)
         if re.fullmatch("(?:is)?dst(?:flag)?|repeatedhour(?:flag)?", stems[place]):
             found[REPEATED] = place
+        sample = header.sample(place)
+        if sample and (_ZONE_NAME.fullmatch(stems[place]) or all(zone_in_cell(c, is_announced=False) for c in sample)):
+            found.setdefault(ZONE, place)
     return {role: place for role, place in found.items() if place is not None}
 
 
@@ -160,11 +178,25 @@ def join_dates(table: Table) -> None:
         days_alone = (re.sub(r"[T ]0?0:00(?::00)?$", "", day) for day in texts[TIME])
         texts[TIME] = [f"{day} {clock or '?'}" for day, clock in zip(days_alone, clocks, strict=True)]
     joined += [role for role in (HOURS, MINUTES, PERIOD) if role in table.cells]
+    if ZONE in table.cells:
+        texts[TIME] = _with_zones(table, texts[TIME], " ".join(table.names[role] for role in joined))
     if len(joined) > 1:
         table.note(f"the columns {', '.join(repr(table.names[role]) for role in joined)} were joined.")
     table.cells[TIME] = texts[TIME]
     table.beside[TIME] = [cell for role in joined for cell in table.beside[role]]
     table.names[TIME] = " ".join(table.names[role] for role in joined)
+
+
+def _with_zones(table: Table, times: list[str], name: str) -> list[str]:
+    """Each time with the zone that its row gives, unless the times have their own."""
+    stamps = Stamps.of(times)
+    if stamps.suffix.any() or zone_in_name(name):
+        table.note(f"{name} states its own zone, so the column {table.names[ZONE]!r} was not used.")
+        return times
+    table.note(f"the zone of each time was read from the column {table.names[ZONE]!r}.")
+    zones = {cell: zone_in_cell(text_of(cell), is_announced=True) for cell in set(table.cells[ZONE])}
+    pairs = zip(times, table.cells[ZONE], strict=True)
+    return [f"{time}{'' if ':' in time else ' 00:00'} {zones[cell]}".strip() for time, cell in pairs]
 
 
 def time_of_day(table: Table, days: np.ndarray, position: str | None) -> TimeOfDay | None:

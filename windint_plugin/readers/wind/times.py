@@ -126,6 +126,8 @@ def _in_zone(table: Table, times: WallTimes, stamps: Stamps, options: TimeOption
     tags = sorted({tag for tag in stamps.suffix if tag and tag.upper() not in _REPEAT_MARKS})
     # Of 'CET' and 'CEST' together, the second tells more: the clocks change.
     stated = min(tags, key=lambda tag: len(meanings(tag))) if tags else table.stated_zone(TIME)
+    if len({str(zones[0]) for tag in tags if (zones := meanings(tag))}) > 1:
+        table.fault(f"{name} is in several zones: {', '.join(tags[:5])}. Set area to keep the rows of one place.")
     given = None if timezone is None else to_utc(times, find_zone(timezone))
     readings = [] if stated is None else [to_utc(times, zone) for zone in meanings(stated)]
     if stated is not None and not readings and (given is None or not re.fullmatch(r"[\w /+:-]+", stated)):

@@ -103,6 +103,9 @@ def _read_curve(path: str | Path) -> PowerCurve:
     table = read_table(header, notes)
     table.has_options = False
     numbers = read_numbers(table, ["speed", "power"], shares=["power"])
+    for role in ("speed", "power"):
+        if (scale := table.stated_scale(role)) and (scale.factor or 0) < 1:
+            table.fault(f"{table.names[role]} is in '{scale.text}'. Convert it to {scale.unit}.")
     speed_units, power_units = (table.stated_units(role) for role in ("speed", "power"))
     speed_units = table.stated_units("speed", own=True) or speed_units & SPEEDS.keys() or {"m/s"}
     # NREL heads a curve in per unit with 'Power [-]'.

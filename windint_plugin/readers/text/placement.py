@@ -1,0 +1,67 @@
+"""Where a table stands in its file, for layouts that the reader does not work out by itself."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from windint_plugin.problem.errors import InputError
+from windint_plugin.problem.limits import WHOLE, Range
+from windint_plugin.readers.text.raw_tables import HEAD_ROWS, RawTable, Row
+
+# A fault in so few rows at either end of a table may lie in rows that are not part of it.
+_MOST_STRAY_ROWS = 10
+
+
+@dataclass(frozen=True)
+class Placement:
+    """`header_row` is as an editor numbers it, or 0 for none. The other two count only rows that hold anything."""
+
+    header_row: int | None = None
+    skip_above: int = 0
+    skip_below: int = 0
+
+    @classmethod
+    def of(cls, header_row: object, skip_above: object, skip_below: object) -> Placement:
+        return cls(
+            None if header_row is None else int(Range(0, HEAD_ROWS - 1, whole=True).check("header_row", header_row)),
+            int(WHOLE.check("skip_above", skip_above or 0)),
+            int(WHOLE.check("skip_below", skip_below or 0)),
+        )
+
+    def with_header(self, raw: RawTable) -> RawTable:
+        """If there is no header, the raw table with one in row 0, whose names are 'column 1', 'column 2' and so on."""
+
+        def rows() -> Iterator[Row]:
+            filled = (cells for _, cells in raw.rows() if is_filled(cells))
+            first = next((cells for number, cells in enumerate(filled) if number >= self.skip_above), [])
+            yield 0, [f"column {number}" for number in range(1, len(first) + 1)]
+            yield from raw.rows()
+
+        return replace(raw, rows=rows) if self.header_row == 0 else raw
+
+    def data_rows(self, raw: RawTable, header_line: int) -> Iterator[Row]:
+        rows = (row for row in raw.rows() if row[0] > header_line)
+        if not (self.skip_above or self.skip_below):
+            return rows
+        filled = [row for row in rows if is_filled(row[1])]
+        if len(filled) <= self.skip_above + self.skip_below:
+            raise InputError(f"{raw.source} has {len(filled)} rows, so skip_above and skip_below leave none.")
+        return iter(filled[self.skip_above : len(filled) - self.skip_below])
+
+    def way_past(self, faulty: Sequence[int], lines: Sequence[int]) -> str:
+        """Advice for `faulty` rows that lie at either end of the `lines` that were read. Empty if they do not."""
+        if not len(faulty) or len(faulty) >= len(lines) or len(faulty) > _MOST_STRAY_ROWS:
+            return ""
+        first, last = lines.index(faulty[0]), lines.index(faulty[-1])
+        if last < min(_MOST_STRAY_ROWS, len(lines) / 2):
+            return f" If the data begins after row {faulty[-1]}, set skip_above to {self.skip_above + last + 1}."
+        if len(lines) - first <= min(_MOST_STRAY_ROWS, len(lines) / 2):
+            return (
+                f" If the data ends before row {faulty[0]}, set skip_below to {self.skip_below + len(lines) - first}."
+            )
+        return ""
+
+
+def is_filled(cells: Sequence[object]) -> bool:
+    return any(str(cell).strip() for cell in cells)

@@ -16,19 +16,19 @@ os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
 
 
 def pytest_addoption(parser):
-    parser.addoption("--slow", action="store_true", help="also run the cases that are marked as slow")
+    parser.addoption("--slow", action="store_true", help="run the cases that are marked as slow, and no others")
 
 
 def pytest_collection_modifyitems(config, items):
-    """Leave out the slow cases, unless they are asked for. `slow("a|b")` marks the cases whose id matches."""
+    """Run either the slow cases or all others. `slow("a|b")` marks the cases whose id matches."""
 
     def is_slow(item):
         mark = item.get_closest_marker("slow")
         return mark is not None and (not mark.args or re.fullmatch(mark.args[0], item.callspec.id))
 
-    if not config.getoption("--slow"):
-        config.hook.pytest_deselected(items=[item for item in items if is_slow(item)])
-        items[:] = [item for item in items if not is_slow(item)]
+    wanted = config.getoption("--slow")
+    config.hook.pytest_deselected(items=[item for item in items if bool(is_slow(item)) != wanted])
+    items[:] = [item for item in items if bool(is_slow(item)) == wanted]
 
 
 def pytest_collection_finish():

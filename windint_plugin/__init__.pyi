@@ -285,12 +285,13 @@ def integrate(
         Whether extendable components respond to the plan too: the long-run market.
     optimize_options : Mapping[str, Any], optional
         Options of `n.optimize()` that shape its model, such as `transmission_losses` or `extra_functionality`.
+        `{"as_solved": True}` takes over those with which the network says that it was solved.
     storage : Literal['fixed', 'drop'], optional
         Takes the hourly market, with storage held at its dispatch without the site, or removed.
     solve_first : bool, default False
         Whether PyPSA first sizes the extendable components of an unsolved network.
     offer_blocks : int, default 20
-        The number of offer blocks for each quadratic cost.
+        The number of offer blocks for each quadratic cost, with which the search begins.
     angle_limits : bool, optional
         Whether bus angles are held within ±π. By default only on the paper's networks.
     snapshot_timezone : str, optional
@@ -453,7 +454,8 @@ def rank_candidates(
     carriers : Sequence[str] | str, optional
         In place of `wind`: the carriers whose generators are the candidates, each at its bus with its `p_max_pu`.
     farm_mw : float, optional
-        The size in MW of the farm at each such generator. By default its `p_nom_max`, or else its capacity.
+        The size in MW of the farm at each such generator, up to `max_farm_mw`. By default its `p_nom_max`, or else
+        its capacity.
     credits : Sequence[float], optional
         The tax credits in $/MWh of the supply curve. By default about six that span the market's prices; [] for none.
     **keywords

@@ -80,6 +80,8 @@ def test_format_1_keeps_every_value():
     assert (loaded.pop("farm"), loaded.pop("risk_over")) == (None, "scenarios")
     for period in loaded["sites"][0]["periods"]:
         assert [period.pop(key) for key in ("p50_income", "p90_income", "worst_year_cover", "years")] == [None] * 4
+        assert (period.pop("lowest_rate"), period.pop("highest_rate")) == (None, None)
+    assert loaded["origin"].pop("offer_blocks") is None
     assert [loaded.pop(key) for key in ("route", "solver", "cached")] == [None, "highs", None]
     assert loaded == {**stored, "format_version": 4}
 

@@ -54,7 +54,8 @@ def rank_candidates(
     carriers
         In place of `wind`: the carriers whose generators are the candidates, each at its bus with its `p_max_pu`.
     farm_mw
-        The size in MW of the farm at each such generator. By default its `p_nom_max`, or else its capacity.
+        The size in MW of the farm at each such generator, up to `max_farm_mw`. By default its `p_nom_max`, or else
+        its capacity.
     credits
         The tax credits in $/MWh of the supply curve. By default about six that span the market's prices; [] for none.
 
@@ -105,7 +106,8 @@ def at_generators(network: pypsa.Network, template: Site, carriers: Any, farm_mw
     sites = []
     for name, row in static[static["carrier"].isin(wanted)].iterrows():
         own_mw = row["p_nom_max"] if np.isfinite(row["p_nom_max"]) else max(row["p_nom"], row["p_nom_opt"])
-        size = next(mw for mw in (farm_mw, template.max_farm_mw, float(own_mw)) if mw is not None)
+        given = [mw for mw in (farm_mw, template.max_farm_mw) if mw is not None]
+        size = min(given, default=float(own_mw))
         try:
             wind: Any = generator_wind(network, str(name), size)
         except InputError as error:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import html
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
@@ -44,6 +45,11 @@ class Ranking:
         self.table, self.results, self._layout = table, results, grid.layout
         self.supply_curve = pd.DataFrame() if supply_curve is None else supply_curve
 
+    @property
+    def warnings(self) -> list[str]:
+        """What heads the report of any candidate, such as that its market is an approximation."""
+        return list(dict.fromkeys(warning for result in self.results.values() for warning in result.warnings))
+
     def plot_supply_curve(self) -> Figure:
         """Each candidate's integrable wind against the tax credit that it needs."""
         from matplotlib import pyplot
@@ -65,10 +71,11 @@ class Ranking:
         return draw_map(self.table, *self._layout, pyplot.figure)
 
     def __repr__(self) -> str:
-        return self.table.to_string(index=False, float_format="{:,.2f}".format)
+        return "\n".join([*self.warnings, self.table.to_string(index=False, float_format="{:,.2f}".format)])
 
     def _repr_html_(self) -> str:
-        return str(self.table.to_html(index=False, float_format="{:,.2f}".format))
+        heads = "".join(f"<p>{html.escape(warning)}</p>" for warning in self.warnings)
+        return heads + str(self.table.to_html(index=False, float_format="{:,.2f}".format))
 
 
 @takes("terms", "grid", "solving")
@@ -124,6 +131,8 @@ def row_of(site: Site, result: Result) -> dict[str, Any]:
         **{f"rate_y{y}": rate for y, rate in enumerate(result.periods["rate"], 1)},
         **({} if result.farm_mw is None else {"farm_mw": result.farm_mw}),
         **({} if site.length_km is None else {"length_km": site.length_km}),
+        "market": result.market,
+        "method": result.method,
         "status": result.status,
     }
 

@@ -14,8 +14,9 @@ from windint_plugin.api.options import Solving, sort_options, with_candidate_rat
 from windint_plugin.api.signatures import takes
 from windint_plugin.clearing.hourly.store import CurveStore
 from windint_plugin.inputs.pypsa.optimize_options import EXTRA
-from windint_plugin.methods.choice import hourly_only, run_method
+from windint_plugin.methods.choice import hourly_only, method_that_runs, run_method
 from windint_plugin.methods.lowest_credit import lowest_credit
+from windint_plugin.methods.parabolas import on_parabolas
 from windint_plugin.methods.settings import Settings
 from windint_plugin.outputs.dispatch import dispatch_table
 from windint_plugin.outputs.progress import progress_bar
@@ -26,7 +27,7 @@ from windint_plugin.problem.limits import usable_cores
 from windint_plugin.problem.logs import log
 from windint_plugin.problem.problem import Problem, check_problem
 from windint_plugin.problem.solution import Solution, nothing_yet
-from windint_plugin.solvers.choice import Solver
+from windint_plugin.solvers.choice import HIGHS, Solver
 from windint_plugin.solvers.session import in_session
 
 
@@ -92,7 +93,7 @@ def run(problem: Problem, method: str, settings: Settings) -> Result:
         problem = problem.in_hourly_market(asker)
     log.info("Solving %r in the %s market", problem, "hourly" if problem.coupling is None else "coupled")
     try:
-        solution = run_method(method, problem, settings)
+        problem, solution = on_parabolas(partial(run_method, method), problem, settings)
     except OutOfTimeError as cause:
         if any(site.is_given for site in problem.sites):
             raise
@@ -102,6 +103,9 @@ def run(problem: Problem, method: str, settings: Settings) -> Result:
             solution = replace(solution, lowest_credit=lowest_credit(problem, settings))
         except (OutOfTimeError, KeyboardInterrupt) as cause:  # The answer that nothing is built still stands.
             solution = solution.stopped_by(cause, "The search for the smallest tax credit")
+    if problem.coupling is None and settings.solver != HIGHS:
+        note = "solver and solver_options hold only where PyPSA's LP is solved. HiGHS traces the hourly market."
+        solution = replace(solution, notes=(*solution.notes, note))
     is_cached = settings.store.written == written and not solution.stopped
     return result_of(problem, solution, method, settings, is_cached=is_cached)
 
@@ -109,7 +113,7 @@ def run(problem: Problem, method: str, settings: Settings) -> Result:
 def result_of(
     problem: Problem, solution: Solution, method: str, settings: Settings, *, is_cached: bool = False
 ) -> Result:
-    record = make_record(problem, solution, method, time.monotonic() - settings.started)
+    record = make_record(problem, solution, method_that_runs(method, problem), time.monotonic() - settings.started)
     record |= {"solver": settings.solver.name, "cached": is_cached}
     extra_functionality = problem.coupling.optimize_options.get(EXTRA) if problem.coupling else None
     # The table is made on demand. It must not keep the coupled market's copy of the network alive.

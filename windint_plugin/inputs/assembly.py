@@ -41,6 +41,7 @@ def assemble(grid: Grid, sites: Sequence[Site], terms: Terms) -> Problem:
         "capacities": grid.capacities,
         "value_of_lost_load": [schedule.value("value_of_lost_load", y) for y in range(schedule.count)],
         "offer_scale": [schedule.offer_scale(number) for number in range(schedule.count)],
+        "offer_blocks": grid.offer_blocks if grid.with_blocks else None,
         "optimize_options": storable(grid.coupling.optimize_options) if grid.coupling else {},
     }
     if grid.reprice and (stages := variation.stages_with_own_prices(grid, periods, origin)):
@@ -64,10 +65,17 @@ def assemble(grid: Grid, sites: Sequence[Site], terms: Terms) -> Problem:
     problem = Problem(
         tuple(periods), tuple(projects), terms.objective, terms.queue, notes, grid.set_aside, origin, warnings
     )
+    if grid.with_blocks:
+        problem = replace(problem, with_blocks=partial(_assemble_with_blocks, grid, sites, terms))
     if grid.coupling is None:
         return problem
     hourly = grid.hourly and partial(_assemble_hourly, grid.hourly, sites, terms)
     return _in_coupled_market(problem, replace(grid.coupling, hourly=hourly))
+
+
+def _assemble_with_blocks(grid: Grid, sites: Sequence[Site], terms: Terms, blocks: int) -> Problem:
+    assert grid.with_blocks is not None
+    return assemble(grid.with_blocks(grid, blocks), sites, terms)
 
 
 def _assemble_hourly(grid: Callable[[], Grid], sites: Sequence[Site], terms: Terms) -> Problem:

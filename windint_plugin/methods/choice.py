@@ -20,6 +20,13 @@ def hourly_only(method: str = "parametric", candidate_rates: str = "exact") -> s
     return "rates=offers" if candidate_rates == "offers" else None
 
 
+def method_that_runs(name: str, problem: Problem) -> str:
+    """What `run_method` uses when it is asked for a method."""
+    if problem.coupling is not None:
+        return "search"
+    return "parametric" if all(site.is_given for site in problem.sites) else name
+
+
 def run_method(name: str, problem: Problem, settings: Settings) -> Solution:
     if problem.has_farm:
         if name != "parametric":

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from windint_plugin.problem.errors import OutOfTimeError
 from windint_plugin.problem.logs import log
 from windint_plugin.problem.problem import Problem
 
-# No credit is sought above this many times the market's typical price.
+# No credit is sought above this many times the market's typical price, or the project's cost per MWh if that is more.
 _HIGHEST = 256
 # The credit's relative precision. It is coarser in the coupled market, where each bisection step takes LP solves.
 _HOURLY_PRECISION, _COUPLED_PRECISION = 1e-4, 5e-3
@@ -42,29 +43,42 @@ def lowest_credit(problem: Problem, settings: Settings) -> float | None:
         settings.on_progress(f"Seeking the smallest tax credit\nat {credit:,.4g} $/MWh", next(steps), None)
         return _builds(at_credit(problem, credit), settings)
 
-    steps = itertools.count()
+    steps, threshold = itertools.count(), partial(_threshold, unit, _HIGHEST * max(unit, _cost_per_mwh(problem)))
     if problem.coupling is None:
-        return _threshold(builds, unit, 3.0, unit, _HOURLY_PRECISION)
+        return threshold(builds, unit, 3.0, _HOURLY_PRECISION)
     # A small line hardly moves the prices. So the credit that would do at the prices without the site, which takes
     # no solve to find, is usually all but the answer, and the market has only to confirm it from both sides.
     curves = _at_unmoved_prices(CoupledMarket(problem, settings))
-    guess = _threshold(
-        lambda credit: _builds_on(curves, at_credit(problem, credit), settings), unit, 3.0, unit, _HOURLY_PRECISION
+    guess = threshold(
+        lambda credit: _builds_on(curves, at_credit(problem, credit), settings), unit, 3.0, _HOURLY_PRECISION
     )
+
     if not guess or guess < unit / 10:
-        return _threshold(builds, unit / 10 if guess else unit, 3.0, unit, _COUPLED_PRECISION)
-    return _threshold(builds, guess * (1 + _COUPLED_PRECISION / 2), 0.9 * _COUPLED_PRECISION, unit, _COUPLED_PRECISION)
+        return threshold(builds, unit / 10 if guess else unit, 3.0, _COUPLED_PRECISION)
+    return threshold(builds, guess * (1 + _COUPLED_PRECISION / 2), 0.9 * _COUPLED_PRECISION, _COUPLED_PRECISION)
+
+
+def _cost_per_mwh(problem: Problem) -> float:
+    """What the largest farm and its line cost per MWh of their wind, in the dearest period."""
+    site, costs = problem.sites[0], [0.0]
+    for y, (period, resource) in enumerate(zip(problem.periods, site.resources, strict=True)):
+        payment = site.payment(y, site.useful_capacity_mw) + (
+            site.farm.per_mw[y] * site.farm.max_mw if site.farm else 0
+        )
+        if mwh := period.hours * float(period.probability @ resource.wind_mw):
+            costs.append(payment / mwh)
+    return max(costs)
 
 
 def _threshold(
-    is_enough: Callable[[float], bool], start: float, stride: float, unit: float, precision: float
+    unit: float, highest: float, is_enough: Callable[[float], bool], start: float, stride: float, precision: float
 ) -> float | None:
     """Bracket the credit from `start`, in relative strides that grow from `stride` up to 3, and then bisect."""
     too_low, enough = (0.0, start) if is_enough(start) else (start, math.inf)
-    while enough - too_low > precision * max(min(enough, _HIGHEST * unit), unit / 10):
+    while enough - too_low > precision * max(min(enough, highest), unit / 10):
         if math.isinf(enough):
             trial = too_low * (1 + stride)
-            if trial > _HIGHEST * unit:
+            if trial > highest:
                 return None
         else:
             trial = max((too_low + enough) / 2, 0 if too_low else enough / (1 + stride))
@@ -92,7 +106,7 @@ def _builds(problem: Problem, settings: Settings) -> bool:
         return _builds_with(lone_steps(problem, problem.sites[0], settings), problem, settings)
     if problem.has_farm:
         return builds_a_coupled_farm(problem, settings)
-    solution = solve_coupled(problem, settings)
+    solution = solve_coupled(problem, settings, finds_range=False)
     if solution.stopped == "interrupt":
         raise KeyboardInterrupt
     if solution.stopped and solution.plans[0].rates is None:

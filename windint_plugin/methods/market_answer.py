@@ -13,7 +13,7 @@ from windint_plugin.methods.settings import Settings
 from windint_plugin.problem.market import DISPATCH_TOTALS
 from windint_plugin.problem.problem import Problem
 from windint_plugin.problem.profile import Array
-from windint_plugin.problem.solution import Clearing, Plan, Sale
+from windint_plugin.problem.solution import Clearing, Plan, Sale, highest_rate
 
 # The most, in tie tolerances, by which an offer is lowered so that another solver gives it the tie.
 _WIDEST_MARGIN = 3_000
@@ -75,6 +75,7 @@ def sale(steps: Steps, rate: float | None, capacity_mw: float, flow_mw: Array) -
         return Sale(flow_mw, resource.wind_mw, price, 0.0, steps.value_of_wind)
     is_held = flow_mw < np.minimum(resource.wind_mw, resource.line_share * capacity_mw) - steps.mw_tolerance
     is_sold = flow_mw > steps.mw_tolerance
+    highest = highest_rate(rate, flow_mw * is_sold, price + resource.credit, steps.probability)
     price = np.where(is_held & is_sold, rate - resource.credit, price)
     margin = steps.edge
     if not margin:
@@ -82,4 +83,11 @@ def sale(steps: Steps, rate: float | None, capacity_mw: float, flow_mw: Array) -
         after = curves.point_at(states, held)
         unsold = (curves.price[after] + resource.credit[is_held])[curves.mw[after] >= held]
         margin = min(_WIDEST_MARGIN * steps.tolerance, (rate - unsold.max(initial=-np.inf)) / 2)
-    return Sale(flow_mw, np.maximum(steps.wanted_mw(rate), flow_mw), price, float(margin), steps.value_of_wind)
+    return Sale(
+        flow_mw,
+        np.maximum(steps.wanted_mw(rate), flow_mw),
+        price,
+        float(margin),
+        steps.value_of_wind,
+        highest_rate=highest,
+    )

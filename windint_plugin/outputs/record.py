@@ -127,7 +127,7 @@ def _of_all(sites: Sequence[Record], key: str) -> Any:
 def _site(problem: Problem, solution: Solution, index: int) -> Record:
     site, plan = problem.sites[index], solution.plans[index]
     periods = [
-        _sale(site, plan, y, period, clearing.sales[index])
+        _sale(site, plan, y, period, clearing.sales[index], is_alone=sum(bool(p.rates) for p in solution.plans) == 1)
         for y, (period, clearing) in enumerate(zip(problem.periods, solution.clearings, strict=True))
     ]
     factor = None if solution.cost_factors is None else float(solution.cost_factors[index])
@@ -153,8 +153,8 @@ def _site(problem: Problem, solution: Solution, index: int) -> Record:
     }
 
 
-def _sale(site: Project, plan: Plan, y: int, period: Period, sale: Sale) -> Record:
-    """One site in one period. Money is per period."""
+def _sale(site: Project, plan: Plan, y: int, period: Period, sale: Sale, *, is_alone: bool) -> Record:
+    """One site in one period. Money is per period. `is_alone` says that no other site has a line."""
     resource, probability, hours = site.resources[y], period.probability, period.hours
     rate = 0.0 if plan.rates is None else float(plan.rates[y])
     wind = {key: float(probability @ mw) for key, mw in wind_by_scenario(resource, plan, sale).items()}
@@ -165,9 +165,18 @@ def _sale(site: Project, plan: Plan, y: int, period: Period, sale: Sale) -> Reco
     revenue = hours * float(probability @ (sale.flow_mw * (np.nan_to_num(sale.price) + resource.credit)))
     is_short = hours * rate * period.risk.by_outcome(sale.flow_mw) < payment * (1 - JUDGED_SHORTFALL)
     break_even = payment / safe_mwh if safe_mwh > 0 else None if payment else 0.0
+    lowest, highest = break_even, rate if sale.highest_rate is None else sale.highest_rate
+    if lowest is not None and not is_alone:  # A lower rate might take another site's sales.
+        lowest = max(lowest, rate)
+    # Any other rate changes the size of a farm.
+    has_range = (
+        plan.rates and plan.farm_mw is None and lowest is not None and lowest <= highest * (1 + JUDGED_SHORTFALL)
+    )
     return {
         "rate": None if plan.rates is None else rate,
         "break_even_rate": None if plan.rates is None else break_even,
+        "lowest_rate": min(lowest or 0.0, highest) if has_range else None,
+        "highest_rate": float(highest) if has_range else None,
         **wind,
         "expected_income": income,
         "cvar_income": rate * safe_mwh,

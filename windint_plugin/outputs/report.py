@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from windint_plugin.outputs.record import Record
+from windint_plugin.problem.coupling import APPROXIMATION
 
 _PERIOD_COLUMNS = {
     "rate": ("rate $/MWh", ",.3f"),
@@ -58,17 +59,26 @@ def columns(rows: Sequence[Sequence[str]], indent: str = "  ") -> list[str]:
     return [indent + "  ".join(map(str.rjust, row, widths)) for row in rows]
 
 
+def approximated(record: Record) -> str | None:
+    """What stands in for the network's own market, in words. None if nothing does."""
+    parts = ["the hourly approximation"] * (APPROXIMATION in record["warnings"])
+    parts += ["the offer blocks of the quadratic costs"] * bool(record["origin"]["offer_blocks"])
+    return " and ".join(parts) or None
+
+
 def _status(record: Record) -> str:
     meaning = {"optimal": "proved over all rates", "falls_short": "the given plan does not pay back"}.get(
         record["status"], "pays back, not proved best" if record["rates"] else "not proved best"
     )
     if record["market"] == "coupled" and record["status"] == "optimal":
         meaning = "proved: no line can carry more wind" if record["rates"] else "proved: no line can pay back"
+    if record["status"] == "optimal" and (what := approximated(record)):
+        meaning = f"proved for {what} only"
     if record["status"] == "unconfirmed":
-        meaning = "estimated in weeks; the whole LP has not cleared it" if record["rates"] else "there is no plan yet"
+        meaning = "an estimate; the whole LP has not cleared it" if record["rates"] else "there is no plan yet"
     has_gap = record["gap"] is not None if record["status"] == "feasible" else (record["gap"] or 0) >= 5e-5
     gap = f", gap {record['gap']:.2%}" if has_gap else ""
-    how = "in the coupled market" if record["market"] == "coupled" else f"by {record['method']} in the hourly market"
+    how = f"by {record['method']} in the {record['market']} market"
     cached = ", with the market's clearings from the cache" if record["cached"] else ""
     return f"Status: {record['status']} ({meaning}{gap}), {how}, in {record['solve_seconds']:.2f} s{cached}"
 
@@ -98,8 +108,15 @@ def _site(site: Record, record: Record, *, is_named: bool) -> list[str]:
         _line("  line full", f"{site['spilled_line_full_mw']:,.2f} MW"),
         _line("  not taken by market", f"{site['spilled_not_taken_mw']:,.2f} MW"),
         *columns(rows),
+        *_rate_ranges(site),
         *_risk(site, record["risk_over"]),
     ]
+
+
+def _rate_ranges(site: Record) -> list[str]:
+    ranges = [(own["lowest_rate"], own["highest_rate"]) for own in site["periods"]]
+    texts = ["none" if low is None else f"{low:,.3f} to {high:,.3f}" for low, high in ranges]
+    return [f"  The plan holds at rates of {'; '.join(texts)} $/MWh."] if set(texts) != {"none"} else []
 
 
 def _risk(site: Record, risk_over: str) -> list[str]:

@@ -51,6 +51,11 @@ class Result:
         return str(self._record["market"])
 
     @property
+    def method(self) -> str:
+        """The method that ran: 'search' in the coupled market, else 'parametric', 'benders' or 'single_level'."""
+        return str(self._record["method"])
+
+    @property
     def warnings(self) -> list[str]:
         """What heads the report: that the market is an approximation, or leaves out a constraint."""
         return self._value("warnings")
@@ -105,17 +110,18 @@ class Result:
 
     @property
     def sites(self) -> pd.DataFrame:
-        """One row per site: its line, rates and wind."""
+        """One row per site: its line, rates and wind, and the market and method."""
         return (
             pd.DataFrame(self._value("sites"))
             .drop(columns=["periods", "best_try"])
+            .assign(market=self.market, method=self.method)
             .set_index("name")
             .rename_axis("site")
         )
 
     @property
     def periods(self) -> pd.DataFrame:
-        """One row per site and period: rate, wind, income, payment and the chance of falling short."""
+        """One row per site and period: rates, wind, income, payment and the chance of falling short."""
         rows = [
             {"site": site["name"], "period": number, **own}
             for site in self._record["sites"]
@@ -124,7 +130,7 @@ class Result:
         table = pd.DataFrame(rows).drop(columns=["tie_margin", "value_of_wind", "years"])
         yearly = ["p50_income", "p90_income", "worst_year_cover"]
         table = table.drop(columns=yearly) if self.years.empty else table.astype(dict.fromkeys(yearly, float))
-        return table.astype({"rate": float, "break_even_rate": float})
+        return table.astype(dict.fromkeys(("rate", "break_even_rate", "lowest_rate", "highest_rate"), float))
 
     @property
     def years(self) -> pd.DataFrame:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 import os
+import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Real
 
@@ -20,6 +22,13 @@ MAX_COST_POINTS = 1_000
 MAX_OFFER_BLOCKS = 1_000
 MAX_TABLE_BYTES = 200_000_000
 MAX_NETWORK_BYTES = 4_000_000_000
+
+
+def refuse_credentials(solver_options: Iterable[object]) -> None:
+    """A run's options are saved and logged, so a licence's secrets must not be among them."""
+    for name in solver_options:
+        if re.search("secret|password|accessid|token", str(name), re.IGNORECASE):
+            raise InputError(f"solver_options has '{name}', but options are stored. Put it in the licence file.")
 
 
 def usable_cores() -> int:

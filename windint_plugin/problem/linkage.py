@@ -16,12 +16,14 @@ class Reservoirs:
     where the sum is over its offers. `offer` has the positions of all reservoirs' offers in the market, and `of_offer`
     the reservoir of each. `drain` is the MWh taken from the level per MWh dispatched, and is negative for charging.
     Before the first snapshot, the level is `initial_mwh`, or that of the last snapshot if it is cyclic.
+    `co2_t_per_mwh` is emitted for each MWh by which a level falls.
     """
 
     min_mwh: Profile
     max_mwh: Profile
     initial_mwh: Array
     is_cyclic: Array
+    co2_t_per_mwh: Array
     standing_loss: Profile
     inflow_mw: Profile
     level_cost: Profile

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, is_dataclass, replace
 from enum import IntEnum
@@ -18,6 +19,10 @@ from windint_plugin.problem.profile import Array, Profile
 
 # What is added up over a dispatch, per hour, in the order of the columns of every array named `totals`.
 DISPATCH_TOTALS = ("system_cost", "generation_mw", "shed_mw", "co2_t")
+
+# A market's usual offer price is a token if the marginal one, in a sample of states, is so many times higher.
+_TOKEN, _LOST_LOAD, _SAMPLE_STATES = 16, 100, 50
+_SHEDDING = re.compile(r"(?i)(?<![a-z])(?:load|shed(?:ding)?|voll|unserved|slack|lost)(?![a-z])")
 
 _Part = TypeVar("_Part", "Offers", "Branches")
 
@@ -37,6 +42,8 @@ class Offers:
 
     A port connects an offer to a bus: a generator has one, and a link two or more. The `port_` fields are by port, and
     the others by offer. Each MW of the offer `port_offer` injects `port_gain` MW at the bus `port_bus`.
+    An offer costs `square` times its MW squared on top; that is 0 unless the market was read without offer blocks.
+    `is_pinned` marks those with a `p_set`.
     """
 
     names: tuple[str, ...]
@@ -46,6 +53,8 @@ class Offers:
     max_mw: Profile
     price: Profile
     co2_t_per_mwh: Profile
+    square: Profile
+    is_pinned: Array
     port_offer: Array
     port_bus: Array
     port_gain: Profile
@@ -64,6 +73,8 @@ class Offers:
             max_mw=max_mw,
             price=price,
             co2_t_per_mwh=Profile(np.zeros(count)),
+            square=Profile(np.zeros(count)),
+            is_pinned=np.zeros(count, bool),
             port_offer=np.arange(count),
             port_bus=np.asarray(buses, int),
             port_gain=Profile(np.ones(count)),
@@ -75,12 +86,13 @@ class Offers:
         return cls(
             names=tuple(name for part in parts for name in part.names),
             kind=np.concatenate([part.kind for part in parts]),
+            is_pinned=np.concatenate([part.is_pinned for part in parts]),
             carrier=tuple(carrier for part in parts for carrier in part.carrier),
             port_offer=np.concatenate([p.port_offer + at for p, at in zip(parts, starts, strict=False)]),
             port_bus=np.concatenate([part.port_bus for part in parts]),
             **{
                 name: Profile.join([getattr(part, name) for part in parts])
-                for name in ("min_mw", "max_mw", "price", "co2_t_per_mwh", "port_gain")
+                for name in ("min_mw", "max_mw", "price", "co2_t_per_mwh", "square", "port_gain")
             },
         )
 
@@ -155,11 +167,44 @@ class Market:
 
     @cached_property
     def price_unit(self) -> float:
-        """A typical price. Tolerances are relative to it, so that the currency does not matter."""
-        sizes = np.abs(self.offer_prices[self.offer_prices != 0])
-        if not sizes.size:
-            sizes = np.abs(self.offers.price.fixed[self.offers.kind != Kind.SITE])
-        return _power_of_two(np.quantile(sizes, 0.75, method="lower") if sizes.size else 0)
+        """A typical price. Tolerances are relative to it, so that the currency does not matter.
+
+        It follows neither the value of lost load, nor the token prices of renewables where other plants set the price.
+        """
+        offers = self.offers
+        price = offers.price.items((offers.kind == Kind.GENERATOR) & ~self._sheds)
+        sizes = np.abs(np.unique(np.concatenate([price.fixed, price.values.ravel()])))
+        if not sizes.any():
+            sizes = np.abs(offers.price.fixed[(offers.kind != Kind.SITE) & ~self._sheds])
+        usual = np.quantile(sizes[sizes != 0], 0.75, method="lower") if sizes.any() else 0.0
+        marginal = self._marginal_price()
+        lower, higher = sorted((usual, marginal))
+        if lower >= 1 and higher > _LOST_LOAD * lower:  # The lower is no token, so the higher is a price of lost load.
+            return _power_of_two(lower)
+        return _power_of_two(marginal if marginal > _TOKEN * usual else usual)
+
+    @cached_property
+    def _sheds(self) -> Array:
+        """Our own shedding, and the generators that a network has for it."""
+        offers = self.offers
+        labels = (f"{name} {carrier}" for name, carrier in zip(offers.names, offers.carrier, strict=True))
+        is_named_so = np.array([_SHEDDING.search(label) is not None for label in labels], bool)
+        return np.asarray((offers.kind == Kind.SHEDDING) | (is_named_so & (offers.kind == Kind.GENERATOR)))
+
+    def _marginal_price(self) -> float:
+        """A high price at which sources meet the demand in merit order, as if there were no grid and no losses."""
+        offers, states = self.offers, np.unique(np.linspace(0, len(self.states) - 1, _SAMPLE_STATES).astype(int))
+        is_source = (np.bincount(offers.port_offer, minlength=len(offers.names)) == 1) & ~self._sheds
+        price, mw = offers.price.at(states), offers.max_mw.at(states)
+        is_source = is_source & (offers.kind != Kind.SITE) & ((offers.kind == Kind.GENERATOR) | (price != 0)) & (mw > 0)
+        price, mw = np.where(is_source, price, 0), np.where(is_source, mw, 0)
+        if not mw.size:
+            return 0.0
+        order = price.argsort(axis=1)
+        is_needed = np.take_along_axis(mw, order, 1).cumsum(axis=1) < self.demand_mw.at(states).sum(axis=1)[:, None]
+        last = np.minimum(is_needed.sum(axis=1), mw.shape[1] - 1)[:, None]
+        marginal = np.take_along_axis(price, np.take_along_axis(order, last, 1), 1)
+        return float(np.quantile(np.abs(marginal), 0.75, method="lower"))
 
     @cached_property
     def power_unit(self) -> float:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -150,6 +151,7 @@ class Problem:
     `origin` records how it was made from a network, for the way back.
 
     With a `coupling`, the follower is that network's whole LP, and not the periods' markets hour by hour.
+    If there are quadratic costs, `with_blocks` gives the problem with so many blocks each; 0 keeps them whole.
     """
 
     periods: tuple[Period, ...]
@@ -161,6 +163,7 @@ class Problem:
     origin: dict[str, Any] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     coupling: Coupling | None = None
+    with_blocks: Callable[[int], Problem] | None = None
 
     def __post_init__(self) -> None:
         faults = []

@@ -43,7 +43,7 @@ class Sale:
     changes. Each row of `value_of_wind` has a price and the mean MW of wind that is worth at least that.
 
     Only the coupled market sets `offer`, the exact offer price by scenario. It counts all wind as wanted wherever the
-    nodal price is above the rate less the credit.
+    nodal price is above the rate less the credit. Up to `highest_rate`, if it is known, the site sells the same.
     """
 
     flow_mw: Array
@@ -52,6 +52,13 @@ class Sale:
     tie_margin: float
     value_of_wind: Array
     offer: Array | None = None
+    highest_rate: float | None = None
+
+
+def highest_rate(rate: float, flow_mw: Array, worth: Array, probability: Array) -> float:
+    """The lowest `worth`, the nodal price plus the credit, of any wind that is sold."""
+    is_sold = (flow_mw > 1e-7 * flow_mw.max()) & (probability > 0) & np.isfinite(worth)
+    return max(rate, float(worth[is_sold].min())) if is_sold.any() else rate
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -10,12 +9,12 @@ from types import ModuleType
 from typing import Any
 
 from windint_plugin.problem.errors import InputError, missing_extra, suggestion
+from windint_plugin.problem.limits import refuse_credentials
 from windint_plugin.solvers import highs
 from windint_plugin.solvers.interface import LARGE_ROWS, LoadedLp, Use
 from windint_plugin.solvers.linear_program import LinearProgram
 
 SOLVERS = ("highs", "gurobi")
-_CREDENTIAL = re.compile("secret|password|accessid|token", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -33,9 +32,8 @@ class Solver:
         if not isinstance(options, Mapping | None):
             raise InputError(f"solver_options is {options!r}; expected a mapping, such as {{threads: 4}}.")
         given = {str(key).lower(): value for key, value in (options or {}).items()}
+        refuse_credentials(given)
         for key in given:
-            if _CREDENTIAL.search(key):
-                raise InputError(f"solver_options has '{key}', but options are stored. Put it in the licence file.")
             if key.replace("_", "") == "timelimit":
                 raise InputError(f"solver_options has '{key}', which would spoil single solves. Set time_limit.")
         solver = cls(str(name), given)

@@ -71,6 +71,20 @@ class LinearProgram:
         vectors = (own[columns] for own in (self.lower, self.upper, self.cost))
         return LinearProgram(matrix[rows], low[rows], high[rows], *vectors), rows, columns
 
+    def with_blocks(self, of: Array, start: Array, lower: Array, upper: Array, cost: Array) -> LinearProgram:
+        """With new columns, each a block `of` an old one, which becomes its `start` plus the sum of its blocks."""
+        split, row = np.unique(of, return_inverse=True)
+        picks = sparse.eye_array(len(self.cost), format="csr")[split]
+        sums = sparse.csr_array((np.ones(len(of)), (row, np.arange(len(of)))), (len(split), len(of)))
+        return LinearProgram(
+            sparse.block_array([[self.matrix, None], [picks, -sums]], format="csr"),
+            np.append(self.row_lower, start),
+            np.append(self.row_upper, start),
+            np.append(self.lower, lower),
+            np.append(self.upper, upper),
+            np.append(self.cost, cost),
+        )
+
     def part(self, rows: Array, columns: Array) -> LinearProgram:
         vectors = (own[columns] for own in (self.lower, self.upper, self.cost))
         return LinearProgram(self.matrix[rows][:, columns], self.row_lower[rows], self.row_upper[rows], *vectors)

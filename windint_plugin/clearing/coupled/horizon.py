@@ -13,6 +13,7 @@ import numpy as np
 from windint_plugin.clearing.coupled.models import Means, ModelSource
 from windint_plugin.clearing.coupled.offers import OfferGrid
 from windint_plugin.clearing.coupled.route import WEEKS
+from windint_plugin.inputs.pypsa.optimize_options import EXTRA
 from windint_plugin.inputs.pypsa.variants import Variant
 from windint_plugin.problem import limits
 from windint_plugin.problem.coupling import MOST_OUTCOMES, outcome_of
@@ -23,6 +24,8 @@ from windint_plugin.solvers.stopping import IsLate, never
 
 # Raise this with any change to the coupled market's equations or offers, so that stored points are solved anew.
 VERSION = 3
+# For the scale of the offers, a price counts at most as this multiple of the market's typical one.
+_DEAREST = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +70,7 @@ class Horizon:
         )
         self._runs = self._make_runs(problem, means)
         self._in_weeks, self._is_estimate = means.route.name == WEEKS, False
+        self._price_unit = own[0].market.price_unit
         self._anchor: tuple[Array, Array] | None = None
         self.key = digest(VERSION, *(run.source.key for run in self._runs), self._wind, self._share, credit)
         if self._in_weeks:
@@ -91,13 +95,19 @@ class Horizon:
         expected = by_outcome * weight / np.bincount(period, weight * (outcome == 0))[period]
         # Whether the scenarios' probabilities are proportional to their weights in PyPSA's objective.
         self.weighs_by_probability = np.allclose(probability, expected, rtol=1e-9, atol=0)
+        has_extra = EXTRA in problem.coupling.optimize_options
+
+        def key_of(group: Array) -> bytes:
+            """Outcomes share an LP unless their demand differs, or a user's function may read their wind."""
+            return bytes(scale[group].tobytes() + (self._wind[:, group].tobytes() if has_extra else b""))
+
         sources: dict[bytes, ModelSource] = {}
         for group in groups:
-            if (key := scale[group].tobytes()) not in sources:
+            if (key := key_of(group)) not in sources:
                 limits.check_size("Levels of demand", len(sources) + 1, MOST_OUTCOMES, "Set market=hourly.")
                 variant = Variant.of(problem.origin, self.periods, scale[group])
                 sources[key] = ModelSource(problem, self.periods, group, variant, weights, means)
-        return [_Run(sources[scale[group].tobytes()], group) for group in groups]
+        return [_Run(sources[key_of(group)], group) for group in groups]
 
     @property
     def route(self) -> str:
@@ -135,7 +145,9 @@ class Horizon:
     def grid(self) -> OfferGrid:
         """The same for all estimates, and known before any whole solve."""
         base = self.whole.estimated() if self._in_weeks else self
-        return OfferGrid(float(np.abs(np.nan_to_num(base.without_sites.price)).mean()))
+        prices = np.abs(np.nan_to_num(base.without_sites.price))
+        # Hours of lost load would otherwise set the scale.
+        return OfferGrid(float(np.minimum(prices, _DEAREST * self._price_unit).mean()))
 
     def offers(self, offer: Array) -> Array:
         """Expand offer prices from (sites, periods) to (sites, scenarios)."""
@@ -150,14 +162,21 @@ class Horizon:
             self._store.write_arrays(name, asdict(point))
         return self.points[name]
 
-    def clear_farm(self, capacity_mw: Array, offer: Array, farm_share: float, is_late: IsLate) -> ClearedPlan:
-        """As `clear`, with the sites' wind scaled. Such a plan is none of the `points`, and is kept on disk only."""
+    def clear_aside(self, capacity_mw: Array, offer: Array, is_late: IsLate, farm_share: float = 1.0) -> ClearedPlan:
+        """As `clear`, perhaps with the wind scaled. Such a plan is none of the `points`, and is kept on disk only."""
         name = digest(self.key, _digits(farm_share, *capacity_mw, *offer.ravel()))
         if (arrays := self._store.read_arrays(name)) is not None:
             return ClearedPlan(**arrays)
         point = self._solve(capacity_mw, offer, is_late, farm_share)
         self._store.write_arrays(name, asdict(point))
         return point
+
+    def on_parabolas(self, capacity_mw: Array, prices: Array) -> Array:
+        """The flows with quadratic costs kept whole, at offer `prices` that are sites by scenarios."""
+        upper, flow = np.minimum(self._wind, self._share * capacity_mw[:, None]), np.zeros(self._wind.shape)
+        for source, own in self._runs:
+            flow[:, own] = source.on_parabolas(upper[:, own], prices[:, own])
+        return flow
 
     def solves(
         self, capacity_mw: Array, offer: Array, farm_share: float = 1.0

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -69,6 +70,7 @@ class ModelSource:
         has_risk_over_hours = any(own.confidence and own.risk_over == "scenarios" for own in problem.periods)
         self.use = Use.VERTEX if has_risk_over_hours else Use.INTERIOR
         self._built: PypsaProgram | None = None
+        self._sizes_farm = problem.has_farm
         self._threads = means.workers
         for site in problem.sites:
             wind = np.concatenate([site.resources[y].wind_mw for y in periods])[scenarios]
@@ -82,7 +84,7 @@ class ModelSource:
         coupling, how = self._coupling, (self._means.route.name, self._solver)
         if EXTRA in coupling.optimize_options:
             self._built = self._program()
-            return digest(self._built.digest, how)
+            return digest(network_digest(coupling), self._built.digest, how)
         shape = (sorted(coupling.optimize_options.items()), coupling.expands, coupling.offer_blocks)
         sites = [site.bus for site in self._sites]
         return digest(network_digest(coupling), shape, *self._variant, self._outcome_weights, sites, how)
@@ -128,6 +130,14 @@ class ModelSource:
             model.weeks.release()
         return isinstance(model, WeekModel)
 
+    def on_parabolas(self, upper_mw: Array, offer: Array) -> Array:
+        """The sites' flows with quadratic costs kept whole."""
+        return self._without_blocks.on_parabolas(upper_mw, offer)
+
+    @cached_property
+    def _without_blocks(self) -> PypsaProgram:
+        return PypsaProgram(replace(self._coupling, offer_blocks=0), self._variant, self._outcome_weights, self._sites)
+
     def name_of(self, upper_mw: Array, offer: Array) -> str:
         """Under which the cache keeps a confirmed dispatch."""
         return digest(self.key, self.use.name, upper_mw, offer)
@@ -160,7 +170,7 @@ class ModelSource:
 
     def _fall_back(self, suspect: slice | None) -> None:
         """Name the fault of the `suspect` snapshots if they have one. Else go on in PyPSA's whole LP."""
-        del self._store.models[self.key]  # Its memory is needed.
+        self._store.models.pop(self.key, None)  # Its memory is needed.
         if suspect and (cause := why_none_in(self._coupling, self._variant, suspect)):
             raise cause
         self.route = WHOLE
@@ -183,4 +193,4 @@ class ModelSource:
 
     def _program(self) -> PypsaProgram:
         recipe = (self._coupling, self._variant, self._outcome_weights)
-        return PypsaProgram(*recipe, self._sites, with_timelines=self.route == WEEKS)
+        return PypsaProgram(*recipe, self._sites, with_timelines=self.route == WEEKS, sizes_farm=self._sizes_farm)

@@ -11,9 +11,22 @@ import pypsa
 from scipy import sparse
 
 from windint_plugin.clearing.coupled.coarse import Timeline
+from windint_plugin.inputs.pypsa.attribute_reader import views_of
+from windint_plugin.inputs.pypsa.emissions import (
+    CO2,
+    FuelCurve,
+    fuel_curves,
+    hourly_per_output,
+    initial_level,
+    per_hour,
+    per_level,
+)
 from windint_plugin.problem.market import DISPATCH_TOTALS
 from windint_plugin.problem.profile import Array
 from windint_plugin.solvers.linear_program import positions
+
+# The variables that are storage levels.
+LEVELS = {"StorageUnit": "StorageUnit-state_of_charge", "Store": "Store-e"}
 
 
 class Columns:
@@ -58,16 +71,6 @@ class Columns:
         parts = [frame[scenario] for scenario in network.scenarios] if network.has_scenarios else [frame]
         return np.vstack([np.broadcast_to(part[names], (len(network.snapshots), len(names))) for part in parts])
 
-    def emissions(self, component: str, names: pd.Index) -> Array:
-        """The `co2_emissions` of some assets' carriers, as states by assets."""
-        network = self.network
-        factors, carriers = network.c["Carrier"].static["co2_emissions"], network.c[component].static["carrier"]
-        pairs = [(factors[s], carriers[s]) for s in network.scenarios if len(factors)] or [(factors, carriers)]
-        if factors.empty:
-            return np.zeros((self.state_count, len(names)))
-        table = np.array([own.reindex(of[names]).fillna(0) for own, of in pairs], float)
-        return np.repeat(table, len(network.snapshots), axis=0)
-
 
 def timeline_of(containers: Any, all_labels: Array, snapshots: pd.Index) -> Timeline:
     """Of a linopy model's `variables` with their `vlabels`, or of its `constraints` with their `clabels`."""
@@ -88,6 +91,7 @@ class DispatchTotals:
     """The `DISPATCH_TOTALS` of each state, from the values of the columns.
 
     `cost` also covers the offer blocks added for quadratic costs; `source` has PyPSA's column for each such block.
+    It is without the sites' offers.
     """
 
     def __init__(
@@ -102,14 +106,11 @@ class DispatchTotals:
     ) -> None:
         state, count = np.append(columns.state, columns.state[source]), columns.state_count
         weight, self._stage = _state_weights(columns.network)
-        cost = cost.copy()
-        cost[columns.of("Generator-p", sites)] = 0
+        self._emissions = _Emissions(columns)
         # Each column counts towards the dispatch totals of its own state, at these factors.
         factors = np.zeros((len(DISPATCH_TOTALS), len(cost)))
         np.divide(cost, weight[state], out=factors[0], where=(state >= 0) & (weight[state] > 0))
         others = columns.names("Generator-p").difference([*sites, *shedding])
-        stores = columns.names("Store-p")
-        stores = stores[~columns.values("Store", "e_cyclic", stores)[0].astype(bool)] if len(stores) else stores
 
         def put(total: str, variable: str, names: pd.Index, values: Array | float) -> None:
             own = columns.of(variable, names)
@@ -117,12 +118,8 @@ class DispatchTotals:
 
         if len(others):
             put("generation_mw", "Generator-p", others, columns.values("Generator", "sign", others))
-            fuel, efficiency = columns.emissions("Generator", others), columns.values("Generator", "efficiency", others)
-            put("co2_t", "Generator-p", others, np.divide(fuel, efficiency, out=0 * fuel, where=fuel != 0))
         if shedding:
             put("shed_mw", "Generator-p", pd.Index(shedding), 1.0)
-        if len(stores):
-            put("co2_t", "Store-p", stores, columns.emissions("Store", stores))
         total, column = np.nonzero(factors * (state >= 0))
         entries = (factors[total, column], (state[column] * len(DISPATCH_TOTALS) + total, column))
         self._matrix = sparse.csr_array(entries, (count * len(DISPATCH_TOTALS), len(cost)))
@@ -134,7 +131,51 @@ class DispatchTotals:
         """The totals by state. An investment's cost is spread evenly over the hours in which its asset exists."""
         totals = (self._matrix @ values).reshape(-1, len(DISPATCH_TOTALS))
         totals[:, DISPATCH_TOTALS.index("system_cost")] += (self._per_hour @ values[self._lasting])[self._stage]
+        totals[:, DISPATCH_TOTALS.index("co2_t")] = self._emissions.read(values)
         return totals
+
+
+class _Emissions:
+    """The CO2 per hour of each state, from the values of the columns."""
+
+    def __init__(self, columns: Columns) -> None:
+        network = columns.network
+        # Each term is its states, and as states by assets: some columns (-1 for none) and their factors.
+        self._terms: list[tuple[Array, Array, Array]] = []
+        self._curves: list[tuple[Array, Array, FuelCurve, Array]] = []
+        self._fixed = np.zeros(columns.state_count)
+        for view in views_of(network) if network.c["Carrier"].static[CO2].any() else ():
+            count, own = len(view.scenarios), np.arange(len(view.states))
+            states = (np.arange(count)[:, None] * len(network.snapshots) + view.rows).ravel()
+            if len(names := view.assets("Generator").index):
+                output = columns.of("Generator-p", names)[states]
+                self._terms.append((states, output, hourly_per_output(view, "Generator").at(own)))
+                ratio = view.weighting("generators") * per_hour(view)
+                curves = fuel_curves(view, CO2)
+                self._curves += [(states, output[:, names.get_loc(curve.name)], curve, ratio) for curve in curves]
+            for component, variable in LEVELS.items():
+                if not (names := view.assets(component).index).size:
+                    continue
+                factor, level = (
+                    per_level(view, component, CO2).at(own) * per_hour(view)[:, None],
+                    columns.of(variable, names),
+                )
+                before = np.where((states % len(network.snapshots) > 0)[:, None], level[states - 1], -1)
+                if view.period is not None:
+                    starts_anew = view.assets(component)[f"{variable.partition('-')[2]}_initial_per_period"].to_numpy(
+                        bool
+                    )
+                    before[np.ix_(own % len(view.rows) == 0, starts_anew)] = -1
+                self._terms += [(states, level[states], -factor), (states, before, factor)]
+                self._fixed[states] += (factor * initial_level(view, component).at(own) * (before < 0)).sum(axis=1)
+
+    def read(self, values: Array) -> Array:
+        emitted, values = self._fixed.copy(), np.append(values, 0)
+        for states, columns, factors in self._terms:
+            emitted[states] += (values[columns] * factors).sum(axis=1)
+        for states, columns, curve, ratio in self._curves:
+            emitted[states] += ratio * np.interp(values[columns], curve.output, curve.emitted)
+        return emitted
 
 
 def _state_weights(network: pypsa.Network) -> tuple[Array, Array]:

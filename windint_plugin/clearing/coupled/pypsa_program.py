@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -10,8 +11,8 @@ import numpy as np
 import pypsa
 
 from windint_plugin.clearing.coupled.interface import Dispatch
-from windint_plugin.clearing.coupled.pypsa_columns import Columns, DispatchTotals, timeline_of
-from windint_plugin.clearing.coupled.secants import with_blocks, with_secants
+from windint_plugin.clearing.coupled.pypsa_columns import LEVELS, Columns, DispatchTotals, timeline_of
+from windint_plugin.clearing.coupled.secants import squares_of, timelines_with_blocks, with_secants
 from windint_plugin.inputs.pypsa import edits
 from windint_plugin.inputs.pypsa.attribute_reader import copy_of
 from windint_plugin.inputs.pypsa.coupling import ENERGY_SUMS
@@ -21,12 +22,20 @@ from windint_plugin.inputs.pypsa.remote_site import CARRIER, RemoteSite, add_sit
 from windint_plugin.inputs.pypsa.variants import Variant, apply_variant, repeat_as_scenarios
 from windint_plugin.problem.coupling import Coupling
 from windint_plugin.problem.errors import InputError, some
+from windint_plugin.problem.market import digest
 from windint_plugin.problem.profile import Array
 from windint_plugin.readers.quiet import quiet_pypsa
 from windint_plugin.solvers.linear_program import LinearProgram, positions
+from windint_plugin.solvers.parabolas import optimum_of
 
-# The variables that are storage levels.
-_LEVELS = ("Store-e", "StorageUnit-state_of_charge")
+# With `extra_functionality`, the site is built with a line of this multiple of its peak, which is never full.
+_AMPLE = 10.0
+# PyPSA's own limits on flows and outputs, which the plan sets for the site.
+_OWN_LIMITS = r"(Line-fix-s|Link-fix-p|Generator-fix-p)-(lower|upper)"
+_DEPENDS = (
+    "Your extra_functionality {}. The model is built once for all plans, so it may not. Leave out the components named "
+    "'... site', whose generator has the carrier '{}'."
+)
 
 
 class PypsaProgram:
@@ -44,44 +53,98 @@ class PypsaProgram:
         sites: Sequence[RemoteSite],
         *,
         with_timelines: bool = False,
+        sizes_farm: bool = False,
     ) -> None:
         self._recipe = (coupling, variant, outcome_weights)
+        if has_extra := EXTRA in coupling.optimize_options:
+            if outcome_weights is not None:
+                raise InputError(
+                    "With expansion, all weather years and other outcomes share one LP, in which your "
+                    "extra_functionality would count them together. Plan one outcome, or drop one of the two."
+                )
+            sites = [site._replace(capacity_mw=_AMPLE * (site.wind_mw.max() or 1)) for site in sites]
         with quiet_pypsa():
             network, shedding, names = _planned(coupling, variant, outcome_weights, sites)
             model = _create_model(network, coupling)
             matrices = model.matrices
             columns = Columns(network, model, matrices.vlabels)
             program = LinearProgram.of(matrices)
+            self.sites = np.array([columns.of("Generator-p", [name])[:, 0] for name in names])
+            # The sites were built with an offer of 1, so their costs are the weights of the states.
+            weights = program.cost[self.sites]
             # Under a risk preference, each scenario's running cost also stands in a row of its own.
             risk_rows = _risk_rows(network, model, matrices) if coupling.expands else np.zeros(0, int)
-            cost = _expected_cost(network, program, risk_rows, columns)
+            if has_extra:
+                weights = self._weights_beside_extra(program, model, matrices, risk_rows, sites, sizes_farm)
+            cost = _expected_cost(network, program, risk_rows, columns).copy()
+            cost[self.sites] = added = program.cost[self.sites] - weights
             program, kept = program.with_bounds_folded()
-            self.sites = np.array([columns.of("Generator-p", [name])[:, 0] for name in names])
-            program, source = with_secants(program, matrices.Q, columns, coupling.offer_blocks)
+            square, curves = squares_of(program, matrices.Q, columns)
+            program, source = with_secants(program, square, curves, coupling.offer_blocks)
             cost = np.append(cost, program.cost[len(cost) :])
             self._totals = DispatchTotals(columns, cost, source, names, shedding, counts_investment=coupling.expands)
             self.timelines, self.is_level = None, np.zeros(len(cost), bool)
             if with_timelines:
                 rows = timeline_of(model.constraints, matrices.clabels, network.snapshots).some(kept)
-                self.timelines = with_blocks(
+                self.timelines = timelines_with_blocks(
                     rows, timeline_of(model.variables, matrices.vlabels, network.snapshots), source
                 )
-                for name in set(_LEVELS) & set(model.variables):
+                for name in set(LEVELS.values()) & set(model.variables):
                     own = columns.of(name)
                     self.is_level[own[own >= 0]] = True
+            is_shedding = np.isin(np.arange(len(cost)), columns.of("Generator-p", shedding) if shedding else [])
             del network.model
-        # The sites were built with an offer of 1, so their costs are the weights of the states.
-        self.program = replace(program, cost=program.cost / _cost_unit(program.cost, program.cost[self.sites]))
-        self.weights = self.program.cost[self.sites]
+        unit = _cost_unit(program.cost[~is_shedding], weights)
+        self.program, self._square = replace(program, cost=program.cost / unit), square / unit
+        self.weights, self._added = weights / unit, added / unit
+        # Without a function of the user's, one LP serves the wind of all outcomes.
+        self._most = program.upper[self.sites] if has_extra else np.inf
+        if has_extra and (program.lower[self.sites] > 0).any():
+            raise InputError(_DEPENDS.format("forces the site to run, which a small line could not carry", CARRIER))
         self.risk_rows = np.flatnonzero(np.isin(kept, risk_rows))
+
+    def _weights_beside_extra(
+        self,
+        program: LinearProgram,
+        model: Any,
+        matrices: Any,
+        risk_rows: Array,
+        sites: Sequence[RemoteSite],
+        sizes_farm: bool,
+    ) -> Array:
+        """Build the model for another plan too. That tells the offers' weights from any cost that the function adds.
+
+        It also shows whether the function reads the plan, in which case no one LP could stand for all plans.
+        """
+        share = 0.5 if sizes_farm else 1.0
+        others = [
+            s._replace(capacity_mw=2 * s.capacity_mw, offer=2 * s.offer, wind_mw=share * s.wind_mw) for s in sites
+        ]
+        other = LinearProgram.of(_create_model(_planned(*self._recipe, others)[0], self._recipe[0]).matrices)
+        is_compared = np.ones(len(program.row_lower), bool)
+        for name in (name for name in model.constraints if re.fullmatch(_OWN_LIMITS, name)):
+            rows = positions(matrices.clabels, model.constraints[name].labels.to_numpy().ravel())
+            is_compared[rows[rows >= 0]] = False
+        is_compared[risk_rows] = False
+        if not _are_alike(program, other, np.flatnonzero(is_compared), self.sites):
+            what = "reads the capacity of the new line, the wind's offer or the size of its farm"
+            raise InputError(_DEPENDS.format(what, CARRIER))
+        return other.cost[self.sites] - program.cost[self.sites]
 
     @property
     def digest(self) -> str:
-        return self.program.digest
+        return digest(self.program.digest, self.weights)
 
     def site_columns(self, upper_mw: Array, offer: Array) -> tuple[Array, Array, Array]:
         """The lower bounds, upper bounds and costs of the sites' columns under a plan."""
-        return 0 * upper_mw, upper_mw, self.weights * offer
+        return 0 * upper_mw, np.minimum(upper_mw, self._most), self.weights * offer + self._added
+
+    def on_parabolas(self, upper_mw: Array, offer: Array) -> Array:
+        """The sites' flows, if the program was built without offer blocks."""
+        lower, upper, cost = self.program.lower.copy(), self.program.upper.copy(), self.program.cost.copy()
+        lower[self.sites], upper[self.sites], cost[self.sites] = self.site_columns(upper_mw, offer)
+        program = replace(self.program, lower=lower, upper=upper, cost=cost)
+        return optimum_of(program, self._square, self.sites).clip(0, upper_mw)
 
     def dispatch(self, values: Array, reduced: Array, weights: Array, upper_mw: Array, offer: Array) -> Dispatch:
         """From the values of all columns, and the reduced costs and weights of the sites' columns."""
@@ -92,6 +155,17 @@ class PypsaProgram:
         with quiet_pypsa():
             model, may_shed = _without_site(*self._recipe)
             return no_optimum(model, may_shed=may_shed)
+
+
+def _are_alike(one: LinearProgram, other: LinearProgram, rows: Array, sites: Array) -> bool:
+    """Whether two programs agree in some `rows`, in all bounds, and in all costs but those of the `sites`' columns."""
+    if one.matrix.shape != other.matrix.shape or (one.matrix[rows] != other.matrix[rows]).nnz:
+        return False
+    parts = [
+        (own.row_lower[rows], own.row_upper[rows], own.lower, own.upper, np.delete(own.cost, sites))
+        for own in (one, other)
+    ]
+    return all(map(np.array_equal, *parts))
 
 
 def why_none_in(coupling: Coupling, variant: Variant, snapshots: slice) -> InputError | None:
@@ -132,6 +206,7 @@ def _planned(
         network = repeat_as_scenarios(network, outcome_weights)
     if not coupling.expands:  # Without a shared investment, it would only distort the prices.
         edits.drop_risk_preference(network)
+    edits.close_dispatch(network)
     shedding = apply_variant(network, variant)
     carrier, has_losses = edits.add_carrier(network, CARRIER), coupling.optimize_options.get("transmission_losses")
     return network, shedding, [add_site(network, site, carrier, as_link=bool(has_losses)) for site in sites]
@@ -170,5 +245,7 @@ def _expected_cost(network: pypsa.Network, program: LinearProgram, risk_rows: Ar
 def _cost_unit(cost: Array, weights: Array) -> float:
     """The divisor that makes costs those per MWh in a currency like the dollar, to suit the solvers' tolerances."""
     weight = float(np.median(weights[weights > 0])) if (weights > 0).any() else 1.0
-    typical = float(np.quantile(np.abs(cost[cost != 0]), 0.95)) / weight if cost.any() else 1.0
+    sizes = np.abs(cost[cost != 0]) / weight if cost.any() else np.ones(1)
+    # A network's own generators for lost load are far dearer than most others, and must not set the scale.
+    typical = min(float(np.quantile(sizes, 0.95)), 1e4 * float(np.quantile(sizes, 0.5, method="lower")))
     return float(2 ** np.round(np.log2(weight * typical / np.clip(typical, 10, 1e4))))

@@ -74,9 +74,11 @@ class ReducedModel:
         trace: TraceMargins,
         solver: Solver,
     ) -> None:
-        self._market = market
+        self._market, self._linkage = market, linkage
         _check_memory(market, linkage)
         self._whole = whole = WholeModel(market, linkage, [site.bus for site in sites])
+        if (whole.lower > whole.upper + _TOLERANCE).any() or (whole.row_lower > whole.row_upper + _TOLERANCE).any():
+            raise UnmetLimitsError(np.flatnonzero((whole.lower > whole.upper).any(axis=1)))
         start = start_of(whole, market, linkage, sites[0].bus, sites[0].wind_mw, trace)
         self._lp = lp = WorkingSet(whole, start.rest, solver)
         lp.add_columns(np.flatnonzero(start.columns))
@@ -111,6 +113,11 @@ class ReducedModel:
         totals = self._market.totals(np.arange(len(x)), x[:, : len(self._market.offers.names)])
         reservoirs = x[:, x.shape[1] - whole.linking.cost.shape[1] :]
         totals[:, DISPATCH_TOTALS.index("system_cost")] += (whole.linking.cost * reservoirs).sum(axis=1)
+        own, hours = self._linkage.reservoirs, self._linkage.cost_hours
+        emitted = -np.diff(
+            np.append(own.initial_mwh @ own.co2_t_per_mwh, reservoirs[:, : len(own.is_cyclic)] @ own.co2_t_per_mwh)
+        )
+        totals[:, DISPATCH_TOTALS.index("co2_t")] += np.divide(emitted, hours, out=0 * hours, where=hours > 0)
         return Dispatch(x[:, whole.sites].T.clip(0, upper_mw), price, totals)
 
     def _settle_in_pieces(self, is_late: IsLate) -> None:

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 
@@ -10,49 +13,56 @@ from windint_plugin.clearing.coupled.pypsa_columns import Columns
 from windint_plugin.inputs.pypsa.attribute_reader import NOMINAL
 from windint_plugin.problem.errors import InputError
 from windint_plugin.problem.profile import Array
+from windint_plugin.problem.secants import even_edges, secant, within
 from windint_plugin.solvers.linear_program import LinearProgram
 
 _CURVED = ("Generator-p", "Link-p", "Process-p", "StorageUnit-p_dispatch", "Store-p")
 
 
-def with_secants(
-    program: LinearProgram, quadratic: sparse.csc_matrix | None, columns: Columns, count: int
-) -> tuple[LinearProgram, Array]:
-    """Linearise the objective's term x' quadratic x / 2: each quadratic column becomes a sum of new offer blocks.
+class Curve(NamedTuple):
+    """An asset with a quadratic cost: the columns that have one, and its range."""
 
-    Also returns, for each new column, the quadratic one to which it belongs.
-    """
+    columns: Array
+    least: float
+    most: float
+
+
+def squares_of(
+    program: LinearProgram, quadratic: sparse.csc_matrix | None, columns: Columns
+) -> tuple[Array, list[Curve]]:
+    """From the objective's term x' quadratic x / 2: each column's factor on its square, and the curved assets."""
     if quadratic is None or not quadratic.count_nonzero():
-        return program, np.zeros(0, int)
-    curvature = quadratic.diagonal() / 2
-    source, start, end = [], [], []
+        return np.zeros(len(program.cost)), []
+    square, curves = quadratic.diagonal() / 2, []
     for variable in (name for name in _CURVED if len(columns.names(name))):
         for name, own in zip(columns.names(variable), columns.of(variable).T, strict=True):
-            own = own[own >= 0]
-            if curvature[own].any():
-                edges = _edges(program, columns, variable, name, own, count)
-                own = own[curvature[own] != 0]
-                source.append(np.repeat(own, len(edges) - 1))
-                start.append(np.tile(edges[:-1], len(own)))
-                end.append(np.tile(edges[1:], len(own)))
-    of, low, high = (np.concatenate([np.zeros(0, int), *parts]) for parts in (source, start, end))
-    curved, row = np.unique(of, return_inverse=True)
-    if quadratic.count_nonzero() != len(curved) or (curvature < 0).any():
+            if square[own := own[own >= 0]].any():
+                curves.append(Curve(own[square[own] != 0], *_range(program, columns, variable, name, own)))
+    if quadratic.count_nonzero() != sum(len(curve.columns) for curve in curves) or (square < 0).any():
         raise InputError("The objective has quadratic terms other than a convex marginal_cost_quadratic.")
-    picks = sparse.eye_array(len(curvature), format="csr")[curved]
-    sums = sparse.csr_array((np.ones(len(of)), (row, np.arange(len(of)))))
-    at_zero, nothing = np.clip(0, low, high), np.zeros(len(curved))
-    return LinearProgram(
-        sparse.block_array([[program.matrix, None], [picks, -sums]], format="csr"),
-        np.append(program.row_lower, nothing),
-        np.append(program.row_upper, nothing),
-        np.append(program.lower, low - at_zero),
-        np.append(program.upper, high - at_zero),
-        np.append(program.cost, curvature[of] * (low + high)),
-    ), of
+    return square, curves
 
 
-def with_blocks(rows: Timeline, columns: Timeline, source: Array) -> tuple[Timeline, Timeline]:
+def with_secants(program: LinearProgram, square: Array, curves: list[Curve], count: int) -> tuple[LinearProgram, Array]:
+    """Each curved column as a sum of new offer blocks. Also returns, for each new column, the one that it is part of.
+
+    With a `count` of 0 there are no blocks, and the curved columns only get their ranges as bounds.
+    """
+    if not (curves and count):
+        lower, upper = program.lower.copy(), program.upper.copy()
+        for own, least, most in curves:
+            lower[own], upper[own] = np.maximum(lower[own], least), np.minimum(upper[own], most)
+        return replace(program, lower=lower, upper=upper), np.zeros(0, int)
+    pieces = []
+    for own, least, most in curves:
+        edges = even_edges(least, most, count)
+        pieces.append((own.repeat(len(edges) - 1), np.tile(edges[:-1], len(own)), np.tile(edges[1:], len(own))))
+    of, start, end = map(np.concatenate, zip(*pieces, strict=True))
+    bounds = within(start, start, end), within(end, start, end)
+    return program.with_blocks(of, np.zeros(len(np.unique(of))), *bounds, secant(square[of], start, end)), of
+
+
+def timelines_with_blocks(rows: Timeline, columns: Timeline, source: Array) -> tuple[Timeline, Timeline]:
     """The timelines of the rows and the columns after `with_secants`, which gave `source`."""
     curved, first, of_block = np.unique(source, return_index=True, return_inverse=True)
     sums, blocks, number = columns.some(curved), columns.some(source), np.arange(len(source)) - first[of_block]
@@ -63,8 +73,8 @@ def with_blocks(rows: Timeline, columns: Timeline, source: Array) -> tuple[Timel
     )
 
 
-def _edges(program: LinearProgram, columns: Columns, variable: str, name: str, own: Array, count: int) -> Array:
-    """The MW at which an asset's offer blocks meet: equal steps over its whole range, and one edge at 0."""
+def _range(program: LinearProgram, columns: Columns, variable: str, name: str, own: Array) -> tuple[float, float]:
+    """The least and the most that an asset may dispatch in any snapshot."""
     least, most = program.lower[own].min(), program.upper[own].max()
     if not np.isfinite(most - least):  # Commitment or expansion puts the range into rows.
         component = variable.partition("-")[0]
@@ -81,4 +91,4 @@ def _edges(program: LinearProgram, columns: Columns, variable: str, name: str, o
             raise InputError(
                 f"{component} '{name}': a quadratic cost over an unlimited output. Give it a {nominal}_max."
             )
-    return np.union1d(np.linspace(least, most, count + 1), [0]) if most or least else np.zeros(2)
+    return least, most

@@ -50,8 +50,8 @@ def _not_zero(values: Array) -> Array:
 def _stores_behind_links(offers: Offers, reservoirs: Reservoirs, is_bare: Array) -> tuple[Offers, Reservoirs]:
     """Where a bus without lines or load has one store and else only links, let the links stand in for the store.
 
-    The store's dispatch is then what its links take from the bus. So they take over its drain, its price and its
-    emissions in that proportion, and lose their port there. The store's own offer is left at size 0.
+    The store's dispatch is then what its links take from the bus. So they take over its drain and its price in that
+    proportion, and lose their port there. The store's own offer is left at size 0.
     """
     offer, bus, count = offers.port_offer, offers.port_bus, len(offers.names)
     is_endless = ~(offers.min_mw.ever(np.isfinite) | offers.max_mw.ever(np.isfinite))
@@ -65,10 +65,7 @@ def _stores_behind_links(offers: Offers, reservoirs: Reservoirs, is_bare: Array)
     behind = store_port[bus[ports]]
     taken = Profile.combine(lambda own, its: -own / its, offers.port_gain.items(ports), offers.port_gain.items(behind))
 
-    def with_the_stores(per_mwh: Profile) -> Profile:
-        passed_on = Profile.combine(np.multiply, per_mwh.items(offer[behind]), taken)
-        return Profile.combine(np.add, per_mwh, passed_on.summed(offer[ports], count))
-
+    passed_on = Profile.combine(np.multiply, offers.price.items(offer[behind]), taken).summed(offer[ports], count)
     is_gone = np.isin(np.arange(count), offer[is_folded & is_store])
     low, high = (Profile.combine(np.where, is_gone, np.zeros(count), mw) for mw in (offers.min_mw, offers.max_mw))
     reservoir = np.zeros(count, int)
@@ -77,8 +74,7 @@ def _stores_behind_links(offers: Offers, reservoirs: Reservoirs, is_bare: Array)
         offers,
         min_mw=low,
         max_mw=high,
-        price=with_the_stores(offers.price),
-        co2_t_per_mwh=with_the_stores(offers.co2_t_per_mwh),
+        price=Profile.combine(np.add, offers.price, passed_on),
         port_offer=offer[~is_folded],
         port_bus=bus[~is_folded],
         port_gain=offers.port_gain.items(~is_folded),
@@ -95,11 +91,14 @@ def _some_offers(offers: Offers, is_kept: Array) -> Offers:
     return Offers(
         names=tuple(offers.names[at] for at in kept),
         kind=offers.kind[kept],
+        is_pinned=offers.is_pinned[kept],
         carrier=tuple(offers.carrier[at] for at in kept),
         port_offer=kept.searchsorted(offers.port_offer[ports]),
         port_bus=offers.port_bus[ports],
         port_gain=offers.port_gain.items(ports),
-        **{name: getattr(offers, name).items(kept) for name in ("min_mw", "max_mw", "price", "co2_t_per_mwh")},
+        **{
+            name: getattr(offers, name).items(kept) for name in ("min_mw", "max_mw", "price", "co2_t_per_mwh", "square")
+        },
     )
 
 

@@ -59,8 +59,9 @@ class WeekModel:
         """The whole LP's dispatch, and the holds with which the weeks reproduce it. Several may run side by side."""
         program = self._with_plan(upper_mw, offer)
         values, duals = self._solver.load(program, use, threads).solve("the coupled market", is_late)
-        flow, near = values[self._sites], _AT_BOUND * upper_mw.max() * (use == Use.INTERIOR)
-        values[self._sites] = np.where(flow >= upper_mw - near, upper_mw, np.where(flow <= near, 0, flow))
+        flow, most = values[self._sites], program.upper[self._sites]
+        near = _AT_BOUND * most.max() * (use == Use.INTERIOR)
+        values[self._sites] = np.where(flow >= most - near, most, np.where(flow <= near, 0, flow))
         reduced = program.cost - duals @ program.matrix
         return self._dispatch(values, reduced, upper_mw, offer), self.weeks.holds(values, duals, is_exact=True)
 

@@ -6,6 +6,8 @@ meet, and repeat on either side until every breakpoint is found.
 
 from __future__ import annotations
 
+import re
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -50,6 +52,13 @@ def trace_by_tangents(matrices: MarketMatrices, states: Array, limit_mw: Array, 
             else "If demand cannot be met, set value_of_lost_load to let load be shed. "
             "Otherwise minimum outputs may exceed what the grid can take."
         )
+        if market.offers.is_pinned.any():
+            pinned = some(
+                dict.fromkeys(
+                    re.sub(r" \(block \d+\)$", "", n) for n in compress(market.offers.names, market.offers.is_pinned)
+                )
+            )
+            way_out = f"p_set pins {pinned}: clear it (NaN) unless that dispatch is meant to be fixed. {way_out}"
         names = some(market.states[np.sort(infeasible)])
         raise NoDispatchError(f"Without the site there is no feasible dispatch in {names}. {way_out}")
     return Curves.join(parts)

@@ -10,7 +10,7 @@ from omegaconf import DictConfig, OmegaConf
 
 from windint_plugin.cli.config.schema import FILES, KEYS, Key, key_of
 from windint_plugin.problem.errors import InputError, refuse, suggestion
-from windint_plugin.problem.limits import Range
+from windint_plugin.problem.limits import Range, refuse_credentials
 
 Configuration = dict[str, Any]
 
@@ -59,6 +59,8 @@ def unknown_key(path: str) -> str:
 
 def check(config: Configuration, swept: Collection[str] = ()) -> None:
     """Refuse unknown keys, values out of range and keys that would do nothing. `swept` keys are not set yet."""
+    if isinstance(options := config["method"].get("solver_options"), dict):
+        refuse_credentials(options)
     faults = []
     for path, value in leaves(config):
         key, group = key_of(path), path.partition(".")[0]

@@ -113,7 +113,7 @@ def _pin(values: Configuration, group: str) -> None:
 def _network_and_grid(settings: str, asks_hourly: str | None) -> tuple[pypsa.Network, Grid]:
     own = json.loads(settings)
     network = (
-        read_network(own["path"], encoding=own["encoding"])
+        read_network(own["path"], encoding=own.get("encoding"))
         if own["kind"] == "file"
         else example_network(own["kind"], co2_cap=bool(own["co2_cap"]))
     )

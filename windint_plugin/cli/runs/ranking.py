@@ -56,6 +56,8 @@ def rank(
     if grid.layout is not None:
         save_figure(draw_map(table, *grid.layout), folder.path / MAP_FILE)
     shown = table.drop(columns="error", errors="ignore").head(_ROWS_SHOWN)
+    for warning in ranking.warnings:
+        say(warning)
     say(shown.to_string(index=False, float_format="{:,.2f}".format, na_rep="-"))
     if len(table) > _ROWS_SHOWN:
         say(f"and {len(table) - _ROWS_SHOWN:,} more, in {RANKING_FILE}")

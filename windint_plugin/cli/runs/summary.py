@@ -79,7 +79,12 @@ def _table(
     for record in records:
         row: Record = {"status": "failed"}
         if record:
-            row = {"status": record["status"], **metrics_of(record), "market": record["market"]}
+            row = {
+                "status": record["status"],
+                **metrics_of(record),
+                "market": record["market"],
+                "solved_by": record["method"],
+            }
         if record and has_sites:
             row = {key: value for key, value in row.items() if not any(map(str.isdigit, key.replace("co2", "")))}
         for site in record["sites"] if record else ():
@@ -106,13 +111,20 @@ def _cells(table: pd.DataFrame, varied: Sequence[str], also: Sequence[str]) -> l
     hidden = [name for name in plan if name.startswith("rate_")][_MOST_RATES_SHOWN:]
     figures = list(dict.fromkeys([*(name for name in plan if name not in hidden), *also]))
     given = [*(["rank"] if "rank" in table else []), *varied]
-    rows = [[*given, *figures, "status"]]
+    words = ["market", "solved_by", "status"]
+    rows = [[*given, *figures, *words]]
     for row in table.to_dict("records"):
         numbers = [
             "-" if pd.isna(row[name]) else f"{row[name]:z,.{2 if '_mw' in name.split('_mwh')[0] else 3}f}"
             for name in figures
         ]
-        rows.append([*(shown(row[name]) for name in given), *numbers, row["status"]])
+        rows.append(
+            [
+                *(shown(row[name]) for name in given),
+                *numbers,
+                *("-" if pd.isna(row[name]) else row[name] for name in words),
+            ]
+        )
     return rows
 
 

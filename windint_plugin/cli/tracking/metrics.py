@@ -14,7 +14,8 @@ _TOTALS = (
     *("objective_value", "gap", "solve_seconds"),
 )
 _BY_PERIOD = (
-    *("rate", "break_even_rate", "integrated_wind_mw", "expected_income", "cvar_income", "payment"),
+    *("rate", "break_even_rate", "lowest_rate", "highest_rate"),
+    *("integrated_wind_mw", "expected_income", "cvar_income", "payment"),
     *("shortfall_probability", "p50_income", "p90_income", "worst_year_cover"),
 )
 _OF_THE_FARM = {

@@ -162,7 +162,7 @@ class Tracker:
             **{f"version.{name}": version for name, version in about["versions"].items()},
             **{f"sha256.{name}": digest for name, digest in about["sha256"].items()},
             **({"mlflow.parentRunId": parent, "sweep": parent} if parent else {}),
-            **({"status": record["status"], "market": record["market"]} if record else {}),
+            **({name: record[name] for name in ("status", "market", "method")} if record else {}),
             **({"error": about["error"][:_LONGEST_TAG]} if about["error"] else {}),
             "output_folder": str(folder.path),
         }

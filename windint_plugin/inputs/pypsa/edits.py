@@ -9,6 +9,7 @@ import pandas as pd
 import pypsa
 
 from windint_plugin.inputs.pypsa.attribute_reader import NOMINAL, names_where
+from windint_plugin.inputs.pypsa.stored_solve import HIGHEST_OMEGA, leaves_dispatch_open
 from windint_plugin.problem.errors import InputError, NoOptimumError, OutOfTimeError, SolverError
 from windint_plugin.problem.memory import check_memory
 from windint_plugin.readers.quiet import quiet_pypsa
@@ -69,6 +70,12 @@ def drop_risk_preference(network: pypsa.Network) -> None:
         network._risk_preference = None
     if network.has_risk_preference:
         network.set_risk_preference(alpha=network.risk_preference["alpha"], omega=0)
+
+
+def close_dispatch(network: pypsa.Network) -> None:
+    """Give some weight to the scenarios that the network's risk preference leaves without any."""
+    if leaves_dispatch_open(network):
+        network.set_risk_preference(alpha=network.risk_preference["alpha"], omega=HIGHEST_OMEGA)
 
 
 def set_series(network: pypsa.Network, component: str, attribute: str, values: pd.DataFrame) -> None:

@@ -37,12 +37,13 @@ class GridOptions:
         Whether extendable components respond to the plan too: the long-run market.
     optimize_options
         Options of `n.optimize()` that shape its model, such as `transmission_losses` or `extra_functionality`.
+        `{"as_solved": True}` takes over those with which the network says that it was solved.
     storage
         Takes the hourly market, with storage held at its dispatch without the site, or removed.
     solve_first
         Whether PyPSA first sizes the extendable components of an unsolved network.
     offer_blocks
-        The number of offer blocks for each quadratic cost.
+        The number of offer blocks for each quadratic cost, with which the search begins.
     angle_limits
         Whether bus angles are held within ±π. By default only on the paper's networks.
     snapshot_timezone
@@ -121,7 +122,8 @@ class Grid:
 
     In the coupled market, `coupling` holds the network, and `hourly` reads it for the hourly market instead. In the
     hourly market, if caps were replaced by shadow prices, `reprice` gives the stages with those prices at another
-    demand or other offers. `warnings` head the report.
+    demand or other offers. `warnings` head the report. If there are quadratic costs, `with_blocks` gives a grid
+    with another number of offer blocks.
     """
 
     stages: tuple[Stage, ...]
@@ -133,8 +135,10 @@ class Grid:
     notes: tuple[str, ...]
     set_aside: tuple[str, ...]
     warnings: tuple[str, ...]
+    offer_blocks: int
     coupling: Coupling | None = None
     hourly: Callable[[], Grid] | None = None
+    with_blocks: Callable[[Grid, int], Grid] | None = None
     reprice: Callable[[Variant], tuple[Stage, ...]] | None = None
 
     @property

@@ -12,7 +12,7 @@ import pypsa
 from windint_plugin.inputs.pypsa import coupling
 from windint_plugin.inputs.pypsa.attribute_reader import DISPATCHED, STORAGE, AttributeReader, per_unit
 from windint_plugin.inputs.pypsa.attributes import changed_storage_attributes
-from windint_plugin.inputs.pypsa.offers import per_output
+from windint_plugin.inputs.pypsa.emissions import CO2, per_level, per_output
 from windint_plugin.problem.linkage import Budget, Linkage, Ramps, Reservoirs
 from windint_plugin.problem.market import Kind, Offers
 from windint_plugin.problem.profile import Array, Profile
@@ -55,9 +55,7 @@ def free_storage(view: AttributeReader, component: str) -> Offers:
 
     if component == "Store":
         endless = np.full(len(assets), np.inf)
-        counts = ~assets["e_cyclic"].to_numpy(bool)
-        emissions = Profile.combine(np.multiply, view.of_carrier(component, "co2_emissions"), counts)
-        return replace(offers("", Profile(-endless), Profile(endless), price, sign), co2_t_per_mwh=emissions)
+        return offers("", Profile(-endless), Profile(endless), price, sign)
     low, high = (per_unit(view.profile(component, name), view.capacity(component)) for name in ("p_min_pu", "p_max_pu"))
     charging, taking = Profile.combine(np.negative, low), Profile.combine(np.negative, sign)
     return Offers.join([offers("", nothing, high, price, sign), offers(_CHARGING, nothing, charging, nothing, taking)])
@@ -106,6 +104,7 @@ def _reservoirs(view: AttributeReader, blocks: dict[str, list[int]]) -> Reservoi
         max_mwh=Profile.join([per_unit(of_unit("max_hours"), view.capacity("StorageUnit")), most]),
         initial_mwh=np.append(units["state_of_charge_initial"], stores["e_initial"]).astype(float),
         is_cyclic=np.append(units["cyclic_state_of_charge"], stores["e_cyclic"]).astype(bool),
+        co2_t_per_mwh=np.concatenate([per_level(view, component, CO2).fixed for component in STORAGE]),
         standing_loss=of_both("standing_loss"),
         inflow_mw=Profile.join([of_unit("inflow"), no_store]),
         level_cost=of_both("marginal_cost_storage"),
@@ -168,7 +167,7 @@ def _budgets(
         attribute = cap["carrier_attribute"]
         if cap["type"] == "primary_energy":
             counted = per_output(view, "Generator", attribute)
-            stored = np.concatenate([view.of_carrier(kind, attribute).fixed for kind in STORAGE])
+            stored = np.concatenate([per_level(view, kind, attribute).fixed for kind in STORAGE])
         else:
             counted = Profile.constant(generators["carrier"] == attribute)
             stored = np.concatenate([view.assets(kind)["carrier"] == attribute for kind in STORAGE])

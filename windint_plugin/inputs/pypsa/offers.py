@@ -7,8 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from windint_plugin.inputs.pypsa.attribute_reader import AttributeReader, per_unit
+from windint_plugin.inputs.pypsa.emissions import hourly_per_output
 from windint_plugin.problem.market import Kind, Offers
 from windint_plugin.problem.profile import Array, Profile
+from windint_plugin.problem.secants import even_edges, secant, within
 
 NO_OUTPUT = "no output meets p_min_pu, p_max_pu and p_set together"
 
@@ -23,22 +25,24 @@ class _Blocks(NamedTuple):
 
 
 def read_offers(view: AttributeReader, component: str, block_count: int, cap_price: Profile) -> tuple[Offers, Profile]:
-    """The offers of a component, and the part of each price that is `cap_price`, the shadow price of caps."""
+    """The offers of a component, and the part of each price that is `cap_price`, the shadow price of caps.
+
+    With a `block_count` of 0, quadratic costs are kept whole, in the offers' `square`.
+    """
     assets = view.assets(component)
     low, high = _output_range(view, component)
     price, quadratic = (view.profile(component, name) for name in ("marginal_cost", "marginal_cost_quadratic"))
     view.require(component, price, np.isinf, "marginal_cost is infinite", "Give it a finite value.")
     view.require(component, quadratic, lambda q: q < 0, "marginal_cost_quadratic is negative", "Make it convex.")
-    blocks = _blocks(view, component, low, high, quadratic.ever(lambda q: q > 0), block_count)
+    blocks = _blocks(view, component, low, high, quadratic.ever(lambda q: q > 0), block_count or 1)
 
     def of_blocks(profile: Profile) -> Profile:
         return profile.items(blocks.asset)
 
-    def within(mw: Array, start: Array, end: Array) -> Array:
-        return np.clip(mw, start, end) - np.clip(0, start, end)
-
     def block_price(linear: Array, square: Array, curve: Array, start: Array, end: Array) -> Array:
-        return np.where(np.isnan(curve), linear, curve) + np.where(square > 0, square * (start + end), 0)
+        first = np.clip(0, start, end)
+        rise = secant(square, start, end) if block_count else secant(square, first, first)
+        return np.where(np.isnan(curve), linear, curve) + np.where(square > 0, rise, 0)
 
     low, high = (Profile.combine(within, of_blocks(mw), blocks.start, blocks.end) for mw in (low, high))
     price = Profile.combine(block_price, of_blocks(price), of_blocks(quadratic), blocks.price, blocks.start, blocks.end)
@@ -50,6 +54,7 @@ def read_offers(view: AttributeReader, component: str, block_count: int, cap_pri
     port_offer, port_bus, port_gain = _ports(view, component, blocks.asset)
     number = np.arange(len(blocks.asset)) - np.searchsorted(blocks.asset, blocks.asset) + 1
     is_split = np.bincount(blocks.asset)[blocks.asset] > 1
+    is_pinned = view.profile(component, "p_set", may_lack=True).ever(np.isfinite)
     offers = Offers(
         names=tuple(
             f"{component} {name}" + (f" (block {block})" if split else "")
@@ -60,24 +65,14 @@ def read_offers(view: AttributeReader, component: str, block_count: int, cap_pri
         min_mw=Profile.combine(lambda lo, hi, s: np.where(s > 0, lo, hi) * s, low, high, sign),
         max_mw=Profile.combine(lambda lo, hi, s: np.where(s > 0, hi, lo) * s, low, high, sign),
         price=Profile.combine(lambda own, s, cap: own / s + cap, price, sign, cap_price),
-        co2_t_per_mwh=Profile.combine(np.divide, of_blocks(per_output(view, component, "co2_emissions")), sign),
+        co2_t_per_mwh=Profile.combine(np.divide, of_blocks(hourly_per_output(view, component)), sign),
+        square=Profile.combine(lambda q, s: q / s**2 * (not block_count), of_blocks(quadratic), sign),
+        is_pinned=is_pinned[blocks.asset],
         port_offer=port_offer,
         port_bus=port_bus,
         port_gain=port_gain,
     )
     return offers, cap_price
-
-
-def per_output(view: AttributeReader, component: str, attribute: str) -> Profile:
-    """An attribute of a generator's fuel per unit of its output. PyPSA counts none for other components."""
-    fuel = view.of_carrier(component, attribute)
-    if component != "Generator" or not fuel.ever(lambda value: value != 0).any():
-        return Profile(np.zeros(len(fuel)))
-    efficiency = view.profile(component, "efficiency", may_lack=True)
-    result = Profile.combine(lambda f, e: np.where(f == 0, 0, f / e), fuel, efficiency)
-    cause = f"efficiency is 0 or NaN, though its carrier has {attribute}"
-    view.require(component, result, lambda values: ~np.isfinite(values), cause, "Give it a value.")
-    return result
 
 
 def _output_range(view: AttributeReader, component: str) -> tuple[Profile, Profile]:
@@ -113,8 +108,7 @@ def _blocks(
         if not (is_quadratic[asset] or is_piecewise[asset]) or unlimited[asset]:
             rows.append((asset, -np.inf, np.inf, np.nan))
             continue
-        edges = np.linspace(least[asset], most[asset], count + 1 if is_quadratic[asset] else 2)
-        edges = np.union1d(edges, [0]) if most[asset] or least[asset] else np.zeros(2)
+        edges = even_edges(least[asset], most[asset], count if is_quadratic[asset] else 1)
         prices = np.full(len(edges) - 1, np.nan)
         if is_piecewise[asset]:
             curve = curves[names[asset]].dropna()

@@ -11,13 +11,14 @@ import numpy as np
 import pypsa
 
 from windint_plugin.inputs.pypsa.coupling import committable
+from windint_plugin.inputs.pypsa.stored_solve import AS_SOLVED, LOSSES, stored_options
 from windint_plugin.problem.errors import InputError, refuse, suggestion
 
 EXTRA = "extra_functionality"
 LINEARIZED = "linearized_unit_commitment"
 _PERIODS = "multi_investment_periods"
 _TAKEN = (
-    *("transmission_losses", EXTRA, LINEARIZED, _PERIODS),
+    *(LOSSES, AS_SOLVED, EXTRA, LINEARIZED, _PERIODS),
     *("committable_big_m", "piecewise_options", "cycle_basis_method", "meshed_thresholds"),
 )
 _OF_THE_SOLVER = (
@@ -36,7 +37,7 @@ def check_optimize_options(options: Any) -> None:
         if name == "snapshots":
             faults.append("optimize_options cannot choose snapshots. Plan on n.copy(snapshots=...) instead.")
         elif name in _OF_THE_SOLVER:
-            faults.append(f"optimize_options has '{name}', which does not shape the model. HiGHS solves it: drop that.")
+            faults.append(f"optimize_options has '{name}', which does not shape the model. See solver_options.")
         elif name not in _TAKEN:
             faults.append(f"optimize_options has no option '{name}'. {suggestion(str(name), _TAKEN)}")
     if options.get(EXTRA) is not None and not callable(options[EXTRA]):
@@ -47,6 +48,8 @@ def check_optimize_options(options: Any) -> None:
 def model_options(network: pypsa.Network, given: Mapping[str, Any] | None) -> dict[str, Any]:
     """The options with which PyPSA builds this network's coupled market. Investment periods need none here."""
     options = {name: value for name, value in (given or {}).items() if value is not None}
+    if options.pop(AS_SOLVED, False):
+        options = {**stored_options(network), **options}
     if bool(options.pop(_PERIODS, network.has_investment_periods)) != network.has_investment_periods:
         raise InputError(f"{_PERIODS} follows the network: it is on exactly where there are investment periods.")
     if committable(network) and not options.setdefault(LINEARIZED, True):

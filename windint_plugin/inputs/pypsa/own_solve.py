@@ -33,6 +33,7 @@ def solved_copy(
         _relax_commitment(solved)
     if not edits.solved_capacities(solved):  # Without a shared investment, it would only distort the prices.
         edits.drop_risk_preference(solved)
+    edits.close_dispatch(solved)
     apply_variant(solved, variant)
     session = current_session()
     if (variables := edits.variable_count(solved)) >= WORTH_TELLING:

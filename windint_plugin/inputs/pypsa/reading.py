@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -21,10 +22,12 @@ from windint_plugin.inputs.pypsa.stages import (
     check_storage,
     faults_before_solving,
     limits_angles,
+    quadratic_assets,
     read_stage,
     stage_notes,
     without_range_faults,
 )
+from windint_plugin.inputs.pypsa.stored_solve import left_out
 from windint_plugin.inputs.pypsa.variants import Variant
 from windint_plugin.problem import limits
 from windint_plugin.problem.coupling import APPROXIMATION, Coupling
@@ -73,14 +76,15 @@ def _hourly_grid(network: pypsa.Network, options: GridOptions) -> Grid:
     _refuse_hourly([*faults, *(fault for view in views for fault in view.faults)])
     return _grid(
         network,
-        views[0],
+        views,
         stages,
         options,
         capacities=uncoupled.capacities,
         notes=uncoupled.notes,
         set_aside=tuple(uncoupled.set_aside),
-        warnings=(*warnings, *unenforced(network, has_extra_functionality=False)),
-        reprice=partial(_repriced, network, options, uncoupled) if uncoupling.priced(network) else None,
+        warnings=(*warnings, *unenforced(network, has_extra_functionality=False), *left_out(network, None)),
+        reread=partial(_reread, network, views, options, uncoupled),
+        reprice=partial(_repriced, network, options, uncoupled, None) if uncoupling.priced(network) else None,
     )
 
 
@@ -93,13 +97,13 @@ def _refuse_hourly(faults: list[str]) -> None:
 
 
 def _repriced(
-    network: pypsa.Network, options: GridOptions, uncoupled: uncoupling.Uncoupled, variant: Variant
+    network: pypsa.Network, options: GridOptions, uncoupled: uncoupling.Uncoupled, blocks: int | None, variant: Variant
 ) -> tuple[Stage, ...]:
     """The stages as given, but with the shadow prices that a variant of the network has."""
     with quiet_pypsa():
         network = copy_of(network)
         prices = uncoupling.take_prices(network, variant)
-        return _stages(network, views_of(network), options, replace(uncoupled, energy_prices=prices))
+        return _stages(network, views_of(network), options, replace(uncoupled, energy_prices=prices), blocks)
 
 
 def _coupled_grid(given: pypsa.Network, options: GridOptions) -> Grid:
@@ -119,7 +123,10 @@ def _coupled_grid(given: pypsa.Network, options: GridOptions) -> Grid:
     elif options.expansion and not sized:
         notes.append("expansion does nothing here: the network has no extendable component.")
     expands = bool(options.expansion and sized)
-    warnings = unenforced(network, has_extra_functionality=EXTRA in shaping)
+    warnings = [
+        *unenforced(network, has_extra_functionality=EXTRA in shaping),
+        *left_out(given, options.optimize_options),
+    ]
     cap_atmosphere(network)
     views = views_of(network)
     stages = _stages(network, views, options, None)
@@ -140,7 +147,7 @@ def _coupled_grid(given: pypsa.Network, options: GridOptions) -> Grid:
     hourly = None if options.expansion or options.optimize_options else _Hourly(given, options)
     return _grid(
         network,
-        views[0],
+        views,
         stages,
         options,
         capacities=capacities,
@@ -151,6 +158,7 @@ def _coupled_grid(given: pypsa.Network, options: GridOptions) -> Grid:
             network, shaping, expands, int(options.offer_blocks), bool(options.needs_coupled), linkage, obstacle
         ),
         hourly=hourly,
+        reread=partial(_reread, network, views, options, None),
     )
 
 
@@ -178,20 +186,45 @@ def _as_given(network: pypsa.Network, options: GridOptions) -> Variant:
 
 
 def _stages(
-    network: pypsa.Network, views: list[AttributeReader], options: GridOptions, uncoupled: uncoupling.Uncoupled | None
+    network: pypsa.Network,
+    views: list[AttributeReader],
+    options: GridOptions,
+    uncoupled: uncoupling.Uncoupled | None,
+    blocks: int | None = None,
 ) -> tuple[Stage, ...]:
     weights = network.scenario_weightings["weight"].to_numpy(float) if network.has_scenarios else np.ones(1)
-    return tuple(read_stage(view, options, uncoupled, weights) for view in views)
+    count = int(options.offer_blocks) if blocks is None else blocks
+    return tuple(read_stage(view, options, uncoupled, weights, count) for view in views)
+
+
+def _reread(
+    network: pypsa.Network,
+    views: list[AttributeReader],
+    options: GridOptions,
+    uncoupled: uncoupling.Uncoupled | None,
+    grid: Grid,
+    blocks: int,
+) -> Grid:
+    """The grid with another number of offer blocks. Nothing is solved again but the prices of caps in variants."""
+    coupled = grid.coupling
+    stages = _stages(network, views, options, uncoupled, blocks)
+    if coupled is not None:
+        linkage = coupled.linkage and read_linkage(views[0], stages[0].market.offers)
+        coupled = replace(coupled, offer_blocks=blocks, linkage=linkage)
+    reprice = partial(_repriced, network, options, uncoupled, blocks) if uncoupled and grid.reprice else None
+    return replace(grid, stages=stages, coupling=coupled, reprice=reprice, offer_blocks=blocks)
 
 
 def _grid(
     network: pypsa.Network,
-    first: AttributeReader,
+    views: list[AttributeReader],
     stages: tuple[Stage, ...],
     options: GridOptions,
     notes: list[str],
+    reread: Callable[[Grid, int], Grid],
     **more: Any,
 ) -> Grid:
+    first = views[0]
     return Grid(
         stages=stages,
         options=options,
@@ -199,6 +232,8 @@ def _grid(
         snapshot_count=len(network.snapshots),
         coordinates=first.network.c["Bus"].static[["x", "y"]],
         notes=(*network.meta.get("windint_notes", ()), *notes, *stage_notes(first, options)),
+        offer_blocks=int(options.offer_blocks),
+        with_blocks=reread if any(map(quadratic_assets, views)) else None,
         **more,
     )
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from windint_plugin.inputs.pypsa.attribute_reader import AttributeReader
 from windint_plugin.inputs.pypsa.coupling import CAPS
-from windint_plugin.inputs.pypsa.offers import per_output
+from windint_plugin.inputs.pypsa.emissions import CO2, per_hour, per_level, per_output
 from windint_plugin.inputs.pypsa.uncoupling import Uncoupled
 from windint_plugin.problem.market import Kind, Offers
 from windint_plugin.problem.profile import Profile
@@ -48,7 +48,7 @@ def storage_offers(view: AttributeReader, component: str, uncoupled: Uncoupled) 
         at_bus = view.profile("Bus", "marginal_price", may_lack=True).items(buses)
         price = Profile.combine(np.where, is_stock, at_bus, price)
     slack = np.where(is_stock, np.inf, uncoupled.slack_mw)
-    emissions = view.of_carrier(component, "co2_emissions")
+    emissions = per_level(view, component, CO2).scaled(view.weighting("stores") * per_hour(view))
     offers = Offers.at_buses(
         [f"{component} {name}" for name in view.assets(component).index],
         Kind.OTHER,

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 import pypsa
 
-from windint_plugin.inputs.pypsa.attribute_reader import DISPATCHED, STORAGE, AttributeReader, views_of
+from windint_plugin.inputs.pypsa.attribute_reader import DISPATCHED, NOMINAL, STORAGE, AttributeReader, views_of
 from windint_plugin.inputs.pypsa.branches import read_branches, unbuilt_branches
 from windint_plugin.inputs.pypsa.grid import GridOptions, Stage
 from windint_plugin.inputs.pypsa.linkage import free_storage
@@ -21,13 +23,22 @@ _STORAGE_PROFILES = {
     "Store": "e_min_pu e_max_pu standing_loss marginal_cost",
 }
 
+# The limits of storage that contradict themselves: the attributes, the test, and the fault.
+_CROSSED: dict[str, list[tuple[str, Callable[..., Array], str]]] = {
+    "StorageUnit": [
+        ("p_min_pu", lambda low: low > 0, "p_min_pu is above 0, which makes its limit on charging negative"),
+        ("p_max_pu", lambda high: high < 0, "p_max_pu is negative"),
+        ("max_hours", lambda hours: hours < 0, "max_hours is negative"),
+    ],
+    "Store": [("e_min_pu e_max_pu", lambda low, high: low > high + 1e-12, "e_min_pu is above e_max_pu")],
+}
+
 
 def read_stage(
-    view: AttributeReader, options: GridOptions, uncoupled: Uncoupled | None, scenario_weights: Array
+    view: AttributeReader, options: GridOptions, uncoupled: Uncoupled | None, scenario_weights: Array, blocks: int
 ) -> Stage:
     """Read one investment period. Without `uncoupled`, storage levels and caps are left to the coupled market."""
     demand, sheddable = _demand(view)
-    blocks = int(options.offer_blocks)
     cap_price = cap_prices(view, uncoupled.energy_prices) if uncoupled else _no_price(view, "Generator")
     generators, cap_price = read_offers(view, "Generator", blocks, cap_price)
     parts = [generators, unbuilt_branches(view)]
@@ -74,6 +85,14 @@ def check_storage(view: AttributeReader) -> None:
         view.bus_positions(component, "bus")
         for attribute in _STORAGE_PROFILES[component].split():
             view.profile(component, attribute)
+        assets, size = view.assets(component), NOMINAL[component]
+        is_sized = ~assets[f"{size}_extendable"].to_numpy(bool)
+        view.forbid(component, is_sized & (assets[size].to_numpy() < 0), f"{size} is negative", "Give it 0 or more.")
+        exists = is_sized & (assets[size].to_numpy() > 0)
+        for names, is_crossed, cause in _CROSSED[component]:
+            crossed = Profile.combine(is_crossed, *(view.profile(component, name) for name in names.split()))
+            crossed = Profile.combine(np.multiply, crossed, exists)
+            view.require(component, crossed, lambda bad: bad > 0, cause, "No dispatch can meet that.")
 
 
 def faults_before_solving(network: pypsa.Network, *, with_storage: bool) -> list[str]:
@@ -96,9 +115,8 @@ def without_range_faults(faults: list[str]) -> list[str]:
     return [fault for fault in faults if NO_OUTPUT not in fault]
 
 
-def stage_notes(view: AttributeReader, options: GridOptions) -> list[str]:
-    notes = []
-    quadratic = [
+def quadratic_assets(view: AttributeReader) -> list[str]:
+    return [
         name
         for component in (*DISPATCHED, *STORAGE)
         if len(view.assets(component))
@@ -106,9 +124,13 @@ def stage_notes(view: AttributeReader, options: GridOptions) -> list[str]:
             view.profile(component, "marginal_cost_quadratic").ever(lambda cost: cost != 0)
         ]
     ]
-    if quadratic:
+
+
+def stage_notes(view: AttributeReader, options: GridOptions) -> list[str]:
+    notes = []
+    if quadratic := quadratic_assets(view):
         notes.append(
-            f"Quadratic costs are approximated by {options.offer_blocks} offer blocks each (offer_blocks): "
+            f"Quadratic costs are approximated by {options.offer_blocks} offer blocks each (offer_blocks), or more: "
             f"{some(quadratic, 3)}."
         )
     shunts = view.network.c["ShuntImpedance"].static

@@ -31,7 +31,9 @@ def repriced(stage: Stage, offer_scale: Mapping[str, float], value_of_lost_load:
         lambda own, cap, factor, sheds: np.where(sheds, value_of_lost_load or 0, (own - cap) * factor + cap),
         *(offers.price, stage.cap_price, factors, is_shedding),
     )
-    return replace(market, offers=replace(offers, price=price))
+    return replace(
+        market, offers=replace(offers, price=price, square=Profile.combine(np.multiply, offers.square, factors))
+    )
 
 
 def check_carriers(stages: tuple[Stage, ...], offer_scale: Mapping[str, object]) -> None:

@@ -58,15 +58,26 @@ def has_times(given: Any) -> bool:
     return isinstance(given, pd.Series) and isinstance(given.index, pd.DatetimeIndex)
 
 
+def own_year(snapshots: pd.DatetimeIndex) -> int:
+    """That of the first snapshot. But a local year begins on 31 December in UTC, which does not count."""
+    first = snapshots.min()
+    is_eve = (first.month, first.day) == (12, 31) and first.hour >= 10 and (snapshots.year > first.year).mean() >= 0.5
+    return int(first.year + is_eve)
+
+
 def moved_to_snapshots(series: pd.Series, year: int, snapshots: pd.DatetimeIndex, notes: list[str]) -> pd.Series:
-    """A weather year's rows, shifted by whole years so that `year` becomes the year of the first snapshot."""
+    """A weather year's rows, shifted by whole years so that `year` becomes the snapshots' `own_year`."""
     times = series.index if series.index.tz is None else series.index.tz_convert("UTC")
     first, last = (stamp.tz_localize(None) for stamp in (snapshots.min(), snapshots.max()))
-    shift = pd.DateOffset(years=first.year - year)
+    shift = pd.DateOffset(years=own_year(snapshots) - year)
     naive = times.tz_localize(None)
     near = (naive >= first - shift - _MARGIN) & (naive <= last - shift + _MARGIN)
     if not (naive[near].year == year).any():
         raise UncoveredError("the series has none of its times")
+    if first.year != last.year:
+        notes.append(
+            f"The snapshots run over New Year. Those of {own_year(snapshots)} get the weather year that is named."
+        )
     values, naive = series.to_numpy()[near], naive[near]
     moved = naive + shift
     is_february = naive.month == 2
@@ -88,7 +99,7 @@ def lacks(error: UncoveredError, year: int, snapshots: pd.DatetimeIndex, name: s
     """The error of a series that was moved to the snapshots, in that series' own dates."""
     if error.times is None:
         return error
-    own = error.times - pd.DateOffset(years=snapshots.min().year - year)
+    own = error.times - pd.DateOffset(years=own_year(snapshots) - year)
     is_few_hours = own.tz is not None and own.max() - own.min() < pd.Timedelta(hours=14)
     hint = "; if the snapshots are local times, set snapshot_timezone" if is_few_hours else ""
     return UncoveredError(f"{name} lacks {some(own, 2)}{hint}")

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from windint_plugin.methods.coupled.proofs import is_proved
+from windint_plugin.methods.coupled.rate_range import with_highest_rates
 from windint_plugin.methods.coupled.search import SiteSearch
 from windint_plugin.methods.coupled.several_sites import plan_several, with_ties_ordered
 from windint_plugin.methods.coupled.trials import Bid, CoupledMarket, Trial
@@ -16,14 +17,15 @@ from windint_plugin.problem.errors import OutOfTimeError
 from windint_plugin.problem.market import digest
 from windint_plugin.problem.problem import Problem
 from windint_plugin.problem.profile import Array
-from windint_plugin.problem.solution import NOTHING, BestTry, Clearing, Plan, Sale, Solution
+from windint_plugin.problem.solution import NOTHING, BestTry, Clearing, Plan, Sale, Solution, highest_rate
 
 # Raise this with any change to the search, so that a rerun does not take its answer from the cache.
-VERSION = 1
+VERSION = 2
 _PLOTTED_PRICES = 60
+_MOST_FOR_RANGE = 50_000
 
 
-def solve_coupled(problem: Problem, settings: Settings) -> Solution:
+def solve_coupled(problem: Problem, settings: Settings, *, finds_range: bool = True) -> Solution:
     """On the route through weeks the solution is an estimate, which `confirmed` has the whole LP clear."""
     market = CoupledMarket(problem, settings)
     given = bid_of(
@@ -57,7 +59,11 @@ def solve_coupled(problem: Problem, settings: Settings) -> Solution:
         )
     tries = tuple(_best_try(searches.get(index), index, best) for index in range(len(problem.sites)))
     solution = replace(solution_of(market, best), notes=tuple(notes), best_tries=tries)
-    return solution.stopped_by(cause) if cause else solution
+    if cause:
+        return solution.stopped_by(cause)
+    # In a large market a solve is too dear for this, and the range is the one that the plan's own prices show.
+    is_quick = finds_range and not market.is_estimate and market.size < _MOST_FOR_RANGE
+    return with_highest_rates(market, best, solution) if is_quick and settings.seconds_left > 0 else solution
 
 
 def bid_of(market: CoupledMarket, plans: Sequence[Plan]) -> Bid:
@@ -142,7 +148,9 @@ def _clearing(market: CoupledMarket, trial: Trial, y: int) -> Clearing:
         wanted = np.where(price > nominal, resource.wind_mw, flow)
         tie_margin = max(bid.rates[index, y] - market.credit[index, y] - bid.offers[index, y], 0.0)
         value = _by_worth(worth, period.probability * flow)
-        sales.append(Sale(flow, wanted, np.where(is_marginal, nominal, price), tie_margin, value, offers[index]))
+        highest = highest_rate(bid.rates[index, y], flow, price + resource.credit, period.probability)
+        price = np.where(is_marginal, nominal, price)
+        sales.append(Sale(flow, wanted, price, tie_margin, value, offers[index], highest))
     return Clearing(tuple(sales), point.totals[part], horizon.without_sites.totals[part])
 
 

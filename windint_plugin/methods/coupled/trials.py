@@ -146,6 +146,11 @@ class CoupledMarket:
         return self.horizons[0].whole is not self.horizons[0]
 
     @property
+    def size(self) -> int:
+        """The offers in all scenarios of all periods."""
+        return sum(len(period.state) * len(period.market.offers.names) for period in self.problem.periods)
+
+    @property
     def route(self) -> str:
         return max(horizon.route for horizon in self.horizons)
 

@@ -38,6 +38,14 @@ class CoupledFarm:
         problem, site = market.problem, market.problem.sites[0]
         assert site.farm is not None and problem.coupling is not None
         if not all(horizon.weighs_by_probability for horizon in market.horizons):
+            if (
+                len({period.credit_probability for period in problem.periods}) > 1
+                and problem.origin["investment_periods"]
+            ):
+                raise InputError(
+                    "The coupled market sizes a farm for all investment periods at once, so the tax credit needs the "
+                    "same chance in each. Give one credit_probability, or set market=hourly."
+                )
             raise InputError(
                 "In the coupled market a farm is sized at the snapshot weightings. Drop the probabilities."
             )
@@ -114,7 +122,7 @@ class CoupledFarm:
         log.info("Clearing a farm of %.6g MW behind a line of %.6g MW", farm_mw, capacity_mw)
         for horizon in market.horizons:
             offer = offers[:, horizon.periods]
-            point = horizon.clear_farm(np.array([capacity_mw]), offer, share, market.is_late)
+            point = horizon.clear_aside(np.array([capacity_mw]), offer, market.is_late, share)
             by_scenario = horizon.offers(offer)
             for y, part in zip(horizon.periods, horizon.parts, strict=True):
                 period, resource = market.problem.periods[y], self._site.resources[y]

@@ -62,7 +62,7 @@ class FarmSearch:
     def __init__(self, problem: Problem, market: FarmMarket, spans: Sequence[Span]) -> None:
         self._periods, self._site, self._market, self._spans = problem.periods, problem.sites[0], market, spans
         self.best, self.bound, self.responses = Found(0.0, NO_FARM), math.inf, 0
-        self._free = tuple(market.next_rate(y, 0.0) for y in range(len(problem.periods)))
+        self.free_rates = tuple(market.next_rate(y, 0.0) for y in range(len(problem.periods)))
         self._climbs: dict[tuple[float, ...], Climb | None] = {}
         self._heap: list[tuple[float, int, Span, tuple[float, ...]]] = []
         self._tick = itertools.count()
@@ -70,8 +70,8 @@ class FarmSearch:
     def run(self, gap: float, stop: Callable[[], bool]) -> None:
         """Split the range with the highest bound, until that is within `gap` of the best plan or `stop` says so."""
         for span in self._spans:
-            self._push(span, self._free)
-            self._try(span.high, span, self._free)
+            self._push(span, self.free_rates)
+            self._try(span.high, span, self.free_rates)
         while self._heap:
             self.bound = max(-self._heap[0][0], self.best.value)
             if self.bound <= self.best.value * (1 + gap) or stop():
@@ -86,13 +86,16 @@ class FarmSearch:
         """Of the lines that carry the best plan's flows, take the smallest."""
         while (plan := self.best.plan).rates is not None:
             flows = self._market.respond(plan.capacity_mw, plan.rates, plan.farm_mw or 0.0)[1]
-            pairs = zip(flows, self._site.resources, self._periods, strict=True)
-            needed = max(Flows(flow, own.line_share, period.risk).saturation_mw() for flow, own, period in pairs)
-            span = next(span for span in self._spans if span.high >= min(needed, plan.capacity_mw))
-            if (smaller := max(needed, span.low)) < plan.capacity_mw * (1 - EQUAL):
-                self._try(smaller, span, self._free)
+            if (smaller := self.line_for(Climb(plan, flows, self.best.value, True))) < plan.capacity_mw * (1 - EQUAL):
+                self._try(smaller, next(span for span in self._spans if span.high >= smaller), self.free_rates)
             if self.best.plan is plan:
                 return
+
+    def line_for(self, climb: Climb) -> float:
+        """The smallest line that can be built and carries these flows."""
+        pairs = zip(climb.flows, self._site.resources, self._periods, strict=True)
+        needed = max(Flows(flow, own.line_share, period.risk).saturation_mw() for flow, own, period in pairs)
+        return max(needed, next(span for span in self._spans if span.high >= min(needed, climb.plan.capacity_mw)).low)
 
     def climb(
         self, capacity_mw: float, requirements: Sequence[float], rates: Sequence[float], least_mw: float

@@ -123,7 +123,7 @@ def _coupled(problem: Problem, settings: Settings) -> Solution:
         solution = replace(solution_of(market, market.nothing), proved=False)
     else:
         given = replace(built.sites[0], given_capacity_mw=plan.capacity_mw, given_rates=plan.rates)
-        solution = solve_coupled(replace(built, sites=(given,)), replace(settings, time_limit=None))
+        solution = solve_coupled(replace(built, sites=(given,)), replace(settings, time_limit=None), finds_range=False)
     wind = np.mean([p.probability @ c.sales[0].flow_mw for p, c in zip(built.periods, solution.clearings, strict=True)])
     proved = problem.is_free and solution.is_confirmed and bool(wind >= carried_mw(problem, site) * (1 - SOLVER_NOISE))
     solution = replace(solution, plans=(plan,), proved=proved)
@@ -140,6 +140,10 @@ def _coupled_plan(market: CoupledMarket, settings: Settings) -> tuple[Plan, Base
         standing = f"{farm.solves} solves, best {search.best.value:,.2f} MW of wind"
         settings.on_progress(f"Sizing the farm in the coupled market\n{standing}", farm.solves, None)
 
+    def requirements(capacity_mw: float) -> list[float]:
+        payments = (site.payment(y, capacity_mw) / period.hours for y, period in enumerate(problem.periods))
+        return [(1 + SPARE) * site.wind_share * payment for payment in payments]
+
     farm.on_solve = before_each_solve
     if site.is_given:
         if not (site.given_capacity_mw and site.given_rates):
@@ -154,11 +158,13 @@ def _coupled_plan(market: CoupledMarket, settings: Settings) -> tuple[Plan, Base
             return plan, None
         # The search sizes farms roughly, and on the small side. Size the reported one to the final tolerance.
         farm.tolerance = _FINAL_TOLERANCE
-        hours = [period.hours for period in problem.periods]
-        requirements = [
-            (1 + SPARE) * site.wind_share * site.payment(y, plan.capacity_mw) / h for y, h in enumerate(hours)
-        ]
-        final = search.climb(plan.capacity_mw, requirements, plan.rates, 0.0)
+        final = search.climb(plan.capacity_mw, requirements(plan.capacity_mw), plan.rates, 0.0)
+        # Rough sizes can hide that a smaller line carries the same wind.
+        while final and final.pays and (smaller := search.line_for(final)) < final.plan.capacity_mw * (1 - 1e-4):
+            shorter = search.climb(smaller, requirements(smaller), search.free_rates, 0.0)
+            if not (shorter and shorter.pays and shorter.wind_mw >= final.wind_mw * (1 - effort.worth_a_solve)):
+                break
+            final = shorter
     except (OutOfTimeError, KeyboardInterrupt) as cause:
         if isinstance(cause, KeyboardInterrupt) and search.best.value <= 0:
             raise

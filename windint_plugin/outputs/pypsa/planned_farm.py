@@ -8,6 +8,7 @@ import pypsa
 
 from windint_plugin.inputs.pypsa import edits
 from windint_plugin.inputs.pypsa.capacities import extendable
+from windint_plugin.inputs.pypsa.optimize_options import EXTRA
 from windint_plugin.inputs.pypsa.variants import by_snapshot
 from windint_plugin.outputs.record import Record
 
@@ -25,6 +26,8 @@ def why_farm_is_held(record: Record, dispatch: pd.DataFrame, network: pypsa.Netw
     cause = None
     if len(dispatch) * assets > _MOST_ASSET_HOURS:
         cause = "all scenarios together are too large for one LP"
+    elif EXTRA in origin["optimize_options"] and not _is_all_in_one_outcome(dispatch, len(hours)):
+        cause = "your extra_functionality holds in each outcome by itself"
     elif origin["investment_periods"]:
         weights = network.snapshot_weightings["objective"].groupby(level=0).sum().to_numpy() / hours
         cause = None if np.allclose(weights, weights[0]) else "the periods' snapshot weightings sum to other lengths"
@@ -34,6 +37,10 @@ def why_farm_is_held(record: Record, dispatch: pd.DataFrame, network: pypsa.Netw
         elif record["market"] == "coupled" and not origin["capacities"] and extendable(network):
             cause = "each payback period has an expansion of its own"
     return cause and f"The farm is held at the plan's size, and PyPSA does not size it: {cause}."
+
+
+def _is_all_in_one_outcome(rows: pd.DataFrame, periods: int) -> bool:
+    return bool(rows["snapshot"].is_unique and np.isclose(rows["probability"].sum(), periods))
 
 
 def as_one_period(record: Record, rows: pd.DataFrame) -> pd.DataFrame:

@@ -14,6 +14,7 @@ from windint_plugin.inputs.pypsa.attribute_reader import copy_of
 from windint_plugin.inputs.pypsa.capacities import extendable
 from windint_plugin.inputs.pypsa.coupling import couples_hours
 from windint_plugin.inputs.pypsa.remote_site import CARRIER, RemoteSite, add_site
+from windint_plugin.inputs.pypsa.stored_solve import leaves_dispatch_open
 from windint_plugin.inputs.pypsa.variants import Variant, apply_variant, repeat_as_scenarios
 from windint_plugin.outputs.pypsa.planned_farm import as_one_period, put_farm, why_farm_is_held
 from windint_plugin.outputs.record import Record
@@ -48,6 +49,9 @@ def planned_network(record: Record, dispatch: pd.DataFrame, network: pypsa.Netwo
         rows = {site["name"]: dispatch[dispatch["site"] == site["name"]] for site in record["sites"]}
         edits.fix_capacities(network, origin["capacities"])
         cap_atmosphere(network)
+        if leaves_dispatch_open(network) and not expands(record, network):
+            edits.drop_risk_preference(network)
+        edits.close_dispatch(network)
         first = next(iter(rows.values()))
         is_stacked = not origin["investment_periods"] and first["period"].nunique() > 1
         network, order = _make_room(network, as_one_period(record, first) if is_stacked else first, record)
@@ -70,8 +74,11 @@ def planned_network(record: Record, dispatch: pd.DataFrame, network: pypsa.Netwo
 def is_cleared_whole(record: Record, network: pypsa.Network) -> bool:
     """Whether the planned network's snapshots must be cleared together, at their own weightings."""
     is_shaped = record["origin"]["optimize_options"].keys() - {"transmission_losses"}
-    expands = record["market"] == "coupled" and not record["origin"]["capacities"] and extendable(network)
-    return bool(couples_hours(network) or is_shaped or expands)
+    return bool(couples_hours(network) or is_shaped or expands(record, network))
+
+
+def expands(record: Record, network: pypsa.Network) -> bool:
+    return bool(record["market"] == "coupled" and not record["origin"]["capacities"] and extendable(network))
 
 
 def _check_same(record: Record, network: pypsa.Network) -> None:

@@ -1,4 +1,7 @@
-"""The check by PyPSA: `n.optimize()` on the planned network, beside our own figures."""
+"""The check by PyPSA: `n.optimize()` on the planned network, beside our own figures.
+
+It takes a plan's capacity and rates as they are reported, and none of the offers, flows or models that gave them.
+"""
 
 from __future__ import annotations
 
@@ -14,7 +17,6 @@ from windint_plugin.inputs.pypsa import edits
 from windint_plugin.inputs.pypsa.attribute_reader import DISPATCHED
 from windint_plugin.inputs.pypsa.coupling import couples_hours
 from windint_plugin.inputs.pypsa.optimize_options import EXTRA
-from windint_plugin.outputs.pypsa import quadratic
 from windint_plugin.outputs.pypsa.planned_farm import why_farm_is_held
 from windint_plugin.outputs.pypsa.planned_network import Planned, is_cleared_whole, planned_network
 from windint_plugin.outputs.record import Record
@@ -22,7 +24,10 @@ from windint_plugin.outputs.report import columns
 from windint_plugin.problem.errors import InputError, SolverError
 from windint_plugin.problem.profile import Array
 from windint_plugin.problem.risk import Risk, covers
+from windint_plugin.readers.quiet import quiet_pypsa
 from windint_plugin.solvers.interface import Use
+from windint_plugin.solvers.linear_program import LinearProgram, positions
+from windint_plugin.solvers.parabolas import optimum_of
 from windint_plugin.solvers.session import current_session
 
 ExtraFunctionality = Callable[..., Any]
@@ -33,6 +38,9 @@ _ASSET_HOURS_PER_SOLVE = 250_000
 _QP_ITERATIONS = 100_000
 # The relative shortfall of income that still counts as paying back, since PyPSA's flows have its solver's tolerances.
 _SHORTFALL = 1e-5
+
+# An offer is lowered by multiples of this share of its rate, or of this many $/MWh, which a solver can just tell.
+_TRIFLE, _LEAST_TRIFLE = 1e-6, 1e-6
 
 _SHOWN = {
     "integrated_wind_mw": ("our wind MW", ",.3f"),
@@ -57,14 +65,20 @@ def verify(
         raise InputError(f"The plan was made with the function '{name}'. Pass it again: verify(n, {EXTRA}={name}).")
     rows, held = [], why_farm_is_held(record, dispatch, network) if record["farm"] else None
     sizes_farm = bool(record["farm"]) and held is None
+    dispatch, use = dispatch.assign(offer=_offers(record, dispatch)), _use(record)
+    is_whole = sizes_farm or EXTRA in options or is_cleared_whole(record, network)
     for period in [None] if at_once or sizes_farm else range(1, len(record["periods"]) + 1):
-        planned = planned_network(record, dispatch, network, period)
-        flows = _clear(
-            planned, options, _use(record), is_whole=sizes_farm or EXTRA in options or is_cleared_whole(record, network)
-        )
+        own = dispatch if period is None else dispatch[dispatch["period"] == period]
+        cleared = []
+        for part in _outcomes(own) if EXTRA in options else [own]:
+            planned = planned_network(record, part, network, period)
+            flows = _clear(planned, options, use, is_whole=is_whole)
+            cleared += [of_site.assign(flow=flows.get(name, 0.0)) for name, of_site in planned.rows.items()]
+        by_site = pd.concat(cleared).groupby("site")
         for site in record["sites"]:
-            cleared = planned.rows[site["name"]].assign(flow=flows.get(site["name"], 0.0))
-            rows += [_compare(record, site, int(number), own) for number, own in cleared.groupby("period")]
+            rows += [
+                _compare(record, site, int(y), each) for y, each in by_site.get_group(site["name"]).groupby("period")
+            ]
     table = pd.DataFrame(rows)
     table.attrs["notes"] = _notes(record, network)
     if sizes_farm and planned.generators:
@@ -76,6 +90,28 @@ def verify(
     elif held and planned.generators:
         table.attrs["notes"].append(held)
     return table
+
+
+def _offers(record: Record, dispatch: pd.DataFrame) -> pd.Series:
+    """The reported rate less the credit, lowered by a trifle that settles ties as the manual says.
+
+    The wind wins against other plants, an earlier site against a later one, and in a coupled market a windier hour.
+    """
+    names = [site["name"] for site in record["sites"]]
+    rates = np.array([[own["rate"] or 0.0 for own in site["periods"]] for site in record["sites"]])
+    site = pd.Index(names).get_indexer(dispatch["site"])
+    rate = rates[site, dispatch["period"] - 1]
+    later = len(names) - 1 - np.argsort(record["tie_order"] or range(len(names)))
+    trifle = 1 + 4 * later[site] ** 1.2
+    if record["market"] == "coupled":
+        trifle += 3 * dispatch.groupby(["site", "period"])["available_wind_mw"].rank(method="first", pct=True)
+    scale = np.maximum(rate, dispatch["tax_credit"].max())
+    return rate - dispatch["tax_credit"] - trifle * np.maximum(_TRIFLE * scale, _LEAST_TRIFLE)
+
+
+def _outcomes(rows: pd.DataFrame) -> list[pd.DataFrame]:
+    """Each weather year or other outcome by itself, so that a user's constraint holds in each."""
+    return [own for _, own in rows.groupby(rows.groupby(["site", "snapshot"]).cumcount())]
 
 
 def describe_verification(table: pd.DataFrame) -> str:
@@ -137,7 +173,7 @@ def _output(
     network: pypsa.Network, snapshots: pd.Index, names: list[str], options: dict[str, Any], use: Use | None
 ) -> list[Array]:
     """The output of each named generator in `n.optimize()`, by network scenario and snapshot."""
-    if _is_quadratic(network) and (found := quadratic.generator_output(network, snapshots, names, options)):
+    if _is_quadratic(network) and (found := _on_parabolas(network, snapshots, names, options)):
         return found
     is_highs = current_session().solver.name == "highs"
     limit = {"qp_iteration_limit": _QP_ITERATIONS} if is_highs and _is_quadratic(network) else {}
@@ -154,6 +190,22 @@ def _output(
     if not network.has_scenarios:
         return [output[[name]].to_numpy().T for name in names]
     return [np.array([output[scenario, name] for scenario in network.scenarios]) for name in names]
+
+
+def _on_parabolas(
+    network: pypsa.Network, snapshots: pd.Index, names: list[str], options: dict[str, Any]
+) -> list[Array] | None:
+    """As `_output`, on PyPSA's model but by LPs. None for integers, or a curved output without bounds."""
+    with quiet_pypsa():
+        model = edits.create_model(network, options, snapshots)
+        matrices = model.matrices
+        labels = [model["Generator-p"].labels.sel(name=name).transpose(..., "snapshot") for name in names]
+        wanted = np.array([positions(matrices.vlabels, own.to_numpy().ravel()) for own in labels])
+        program, quadratic = LinearProgram.of(matrices).with_bounds_folded()[0], matrices.Q
+    square = 0 * program.cost if quadratic is None else quadratic.diagonal() / 2
+    if not np.isfinite(program.upper - program.lower)[square > 0].all() or len(model.binaries) or len(model.integers):
+        return None
+    return [own.reshape(-1, len(snapshots)) for own in optimum_of(program, square, wanted)]
 
 
 def _compare(record: Record, site: Record, number: int, rows: pd.DataFrame) -> Record:
@@ -180,8 +232,6 @@ def _notes(record: Record, network: pypsa.Network) -> list[str]:
     notes = []
     if record["market"] == "hourly" and couples_hours(network):
         notes.append("Storage, ramps, commitment and caps respond to the wind here; the drift is their effect.")
-    if _is_quadratic(network):
-        notes.append("PyPSA keeps quadratic costs whole. More offer_blocks bring the two closer.")
     if record["origin"]["angle_limits"]:
         notes.append("PyPSA has no limit on bus angles; where ours binds, the two differ.")
     if record["tie_order"] is None:

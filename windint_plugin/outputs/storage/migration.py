@@ -14,7 +14,10 @@ def migrated(record: dict[str, Any]) -> dict[str, Any]:
 
 
 def _from_format_3(record: dict[str, Any]) -> dict[str, Any]:
-    """Format 3 knew HiGHS only, and recorded neither the route nor the use of the cache."""
+    """Format 3 knew HiGHS only, and recorded neither the route, the use of the cache, nor the range of rates."""
+    no_range = dict.fromkeys(("lowest_rate", "highest_rate"))
+    sites = [{**site, "periods": [{**own, **no_range} for own in site["periods"]]} for site in record["sites"]]
+    record = {**record, "sites": sites, "origin": {**record["origin"], "offer_blocks": None}}
     return {**record, "format_version": 4, "route": None, "solver": "highs", "cached": None}
 
 

@@ -92,6 +92,11 @@ def find_headers(raws: Sequence[RawTable], wanted: Sequence[Wanted], line: int |
     heads = _heads(raws)
     is_by_number = all(column.number for column in required)
 
+    if is_by_number:  # No name tells the separator, so take the one that parts the most times and numbers.
+        typed = [sum(_kind(cell) != "text" for _, cells in head[-5:] for cell in cells) for _, head in heads]
+        if heads[0][0].separator:
+            heads = [heads[typed.index(max(typed))]]
+
     def may_be_header(head: Head, row: int) -> bool:
         if line is not None:
             return head[row][0] == line
@@ -146,7 +151,7 @@ def _is_data(head: Head, row: int) -> bool:
 
 
 def _kind(cell: str) -> str:
-    if re.fullmatch(r"\d{1,4}[-/.]\w{1,3}[-/.]\d{2,4}(?:[T ].*)?|(?:19|20)\d{6,12}", cell):
+    if re.fullmatch(r"\d{1,4}[-/.]\w{1,3}[-/.]\d{2,4}(?:[T ][\w:.+ /-]*)?|(?:19|20)\d{6,12}", cell):
         return "time"
     return "number" if re.fullmatch(r"[-+]?\d+(?:[.,]\d*)?(?:[eE][-+]?\d+)?", cell) else "text"
 

@@ -51,16 +51,17 @@ class Placement:
 
     def way_past(self, faulty: Sequence[int], lines: Sequence[int]) -> str:
         """Advice for `faulty` rows that lie at either end of the `lines` that were read. Empty if they do not."""
-        if not len(faulty) or len(faulty) >= len(lines) or len(faulty) > _MOST_STRAY_ROWS:
+        if len(faulty) >= len(lines) or len(faulty) > _MOST_STRAY_ROWS:
             return ""
-        first, last = lines.index(faulty[0]), lines.index(faulty[-1])
-        if last < min(_MOST_STRAY_ROWS, len(lines) / 2):
-            return f" If the data begins after row {faulty[-1]}, set skip_above to {self.skip_above + last + 1}."
-        if len(lines) - first <= min(_MOST_STRAY_ROWS, len(lines) / 2):
-            return (
-                f" If the data ends before row {faulty[0]}, set skip_below to {self.skip_below + len(lines) - first}."
-            )
-        return ""
+        places, reach, advice = [lines.index(line) for line in faulty], min(_MOST_STRAY_ROWS, len(lines) / 2), ""
+        early, late = [at for at in places if at < reach], [at for at in places if len(lines) - at <= reach]
+        if early:
+            count = self.skip_above + early[-1] + 1
+            advice += f" If the data begins after row {lines[early[-1]]}, set skip_above to {count}."
+        if late:
+            count = self.skip_below + len(lines) - late[0]
+            advice += f" If the data ends before row {lines[late[0]]}, set skip_below to {count}."
+        return advice if len(early) + len(late) == len(places) else ""
 
 
 def is_filled(cells: Sequence[object]) -> bool:

@@ -196,7 +196,7 @@ def _with_zones(table: Table, times: list[str], name: str) -> list[str]:
     table.note(f"the zone of each time was read from the column {table.names[ZONE]!r}.")
     zones = {cell: zone_in_cell(text_of(cell), is_announced=True) for cell in set(table.cells[ZONE])}
     pairs = zip(times, table.cells[ZONE], strict=True)
-    return [f"{time}{'' if ':' in time else ' 00:00'} {zones[cell]}".strip() for time, cell in pairs]
+    return [f"{time}{'' if ':' in time else ' 00:00'} ({zones[cell]})" for time, cell in pairs]
 
 
 def time_of_day(table: Table, days: np.ndarray, position: str | None) -> TimeOfDay | None:

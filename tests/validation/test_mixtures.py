@@ -1,0 +1,13 @@
+"""On random combinations of features at extreme scales, PyPSA takes each plan's wind, and the plan pays back."""
+
+import pytest
+
+from tests.support.random_mixtures import fault_of
+
+pytest.importorskip("gurobipy")
+
+
+@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.slow("1[2-9]|2.")
+def test_a_mixture(seed):
+    assert fault_of(seed) is None

@@ -1,0 +1,67 @@
+"""What a network says about its own solve, and which of it the market leaves out."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pypsa
+
+AS_SOLVED, LOSSES = "as_solved", "transmission_losses"
+# The share of all flows that must be lost on the way before a stored solution counts as one with losses.
+_ROUNDING = 1e-5
+# With a weight of 1 on the CVaR, the better scenarios have no weight at all. They get what this leaves them.
+HIGHEST_OMEGA = 0.99
+
+
+def stored_options(network: pypsa.Network) -> dict[str, Any]:
+    """The options of `n.optimize()` that PyPSA-Eur's `meta`, or else the stored flows, show to have been set."""
+    losses = _entry(network.meta, "solving", "options", LOSSES) or _has_stored_losses(network)
+    return {LOSSES: losses} if losses and len(network.c["Line"].static) + len(network.c["Transformer"].static) else {}
+
+
+def left_out(network: pypsa.Network, given: Mapping[str, Any] | None) -> list[str]:
+    """Warnings of what the network's own solve had, and the market with the `given` optimize_options has not."""
+    given, meta, warnings = given or {}, network.meta, []
+    if (stored := stored_options(network)) and not (given.get(AS_SOLVED) or given.get(LOSSES) is not None):
+        warnings.append(
+            f"The network is set up to be solved with {LOSSES}={stored[LOSSES]}, but this market has NO LOSSES. "
+            f"To take them over, set optimize_options={{'{AS_SOLVED}': True}} "
+            f"(network.optimize_options.{AS_SOLVED}=true on the command line)."
+        )
+    constraints = _entry(meta, "solving", "constraints")
+    names = [name for name, is_on in constraints.items() if is_on] if isinstance(constraints, Mapping) else []
+    names += ["operational_reserve"] * bool(_entry(meta, "electricity", "operational_reserve", "activate"))
+    if names and given.get("extra_functionality") is None:
+        warnings.append(
+            f"The network's own solve adds constraints that are NOT ENFORCED here: {', '.join(map(str, names))}. "
+            "Add them through optimize_options={'extra_functionality': ...} in Python."
+        )
+    if _entry(meta, "solving", "options", "rolling_horizon"):
+        warnings.append("The network's own solve has a rolling horizon, but this market has PERFECT FORESIGHT.")
+    if leaves_dispatch_open(network):
+        warnings.append(
+            f"The network's risk preference (omega={network.risk_preference['omega']:g}) leaves the dispatch of its "
+            "better scenarios OPEN. Here and in add_to, each of them is cleared at least cost."
+        )
+    return warnings
+
+
+def leaves_dispatch_open(network: pypsa.Network) -> bool:
+    return bool(network.has_risk_preference and network.risk_preference["omega"] > HIGHEST_OMEGA)
+
+
+def _entry(meta: Any, *keys: str) -> Any:
+    for key in keys:
+        meta = meta.get(key) if isinstance(meta, Mapping) else None
+    return meta
+
+
+def _has_stored_losses(network: pypsa.Network) -> bool:
+    """An AC power flow leaves losses too, but no prices."""
+    flows = network.c["Line"].dynamic
+    if not network.is_solved or flows["p0"].empty or not flows["p0"].columns.equals(flows["p1"].columns):
+        return False
+    sent, lost = np.abs(flows["p0"].to_numpy(float)), (flows["p0"] + flows["p1"]).to_numpy(float)
+    return bool(np.nansum(lost) > _ROUNDING * np.nansum(sent) and "q0" in flows and flows["q0"].empty)

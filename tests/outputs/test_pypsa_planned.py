@@ -143,10 +143,10 @@ def test_quadratic_costs_are_checked_whole():
     result = wi.evaluate(n, bus="C", wind=LEVELS, capacity_mw=300, rates=21.3, **QUICK)
     offer = result.add_to(n).generators_t.marginal_cost["wind site"].iloc[0]
     assert 21.29 < offer < 21.3
-    exact = np.minimum(LEVELS["wind_mw"], LEVELS["demand_mw"] - (offer - 10) / 0.1) @ LEVELS["probability"]
+    exact = np.minimum(LEVELS["wind_mw"], LEVELS["demand_mw"] - (21.3 - 10) / 0.1) @ LEVELS["probability"]
     table = result.verify(n)
     assert table["pypsa_integrated_wind_mw"].item() == pytest.approx(exact, abs=1e-3)
-    assert abs(table["drift_mw"].item()) > 1
+    assert result.integrated_wind_mw == pytest.approx(exact, abs=0.01)
 
 
 def test_the_ieee_rts_is_close_to_pypsas_whole_quadratic_costs():
@@ -156,8 +156,8 @@ def test_the_ieee_rts_is_close_to_pypsas_whole_quadratic_costs():
     result = wi.integrate(n, bus="3", wind=wind, **{**QUICK, "cost_per_mw": 30_000})
     table = result.verify(n)
     assert result.integrated_wind_mw > 100
-    assert table["pypsa_integrated_wind_mw"].item() == pytest.approx(result.integrated_wind_mw, rel=1e-3)
-    assert "More offer_blocks" in table.attrs["notes"][0]
+    assert table["pypsa_integrated_wind_mw"].item() == pytest.approx(result.integrated_wind_mw, rel=1e-4)
+    assert table["pypsa_pays_back"].all()
 
 
 def test_the_example_script(capsys):

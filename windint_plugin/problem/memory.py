@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import ctypes
+import gc
 from contextlib import suppress
 from pathlib import Path
 
@@ -22,6 +24,16 @@ def free_bytes() -> float:
         with suppress(OSError, ValueError):  # A group without a limit says "max".
             free.append(int(file.read_text()) - used.rss)
     return min(free)
+
+
+def give_back_memory() -> None:
+    """Collect garbage, and hand what is free back to the system.
+
+    The GNU C library keeps what a thread has freed for that thread, where a solver in another cannot use it.
+    """
+    gc.collect()
+    with suppress(OSError, AttributeError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 def _group_limits() -> list[Path]:

@@ -16,7 +16,7 @@ from windint_plugin.methods.coupled.trials import Bid, CoupledMarket, Trial, mea
 from windint_plugin.methods.settings import Settings
 from windint_plugin.problem.errors import OutOfTimeError, SolverError
 from windint_plugin.problem.logs import log
-from windint_plugin.problem.memory import free_bytes
+from windint_plugin.problem.memory import free_bytes, give_back_memory
 from windint_plugin.problem.problem import Problem
 from windint_plugin.problem.solution import Solution, objective_value
 from windint_plugin.solvers.stopping import side_by_side
@@ -34,7 +34,7 @@ _WIND_ERROR, _PRICE_ERROR = 3e-3, 0.015
 # After that, another plan has to promise this share more to be worth a whole solve.
 _WORTH_CONFIRMING = 3e-3
 # The peak memory of an interior-point solve, measured with HiPO on a European year.
-_BYTES_PER_VARIABLE = 1_000
+_BYTES_PER_VARIABLE = 1_300
 _PHASE = "Confirming in the whole LP"
 
 
@@ -137,6 +137,7 @@ def _solve_whole(weeks: CoupledMarket, bid: Bid, settings: Settings) -> None:
         for source, upper, offer in missing
         if source.prepare(settings.workers // at_once)
     ]
+    give_back_memory()
     side_by_side(jobs, at_once, lambda: settings.seconds_left <= 0)
 
 

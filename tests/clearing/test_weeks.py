@@ -159,5 +159,7 @@ def test_weather_years_each_have_a_whole_solve(weeks):
     n.set_snapshots(times := pd.date_range("2030-01-01", periods=24, freq="h"))
     n.loads["p_set"] = 200.0
     years = [pd.Series(np.roll(options["wind"], y) * y / 2, times - pd.DateOffset(years=y)) for y in (3, 2, 1)]
-    result = wi.integrate(n, **{**options, "wind": pd.concat(years), "weather_years": "all", "confidence": 0.5})
+    result = wi.integrate(
+        n, **{**options, "wind": pd.concat(years), "weather_years": "all", "confidence": 0.5, "cost_per_mw": 30e3}
+    )
     assert len(result.years) == 3 and assert_verified(result, n, mw=0.01)["pypsa_pays_back"].all()

@@ -1,6 +1,5 @@
 """The time limit and Ctrl-C reach every solve, and long work says where it stands. No test waits for the clock."""
 
-import _thread
 import threading
 import time
 
@@ -49,7 +48,7 @@ def test_jobs_that_are_under_way_are_told_to_stop(error):
 
     def is_late():
         if begun.is_set() and error is KeyboardInterrupt:
-            _thread.interrupt_main()
+            raise error
         return begun.is_set() and error is OutOfTimeError
 
     with pytest.raises(error):

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import socket
 import subprocess
 import sys
@@ -14,6 +15,7 @@ import pandas as pd
 from windint_plugin.cli.command import main
 
 ROOT = Path(__file__).resolve().parents[2]
+PROGRESS = re.compile(r"(?m)^(?:\[\d+:\d\d\] |The market is an LP of |This may take many minutes\.).*\n")
 
 
 @dataclass
@@ -21,6 +23,10 @@ class Outcome:
     code: int
     out: str
     err: str
+
+    def __post_init__(self):
+        """Whether progress is told depends on the machine's load. test_stopping.py checks those lines."""
+        self.err = PROGRESS.sub("", self.err)
 
 
 @dataclass

@@ -86,7 +86,7 @@ def _negative_price(n, draw, mw, money):
 
 
 def _weights(n, draw, mw, money):
-    n.snapshot_weightings.loc[:, :] = draw.choice([0.25, 1, 3, 40], (len(n.snapshots), 1))
+    n.snapshot_weightings.loc[:, :] = draw.choice([0.25, 1, 3, 40], (len(n.snapshots), 1)).repeat(3, axis=1)
 
 
 def _commitment(n, draw, mw, money):

@@ -26,14 +26,16 @@ from windint_plugin.problem.solution import Clearing, Solution
 
 Search = Callable[[Problem, Settings], Solution]
 
-# Blocks are made finer by this factor while their wind is off by more than this share, up to so many in all states.
-_FINER, _WIND_ERROR, _MOST_BLOCKS = 7, 1e-3, 300_000
+# Blocks are made finer by this factor while their wind is off by more than this share, up to so many in one state and
+# in all states.
+_FINER, _WIND_ERROR, _MOST_PER_STATE, _MOST_BLOCKS = 7, 1e-3, 4_000, 300_000
 # A payment is raised by this multiple of the shortfall, and by this share more; at most so many times.
 _OVERSHOOT, _SPARE, _MOST_RAISES = 1.1, 1e-5, 12
 # The most parabolas, counted in every snapshot, with which a coupled market is cleared. It takes a dozen solves.
 _MOST_COUPLED = 30_000
 # In the hourly market, a site's flow can differ only where its offer is within so many blocks' steps of the price.
 _NEAR_STEPS = 10
+_TRACE = 3e-3
 
 
 def on_parabolas(search: Search, problem: Problem, settings: Settings) -> tuple[Problem, Solution]:
@@ -43,7 +45,8 @@ def on_parabolas(search: Search, problem: Problem, settings: Settings) -> tuple[
         return problem, found
     whole, blocks = problem.with_blocks(0), problem.origin["offer_blocks"]
     markets = {id(period.market): period.market for period in whole.periods}.values()
-    curved = sum(len(own.states) * own.offers.square.ever(lambda q: q > 0).sum() for own in markets)
+    assets = max(int(own.offers.square.ever(lambda q: q > 0).sum()) for own in markets) or 1
+    curved = assets * sum(len(own.states) for own in markets)
     if problem.coupling is not None and curved > _MOST_COUPLED:
         return _unchecked(problem, "the market is too large"), found
     asked, margins = problem, np.ones(len(problem.sites))
@@ -55,7 +58,7 @@ def on_parabolas(search: Search, problem: Problem, settings: Settings) -> tuple[
             stopped = replace(found, is_confirmed=False).stopped_by(cause, "The check on the quadratic costs")
             return _unchecked(problem, "time ran out"), stopped
         cover, error = _judged(problem, found, flows)
-        finer = min(_FINER * blocks, MAX_OFFER_BLOCKS, _MOST_BLOCKS // max(curved, 1))
+        finer = min(_FINER * blocks, MAX_OFFER_BLOCKS, _MOST_PER_STATE // assets, _MOST_BLOCKS // curved)
         if error > _WIND_ERROR and finer >= 2 * blocks and is_free.any() and settings.seconds_left > 0:
             asked, blocks = _with_markets_of(problem, problem.with_blocks(finer)), finer
         elif (is_short := is_free & (cover < 1 - JUDGED_SHORTFALL)).any():
@@ -89,13 +92,22 @@ def _flows(problem: Problem, whole: Problem, found: Solution, settings: Settings
     if problem.coupling is not None:
         flows = []
         for horizon in horizons_of(problem, means_of(problem, settings)):
-            by_site = zip(*(found.clearings[y].sales for y in horizon.periods), strict=True)
-            offers = [np.concatenate([0 * s.flow_mw if s.offer is None else s.offer for s in own]) for own in by_site]
+            offers = [
+                np.concatenate([_offer(problem, found, site, y) for y in horizon.periods])
+                for site in range(len(capacity))
+            ]
             cleared = horizon.on_parabolas(capacity, np.array(offers))
             flows += [cleared[:, part] for part in horizon.parts]
         return flows
     built = np.flatnonzero(capacity)
     return [_hourly(problem, whole, found, y, built) for y in range(len(problem.periods))]
+
+
+def _offer(problem: Problem, found: Solution, site: int, y: int) -> Array:
+    """The rate less the credit, with a trace of what settles the site's ties. On a parabola, more would sell more."""
+    rates, sale = found.plans[site].rates, found.clearings[y].sales[site]
+    nominal = (rates[y] if rates else 0.0) - problem.sites[site].resources[y].credit
+    return nominal - _TRACE * (sale.tie_margin if sale.offer is None else nominal - sale.offer)
 
 
 def _hourly(problem: Problem, whole: Problem, found: Solution, y: int, built: Array) -> Array:
@@ -104,7 +116,7 @@ def _hourly(problem: Problem, whole: Problem, found: Solution, y: int, built: Ar
     for site in built:
         resource, plan = problem.sites[site].resources[y], found.plans[site]
         upper.append(np.minimum(resource.wind_mw, resource.line_share * plan.capacity_mw))
-        offer.append((plan.rates or ())[y] - resource.credit - sales[site].tie_margin)
+        offer.append(_offer(problem, found, site, y))
     offers, states = market.offers, np.arange(len(market.states))
     rise = 2 * offers.square.at(states) * np.nan_to_num(offers.max_mw.at(states) - offers.min_mw.at(states), posinf=0)
     near = _NEAR_STEPS * rise.max() / problem.origin["offer_blocks"]

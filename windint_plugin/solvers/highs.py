@@ -181,7 +181,7 @@ class HighsLp(LoadedLp):
         status = highs.getModelStatus()
         if status == _Status.kOptimal and highs.getInfo().basis_validity:
             highs.setOptionValue("solver", "simplex")
-        return _VERDICTS.get(status) or str(highs.modelStatusToString(status)).lower()
+        return _VERDICTS.get(status) or str(highs.modelStatusToString(status))
 
     def _start_afresh(self, presolve: bool) -> None:
         self._highs.clearSolver()

@@ -28,7 +28,7 @@ from windint_plugin.problem.market import digest
 from windint_plugin.problem.problem import Problem
 from windint_plugin.problem.profile import Array
 from windint_plugin.solvers.interface import Use
-from windint_plugin.solvers.session import Session
+from windint_plugin.solvers.session import WORTH_TELLING, Session
 from windint_plugin.solvers.stopping import IsLate
 
 # An infeasible hour is diagnosed together with so many snapshots on either side.
@@ -174,7 +174,8 @@ class ModelSource:
         if suspect and (cause := why_none_in(self._coupling, self._variant, suspect)):
             raise cause
         self.route = WHOLE
-        self._means.session.say("That route found no optimum, so PyPSA's whole LP clears each plan instead.")
+        if self._means.route.variables >= WORTH_TELLING:
+            self._means.session.say("That route found no optimum, so PyPSA's whole LP clears each plan instead.")
 
     def _build(self) -> ReducedModel | PypsaModel | WeekModel:
         market, linkage = self._market, self._coupling.linkage

@@ -43,6 +43,7 @@ def answer(values: Configuration, notes: list[str], folder: RunFolder, cores: in
         settings = replace(settings, say=lambda line: tell(with_config_keys(line)))
         settings.on_progress("Reading the network", 0, None)
         network, grid = network_and_grid(values)
+        settings.on_progress("Reading the network", 1, 1)
         if is_ranking(values):
             from windint_plugin.cli.runs.ranking import rank
 

@@ -83,7 +83,7 @@ def _hourly_grid(network: pypsa.Network, options: GridOptions) -> Grid:
         notes=uncoupled.notes,
         set_aside=tuple(uncoupled.set_aside),
         warnings=(*warnings, *unenforced(network, has_extra_functionality=False), *left_out(network, None)),
-        reread=partial(_reread, network, views, options, uncoupled),
+        reread=partial(_reread, network, views, options, uncoupled, {}),
         reprice=partial(_repriced, network, options, uncoupled, None) if uncoupling.priced(network) else None,
     )
 
@@ -158,7 +158,7 @@ def _coupled_grid(given: pypsa.Network, options: GridOptions) -> Grid:
             network, shaping, expands, int(options.offer_blocks), bool(options.needs_coupled), linkage, obstacle
         ),
         hourly=hourly,
-        reread=partial(_reread, network, views, options, None),
+        reread=partial(_reread, network, views, options, None, {}),
     )
 
 
@@ -202,17 +202,21 @@ def _reread(
     views: list[AttributeReader],
     options: GridOptions,
     uncoupled: uncoupling.Uncoupled | None,
+    known: dict[int, Grid],
     grid: Grid,
     blocks: int,
 ) -> Grid:
     """The grid with another number of offer blocks. Nothing is solved again but the prices of caps in variants."""
+    if blocks in known:
+        return known[blocks]
     coupled = grid.coupling
     stages = _stages(network, views, options, uncoupled, blocks)
     if coupled is not None:
         linkage = coupled.linkage and read_linkage(views[0], stages[0].market.offers)
         coupled = replace(coupled, offer_blocks=blocks, linkage=linkage)
     reprice = partial(_repriced, network, options, uncoupled, blocks) if uncoupled and grid.reprice else None
-    return replace(grid, stages=stages, coupling=coupled, reprice=reprice, offer_blocks=blocks)
+    known[blocks] = replace(grid, stages=stages, coupling=coupled, reprice=reprice, offer_blocks=blocks)
+    return known[blocks]
 
 
 def _grid(

@@ -99,9 +99,10 @@ def _confirm(problem: Problem, found: Solution, settings: Settings) -> tuple[Sol
     weeks = CoupledMarket(problem.with_farm_of(farm_mw or None), settings)
     bid = with_ties_ordered(weeks, bid_of(weeks, found.plans))
     wind = objective_value(replace(problem, objective="wind"), found)
-    standing = f"unconfirmed plan of {wind:,.2f} MW of wind on {bid.capacity_mw.sum():,.1f} MW"
+    plan = f"an unconfirmed plan of {wind:,.2f} MW of wind on {bid.capacity_mw.sum():,.1f} MW"
+    standing = plan if bid.capacity_mw.any() else "no plan that pays back"
     seconds, method = time.monotonic() - settings.started, settings.solver.interior_name
-    settings.say(f"After {seconds:.0f} s, the weeks give an {standing}. {method} now clears it in the whole LP.")
+    settings.say(f"After {seconds:.0f} s, the weeks give {standing}. {method} now solves the whole LP.")
     settings.on_progress(f"{_PHASE}\n{standing}", 0, None)
     _solve_whole(weeks, bid, settings)
     settings.on_progress(_PHASE, 1, 1)

@@ -96,8 +96,10 @@ def read_wind(
         The wind's column by its place, from 1, instead of by its name.
     header_row : int, optional
         The row of the column names, as an editor numbers it, or 0 if there is none. By default it is found.
-    skip_above, skip_below : int, default 0
-        How many rows that hold anything are left out: between the header and the data, and at the end.
+    skip_above : int, default 0
+        How many rows between the header and the data are left out. Empty rows do not count.
+    skip_below : int, default 0
+        How many rows at the end are left out. Empty rows do not count.
     scale : float, optional
         A factor on the wind's values before they are read in their unit, such as 0.1 for tenths of m/s.
 

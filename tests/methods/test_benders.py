@@ -16,6 +16,7 @@ from windint_plugin.methods import settings
 from windint_plugin.methods.benders import loop, master
 from windint_plugin.methods.benders.subproblem import Subproblem, cut_at
 from windint_plugin.methods.parametric.lone_site import lone_responses
+from windint_plugin.solvers import session
 
 
 @pytest.mark.parametrize("reference", REFERENCES, ids=str)
@@ -48,7 +49,7 @@ def test_a_time_limit_gives_the_best_plan_that_pays_back_and_the_gap(monkeypatch
     best = wi.solve(problem).integrated_wind_mw
     lower_bounds = [lower for lower, _ in wi.solve(problem, method="benders").to_dict()["history"]]
     clock = SimpleNamespace(now=0.0)
-    monkeypatch.setattr(settings, "time", SimpleNamespace(monotonic=lambda: clock.now))
+    monkeypatch.setattr(session, "time", SimpleNamespace(monotonic=lambda: clock.now))
 
     def expire_once_a_plan_is_known(label, iteration, _):
         clock.now = 2000.0 if "Benders" in label and lower_bounds[iteration - 1] > 0 else 0.0

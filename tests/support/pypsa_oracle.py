@@ -182,8 +182,8 @@ def assert_verified(result, n, mw=1e-4):
 
 
 def emissions(n):
-    """Tonnes per hour from a solved network's generators."""
+    """Tonnes per hour from a solved network's generators, at the weightings with which a cap counts them."""
     fuel = n.generators["carrier"].map(n.carriers["co2_emissions"]).fillna(0)
     factor = fuel / n.get_switchable_as_dense("Generator", "efficiency")
-    weights = n.snapshot_weightings["objective"]
-    return n.generators_t.p.mul(factor).sum(axis=1) @ weights / weights.sum()
+    weights = n.snapshot_weightings
+    return n.generators_t.p.mul(factor).sum(axis=1) @ weights["generators"] / weights["objective"].sum()

@@ -86,7 +86,8 @@ def _negative_price(n, draw, mw, money):
 
 
 def _weights(n, draw, mw, money):
-    n.snapshot_weightings.loc[:, :] = draw.choice([0.25, 1, 3, 40], (len(n.snapshots), 1)).repeat(3, axis=1)
+    hours = draw.choice([0.25, 1, 3, 40], len(n.snapshots))
+    n.snapshot_weightings = pd.DataFrame(dict.fromkeys(n.snapshot_weightings, hours), n.snapshots)
 
 
 def _commitment(n, draw, mw, money):

@@ -73,6 +73,15 @@ def test_the_stored_sample_of_format_3_opens_whole(command):
     assert again["capacity_mw"] == pytest.approx(result.capacity_mw, rel=1e-3)
 
 
+def test_the_stored_sample_of_format_4_opens_whole(command):
+    sample = SAMPLE.with_name("format_4")
+    stored = json.loads((sample / "result.json").read_text("utf-8"))
+    assert wi.load_result(sample).to_dict() == stored
+    again = command.result(f"+study={sample / 'config.yaml'}")
+    assert (again["route"], again["solver"]) == ("reduced", "highs")
+    assert again["capacity_mw"] == pytest.approx(stored["capacity_mw"], rel=1e-3)
+
+
 def test_format_1_keeps_every_value():
     stored, loaded = json.loads((SAMPLE / "result.json").read_text("utf-8")), wi.load_result(SAMPLE).to_dict()
     assert (loaded.pop("market"), loaded.pop("warnings"), loaded.pop("stopped")) == ("hourly", [], None)

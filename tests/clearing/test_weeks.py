@@ -157,7 +157,7 @@ def test_the_route_follows_the_network(monkeypatch):
 def test_weather_years_each_have_a_whole_solve(weeks):
     n, options = seasonal_network(2, snapshots=24)
     n.set_snapshots(times := pd.date_range("2030-01-01", periods=24, freq="h"))
-    n.loads["p_set"] = 200.0
+    n.loads_t.p_set.loc[:, :] = 200.0
     years = [pd.Series(np.roll(options["wind"], y) * y / 2, times - pd.DateOffset(years=y)) for y in (3, 2, 1)]
     result = wi.integrate(
         n, **{**options, "wind": pd.concat(years), "weather_years": "all", "confidence": 0.5, "cost_per_mw": 30e3}

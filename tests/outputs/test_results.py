@@ -76,6 +76,7 @@ def test_the_stored_sample_of_format_3_opens_whole(command):
 def test_the_stored_sample_of_format_4_opens_whole(command):
     sample = SAMPLE.with_name("format_4")
     stored = json.loads((sample / "result.json").read_text("utf-8"))
+    del stored["dispatch_checks"]  # Reading compares dispatch.csv with these sums; they are no part of the result.
     assert wi.load_result(sample).to_dict() == stored
     again = command.result(f"+study={sample / 'config.yaml'}")
     assert (again["route"], again["solver"]) == ("reduced", "highs")

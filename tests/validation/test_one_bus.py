@@ -197,3 +197,9 @@ def test_a_farm_over_investment_periods_names_the_credit_that_it_cannot_take():
     n.investment_periods = [2030, 2040]
     with pytest.raises(wi.InputError, match="one credit_probability"):
         plan(n, tax_credit=[10, 0], credit_probability=[0.5, 1], farm_cost_per_mw=100e3)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_rate_that_sells_nothing_has_no_range():
+    result = plan(city(), capacity_mw=100, rates=5000)
+    assert result.integrated_wind_mw == 0 and result.periods["highest_rate"].isna().all()

@@ -37,6 +37,8 @@ def with_highest_rates(market: CoupledMarket, trial: Trial, solution: Solution) 
 
 
 def _highest(market: CoupledMarket, trial: Trial, site: int, y: int, known: float) -> float:
+    if trial.wind_mw[site, y] <= 0:  # A site that sells nothing does so at any higher rate, so bisection has no end.
+        return known
     (horizon, part), point = market.horizon_of(y), market.point_of(trial, y)
     grid, credit, column = horizon.grid, market.credit[site, y], horizon.periods.index(y)
     probability = market.problem.periods[y].probability

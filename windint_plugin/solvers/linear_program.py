@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -84,6 +84,12 @@ class LinearProgram:
             np.append(self.upper, upper),
             np.append(self.cost, cost),
         )
+
+    def with_columns(self, columns: Array, lower: Array, upper: Array, cost: Array) -> LinearProgram:
+        """With other bounds and costs for some of its `columns`."""
+        changed = replace(self, lower=self.lower.copy(), upper=self.upper.copy(), cost=self.cost.copy())
+        changed.lower[columns], changed.upper[columns], changed.cost[columns] = lower, upper, cost
+        return changed
 
     def part(self, rows: Array, columns: Array) -> LinearProgram:
         vectors = (own[columns] for own in (self.lower, self.upper, self.cost))

@@ -141,9 +141,7 @@ class PypsaProgram:
 
     def on_parabolas(self, upper_mw: Array, offer: Array) -> Array:
         """The sites' flows, if the program was built without offer blocks."""
-        lower, upper, cost = self.program.lower.copy(), self.program.upper.copy(), self.program.cost.copy()
-        lower[self.sites], upper[self.sites], cost[self.sites] = self.site_columns(upper_mw, offer)
-        program = replace(self.program, lower=lower, upper=upper, cost=cost)
+        program = self.program.with_columns(self.sites, *self.site_columns(upper_mw, offer))
         return optimum_of(program, self._square, self.sites).clip(0, upper_mw)
 
     def dispatch(self, values: Array, reduced: Array, weights: Array, upper_mw: Array, offer: Array) -> Dispatch:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from windint_plugin.clearing.coupled.coarse import Guess, coarse_guess
@@ -66,9 +64,7 @@ class WeekModel:
         return self._dispatch(values, reduced, upper_mw, offer), self.weeks.holds(values, duals, is_exact=True)
 
     def _with_plan(self, upper_mw: Array, offer: Array) -> LinearProgram:
-        lower, upper, cost = self._program.lower.copy(), self._program.upper.copy(), self._program.cost.copy()
-        lower[self._sites], upper[self._sites], cost[self._sites] = self.built.site_columns(upper_mw, offer)
-        return replace(self._program, lower=lower, upper=upper, cost=cost)
+        return self._program.with_columns(self._sites, *self.built.site_columns(upper_mw, offer))
 
     def _dispatch(self, values: Array, reduced: Array, upper_mw: Array, offer: Array) -> Dispatch:
         whole = self.built.program.lower.copy()

@@ -1,4 +1,4 @@
-"""Choosing how a coupled market is cleared, and saying why. docs/coupled.md has the measurements behind the limits."""
+"""Choosing how a coupled market is cleared, and saying why. docs/coupled.md describes the three routes."""
 
 from __future__ import annotations
 

@@ -7,24 +7,27 @@ import math
 import time
 import warnings
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 from joblib import Parallel, delayed
 
-from windint_plugin.api.solving import run
+from windint_plugin.api.solving import planned, run
 from windint_plugin.clearing.hourly.store import CurveStore
 from windint_plugin.clearing.hourly.trace import trace_together
 from windint_plugin.methods.choice import run_method
 from windint_plugin.methods.lowest_credit import lowest_credit
 from windint_plugin.methods.parametric.lone_site import curve_extent
 from windint_plugin.methods.settings import Settings
+from windint_plugin.methods.upgrades.search import with_best_upgrades
+from windint_plugin.methods.upgrades.sets import Search
 from windint_plugin.outputs.result import Result
 from windint_plugin.problem.credit import at_credit
 from windint_plugin.problem.errors import OutOfTimeError, SolverError, WindintError
 from windint_plugin.problem.problem import Problem
-from windint_plugin.problem.solution import objective_value
+from windint_plugin.problem.solution import Solution, objective_value
 from windint_plugin.solvers.session import in_session
 
 # The most candidates in one job. More share more of the tracing, but more are lost if the job is interrupted.
@@ -109,19 +112,28 @@ def _plan(
             raise KeyboardInterrupt
 
 
+def _as_it_is(search: Search) -> Callable[[Problem, Settings], tuple[Problem, Solution]]:
+    return lambda problem, settings: (problem, search(problem, settings))
+
+
+def _credit_needed(problem: Problem, method: str, settings: Settings) -> float | None:
+    sets = planned(problem, method, settings)[1].tried_sets if problem.sites[0].menu else ()
+    return lowest_credit(problem, settings, sets)
+
+
 def _answer(problem: Problem, credits: Sequence[float], method: str, settings: Settings) -> Answer:
     result, site = run(problem, method, settings), problem.sites[0]
     stopped, supply_mw = result.to_dict()["stopped"], []
     needed = None if result.rates is None else max(float(resource.credit.max()) for resource in site.resources)
     try:
         if needed is None and not stopped:
-            needed = result.farm["lowest_tax_credit"] if result.farm else lowest_credit(problem, settings)
+            needed = result.farm["lowest_tax_credit"] if result.farm else _credit_needed(problem, method, settings)
         for credit in credits:
             if stopped or settings.seconds_left <= 0:
                 stopped = stopped or "time_limit"
                 break
-            other = at_credit(problem, credit)
-            solution = run_method(method, other, settings)
+            search = partial(run_method, method)
+            other, solution = with_best_upgrades(search, _as_it_is(search), at_credit(problem, credit), settings)
             if not (stopped := solution.stopped):
                 supply_mw.append(objective_value(replace(other, objective="wind"), solution))
     except (OutOfTimeError, KeyboardInterrupt) as cause:

@@ -19,6 +19,7 @@ from windint_plugin.api.solving import solving
 from windint_plugin.inputs.assembly import assemble, located
 from windint_plugin.inputs.by_period import is_list, numbers
 from windint_plugin.inputs.keywords import Site, Terms
+from windint_plugin.inputs.pypsa.corridors import electric_buses
 from windint_plugin.inputs.pypsa.grid import Grid
 from windint_plugin.inputs.scenarios.generator_profiles import generator_wind, generators_with_profile
 from windint_plugin.inputs.value_types import ByScenario
@@ -85,9 +86,9 @@ def rank_candidates(
 def at_buses(network: pypsa.Network, template: Site, buses: Any) -> list[Site]:
     """By default all buses that carry electricity: gas, heat and the inside of a battery take no wind."""
     if buses is None or (isinstance(buses, str) and buses == "all"):
-        carrier = network.c["Bus"].static["carrier"].groupby(level="name", sort=False).first()
-        is_electric = carrier.str.casefold().isin(["ac", "dc", "electricity", ""])
-        buses = list(carrier.index[is_electric] if is_electric.any() else carrier.index)
+        carrier = network.c["Bus"].static["carrier"].groupby(level="name").first()
+        # The distribution grid behind a bus is no place for a wind farm.
+        buses = [name for name in electric_buses(network) if carrier[name] != "low voltage"]
     if not is_list(buses) or not len(buses):
         raise InputError(f"buses is {buses!r}; expected a list of names, or 'all'.")
     return [replace(template, bus=name, name=name) for name in dict.fromkeys(map(str, buses))]

@@ -42,7 +42,7 @@ class Ranking:
     def __init__(
         self, table: pd.DataFrame, results: dict[str, Result], grid: Grid, supply_curve: pd.DataFrame | None = None
     ) -> None:
-        self.table, self.results, self._layout = table, results, grid.layout
+        self.table, self.results, self._map = table, results, (grid.coordinates, grid.corridors)
         self.supply_curve = pd.DataFrame() if supply_curve is None else supply_curve
 
     @property
@@ -64,11 +64,10 @@ class Ranking:
         """The candidates on a map of the grid. The buses need coordinates."""
         from matplotlib import pyplot
 
-        from windint_plugin.outputs.figures.site_map import draw_map
+        from windint_plugin.outputs.figures.maps import GridMap, draw_candidates
 
-        if self._layout is None:
-            raise InputError("There is no map: the network's buses have no coordinates x and y.")
-        return draw_map(self.table, *self._layout, pyplot.figure)
+        best = self.results.get(self.table["site"].iloc[0])
+        return draw_candidates(GridMap(*self._map).or_refuse(), self.table, best and best.to_dict(), pyplot.figure)
 
     def __repr__(self) -> str:
         return "\n".join([*self.warnings, self.table.to_string(index=False, float_format="{:,.2f}".format)])
@@ -130,6 +129,7 @@ def row_of(site: Site, result: Result) -> dict[str, Any]:
         "capacity_mw": result.capacity_mw,
         **{f"rate_y{y}": rate for y, rate in enumerate(result.periods["rate"], 1)},
         **({} if result.farm_mw is None else {"farm_mw": result.farm_mw}),
+        **({} if site.upgrades is None else {"upgrades": ", ".join(result.upgrades["branch"])}),
         **({} if site.length_km is None else {"length_km": site.length_km}),
         "market": result.market,
         "method": result.method,

@@ -18,6 +18,7 @@ from windint_plugin.methods.choice import hourly_only, method_that_runs, run_met
 from windint_plugin.methods.lowest_credit import lowest_credit
 from windint_plugin.methods.parabolas import on_parabolas
 from windint_plugin.methods.settings import Settings
+from windint_plugin.methods.upgrades.search import with_best_upgrades
 from windint_plugin.outputs.dispatch import dispatch_table
 from windint_plugin.outputs.progress import progress_bar
 from windint_plugin.outputs.record import make_record
@@ -91,16 +92,17 @@ def run(problem: Problem, method: str, settings: Settings) -> Result:
     written = settings.store.written
     if asker := hourly_only(method, settings.rates):
         problem = problem.in_hourly_market(asker)
+    asked = problem
     log.info("Solving %r in the %s market", problem, "hourly" if problem.coupling is None else "coupled")
     try:
-        problem, solution = on_parabolas(partial(run_method, method), problem, settings)
+        problem, solution = planned(problem, method, settings)
     except OutOfTimeError as cause:
         if any(site.is_given for site in problem.sites):
             raise
         solution = nothing_yet(problem).stopped_by(cause)
     if problem.has_farm and solution.plans[0].rates is None and not (problem.sites[0].is_given or solution.stopped):
         try:
-            solution = replace(solution, lowest_credit=lowest_credit(problem, settings))
+            solution = replace(solution, lowest_credit=lowest_credit(asked, settings, solution.tried_sets))
         except (OutOfTimeError, KeyboardInterrupt) as cause:  # The answer that nothing is built still stands.
             solution = solution.stopped_by(cause, "The search for the smallest tax credit")
     if problem.coupling is None and settings.solver != HIGHS:
@@ -108,6 +110,12 @@ def run(problem: Problem, method: str, settings: Settings) -> Result:
         solution = replace(solution, notes=(*solution.notes, note))
     is_cached = settings.store.written == written and not solution.stopped
     return result_of(problem, solution, method, settings, is_cached=is_cached)
+
+
+def planned(problem: Problem, method: str, settings: Settings) -> tuple[Problem, Solution]:
+    """The solution, and the problem as it is to be reported: with the upgrades that are built."""
+    search = partial(run_method, method)
+    return with_best_upgrades(search, partial(on_parabolas, search), problem, settings)
 
 
 def result_of(

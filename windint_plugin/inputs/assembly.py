@@ -19,11 +19,13 @@ from windint_plugin.inputs.pypsa.grid import Grid
 from windint_plugin.inputs.pypsa.optimize_options import storable
 from windint_plugin.inputs.scenarios import variation
 from windint_plugin.inputs.scenarios.schedule import Schedule
+from windint_plugin.inputs.upgrades import menu_of
 from windint_plugin.inputs.wind_tables import unpack_tables
 from windint_plugin.problem import limits
 from windint_plugin.problem.coupling import MOST_OUTCOMES, Coupling, outcome_of
 from windint_plugin.problem.errors import InputError, suggestion
 from windint_plugin.problem.problem import Problem, Project, Resource
+from windint_plugin.problem.upgrade import Option
 
 
 def assemble(grid: Grid, sites: Sequence[Site], terms: Terms) -> Problem:
@@ -53,6 +55,10 @@ def assemble(grid: Grid, sites: Sequence[Site], terms: Terms) -> Problem:
         replace(_project(site, own, hours), farm=farm_of(site, own, hours, discount, question.notes))
         for site, own in zip(question.sites, zip(*resources, strict=True), strict=True)
     ]
+    projects = [
+        replace(own, menu=menu_of(site.upgrades, grid, hours, builds_all=own.is_given))
+        for site, own in zip(question.sites, projects, strict=True)
+    ]
     if any(site.x is not None for site in question.sites):
         question.notes.append("A site's x and y do nothing here: they only give an overnight cost its length_km.")
     has_credit = any(resource.credit.any() for own in resources for resource in own)
@@ -67,6 +73,8 @@ def assemble(grid: Grid, sites: Sequence[Site], terms: Terms) -> Problem:
     )
     if grid.with_blocks:
         problem = replace(problem, with_blocks=partial(_assemble_with_blocks, grid, sites, terms))
+    if any(own.menu for own in projects):
+        problem = replace(problem, reinforced=partial(_assemble_reinforced, grid, sites, terms))
     if grid.coupling is None:
         return problem
     hourly = grid.hourly and partial(_assemble_hourly, grid.hourly, sites, terms)
@@ -76,6 +84,10 @@ def assemble(grid: Grid, sites: Sequence[Site], terms: Terms) -> Problem:
 def _assemble_with_blocks(grid: Grid, sites: Sequence[Site], terms: Terms, blocks: int) -> Problem:
     assert grid.with_blocks is not None
     return assemble(grid.with_blocks(grid, blocks), sites, terms)
+
+
+def _assemble_reinforced(grid: Grid, sites: Sequence[Site], terms: Terms, upgrades: Sequence[Option]) -> Problem:
+    return assemble(grid.with_upgrades(grid, upgrades), sites, terms)
 
 
 def _assemble_hourly(grid: Callable[[], Grid], sites: Sequence[Site], terms: Terms) -> Problem:

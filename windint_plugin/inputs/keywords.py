@@ -7,10 +7,11 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import pandas as pd
 
+from windint_plugin.inputs.parts import Upgrade
 from windint_plugin.inputs.value_types import ByPeriod, ByScenario, CostPoints
 
 
@@ -71,6 +72,10 @@ class Site:
         The yearly interest of the farm's annuity, as a share.
     farm_years
         The term of the farm's annuity in years.
+    upgrades
+        Ways to reinforce the grid, of which the best set is built and paid for with the line. A given plan builds
+        them all. "auto" makes them from the bottlenecks at the network's `capital_cost`, and a mapping with
+        `cost_per_mw` or `cost_per_mw_km` does so at that payment per period.
     """
 
     bus: str
@@ -97,6 +102,7 @@ class Site:
     farm_overnight_cost_per_mw: float | None = None
     farm_discount_rate: float | None = None
     farm_years: int | None = None
+    upgrades: Sequence[Upgrade | Mapping[str, Any]] | pd.DataFrame | Mapping[str, Any] | Literal["auto"] | None = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -49,6 +49,7 @@ def conclude(
         notes.append("Where sites tie, the operator shares out the sale. Another split may not pay back.")
     factors = None
     is_settled = finished or (len(plans) > 1 and not is_cut)
+    is_settled &= not settings.is_screening
     if is_settled and all(plan.rates is None for plan in plans) and not any(s.is_given for s in problem.sites):
         factors = tuple(
             highest_cost_factor(responses, spans_of(problem, site))

@@ -21,6 +21,7 @@ from windint_plugin.problem.credit import at_credit
 from windint_plugin.problem.errors import OutOfTimeError
 from windint_plugin.problem.logs import log
 from windint_plugin.problem.problem import Problem
+from windint_plugin.problem.solution import TriedSet
 
 # No credit is sought above this many times the market's typical price, or the project's cost per MWh if that is more.
 _HIGHEST = 256
@@ -28,7 +29,17 @@ _HIGHEST = 256
 _HOURLY_PRECISION, _COUPLED_PRECISION = 1e-4, 5e-3
 
 
-def lowest_credit(problem: Problem, settings: Settings) -> float | None:
+def lowest_credit(problem: Problem, settings: Settings, sets: Sequence[TriedSet] = ()) -> float | None:
+    """As `_lowest_credit`, with whichever of some `sets` of upgrades needs least."""
+    lowest = _lowest_credit(problem, settings)
+    for own in (tried.upgrades for tried in sets if any(tried.upgrades) and tried.value is not None):
+        other = problem.with_upgrades(own)
+        if lowest is None or _builds(at_credit(other, lowest * (1 - _COUPLED_PRECISION)), settings):
+            lowest = min(filter(None, (lowest, _lowest_credit(other, settings))), default=lowest)
+    return lowest
+
+
+def _lowest_credit(problem: Problem, settings: Settings) -> float | None:
     """The lowest credit in $/MWh, in place of the given one, at which the one site builds something; by bisection.
 
     None if no credit is enough, as when the worst outcomes have no wind, or the credit is repealed in them.

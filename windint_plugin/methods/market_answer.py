@@ -13,10 +13,12 @@ from windint_plugin.methods.settings import Settings
 from windint_plugin.problem.market import DISPATCH_TOTALS
 from windint_plugin.problem.problem import Problem
 from windint_plugin.problem.profile import Array
-from windint_plugin.problem.solution import Clearing, Plan, Sale, highest_rate
+from windint_plugin.problem.solution import Clearing, Congestion, Plan, Sale, highest_rate
 
 # The most, in tie tolerances, by which an offer is lowered so that another solver gives it the tie.
 _WIDEST_MARGIN = 3_000
+# Shadow prices are those of an offer that is so many tie tolerances lower, or a branch that holds a tie back had none.
+_WINNING = 100
 
 
 def clear(
@@ -58,12 +60,28 @@ def clear(
         if chosen:
             totals, flows = chosen[number], list(chosen[number][:, len(DISPATCH_TOTALS) :].T)
         without = alone[lead][number].steps
+        sales = tuple(map(sale, steps, rates, [plan.capacity_mw for plan in plans], flows))
         clearings[keys[-1]] = Clearing(
-            tuple(map(sale, steps, rates, [plan.capacity_mw for plan in plans], flows)),
+            sales,
             totals[:, : len(DISPATCH_TOTALS)],
             without.curves.totals.take(without.curves.first[without.state], axis=0),
+            _congestion(steps, rates, sales, lead),
         )
     return tuple(clearings[key] for key in keys)
+
+
+def _congestion(steps: Sequence[Steps], rates: Sequence[float | None], sales: Sequence[Sale], lead: int) -> Congestion:
+    """The shadow prices are read off the curves of the `lead` site, at its nodal price."""
+    refused, prices = [], []
+    for own, rate, sold in zip(steps, rates, sales, strict=True):
+        left, offer = own.resource.wind_mw - sold.flow_mw, (rate or 0.0) - own.resource.credit
+        is_refused = (left > own.mw_tolerance) & ((sold.flow_mw >= sold.wanted_mw - own.mw_tolerance) | (rate is None))
+        is_marginal = is_refused & (sold.flow_mw > own.mw_tolerance)
+        refused.append(left * is_refused)
+        prices.append(np.where(is_marginal | np.isnan(sold.price), offer - _WINNING * own.tolerance, sold.price))
+    shadows = steps[lead].curves.shadows
+    assert shadows is not None
+    return Congestion(shadows.at(steps[lead].state, prices[lead]), np.array(refused), np.array(prices))
 
 
 def sale(steps: Steps, rate: float | None, capacity_mw: float, flow_mw: Array) -> Sale:

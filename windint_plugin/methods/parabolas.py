@@ -22,7 +22,7 @@ from windint_plugin.problem.market import DISPATCH_TOTALS
 from windint_plugin.problem.problem import Problem
 from windint_plugin.problem.profile import Array
 from windint_plugin.problem.risk import JUDGED_SHORTFALL
-from windint_plugin.problem.solution import Clearing, Solution
+from windint_plugin.problem.solution import Solution
 
 Search = Callable[[Problem, Settings], Solution]
 
@@ -60,7 +60,7 @@ def on_parabolas(search: Search, problem: Problem, settings: Settings) -> tuple[
         cover, error = _judged(problem, found, flows)
         finer = min(_FINER * blocks, MAX_OFFER_BLOCKS, _MOST_PER_STATE // assets, _MOST_BLOCKS // curved)
         if error > _WIND_ERROR and finer >= 2 * blocks and is_free.any() and settings.seconds_left > 0:
-            asked, blocks = _with_markets_of(problem, problem.with_blocks(finer)), finer
+            asked, blocks = problem.in_markets_of(problem.with_blocks(finer)), finer
         elif (is_short := is_free & (cover < 1 - JUDGED_SHORTFALL)).any():
             margins[is_short] *= 1 + _OVERSHOOT * (1 / np.maximum(cover[is_short], 0.5) - 1) + _SPARE
         else:
@@ -79,11 +79,6 @@ def _unchecked(problem: Problem, cause: str) -> Problem:
         "Check it with verify, or raise offer_blocks."
     )
     return replace(problem, warnings=(*problem.warnings, warning))
-
-
-def _with_markets_of(problem: Problem, other: Problem) -> Problem:
-    periods = (replace(own, market=new.market) for own, new in zip(problem.periods, other.periods, strict=True))
-    return replace(problem, periods=tuple(periods), coupling=other.coupling, origin=other.origin)
 
 
 def _flows(problem: Problem, whole: Problem, found: Solution, settings: Settings) -> list[Array]:
@@ -154,6 +149,6 @@ def _with_flows(found: Solution, flows: list[Array], blocks: int) -> Solution:
             totals[:, DISPATCH_TOTALS.index("generation_mw")] += less
             wanted = np.where(sale.wanted_mw > sale.flow_mw, np.maximum(sale.wanted_mw, flow), flow)
             sales.append(replace(sale, flow_mw=flow, wanted_mw=wanted, highest_rate=None) if less.any() else sale)
-        clearings.append(Clearing(tuple(sales), totals, clearing.totals_without))
+        clearings.append(replace(clearing, sales=tuple(sales), totals=totals))
     note = f"The wind is that of the quadratic costs themselves. Prices and gains are those of {blocks} offer blocks."
     return replace(found, clearings=tuple(clearings), notes=(*found.notes, note))

@@ -54,6 +54,8 @@ def build_model(problem: Problem) -> BilevelModel:
     check_problem(problem)
     if problem.has_farm:
         raise InputError("The Pyomo model takes the farm as given. To size it, use integrate or solve with parametric.")
+    if any(site.menu for site in problem.sites):
+        raise InputError("The Pyomo model has one grid, and each set of upgrades is another. Use integrate or solve.")
     problem = problem.in_hourly_market("build_model")
     if problem.queue and len(problem.sites) > 1:
         raise InputError("The Pyomo model plans all sites at once. For a queue, use the method parametric.")

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from windint_plugin.outputs.farm import farm_figures
+from windint_plugin.outputs.grid_figures import grid_figures
 from windint_plugin.outputs.yearly import yearly_figures
 from windint_plugin.problem.errors import SolverError
 from windint_plugin.problem.market import DISPATCH_TOTALS, Kind
@@ -17,7 +18,7 @@ from windint_plugin.problem.profile import Array
 from windint_plugin.problem.risk import JUDGED_SHORTFALL, covers
 from windint_plugin.problem.solution import Clearing, Plan, Sale, Solution, objective_value
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 
 Record = dict[str, Any]
 
@@ -72,6 +73,7 @@ def make_record(problem: Problem, solution: Solution, method: str, seconds: floa
         "set_aside": list(problem.set_aside),
         "sites": sites,
         "periods": periods,
+        **grid_figures(problem, solution),
         "tie_order": None if solution.tie_order is None else list(solution.tie_order),
         "history": [[float(lower), float(upper)] for lower, upper in solution.history],
         "origin": problem.origin,
@@ -158,8 +160,9 @@ def _sale(site: Project, plan: Plan, y: int, period: Period, sale: Sale, *, is_a
     resource, probability, hours = site.resources[y], period.probability, period.hours
     rate = 0.0 if plan.rates is None else float(plan.rates[y])
     wind = {key: float(probability @ mw) for key, mw in wind_by_scenario(resource, plan, sale).items()}
-    line_payment = float(site.payment(y, plan.capacity_mw))
-    payment = site.wind_share * line_payment
+    for_upgrades = float(sum(option.payments[y] for option in site.upgrades)) if plan.capacity_mw else 0.0
+    line_payment = float(site.payment(y, plan.capacity_mw)) - for_upgrades
+    payment = site.wind_share * float(site.payment(y, plan.capacity_mw))
     safe_mwh = hours * period.risk.cvar(sale.flow_mw)
     income = hours * rate * wind["integrated_wind_mw"]
     revenue = hours * float(probability @ (sale.flow_mw * (np.nan_to_num(sale.price) + resource.credit)))
@@ -182,6 +185,7 @@ def _sale(site: Project, plan: Plan, y: int, period: Period, sale: Sale, *, is_a
         "cvar_income": rate * safe_mwh,
         "payment": payment,
         "line_payment": line_payment,
+        "upgrade_payment": for_upgrades,
         "pays_back": bool(covers(rate * safe_mwh, payment, JUDGED_SHORTFALL)),
         "shortfall_probability": float(period.risk.outcome_probability @ is_short),
         **yearly_figures(period, sale.flow_mw, rate, payment),
@@ -200,19 +204,24 @@ def _market(period: Period, clearing: Clearing, sales: Sequence[Record]) -> Reco
     after = dict(zip(DISPATCH_TOTALS, (period.probability @ clearing.totals).tolist(), strict=True))
     total = {
         key: sum(sale[key] for sale in sales)
-        for key in ("line_payment", "payment", "wind_revenue", "wind_margin", "tax_credit_paid")
+        for key in ("line_payment", "upgrade_payment", "payment", "wind_revenue", "wind_margin", "tax_credit_paid")
     }
     hours = period.hours
     change = hours * (after["system_cost"] - before["system_cost"])
     consumed_mwh = hours * (float(period.probability @ demand_mw(period)) - after["shed_mw"])
-    by_consumers = total["line_payment"] - total["payment"]
+    investment = total["line_payment"] + total["upgrade_payment"]
+    by_consumers, upgraded = investment - total["payment"], clearing.totals_upgraded
+    cost_upgraded = (
+        np.nan if upgraded is None else period.probability @ upgraded[:, DISPATCH_TOTALS.index("system_cost")]
+    )
     emits = period.market.offers.co2_t_per_mwh.ever(lambda tonnes: tonnes != 0).any() or before["co2_t"] != 0
     gains = {
         "confidence": period.confidence,
         "hours": hours,
         "system_cost": hours * after["system_cost"],
         "system_cost_change": change,
-        "net_benefit": 0.0 - change - total["line_payment"],
+        "net_benefit": 0.0 - change - investment,
+        "upgrade_saving_without_wind": float(hours * (before["system_cost"] - cost_upgraded)),
         "wind_revenue": total["wind_revenue"],
         "wind_margin": total["wind_margin"],
         "tax_credit_paid": total["tax_credit_paid"],

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from windint_plugin.outputs.grid_figures import BOTTLENECK_COLUMNS, SET_COLUMNS, UPGRADE_COLUMNS
 from windint_plugin.outputs.progress import progress_bar
 from windint_plugin.outputs.pypsa.planned_network import planned_network
 from windint_plugin.outputs.pypsa.verification import ExtraFunctionality, verify
@@ -159,6 +160,27 @@ class Result:
         return self._value("farm")
 
     @property
+    def bottlenecks(self) -> pd.DataFrame:
+        """One row per `branch` that holds a site back, the worst first. It is empty if the market is the limit.
+
+        `full_while_spilled` is the share of all hours in which it is full while the grid refuses the site's power, and
+        `held_back_mw` its part of that spill. `worth_per_mw` is what one more MW of it would save the market in a
+        period, and `worth_while_spilled` the part of that in those hours.
+        """
+        return pd.DataFrame(self._record["bottlenecks"] or [], columns=BOTTLENECK_COLUMNS)
+
+    @property
+    def upgrades(self) -> pd.DataFrame:
+        """One row per upgrade that is built. Its `payment` is a list where that differs by period."""
+        table = pd.DataFrame(self._value("upgrades"), columns=UPGRADE_COLUMNS)
+        return table.assign(payment=[own[0] if len(set(own)) == 1 else own for own in table["payment"]])
+
+    @property
+    def upgrade_sets(self) -> pd.DataFrame:
+        """One row per set of upgrades that was tried, the best first, with its payment, line and objective."""
+        return pd.DataFrame(self._value("upgrade_sets"), columns=SET_COLUMNS)
+
+    @property
     def gains(self) -> pd.DataFrame:
         """One row per period: system cost, the wind's revenue and margin, consumers' share, CO2 avoided."""
         periods = self._record["periods"]
@@ -256,6 +278,24 @@ class Result:
         from windint_plugin.outputs.figures.overview import draw_overview
 
         return draw_overview(self._record, self.dispatch, period, pyplot.figure)
+
+    def plot_map(self, network: pypsa.Network) -> Figure:
+        """Draw the grid with the sites, their bottlenecks and the upgrades that are built.
+
+        Parameters
+        ----------
+        network : pypsa.Network
+            The network on which the plan was made. Its buses need coordinates.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from matplotlib import pyplot
+
+        from windint_plugin.outputs.figures.maps import GridMap, draw_plan
+
+        return draw_plan(GridMap.of(network).or_refuse(), self._record, pyplot.figure)
 
     def _value(self, key: str) -> Any:
         return copy.deepcopy(self._record[key])

@@ -118,7 +118,10 @@ class Branches:
 
 @dataclass(frozen=True, eq=False)
 class Market:
-    """A DC nodal market in a number of states, such as hours or demand levels."""
+    """A DC nodal market in a number of states, such as hours or demand levels.
+
+    `links` names the offers that carry electricity from one bus to another.
+    """
 
     buses: tuple[str, ...]
     states: pd.Index
@@ -126,6 +129,30 @@ class Market:
     offers: Offers
     branches: Branches
     angle_limit: float | None = None
+    links: tuple[str, ...] = ()
+
+    @cached_property
+    def corridors(self) -> tuple[str, ...]:
+        """All that can congest: the branches, and then the links."""
+        return (*self.branches.names, *self.links)
+
+    @cached_property
+    def link_offers(self) -> Array:
+        """The positions of the `links` among the offers."""
+        return np.asarray(pd.Index(self.offers.names).get_indexer(self.links) if self.links else np.zeros(0, int))
+
+    @property
+    def corridor_ends(self) -> tuple[Array, Array]:
+        """Each corridor's first and second bus."""
+        order = self.offers.port_offer.argsort(kind="stable")
+        first, bus = self.offers.port_offer[order].searchsorted(self.link_offers), self.offers.port_bus[order]
+        return np.append(self.branches.from_bus, bus[first]), np.append(self.branches.to_bus, bus[first + 1])
+
+    @cached_property
+    def is_two_way(self) -> Array:
+        """For each corridor, whether it can carry power from its second bus to its first."""
+        of_links = self.offers.min_mw.items(self.link_offers).ever(lambda mw: mw < 0)
+        return np.append(np.ones(len(self.branches.names), bool), of_links)
 
     def in_states(self, states: Array) -> Market:
         """The same market in some of its states. They may repeat."""
@@ -222,7 +249,7 @@ class Market:
     @cached_property
     def digest(self) -> str:
         """A hash of every number that the dispatch depends on."""
-        return digest(self.demand_mw, self.offers, self.branches, self.angle_limit, len(self.states))
+        return digest(self.demand_mw, self.offers, self.branches, self.angle_limit, self.links, len(self.states))
 
 
 def digest(*parts: Any) -> str:

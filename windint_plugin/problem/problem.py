@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -15,6 +15,7 @@ from windint_plugin.problem.errors import InputError, refuse
 from windint_plugin.problem.market import Market
 from windint_plugin.problem.profile import Array
 from windint_plugin.problem.risk import Risk
+from windint_plugin.problem.upgrade import Menu, Option, UpgradeSet
 
 OBJECTIVES = ("wind", "profit")
 
@@ -98,7 +99,8 @@ class Farm:
 class Project:
     """A wind site and its line. A capacity or rates that are given are not optimised.
 
-    With a `farm`, the resources are those of the largest farm.
+    With a `farm`, the resources are those of the largest farm. The `cost` includes the `upgrades`, which are those of
+    its `menu` that are built.
     """
 
     name: str
@@ -109,6 +111,13 @@ class Project:
     given_capacity_mw: float | None = None
     given_rates: tuple[float, ...] | None = None
     farm: Farm | None = None
+    menu: Menu | None = None
+    upgrades: tuple[Option, ...] = ()
+
+    def with_upgrades(self, upgrades: tuple[Option, ...]) -> Project:
+        more = sum((np.array(own.payments) for own in upgrades), np.zeros(len(self.resources)))
+        cost = tuple(replace(part, fixed=tuple((more + part.fixed).tolist())) for part in self.cost)
+        return replace(self, cost=cost, upgrades=upgrades)
 
     def with_farm_of(self, farm_mw: float) -> Project:
         """The site once its farm is built at this size."""
@@ -125,7 +134,7 @@ class Project:
         return self.given_capacity_mw == 0 or None not in (self.given_capacity_mw, self.given_rates)
 
     def payment(self, period: int, capacity_mw: float) -> float:
-        """The whole payment for the line in a period, before it is shared."""
+        """The whole payment for the line and its upgrades in a period, before it is shared."""
         if capacity_mw == 0:
             return 0.0
         near = min(self.cost, key=lambda part: max(part.low_mw - capacity_mw, capacity_mw - part.high_mw, 0))
@@ -152,6 +161,7 @@ class Problem:
 
     With a `coupling`, the follower is that network's whole LP, and not the periods' markets hour by hour.
     If there are quadratic costs, `with_blocks` gives the problem with so many blocks each; 0 keeps them whole.
+    If a site has a menu, `reinforced` gives the problem in the grid with some upgrades, at the same costs.
     """
 
     periods: tuple[Period, ...]
@@ -164,6 +174,7 @@ class Problem:
     warnings: tuple[str, ...] = ()
     coupling: Coupling | None = None
     with_blocks: Callable[[int], Problem] | None = None
+    reinforced: Callable[[Sequence[Option]], Problem] | None = None
 
     def __post_init__(self) -> None:
         faults = []
@@ -205,6 +216,32 @@ class Problem:
     def with_farm_of(self, farm_mw: float | None) -> Problem:
         """The problem once its one site's farm is built at this size."""
         return self if farm_mw is None else replace(self, sites=(self.sites[0].with_farm_of(farm_mw),))
+
+    def as_built(self, plans: Sequence[Any]) -> Problem:
+        return self.with_farm_of(plans[0].farm_mw)
+
+    def at_largest(self) -> Problem:
+        """The problem with each plant as large as it may be."""
+        return replace(self, sites=tuple(replace(site, farm=None) for site in self.sites))
+
+    def with_upgrades(self, upgrades: UpgradeSet) -> Problem:
+        """The problem in which each site has built these upgrades, and pays for them with its line."""
+        if not any(upgrades):
+            return self
+        assert self.reinforced is not None
+        other = self.reinforced([option for own in upgrades for option in own])
+        sites = tuple(site.with_upgrades(own) for site, own in zip(self.sites, upgrades, strict=True))
+        return replace(self.in_markets_of(other), sites=sites, with_blocks=other.with_blocks, reinforced=None)
+
+    def in_markets_of(self, other: Problem) -> Problem:
+        """The same question, in the markets of another reading of its network."""
+        periods = (replace(own, market=new.market) for own, new in zip(self.periods, other.periods, strict=True))
+        return replace(self, periods=tuple(periods), coupling=other.coupling, origin=other.origin)
+
+    @property
+    def is_searched(self) -> bool:
+        """Whether each plan takes an LP of its own, so that the best one is searched and not proved."""
+        return self.coupling is not None
 
     @property
     def is_free(self) -> bool:

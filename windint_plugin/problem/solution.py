@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from windint_plugin.problem.market import DISPATCH_TOTALS
 from windint_plugin.problem.problem import Problem
 from windint_plugin.problem.profile import Array
+from windint_plugin.problem.risk import JUDGED_SHORTFALL, covers
+from windint_plugin.problem.upgrade import UpgradeSet
 
 
 @dataclass(frozen=True)
@@ -61,13 +65,38 @@ def highest_rate(rate: float, flow_mw: Array, worth: Array, probability: Array) 
     return max(rate, float(worth[is_sold].min())) if is_sold.any() else rate
 
 
+class Congestion(NamedTuple):
+    """`shadow` has the shadow prices as scenarios by corridors, positive where the flow is from the first bus.
+
+    The others are sites by scenarios: the power that the grid refuses although the new line has room, and the nodal
+    price that belongs to these shadow prices. Where the line and a branch are full at once, the branch counts.
+    """
+
+    shadow: sparse.csr_array
+    refused_mw: Array
+    price: Array
+
+
+class TriedSet(NamedTuple):
+    """A set of upgrades, its plans and their objective. The objective is None if the grid has no dispatch with it."""
+
+    upgrades: UpgradeSet
+    plans: tuple[Plan, ...]
+    value: float | None
+
+
 @dataclass(frozen=True, eq=False)
 class Clearing:
-    """The market of one period: each site's sale, and the dispatch totals by scenario with and without the sites."""
+    """The market of one period: each site's sale, and the dispatch totals by scenario with and without the sites.
+
+    Where upgrades are built, `totals_without` has neither them nor the sites, and `totals_upgraded` has them alone.
+    """
 
     sales: tuple[Sale, ...]
     totals: Array
     totals_without: Array
+    congestion: Congestion | None = None
+    totals_upgraded: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,6 +127,7 @@ class Solution:
     lowest_credit: float | None = None
     route: str | None = None
     is_confirmed: bool = True
+    tried_sets: tuple[TriedSet, ...] = ()
 
     def stopped_by(self, cause: BaseException, work: str = "The search") -> Solution:
         """This solution, as what is left when the time limit or Ctrl-C has cut some `work` short."""
@@ -115,6 +145,20 @@ def nothing_yet(problem: Problem) -> Solution:
         clearings.append(Clearing(tuple(sales), totals, totals))
     plans = tuple(Plan(farm_mw=0.0 if site.farm else None) for site in problem.sites)
     return Solution(plans, tuple(clearings), False, tie_order=tuple(range(len(plans))), is_confirmed=False)
+
+
+def pays_back(problem: Problem, solution: Solution) -> bool:
+    """Whether every line that is built does so, in every period."""
+    return all(
+        covers(
+            period.hours * plan.rates[y] * period.risk.cvar(sale.flow_mw),
+            site.wind_share * site.payment(y, plan.capacity_mw),
+            JUDGED_SHORTFALL,
+        )
+        for y, (period, clearing) in enumerate(zip(problem.periods, solution.clearings, strict=True))
+        for site, plan, sale in zip(problem.sites, solution.plans, clearing.sales, strict=True)
+        if plan.rates is not None
+    )
 
 
 def objective_value(problem: Problem, solution: Solution) -> float:

@@ -9,23 +9,27 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
+from scipy import sparse
 
-from windint_plugin.clearing.coupled.models import Means, ModelSource
+from windint_plugin.clearing.coupled.models import Means, ModelSource, corridors_of
 from windint_plugin.clearing.coupled.offers import OfferGrid
 from windint_plugin.clearing.coupled.route import WEEKS
 from windint_plugin.inputs.pypsa.optimize_options import EXTRA
 from windint_plugin.inputs.pypsa.variants import Variant
 from windint_plugin.problem import limits
 from windint_plugin.problem.coupling import MOST_OUTCOMES, outcome_of
-from windint_plugin.problem.market import DISPATCH_TOTALS, digest
+from windint_plugin.problem.market import DISPATCH_TOTALS, Market, digest
 from windint_plugin.problem.problem import Problem
 from windint_plugin.problem.profile import Array
 from windint_plugin.solvers.stopping import IsLate, never
 
 # Raise this with any change to the coupled market's equations or offers, so that stored points are solved anew.
-VERSION = 3
+VERSION = 4
 # For the scale of the offers, a price counts at most as this multiple of the market's typical one.
 _DEAREST = 16
+# The share by which `with_room` enlarges the lines.
+ROOM = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +37,8 @@ class ClearedPlan:
     """A cleared plan and the market's answer to it. Its scenarios are those of the horizon's periods, end to end.
 
     `capacity_mw` is by site, and `offer` is sites by periods: the rate less the first scenario's credit.
-    `flow_mw` and `price` are sites by scenarios, and `totals` is scenarios by `DISPATCH_TOTALS`.
+    `flow_mw` and `price` are sites by scenarios, and `totals` is scenarios by `DISPATCH_TOTALS`. `shadow` is as in
+    `Dispatch`, but by scenario.
     """
 
     capacity_mw: Array
@@ -41,6 +46,7 @@ class ClearedPlan:
     flow_mw: Array
     price: Array
     totals: Array
+    shadow: Array
 
 
 class _Run(NamedTuple):
@@ -68,6 +74,7 @@ class Horizon:
             np.array([np.concatenate([values(r) for r in resources]) for resources in self._resources])
             for values in (lambda r: r.wind_mw, lambda r: r.line_share, lambda r: r.credit - r.credit[0])
         )
+        self._corridors = corridors_of(problem, periods)
         self._runs = self._make_runs(problem, means)
         self._in_weeks, self._is_estimate = means.route.name == WEEKS, False
         self._price_unit = own[0].market.price_unit
@@ -171,6 +178,22 @@ class Horizon:
         self._store.write_arrays(name, asdict(point))
         return point
 
+    def with_room(self, point: ClearedPlan, is_late: IsLate) -> ClearedPlan:
+        """A plan cleared again on slightly larger lines, so that a branch which is full with them gets the dual."""
+        name = digest(self.key, "room", _digits(*point.capacity_mw, *point.offer.ravel()))
+        if (arrays := self._store.recall(name)) is None:
+            arrays = asdict(self._solve(point.capacity_mw * (1 + ROOM), point.offer, is_late))
+            self._store.keep(name, arrays)
+        return ClearedPlan(**arrays)
+
+    def shadow(self, point: ClearedPlan, part: slice, market: Market) -> sparse.csr_array:
+        """The shadow prices in one period, as scenarios by the corridors of its `market`."""
+        scenario, corridor = point.shadow[:2].astype(int)
+        corridor = pd.Index(market.corridors).get_indexer(self._corridors)[corridor]
+        own = (scenario >= part.start) & (scenario < part.stop) & (corridor >= 0)
+        entries = (point.shadow[2, own], (scenario[own] - part.start, corridor[own]))
+        return sparse.csr_array(entries, (part.stop - part.start, len(market.corridors)))
+
     def on_parabolas(self, capacity_mw: Array, prices: Array) -> Array:
         """The flows with quadratic costs kept whole, at offer `prices` that are sites by scenarios."""
         upper, flow = np.minimum(self._wind, self._share * capacity_mw[:, None]), np.zeros(self._wind.shape)
@@ -188,7 +211,7 @@ class Horizon:
 
     def _solve(self, capacity_mw: Array, offer: Array, is_late: IsLate, farm_share: float = 1.0) -> ClearedPlan:
         flow, price = np.zeros((2, *self._wind.shape))
-        totals = np.zeros((flow.shape[1], len(DISPATCH_TOTALS)))
+        totals, shadows = np.zeros((flow.shape[1], len(DISPATCH_TOTALS))), []
         anchors: Sequence[tuple[Array, Array] | None] = [None] * len(self._runs)
         if self._anchor:
             anchors = [own[1:] for own in self.solves(*self._anchor)]
@@ -198,8 +221,9 @@ class Horizon:
                 found = source.estimate(upper, prices, anchor, is_late)
             else:
                 found = source.clear(upper, prices, is_late)
-            flow[:, own], price[:, own], totals[own] = found
-        return ClearedPlan(capacity_mw.astype(float), offer.astype(float), flow, price, totals)
+            flow[:, own], price[:, own], totals[own] = found.flow_mw, found.price, found.totals
+            shadows.append([own[found.shadow[0].astype(int)], *found.shadow[1:]])
+        return ClearedPlan(capacity_mw.astype(float), offer.astype(float), flow, price, totals, np.hstack(shadows))
 
 
 def _digits(*values: float) -> str:

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+
 from windint_plugin.problem.market import Market
 from windint_plugin.problem.profile import Array
 
@@ -13,11 +15,19 @@ class Dispatch(NamedTuple):
     """The least-cost dispatch in a model's states, which are the snapshots of each of the network's scenarios in turn.
 
     `flow_mw` and the nodal `price` are sites by states. `totals` is states by `DISPATCH_TOTALS`, per hour.
+    `shadow` has a column for each limit of the grid that binds: its state, its corridor and its shadow price.
     """
 
     flow_mw: Array
     price: Array
     totals: Array
+    shadow: Array
+
+
+def binding(shadow: Array, weights: Array, corridors: Array) -> Array:
+    """`Dispatch.shadow`, from the duals as states by some `corridors`, and each state's weight in the objective."""
+    state, column = np.nonzero((np.abs(shadow) > 1e-5 * weights.max()) & (weights > 0)[:, None])
+    return np.array([state, corridors[column], shadow[state, column] / weights[state]])
 
 
 class Margins(NamedTuple):

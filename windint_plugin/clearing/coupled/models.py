@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from windint_plugin.clearing.coupled.coarse import Guess
 from windint_plugin.clearing.coupled.interface import Dispatch, TraceMargins
@@ -44,6 +45,11 @@ class Means(NamedTuple):
     trace: TraceMargins
 
 
+def corridors_of(problem: Problem, periods: Sequence[int]) -> pd.Index:
+    """All that exist in any of some periods. A dispatch numbers them in this order."""
+    return pd.Index(list(dict.fromkeys(name for y in periods for name in problem.periods[y].market.corridors)))
+
+
 class ModelSource:
     """One LP of the coupled market, in the form that its route takes.
 
@@ -65,6 +71,7 @@ class ModelSource:
         self._means, self._store, self._solver = means, means.session.store, means.session.solver
         self.route, self._sites = means.route.name, []
         self._market = problem.periods[periods[0]].market
+        self._corridors = corridors_of(problem, periods)
         self._states = np.concatenate([problem.periods[y].state for y in periods])[scenarios]
         # An interior point shares out ties between hours, where a basic solution follows the offers' tie-breaking.
         has_risk_over_hours = any(own.confidence and own.risk_over == "scenarios" for own in problem.periods)
@@ -136,11 +143,12 @@ class ModelSource:
 
     @cached_property
     def _without_blocks(self) -> PypsaProgram:
-        return PypsaProgram(replace(self._coupling, offer_blocks=0), self._variant, self._outcome_weights, self._sites)
+        recipe = (replace(self._coupling, offer_blocks=0), self._variant, self._outcome_weights)
+        return PypsaProgram(*recipe, self._sites, self._corridors)
 
     def name_of(self, upper_mw: Array, offer: Array) -> str:
         """Under which the cache keeps a confirmed dispatch."""
-        return digest(self.key, self.use.name, upper_mw, offer)
+        return digest(self.key, Dispatch._fields, self.use.name, upper_mw, offer)
 
     def _confirmed(self, upper_mw: Array, offer: Array, is_late: IsLate) -> tuple[Dispatch, Holds]:
         name = self.name_of(upper_mw, offer)
@@ -184,7 +192,7 @@ class ModelSource:
                 market = market.in_states(self._states)
             market, linkage = shrunk(market, linkage, [site.bus for site in self._sites])
             try:
-                return ReducedModel(market, linkage, self._sites, self._means.trace, self._solver)
+                return ReducedModel(market, linkage, self._sites, self._means.trace, self._solver, self._corridors)
             except RuntimeError:  # SciPy raises this for a singular grid, which negative reactances can cause
                 self.route = WHOLE
         if self.route == WEEKS:
@@ -194,4 +202,5 @@ class ModelSource:
 
     def _program(self) -> PypsaProgram:
         recipe = (self._coupling, self._variant, self._outcome_weights)
-        return PypsaProgram(*recipe, self._sites, with_timelines=self.route == WEEKS, sizes_farm=self._sizes_farm)
+        how = {"with_timelines": self.route == WEEKS, "sizes_farm": self._sizes_farm}
+        return PypsaProgram(*recipe, self._sites, self._corridors, **how)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -85,6 +86,31 @@ def timeline_of(containers: Any, all_labels: Array, snapshots: pd.Index) -> Time
         series[own[time, item]], snapshot[own[time, item]] = count + item, times[time]
         count += own.shape[1]
     return Timeline(series, snapshot)
+
+
+class GridLimits:
+    """Reads the shadow prices of some `corridors`, which are positions among the names that it is given.
+
+    A limit is a bound of the flow's column. Only with losses or expansion is it a row, among those of `row_labels`.
+    """
+
+    def __init__(self, columns: Columns, names: pd.Index, matrix: sparse.csr_array, row_labels: Array) -> None:
+        flows, corridors, rows = [np.zeros((columns.state_count, 0), int)], [np.zeros(0, int)], [np.zeros(0, int)]
+        for variable in ("Line-s", "Transformer-s", "Link-p"):
+            component, _, flow = variable.partition("-")
+            place = names.get_indexer([f"{component} {name}" for name in columns.names(variable)])
+            if (place >= 0).any():
+                flows.append(columns.of(variable)[:, place >= 0])
+                corridors.append(place[place >= 0])
+            for name in columns.model.constraints:
+                if re.fullmatch(rf"{component}-(fix|ext)-{flow}-(lower|upper)", name):
+                    rows.append(np.flatnonzero(np.isin(row_labels, columns.model.constraints[name].labels.to_numpy())))
+        self._flows, self.corridors, self._rows = np.hstack(flows), np.concatenate(corridors), np.concatenate(rows)
+        self._matrix = matrix[self._rows]
+
+    def shadow(self, reduced: Array, duals: Array) -> Array:
+        """As states by corridors, in the objective's units."""
+        return -(reduced + duals[self._rows] @ self._matrix)[self._flows] * (self._flows >= 0)
 
 
 class DispatchTotals:

@@ -30,7 +30,7 @@ class PypsaModel:
         lp.set_bounds(sites, lower, upper)
         lp.set_costs(sites, cost)
         try:
-            values, duals = lp.solve("the coupled market", is_late)
+            optimum = lp.solve("the coupled market", is_late)
         except NoOptimumError as error:
             if self._has_solved:
                 raise
@@ -38,9 +38,10 @@ class PypsaModel:
         self._has_solved = True
         if built.risk_rows.size:
             in_rows = built.program.matrix[built.risk_rows][:, sites]
-            weights = weights - (duals[built.risk_rows] @ in_rows).reshape(weights.shape)
-        reduced = (cost - (duals @ matrix)[sites]).reshape(offer.shape)
-        return built.dispatch(values, reduced, weights, upper_mw, offer)
+            weights = weights - (optimum.duals[built.risk_rows] @ in_rows).reshape(weights.shape)
+        costs = built.program.cost.copy()
+        costs[sites] = cost
+        return built.dispatch(optimum, costs - optimum.duals @ matrix, weights, upper_mw, offer)
 
     def _with_offers_in_rows(self, offer: Array) -> sparse.csr_array:
         """The matrix with the sites' offer prices in the CVaR rows."""

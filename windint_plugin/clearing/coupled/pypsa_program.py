@@ -8,10 +8,11 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pypsa
 
-from windint_plugin.clearing.coupled.interface import Dispatch
-from windint_plugin.clearing.coupled.pypsa_columns import LEVELS, Columns, DispatchTotals, timeline_of
+from windint_plugin.clearing.coupled.interface import Dispatch, binding
+from windint_plugin.clearing.coupled.pypsa_columns import LEVELS, Columns, DispatchTotals, GridLimits, timeline_of
 from windint_plugin.clearing.coupled.secants import squares_of, timelines_with_blocks, with_secants
 from windint_plugin.inputs.pypsa import edits
 from windint_plugin.inputs.pypsa.attribute_reader import copy_of
@@ -25,6 +26,7 @@ from windint_plugin.problem.errors import InputError, some
 from windint_plugin.problem.market import digest
 from windint_plugin.problem.profile import Array
 from windint_plugin.readers.quiet import quiet_pypsa
+from windint_plugin.solvers.interface import Optimum
 from windint_plugin.solvers.linear_program import LinearProgram, positions
 from windint_plugin.solvers.parabolas import optimum_of
 
@@ -51,6 +53,7 @@ class PypsaProgram:
         variant: Variant,
         outcome_weights: Array | None,
         sites: Sequence[RemoteSite],
+        corridors: pd.Index,
         *,
         with_timelines: bool = False,
         sizes_farm: bool = False,
@@ -83,6 +86,7 @@ class PypsaProgram:
             program, source = with_secants(program, square, curves, coupling.offer_blocks)
             cost = np.append(cost, program.cost[len(cost) :])
             self._totals = DispatchTotals(columns, cost, source, names, shedding, counts_investment=coupling.expands)
+            self._limits = GridLimits(columns, corridors, program.matrix, matrices.clabels[kept])
             self.timelines, self.is_level = None, np.zeros(len(cost), bool)
             if with_timelines:
                 rows = timeline_of(model.constraints, matrices.clabels, network.snapshots).some(kept)
@@ -144,10 +148,12 @@ class PypsaProgram:
         program = self.program.with_columns(self.sites, *self.site_columns(upper_mw, offer))
         return optimum_of(program, self._square, self.sites).clip(0, upper_mw)
 
-    def dispatch(self, values: Array, reduced: Array, weights: Array, upper_mw: Array, offer: Array) -> Dispatch:
-        """From the values of all columns, and the reduced costs and weights of the sites' columns."""
-        margin = np.divide(reduced, weights, out=np.full(offer.shape, np.nan), where=weights > 0)
-        return Dispatch(values[self.sites].clip(0, upper_mw), offer - margin, self._totals.read(values))
+    def dispatch(self, optimum: Optimum, reduced: Array, weights: Array, upper_mw: Array, offer: Array) -> Dispatch:
+        """From the optimum, the reduced costs of all columns, and the weights of the sites' columns."""
+        margin = np.divide(reduced[self.sites], weights, out=np.full(offer.shape, np.nan), where=weights > 0)
+        shadow = binding(self._limits.shadow(reduced, optimum.duals), weights[0], self._limits.corridors)
+        flow = optimum.values[self.sites].clip(0, upper_mw)
+        return Dispatch(flow, offer - margin, self._totals.read(optimum.values), shadow)
 
     def why_no_optimum(self) -> InputError:
         with quiet_pypsa():

@@ -11,8 +11,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
-from windint_plugin.clearing.coupled.interface import Dispatch, TraceMargins
+from windint_plugin.clearing.coupled.interface import Dispatch, TraceMargins, binding
 from windint_plugin.clearing.coupled.start import start_of
 from windint_plugin.clearing.coupled.whole_model import WholeModel
 from windint_plugin.clearing.coupled.working_set import WorkingSet
@@ -73,8 +74,9 @@ class ReducedModel:
         sites: Sequence[RemoteSite],
         trace: TraceMargins,
         solver: Solver,
+        corridors: pd.Index,
     ) -> None:
-        self._market, self._linkage = market, linkage
+        self._market, self._linkage, self._corridors = market, linkage, corridors.get_indexer(market.corridors)
         _check_memory(market, linkage)
         self._whole = whole = WholeModel(market, linkage, [site.bus for site in sites])
         if (whole.lower > whole.upper + _TOLERANCE).any() or (whole.row_lower > whole.row_upper + _TOLERANCE).any():
@@ -106,7 +108,7 @@ class ReducedModel:
                 self._optimum(is_late)
                 nothing = np.zeros(len(self._purchases))
                 lp.set_bounds(self._purchases, nothing, nothing)
-        x, reduced = self._optimum(is_late)
+        x, duals, reduced = self._optimum(is_late)
         self._has_solved = True
         margin = reduced[:, whole.sites].T
         price = offer - np.divide(margin, whole.weight, out=np.full(offer.shape, np.nan), where=whole.weight > 0)
@@ -118,7 +120,9 @@ class ReducedModel:
             np.append(own.initial_mwh @ own.co2_t_per_mwh, reservoirs[:, : len(own.is_cyclic)] @ own.co2_t_per_mwh)
         )
         totals[:, DISPATCH_TOTALS.index("co2_t")] += np.divide(emitted, hours, out=0 * hours, where=hours > 0)
-        return Dispatch(x[:, whole.sites].T.clip(0, upper_mw), price, totals)
+        of_lines = duals[: whole.grid_row_count].reshape(whole.grid_lower.shape)[:, whole.island_count :]
+        shadow = binding(-np.hstack([of_lines, reduced[:, self._market.link_offers]]), whole.weight, self._corridors)
+        return Dispatch(x[:, whole.sites].T.clip(0, upper_mw), price, totals, shadow)
 
     def _settle_in_pieces(self, is_late: IsLate) -> None:
         """A first solve with the reservoirs held half full once a week, which leaves a basis near the optimum.
@@ -140,8 +144,8 @@ class ReducedModel:
             finally:
                 lp.loaded.set_bounds(places, low, high)
 
-    def _optimum(self, is_late: IsLate) -> tuple[Array, Array]:
-        """The whole model's optimal columns, and their reduced costs."""
+    def _optimum(self, is_late: IsLate) -> tuple[Array, Array, Array]:
+        """The whole model's optimal columns, its duals and its reduced costs."""
         lp, whole, raises = self._lp, self._whole, 0
         while True:
             x, duals, broken = lp.solve(is_late)
@@ -153,7 +157,7 @@ class ReducedModel:
                 lp.add_rows(rows, has_slacks=True)
             if not (columns.size or rows.size):
                 if not broken.size:
-                    return x, reduced
+                    return x, duals, reduced
                 if (raises := raises + 1) > _RAISES:
                     raise UnmetLimitsError(broken[broken < whole.grid_row_count] // len(whole.ptdf))
                 lp.raise_penalty(_DEARER)

@@ -32,6 +32,7 @@ def shrunk(market: Market, linkage: Linkage, site_buses: Sequence[str]) -> tuple
         market,
         buses=tuple(name for name, stays in zip(market.buses, is_used, strict=True) if stays),
         demand_mw=market.demand_mw.items(is_used),
+        links=tuple(name for name, at in zip(market.links, market.link_offers, strict=True) if is_kept[at]),
         offers=replace(offers, port_bus=bus[offers.port_bus]),
         branches=replace(market.branches, from_bus=bus[market.branches.from_bus], to_bus=bus[market.branches.to_bus]),
     )

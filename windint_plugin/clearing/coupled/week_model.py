@@ -10,7 +10,7 @@ from windint_plugin.clearing.coupled.pypsa_program import PypsaProgram
 from windint_plugin.clearing.coupled.weeks import Holds, Weeks
 from windint_plugin.problem.profile import Array
 from windint_plugin.solvers.choice import Solver
-from windint_plugin.solvers.interface import Place, Use
+from windint_plugin.solvers.interface import Optimum, Place, Use
 from windint_plugin.solvers.linear_program import LinearProgram
 from windint_plugin.solvers.stopping import IsLate
 
@@ -29,10 +29,10 @@ class WeekModel:
         self.built, self._solver = built, solver
         self._block = int(np.clip(round(BLOCK_HOURS / (hours_per_snapshot or 1)), *SNAPSHOTS_PER_BLOCK))
         self.length = _BLOCKS_PER_LP * self._block
-        self._program, rows, self._columns = built.program.without_fixed_columns(built.sites.ravel())
+        self._program, self._rows, self._columns = built.program.without_fixed_columns(built.sites.ravel())
         self._sites = self._columns.searchsorted(built.sites)
         assert built.timelines is not None
-        self._timelines = built.timelines[0].some(rows), built.timelines[1].some(self._columns)
+        self._timelines = built.timelines[0].some(self._rows), built.timelines[1].some(self._columns)
         self.weeks = Weeks(self._program, *(own.snapshot // self.length for own in self._timelines))
 
     def guess(self, is_late: IsLate) -> Guess:
@@ -50,8 +50,8 @@ class WeekModel:
         self, upper_mw: Array, offer: Array, holds: Holds, start: Guess, workers: int, is_late: IsLate
     ) -> Dispatch:
         program = self._with_plan(upper_mw, offer)
-        values, reduced = self.weeks.solve(program, holds, start, self._solver, workers, is_late)
-        return self._dispatch(values, reduced, upper_mw, offer)
+        optimum, reduced = self.weeks.solve(program, holds, start, self._solver, workers, is_late)
+        return self._dispatch(optimum, reduced, upper_mw, offer)
 
     def confirm(self, upper_mw: Array, offer: Array, use: Use, threads: int, is_late: IsLate) -> tuple[Dispatch, Holds]:
         """The whole LP's dispatch, and the holds with which the weeks reproduce it. Several may run side by side."""
@@ -61,12 +61,16 @@ class WeekModel:
         near = _AT_BOUND * most.max() * (use == Use.INTERIOR)
         values[self._sites] = np.where(flow >= most - near, most, np.where(flow <= near, 0, flow))
         reduced = program.cost - duals @ program.matrix
-        return self._dispatch(values, reduced, upper_mw, offer), self.weeks.holds(values, duals, is_exact=True)
+        return self._dispatch(Optimum(values, duals), reduced, upper_mw, offer), self.weeks.holds(
+            values, duals, is_exact=True
+        )
 
     def _with_plan(self, upper_mw: Array, offer: Array) -> LinearProgram:
         return self._program.with_columns(self._sites, *self.built.site_columns(upper_mw, offer))
 
-    def _dispatch(self, values: Array, reduced: Array, upper_mw: Array, offer: Array) -> Dispatch:
-        whole = self.built.program.lower.copy()
-        whole[self._columns] = values
-        return self.built.dispatch(whole, reduced[self._sites], self.built.weights, upper_mw, offer)
+    def _dispatch(self, optimum: Optimum, reduced: Array, upper_mw: Array, offer: Array) -> Dispatch:
+        """Put the columns that were fixed, and the rows that were empty, back in."""
+        program = self.built.program
+        values, duals, costs = program.lower.copy(), np.zeros(len(program.row_lower)), np.zeros(len(program.cost))
+        values[self._columns], duals[self._rows], costs[self._columns] = *optimum, reduced
+        return self.built.dispatch(Optimum(values, duals), costs, self.built.weights, upper_mw, offer)

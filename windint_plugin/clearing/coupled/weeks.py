@@ -21,7 +21,7 @@ from windint_plugin.clearing.coupled.coarse import Guess
 from windint_plugin.problem.errors import SolverError
 from windint_plugin.problem.profile import Array
 from windint_plugin.solvers.choice import Solver
-from windint_plugin.solvers.interface import OPTIMAL, LoadedLp, Place
+from windint_plugin.solvers.interface import OPTIMAL, LoadedLp, Optimum, Place
 from windint_plugin.solvers.linear_program import LinearProgram
 from windint_plugin.solvers.stopping import IsLate, side_by_side
 
@@ -102,8 +102,8 @@ class Weeks:
 
     def solve(
         self, program: LinearProgram, holds: Holds, start: Guess, solver: Solver, workers: int, is_late: IsLate
-    ) -> tuple[Array, Array]:
-        """The values and reduced costs of the columns of a `program`, which differs from ours in bounds and costs only.
+    ) -> tuple[Optimum, Array]:
+        """The optimum and the reduced costs of a `program`, which differs from ours in bounds and costs only.
 
         A week that has not been solved yet starts from the basis of `start`.
         """
@@ -124,8 +124,8 @@ class Weeks:
             values[columns], duals[rows] = lp.optimum()
 
         side_by_side([partial(solve_week, week) for week in range(len(self._rows))], workers, is_late)
-        width = len(program.cost)
-        return values[:width], (cut.cost - duals @ cut.matrix)[:width]
+        height, width = program.matrix.shape
+        return Optimum(values[:width], duals[:height]), (cut.cost - duals @ cut.matrix)[:width]
 
     def release(self) -> None:
         """Free the solvers' memory. The next solve starts cold."""

@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from windint_plugin.clearing.hourly.shadows import Shadows
 from windint_plugin.problem.profile import Array
 
 
@@ -17,27 +18,30 @@ class Curves:
 
     A state's first point is at 0 MW, with an infinite price. Each later point ends a step, and has
     that step's price. `totals` are the dispatch totals at each point, and are linear between them.
+    `shadows` has the shadow prices of the grid's limits, if the curves were traced in a grid.
     """
 
     state: Array
     mw: Array
     price: Array
     totals: Array
+    shadows: Shadows | None = None
 
     @classmethod
     def join(cls, parts: Sequence[Curves]) -> Curves:
         """Merge parts. The points of one state keep the order in which they come."""
         state = np.concatenate([part.state for part in parts])
-        order = state.argsort(kind="stable")
+        order, shadows = state.argsort(kind="stable"), [part.shadows for part in parts if part.shadows]
         return cls(
             state[order],
             np.concatenate([part.mw for part in parts])[order],
             np.concatenate([part.price for part in parts])[order],
             np.concatenate([part.totals for part in parts])[order],
+            Shadows.join(shadows) if shadows else None,
         )
 
     def where(self, keep: Array) -> Curves:
-        return Curves(self.state[keep], self.mw[keep], self.price[keep], self.totals[keep])
+        return Curves(self.state[keep], self.mw[keep], self.price[keep], self.totals[keep], self.shadows)
 
     def merged(self, tolerance: float) -> Curves:
         """The curves with neighbouring steps of the same price merged into one."""

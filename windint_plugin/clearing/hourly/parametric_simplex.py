@@ -9,11 +9,14 @@ for it. A state that lacks one is left out, for HiGHS to trace (`tangents.py`).
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from windint_plugin.clearing.hourly.bases import Bases
 from windint_plugin.clearing.hourly.curves import Curves
 from windint_plugin.clearing.hourly.market_solver import DUAL_TOLERANCE, PRIMAL_TOLERANCE, MarketSolver, NoDispatchError
+from windint_plugin.clearing.hourly.shadows import Shadows
 from windint_plugin.clearing.ptdf import Ptdf
 from windint_plugin.model.matrices import MarketMatrices
 from windint_plugin.problem.profile import Array
@@ -38,8 +41,9 @@ def trace_by_pivots(
     simplex.run()
     if not simplex.parts:
         return None
-    curves = Curves.join(simplex.parts)
-    return curves.where(np.isin(curves.state, states[simplex.ended & ~simplex.failed]))
+    curves, shadows, proved = Curves.join(simplex.parts), simplex.shadows(), states[simplex.ended & ~simplex.failed]
+    shadows = shadows.some(np.flatnonzero(np.isin(shadows.state, proved)))
+    return replace(curves.where(np.isin(curves.state, proved)), shadows=shadows)
 
 
 def starting_bases(matrices: MarketMatrices, states: Array) -> Bases | None:
@@ -110,6 +114,8 @@ class ParametricSimplex:
         self.failed = np.zeros(len(states), bool)
         self.idle = np.zeros(len(states), int)
         self.parts: list[Curves] = []
+        self._price = np.zeros(len(states))
+        self._duals: list[tuple[Array, Array, Array, Array]] = []
 
     @np.errstate(divide="ignore", invalid="ignore", over="ignore")
     def run(self) -> None:
@@ -136,8 +142,14 @@ class ParametricSimplex:
             row, to_upper, pushed, going = row[going], to_upper[going], pushed[going], going[going]
         if not going.size:
             return
+        leaving = bases.inverse[np.arange(len(row)), row]
         stuck = bases.pivot(row, to_upper) & going
-        # If the wind pushes a column out and none can enter, the grid takes no more.
+        # If the wind pushes a column out and none can enter, the grid takes no more. Its price may then fall without
+        # end, as the duals move along the leaving row of the inverse.
+        if (full := np.flatnonzero(stuck & pushed)).size:
+            price = np.full(len(full), 2 * self.floor - 1)
+            move = (price - self._price[bases.place[full]]) / (leaving[full] @ bases.per_wind)
+            self._note_duals(full, price, bases.reduced[full] - move[:, None] * leaving[full] @ bases.rows)
         self.ended[bases.place[stuck & pushed]] = True
         self.failed[bases.place[stuck & ~pushed]] = True
         self.idle[bases.place[going]] += 1
@@ -176,6 +188,8 @@ class ParametricSimplex:
         if end is None:
             return None
         self._check_prices(which, duals)
+        self._price[place] = price
+        self._note_duals(which, price)
         moved = step > PRIMAL_TOLERANCE
         self.record(which[moved], wind[moved], price[moved], end[moved])
         self.idle[place[moved]] = 0
@@ -204,6 +218,23 @@ class ParametricSimplex:
         error = np.maximum(in_basis, -(reduced * bases.side[which]).min(axis=1))
         self.failed[bases.place[which]] |= ~(error <= DUAL_TOLERANCE)
         bases.reduced[which] = reduced
+
+    def _note_duals(self, which: Array, price: Array, reduced: Array | None = None) -> None:
+        """Keep the reduced costs of the corridors in some of the bases: by default those that they have now."""
+        bases, market = self.bases, self.matrices.market
+        lines = np.flatnonzero(bases.row_places < len(market.branches.names))
+        columns = np.append(bases.rows.shape[1] - len(bases.row_places) + lines, market.link_offers)
+        corridors = np.append(bases.row_places[lines], len(market.branches.names) + np.arange(len(market.links)))
+        reduced = bases.reduced[which[:, None], columns] if reduced is None else reduced[:, columns]
+        self._duals.append((self.states[bases.place[which]], price, reduced, corridors))
+
+    def shadows(self) -> Shadows:
+        state, price, reduced, corridors = zip(*self._duals, strict=True)
+        used = np.unique(np.concatenate(corridors))
+        table = np.zeros((sum(map(len, state)), len(used)))
+        for start, own, columns in zip(np.cumsum([0, *map(len, state)]), reduced, corridors, strict=False):
+            table[start : start + len(own), used.searchsorted(columns)] = own
+        return Shadows.of(self.matrices.market, np.concatenate(state), np.concatenate(price), table, used)
 
     def record(self, which: Array, wind: Array, price: Array, points: Array) -> None:
         """Note the end of a step in some of the bases. A curve's start has an infinite price."""

@@ -5,7 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 from windint_plugin.clearing.hourly.curves import Curves
+from windint_plugin.clearing.hourly.shadows import Shadows
 from windint_plugin.problem.cache import Cache
+
+_ARRAYS = ("state", "mw", "price", "totals")
 
 
 @dataclass
@@ -14,10 +17,13 @@ class CurveStore(Cache):
 
     def read(self, name: str) -> Curves | None:
         arrays = self.read_arrays(name)
-        return None if arrays is None else Curves(**arrays)
+        if arrays is None:
+            return None
+        return Curves(**{key: arrays[key] for key in _ARRAYS}, shadows=Shadows.from_arrays(arrays))
 
     def write(self, name: str, curves: Curves) -> None:
-        self.write_arrays(name, {key: getattr(curves, key) for key in ("state", "mw", "price", "totals")})
+        assert curves.shadows is not None
+        self.write_arrays(name, {key: getattr(curves, key) for key in _ARRAYS} | curves.shadows.as_arrays())
 
     def finish(self, key: str, curves: Curves) -> None:
         """Replace a trace's batches by the whole, and bring the folder back within its size."""

@@ -14,6 +14,7 @@ import numpy as np
 
 from windint_plugin.clearing.hourly.curves import Curves
 from windint_plugin.clearing.hourly.market_solver import DUAL_TOLERANCE, PRIMAL_TOLERANCE, MarketSolver, NoDispatchError
+from windint_plugin.clearing.hourly.shadows import Shadows
 from windint_plugin.model.matrices import MarketMatrices
 from windint_plugin.problem.errors import SolverError, some
 from windint_plugin.problem.market import Kind
@@ -36,7 +37,7 @@ def trace_by_tangents(matrices: MarketMatrices, states: Array, limit_mw: Array, 
     for state, limit in zip(states, limit_mw, strict=True):
         solver.move_to(np.array([state]))
         try:
-            points = _trace(solver, matrices, state, limit / market.power_unit, floor / market.price_unit)
+            points, shadows = _trace(solver, matrices, state, limit / market.power_unit, floor / market.price_unit)
         except NoDispatchError:
             infeasible.append(state)
             continue
@@ -44,7 +45,7 @@ def trace_by_tangents(matrices: MarketMatrices, states: Array, limit_mw: Array, 
         dispatch = np.array([point.dispatch for point in points]) * market.power_unit
         mw = np.array([point.wind for point in points]) * market.power_unit
         price = np.array([point.price for point in points]) * market.price_unit
-        parts.append(Curves(where, mw, price, market.totals(where, dispatch)))
+        parts.append(Curves(where, mw, price, market.totals(where, dispatch), shadows))
     if infeasible:
         way_out = (
             "Minimum outputs or negative loads may exceed what the grid can take."
@@ -64,9 +65,13 @@ def trace_by_tangents(matrices: MarketMatrices, states: Array, limit_mw: Array, 
     return Curves.join(parts)
 
 
-def _trace(solver: MarketSolver, matrices: MarketMatrices, state: int, limit: float, floor: float) -> list[_Point]:
-    """The points of one curve, each with the price of the step that it ends."""
-    site, offers = matrices.sites[0], slice(matrices.offer_count)
+def _trace(
+    solver: MarketSolver, matrices: MarketMatrices, state: int, limit: float, floor: float
+) -> tuple[list[_Point], Shadows]:
+    """The points of one curve, each with the price of the step that it ends, and the shadow prices along it."""
+    market, site, offers = matrices.market, matrices.sites[0], slice(matrices.offer_count)
+    corridors = np.append(matrices.first_flow + np.arange(len(market.branches.names)), market.link_offers)
+    prices, reduced = [], []
     cost = matrices.cost(np.array([state]))[0, offers]
 
     def solve(low: float, high: float) -> _Point:
@@ -78,14 +83,17 @@ def _trace(solver: MarketSolver, matrices: MarketMatrices, state: int, limit: fl
             raise SolverError(
                 f"HiGHS lost the feasible dispatch of '{matrices.market.states[state]}', so there is no plan."
             ) from None
-        return _Point(optimum.values[0, site], floor - optimum.reduced_costs[0, site], optimum.values[0, offers])
+        prices.append(floor - optimum.reduced_costs[0, site])
+        reduced.append(optimum.reduced_costs[0, corridors])
+        return _Point(optimum.values[0, site], prices[-1], optimum.values[0, offers])
 
     left = solve(0, 0)
     points = [left._replace(price=np.inf)]
     pending = [solve(0, limit)] if limit > 0 else []
     for _ in range(_MOST_SOLVES_PER_CURVE):
         if not pending:
-            return points
+            states, columns = np.full(len(prices), state), np.arange(len(corridors))
+            return points, Shadows.of(market, states, np.array(prices), np.array(reduced), columns)
         right = pending[-1]
         width, fall = right.wind - left.wind, left.price - right.price
         saving = cost @ (left.dispatch - right.dispatch)

@@ -25,7 +25,7 @@ from windint_plugin.problem.market import Market, digest
 from windint_plugin.problem.profile import Array
 
 # Raise this with any change to the market's equations or the tracing, so that stored curves are rebuilt.
-VERSION = 2
+VERSION = 3
 
 
 class Tracing(Protocol):

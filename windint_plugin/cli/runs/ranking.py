@@ -19,7 +19,7 @@ from windint_plugin.cli.runs.problem_from_config import (
 from windint_plugin.inputs.keywords import Site
 from windint_plugin.inputs.pypsa.grid import Grid
 from windint_plugin.methods.settings import Settings
-from windint_plugin.outputs.figures.site_map import draw_map
+from windint_plugin.outputs.figures.maps import GridMap, draw_candidates
 from windint_plugin.outputs.figures.style import save_figure
 from windint_plugin.outputs.figures.supply_curve import draw_supply_curve
 from windint_plugin.outputs.result import Result
@@ -53,8 +53,9 @@ def rank(
     if not ranking.supply_curve.empty:
         write_csv(folder.path / SUPPLY_FILE, ranking.supply_curve.reset_index())
         save_figure(draw_supply_curve(ranking.supply_curve, table), folder.path / SUPPLY_FIGURE_FILE)
-    if grid.layout is not None:
-        save_figure(draw_map(table, *grid.layout), folder.path / MAP_FILE)
+    best = next(iter(ranking.results.values()))
+    if (on_map := GridMap(grid.coordinates, grid.corridors)).exists:
+        save_figure(draw_candidates(on_map, table, best.to_dict()), folder.path / MAP_FILE)
     shown = table.drop(columns="error", errors="ignore").head(_ROWS_SHOWN)
     for warning in ranking.warnings:
         say(warning)
@@ -64,6 +65,4 @@ def rank(
     for row in table[table["status"] == "failed"].itertuples():
         say(f"Failed: {row.site}\n  {with_config_keys(row.error)}")
     say("\nThe best candidate:")
-    return next(iter(ranking.results.values())), bool(
-        table.filter(["status", "stopped"]).isin(["interrupted", "interrupt"]).any(axis=None)
-    )
+    return best, bool(table.filter(["status", "stopped"]).isin(["interrupted", "interrupt"]).any(axis=None))

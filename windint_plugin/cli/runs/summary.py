@@ -151,8 +151,8 @@ def _first(entries: Sequence[str]) -> list[str]:
 def _draw_map(table: pd.DataFrame, config: Record, folder: Path) -> None:
     from windint_plugin.api.ranking import ranked
     from windint_plugin.cli.runs.problem_from_config import network_and_grid
-    from windint_plugin.outputs.figures.site_map import draw_map
+    from windint_plugin.outputs.figures.maps import GridMap, draw_candidates
 
-    if (layout := network_and_grid(config)[1].layout) is not None:
+    if (on_map := GridMap.of(network_and_grid(config)[0])).exists:
         sites = table[["integrated_wind_mw"]].assign(site=table["site.bus"], bus=table["site.bus"]).dropna()
-        save_figure(draw_map(ranked(sites), *layout), folder / MAP_FILE)
+        save_figure(draw_candidates(on_map, ranked(sites)), folder / MAP_FILE)

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import datetime as dt
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
-import numpy as np
 import pandas as pd
 
 from windint_plugin.inputs.by_period import numbers
@@ -19,6 +18,7 @@ from windint_plugin.problem.coupling import MARKETS, Coupling
 from windint_plugin.problem.errors import InputError
 from windint_plugin.problem.market import Market
 from windint_plugin.problem.profile import Array, Profile
+from windint_plugin.problem.upgrade import Option
 from windint_plugin.readers.text.zones import find_zone
 
 
@@ -123,7 +123,7 @@ class Grid:
     In the coupled market, `coupling` holds the network, and `hourly` reads it for the hourly market instead. In the
     hourly market, if caps were replaced by shadow prices, `reprice` gives the stages with those prices at another
     demand or other offers. `warnings` head the report. If there are quadratic costs, `with_blocks` gives a grid
-    with another number of offer blocks.
+    with another number of offer blocks. `with_upgrades` gives a grid in which some upgrades are built.
     """
 
     stages: tuple[Stage, ...]
@@ -131,6 +131,8 @@ class Grid:
     scenario_names: tuple[str, ...]
     snapshot_count: int
     coordinates: pd.DataFrame
+    corridors: pd.DataFrame
+    with_upgrades: Callable[[Grid, Sequence[Option]], Grid]
     capacities: dict[str, dict[str, float]]
     notes: tuple[str, ...]
     set_aside: tuple[str, ...]
@@ -140,14 +142,3 @@ class Grid:
     hourly: Callable[[], Grid] | None = None
     with_blocks: Callable[[Grid, int], Grid] | None = None
     reprice: Callable[[Variant], tuple[Stage, ...]] | None = None
-
-    @property
-    def layout(self) -> tuple[pd.DataFrame, Array] | None:
-        """For a map: the buses' coordinates, and both ends of each branch and link. None without coordinates."""
-        branches, offers = self.stages[0].market.branches, self.stages[0].market.offers
-        # A link is an offer with several ports, each of which is joined to the one before it.
-        order = offers.port_offer.argsort(kind="stable")
-        bus, joins = offers.port_bus[order], np.diff(offers.port_offer[order]) == 0
-        links = np.column_stack([bus[:-1], bus[1:]])[joins]
-        ends = np.vstack([np.column_stack([branches.from_bus, branches.to_bus]), links])
-        return (self.coordinates, ends) if self.coordinates.to_numpy().any() else None

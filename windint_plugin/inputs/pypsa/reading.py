@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -15,6 +15,7 @@ from windint_plugin.inputs.pypsa.atmosphere import cap_atmosphere, unenforced
 from windint_plugin.inputs.pypsa.attribute_reader import AttributeReader, HourlyLimit, copy_of, views_of
 from windint_plugin.inputs.pypsa.attributes import structure_by_scenario, unknown_attributes
 from windint_plugin.inputs.pypsa.capacities import extendable, hold_solution, unsolved_fault
+from windint_plugin.inputs.pypsa.corridors import corridor_table, reinforce
 from windint_plugin.inputs.pypsa.grid import Grid, GridOptions, Stage
 from windint_plugin.inputs.pypsa.linkage import beyond_linkage, read_linkage
 from windint_plugin.inputs.pypsa.optimize_options import EXTRA, LINEARIZED, model_options
@@ -32,6 +33,7 @@ from windint_plugin.inputs.pypsa.variants import Variant
 from windint_plugin.problem import limits
 from windint_plugin.problem.coupling import APPROXIMATION, Coupling
 from windint_plugin.problem.errors import InputError, refuse, some
+from windint_plugin.problem.upgrade import Option
 from windint_plugin.readers.quiet import quiet_pypsa
 
 
@@ -83,7 +85,7 @@ def _hourly_grid(network: pypsa.Network, options: GridOptions) -> Grid:
         notes=uncoupled.notes,
         set_aside=tuple(uncoupled.set_aside),
         warnings=(*warnings, *unenforced(network, has_extra_functionality=False), *left_out(network, None)),
-        reread=partial(_reread, network, views, options, uncoupled, {}),
+        uncoupled=uncoupled,
         reprice=partial(_repriced, network, options, uncoupled, None) if uncoupling.priced(network) else None,
     )
 
@@ -158,7 +160,7 @@ def _coupled_grid(given: pypsa.Network, options: GridOptions) -> Grid:
             network, shaping, expands, int(options.offer_blocks), bool(options.needs_coupled), linkage, obstacle
         ),
         hourly=hourly,
-        reread=partial(_reread, network, views, options, None, {}),
+        uncoupled=None,
     )
 
 
@@ -219,22 +221,46 @@ def _reread(
     return known[blocks]
 
 
+def _reinforced(
+    network: pypsa.Network,
+    options: GridOptions,
+    uncoupled: uncoupling.Uncoupled | None,
+    grid: Grid,
+    upgrades: Sequence[Option],
+) -> Grid:
+    """What was held from the network's own solve, such as capacities and the prices of caps, stays as it was."""
+    with quiet_pypsa():
+        network = copy_of(network)
+        reinforce(network, upgrades)
+        reread = partial(_reread, network, views_of(network), options, uncoupled, {})
+        hourly = grid.hourly and partial(_hourly_with, grid.hourly, upgrades)
+        coupled = grid.coupling and replace(grid.coupling, network=network)
+        grid = replace(grid, coupling=coupled, hourly=hourly, with_blocks=grid.with_blocks and reread)
+        return reread(grid, grid.offer_blocks)
+
+
+def _hourly_with(hourly: Callable[[], Grid], upgrades: Sequence[Option]) -> Grid:
+    return hourly().with_upgrades(hourly(), upgrades)
+
+
 def _grid(
     network: pypsa.Network,
     views: list[AttributeReader],
     stages: tuple[Stage, ...],
     options: GridOptions,
     notes: list[str],
-    reread: Callable[[Grid, int], Grid],
+    uncoupled: uncoupling.Uncoupled | None,
     **more: Any,
 ) -> Grid:
-    first = views[0]
+    first, reread = views[0], partial(_reread, network, views, options, uncoupled, {})
     return Grid(
         stages=stages,
         options=options,
         scenario_names=tuple(first.scenarios),
         snapshot_count=len(network.snapshots),
         coordinates=first.network.c["Bus"].static[["x", "y"]],
+        corridors=corridor_table(network),
+        with_upgrades=partial(_reinforced, network, options, uncoupled),
         notes=(*network.meta.get("windint_notes", ()), *notes, *stage_notes(first, options)),
         offer_blocks=int(options.offer_blocks),
         with_blocks=reread if any(map(quadratic_assets, views)) else None,

@@ -9,6 +9,7 @@ import pypsa
 
 from windint_plugin.inputs.pypsa.attribute_reader import DISPATCHED, NOMINAL, STORAGE, AttributeReader, views_of
 from windint_plugin.inputs.pypsa.branches import read_branches, unbuilt_branches
+from windint_plugin.inputs.pypsa.corridors import electric_links
 from windint_plugin.inputs.pypsa.grid import GridOptions, Stage
 from windint_plugin.inputs.pypsa.linkage import free_storage
 from windint_plugin.inputs.pypsa.offers import NO_OUTPUT, read_offers
@@ -41,7 +42,7 @@ def read_stage(
     demand, sheddable = _demand(view)
     cap_price = cap_prices(view, uncoupled.energy_prices) if uncoupled else _no_price(view, "Generator")
     generators, cap_price = read_offers(view, "Generator", blocks, cap_price)
-    parts = [generators, unbuilt_branches(view)]
+    parts = [generators, unbuilt := unbuilt_branches(view)]
     for component in ("Link", "Process"):
         if len(view.assets(component)):
             parts.append(read_offers(view, component, blocks, _no_price(view, component))[0])
@@ -62,7 +63,11 @@ def read_stage(
         )
     offers = Offers.join(parts)
     angle_limit = np.pi if uncoupled and limits_angles(view.network, options) else None
-    market = Market(tuple(map(str, view.buses)), view.states, demand, offers, read_branches(view), angle_limit)
+    links = {*unbuilt.names, *(f"Link {name}" for name in electric_links(view.network))}
+    carriers = tuple(name for name in offers.names if name in links)
+    market = Market(
+        tuple(map(str, view.buses)), view.states, demand, offers, read_branches(view), angle_limit, carriers
+    )
     _refuse_stranded_demand(view, market)
     hours = _hours(view)
     weights = hours * np.repeat(scenario_weights, len(view.times))

@@ -15,6 +15,7 @@ from windint_plugin.inputs.pypsa.variants import ALL_CARRIERS
 from windint_plugin.inputs.scenarios import variation
 from windint_plugin.inputs.scenarios.layout import Layout
 from windint_plugin.inputs.scenarios.weather_years import has_times, usable_years
+from windint_plugin.inputs.upgrades import upgrade_payments
 from windint_plugin.inputs.wind_tables import Unpacked
 from windint_plugin.problem import limits
 from windint_plugin.problem.credit import with_uncertain_credit
@@ -104,6 +105,7 @@ class Schedule:
             rates = () if site.rates is None else numbers("rates", site.rates, limits.NOT_NEGATIVE)
             if site.farm_cost_per_mw is not None:
                 lists["farm_cost_per_mw"] = numbers("farm_cost_per_mw", site.farm_cost_per_mw, limits.NOT_NEGATIVE)
+            lists |= upgrade_payments(site.upgrades)
             whose = f" of '{site.name}'" if len(sites) > 1 else ""
             if not own["tax_credit"]:
                 raise InputError(f"tax_credit{whose} is an empty list.")

@@ -40,7 +40,7 @@ _PHASE = "Confirming in the whole LP"
 
 def confirmed(search: Search, problem: Problem, settings: Settings) -> Solution:
     """The solution of a `search`. If that works in weeks, it is repeated until the whole LP agrees with it."""
-    if means_of(problem, settings).route.name != WEEKS:
+    if settings.is_screening or means_of(problem, settings).route.name != WEEKS:
         return search(problem, settings)
     best: Solution | None = None
     for margin in _MARGINS:

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
+from windint_plugin.clearing.coupled.horizon import ROOM
+from windint_plugin.clearing.coupled.route import WEEKS
 from windint_plugin.methods.coupled.proofs import is_proved
 from windint_plugin.methods.coupled.rate_range import with_highest_rates
 from windint_plugin.methods.coupled.search import SiteSearch
@@ -17,7 +20,7 @@ from windint_plugin.problem.errors import OutOfTimeError
 from windint_plugin.problem.market import digest
 from windint_plugin.problem.problem import Problem
 from windint_plugin.problem.profile import Array
-from windint_plugin.problem.solution import NOTHING, BestTry, Clearing, Plan, Sale, Solution, highest_rate
+from windint_plugin.problem.solution import NOTHING, BestTry, Clearing, Congestion, Plan, Sale, Solution, highest_rate
 
 # Raise this with any change to the search, so that a rerun does not take its answer from the cache.
 VERSION = 2
@@ -58,11 +61,11 @@ def solve_coupled(problem: Problem, settings: Settings, *, finds_range: bool = T
             "the CVaR. Here and in add_to, the windiest hours then sell first."
         )
     tries = tuple(_best_try(searches.get(index), index, best) for index in range(len(problem.sites)))
-    solution = replace(solution_of(market, best), notes=tuple(notes), best_tries=tries)
+    solution = replace(solution_of(market, best, may_solve=cause is None), notes=tuple(notes), best_tries=tries)
     if cause:
         return solution.stopped_by(cause)
     # In a large market a solve is too dear for this, and the range is the one that the plan's own prices show.
-    is_quick = finds_range and not market.is_estimate and market.size < _MOST_FOR_RANGE
+    is_quick = finds_range and not settings.is_screening and not market.is_estimate and market.size < _MOST_FOR_RANGE
     return with_highest_rates(market, best, solution) if is_quick and settings.seconds_left > 0 else solution
 
 
@@ -78,11 +81,19 @@ def bid_of(market: CoupledMarket, plans: Sequence[Plan]) -> Bid:
     return bid
 
 
-def solution_of(market: CoupledMarket, trial: Trial) -> Solution:
-    problem = market.problem
+def solution_of(market: CoupledMarket, trial: Trial, *, may_solve: bool = False) -> Solution:
+    """If it `may_solve`, one more clearing tells the grid's bottlenecks from the new lines where both are full."""
+    problem, roomy = market.problem, trial
+    if may_solve and trial.bid.capacity_mw.any() and market.route != WEEKS and problem.periods[0].market.corridors:
+        with suppress(OutOfTimeError):
+            pairs = zip(market.horizons, trial.points, strict=True)
+            roomy = replace(trial, points=tuple(horizon.with_room(point, market.is_late) for horizon, point in pairs))
     return Solution(
         plans=trial.bid.plans,
-        clearings=tuple(_clearing(market, trial, y) for y in range(len(problem.periods))),
+        clearings=tuple(
+            replace(_clearing(market, trial, y), congestion=_congestion(market, roomy, y))
+            for y in range(len(problem.periods))
+        ),
         proved=problem.is_free and not market.is_estimate and is_proved(market, trial),
         tie_order=tuple(range(len(problem.sites))),
         route=market.route,
@@ -152,6 +163,17 @@ def _clearing(market: CoupledMarket, trial: Trial, y: int) -> Clearing:
         price = np.where(is_marginal, nominal, price)
         sales.append(Sale(flow, wanted, price, tie_margin, value, offers[index], highest))
     return Clearing(tuple(sales), point.totals[part], horizon.without_sites.totals[part])
+
+
+def _congestion(market: CoupledMarket, trial: Trial, y: int) -> Congestion:
+    (horizon, part), point = market.horizon_of(y), market.point_of(trial, y)
+    refused = []
+    for site, size, flow in zip(market.problem.sites, point.capacity_mw, point.flow_mw[:, part], strict=True):
+        resource, noise = site.resources[y], ROOM / 10 * (size or site.useful_capacity_mw)
+        has_room = (flow < resource.line_share * size - noise) | (size == 0)
+        refused.append((resource.wind_mw - flow) * (has_room & (resource.wind_mw - flow > noise)))
+    shadow = horizon.shadow(point, part, market.problem.periods[y].market)
+    return Congestion(shadow, np.array(refused), np.nan_to_num(point.price[:, part]))
 
 
 def _by_worth(worth: Array, mw: Array) -> Array:

@@ -12,6 +12,7 @@ from windint_plugin.inputs.pypsa import edits
 from windint_plugin.inputs.pypsa.atmosphere import cap_atmosphere
 from windint_plugin.inputs.pypsa.attribute_reader import copy_of
 from windint_plugin.inputs.pypsa.capacities import extendable
+from windint_plugin.inputs.pypsa.corridors import reinforce
 from windint_plugin.inputs.pypsa.coupling import couples_hours
 from windint_plugin.inputs.pypsa.remote_site import CARRIER, RemoteSite, add_site
 from windint_plugin.inputs.pypsa.stored_solve import leaves_dispatch_open
@@ -22,6 +23,7 @@ from windint_plugin.problem.coupling import MOST_OUTCOMES, outcome_of
 from windint_plugin.problem.errors import InputError, suggestion
 from windint_plugin.problem.limits import Range
 from windint_plugin.problem.profile import Array
+from windint_plugin.problem.upgrade import Option
 from windint_plugin.readers.quiet import quiet_pypsa
 
 
@@ -48,6 +50,8 @@ def planned_network(record: Record, dispatch: pd.DataFrame, network: pypsa.Netwo
         network = copy_of(network)
         rows = {site["name"]: dispatch[dispatch["site"] == site["name"]] for site in record["sites"]}
         edits.fix_capacities(network, origin["capacities"])
+        if record["upgrades"]:
+            reinforce(network, _built(record, network))
         cap_atmosphere(network)
         if leaves_dispatch_open(network) and not expands(record, network):
             edits.drop_risk_preference(network)
@@ -69,6 +73,13 @@ def planned_network(record: Record, dispatch: pd.DataFrame, network: pypsa.Netwo
         if record["farm"] and generators:
             put_farm(network, record, first, *generators.values(), is_extendable=sizes_farm)
     return Planned(network, generators, rows)
+
+
+def _built(record: Record, network: pypsa.Network) -> list[Option]:
+    for own in record["upgrades"]:
+        if own["name"] not in network.c[own["component"]].static.index.unique("name"):
+            raise InputError(f"The plan upgrades the {own['component']} '{own['name']}', which is not there.")
+    return [Option(o["component"], o["name"], o["branch"], o["mw"], (), o["parallel"]) for o in record["upgrades"]]
 
 
 def is_cleared_whole(record: Record, network: pypsa.Network) -> bool:

@@ -7,10 +7,20 @@ from typing import Any
 
 def migrated(record: dict[str, Any]) -> dict[str, Any]:
     """Every key that a record had keeps its value."""
-    for version, step in enumerate((_from_format_1, _from_format_2, _from_format_3), 1):
+    for version, step in enumerate((_from_format_1, _from_format_2, _from_format_3, _from_format_4), 1):
         if record["format_version"] == version:
             record = step(record)
     return record
+
+
+def _from_format_4(record: dict[str, Any]) -> dict[str, Any]:
+    """Format 4 knew no upgrades, and recorded no bottlenecks."""
+    sites = [
+        {**site, "periods": [{**own, "upgrade_payment": 0.0} for own in site["periods"]]} for site in record["sites"]
+    ]
+    periods = [{**own, "upgrade_saving_without_wind": None} for own in record["periods"]]
+    added = {"bottlenecks": None, "upgrades": [], "upgrade_sets": []}
+    return {**record, **added, "format_version": 5, "sites": sites, "periods": periods}
 
 
 def _from_format_3(record: dict[str, Any]) -> dict[str, Any]:

@@ -1,0 +1,1 @@
+"""Choosing the upgrades of the grid: a loop around the other methods."""

@@ -1,0 +1,115 @@
+"""Planning with one set of upgrades after another. A set is another network, and a further fixed cost of the line."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+from windint_plugin.methods.bottlenecks import Bottleneck, bottlenecks_of
+from windint_plugin.methods.parametric.wind_ceiling import carried_mw
+from windint_plugin.methods.settings import Settings
+from windint_plugin.problem.errors import NoOptimumError, OutOfTimeError, WindintError
+from windint_plugin.problem.problem import Problem
+from windint_plugin.problem.solution import Solution, TriedSet, objective_value, pays_back
+from windint_plugin.problem.upgrade import Option
+
+Search = Callable[[Problem, Settings], Solution]
+# A site's position, and one of its options.
+Choice = tuple[int, Option]
+Chosen = frozenset[Choice]
+
+# A dearer set must gain more than this share: where plans are exact, and where they are searched.
+_EXACT, _SEARCHED = 1e-8, 2e-4
+
+
+class Outcome(NamedTuple):
+    """`value` is 0 unless the set's plan pays back. `bottlenecks` are by site."""
+
+    tried: TriedSet
+    value: float
+    bound: float | None
+    bottlenecks: list[list[Bottleneck]]
+
+
+def cost_of(chosen: Chosen) -> tuple[float, int, list[Choice]]:
+    """The order of sets: by payment, and beyond that in a way that is the same in every run."""
+    return sum(sum(option.payments) for _, option in chosen), len(chosen), sorted(chosen)
+
+
+class Sets:
+    """The `outcomes` of the sets that were tried, and the `best` of them. Every set also has the `given` upgrades."""
+
+    def __init__(
+        self, search: Search, problem: Problem, given: Chosen, settings: Settings, *, needs_guide: bool
+    ) -> None:
+        self._search, self._problem, self._given, self._needs_guide = search, problem, given, needs_guide
+        self._settings = replace(settings, is_screening=True)
+        self.outcomes: dict[Chosen, Outcome] = {}
+        self.best: Chosen = frozenset()
+        self._ceiling = sum(carried_mw(problem, site) for site in problem.sites)
+        self._noise = _SEARCHED if problem.is_searched else _EXACT
+
+    def problem_with(self, chosen: Chosen) -> Problem:
+        built = sorted(chosen | self._given)
+        sites = range(len(self._problem.sites))
+        return self._problem.with_upgrades(tuple(tuple(own for at, own in built if at == site) for site in sites))
+
+    @property
+    def takes_all_wind(self) -> bool:
+        """Whether the best set leaves nothing to gain."""
+        return self._problem.objective == "wind" and self.outcomes[self.best].value >= self._ceiling * (1 - self._noise)
+
+    def attempt(self, chosen: Chosen) -> Outcome:
+        """Raises `OutOfTimeError` at the time limit, and `KeyboardInterrupt` after Ctrl-C."""
+        if chosen in self.outcomes:
+            return self.outcomes[chosen]
+        settings, problem = self._settings, self.problem_with(chosen)
+        if self.outcomes:
+            if settings.seconds_left <= 0:
+                raise OutOfTimeError
+            standing = f"{len(self.outcomes)} sets tried, best {self.outcomes[self.best].value:,.2f}"
+            settings.on_progress(f"Choosing the upgrades\n{standing}", len(self.outcomes), None)
+        settings.store.models.clear()  # Each set has a model of its own, and all of them might not fit into memory.
+        upgrades = tuple(site.upgrades for site in problem.sites)
+        try:
+            solution = self._search(problem, settings)
+        except WindintError as error:
+            # A further circuit draws more flow, and may leave the grid without any feasible dispatch.
+            if not any(option.parallel for _, option in chosen) or not _is_infeasible(error):
+                raise
+            self.outcomes[chosen] = Outcome(TriedSet(upgrades, (), None), 0.0, 0.0, [[] for _ in upgrades])
+            return self.outcomes[chosen]
+        # A site without a line would not pay for its upgrades.
+        is_paid = all(plan.rates or not own for plan, own in zip(solution.plans, upgrades, strict=True))
+        value = objective_value(problem, solution) if is_paid and pays_back(problem, solution) else 0.0
+        bound = value if solution.proved and solution.bound is None else solution.bound
+        guide = self._guide(problem, solution) if self._needs_guide and not solution.stopped else []
+        self.outcomes[chosen] = Outcome(TriedSet(upgrades, solution.plans, value), value, bound, guide)
+        if self._beats(chosen, self.best):
+            self.best = chosen
+        if solution.stopped:
+            raise KeyboardInterrupt if solution.stopped == "interrupt" else OutOfTimeError
+        return self.outcomes[chosen]
+
+    def _beats(self, one: Chosen, other: Chosen) -> bool:
+        value, to_beat = self.outcomes[one].value, self.outcomes[other].value
+        is_tie = abs(value - to_beat) <= self._noise * abs(to_beat)
+        return cost_of(one) < cost_of(other) if is_tie else value > to_beat
+
+    def _guide(self, problem: Problem, solution: Solution) -> list[list[Bottleneck]]:
+        """What holds each site's plan back; and after that, what would if all its wind were offered for nothing."""
+        free = (0.0,) * len(problem.periods)
+        sites = (
+            replace(own, given_capacity_mw=own.choices()[-1].high_mw, given_rates=free) if own.menu else own
+            for own in problem.at_largest().sites
+        )
+        plans = zip(sites, solution.plans, strict=True)
+        given = (s if s.menu else replace(s, given_capacity_mw=p.capacity_mw, given_rates=p.rates) for s, p in plans)
+        probe = replace(problem, sites=tuple(given))
+        found = ((problem, solution), (probe, self._search(probe, self._settings)))
+        return [[b for pair in found for b in bottlenecks_of(*pair, site) or ()] for site in range(len(problem.sites))]
+
+
+def _is_infeasible(error: WindintError) -> bool:
+    return isinstance(error, NoOptimumError) or "feasible" in str(error)

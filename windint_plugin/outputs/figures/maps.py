@@ -1,0 +1,125 @@
+"""The grid on a map: with ranked candidates, or with a plan's bottlenecks and upgrades."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import pypsa
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from windint_plugin.inputs.pypsa.corridors import corridor_table
+from windint_plugin.outputs.figures.style import COLOURS, NewFigure, finish, plain
+from windint_plugin.outputs.record import Record
+from windint_plugin.problem.errors import InputError
+from windint_plugin.problem.profile import Array
+
+_FEW = 30
+_LABELLED = 8
+_MOST_BOTTLENECKS = 5
+
+
+class GridMap(NamedTuple):
+    """`buses` has x and y, and `corridors` has bus0 and bus1."""
+
+    buses: pd.DataFrame
+    corridors: pd.DataFrame
+
+    @classmethod
+    def of(cls, network: pypsa.Network) -> GridMap:
+        if not isinstance(network, pypsa.Network):
+            raise InputError(f"Expected a pypsa.Network, not {type(network).__name__}.")
+        return cls(network.c["Bus"].static[["x", "y"]].groupby(level="name").first(), corridor_table(network))
+
+    @property
+    def exists(self) -> bool:
+        return bool(self.buses.fillna(0).to_numpy().any())
+
+    def or_refuse(self) -> GridMap:
+        if not self.exists:
+            raise InputError("There is no map: the network's buses have no coordinates x and y.")
+        return self
+
+    def segments(self, corridors: pd.Index | list[str]) -> Array:
+        """As (corridors, 2 ends, x and y)."""
+        ends = self.corridors.reindex(corridors)
+        return np.stack([self.buses.reindex(ends[end]).to_numpy(float) for end in ("bus0", "bus1")], axis=1)
+
+
+def draw_plan(grid: GridMap, record: Record, new_figure: NewFigure = Figure) -> Figure:
+    figure, axes = _grid(grid, new_figure)
+    _mark(axes, grid, record)
+    at = grid.buses.reindex([site["bus"] for site in record["sites"]]).to_numpy(float)
+    axes.plot(*at.T, "*", color=COLOURS[0], markersize=18, markeredgecolor="k", label="Connection bus", zorder=4)
+    for site, place in zip(record["sites"], at, strict=True):
+        line = f"new line of {site['capacity_mw']:,.0f} MW" if site["rates"] else "no line"
+        axes.annotate(plain(f"Bus {site['bus']}: {line}"), place, xytext=(10, -16), textcoords="offset points")
+    return _finished(figure, axes, grid, "Where the wind connects, and what holds it back")
+
+
+def draw_candidates(
+    grid: GridMap, table: pd.DataFrame, best: Record | None = None, new_figure: NewFigure = Figure
+) -> Figure:
+    """`table` is ranked. With the record of the `best` candidate, its bottlenecks and upgrades are marked."""
+    table = table.dropna(subset="integrated_wind_mw")
+    figure, axes = _grid(grid, new_figure)
+    if best is not None:
+        _mark(axes, grid, best, " of No. 1")
+    at, wind = grid.buses.loc[table["bus"]].to_numpy(float), table["integrated_wind_mw"].to_numpy()
+    # The best are drawn last, so that they stay visible where candidates share a bus.
+    marks = axes.scatter(
+        *at[::-1].T, c=wind[::-1], s=130 if len(table) <= _FEW else 60, edgecolors="k", zorder=3, label="Candidate"
+    )
+    figure.colorbar(marks, label="Integrated wind (MW)", shrink=0.8)
+    first = table.assign(x=at[:, 0], y=at[:, 1]).drop_duplicates("bus")
+    # The best carry their rank. On a small map, the others carry at least their name.
+    labelled = first if len(first) <= _FEW else first.head(_LABELLED)
+    room, taken = np.ptp(grid.buses.to_numpy(float), axis=0) * (0.16, 0.04), list[tuple[float, float]]()
+    for place, row in enumerate(labelled.itertuples()):
+        if any((np.abs(np.subtract((row.x, row.y), other)) < room).all() for other in taken):
+            continue  # Its label would cover a better candidate's.
+        taken.append((row.x, row.y))
+        is_tied = (table["rank"] == row.rank).sum() > 1
+        label = f"No. {row.rank}: {row.site}" if place < _LABELLED and not is_tied else str(row.site)
+        axes.annotate(plain(label), (row.x, row.y), xytext=(7, 7), textcoords="offset points")
+    return _finished(figure, axes, grid, "Connection buses, ranked by the wind that they integrate")
+
+
+def _grid(grid: GridMap, new_figure: NewFigure) -> tuple[Figure, Axes]:
+    figure = new_figure(figsize=(8.5, 7), layout="constrained")
+    axes, lines = figure.subplots(), list(grid.segments(grid.corridors.index))
+    axes.add_collection(LineCollection(lines, colors=COLOURS[7], linewidths=0.7, label="Line or link"))
+    axes.plot(*grid.buses.to_numpy(float).T, ".", color=COLOURS[7], markersize=3, label="Bus")
+    return figure, axes
+
+
+def _mark(axes: Axes, grid: GridMap, record: Record, whose: str = "") -> None:
+    """An upgrade is drawn wider than a bottleneck, since a branch may be both."""
+    built = {f"{own['component']} {own['name']}": f"{own['name']} +{own['mw']:,g} MW" for own in record["upgrades"]}
+    full = {f"{own['component']} {own['branch']}": own["branch"] for own in record["bottlenecks"] or ()}
+    full = dict(list(full.items())[:_MOST_BOTTLENECKS])
+    for names, label, colour, width in ((built, "Upgrade", COLOURS[2], 7), (full, "Bottleneck", COLOURS[1], 2.5)):
+        if names:
+            segments = list(grid.segments(list(names)))
+            axes.add_collection(LineCollection(segments, colors=colour, linewidths=width, label=label + whose))
+    for (name, text), middle in zip(
+        (both := full | built).items(), grid.segments(list(both)).mean(axis=1), strict=True
+    ):
+        colour, box = (
+            COLOURS[2 if name in built else 1],
+            {"facecolor": "w", "edgecolor": "none", "pad": 1, "alpha": 0.8},
+        )
+        axes.annotate(plain(text), middle, xytext=(6, 6), textcoords="offset points", color=colour, bbox=box)
+
+
+def _finished(figure: Figure, axes: Axes, grid: GridMap, title: str) -> Figure:
+    places = grid.buses.dropna().to_numpy(float)
+    axes.margins(0.08)
+    is_globe = (np.abs(places) <= (180, 85)).all()
+    axes.set_aspect(1 / np.cos(np.radians(places[:, 1].mean())) if is_globe else 1, "datalim")
+    finish(axes, title, *(("Longitude (degrees)", "Latitude (degrees)") if is_globe else ("x", "y")))
+    figure.legend(loc="outside lower center", ncols=5, frameon=False)
+    return figure

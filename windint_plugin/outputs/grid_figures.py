@@ -1,0 +1,55 @@
+"""What a result says of the existing grid: its bottlenecks, the upgrades that are built, and the sets it tried."""
+
+from __future__ import annotations
+
+from statistics import fmean
+from typing import Any
+
+from windint_plugin.methods.bottlenecks import bottlenecks_of
+from windint_plugin.problem.problem import Problem
+from windint_plugin.problem.solution import Solution, TriedSet
+
+_FIGURES = ["full_while_spilled", "held_back_mw", "worth_per_mw", "worth_while_spilled"]
+BOTTLENECK_COLUMNS = ["branch", "component", "site", *_FIGURES]
+UPGRADE_COLUMNS = ["branch", "mw", "payment", "parallel", "component", "site"]
+SET_COLUMNS = ["upgrades", "payment", "capacity_mw", "objective_value"]
+
+
+def grid_figures(problem: Problem, solution: Solution) -> dict[str, Any]:
+    by_site = {site.name: bottlenecks_of(problem, solution, index) for index, site in enumerate(problem.sites)}
+    bottlenecks = [
+        {
+            "branch": own.corridor.partition(" ")[2],
+            "component": own.corridor.partition(" ")[0],
+            "site": name,
+            **{key: getattr(own, key) for key in _FIGURES},
+        }
+        for name, found in by_site.items()
+        for own in found or ()
+    ]
+    upgrades = [
+        {
+            **{key: getattr(own, key) for key in ("branch", "mw", "parallel", "component", "name")},
+            "payment": list(own.payments),
+            "site": site.name,
+        }
+        for site, plan in zip(problem.sites, solution.plans, strict=True)
+        for own in (site.upgrades if plan.capacity_mw else ())
+    ]
+    sets = sorted(map(_tried, solution.tried_sets), key=lambda own: (-(own["objective_value"] or 0), own["payment"]))
+    return {
+        "bottlenecks": None if None in by_site.values() else bottlenecks,
+        "upgrades": upgrades,
+        "upgrade_sets": sets,
+    }
+
+
+def _tried(tried: TriedSet) -> dict[str, Any]:
+    options = [option for own in tried.upgrades for option in own]
+    names = [f"{own.branch} +{own.mw:g} MW{' parallel' * own.parallel}" for own in options]
+    return {
+        "upgrades": ", ".join(names) or "none",
+        "payment": float(sum(fmean(own.payments) for own in options)),
+        "capacity_mw": float(sum(plan.capacity_mw for plan in tried.plans)) if tried.value else 0.0,
+        "objective_value": tried.value,
+    }

@@ -1,0 +1,35 @@
+"""Reinforcements of the existing grid that the wind may pay for."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+
+class Option(NamedTuple):
+    """More MW on a branch, at a payment for each period. `branch` is the name by which the user knows it."""
+
+    component: str
+    name: str
+    branch: str
+    mw: float
+    payments: tuple[float, ...]
+    parallel: bool = False
+
+    @property
+    def corridor(self) -> str:
+        """Its name among a market's `corridors`."""
+        return f"{self.component} {self.name}"
+
+
+# The options that are built, by site.
+UpgradeSet = tuple[tuple[Option, ...], ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Menu:
+    """The `options` that a site may build, or else what a MW of each corridor costs, by period, for making them."""
+
+    options: tuple[Option, ...] = ()
+    per_mw: Mapping[str, tuple[float, ...]] | None = None

@@ -90,9 +90,9 @@ def test_weeks_that_hold_a_whole_solution_reproduce_it(weeks):
 def test_weeks_that_promise_too_much_are_corrected(weeks, monkeypatch):
     estimate = WeekModel.estimate
 
-    def hopeful(model, upper_mw, offer, *rest):
+    def hopeful(model, offering, *rest):
         """Sell as if the offer were a tenth lower."""
-        return estimate(model, upper_mw, 0.9 * offer if not confirmations else offer, *rest)
+        return estimate(model, offering if confirmations else offering._replace(price=0.9 * offering.price), *rest)
 
     confirmations, confirm = [], confirmation._confirm
     monkeypatch.setattr(WeekModel, "estimate", hopeful)

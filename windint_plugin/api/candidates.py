@@ -169,7 +169,7 @@ def _usual_credits(problems: Sequence[Problem]) -> list[float]:
     costs = [0.0]
     for problem in problems:
         (site,), period = problem.sites, problem.periods[0]
-        if site.farm and (mwh := period.hours * period.probability @ site.resources[0].wind_mw):
-            costs.append(site.farm.per_mw[0] * site.farm.max_mw / float(mwh))
+        if site.plant.is_sized and (mwh := period.hours * period.probability @ site.resources[0].generated_mw):
+            costs.append(site.plant.payment_if_largest(0) / float(mwh))
     top = max(1.2 * problems[0].periods[0].market.price_unit, float(np.median(costs[1:] or costs)))
     return [float(credit) for credit in MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]).tick_values(0, top)]

@@ -100,7 +100,7 @@ def run(problem: Problem, method: str, settings: Settings) -> Result:
         if any(site.is_given for site in problem.sites):
             raise
         solution = nothing_yet(problem).stopped_by(cause)
-    if problem.has_farm and solution.plans[0].rates is None and not (problem.sites[0].is_given or solution.stopped):
+    if problem.is_sized and solution.plans[0].rates is None and not (problem.sites[0].is_given or solution.stopped):
         try:
             solution = replace(solution, lowest_credit=lowest_credit(asked, settings, solution.tried_sets))
         except (OutOfTimeError, KeyboardInterrupt) as cause:  # The answer that nothing is built still stands.

@@ -22,9 +22,10 @@ from windint_plugin.inputs.scenarios.schedule import Schedule
 from windint_plugin.inputs.upgrades import menu_of
 from windint_plugin.inputs.wind_tables import unpack_tables
 from windint_plugin.problem import limits
+from windint_plugin.problem.connection import Plant, Resource
 from windint_plugin.problem.coupling import MOST_OUTCOMES, Coupling, outcome_of
 from windint_plugin.problem.errors import InputError, suggestion
-from windint_plugin.problem.problem import Problem, Project, Resource
+from windint_plugin.problem.problem import Problem, Project
 from windint_plugin.problem.upgrade import Option
 
 
@@ -52,7 +53,7 @@ def assemble(grid: Grid, sites: Sequence[Site], terms: Terms) -> Problem:
     hours = [period.hours for period in periods]
     discount = [in_period(grid.stages, number).discount for number in range(len(periods))]
     projects = [
-        replace(_project(site, own, hours), farm=farm_of(site, own, hours, discount, question.notes))
+        _project(site, own, hours, Plant(farm_of(site, own, hours, question.notes), discount=tuple(discount)))
         for site, own in zip(question.sites, zip(*resources, strict=True), strict=True)
     ]
     projects = [
@@ -135,11 +136,11 @@ def located(site: Site, grid: Grid) -> Site:
     return replace(site, bus=bus, name=str(site.name))
 
 
-def _project(site: Site, resources: tuple[Resource, ...], hours: list[float]) -> Project:
+def _project(site: Site, resources: tuple[Resource, ...], hours: list[float], plant: Plant) -> Project:
     capacity = None if site.capacity_mw is None else limits.NOT_NEGATIVE.check("capacity_mw", site.capacity_mw)
     rates = None
     if site.rates is not None:
         given = numbers("rates", site.rates, limits.NOT_NEGATIVE)
         rates = tuple(in_period(given, number) for number in range(len(hours)))
     share = limits.SHARE.check("wind_share", site.wind_share)
-    return Project(site.name, site.bus, resources, cost_ranges(site, hours), share, capacity, rates)
+    return Project(site.name, site.bus, resources, cost_ranges(site, hours), share, plant, capacity, rates)

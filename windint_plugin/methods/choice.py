@@ -28,7 +28,7 @@ def method_that_runs(name: str, problem: Problem) -> str:
 
 
 def run_method(name: str, problem: Problem, settings: Settings) -> Solution:
-    if problem.has_farm:
+    if problem.is_sized:
         if name != "parametric":
             raise InputError(f"The method {name} takes the farm as given. To size it, use parametric.")
         from windint_plugin.methods.farm.solve import solve_with_farm

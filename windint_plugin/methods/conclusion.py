@@ -9,9 +9,9 @@ from windint_plugin.methods.parametric.highest_cost import highest_cost_factor
 from windint_plugin.methods.parametric.lone_site import spans_of
 from windint_plugin.methods.parametric.period_response import PeriodResponse
 from windint_plugin.methods.settings import Settings
-from windint_plugin.problem.problem import Problem
+from windint_plugin.problem.problem import Plan, Problem
 from windint_plugin.problem.profile import Array
-from windint_plugin.problem.solution import Plan, Solution
+from windint_plugin.problem.solution import Solution
 
 OFFERS_ONLY = "Only offer prices were tried as rates (rates=offers). Another rate may do better."
 

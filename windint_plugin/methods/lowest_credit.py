@@ -73,10 +73,8 @@ def _cost_per_mwh(problem: Problem) -> float:
     """What the largest farm and its line cost per MWh of their wind, in the dearest period."""
     site, costs = problem.sites[0], [0.0]
     for y, (period, resource) in enumerate(zip(problem.periods, site.resources, strict=True)):
-        payment = site.payment(y, site.useful_capacity_mw) + (
-            site.farm.per_mw[y] * site.farm.max_mw if site.farm else 0
-        )
-        if mwh := period.hours * float(period.probability @ resource.wind_mw):
+        payment = site.payment(y, site.useful_capacity_mw) + site.plant.payment_if_largest(y)
+        if mwh := period.hours * float(period.probability @ resource.generated_mw):
             costs.append(payment / mwh)
     return max(costs)
 
@@ -106,7 +104,7 @@ def _at_unmoved_prices(market: CoupledMarket) -> list[Curves]:
     for y, resource in enumerate(market.problem.sites[0].resources):
         horizon, part = market.horizon_of(y)
         price = np.nan_to_num(horizon.without_sites.price[0, part])
-        points = np.column_stack([np.zeros(len(price)), resource.wind_mw + 1]).ravel()
+        points = np.column_stack([np.zeros(len(price)), resource.available_mw + 1]).ravel()
         prices = np.column_stack([np.full(len(price), np.inf), price]).ravel()
         curves.append(Curves(np.arange(len(price)).repeat(2), points, prices, np.zeros((len(points), 0))))
     return curves
@@ -115,7 +113,7 @@ def _at_unmoved_prices(market: CoupledMarket) -> list[Curves]:
 def _builds(problem: Problem, settings: Settings) -> bool:
     if problem.coupling is None:
         return _builds_with(lone_steps(problem, problem.sites[0], settings), problem, settings)
-    if problem.has_farm:
+    if problem.is_sized:
         return builds_a_coupled_farm(problem, settings)
     solution = solve_coupled(problem, settings, finds_range=False)
     if solution.stopped == "interrupt":
@@ -133,7 +131,7 @@ def _builds_on(curves: Sequence[Curves], problem: Problem, settings: Settings) -
 
 
 def _builds_with(steps: list[Steps], problem: Problem, settings: Settings) -> bool:
-    if problem.has_farm:
+    if problem.is_sized:
         return builds_an_hourly_farm(problem, steps, settings)
     site = problem.sites[0]
     responses = responses_from(problem, site, steps, settings)

@@ -11,9 +11,9 @@ from windint_plugin.methods.parametric.period_response import PeriodResponse
 from windint_plugin.methods.parametric.steps import Steps
 from windint_plugin.methods.settings import Settings
 from windint_plugin.problem.market import DISPATCH_TOTALS
-from windint_plugin.problem.problem import Problem
+from windint_plugin.problem.problem import Plan, Problem
 from windint_plugin.problem.profile import Array
-from windint_plugin.problem.solution import Clearing, Congestion, Plan, Sale, highest_rate
+from windint_plugin.problem.solution import Clearing, Congestion, Sale, highest_rate
 
 # The most, in tie tolerances, by which an offer is lowered so that another solver gives it the tie.
 _WIDEST_MARGIN = 3_000
@@ -74,7 +74,7 @@ def _congestion(steps: Sequence[Steps], rates: Sequence[float | None], sales: Se
     """The shadow prices are read off the curves of the `lead` site, at its nodal price."""
     refused, prices = [], []
     for own, rate, sold in zip(steps, rates, sales, strict=True):
-        left, offer = own.resource.wind_mw - sold.flow_mw, (rate or 0.0) - own.resource.credit
+        left, offer = own.resource.available_mw - sold.flow_mw, (rate or 0.0) - own.resource.credit
         is_refused = (left > own.mw_tolerance) & ((sold.flow_mw >= sold.wanted_mw - own.mw_tolerance) | (rate is None))
         is_marginal = is_refused & (sold.flow_mw > own.mw_tolerance)
         refused.append(left * is_refused)
@@ -90,8 +90,8 @@ def sale(steps: Steps, rate: float | None, capacity_mw: float, flow_mw: Array) -
     at = curves.point_at(steps.state, np.maximum(flow_mw - steps.mw_tolerance, steps.mw_tolerance))
     price = np.where(np.isfinite(curves.price[at]), curves.price[at], np.nan)
     if rate is None:
-        return Sale(flow_mw, resource.wind_mw, price, 0.0, steps.value_of_wind)
-    is_held = flow_mw < np.minimum(resource.wind_mw, resource.line_share * capacity_mw) - steps.mw_tolerance
+        return Sale(flow_mw, resource.available_mw, price, 0.0, steps.value_of_wind)
+    is_held = flow_mw < resource.carried_mw(capacity_mw) - steps.mw_tolerance
     is_sold = flow_mw > steps.mw_tolerance
     highest = highest_rate(rate, flow_mw * is_sold, price + resource.credit, steps.probability)
     price = np.where(is_held & is_sold, rate - resource.credit, price)

@@ -53,7 +53,7 @@ def on_parabolas(search: Search, problem: Problem, settings: Settings) -> tuple[
     is_free = np.array([not site.is_given for site in problem.sites])
     for _ in range(_MOST_RAISES):
         try:
-            flows = _flows(asked.with_farm_of(found.plans[0].farm_mw), whole, found, settings)
+            flows = _flows(asked.as_built(found.plans), whole, found, settings)
         except OutOfTimeError as cause:
             stopped = replace(found, is_confirmed=False).stopped_by(cause, "The check on the quadratic costs")
             return _unchecked(problem, "time ran out"), stopped
@@ -110,7 +110,7 @@ def _hourly(problem: Problem, whole: Problem, found: Solution, y: int, built: Ar
     flows, upper, offer = np.array([sale.flow_mw for sale in sales]), [], []
     for site in built:
         resource, plan = problem.sites[site].resources[y], found.plans[site]
-        upper.append(np.minimum(resource.wind_mw, resource.line_share * plan.capacity_mw))
+        upper.append(resource.carried_mw(plan.capacity_mw))
         offer.append(_offer(problem, found, site, y))
     offers, states = market.offers, np.arange(len(market.states))
     rise = 2 * offers.square.at(states) * np.nan_to_num(offers.max_mw.at(states) - offers.min_mw.at(states), posinf=0)

@@ -52,7 +52,7 @@ def build_model(problem: Problem) -> BilevelModel:
         A `pyomo.environ.ConcreteModel`.
     """
     check_problem(problem)
-    if problem.has_farm:
+    if problem.is_sized:
         raise InputError("The Pyomo model takes the farm as given. To size it, use integrate or solve with parametric.")
     if any(site.menu for site in problem.sites):
         raise InputError("The Pyomo model has one grid, and each set of upgrades is another. Use integrate or solve.")
@@ -126,7 +126,7 @@ def _add_markets(model: Any, problem: Problem) -> None:
             resource = site.resources[y - 1]
             price = model.rate[site.name, y] - float(resource.credit[w - 1])
             line = float(resource.line_share[w - 1]) * model.capacity[site.name]
-            offers.append(WindOffer(site.name, site.bus, float(resource.wind_mw[w - 1]), price, line))
+            offers.append(WindOffer(site.name, site.bus, float(resource.available_mw[w - 1]), price, line))
         add_market(model.market[y, w], period.market, int(period.state[w - 1]), offers)
         model.market[y, w].cost.deactivate()
 
@@ -194,7 +194,7 @@ def _add_objective(model: Any, problem: Problem) -> None:
         model.objective = pyo.Objective(expr=profit / count, sense=pyo.maximize)
     else:
         spill = sum(
-            float(period.probability @ site.resources[y - 1].wind_mw) - model.integrated_wind[site.name, y]
+            float(period.probability @ site.resources[y - 1].available_mw) - model.integrated_wind[site.name, y]
             for site, y, period in each
         )
         model.objective = pyo.Objective(expr=spill / count)

@@ -15,7 +15,7 @@ WHOLE_COLUMNS = ("period", "scenario", "snapshot", "year")
 
 
 def dispatch_table(problem: Problem, solution: Solution) -> pd.DataFrame:
-    parts, asked, problem = [], problem, problem.with_farm_of(solution.plans[0].farm_mw)
+    parts, asked, problem = [], problem, problem.as_built(solution.plans)
     for index, (site, plan) in enumerate(zip(problem.sites, solution.plans, strict=True)):
         for y, (period, clearing) in enumerate(zip(problem.periods, solution.clearings, strict=True)):
             resource, sale = site.resources[y], clearing.sales[index]
@@ -40,8 +40,8 @@ def dispatch_table(problem: Problem, solution: Solution) -> pd.DataFrame:
             }
             if period.years is not None:
                 columns["year"] = period.years.number + 1
-            if (farm := asked.sites[index].farm) is not None:
-                columns["wind_pu"] = asked.sites[index].resources[y].wind_mw / farm.max_mw
+            if (farm := asked.sites[index].plant.farm).is_sized:
+                columns["wind_pu"] = asked.sites[index].resources[y].wind_mw / farm.mw
             if problem.coupling is not None:
                 columns["offer"] = np.nan if sale.offer is None else sale.offer
             parts.append(pd.DataFrame(columns))

@@ -11,12 +11,13 @@ import pandas as pd
 from windint_plugin.outputs.farm import farm_figures
 from windint_plugin.outputs.grid_figures import grid_figures
 from windint_plugin.outputs.yearly import yearly_figures
+from windint_plugin.problem.connection import Resource
 from windint_plugin.problem.errors import SolverError
 from windint_plugin.problem.market import DISPATCH_TOTALS, Kind
-from windint_plugin.problem.problem import Period, Problem, Project, Resource
+from windint_plugin.problem.problem import Period, Plan, Problem, Project
 from windint_plugin.problem.profile import Array
 from windint_plugin.problem.risk import JUDGED_SHORTFALL, covers
-from windint_plugin.problem.solution import Clearing, Plan, Sale, Solution, objective_value
+from windint_plugin.problem.solution import Clearing, Sale, Solution, objective_value
 
 FORMAT_VERSION = 5
 
@@ -32,8 +33,8 @@ WIND_KEYS = (
 
 
 def make_record(problem: Problem, solution: Solution, method: str, seconds: float) -> Record:
-    farm, farm_mw = problem.sites[0].farm, solution.plans[0].farm_mw
-    problem = problem.with_farm_of(farm_mw)
+    farm, sizes = problem.sites[0].plant.farm if problem.is_sized else None, solution.plans[0].sizes
+    problem = problem.as_built(solution.plans)
     sites = [_site(problem, solution, index) for index in range(len(problem.sites))]
     short = [site for site in sites if not site["pays_back"]]
     if short and not any(site.is_given for site in problem.sites):
@@ -59,7 +60,7 @@ def make_record(problem: Problem, solution: Solution, method: str, seconds: floa
         "rates": _of_all(sites, "rates"),
         "break_even_rates": _of_all(sites, "break_even_rates"),
         **{key: sum(site[key] for site in sites) for key in WIND_KEYS},
-        "farm": farm and farm_figures(farm, farm_mw or 0.0, sites[0]["periods"], solution.lowest_credit),
+        "farm": farm and farm_figures(farm, sizes[0], sites[0]["periods"], solution.lowest_credit),
         "risk_over": _risk_unit(problem.periods[0], problem.origin["snapshots"]),
         "objective": problem.objective,
         "objective_value": value,
@@ -115,7 +116,7 @@ def demand_mw(period: Period) -> Array:
 def wind_by_scenario(resource: Resource, plan: Plan, sale: Sale) -> dict[str, Array]:
     """The MW by scenario for each of `WIND_KEYS`. Spill counts as 'line full' only if a larger line would carry it."""
     wind, flow = resource.wind_mw, sale.flow_mw
-    is_full = flow >= resource.line_share * plan.capacity_mw * (1 - 1e-9)
+    is_full = flow >= resource.line_mw(plan.capacity_mw) * (1 - 1e-9)
     line_full = np.where(is_full, np.maximum(sale.wanted_mw - flow, 0), 0)
     spilled = np.maximum(wind - flow, 0)
     return dict(zip(WIND_KEYS, (wind, flow, spilled, line_full, np.maximum(spilled - line_full, 0)), strict=True))
@@ -172,9 +173,7 @@ def _sale(site: Project, plan: Plan, y: int, period: Period, sale: Sale, *, is_a
     if lowest is not None and not is_alone:  # A lower rate might take another site's sales.
         lowest = max(lowest, rate)
     # Any other rate changes the size of a farm.
-    has_range = (
-        plan.rates and plan.farm_mw is None and lowest is not None and lowest <= highest * (1 + JUDGED_SHORTFALL)
-    )
+    has_range = plan.rates and plan.sizes is None and lowest is not None and lowest <= highest * (1 + JUDGED_SHORTFALL)
     return {
         "rate": None if plan.rates is None else rate,
         "break_even_rate": None if plan.rates is None else break_even,

@@ -7,7 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from windint_plugin.problem.problem import Period, Problem, Resource, Years
+from windint_plugin.problem.connection import Resource
+from windint_plugin.problem.problem import Period, Problem, Years
 
 
 def with_uncertain_credit(period: Period, resources: Sequence[Resource]) -> tuple[Period, list[Resource]]:
@@ -28,7 +29,11 @@ def with_uncertain_credit(period: Period, resources: Sequence[Resource]) -> tupl
         years=years,
         credit_holds=holds,
     )
-    return period, [Resource(r.wind_mw[twice], r.credit[twice] * holds, r.line_share[twice]) for r in resources]
+    doubled = [
+        replace(own, **{name: getattr(own, name)[twice] for name in ("wind_mw", "line_share", "solar_mw")})
+        for own in resources
+    ]
+    return period, [replace(own, credit=own.credit[twice] * holds) for own in doubled]
 
 
 def at_credit(problem: Problem, per_mwh: float) -> Problem:

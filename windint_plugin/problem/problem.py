@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from windint_plugin.problem.connection import Plant, Resource, Sizes
 from windint_plugin.problem.coupling import Coupling
 from windint_plugin.problem.errors import InputError, refuse
 from windint_plugin.problem.market import Market
@@ -59,6 +60,21 @@ class Period:
 
 
 @dataclass(frozen=True)
+class Plan:
+    """A line capacity C and a use rate r_y per period. Without a line there are no rates.
+
+    `sizes` are those of the plant that is built in response, unless all of them are given.
+    """
+
+    capacity_mw: float = 0.0
+    rates: tuple[float, ...] | None = None
+    sizes: Sizes | None = None
+
+
+NOTHING = Plan()
+
+
+@dataclass(frozen=True)
 class CostRange:
     """Capacities over which the payment F_y(C) is `fixed[y] + per_mw[y] * C`. For a single size, low equals high."""
 
@@ -69,38 +85,11 @@ class CostRange:
 
 
 @dataclass(frozen=True, eq=False)
-class Resource:
-    """A site in one period, by scenario: its wind W, its tax credit t, and the usable share of its line."""
-
-    wind_mw: Array
-    credit: Array
-    line_share: Array
-
-    @property
-    def useful_capacity_mw(self) -> float:
-        """The capacity past which the line is never full."""
-        usable = self.line_share > 0
-        return float((self.wind_mw[usable] / self.line_share[usable]).max(initial=0))
-
-
-@dataclass(frozen=True)
-class Farm:
-    """A farm that grows until one more MW earns no more than its payment, up to `max_mw`.
-
-    By period: `per_mw` is that payment, and `discount` weighs the period's earnings and payment.
-    """
-
-    max_mw: float
-    per_mw: tuple[float, ...]
-    discount: tuple[float, ...]
-
-
-@dataclass(frozen=True, eq=False)
 class Project:
     """A wind site and its line. A capacity or rates that are given are not optimised.
 
-    With a `farm`, the resources are those of the largest farm. The `cost` includes the `upgrades`, which are those of
-    its `menu` that are built.
+    The resources are those of the largest `plant`. The `cost` includes the `upgrades`, which are those of its `menu`
+    that are built.
     """
 
     name: str
@@ -108,9 +97,9 @@ class Project:
     resources: tuple[Resource, ...]
     cost: tuple[CostRange, ...]
     wind_share: float
+    plant: Plant
     given_capacity_mw: float | None = None
     given_rates: tuple[float, ...] | None = None
-    farm: Farm | None = None
     menu: Menu | None = None
     upgrades: tuple[Option, ...] = ()
 
@@ -119,15 +108,17 @@ class Project:
         cost = tuple(replace(part, fixed=tuple((more + part.fixed).tolist())) for part in self.cost)
         return replace(self, cost=cost, upgrades=upgrades)
 
-    def with_farm_of(self, farm_mw: float) -> Project:
-        """The site once its farm is built at this size."""
-        assert self.farm is not None
-        scaled = {id(r): replace(r, wind_mw=r.wind_mw * (farm_mw / self.farm.max_mw)) for r in self.resources}
-        return replace(self, resources=tuple(scaled[id(resource)] for resource in self.resources), farm=None)
+    def as_built(self, sizes: Sizes | None) -> Project:
+        """The site once its plant is built at these sizes."""
+        if sizes is None:
+            return self
+        scaled = {id(own): own.scaled(self.plant.shares(sizes)) for own in self.resources}
+        return replace(self, resources=tuple(scaled[id(own)] for own in self.resources), plant=self.plant.at(sizes))
 
     @property
     def useful_capacity_mw(self) -> float:
-        return max(resource.useful_capacity_mw for resource in self.resources)
+        """The capacity past which the line is never full."""
+        return max(own.capacity_for(own.available_mw) for own in self.resources)
 
     @property
     def is_given(self) -> bool:
@@ -194,7 +185,7 @@ class Problem:
                     f"A line of {given:g} MW has no cost: it lies outside the catalogue, the cost curve "
                     "or max_capacity_mw."
                 )
-        if self.has_farm and (len(self.sites) > 1 or self.objective != "wind"):
+        if self.is_sized and (len(self.sites) > 1 or self.objective != "wind"):
             faults.append(
                 "A farm is sized for one site alone, and for the objective 'wind'. Drop the farm's cost, "
                 "or plan each site by itself."
@@ -209,20 +200,21 @@ class Problem:
         )
 
     @property
-    def has_farm(self) -> bool:
-        """Whether the size of a farm follows from the plan."""
-        return any(site.farm is not None for site in self.sites)
+    def is_sized(self) -> bool:
+        """Whether the size of some asset follows from the plan."""
+        return any(site.plant.is_sized for site in self.sites)
 
-    def with_farm_of(self, farm_mw: float | None) -> Problem:
-        """The problem once its one site's farm is built at this size."""
-        return self if farm_mw is None else replace(self, sites=(self.sites[0].with_farm_of(farm_mw),))
-
-    def as_built(self, plans: Sequence[Any]) -> Problem:
-        return self.with_farm_of(plans[0].farm_mw)
+    def as_built(self, plans: Sequence[Plan]) -> Problem:
+        """The problem once the plants are built at the sizes of these plans."""
+        if not self.is_sized:
+            return self
+        return replace(
+            self, sites=tuple(site.as_built(plan.sizes) for site, plan in zip(self.sites, plans, strict=True))
+        )
 
     def at_largest(self) -> Problem:
         """The problem with each plant as large as it may be."""
-        return replace(self, sites=tuple(replace(site, farm=None) for site in self.sites))
+        return self.as_built([Plan(sizes=site.plant.largest) for site in self.sites])
 
     def with_upgrades(self, upgrades: UpgradeSet) -> Problem:
         """The problem in which each site has built these upgrades, and pays for them with its line."""

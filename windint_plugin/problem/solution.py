@@ -9,25 +9,10 @@ import numpy as np
 from scipy import sparse
 
 from windint_plugin.problem.market import DISPATCH_TOTALS
-from windint_plugin.problem.problem import Problem
+from windint_plugin.problem.problem import Plan, Problem
 from windint_plugin.problem.profile import Array
 from windint_plugin.problem.risk import JUDGED_SHORTFALL, covers
 from windint_plugin.problem.upgrade import UpgradeSet
-
-
-@dataclass(frozen=True)
-class Plan:
-    """A line capacity C and a use rate r_y per period. Without a line there are no rates.
-
-    `farm_mw` is the size of the farm that is built in response, unless that size is given.
-    """
-
-    capacity_mw: float = 0.0
-    rates: tuple[float, ...] | None = None
-    farm_mw: float | None = None
-
-
-NOTHING = Plan()
 
 
 @dataclass(frozen=True)
@@ -141,9 +126,11 @@ def nothing_yet(problem: Problem) -> Solution:
     clearings = []
     for y, period in enumerate(problem.periods):
         zero, totals = np.zeros(len(period.state)), np.full((len(period.state), len(DISPATCH_TOTALS)), np.nan)
-        sales = (Sale(zero, site.resources[y].wind_mw, zero + np.nan, 0.0, np.zeros((1, 2))) for site in problem.sites)
+        sales = (
+            Sale(zero, site.resources[y].available_mw, zero + np.nan, 0.0, np.zeros((1, 2))) for site in problem.sites
+        )
         clearings.append(Clearing(tuple(sales), totals, totals))
-    plans = tuple(Plan(farm_mw=0.0 if site.farm else None) for site in problem.sites)
+    plans = tuple(Plan(sizes=site.plant.without_line) for site in problem.sites)
     return Solution(plans, tuple(clearings), False, tie_order=tuple(range(len(plans))), is_confirmed=False)
 
 

@@ -14,8 +14,8 @@ from windint_plugin.clearing.hourly.direct import DirectMarket
 from windint_plugin.model.duality import is_single_level
 from windint_plugin.model.market import market_variables
 from windint_plugin.problem.errors import SolverError
-from windint_plugin.problem.problem import Project
-from windint_plugin.problem.solution import Plan, Solution
+from windint_plugin.problem.problem import Plan, Project
+from windint_plugin.problem.solution import Solution
 
 _MARKETS_PER_LP = 100
 

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from windint_plugin.clearing.coupled.interface import Offering
 from windint_plugin.clearing.coupled.models import Means, ModelSource, corridors_of
 from windint_plugin.clearing.coupled.offers import OfferGrid
 from windint_plugin.clearing.coupled.route import WEEKS
@@ -70,16 +71,23 @@ class Horizon:
         ends = np.cumsum([len(period.state) for period in own])
         self.parts = [slice(end - len(period.state), end) for period, end in zip(own, ends, strict=True)]
         self._resources = [[site.resources[y] for y in periods] for site in problem.sites]
-        self._wind, self._share, credit = (
+        self._wind, self._solar, self._share, credit = (
             np.array([np.concatenate([values(r) for r in resources]) for resources in self._resources])
-            for values in (lambda r: r.wind_mw, lambda r: r.line_share, lambda r: r.credit - r.credit[0])
+            for values in (
+                lambda r: r.wind_mw,
+                lambda r: r.solar_mw,
+                lambda r: r.line_share,
+                lambda r: r.credit - r.credit[0],
+            )
         )
+        self._plants = [site.plant for site in problem.sites]
         self._corridors = corridors_of(problem, periods)
         self._runs = self._make_runs(problem, means)
         self._in_weeks, self._is_estimate = means.route.name == WEEKS, False
         self._price_unit = own[0].market.price_unit
         self._anchor: tuple[Array, Array] | None = None
         self.key = digest(VERSION, *(run.source.key for run in self._runs), self._wind, self._share, credit)
+        self.key = digest(self.key, self._solar, [(own.largest.battery_mw, own.line_loss) for own in self._plants])
         if self._in_weeks:
             self.key = digest(self.key, self._runs[0].source.use.name)
 
@@ -169,12 +177,14 @@ class Horizon:
             self._store.write_arrays(name, asdict(point))
         return self.points[name]
 
-    def clear_aside(self, capacity_mw: Array, offer: Array, is_late: IsLate, farm_share: float = 1.0) -> ClearedPlan:
+    def clear_aside(
+        self, capacity_mw: Array, offer: Array, is_late: IsLate, shares: Array | None = None
+    ) -> ClearedPlan:
         """As `clear`, perhaps with the wind scaled. Such a plan is none of the `points`, and is kept on disk only."""
-        name = digest(self.key, _digits(farm_share, *capacity_mw, *offer.ravel()))
+        name = digest(self.key, _digits(*np.ravel(1.0 if shares is None else shares), *capacity_mw, *offer.ravel()))
         if (arrays := self._store.read_arrays(name)) is not None:
             return ClearedPlan(**arrays)
-        point = self._solve(capacity_mw, offer, is_late, farm_share)
+        point = self._solve(capacity_mw, offer, is_late, shares)
         self._store.write_arrays(name, asdict(point))
         return point
 
@@ -196,31 +206,40 @@ class Horizon:
 
     def on_parabolas(self, capacity_mw: Array, prices: Array) -> Array:
         """The flows with quadratic costs kept whole, at offer `prices` that are sites by scenarios."""
-        upper, flow = np.minimum(self._wind, self._share * capacity_mw[:, None]), np.zeros(self._wind.shape)
+        offering, flow = self._offering(capacity_mw, prices), np.zeros(self._wind.shape)
         for source, own in self._runs:
-            flow[:, own] = source.on_parabolas(upper[:, own], prices[:, own])
+            flow[:, own] = source.on_parabolas(offering.some(own))
         return flow
 
-    def solves(
-        self, capacity_mw: Array, offer: Array, farm_share: float = 1.0
-    ) -> list[tuple[ModelSource, Array, Array]]:
-        """The LPs that clear a plan, each with the sites' limits in MW and their offer prices."""
-        upper = np.minimum(farm_share * self._wind, self._share * capacity_mw[:, None])
-        prices = self.offers(np.where(capacity_mw[:, None] > 0, offer, 0.0)) if capacity_mw.any() else 0 * upper
-        return [(source, upper[:, own], prices[:, own]) for source, own in self._runs]
+    def _offering(self, capacity_mw: Array, prices: Array, shares: Array | None = None) -> Offering:
+        """`shares` (sites by assets) has each size as a share of the largest."""
+        wind, solar, battery = (np.ones((len(self._plants), 3)) if shares is None else shares).T[:, :, None]
+        steady = np.array(
+            [(own.largest.battery_mw, 1 - own.line_loss, own.battery is not None) for own in self._plants]
+        )
+        battery_mw, kept, has_battery = np.broadcast_to(steady.T[:, :, None], (3, *self._wind.shape))
+        plant = (wind * self._wind, solar * self._solar, battery * battery_mw)
+        return Offering(self._share * capacity_mw[:, None], prices, *plant, kept, has_battery > 0)
 
-    def _solve(self, capacity_mw: Array, offer: Array, is_late: IsLate, farm_share: float = 1.0) -> ClearedPlan:
+    def solves(
+        self, capacity_mw: Array, offer: Array, shares: Array | None = None
+    ) -> list[tuple[ModelSource, Offering]]:
+        """The LPs that clear a plan, each with what the plan sets in it."""
+        if capacity_mw.any():
+            offering = self._offering(capacity_mw, self.offers(np.where(capacity_mw[:, None] > 0, offer, 0.0)), shares)
+        else:  # Without any plant, this market is the same for all sizes and winds.
+            offering = self._offering(capacity_mw, 0 * self._wind, np.zeros((len(self._plants), 3)))
+        return [(source, offering.some(own)) for source, own in self._runs]
+
+    def _solve(self, capacity_mw: Array, offer: Array, is_late: IsLate, shares: Array | None = None) -> ClearedPlan:
         flow, price = np.zeros((2, *self._wind.shape))
         totals, shadows = np.zeros((flow.shape[1], len(DISPATCH_TOTALS))), []
-        anchors: Sequence[tuple[Array, Array] | None] = [None] * len(self._runs)
+        anchors: Sequence[Offering | None] = [None] * len(self._runs)
         if self._anchor:
-            anchors = [own[1:] for own in self.solves(*self._anchor)]
-        solves = self.solves(capacity_mw, offer, farm_share)
-        for (_, own), (source, upper, prices), anchor in zip(self._runs, solves, anchors, strict=True):
-            if self._is_estimate:
-                found = source.estimate(upper, prices, anchor, is_late)
-            else:
-                found = source.clear(upper, prices, is_late)
+            anchors = [own[1] for own in self.solves(*self._anchor)]
+        solves = self.solves(capacity_mw, offer, shares)
+        for (_, own), (source, offering), anchor in zip(self._runs, solves, anchors, strict=True):
+            found = source.estimate(offering, anchor, is_late) if self._is_estimate else source.clear(offering, is_late)
             flow[:, own], price[:, own], totals[own] = found.flow_mw, found.price, found.totals
             shadows.append([own[found.shadow[0].astype(int)], *found.shadow[1:]])
         return ClearedPlan(capacity_mw.astype(float), offer.astype(float), flow, price, totals, np.hstack(shadows))

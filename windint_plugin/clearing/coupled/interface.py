@@ -11,6 +11,30 @@ from windint_plugin.problem.market import Market
 from windint_plugin.problem.profile import Array
 
 
+class Offering(NamedTuple):
+    """What a plan sets in a model, as sites by states: the line's usable MW, its offer, and what the plant has.
+
+    `kept` is the share of the plant's power that arrives. `has_battery` is set even where its size is 0.
+    """
+
+    line_mw: Array
+    price: Array
+    wind_mw: Array
+    solar_mw: Array
+    battery_mw: Array
+    kept: Array
+    has_battery: Array
+
+    @property
+    def upper_mw(self) -> Array:
+        """The bound of the line's flow. Without a battery, a plant needs no columns of its own: it is part of this."""
+        generated = self.kept * (self.wind_mw + self.solar_mw)
+        return np.where(self.has_battery, self.line_mw, np.minimum(self.line_mw, generated))
+
+    def some(self, states: Array) -> Offering:
+        return Offering(*(own[:, states] for own in self))
+
+
 class Dispatch(NamedTuple):
     """The least-cost dispatch in a model's states, which are the snapshots of each of the network's scenarios in turn.
 

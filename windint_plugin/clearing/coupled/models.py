@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from windint_plugin.clearing.coupled.coarse import Guess
-from windint_plugin.clearing.coupled.interface import Dispatch, TraceMargins
+from windint_plugin.clearing.coupled.interface import Dispatch, Offering, TraceMargins
 from windint_plugin.clearing.coupled.network_digest import network_digest
 from windint_plugin.clearing.coupled.pypsa_model import PypsaModel
 from windint_plugin.clearing.coupled.pypsa_program import PypsaProgram, why_none_in
@@ -77,7 +77,7 @@ class ModelSource:
         has_risk_over_hours = any(own.confidence and own.risk_over == "scenarios" for own in problem.periods)
         self.use = Use.VERTEX if has_risk_over_hours else Use.INTERIOR
         self._built: PypsaProgram | None = None
-        self._sizes_farm = problem.has_farm
+        self._sizes_farm = problem.is_sized
         self._threads = means.workers
         for site in problem.sites:
             wind = np.concatenate([site.resources[y].wind_mw for y in periods])[scenarios]
@@ -103,32 +103,32 @@ class ModelSource:
         self._built, self.route = None, WHOLE if isinstance(model, PypsaModel) else self.route
         return model
 
-    def clear(self, upper_mw: Array, offer: Array, is_late: IsLate) -> Dispatch:
+    def clear(self, offering: Offering, is_late: IsLate) -> Dispatch:
         """The whole LP's dispatch. Where the reduced model fails, PyPSA's finds it, or says why there is none."""
         if self.route == WEEKS:
-            return self._confirmed(upper_mw, offer, is_late)[0]
+            return self._confirmed(offering, is_late)[0]
         try:
-            return Dispatch(*self.model.clear(upper_mw, offer, is_late))
+            return Dispatch(*self.model.clear(offering, is_late))
         except SolverError as error:
             if self.route != REDUCED:
                 raise
             hours = error.hours if isinstance(error, UnmetLimitsError) else np.zeros(0, int)
         self._fall_back(slice(max(min(hours) - _HOURS_AROUND, 0), min(hours) + _HOURS_AROUND) if len(hours) else None)
-        return self.clear(upper_mw, offer, is_late)
+        return self.clear(offering, is_late)
 
-    def estimate(self, upper_mw: Array, offer: Array, anchor: tuple[Array, Array] | None, is_late: IsLate) -> Dispatch:
+    def estimate(self, offering: Offering, anchor: Offering | None, is_late: IsLate) -> Dispatch:
         """The weeks' dispatch. They hold the solution of a confirmed plan, the `anchor`, or else the coarse one."""
         if not isinstance(model := self.model, WeekModel):
-            return self.clear(upper_mw, offer, is_late)
-        start = self._guess(model, is_late)
-        holds = self._confirmed(*anchor, is_late)[1] if anchor else model.weeks.holds(*start[:2], is_exact=False)
+            return self.clear(offering, is_late)
+        start = self._guess(model, offering, is_late)
+        holds = self._confirmed(anchor, is_late)[1] if anchor else model.weeks.holds(*start[:2], is_exact=False)
         try:
-            return model.estimate(upper_mw, offer, holds, start, self._solver.at_once(self._means.workers), is_late)
+            return model.estimate(offering, holds, start, self._solver.at_once(self._means.workers), is_late)
         except WeekError as error:
             snapshots = slice(error.week * model.length, (error.week + 1) * model.length)
         del model
         self._fall_back(snapshots)
-        return self.clear(upper_mw, offer, is_late)
+        return self.clear(offering, is_late)
 
     def prepare(self, threads: int) -> bool:
         """Build the model and make room, before plans are confirmed side by side. False if the weeks have failed."""
@@ -137,26 +137,26 @@ class ModelSource:
             model.weeks.release()
         return isinstance(model, WeekModel)
 
-    def on_parabolas(self, upper_mw: Array, offer: Array) -> Array:
+    def on_parabolas(self, offering: Offering) -> Array:
         """The sites' flows with quadratic costs kept whole."""
-        return self._without_blocks.on_parabolas(upper_mw, offer)
+        return self._without_blocks.on_parabolas(offering)
 
     @cached_property
     def _without_blocks(self) -> PypsaProgram:
         recipe = (replace(self._coupling, offer_blocks=0), self._variant, self._outcome_weights)
         return PypsaProgram(*recipe, self._sites, self._corridors)
 
-    def name_of(self, upper_mw: Array, offer: Array) -> str:
+    def name_of(self, offering: Offering) -> str:
         """Under which the cache keeps a confirmed dispatch."""
-        return digest(self.key, Dispatch._fields, self.use.name, upper_mw, offer)
+        return digest(self.key, Dispatch._fields, self.use.name, *offering)
 
-    def _confirmed(self, upper_mw: Array, offer: Array, is_late: IsLate) -> tuple[Dispatch, Holds]:
-        name = self.name_of(upper_mw, offer)
+    def _confirmed(self, offering: Offering, is_late: IsLate) -> tuple[Dispatch, Holds]:
+        name = self.name_of(offering)
         if (known := self._store.recall(name)) is None:
             if not isinstance(model := self._store.models.get(self.key) or self.model, WeekModel):
-                return model.clear(upper_mw, offer, is_late), Holds(*np.zeros((3, 0)))
+                return model.clear(offering, is_late), Holds(*np.zeros((3, 0)))
             try:
-                dispatch, holds = model.confirm(upper_mw, offer, self.use, self._threads, is_late)
+                dispatch, holds = model.confirm(offering, self.use, self._threads, is_late)
             except NoOptimumError as error:
                 raise model.built.why_no_optimum() from error
             self._store.keep(name, known := {**dispatch._asdict(), **holds._asdict()})
@@ -164,12 +164,12 @@ class ModelSource:
             *(known[field] for field in Holds._fields)
         )
 
-    def _guess(self, model: WeekModel, is_late: IsLate) -> Guess:
+    def _guess(self, model: WeekModel, offering: Offering, is_late: IsLate) -> Guess:
         name = digest(self.key, "coarse")
         if (known := self._store.recall(name)) is None:
             log.info("Solving the market in the coarse LP")
             try:
-                guess = model.guess(is_late)
+                guess = model.guess(Offering(*(0 * own for own in offering[:5]), *offering[5:]), is_late)
             except SolverError:  # The weeks then tell whether the fault is the network's.
                 guess = model.blind_guess()
             self._store.keep(name, known := guess._asdict())

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.stats import rankdata
 
-from windint_plugin.problem.problem import Resource
+from windint_plugin.problem.connection import Resource
 from windint_plugin.problem.profile import Array
 
 # The grid's step is the power of ten below this share of the offer: 0.001 for an offer of 10 to 99.

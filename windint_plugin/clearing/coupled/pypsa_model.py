@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from windint_plugin.clearing.coupled.interface import Dispatch
+from windint_plugin.clearing.coupled.interface import Dispatch, Offering
 from windint_plugin.clearing.coupled.pypsa_program import PypsaProgram
 from windint_plugin.problem.errors import NoOptimumError
 from windint_plugin.problem.profile import Array
@@ -20,13 +20,13 @@ class PypsaModel:
         self._built, self._lp = built, solver.load_afresh(built.program)
         self._has_solved = False
 
-    def clear(self, upper_mw: Array, offer: Array, is_late: IsLate) -> Dispatch:
+    def clear(self, offering: Offering, is_late: IsLate) -> Dispatch:
         built, lp, sites = self._built, self._lp, self._built.sites.ravel()
         matrix, weights = built.program.matrix, built.weights
         if built.risk_rows.size:
-            matrix = self._with_offers_in_rows(offer)
+            matrix = self._with_offers_in_rows(offering.price)
             lp.replace(replace(built.program, matrix=matrix))
-        lower, upper, cost = (own.ravel() for own in built.site_columns(upper_mw, offer))
+        lower, upper, cost = (own.ravel() for own in built.site_columns(offering))
         lp.set_bounds(sites, lower, upper)
         lp.set_costs(sites, cost)
         try:
@@ -41,7 +41,7 @@ class PypsaModel:
             weights = weights - (optimum.duals[built.risk_rows] @ in_rows).reshape(weights.shape)
         costs = built.program.cost.copy()
         costs[sites] = cost
-        return built.dispatch(optimum, costs - optimum.duals @ matrix, weights, upper_mw, offer)
+        return built.dispatch(optimum, costs - optimum.duals @ matrix, weights, offering)
 
     def _with_offers_in_rows(self, offer: Array) -> sparse.csr_array:
         """The matrix with the sites' offer prices in the CVaR rows."""

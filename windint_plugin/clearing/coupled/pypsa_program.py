@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from windint_plugin.clearing.coupled.interface import Dispatch, binding
+from windint_plugin.clearing.coupled.interface import Dispatch, Offering, binding
 from windint_plugin.clearing.coupled.pypsa_columns import LEVELS, Columns, DispatchTotals, GridLimits, timeline_of
 from windint_plugin.clearing.coupled.secants import squares_of, timelines_with_blocks, with_secants
 from windint_plugin.inputs.pypsa import edits
@@ -139,17 +139,19 @@ class PypsaProgram:
     def digest(self) -> str:
         return digest(self.program.digest, self.weights)
 
-    def site_columns(self, upper_mw: Array, offer: Array) -> tuple[Array, Array, Array]:
+    def site_columns(self, offering: Offering) -> tuple[Array, Array, Array]:
         """The lower bounds, upper bounds and costs of the sites' columns under a plan."""
+        upper_mw, offer = offering.upper_mw, offering.price
         return 0 * upper_mw, np.minimum(upper_mw, self._most), self.weights * offer + self._added
 
-    def on_parabolas(self, upper_mw: Array, offer: Array) -> Array:
+    def on_parabolas(self, offering: Offering) -> Array:
         """The sites' flows, if the program was built without offer blocks."""
-        program = self.program.with_columns(self.sites, *self.site_columns(upper_mw, offer))
-        return optimum_of(program, self._square, self.sites).clip(0, upper_mw)
+        program = self.program.with_columns(self.sites, *self.site_columns(offering))
+        return optimum_of(program, self._square, self.sites).clip(0, offering.upper_mw)
 
-    def dispatch(self, optimum: Optimum, reduced: Array, weights: Array, upper_mw: Array, offer: Array) -> Dispatch:
+    def dispatch(self, optimum: Optimum, reduced: Array, weights: Array, offering: Offering) -> Dispatch:
         """From the optimum, the reduced costs of all columns, and the weights of the sites' columns."""
+        upper_mw, offer = offering.upper_mw, offering.price
         margin = np.divide(reduced[self.sites], weights, out=np.full(offer.shape, np.nan), where=weights > 0)
         shadow = binding(self._limits.shadow(reduced, optimum.duals), weights[0], self._limits.corridors)
         flow = optimum.values[self.sites].clip(0, upper_mw)

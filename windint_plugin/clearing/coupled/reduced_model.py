@@ -13,7 +13,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from windint_plugin.clearing.coupled.interface import Dispatch, TraceMargins, binding
+from windint_plugin.clearing.coupled.interface import Dispatch, Offering, TraceMargins, binding
 from windint_plugin.clearing.coupled.start import start_of
 from windint_plugin.clearing.coupled.whole_model import WholeModel
 from windint_plugin.clearing.coupled.working_set import WorkingSet
@@ -96,7 +96,8 @@ class ReducedModel:
         )
         self._has_solved = False
 
-    def clear(self, upper_mw: Array, offer: Array, is_late: IsLate) -> Dispatch:
+    def clear(self, offering: Offering, is_late: IsLate) -> Dispatch:
+        upper_mw, offer = offering.upper_mw, offering.price
         whole, lp, sites = self._whole, self._lp.loaded, self._sites
         cost = offer * whole.weight
         whole.cost[:, whole.sites] = cost.T

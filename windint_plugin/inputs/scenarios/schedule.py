@@ -18,9 +18,10 @@ from windint_plugin.inputs.scenarios.weather_years import has_times, usable_year
 from windint_plugin.inputs.upgrades import upgrade_payments
 from windint_plugin.inputs.wind_tables import Unpacked
 from windint_plugin.problem import limits
+from windint_plugin.problem.connection import Resource
 from windint_plugin.problem.credit import with_uncertain_credit
 from windint_plugin.problem.errors import InputError, refuse
-from windint_plugin.problem.problem import Period, Resource
+from windint_plugin.problem.problem import Period
 
 _RANGES = {
     "confidence": limits.SHARE,
@@ -58,6 +59,7 @@ class Schedule:
                 "wind": series_by_period(site.wind),
                 "tax_credit": as_list(site.tax_credit),
                 "line_share": series_by_period(1.0 if site.line_share is None else site.line_share),
+                "solar": [0.0],
             }
             for site in sites
         ]

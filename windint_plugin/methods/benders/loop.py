@@ -18,9 +18,9 @@ from windint_plugin.methods.parametric.most_wind import Found, Span
 from windint_plugin.methods.settings import Settings
 from windint_plugin.problem import limits
 from windint_plugin.problem.errors import InputError, OutOfTimeError
-from windint_plugin.problem.problem import Problem
+from windint_plugin.problem.problem import NOTHING, Plan, Problem
 from windint_plugin.problem.profile import Array
-from windint_plugin.problem.solution import NOTHING, Plan, Solution
+from windint_plugin.problem.solution import Solution
 
 MAX_BINARIES = 50_000
 # The relative gap between the bounds at which the loop ends.

@@ -9,8 +9,9 @@ import numpy as np
 
 from windint_plugin.clearing.hourly.direct import DirectMarket
 from windint_plugin.methods.parametric.flows import Affine, Flows
+from windint_plugin.problem.connection import Resource
 from windint_plugin.problem.errors import OutOfTimeError
-from windint_plugin.problem.problem import Period, Resource
+from windint_plugin.problem.problem import Period
 
 
 class Cut(NamedTuple):
@@ -30,7 +31,7 @@ class Subproblem:
     def unlimited(self) -> Flows:
         """The flows if the market took everything: a bound at every rate."""
         period, resource = self._period, self._resource
-        return Flows(resource.wind_mw, resource.line_share, period.risk)
+        return Flows(resource.available_mw, resource.line_share, period.risk)
 
     def clear(self, capacity_mw: float, rate: float) -> Flows:
         """Flows that are exact up to this capacity, and a bound above it.
@@ -39,7 +40,7 @@ class Subproblem:
         market or the wind holds the flow, and would on any line.
         """
         period, resource = self._period, self._resource
-        upper = np.minimum(resource.wind_mw, resource.line_share * capacity_mw)
+        upper = resource.carried_mw(capacity_mw)
         parts = []
         for part in self._market.flows(upper, rate - resource.credit):
             if self._is_late():
@@ -47,7 +48,7 @@ class Subproblem:
             parts.append(part)
         flow = np.clip(np.concatenate(parts), 0, upper)
         is_full = flow >= upper - 1e-9 * period.market.power_unit
-        wanted = np.where(is_full, resource.wind_mw, flow)
+        wanted = np.where(is_full, resource.available_mw, flow)
         return Flows(wanted, resource.line_share, period.risk)
 
 

@@ -84,19 +84,19 @@ def _with_margin(search: Search, problem: Problem, margin: float, settings: Sett
 
 def _refused_share(problem: Problem, found: Solution) -> float:
     """Of the wind that a line could carry, the largest share over sites and periods that the market does not take."""
-    shares, sites = [0.0], problem.with_farm_of(found.plans[0].farm_mw).sites
+    shares, sites = [0.0], problem.as_built(found.plans).sites
     for y, period in enumerate(problem.periods):
         for site, plan, sale in zip(sites, found.plans, found.clearings[y].sales, strict=True):
             resource = site.resources[y]
-            if carried := period.probability @ np.minimum(resource.wind_mw, resource.line_share * plan.capacity_mw):
+            if carried := period.probability @ resource.carried_mw(plan.capacity_mw):
                 shares.append(1 - float(period.probability @ sale.flow_mw / carried))
     return max(shares)
 
 
 def _confirm(problem: Problem, found: Solution, settings: Settings) -> tuple[Solution, Trial, bool]:
     """The whole LP's solution and trial for the plans that the weeks have `found`, and whether they were accurate."""
-    farm_mw = found.plans[0].farm_mw
-    weeks = CoupledMarket(problem.with_farm_of(farm_mw or None), settings)
+    is_built = any(plan.rates for plan in found.plans)
+    weeks = CoupledMarket(problem.as_built(found.plans) if is_built else problem.at_largest(), settings)
     bid = with_ties_ordered(weeks, bid_of(weeks, found.plans))
     wind = objective_value(replace(problem, objective="wind"), found)
     plan = f"an unconfirmed plan of {wind:,.2f} MW of wind on {bid.capacity_mw.sum():,.1f} MW"
@@ -110,13 +110,13 @@ def _confirm(problem: Problem, found: Solution, settings: Settings) -> tuple[Sol
     whole = CoupledMarket(weeks.problem, replace(settings, time_limit=None), [own.whole for own in weeks.horizons])
     trial = whole.attempt(bid)
     exact, notes = solution_of(whole, trial), found.notes
-    if problem.has_farm:
-        notes += ("The farm was sized at the weeks' prices, and the whole LP cleared the plan with that size.",)
+    if problem.is_sized:
+        notes += ("The plant was sized at the weeks' prices, and the whole LP cleared the plan with those sizes.",)
     if any(found.best_tries):
         notes += ("The best try is the weeks' estimate.",)
     wind_error, price_error = (_error(problem, found, exact, what) for what in ("flow_mw", "price"))
     log.info("The weeks' wind was off by %.3f%%, and its price by %.3f%%", 100 * wind_error, 100 * price_error)
-    proved = exact.proved and not problem.has_farm
+    proved = exact.proved and not problem.is_sized
     solution = replace(exact, plans=found.plans, proved=proved, notes=notes, best_tries=found.best_tries)
     return solution, trial, wind_error <= _WIND_ERROR and price_error <= _PRICE_ERROR
 
@@ -124,19 +124,17 @@ def _confirm(problem: Problem, found: Solution, settings: Settings) -> tuple[Sol
 def _solve_whole(weeks: CoupledMarket, bid: Bid, settings: Settings) -> None:
     """Leave the whole LP's dispatch with and without the sites in the cache. The solves run side by side."""
     solves = {
-        source.name_of(upper, offer): (source, upper, offer)
+        source.name_of(offering): (source, offering)
         for plan in (bid, weeks.nothing.bid)
         for horizon in weeks.horizons
-        for source, upper, offer in horizon.solves(plan.capacity_mw, plan.offers[:, horizon.periods])
+        for source, offering in horizon.solves(plan.capacity_mw, plan.offers[:, horizon.periods])
     }
     if not (missing := [solve for name, solve in solves.items() if settings.store.recall(name) is None]):
         return
     room = int(free_bytes() // (_BYTES_PER_VARIABLE * means_of(weeks.problem, settings).route.variables))
     at_once = max(min(settings.solver.at_once(settings.workers), len(missing), room), 1)
     jobs = [
-        partial(source.clear, upper, offer)
-        for source, upper, offer in missing
-        if source.prepare(settings.workers // at_once)
+        partial(source.clear, offering) for source, offering in missing if source.prepare(settings.workers // at_once)
     ]
     give_back_memory()
     side_by_side(jobs, at_once, lambda: settings.seconds_left <= 0)
@@ -147,7 +145,7 @@ def _error(problem: Problem, estimate: Solution, exact: Solution, what: str) -> 
     errors = [0.0]
     for y, period in enumerate(problem.periods):
         for site, *sales in zip(problem.sites, estimate.clearings[y].sales, exact.clearings[y].sales, strict=True):
-            weight = period.probability * (site.resources[y].wind_mw if what == "price" else 1)
+            weight = period.probability * (site.resources[y].available_mw if what == "price" else 1)
             means = [float(weight @ np.nan_to_num(getattr(sale, what))) for sale in sales]
             errors.append(abs(means[0] - means[1]) / (max(map(abs, means)) or 1))
     return max(errors)

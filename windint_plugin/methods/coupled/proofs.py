@@ -42,7 +42,7 @@ def _nothing_can_pay(market: CoupledMarket) -> bool:
         horizon, part = market.horizon_of(y)
         price = np.nan_to_num(horizon.without_sites.price[0, part])
         worth = np.maximum(price + resource.credit + horizon.grid.step(price), 0)
-        incomes = Flows(resource.wind_mw * worth, resource.line_share * worth, Risk(period.probability, 0.0))
+        incomes = Flows(resource.available_mw * worth, resource.line_share * worth, Risk(period.probability, 0.0))
         spans = spans_of(problem, site)
         could_pay = any(incomes.largest_paying(1 + _ROOM, s.requirements[y], s.low, s.high) is not None for s in spans)
         fails.append(horizon.weighs_by_probability and not could_pay)

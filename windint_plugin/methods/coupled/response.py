@@ -61,7 +61,7 @@ class EstimatedResponse:
         self._free_offer = float(self.grid.below(-self._credit))
         if self._given is not None:
             self._free_offer = self.grid.winning(self._given - self._credit)
-        nothing = np.zeros(len(resource.wind_mw))
+        nothing = np.zeros(len(resource.available_mw))
         self._template = Observation(market.problem.periods[period], resource, 0.0, 0.0, nothing, nothing)
         self._base_worth = self._worth(self._horizon.without_sites.price)
         self._seen: dict[float, dict[float, Observation]] = defaultdict(dict)
@@ -72,7 +72,9 @@ class EstimatedResponse:
         # At first it is only known that no more than all wind is sold, and none above the highest price.
         all_wind = self._smallest(self._free_offer, np.full(len(nothing), np.inf))
         self._first = SalesAtOffer([], all_wind, sizes, self._growth)
-        self._first.latest = replace(all_wind, capacity_mw=np.inf, flow_mw=resource.wind_mw, worth=nothing - np.inf)
+        self._first.latest = replace(
+            all_wind, capacity_mw=np.inf, flow_mw=resource.available_mw, worth=nothing - np.inf
+        )
         self._ends: dict[Observation, SalesAtOffer] = {}
         self.update()
 
@@ -82,7 +84,7 @@ class EstimatedResponse:
 
     def _smallest(self, offer: float, worth: Array) -> Observation:
         size, resource = float(self._sizes[0]), self._template.resource
-        flow = np.minimum(resource.wind_mw, resource.line_share * size) * (worth > offer)
+        flow = resource.carried_mw(size) * (worth > offer)
         return replace(self._template, capacity_mw=size, offer=offer, flow_mw=flow, worth=worth)
 
     def _nothing_sold(self, highest: Observation) -> SalesAtOffer:

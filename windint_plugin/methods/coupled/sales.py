@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from windint_plugin.problem.problem import Period, Resource
+from windint_plugin.problem.connection import Resource
+from windint_plugin.problem.problem import Period
 from windint_plugin.problem.profile import Array
 
 # The hoped estimate takes up to this multiple of the expected gain from shifting wind between hours.
@@ -40,8 +41,8 @@ class Observation:
         """The flows, raised to all the wind wherever only the line held them back."""
         if np.isinf(self.capacity_mw):
             return self.flow_mw
-        is_full = self.flow_mw >= self.resource.line_share * self.capacity_mw * (1 - 1e-7)
-        return np.where(is_full & (self.worth > self.offer), self.resource.wind_mw, self.flow_mw)
+        is_full = self.flow_mw >= self.resource.line_mw(self.capacity_mw) * (1 - 1e-7)
+        return np.where(is_full & (self.worth > self.offer), self.resource.available_mw, self.flow_mw)
 
     @cached_property
     def corners(self) -> Array:
@@ -133,7 +134,7 @@ class SalesAtOffer:
         near = np.outer(lines, 1 + np.append(_NEAR, -_NEAR)).ravel()
         self.sizes = sizes = np.unique(np.concatenate([sizes, near, *corners]))
         self.expected, self.hoped = smallest.clipped(sizes), smallest.clipped(sizes)
-        all_wind = replace(smallest, flow_mw=smallest.resource.wind_mw).clipped(sizes)
+        all_wind = replace(smallest, flow_mw=smallest.resource.available_mw).clipped(sizes)
         for below, above in pairwise([smallest, *self.cleared]):
             part = (sizes >= (0 if below is smallest else below.capacity_mw)) & (sizes <= above.capacity_mw)
             self.expected[:, part], self.hoped[:, part] = self._between(below, above, sizes[part], below is smallest)

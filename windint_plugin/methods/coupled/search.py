@@ -167,7 +167,7 @@ class SiteSearch:
         needed = 0.0
         for y, resource in enumerate(self._market.problem.sites[self._site].resources):
             flow = self._market.point_of(self.best, y).flow_mw[self._site, self._market.horizon_of(y)[1]]
-            needed = max(needed, (flow / np.where(resource.line_share > 0, resource.line_share, np.inf)).max())
+            needed = max(needed, resource.capacity_for(flow))
         size = self.best.bid.capacity_mw[self._site]
         return float(needed if needed < size * (1 - SOLVER_NOISE) else size)
 

@@ -18,9 +18,9 @@ from windint_plugin.methods.coupled.trials import Bid, CoupledMarket, Trial
 from windint_plugin.methods.settings import Settings
 from windint_plugin.problem.errors import OutOfTimeError
 from windint_plugin.problem.market import digest
-from windint_plugin.problem.problem import Problem
+from windint_plugin.problem.problem import NOTHING, Plan, Problem
 from windint_plugin.problem.profile import Array
-from windint_plugin.problem.solution import NOTHING, BestTry, Clearing, Congestion, Plan, Sale, Solution, highest_rate
+from windint_plugin.problem.solution import BestTry, Clearing, Congestion, Sale, Solution, highest_rate
 
 # Raise this with any change to the search, so that a rerun does not take its answer from the cache.
 VERSION = 2
@@ -105,7 +105,7 @@ def question_key(market: CoupledMarket) -> str:
     """A hash of all that a search's answer depends on."""
     problem = market.problem
     terms = [(period.hours, digest(period.risk)) for period in problem.periods]
-    sites = [(s.cost, s.wind_share, s.given_capacity_mw, s.given_rates, s.farm) for s in problem.sites]
+    sites = [(s.cost, s.wind_share, s.given_capacity_mw, s.given_rates, s.plant) for s in problem.sites]
     horizons = (horizon.key for horizon in market.horizons)
     return digest(VERSION, *horizons, terms, sites, market.credit, problem.objective, problem.queue)
 
@@ -149,14 +149,20 @@ def _clearing(market: CoupledMarket, trial: Trial, y: int) -> Clearing:
         worth = np.nan_to_num(price) + resource.credit
         if not size:
             sales.append(
-                Sale(flow, resource.wind_mw, price, 0.0, _by_worth(worth, period.probability * resource.wind_mw))
+                Sale(
+                    flow,
+                    resource.available_mw,
+                    price,
+                    0.0,
+                    _by_worth(worth, period.probability * resource.available_mw),
+                )
             )
             continue
         # Where the wind is marginal, report its rate less its credit as the price, without the tie-breaking offsets.
         nominal = bid.rates[index, y] - resource.credit
         margin = 1e-3 * (nominal - offers[index])
         is_marginal = (np.abs(price - offers[index]) <= np.abs(margin)) | ((flow > 0) & (price < nominal))
-        wanted = np.where(price > nominal, resource.wind_mw, flow)
+        wanted = np.where(price > nominal, resource.available_mw, flow)
         tie_margin = max(bid.rates[index, y] - market.credit[index, y] - bid.offers[index, y], 0.0)
         value = _by_worth(worth, period.probability * flow)
         highest = highest_rate(bid.rates[index, y], flow, price + resource.credit, period.probability)
@@ -170,8 +176,8 @@ def _congestion(market: CoupledMarket, trial: Trial, y: int) -> Congestion:
     refused = []
     for site, size, flow in zip(market.problem.sites, point.capacity_mw, point.flow_mw[:, part], strict=True):
         resource, noise = site.resources[y], ROOM / 10 * (size or site.useful_capacity_mw)
-        has_room = (flow < resource.line_share * size - noise) | (size == 0)
-        refused.append((resource.wind_mw - flow) * (has_room & (resource.wind_mw - flow > noise)))
+        has_room = (flow < resource.line_mw(size) - noise) | (size == 0)
+        refused.append((resource.available_mw - flow) * (has_room & (resource.available_mw - flow > noise)))
     shadow = horizon.shadow(point, part, market.problem.periods[y].market)
     return Congestion(shadow, np.array(refused), np.nan_to_num(point.price[:, part]))
 

@@ -18,10 +18,9 @@ from windint_plugin.methods.settings import Settings
 from windint_plugin.problem.coupling import Coupling
 from windint_plugin.problem.errors import OutOfTimeError
 from windint_plugin.problem.logs import log
-from windint_plugin.problem.problem import Problem
+from windint_plugin.problem.problem import NOTHING, Plan, Problem
 from windint_plugin.problem.profile import Array
 from windint_plugin.problem.risk import JUDGED_SHORTFALL
-from windint_plugin.problem.solution import NOTHING, Plan
 from windint_plugin.solvers.highs import HAS_HIPO
 from windint_plugin.solvers.session import WORTH_TELLING
 

@@ -36,7 +36,7 @@ class CoupledFarm:
 
     def __init__(self, market: CoupledMarket, tolerance: float) -> None:
         problem, site = market.problem, market.problem.sites[0]
-        assert site.farm is not None and problem.coupling is not None
+        assert problem.coupling is not None
         if not all(horizon.weighs_by_probability for horizon in market.horizons):
             if (
                 len({period.credit_probability for period in problem.periods}) > 1
@@ -53,7 +53,7 @@ class CoupledFarm:
             raise InputError(
                 "A farm is sized on expected earnings. With expansion, drop the network's risk preference."
             )
-        self._market, self._site, self._farm, self.tolerance = market, site, site.farm, tolerance
+        self._market, self._site, self._farm, self.tolerance = market, site, site.plant.farm, tolerance
         self._per_line = 1.0
         self.on_solve: Callable[[], None] = lambda: None
         self._probes: dict[tuple[float, ...], _Probe] = {}
@@ -68,7 +68,7 @@ class CoupledFarm:
         return float(self._market.horizon_of(period)[0].grid.above(rate - credit) + credit)
 
     def respond(self, capacity_mw: float, rates: Sequence[float], at_most_mw: float) -> tuple[float, list[Array]]:
-        largest = min(at_most_mw, self._farm.max_mw)
+        largest = min(at_most_mw, self._farm.mw)
         smallest = _SMALLEST * min(capacity_mw, largest)
         # Start from the farm just found at lower rates, or else from the last ratio of farm to line.
         is_near = math.isfinite(at_most_mw)
@@ -112,9 +112,9 @@ class CoupledFarm:
         return self._probes[key]
 
     def _clear(self, farm_mw: float, capacity_mw: float, rates: Sequence[float]) -> _Probe:
-        market, farm, share = self._market, self._farm, farm_mw / self._farm.max_mw
+        market, farm, share = self._market, self._farm, farm_mw / self._farm.mw
         offers = np.array([market.offers_at(0, rates)])
-        slope = -float(np.dot(farm.discount, farm.per_mw)) * (1 - 1e-9)
+        slope = -float(np.dot(self._site.plant.discount, farm.per_mw)) * (1 - 1e-9)
         gain, flows = slope * farm_mw, []
         self.on_solve()
         market.check_time()
@@ -122,14 +122,14 @@ class CoupledFarm:
         log.info("Clearing a farm of %.6g MW behind a line of %.6g MW", farm_mw, capacity_mw)
         for horizon in market.horizons:
             offer = offers[:, horizon.periods]
-            point = horizon.clear_aside(np.array([capacity_mw]), offer, market.is_late, share)
+            point = horizon.clear_aside(np.array([capacity_mw]), offer, market.is_late, np.array([[share, 1, 1]]))
             by_scenario = horizon.offers(offer)
             for y, part in zip(horizon.periods, horizon.parts, strict=True):
                 period, resource = market.problem.periods[y], self._site.resources[y]
-                weight = farm.discount[y] * period.hours * period.probability
+                weight = self._site.plant.discount[y] * period.hours * period.probability
                 fits = share * resource.wind_mw <= resource.line_share * capacity_mw * (1 + 1e-12)
                 margin = np.maximum(np.nan_to_num(point.price[0, part] - by_scenario[0, part]), 0)
-                slope += float(weight @ (fits * margin * resource.wind_mw)) / farm.max_mw
+                slope += float(weight @ (fits * margin * resource.wind_mw)) / farm.mw
                 flows.append(point.flow_mw[0, part])
                 gain -= float(
                     weight

@@ -41,11 +41,12 @@ class HourlyFarm:
     def __init__(self, problem: Problem, steps: Sequence[Steps], allowed_rates: Sequence[Array | None]) -> None:
         """`allowed_rates` has, by period, the rising rates that may be chosen, or None for any."""
         site = problem.sites[0]
-        assert site.farm is not None
-        self._periods, self._farm, self._steps, self._allowed = problem.periods, site.farm, steps, allowed_rates
+        farm, self._discount = site.plant.farm, site.plant.discount
+        assert farm.per_mw is not None
+        self._periods, self._farm, self._steps, self._allowed = problem.periods, farm, steps, allowed_rates
         # Earnings that equal the payment are a tie, which goes to the larger farm.
-        self._cost = float(np.dot(site.farm.discount, site.farm.per_mw)) * (1 - 1e-9)
-        self._edges = [0.0, *(site.farm.max_mw / _BAND_RATIO ** np.arange(_BANDS)[::-1]).tolist()]
+        self._cost = float(np.dot(self._discount, farm.per_mw)) * (1 - 1e-9)
+        self._edges = [0.0, *(farm.mw / _BAND_RATIO ** np.arange(_BANDS)[::-1]).tolist()]
         self._band = lru_cache(max(3, _CACHED_STEPS // (2 * problem.clearings)))(self._make_band)
 
     def next_rate(self, period: int, rate: float) -> float:
@@ -56,10 +57,10 @@ class HourlyFarm:
 
     def respond(self, capacity_mw: float, rates: Sequence[float], at_most_mw: float) -> tuple[float, list[Array]]:
         farm_mw = self._size(capacity_mw, np.array(rates), at_most_mw)
-        share = farm_mw / self._farm.max_mw
+        share = farm_mw / self._farm.mw
         flows = [
             np.minimum(
-                np.minimum(own.wanted_mw(rate), share * own.resource.wind_mw), capacity_mw * own.resource.line_share
+                np.minimum(own.wanted_mw(rate), share * own.resource.available_mw), own.resource.line_mw(capacity_mw)
             )
             for own, rate in zip(self._steps, rates, strict=True)
         ]
@@ -68,7 +69,7 @@ class HourlyFarm:
     def _size(self, capacity_mw: float, rates: Array, at_most_mw: float) -> float:
         """The largest farm whose last MW pays. Bands are searched downwards in doubling strides, then by halves."""
         if self._cost == 0:
-            return self._farm.max_mw
+            return self._farm.mw
         top = min(max(bisect_left(self._edges, at_most_mw), 1), _BANDS) - 1
         paying, failing, size, stride = -1, top + 1, 0.0, 1
         while failing - paying > 1:
@@ -102,18 +103,18 @@ class HourlyFarm:
         bottom, top, parts = self._edges[band], self._edges[band + 1], []
         for y, (period, steps) in enumerate(zip(self._periods, self._steps, strict=True)):
             curves, resource = steps.curves, steps.resource
-            windy = np.flatnonzero(resource.wind_mw * period.probability > 0)
-            per_unit, state = resource.wind_mw[windy] / self._farm.max_mw, steps.state[windy]
+            windy = np.flatnonzero(resource.available_mw * period.probability > 0)
+            per_unit, state = resource.available_mw[windy] / self._farm.mw, steps.state[windy]
             first, last = (curves.point_at(state, per_unit * size) for size in (bottom * (1 - 1e-9), top))
             first = np.maximum(first, curves.first[state] + 1)
             own, point = expand_ranges(first, np.maximum(last + 1 - first, 0))
             scenario, per_unit = windy[own], per_unit[own]
             # A curve that was traced to all of the largest farm's wind must not end a rounding error short of it.
-            reaches_all = curves.mw[point] >= resource.wind_mw[scenario] * (1 - 1e-12)
+            reaches_all = curves.mw[point] >= resource.available_mw[scenario] * (1 - 1e-12)
             low, high = curves.mw[point - 1] / per_unit, np.where(reaches_all, np.inf, curves.mw[point] / per_unit)
-            weight = self._farm.discount[y] * period.hours * period.probability[scenario] * per_unit
+            weight = self._discount[y] * period.hours * period.probability[scenario] * per_unit
             worth = curves.price[point] + resource.credit[scenario]
             per_line = resource.line_share[scenario] / per_unit * (1 + 1e-14)
-            is_inside = (low < top) & (curves.mw[point - 1] < resource.wind_mw[scenario] * (1 - 1e-12))
+            is_inside = (low < top) & (curves.mw[point - 1] < resource.available_mw[scenario] * (1 - 1e-12))
             parts.append([part[is_inside] for part in (np.full(len(low), y), low, high, per_line, weight, worth)])
         return _Band(*map(np.concatenate, zip(*parts, strict=True)))

@@ -22,12 +22,12 @@ import numpy as np
 
 from windint_plugin.methods.parametric.flows import Flows
 from windint_plugin.methods.parametric.most_wind import EQUAL, Found, Span
-from windint_plugin.problem.problem import Problem
+from windint_plugin.problem.connection import Sizes
+from windint_plugin.problem.problem import Plan, Problem
 from windint_plugin.problem.profile import Array
 from windint_plugin.problem.risk import covers
-from windint_plugin.problem.solution import Plan
 
-NO_FARM = Plan(farm_mw=0.0)
+NO_FARM = Plan(sizes=Sizes(0.0))
 # The most iterations of "rate = payment / flow". Near a line at which the farm collapses, the rates climb ever more
 # slowly, and such a line is given up.
 _MOST_CLIMBS = 300
@@ -85,7 +85,7 @@ class FarmSearch:
     def shorten(self) -> None:
         """Of the lines that carry the best plan's flows, take the smallest."""
         while (plan := self.best.plan).rates is not None:
-            flows = self._market.respond(plan.capacity_mw, plan.rates, plan.farm_mw or 0.0)[1]
+            flows = self._market.respond(plan.capacity_mw, plan.rates, (plan.sizes or Sizes(0.0)).farm_mw)[1]
             if (smaller := self.line_for(Climb(plan, flows, self.best.value, True))) < plan.capacity_mw * (1 - EQUAL):
                 self._try(smaller, next(span for span in self._spans if span.high >= smaller), self.free_rates)
             if self.best.plan is plan:
@@ -118,7 +118,7 @@ class FarmSearch:
                 safe = period.risk.cvar(flow)
                 needed = requirement / safe if safe > 0 else math.inf
                 higher.append(rate if covers(rate * safe, requirement) else self._market.next_rate(y, needed))
-            climb = Climb(Plan(capacity_mw, tuple(rates), farm_mw), flows, wind, higher == list(rates))
+            climb = Climb(Plan(capacity_mw, tuple(rates), Sizes(farm_mw)), flows, wind, higher == list(rates))
             if climb.pays or math.inf in higher:
                 return climb if climb.pays else None
             rates = higher

@@ -21,9 +21,10 @@ from windint_plugin.methods.parametric.lone_site import lone_steps, responses_fr
 from windint_plugin.methods.parametric.steps import Steps
 from windint_plugin.methods.parametric.wind_ceiling import carried_mw
 from windint_plugin.methods.settings import Settings
+from windint_plugin.problem.connection import Sizes
 from windint_plugin.problem.errors import OutOfTimeError
-from windint_plugin.problem.problem import Problem
-from windint_plugin.problem.solution import Plan, Solution
+from windint_plugin.problem.problem import Plan, Problem
+from windint_plugin.problem.solution import Solution
 
 # A plan counts as optimal within the first gap. Where the work allows, the search goes on to the second.
 PROVED_GAP, _FINEST_GAP = 1e-3, 1e-7
@@ -65,7 +66,7 @@ def _hourly(problem: Problem, settings: Settings) -> Solution:
     plan, bound, proved = NO_FARM, None, False
     if site.is_given and site.given_capacity_mw and site.given_rates:
         farm_mw = farm.respond(site.given_capacity_mw, site.given_rates, np.inf)[0]
-        plan = Plan(site.given_capacity_mw, site.given_rates, farm_mw)
+        plan = Plan(site.given_capacity_mw, site.given_rates, Sizes(farm_mw))
     elif not site.is_given:
         search = FarmSearch(problem, farm, spans_of(problem, site))
 
@@ -85,7 +86,7 @@ def _hourly(problem: Problem, settings: Settings) -> Solution:
         if not is_proved():
             limit = f"time limit of {settings.time_limit:g} s" if settings.seconds_left <= 0 else "limit of work"
             notes.append(f"The search stopped at its {limit}.")
-    built = problem.with_farm_of(plan.farm_mw)
+    built = problem.as_built([plan])
     pairs = zip(steps, built.periods, built.sites[0].resources, strict=True)
     steps = [Steps(own.curves, own.state, period, resource) for own, period, resource in pairs]
     clearings = clear(built, [plan], [0], [responses_from(built, built.sites[0], steps, settings)], settings)
@@ -112,13 +113,13 @@ def _coupled(problem: Problem, settings: Settings) -> Solution:
     key, cause = question_key(market), None
     if (answer := store.recall(key)) is not None:
         capacity_mw, farm_mw, *rates = answer["plan"].tolist()
-        plan = Plan(capacity_mw, tuple(rates) or None, farm_mw)
+        plan = Plan(capacity_mw, tuple(rates) or None, Sizes(farm_mw))
     else:
         plan, cause = _coupled_plan(market, settings)
         if cause is None:
-            store.keep(key, {"plan": np.array([plan.capacity_mw, plan.farm_mw, *(plan.rates or ())])})
+            store.keep(key, {"plan": np.array([plan.capacity_mw, plan.sizes[0], *(plan.rates or ())])})
     # Once the farm is built, the plan is cleared as any given one is. That takes a warm solve or two.
-    built = problem.with_farm_of(plan.farm_mw)
+    built = problem.as_built([plan])
     if plan.rates is None:
         solution = replace(solution_of(market, market.nothing), proved=False)
     else:
@@ -150,7 +151,7 @@ def _coupled_plan(market: CoupledMarket, settings: Settings) -> tuple[Plan, Base
             return NO_FARM, None
         farm.tolerance = _FINAL_TOLERANCE
         farm_mw = farm.respond(site.given_capacity_mw, site.given_rates, np.inf)[0]
-        return Plan(site.given_capacity_mw, site.given_rates, farm_mw), None
+        return Plan(site.given_capacity_mw, site.given_rates, Sizes(farm_mw)), None
     try:
         search.run(effort.worth_a_solve, lambda: farm.solves > _SOLVES_PER_PLAN * effort.plans)
         search.shorten()

@@ -17,10 +17,9 @@ from windint_plugin.methods.parametric.period_response import PeriodResponse
 from windint_plugin.methods.parametric.steps import Steps
 from windint_plugin.methods.settings import Settings
 from windint_plugin.problem.market import DISPATCH_TOTALS, Kind, Offers
-from windint_plugin.problem.problem import Problem
+from windint_plugin.problem.problem import Plan, Problem
 from windint_plugin.problem.profile import Array, Profile
 from windint_plugin.problem.risk import COMPETITOR_SHORTFALL
-from windint_plugin.problem.solution import Plan
 
 # Ties between sites are broken by lowering each one's offer by its "edge": a multiple of this many tie tolerances.
 _EDGE = 100
@@ -52,7 +51,7 @@ class StepsAmongCompetitors(Steps):
         for competitor in competitors:
             other, plan = problem.sites[competitor], plans[competitor]
             resource, rate = other.resources[number], (plan.rates or ())[number]
-            most.append(np.minimum(resource.wind_mw, resource.line_share * plan.capacity_mw))
+            most.append(resource.carried_mw(plan.capacity_mw))
             price.append(rate - resource.credit - edges[competitor])
             self.rates_and_requirements.append(
                 (rate, other.wind_share * other.payment(number, plan.capacity_mw) / period.hours)
@@ -71,7 +70,7 @@ class StepsAmongCompetitors(Steps):
         )
         market = replace(market, offers=Offers.join([market.offers, offers]))
         resource = site.resources[number]
-        curves = trace(market, site.bus, resource.wind_mw, price_floor(market, resource.credit.max()), settings)
+        curves = trace(market, site.bus, resource.available_mw, price_floor(market, resource.credit.max()), settings)
         super().__init__(curves, scenarios, period, resource, edges[index])
 
     def _competitor_slopes(self) -> Array:

@@ -17,9 +17,8 @@ from windint_plugin.methods.parametric.most_wind import Found, most_wind
 from windint_plugin.methods.parametric.period_response import PeriodResponse
 from windint_plugin.methods.parametric.wind_ceiling import wind_ceiling
 from windint_plugin.methods.settings import Settings
-from windint_plugin.problem.problem import Problem, Project
+from windint_plugin.problem.problem import NOTHING, Plan, Problem, Project
 from windint_plugin.problem.profile import Array
-from windint_plugin.problem.solution import NOTHING, Plan
 
 # A site's best plan alone has no income to spare for a competitor. So the search also starts from plans
 # made for a dearer line, and from smaller lines: pairs of a cost factor and a share of the capacity.

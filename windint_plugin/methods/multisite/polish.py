@@ -17,9 +17,8 @@ from windint_plugin.methods.parametric.most_wind import largest_for_all, plan_at
 from windint_plugin.methods.parametric.period_response import PeriodResponse
 from windint_plugin.model.market import market_variables
 from windint_plugin.model.operator import build_model
-from windint_plugin.problem.problem import Problem
+from windint_plugin.problem.problem import NOTHING, Plan, Problem
 from windint_plugin.problem.profile import Array
-from windint_plugin.problem.solution import NOTHING, Plan
 
 # How far SCIP's rates and capacities may be off, relative to a typical price and to the useful capacity.
 _NOISE = 1e-6
@@ -130,7 +129,7 @@ def _offers(problem: Problem, y: int, capacities: Sequence[float]) -> tuple[Arra
     """By scenario and site: the wind, the line's usable share, its usable MW, and the offer price."""
     wind, share, credit = (
         np.column_stack([getattr(site.resources[y], name) for site in problem.sites])
-        for name in ("wind_mw", "line_share", "credit")
+        for name in ("available_mw", "line_share", "credit")
     )
     rates = np.array([(site.given_rates or ())[y] for site in problem.sites])
     return wind, share, share * np.maximum(capacities, 0), rates - credit

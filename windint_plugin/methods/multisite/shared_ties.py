@@ -8,10 +8,9 @@ from typing import NamedTuple
 from windint_plugin.methods.settings import Settings
 from windint_plugin.model.operator import market_variable_count
 from windint_plugin.problem.market import DISPATCH_TOTALS
-from windint_plugin.problem.problem import Problem
+from windint_plugin.problem.problem import Plan, Problem
 from windint_plugin.problem.profile import Array
 from windint_plugin.problem.risk import COMPETITOR_SHORTFALL, covers
-from windint_plugin.problem.solution import Plan
 
 # Each try builds the operator's model in Pyomo. There are _WORK / (its market variables) tries, at most _MOST_TRIES.
 _WORK, _MOST_TRIES = 1_500, 6

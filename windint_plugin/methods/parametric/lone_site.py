@@ -43,7 +43,7 @@ def curve_extent(problem: Problem, site: Project, market: Market) -> tuple[Array
     pairs = {id(own): (period, own) for period, own in zip(problem.periods, site.resources, strict=True)}
     for period, resource in pairs.values():
         if period.market is market:
-            np.maximum.at(limit, period.state, resource.wind_mw)
+            np.maximum.at(limit, period.state, resource.available_mw)
             credit = max(credit, resource.credit.max())
     return limit, price_floor(market, credit)
 

@@ -12,9 +12,9 @@ from windint_plugin.methods.parametric.flows import Affine
 from windint_plugin.methods.parametric.most_wind import EQUAL, Found, Span, halves, largest_for_all, plan_at
 from windint_plugin.methods.parametric.period_response import PeriodResponse
 from windint_plugin.methods.parametric.steps import expand_ranges
+from windint_plugin.problem.problem import NOTHING
 from windint_plugin.problem.profile import Array
 from windint_plugin.problem.risk import SEARCH_SHORTFALL
-from windint_plugin.problem.solution import NOTHING
 
 
 class _Incomes:
@@ -26,7 +26,7 @@ class _Incomes:
         sizes = np.bincount(steps.group, minlength=steps.of_group.max(initial=0) + 1)
         step, member = expand_ranges((sizes.cumsum() - sizes)[steps.of_group], sizes[steps.of_group])
         scenario = by_group[member]
-        wind = steps.resource.wind_mw[scenario]
+        wind = steps.resource.available_mw[scenario]
         self._before, self._after = np.minimum(steps.start[step], wind), np.minimum(steps.end[step], wind)
         self._share, self._probability = steps.resource.line_share[scenario], steps.probability[scenario]
         self._sold, self._rates = step.searchsorted(steps.count(response.rates)), response.rates

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from windint_plugin.methods.parametric.flows import Affine
 from windint_plugin.methods.parametric.period_response import PeriodResponse
-from windint_plugin.problem.solution import NOTHING, Plan
+from windint_plugin.problem.problem import NOTHING, Plan
 
 # Objectives this close, relative to their size, are equally good.
 EQUAL = 1e-9

@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from windint_plugin.clearing.hourly.curves import Curves
-from windint_plugin.problem.problem import Period, Resource
+from windint_plugin.problem.connection import Resource
+from windint_plugin.problem.problem import Period
 from windint_plugin.problem.profile import Array
 
 _PLOTTED_PRICES = 60
@@ -55,7 +56,7 @@ class Steps:
             between = slice(count, self._count)
             np.minimum.at(self._taken, self.of_group[between], self.start[between])
         self._count = count
-        return np.minimum(self._taken.take(self.group), self.resource.wind_mw)
+        return np.minimum(self._taken.take(self.group), self.resource.available_mw)
 
     def prices(self) -> Array:
         """The worth of each step, without the tie-breaking offsets between sites."""
@@ -72,7 +73,7 @@ class Steps:
         Zero is among them for a line that costs nothing.
         """
         most = np.zeros(len(self._taken))
-        np.maximum.at(most, self.group, self.resource.wind_mw * (self.probability > 0))
+        np.maximum.at(most, self.group, self.resource.available_mw * (self.probability > 0))
         prices = self.candidates()[..., self.start < most[self.of_group] - self.mw_tolerance].ravel()
         decimals = 1 - int(np.floor(np.log10(self.tolerance)))
         return np.unique(np.concatenate([[0.0], np.maximum(prices.round(decimals), 0.0)]))

@@ -31,7 +31,7 @@ def carried_mw(problem: Problem, site: Project) -> float:
     """The mean wind that fits the site's largest line."""
     largest = max((cost.high_mw for cost in site.choices()), default=0.0)
     pairs = zip(problem.periods, site.resources, strict=True)
-    return float(np.mean([p.probability @ np.minimum(r.wind_mw, r.line_share * largest) for p, r in pairs]))
+    return float(np.mean([p.probability @ r.carried_mw(largest) for p, r in pairs]))
 
 
 def _may_be_helped(market: Market, buses: Sequence[str]) -> list[bool]:

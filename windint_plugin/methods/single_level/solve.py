@@ -18,8 +18,8 @@ from windint_plugin.methods.single_level.scip import DEFAULT_SECONDS, NO_OPTIMUM
 from windint_plugin.model.duality import is_single_level, to_single_level
 from windint_plugin.model.operator import build_model
 from windint_plugin.problem.errors import InputError, SolverError
-from windint_plugin.problem.problem import Problem
-from windint_plugin.problem.solution import NOTHING, Plan, Solution, objective_value
+from windint_plugin.problem.problem import NOTHING, Plan, Problem
+from windint_plugin.problem.solution import Solution, objective_value
 
 # The exact plan must come this close to SCIP's bound, relative to it, to be called optimal.
 AGREEMENT = 2e-5
@@ -84,7 +84,7 @@ def solve_in_place(model: Any, settings: Settings) -> Verdict:
 
 def _available_wind(problem: Problem) -> float:
     pairs = [zip(problem.periods, site.resources, strict=True) for site in problem.sites]
-    return float(sum(np.mean([p.probability @ r.wind_mw for p, r in own]) for own in pairs))
+    return float(sum(np.mean([p.probability @ r.available_mw for p, r in own]) for own in pairs))
 
 
 def _limit_to_offers(model: Any) -> None:

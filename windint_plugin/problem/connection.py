@@ -1,0 +1,158 @@
+"""A site's connection: one line, metered at its grid end, and the plant behind it.
+
+The line's capacity, its rate, the credit and the integrated power are all about what arrives at the grid. The line is
+one-way, so a battery never charges from the grid.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from windint_plugin.problem.profile import Array
+
+ASSETS = ("farm", "solar", "battery")
+
+
+class Sizes(NamedTuple):
+    """The MW of the `ASSETS`."""
+
+    farm_mw: float
+    solar_mw: float = 0.0
+    battery_mw: float = 0.0
+
+
+@dataclass(frozen=True)
+class Asset:
+    """An asset of `mw`. If it `is_sized`, that is its limit, and it grows until one more MW earns only its payment.
+
+    `per_mw` is that payment by period, if it is known.
+    """
+
+    mw: float
+    per_mw: tuple[float, ...] | None = None
+    is_sized: bool = False
+
+
+@dataclass(frozen=True)
+class Plant:
+    """What stands behind a line. `discount` weighs each period's earnings and payments when an asset is sized."""
+
+    farm: Asset
+    solar: Asset | None = None
+    battery: Asset | None = None
+    battery_hours: float = 0.0
+    round_trip: float = 1.0
+    line_loss: float = 0.0
+    discount: tuple[float, ...] = ()
+
+    @property
+    def assets(self) -> tuple[Asset | None, ...]:
+        return self.farm, self.solar, self.battery
+
+    @property
+    def is_sized(self) -> bool:
+        return any(asset and asset.is_sized for asset in self.assets)
+
+    @property
+    def is_bare_farm(self) -> bool:
+        """Whether the line's flow is just the farm's output."""
+        return not (self.solar or self.battery or self.line_loss)
+
+    @property
+    def needs_lp(self) -> bool:
+        """Whether its answer to a plan cannot be read off value curves with a proof."""
+        return bool(self.battery or (self.solar and self.is_sized))
+
+    @property
+    def largest(self) -> Sizes:
+        return Sizes(*(asset.mw if asset else 0.0 for asset in self.assets))
+
+    @property
+    def without_line(self) -> Sizes | None:
+        """The sizes if no line is built. None if they are all given."""
+        sizes = Sizes(*(asset.mw if asset and not asset.is_sized else 0.0 for asset in self.assets))
+        return sizes if self.is_sized else None
+
+    def payment_if_largest(self, period: int) -> float:
+        """What the assets that are sized would cost at their limits."""
+        return sum(own.mw * own.per_mw[period] for own in self.assets if own and own.is_sized and own.per_mw)
+
+    def shares(self, sizes: Sizes) -> Array:
+        """Each size as a share of the largest."""
+        return np.divide(sizes, self.largest, out=np.ones(len(ASSETS)), where=np.array(self.largest) > 0)
+
+    def at(self, sizes: Sizes) -> Plant:
+        farm, solar, battery = (own and Asset(mw, own.per_mw) for own, mw in zip(self.assets, sizes, strict=True))
+        assert farm is not None
+        return replace(self, farm=farm, solar=solar, battery=battery)
+
+
+@dataclass(frozen=True, eq=False)
+class Resource:
+    """A site in one period, by scenario: its wind W and sun at the plant, its tax credit t and its line's usable share.
+
+    `kept` is the share of the plant's power that the line does not lose.
+    """
+
+    wind_mw: Array
+    credit: Array
+    line_share: Array
+    solar_mw: Array
+    battery_mw: float = 0.0
+    kept: float = 1.0
+
+    @cached_property
+    def generated_mw(self) -> Array:
+        """What would arrive if all wind and sun were sent at once."""
+        return self.kept * (self.wind_mw + self.solar_mw)
+
+    @cached_property
+    def available_mw(self) -> Array:
+        """The most that can arrive over a line without limit."""
+        return self.generated_mw + self.kept * self.battery_mw if self.battery_mw else self.generated_mw
+
+    def line_mw(self, capacity_mw: float) -> Array:
+        return self.line_share * capacity_mw
+
+    def carried_mw(self, capacity_mw: float) -> Array:
+        """The most that can arrive over a line of this capacity."""
+        return np.minimum(self.available_mw, self.line_mw(capacity_mw))
+
+    def capacity_for(self, flow_mw: Array) -> float:
+        """The smallest line that carries these flows."""
+        usable = self.line_share > 0
+        return float((flow_mw[usable] / self.line_share[usable]).max(initial=0))
+
+    def scaled(self, shares: Array) -> Resource:
+        """With each of the `ASSETS` at a share of its size."""
+        wind, solar, battery = (float(share) for share in shares)
+        sizes = {"wind_mw": wind * self.wind_mw, "solar_mw": solar * self.solar_mw}
+        return replace(self, **sizes, battery_mw=battery * self.battery_mw)  # type: ignore[arg-type]
+
+
+class Operation(NamedTuple):
+    """What happens behind the line, by scenario: each asset's output, and the battery's charge and level.
+
+    `wind_worth` and `solar_worth` are what one more MWh of each would earn, after the use rate. `battery_worth` is
+    what one more MW of the battery would earn in that hour.
+    """
+
+    wind_mw: Array
+    solar_mw: Array
+    charge_mw: Array
+    discharge_mw: Array
+    level_mwh: Array
+    wind_worth: Array
+    solar_worth: Array
+    battery_worth: Array
+
+    @classmethod
+    def of_output(cls, output_mw: Array, wind_mw: Array, solar_mw: Array, worth: Array) -> Operation:
+        """Without a battery. Wind and sun cost the same, so they are curtailed in proportion to what each has."""
+        both, nothing = wind_mw + solar_mw, np.zeros(output_mw.shape)
+        wind = output_mw * np.divide(wind_mw, both, out=nothing + 1, where=both > 0)
+        return cls(wind, output_mw - wind, nothing, nothing, nothing, worth, worth, nothing)

@@ -31,8 +31,8 @@ def overdue(monkeypatch):
 
 @pytest.fixture
 def solves(monkeypatch):
-    count, solve = [], Horizon._solve
-    monkeypatch.setattr(Horizon, "_solve", lambda *own: (count.append(1), solve(*own))[1])
+    count, solve = [], Horizon.solve
+    monkeypatch.setattr(Horizon, "solve", lambda *own: (count.append(1), solve(*own))[1])
     return count
 
 

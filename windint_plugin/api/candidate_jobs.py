@@ -16,10 +16,9 @@ from joblib import Parallel, delayed
 
 from windint_plugin.api.solving import planned, run
 from windint_plugin.clearing.hourly.store import CurveStore
-from windint_plugin.clearing.hourly.trace import trace_together
+from windint_plugin.clearing.hourly.trace import curve_extent, trace_together
 from windint_plugin.methods.choice import run_method
 from windint_plugin.methods.lowest_credit import lowest_credit
-from windint_plugin.methods.parametric.lone_site import curve_extent
 from windint_plugin.methods.settings import Settings
 from windint_plugin.methods.upgrades.search import with_best_upgrades
 from windint_plugin.methods.upgrades.sets import Search
@@ -56,7 +55,7 @@ def answers(
 ) -> Iterator[tuple[str, Answer | WindintError]]:
     """Each candidate's answer or the cause of its failure, as it becomes known."""
     named = list(problems.items())
-    is_coupled = any(problem.coupling for problem in problems.values())
+    is_coupled = any(problem.is_searched for problem in problems.values())
     work = sum(p.clearings * len(p.periods[0].market.offers.names) for p in problems.values())
     workers = settings.workers if work * (_COUPLED_WORK if is_coupled else 1) > _WORTH_PROCESSES else 1
     count = len(named) if is_coupled else workers * math.ceil(len(named) / (workers * _MOST_PER_JOB))
@@ -127,7 +126,8 @@ def _answer(problem: Problem, credits: Sequence[float], method: str, settings: S
     needed = None if result.rates is None else max(float(resource.credit.max()) for resource in site.resources)
     try:
         if needed is None and not stopped:
-            needed = result.farm["lowest_tax_credit"] if result.farm else _credit_needed(problem, method, settings)
+            known = result.to_dict()["lowest_tax_credit"]
+            needed = known if problem.is_sized else _credit_needed(problem, method, settings)
         for credit in credits:
             if stopped or settings.seconds_left <= 0:
                 stopped = stopped or "time_limit"

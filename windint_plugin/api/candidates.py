@@ -20,8 +20,8 @@ from windint_plugin.inputs.assembly import assemble, located
 from windint_plugin.inputs.by_period import is_list, numbers
 from windint_plugin.inputs.keywords import Site, Terms
 from windint_plugin.inputs.pypsa.corridors import electric_buses
+from windint_plugin.inputs.pypsa.generator_profiles import generator_wind, generators_with_profile
 from windint_plugin.inputs.pypsa.grid import Grid
-from windint_plugin.inputs.scenarios.generator_profiles import generator_wind, generators_with_profile
 from windint_plugin.inputs.value_types import ByScenario
 from windint_plugin.methods.settings import Settings
 from windint_plugin.problem import limits

@@ -128,7 +128,8 @@ def row_of(site: Site, result: Result) -> dict[str, Any]:
         "spilled_wind_mw": result.spilled_wind_mw,
         "capacity_mw": result.capacity_mw,
         **{f"rate_y{y}": rate for y, rate in enumerate(result.periods["rate"], 1)},
-        **({} if result.farm_mw is None else {"farm_mw": result.farm_mw}),
+        **{f"{own.asset}_mw": own.mw for own in result.plant.itertuples() if own.is_sized},
+        **({} if site.solar is None else {"delivered_mw": result.delivered_mw}),
         **({} if site.upgrades is None else {"upgrades": ", ".join(result.upgrades["branch"])}),
         **({} if site.length_km is None else {"length_km": site.length_km}),
         "market": result.market,
@@ -138,8 +139,9 @@ def row_of(site: Site, result: Result) -> dict[str, Any]:
 
 
 def ranked(table: pd.DataFrame) -> pd.DataFrame:
-    """The rows by falling wind, with `rank` as the first column. Winds that round to the same kW share a rank."""
-    rank = table["integrated_wind_mw"].round(3).rank(method="min", ascending=False, na_option="bottom")
+    """The rows by falling power, with `rank` as the first column. Those that round to the same kW share a rank."""
+    power = table.get("delivered_mw", table["integrated_wind_mw"]).fillna(table["integrated_wind_mw"])
+    rank = power.round(3).rank(method="min", ascending=False, na_option="bottom")
     table = table.assign(rank=rank.astype(int))[["rank", *table.columns]]
     return table.sort_values("rank", kind="stable", ignore_index=True)
 

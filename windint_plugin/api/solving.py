@@ -100,12 +100,13 @@ def run(problem: Problem, method: str, settings: Settings) -> Result:
         if any(site.is_given for site in problem.sites):
             raise
         solution = nothing_yet(problem).stopped_by(cause)
-    if problem.is_sized and solution.plans[0].rates is None and not (problem.sites[0].is_given or solution.stopped):
+    is_open = len(problem.sites) == 1 and not (problem.sites[0].is_given or solution.stopped)
+    if problem.is_sized and solution.plans[0].rates is None and is_open:
         try:
             solution = replace(solution, lowest_credit=lowest_credit(asked, settings, solution.tried_sets))
         except (OutOfTimeError, KeyboardInterrupt) as cause:  # The answer that nothing is built still stands.
             solution = solution.stopped_by(cause, "The search for the smallest tax credit")
-    if problem.coupling is None and settings.solver != HIGHS:
+    if not problem.is_searched and settings.solver != HIGHS:
         note = "solver and solver_options hold only where PyPSA's LP is solved. HiGHS traces the hourly market."
         solution = replace(solution, notes=(*solution.notes, note))
     is_cached = settings.store.written == written and not solution.stopped

@@ -12,9 +12,9 @@ import numpy as np
 from pypsa.geo import haversine_pts
 
 from windint_plugin.inputs.by_period import in_period, numbers
-from windint_plugin.inputs.farm_costs import farm_of
 from windint_plugin.inputs.keywords import Site, Terms
 from windint_plugin.inputs.line_costs import cost_ranges
+from windint_plugin.inputs.plant import with_parts, with_plant
 from windint_plugin.inputs.pypsa.grid import Grid
 from windint_plugin.inputs.pypsa.optimize_options import storable
 from windint_plugin.inputs.scenarios import variation
@@ -53,7 +53,7 @@ def assemble(grid: Grid, sites: Sequence[Site], terms: Terms) -> Problem:
     hours = [period.hours for period in periods]
     discount = [in_period(grid.stages, number).discount for number in range(len(periods))]
     projects = [
-        _project(site, own, hours, Plant(farm_of(site, own, hours, question.notes), discount=tuple(discount)))
+        _project(site, hours, *with_plant(site, own, hours, discount, question.notes))
         for site, own in zip(question.sites, zip(*resources, strict=True), strict=True)
     ]
     projects = [
@@ -133,10 +133,10 @@ def located(site: Site, grid: Grid) -> Site:
             if not at.any() or not (np.abs(at) <= (180, 90)).all():
                 raise InputError(f"Bus '{bus}' has no longitude and latitude to measure from. Give length_km.")
             site = replace(site, length_km=float(haversine_pts(place, at)), x=None, y=None)
-    return replace(site, bus=bus, name=str(site.name))
+    return with_parts(replace(site, bus=bus, name=str(site.name)), grid)
 
 
-def _project(site: Site, resources: tuple[Resource, ...], hours: list[float], plant: Plant) -> Project:
+def _project(site: Site, hours: list[float], plant: Plant, resources: tuple[Resource, ...]) -> Project:
     capacity = None if site.capacity_mw is None else limits.NOT_NEGATIVE.check("capacity_mw", site.capacity_mw)
     rates = None
     if site.rates is not None:

@@ -11,7 +11,7 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from windint_plugin.inputs.parts import Upgrade
+from windint_plugin.inputs.parts import Battery, Solar, Upgrade
 from windint_plugin.inputs.value_types import ByPeriod, ByScenario, CostPoints
 
 
@@ -72,6 +72,14 @@ class Site:
         The yearly interest of the farm's annuity, as a share.
     farm_years
         The term of the farm's annuity in years.
+    size_farm
+        Whether a farm with a cost is sized. If not, that cost only counts in its margin and the cost-benefit test.
+    line_loss
+        The share of the power that the line loses. Its capacity, its rate and the credit are about what arrives.
+    solar
+        A solar plant behind the line, of a given size or sized.
+    battery
+        A battery behind the line, of a given size or sized. It needs hours in order.
     upgrades
         Ways to reinforce the grid, of which the best set is built and paid for with the line. A given plan builds
         them all. "auto" makes them from the bottlenecks at the network's `capital_cost`, and a mapping with
@@ -102,6 +110,10 @@ class Site:
     farm_overnight_cost_per_mw: float | None = None
     farm_discount_rate: float | None = None
     farm_years: int | None = None
+    size_farm: bool = True
+    line_loss: float | None = None
+    solar: Solar | Mapping[str, Any] | None = None
+    battery: Battery | Mapping[str, Any] | None = None
     upgrades: Sequence[Upgrade | Mapping[str, Any]] | pd.DataFrame | Mapping[str, Any] | Literal["auto"] | None = None
 
 

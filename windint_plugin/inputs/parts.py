@@ -6,7 +6,9 @@ from collections.abc import Mapping
 from dataclasses import MISSING, dataclass, fields
 from typing import Any, TypeVar
 
-from windint_plugin.inputs.value_types import ByPeriod
+import pandas as pd
+
+from windint_plugin.inputs.value_types import ByPeriod, ByScenario
 from windint_plugin.problem.errors import InputError, refuse, suggestion
 
 _Part = TypeVar("_Part")
@@ -32,6 +34,53 @@ class Upgrade:
     mw: float
     payment: ByPeriod
     parallel: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Solar:
+    """A solar plant behind the line. Give its size as `mw`, or let it enter at `cost_per_mw`, up to `max_mw`.
+
+    Parameters
+    ----------
+    profile
+        Its output per MW of its size, given as the wind is; or the name of a generator whose `p_max_pu` it shares.
+    mw
+        Its size. With a cost too, it keeps that size, and the cost counts in its margin and the cost-benefit test.
+    cost_per_mw
+        Its payment per MW and period.
+    max_mw
+        The largest size that may enter.
+    """
+
+    profile: ByScenario | pd.DataFrame | str
+    mw: float | None = None
+    cost_per_mw: ByPeriod | None = None
+    max_mw: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Battery:
+    """A battery behind the line, which charges only from the plant. Its size is given or enters as that of `Solar`.
+
+    Parameters
+    ----------
+    mw
+        The most that it charges or discharges.
+    hours
+        What it holds, in MWh per MW.
+    round_trip
+        The share of the charged energy that it gives back. It loses equal shares on the way in and out.
+    cost_per_mw
+        Its payment per MW and period, with its `hours` of storage.
+    max_mw
+        The largest size that may enter.
+    """
+
+    mw: float | None = None
+    hours: float = 4.0
+    round_trip: float = 0.85
+    cost_per_mw: ByPeriod | None = None
+    max_mw: float | None = None
 
 
 def as_part(kind: type[_Part], given: Any, what: str) -> _Part:

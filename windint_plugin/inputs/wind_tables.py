@@ -31,7 +31,8 @@ def unpack_tables(sites: list[Site], terms: Terms) -> Unpacked:
     shared: dict[str, Any] = {}
     for site in sites:
         table = site.wind
-        notes += getattr(table, "attrs", {}).get("notes", [])
+        for series in (table, getattr(site.solar, "profile", None)):
+            notes += getattr(series, "attrs", {}).get("notes", [])
         if not isinstance(table, pd.DataFrame):
             unpacked.append(site)
             continue

@@ -22,23 +22,28 @@ def hourly_only(method: str = "parametric", candidate_rates: str = "exact") -> s
 
 def method_that_runs(name: str, problem: Problem) -> str:
     """What `run_method` uses when it is asked for a method."""
-    if problem.coupling is not None:
+    if problem.is_searched:
         return "search"
     return "parametric" if all(site.is_given for site in problem.sites) else name
 
 
 def run_method(name: str, problem: Problem, settings: Settings) -> Solution:
-    if problem.is_sized:
-        if name != "parametric":
-            raise InputError(f"The method {name} takes the farm as given. To size it, use parametric.")
-        from windint_plugin.methods.farm.solve import solve_with_farm
-
-        return solve_with_farm(problem, settings)
-    if hourly_only(name, settings.rates) is None and problem.coupling is not None:
+    if problem.is_sized and name != "parametric":
+        raise InputError(f"The method {name} takes the farm as given. To size it, use parametric.")
+    if problem.is_searched:
+        if asker := hourly_only(name, settings.rates):
+            raise InputError(
+                f"{asker} needs each hour's flow to follow from the rate alone. With a battery, or with a plant that is "
+                "sized beside solar, other sites or for profit, it does not. Use the default."
+            )
         from windint_plugin.methods.coupled.confirmation import confirmed
         from windint_plugin.methods.coupled.solve import solve_coupled
 
         return confirmed(solve_coupled, problem, settings)
+    if problem.is_sized:
+        from windint_plugin.methods.farm.solve import solve_with_farm
+
+        return solve_with_farm(problem, settings)
     if name == "parametric" or all(site.is_given for site in problem.sites):
         return solve_parametric(problem, settings)
     # The other two need all of Pyomo, which takes a moment to import.

@@ -10,9 +10,9 @@ from functools import partial
 import numpy as np
 
 from windint_plugin.clearing.hourly.curves import Curves
-from windint_plugin.methods.coupled.solve import solve_coupled
+from windint_plugin.methods.coupled.solve import builds_a_plant, solve_coupled
 from windint_plugin.methods.coupled.trials import CoupledMarket
-from windint_plugin.methods.farm.solve import builds_a_coupled_farm, builds_an_hourly_farm
+from windint_plugin.methods.farm.solve import builds_an_hourly_farm
 from windint_plugin.methods.parametric.lone_site import lone_steps, responses_from, spans_of
 from windint_plugin.methods.parametric.most_wind import most_wind
 from windint_plugin.methods.parametric.steps import Steps
@@ -55,8 +55,10 @@ def _lowest_credit(problem: Problem, settings: Settings) -> float | None:
         return _builds(at_credit(problem, credit), settings)
 
     steps, threshold = itertools.count(), partial(_threshold, unit, _HIGHEST * max(unit, _cost_per_mwh(problem)))
-    if problem.coupling is None:
+    if not problem.is_searched:
         return threshold(builds, unit, 3.0, _HOURLY_PRECISION)
+    if problem.sites[0].plant.needs_lp:
+        return threshold(builds, unit, 3.0, _COUPLED_PRECISION)
     # A small line hardly moves the prices. So the credit that would do at the prices without the site, which takes
     # no solve to find, is usually all but the answer, and the market has only to confirm it from both sides.
     curves = _at_unmoved_prices(CoupledMarket(problem, settings))
@@ -111,10 +113,10 @@ def _at_unmoved_prices(market: CoupledMarket) -> list[Curves]:
 
 
 def _builds(problem: Problem, settings: Settings) -> bool:
-    if problem.coupling is None:
+    if not problem.is_searched:
         return _builds_with(lone_steps(problem, problem.sites[0], settings), problem, settings)
     if problem.is_sized:
-        return builds_a_coupled_farm(problem, settings)
+        return builds_a_plant(problem, settings)
     solution = solve_coupled(problem, settings, finds_range=False)
     if solution.stopped == "interrupt":
         raise KeyboardInterrupt

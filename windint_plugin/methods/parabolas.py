@@ -47,7 +47,7 @@ def on_parabolas(search: Search, problem: Problem, settings: Settings) -> tuple[
     markets = {id(period.market): period.market for period in whole.periods}.values()
     assets = max(int(own.offers.square.ever(lambda q: q > 0).sum()) for own in markets) or 1
     curved = assets * sum(len(own.states) for own in markets)
-    if problem.coupling is not None and curved > _MOST_COUPLED:
+    if _is_coupled(problem) and curved > _MOST_COUPLED:
         return _unchecked(problem, "the market is too large"), found
     asked, margins = problem, np.ones(len(problem.sites))
     is_free = np.array([not site.is_given for site in problem.sites])
@@ -73,6 +73,10 @@ def on_parabolas(search: Search, problem: Problem, settings: Settings) -> tuple[
     raise SolverError("No plan of the offer blocks paid back on the quadratic costs. Raise offer_blocks.")
 
 
+def _is_coupled(problem: Problem) -> bool:
+    return problem.coupling is not None or any(site.plant.battery for site in problem.sites)
+
+
 def _unchecked(problem: Problem, cause: str) -> Problem:
     warning = (
         f"The plan pays back on the offer blocks, but is NOT CHECKED on the quadratic costs, since {cause}. "
@@ -84,8 +88,8 @@ def _unchecked(problem: Problem, cause: str) -> Problem:
 def _flows(problem: Problem, whole: Problem, found: Solution, settings: Settings) -> list[Array]:
     """By period, the flows on the parabolas as sites by scenarios. `whole` is the problem without blocks."""
     capacity = np.array([plan.capacity_mw for plan in found.plans])
-    if problem.coupling is not None:
-        flows = []
+    if _is_coupled(problem):
+        flows, problem = [], problem if problem.coupling else problem.in_markets_of(whole)
         for horizon in horizons_of(problem, means_of(problem, settings)):
             offers = [
                 np.concatenate([_offer(problem, found, site, y) for y in horizon.periods])

@@ -14,7 +14,7 @@ from windint_plugin.solvers.session import Session
 
 @dataclass(frozen=True, kw_only=True)
 class Settings(Session):
-    """On the route through weeks, `anchor` has the capacities and offers of the confirmed plan that they hold.
+    """On the route through weeks, `anchor` has the capacities, offers and plants of the plan that they hold.
 
     While it `is_screening`, a method only finds its plan: it neither confirms it, nor spends work on further figures.
     """
@@ -22,7 +22,7 @@ class Settings(Session):
     rates: str = "exact"
     workers: int = field(default_factory=usable_cores)
     store: CurveStore = field(default_factory=CurveStore)
-    anchor: tuple[Array, Array] | None = None
+    anchor: tuple[Array, ...] | None = None
     is_screening: bool = False
 
     def __post_init__(self) -> None:

@@ -16,6 +16,7 @@ from windint_plugin.model.market import WindOffer, add_market, angle_unit, marke
 from windint_plugin.problem.errors import SolverError, some
 from windint_plugin.problem.market import Market
 from windint_plugin.problem.profile import Array, Profile
+from windint_plugin.solvers.linear_program import LinearProgram
 
 # A placeholder for the sites' offer price, used only to check that the block's cost charges the wind its offer.
 _SITE_PRICE = 1.0
@@ -122,6 +123,16 @@ class MarketMatrices:
         table = np.zeros((len(states), self.matrix.shape[0]))
         table[:, : len(self.market.buses)] = self.market.demand_mw.at(states) / self.market.power_unit
         return table
+
+    def program(self, states: Array) -> LinearProgram:
+        """The markets of some states as one block-diagonal LP."""
+        if self.matrix_varies:
+            matrix = sparse.block_diag([self.matrix_in(state) for state in states], "csc")
+        else:
+            matrix = sparse.kron(sparse.eye_array(len(states)), self.matrix, "csc")
+        matrix.eliminate_zeros()
+        rhs, lower, upper = (part(states).ravel() for part in (self.rhs, self.lower, self.upper))
+        return LinearProgram(matrix, rhs, rhs, lower, upper, self.cost(states).ravel())
 
     @property
     def matrix_varies(self) -> bool:

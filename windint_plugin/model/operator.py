@@ -54,6 +54,8 @@ def build_model(problem: Problem) -> BilevelModel:
     check_problem(problem)
     if problem.is_sized:
         raise InputError("The Pyomo model takes the farm as given. To size it, use integrate or solve with parametric.")
+    if any(site.plant.battery for site in problem.sites):
+        raise InputError("The Pyomo model clears each hour by itself, so it has no battery. Use integrate or solve.")
     if any(site.menu for site in problem.sites):
         raise InputError("The Pyomo model has one grid, and each set of upgrades is another. Use integrate or solve.")
     problem = problem.in_hourly_market("build_model")

@@ -5,13 +5,14 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from windint_plugin.outputs.record import demand_mw, wind_by_scenario
+from windint_plugin.outputs.plant import WIND_KEYS, operation_of, power_by_scenario
+from windint_plugin.outputs.record import demand_mw
 from windint_plugin.problem.market import DISPATCH_TOTALS
 from windint_plugin.problem.problem import Problem
 from windint_plugin.problem.solution import Solution
 
 TEXT_COLUMNS = ("site", "label")
-WHOLE_COLUMNS = ("period", "scenario", "snapshot", "year")
+WHOLE_COLUMNS = ("period", "scenario", "snapshot", "year", "cycle")
 
 
 def dispatch_table(problem: Problem, solution: Solution) -> pd.DataFrame:
@@ -19,6 +20,7 @@ def dispatch_table(problem: Problem, solution: Solution) -> pd.DataFrame:
     for index, (site, plan) in enumerate(zip(problem.sites, solution.plans, strict=True)):
         for y, (period, clearing) in enumerate(zip(problem.periods, solution.clearings, strict=True)):
             resource, sale = site.resources[y], clearing.sales[index]
+            power = power_by_scenario(period, resource, plan, sale)
             totals = dict(zip(DISPATCH_TOTALS, clearing.totals.T, strict=True))
             columns = {
                 "site": site.name,
@@ -27,7 +29,7 @@ def dispatch_table(problem: Problem, solution: Solution) -> pd.DataFrame:
                 "label": period.labels.astype(str),
                 "probability": period.probability,
                 "demand_mw": demand_mw(period),
-                **wind_by_scenario(resource, plan, sale),
+                **{key: power[key] for key in WIND_KEYS},
                 "conventional_mw": totals["generation_mw"],
                 "shed_mw": totals["shed_mw"],
                 "price": sale.price,
@@ -40,9 +42,21 @@ def dispatch_table(problem: Problem, solution: Solution) -> pd.DataFrame:
             }
             if period.years is not None:
                 columns["year"] = period.years.number + 1
-            if (farm := asked.sites[index].plant.farm).is_sized:
-                columns["wind_pu"] = asked.sites[index].resources[y].wind_mw / farm.mw
-            if problem.coupling is not None:
+            largest = asked.sites[index].resources[y]
+            if asked.is_sized:
+                columns["wind_pu"] = largest.wind_mw / (asked.sites[index].plant.farm.mw or 1)
+            if not all(own.plant.is_bare_farm for own in problem.sites):
+                own = operation_of(resource, sale)
+                columns |= {
+                    "delivered_mw": sale.flow_mw,
+                    "wind_output_mw": own.wind_mw,
+                    "solar_output_mw": own.solar_mw,
+                }
+                columns["solar_pu"] = largest.solar_mw / (asked.sites[index].plant.largest.solar_mw or 1)
+                columns |= {name: getattr(own, name) for name in ("charge_mw", "discharge_mw", "level_mwh")}
+            if period.chronology is not None:
+                columns |= {"hours": period.chronology.hours, "cycle": period.chronology.cycle + 1}
+            if problem.is_searched:
                 columns["offer"] = np.nan if sale.offer is None else sale.offer
             parts.append(pd.DataFrame(columns))
     return pd.concat(parts, ignore_index=True)

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from statistics import fmean
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from windint_plugin.outputs.farm import farm_figures
 from windint_plugin.outputs.grid_figures import grid_figures
+from windint_plugin.outputs.plant import PLANT_KEYS, WIND_KEYS, asset_accounts, farm_figures, power_by_scenario
 from windint_plugin.outputs.yearly import yearly_figures
-from windint_plugin.problem.connection import Resource
 from windint_plugin.problem.errors import SolverError
 from windint_plugin.problem.market import DISPATCH_TOTALS, Kind
 from windint_plugin.problem.problem import Period, Plan, Problem, Project
@@ -23,19 +23,16 @@ FORMAT_VERSION = 5
 
 Record = dict[str, Any]
 
-WIND_KEYS = (
-    "available_wind_mw",
-    "integrated_wind_mw",
-    "spilled_wind_mw",
-    "spilled_line_full_mw",
-    "spilled_not_taken_mw",
-)
-
 
 def make_record(problem: Problem, solution: Solution, method: str, seconds: float) -> Record:
-    farm, sizes = problem.sites[0].plant.farm if problem.is_sized else None, solution.plans[0].sizes
-    problem = problem.as_built(solution.plans)
+    asked, problem = problem, problem.as_built(solution.plans)
     sites = [_site(problem, solution, index) for index in range(len(problem.sites))]
+    plant = [
+        row
+        for index, own in enumerate(zip(asked.sites, problem.sites, solution.plans, strict=True))
+        for row in asset_accounts(*own, problem.periods, [clearing.sales[index] for clearing in solution.clearings])
+    ]
+    has_sized_farm = len(sites) == 1 and plant[0]["is_sized"]
     short = [site for site in sites if not site["pays_back"]]
     if short and not any(site.is_given for site in problem.sites):
         raise SolverError(
@@ -55,12 +52,14 @@ def make_record(problem: Problem, solution: Solution, method: str, seconds: floa
     return {
         "format_version": FORMAT_VERSION,
         "status": status if solution.is_confirmed else "unconfirmed",
-        "gap": 0.0 if solution.proved and (farm is None or gap is None) else gap,
+        "gap": 0.0 if solution.proved and (not asked.is_sized or gap is None) else gap,
         "capacity_mw": sum(site["capacity_mw"] for site in sites),
         "rates": _of_all(sites, "rates"),
         "break_even_rates": _of_all(sites, "break_even_rates"),
-        **{key: sum(site[key] for site in sites) for key in WIND_KEYS},
-        "farm": farm and farm_figures(farm, sizes[0], sites[0]["periods"], solution.lowest_credit),
+        **{key: sum(site[key] for site in sites) for key in (*WIND_KEYS, *PLANT_KEYS)},
+        "farm": farm_figures(plant[0], sites[0], solution.lowest_credit) if has_sized_farm else None,
+        "plant": plant,
+        "lowest_tax_credit": solution.lowest_credit,
         "risk_over": _risk_unit(problem.periods[0], problem.origin["snapshots"]),
         "objective": problem.objective,
         "objective_value": value,
@@ -113,15 +112,6 @@ def demand_mw(period: Period) -> Array:
     return steady + (demand.values @ np.ones(len(demand.columns)))[period.state]
 
 
-def wind_by_scenario(resource: Resource, plan: Plan, sale: Sale) -> dict[str, Array]:
-    """The MW by scenario for each of `WIND_KEYS`. Spill counts as 'line full' only if a larger line would carry it."""
-    wind, flow = resource.wind_mw, sale.flow_mw
-    is_full = flow >= resource.line_mw(plan.capacity_mw) * (1 - 1e-9)
-    line_full = np.where(is_full, np.maximum(sale.wanted_mw - flow, 0), 0)
-    spilled = np.maximum(wind - flow, 0)
-    return dict(zip(WIND_KEYS, (wind, flow, spilled, line_full, np.maximum(spilled - line_full, 0)), strict=True))
-
-
 def _of_all(sites: Sequence[Record], key: str) -> Any:
     values = [site[key] for site in sites]
     return values[0] if len(values) == 1 or not any(values) else values
@@ -144,7 +134,9 @@ def _site(problem: Problem, solution: Solution, index: int) -> Record:
         "capacity_mw": float(plan.capacity_mw),
         "rates": None if plan.rates is None else list(map(float, plan.rates)),
         "break_even_rates": None if plan.rates is None else [own["break_even_rate"] for own in periods],
-        **{key: float(np.mean([own[key] for own in periods])) for key in WIND_KEYS},
+        **{key: float(np.mean([own[key] for own in periods])) for key in (*WIND_KEYS, *PLANT_KEYS)},
+        "line_loss": site.plant.line_loss,
+        "utilisation": fmean(own["delivered_mw"] for own in periods) / plan.capacity_mw if plan.capacity_mw else None,
         "pays_back": all(own["pays_back"] for own in periods),
         "highest_cost_factor": factor,
         "highest_cost_per_mw": (
@@ -160,19 +152,20 @@ def _sale(site: Project, plan: Plan, y: int, period: Period, sale: Sale, *, is_a
     """One site in one period. Money is per period. `is_alone` says that no other site has a line."""
     resource, probability, hours = site.resources[y], period.probability, period.hours
     rate = 0.0 if plan.rates is None else float(plan.rates[y])
-    wind = {key: float(probability @ mw) for key, mw in wind_by_scenario(resource, plan, sale).items()}
+    power = power_by_scenario(period, resource, plan, sale)
+    wind = {key: float(probability @ mw) for key, mw in power.items()}
     for_upgrades = float(sum(option.payments[y] for option in site.upgrades)) if plan.capacity_mw else 0.0
     line_payment = float(site.payment(y, plan.capacity_mw)) - for_upgrades
     payment = site.wind_share * float(site.payment(y, plan.capacity_mw))
     safe_mwh = hours * period.risk.cvar(sale.flow_mw)
-    income = hours * rate * wind["integrated_wind_mw"]
+    income = hours * rate * wind["delivered_mw"]
     revenue = hours * float(probability @ (sale.flow_mw * (np.nan_to_num(sale.price) + resource.credit)))
     is_short = hours * rate * period.risk.by_outcome(sale.flow_mw) < payment * (1 - JUDGED_SHORTFALL)
     break_even = payment / safe_mwh if safe_mwh > 0 else None if payment else 0.0
     lowest, highest = break_even, rate if sale.highest_rate is None else sale.highest_rate
     if lowest is not None and not is_alone:  # A lower rate might take another site's sales.
         lowest = max(lowest, rate)
-    # Any other rate changes the size of a farm.
+    # Any other rate changes the sizes of a plant.
     has_range = plan.rates and plan.sizes is None and lowest is not None and lowest <= highest * (1 + JUDGED_SHORTFALL)
     return {
         "rate": None if plan.rates is None else rate,
@@ -187,7 +180,7 @@ def _sale(site: Project, plan: Plan, y: int, period: Period, sale: Sale, *, is_a
         "upgrade_payment": for_upgrades,
         "pays_back": bool(covers(rate * safe_mwh, payment, JUDGED_SHORTFALL)),
         "shortfall_probability": float(period.risk.outcome_probability @ is_short),
-        **yearly_figures(period, sale.flow_mw, rate, payment),
+        **yearly_figures(period, sale.flow_mw, power["integrated_wind_mw"], rate, payment),
         "profit": income - payment,
         "wind_revenue": revenue,
         "wind_margin": revenue - income,

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from windint_plugin.outputs.grid_figures import BOTTLENECK_COLUMNS, SET_COLUMNS, UPGRADE_COLUMNS
+from windint_plugin.outputs.plant import ASSET_COLUMNS
 from windint_plugin.outputs.progress import progress_bar
 from windint_plugin.outputs.pypsa.planned_network import planned_network
 from windint_plugin.outputs.pypsa.verification import ExtraFunctionality, verify
@@ -95,6 +96,11 @@ class Result:
         return self._value("integrated_wind_mw")
 
     @property
+    def delivered_mw(self) -> float:
+        """All power that arrives at the grid, in MW on average. `integrated_wind_mw` is the wind's part of it."""
+        return self._value("delivered_mw")
+
+    @property
     def spilled_wind_mw(self) -> float:
         """The wind that is available and not taken (curtailment), in MW on average."""
         return self._value("spilled_wind_mw")
@@ -160,6 +166,14 @@ class Result:
         return self._value("farm")
 
     @property
+    def plant(self) -> pd.DataFrame:
+        """One row per site and `asset` (farm, solar, battery): its size, and its energy and money per period.
+
+        `delivered_mwh` is what it sends straight to the grid. `payment` and `margin` are NaN if its cost is not known.
+        """
+        return pd.DataFrame(self._record["plant"], columns=ASSET_COLUMNS).astype({"payment": float, "margin": float})
+
+    @property
     def bottlenecks(self) -> pd.DataFrame:
         """One row per `branch` that holds a site back, the worst first. It is empty if the market is the limit.
 
@@ -211,7 +225,7 @@ class Result:
         """A copy of the network with the sites and their lines, ready for `optimize()`.
 
         Scenarios that are not the network's snapshots become snapshots, or PyPSA scenarios where hours are coupled.
-        A sized farm is an extendable generator, unless `period` picks one of several.
+        An asset that was sized is extendable, unless `period` picks one of several.
 
         Parameters
         ----------
@@ -219,7 +233,7 @@ class Result:
             The network on which the plan was made.
         period : int, optional
             The payback period, from 1, whose rates and demand it gets. By default the first; or all of them, if the
-            network has investment periods or a farm is sized.
+            network has investment periods or an asset is sized.
 
         Returns
         -------
@@ -278,6 +292,24 @@ class Result:
         from windint_plugin.outputs.figures.overview import draw_overview
 
         return draw_overview(self._record, self.dispatch, period, pyplot.figure)
+
+    def plot_week(self, period: int = 1) -> Figure:
+        """Draw a week behind each line: what the plant has, what it stores, and what arrives.
+
+        Parameters
+        ----------
+        period : int, default 1
+            The payback period, from 1.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from matplotlib import pyplot
+
+        from windint_plugin.outputs.figures.week import draw_week
+
+        return draw_week(self._record, self.dispatch, period, pyplot.figure)
 
     def plot_map(self, network: pypsa.Network) -> Figure:
         """Draw the grid with the sites, their bottlenecks and the upgrades that are built.

@@ -13,14 +13,14 @@ from windint_plugin.problem.risk import Risk
 NO_YEARS = {"p50_income": None, "p90_income": None, "worst_year_cover": None, "years": None}
 
 
-def yearly_figures(period: Period, flow_mw: Array, rate: float, payment: float) -> dict[str, Any]:
+def yearly_figures(period: Period, flow_mw: Array, wind_mw: Array, rate: float, payment: float) -> dict[str, Any]:
     """P90 is the income of a year that did occur, and is reached in at least 90% of them. P50 likewise."""
     if period.years is None:
         return dict(NO_YEARS)
     yearly = Risk(period.probability, 0.0, period.years.number)
     possible = np.flatnonzero(yearly.outcome_probability > 0)
-    chance, wind = yearly.outcome_probability[possible], yearly.by_outcome(flow_mw)[possible]
-    income = period.hours * rate * wind
+    chance, wind = yearly.outcome_probability[possible], yearly.by_outcome(wind_mw)[possible]
+    income = period.hours * rate * yearly.by_outcome(flow_mw)[possible]
     order = income.argsort()
     p90, p50 = income[order][chance[order].cumsum().searchsorted(np.array([0.1, 0.5]) - 1e-9)].tolist()
     return {

@@ -68,6 +68,11 @@ class Plant:
         return bool(self.battery or (self.solar and self.is_sized))
 
     @property
+    def shape(self) -> tuple[object, ...]:
+        """What an LP's matrix depends on. The sizes are only bounds."""
+        return self.solar is not None, self.battery is not None, self.battery_hours, self.round_trip, self.line_loss
+
+    @property
     def largest(self) -> Sizes:
         return Sizes(*(asset.mw if asset else 0.0 for asset in self.assets))
 

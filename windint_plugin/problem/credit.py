@@ -8,13 +8,15 @@ from dataclasses import replace
 import numpy as np
 
 from windint_plugin.problem.connection import Resource
-from windint_plugin.problem.problem import Period, Problem, Years
+from windint_plugin.problem.problem import Chronology, Period, Problem, Years
 
 
 def with_uncertain_credit(period: Period, resources: Sequence[Resource]) -> tuple[Period, list[Resource]]:
     """Each scenario twice: with the credit, and then with the credit repealed for all sites."""
     twice = np.tile(np.arange(len(period.state)), 2)
     holds, chance, years = np.repeat([1.0, 0.0], len(period.state)), period.credit_probability, period.years
+    order = period.chronology
+    cycles = (order.cycle, order.cycle + order.cycle.max() + 1) if order else ()
     if years is not None:
         fates = ("credit paid", "credit repealed")
         names = [f"{name}, {fate}" if len(years.names) > 1 else fate for fate in fates for name in years.names]
@@ -28,6 +30,7 @@ def with_uncertain_credit(period: Period, resources: Sequence[Resource]) -> tupl
         load_scale=period.load_scale[twice],
         years=years,
         credit_holds=holds,
+        chronology=order and Chronology(order.hours[twice], order.weight[twice], np.append(*cycles)),
     )
     doubled = [
         replace(own, **{name: getattr(own, name)[twice] for name in ("wind_mw", "line_share", "solar_mw")})

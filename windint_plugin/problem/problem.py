@@ -31,13 +31,25 @@ class Years(NamedTuple):
     names: tuple[str, ...]
 
 
+class Chronology(NamedTuple):
+    """What a battery needs of scenarios that are hours in order: their length, and their weight in the market's cost.
+
+    `cycle` numbers the runs of hours, such as weather years, in each of which it ends as full as it began.
+    """
+
+    hours: Array
+    weight: Array
+    cycle: Array
+
+
 @dataclass(frozen=True, eq=False)
 class Period:
     """A payback period y: its market, its scenarios, and the confidence at which it must pay back.
 
     Per scenario: `state` is its market state, and `snapshot` and `load_scale` say which of the
     network's snapshots it came from and by what its loads were multiplied. `credit_holds` is 0 in the scenarios
-    in which an uncertain tax credit is repealed. `years` is set if results are reported by year.
+    in which an uncertain tax credit is repealed. `years` is set if results are reported by year, and
+    `chronology` if a site has a battery.
     """
 
     market: Market
@@ -52,6 +64,7 @@ class Period:
     risk_over: str = "scenarios"
     credit_probability: float = 1.0
     credit_holds: Array | None = None
+    chronology: Chronology | None = None
 
     @cached_property
     def risk(self) -> Risk:
@@ -185,11 +198,6 @@ class Problem:
                     f"A line of {given:g} MW has no cost: it lies outside the catalogue, the cost curve "
                     "or max_capacity_mw."
                 )
-        if self.is_sized and (len(self.sites) > 1 or self.objective != "wind"):
-            faults.append(
-                "A farm is sized for one site alone, and for the objective 'wind'. Drop the farm's cost, "
-                "or plan each site by itself."
-            )
         refuse(faults)
 
     def __repr__(self) -> str:
@@ -233,7 +241,9 @@ class Problem:
     @property
     def is_searched(self) -> bool:
         """Whether each plan takes an LP of its own, so that the best one is searched and not proved."""
-        return self.coupling is not None
+        is_sized_alone = len(self.sites) == 1 and self.objective == "wind"
+        needs_lp = any(site.plant.needs_lp for site in self.sites) or (self.is_sized and not is_sized_alone)
+        return self.coupling is not None or needs_lp
 
     @property
     def is_free(self) -> bool:
@@ -247,6 +257,12 @@ class Problem:
         if self.coupling.is_demanded or self.coupling.hourly is None:
             raise InputError(f"{asker} works in the hourly market only, but the problem asks for the coupled one.")
         return self.coupling.hourly()
+
+    @property
+    def size(self) -> int:
+        """The offers and branches in all scenarios. Periods that share their scenarios count once."""
+        distinct = {id(period.state): period for period in self.periods}.values()
+        return sum(len(p.state) * (len(p.market.offers.names) + len(p.market.branches.names)) for p in distinct)
 
     @property
     def clearings(self) -> int:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from windint_plugin.problem.connection import Operation
 from windint_plugin.problem.market import DISPATCH_TOTALS
 from windint_plugin.problem.problem import Plan, Problem
 from windint_plugin.problem.profile import Array
@@ -33,6 +34,7 @@ class Sale:
 
     Only the coupled market sets `offer`, the exact offer price by scenario. It counts all wind as wanted wherever the
     nodal price is above the rate less the credit. Up to `highest_rate`, if it is known, the site sells the same.
+    `operation` is set where what happens behind the line does not follow from the flow alone.
     """
 
     flow_mw: Array
@@ -42,6 +44,7 @@ class Sale:
     value_of_wind: Array
     offer: Array | None = None
     highest_rate: float | None = None
+    operation: Operation | None = None
 
 
 def highest_rate(rate: float, flow_mw: Array, worth: Array, probability: Array) -> float:

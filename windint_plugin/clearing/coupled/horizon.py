@@ -6,12 +6,13 @@ import copy
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from windint_plugin.clearing.coupled.hourly_grid import HourlySource
 from windint_plugin.clearing.coupled.interface import Offering
 from windint_plugin.clearing.coupled.models import Means, ModelSource, corridors_of
 from windint_plugin.clearing.coupled.offers import OfferGrid
@@ -19,6 +20,7 @@ from windint_plugin.clearing.coupled.route import WEEKS
 from windint_plugin.inputs.pypsa.optimize_options import EXTRA
 from windint_plugin.inputs.pypsa.variants import Variant
 from windint_plugin.problem import limits
+from windint_plugin.problem.connection import ASSETS, Operation
 from windint_plugin.problem.coupling import MOST_OUTCOMES, outcome_of
 from windint_plugin.problem.market import DISPATCH_TOTALS, Market, digest
 from windint_plugin.problem.problem import Problem
@@ -31,6 +33,8 @@ VERSION = 4
 _DEAREST = 16
 # The share by which `with_room` enlarges the lines.
 ROOM = 1e-5
+# A battery's wear, as a share of the market's typical price.
+_WEAR = 2e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +43,8 @@ class ClearedPlan:
 
     `capacity_mw` is by site, and `offer` is sites by periods: the rate less the first scenario's credit.
     `flow_mw` and `price` are sites by scenarios, and `totals` is scenarios by `DISPATCH_TOTALS`. `shadow` is as in
-    `Dispatch`, but by scenario.
+    `Dispatch`, but by scenario, and so is `operation`, which is empty where all plants are bare farms of a given size.
+    `shares` (sites by assets) has each size as a share of the largest.
     """
 
     capacity_mw: Array
@@ -48,12 +53,14 @@ class ClearedPlan:
     price: Array
     totals: Array
     shadow: Array
+    operation: Array
+    shares: Array
 
 
 class _Run(NamedTuple):
     """One of the LPs that clear a plan: its model, and the scenarios that are that model's states."""
 
-    source: ModelSource
+    source: ModelSource | HourlySource
     scenarios: Array
 
 
@@ -82,16 +89,30 @@ class Horizon:
         )
         self._plants = [site.plant for site in problem.sites]
         self._corridors = corridors_of(problem, periods)
-        self._runs = self._make_runs(problem, means)
+        self._has_operation = problem.is_sized or not all(plant.is_bare_farm for plant in self._plants)
+        self._runs = self._coupled_runs(problem, means) if problem.coupling else self._hourly_runs(problem, means)
         self._in_weeks, self._is_estimate = means.route.name == WEEKS, False
         self._price_unit = own[0].market.price_unit
-        self._anchor: tuple[Array, Array] | None = None
+        self.wear = _WEAR * self._price_unit
+        self._anchor: tuple[Array, ...] | None = None
         self.key = digest(VERSION, *(run.source.key for run in self._runs), self._wind, self._share, credit)
-        self.key = digest(self.key, self._solar, [(own.largest.battery_mw, own.line_loss) for own in self._plants])
+        self.key = digest(self.key, self._solar, [own.largest.battery_mw for own in self._plants], self._has_operation)
         if self._in_weeks:
             self.key = digest(self.key, self._runs[0].source.use.name)
 
-    def _make_runs(self, problem: Problem, means: Means) -> list[_Run]:
+    def _hourly_runs(self, problem: Problem, means: Means) -> list[_Run]:
+        period = problem.periods[self.periods[0]]
+        cycle, self.weighs_by_probability = np.zeros(len(period.state), int), True
+        if (order := period.chronology) is not None:
+            cycle, ratio = (
+                order.cycle,
+                np.bincount(order.cycle, period.probability) / np.bincount(order.cycle, order.weight),
+            )
+            self.weighs_by_probability = np.allclose(period.probability, order.weight * ratio[cycle], 1e-9, 0)
+        groups = (np.flatnonzero(cycle == number) for number in np.unique(cycle))
+        return [_Run(HourlySource(problem, self.periods[0], group, means), group) for group in groups]
+
+    def _coupled_runs(self, problem: Problem, means: Means) -> list[_Run]:
         assert problem.coupling is not None
         snapshot, scale, probability = (
             np.concatenate([getattr(problem.periods[y], name) for y in self.periods])
@@ -114,7 +135,8 @@ class Horizon:
 
         def key_of(group: Array) -> bytes:
             """Outcomes share an LP unless their demand differs, or a user's function may read their wind."""
-            return bytes(scale[group].tobytes() + (self._wind[:, group].tobytes() if has_extra else b""))
+            plants = np.append(self._wind[:, group], self._solar[:, group]) if has_extra else np.zeros(0)
+            return bytes(scale[group].tobytes() + plants.tobytes())
 
         sources: dict[bytes, ModelSource] = {}
         for group in groups:
@@ -128,8 +150,8 @@ class Horizon:
     def route(self) -> str:
         return max(run.source.route for run in self._runs)
 
-    def estimated(self, anchor: tuple[Array, Array] | None = None) -> Horizon:
-        """This horizon in weeks that hold the solution of a confirmed plan: its capacities and offers."""
+    def estimated(self, anchor: tuple[Array, ...] | None = None) -> Horizon:
+        """This horizon in weeks that hold the solution of a confirmed plan: its capacities, offers and shares."""
         other = copy.copy(self)
         for name in ("points", "without_sites"):
             vars(other).pop(name, None)
@@ -166,35 +188,40 @@ class Horizon:
 
     def offers(self, offer: Array) -> Array:
         """Expand offer prices from (sites, periods) to (sites, scenarios)."""
-        pairs = zip(offer, self._resources, strict=True)
-        return np.array([np.concatenate(list(map(self.grid.by_scenario, own, resources))) for own, resources in pairs])
+        return np.array(
+            [
+                np.concatenate([self.grid.by_scenario(*pair, plant) for pair in zip(own, resources, strict=True)])
+                for own, resources, plant in zip(offer, self._resources, self._plants, strict=True)
+            ]
+        )
 
-    def clear(self, capacity_mw: Array, offer: Array, is_late: IsLate) -> ClearedPlan:
-        offer = np.where(capacity_mw[:, None] > 0, offer, 0.0)
-        name = f"{self.key}-{_digits(*capacity_mw, *offer.ravel())[:24]}"
+    def clear(
+        self,
+        capacity_mw: Array,
+        offer: Array,
+        is_late: IsLate,
+        shares: Array | None = None,
+        known: ClearedPlan | None = None,
+    ) -> ClearedPlan:
+        """One of the `points`. It is solved unless it is among them, or the caller has it as `known`."""
+        name = f"{self.key}-{_name(capacity_mw, offer, shares)[:24]}"
         if name not in self.points:
-            self.points[name] = point = self._solve(capacity_mw, offer, is_late)
+            self.points[name] = point = known or self.solve(capacity_mw, offer, is_late, shares)
             self._store.write_arrays(name, asdict(point))
         return self.points[name]
 
     def clear_aside(
         self, capacity_mw: Array, offer: Array, is_late: IsLate, shares: Array | None = None
     ) -> ClearedPlan:
-        """As `clear`, perhaps with the wind scaled. Such a plan is none of the `points`, and is kept on disk only."""
-        name = digest(self.key, _digits(*np.ravel(1.0 if shares is None else shares), *capacity_mw, *offer.ravel()))
-        if (arrays := self._store.read_arrays(name)) is not None:
-            return ClearedPlan(**arrays)
-        point = self._solve(capacity_mw, offer, is_late, shares)
-        self._store.write_arrays(name, asdict(point))
-        return point
+        """As `clear`, for a plan that is to be none of the `points`, from which searches start."""
+        name = digest(self.key, _name(capacity_mw, offer, shares))
+        if (arrays := self._store.recall(name)) is None:
+            self._store.keep(name, arrays := asdict(self.solve(capacity_mw, offer, is_late, shares)))
+        return ClearedPlan(**arrays)
 
     def with_room(self, point: ClearedPlan, is_late: IsLate) -> ClearedPlan:
         """A plan cleared again on slightly larger lines, so that a branch which is full with them gets the dual."""
-        name = digest(self.key, "room", _digits(*point.capacity_mw, *point.offer.ravel()))
-        if (arrays := self._store.recall(name)) is None:
-            arrays = asdict(self._solve(point.capacity_mw * (1 + ROOM), point.offer, is_late))
-            self._store.keep(name, arrays)
-        return ClearedPlan(**arrays)
+        return self.clear_aside(point.capacity_mw * (1 + ROOM), point.offer, is_late, point.shares)
 
     def shadow(self, point: ClearedPlan, part: slice, market: Market) -> sparse.csr_array:
         """The shadow prices in one period, as scenarios by the corridors of its `market`."""
@@ -219,11 +246,11 @@ class Horizon:
         )
         battery_mw, kept, has_battery = np.broadcast_to(steady.T[:, :, None], (3, *self._wind.shape))
         plant = (wind * self._wind, solar * self._solar, battery * battery_mw)
-        return Offering(self._share * capacity_mw[:, None], prices, *plant, kept, has_battery > 0)
+        return Offering(
+            self._share * capacity_mw[:, None], prices, *plant, kept, has_battery > 0, self.wear * has_battery
+        )
 
-    def solves(
-        self, capacity_mw: Array, offer: Array, shares: Array | None = None
-    ) -> list[tuple[ModelSource, Offering]]:
+    def solves(self, capacity_mw: Array, offer: Array, shares: Array | None = None) -> list[tuple[Any, Offering]]:
         """The LPs that clear a plan, each with what the plan sets in it."""
         if capacity_mw.any():
             offering = self._offering(capacity_mw, self.offers(np.where(capacity_mw[:, None] > 0, offer, 0.0)), shares)
@@ -231,8 +258,10 @@ class Horizon:
             offering = self._offering(capacity_mw, 0 * self._wind, np.zeros((len(self._plants), 3)))
         return [(source, offering.some(own)) for source, own in self._runs]
 
-    def _solve(self, capacity_mw: Array, offer: Array, is_late: IsLate, shares: Array | None = None) -> ClearedPlan:
+    def solve(self, capacity_mw: Array, offer: Array, is_late: IsLate, shares: Array | None = None) -> ClearedPlan:
+        """Clear a plan, and keep nothing of it."""
         flow, price = np.zeros((2, *self._wind.shape))
+        operation = np.zeros((len(flow), len(Operation._fields) * self._has_operation, flow.shape[1]))
         totals, shadows = np.zeros((flow.shape[1], len(DISPATCH_TOTALS))), []
         anchors: Sequence[Offering | None] = [None] * len(self._runs)
         if self._anchor:
@@ -242,14 +271,24 @@ class Horizon:
             found = source.estimate(offering, anchor, is_late) if self._is_estimate else source.clear(offering, is_late)
             flow[:, own], price[:, own], totals[own] = found.flow_mw, found.price, found.totals
             shadows.append([own[found.shadow[0].astype(int)], *found.shadow[1:]])
-        return ClearedPlan(capacity_mw.astype(float), offer.astype(float), flow, price, totals, np.hstack(shadows))
+            operation[:, :, own] = found.operation[:, : operation.shape[1]]
+        plan = capacity_mw.astype(float), np.where(capacity_mw[:, None] > 0, offer, 0.0)
+        shares = np.ones((len(flow), len(ASSETS))) if shares is None else shares
+        return ClearedPlan(*plan, flow, price, totals, np.hstack(shadows), operation, shares)
 
 
-def _digits(*values: float) -> str:
-    return digest(*(f"{value:.10e}" for value in values))
+def _name(capacity_mw: Array, offer: Array, shares: Array | None) -> str:
+    """Only what stands behind a line matters."""
+    has_line = capacity_mw > 0
+    sizes = np.ones((len(has_line), len(ASSETS))) if shares is None else shares
+    return digest(*(f"{value:.10e}" for value in (*capacity_mw, *offer[has_line].ravel(), *sizes[has_line].ravel())))
 
 
 def horizons_of(problem: Problem, means: Means) -> list[Horizon]:
     numbers = range(len(problem.periods))
-    groups = [list(numbers)] if problem.origin["investment_periods"] else [[number] for number in numbers]
+    groups = (
+        [list(numbers)]
+        if problem.origin["investment_periods"] and problem.coupling
+        else [[number] for number in numbers]
+    )
     return [Horizon(problem, group, means) for group in groups]

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
+from windint_plugin.problem.connection import Operation
 from windint_plugin.problem.market import Market
 from windint_plugin.problem.profile import Array
 
@@ -14,7 +15,8 @@ from windint_plugin.problem.profile import Array
 class Offering(NamedTuple):
     """What a plan sets in a model, as sites by states: the line's usable MW, its offer, and what the plant has.
 
-    `kept` is the share of the plant's power that arrives. `has_battery` is set even where its size is 0.
+    `kept` is the share of the plant's power that arrives. `has_battery` is set even where its size is 0. `wear` is
+    a trace of cost on each MWh that a battery gives, so that it does not cycle for nothing.
     """
 
     line_mw: Array
@@ -24,6 +26,7 @@ class Offering(NamedTuple):
     battery_mw: Array
     kept: Array
     has_battery: Array
+    wear: Array
 
     @property
     def upper_mw(self) -> Array:
@@ -40,12 +43,28 @@ class Dispatch(NamedTuple):
 
     `flow_mw` and the nodal `price` are sites by states. `totals` is states by `DISPATCH_TOTALS`, per hour.
     `shadow` has a column for each limit of the grid that binds: its state, its corridor and its shadow price.
+    `operation` is sites by the fields of `Operation` by states.
     """
 
     flow_mw: Array
     price: Array
     totals: Array
     shadow: Array
+    operation: Array
+
+    @classmethod
+    def of(
+        cls, offering: Offering, flow_mw: Array, price: Array, totals: Array, shadow: Array, own: Mapping[int, Array]
+    ) -> Dispatch:
+        """The operation follows from the flow and the price, but for the sites whose `own` is given."""
+        fits = offering.kept * (offering.wind_mw + offering.solar_mw) <= offering.line_mw * (1 + 1e-12)
+        worth = offering.kept * np.maximum(np.nan_to_num(price - offering.price), 0) * fits
+        operation = np.stack(
+            Operation.of_output(flow_mw / offering.kept, offering.wind_mw, offering.solar_mw, worth), 1
+        )
+        for site, values in own.items():
+            operation[site] = values
+        return cls(flow_mw, price, totals, shadow, operation)
 
 
 def binding(shadow: Array, weights: Array, corridors: Array) -> Array:

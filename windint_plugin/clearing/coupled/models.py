@@ -77,13 +77,15 @@ class ModelSource:
         has_risk_over_hours = any(own.confidence and own.risk_over == "scenarios" for own in problem.periods)
         self.use = Use.VERTEX if has_risk_over_hours else Use.INTERIOR
         self._built: PypsaProgram | None = None
-        self._sizes_farm = problem.is_sized
         self._threads = means.workers
         for site in problem.sites:
-            wind = np.concatenate([site.resources[y].wind_mw for y in periods])[scenarios]
+            wind, solar = (
+                np.concatenate([getattr(site.resources[y], name) for y in periods])[scenarios]
+                for name in ("wind_mw", "solar_mw")
+            )
             ones = np.ones(len(wind))
-            # This line has no limit, since a plan's line limits the generator's column instead.
-            self._sites.append(RemoteSite(site.name, site.bus, np.inf, wind, ones, ones))
+            # The line has no limit and an offer of 1, until a plan sets both.
+            self._sites.append(RemoteSite(site.name, site.bus, np.inf, wind, ones, ones, solar, site.plant))
 
     @cached_property
     def key(self) -> str:
@@ -93,7 +95,7 @@ class ModelSource:
             self._built = self._program()
             return digest(network_digest(coupling), self._built.digest, how)
         shape = (sorted(coupling.optimize_options.items()), coupling.expands, coupling.offer_blocks)
-        sites = [site.bus for site in self._sites]
+        sites = [(site.bus, site.plant.shape) for site in self._sites]
         return digest(network_digest(coupling), shape, *self._variant, self._outcome_weights, sites, how)
 
     @property
@@ -202,5 +204,4 @@ class ModelSource:
 
     def _program(self) -> PypsaProgram:
         recipe = (self._coupling, self._variant, self._outcome_weights)
-        how = {"with_timelines": self.route == WEEKS, "sizes_farm": self._sizes_farm}
-        return PypsaProgram(*recipe, self._sites, self._corridors, **how)
+        return PypsaProgram(*recipe, self._sites, self._corridors, with_timelines=self.route == WEEKS)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.stats import rankdata
 
-from windint_plugin.problem.connection import Resource
+from windint_plugin.problem.connection import Plant, Resource
 from windint_plugin.problem.profile import Array
 
 # The grid's step is the power of ten below this share of the offer: 0.001 for an offer of 10 to 99.
@@ -46,12 +46,14 @@ class OfferGrid:
         is_on_grid = abs(float(self.above(offer)) - offer) < 1e-5 * step
         return float(self.above(offer)) if is_on_grid else offer - 0.1 * step
 
-    def by_scenario(self, offer: float, resource: Resource) -> Array:
+    def by_scenario(self, offer: float, resource: Resource, plant: Plant) -> Array:
         """The offer price by scenario, given `offer` in the first: adjusted for the credit, and slightly perturbed.
 
         Storage and caps can shift wind between hours at no cost, so the hourly flows are not unique. Offering a little
         less in windier hours makes them unique. The windiest hours then sell first, which is the conservative choice
-        for a CVaR over hours.
+        for a CVaR over hours. A battery behind the line magnifies such a difference, since it weighs the rate on its
+        losses against it. So the difference is that much smaller there.
         """
-        windiness = rankdata(resource.wind_mw, "ordinal") / len(resource.wind_mw)
+        windiness = rankdata(resource.generated_mw, "ordinal") / len(resource.wind_mw)
+        windiness *= max((1 - plant.round_trip) / 2, 0.02) if plant.battery else 1
         return offer - (resource.credit - resource.credit[0]) - _SPREAD * self.step(offer) * windiness

@@ -21,12 +21,12 @@ class PypsaModel:
         self._has_solved = False
 
     def clear(self, offering: Offering, is_late: IsLate) -> Dispatch:
-        built, lp, sites = self._built, self._lp, self._built.sites.ravel()
+        built, lp, sites = self._built, self._lp, self._built.plants.all
         matrix, weights = built.program.matrix, built.weights
         if built.risk_rows.size:
             matrix = self._with_offers_in_rows(offering.price)
             lp.replace(replace(built.program, matrix=matrix))
-        lower, upper, cost = (own.ravel() for own in built.site_columns(offering))
+        lower, upper, cost = built.site_columns(offering)
         lp.set_bounds(sites, lower, upper)
         lp.set_costs(sites, cost)
         try:
@@ -37,7 +37,7 @@ class PypsaModel:
             raise built.why_no_optimum() from error
         self._has_solved = True
         if built.risk_rows.size:
-            in_rows = built.program.matrix[built.risk_rows][:, sites]
+            in_rows = built.program.matrix[built.risk_rows][:, built.sites.ravel()]
             weights = weights - (optimum.duals[built.risk_rows] @ in_rows).reshape(weights.shape)
         costs = built.program.cost.copy()
         costs[sites] = cost

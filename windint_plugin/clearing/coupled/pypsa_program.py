@@ -13,14 +13,16 @@ import pypsa
 
 from windint_plugin.clearing.coupled.interface import Dispatch, Offering, binding
 from windint_plugin.clearing.coupled.pypsa_columns import LEVELS, Columns, DispatchTotals, GridLimits, timeline_of
+from windint_plugin.clearing.coupled.pypsa_sites import SiteColumns
 from windint_plugin.clearing.coupled.secants import squares_of, timelines_with_blocks, with_secants
 from windint_plugin.inputs.pypsa import edits
 from windint_plugin.inputs.pypsa.attribute_reader import copy_of
 from windint_plugin.inputs.pypsa.coupling import ENERGY_SUMS
 from windint_plugin.inputs.pypsa.diagnosis import infeasibility, no_optimum
 from windint_plugin.inputs.pypsa.optimize_options import EXTRA
-from windint_plugin.inputs.pypsa.remote_site import CARRIER, RemoteSite, add_site
+from windint_plugin.inputs.pypsa.remote_site import CARRIER, RemoteSite, SiteNames, add_site
 from windint_plugin.inputs.pypsa.variants import Variant, apply_variant, repeat_as_scenarios
+from windint_plugin.problem.connection import Sizes
 from windint_plugin.problem.coupling import Coupling
 from windint_plugin.problem.errors import InputError, some
 from windint_plugin.problem.market import digest
@@ -33,7 +35,7 @@ from windint_plugin.solvers.parabolas import optimum_of
 # With `extra_functionality`, the site is built with a line of this multiple of its peak, which is never full.
 _AMPLE = 10.0
 # PyPSA's own limits on flows and outputs, which the plan sets for the site.
-_OWN_LIMITS = r"(Line-fix-s|Link-fix-p|Generator-fix-p)-(lower|upper)"
+_OWN_LIMITS = r"(Line|Link|Generator|StorageUnit)-fix-\w+-(lower|upper)"
 _DEPENDS = (
     "Your extra_functionality {}. The model is built once for all plans, so it may not. Leave out the components named "
     "'... site', whose generator has the carrier '{}'."
@@ -43,7 +45,7 @@ _DEPENDS = (
 class PypsaProgram:
     """The LP of the network that `add_to` would give. A plan changes only the bounds and costs of the sites' columns.
 
-    `sites` has those columns as sites by states, and `weights` their cost per $/MWh of an offer. With
+    `sites` has the lines' columns as sites by states, and `weights` their cost per $/MWh of an offer. With
     `outcome_weights`, the outcomes become PyPSA scenarios of one LP, and so share its investments.
     """
 
@@ -56,7 +58,6 @@ class PypsaProgram:
         corridors: pd.Index,
         *,
         with_timelines: bool = False,
-        sizes_farm: bool = False,
     ) -> None:
         self._recipe = (coupling, variant, outcome_weights)
         if has_extra := EXTRA in coupling.optimize_options:
@@ -65,27 +66,32 @@ class PypsaProgram:
                     "With expansion, all weather years and other outcomes share one LP, in which your "
                     "extra_functionality would count them together. Plan one outcome, or drop one of the two."
                 )
-            sites = [site._replace(capacity_mw=_AMPLE * (site.wind_mw.max() or 1)) for site in sites]
+            sites = [site._replace(capacity_mw=_AMPLE * (_peak_mw(site) or 1)) for site in sites]
         with quiet_pypsa():
             network, shedding, names = _planned(coupling, variant, outcome_weights, sites)
             model = _create_model(network, coupling)
             matrices = model.matrices
             columns = Columns(network, model, matrices.vlabels)
             program = LinearProgram.of(matrices)
-            self.sites = np.array([columns.of("Generator-p", [name])[:, 0] for name in names])
+            self.plants = SiteColumns(columns, sites, names)
+            self.sites = self.plants.lines
             # The sites were built with an offer of 1, so their costs are the weights of the states.
             weights = program.cost[self.sites]
             # Under a risk preference, each scenario's running cost also stands in a row of its own.
             risk_rows = _risk_rows(network, model, matrices) if coupling.expands else np.zeros(0, int)
             if has_extra:
-                weights = self._weights_beside_extra(program, model, matrices, risk_rows, sites, sizes_farm)
+                weights = self._weights_beside_extra(program, model, matrices, risk_rows, sites)
             cost = _expected_cost(network, program, risk_rows, columns).copy()
-            cost[self.sites] = added = program.cost[self.sites] - weights
+            added = program.cost.copy()
+            cost[self.sites] = added[self.sites] = program.cost[self.sites] - weights
             program, kept = program.with_bounds_folded()
             square, curves = squares_of(program, matrices.Q, columns)
             program, source = with_secants(program, square, curves, coupling.offer_blocks)
             cost = np.append(cost, program.cost[len(cost) :])
-            self._totals = DispatchTotals(columns, cost, source, names, shedding, counts_investment=coupling.expands)
+            generators = [name for own in names for name in own.generators]
+            self._totals = DispatchTotals(
+                columns, cost, source, generators, shedding, counts_investment=coupling.expands
+            )
             self._limits = GridLimits(columns, corridors, program.matrix, matrices.clabels[kept])
             self.timelines, self.is_level = None, np.zeros(len(cost), bool)
             if with_timelines:
@@ -100,10 +106,10 @@ class PypsaProgram:
             del network.model
         unit = _cost_unit(program.cost[~is_shedding], weights)
         self.program, self._square = replace(program, cost=program.cost / unit), square / unit
-        self.weights, self._added = weights / unit, added / unit
+        self.weights, self._added = weights / unit, added[self.plants.all] / unit
         # Without a function of the user's, one LP serves the wind of all outcomes.
-        self._most = program.upper[self.sites] if has_extra else np.inf
-        if has_extra and (program.lower[self.sites] > 0).any():
+        self._most, self._has_extra = program.upper[self.plants.all] if has_extra else np.inf, has_extra
+        if has_extra and (program.lower[self.plants.all] > 0).any():
             raise InputError(_DEPENDS.format("forces the site to run, which a small line could not carry", CARRIER))
         self.risk_rows = np.flatnonzero(np.isin(kept, risk_rows))
 
@@ -114,16 +120,12 @@ class PypsaProgram:
         matrices: Any,
         risk_rows: Array,
         sites: Sequence[RemoteSite],
-        sizes_farm: bool,
     ) -> Array:
         """Build the model for another plan too. That tells the offers' weights from any cost that the function adds.
 
         It also shows whether the function reads the plan, in which case no one LP could stand for all plans.
         """
-        share = 0.5 if sizes_farm else 1.0
-        others = [
-            s._replace(capacity_mw=2 * s.capacity_mw, offer=2 * s.offer, wind_mw=share * s.wind_mw) for s in sites
-        ]
+        others = [_under_another_plan(site) for site in sites]
         other = LinearProgram.of(_create_model(_planned(*self._recipe, others)[0], self._recipe[0]).matrices)
         is_compared = np.ones(len(program.row_lower), bool)
         for name in (name for name in model.constraints if re.fullmatch(_OWN_LIMITS, name)):
@@ -131,7 +133,7 @@ class PypsaProgram:
             is_compared[rows[rows >= 0]] = False
         is_compared[risk_rows] = False
         if not _are_alike(program, other, np.flatnonzero(is_compared), self.sites):
-            what = "reads the capacity of the new line, the wind's offer or the size of its farm"
+            what = "reads the capacity of the new line, the wind's offer or the size of an asset that is to be sized"
             raise InputError(_DEPENDS.format(what, CARRIER))
         return other.cost[self.sites] - program.cost[self.sites]
 
@@ -140,27 +142,38 @@ class PypsaProgram:
         return digest(self.program.digest, self.weights)
 
     def site_columns(self, offering: Offering) -> tuple[Array, Array, Array]:
-        """The lower bounds, upper bounds and costs of the sites' columns under a plan."""
-        upper_mw, offer = offering.upper_mw, offering.price
-        return 0 * upper_mw, np.minimum(upper_mw, self._most), self.weights * offer + self._added
+        """The lower bounds, upper bounds and costs of all the sites' columns under a plan."""
+        upper, cost = self.plants.upper_and_costs(offering, self.weights)
+        return 0 * upper, np.minimum(upper, self._most), cost + self._added
 
     def on_parabolas(self, offering: Offering) -> Array:
         """The sites' flows, if the program was built without offer blocks."""
-        program = self.program.with_columns(self.sites, *self.site_columns(offering))
-        return optimum_of(program, self._square, self.sites).clip(0, offering.upper_mw)
+        program = self.program.with_columns(self.plants.all, *self.site_columns(offering))
+        return (offering.kept * optimum_of(program, self._square, self.sites)).clip(0, offering.upper_mw)
 
     def dispatch(self, optimum: Optimum, reduced: Array, weights: Array, offering: Offering) -> Dispatch:
-        """From the optimum, the reduced costs of all columns, and the weights of the sites' columns."""
-        upper_mw, offer = offering.upper_mw, offering.price
-        margin = np.divide(reduced[self.sites], weights, out=np.full(offer.shape, np.nan), where=weights > 0)
-        shadow = binding(self._limits.shadow(reduced, optimum.duals), weights[0], self._limits.corridors)
-        flow = optimum.values[self.sites].clip(0, upper_mw)
-        return Dispatch(flow, offer - margin, self._totals.read(optimum.values), shadow)
+        """From the optimum, the reduced costs of all columns, and the weights of the lines' columns."""
+        flow, price, own = self.plants.read(offering, optimum.values, reduced, weights, is_constrained=self._has_extra)
+        duals = self._limits.shadow(reduced, optimum.duals)
+        shadow = binding(duals, weights[0] / offering.kept[0], self._limits.corridors)
+        return Dispatch.of(offering, flow, price, self._totals.read(optimum.values), shadow, own)
 
     def why_no_optimum(self) -> InputError:
         with quiet_pypsa():
             model, may_shed = _without_site(*self._recipe)
             return no_optimum(model, may_shed=may_shed)
+
+
+def _peak_mw(site: RemoteSite) -> float:
+    return float((site.wind_mw + site.solar_mw).max()) + site.plant.largest.battery_mw
+
+
+def _under_another_plan(site: RemoteSite) -> RemoteSite:
+    """With twice the line and the offer, and half of each asset that is sized."""
+    shares = [0.5 if own and own.is_sized else 1.0 for own in site.plant.assets]
+    plant = site.plant.at(Sizes(*np.multiply(shares, site.plant.largest)))
+    line = {"capacity_mw": 2 * site.capacity_mw, "offer": 2 * site.offer}
+    return site._replace(**line, wind_mw=shares[0] * site.wind_mw, solar_mw=shares[1] * site.solar_mw, plant=plant)
 
 
 def _are_alike(one: LinearProgram, other: LinearProgram, rows: Array, sites: Array) -> bool:
@@ -205,7 +218,7 @@ def _without_site(coupling: Coupling, variant: Variant, outcome_weights: Array |
 
 def _planned(
     coupling: Coupling, variant: Variant, outcome_weights: Array | None, sites: Sequence[RemoteSite]
-) -> tuple[pypsa.Network, list[str], list[str]]:
+) -> tuple[pypsa.Network, list[str], list[SiteNames]]:
     """The network to be cleared, and the names of its shedding generators and of its sites."""
     network = copy_of(coupling.network)
     if outcome_weights is not None:

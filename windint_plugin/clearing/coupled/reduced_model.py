@@ -13,6 +13,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from windint_plugin.clearing.coupled.battery import BatteryPlant
 from windint_plugin.clearing.coupled.interface import Dispatch, Offering, TraceMargins, binding
 from windint_plugin.clearing.coupled.start import start_of
 from windint_plugin.clearing.coupled.whole_model import WholeModel
@@ -81,7 +82,7 @@ class ReducedModel:
         self._whole = whole = WholeModel(market, linkage, [site.bus for site in sites])
         if (whole.lower > whole.upper + _TOLERANCE).any() or (whole.row_lower > whole.row_upper + _TOLERANCE).any():
             raise UnmetLimitsError(np.flatnonzero((whole.lower > whole.upper).any(axis=1)))
-        start = start_of(whole, market, linkage, sites[0].bus, sites[0].wind_mw, trace)
+        start = start_of(whole, market, linkage, sites[0].bus, sites[0].wind_mw + sites[0].solar_mw, trace)
         self._lp = lp = WorkingSet(whole, start.rest, solver)
         lp.add_columns(np.flatnonzero(start.columns))
         self._sites = lp.places((np.arange(len(whole.cost)) * whole.cost.shape[1] + whole.sites[:, None]).ravel())
@@ -94,6 +95,12 @@ class ReducedModel:
         self._purchases = lp.add_slacks(
             budgets, -1, start.budget_prices * linking.budget_units * whole.cost_factor, -np.inf
         )
+        flows, when = self._sites.reshape(len(sites), -1), (linkage.storage_hours, whole.weight)
+        self._batteries = {
+            index: BatteryPlant.added_to(lp.loaded, index, site.plant, *when, flows[index])
+            for index, site in enumerate(sites)
+            if site.plant.battery
+        }
         self._has_solved = False
 
     def clear(self, offering: Offering, is_late: IsLate) -> Dispatch:
@@ -103,6 +110,8 @@ class ReducedModel:
         whole.cost[:, whole.sites] = cost.T
         lp.set_costs(sites, cost.ravel())
         lp.set_bounds(sites, np.zeros(len(sites)), upper_mw.ravel())
+        for battery in self._batteries.values():
+            battery.set_in(lp, offering)
         if not self._has_solved:
             self._settle_in_pieces(is_late)
             if self._purchases.size:
@@ -123,7 +132,8 @@ class ReducedModel:
         totals[:, DISPATCH_TOTALS.index("co2_t")] += np.divide(emitted, hours, out=0 * hours, where=hours > 0)
         of_lines = duals[: whole.grid_row_count].reshape(whole.grid_lower.shape)[:, whole.island_count :]
         shadow = binding(-np.hstack([of_lines, reduced[:, self._market.link_offers]]), whole.weight, self._corridors)
-        return Dispatch(x[:, whole.sites].T.clip(0, upper_mw), price, totals, shadow)
+        behind = {site: np.array(own.read(self._lp.optimum, offering)) for site, own in self._batteries.items()}
+        return Dispatch.of(offering, x[:, whole.sites].T.clip(0, upper_mw), price, totals, shadow, behind)
 
     def _settle_in_pieces(self, is_late: IsLate) -> None:
         """A first solve with the reservoirs held half full once a week, which leaves a basis near the optimum.

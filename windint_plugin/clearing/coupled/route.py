@@ -16,9 +16,13 @@ from windint_plugin.problem.market import Market
 from windint_plugin.problem.problem import Problem
 
 REDUCED, WEEKS, WHOLE = "reduced", "weeks", "whole"
+# Where only the plant couples the hours, or is sized.
+CURVES, STACKED = "curves", "stacked"
 _HOW = {
     REDUCED: "The reduced model clears each plan",
     WEEKS: "Plans are searched week by week, and the best is confirmed in PyPSA's whole LP",
+    CURVES: "Each plan is cleared on the value curves",
+    STACKED: "The markets of all hours clear each plan together",
     WHOLE: "PyPSA's whole LP clears each plan",
 }
 
@@ -46,7 +50,10 @@ class Route(NamedTuple):
 
 def choose_route(problem: Problem, trace: TraceMargins) -> Route:
     coupling = problem.coupling
-    assert coupling is not None
+    if coupling is None:
+        if len(problem.sites) == 1:
+            return Route(CURVES, "the grid's own hours are not coupled", 0)
+        return Route(STACKED, "the sites change each other's prices", problem.size)
     network = coupling.network
     variables, seasonal = variable_count(network), _seasonal_count(network)
     if coupling.expands:

@@ -8,6 +8,7 @@ from windint_plugin.clearing.coupled.coarse import Guess, coarse_guess
 from windint_plugin.clearing.coupled.interface import Dispatch, Offering
 from windint_plugin.clearing.coupled.pypsa_program import PypsaProgram
 from windint_plugin.clearing.coupled.weeks import Holds, Weeks
+from windint_plugin.problem.market import DISPATCH_TOTALS
 from windint_plugin.problem.profile import Array
 from windint_plugin.solvers.choice import Solver
 from windint_plugin.solvers.interface import Optimum, Place, Use
@@ -29,11 +30,12 @@ class WeekModel:
         self.built, self._solver = built, solver
         self._block = int(np.clip(round(BLOCK_HOURS / (hours_per_snapshot or 1)), *SNAPSHOTS_PER_BLOCK))
         self.length = _BLOCKS_PER_LP * self._block
-        self._program, self._rows, self._columns = built.program.without_fixed_columns(built.sites.ravel())
-        self._sites = self._columns.searchsorted(built.sites)
+        self._program, self._rows, self._columns = built.program.without_fixed_columns(built.plants.all)
+        self._sites, self._of_plants = (self._columns.searchsorted(own) for own in (built.sites, built.plants.all))
         assert built.timelines is not None
         self._timelines = built.timelines[0].some(self._rows), built.timelines[1].some(self._columns)
-        self.weeks = Weeks(self._program, *(own.snapshot // self.length for own in self._timelines))
+        rows, columns = (own.snapshot // self.length for own in self._timelines)
+        self.weeks = Weeks(self._program, rows, columns, self._columns.searchsorted(built.plants.levels))
 
     def guess(self, nothing: Offering, is_late: IsLate) -> Guess:
         """The market without the sites, in the coarse LP."""
@@ -47,8 +49,10 @@ class WeekModel:
 
     def estimate(self, offering: Offering, holds: Holds, start: Guess, workers: int, is_late: IsLate) -> Dispatch:
         program = self._with_plan(offering)
-        optimum, reduced = self.weeks.solve(program, holds, start, self._solver, workers, is_late)
-        return self._dispatch(optimum, reduced, offering)
+        optimum, reduced, paid = self.weeks.solve(program, holds, start, self._solver, workers, is_late)
+        dispatch = self._dispatch(optimum, reduced, offering)
+        dispatch.totals[:, DISPATCH_TOTALS.index("system_cost")] += paid / (self.built.weights / offering.kept)[0].sum()
+        return dispatch
 
     def confirm(self, offering: Offering, use: Use, threads: int, is_late: IsLate) -> tuple[Dispatch, Holds]:
         """The whole LP's dispatch, and the holds with which the weeks reproduce it. Several may run side by side."""
@@ -61,7 +65,7 @@ class WeekModel:
         return self._dispatch(Optimum(values, duals), reduced, offering), self.weeks.holds(values, duals, is_exact=True)
 
     def _with_plan(self, offering: Offering) -> LinearProgram:
-        return self._program.with_columns(self._sites, *self.built.site_columns(offering))
+        return self._program.with_columns(self._of_plants, *self.built.site_columns(offering))
 
     def _dispatch(self, optimum: Optimum, reduced: Array, offering: Offering) -> Dispatch:
         """Put the columns that were fixed, and the rows that were empty, back in."""

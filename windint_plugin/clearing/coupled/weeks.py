@@ -54,9 +54,10 @@ class Weeks:
 
     The cut LP has the program's columns, then each held quantity up to its value, and then each beyond its value.
     Held quantities run: the caps' parts, the shared columns, their copies. All but the copies are defined by a new row.
+    The `pinned` columns have no price that a known solution could tell, so they leave their value only if they must.
     """
 
-    def __init__(self, program: LinearProgram, row_week: Array, column_week: Array) -> None:
+    def __init__(self, program: LinearProgram, row_week: Array, column_week: Array, pinned: Array) -> None:
         count = int(max(row_week.max(), column_week.max())) + 1
         entries, column_week = program.matrix.tocoo(), np.maximum(column_week, 0)
         row, column, value = entries.row.astype(np.int64), entries.col.astype(np.int64), entries.data
@@ -90,6 +91,8 @@ class Weeks:
             np.append(-endless, program.lower[self._copied]),
             np.append(endless, program.upper[self._copied]),
         )
+        is_pinned = np.append(np.zeros(len(parts), bool), np.isin(np.append(shared, self._copied), pinned))
+        self._least_penalties = is_pinned * np.abs(program.cost).max()
         self._lps: dict[int, LoadedLp] = {}
 
     def holds(self, values: Array, duals: Array, *, is_exact: bool) -> Holds:
@@ -98,13 +101,15 @@ class Weeks:
         prices = np.concatenate([-duals[self._cap], -np.bincount(self._original, worth), worth])
         of_level, of_cap = _FIRM if is_exact else _LOOSE
         penalties = np.abs(prices) * np.where(np.arange(len(prices)) < len(self._cap), of_cap, of_level)
+        penalties = np.maximum(penalties, self._least_penalties)
         return Holds(np.append(self._sums @ values, values[self._copied]), prices, penalties)
 
     def solve(
         self, program: LinearProgram, holds: Holds, start: Guess, solver: Solver, workers: int, is_late: IsLate
-    ) -> tuple[Optimum, Array]:
+    ) -> tuple[Optimum, Array, float]:
         """The optimum and the reduced costs of a `program`, which differs from ours in bounds and costs only.
 
+        The third is what the weeks pay for leaving the held values.
         A week that has not been solved yet starts from the basis of `start`.
         """
         cut = self._cut(program, holds)
@@ -125,7 +130,9 @@ class Weeks:
 
         side_by_side([partial(solve_week, week) for week in range(len(self._rows))], workers, is_late)
         height, width = program.matrix.shape
-        return Optimum(values[:width], duals[:height]), (cut.cost - duals @ cut.matrix)[:width]
+        held = np.append(cut.upper[width:][: len(holds.values)], 0 * holds.values)
+        paid = float(cut.cost[width:] @ (values[width:] - held))
+        return Optimum(values[:width], duals[:height]), (cut.cost - duals @ cut.matrix)[:width], paid
 
     def release(self) -> None:
         """Free the solvers' memory. The next solve starts cold."""

@@ -32,7 +32,8 @@ class WorkingSet:
     def __init__(self, whole: WholeModel, rest: Array, solver: Solver) -> None:
         self._whole, self.rest = whole, rest
         self.is_out = whole.lower < whole.upper
-        self.rows = np.zeros(0, int)
+        # The whole model's rows that are in the LP, and their places there. Others may add rows of their own.
+        self.rows, self._row_places = np.zeros(0, int), np.zeros(0, np.int32)
         self.loaded = solver.load(LinearProgram.empty(), Use.GROWING)
         # The whole model's columns that are in the LP, in rising order, and their places there.
         self._columns, self._places = np.zeros(0, int), np.zeros(0, np.int32)
@@ -49,19 +50,21 @@ class WorkingSet:
         whole, rest = self._whole, self.rest.ravel()[columns]
         lower, upper = whole.lower.ravel()[columns] - rest, whole.upper.ravel()[columns] - rest
         cost = whole.cost.ravel()[columns] + _TIE_BREAK * self._random.random(len(columns))
-        places = self._append(cost, lower, upper, whole.entries(self.rows, columns).tocsc())
+        matrix = whole.entries(self.rows, columns).tocsc()
+        placed = (matrix.data, self._row_places[matrix.indices], matrix.indptr)
+        places = self._append(cost, lower, upper, sparse.csc_array(placed, (self.loaded.shape[0], len(columns))))
         self.is_out.ravel()[columns] = False
         at = self._columns.searchsorted(columns)
         self._columns, self._places = np.insert(self._columns, at, columns), np.insert(self._places, at, places)
 
     def add_rows(self, rows: Array, *, has_slacks: bool = False) -> Array:
         """Add rows of the whole model to the LP, and return their positions there."""
-        whole, places = self._whole, len(self.rows) + np.arange(len(rows))
+        whole, places = self._whole, self.loaded.shape[0] + np.arange(len(rows), dtype=np.int32)
         matrix = whole.entries(rows, self._columns)
         lower, upper = (side[rows] - self._at_rest[rows] for side in (whole.row_lower, whole.row_upper))
         placed = (matrix.data, self._places[matrix.indices], matrix.indptr)
         self.loaded.add_rows(lower, upper, sparse.csr_array(placed, (len(rows), self.loaded.shape[1])))
-        self.rows = np.append(self.rows, rows)
+        self.rows, self._row_places = np.append(self.rows, rows), np.append(self._row_places, places)
         for sign in (1, -1) if has_slacks else ():
             added = self.add_slacks(places, sign, np.full(len(rows), self._penalty), 0.0)
             self._slacks, self._slack_rows = np.append(self._slacks, added), np.append(self._slack_rows, rows)
@@ -69,7 +72,9 @@ class WorkingSet:
 
     def add_slacks(self, row_places: Array, sign: int, cost: Array, lower: float) -> Array:
         count = len(row_places)
-        matrix = sparse.csc_array((sign * np.ones(count), row_places, np.arange(count + 1)), (len(self.rows), count))
+        matrix = sparse.csc_array(
+            (sign * np.ones(count), row_places, np.arange(count + 1)), (self.loaded.shape[0], count)
+        )
         return self._append(cost, np.full(count, lower), np.full(count, np.inf), matrix)
 
     def _append(self, cost: Array, lower: Array, upper: Array, matrix: sparse.csc_array) -> Array:
@@ -83,8 +88,9 @@ class WorkingSet:
 
     def solve(self, is_late: IsLate) -> tuple[Array, Array, Array]:
         """In the whole model's terms: each column's value, each row's dual, and the rows that are broken."""
-        values, own_duals = self.loaded.solve("the coupled market", is_late)
+        self.optimum = self.loaded.solve("the coupled market", is_late)
+        values, own_duals = self.optimum
         x, duals = self.rest.copy(), np.zeros(len(self._at_rest))
         x.ravel()[self._columns] += values[self._places]
-        duals[self.rows] = own_duals
+        duals[self.rows] = own_duals[self._row_places]
         return x, duals, self._slack_rows[values[self._slacks] > _BROKEN_MW]

@@ -70,3 +70,12 @@ class Curves:
         share = np.divide(mw - self.mw[start], width, out=np.zeros(len(mw)), where=width > 0)
         before = self.totals.take(start, axis=0)
         return before + np.minimum(share, 1)[:, None] * (self.totals.take(end, axis=0) - before)
+
+
+def expand_ranges(starts: Array, lengths: Array) -> tuple[Array, Array]:
+    """Several ranges of whole numbers, one after the other: which range each entry is from, and its value.
+
+    Starts [5, 20] and lengths [2, 3] give [0, 0, 1, 1, 1] and [5, 6, 20, 21, 22].
+    """
+    run = np.repeat(np.arange(len(starts)), lengths)
+    return run, np.arange(len(run)) + (starts - lengths.cumsum() + lengths)[run]

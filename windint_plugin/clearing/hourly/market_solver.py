@@ -5,14 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from windint_plugin.model.matrices import MarketMatrices
 from windint_plugin.problem.errors import InputError, SolverError
 from windint_plugin.problem.profile import Array
 from windint_plugin.solvers.highs import HighsLp, options_for
 from windint_plugin.solvers.interface import INFEASIBLE, OPTIMAL, UNBOUNDED, Use
-from windint_plugin.solvers.linear_program import LinearProgram
 
 # Those of `Use.PRECISE`, in the market's own units of power and price.
 PRIMAL_TOLERANCE = 1e-9
@@ -35,23 +33,13 @@ class MarketSolver:
     def __init__(self, matrices: MarketMatrices, states: Array) -> None:
         self._matrices = matrices
         self._states = states
-        self._lp = HighsLp(self._program(), options_for(Use.PRECISE))
+        self._lp = HighsLp(self._matrices.program(states), options_for(Use.PRECISE))
         self._sites = (np.arange(len(states))[:, None] * matrices.matrix.shape[1] + matrices.sites).ravel()
-
-    def _program(self) -> LinearProgram:
-        matrices, states = self._matrices, self._states
-        if matrices.matrix_varies:
-            matrix = sparse.block_diag([matrices.matrix_in(state) for state in states], "csc")
-        else:
-            matrix = sparse.kron(sparse.eye_array(len(states)), matrices.matrix, "csc")
-        matrix.eliminate_zeros()
-        rhs, lower, upper = (part(states).ravel() for part in (matrices.rhs, matrices.lower, matrices.upper))
-        return LinearProgram(matrix, rhs, rhs, lower, upper, matrices.cost(states).ravel())
 
     def move_to(self, states: Array) -> None:
         """Switch to the same number of other states, and keep the basis as a warm start."""
         self._states = states
-        self._lp.replace(self._program())
+        self._lp.replace(self._matrices.program(states))
 
     def solve(self, lower: Array, upper: Array, price: Array) -> Optimum:
         """Clear the markets with the sites' bounds and prices, given in the market's units."""

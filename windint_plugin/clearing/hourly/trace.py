@@ -22,6 +22,7 @@ from windint_plugin.model.matrices import MarketMatrices
 from windint_plugin.problem.errors import OutOfTimeError
 from windint_plugin.problem.logs import log
 from windint_plugin.problem.market import Market, digest
+from windint_plugin.problem.problem import Problem, Project
 from windint_plugin.problem.profile import Array
 
 # Raise this with any change to the market's equations or the tracing, so that stored curves are rebuilt.
@@ -53,6 +54,17 @@ def price_floor(market: Market, credit: float) -> float:
     while floor < 1.01 * credit:
         floor *= 8
     return -floor
+
+
+def curve_extent(problem: Problem, site: Project, market: Market) -> tuple[Array, float]:
+    """How far a site's curves in one market must reach: to its most wind in each state, and down to which price."""
+    limit, credit = np.zeros(len(market.states)), 0.0
+    pairs = {id(own): (period, own) for period, own in zip(problem.periods, site.resources, strict=True)}
+    for period, resource in pairs.values():
+        if period.market is market:
+            np.maximum.at(limit, period.state, resource.available_mw)
+            credit = max(credit, resource.credit.max())
+    return limit, price_floor(market, credit)
 
 
 def stored_curves(market: Market, bus: str, limit_mw: Array, floor: float, settings: Tracing) -> Curves:

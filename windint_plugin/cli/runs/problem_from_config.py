@@ -22,9 +22,9 @@ from windint_plugin.inputs.assembly import assemble
 from windint_plugin.inputs.examples.catalogue import example_network, example_scenarios
 from windint_plugin.inputs.examples.year import FARM_MW
 from windint_plugin.inputs.keywords import Site, Terms
+from windint_plugin.inputs.pypsa.generator_profiles import generator_wind, generators_with_profile
 from windint_plugin.inputs.pypsa.grid import Grid, GridOptions
 from windint_plugin.inputs.pypsa.reading import read_grid
-from windint_plugin.inputs.scenarios.generator_profiles import generator_wind, generators_with_profile
 from windint_plugin.inputs.scenarios.weibull import weibull_scenarios
 from windint_plugin.methods.choice import hourly_only
 from windint_plugin.problem.errors import InputError, WindintError, suggestion

@@ -5,7 +5,7 @@ from __future__ import annotations
 import pandas as pd
 import pypsa
 
-from windint_plugin.inputs.examples.year import synthetic_wind, year_network
+from windint_plugin.inputs.examples.year import synthetic_sun, synthetic_wind, year_network
 from windint_plugin.problem import limits
 from windint_plugin.problem.errors import InputError, suggestion
 from windint_plugin.readers.matpower import ieee_rts
@@ -73,22 +73,27 @@ def example_network(name: str, *, line_mw: float = 200.0, co2_cap: bool = False)
 
 
 def example_scenarios(name: str) -> pd.DataFrame:
-    """Make wind that needs no file.
+    """Make wind or sun that needs no file.
 
     Parameters
     ----------
-    name : {"year", "base", "variant"}
-        "year" is the synthetic hourly output of a farm of 800 MW in the weather years 2001 to 2020. The other two are
-        the paper's nine scenarios of wind and demand, with two sets of probabilities.
+    name : {"year", "solar", "base", "variant"}
+        "year" is the synthetic hourly output of a farm of 800 MW in the weather years 2001 to 2020. "solar" is the
+        synthetic sun of those hours, per unit. The other two are the paper's nine scenarios of wind and demand,
+        with two sets of probabilities.
 
     Returns
     -------
     pandas.DataFrame
-        `wind_mw`, and for the paper's also `demand_mw` and `probability`.
+        `wind_mw`, and for the paper's also `demand_mw` and `probability`. For "solar", `solar_pu`.
     """
     if name == "year":
         return synthetic_wind()
+    if name == "solar":
+        return synthetic_sun()
     if name not in _PROBABILITY:
-        raise InputError(f"There are no example scenarios '{name}'. {suggestion(name, [*_PROBABILITY, 'year'])}")
+        raise InputError(
+            f"There are no example scenarios '{name}'. {suggestion(name, [*_PROBABILITY, 'year', 'solar'])}"
+        )
     rows = [(wind, demand) for wind in _WIND_MW for demand in _DEMAND_MW]
     return pd.DataFrame(rows, columns=["wind_mw", "demand_mw"]).assign(probability=_PROBABILITY[name])

@@ -2,7 +2,7 @@
 
 Published: the grid, the units and their costs as in PYPOWER's case24_ieee_rts, and the load model of the
 IEEE RTS Task Force (IEEE Transactions on Power Apparatus and Systems 98(6), 1979, tables 1 to 3).
-Synthetic: the battery, gas in place of oil, the emissions and their cap, the map, and all the wind.
+Synthetic: the battery, gas in place of oil, the emissions and their cap, the map, and all the wind and sun.
 """
 
 from __future__ import annotations
@@ -97,13 +97,32 @@ def year_network(*, co2_cap: bool) -> pypsa.Network:
     return network
 
 
+def _weather_hours() -> pd.DatetimeIndex:
+    return pd.date_range(
+        str(WEATHER_YEARS[0]), str(WEATHER_YEARS[-1] + 1), freq="h", inclusive="left", name="timestamp"
+    )
+
+
+def synthetic_sun() -> pd.DataFrame:
+    """A solar plant's hourly output per unit, at 40 degrees north under clouds that last about two days."""
+    times, latitude = _weather_hours(), np.radians(40)
+    declination = np.radians(23.44) * np.sin(2 * np.pi * (times.day_of_year.to_numpy() - 81) / 365)
+    hour_angle = np.radians(15) * (times.hour.to_numpy() + 0.5 - 12)
+    height = np.sin(latitude) * np.sin(declination) + np.cos(latitude) * np.cos(declination) * np.cos(hour_angle)
+    kept, noise = np.exp(-1 / 48), np.random.RandomState(1996).standard_normal(len(times))
+    clearness = 0.25 + 0.75 * stats.norm.cdf(0.5 + signal.lfilter([np.sqrt(1 - kept**2)], [1, -kept], noise))
+    frame = pd.DataFrame({"solar_pu": (np.maximum(height, 0) ** 0.8 * clearness).round(4)}, times)
+    frame.attrs["notes"] = ["The sun is synthetic: it was measured nowhere."]
+    return frame
+
+
 def synthetic_wind() -> pd.DataFrame:
     """The hourly output of a farm of `FARM_MW` in the `WEATHER_YEARS`. It is the same at every call.
 
     Speeds are Weibull with shape 2, and follow weather that lasts about a day and regimes that last
     about two weeks. They are higher in winter and at night, and each year has a level of its own.
     """
-    times = pd.date_range(str(WEATHER_YEARS[0]), str(WEATHER_YEARS[-1] + 1), freq="h", inclusive="left")
+    times = _weather_hours()
     random = np.random.RandomState(1979)  # NumPy promises that this generator's stream never changes
 
     def persistent(hours: float) -> Array:
@@ -112,13 +131,13 @@ def synthetic_wind() -> pd.DataFrame:
         return signal.lfilter([np.sqrt(1 - kept**2)], [1, -kept], random.standard_normal(len(times)))
 
     weather = np.sqrt(0.97) * persistent(24) + np.sqrt(0.03) * persistent(300)
-    season = 1 + 0.16 * np.cos(2 * np.pi * (times.dayofyear.to_numpy() - 20) / 365)
+    season = 1 + 0.16 * np.cos(2 * np.pi * (times.day_of_year.to_numpy() - 20) / 365)
     night = 1 + 0.06 * np.cos(2 * np.pi * (times.hour.to_numpy() - 2) / 24)
     level = random.normal(1, 0.015, len(WEATHER_YEARS))[times.year - WEATHER_YEARS[0]]
     speeds = 9.4 * season * night * level * np.sqrt(-stats.norm.logsf(weather))
     # Across a farm the speed varies, which rounds the corners of one turbine's curve.
     curve = power_curve(PAPER_TURBINE)
     output = np.mean([curve.output_mw(speeds * factor) for factor in (0.85, 0.93, 1, 1.07, 1.15)], axis=0)
-    frame = pd.DataFrame({"wind_mw": (FARM_MW * output / curve.rated_mw).round(1)}, times.rename("timestamp"))
+    frame = pd.DataFrame({"wind_mw": (FARM_MW * output / curve.rated_mw).round(1)}, times)
     frame.attrs["notes"] = ["The wind is synthetic: it was measured nowhere."]
     return frame

@@ -103,7 +103,8 @@ class Stage:
     """One investment period. Its market's states are the `times` of each scenario in turn.
 
     `rows` are the positions of its snapshots in the network, and `discount` is its weight in PyPSA's objective.
-    `cap_price` is the part of each offer's price that is the shadow price of caps.
+    `durations_h` and `storage_hours` are its snapshot weightings for costs and for storage. `cap_price` is the part
+    of each offer's price that is the shadow price of caps.
     """
 
     year: int | None
@@ -112,6 +113,7 @@ class Stage:
     times: pd.Index
     rows: Array
     durations_h: Array
+    storage_hours: Array
     cap_price: Profile
     discount: float = 1.0
 
@@ -124,6 +126,7 @@ class Grid:
     hourly market, if caps were replaced by shadow prices, `reprice` gives the stages with those prices at another
     demand or other offers. `warnings` head the report. If there are quadratic costs, `with_blocks` gives a grid
     with another number of offer blocks. `with_upgrades` gives a grid in which some upgrades are built.
+    `profile_of` gives the availability of a generator by its name.
     """
 
     stages: tuple[Stage, ...]
@@ -132,6 +135,7 @@ class Grid:
     snapshot_count: int
     coordinates: pd.DataFrame
     corridors: pd.DataFrame
+    profile_of: Callable[[str], pd.Series]
     with_upgrades: Callable[[Grid, Sequence[Option]], Grid]
     capacities: dict[str, dict[str, float]]
     notes: tuple[str, ...]

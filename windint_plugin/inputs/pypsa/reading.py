@@ -16,6 +16,7 @@ from windint_plugin.inputs.pypsa.attribute_reader import AttributeReader, Hourly
 from windint_plugin.inputs.pypsa.attributes import structure_by_scenario, unknown_attributes
 from windint_plugin.inputs.pypsa.capacities import extendable, hold_solution, unsolved_fault
 from windint_plugin.inputs.pypsa.corridors import corridor_table, reinforce
+from windint_plugin.inputs.pypsa.generator_profiles import generator_profile
 from windint_plugin.inputs.pypsa.grid import Grid, GridOptions, Stage
 from windint_plugin.inputs.pypsa.linkage import beyond_linkage, read_linkage
 from windint_plugin.inputs.pypsa.optimize_options import EXTRA, LINEARIZED, model_options
@@ -260,6 +261,7 @@ def _grid(
         snapshot_count=len(network.snapshots),
         coordinates=first.network.c["Bus"].static[["x", "y"]],
         corridors=corridor_table(network),
+        profile_of=partial(generator_profile, network),
         with_upgrades=partial(_reinforced, network, options, uncoupled),
         notes=(*network.meta.get("windint_notes", ()), *notes, *stage_notes(first, options)),
         offer_blocks=int(options.offer_blocks),

@@ -1,4 +1,4 @@
-"""A wind site as components of a PyPSA network: a bus, the line, and a generator."""
+"""A wind site as components of a PyPSA network: a bus, the line, and the plant."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ import pypsa
 
 from windint_plugin.inputs.pypsa import edits
 from windint_plugin.inputs.pypsa.variants import by_snapshot
+from windint_plugin.problem.connection import Plant
 from windint_plugin.problem.profile import Array
 
 CARRIER = "remote wind"
@@ -24,28 +25,54 @@ class RemoteSite(NamedTuple):
     wind_mw: Array
     line_share: Array
     offer: Array
+    solar_mw: Array
+    plant: Plant
 
 
-def add_site(network: pypsa.Network, site: RemoteSite, carrier: str, *, as_link: bool) -> str:
-    """Add the site's bus, line and generator, and return the name that they share.
+class SiteNames(NamedTuple):
+    """The bus, the line and the farm share the `name`."""
 
-    `as_link` makes the line a link, which stays lossless where PyPSA gives lines losses.
+    name: str
+    solar: str | None
+    battery: str | None
+    metered: tuple[str, str]
+    kept: float
+
+    @property
+    def generators(self) -> list[str]:
+        return [self.name, *filter(None, [self.solar])]
+
+
+def add_site(network: pypsa.Network, site: RemoteSite, carrier: str, *, as_link: bool) -> SiteNames:
+    """Add the site's bus, line and plant. What arrives at the grid is `kept` times the power of the `metered` asset.
+
+    That asset carries the offer. It is the line, as a one-way link. But a bare farm's output is its line's flow, so
+    there it is the generator, and the line is a Line unless `as_link` keeps it from the losses that PyPSA gives lines.
     """
-    kinds = ("Bus", "Line", "Link", "Generator")
-    name = edits.unused_name(f"{site.name} site", [n for k in kinds for n in network.c[k].static.index.unique("name")])
-    bus = network.c["Bus"].static.groupby(level="name").first().loc[site.bus]
+    plant, kept = site.plant, 1 - site.plant.line_loss
+    kinds = ("Bus", "Line", "Link", "Generator", "StorageUnit")
+    taken = [name for kind in kinds for name in network.c[kind].static.index.unique("name")]
+    name, solar, battery = (edits.unused_name(f"{site.name} site{end}", taken) for end in ("", " solar", " battery"))
+    bus, ends = network.c["Bus"].static.groupby(level="name").first().loc[site.bus], {"bus0": name, "bus1": site.bus}
     network.add("Bus", name, **bus[["v_nom", "carrier", "x", "y"]])
-    if as_link:
-        network.add("Link", name, bus0=name, bus1=site.bus, p_nom=site.capacity_mw, p_min_pu=-1, carrier=carrier)
+    if as_link or not plant.is_bare_farm:
+        sizes = {"p_nom": site.capacity_mw / kept, "efficiency": kept, "p_min_pu": -1 if plant.is_bare_farm else 0}
+        network.add("Link", name, **ends, **sizes, carrier=carrier)
+        series = [("Link", name, "p_max_pu", site.line_share)]
     else:
-        ends = {"bus0": name, "bus1": site.bus}
         network.add("Line", name, **ends, x=_OHMS, r=_OHMS, s_nom=site.capacity_mw, carrier=bus["carrier"])
-    peak = float(site.wind_mw.max()) or 1.0
-    network.add("Generator", name, bus=name, p_nom=peak, carrier=carrier)
-    for component, attribute, values in (
-        ("Link", "p_max_pu", site.line_share) if as_link else ("Line", "s_max_pu", site.line_share),
-        ("Generator", "p_max_pu", site.wind_mw / peak),
-        ("Generator", "marginal_cost", site.offer),
-    ):
-        edits.set_series(network, component, attribute, by_snapshot(network, name, values))
-    return name
+        series = [("Line", name, "s_max_pu", site.line_share)]
+    generators = {name: (site.wind_mw, float(site.wind_mw.max()))}
+    generators |= {solar: (site.solar_mw, plant.solar.mw)} if plant.solar else {}
+    for own, (available, mw) in generators.items():
+        network.add("Generator", own, bus=name, p_nom=mw or 1.0, carrier=carrier)
+        series.append(("Generator", own, "p_max_pu", available / (mw or 1.0)))
+    if plant.battery:
+        storage = dict.fromkeys(("efficiency_store", "efficiency_dispatch"), plant.round_trip**0.5)
+        storage |= dict.fromkeys(("cyclic_state_of_charge", "cyclic_state_of_charge_per_period"), True)
+        size = {"p_nom": plant.battery.mw, "max_hours": plant.battery_hours}
+        network.add("StorageUnit", battery, bus=name, carrier=carrier, **size, **storage)
+    metered = ("Generator" if plant.is_bare_farm else "Link", name)
+    for component, own, attribute, values in (*series, (*metered, "marginal_cost", kept * site.offer)):
+        edits.set_series(network, component, attribute, by_snapshot(network, own, values))
+    return SiteNames(name, solar if plant.solar else None, battery if plant.battery else None, metered, kept)

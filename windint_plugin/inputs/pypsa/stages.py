@@ -76,8 +76,8 @@ def read_stage(
     cap_price = Profile.join([cap_price, Profile(np.zeros(len(offers.names) - len(cap_price)))])
     year = None if view.period is None else int(view.period)
     discount = 1.0 if year is None else float(view.network.investment_period_weightings["objective"][year])
-    durations_h = hours[: len(view.times)]
-    return Stage(year, market, weights / weights.sum(), view.times, view.rows, durations_h, cap_price, discount)
+    lengths = hours[: len(view.times)], view.weighting("stores")[: len(view.times)]
+    return Stage(year, market, weights / weights.sum(), view.times, view.rows, *lengths, cap_price, discount)
 
 
 def limits_angles(network: pypsa.Network, options: GridOptions) -> bool:

@@ -14,7 +14,7 @@ from windint_plugin.inputs.scenarios.missing import UncoveredError, empty_cells
 from windint_plugin.inputs.scenarios.weather_years import has_times, lacks, moved_to_snapshots, whole_year
 from windint_plugin.problem import limits
 from windint_plugin.problem.errors import InputError
-from windint_plugin.problem.problem import Years
+from windint_plugin.problem.problem import Chronology, Years
 from windint_plugin.problem.profile import Array
 
 
@@ -83,6 +83,21 @@ class Layout:
         scenarios = self.grid.scenario_names
         names = [f"{year} {name}".strip() or "the year" for year in self.weather_years or [""] for name in scenarios]
         return Years(weather * len(scenarios) + self.state // len(self.stage.times), tuple(names))
+
+    def chronology(self) -> Chronology:
+        """Raises unless the scenarios are hours in their order."""
+        count, times = len(self.state), self.stage.times
+        if self.follows_snapshots and len(times) > 1:
+            hours = np.resize(self.stage.storage_hours, count)
+            return Chronology(hours, self.stage.probability[self.state], np.arange(count) // len(times))
+        is_series = isinstance(self.index, pd.DatetimeIndex) and count == len(self.index) > 1
+        if not (is_series and self.index.is_monotonic_increasing and self.grid.coupling is None):
+            raise InputError(
+                "A battery needs hours in order, but these scenarios are a table of single outcomes. Give the wind as "
+                "a series in time, on a network with those snapshots (scenarios=timeseries on the command line)."
+            )
+        step = self.index.diff()[1:].median() / pd.Timedelta(hours=1)
+        return Chronology(np.full(count, step), np.ones(count), self.years.number)
 
     def values(self, name: str, given: Any, allowed: limits.Range) -> Array:
         """One checked number per scenario."""

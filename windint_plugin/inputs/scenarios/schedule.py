@@ -10,6 +10,7 @@ import numpy as np
 
 from windint_plugin.inputs.by_period import as_list, in_period, numbers, period_count, series_by_period
 from windint_plugin.inputs.line_costs import payment_lists
+from windint_plugin.inputs.plant import plant_payments
 from windint_plugin.inputs.pypsa.grid import Grid, Stage
 from windint_plugin.inputs.pypsa.variants import ALL_CARRIERS
 from windint_plugin.inputs.scenarios import variation
@@ -29,6 +30,9 @@ _RANGES = {
     "period_hours": limits.POSITIVE,
     "demand_scale": limits.NOT_NEGATIVE,
 }
+
+# A solar plant may exceed its rating a little on a cold and bright day.
+_MOST_SUN = 1.5
 
 
 @dataclass
@@ -59,7 +63,7 @@ class Schedule:
                 "wind": series_by_period(site.wind),
                 "tax_credit": as_list(site.tax_credit),
                 "line_share": series_by_period(1.0 if site.line_share is None else site.line_share),
-                "solar": [0.0],
+                "solar": series_by_period(getattr(site.solar, "profile", 0.0)),
             }
             for site in sites
         ]
@@ -80,6 +84,8 @@ class Schedule:
                 wind = in_period(site["wind"], number)
                 layout = Layout(self.grid, in_period(self.stages, number), wind, False, (year,))
                 layout.values("wind", wind, limits.NOT_NEGATIVE)
+                if has_times(sun := in_period(site["solar"], number)) and year in sun.index.year:
+                    layout.values("solar", sun, limits.NOT_NEGATIVE)
                 demand = in_period(self.series["demand"], number)
                 if has_times(demand) and demand.index.equals(wind.index):
                     layout.values("demand", demand, limits.NOT_NEGATIVE)
@@ -105,9 +111,7 @@ class Schedule:
         lists |= {f"offer_scale of '{name}'": scale for name, scale in self.scales.items()}
         for site, own in zip(sites, self.own, strict=True):
             rates = () if site.rates is None else numbers("rates", site.rates, limits.NOT_NEGATIVE)
-            if site.farm_cost_per_mw is not None:
-                lists["farm_cost_per_mw"] = numbers("farm_cost_per_mw", site.farm_cost_per_mw, limits.NOT_NEGATIVE)
-            lists |= upgrade_payments(site.upgrades)
+            lists |= plant_payments(site) | upgrade_payments(site.upgrades)
             whose = f" of '{site.name}'" if len(sites) > 1 else ""
             if not own["tax_credit"]:
                 raise InputError(f"tax_credit{whose} is an empty list.")
@@ -156,6 +160,8 @@ class Schedule:
         lead = next((given for given in (*(site["wind"] for site in own), demand) if np.ndim(given)), own[0]["wind"])
         layout = Layout(self.grid, stage, lead, self.question.is_distribution, self.weather_years)
         resources = [Resource(*(layout.values(name, site[name], limits.NOT_NEGATIVE) for name in site)) for site in own]
+        if (peak := max(resource.solar_mw.max() for resource in resources)) > _MOST_SUN:
+            raise InputError(f"The solar profile peaks at {peak:,.6g}, but is per unit. Divide it by its plant's size.")
         scale = layout.load_scale(demand) * self._demand_scale(number)
         market = variation.repriced(stage, self.offer_scale(number), self.value("value_of_lost_load", number))
         market, state = variation.with_loads_scaled(market, layout.state, scale)
@@ -169,6 +175,7 @@ class Schedule:
             years=layout.years if self.risk_over == "years" or len(self.weather_years) > 1 else None,
             risk_over=self.risk_over,
             credit_probability=chance,
+            chronology=layout.chronology() if any(site.battery is not None for site in self.question.sites) else None,
         )
         self.question.notes.extend(layout.notes)
         if self._splits_all_periods() or (0 < chance < 1 and any(resource.credit.any() for resource in resources)):

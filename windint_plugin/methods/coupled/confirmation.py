@@ -18,6 +18,7 @@ from windint_plugin.problem.errors import OutOfTimeError, SolverError
 from windint_plugin.problem.logs import log
 from windint_plugin.problem.memory import free_bytes, give_back_memory
 from windint_plugin.problem.problem import Problem
+from windint_plugin.problem.profile import Array
 from windint_plugin.problem.solution import Solution, objective_value
 from windint_plugin.solvers.stopping import side_by_side
 
@@ -69,10 +70,16 @@ def confirmed(search: Search, problem: Problem, settings: Settings) -> Solution:
                 return best
         else:
             settings.say(f"The whole LP gives that plan {trial.cover.min():.2%} of its payment, so the search goes on.")
-        settings = replace(settings, anchor=(trial.bid.capacity_mw, trial.bid.offers))
+        settings = replace(settings, anchor=(trial.bid.capacity_mw, trial.bid.offers, *_shares(problem, found)))
     if best is None:
         raise SolverError("No plan of the weeks paid back in the whole LP. Try fewer or longer snapshots.")
     return best
+
+
+def _shares(problem: Problem, found: Solution) -> list[Array]:
+    """The sizes of a solution's plants as shares of the largest, if any are sized."""
+    pairs = zip((site.plant for site in problem.sites), found.plans, strict=True)
+    return [np.array([plant.shares(plan.sizes or plant.largest) for plant, plan in pairs])] * problem.is_sized
 
 
 def _with_margin(search: Search, problem: Problem, margin: float, settings: Settings) -> Solution:
@@ -88,7 +95,7 @@ def _refused_share(problem: Problem, found: Solution) -> float:
     for y, period in enumerate(problem.periods):
         for site, plan, sale in zip(sites, found.plans, found.clearings[y].sales, strict=True):
             resource = site.resources[y]
-            if carried := period.probability @ resource.carried_mw(plan.capacity_mw):
+            if carried := period.probability @ np.minimum(resource.generated_mw, resource.line_mw(plan.capacity_mw)):
                 shares.append(1 - float(period.probability @ sale.flow_mw / carried))
     return max(shares)
 

@@ -34,8 +34,7 @@ def _nothing_can_pay(market: CoupledMarket) -> bool:
     LP's snapshots at PyPSA's weights, so it needs probabilities in proportion to them.
     """
     problem, site = market.problem, market.problem.sites[0]
-    assert problem.coupling is not None
-    if problem.coupling.expands and problem.coupling.network.has_risk_preference:
+    if problem.coupling and problem.coupling.expands and problem.coupling.network.has_risk_preference:
         return False
     fails = []
     for y, (period, resource) in enumerate(zip(problem.periods, site.resources, strict=True)):

@@ -51,6 +51,8 @@ def _highest(market: CoupledMarket, trial: Trial, site: int, y: int, known: floa
         flow = other.flow_mw[site, part]
         worth = other.price[site, part] + market.problem.sites[site].resources[y].credit - credit
         holds = probability @ flow >= trial.wind_mw[site, y] * (1 - 10 * SOLVER_NOISE)
+        if market.problem.sites[site].plant.battery:
+            return bool(holds), offer
         return bool(holds), float(np.nanmin(worth[flow > SOLVER_NOISE * flow.max()], initial=np.inf))
 
     low, high, stride = known - credit, np.inf, 0.0

@@ -42,7 +42,9 @@ class Observation:
         if np.isinf(self.capacity_mw):
             return self.flow_mw
         is_full = self.flow_mw >= self.resource.line_mw(self.capacity_mw) * (1 - 1e-7)
-        return np.where(is_full & (self.worth > self.offer), self.resource.available_mw, self.flow_mw)
+        return np.where(
+            is_full & (self.worth > self.offer), np.maximum(self.resource.generated_mw, self.flow_mw), self.flow_mw
+        )
 
     @cached_property
     def corners(self) -> Array:

@@ -8,14 +8,12 @@ plan counts once the market has cleared it.
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
-from windint_plugin.methods.coupled.proposal import BuildableSizes, Proposal, propose
+from windint_plugin.methods.coupled.proposal import Proposal, propose
 from windint_plugin.methods.coupled.response import EstimatedResponse
-from windint_plugin.methods.coupled.trials import SOLVER_NOISE, SPARE, Bid, CoupledMarket, Trial
-from windint_plugin.problem.problem import Problem
+from windint_plugin.methods.coupled.searching import Search
+from windint_plugin.methods.coupled.trials import SOLVER_NOISE, SPARE, CoupledMarket, Trial
 from windint_plugin.problem.profile import Array
 
 # The last so many plans of the budget are not spent on probes, and aim further inside the payback limit.
@@ -26,41 +24,12 @@ _LONG_SHOT = 8
 _FIRST_THINGS = 0.3
 
 
-class Effort(NamedTuple):
-    """How hard to search: the most `plans` to clear, and the `optimism` and `doubt` of the hoped estimates.
-
-    `worth_a_solve` and `worth_a_probe` are the least relative gains in the objective for which an expected plan, and a
-    hoped one, is cleared.
-    """
-
-    plans: int
-    optimism: float
-    doubt: float
-    worth_a_solve: float
-    worth_a_probe: float
-
-    @classmethod
-    def of(cls, problem: Problem) -> Effort:
-        """The effort depends on the market's size and not on the clock, so that a run can be repeated."""
-        distinct = {id(period.state): period for period in problem.periods}.values()
-        size = sum(len(p.state) * (len(p.market.offers.names) + len(p.market.branches.names)) for p in distinct)
-
-        def between(small: float, large: float) -> float:
-            return float(np.exp(np.interp(np.log(size), np.log([2e3, 2e6]), np.log([small, large]))))
-
-        return cls(round(between(250, 40)), between(1, 0.4), between(1, 0.05), between(2e-5, 5e-4), between(3e-4, 2e-3))
-
-
-class SiteSearch:
-    """`best` is the site's best plan alone. `nearest` is the one that came nearest to paying back."""
+class SiteSearch(Search):
+    """For a plant of given sizes."""
 
     def __init__(self, market: CoupledMarket, site: int, *, may_win: bool = True) -> None:
-        problem = market.problem
-        self._market, self._site, self._may_win = market, site, may_win
-        self._effort, self._hours = Effort.of(problem), [period.hours for period in problem.periods]
-        self.lines = BuildableSizes(problem, problem.sites[site])
-        self.best: Trial = market.nothing
-        self.nearest: Trial | None = None
+        super().__init__(market, site, may_win=may_win)
+        self._hours = [period.hours for period in market.problem.periods]
         self._tried: dict[tuple[str, ...], Trial] = {}
         self._responses: list[EstimatedResponse] = []
         self._caution = 0.0
@@ -162,15 +131,6 @@ class SiteSearch:
             if self.best is before:
                 break
 
-    def _needed_mw(self) -> float:
-        """The line that carries the best plan's flows."""
-        needed = 0.0
-        for y, resource in enumerate(self._market.problem.sites[self._site].resources):
-            flow = self._market.point_of(self.best, y).flow_mw[self._site, self._market.horizon_of(y)[1]]
-            needed = max(needed, resource.capacity_for(flow))
-        size = self.best.bid.capacity_mw[self._site]
-        return float(needed if needed < size * (1 - SOLVER_NOISE) else size)
-
     def _may_sell_as_much(self, size: float) -> bool:
         if not size:
             return False
@@ -212,14 +172,6 @@ class SiteSearch:
             for response in self._responses:
                 response.update()
         return self._tried[key]
-
-    def consider(self, bid: Bid) -> Trial:
-        trial = self._market.attempt(bid, may_win=self._may_win)
-        if trial.beats(self.best):
-            self.best = trial
-        if self.nearest is None or trial.cover[self._site].min() > self.nearest.cover[self._site].min():
-            self.nearest = trial
-        return trial
 
 
 def _key(size: float, offers: list[float] | Array) -> tuple[str, ...]:

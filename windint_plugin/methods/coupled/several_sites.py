@@ -7,7 +7,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from windint_plugin.methods.coupled.search import SiteSearch
+from windint_plugin.methods.coupled.searching import Search
 from windint_plugin.methods.coupled.trials import SPARE, Bid, CoupledMarket, Trial
 from windint_plugin.methods.hourly import solve_parametric
 from windint_plugin.methods.parametric.flows import Flows
@@ -30,7 +30,7 @@ def with_ties_ordered(market: CoupledMarket, bid: Bid) -> Bid:
     return bid._replace(offers=bid.offers - _EDGE * np.maximum(later, 0)[:, None] ** _EDGE_POWER * steps)
 
 
-def plan_several(market: CoupledMarket, searches: dict[int, SiteSearch], given: Bid, settings: Settings) -> None:
+def plan_several(market: CoupledMarket, searches: dict[int, Search], given: Bid, settings: Settings) -> None:
     """Leave the best plans found in `market.best`. The sites of the `given` bid keep theirs."""
     several = _Several(market, searches)
     hourly = _hourly_plans(market, settings)
@@ -54,7 +54,7 @@ def _hourly_plans(market: CoupledMarket, settings: Settings) -> list[Bid]:
     """The sites' joint plan in the hourly market, if that takes the problem."""
     coupling = market.problem.coupling
     with suppress(WindintError):
-        if coupling and coupling.hourly:
+        if coupling and coupling.hourly and not coupling.hourly().is_searched:
             bid = market.nothing.bid
             for site, plan in enumerate(solve_parametric(coupling.hourly(), settings).plans):
                 if plan.rates is not None:
@@ -67,7 +67,7 @@ def _hourly_plans(market: CoupledMarket, settings: Settings) -> list[Bid]:
 
 
 class _Several:
-    def __init__(self, market: CoupledMarket, searches: dict[int, SiteSearch]) -> None:
+    def __init__(self, market: CoupledMarket, searches: dict[int, Search]) -> None:
         self._market, self._searches = market, searches
 
     def behind(self, standing: Bid, site: int) -> Iterator[Bid]:

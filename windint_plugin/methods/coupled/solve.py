@@ -10,12 +10,16 @@ import numpy as np
 
 from windint_plugin.clearing.coupled.horizon import ROOM
 from windint_plugin.clearing.coupled.route import WEEKS
+from windint_plugin.inputs.pypsa.optimize_options import EXTRA
+from windint_plugin.methods.coupled.plant_search import PlantSearch
 from windint_plugin.methods.coupled.proofs import is_proved
 from windint_plugin.methods.coupled.rate_range import with_highest_rates
 from windint_plugin.methods.coupled.search import SiteSearch
+from windint_plugin.methods.coupled.searching import Effort, Search
 from windint_plugin.methods.coupled.several_sites import plan_several, with_ties_ordered
 from windint_plugin.methods.coupled.trials import Bid, CoupledMarket, Trial
 from windint_plugin.methods.settings import Settings
+from windint_plugin.problem.connection import Operation
 from windint_plugin.problem.errors import OutOfTimeError
 from windint_plugin.problem.market import digest
 from windint_plugin.problem.problem import NOTHING, Plan, Problem
@@ -23,7 +27,7 @@ from windint_plugin.problem.profile import Array
 from windint_plugin.problem.solution import BestTry, Clearing, Congestion, Sale, Solution, highest_rate
 
 # Raise this with any change to the search, so that a rerun does not take its answer from the cache.
-VERSION = 2
+VERSION = 3
 _PLOTTED_PRICES = 60
 _MOST_FOR_RANGE = 50_000
 
@@ -37,7 +41,8 @@ def solve_coupled(problem: Problem, settings: Settings, *, finds_range: bool = T
     if given.capacity_mw.any():
         market.best = market.attempt(with_ties_ordered(market, given))
     first, free = market.best, [index for index, site in enumerate(problem.sites) if not site.is_given]
-    searches = {index: SiteSearch(market, index, may_win=len(problem.sites) == 1) for index in free}
+    kinds = [PlantSearch if site.plant.is_sized else SiteSearch for site in problem.sites]
+    searches: dict[int, Search] = {index: kinds[index](market, index, may_win=len(kinds) == 1) for index in free}
     notes: list[str] = []
     cause: BaseException | None = None
     if free and first.is_short.any():
@@ -65,8 +70,21 @@ def solve_coupled(problem: Problem, settings: Settings, *, finds_range: bool = T
     if cause:
         return solution.stopped_by(cause)
     # In a large market a solve is too dear for this, and the range is the one that the plan's own prices show.
-    is_quick = finds_range and not settings.is_screening and not market.is_estimate and market.size < _MOST_FOR_RANGE
+    is_quick = (
+        finds_range
+        and not problem.is_sized
+        and not settings.is_screening
+        and not market.is_estimate
+        and market.size < _MOST_FOR_RANGE
+    )
     return with_highest_rates(market, best, solution) if is_quick and settings.seconds_left > 0 else solution
+
+
+def builds_a_plant(problem: Problem, settings: Settings) -> bool:
+    """Whether any plan pays back, for one site with a plant to size."""
+    search = PlantSearch(CoupledMarket(problem, settings), 0)
+    search.explore(lambda: search.best.value > 0)
+    return search.best.value > 0
 
 
 def bid_of(market: CoupledMarket, plans: Sequence[Plan]) -> Bid:
@@ -89,7 +107,7 @@ def solution_of(market: CoupledMarket, trial: Trial, *, may_solve: bool = False)
             pairs = zip(market.horizons, trial.points, strict=True)
             roomy = replace(trial, points=tuple(horizon.with_room(point, market.is_late) for horizon, point in pairs))
     return Solution(
-        plans=trial.bid.plans,
+        plans=trial.plans,
         clearings=tuple(
             replace(_clearing(market, trial, y), congestion=_congestion(market, roomy, y))
             for y in range(len(problem.periods))
@@ -110,7 +128,7 @@ def question_key(market: CoupledMarket) -> str:
     return digest(VERSION, *horizons, terms, sites, market.credit, problem.objective, problem.queue)
 
 
-def _search(market: CoupledMarket, searches: dict[int, SiteSearch], given: Bid, settings: Settings) -> None:
+def _search(market: CoupledMarket, searches: dict[int, Search], given: Bid, settings: Settings) -> None:
     """Run the search, or take its answer from the cache.
 
     A search starts from all plans cleared before, so a second one could end elsewhere. Caching the answer makes a rerun
@@ -120,9 +138,10 @@ def _search(market: CoupledMarket, searches: dict[int, SiteSearch], given: Bid, 
     if (answer := store.recall(key)) is not None:
         best, *nearest = map(Bid, *(answer[name] for name in Bid._fields))
         market.best = market.attempt(best, may_win=False)
-        for search, bid in zip(searches.values(), nearest, strict=True):
-            if bid.capacity_mw.any():
-                search.nearest = market.attempt(bid, may_win=False)
+        for site, bid in zip(searches, nearest, strict=True):
+            if bid.capacity_mw.any() and not best.capacity_mw[site]:
+                tolerance = Effort.of(problem).size_tolerance
+                searches[site].nearest = market.attempt(bid, may_win=False, size_tolerance=tolerance)
         return
     if len(problem.sites) == 1:
         searches[0].run()
@@ -132,18 +151,19 @@ def _search(market: CoupledMarket, searches: dict[int, SiteSearch], given: Bid, 
     store.keep(key, dict(zip(Bid._fields, map(np.array, zip(*bids, strict=True)), strict=True)))
 
 
-def _best_try(search: SiteSearch | None, site: int, best: Trial) -> BestTry | None:
+def _best_try(search: Search | None, site: int, best: Trial) -> BestTry | None:
     if search is None or search.nearest is None or best.bid.capacity_mw[site]:
         return None
     cover = float(search.nearest.cover[site].min())
-    return BestTry(search.nearest.bid.plans[site], cover) if cover < 1 else None
+    return BestTry(search.nearest.plans[site], cover) if cover < 1 else None
 
 
 def _clearing(market: CoupledMarket, trial: Trial, y: int) -> Clearing:
     (horizon, part), point = market.horizon_of(y), market.point_of(trial, y)
     period, bid, sales = market.problem.periods[y], trial.bid, []
     offers = horizon.offers(point.offer)[:, part]
-    for index, site in enumerate(market.problem.sites):
+    has_extra = market.problem.coupling is not None and EXTRA in market.problem.coupling.optimize_options
+    for index, site in enumerate(market.problem.as_built(trial.plans).sites):
         resource, size = site.resources[y], bid.capacity_mw[index]
         flow, price = point.flow_mw[index, part], point.price[index, part]
         worth = np.nan_to_num(price) + resource.credit
@@ -151,10 +171,10 @@ def _clearing(market: CoupledMarket, trial: Trial, y: int) -> Clearing:
             sales.append(
                 Sale(
                     flow,
-                    resource.available_mw,
+                    resource.generated_mw,
                     price,
                     0.0,
-                    _by_worth(worth, period.probability * resource.available_mw),
+                    _by_worth(worth, period.probability * resource.generated_mw),
                 )
             )
             continue
@@ -162,22 +182,29 @@ def _clearing(market: CoupledMarket, trial: Trial, y: int) -> Clearing:
         nominal = bid.rates[index, y] - resource.credit
         margin = 1e-3 * (nominal - offers[index])
         is_marginal = (np.abs(price - offers[index]) <= np.abs(margin)) | ((flow > 0) & (price < nominal))
-        wanted = np.where(price > nominal, resource.available_mw, flow)
+        wanted = np.where(price > nominal, np.maximum(resource.generated_mw, flow), flow)
         tie_margin = max(bid.rates[index, y] - market.credit[index, y] - bid.offers[index, y], 0.0)
         value = _by_worth(worth, period.probability * flow)
         highest = highest_rate(bid.rates[index, y], flow, price + resource.credit, period.probability)
         price = np.where(is_marginal, nominal, price)
-        sales.append(Sale(flow, wanted, price, tie_margin, value, offers[index], highest))
+        has_own = site.plant.battery or (has_extra and site.plant.solar)
+        operation = Operation(*point.operation[index, :, part]) if has_own else None
+        if site.plant.battery:  # What it stores changes with the rate, even at the same prices.
+            highest = bid.rates[index, y]
+        sales.append(Sale(flow, wanted, price, tie_margin, value, offers[index], highest, operation))
     return Clearing(tuple(sales), point.totals[part], horizon.without_sites.totals[part])
 
 
 def _congestion(market: CoupledMarket, trial: Trial, y: int) -> Congestion:
     (horizon, part), point = market.horizon_of(y), market.point_of(trial, y)
     refused = []
-    for site, size, flow in zip(market.problem.sites, point.capacity_mw, point.flow_mw[:, part], strict=True):
-        resource, noise = site.resources[y], ROOM / 10 * (size or site.useful_capacity_mw)
+    for index, site in enumerate(market.problem.as_built(trial.plans).sites):
+        size, flow, resource = point.capacity_mw[index], point.flow_mw[index, part], site.resources[y]
+        spill, noise = resource.generated_mw - flow, ROOM / 10 * (size or site.useful_capacity_mw)
+        if site.plant.battery and size:
+            spill = resource.generated_mw - resource.kept * point.operation[index, :2, part].sum(axis=0)
         has_room = (flow < resource.line_mw(size) - noise) | (size == 0)
-        refused.append((resource.available_mw - flow) * (has_room & (resource.available_mw - flow > noise)))
+        refused.append(spill * (has_room & (spill > noise)))
     shadow = horizon.shadow(point, part, market.problem.periods[y].market)
     return Congestion(shadow, np.array(refused), np.nan_to_num(point.price[:, part]))
 

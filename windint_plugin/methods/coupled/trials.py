@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
@@ -14,7 +14,10 @@ from windint_plugin.clearing.coupled.horizon import ClearedPlan, Horizon, horizo
 from windint_plugin.clearing.coupled.margins import trace_margins
 from windint_plugin.clearing.coupled.models import Means
 from windint_plugin.clearing.coupled.route import REDUCED, WEEKS, Route, choose_route
+from windint_plugin.methods.coupled.entry import Entry
+from windint_plugin.methods.coupled.sizing import EXACT
 from windint_plugin.methods.settings import Settings
+from windint_plugin.problem.connection import Sizes
 from windint_plugin.problem.coupling import Coupling
 from windint_plugin.problem.errors import OutOfTimeError
 from windint_plugin.problem.logs import log
@@ -68,6 +71,11 @@ class Trial:
     requirement: Array
     value: float
     is_given: Array
+    sizes: tuple[Sizes | None, ...]
+
+    @property
+    def plans(self) -> tuple[Plan, ...]:
+        return tuple(replace(plan, sizes=sizes) for plan, sizes in zip(self.bid.plans, self.sizes, strict=True))
 
     @property
     def cover(self) -> Array:
@@ -100,8 +108,9 @@ class Trial:
 
 def means_of(problem: Problem, settings: Settings) -> Means:
     """Choose the route, and tell the user of it if the market is large."""
-    assert problem.coupling is not None
     trace = partial(trace_margins, workers=settings.workers)
+    if problem.coupling is None:
+        return Means(choose_route(problem, trace), settings, settings.workers, trace)
     if problem.coupling not in _routes:
         _routes[problem.coupling] = choose_route(problem, trace)
         log.info("%s", _routes[problem.coupling])
@@ -128,15 +137,18 @@ class CoupledMarket:
             settings.on_progress(_FIRST, 0, None)
             horizons, anchor = horizons_of(problem, means), settings.anchor
             if means.route.name == WEEKS:
-                horizons = [own.estimated(anchor and (anchor[0], anchor[1][:, own.periods])) for own in horizons]
-        self.horizons = horizons
+                horizons = [
+                    own.estimated(anchor and (anchor[0], anchor[1][:, own.periods], *anchor[2:])) for own in horizons
+                ]
+        self.horizons, self._phase = horizons, "Searching the " + ("coupled market" if problem.coupling else "plans")
         self._place = [(h, part) for h, horizon in enumerate(self.horizons) for part in horizon.parts]
         self.credit = np.array([[resource.credit[0] for resource in site.resources] for site in problem.sites])
         self.count = self._late_count = 0
         self.has_plan = False
+        self._entry = Entry(problem, self.horizons, settings.store) if problem.is_sized else None
         with settings.store.claim(self.horizons[0].key):
             self.nothing = self._clear(Bid(np.zeros(len(problem.sites)), 0 * self.credit, 0 * self.credit))
-        settings.on_progress("Searching the coupled market\nno plan yet", 0, None)
+        settings.on_progress(f"{self._phase}\nno plan yet", 0, None)
         self.best = self.nothing
 
     @property
@@ -171,16 +183,16 @@ class CoupledMarket:
         """The offers that win the tie at these rates."""
         return [self.horizon_of(y)[0].grid.winning(rate - self.credit[site, y]) for y, rate in enumerate(rates)]
 
-    def attempt(self, bid: Bid, *, may_win: bool = True) -> Trial:
-        """Clear a bid. Raises `OutOfTimeError` at the time limit."""
+    def attempt(self, bid: Bid, *, may_win: bool = True, size_tolerance: float = EXACT) -> Trial:
+        """Clear a bid, with the plants that enter. Raises `OutOfTimeError` at the time limit."""
         self.check_time()
-        trial = self._clear(bid)
+        trial = self._clear(bid, size_tolerance)
         self.count += 1
         log.info("Cleared %s MW at %s $/MWh: objective %.6g", bid.capacity_mw, bid.rates.tolist(), trial.value)
         if may_win and trial.beats(self.best):
             self.best, self.has_plan = trial, trial.value > 0
         standing = f"{self.count} plans tried, {self.standing()}{', unconfirmed' * self.is_estimate}"
-        self._settings.on_progress(f"Searching the coupled market\n{standing}", self.count, None)
+        self._settings.on_progress(f"{self._phase}\n{standing}", self.count, None)
         return trial
 
     def check_time(self) -> None:
@@ -204,9 +216,18 @@ class CoupledMarket:
             f"on {best.bid.capacity_mw.sum():,.1f} MW at {rates.mean():,.2f} $/MWh"
         )
 
-    def _clear(self, bid: Bid) -> Trial:
-        problem = self.problem
-        points = [h.clear(bid.capacity_mw, bid.offers[:, h.periods], self.is_late) for h in self.horizons]
+    def _stop_if_late(self) -> None:
+        if self.is_late():
+            raise OutOfTimeError
+
+    def _clear(self, bid: Bid, size_tolerance: float = EXACT) -> Trial:
+        problem, sizes = self.problem, list[Sizes | None]([None] * len(self.problem.sites))
+        if self._entry is None:
+            points = [h.clear(bid.capacity_mw, bid.offers[:, h.periods], self.is_late) for h in self.horizons]
+        else:
+            answer = self._entry.answer(bid.capacity_mw, bid.offers, size_tolerance, self._stop_if_late, self.is_late)
+            points, plants = answer[1], zip((site.plant for site in problem.sites), answer[0], strict=True)
+            sizes = [Sizes(*(own * plant.largest).tolist()) if plant.is_sized else None for plant, own in plants]
         wind, safe, requirement = (np.zeros(bid.rates.shape) for _ in range(3))
         for y, period in enumerate(problem.periods):
             number, part = self._place[y]
@@ -217,4 +238,6 @@ class CoupledMarket:
         hours = np.array([period.hours for period in problem.periods])
         value = wind if problem.objective == "wind" else hours * (bid.rates * wind - requirement)
         is_given = np.array([site.is_given for site in problem.sites])
-        return Trial(bid, tuple(points), wind, safe, requirement, float(value.mean(axis=1).sum()), is_given)
+        return Trial(
+            bid, tuple(points), wind, safe, requirement, float(value.mean(axis=1).sum()), is_given, tuple(sizes)
+        )

@@ -50,12 +50,14 @@ class HourlyFarm:
         self._band = lru_cache(max(3, _CACHED_STEPS // (2 * problem.clearings)))(self._make_band)
 
     def next_rate(self, period: int, rate: float) -> float:
+        """The lowest rate that may be chosen and is at least this one. Infinite if there is none."""
         if (allowed := self._allowed[period]) is None:
             return rate
         place = int(allowed.searchsorted(rate * (1 - 1e-9)))
         return float(allowed[place]) if place < len(allowed) else math.inf
 
     def respond(self, capacity_mw: float, rates: Sequence[float], at_most_mw: float) -> tuple[float, list[Array]]:
+        """The farm's size on this line at these rates, and its flows by period. `at_most_mw` is a known upper bound."""
         farm_mw = self._size(capacity_mw, np.array(rates), at_most_mw)
         share = farm_mw / self._farm.mw
         flows = [

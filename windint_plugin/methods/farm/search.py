@@ -1,13 +1,13 @@
 """The plan that integrates the most wind when the farm's size responds to it, by branch and bound on the line.
 
-Two facts hold where hours clear one by one, and give the bounds:
+Two facts give the bounds:
 
 1. The farm and every flow never rise with a rate, and never fall with the line.
-2. At fixed rates, they never rise per MW of line: twice the line and farm meet the same or lower prices.
+2. At fixed rates, farm and flows grow at most in proportion to the line: twice the line and farm meet the same or lower prices.
 
 By 1, repeating "rate = payment / flow" from below climbs to the lowest rates that pay back on a line, which
 are its best. By 2, no line in a range pays back at lower rates than the range's smallest line would if it
-cost the range's least per MW. In the coupled market both facts are only near the truth, so they prove nothing.
+cost the range's least per MW.
 """
 
 from __future__ import annotations
@@ -16,10 +16,11 @@ import heapq
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
+from windint_plugin.methods.farm.hourly import HourlyFarm
 from windint_plugin.methods.parametric.flows import Flows
 from windint_plugin.methods.parametric.most_wind import EQUAL, Found, Span
 from windint_plugin.problem.connection import Sizes
@@ -35,18 +36,6 @@ _MOST_CLIMBS = 300
 _NARROWEST = 1e-11
 
 
-class FarmMarket(Protocol):
-    """What the search asks of a market."""
-
-    def respond(self, capacity_mw: float, rates: Sequence[float], at_most_mw: float) -> tuple[float, list[Array]]:
-        """The farm's size on this line at these rates, and its flows by period. `at_most_mw` is a known upper bound."""
-        ...
-
-    def next_rate(self, period: int, rate: float) -> float:
-        """The lowest rate that may be chosen and is at least this one. Infinite if there is none."""
-        ...
-
-
 class Climb(NamedTuple):
     """The end of the rate iteration on one line. If it `pays`, no lower rates do; if not, these are still too low."""
 
@@ -59,7 +48,7 @@ class Climb(NamedTuple):
 class FarmSearch:
     """`best` is the best plan so far, and `bound` lies above the wind of every plan. `responses` counts the work."""
 
-    def __init__(self, problem: Problem, market: FarmMarket, spans: Sequence[Span]) -> None:
+    def __init__(self, problem: Problem, market: HourlyFarm, spans: Sequence[Span]) -> None:
         self._periods, self._site, self._market, self._spans = problem.periods, problem.sites[0], market, spans
         self.best, self.bound, self.responses = Found(0.0, NO_FARM), math.inf, 0
         self.free_rates = tuple(market.next_rate(y, 0.0) for y in range(len(problem.periods)))

@@ -6,13 +6,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from windint_plugin.clearing.hourly.trace import price_floor, stored_curves
+from windint_plugin.clearing.hourly.trace import curve_extent, stored_curves
 from windint_plugin.methods.parametric.flows import requirements
 from windint_plugin.methods.parametric.most_wind import Span
 from windint_plugin.methods.parametric.period_response import PeriodResponse
 from windint_plugin.methods.parametric.steps import Steps
 from windint_plugin.methods.settings import Settings
-from windint_plugin.problem.market import Market
 from windint_plugin.problem.problem import Problem, Project
 from windint_plugin.problem.profile import Array
 from windint_plugin.problem.risk import Risk
@@ -35,17 +34,6 @@ def lone_steps(problem: Problem, site: Project, settings: Settings) -> list[Step
             curves = stored_curves(period.market, site.bus, *curve_extent(problem, site, period.market), settings)
             steps[key] = Steps(curves, period.state, period, resource)
     return [steps[id(p.state), id(r)] for p, r in pairs]
-
-
-def curve_extent(problem: Problem, site: Project, market: Market) -> tuple[Array, float]:
-    """How far a site's curves in one market must reach: to its most wind in each state, and down to which price."""
-    limit, credit = np.zeros(len(market.states)), 0.0
-    pairs = {id(own): (period, own) for period, own in zip(problem.periods, site.resources, strict=True)}
-    for period, resource in pairs.values():
-        if period.market is market:
-            np.maximum.at(limit, period.state, resource.available_mw)
-            credit = max(credit, resource.credit.max())
-    return limit, price_floor(market, credit)
 
 
 def responses_from(

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from windint_plugin.clearing.hourly.curves import Curves
+from windint_plugin.clearing.hourly.curves import Curves, expand_ranges
 from windint_plugin.problem.connection import Resource
 from windint_plugin.problem.problem import Period
 from windint_plugin.problem.profile import Array
@@ -86,12 +86,3 @@ class Steps:
             by_step = self.prices()[np.linspace(0, len(self.point) - 1, _PLOTTED_PRICES).astype(int)]
             rates = np.unique(np.append(np.maximum(by_step, 0), 0))[::-1]
         return np.array([(rate, self.probability @ self.wanted_mw(rate)) for rate in rates])
-
-
-def expand_ranges(starts: Array, lengths: Array) -> tuple[Array, Array]:
-    """Several ranges of whole numbers, one after the other: which range each entry is from, and its value.
-
-    Starts [5, 20] and lengths [2, 3] give [0, 0, 1, 1, 1] and [5, 6, 20, 21, 22].
-    """
-    run = np.repeat(np.arange(len(starts)), lengths)
-    return run, np.arange(len(run)) + (starts - lengths.cumsum() + lengths)[run]

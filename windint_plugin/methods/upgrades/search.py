@@ -105,8 +105,7 @@ class _Chooser:
         for choice in sorted(listed, key=lambda choice: (choice[1].mw, choice)):
             if all(choice[1].corridor != own.corridor for _, own in given):
                 self._options[choice[1].corridor].append(choice)
-        size = sum(len(p.state) * (len(p.market.offers.names) + len(p.market.branches.names)) for p in problem.periods)
-        self._budget = int(np.clip(_WORK[problem.is_searched] / size, *_SETS[problem.is_searched]))
+        self._budget = int(np.clip(_WORK[problem.is_searched] / problem.size, *_SETS[problem.is_searched]))
         count = math.prod(len(own) + 1 for own in self._options.values())
         is_few = count <= self._budget or (not problem.is_searched and len(listed) - len(given) <= _ALWAYS_PROVED)
         self._tries_all = is_few and not any(site.menu and site.menu.per_mw is not None for site in problem.sites)

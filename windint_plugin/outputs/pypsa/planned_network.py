@@ -14,10 +14,17 @@ from windint_plugin.inputs.pypsa.attribute_reader import copy_of
 from windint_plugin.inputs.pypsa.capacities import extendable
 from windint_plugin.inputs.pypsa.corridors import reinforce
 from windint_plugin.inputs.pypsa.coupling import couples_hours
-from windint_plugin.inputs.pypsa.remote_site import CARRIER, RemoteSite, add_site
+from windint_plugin.inputs.pypsa.remote_site import CARRIER, RemoteSite, SiteNames, add_site
 from windint_plugin.inputs.pypsa.stored_solve import leaves_dispatch_open
 from windint_plugin.inputs.pypsa.variants import Variant, apply_variant, repeat_as_scenarios
-from windint_plugin.outputs.pypsa.planned_farm import as_one_period, put_farm, why_farm_is_held
+from windint_plugin.outputs.pypsa.planned_plant import (
+    as_one_period,
+    has_battery,
+    plant_of,
+    put_asset,
+    sized_assets,
+    why_sizes_are_held,
+)
 from windint_plugin.outputs.record import Record
 from windint_plugin.problem.coupling import MOST_OUTCOMES, outcome_of
 from windint_plugin.problem.errors import InputError, suggestion
@@ -31,7 +38,7 @@ class Planned(NamedTuple):
     """`rows` has, by site, the dispatch of each network scenario's snapshots in turn."""
 
     network: pypsa.Network
-    generators: dict[str, str]
+    sites: dict[str, SiteNames]
     rows: dict[str, pd.DataFrame]
 
 
@@ -39,11 +46,13 @@ def planned_network(record: Record, dispatch: pd.DataFrame, network: pypsa.Netwo
     origin = record["origin"]
     _check_same(record, network)
     is_one_of_several = period is not None and len(record["periods"]) > 1
-    sizes_farm = bool(record["farm"]) and not is_one_of_several and not why_farm_is_held(record, dispatch, network)
+    is_sized_again = (
+        bool(sized_assets(record)) and not is_one_of_several and not why_sizes_are_held(record, dispatch, network)
+    )
     if origin["investment_periods"]:
         if period is not None:
             raise InputError("The network has investment periods, and is planned for all of them. Drop period.")
-    elif not (sizes_farm and period is None):
+    elif not (is_sized_again and period is None):
         number = Range(1, len(record["periods"]), whole=True).check("period", 1 if period is None else period)
         dispatch = dispatch[dispatch["period"] == number]
     with quiet_pypsa():
@@ -66,13 +75,14 @@ def planned_network(record: Record, dispatch: pd.DataFrame, network: pypsa.Netwo
         built = [site for site in record["sites"] if site["rates"] is not None]
         carrier = edits.add_carrier(network, CARRIER) if built else ""
         as_link = bool(origin["optimize_options"].get("transmission_losses"))
-        generators = {
-            site["name"]: add_site(network, _remote_site(site, rows[site["name"]]), carrier, as_link=as_link)
+        sites = {
+            site["name"]: add_site(network, _remote_site(record, site, rows[site["name"]]), carrier, as_link=as_link)
             for site in built
         }
-        if record["farm"] and generators:
-            put_farm(network, record, first, *generators.values(), is_extendable=sizes_farm)
-    return Planned(network, generators, rows)
+        for asset in sized_assets(record):
+            if (name := asset["site"]) in sites:
+                put_asset(network, record, asset, rows[name], sites[name], is_extendable=is_sized_again)
+    return Planned(network, sites, rows)
 
 
 def _built(record: Record, network: pypsa.Network) -> list[Option]:
@@ -85,7 +95,7 @@ def _built(record: Record, network: pypsa.Network) -> list[Option]:
 def is_cleared_whole(record: Record, network: pypsa.Network) -> bool:
     """Whether the planned network's snapshots must be cleared together, at their own weightings."""
     is_shaped = record["origin"]["optimize_options"].keys() - {"transmission_losses"}
-    return bool(couples_hours(network) or is_shaped or expands(record, network))
+    return bool(couples_hours(network) or has_battery(record) or is_shaped or expands(record, network))
 
 
 def expands(record: Record, network: pypsa.Network) -> bool:
@@ -111,6 +121,8 @@ def _check_same(record: Record, network: pypsa.Network) -> None:
 
 def _make_room(network: pypsa.Network, rows: pd.DataFrame, record: Record) -> tuple[pypsa.Network, Array]:
     """The network with a snapshot, or a snapshot of a PyPSA scenario, for each of `rows`; and the rows' order there."""
+    if has_battery(record) and record["origin"]["snapshots"] == max(len(network.investment_periods), 1):
+        rows = _as_hours_in_order(network, rows, record)
     state, count = rows["snapshot"].to_numpy(), len(network.snapshots)
     is_coupled = is_cleared_whole(record, network)
     if len(state) == count * max(len(network.scenarios), 1):
@@ -122,6 +134,14 @@ def _make_room(network: pypsa.Network, rows: pd.DataFrame, record: Record) -> tu
     order = np.argsort(state // count, kind="stable")
     _as_snapshots(network, rows.iloc[order], record)
     return network, order
+
+
+def _as_hours_in_order(network: pypsa.Network, rows: pd.DataFrame, record: Record) -> pd.DataFrame:
+    """Make the hours of a battery's cycle the snapshots of a network that has one. Returns the rows on those."""
+    first = rows[rows["cycle"] == rows["cycle"].min()]
+    _as_snapshots(network, first.assign(probability=first["probability"] / first["probability"].sum()), record)
+    network.snapshot_weightings["stores"] = first["hours"].to_numpy()
+    return rows.assign(snapshot=rows.groupby("cycle").cumcount())
 
 
 def _weigh_by_probability(network: pypsa.Network, rows: pd.DataFrame) -> None:
@@ -139,7 +159,7 @@ def _as_scenarios(network: pypsa.Network, rows: pd.DataFrame) -> tuple[pypsa.Net
     outcome = outcome_of(rows["snapshot"].to_numpy())
     count = outcome.max() + 1
     for fails, cause in (
-        (np.ptp(np.bincount(outcome)) > 0, "their number differs between investment periods"),
+        (np.ptp(np.bincount(outcome)) > 0, "their number differs between periods or years"),
         (count > MOST_OUTCOMES, f"{count:,} are too many (at most {MOST_OUTCOMES})"),
     ):
         if fails:
@@ -181,9 +201,10 @@ def _as_snapshots(network: pypsa.Network, rows: pd.DataFrame, record: Record) ->
         network.investment_period_weightings = period_weights
 
 
-def _remote_site(site: Record, rows: pd.DataFrame) -> RemoteSite:
+def _remote_site(record: Record, site: Record, rows: pd.DataFrame) -> RemoteSite:
     """The offer lies just below the rate less the credit, so that the wind wins ties."""
     rates = np.array([own["rate"] - own["tie_margin"] for own in site["periods"]])[rows["period"] - 1]
     offer = rows["offer"] if "offer" in rows else rates - rows["tax_credit"]
-    by_snapshot = (rows["available_wind_mw"], rows["line_share"], offer)
-    return RemoteSite(site["name"], site["bus"], site["capacity_mw"], *(own.to_numpy() for own in by_snapshot))
+    plant, wind, share = plant_of(record, site), rows["available_wind_mw"].to_numpy(), rows["line_share"].to_numpy()
+    solar = plant.solar.mw * rows["solar_pu"].to_numpy() if plant.solar else 0 * wind
+    return RemoteSite(site["name"], site["bus"], site["capacity_mw"], wind, share, offer.to_numpy(), solar, plant)

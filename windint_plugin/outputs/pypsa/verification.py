@@ -17,10 +17,12 @@ from windint_plugin.inputs.pypsa import edits
 from windint_plugin.inputs.pypsa.attribute_reader import DISPATCHED
 from windint_plugin.inputs.pypsa.coupling import couples_hours
 from windint_plugin.inputs.pypsa.optimize_options import EXTRA
-from windint_plugin.outputs.pypsa.planned_farm import why_farm_is_held
+from windint_plugin.inputs.pypsa.remote_site import SiteNames
 from windint_plugin.outputs.pypsa.planned_network import Planned, is_cleared_whole, planned_network
+from windint_plugin.outputs.pypsa.planned_plant import component_of, has_battery, sized_assets, why_sizes_are_held
 from windint_plugin.outputs.record import Record
 from windint_plugin.outputs.report import columns
+from windint_plugin.problem.connection import ASSETS
 from windint_plugin.problem.errors import InputError, SolverError
 from windint_plugin.problem.profile import Array
 from windint_plugin.problem.risk import Risk, covers
@@ -42,15 +44,19 @@ _SHORTFALL = 1e-5
 # An offer is lowered by multiples of this share of its rate, or of this many $/MWh, which a solver can just tell.
 _TRIFLE, _LEAST_TRIFLE = 1e-6, 1e-6
 
+_POWER = {"Generator": "p", "Link": "p0"}
 _SHOWN = {
-    "integrated_wind_mw": ("our wind MW", ",.3f"),
-    "pypsa_integrated_wind_mw": ("PyPSA's", ",.3f"),
+    "delivered_mw": ("our MW delivered", ",.3f"),
+    "pypsa_delivered_mw": ("PyPSA's", ",.3f"),
     "drift_mw": ("drift MW", "z,.3f"),
     "cvar_income": ("our CVaR $", ",.0f"),
     "pypsa_cvar_income": ("PyPSA's", ",.0f"),
     "payment": ("payment $", ",.0f"),
-    "farm_mw": ("our farm MW", ",.2f"),
-    "pypsa_farm_mw": ("PyPSA's", ",.2f"),
+    **{
+        key: (title, ",.2f")
+        for name in ASSETS
+        for key, title in ((f"{name}_mw", f"our {name} MW"), (f"pypsa_{name}_mw", "PyPSA's"))
+    },
 }
 
 
@@ -63,11 +69,11 @@ def verify(
         options[EXTRA] = extra_functionality
     elif name := record["origin"]["optimize_options"].get(EXTRA):
         raise InputError(f"The plan was made with the function '{name}'. Pass it again: verify(n, {EXTRA}={name}).")
-    rows, held = [], why_farm_is_held(record, dispatch, network) if record["farm"] else None
-    sizes_farm = bool(record["farm"]) and held is None
+    rows, held = [], why_sizes_are_held(record, dispatch, network) if sized_assets(record) else None
+    sizes_plant = bool(sized_assets(record)) and held is None
     dispatch, use = dispatch.assign(offer=_offers(record, dispatch)), _use(record)
-    is_whole = sizes_farm or EXTRA in options or is_cleared_whole(record, network)
-    for period in [None] if at_once or sizes_farm else range(1, len(record["periods"]) + 1):
+    is_whole = sizes_plant or EXTRA in options or is_cleared_whole(record, network)
+    for period in [None] if at_once or sizes_plant else range(1, len(record["periods"]) + 1):
         own = dispatch if period is None else dispatch[dispatch["period"] == period]
         cleared = []
         for part in _outcomes(own) if EXTRA in options else [own]:
@@ -81,13 +87,13 @@ def verify(
             ]
     table = pd.DataFrame(rows)
     table.attrs["notes"] = _notes(record, network)
-    if sizes_farm and planned.generators:
-        sizes = planned.network.c["Generator"].static["p_nom_opt"].groupby(level="name").first()
-        table["farm_mw"], table["pypsa_farm_mw"] = (
-            record["farm"]["farm_mw"],
-            sizes[[*planned.generators.values()]].item(),
-        )
-    elif held and planned.generators:
+    for asset in sized_assets(record) if sizes_plant else ():
+        if asset["site"] in planned.sites:
+            component, name = component_of(asset, planned.sites[asset["site"]])
+            theirs = planned.network.c[component].static["p_nom_opt"].groupby(level="name").first()[name]
+            columns = [f"{asset['asset']}_mw", f"pypsa_{asset['asset']}_mw"]
+            table.loc[table["site"] == asset["site"], columns] = asset["mw"], theirs
+    if held and planned.sites:
         table.attrs["notes"].append(held)
     return table
 
@@ -103,8 +109,9 @@ def _offers(record: Record, dispatch: pd.DataFrame) -> pd.Series:
     rate = rates[site, dispatch["period"] - 1]
     later = len(names) - 1 - np.argsort(record["tie_order"] or range(len(names)))
     trifle = 1 + 4 * later[site] ** 1.2
-    if record["market"] == "coupled":
-        trifle += 3 * dispatch.groupby(["site", "period"])["available_wind_mw"].rank(method="first", pct=True)
+    if record["method"] == "search":
+        windiness = dispatch.groupby(["site", "period"])["available_wind_mw"].rank(method="first", pct=True)
+        trifle += (0.3 if has_battery(record) else 3) * windiness
     scale = np.maximum(rate, dispatch["tax_credit"].max())
     return rate - dispatch["tax_credit"] - trifle * np.maximum(_TRIFLE * scale, _LEAST_TRIFLE)
 
@@ -139,9 +146,9 @@ def _is_quadratic(network: pypsa.Network) -> bool:
 def _clear(planned: Planned, options: dict[str, Any], use: Use | None, *, is_whole: bool) -> dict[str, Array]:
     """Each built site's output, in each network scenario's snapshots in turn."""
     network = planned.network
-    if not planned.generators:
+    if not planned.sites:
         return {}
-    names, size = list(planned.generators.values()), len(network.snapshots)
+    names, size = list(planned.sites.values()), len(network.snapshots)
     if not is_whole:
         _weigh_equally(network)
         if not (network.has_investment_periods or network.has_scenarios):
@@ -154,9 +161,7 @@ def _clear(planned: Planned, options: dict[str, Any], use: Use | None, *, is_who
             del network.model
             gc.collect()
         parts.append(_output(network, snapshots[start : start + size], names, options, use))
-    return {
-        site: np.hstack(own).ravel() for site, own in zip(planned.generators, zip(*parts, strict=True), strict=True)
-    }
+    return {site: np.hstack(own).ravel() for site, own in zip(planned.sites, zip(*parts, strict=True), strict=True)}
 
 
 def _weigh_equally(network: pypsa.Network) -> None:
@@ -170,9 +175,9 @@ def _weigh_equally(network: pypsa.Network) -> None:
 
 
 def _output(
-    network: pypsa.Network, snapshots: pd.Index, names: list[str], options: dict[str, Any], use: Use | None
+    network: pypsa.Network, snapshots: pd.Index, names: list[SiteNames], options: dict[str, Any], use: Use | None
 ) -> list[Array]:
-    """The output of each named generator in `n.optimize()`, by network scenario and snapshot."""
+    """What arrives from each site in `n.optimize()`, by network scenario and snapshot."""
     if _is_quadratic(network) and (found := _on_parabolas(network, snapshots, names, options)):
         return found
     is_highs = current_session().solver.name == "highs"
@@ -186,26 +191,29 @@ def _output(
             f"{error} HiGHS solves quadratic costs only without integers, and over few coupled snapshots. "
             "Verify with solver=gurobi."
         ) from error
-    output = network.c["Generator"].dynamic["p"].loc[snapshots]
+    flows = [
+        (own.kept * network.c[own.metered[0]].dynamic[_POWER[own.metered[0]]].loc[snapshots], own.name) for own in names
+    ]
     if not network.has_scenarios:
-        return [output[[name]].to_numpy().T for name in names]
-    return [np.array([output[scenario, name] for scenario in network.scenarios]) for name in names]
+        return [table[[name]].to_numpy().T for table, name in flows]
+    return [np.array([table[scenario, name] for scenario in network.scenarios]) for table, name in flows]
 
 
 def _on_parabolas(
-    network: pypsa.Network, snapshots: pd.Index, names: list[str], options: dict[str, Any]
+    network: pypsa.Network, snapshots: pd.Index, names: list[SiteNames], options: dict[str, Any]
 ) -> list[Array] | None:
     """As `_output`, on PyPSA's model but by LPs. None for integers, or a curved output without bounds."""
     with quiet_pypsa():
         model = edits.create_model(network, options, snapshots)
         matrices = model.matrices
-        labels = [model["Generator-p"].labels.sel(name=name).transpose(..., "snapshot") for name in names]
+        labels = [model[f"{own.metered[0]}-p"].labels.sel(name=own.name).transpose(..., "snapshot") for own in names]
         wanted = np.array([positions(matrices.vlabels, own.to_numpy().ravel()) for own in labels])
         program, quadratic = LinearProgram.of(matrices).with_bounds_folded()[0], matrices.Q
     square = 0 * program.cost if quadratic is None else quadratic.diagonal() / 2
     if not np.isfinite(program.upper - program.lower)[square > 0].all() or len(model.binaries) or len(model.integers):
         return None
-    return [own.reshape(-1, len(snapshots)) for own in optimum_of(program, square, wanted)]
+    flows = zip(names, optimum_of(program, square, wanted), strict=True)
+    return [own.kept * flow.reshape(-1, len(snapshots)) for own, flow in flows]
 
 
 def _compare(record: Record, site: Record, number: int, rows: pd.DataFrame) -> Record:
@@ -213,16 +221,21 @@ def _compare(record: Record, site: Record, number: int, rows: pd.DataFrame) -> R
     flow, probability = rows["flow"].to_numpy(), rows["probability"].to_numpy()
     year = rows["year"].to_numpy() - 1 if record["risk_over"] == "years" else None
     income = (own["rate"] or 0) * period["hours"] * Risk(probability, period["confidence"], year).cvar(flow)
+    taken = float(probability @ flow)
     return {
         "site": site["name"],
         "period": number,
         "integrated_wind_mw": own["integrated_wind_mw"],
-        "pypsa_integrated_wind_mw": float(probability @ flow),
-        "drift_mw": float(probability @ flow) - own["integrated_wind_mw"],
+        # Wind and sun cost the same, so PyPSA may curtail either. The wind gets the share that it has in the plan.
+        "pypsa_integrated_wind_mw": taken
+        * (own["integrated_wind_mw"] / own["delivered_mw"] if own["delivered_mw"] else 1),
+        "drift_mw": taken - own["delivered_mw"],
         "cvar_income": own["cvar_income"],
         "pypsa_cvar_income": income,
         "payment": own["payment"],
         "pypsa_pays_back": bool(covers(income, own["payment"], _SHORTFALL)),
+        "delivered_mw": own["delivered_mw"],
+        "pypsa_delivered_mw": taken,
     }
 
 

@@ -14,10 +14,26 @@ def migrated(record: dict[str, Any]) -> dict[str, Any]:
 
 
 def _from_format_4(record: dict[str, Any]) -> dict[str, Any]:
-    """Format 4 knew no upgrades, and recorded no bottlenecks."""
+    """Format 4 knew no upgrades, and only a bare farm behind a lossless line. It recorded no bottlenecks."""
+
+    def as_delivered(own: dict[str, Any]) -> dict[str, Any]:
+        return {**own, "delivered_mw": own["integrated_wind_mw"], "line_losses_mw": 0.0, "battery_losses_mw": 0.0}
+
     sites = [
-        {**site, "periods": [{**own, "upgrade_payment": 0.0} for own in site["periods"]]} for site in record["sites"]
+        {
+            **as_delivered(site),
+            "line_loss": 0.0,
+            "utilisation": site["integrated_wind_mw"] / site["capacity_mw"] if site["capacity_mw"] else None,
+            "periods": [{**as_delivered(own), "upgrade_payment": 0.0} for own in site["periods"]],
+        }
+        for site in record["sites"]
     ]
+    plant, farm = [], record["farm"]
+    if farm:
+        sizes = {"mw": farm["farm_mw"], "max_mw": farm["max_farm_mw"], "is_sized": True}
+        money = {key: farm[key] for key in ("revenue", "line_fees", "payment", "margin", "cost_per_mw")}
+        plant.append({"site": sites[0]["name"], "asset": "farm", **sizes, **money})
+    record = {**as_delivered(record), "plant": plant, "lowest_tax_credit": farm and farm["lowest_tax_credit"]}
     periods = [{**own, "upgrade_saving_without_wind": None} for own in record["periods"]]
     added = {"bottlenecks": None, "upgrades": [], "upgrade_sets": []}
     return {**record, **added, "format_version": 5, "sites": sites, "periods": periods}

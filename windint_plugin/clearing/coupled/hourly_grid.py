@@ -1,0 +1,199 @@
+"""Plants that need an LP, on a grid whose hours clear one by one. A battery then couples only the site's own hours.
+
+For one site, the value curves stand in for the whole grid exactly: the LP has just their steps and the plant. Several
+sites change each other's prices, so their LP has the market of every hour.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from windint_plugin.clearing.coupled.battery import BatteryPlant
+from windint_plugin.clearing.coupled.interface import Dispatch, Offering, binding
+from windint_plugin.clearing.coupled.models import Means
+from windint_plugin.clearing.coupled.route import CURVES
+from windint_plugin.clearing.hourly.curves import Curves, expand_ranges
+from windint_plugin.clearing.hourly.trace import curve_extent, stored_curves
+from windint_plugin.model.matrices import MarketMatrices
+from windint_plugin.problem.market import Market, digest
+from windint_plugin.problem.memory import check_memory
+from windint_plugin.problem.problem import Problem
+from windint_plugin.problem.profile import Array
+from windint_plugin.solvers.interface import LoadedLp, Optimum, Use
+from windint_plugin.solvers.linear_program import LinearProgram
+from windint_plugin.solvers.parabolas import optimum_of
+from windint_plugin.solvers.stopping import IsLate
+
+# Prices are scaled so that the typical one is this, which suits the solvers' tolerances.
+_TYPICAL_PRICE = 32.0
+_BYTES_PER_COLUMN = 1_200
+
+
+class HourlySource:
+    """The model of some `scenarios` of one period. With a battery, they are one run of hours in their order."""
+
+    use = Use.WARM
+
+    def __init__(self, problem: Problem, y: int, scenarios: Array, means: Means) -> None:
+        self._problem, self._period, self._means, self.route = problem, problem.periods[y], means, means.route.name
+        self._states, self._plants = self._period.state[scenarios], [site.plant for site in problem.sites]
+        self._hours = weights = np.ones(len(scenarios))
+        if (order := self._period.chronology) is not None:
+            self._hours, weights = order.hours[scenarios], order.weight[scenarios]
+        self._weights = weights / np.median(weights[weights > 0]) * _TYPICAL_PRICE / self._period.market.price_unit
+
+    @cached_property
+    def key(self) -> str:
+        market, sites = self._period.market, self._problem.sites
+        extent = curve_extent(self._problem, sites[0], market) if self.route == CURVES else ()
+        shapes = [(site.bus, site.plant.shape) for site in sites]
+        own = (self._states, self._hours, self._weights, shapes, self.route, self._means.session.solver)
+        return digest(market.digest, *extent, *own)
+
+    def clear(self, offering: Offering, is_late: IsLate) -> Dispatch:
+        models = self._means.session.store.models
+        models[self.key] = model = models.pop(self.key, None) or self._build()
+        return model.clear(offering, is_late)
+
+    def on_parabolas(self, offering: Offering) -> Array:
+        """The sites' flows, if the problem was read without offer blocks."""
+        return self._stacked().on_parabolas(offering)
+
+    def _build(self) -> _Model:
+        if self.route != CURVES:
+            return self._stacked()
+        market, site = self._period.market, self._problem.sites[0]
+        curves = stored_curves(market, site.bus, *curve_extent(self._problem, site, market), self._means.session)  # type: ignore[arg-type]
+        return _OnCurves(self, curves, 1e-9 * market.power_unit)
+
+    def _stacked(self) -> _Stacked:
+        return _Stacked(self, self._period.market, [site.bus for site in self._problem.sites])
+
+
+class _Model(ABC):
+    """An LP of the grid in which `sites` (sites by states) are the lines' columns, with the batteries beside it."""
+
+    sites: Array
+
+    def __init__(self, source: HourlySource) -> None:
+        self._states, self._hours, self._weights = source._states, source._hours, source._weights
+        self._with_battery = {site: plant for site, plant in enumerate(source._plants) if plant.battery}
+        self._solver = source._means.session.solver
+
+    @abstractmethod
+    def _grid(self) -> LinearProgram: ...
+
+    @abstractmethod
+    def clear(self, offering: Offering, is_late: IsLate) -> Dispatch: ...
+
+    def _whole(self) -> tuple[LinearProgram, dict[int, BatteryPlant]]:
+        program, batteries = self._grid(), {}
+        for site, plant in self._with_battery.items():
+            own = BatteryPlant(site, plant, self._hours, self._weights, self.sites[site], program.matrix.shape)
+            program, batteries[site] = own.appended_to(program), own
+        return program, batteries
+
+    @cached_property
+    def _loaded(self) -> tuple[LoadedLp, dict[int, BatteryPlant]]:
+        program, batteries = self._whole()
+        return self._solver.load(program), batteries
+
+    def _solve(self, offering: Offering, is_late: IsLate) -> tuple[Optimum, dict[int, Array]]:
+        """The optimum, and the operation of each plant with a battery."""
+        (lp, batteries), columns = self._loaded, self.sites.ravel()
+        lp.set_bounds(columns, np.zeros(len(columns)), offering.upper_mw.ravel())
+        lp.set_costs(columns, (offering.price * self._weights).ravel())
+        for own in batteries.values():
+            own.set_in(lp, offering)
+        optimum = lp.solve("the market with the plant", is_late)
+        return optimum, {site: np.array(own.read(optimum, offering)) for site, own in batteries.items()}
+
+    def _per_mwh(self, duals: Array) -> Array:
+        return np.divide(duals, self._weights, out=np.full(duals.shape, np.nan), where=self._weights > 0)
+
+
+class _OnCurves(_Model):
+    """Each hour has a row: the line's flow is the sum of the steps that are taken, each at its worth."""
+
+    def __init__(self, source: HourlySource, curves: Curves, tolerance_mw: float) -> None:
+        super().__init__(source)
+        self._curves, self._tolerance_mw, states = curves, tolerance_mw, self._states
+        self._hour, point = expand_ranges(curves.first[states] + 1, np.diff(curves.first)[states] - 1)
+        self._width, self._worth = curves.mw[point] - curves.mw[point - 1], curves.price[point]
+        self.sites = np.arange(len(states))[None]
+
+    def _grid(self) -> LinearProgram:
+        count, steps = len(self._states), len(self._hour)
+        taken = sparse.csr_array((-np.ones(steps), (self._hour, np.arange(steps))), (count, steps))
+        matrix, nothing = sparse.hstack([sparse.eye_array(count), taken], "csr"), np.zeros(count)
+        upper, cost = np.append(nothing, self._width), np.append(nothing, -self._worth * self._weights[self._hour])
+        return LinearProgram(matrix, nothing, nothing, 0 * upper, upper, cost)
+
+    def clear(self, offering: Offering, is_late: IsLate) -> Dispatch:
+        curves, states, upper, offer = self._curves, self._states, offering.upper_mw[0], offering.price[0]
+        operations: dict[int, Array] = {}
+        if self._with_battery and upper.any():
+            optimum, operations = self._solve(offering, is_late)
+            flow, highest = optimum.values[self.sites[0]].clip(0, upper), -self._per_mwh(optimum.duals[: len(states)])
+        else:  # Without a battery, each hour takes the steps that are worth the offer.
+            wanted = np.bincount(self._hour, self._width * (self._worth >= offer[self._hour]), len(states))
+            flow, highest = np.minimum(wanted, upper), np.where(wanted < upper - self._tolerance_mw, offer, np.inf)
+        last = curves.price[curves.point_at(states, np.maximum(flow - self._tolerance_mw, self._tolerance_mw))]
+        price = np.fmin(highest, np.where(np.isfinite(last), last, np.minimum(offer, 0)))
+        assert curves.shadows is not None
+        shadow = curves.shadows.at(states, price).tocoo()
+        binds = np.array([shadow.row, shadow.col, shadow.data], float)
+        return Dispatch.of(offering, flow[None], price[None], curves.totals_at(states, flow), binds, operations)
+
+
+class _Stacked(_Model):
+    def __init__(self, source: HourlySource, market: Market, buses: Sequence[str]) -> None:
+        super().__init__(source)
+        self._market, self._matrices = market, MarketMatrices.compile(market, buses)
+        count, width = len(self._states), self._matrices.matrix.shape[1]
+        way_out = "Set market=coupled, whose model is smaller, or plan each site by itself."
+        check_memory(f"The market of {count:,} hours with several plants", _BYTES_PER_COLUMN * count * width, way_out)
+        self.sites = self._matrices.sites[:, None] + width * np.arange(count)
+        self._site_buses = [market.buses.index(bus) for bus in buses]
+
+    def _grid(self) -> LinearProgram:
+        """In MW, as the batteries are."""
+        program, market = self._matrices.program(self._states), self._market
+        sides = (
+            market.power_unit * own for own in (program.row_lower, program.row_upper, program.lower, program.upper)
+        )
+        cost = program.cost.reshape(len(self._states), -1) * market.price_unit * self._weights[:, None]
+        return LinearProgram(sparse.csr_array(program.matrix), *sides, cost.ravel())  # type: ignore[call-arg]
+
+    @cached_property
+    def _program(self) -> LinearProgram:
+        return self._grid()
+
+    def clear(self, offering: Offering, is_late: IsLate) -> Dispatch:
+        (optimum, operations), market, program = self._solve(offering, is_late), self._market, self._program
+        count, (height, width) = len(self._states), program.matrix.shape
+        values, duals = optimum.values[:width].reshape(count, -1), optimum.duals[:height]
+        reduced = (program.cost - duals @ program.matrix).reshape(count, -1)
+        corridors = np.append(self._matrices.first_flow + np.arange(len(market.branches.names)), market.link_offers)
+        shadow = binding(-reduced[:, corridors], self._weights, np.arange(len(corridors)))
+        flow = optimum.values[self.sites].clip(0, offering.upper_mw)
+        price = self._per_mwh(duals.reshape(count, -1)[:, self._site_buses].T)
+        totals = market.totals(self._states, values[:, : self._matrices.offer_count])
+        return Dispatch.of(offering, flow, price, totals, shadow, operations)
+
+    def on_parabolas(self, offering: Offering) -> Array:
+        program, batteries = self._whole()
+        program = program.with_columns(
+            self.sites, 0 * offering.price, offering.upper_mw, offering.price * self._weights
+        )
+        for own in batteries.values():
+            program = program.with_columns(own.columns, *own.bounds_and_costs(offering))
+        square = np.zeros((len(self._states), self._matrices.matrix.shape[1]))
+        square[:, : self._matrices.offer_count] = self._market.offers.square.at(self._states) * self._weights[:, None]
+        square = np.append(square, np.zeros(len(program.cost) - square.size))
+        return optimum_of(program, square, self.sites).clip(0, offering.upper_mw)

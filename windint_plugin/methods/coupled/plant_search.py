@@ -1,0 +1,209 @@
+"""The search for one site's plan where the plant's sizes answer to it.
+
+On one line, flows never rise with the rates. So repeating "rate = payment / flow" from below climbs to the lowest rates
+that pay back, which sell the most. Over the line, that amount rises more and more slowly, and drops wherever the rates
+pass a cliff or an asset stops paying. So each range between two lines is judged by extending the rise at its lower end,
+and the most promising range is split.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from windint_plugin.methods.coupled.searching import Search
+from windint_plugin.methods.coupled.sizing import EXACT
+from windint_plugin.methods.coupled.trials import SPARE, CoupledMarket, Trial
+from windint_plugin.problem.profile import Array
+
+_MOST_CLIMBS = 40
+# A climb expects the flow to fall by at most this share of a rise in the rate, both in per cent.
+_MOST_ELASTICITY = 0.8
+
+
+class _Line(NamedTuple):
+    """A line that was climbed. No lower `rates` pay back on it, and none that do reach more than `value`.
+
+    Both are 0 and None if no rates pay back. `cover` is the highest share of its payment that it earned.
+    """
+
+    value: float
+    rates: Array | None
+    cover: float
+    most: float
+
+
+class PlantSearch(Search):
+    def __init__(self, market: CoupledMarket, site: int, *, may_win: bool = True) -> None:
+        super().__init__(market, site, may_win=may_win)
+        self._project, self._periods = market.problem.sites[site], market.problem.periods
+        self._credit, self._is_profit = market.credit[site], market.problem.objective == "profit"
+        self._climbed: dict[float, _Line] = {}
+        self._paying: list[Trial] = []
+        self._elasticity = np.zeros(len(self._periods))
+        self._tolerance, self._count = self._effort.size_tolerance, 0
+
+    def run(self) -> None:
+        self.explore(lambda: False)
+        self._finish()
+
+    def explore(self, is_enough: Callable[[], bool]) -> None:
+        if not self.lines.spans:
+            return
+        least, most, effort = self.lines.spans[0].low, self.lines.spans[-1].high, self._effort
+        count = round(3 + 9 * effort.doubt)
+        for size in sorted(
+            {least, *(self.lines.at_least(most * (step / count) ** 1.5) for step in range(1, count + 1))}
+        ):
+            if not is_enough() and self._could_pay(size):
+                self._climb(size)
+        while self._count < effort.plant_plans and not is_enough() and (size := self._next_line()):
+            self._climb(size)
+
+    def _per_mw(self, size: float) -> Array:
+        return np.maximum(self.lines.requirements(np.array([size]))[:, 0], 1e-300) / size
+
+    def _below(self, size: float) -> tuple[_Line | None, float]:
+        """The next smaller line that was climbed, and the factor by which a MW of this one is cheaper."""
+        lower = max((own for own in self._climbed if own < size), default=None)
+        if lower is None:
+            return None, 1.0
+        return self._climbed[lower], float(max((self._per_mw(lower) / self._per_mw(size)).max(), 1.0))
+
+    def _could_pay(self, size: float) -> bool:
+        """A larger line earns no more per MW, so it pays where a smaller one does not only if a MW of it is cheaper."""
+        lower, cheaper = self._below(size)
+        return lower is None or lower.rates is not None or cheaper > 1 + 1e-6 or self._effort.doubt > 0.9
+
+    def _next_line(self) -> float | None:
+        effort, sizes = self._effort, sorted(self._climbed)
+        if self.best.value > 0 and (needed := self.lines.at_least(self._needed_mw())) not in self._climbed:
+            return needed
+        to_beat, rise, options = self.best.value * (1 + effort.worth_a_probe), 1.0, []
+        for small, large in pairwise(sizes):
+            low, high, cheaper = self._climbed[small], self._climbed[large], self._below(large)[1]
+            start, promise = small, 0.0
+            if low.value > 0:
+                slope = rise + 0.4 * effort.doubt * (1 - rise)
+                promise = low.value * cheaper * (large / small) ** slope
+                start = min(small * max(to_beat / (low.value * cheaper), 1) ** (1 / max(slope, 0.05)), large)
+                if high.value >= low.value:
+                    rise = min(float(np.log(high.value / low.value) / np.log(large / small)), 1.0)
+            elif cheaper > 1 + 1e-6 and low.cover * cheaper > 0.8 and large > small * (1.15 - 0.12 * effort.doubt):
+                promise = high.most
+            middle = (start + large) / 2
+            inside = [own for own in (self.lines.at_most(middle), self.lines.at_least(middle)) if small < own < large]
+            if promise > to_beat and inside and large > small * (1 + effort.worth_a_solve):
+                options.append((promise, min(inside, key=lambda own: abs(own - middle))))
+        return max(options)[1] if options else None
+
+    def _first_rates(self, size: float) -> Array:
+        """Rates below which none pay back: those that all the plant's power would need, or those of a smaller line."""
+        pairs = zip(self._periods, self._project.resources, strict=True)
+        safe = np.array([period.risk.cvar(resource.carried_mw(size)) for period, resource in pairs])
+        lower, cheaper = self._below(size)
+        rates = self.lines.requirements(np.array([size]))[:, 0] / np.maximum(safe, 1e-9 * size)
+        return rates if lower is None or lower.rates is None else np.maximum(rates, lower.rates / cheaper * (1 - 1e-4))
+
+    def _climb(self, size: float) -> None:
+        """Find the lowest rates that pay back on a line. Later steps allow for the flow that they will lose."""
+        site, slack = self._site, self._effort.worth_a_probe / 2
+        low = rates = self._first_rates(size)
+        paying, found, last, cover, most = np.full(len(low), np.inf), None, None, 0.0, 0.0
+        for step in range(_MOST_CLIMBS):
+            trial = self._try(size, rates)
+            rates, covers = trial.bid.rates[site], np.minimum(trial.cover[site] / (1 + SPARE), 1e9)
+            cover, most = max(cover, float(covers.min())), max(most, trial.value)
+            if not trial.is_short[site] and (found is None or rates.sum() < found.bid.rates[site].sum()):
+                found = trial
+            if self._project.given_rates is not None:
+                break
+            pays, is_lowest = covers >= 1, rates <= low + 3 * self._steps(rates)
+            if last is not None:
+                is_lowest |= self._learn(last, trial)
+            if (is_lowest & (covers <= 0)).any():
+                break
+            low = np.where(is_lowest & ~pays, np.maximum(low, rates / np.maximum(covers, 1e-9)), low)
+            paying = np.where(pays, np.minimum(paying, rates), np.where(paying <= rates, np.inf, paying))
+            is_settled = pays & ((covers <= 1 + slack) | (rates <= low * (1 + slack / 2) + 3 * self._steps(rates)))
+            if is_settled.all():
+                break
+            if not found and is_lowest.all() and not self._is_profit and trial.value < self.best.value:
+                self._climbed[size] = _Line(trial.value, low, cover, most)  # It can only lose more from here.
+                return
+            eagerness = 1 if step > 2 else 1 - self._effort.doubt
+            aimed = rates * ((1 + slack / 2) / np.maximum(covers, 1e-9)) ** (1 / (1 - eagerness * self._elasticity))
+            aimed = np.where(is_lowest | pays, aimed, low * (1 + slack / 2))
+            aimed = np.where(aimed < paying, np.maximum(aimed, low), np.minimum((low + paying) / 2, paying))
+            rates, last = np.where(is_settled, rates, aimed), trial if (is_lowest | pays).all() else None
+        if found is None:
+            self._climbed[size] = _Line(0.0, None, cover, most)
+            return
+        value = self._most_profit(found) if self._is_profit and self._project.given_rates is None else found.value
+        self._climbed[size] = _Line(value, np.minimum(low, found.bid.rates[site]), cover, max(most, value))
+
+    def _learn(self, before: Trial, after: Trial) -> Array:
+        """Note how the flows answered to new rates. Returns, by period, whether the income rose with the rate."""
+        rates, flows = (
+            np.log(np.maximum(new[self._site], 1e-300) / np.maximum(old[self._site], 1e-300))
+            for old, new in ((before.bid.rates, after.bid.rates), (before.safe_mw, after.safe_mw))
+        )
+        elasticity = np.divide(-flows, rates, out=np.full(len(rates), np.inf), where=np.abs(rates) > 1e-4)
+        is_smooth = elasticity < 1
+        self._elasticity = np.where(is_smooth, elasticity.clip(0, _MOST_ELASTICITY), self._elasticity)
+        return np.asarray(is_smooth)
+
+    def _most_profit(self, lowest: Trial) -> float:
+        """Raise all rates by a common factor. A range earns at most its highest rates on its lowest rates' flows."""
+        size, site = float(lowest.bid.capacity_mw[self._site]), self._site
+        rates = np.maximum(lowest.bid.rates[site], 0.01 * self._periods[0].market.price_unit)
+        trials, hours = {1.0: lowest}, np.array([period.hours for period in self._periods])
+
+        def promise(pair: tuple[float, float]) -> float:
+            low = trials[pair[0]]
+            return float(np.mean(hours * (pair[1] * rates * low.wind_mw[site] - low.requirement[site])))
+
+        while trials[max(trials)].wind_mw[site].any() and len(trials) < 16:
+            trials[2 * max(trials)] = self._try(size, 2 * max(trials) * rates)
+        for _ in range(round(4 + 20 * self._effort.doubt) if len(trials) > 1 else 0):
+            pair = max(pairwise(sorted(trials)), key=promise)
+            if promise(pair) <= self.best.value * (1 + self._effort.worth_a_probe):
+                break
+            trials[sum(pair) / 2] = self._try(size, sum(pair) / 2 * rates)
+        return max(own.value for own in trials.values() if not own.is_short[site])
+
+    def _steps(self, rates: Array) -> Array:
+        return np.array([self._market.horizon_of(y)[0].grid.step(own) for y, own in enumerate(rates - self._credit)])
+
+    def _try(self, size: float, rates: Array) -> Trial:
+        market, given = self._market, self._project.given_rates
+        grids = [market.horizon_of(y)[0].grid for y in range(len(rates))]
+        offers = [
+            float(grid.above(rate - credit) if rate > 0 else grid.below(-credit))
+            for grid, rate, credit in zip(grids, rates, self._credit, strict=True)
+        ]
+        self._count += 1
+        bid = market.bid(self._site, size, offers if given is None else market.offers_at(self._site, given))
+        trial = self.consider(bid, self._tolerance)
+        if not trial.is_short[self._site]:
+            self._paying = sorted([*self._paying, trial], key=lambda own: -own.value)[:4]
+        return trial
+
+    def _finish(self) -> None:
+        """Size the best plan's plant exactly, not roughly as before, and raise its rates if it then falls short."""
+        if self.best.value <= 0:
+            return
+        candidates = [self.best, *self._paying]
+        self._tolerance, self.best = EXACT, self._market.nothing
+        for candidate in dict.fromkeys(candidates):
+            size, rates = float(candidate.bid.capacity_mw[self._site]), candidate.bid.rates[self._site]
+            for step in range(4 if candidate.value > self.best.value * (1 + self._effort.worth_a_probe) else 0):
+                trial = self._try(size, rates)
+                if not trial.is_short[self._site] or trial.cover[self._site].min() < 0.99:
+                    break
+                rates = rates * np.maximum((1 + 2 * SPARE) / trial.cover[self._site], 1) ** (2 + step)
+        if self._may_win:
+            self._market.best = self.best

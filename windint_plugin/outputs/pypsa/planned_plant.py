@@ -1,0 +1,100 @@
+"""A plant in the planned network. What was sized is extendable there, so that PyPSA sizes it again."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+import pypsa
+
+from windint_plugin.inputs.pypsa import edits
+from windint_plugin.inputs.pypsa.capacities import extendable
+from windint_plugin.inputs.pypsa.optimize_options import EXTRA
+from windint_plugin.inputs.pypsa.remote_site import SiteNames
+from windint_plugin.inputs.pypsa.variants import by_snapshot
+from windint_plugin.outputs.record import Record
+from windint_plugin.problem.connection import ASSETS, Asset, Plant
+
+# To size a plant, PyPSA must hold all scenarios in one LP. This caps its scenarios times assets, of which a year of
+# RTS-GMLC has 2.4 million.
+_MOST_ASSET_HOURS = 6_000_000
+# An asset's capital cost is lowered by this share, so that PyPSA builds a MW whose earnings just equal its payment.
+_TIE = 1e-6
+
+
+def sized_assets(record: Record) -> list[Record]:
+    return [own for own in record["plant"] if own["is_sized"]]
+
+
+def has_battery(record: Record) -> bool:
+    return any(own["asset"] == "battery" for own in record["plant"])
+
+
+def plant_of(record: Record, site: Record) -> Plant:
+    """At the plan's sizes."""
+    rows = {own["asset"]: own for own in record["plant"] if own["site"] == site["name"]}
+    farm, solar, battery = (Asset(rows[name]["mw"]) if name in rows else None for name in ASSETS)
+    storage = (rows["battery"]["hours"], rows["battery"]["round_trip"]) if battery else (0.0, 1.0)
+    return Plant(farm or Asset(0.0), solar, battery, *storage, site["line_loss"])
+
+
+def component_of(asset: Record, names: SiteNames) -> tuple[str, str | None]:
+    own = {"farm": ("Generator", names.name), "solar": ("Generator", names.solar)}
+    return own.get(asset["asset"], ("StorageUnit", names.battery))
+
+
+def why_sizes_are_held(record: Record, dispatch: pd.DataFrame, network: pypsa.Network) -> str | None:
+    """A note on why PyPSA cannot size the plant in one network, or None if it can. A held plant keeps its sizes."""
+    origin, hours = record["origin"], np.array([period["hours"] for period in record["periods"]])
+    assets = sum(len(network.c[kind].static.index.unique("name")) for kind in ("Generator", "Line", "Link"))
+    cause = None
+    if len(dispatch) * assets > _MOST_ASSET_HOURS:
+        cause = "all scenarios together are too large for one LP"
+    elif EXTRA in origin["optimize_options"] and not _is_all_in_one_outcome(dispatch, len(hours)):
+        cause = "your extra_functionality holds in each outcome by itself"
+    elif origin["investment_periods"]:
+        weights = network.snapshot_weightings["objective"].groupby(level=0).sum().to_numpy() / hours
+        cause = None if np.allclose(weights, weights[0]) else "the periods' snapshot weightings sum to other lengths"
+    elif has_battery(record) and dispatch.groupby(["site", "period", "cycle"]).size().nunique() > 1:
+        cause = "the battery's years differ in length"
+    elif len(hours) > 1:
+        if any(own != origin[name][0] for name in ("offer_scale", "value_of_lost_load") for own in origin[name]):
+            cause = "the offers differ between the payback periods"
+        elif record["market"] == "coupled" and not origin["capacities"] and extendable(network):
+            cause = "each payback period has an expansion of its own"
+    return cause and f"The plant is held at the plan's sizes, and PyPSA does not size it: {cause}."
+
+
+def _is_all_in_one_outcome(rows: pd.DataFrame, periods: int) -> bool:
+    return bool(rows["snapshot"].is_unique and np.isclose(rows["probability"].sum(), periods))
+
+
+def as_one_period(record: Record, rows: pd.DataFrame) -> pd.DataFrame:
+    """The scenarios of all payback periods as those of one, since the same plant serves them all."""
+    hours = np.array([period["hours"] for period in record["periods"]])
+    if "cycle" in rows:
+        rows = rows.assign(cycle=rows.groupby(["period", "cycle"]).ngroup() + 1)
+    return rows.assign(probability=rows["probability"] * (hours / hours.sum())[rows["period"] - 1], period=1)
+
+
+def put_asset(
+    network: pypsa.Network, record: Record, asset: Record, rows: pd.DataFrame, names: SiteNames, *, is_extendable: bool
+) -> None:
+    """Give a sized asset its size and its availability per MW. `rows` are in the order of the snapshots."""
+    component, name = component_of(asset, names)
+    static = network.c[component].static
+    own = static.index.get_level_values("name") == name
+    if component == "Generator":
+        profile = rows["wind_pu" if asset["asset"] == "farm" else "solar_pu"].to_numpy()
+        edits.set_series(network, component, "p_max_pu", by_snapshot(network, str(name), profile))
+    static.loc[own, "p_nom"] = 0.0 if is_extendable else asset["mw"]
+    if not is_extendable:
+        return
+    cost, hours = np.array(asset["cost_per_mw"]), np.array([period["hours"] for period in record["periods"]])
+    weight, length = np.ones(len(cost)), network.snapshot_weightings["objective"].sum()
+    if network.has_investment_periods:
+        weight, length = network.investment_period_weightings["objective"].to_numpy(), length / len(cost)
+        hours = np.full(len(cost), hours.mean())
+    # PyPSA pays for capacity once for all the hours that its snapshots stand for.
+    capital_cost = length * (weight @ cost) / (weight @ hours) * (1 - _TIE)
+    static.loc[own, ["p_nom_extendable", "p_nom_max", "capital_cost"]] = True, asset["max_mw"], capital_cost
+    edits.drop_risk_preference(network)

@@ -3,6 +3,8 @@ defaults:
   - schema
   - scenarios: base
   - network: two_bus
+  - technology: none
+  - upgrades: none
   - risk: neutral
   - tax_credit: none
   - allocation: wind_pays

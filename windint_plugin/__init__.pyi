@@ -13,6 +13,9 @@ from windint_plugin.api.ranking import Ranking as Ranking
 from windint_plugin.inputs.examples.catalogue import example_network as example_network
 from windint_plugin.inputs.examples.catalogue import example_scenarios as example_scenarios
 from windint_plugin.inputs.keywords import Site as Site
+from windint_plugin.inputs.parts import Battery as Battery
+from windint_plugin.inputs.parts import Solar as Solar
+from windint_plugin.inputs.parts import Upgrade as Upgrade
 from windint_plugin.inputs.scenarios.weibull import weibull_scenarios as weibull_scenarios
 from windint_plugin.model.operator import BilevelModel as BilevelModel
 from windint_plugin.model.operator import build_model as build_model
@@ -26,10 +29,10 @@ from windint_plugin.readers.networks.formats import read_network as read_network
 from windint_plugin.readers.wind.reading import read_wind as read_wind
 
 __version__: str
-__all__ = ['BilevelModel', 'InputError', 'Problem', 'Ranking', 'Result', 'Site', 'SolverError', 'ValueCurves',
-    'WindintError', 'build_model', 'evaluate', 'example_network', 'example_scenarios', 'integrate',
-    'integrate_sites', 'load_result', 'make_problem', 'rank_candidates', 'rank_sites', 'read_network', 'read_wind',
-    'solve', 'value_curves', 'weibull_scenarios']
+__all__ = ['Battery', 'BilevelModel', 'InputError', 'Problem', 'Ranking', 'Result', 'Site', 'Solar', 'SolverError',
+    'Upgrade', 'ValueCurves', 'WindintError', 'build_model', 'evaluate', 'example_network', 'example_scenarios',
+    'integrate', 'integrate_sites', 'load_result', 'make_problem', 'rank_candidates', 'rank_sites', 'read_network',
+    'read_wind', 'solve', 'value_curves', 'weibull_scenarios']
 
 class ValueCurves:
     """What each further MW of wind is worth at a bus, in each state of the market.
@@ -53,13 +56,17 @@ class ValueCurves:
         capacity_mw: float | None = None, rates: ByPeriod | Literal['exact', 'offers'] | None = None,
         farm_cost_per_mw: ByPeriod | None = None, max_farm_mw: float | None = None,
         farm_overnight_cost_per_mw: float | None = None, farm_discount_rate: float | None = None,
-        farm_years: int | None = None, confidence: ByPeriod = 0.0,
-        risk_over: Literal['scenarios', 'years'] | None = None,
+        farm_years: int | None = None, size_farm: bool = True, technology: str | Mapping[str, Any] | None = None,
+        costs: str | Path | Mapping[str, Any] | None = None, line_loss: float | None = None,
+        solar: Solar | Mapping[str, Any] | None = None, battery: Battery | Mapping[str, Any] | None = None,
+        upgrades: Sequence[Upgrade | Mapping[str, Any]] | pd.DataFrame | Mapping[str, Any] | Literal['auto'] | None = None,
+        confidence: ByPeriod = 0.0, risk_over: Literal['scenarios', 'years'] | None = None,
         weather_years: int | Sequence[int] | Literal['all'] | None = None, credit_probability: ByPeriod = 1.0,
         demand: ByScenario | None = None, probability: ByScenario | None = None, period_count: int | None = None,
         period_hours: ByPeriod = 8760, demand_scale: ByPeriod = 1.0, demand_growth: float = 0.0,
         offer_scale: ByPeriod | Mapping[str, ByPeriod] = 1.0, objective: Literal['wind', 'profit'] = 'wind',
-        queue: bool = False, method: Literal['parametric', 'benders', 'single_level'] = 'parametric',
+        queue: bool = False, currency: str | None = None, cost_benefit: Mapping[str, float] | None = None,
+        method: Literal['parametric', 'benders', 'single_level'] = 'parametric',
         candidate_rates: Literal['exact', 'offers'] = 'exact', time_limit: float | None = None,
         solver: Literal['highs', 'gurobi'] = 'highs', solver_options: Mapping[str, Any] | None = None,
         workers: int | None = None, cache: str | Path | None = None, progress: bool = True, verbose: bool = False,
@@ -90,13 +97,17 @@ class ValueCurves:
         wind_share: float = 1.0, line_share: ByScenario | None = None, tax_credit: ByScenario = 0.0,
         farm_cost_per_mw: ByPeriod | None = None, max_farm_mw: float | None = None,
         farm_overnight_cost_per_mw: float | None = None, farm_discount_rate: float | None = None,
-        farm_years: int | None = None, confidence: ByPeriod = 0.0,
-        risk_over: Literal['scenarios', 'years'] | None = None,
+        farm_years: int | None = None, size_farm: bool = True, technology: str | Mapping[str, Any] | None = None,
+        costs: str | Path | Mapping[str, Any] | None = None, line_loss: float | None = None,
+        solar: Solar | Mapping[str, Any] | None = None, battery: Battery | Mapping[str, Any] | None = None,
+        upgrades: Sequence[Upgrade | Mapping[str, Any]] | pd.DataFrame | Mapping[str, Any] | Literal['auto'] | None = None,
+        confidence: ByPeriod = 0.0, risk_over: Literal['scenarios', 'years'] | None = None,
         weather_years: int | Sequence[int] | Literal['all'] | None = None, credit_probability: ByPeriod = 1.0,
         demand: ByScenario | None = None, probability: ByScenario | None = None, period_count: int | None = None,
         period_hours: ByPeriod = 8760, demand_scale: ByPeriod = 1.0, demand_growth: float = 0.0,
         offer_scale: ByPeriod | Mapping[str, ByPeriod] = 1.0, objective: Literal['wind', 'profit'] = 'wind',
-        queue: bool = False, method: Literal['parametric', 'benders', 'single_level'] = 'parametric',
+        queue: bool = False, currency: str | None = None, cost_benefit: Mapping[str, float] | None = None,
+        method: Literal['parametric', 'benders', 'single_level'] = 'parametric',
         candidate_rates: Literal['exact', 'offers'] = 'exact', time_limit: float | None = None,
         solver: Literal['highs', 'gurobi'] = 'highs', solver_options: Mapping[str, Any] | None = None,
         workers: int | None = None, cache: str | Path | None = None, progress: bool = True, verbose: bool = False,
@@ -132,17 +143,21 @@ def evaluate(
     wind_share: float = 1.0, line_share: ByScenario | None = None, tax_credit: ByScenario = 0.0,
     farm_cost_per_mw: ByPeriod | None = None, max_farm_mw: float | None = None,
     farm_overnight_cost_per_mw: float | None = None, farm_discount_rate: float | None = None,
-    farm_years: int | None = None, confidence: ByPeriod = 0.0,
-    risk_over: Literal['scenarios', 'years'] | None = None,
+    farm_years: int | None = None, size_farm: bool = True, technology: str | Mapping[str, Any] | None = None,
+    costs: str | Path | Mapping[str, Any] | None = None, line_loss: float | None = None,
+    solar: Solar | Mapping[str, Any] | None = None, battery: Battery | Mapping[str, Any] | None = None,
+    upgrades: Sequence[Upgrade | Mapping[str, Any]] | pd.DataFrame | Mapping[str, Any] | Literal['auto'] | None = None,
+    confidence: ByPeriod = 0.0, risk_over: Literal['scenarios', 'years'] | None = None,
     weather_years: int | Sequence[int] | Literal['all'] | None = None, credit_probability: ByPeriod = 1.0,
     demand: ByScenario | None = None, probability: ByScenario | None = None, period_count: int | None = None,
     period_hours: ByPeriod = 8760, demand_scale: ByPeriod = 1.0, demand_growth: float = 0.0,
     offer_scale: ByPeriod | Mapping[str, ByPeriod] = 1.0, objective: Literal['wind', 'profit'] = 'wind',
-    queue: bool = False, value_of_lost_load: ByPeriod | None = None,
-    market: Literal['auto', 'coupled', 'hourly'] = 'auto', expansion: bool = False,
-    optimize_options: Mapping[str, Any] | None = None, storage: Literal['fixed', 'drop'] | None = None,
-    solve_first: bool = False, offer_blocks: int = 20, angle_limits: bool | None = None,
-    snapshot_timezone: str | None = None, method: Literal['parametric', 'benders', 'single_level'] = 'parametric',
+    queue: bool = False, currency: str | None = None, cost_benefit: Mapping[str, float] | None = None,
+    value_of_lost_load: ByPeriod | None = None, market: Literal['auto', 'coupled', 'hourly'] = 'auto',
+    expansion: bool = False, optimize_options: Mapping[str, Any] | None = None,
+    storage: Literal['fixed', 'drop'] | None = None, solve_first: bool = False, offer_blocks: int = 20,
+    angle_limits: bool | None = None, snapshot_timezone: str | None = None,
+    method: Literal['parametric', 'benders', 'single_level'] = 'parametric',
     candidate_rates: Literal['exact', 'offers'] = 'exact', time_limit: float | None = None,
     solver: Literal['highs', 'gurobi'] = 'highs', solver_options: Mapping[str, Any] | None = None,
     workers: int | None = None, cache: str | Path | None = None, progress: bool = True, verbose: bool = False,
@@ -176,17 +191,21 @@ def integrate(
     capacity_mw: float | None = None, rates: ByPeriod | Literal['exact', 'offers'] | None = None,
     farm_cost_per_mw: ByPeriod | None = None, max_farm_mw: float | None = None,
     farm_overnight_cost_per_mw: float | None = None, farm_discount_rate: float | None = None,
-    farm_years: int | None = None, confidence: ByPeriod = 0.0,
-    risk_over: Literal['scenarios', 'years'] | None = None,
+    farm_years: int | None = None, size_farm: bool = True, technology: str | Mapping[str, Any] | None = None,
+    costs: str | Path | Mapping[str, Any] | None = None, line_loss: float | None = None,
+    solar: Solar | Mapping[str, Any] | None = None, battery: Battery | Mapping[str, Any] | None = None,
+    upgrades: Sequence[Upgrade | Mapping[str, Any]] | pd.DataFrame | Mapping[str, Any] | Literal['auto'] | None = None,
+    confidence: ByPeriod = 0.0, risk_over: Literal['scenarios', 'years'] | None = None,
     weather_years: int | Sequence[int] | Literal['all'] | None = None, credit_probability: ByPeriod = 1.0,
     demand: ByScenario | None = None, probability: ByScenario | None = None, period_count: int | None = None,
     period_hours: ByPeriod = 8760, demand_scale: ByPeriod = 1.0, demand_growth: float = 0.0,
     offer_scale: ByPeriod | Mapping[str, ByPeriod] = 1.0, objective: Literal['wind', 'profit'] = 'wind',
-    queue: bool = False, value_of_lost_load: ByPeriod | None = None,
-    market: Literal['auto', 'coupled', 'hourly'] = 'auto', expansion: bool = False,
-    optimize_options: Mapping[str, Any] | None = None, storage: Literal['fixed', 'drop'] | None = None,
-    solve_first: bool = False, offer_blocks: int = 20, angle_limits: bool | None = None,
-    snapshot_timezone: str | None = None, method: Literal['parametric', 'benders', 'single_level'] = 'parametric',
+    queue: bool = False, currency: str | None = None, cost_benefit: Mapping[str, float] | None = None,
+    value_of_lost_load: ByPeriod | None = None, market: Literal['auto', 'coupled', 'hourly'] = 'auto',
+    expansion: bool = False, optimize_options: Mapping[str, Any] | None = None,
+    storage: Literal['fixed', 'drop'] | None = None, solve_first: bool = False, offer_blocks: int = 20,
+    angle_limits: bool | None = None, snapshot_timezone: str | None = None,
+    method: Literal['parametric', 'benders', 'single_level'] = 'parametric',
     candidate_rates: Literal['exact', 'offers'] = 'exact', time_limit: float | None = None,
     solver: Literal['highs', 'gurobi'] = 'highs', solver_options: Mapping[str, Any] | None = None,
     workers: int | None = None, cache: str | Path | None = None, progress: bool = True, verbose: bool = False,
@@ -220,9 +239,9 @@ def integrate(
     overnight_cost_per_mw_km : float, optional
         The line's building cost in $ per MW and km, repaid as an annuity at `discount_rate` over `years`.
     length_km : float, optional
-        The line's length in km, for the overnight cost.
+        The line's length in km, for an overnight cost or a technology.
     discount_rate : float, optional
-        The yearly interest of the line's annuity, as a share.
+        The yearly interest of the line's annuity, as a share. With a technology, 0.07 by default.
     years : int, optional
         The term of the line's annuity in years.
     x : float, optional
@@ -250,6 +269,24 @@ def integrate(
         The yearly interest of the farm's annuity, as a share.
     farm_years : int, optional
         The term of the farm's annuity in years.
+    size_farm : bool, default True
+        Whether a farm with a cost is sized. If not, that cost only counts in its margin and the cost-benefit test.
+    technology : str | Mapping[str, Any], optional
+        "hvac_overhead", "hvac_submarine", "hvdc_overhead", "hvdc_submarine" or "hvdc_underground". With the length, it
+        gives the line's payment and losses. A mapping has its `name`, and figures that replace the bundled ones.
+    costs : str | Path | Mapping[str, Any], optional
+        The path of a technology-data file, whose figures replace the bundled ones. A mapping has its `path`, and may
+        let it price the `farm`, `solar` and the `battery`.
+    line_loss : float, optional
+        The share of the power that the line loses. Its capacity, its rate and the credit are about what arrives.
+    solar : Solar | Mapping[str, Any], optional
+        A solar plant behind the line, of a given size or sized.
+    battery : Battery | Mapping[str, Any], optional
+        A battery behind the line, of a given size or sized. It needs hours in order.
+    upgrades : Sequence[Upgrade | Mapping[str, Any]] | pd.DataFrame | Mapping[str, Any] | Literal['auto'], optional
+        Ways to reinforce the grid, of which the best set is built and paid for with the line. A given plan builds
+        them all. "auto" makes them from the bottlenecks at the network's `capital_cost`, and a mapping with
+        `cost_per_mw` or `cost_per_mw_km` does so at that payment per period.
     confidence : ByPeriod, default 0.0
         From 0 to 1: the mean income of the worst 1 - confidence of the outcomes (the CVaR) must pay for the line.
     risk_over : Literal['scenarios', 'years'], optional
@@ -276,6 +313,11 @@ def integrate(
         What is maximised: the integrated wind, or the expected profit of the line's owner.
     queue : bool, default False
         Whether several sites are planned one after the other, not together.
+    currency : str, optional
+        The label of money in all outputs. By default that of the cost figures, or "$". Nothing is converted.
+    cost_benefit : Mapping[str, float], optional
+        The terms of the cost-benefit test: `co2_price` and the `market_co2_price` that is in the offers already, both
+        per tonne; `discount_rate`; and `years`.
     value_of_lost_load : ByPeriod, optional
         The price in $/MWh at which load may be shed. By default it may not be.
     market : Literal['auto', 'coupled', 'hourly'], default 'auto'
@@ -335,11 +377,12 @@ def integrate_sites(
     demand: ByScenario | None = None, probability: ByScenario | None = None, period_count: int | None = None,
     period_hours: ByPeriod = 8760, demand_scale: ByPeriod = 1.0, demand_growth: float = 0.0,
     offer_scale: ByPeriod | Mapping[str, ByPeriod] = 1.0, objective: Literal['wind', 'profit'] = 'wind',
-    queue: bool = False, value_of_lost_load: ByPeriod | None = None,
-    market: Literal['auto', 'coupled', 'hourly'] = 'auto', expansion: bool = False,
-    optimize_options: Mapping[str, Any] | None = None, storage: Literal['fixed', 'drop'] | None = None,
-    solve_first: bool = False, offer_blocks: int = 20, angle_limits: bool | None = None,
-    snapshot_timezone: str | None = None, method: Literal['parametric', 'benders', 'single_level'] = 'parametric',
+    queue: bool = False, currency: str | None = None, cost_benefit: Mapping[str, float] | None = None,
+    value_of_lost_load: ByPeriod | None = None, market: Literal['auto', 'coupled', 'hourly'] = 'auto',
+    expansion: bool = False, optimize_options: Mapping[str, Any] | None = None,
+    storage: Literal['fixed', 'drop'] | None = None, solve_first: bool = False, offer_blocks: int = 20,
+    angle_limits: bool | None = None, snapshot_timezone: str | None = None,
+    method: Literal['parametric', 'benders', 'single_level'] = 'parametric',
     candidate_rates: Literal['exact', 'offers'] = 'exact', rates: Literal['exact', 'offers'] | None = None,
     time_limit: float | None = None, solver: Literal['highs', 'gurobi'] = 'highs',
     solver_options: Mapping[str, Any] | None = None, workers: int | None = None, cache: str | Path | None = None,
@@ -375,17 +418,20 @@ def make_problem(
     capacity_mw: float | None = None, rates: ByPeriod | Literal['exact', 'offers'] | None = None,
     farm_cost_per_mw: ByPeriod | None = None, max_farm_mw: float | None = None,
     farm_overnight_cost_per_mw: float | None = None, farm_discount_rate: float | None = None,
-    farm_years: int | None = None, confidence: ByPeriod = 0.0,
-    risk_over: Literal['scenarios', 'years'] | None = None,
+    farm_years: int | None = None, size_farm: bool = True, technology: str | Mapping[str, Any] | None = None,
+    costs: str | Path | Mapping[str, Any] | None = None, line_loss: float | None = None,
+    solar: Solar | Mapping[str, Any] | None = None, battery: Battery | Mapping[str, Any] | None = None,
+    upgrades: Sequence[Upgrade | Mapping[str, Any]] | pd.DataFrame | Mapping[str, Any] | Literal['auto'] | None = None,
+    confidence: ByPeriod = 0.0, risk_over: Literal['scenarios', 'years'] | None = None,
     weather_years: int | Sequence[int] | Literal['all'] | None = None, credit_probability: ByPeriod = 1.0,
     demand: ByScenario | None = None, probability: ByScenario | None = None, period_count: int | None = None,
     period_hours: ByPeriod = 8760, demand_scale: ByPeriod = 1.0, demand_growth: float = 0.0,
     offer_scale: ByPeriod | Mapping[str, ByPeriod] = 1.0, objective: Literal['wind', 'profit'] = 'wind',
-    queue: bool = False, value_of_lost_load: ByPeriod | None = None,
-    market: Literal['auto', 'coupled', 'hourly'] = 'auto', expansion: bool = False,
-    optimize_options: Mapping[str, Any] | None = None, storage: Literal['fixed', 'drop'] | None = None,
-    solve_first: bool = False, offer_blocks: int = 20, angle_limits: bool | None = None,
-    snapshot_timezone: str | None = None, time_limit: float | None = None,
+    queue: bool = False, currency: str | None = None, cost_benefit: Mapping[str, float] | None = None,
+    value_of_lost_load: ByPeriod | None = None, market: Literal['auto', 'coupled', 'hourly'] = 'auto',
+    expansion: bool = False, optimize_options: Mapping[str, Any] | None = None,
+    storage: Literal['fixed', 'drop'] | None = None, solve_first: bool = False, offer_blocks: int = 20,
+    angle_limits: bool | None = None, snapshot_timezone: str | None = None, time_limit: float | None = None,
     solver: Literal['highs', 'gurobi'] = 'highs', solver_options: Mapping[str, Any] | None = None,
     cache: str | Path | None = None, progress: bool = True, verbose: bool = False,
 ) -> Problem:
@@ -424,17 +470,22 @@ def rank_candidates(
     tax_credit: ByScenario = 0.0, capacity_mw: float | None = None,
     rates: ByPeriod | Literal['exact', 'offers'] | None = None, farm_cost_per_mw: ByPeriod | None = None,
     max_farm_mw: float | None = None, farm_overnight_cost_per_mw: float | None = None,
-    farm_discount_rate: float | None = None, farm_years: int | None = None, confidence: ByPeriod = 0.0,
-    risk_over: Literal['scenarios', 'years'] | None = None,
+    farm_discount_rate: float | None = None, farm_years: int | None = None, size_farm: bool = True,
+    technology: str | Mapping[str, Any] | None = None, costs: str | Path | Mapping[str, Any] | None = None,
+    line_loss: float | None = None, solar: Solar | Mapping[str, Any] | None = None,
+    battery: Battery | Mapping[str, Any] | None = None,
+    upgrades: Sequence[Upgrade | Mapping[str, Any]] | pd.DataFrame | Mapping[str, Any] | Literal['auto'] | None = None,
+    confidence: ByPeriod = 0.0, risk_over: Literal['scenarios', 'years'] | None = None,
     weather_years: int | Sequence[int] | Literal['all'] | None = None, credit_probability: ByPeriod = 1.0,
     demand: ByScenario | None = None, probability: ByScenario | None = None, period_count: int | None = None,
     period_hours: ByPeriod = 8760, demand_scale: ByPeriod = 1.0, demand_growth: float = 0.0,
     offer_scale: ByPeriod | Mapping[str, ByPeriod] = 1.0, objective: Literal['wind', 'profit'] = 'wind',
-    queue: bool = False, value_of_lost_load: ByPeriod | None = None,
-    market: Literal['auto', 'coupled', 'hourly'] = 'auto', expansion: bool = False,
-    optimize_options: Mapping[str, Any] | None = None, storage: Literal['fixed', 'drop'] | None = None,
-    solve_first: bool = False, offer_blocks: int = 20, angle_limits: bool | None = None,
-    snapshot_timezone: str | None = None, method: Literal['parametric', 'benders', 'single_level'] = 'parametric',
+    queue: bool = False, currency: str | None = None, cost_benefit: Mapping[str, float] | None = None,
+    value_of_lost_load: ByPeriod | None = None, market: Literal['auto', 'coupled', 'hourly'] = 'auto',
+    expansion: bool = False, optimize_options: Mapping[str, Any] | None = None,
+    storage: Literal['fixed', 'drop'] | None = None, solve_first: bool = False, offer_blocks: int = 20,
+    angle_limits: bool | None = None, snapshot_timezone: str | None = None,
+    method: Literal['parametric', 'benders', 'single_level'] = 'parametric',
     candidate_rates: Literal['exact', 'offers'] = 'exact', time_limit: float | None = None,
     solver: Literal['highs', 'gurobi'] = 'highs', solver_options: Mapping[str, Any] | None = None,
     workers: int | None = None, cache: str | Path | None = None, progress: bool = True, verbose: bool = False,
@@ -474,11 +525,12 @@ def rank_sites(
     demand: ByScenario | None = None, probability: ByScenario | None = None, period_count: int | None = None,
     period_hours: ByPeriod = 8760, demand_scale: ByPeriod = 1.0, demand_growth: float = 0.0,
     offer_scale: ByPeriod | Mapping[str, ByPeriod] = 1.0, objective: Literal['wind', 'profit'] = 'wind',
-    queue: bool = False, value_of_lost_load: ByPeriod | None = None,
-    market: Literal['auto', 'coupled', 'hourly'] = 'auto', expansion: bool = False,
-    optimize_options: Mapping[str, Any] | None = None, storage: Literal['fixed', 'drop'] | None = None,
-    solve_first: bool = False, offer_blocks: int = 20, angle_limits: bool | None = None,
-    snapshot_timezone: str | None = None, method: Literal['parametric', 'benders', 'single_level'] = 'parametric',
+    queue: bool = False, currency: str | None = None, cost_benefit: Mapping[str, float] | None = None,
+    value_of_lost_load: ByPeriod | None = None, market: Literal['auto', 'coupled', 'hourly'] = 'auto',
+    expansion: bool = False, optimize_options: Mapping[str, Any] | None = None,
+    storage: Literal['fixed', 'drop'] | None = None, solve_first: bool = False, offer_blocks: int = 20,
+    angle_limits: bool | None = None, snapshot_timezone: str | None = None,
+    method: Literal['parametric', 'benders', 'single_level'] = 'parametric',
     candidate_rates: Literal['exact', 'offers'] = 'exact', rates: Literal['exact', 'offers'] | None = None,
     time_limit: float | None = None, solver: Literal['highs', 'gurobi'] = 'highs',
     solver_options: Mapping[str, Any] | None = None, workers: int | None = None, cache: str | Path | None = None,
@@ -537,17 +589,21 @@ def value_curves(
     capacity_mw: float | None = None, rates: ByPeriod | Literal['exact', 'offers'] | None = None,
     farm_cost_per_mw: ByPeriod | None = None, max_farm_mw: float | None = None,
     farm_overnight_cost_per_mw: float | None = None, farm_discount_rate: float | None = None,
-    farm_years: int | None = None, confidence: ByPeriod = 0.0,
-    risk_over: Literal['scenarios', 'years'] | None = None,
+    farm_years: int | None = None, size_farm: bool = True, technology: str | Mapping[str, Any] | None = None,
+    costs: str | Path | Mapping[str, Any] | None = None, line_loss: float | None = None,
+    solar: Solar | Mapping[str, Any] | None = None, battery: Battery | Mapping[str, Any] | None = None,
+    upgrades: Sequence[Upgrade | Mapping[str, Any]] | pd.DataFrame | Mapping[str, Any] | Literal['auto'] | None = None,
+    confidence: ByPeriod = 0.0, risk_over: Literal['scenarios', 'years'] | None = None,
     weather_years: int | Sequence[int] | Literal['all'] | None = None, credit_probability: ByPeriod = 1.0,
     demand: ByScenario | None = None, probability: ByScenario | None = None, period_count: int | None = None,
     period_hours: ByPeriod = 8760, demand_scale: ByPeriod = 1.0, demand_growth: float = 0.0,
     offer_scale: ByPeriod | Mapping[str, ByPeriod] = 1.0, objective: Literal['wind', 'profit'] = 'wind',
-    queue: bool = False, value_of_lost_load: ByPeriod | None = None,
-    market: Literal['auto', 'coupled', 'hourly'] = 'auto', expansion: bool = False,
-    optimize_options: Mapping[str, Any] | None = None, storage: Literal['fixed', 'drop'] | None = None,
-    solve_first: bool = False, offer_blocks: int = 20, angle_limits: bool | None = None,
-    snapshot_timezone: str | None = None, method: Literal['parametric', 'benders', 'single_level'] = 'parametric',
+    queue: bool = False, currency: str | None = None, cost_benefit: Mapping[str, float] | None = None,
+    value_of_lost_load: ByPeriod | None = None, market: Literal['auto', 'coupled', 'hourly'] = 'auto',
+    expansion: bool = False, optimize_options: Mapping[str, Any] | None = None,
+    storage: Literal['fixed', 'drop'] | None = None, solve_first: bool = False, offer_blocks: int = 20,
+    angle_limits: bool | None = None, snapshot_timezone: str | None = None,
+    method: Literal['parametric', 'benders', 'single_level'] = 'parametric',
     candidate_rates: Literal['exact', 'offers'] = 'exact', time_limit: float | None = None,
     solver: Literal['highs', 'gurobi'] = 'highs', solver_options: Mapping[str, Any] | None = None,
     workers: int | None = None, cache: str | Path | None = None, progress: bool = True, verbose: bool = False,

@@ -22,6 +22,7 @@ from windint_plugin.inputs.keywords import Site, Terms
 from windint_plugin.inputs.pypsa.corridors import electric_buses
 from windint_plugin.inputs.pypsa.generator_profiles import generator_wind, generators_with_profile
 from windint_plugin.inputs.pypsa.grid import Grid
+from windint_plugin.inputs.technology import prices_the_farm
 from windint_plugin.inputs.value_types import ByScenario
 from windint_plugin.methods.settings import Settings
 from windint_plugin.problem import limits
@@ -103,7 +104,7 @@ def at_generators(network: pypsa.Network, template: Site, carriers: Any, farm_mw
         if carrier not in known:
             hint = suggestion(carrier, known) if len(known) else "The network has none."
             raise InputError(f"No generator of the carrier '{carrier}' has a profile (p_max_pu in time). {hint}")
-    has_cost = template.farm_cost_per_mw is not None or template.farm_overnight_cost_per_mw is not None
+    has_cost = prices_the_farm(template)
     sites = []
     for name, row in static[static["carrier"].isin(wanted)].iterrows():
         own_mw = row["p_nom_max"] if np.isfinite(row["p_nom_max"]) else max(row["p_nom"], row["p_nom_opt"])

@@ -57,7 +57,13 @@ class Solving:
 OF_THE_SEARCH = ("method", "candidate_rates", "workers")
 GROUPS = {"site": Site, "terms": Terms, "grid": GridOptions, "solving": Solving}
 _NAMES = {name: [item.name for item in fields(group)] for name, group in GROUPS.items()}
-_MEANT = {"risk": "confidence", "cost": "cost_per_mw", "periods": "period_count", "share": "wind_share"}
+_MEANT = {
+    "risk": "confidence",
+    "cost": "cost_per_mw",
+    "periods": "period_count",
+    "share": "wind_share",
+    "co2_price": "cost_benefit",
+}
 
 
 class Options(NamedTuple):

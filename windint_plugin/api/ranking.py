@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import html
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -18,6 +18,9 @@ from windint_plugin.api.solving import run, solving
 from windint_plugin.inputs.assembly import assemble, located
 from windint_plugin.inputs.keywords import Site, Terms
 from windint_plugin.inputs.pypsa.grid import Grid
+from windint_plugin.outputs.record import Record
+from windint_plugin.outputs.report.page import fragment, page
+from windint_plugin.outputs.report.ranking import ranking_report
 from windint_plugin.outputs.result import Result
 from windint_plugin.problem.errors import InputError
 from windint_plugin.problem.problem import Problem
@@ -47,7 +50,7 @@ class Ranking:
 
     @property
     def warnings(self) -> list[str]:
-        """What heads the report of any candidate, such as that its market is an approximation."""
+        """The warnings of all candidates, such as that its market is an approximation."""
         return list(dict.fromkeys(warning for result in self.results.values() for warning in result.warnings))
 
     def plot_supply_curve(self) -> Figure:
@@ -58,7 +61,7 @@ class Ranking:
 
         if self.supply_curve.empty:
             raise InputError("There is no supply curve: rank_candidates makes one, for the tax credits in `credits`.")
-        return draw_supply_curve(self.supply_curve, self.table, pyplot.figure)
+        return draw_supply_curve(self.supply_curve, self.table, self._best["currency"], pyplot.figure)
 
     def plot(self) -> Figure:
         """The candidates on a map of the grid. The buses need coordinates."""
@@ -66,15 +69,36 @@ class Ranking:
 
         from windint_plugin.outputs.figures.maps import GridMap, draw_candidates
 
-        best = self.results.get(self.table["site"].iloc[0])
-        return draw_candidates(GridMap(*self._map).or_refuse(), self.table, best and best.to_dict(), pyplot.figure)
+        return draw_candidates(GridMap(*self._map).or_refuse(), self.table, self._best, pyplot.figure)
+
+    def to_html(self, path: str | Path | None = None) -> str:
+        """The ranking with its figures and the best candidate's report, as one page that loads nothing.
+
+        Parameters
+        ----------
+        path : str or Path, optional
+            A file to which it is also written. One that is there is replaced only if this package wrote it.
+
+        Returns
+        -------
+        str
+        """
+        from windint_plugin.outputs.figures.maps import GridMap
+        from windint_plugin.outputs.report import pictures
+
+        drawn = pictures.of_ranking(self.table, self.supply_curve, self._best, GridMap(*self._map))
+        report = ranking_report(self.table, self._best, self.warnings, with_best=True)
+        return page(report.with_sections(first=[pictures.as_section(drawn)]), path)
+
+    @property
+    def _best(self) -> Record:
+        return next(self.results[name] for name in self.table["site"] if name in self.results).to_dict()
 
     def __repr__(self) -> str:
         return "\n".join([*self.warnings, self.table.to_string(index=False, float_format="{:,.2f}".format)])
 
     def _repr_html_(self) -> str:
-        heads = "".join(f"<p>{html.escape(warning)}</p>" for warning in self.warnings)
-        return heads + str(self.table.to_html(index=False, float_format="{:,.2f}".format))
+        return fragment(ranking_report(self.table, self._best, self.warnings, with_best=False))
 
 
 @takes("terms", "grid", "solving")

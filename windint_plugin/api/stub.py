@@ -62,7 +62,9 @@ def _function(function: Any, *, is_whole: bool) -> str:
         kind = "" if parameter.annotation is parameter.empty else f": {parameter.annotation}"
         default = "" if parameter.default is parameter.empty else f" = {parameter.default!r}"
         parts.append(f"{parameter.name}{kind}{default}".replace(" ", "\0"))
-    lines = textwrap.fill(", ".join(parts), _WIDTH, initial_indent="    ", subsequent_indent="    ").replace("\0", " ")
+    lines = textwrap.indent(textwrap.fill(", ".join(parts), _WIDTH - 4, break_long_words=False), "    ").replace(
+        "\0", " "
+    )
     text = function.__doc__
     if not is_whole:
         whole = import_module("windint_plugin").integrate.__doc__

@@ -14,7 +14,7 @@ from typing import Any
 
 import yaml
 
-from windint_plugin.cli.config.checking import Configuration
+from windint_plugin.cli.config.checking import INPUT_FILES, Configuration
 from windint_plugin.cli.config.overrides import literal
 from windint_plugin.cli.config.schema import KEYS
 from windint_plugin.cli.config.secrets import without_password
@@ -27,13 +27,12 @@ from windint_plugin.version import __version__
 RUN_FILE = "run.json"
 CONFIG_FILE = "config.yaml"
 ERROR_FILE = "traceback.txt"
-FIGURE_FILE = "overview.png"
+REPORT_FILE = "report.html"
 VERIFICATION_FILE = "verification.csv"
-RANKING_FILE, MAP_FILE = "ranking.csv", "candidates.png"
-SUPPLY_FILE, SUPPLY_FIGURE_FILE = "supply_curve.csv", "supply_curve.png"
+RANKING_FILE, SUPPLY_FILE = "ranking.csv", "supply_curve.csv"
 ARTIFACTS = (
-    *(RUN_FILE, CONFIG_FILE, ERROR_FILE, FIGURE_FILE, VERIFICATION_FILE, "result.json", "dispatch.csv"),
-    *(RANKING_FILE, MAP_FILE, SUPPLY_FILE, SUPPLY_FIGURE_FILE),
+    *(RUN_FILE, CONFIG_FILE, ERROR_FILE, REPORT_FILE, VERIFICATION_FILE, "result.json", "dispatch.csv"),
+    *(RANKING_FILE, SUPPLY_FILE, "overview.png", "week.png", "grid.png", "candidates.png", "supply_curve.png"),
 )
 
 _PACKAGES = ("pypsa", "pyomo", "highspy", "numpy", "scipy", "pandas", "hydra-core", "mlflow", "pyscipopt", "gurobipy")
@@ -59,7 +58,7 @@ class RunFolder:
         with replacing(self.path / CONFIG_FILE) as draft:
             draft.write_text(_as_study(values), "utf-8")
         turbine = Path(values["scenarios"]["turbine"] or "")
-        hashes = {group: values[group]["sha256"] for group in ("network", "scenarios") if values[group]["sha256"]}
+        hashes = {group: values[group]["sha256"] for group in INPUT_FILES if values[group]["sha256"]}
         hashes |= {"turbine": sha256(turbine)} if turbine.is_file() else {}
         about = {"format_version": 1, **outcome, "versions": _versions(), "sha256": hashes}
         write_json(self.path / RUN_FILE, {**about, "config": _finite(values)})

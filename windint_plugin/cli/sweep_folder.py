@@ -10,10 +10,10 @@ from typing import Any
 from hydra.core.override_parser.overrides_parser import OverridesParser
 
 from windint_plugin.cli.config.schema import key_of
-from windint_plugin.cli.run_folder import RUN_FILE, RunFolder, read_json
+from windint_plugin.cli.run_folder import REPORT_FILE, RUN_FILE, RunFolder, read_json
 
 SWEEP_FILE, SUMMARY_FILE, FIGURE_FILE, MAP_FILE = "sweep.json", "summary.csv", "summary.png", "map.png"
-SWEEP_FILES = (SWEEP_FILE, SUMMARY_FILE, FIGURE_FILE, MAP_FILE, "multirun.yaml")
+SWEEP_FILES = (SWEEP_FILE, SUMMARY_FILE, FIGURE_FILE, MAP_FILE, REPORT_FILE, "multirun.yaml")
 
 
 @dataclass(frozen=True)

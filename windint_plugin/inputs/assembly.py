@@ -11,6 +11,7 @@ from pathlib import PurePath
 import numpy as np
 from pypsa.geo import haversine_pts
 
+from windint_plugin.inputs.appraisal import appraisal_of, checked_currency
 from windint_plugin.inputs.by_period import in_period, numbers
 from windint_plugin.inputs.keywords import Site, Terms
 from windint_plugin.inputs.line_costs import cost_ranges
@@ -19,6 +20,7 @@ from windint_plugin.inputs.pypsa.grid import Grid
 from windint_plugin.inputs.pypsa.optimize_options import storable
 from windint_plugin.inputs.scenarios import variation
 from windint_plugin.inputs.scenarios.schedule import Schedule
+from windint_plugin.inputs.technology import Priced, priced
 from windint_plugin.inputs.upgrades import menu_of
 from windint_plugin.inputs.wind_tables import unpack_tables
 from windint_plugin.problem import limits
@@ -51,17 +53,23 @@ def assemble(grid: Grid, sites: Sequence[Site], terms: Terms) -> Problem:
         schedule.stages = stages
         periods, resources = schedule.periods()
     hours = [period.hours for period in periods]
+    prices = [priced(site, checked_currency(terms)) for site in question.sites]
+    for own in prices:
+        question.notes.extend(own.notes)
+        question.warnings.extend(own.warnings)
     discount = [in_period(grid.stages, number).discount for number in range(len(periods))]
     projects = [
         _project(site, hours, *with_plant(site, own, hours, discount, question.notes))
-        for site, own in zip(question.sites, zip(*resources, strict=True), strict=True)
+        for site, own in zip(prices, zip(*resources, strict=True), strict=True)
     ]
     projects = [
         replace(own, menu=menu_of(site.upgrades, grid, hours, builds_all=own.is_given))
         for site, own in zip(question.sites, projects, strict=True)
     ]
     if any(site.x is not None for site in question.sites):
-        question.notes.append("A site's x and y do nothing here: they only give an overnight cost its length_km.")
+        question.notes.append(
+            "A site's x and y do nothing here: they only give a technology or an overnight cost its length."
+        )
     has_credit = any(resource.credit.any() for own in resources for resource in own)
     if min(schedule.numbers["credit_probability"]) < 1 and not has_credit:
         question.notes.append("The tax credit is given a probability, but no credit is ever paid.")
@@ -72,6 +80,7 @@ def assemble(grid: Grid, sites: Sequence[Site], terms: Terms) -> Problem:
     problem = Problem(
         tuple(periods), tuple(projects), terms.objective, terms.queue, notes, grid.set_aside, origin, warnings
     )
+    problem = replace(problem, appraisal=appraisal_of(terms, prices, grid, hours))
     if grid.with_blocks:
         problem = replace(problem, with_blocks=partial(_assemble_with_blocks, grid, sites, terms))
     if any(own.menu for own in projects):
@@ -128,7 +137,7 @@ def located(site: Site, grid: Grid) -> Site:
         raise InputError(f"The site's bus '{bus}' is not in the network. {suggestion(bus, buses)}")
     if site.x is not None or site.y is not None:
         place = [limits.Range(-180, 180).check("x", site.x), limits.Range(-90, 90).check("y", site.y)]
-        if site.length_km is None and site.overnight_cost_per_mw_km is not None:
+        if site.length_km is None and (site.overnight_cost_per_mw_km is not None or site.technology is not None):
             at = grid.coordinates.iloc[buses.index(bus)].to_numpy(float)
             if not at.any() or not (np.abs(at) <= (180, 90)).all():
                 raise InputError(f"Bus '{bus}' has no longitude and latitude to measure from. Give length_km.")
@@ -136,11 +145,12 @@ def located(site: Site, grid: Grid) -> Site:
     return with_parts(replace(site, bus=bus, name=str(site.name)), grid)
 
 
-def _project(site: Site, hours: list[float], plant: Plant, resources: tuple[Resource, ...]) -> Project:
+def _project(prices: Priced, hours: list[float], plant: Plant, resources: tuple[Resource, ...]) -> Project:
+    site, cost = prices.site, cost_ranges(prices.site, hours, prices.yearly.get("line"))
     capacity = None if site.capacity_mw is None else limits.NOT_NEGATIVE.check("capacity_mw", site.capacity_mw)
     rates = None
     if site.rates is not None:
         given = numbers("rates", site.rates, limits.NOT_NEGATIVE)
         rates = tuple(in_period(given, number) for number in range(len(hours)))
     share = limits.SHARE.check("wind_share", site.wind_share)
-    return Project(site.name, site.bus, resources, cost_ranges(site, hours), share, plant, capacity, rates)
+    return Project(site.name, site.bus, resources, cost, share, plant, capacity, rates)

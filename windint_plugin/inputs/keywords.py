@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Literal
 
 import pandas as pd
@@ -43,9 +44,9 @@ class Site:
     overnight_cost_per_mw_km
         The line's building cost in $ per MW and km, repaid as an annuity at `discount_rate` over `years`.
     length_km
-        The line's length in km, for the overnight cost.
+        The line's length in km, for an overnight cost or a technology.
     discount_rate
-        The yearly interest of the line's annuity, as a share.
+        The yearly interest of the line's annuity, as a share. With a technology, 0.07 by default.
     years
         The term of the line's annuity in years.
     x
@@ -74,6 +75,12 @@ class Site:
         The term of the farm's annuity in years.
     size_farm
         Whether a farm with a cost is sized. If not, that cost only counts in its margin and the cost-benefit test.
+    technology
+        "hvac_overhead", "hvac_submarine", "hvdc_overhead", "hvdc_submarine" or "hvdc_underground". With the length, it
+        gives the line's payment and losses. A mapping has its `name`, and figures that replace the bundled ones.
+    costs
+        The path of a technology-data file, whose figures replace the bundled ones. A mapping has its `path`, and may
+        let it price the `farm`, `solar` and the `battery`.
     line_loss
         The share of the power that the line loses. Its capacity, its rate and the credit are about what arrives.
     solar
@@ -111,6 +118,8 @@ class Site:
     farm_discount_rate: float | None = None
     farm_years: int | None = None
     size_farm: bool = True
+    technology: str | Mapping[str, Any] | None = None
+    costs: str | Path | Mapping[str, Any] | None = None
     line_loss: float | None = None
     solar: Solar | Mapping[str, Any] | None = None
     battery: Battery | Mapping[str, Any] | None = None
@@ -149,6 +158,11 @@ class Terms:
         What is maximised: the integrated wind, or the expected profit of the line's owner.
     queue
         Whether several sites are planned one after the other, not together.
+    currency
+        The label of money in all outputs. By default that of the cost figures, or "$". Nothing is converted.
+    cost_benefit
+        The terms of the cost-benefit test: `co2_price` and the `market_co2_price` that is in the offers already, both
+        per tonne; `discount_rate`; and `years`.
     """
 
     confidence: ByPeriod = 0.0
@@ -164,3 +178,5 @@ class Terms:
     offer_scale: ByPeriod | Mapping[str, ByPeriod] = 1.0
     objective: Literal["wind", "profit"] = "wind"
     queue: bool = False
+    currency: str | None = None
+    cost_benefit: Mapping[str, float] | None = None

@@ -33,18 +33,21 @@ def payment_lists(cost: Site) -> dict[str, tuple[float, ...]]:
 
 
 def has_cost(cost: Site) -> bool:
-    return any(payment_lists(cost).values()) or _annuity_per_mw(cost) is not None
+    return cost.technology is not None or any(payment_lists(cost).values()) or _annuity_per_mw(cost) is not None
 
 
-def cost_ranges(cost: Site, hours: Sequence[float]) -> tuple[CostRange, ...]:
-    """The payments over periods of these lengths, as ranges of capacity on which they are linear."""
+def cost_ranges(cost: Site, hours: Sequence[float], of_technology: float | None) -> tuple[CostRange, ...]:
+    """The payments over periods of these lengths, as ranges of capacity on which they are linear.
+
+    `of_technology` is the yearly payment per MW that a technology gives.
+    """
     lists, count = payment_lists(cost), len(hours)
     curve, catalogue = _points("cost_curve", cost.cost_curve), _points("catalogue", cost.catalogue)
-    yearly = _annuity_per_mw(cost)
+    yearly = _annuity_per_mw(cost) if of_technology is None else of_technology
     if not has_cost(cost):
         raise InputError(
-            "The line has no cost. Give cost_per_mw, or fixed_cost, cost_curve, a catalogue with payments, "
-            "or overnight_cost_per_mw_km."
+            "The line has no cost. Give a technology, or cost_per_mw, fixed_cost, cost_curve, a catalogue with "
+            "payments, or overnight_cost_per_mw_km."
         )
 
     def each(values: tuple[float, ...] | None) -> np.ndarray:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 from pypsa.costs import annuity
 
@@ -13,6 +14,7 @@ from windint_plugin.inputs.keywords import Site
 from windint_plugin.inputs.line_costs import HOURS_PER_YEAR
 from windint_plugin.inputs.parts import Battery, Solar, as_part
 from windint_plugin.inputs.pypsa.grid import Grid
+from windint_plugin.inputs.technology import Priced
 from windint_plugin.problem import limits
 from windint_plugin.problem.connection import Asset, Plant, Resource
 from windint_plugin.problem.errors import InputError, some
@@ -46,9 +48,15 @@ def plant_payments(site: Site) -> dict[str, tuple[float, ...]]:
 
 
 def with_plant(
-    site: Site, resources: Sequence[Resource], hours: Sequence[float], discount: Sequence[float], notes: list[str]
+    priced: Priced, resources: Sequence[Resource], hours: Sequence[float], discount: Sequence[float], notes: list[str]
 ) -> tuple[Plant, tuple[Resource, ...]]:
     """The plant, and the resources of its largest assets. Those that come in have the sun per unit."""
+    site, lengths = priced.site, np.array(hours) / HOURS_PER_YEAR
+    from_file = {name: tuple((yearly * lengths).tolist()) for name, yearly in priced.yearly.items()}
+    if "farm" in from_file:
+        site = replace(site, farm_cost_per_mw=from_file["farm"])
+    for name in from_file.keys() & {"solar", "battery"}:
+        site = replace(site, **{name: replace(getattr(site, name), cost_per_mw=from_file[name])})
     loss = limits.Range(0, 1).check("line_loss", site.line_loss or 0)
     if loss == 1:
         raise InputError("line_loss is 1, so nothing would arrive; expected a share below 1, such as 0.05.")

@@ -17,7 +17,7 @@ def hourly_only(method: str = "parametric", candidate_rates: str = "exact") -> s
         raise InputError(f"There is no method '{method}'. {suggestion(str(method), METHODS)}")
     if method != "parametric":
         return f"The method {method}"
-    return "rates=offers" if candidate_rates == "offers" else None
+    return "candidate_rates=offers" if candidate_rates == "offers" else None
 
 
 def method_that_runs(name: str, problem: Problem) -> str:
@@ -33,7 +33,7 @@ def run_method(name: str, problem: Problem, settings: Settings) -> Solution:
     if problem.is_searched:
         if asker := hourly_only(name, settings.rates):
             raise InputError(
-                f"{asker} needs each hour's flow to follow from the rate alone. With a battery, or with a plant that is "
+                f"{asker} needs each hour's flow to follow from the rate alone. With a battery, or a plant that is "
                 "sized beside solar, other sites or for profit, it does not. Use the default."
             )
         from windint_plugin.methods.coupled.confirmation import confirmed

@@ -13,7 +13,7 @@ from windint_plugin.problem.problem import Plan, Problem
 from windint_plugin.problem.profile import Array
 from windint_plugin.problem.solution import Solution
 
-OFFERS_ONLY = "Only offer prices were tried as rates (rates=offers). Another rate may do better."
+OFFERS_ONLY = "Only offer prices were tried as rates (candidate_rates=offers). Another rate may do better."
 
 
 def conclude(

@@ -51,7 +51,7 @@ def _lowest_credit(problem: Problem, settings: Settings) -> float | None:
         if settings.seconds_left <= 0:
             raise OutOfTimeError
         log.info("Trying a tax credit of %.6g $/MWh", credit)
-        settings.on_progress(f"Seeking the smallest tax credit\nat {credit:,.4g} $/MWh", next(steps), None)
+        settings.on_progress(f"Seeking the smallest tax credit\nat {credit:,.4g} per MWh", next(steps), None)
         return _builds(at_credit(problem, credit), settings)
 
     steps, threshold = itertools.count(), partial(_threshold, unit, _HIGHEST * max(unit, _cost_per_mwh(problem)))

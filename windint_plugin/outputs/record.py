@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from windint_plugin.outputs.cost_benefit import cost_benefit
 from windint_plugin.outputs.grid_figures import grid_figures
 from windint_plugin.outputs.plant import PLANT_KEYS, WIND_KEYS, asset_accounts, farm_figures, power_by_scenario
 from windint_plugin.outputs.yearly import yearly_figures
@@ -59,6 +60,9 @@ def make_record(problem: Problem, solution: Solution, method: str, seconds: floa
         **{key: sum(site[key] for site in sites) for key in (*WIND_KEYS, *PLANT_KEYS)},
         "farm": farm_figures(plant[0], sites[0], solution.lowest_credit) if has_sized_farm else None,
         "plant": plant,
+        "currency": problem.appraisal.currency,
+        "cost_benefit": cost_benefit(problem, solution, sites),
+        "assumptions": [{"site": name, **own._asdict()} for name, own in problem.appraisal.assumptions],
         "lowest_tax_credit": solution.lowest_credit,
         "risk_over": _risk_unit(problem.periods[0], problem.origin["snapshots"]),
         "objective": problem.objective,

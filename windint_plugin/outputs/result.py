@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import html
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,7 +15,8 @@ from windint_plugin.outputs.progress import progress_bar
 from windint_plugin.outputs.pypsa.planned_network import planned_network
 from windint_plugin.outputs.pypsa.verification import ExtraFunctionality, verify
 from windint_plugin.outputs.record import Record
-from windint_plugin.outputs.report import describe
+from windint_plugin.outputs.report.page import fragment, page
+from windint_plugin.outputs.report.run import report_of
 from windint_plugin.outputs.storage import files
 from windint_plugin.outputs.storage.migration import migrated
 from windint_plugin.solvers.choice import Solver
@@ -59,7 +59,7 @@ class Result:
 
     @property
     def warnings(self) -> list[str]:
-        """What heads the report: that the market is an approximation, or leaves out a constraint."""
+        """What follows the report's decision: that the market is an approximation, or leaves out a constraint."""
         return self._value("warnings")
 
     @property
@@ -195,6 +195,14 @@ class Result:
         return pd.DataFrame(self._value("upgrade_sets"), columns=SET_COLUMNS)
 
     @property
+    def cost_benefit(self) -> dict[str, Any] | None:
+        """The `net_present_value`, `benefit_cost_ratio` and `cost_per_mwh`, with their `benefits` and `costs`.
+
+        `costs_left_out` names the assets whose cost is not known. None if nothing is built.
+        """
+        return self._value("cost_benefit")
+
+    @property
     def gains(self) -> pd.DataFrame:
         """One row per period: system cost, the wind's revenue and margin, consumers' share, CO2 avoided."""
         periods = self._record["periods"]
@@ -275,6 +283,26 @@ class Result:
             report("Clearing the planned network in PyPSA", 0, None)
             return verify(self._record, self.dispatch, network, extra_functionality or self._extra_functionality)
 
+    def to_html(self, path: str | Path | None = None, network: pypsa.Network | None = None) -> str:
+        """The report with its figures, as one page that needs no other file and loads nothing.
+
+        Parameters
+        ----------
+        path : str or Path, optional
+            A file to which it is also written. One that is there is replaced only if this package wrote it.
+        network : pypsa.Network, optional
+            The network on which the plan was made, for a map.
+
+        Returns
+        -------
+        str
+        """
+        from windint_plugin.outputs.figures.maps import GridMap
+        from windint_plugin.outputs.report import pictures
+
+        drawn = pictures.of_result(self._record, self.dispatch, None if network is None else GridMap.of(network))
+        return page(report_of(self._record).with_sections(first=[pictures.as_section(drawn)]), path)
+
     def plot(self, period: int = 1) -> Figure:
         """Draw the value of wind, the duration curves and the line's income, in one row per site.
 
@@ -339,10 +367,10 @@ class Result:
         self._record, self._dispatch = migrated(state["_record"]), state["_dispatch"]
 
     def __repr__(self) -> str:
-        return describe(self._record)
+        return str(report_of(self._record))
 
     def _repr_html_(self) -> str:
-        return f"<pre style='white-space: pre-wrap'>{html.escape(repr(self))}</pre>"
+        return fragment(report_of(self._record))
 
 
 def load_result(path: str | Path) -> Result:

@@ -120,6 +120,11 @@ class Resource:
         """The most that can arrive over a line without limit."""
         return self.generated_mw + self.kept * self.battery_mw if self.battery_mw else self.generated_mw
 
+    @cached_property
+    def windiness(self) -> Array:
+        """Each scenario's rank by what is generated, as a share of all scenarios."""
+        return (self.generated_mw.argsort(kind="stable").argsort() + 1) / len(self.wind_mw)
+
     def line_mw(self, capacity_mw: float) -> Array:
         return self.line_share * capacity_mw
 

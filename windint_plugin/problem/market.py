@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, fields, is_dataclass, replace
 from enum import IntEnum
 from functools import cached_property
@@ -18,11 +18,16 @@ from scipy.sparse.csgraph import connected_components
 from windint_plugin.problem.profile import Array, Profile
 
 # What is added up over a dispatch, per hour, in the order of the columns of every array named `totals`.
-DISPATCH_TOTALS = ("system_cost", "generation_mw", "shed_mw", "co2_t")
+DISPATCH_TOTALS = ("system_cost", "generation_mw", "shed_mw", "co2_t", "renewable_mw")
 
 # A market's usual offer price is a token if the marginal one, in a sample of states, is so many times higher.
 _TOKEN, _LOST_LOAD, _SAMPLE_STATES = 16, 100, 50
-_SHEDDING = re.compile(r"(?i)(?<![a-z])(?:load|shed(?:ding)?|voll|unserved|slack|lost)(?![a-z])")
+_SHEDDING = re.compile(
+    r"(?i)(?<![a-z])(?:(?<!base.)(?<!peak.)(?<!mid.)load|shed(?:ding)?|voll|unserved|slack|lost)(?![a-z])"
+)
+_RENEWABLE = re.compile(
+    r"(?i)wind|solar|hydro(?!gen)|geothermal|(?<![a-z])(?:(?:rt)?pv|csp|ror|wave|tidal)(?![a-z])|run.of.river"
+)
 
 _Part = TypeVar("_Part", "Offers", "Branches")
 
@@ -177,6 +182,7 @@ class Market:
             Profile.constant(offers.kind == Kind.GENERATOR),
             Profile.constant(offers.kind == Kind.SHEDDING),
             offers.co2_t_per_mwh,
+            Profile.constant(is_renewable(offers.carrier) & (offers.kind == Kind.GENERATOR)),
         ]
 
     @cached_property
@@ -250,6 +256,11 @@ class Market:
     def digest(self) -> str:
         """A hash of every number that the dispatch depends on."""
         return digest(self.demand_mw, self.offers, self.branches, self.angle_limit, self.links, len(self.states))
+
+
+def is_renewable(carriers: Iterable[str]) -> Array:
+    """By the carrier's name, since a network does not say it otherwise."""
+    return np.array([_RENEWABLE.search(str(name)) is not None for name in carriers], bool)
 
 
 def digest(*parts: Any) -> str:

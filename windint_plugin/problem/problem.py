@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from windint_plugin.problem.appraisal import Appraisal
 from windint_plugin.problem.connection import Plant, Resource, Sizes
 from windint_plugin.problem.coupling import Coupling
 from windint_plugin.problem.errors import InputError, refuse
@@ -179,6 +180,7 @@ class Problem:
     coupling: Coupling | None = None
     with_blocks: Callable[[int], Problem] | None = None
     reinforced: Callable[[Sequence[Option]], Problem] | None = None
+    appraisal: Appraisal = field(default_factory=Appraisal)
 
     def __post_init__(self) -> None:
         faults = []

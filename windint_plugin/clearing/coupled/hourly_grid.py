@@ -139,7 +139,7 @@ class _OnCurves(_Model):
         operations: dict[int, Array] = {}
         if self._with_battery and upper.any():
             optimum, operations = self._solve(offering, is_late)
-            flow, highest = optimum.values[self.sites[0]].clip(0, upper), -self._per_mwh(optimum.duals[: len(states)])
+            flow, highest = optimum.values[self.sites[0]].clip(0, upper), self._per_mwh(optimum.duals[: len(states)])
         else:  # Without a battery, each hour takes the steps that are worth the offer.
             wanted = np.bincount(self._hour, self._width * (self._worth >= offer[self._hour]), len(states))
             flow, highest = np.minimum(wanted, upper), np.where(wanted < upper - self._tolerance_mw, offer, np.inf)

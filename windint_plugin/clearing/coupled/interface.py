@@ -34,6 +34,11 @@ class Offering(NamedTuple):
         generated = self.kept * (self.wind_mw + self.solar_mw)
         return np.where(self.has_battery, self.line_mw, np.minimum(self.line_mw, generated))
 
+    def emptied(self) -> Offering:
+        """Without any line or plant."""
+        zero = np.zeros(self.price.shape)
+        return self._replace(line_mw=zero, price=zero, wind_mw=zero, solar_mw=zero, battery_mw=zero)
+
     def some(self, states: Array) -> Offering:
         return Offering(*(own[:, states] for own in self))
 

@@ -171,7 +171,7 @@ class ModelSource:
         if (known := self._store.recall(name)) is None:
             log.info("Solving the market in the coarse LP")
             try:
-                guess = model.guess(Offering(*(0 * own for own in offering[:5]), *offering[5:]), is_late)
+                guess = model.guess(offering.emptied(), is_late)
             except SolverError:  # The weeks then tell whether the fault is the network's.
                 guess = model.blind_guess()
             self._store.keep(name, known := guess._asdict())

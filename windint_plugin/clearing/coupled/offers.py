@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.stats import rankdata
 
 from windint_plugin.problem.connection import Plant, Resource
 from windint_plugin.problem.profile import Array
@@ -54,6 +53,5 @@ class OfferGrid:
         for a CVaR over hours. A battery behind the line magnifies such a difference, since it weighs the rate on its
         losses against it. So the difference is that much smaller there.
         """
-        windiness = rankdata(resource.generated_mw, "ordinal") / len(resource.wind_mw)
-        windiness *= max((1 - plant.round_trip) / 2, 0.02) if plant.battery else 1
+        windiness = resource.windiness * (max((1 - plant.round_trip) / 2, 0.02) if plant.battery else 1)
         return offer - (resource.credit - resource.credit[0]) - _SPREAD * self.step(offer) * windiness

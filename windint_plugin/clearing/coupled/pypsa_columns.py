@@ -22,7 +22,7 @@ from windint_plugin.inputs.pypsa.emissions import (
     per_hour,
     per_level,
 )
-from windint_plugin.problem.market import DISPATCH_TOTALS
+from windint_plugin.problem.market import DISPATCH_TOTALS, is_renewable
 from windint_plugin.problem.profile import Array
 from windint_plugin.solvers.linear_program import positions
 
@@ -143,7 +143,10 @@ class DispatchTotals:
             factors[DISPATCH_TOTALS.index(total), own[own >= 0]] = np.broadcast_to(values, own.shape)[own >= 0]
 
         if len(others):
-            put("generation_mw", "Generator-p", others, columns.values("Generator", "sign", others))
+            sign, static = columns.values("Generator", "sign", others), columns.network.c["Generator"].static
+            put("generation_mw", "Generator-p", others, sign)
+            carriers = static["carrier"].groupby(level="name").first()[others]
+            put("renewable_mw", "Generator-p", others, sign * is_renewable(carriers))
         if shedding:
             put("shed_mw", "Generator-p", pd.Index(shedding), 1.0)
         total, column = np.nonzero(factors * (state >= 0))

@@ -172,8 +172,8 @@ def _under_another_plan(site: RemoteSite) -> RemoteSite:
     """With twice the line and the offer, and half of each asset that is sized."""
     shares = [0.5 if own and own.is_sized else 1.0 for own in site.plant.assets]
     plant = site.plant.at(Sizes(*np.multiply(shares, site.plant.largest)))
-    line = {"capacity_mw": 2 * site.capacity_mw, "offer": 2 * site.offer}
-    return site._replace(**line, wind_mw=shares[0] * site.wind_mw, solar_mw=shares[1] * site.solar_mw, plant=plant)
+    site = site._replace(capacity_mw=2 * site.capacity_mw, offer=2 * site.offer)
+    return site._replace(wind_mw=shares[0] * site.wind_mw, solar_mw=shares[1] * site.solar_mw, plant=plant)
 
 
 def _are_alike(one: LinearProgram, other: LinearProgram, rows: Array, sites: Array) -> bool:

@@ -145,6 +145,10 @@ def _keep_text(node: yaml.Node, path: str) -> None:
             if path == _SWEPT:
                 name.value = spelled(name.value)
             _keep_text(value, f"{path}.{name.value}".removeprefix("."))
+    elif isinstance(node, yaml.SequenceNode):
+        for name, value in (pair for own in node.value if isinstance(own, yaml.MappingNode) for pair in own.value):
+            if name.value == "branch":
+                value.tag, value.style = _TEXT
     elif isinstance(node, yaml.ScalarNode) and (swept != path or not node.tag.endswith(":null")):
         key = key_of(path)
         if swept != path:

@@ -14,8 +14,9 @@ from windint_plugin.problem.limits import Range, refuse_credentials
 
 Configuration = dict[str, Any]
 
+INPUT_FILES = ("network", "scenarios", "solar", "costs")
 PAPER_COST_PER_MW = 100_000
-PRICED_BY = ("cost_per_mw", "fixed_cost", "cost_curve", "overnight_cost_per_mw_km")
+PRICED_BY = ("cost_per_mw", "fixed_cost", "cost_curve", "overnight_cost_per_mw_km", "technology")
 
 # Of each built-in network: the site's bus, the line's cost per MW, and the levels of demand.
 _PAPER = ("2", PAPER_COST_PER_MW, [1200, 800, 200])
@@ -122,6 +123,13 @@ def _incomplete(config: Configuration) -> Iterator[tuple[str, str]]:
     for name, site in sites.items():
         if site.get("column") is not None and (scenarios["kind"] not in FILES or site.get("wind_mw") is not None):
             yield ("scenarios", f"sites.{name}.column needs a file of scenarios, and sites.{name}.wind_mw=null.")
+    solar = config["solar"]
+    sources = [name for name in ("path", "generator") if solar[name] is not None]
+    has_sun = any(value is not None for value in (*solar.values(), *(own.get("solar") for own in sites.values())))
+    if has_sun and (len(sources) > 1 or not (sources or scenarios["kind"] == "year")):
+        yield "scenarios solar.path solar.generator", "Solar needs a profile: one of solar.path and solar.generator."
+    if "path" not in sources and (solar["column"] or solar["options"]):
+        yield "solar.path", "solar.column and solar.options do nothing without solar.path."
     also = config["summary"]["also"]
     if also is not None and not (isinstance(also, list) and all(isinstance(name, str) for name in also)):
         yield ("summary.also", f"summary.also is {also!r}; expected a list of metrics, as in [spilled_wind_mw].")
@@ -144,10 +152,10 @@ def fill_defaults(config: Configuration) -> list[str]:
     """
     scenarios, notes = config["scenarios"], []
     bus, cost, levels = _BUILT_IN.get(config["network"]["kind"], (None, PAPER_COST_PER_MW, None))
-    if not is_priced(config["investment"]):
+    if not is_priced(config["investment"]) and config["technology"]["kind"] == "none":
         config["investment"]["cost_per_mw"] = cost
         if bus is None and not (config["sites"] and all(map(is_priced, config["sites"].values()))):
-            notes.append(f"No line cost is set, so investment.cost_per_mw is the paper's {cost:,} $.")
+            notes.append(f"No line cost is set, so investment.cost_per_mw is the paper's {cost:,}.")
     if config["site"]["bus"] is None and scenarios["kind"] != "generator":
         config["site"]["bus"] = bus
     if levels and scenarios["kind"] == "weibull" and scenarios["demand_mw"] is None:
@@ -164,7 +172,7 @@ def fill_defaults(config: Configuration) -> list[str]:
 def make_paths_absolute(config: Configuration, folder: Path) -> None:
     """So that the saved configuration can be run from anywhere."""
     scenarios = config["scenarios"]
-    for group in ("network", "scenarios", "cache"):
+    for group in (*INPUT_FILES, "cache"):
         if config[group]["path"] is not None and "://" not in config[group]["path"]:
             config[group]["path"] = str(folder / Path(config[group]["path"]).expanduser())
     if scenarios["turbine"] and (folder / scenarios["turbine"]).is_file():

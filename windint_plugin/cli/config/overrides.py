@@ -14,8 +14,13 @@ from windint_plugin.problem.errors import InputError
 _OVERRIDE = re.compile(r"(~|\+{0,2})([^=]+?)(?:=(.*))?", re.DOTALL)
 _QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 _SWEEP_FUNCTION = re.compile(r"(range|choice|sort|shuffle)\(.*\)")
-_NUMERIC_NAME = re.compile(r"\b(bus|column):\s*([0-9][\w.]*)(?=\s*[,}])")
-_OPEN_KEY = r"sites\.[^.]+|periods\.offer_scale\..+|(network\.optimize|method\.solver)_options\..+"
+_NUMERIC_NAME = re.compile(r"\b(bus|column|branch):\s*([0-9][\w.]*)(?=\s*[,}])")
+_OPEN_KEY = r"sites\.[^.]+|periods\.offer_scale\..+|(network\.optimize_|method\.solver_|solar\.)options\..+"
+_OPEN_KEY += r"|costs\.exchange_rates\..+"
+_MAPPINGS = (
+    *("sites", "network.optimize_options", "method.solver_options", "periods.offer_scale."),
+    *("solar.options", "costs.exchange_rates"),
+)
 _SECTIONS = {path.partition(".")[0] for path in KEYS}
 
 
@@ -42,6 +47,8 @@ def prepared(override: str, *, sweeps: bool) -> str:
         return override
     if value is None:
         raise InputError(f"'{override}' would remove a key. Set it to null, or choose another option.")
+    # These two are keywords in Python, and are typed as such.
+    path = "costs.path" if path == "costs" else "upgrades.menu" if path == "upgrades" and "{" in value else path
     check_key(path)
     return f"{spelled(prefix + path)}={prepared_value(path, value, sweeps=sweeps)}"
 
@@ -53,7 +60,7 @@ def spelled(key: str) -> str:
     """
     path = key.lstrip("+")
     # Any name is a new key under these.
-    if path.startswith(("sites", "network.optimize_options", "method.solver_options", "periods.offer_scale.")):
+    if path.startswith(_MAPPINGS):
         return f"++{path}"
     return path if key_of(path) else key
 

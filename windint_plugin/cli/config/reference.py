@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import json
 import textwrap
+from dataclasses import fields
 
 from windint_plugin.cli.config import catalogue
-from windint_plugin.cli.config.schema import KEYS, Key
+from windint_plugin.cli.config.schema import KEYS, Cost, Key, Place, Plan
 from windint_plugin.problem import limits
 
 _USAGE = """\
@@ -17,7 +18,7 @@ How much of a remote wind site can the market take, if the wind has to pay for i
   python -m windint_plugin +study=risk_sweep -m          a bundled study, or your own file
   python -m windint_plugin risk.confidence=0,0.2,0.4 -m  a sweep of your own
   python -m windint_plugin network=file network.path=FILE site.bus=NAME \\
-      scenarios=timeseries scenarios.path=wind.csv investment.cost_per_mw=40000
+      scenarios=timeseries scenarios.path=wind.csv technology=hvdc_submarine investment.length_km=150
 
   -m                  run each combination of the values between commas
   --cfg job           show the configuration, and run nothing
@@ -30,7 +31,8 @@ How much of a remote wind site can the market take, if the wind has to pay for i
 _USUAL_KEYS = (
     *("network.path", "network.value_of_lost_load", "network.market", "site.bus"),
     *("scenarios.path", "scenarios.column", "scenarios.generator", "scenarios.farm_mw", "scenarios.weather_years"),
-    *("investment.cost_per_mw", "farm.cost_per_mw", "tax_credit.per_mwh", "risk.confidence", "candidates.buses"),
+    *("investment.cost_per_mw", "investment.length_km", "farm.cost_per_mw", "solar.mw", "battery.mw"),
+    *("tax_credit.per_mwh", "risk.confidence", "candidates.buses"),
     *("verify", "verbose"),
 )
 
@@ -41,14 +43,17 @@ _INTRODUCTION = """\
 
 Choose an option of a group with `group=option`, and set a key with `section.key=value`. Any key can be set whichever
 option is chosen. A key marked *by period* takes a number, or a list with one per payback period, such as
-`'investment.cost_per_mw=[50000,40000]'`. Each entry of `sites` takes from the other sections what it leaves null;
-one that sets a cost of its own takes none of `cost_per_mw`, `fixed_cost`, `cost_curve` or `overnight_cost_per_mw_km`.
+`'investment.cost_per_mw=[50000,40000]'`. A key without a default is null.
+
+An entry of `sites` may also have any key of `plan`, `site` or `investment`, but for the name and the objective. What it
+leaves null comes from those sections. If it sets a line cost of its own, it takes none from them.
 
 Names and paths are read as text: `site.bus=007` is the bus `007`. In a sweep, quote a name that holds a comma, as in
-`"site.bus='A, north',B"`. Money is written as $, and may be any one currency.
+`"site.bus='A, north',B"`. $ stands for your `currency`.
 """
 
 
+_AS_FOR_ONE_SITE = {item.name for part in (Place, Cost, Plan) for item in fields(part)}
 _LIMITS = {
     "Scenarios in a period": limits.MAX_SCENARIOS,
     "Payback periods": limits.MAX_PERIODS,
@@ -56,6 +61,7 @@ _LIMITS = {
     "Buses": limits.MAX_BUSES,
     "Values in a network's time series": limits.MAX_PROFILE_VALUES,
     "Sites in one market": limits.MAX_SITES,
+    "Upgrades in a menu": limits.MAX_UPGRADES,
     "Entries in a cost curve or catalogue": limits.MAX_COST_POINTS,
     "Runs in a sweep": limits.MAX_RUNS,
     "Bytes in a table, packed or unpacked": limits.MAX_TABLE_BYTES,
@@ -63,8 +69,8 @@ _LIMITS = {
 }
 _ON_LIMITS = """\
 Larger inputs are refused at once. These are bounds against mistakes, not sizes that any machine can hold;
-[Performance](performance.md) has the sizes that were measured. `benders` and `single_level` have
-[smaller limits](methods.md) of their own.
+[Performance](validation.md#speed) has the sizes that were measured. `benders` and `single_level` have
+[smaller limits](methods.md#three-methods) of their own.
 """
 
 
@@ -85,9 +91,13 @@ def help_text(*, all_keys: bool) -> str:
 
 def _values(key: Key, path: str) -> str:
     if isinstance(key.allowed, limits.Range):
-        listed = ", by period" if "scenarios." not in path and "wind_mw" not in path else ", as a list"
-        return f"{key.allowed}{listed if key.may_be_list else ''}"
-    return ", ".join(f"`{word}`" for word in key.allowed or ()) or ("text" if key.is_text else "")
+        is_by_period = not path.startswith(("scenarios.", "candidates.")) and "wind_mw" not in path
+        listed = ", by period" if is_by_period else ", as a list"
+        low, high = key.allowed.low, key.allowed.high
+        span = f"{low:,}–{high:,}" if high < float("inf") and low >= 0 else f"{low:,}…{high:,}"
+        span = span if high < float("inf") else f"{'>' if key.allowed.above else '≥'}{low:,}"
+        return f"{span}{listed if key.may_be_list else ''}"
+    return ", ".join(f"`{word}`" for word in key.allowed or ())
 
 
 def markdown() -> str:
@@ -103,10 +113,12 @@ def markdown() -> str:
             lines.append(f"| `{group}={option}` | {meaning} | {', '.join(f'`{line}`' for line in sets)} |")
     lines += ["", "## Keys", "", "| Key | Default | Values | Meaning |", "|---|---|---|---|"]
     for path, key in KEYS.items():
-        if _shown(path):
-            only = f" (only {', '.join(f'`{kind}`' for kind in key.kinds)})" if key.kinds else ""
+        if _shown(path) and path.removeprefix("sites.NAME.") not in _AS_FOR_ONE_SITE:
+            is_told = key.kinds and not path.startswith("technology.")
+            only = f" (only {', '.join(f'`{kind}`' for kind in key.kinds)})" if is_told else ""
             default = key.default if isinstance(key.default, str) else json.dumps(key.default)
-            lines.append(f"| `{path}` | `{default}` | {_values(key, path)} | {key.meaning}{only} |")
+            default = "" if key.default is None else f"`{default}`"
+            lines.append(f"| `{path}` | {default} | {_values(key, path)} | {key.meaning}{only} |")
     lines += ["", "## Limits", "", _ON_LIMITS, "| What | At most |", "|---|---|"]
     lines += [f"| {what} | {limit:,} |" for what, limit in _LIMITS.items()]
     return "\n".join(lines)

@@ -9,6 +9,8 @@ from windint_plugin.problem import limits
 
 FILES = ("table", "timeseries")
 SERIES = ("timeseries", "generator", "year")
+TECHNOLOGIES = ("hvac_overhead", "hvac_submarine", "hvdc_overhead", "hvdc_submarine", "hvdc_underground")
+_OF_AUTO: dict[str, Any] = {"may_be_list": True, "kinds": ("auto",)}
 
 
 class Key(NamedTuple):
@@ -36,6 +38,10 @@ def text(default: str | None, meaning: str, *kinds: str) -> Any:
 
 def _kind(*options: str) -> Any:
     return key(options[0], "Set by the group's option", options)
+
+
+def _of_line(meaning: str, allowed: limits.Range) -> Any:
+    return key(None, meaning, allowed, kinds=TECHNOLOGIES)
 
 
 def _weibull(meaning: str, allowed: Any, **more: Any) -> Any:
@@ -112,6 +118,7 @@ class Scenarios:
 class Place:
     bus: str | None = text(None, "The name of the connection bus; built-in networks have a default")
     line_share: Any = by_period(None, "The usable share of the line; by scenario, use a column", limits.SHARE)
+    line_loss: float | None = key(None, "The share of the power that the line loses", limits.SHARE)
     x: float | None = key(None, "The site's longitude, to find `length_km`", limits.Range(-180, 180))
     y: float | None = key(None, "The site's latitude", limits.Range(-90, 90))
 
@@ -144,6 +151,68 @@ class Investment(Cost):
 
 
 @dataclass
+class Technology:
+    kind: str = _kind("none", *TECHNOLOGIES)
+    fom: float | None = _of_line("The line's upkeep per year, as a share of its investment", limits.SHARE)
+    loss_per_1000_km: float | None = _of_line("The share of the power lost over that length", limits.SHARE)
+    converter_cost_per_mw: float | None = _of_line("The investment in both converters", limits.NOT_NEGATIVE)
+    converter_fom: float | None = _of_line("Their upkeep, as a share", limits.SHARE)
+    converter_years: float | None = _of_line("Their life", limits.POSITIVE)
+    converter_loss: float | None = _of_line("The share lost in each", limits.SHARE)
+
+
+@dataclass
+class Costs:
+    path: str | None = text(None, "A technology-data file, in place of the bundled figures")
+    sha256: str | None = text(None, "If set, the hash that the file must have")
+    farm: str | None = text(None, "Its technology that prices the farm, such as `offwind`")
+    solar: str | None = text(None, "The one that prices solar, such as `solar-utility`")
+    battery: bool | None = key(None, "Let it price the battery")
+    financial_case: str | None = text(None, "For the US file; null is `Market`")
+    scenario: str | None = text(None, "For the US file; null is `Moderate`")
+    year: int | None = key(None, "For a file of several years", limits.COUNT)
+    exchange_rates: Any = key(None, "The worth of other currencies, as `{USD:0.9}`")
+
+
+@dataclass
+class CostBenefit:
+    co2_price: float | None = key(None, "What a tonne of CO2 costs society", limits.NOT_NEGATIVE)
+    market_co2_price: float | None = key(None, "The part of that which is in the offers", limits.NOT_NEGATIVE)
+    discount_rate: float | None = key(None, "The test's rate; null is the line's, or else 0.04", limits.SHARE)
+    years: float | None = key(None, "Its horizon; null is the line's life, or else 25", limits.POSITIVE)
+
+
+@dataclass
+class Upgrades:
+    kind: str = _kind("none", "auto")
+    menu: Any = key(None, "Options, as `[{branch:C6,mw:350,payment:2e6,parallel:false}]`", kinds=("none",))
+    cost_per_mw: Any = key(None, "The payment per MW and period", limits.NOT_NEGATIVE, **_OF_AUTO)
+    cost_per_mw_km: Any = key(None, "And per MW, km and period", limits.NOT_NEGATIVE, **_OF_AUTO)
+
+
+@dataclass
+class Asset:
+    mw: float | None = key(None, "A given size", limits.NOT_NEGATIVE)
+    cost_per_mw: Any = by_period(None, "The payment per MW and period", limits.NOT_NEGATIVE)
+    max_mw: float | None = key(None, "With a cost: size it, up to this", limits.NOT_NEGATIVE)
+
+
+@dataclass
+class Solar(Asset):
+    generator: str | None = text(None, "The generator whose `p_max_pu` is the profile")
+    path: str | None = text(None, "Or a file with the profile per unit; `scenarios=year` has its own")
+    sha256: str | None = text(None, "If set, the hash that the file must have")
+    column: str | None = text(None, "Its column")
+    options: Any = key(None, "How to read it, by the keys of `scenarios`, as `{timezone:UTC}`")
+
+
+@dataclass
+class Battery(Asset):
+    hours: float | None = key(None, "MWh per MW; null is 4", limits.POSITIVE)
+    round_trip: float | None = key(None, "The share that it gives back; null is 0.85", limits.SHARE)
+
+
+@dataclass
 class Plan:
     capacity_mw: float | None = key(None, "A line that is given, not optimised", limits.NOT_NEGATIVE)
     rates: Any = by_period(None, "Use rates in $/MWh that are given, not optimised", limits.NOT_NEGATIVE)
@@ -156,6 +225,10 @@ class OneOfSeveral(Plan, Cost, Place):
     wind_scale: float | None = key(None, "A factor on its wind", limits.NOT_NEGATIVE)
     tax_credit: Any = by_period(None, "Its tax credit in $/MWh", limits.NOT_NEGATIVE)
     wind_share: float | None = key(None, "Its share of its line's cost", limits.SHARE)
+    technology: str | None = key(None, "Its line's technology", TECHNOLOGIES)
+    solar: Any = key(None, "Its solar plant's size, as `{mw:100}`")
+    battery: Any = key(None, "Its battery, as `{mw:100,hours:2}`")
+    upgrades: Any = key(None, "Its menu of upgrades")
 
 
 @dataclass
@@ -196,6 +269,7 @@ class Farm:
     )
     discount_rate: float | None = key(None, "The yearly rate of the farm's annuity", limits.SHARE)
     years: int | None = key(None, "The term of the farm's annuity", limits.PERIOD_COUNT)
+    sized: bool = key(True, "False keeps a farm with a cost at its given size")
 
 
 @dataclass
@@ -269,7 +343,13 @@ class Config:
     scenarios: Scenarios = field(default_factory=Scenarios)
     site: Site = field(default_factory=Site)
     investment: Investment = field(default_factory=Investment)
+    technology: Technology = field(default_factory=Technology)
+    costs: Costs = field(default_factory=Costs)
     farm: Farm = field(default_factory=Farm)
+    solar: Solar = field(default_factory=Solar)
+    battery: Battery = field(default_factory=Battery)
+    upgrades: Upgrades = field(default_factory=Upgrades)
+    cost_benefit: CostBenefit = field(default_factory=CostBenefit)
     risk: Risk = field(default_factory=Risk)
     tax_credit: TaxCredit = field(default_factory=TaxCredit)
     allocation: Allocation = field(default_factory=Allocation)
@@ -284,9 +364,10 @@ class Config:
     summary: Summary = field(default_factory=Summary)
     example: Example = field(default_factory=Example)
     name: str | None = text(None, "The name of the run or sweep in MLflow; a study sets its own")
+    currency: str | None = text(None, "The label of money; null is that of the cost figures, or $")
     verbose: bool = key(False, "Show each step, and the libraries' own logs and warnings")
     verify: bool = key(False, "Clear the planned network with PyPSA, and compare")
-    figure: bool | None = key(None, "Draw each run's overview; null does so outside sweeps")
+    figure: bool | None = key(None, "Draw each run's figures; null does so outside sweeps")
 
 
 def _keys(node: Any, prefix: str) -> dict[str, Key]:

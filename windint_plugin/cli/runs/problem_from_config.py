@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
+import inspect
 import json
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import fields, replace
 from functools import lru_cache
 from pathlib import Path
@@ -16,7 +15,8 @@ import pandas as pd
 import pypsa
 
 from windint_plugin.cli.config.checking import PRICED_BY, Configuration, is_priced
-from windint_plugin.cli.config.schema import FILES, KEYS
+from windint_plugin.cli.config.schema import FILES
+from windint_plugin.cli.config.spelling import FARM_KEYS
 from windint_plugin.cli.run_folder import sha256
 from windint_plugin.inputs.assembly import assemble
 from windint_plugin.inputs.examples.catalogue import example_network, example_scenarios
@@ -26,27 +26,13 @@ from windint_plugin.inputs.pypsa.generator_profiles import generator_wind, gener
 from windint_plugin.inputs.pypsa.grid import Grid, GridOptions
 from windint_plugin.inputs.pypsa.reading import read_grid
 from windint_plugin.inputs.scenarios.weibull import weibull_scenarios
+from windint_plugin.inputs.technology import prices_the_farm
 from windint_plugin.methods.choice import hourly_only
-from windint_plugin.problem.errors import InputError, WindintError, suggestion
+from windint_plugin.problem.errors import InputError, suggestion
 from windint_plugin.problem.problem import Problem
 from windint_plugin.readers.networks import read_network
 from windint_plugin.readers.wind.reading import read_wind
-
-# The keywords of Python that messages name, and whose keys are spelled otherwise.
-_KEYS = {
-    "farm_cost_per_mw": "farm.cost_per_mw",
-    "max_farm_mw": "farm.max_mw",
-    "farm_overnight_cost_per_mw": "farm.overnight_cost_per_mw",
-    "farm_discount_rate": "farm.discount_rate",
-    "farm_years": "farm.years",
-    "risk_over": "risk.over",
-    "weather_years": "scenarios.weather_years",
-    "snapshot_timezone": "network.snapshot_timezone",
-    "value_of_lost_load": "network.value_of_lost_load",
-    "solve_first": "network.solve_first",
-    "time_limit": "method.time_limit",
-    "solver_options": "method.solver_options",
-}
+from windint_plugin.readers.wind.solar import read_solar
 
 
 def network_and_grid(values: Configuration) -> tuple[pypsa.Network, Grid]:
@@ -63,23 +49,6 @@ def problem_of(values: Configuration, network: pypsa.Network, grid: Grid) -> Pro
     return problem
 
 
-@contextmanager
-def in_config_keys() -> Iterator[None]:
-    """Let an error's advice name the keys of the command line, not the keywords of Python."""
-    try:
-        yield
-    except WindintError as error:
-        raise WindintError(with_config_keys(str(error))) from error
-
-
-def with_config_keys(message: str) -> str:
-    of_scenarios = "|".join(path.removeprefix("scenarios.") for path in KEYS if path.startswith("scenarios."))
-    message = re.sub(rf"\b([Ss]et|needs|[Uu]nset) ({of_scenarios})\b", r"\1 scenarios.\2", message)
-    message = re.sub(r"(?<![\w.'])(storage|market|expansion)=", r"network.\1=", message)
-    message = re.sub(r"(?<![\w.'])solver=", "method.solver=", message)
-    return re.sub(rf"(?<![\w.'])({'|'.join(_KEYS)})(?![\w'])", lambda found: _KEYS[found[1]], message)
-
-
 def terms_of(values: Configuration) -> Terms:
     periods = values["periods"]
     return Terms(
@@ -94,6 +63,8 @@ def terms_of(values: Configuration) -> Terms:
         offer_scale=periods["offer_scale"],
         objective=values["investment"]["objective"],
         queue=values["connection"]["queue"],
+        currency=values["currency"],
+        cost_benefit=_set_keys(values["cost_benefit"]),
     )
 
 
@@ -148,19 +119,61 @@ def _wind(settings: str, columns: tuple[str, ...], _curve_hash: str | None) -> p
     return read_wind(kind=kind, extra_columns=columns, **options)
 
 
+def _set_keys(section: dict[str, Any]) -> dict[str, Any] | None:
+    own = {name: value for name, value in section.items() if value is not None and name not in ("kind", "sha256")}
+    return own or None
+
+
+@lru_cache(2)
+def _sun(settings: str) -> pd.DataFrame:
+    own = json.loads(settings)
+    if own["path"] is None:
+        return example_scenarios("solar")
+    options = own["options"] or {}
+    if not isinstance(options, dict) or options.keys() - inspect.signature(read_wind).parameters.keys():
+        raise InputError(f"solar.options is {options!r}; expected a mapping of the keys with which wind is read.")
+    try:
+        return read_solar(own["path"], column=own["column"], **options)
+    except InputError as error:
+        message = re.sub(r"\b([Ss]et) column\b", r"\1 solar.column", str(error))
+        raise InputError(f"The solar profile: {message} Other options of reading go into solar.options.") from None
+
+
+def _solar(values: Configuration, size: Any) -> dict[str, Any] | None:
+    """The profile of the section `solar`, at its own size or at that of one of several sites."""
+    own = values["solar"]
+    if size is None and _set_keys(own) is None:
+        return None
+    _pin(values, "solar")
+    source = {name: own[name] for name in ("path", "sha256", "column", "options")}
+    size = size or {name: own[name] for name in ("mw", "cost_per_mw", "max_mw")}
+    if not isinstance(size, dict):
+        raise InputError(f"A site's solar is {size!r}; expected a mapping, such as {{mw: 100}}.")
+    return {"profile": own["generator"] or _sun(json.dumps(source)), **size}
+
+
 def site_settings(values: Configuration) -> dict[str, Any]:
     """The keywords of a `Site` that all sites share."""
-    farm = {
-        name: values["farm"][path.removeprefix("farm.")] for name, path in _KEYS.items() if path.startswith("farm.")
-    }
+    _pin(values, "costs")
+    farm = {name: values["farm"][path.removeprefix("farm.")] for name, path in FARM_KEYS.items()}
+    technology, upgrades = values["technology"]["kind"], values["upgrades"]
     return {
         **values["site"],
         **{name: value for name, value in values["investment"].items() if name != "objective"},
         **values["plan"],
         **farm,
+        "technology": None if technology == "none" else {"name": technology, **(_set_keys(values["technology"]) or {})},
+        "costs": _set_keys(values["costs"]),
+        "solar": None if values["sites"] and not _has_size(values["solar"]) else _solar(values, None),
+        "battery": _set_keys(values["battery"]),
+        "upgrades": upgrades["menu"] if upgrades["kind"] == "none" else _set_keys(upgrades) or "auto",
         "tax_credit": values["tax_credit"]["per_mwh"],
         "wind_share": values["allocation"]["wind_share"],
     }
+
+
+def _has_size(asset: dict[str, Any]) -> bool:
+    return asset["mw"] is not None or asset["max_mw"] is not None
 
 
 def sites_of(values: Configuration, network: pypsa.Network) -> list[Site]:
@@ -184,14 +197,16 @@ def sites_of(values: Configuration, network: pypsa.Network) -> list[Site]:
     else:
         table = _wind(json.dumps(scenarios), columns, sha256(curve) if curve.is_file() else None)
     farm_mw = FARM_MW if scenarios["kind"] == "year" else scenarios["farm_mw"]
-    has_farm_cost = shared["farm_cost_per_mw"] is not None or shared["farm_overnight_cost_per_mw"] is not None
+    has_farm_cost = prices_the_farm(Site(**shared, wind=0))
     sites = []
     for name, entry in entries.items():
         inherited = {key: None if key in PRICED_BY and is_priced(entry) else v for key, v in shared.items()}
-        if is_priced(entry) and "overnight_cost_per_mw_km" not in entry:
+        if is_priced(entry) and not entry.keys() & {"overnight_cost_per_mw_km", "technology"}:
             inherited |= dict.fromkeys(("length_km", "discount_rate", "years"))
         wind = _own_wind(table, columns, name, entry)
         own = {key: value for key, value in entry.items() if key not in ("wind_mw", "column", "wind_scale")}
+        if "solar" in own:
+            own["solar"] = _solar(values, own["solar"])
         if has_farm_cost and shared["max_farm_mw"] is None and farm_mw and "wind_mw" not in entry:
             own["max_farm_mw"] = farm_mw * entry.get("wind_scale", 1)
         sites.append(Site(**{**inherited, **own, "name": name, "wind": wind}))

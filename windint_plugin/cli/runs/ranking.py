@@ -9,19 +9,20 @@ import pypsa
 
 from windint_plugin.api.candidates import at_buses, at_generators, rank_all
 from windint_plugin.cli.config.checking import Configuration
-from windint_plugin.cli.run_folder import MAP_FILE, RANKING_FILE, SUPPLY_FIGURE_FILE, SUPPLY_FILE, RunFolder
+from windint_plugin.cli.config.spelling import with_config_keys
+from windint_plugin.cli.run_folder import RANKING_FILE, SUPPLY_FILE, RunFolder
 from windint_plugin.cli.runs.problem_from_config import (
     site_settings,
     sites_of,
     terms_of,
-    with_config_keys,
 )
 from windint_plugin.inputs.keywords import Site
 from windint_plugin.inputs.pypsa.grid import Grid
 from windint_plugin.methods.settings import Settings
-from windint_plugin.outputs.figures.maps import GridMap, draw_candidates
-from windint_plugin.outputs.figures.style import save_figure
-from windint_plugin.outputs.figures.supply_curve import draw_supply_curve
+from windint_plugin.outputs.figures.maps import GridMap
+from windint_plugin.outputs.report.blocks import Picture, Report
+from windint_plugin.outputs.report.pictures import of_ranking
+from windint_plugin.outputs.report.ranking import ranking_report
 from windint_plugin.outputs.result import Result
 from windint_plugin.outputs.storage.writing import write_csv
 from windint_plugin.problem.errors import InputError
@@ -37,8 +38,8 @@ def rank(
     say: Callable[[str], None],
     method: str,
     settings: Settings,
-) -> tuple[Result, bool]:
-    """The best candidate's result, and whether Ctrl-C left some unplanned."""
+) -> tuple[Result, bool, Report, dict[str, Picture]]:
+    """The best candidate's result, whether Ctrl-C left some unplanned, and the ranking's report and figures."""
     own = values["candidates"]
     if values["scenarios"]["kind"] != "weibull" and values["scenarios"]["count"] is not None:
         raise InputError("A ranking takes all scenarios. Unset scenarios.count.")
@@ -52,10 +53,8 @@ def rank(
     write_csv(folder.path / RANKING_FILE, table)
     if not ranking.supply_curve.empty:
         write_csv(folder.path / SUPPLY_FILE, ranking.supply_curve.reset_index())
-        save_figure(draw_supply_curve(ranking.supply_curve, table), folder.path / SUPPLY_FIGURE_FILE)
     best = next(iter(ranking.results.values()))
-    if (on_map := GridMap(grid.coordinates, grid.corridors)).exists:
-        save_figure(draw_candidates(on_map, table, best.to_dict()), folder.path / MAP_FILE)
+    drawn = of_ranking(table, ranking.supply_curve, best.to_dict(), GridMap(grid.coordinates, grid.corridors))
     shown = table.drop(columns="error", errors="ignore").head(_ROWS_SHOWN)
     for warning in ranking.warnings:
         say(warning)
@@ -65,4 +64,5 @@ def rank(
     for row in table[table["status"] == "failed"].itertuples():
         say(f"Failed: {row.site}\n  {with_config_keys(row.error)}")
     say("\nThe best candidate:")
-    return best, bool(table.filter(["status", "stopped"]).isin(["interrupted", "interrupt"]).any(axis=None))
+    is_interrupted = table.filter(["status", "stopped"]).isin(["interrupted", "interrupt"]).any(axis=None)
+    return best, bool(is_interrupted), ranking_report(table, best.to_dict(), ranking.warnings, with_best=True), drawn

@@ -9,11 +9,15 @@ from pathlib import Path
 from windint_plugin.api.solving import run, solving
 from windint_plugin.clearing.hourly.store import CurveStore
 from windint_plugin.cli.config.checking import Configuration, is_ranking
-from windint_plugin.cli.run_folder import FIGURE_FILE, VERIFICATION_FILE, RunFolder, read_json
-from windint_plugin.cli.runs.problem_from_config import in_config_keys, network_and_grid, problem_of, with_config_keys
-from windint_plugin.outputs.pypsa.verification import describe_verification
+from windint_plugin.cli.config.spelling import in_config_keys, with_config_keys
+from windint_plugin.cli.run_folder import REPORT_FILE, VERIFICATION_FILE, RunFolder, read_json
+from windint_plugin.cli.runs.problem_from_config import network_and_grid, problem_of
+from windint_plugin.outputs.pypsa.verification import verification_section
+from windint_plugin.outputs.report.blocks import Section, as_text
+from windint_plugin.outputs.report.page import page
+from windint_plugin.outputs.report.run import report_of
 from windint_plugin.outputs.storage.files import RESULT_FILE
-from windint_plugin.outputs.storage.writing import write_csv, write_json
+from windint_plugin.outputs.storage.writing import replacing, write_csv, write_json
 
 _CURVES_IN_MEMORY = 8
 
@@ -48,32 +52,41 @@ def answer(values: Configuration, notes: list[str], folder: RunFolder, cores: in
             from windint_plugin.cli.runs.ranking import rank
 
             grid = replace(grid, notes=(*notes, *grid.notes))
-            result, is_interrupted = rank(values, network, grid, folder, say, kind, settings)
+            result, is_interrupted, report, drawn = rank(values, network, grid, folder, say, kind, settings)
         else:
             problem = problem_of(values, network, grid)
             store.forget(_CURVES_IN_MEMORY, models=len(problem.periods))
             result = run(replace(problem, notes=(*notes, *problem.notes)), kind, settings)
+    record = result.to_dict()
     if not is_ranking(values):
-        first = problem.periods[0]
-        is_interrupted = result.to_dict()["stopped"] == "interrupt"
-        say(
+        first, is_interrupted, drawn = problem.periods[0], record["stopped"] == "interrupt", {}
+        inputs = (
             f"Network {_named(values['network'])} ({len(first.market.buses):,} bus(es)), "
             f"wind {_named(values['scenarios'])} ({len(first.state):,} scenario(s))"
         )
+        report = report_of(record)
+        report = report._replace(status=f"{inputs}.\n{report.status}")
     result.save(folder.path)
-    say(f"{result!r}\n")
+    say(f"{result!r}\n" if is_ranking(values) else f"{report}\n")
     if values["figure"] or (values["figure"] is None and cores is None):
-        from windint_plugin.outputs.figures.overview import draw_overview
-        from windint_plugin.outputs.figures.style import save_figure
+        from windint_plugin.outputs.figures.maps import GridMap
+        from windint_plugin.outputs.report.pictures import of_result
 
-        save_figure(draw_overview(result.to_dict(), result.dispatch, 1), folder.path / FIGURE_FILE)
-    say(f"Saved in {folder.path}")
+        drawn |= of_result(record, result.dispatch, None if drawn else GridMap(grid.coordinates, grid.corridors))
+    for name, picture in drawn.items():
+        with replacing(folder.path / name) as draft:
+            draft.write_bytes(picture.png)
+    report = report.with_sections(first=[Section("Figures", list(drawn.values()))])
+    page(report, folder.path / REPORT_FILE)
+    say(f"Saved in {folder.path}, with the report to hand over: {REPORT_FILE}")
     if values["verify"] and not is_interrupted:
         table = result.verify(network)
         write_csv(folder.path / VERIFICATION_FILE, table)
         saved = read_json(folder.path / RESULT_FILE)
         write_json(folder.path / RESULT_FILE, {**saved, "verification": table.to_dict("records")})
-        say(f"\n{describe_verification(table)}\n")
+        checked = verification_section(table, record["currency"])
+        page(report.with_sections(last=[checked]), folder.path / REPORT_FILE)
+        say(f"\n{as_text(checked)}\n")
     return is_interrupted
 
 

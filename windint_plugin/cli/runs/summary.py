@@ -10,14 +10,16 @@ from typing import Any
 import pandas as pd
 
 from windint_plugin.cli.config.schema import key_of
-from windint_plugin.cli.run_folder import RunFolder
+from windint_plugin.cli.run_folder import REPORT_FILE, RunFolder
+from windint_plugin.cli.runs.decision import decision_of
 from windint_plugin.cli.sweep_folder import FIGURE_FILE, MAP_FILE, SUMMARY_FILE, SWEEP_FILE, SWEEP_FILES, Sweep
 from windint_plugin.cli.tracking.metrics import metrics_of, run_name, shown
 from windint_plugin.cli.tracking.tracker import Tracker, TrackingError
 from windint_plugin.outputs.figures.style import save_figure
 from windint_plugin.outputs.figures.sweep import draw_sweep, plan_columns
 from windint_plugin.outputs.record import Record
-from windint_plugin.outputs.report import columns
+from windint_plugin.outputs.report.blocks import Bullets, Picture, Report, Section, Table, columns
+from windint_plugin.outputs.report.page import page
 from windint_plugin.outputs.storage.ownership import check_replaceable
 from windint_plugin.outputs.storage.writing import write_csv
 from windint_plugin.problem.errors import WindintError, suggestion
@@ -33,26 +35,31 @@ def sum_up(sweep: Sweep, tracking: Mapping[str, Any], home: Path) -> None:
     table = _table(sweep, runs, abouts, records)
     check_replaceable(sweep.path, SWEEP_FILES)
     write_csv(sweep.path / SUMMARY_FILE, table.map(lambda v: shown(v) if isinstance(v, list | dict) else v))
-    for stale in (FIGURE_FILE, MAP_FILE):
+    for stale in (FIGURE_FILE, MAP_FILE, REPORT_FILE):
         (sweep.path / stale).unlink(missing_ok=True)
     if any(records):
         also = [name for name in sweep.summary["also"] or () if name in table]
-        print("\n".join([f"{sweep.name}:", *columns(_cells(table, sweep.varied, also)), ""]))
-        for note in _notes(sweep, table, list(filter(None, records))):
+        cells, notes = _cells(table, sweep.varied, also), _notes(sweep, table, list(filter(None, records)))
+        decision, currency = decision_of(table, sweep.varied, records), next(filter(None, records))["currency"]
+        print("\n".join([f"{sweep.name}:", *columns(cells), "", *decision]))
+        for note in notes:
             print(f"Note: {note}")
         solved = table[table["status"] != "failed"]
         texts = [name for name in sweep.varied if (key := key_of(name)) is None or key.is_text]
-        figure = draw_sweep(solved, sweep.name, sweep.varied, x=sweep.summary["x"], names=texts, also=also)
+        figure = draw_sweep(
+            solved, sweep.name, sweep.varied, x=sweep.summary["x"], names=texts, also=also, currency=currency
+        )
         save_figure(figure, sweep.path / FIGURE_FILE)
         if sweep.varied == ["site.bus"]:
             _draw_map(solved, next(a["config"] for a, r in zip(abouts, records, strict=True) if r), sweep.path)
+        _write_report(sweep, decision, cells, notes, [*filter(None, records)], [own["error"] for own in abouts])
     failed = defaultdict(list)
     for about in abouts:
         if about["error"]:
             failed[about["error"]].append(run_name(about["varied"]) or "the run")
     for cause, names in failed.items():
         print(f"Failed: {'; '.join(_first(names))}\n  {cause}")
-    files = [sweep.path / name for name in (SUMMARY_FILE, FIGURE_FILE, MAP_FILE)]
+    files = [sweep.path / name for name in (REPORT_FILE, SUMMARY_FILE, FIGURE_FILE, MAP_FILE)]
     print(f"Saved in {sweep.path}: {', '.join(f.name for f in files if f.is_file())} and a folder per run")
 
     failures, missing = sum(map(len, failed.values())), sweep.planned - len(runs)
@@ -68,6 +75,26 @@ def sum_up(sweep: Sweep, tracking: Mapping[str, Any], home: Path) -> None:
         raise error.with_way_out(sweep.path) from error
     if failures or missing > 0:
         raise WindintError(f"Of {sweep.planned} run(s), {failures} failed and {max(missing, 0)} did not finish.")
+
+
+def _write_report(
+    sweep: Sweep,
+    decision: list[str],
+    cells: list[list[str]],
+    notes: list[str],
+    records: list[Record],
+    errors: list[Any],
+) -> None:
+    warnings = [note for note in notes if any(note.startswith(own) for record in records for own in record["warnings"])]
+    captions = {FIGURE_FILE: "Each run's best plan, against what varies.", MAP_FILE: "The connection buses."}
+    figures = [
+        Picture(file.read_bytes(), own) for name, own in captions.items() if (file := sweep.path / name).is_file()
+    ]
+    rest = {"Failed": _first([*dict.fromkeys(filter(None, errors))]), "Notes": [n for n in notes if n not in warnings]}
+    sections = [Section("Figures", figures), Section("The runs", [Table(cells)])]
+    sections += [Section(title, [Bullets(entries)]) for title, entries in rest.items() if entries]
+    status = f"{len(errors)} runs, with money in {records[0]['currency']}. Each run's folder has its own report."
+    page(Report(f"Study: {sweep.name}", decision, warnings, status, sections), sweep.path / REPORT_FILE)
 
 
 def _table(

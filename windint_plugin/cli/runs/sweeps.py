@@ -18,7 +18,7 @@ from omegaconf import DictConfig, read_write
 
 from windint_plugin.cli.config import checking, overrides
 from windint_plugin.cli.config.composing import composing_once
-from windint_plugin.cli.run_folder import RUN_FILE
+from windint_plugin.cli.run_folder import REPORT_FILE, RUN_FILE
 from windint_plugin.cli.sweep_folder import FIGURE_FILE, MAP_FILE, SWEEP_FILE, SWEEP_FILES, Sweep
 from windint_plugin.outputs.progress import progress_bar
 from windint_plugin.outputs.storage.ownership import check_replaceable
@@ -85,7 +85,7 @@ _to_end = ExitStack()
 
 def begin(sweep: Sweep, tracking: dict[str, Any]) -> None:
     check_replaceable(sweep.path, SWEEP_FILES)
-    for stale in (FIGURE_FILE, MAP_FILE):
+    for stale in (FIGURE_FILE, MAP_FILE, REPORT_FILE):
         if (sweep.path / stale).is_file():
             (sweep.path / stale).unlink()
     content = {key: value for key, value in asdict(sweep).items() if key != "path"}

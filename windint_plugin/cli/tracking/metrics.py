@@ -11,7 +11,7 @@ from windint_plugin.cli.config.checking import Configuration, leaves
 
 _TOTALS = (
     *("capacity_mw", "integrated_wind_mw", "spilled_wind_mw", "spilled_line_full_mw", "spilled_not_taken_mw"),
-    *("objective_value", "gap", "solve_seconds"),
+    *("objective_value", "gap", "solve_seconds", "delivered_mw", "line_losses_mw", "lowest_tax_credit"),
 )
 _BY_PERIOD = (
     *("rate", "break_even_rate", "lowest_rate", "highest_rate"),
@@ -19,14 +19,14 @@ _BY_PERIOD = (
     *("shortfall_probability", "p50_income", "p90_income", "worst_year_cover"),
 )
 _OF_THE_FARM = {
-    **{key: key for key in ("farm_mw", "lowest_tax_credit")},
+    "farm_mw": "farm_mw",
     **{key: f"farm_{key}" for key in ("capacity_factor", "curtailment", "revenue", "payment", "margin")},
 }
 _GAINS = (
     *("system_cost_change", "net_benefit", "wind_revenue", "wind_margin"),
-    *("consumers_pay_per_mwh", "co2_avoided_t"),
+    *("consumers_pay_per_mwh", "co2_avoided_t", "upgrade_saving_without_wind"),
 )
-_LONGEST_PARAM = 6_000
+_LONGEST_PARAM, _LONGEST_TAG = 6_000, 5_000
 
 
 def metrics_of(record: dict[str, Any]) -> dict[str, float]:
@@ -34,6 +34,21 @@ def metrics_of(record: dict[str, Any]) -> dict[str, float]:
     found = {key: record[key] for key in _TOTALS}
     if farm := record["farm"]:
         found |= {name: farm[key] for key, name in _OF_THE_FARM.items()}
+    for name in ("solar", "battery"):
+        if assets := [own for own in record["plant"] if own["asset"] == name]:
+            margins = [own["margin"] for own in assets]
+            found |= {
+                f"{name}_mw": sum(own["mw"] for own in assets),
+                f"{name}_margin": None if None in margins else sum(margins),
+            }
+    found["utilisation"] = record["delivered_mw"] / record["capacity_mw"] if record["capacity_mw"] else None
+    if record["upgrade_sets"]:
+        found["upgrade_mw"] = sum(own["mw"] for own in record["upgrades"])
+        found["upgrade_payment"] = sum(fmean(own["payment"]) for own in record["upgrades"])
+    if record["bottlenecks"] is not None:
+        found["held_back_mw"] = sum(own["held_back_mw"] for own in record["bottlenecks"])
+    if test := record["cost_benefit"]:
+        found |= {key: test[key] for key in ("net_present_value", "benefit_cost_ratio", "cost_per_mwh")}
     for number, site in enumerate(record["sites"], 1):
         found[f"C{number}max_mw"] = site["capacity_mw"]
         if len(record["sites"]) > 1:
@@ -49,6 +64,18 @@ def metrics_of(record: dict[str, Any]) -> dict[str, float]:
         found["pypsa_integrated_wind_mw"] = sum(c["pypsa_integrated_wind_mw"] for c in checks) / len(record["periods"])
         found["pypsa_pays_back"] = all(check["pypsa_pays_back"] for check in checks)
     return {key: float(value) for key, value in found.items() if value is not None}
+
+
+def rounded(value: float) -> float:
+    """To five digits, or to a whole number, so that MLflow's table need not cut it off. result.json has all digits."""
+    return float(round(value) if abs(value) >= 1e5 else f"{value:.5g}")
+
+
+def tags_of(record: dict[str, Any]) -> dict[str, str]:
+    tags = {name: record[name] for name in ("status", "market", "method", "currency")}
+    tags["upgrades"] = ", ".join(f"{own['branch']} +{own['mw']:g} MW" for own in record["upgrades"])
+    tags["bottleneck"] = next((own["branch"] for own in record["bottlenecks"] or ()), "")
+    return {name: value[:_LONGEST_TAG] for name, value in tags.items() if value}
 
 
 def params_of(config: Configuration) -> dict[str, str]:

@@ -21,7 +21,7 @@ from filelock import FileLock
 from windint_plugin.cli.config.secrets import masked, without_password
 from windint_plugin.cli.run_folder import ARTIFACTS, RunFolder
 from windint_plugin.cli.tracking import database
-from windint_plugin.cli.tracking.metrics import metrics_of, param_name, params_of, run_name, shown
+from windint_plugin.cli.tracking.metrics import metrics_of, param_name, params_of, rounded, run_name, shown, tags_of
 from windint_plugin.cli.tracking.views import TAG_PREFIX, saved_view
 from windint_plugin.problem.errors import WindintError
 from windint_plugin.problem.limits import MAX_RUNS
@@ -162,11 +162,11 @@ class Tracker:
             **{f"version.{name}": version for name, version in about["versions"].items()},
             **{f"sha256.{name}": digest for name, digest in about["sha256"].items()},
             **({"mlflow.parentRunId": parent, "sweep": parent} if parent else {}),
-            **({name: record[name] for name in ("status", "market", "method")} if record else {}),
+            **(tags_of(record) if record else {}),
             **({"error": about["error"][:_LONGEST_TAG]} if about["error"] else {}),
             "output_folder": str(folder.path),
         }
-        metrics = [Metric(key, value, ended, 0) for key, value in metrics_of(record).items()] if record else []
+        metrics = [Metric(key, rounded(value), ended, 0) for key, value in metrics_of(record).items()] if record else []
         for step, bounds in enumerate(record["history"] if record else (), 1):
             metrics += [
                 Metric(key, v, ended, step) for key, v in zip(("lower_bound", "upper_bound"), bounds, strict=True)

@@ -126,7 +126,7 @@ class Grid:
     hourly market, if caps were replaced by shadow prices, `reprice` gives the stages with those prices at another
     demand or other offers. `warnings` head the report. If there are quadratic costs, `with_blocks` gives a grid
     with another number of offer blocks. `with_upgrades` gives a grid in which some upgrades are built.
-    `profile_of` gives the availability of a generator by its name.
+    `profile_of` gives the availability of a generator by its name. `co2_price` is in the offers already.
     """
 
     stages: tuple[Stage, ...]
@@ -142,6 +142,7 @@ class Grid:
     set_aside: tuple[str, ...]
     warnings: tuple[str, ...]
     offer_blocks: int
+    co2_price: float
     coupling: Coupling | None = None
     hourly: Callable[[], Grid] | None = None
     with_blocks: Callable[[Grid, int], Grid] | None = None

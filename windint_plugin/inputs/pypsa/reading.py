@@ -29,7 +29,7 @@ from windint_plugin.inputs.pypsa.stages import (
     stage_notes,
     without_range_faults,
 )
-from windint_plugin.inputs.pypsa.stored_solve import left_out
+from windint_plugin.inputs.pypsa.stored_solve import left_out, stored_co2_price
 from windint_plugin.inputs.pypsa.variants import Variant
 from windint_plugin.problem import limits
 from windint_plugin.problem.coupling import APPROXIMATION, Coupling
@@ -265,6 +265,7 @@ def _grid(
         with_upgrades=partial(_reinforced, network, options, uncoupled),
         notes=(*network.meta.get("windint_notes", ()), *notes, *stage_notes(first, options)),
         offer_blocks=int(options.offer_blocks),
+        co2_price=stored_co2_price(network),
         with_blocks=reread if any(map(quadratic_assets, views)) else None,
         **more,
     )

@@ -48,6 +48,13 @@ def left_out(network: pypsa.Network, given: Mapping[str, Any] | None) -> list[st
     return warnings
 
 
+def stored_co2_price(network: pypsa.Network) -> float:
+    """The price per tonne that PyPSA-Eur has added to the marginal costs, if its `meta` says so."""
+    price = _entry(network.meta, "costs", "emission_prices", "co2")
+    is_on = _entry(network.meta, "costs", "emission_prices", "enable")
+    return float(price) if is_on and isinstance(price, int | float) else 0.0
+
+
 def leaves_dispatch_open(network: pypsa.Network) -> bool:
     return bool(network.has_risk_preference and network.risk_preference["omega"] > HIGHEST_OMEGA)
 

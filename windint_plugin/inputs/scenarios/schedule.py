@@ -159,7 +159,8 @@ class Schedule:
         demand, probability = (in_period(self.series[name], number) for name in ("demand", "probability"))
         lead = next((given for given in (*(site["wind"] for site in own), demand) if np.ndim(given)), own[0]["wind"])
         layout = Layout(self.grid, stage, lead, self.question.is_distribution, self.weather_years)
-        resources = [Resource(*(layout.values(name, site[name], limits.NOT_NEGATIVE) for name in site)) for site in own]
+        series = ([layout.values(name, site[name], limits.NOT_NEGATIVE) for name in site] for site in own)
+        resources = [Resource(wind, credit, share, sun) for wind, credit, share, sun in series]
         if (peak := max(resource.solar_mw.max() for resource in resources)) > _MOST_SUN:
             raise InputError(f"The solar profile peaks at {peak:,.6g}, but is per unit. Divide it by its plant's size.")
         scale = layout.load_scale(demand) * self._demand_scale(number)

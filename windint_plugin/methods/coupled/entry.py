@@ -90,11 +90,11 @@ class Entry:
             for y, part in zip(horizon.periods, horizon.parts, strict=True):
                 period = self._problem.periods[y]
                 weight = self._problem.sites[0].plant.discount[y] * period.hours * period.probability
-                cost += weight @ point.totals[part, DISPATCH_TOTALS.index("system_cost")]
+                cost += float(weight @ point.totals[part, DISPATCH_TOTALS.index("system_cost")])
                 for index, site in enumerate(self._problem.sites):
                     own, resource = Operation(*point.operation[index, :, part]), site.resources[y]
-                    cost += weight @ (
-                        prices[index, part] * point.flow_mw[index, part] + horizon.wear * own.discharge_mw
+                    cost += float(
+                        weight @ (prices[index, part] * point.flow_mw[index, part] + horizon.wear * own.discharge_mw)
                     )
                     largest = (resource.wind_mw, resource.solar_mw, resource.battery_mw)
                     worths = (own.wind_worth, own.solar_worth, own.battery_worth)
@@ -108,16 +108,12 @@ class Entry:
             return capacity_mw[:, None] / np.maximum(self._largest, 1e-300) * [1.2, 0.4, 0.2], 0.5
         unit = self._problem.periods[0].market.price_unit
 
-        def growth(answer: tuple[Array, Array, Array]) -> Array:
-            return np.divide(capacity_mw, answer[0], out=np.ones(len(capacity_mw)), where=capacity_mw > 0)
-
-        def distance(answer: tuple[Array, Array, Array]) -> float:
-            return float(0.4 * np.abs(np.log(growth(answer))).max() + 1.5 * np.abs(offers - answer[1]).max() / unit)
-
-        nearest = min(reversed(alike), key=distance)
-        grown = growth(nearest)[:, None]
-        guess = np.where((nearest[2] < 1) | (grown < 0.7), nearest[2] * grown, 1.0)
-        return guess, float(np.clip(distance(nearest), 2e-3, 0.5))
+        lines, prices, shares = map(np.array, zip(*reversed(alike), strict=True))
+        growth = np.divide(capacity_mw, lines, out=np.ones(lines.shape), where=lines > 0)
+        distance = 0.4 * np.abs(np.log(growth)).max(axis=1) + 1.5 * np.abs(offers - prices).max(axis=(1, 2)) / unit
+        nearest, grown = shares[distance.argmin()], growth[distance.argmin()][:, None]
+        guess = np.where((nearest < 1) | (grown < 0.7), nearest * grown, 1.0)
+        return guess, float(np.clip(distance.min(), 2e-3, 0.5))
 
 
 def _check(problem: Problem, horizons: Sequence[Horizon]) -> None:

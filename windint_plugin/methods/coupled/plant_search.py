@@ -27,13 +27,20 @@ _MOST_ELASTICITY = 0.8
 class _Line(NamedTuple):
     """A line that was climbed. No lower `rates` pay back on it, and none that do reach more than `value`.
 
-    Both are 0 and None if no rates pay back. `cover` is the highest share of its payment that it earned.
+    Both are 0 and None if no rates pay back. `cover` is the highest share of its payment that it earned, and
+    `most` the highest objective. `per_mw` is its payment per MW and hour.
     """
 
     value: float
     rates: Array | None
     cover: float
     most: float
+    per_mw: Array
+
+
+def _cheaper(per_mw: Array, other: Array) -> float:
+    """The factor by which the `other` payments per MW are lower, in the period where that is most; at least 1."""
+    return float(max((per_mw / other).max(), 1.0))
 
 
 class PlantSearch(Search):
@@ -42,9 +49,10 @@ class PlantSearch(Search):
         self._project, self._periods = market.problem.sites[site], market.problem.periods
         self._credit, self._is_profit = market.credit[site], market.problem.objective == "profit"
         self._climbed: dict[float, _Line] = {}
+        self._seen = np.zeros((0, 2 + len(self._periods)))  # each trial's line, objective and rates
         self._paying: list[Trial] = []
         self._elasticity = np.zeros(len(self._periods))
-        self._tolerance, self._count = self._effort.size_tolerance, 0
+        self._tolerance = self._effort.size_tolerance
 
     def run(self) -> None:
         self.explore(lambda: False)
@@ -60,8 +68,8 @@ class PlantSearch(Search):
         ):
             if not is_enough() and self._could_pay(size):
                 self._climb(size)
-        while self._count < effort.plant_plans and not is_enough() and (size := self._next_line()):
-            self._climb(size)
+        while len(self._seen) < effort.plant_plans and not is_enough() and (between := self._next_line()):
+            self._climb(between)
 
     def _per_mw(self, size: float) -> Array:
         return np.maximum(self.lines.requirements(np.array([size]))[:, 0], 1e-300) / size
@@ -71,7 +79,7 @@ class PlantSearch(Search):
         lower = max((own for own in self._climbed if own < size), default=None)
         if lower is None:
             return None, 1.0
-        return self._climbed[lower], float(max((self._per_mw(lower) / self._per_mw(size)).max(), 1.0))
+        return self._climbed[lower], _cheaper(self._climbed[lower].per_mw, self._per_mw(size))
 
     def _could_pay(self, size: float) -> bool:
         """A larger line earns no more per MW, so it pays where a smaller one does not only if a MW of it is cheaper."""
@@ -84,7 +92,8 @@ class PlantSearch(Search):
             return needed
         to_beat, rise, options = self.best.value * (1 + effort.worth_a_probe), 1.0, []
         for small, large in pairwise(sizes):
-            low, high, cheaper = self._climbed[small], self._climbed[large], self._below(large)[1]
+            low, high = self._climbed[small], self._climbed[large]
+            cheaper = _cheaper(low.per_mw, high.per_mw)
             start, promise = small, 0.0
             if low.value > 0:
                 slope = rise + 0.4 * effort.doubt * (1 - rise)
@@ -94,9 +103,15 @@ class PlantSearch(Search):
                     rise = min(float(np.log(high.value / low.value) / np.log(large / small)), 1.0)
             elif cheaper > 1 + 1e-6 and low.cover * cheaper > 0.8 and large > small * (1.15 - 0.12 * effort.doubt):
                 promise = high.most
+            if promise > to_beat and low.rates is not None and not self._is_profit:
+                # No line of the range sells more than a larger one has done at lower rates.
+                bounds = (self._seen[:, 0] >= large) & (self._seen[:, 2:] <= low.rates / cheaper).all(axis=1)
+                promise = min(promise, self._seen[bounds, 1].min(initial=np.inf))
+            if promise <= to_beat or large <= small * (1 + effort.worth_a_solve):
+                continue
             middle = (start + large) / 2
             inside = [own for own in (self.lines.at_most(middle), self.lines.at_least(middle)) if small < own < large]
-            if promise > to_beat and inside and large > small * (1 + effort.worth_a_solve):
+            if inside:
                 options.append((promise, min(inside, key=lambda own: abs(own - middle))))
         return max(options)[1] if options else None
 
@@ -121,7 +136,7 @@ class PlantSearch(Search):
                 found = trial
             if self._project.given_rates is not None:
                 break
-            pays, is_lowest = covers >= 1, rates <= low + 3 * self._steps(rates)
+            pays, is_lowest = covers >= 1, rates <= low * (1 + slack) + 3 * self._steps(rates)
             if last is not None:
                 is_lowest |= self._learn(last, trial)
             if (is_lowest & (covers <= 0)).any():
@@ -131,8 +146,9 @@ class PlantSearch(Search):
             is_settled = pays & ((covers <= 1 + slack) | (rates <= low * (1 + slack / 2) + 3 * self._steps(rates)))
             if is_settled.all():
                 break
+            # A line that is behind already can only lose more.
             if not found and is_lowest.all() and not self._is_profit and trial.value < self.best.value:
-                self._climbed[size] = _Line(trial.value, low, cover, most)  # It can only lose more from here.
+                self._climbed[size] = _Line(trial.value, low, cover, most, self._per_mw(size))
                 return
             eagerness = 1 if step > 2 else 1 - self._effort.doubt
             aimed = rates * ((1 + slack / 2) / np.maximum(covers, 1e-9)) ** (1 / (1 - eagerness * self._elasticity))
@@ -140,10 +156,12 @@ class PlantSearch(Search):
             aimed = np.where(aimed < paying, np.maximum(aimed, low), np.minimum((low + paying) / 2, paying))
             rates, last = np.where(is_settled, rates, aimed), trial if (is_lowest | pays).all() else None
         if found is None:
-            self._climbed[size] = _Line(0.0, None, cover, most)
+            self._climbed[size] = _Line(0.0, None, cover, most, self._per_mw(size))
             return
         value = self._most_profit(found) if self._is_profit and self._project.given_rates is None else found.value
-        self._climbed[size] = _Line(value, np.minimum(low, found.bid.rates[site]), cover, max(most, value))
+        self._climbed[size] = _Line(
+            value, np.minimum(low, found.bid.rates[site]), cover, max(most, value), self._per_mw(size)
+        )
 
     def _learn(self, before: Trial, after: Trial) -> Array:
         """Note how the flows answered to new rates. Returns, by period, whether the income rose with the rate."""
@@ -185,9 +203,9 @@ class PlantSearch(Search):
             float(grid.above(rate - credit) if rate > 0 else grid.below(-credit))
             for grid, rate, credit in zip(grids, rates, self._credit, strict=True)
         ]
-        self._count += 1
         bid = market.bid(self._site, size, offers if given is None else market.offers_at(self._site, given))
         trial = self.consider(bid, self._tolerance)
+        self._seen = np.vstack([self._seen, [size, trial.value, *trial.bid.rates[self._site]]])
         if not trial.is_short[self._site]:
             self._paying = sorted([*self._paying, trial], key=lambda own: -own.value)[:4]
         return trial

@@ -35,7 +35,7 @@ class Effort(NamedTuple):
         def between(small: float, large: float) -> float:
             return float(np.exp(np.interp(np.log(problem.size), np.log([2e3, 2e6]), np.log([small, large]))))
 
-        gains, plant = (between(2e-5, 5e-4), between(3e-4, 2e-3)), (round(between(300, 36)), between(1e-8, 2e-4))
+        gains, plant = (between(2e-5, 5e-4), between(3e-4, 2e-3)), (round(between(240, 36)), between(1e-8, 2e-4))
         return cls(round(between(250, 40)), between(1, 0.4), between(1, 0.05), *gains, *plant)
 
 

@@ -213,7 +213,7 @@ class CoupledMarket:
         rates = best.bid.rates[best.bid.capacity_mw > 0]
         return (
             f"best {best.wind_mw.mean(axis=1).sum():,.2f} MW of wind "
-            f"on {best.bid.capacity_mw.sum():,.1f} MW at {rates.mean():,.2f} $/MWh"
+            f"on {best.bid.capacity_mw.sum():,.1f} MW at {rates.mean():,.2f} {self.problem.appraisal.currency}/MWh"
         )
 
     def _stop_if_late(self) -> None:

@@ -3,7 +3,8 @@
 Two facts give the bounds:
 
 1. The farm and every flow never rise with a rate, and never fall with the line.
-2. At fixed rates, farm and flows grow at most in proportion to the line: twice the line and farm meet the same or lower prices.
+2. At fixed rates, farm and flows grow at most in proportion to the line,
+   since twice the line and farm meet the same or lower prices.
 
 By 1, repeating "rate = payment / flow" from below climbs to the lowest rates that pay back on a line, which
 are its best. By 2, no line in a range pays back at lower rates than the range's smallest line would if it

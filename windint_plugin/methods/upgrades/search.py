@@ -161,7 +161,7 @@ class _Chooser:
     def _offer(self, site: int, corridor: str, share: float) -> None:
         """Put a bottleneck on a menu that is made automatically."""
         project = self._problem.sites[site]
-        per_mw = project.menu and project.menu.per_mw
+        per_mw = project.menu.per_mw if project.menu else None
         if per_mw is None or corridor in self._options or len(self._options) >= _AUTO_BRANCHES:
             return
         if corridor not in per_mw:

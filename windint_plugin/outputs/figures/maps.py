@@ -71,7 +71,13 @@ def draw_candidates(
     at, wind = grid.buses.loc[table["bus"]].to_numpy(float), table["integrated_wind_mw"].to_numpy()
     # The best are drawn last, so that they stay visible where candidates share a bus.
     marks = axes.scatter(
-        *at[::-1].T, c=wind[::-1], s=130 if len(table) <= _FEW else 60, edgecolors="k", zorder=3, label="Candidate"
+        at[::-1, 0],
+        at[::-1, 1],
+        c=wind[::-1],
+        s=130 if len(table) <= _FEW else 60,
+        edgecolors="k",
+        zorder=3,
+        label="Candidate",
     )
     figure.colorbar(marks, label="Integrated wind (MW)", shrink=0.8)
     first = table.assign(x=at[:, 0], y=at[:, 1]).drop_duplicates("bus")

@@ -19,19 +19,22 @@ _MOST_NAMED_YEARS = 30
 def draw_overview(record: Record, dispatch: pd.DataFrame, period: int, new_figure: NewFigure = Figure) -> Figure:
     count, sites = len(record["periods"]), record["sites"]
     period = int(Range(1, count, whole=True).check("period", period))
+    currency = record["currency"]
     figure = new_figure(figsize=(13, 4.5 * len(sites)), layout="constrained")
     for site, part in zip(sites, figure.subfigures(len(sites), squeeze=False)[:, 0], strict=True):
         own = site["periods"][period - 1]
         rows = dispatch[(dispatch["site"] == site["name"]) & (dispatch["period"] == period)]
         plan = "build nothing"
         if site["rates"] is not None:
-            plan = f"a line of {site['capacity_mw']:,.1f} MW at {own['rate']:,.2f} $/MWh"
+            plan = f"a line of {site['capacity_mw']:,.1f} MW at {own['rate']:,.2f} {currency}/MWh"
             plan += f" integrates {own['integrated_wind_mw']:,.1f} MW"
             plan += f" from a farm of {record['farm']['farm_mw']:,.1f} MW" if record["farm"] else ""
         when = f", period {period} of {count}" if count > 1 else ""
-        part.suptitle(plain(f"'{site['name']}' at bus '{site['bus']}'{when}: {plan}"), fontweight="bold")
+        who = "Wind" if site["name"] in ("wind", site["bus"]) else site["name"]
+        part.suptitle(plain(f"{who} at bus {site['bus']}{when}: {plan}"), fontweight="bold")
+        own = {**own, "currency": currency}
         value, duration, income = part.subplots(1, 3)
-        _value(value, own, is_coupled=record["market"] == "coupled")
+        _value(value, own, is_coupled=record["method"] == "search" or record["market"] == "coupled")
         _duration(duration, rows, site["capacity_mw"])
         if record["risk_over"] == "years":
             _income_by_year(income, own, record["periods"][period - 1])
@@ -55,7 +58,7 @@ def _value(axes: Axes, own: Record, *, is_coupled: bool) -> None:
     if own["rate"] is not None:
         axes.axhline(own["rate"], color=COLOURS[1], linestyle="--", label="Use rate")
     axes.set(xlim=(0, None), ylim=(0, top or 1))
-    finish(axes, "Value of wind at the bus", wind, "Value ($/MWh)")
+    finish(axes, "Value of wind at the bus", wind, f"Value ({own['currency']}/MWh)")
 
 
 def _falling(values: pd.Series, probability: pd.Series) -> tuple[Array, Array]:
@@ -73,13 +76,19 @@ def _duration(axes: Axes, rows: pd.DataFrame, capacity_mw: float) -> None:
     ):
         curve = _falling(rows[column], rows["probability"])
         axes.fill_between(*curve, step="pre", color=colour, alpha=opacity, linewidth=0, label=label)
+    if "delivered_mw" in rows and not np.allclose(rows["delivered_mw"], rows["integrated_wind_mw"]):
+        axes.step(*_falling(rows["delivered_mw"], rows["probability"]), color="k", label="All that arrives")
     axes.axhline(capacity_mw, color=COLOURS[1], linestyle="--", label="Line capacity")
     axes.set_xlim(0, 100)
     finish(axes, "Duration of the wind", "Share of the time at or above (%)", "Wind (MW)")
 
 
 def _money_unit(own: Record) -> tuple[float, str]:
-    return (1e6, "million $") if max(own["payment"], own["expected_income"]) >= 5e5 else (1, "$")
+    return (
+        (1e6, f"million {own['currency']}")
+        if max(own["payment"], own["expected_income"]) >= 5e5
+        else (1, own["currency"])
+    )
 
 
 def _mark_risk(axes: Axes, own: Record, confidence: float, unit: float, *, shade: float) -> None:

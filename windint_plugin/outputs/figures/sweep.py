@@ -25,13 +25,23 @@ _PANELS = {
 }
 _FURTHER = {
     "spilled_wind_mw": ("Spilled wind", "Expected spill (MW)"),
+    "delivered_mw": ("All power that arrives", "Expected power (MW)"),
     "farm_mw": ("Farm", "Capacity (MW)"),
+    "solar_mw": ("Solar plant", "Capacity (MW)"),
+    "battery_mw": ("Battery", "Capacity (MW)"),
+    "utilisation": ("Utilisation of the line", "Mean flow over the capacity"),
+    "upgrade_payment": ("Upgrades that are built", "Payment ($ per period)"),
+    "cost_per_mwh": ("Cost of what arrives", "Cost ($/MWh)"),
     "worst_year_cover_y1": ("The worst year", "Income over the payment"),
     "consumers_pay_per_mwh": ("What consumers pay for the line", "Charge ($/MWh of demand)"),
 }
 _AXES = {
     "risk.confidence": "Confidence of the CVaR (0 to 1)",
     "investment.cost_per_mw": "Line cost ($/MW per period)",
+    "investment.length_km": "Distance (km)",
+    "battery.mw": "Battery (MW)",
+    "solar.mw": "Solar plant (MW)",
+    "upgrades.cost_per_mw": "Cost of upgrades ($/MW per period)",
     "tax_credit.per_mwh": "Tax credit ($/MWh)",
     "allocation.wind_share": "Wind's share of the cost (0 to 1)",
     "network.line_mw": "Capacity of the existing line (MW)",
@@ -58,7 +68,14 @@ def _columns(table: pd.DataFrame, stem: str) -> list[str]:
 
 
 def draw_sweep(
-    table: pd.DataFrame, title: str, varied: Sequence[str], *, x: str | None, names: Sequence[str], also: Sequence[str]
+    table: pd.DataFrame,
+    title: str,
+    varied: Sequence[str],
+    *,
+    x: str | None,
+    names: Sequence[str],
+    also: Sequence[str],
+    currency: str,
 ) -> Figure:
     """`names` are those of the `varied` keys whose values are text. `also` are further columns to draw."""
     table = table.assign(run=range(1, len(table) + 1))
@@ -82,7 +99,7 @@ def draw_sweep(
     for number, (heading, unit, own) in enumerate(panels, 1):
         axes = figure.add_subplot(rows, across, number)
         _panel(axes, table, own, x, is_scale=is_scale)
-        finish(axes, heading, _AXES.get(x, x), unit)
+        finish(axes, heading, *(label.replace("$", currency) for label in (_AXES.get(x, x), unit)))
         if is_scale:
             axes.xaxis.set_major_locator(MaxNLocator(5, integer=x == "scenarios.seed", steps=[1, 2, 5, 10]))
             axes.xaxis.set_major_formatter(thousands())

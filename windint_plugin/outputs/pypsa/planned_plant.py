@@ -33,8 +33,8 @@ def plant_of(record: Record, site: Record) -> Plant:
     """At the plan's sizes."""
     rows = {own["asset"]: own for own in record["plant"] if own["site"] == site["name"]}
     farm, solar, battery = (Asset(rows[name]["mw"]) if name in rows else None for name in ASSETS)
-    storage = (rows["battery"]["hours"], rows["battery"]["round_trip"]) if battery else (0.0, 1.0)
-    return Plant(farm or Asset(0.0), solar, battery, *storage, site["line_loss"])
+    hours, round_trip = (rows["battery"]["hours"], rows["battery"]["round_trip"]) if battery else (0.0, 1.0)
+    return Plant(farm or Asset(0.0), solar, battery, hours, round_trip, site["line_loss"])
 
 
 def component_of(asset: Record, names: SiteNames) -> tuple[str, str | None]:

@@ -21,7 +21,7 @@ from windint_plugin.inputs.pypsa.remote_site import SiteNames
 from windint_plugin.outputs.pypsa.planned_network import Planned, is_cleared_whole, planned_network
 from windint_plugin.outputs.pypsa.planned_plant import component_of, has_battery, sized_assets, why_sizes_are_held
 from windint_plugin.outputs.record import Record
-from windint_plugin.outputs.report import columns
+from windint_plugin.outputs.report.blocks import Bullets, Section, Table
 from windint_plugin.problem.connection import ASSETS
 from windint_plugin.problem.errors import InputError, SolverError
 from windint_plugin.problem.profile import Array
@@ -121,13 +121,11 @@ def _outcomes(rows: pd.DataFrame) -> list[pd.DataFrame]:
     return [own for _, own in rows.groupby(rows.groupby(["site", "snapshot"]).cumcount())]
 
 
-def describe_verification(table: pd.DataFrame) -> str:
-    shown = {key: column for key, column in _SHOWN.items() if key in table}
-    rows = [["site", "period", *(title for title, _ in shown.values()), "pays back"]]
-    for row in table.to_dict("records"):
-        cells = (format(row[key], form) for key, (_, form) in shown.items())
-        rows.append([row["site"], str(row["period"]), *cells, "yes" if row["pypsa_pays_back"] else "NO"])
-    return "\n".join(["Checked by PyPSA:", *columns(rows), *(f"  - {note}" for note in table.attrs["notes"])])
+def verification_section(table: pd.DataFrame, currency: str) -> Section:
+    shown = {key: (title.replace("$", currency), form) for key, (title, form) in _SHOWN.items() if key in table}
+    rows = ({**row, "pays": "yes" if row["pypsa_pays_back"] else "NO"} for row in table.to_dict("records"))
+    cells = Table.of(rows, {"site": ("site", ""), "period": ("period", "d"), **shown, "pays": ("pays back", "")})
+    return Section("Checked by PyPSA", [cells, Bullets(table.attrs["notes"])])
 
 
 def _use(record: Record) -> Use | None:

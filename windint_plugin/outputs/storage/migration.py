@@ -14,7 +14,7 @@ def migrated(record: dict[str, Any]) -> dict[str, Any]:
 
 
 def _from_format_4(record: dict[str, Any]) -> dict[str, Any]:
-    """Format 4 knew no upgrades, and only a bare farm behind a lossless line. It recorded no bottlenecks."""
+    """Format 4 knew no upgrades, and only a bare farm behind a lossless line. Its money was in $."""
 
     def as_delivered(own: dict[str, Any]) -> dict[str, Any]:
         return {**own, "delivered_mw": own["integrated_wind_mw"], "line_losses_mw": 0.0, "battery_losses_mw": 0.0}
@@ -35,7 +35,14 @@ def _from_format_4(record: dict[str, Any]) -> dict[str, Any]:
         plant.append({"site": sites[0]["name"], "asset": "farm", **sizes, **money})
     record = {**as_delivered(record), "plant": plant, "lowest_tax_credit": farm and farm["lowest_tax_credit"]}
     periods = [{**own, "upgrade_saving_without_wind": None} for own in record["periods"]]
-    added = {"bottlenecks": None, "upgrades": [], "upgrade_sets": []}
+    added: dict[str, Any] = {
+        "bottlenecks": None,
+        "upgrades": [],
+        "upgrade_sets": [],
+        "currency": "$",
+        "cost_benefit": None,
+        "assumptions": [],
+    }
     return {**record, **added, "format_version": 5, "sites": sites, "periods": periods}
 
 

@@ -10,6 +10,7 @@ from windint_plugin.problem.errors import InputError, some
 
 SOFTWARE = "windint_plugin"
 CONFIG_HEADING = "# To repeat this run: python -m windint_plugin +study=config.yaml\n"
+REPORT_HEADING = f"<!doctype html>\n<!-- A report of {SOFTWARE} -->\n"
 
 _VERSIONED = rb'\{\s*"format_version": \d+,\s*'
 # How each of our files begins, in every release.
@@ -37,6 +38,8 @@ def is_ours(path: Path) -> bool:
             start = file.read(_READ_BYTES)
     except OSError:
         return False
+    if path.suffix != ".png" and path.name not in _BEGINNINGS:  # A report may have any name.
+        return not start or start.replace(b"\r", b"").startswith(REPORT_HEADING.encode())
     if path.suffix != ".png":
         return not start or bool(re.match(_BEGINNINGS[path.name], start))
     is_old = (

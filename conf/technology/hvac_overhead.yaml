@@ -1,0 +1,2 @@
+# An overhead AC line.
+kind: hvac_overhead

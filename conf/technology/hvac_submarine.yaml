@@ -1,0 +1,2 @@
+# An AC cable under the sea.
+kind: hvac_submarine

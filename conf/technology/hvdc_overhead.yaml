@@ -1,0 +1,2 @@
+# An overhead DC line, with its converters.
+kind: hvdc_overhead

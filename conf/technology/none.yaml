@@ -1,0 +1,2 @@
+# The line costs what the keys of investment say.
+kind: none

@@ -1,0 +1,2 @@
+# No upgrades but those of upgrades.menu.
+kind: none

@@ -1,0 +1,265 @@
+"""What a line of some technology and length costs and loses, and what a cost file says of the plant behind it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import PurePath
+from typing import Any, NamedTuple
+
+from pypsa.costs import annuity
+
+from windint_plugin.inputs.keywords import Site
+from windint_plugin.inputs.parts import Battery, as_part
+from windint_plugin.problem import limits
+from windint_plugin.problem.appraisal import Assumption
+from windint_plugin.problem.errors import InputError, suggestion
+from windint_plugin.readers.costs import CASES, PER_MW, PER_MW_KM, PER_MWH, CostFile, Figure, currency_code
+
+_AGENCY = "Danish Energy Agency for 2030, in euros of 2025, through PyPSA's technology-data"
+_REEDS, _GIVEN = "NREL's ReEDS model", "given"
+# PyPSA-Eur's default.
+_DISCOUNT_RATE = 0.07
+# Beyond about this length, the charging current of an AC cable takes up much of its rating.
+_LONGEST_AC_CABLE_KM = 100
+
+
+class _Kind(NamedTuple):
+    """The name of a line's row in technology-data, and the shares of its power that it loses."""
+
+    row: str
+    loss_per_1000_km: float
+    converter_loss: float | None = None
+
+
+# Cables are taken to have voltage-source converters, and overhead lines the less lossy line-commutated ones.
+TECHNOLOGIES = {
+    "hvac_overhead": _Kind("HVAC overhead", 0.062),
+    "hvac_submarine": _Kind("HVAC submarine", 0.062),
+    "hvdc_overhead": _Kind("HVDC overhead", 0.031, 0.007),
+    "hvdc_submarine": _Kind("HVDC submarine", 0.031, 0.01),
+    "hvdc_underground": _Kind("HVDC underground", 0.031, 0.01),
+}
+_CONVERTERS = "HVDC inverter pair"
+# In euros per MW and km, or per MW for the converters; and the upkeep per year as a share of that. All last 40 years.
+_BUNDLED = {
+    "HVAC overhead": (750, 0.015),
+    "HVDC overhead": (600, 0.015),
+    "HVAC submarine": (4_510, 0.025),
+    "HVDC submarine": (3_220, 0.025),
+    "HVDC underground": (4_070, 0.025),
+    _CONVERTERS: (640_000, 0.015),
+}
+_BUNDLED_YEARS = 40
+
+
+@dataclass(frozen=True)
+class _Technology:
+    name: str
+    fom: float | None = None
+    converter_cost_per_mw: float | None = None
+    converter_fom: float | None = None
+    converter_years: float | None = None
+    loss_per_1000_km: float | None = None
+    converter_loss: float | None = None
+
+
+@dataclass(frozen=True)
+class _Costs:
+    path: str | PurePath | None = None
+    farm: str | None = None
+    solar: str | None = None
+    battery: bool | None = None
+    financial_case: str | None = None
+    scenario: str | None = None
+    year: int | None = None
+    exchange_rates: Mapping[str, float] | None = None
+
+
+@dataclass
+class Priced:
+    """A site without the keywords that were used up here, and the `yearly` payment per MW of its line and assets.
+
+    `currency` is that of the figures that were looked up, if any says so.
+    """
+
+    site: Site
+    yearly: dict[str, float] = field(default_factory=dict)
+    currency: str | None = None
+    discount_rate: float | None = None
+    years: float | None = None
+    assumptions: list[Assumption] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def prices_the_farm(site: Site) -> bool:
+    from_file = isinstance(site.costs, Mapping) and site.costs.get("farm") is not None
+    return from_file or site.farm_cost_per_mw is not None or site.farm_overnight_cost_per_mw is not None
+
+
+def priced(site: Site, currency: str | None) -> Priced:
+    """`currency` is the one that the user has named."""
+    if site.technology is None and site.costs is None:
+        return Priced(site, discount_rate=site.discount_rate, years=site.years)
+    return _Pricing(site, currency).done()
+
+
+class _Part(NamedTuple):
+    """`amount` is how much of it one MW of `asset` takes, such as km of line."""
+
+    asset: str
+    row: str
+    per: str
+    amount: float
+    investment: Figure
+    fom: Figure
+    years: Figure
+
+
+class _Pricing:
+    def __init__(self, site: Site, currency: str | None) -> None:
+        given = {"path": site.costs} if isinstance(site.costs, str | PurePath) else site.costs or {}
+        self._site, self._currency, self._costs = site, currency, as_part(_Costs, given, "costs")
+        cases = {case: getattr(self._costs, case) for case in CASES}
+        self._file = None if self._costs.path is None else CostFile(self._costs.path, cases)  # type: ignore[arg-type]
+        self._found, self._parts = Priced(site), list[_Part]()
+
+    def done(self) -> Priced:
+        site, found = self._site, self._found
+        rate = _DISCOUNT_RATE if site.discount_rate is None else limits.SHARE.check("discount_rate", site.discount_rate)
+        if site.technology is not None:
+            self._line()
+        elif site.overnight_cost_per_mw_km is None:
+            found.site = replace(site, discount_rate=None)
+        self._plant()
+        if not self._parts:
+            raise InputError("costs prices nothing here. Give a technology, or set costs.farm, solar or battery.")
+        found.discount_rate, rates = rate, self._exchange_rates()
+        for part in self._parts:
+            investment = part.investment.value * rates.get(part.investment.currency or "", 1.0)
+            share = float(annuity(rate, part.years.value)) + part.fom.value
+            found.yearly[part.asset] = found.yearly.get(part.asset, 0.0) + part.amount * investment * share
+            money = f"{part.investment.currency or found.currency or '$'}/{part.per}"
+            self._assume(f"{part.row}: investment", part.investment, money)
+            self._assume(f"{part.row}: upkeep", part.fom._replace(value=100 * part.fom.value), "% a year")
+            self._assume(f"{part.row}: life", part.years, "years")
+        source = "the default, as in PyPSA-Eur" if site.discount_rate is None else _GIVEN
+        self._assume("Discount rate of these investments", Figure(100 * rate, source), "%")
+        found.notes += self._file.notes if self._file else []
+        return found
+
+    def _assume(self, what: str, figure: Figure, unit: str) -> None:
+        self._found.assumptions.append(Assumption(what, figure.value, unit, figure.source))
+
+    def _add(
+        self, asset: str, row: str, per: str, amount: float, own: tuple[Any, Any, Any] = (None, None, None)
+    ) -> None:
+        """The user's `own` investment, upkeep and life come first, then the file's, then the bundled ones."""
+        file = self._file
+        investment, fom, years = (None if value is None else Figure(value, _GIVEN) for value in own)
+        if file is None:
+            investment = investment or Figure(_BUNDLED[row][0], _AGENCY, "EUR")
+            fom, years = fom or Figure(_BUNDLED[row][1], _AGENCY), years or Figure(_BUNDLED_YEARS, _AGENCY)
+        else:
+            investment, fom, years = (
+                investment or file.investment(row, per),
+                fom or file.fom(row),
+                years or file.lifetime(row),
+            )
+        self._parts.append(_Part(asset, row, per, amount, investment, fom, years))
+
+    def _line(self) -> None:
+        site, found = self._site, self._found
+        given = {"name": site.technology} if isinstance(site.technology, str) else site.technology
+        technology = as_part(_Technology, given, "technology")
+        if (kind := TECHNOLOGIES.get(str(technology.name))) is None:
+            raise InputError(
+                f"There is no technology '{technology.name}'. {suggestion(str(technology.name), TECHNOLOGIES)}"
+            )
+        if site.length_km is None:
+            raise InputError("A technology needs the line's length. Give length_km, or the site's x and y.")
+        km = limits.NOT_NEGATIVE.check("length_km", site.length_km)
+
+        def own(name: str, allowed: limits.Range, of: Any = technology) -> float | None:
+            value = getattr(of, name)
+            return None if value is None else allowed.check(name if of is site else f"technology.{name}", value)
+
+        self._assume("Length of the line", Figure(km, "given, or from the map"), "km")
+        investment, years = (
+            own("overnight_cost_per_mw_km", limits.NOT_NEGATIVE, site),
+            own("years", limits.POSITIVE, site),
+        )
+        self._add("line", kind.row, PER_MW_KM, km, (investment, own("fom", limits.SHARE), years))
+        found.years = self._parts[0].years.value
+        converters = (
+            own("converter_cost_per_mw", limits.NOT_NEGATIVE),
+            own("converter_fom", limits.SHARE),
+            own("converter_years", limits.POSITIVE),
+        )
+        losses = [("Loss per 1,000 km", own("loss_per_1000_km", limits.SHARE), kind.loss_per_1000_km, km / 1000, 1)]
+        if kind.converter_loss is not None:
+            self._add("line", _CONVERTERS, PER_MW, 1.0, converters)
+            losses.append(
+                ("Loss in each of two converters", own("converter_loss", limits.SHARE), kind.converter_loss, 1, 2)
+            )
+        elif any(value is not None for value in (*converters, technology.converter_loss)):
+            found.notes.append("An AC line has no converters, so what is given of them does nothing.")
+        kept = 1.0
+        for what, value, usual, amount, count in losses if site.line_loss is None else ():
+            share = Figure(usual, _REEDS) if value is None else Figure(value, _GIVEN)
+            kept *= max(1 - amount * share.value, 0) ** count
+            self._assume(what, share._replace(value=100 * share.value), "%")
+        if kept == 0:
+            raise InputError(f"Over {km:,g} km, {technology.name} would lose all of its power. Check length_km.")
+        if technology.name == "hvac_submarine" and km > _LONGEST_AC_CABLE_KM:
+            found.warnings.append(
+                f"An AC cable of {km:,.0f} km can hardly be built: beyond about {_LONGEST_AC_CABLE_KM} km, its "
+                "charging current takes up much of its rating. The cost leaves out compensation. Try hvdc_submarine."
+            )
+        used_up: dict[str, Any] = dict.fromkeys(("overnight_cost_per_mw_km", "length_km", "discount_rate"))
+        loss = 1 - kept if site.line_loss is None else site.line_loss
+        found.site = replace(site, **used_up, years=None, line_loss=loss)
+
+    def _plant(self) -> None:
+        site, costs = self._site, self._costs
+        has_own = {name: getattr(getattr(site, name), "cost_per_mw", None) is not None for name in ("solar", "battery")}
+        has_own["farm"] = prices_the_farm(replace(site, costs=None))
+        for name in (name for name in ("farm", "solar", "battery") if getattr(costs, name)):
+            if self._file is None:
+                raise InputError(f"costs.{name} needs costs.path: no figures of a plant are bundled.")
+            if has_own[name]:
+                raise InputError(f"The {name} has a cost of its own, and one from costs.{name}. Drop one of the two.")
+            if name != "farm" and getattr(site, name) is None:
+                raise InputError(f"costs.{name} is set, but there is no {name}. Give its mw, or its max_mw to size it.")
+            if name == "battery" and isinstance(site.battery, Battery):
+                self._add(name, "battery inverter", PER_MW, 1.0)
+                self._add(name, "battery storage", PER_MWH, limits.POSITIVE.check("battery.hours", site.battery.hours))
+            else:
+                self._add(name, str(getattr(costs, name)), PER_MW, 1.0)
+            self._found.notes.append("Running costs per MWh (VOM) in the cost file are not counted.")
+
+    def _exchange_rates(self) -> dict[str, float]:
+        """Settles the currency. Figures in any other need a rate."""
+        given, found = self._costs.exchange_rates or {}, self._found
+        if not isinstance(given, Mapping):
+            raise InputError(f"costs.exchange_rates is {given!r}; expected a mapping, such as {{USD: 0.9}}.")
+        rates = {currency_code(str(k)): limits.POSITIVE.check("costs.exchange_rates", v) for k, v in given.items()}
+        figures = [part.investment for part in self._parts if part.investment.currency]
+        own = [figure for figure in figures if figure.currency not in rates]
+        target = currency_code(self._currency) if self._currency else own[0].currency if own else None
+        if other := next((figure for figure in own if figure.currency != target), None):
+            theirs = f"currency is {self._currency}" if self._currency else f"{own[0].source} is in {target}"
+            raise InputError(
+                f"Currencies are mixed: {other.source} is in {other.currency}, but {theirs}. Give the worth of one "
+                f"{other.currency} in {target} as costs.exchange_rates={{{other.currency}: ...}}."
+            )
+        if rates.get(target or "", 1) != 1:
+            raise InputError(f"costs.exchange_rates has a rate for {target}, which is the currency itself. Drop it.")
+        is_wide = any(not own.investment.currency and own.investment.source != _GIVEN for own in self._parts)
+        found.currency = self._currency or target or ("EUR" if is_wide else None)
+        if found.currency and not self._currency:
+            found.notes.append(f"The costs are in {found.currency}, and the network's prices are taken to be so too.")
+        for name in {figure.currency for figure in figures} & rates.keys():
+            self._assume(f"One {name}", Figure(rates[str(name)], _GIVEN), found.currency or "$")
+        return rates

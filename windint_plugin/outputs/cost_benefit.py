@@ -1,0 +1,76 @@
+"""The cost-benefit test: the system with the project against the system without it, as in ENTSO-E's guideline.
+
+Use rates, tax credits and CO2 permits only move money between parties, so they are neither costs nor benefits.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from windint_plugin.problem.appraisal import Appraisal
+from windint_plugin.problem.connection import ASSETS
+from windint_plugin.problem.market import DISPATCH_TOTALS, Kind
+from windint_plugin.problem.problem import Problem
+from windint_plugin.problem.profile import Array
+from windint_plugin.problem.solution import Solution
+
+
+def cost_benefit(problem: Problem, solution: Solution, sites: Sequence[dict[str, Any]]) -> dict[str, Any] | None:
+    """For a problem as built, and its sites' records. None if there is no project.
+
+    `benefits` and `costs` are present values, and `per_year` has means over the years of the test.
+    """
+    terms, built = problem.appraisal, [index for index, plan in enumerate(solution.plans) if plan.rates is not None]
+    hours = np.array([period.hours for period in problem.periods])
+    pairs = zip(problem.periods, solution.clearings, strict=True)
+    less = np.array([p.hours * p.probability @ (c.totals_without - c.totals) for p, c in pairs])
+    if not built or np.isnan(less).any():
+        return None
+    avoided = dict(zip(DISPATCH_TOTALS, less.T, strict=True))
+    # How many times each period's amounts count: discounted, and not.
+    present, plain = (_years(terms, rate) * 8760 / hours for rate in (terms.discount_rate, 0.0))
+
+    def of_sites(key: str) -> Array:
+        return np.array([[own[key] for own in sites[index]["periods"]] for index in built]).sum(axis=0)
+
+    offers = [period.market.offers for period in problem.periods]
+    lost_load = avoided["shed_mw"] * [own.price.fixed[own.kind == Kind.SHEDDING].max(initial=0) for own in offers]
+    co2_t = avoided["co2_t"] * (not terms.is_co2_held)
+    benefits = {"system_cost": avoided["system_cost"] - lost_load, "lost_load": lost_load}
+    if terms.co2_price is not None:
+        benefits["co2"] = (terms.co2_price - terms.market_co2_price) * co2_t
+    costs, left_out = {"line": of_sites("line_payment"), "upgrades": of_sites("upgrade_payment")}, []
+    for index in built:
+        for name, asset in zip(ASSETS, problem.sites[index].plant.assets, strict=True):
+            if asset and asset.per_mw:
+                costs[name] = costs.get(name, 0) + asset.mw * np.array(asset.per_mw)
+            elif asset and asset.mw:
+                left_out.append(name)
+    benefit, cost = ({name: float(present @ own) for name, own in side.items()} for side in (benefits, costs))
+    gained, spent, delivered = sum(benefit.values()), sum(cost.values()), hours * of_sites("delivered_mw")
+    amounts = {
+        "delivered_mwh": delivered,
+        "renewable_mwh": delivered - avoided["renewable_mw"],
+        "co2_avoided_t": co2_t,
+        "lost_load_avoided_mwh": avoided["shed_mw"],
+    }
+    return {
+        "net_present_value": gained - spent,
+        "benefit_cost_ratio": gained / spent if spent > 0 else None,
+        "cost_per_mwh": spent / float(present @ delivered) if delivered.any() else None,
+        "benefits": benefit,
+        "costs": cost,
+        "costs_left_out": list(dict.fromkeys(left_out)),
+        "per_year": {name: float(plain @ own) / terms.years for name, own in amounts.items()},
+        **{name: getattr(terms, name) for name in ("discount_rate", "years", "co2_price", "market_co2_price")},
+        "is_co2_held": terms.is_co2_held,
+    }
+
+
+def _years(terms: Appraisal, rate: float) -> Array:
+    """For each period, the present value of 1 at the end of each of its years."""
+    ends = np.minimum([0.0, *np.cumsum(terms.period_years[:-1]), np.inf], terms.years)
+    return np.diff(ends) if rate == 0 else -np.diff((1 + rate) ** -ends) / rate

@@ -1,0 +1,91 @@
+"""The parts of which a report is made, and their plain text. `page.py` makes HTML of the same parts."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+
+class Facts(NamedTuple):
+    """Labels with their values. A label that begins with spaces is a part of the one before it."""
+
+    rows: Sequence[tuple[str, str]]
+
+
+class Table(NamedTuple):
+    """The first row has the columns' titles."""
+
+    rows: Sequence[Sequence[str]]
+
+    @classmethod
+    def of(cls, entries: Iterable[Mapping[str, Any]], shown: Mapping[str, tuple[str, str]]) -> Table:
+        """`shown` has each column's key, with its title and its format."""
+
+        def cell(value: Any, form: str) -> str:
+            return "-" if value is None or value != value else format(value, form)
+
+        rows = [[cell(entry.get(key), form) for key, (_, form) in shown.items()] for entry in entries]
+        return cls([[title for title, _ in shown.values()], *rows])
+
+
+class Bullets(NamedTuple):
+    entries: Sequence[str]
+
+
+class Explanation(NamedTuple):
+    """For a reader who does not know the tool. The plain text leaves it out."""
+
+    text: str
+
+
+class Picture(NamedTuple):
+    png: bytes
+    caption: str
+
+
+Block = str | Facts | Table | Bullets | Explanation | Picture
+
+
+class Section(NamedTuple):
+    title: str
+    blocks: Sequence[Block]
+
+
+class Report(NamedTuple):
+    title: str
+    decision: Sequence[str]
+    warnings: Sequence[str]
+    status: str
+    sections: Sequence[Section]
+
+    def with_sections(self, *, first: Sequence[Section] = (), last: Sequence[Section] = ()) -> Report:
+        return self._replace(sections=[*first, *self.sections, *last])
+
+    def __str__(self) -> str:
+        head = [*self.decision, *(f"Warning: {warning}" for warning in self.warnings), self.status]
+        return "\n\n".join(filter(None, ["\n".join(filter(None, head)), *map(as_text, self.sections)]))
+
+
+def as_text(section: Section) -> str:
+    lines: list[str] = []
+    for block in section.blocks:
+        if isinstance(block, str):
+            lines.append(f"  {block}")
+        elif isinstance(block, Facts):
+            width = max([22, *(len(label) for label, _ in block.rows)]) + 1
+            lines += [f"  {label:<{width}}{value}" for label, value in block.rows]
+        elif isinstance(block, Table):
+            lines += columns(block.rows)
+        elif isinstance(block, Bullets):
+            lines += [f"  - {entry}" for entry in block.entries]
+    return "\n".join([f"{section.title}:", *lines]) if lines else ""
+
+
+def is_text(column: Sequence[str]) -> bool:
+    """Whether a column below its title has words, which are set flush left."""
+    return any(character.isalpha() for cell in column[1:] for character in cell)
+
+
+def columns(rows: Sequence[Sequence[str]], indent: str = "  ") -> list[str]:
+    forms = [f"{'<' if is_text(own) else '>'}{max(map(len, own))}" for own in zip(*rows, strict=True)]
+    return [(indent + "  ".join(map(format, row, forms))).rstrip() for row in rows]

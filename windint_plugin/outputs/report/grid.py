@@ -1,0 +1,66 @@
+"""A report's sections on the existing grid: its bottlenecks, and the upgrades."""
+
+from __future__ import annotations
+
+from statistics import fmean
+
+from windint_plugin.outputs.record import Record
+from windint_plugin.outputs.report.blocks import Block, Explanation, Section, Table
+
+_MOST_SHOWN = 6
+
+
+def bottlenecks(record: Record) -> Section:
+    if (rows := record["bottlenecks"]) is None:
+        return Section("", [])
+    if not rows:
+        is_refused = record["spilled_not_taken_mw"] > 1e-4 * record["available_wind_mw"]
+        limit = "the market is the limit, not the grid" if is_refused else "what spills does so at the new line"
+        return Section(
+            "Bottlenecks", [f"No branch holds the wind back{f': {limit}' * (record['spilled_wind_mw'] > 0)}."]
+        )
+    shown = {
+        **({"site": ("site", "")} if len(record["sites"]) > 1 else {}),
+        "name": ("branch", ""),
+        "full_while_spilled": ("full while wind is spilled", ".1%"),
+        "held_back_mw": ("holds back MW", ",.2f"),
+        "worth_per_mw": (f"one more MW saves {record['currency']} per period", ",.0f"),
+    }
+    blocks: list[Block] = [
+        Explanation(
+            "These branches of the existing grid are full in hours when the market refuses some of the wind, and carry "
+            "a part of it. The saving is the sum of a branch's shadow prices, and holds for a small addition."
+        ),
+        Table.of(({**own, "name": f"{own['component']} {own['branch']}"} for own in rows[:_MOST_SHOWN]), shown),
+    ]
+    if len(rows) > _MOST_SHOWN:
+        blocks.append(
+            f"{len(rows) - _MOST_SHOWN} more hold back {sum(o['held_back_mw'] for o in rows[_MOST_SHOWN:]):,.2f} MW."
+        )
+    rest = record["spilled_not_taken_mw"] - sum(own["held_back_mw"] for own in rows)
+    if rest > 0.05 * record["spilled_not_taken_mw"] + 0.005:
+        blocks.append(f"For the other {rest:,.2f} MW that are not taken, the market is the limit, not the grid.")
+    return Section("Bottlenecks", blocks)
+
+
+def upgrades(record: Record) -> Section:
+    currency, sets, blocks = record["currency"], record["upgrade_sets"], list[Block]()
+    if built := record["upgrades"]:
+        rows = (
+            {**own, "payment": fmean(own["payment"]), "kind": "further circuit" if own["parallel"] else "higher rating"}
+            for own in built
+        )
+        shown = {"branch": ("branch", ""), "kind": ("by", ""), "mw": ("adds MW", ",g")}
+        blocks.append(Table.of(rows, {**shown, "payment": (f"payment {currency} per period", ",.0f")}))
+        saving = fmean(period["upgrade_saving_without_wind"] or 0 for period in record["periods"])
+        payment = sum(fmean(own["payment"]) for own in built)
+        share = f", {saving / payment:z.0%} of their payment" if payment else ""
+        blocks.append(f"Without the wind, they would save the market {saving:z,.0f} {currency} per period{share}.")
+    elif sets:
+        blocks.append("None is built: no set that was tried does better than the grid as it is.")
+    if len(sets) > 1:
+        best = [*sets[:_MOST_SHOWN], *(own for own in sets[_MOST_SHOWN:] if own["upgrades"] == "none")]
+        goal = "delivered MW" if record["objective"] == "wind" else f"profit {currency}"
+        shown = {"upgrades": (f"of {len(sets)} sets tried", ""), "payment": (f"payment {currency}", ",.0f")}
+        blocks.append(Table.of(best, {**shown, "capacity_mw": ("line MW", ",.2f"), "objective_value": (goal, ",.2f")}))
+    return Section("Upgrades", blocks)

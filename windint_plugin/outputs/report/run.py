@@ -1,0 +1,236 @@
+"""What the report of one result says: the decision first, and then how each line and its plant fare."""
+
+from __future__ import annotations
+
+from windint_plugin.outputs.record import Record
+from windint_plugin.outputs.report import grid, money
+from windint_plugin.outputs.report.blocks import Block, Bullets, Explanation, Facts, Report, Section, Table
+from windint_plugin.problem.coupling import APPROXIMATION
+
+_RISK_UNITS = {
+    "hours": [
+        "The CVaR and the shortfall probability are about single hours, of which every year has calm ones.",
+        "For the risk of a bad year, give several weather years.",
+    ],
+    "years": ["The CVaR and the shortfall probability are about whole years."],
+}
+_ON_THE_LINE = Explanation(
+    "The line is paid for by a use rate: a fee on each MWh that arrives. A higher rate earns more per MWh, but the "
+    "market then takes less. Powers are averages over all hours. A period is the time in which a payment must be "
+    "earned. The CVaR is the mean income of the worst outcomes; at a confidence of 0 it is the expected income."
+)
+
+
+def report_of(record: Record) -> Report:
+    sites, is_built = record["sites"], record["rates"] is not None
+    is_named = len(sites) > 1 or sites[0]["name"] not in ("wind", sites[0]["bus"])
+    places = [f"from '{own['name']}' " * is_named + f"to bus '{own['bus']}'" for own in sites]
+    decision = [line for site, where in zip(sites, places, strict=True) for line in _decision(record, site, where)]
+    if len(sites) > 1:
+        decision.append(f"Together: {record['integrated_wind_mw']:,.2f} MW of wind integrated.")
+    sections = [
+        Section(f"The line {where}" if site["rates"] else f"The wind {where}", _line(record, site))
+        for site, where in zip(sites, places, strict=True)
+    ]
+    if is_built:
+        sections += [_plant(record), money.gains(record), money.cost_benefit(record)]
+    notes = [note for note in record["notes"] if note not in record["warnings"]]
+    sections += [grid.bottlenecks(record), grid.upgrades(record), money.assumptions(record)]
+    sections += [
+        Section(title, [Bullets(own)]) for title, own in (("Set aside", record["set_aside"]), ("Notes", notes)) if own
+    ]
+    title = f"A new line for remote wind, {' and '.join(places[:3])}{' and more' * (len(places) > 3)}"
+    return Report(title, [*decision, *money.verdict(record)], record["warnings"], _status(record), sections)
+
+
+def approximated(record: Record) -> str | None:
+    """What stands in for the network's own market, in words. None if nothing does."""
+    parts = ["the hourly approximation"] * (APPROXIMATION in record["warnings"])
+    parts += ["the offer blocks of the quadratic costs"] * bool(record["origin"]["offer_blocks"])
+    return " and ".join(parts) or None
+
+
+def _status(record: Record) -> str:
+    meaning = {"optimal": "proved over all rates", "falls_short": "the given plan does not pay back"}.get(
+        record["status"], "pays back, not proved best" if record["rates"] else "not proved best"
+    )
+    if record["method"] == "search" and record["status"] == "optimal":
+        meaning = "proved: no line can carry more wind" if record["rates"] else "proved: no line can pay back"
+    if record["status"] == "optimal" and (what := approximated(record)):
+        meaning = f"proved for {what} only"
+    if record["status"] == "unconfirmed":
+        meaning = "an estimate; the whole LP has not cleared it" if record["rates"] else "there is no plan yet"
+    has_gap = record["gap"] is not None if record["status"] == "feasible" else (record["gap"] or 0) >= 5e-5
+    gap = f", gap {record['gap']:.2%}" if has_gap else ""
+    how = f"by {record['method']} in the {record['market']} market"
+    cached = ", with the market's clearings from the cache" if record["cached"] else ""
+    return f"Status: {record['status']} ({meaning}{gap}), {how}, in {record['solve_seconds']:.2f} s{cached}"
+
+
+def _assets(record: Record, site: Record) -> dict[str, Record]:
+    return {own["asset"]: own for own in record["plant"] if own["site"] == site["name"]}
+
+
+def _decision(record: Record, site: Record, where: str) -> list[str]:
+    assets = _assets(record, site)
+    sized = {name: own["mw"] for name, own in assets.items() if own["is_sized"]}
+    if site["rates"] is None:
+        if record["stopped"]:
+            return [f"No line {where} had paid back when the search stopped."]
+        what = "farm" if set(sized) == {"farm"} else "plant"
+        return [
+            f"Build nothing {where}: no {what} and line pay for themselves together."
+            if sized
+            else f"Build nothing {where}."
+        ]
+    verb = "pays back" if site["pays_back"] else "does not pay back"
+    verb = (
+        f"{'would' if site['pays_back'] else 'would not'} pay back, by an estimate,"
+        if record["status"] == "unconfirmed"
+        else verb
+    )
+    low, high = (f"{end(site['rates']):,.3f}" for end in (min, max))
+    rate = f"{low if low == high else f'{low} to {high}'} {record['currency']}/MWh"
+    power = f"integrates {site['integrated_wind_mw']:,.2f} MW of wind"
+    if "solar" in assets:
+        power = f"delivers {site['delivered_mw']:,.2f} MW, of which {site['integrated_wind_mw']:,.2f} MW is wind"
+    lines = [f"A line of {site['capacity_mw']:,.2f} MW {where} {verb} at {rate}, and {power}."]
+    if built := [f"{own['branch']} +{own['mw']:,g} MW" for own in record["upgrades"] if own["site"] == site["name"]]:
+        lines.append(f"The same rate pays for reinforcing the grid: {', '.join(built)}.")
+    if sized:
+        names = {"farm": "wind farm", "solar": "solar plant", "battery": "battery"}
+        parts = [
+            f"a {names[name]} of {mw:,.2f} MW" if mw >= 0.005 else f"no {names[name]}" for name, mw in sized.items()
+        ]
+        lines.append(
+            f"Behind it, what pays for itself is {' and '.join(filter(None, [', '.join(parts[:-1]), parts[-1]]))}."
+        )
+    return lines
+
+
+def _line(record: Record, site: Record) -> list[Block]:
+    currency = record["currency"]
+    if site["rates"] is None:
+        spill = Facts([("Wind spilled", f"{site['spilled_wind_mw']:,.2f} MW, all that is available")])
+        if any(own["is_sized"] for own in _assets(record, site).values()) and not record["stopped"]:
+            return [*_credit(record)]
+        return [spill, *(_best_try(site, currency) or _threshold(site, currency))]
+    share = site["integrated_wind_mw"] / (site["available_wind_mw"] or 1)
+    facts = [
+        ("Wind integrated", f"{site['integrated_wind_mw']:,.2f} MW, {share:.1%} of what is available"),
+        ("Wind spilled", f"{site['spilled_wind_mw']:,.2f} MW"),
+        ("  line full", f"{site['spilled_line_full_mw']:,.2f} MW"),
+        ("  not taken by market", f"{site['spilled_not_taken_mw']:,.2f} MW"),
+        *[("Lost in the line", f"{site['line_losses_mw']:,.2f} MW, {site['line_loss']:.1%}")] * bool(site["line_loss"]),
+        *[("Lost in the battery", f"{site['battery_losses_mw']:z,.2f} MW")] * ("battery" in _assets(record, site)),
+        ("Line utilisation", f"{site['utilisation']:.1%}"),
+    ]
+    shown = {
+        "period": ("period", "d"),
+        "rate": (f"rate {currency}/MWh", ",.3f"),
+        "break_even_rate": (f"break-even {currency}/MWh", ",.3f"),
+        "delivered_mw": ("delivered MW", ",.2f"),
+        "cvar_income": (f"CVaR income {currency}", ",.0f"),
+        "payment": (f"payment {currency}", ",.0f"),
+        "shortfall_probability": ("shortfall probability", ".1%"),
+    }
+    table = Table.of(({"period": number, **own} for number, own in enumerate(site["periods"], 1)), shown)
+    return [_ON_THE_LINE, Facts(facts), table, *_rate_ranges(record, site), *_risk(record, site)]
+
+
+def _rate_ranges(record: Record, site: Record) -> list[str]:
+    ranges = [(own["lowest_rate"], own["highest_rate"]) for own in site["periods"]]
+    texts = ["none" if low is None else f"{low:,.3f} to {high:,.3f}" for low, high in ranges]
+    is_known = set(texts) != {"none"} and record["status"] != "unconfirmed"
+    return [f"The plan holds at rates of {'; '.join(texts)} {record['currency']}/MWh."] * is_known
+
+
+def _risk(record: Record, site: Record) -> list[Block]:
+    blocks: list[Block] = [*_RISK_UNITS.get(record["risk_over"], [])]
+    currency = record["currency"]
+    for number, own in enumerate(site["periods"], 1):
+        if not own["years"]:
+            continue
+        worst = min(own["years"], key=lambda year: year["income"])
+        cover = "" if own["worst_year_cover"] is None else f", {own['worst_year_cover']:.3f} times the payment"
+        facts = [
+            ("Income by year", f"in period {number}" * (len(site["periods"]) > 1)),
+            ("  P50", f"{own['p50_income']:,.0f} {currency}"),
+            ("  P90", f"{own['p90_income']:,.0f} {currency}"),
+            ("  worst", f"{worst['income']:,.0f} {currency} ({worst['year']}){cover}"),
+        ]
+        blocks.append(Facts(facts))
+        each = [
+            f"{year['year']}: {year['income']:,.0f} {currency}" for year in own["years"] if len(site["periods"]) == 1
+        ]
+        blocks += ["  " + "   ".join(each[start : start + 5]) for start in range(0, len(each), 5)]
+    return blocks
+
+
+def _plant(record: Record) -> Section:
+    currency, built = record["currency"], {site["name"] for site in record["sites"] if site["rates"]}
+    rows = [own for own in record["plant"] if own["site"] in built]
+    if all(own["asset"] == "farm" and own["payment"] is None for own in rows):
+        return Section("", [])
+    shown = {
+        **({"site": ("site", "")} if len(record["sites"]) > 1 else {}),
+        "asset": ("asset", ""),
+        "mw": ("MW", ",.2f"),
+        "limit": ("at most", ",.2f"),
+        "output_mwh": ("output MWh", ",.0f"),
+        "curtailed_mwh": ("curtailed MWh", ",.0f"),
+        **{key: (f"{title} {currency}", "z,.0f") for key, title in _MONEY.items()},
+    }
+    blocks: list[Block] = [
+        Explanation(
+            "Revenue is at the nodal price, with any tax credit. A battery buys its energy from the rest of the plant. "
+            "An asset with a limit was sized: it grows until one more MW would earn no more than it costs."
+        ),
+        Table.of(({**own, "limit": own["max_mw"] if own["is_sized"] else None} for own in rows), shown),
+    ]
+    if (farm := record["farm"]) and farm["farm_mw"]:
+        curtailed = farm["curtailment"] or 0
+        blocks.append(
+            f"The farm's capacity factor is {farm['capacity_factor']:.1%}, after {curtailed:.1%} is curtailed."
+        )
+    elif farm:
+        blocks.append("No farm pays for itself behind this line at these rates, so the plant has no wind.")
+    return Section("The plant, expected per period", blocks)
+
+
+_MONEY = {"revenue": "revenue", "line_fees": "line fees", "payment": "payment", "margin": "margin"}
+
+
+def _credit(record: Record) -> list[str]:
+    if (credit := record["lowest_tax_credit"]) is not None:
+        return [
+            f"The smallest tax credit at which something would be built is {credit:,.10g} {record['currency']}/MWh."
+        ]
+    is_proved = record["status"] == "optimal" and not record["stopped"] and len(record["sites"]) == 1
+    return ["No tax credit would be enough: the worst outcomes have no wind, or no credit."] * is_proved
+
+
+def _best_try(site: Record, currency: str) -> list[str]:
+    if (tried := site["best_try"]) is None:
+        return []
+    rates = ", ".join(f"{rate:,.3f}" for rate in tried["rates"])
+    lines = [
+        f"The best try, a line of {tried['capacity_mw']:,.2f} MW at {rates} {currency}/MWh, "
+        f"earns {tried['cover']:.1%} of its payment."
+    ]
+    if tried["cover"] and (per_mw := site["highest_cost_per_mw"]):
+        costs = ", ".join(f"{cost:,.0f}" for cost in dict.fromkeys(per_mw))
+        lines.append(f"It would pay back at {costs} {currency}/MW per period.")
+    return lines
+
+
+def _threshold(site: Record, currency: str) -> list[str]:
+    factor, per_mw = site["highest_cost_factor"], site["highest_cost_per_mw"]
+    if factor is None:
+        return []
+    if factor == 0:
+        return ["At no positive line cost would anything be built: the wind earns nothing at this risk."]
+    cost = f"{factor:.1%} of the given cost"
+    if per_mw:
+        cost = f"{', '.join(f'{value:,.0f}' for value in dict.fromkeys(per_mw))} {currency}/MW per period ({cost})"
+    return [f"The highest line cost at which something would be built is {cost}."]

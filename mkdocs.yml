@@ -27,11 +27,12 @@ plugins:
             show_source: false
             show_bases: false
             filters: ["!^_"]
+hooks: [scripts/typeset.py]
 nav:
   - index.md
   - Learn: [tutorial.md, concepts.md, worked-study.md]
-  - Ask more: [finance.md, extensions.md, sites.md, studies.md, clusters.md]
-  - Bring your data: [networks.md, network-files.md, tables.md]
-  - Look up: [results.md, configuration.md, api.md, pyomo.md]
-  - Check the method: [methods.md, coupled.md, tracer.md, validation.md, performance.md]
+  - Ask more: [costs.md, plant.md, sites.md, studies.md]
+  - Bring your data: [networks.md, files.md]
+  - Look up: [results.md, configuration.md, api.md]
+  - Check the method: [methods.md, validation.md]
   - architecture.md

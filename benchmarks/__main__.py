@@ -1,4 +1,4 @@
-"""Measure the rows of docs/performance.md, and print the table. Without the real grids, only the bundled rows."""
+"""Measure the rows of docs/validation.md, and print the table. Without the real grids, only the bundled rows."""
 
 from __future__ import annotations
 

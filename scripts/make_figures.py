@@ -102,9 +102,9 @@ def main() -> None:
         rate_trade_off(curves, best).savefig("rate.png")
         storage(curves, coupled).savefig("storage.png")
         risk().savefig("risk.png")
-        # The worked study's own code saves its figures.
-        blocks = re.findall(r"(?ms)^```python\n(.*?)^```$", (DOCS / "worked-study.md").read_text("utf-8"))
-        exec("\n".join(blocks), {})
+        # The code of these pages saves their figures.
+        for page in ("plant.md", "worked-study.md"):
+            exec("\n".join(re.findall(r"(?ms)^```python\n(.*?)^```$", (DOCS / page).read_text("utf-8"))), {})
 
 
 if __name__ == "__main__":

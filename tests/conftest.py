@@ -2,6 +2,8 @@ import gc
 import logging
 import os
 import re
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 import matplotlib
@@ -45,8 +47,30 @@ def data():
     return DATA
 
 
+@pytest.fixture(scope="session")
+def prepared_mlflow():
+    """MLflow takes seconds to make a database's tables. So each database after the first gets a copy of those."""
+    from mlflow.store.db import utils
+
+    make, empty = utils._initialize_tables, []
+
+    def make_or_copy(engine):
+        if not empty:
+            make(engine)
+        with closing(sqlite3.connect(engine.url.database)) as database:
+            if empty:
+                empty[0].backup(database)
+            else:
+                empty.append(sqlite3.connect(":memory:", check_same_thread=False))
+                database.backup(empty[0])
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(utils, "_initialize_tables", make_or_copy)
+        yield
+
+
 @pytest.fixture
-def command(tmp_path, monkeypatch, capfd):
+def command(tmp_path, monkeypatch, capfd, prepared_mlflow):
     """The command line, in an empty folder."""
     monkeypatch.chdir(tmp_path)
     yield Command(Path.cwd(), capfd)

@@ -1,5 +1,6 @@
 """The manual is true: its examples run and print what they say, and its references are whole."""
 
+import inspect
 import re
 import shlex
 from pathlib import Path
@@ -56,6 +57,13 @@ def test_every_public_name_and_study_is_in_the_manual():
     assert [name for name in catalogue.groups()["+study"] if f"`{name}`" not in text_of("docs/studies.md")] == []
 
 
+def test_every_keyword_has_a_topic():
+    topics = text_of("docs/api.md").split("## Keywords by topic")[1].split("##")[0]
+    assert sorted(re.findall(r"`(\w+)`", topics)) == sorted(
+        set(inspect.signature(wi.integrate).parameters) - {"network"}
+    )
+
+
 def test_links_lead_somewhere_and_the_readme_lists_every_page():
     for page in PAGES:
         for target, _, anchor in (link.partition("#") for link in re.findall(r"\]\((?!http)([^) ]+)\)", text_of(page))):
@@ -69,5 +77,5 @@ def test_links_lead_somewhere_and_the_readme_lists_every_page():
 
 def test_the_files_that_the_architecture_names_exist():
     files = [str(path) for folder in ("windint_plugin", "tests") for path in (ROOT / folder).rglob("*.py")]
-    named = re.findall(r"`([\w/]+\.py)`", text_of("docs/architecture.md") + text_of("docs/tracer.md"))
+    named = re.findall(r"`([\w/]+\.py)`", text_of("docs/architecture.md"))
     assert [name for name in named if not any(file.endswith(f"/{name}") for file in files)] == []

@@ -180,7 +180,7 @@ def test_the_cap_on_the_atmosphere_needs_no_help(store, market):
 
 @pytest.mark.parametrize("changes", [[], [battery]], ids=["hourly", "coupled"])
 def test_a_constraint_that_is_not_enforced_heads_the_report(changes):
-    first = repr(ours(changed(cap(5, "co2_sequestration"), *changes))).splitlines()[0]
+    first = repr(ours(changed(cap(5, "co2_sequestration"), *changes))).splitlines()[1]
     assert "NOT ENFORCED" in first and "'co2_sequestration cap'" in first
 
 
@@ -213,7 +213,7 @@ def test_a_radial_line_needs_no_reactance():
 def test_which_market_is_taken(change, options, market):
     result = ours(changed(change), **options)
     assert result.market == result.to_dict()["market"] == market and f"{market} market" in repr(result)
-    assert repr(result).startswith("This is an approximation") == (change is battery)
+    assert repr(result).splitlines()[1].startswith("Warning: This is an approximation") == (change is battery)
 
 
 def test_calls_that_need_the_hourly_market_get_it():

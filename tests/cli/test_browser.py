@@ -3,29 +3,20 @@
 import os
 import re
 import shlex
-import shutil
 import signal
 import socket
 import subprocess
 
 import pytest
 
+from tests.support.browser import CHROMIUM, WIDTH, browser
 from tests.support.commands import free_port, wait_until
 
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 # MLflow opens with its menu on the left and its assistant on the right, which take so many pixels with their margins.
-WIDTH, SIDE_PANELS = 1_600, 680
+SIDE_PANELS = 680
 
 
-def page_of(link, folder):
-    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-sync"
-    flags += f" --disable-component-update --window-size={WIDTH},1000 --virtual-time-budget=20000 --dump-dom"
-    flags += " --no-sandbox" * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    local_only = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
-    arguments = [CHROMIUM, *flags.split(), local_only, f"--user-data-dir={folder}", link]
-    return subprocess.run(arguments, capture_output=True, text=True, timeout=180, check=True).stdout
-
-
+@pytest.mark.slow
 @pytest.mark.skipif(CHROMIUM is None, reason="there is no Chromium")
 def test_the_link_shows_what_varies_and_the_plan(command):
     out, port = command("+study=risk_sweep", "risk.confidence=0,0.1"), free_port()
@@ -41,7 +32,7 @@ def test_the_link_shows_what_varies_and_the_plan(command):
 
     try:
         wait_until(listens, server)
-        page = page_of(link.replace(":5000", f":{port}"), command.home / "profile")
+        page = browser(command.home, "--dump-dom", link.replace(":5000", f":{port}"))
     finally:
         os.killpg(server.pid, signal.SIGKILL)
         server.wait()

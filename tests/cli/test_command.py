@@ -28,7 +28,7 @@ def test_the_base_case_in_a_fresh_process_is_readable_and_quiet(command):
         assert words in outcome.out
     assert "HiGHS" not in outcome.out
     record = json.loads((command.run_folder / "result.json").read_text())
-    assert (record["format_version"], record["status"], record["gap"]) == (4, "optimal", 0)
+    assert (record["format_version"], record["status"], record["gap"]) == (5, "optimal", 0)
     assert (command.run_folder / "overview.png").stat().st_size > 10_000
 
 
@@ -160,7 +160,7 @@ def test_the_real_year(command, data):
     )
     metrics = command.runs()[0].data.metrics
     found = metrics["integrated_wind_mw"], metrics["C1max_mw"], [metrics["rate_y1"]]
-    assert found == near(132.0295, 449.8339, [15.55741])
+    assert found == (132.03, 449.83, [15.557])
 
 
 @pytest.mark.parametrize(

@@ -44,7 +44,7 @@ def test_four_workers_on_a_new_database(command):
     outcome = command.spawn("-m", "risk.confidence=0,0.1,0.3,0.4", "hydra/launcher=joblib", "hydra.launcher.n_jobs=4")
     assert (outcome.code, outcome.err) == (0, "")
     *runs, parent = command.runs()
-    assert [run.data.metrics["C1max_mw"] for run in runs] == pytest.approx(EXPECTED, abs=1e-3)
+    assert [run.data.metrics["C1max_mw"] for run in runs] == [round(mw, 2) for mw in EXPECTED]
     assert {run.data.tags["sweep"] for run in runs} == {parent.info.run_id}
     assert len(list(command.home.glob(".windint_cache/*.curves"))) == 1
 
@@ -60,7 +60,7 @@ def test_launchers_log_to_a_shared_server(command, server, launcher):
     assert outcome.code == 1 and "1 failed" in outcome.err, outcome
     assert "363.70" in outcome.out and f"http://ada@{address}/#/experiments/" in outcome.out
     done, failed, parent = command.runs(launcher, f"http://{address}")
-    assert done.data.metrics["C1max_mw"] == pytest.approx(EXPECTED[1]) and failed.info.status == "FAILED"
+    assert done.data.metrics["C1max_mw"] == 363.7 and failed.info.status == "FAILED"
     artifacts = command.mlflow(f"http://{address}").list_artifacts(parent.info.run_id)
     assert {"summary.csv", "summary.png"} <= {artifact.path for artifact in artifacts}
     assert not (command.home / "mlruns").exists() and "s3cret" not in outcome.out + outcome.err

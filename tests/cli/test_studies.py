@@ -46,7 +46,7 @@ def test_risk_sweep_whole_with_mlflow(command):
     assert {run.data.tags["mlflow.parentRunId"] for run in runs} == {parent.info.run_id} and len(runs) == 22
     one = next(run for run in runs if run.info.run_name == "scenarios=variant, risk.confidence=0.3")
     assert one.data.params["risk.confidence"] == "0.3"
-    assert one.data.metrics["C1max_mw"] == pytest.approx(323.5315, abs=1e-3)
+    assert one.data.metrics["C1max_mw"] == 323.53
     assert not list(command.sweep_folder.glob("*/overview.png"))
 
 
@@ -142,6 +142,7 @@ def test_the_bundled_sweeps_are_whole_as_they_stand(command):
         **{"all_sites": 1, "allocation_sweep": 11, "competing_sites": 3, "congestion_sweep": 9, "cost_sweep": 20},
         **{"farm_credit_sweep": 8, "five_years": 8, "rate_landscape": 32, "risk_sweep": 22, "site_ranking": 24},
         **{"tax_credit_sweep": 36, "weather_risk": 12, "year": 4},
+        **{"distance": 40, "plant": 6, "upgrades": 3},
     }
 
 

@@ -17,7 +17,7 @@ def test_a_run_holds_its_inputs_figures_and_files(command):
     params, metrics = run.data.params, run.data.metrics
     assert (params["network"], params["method"], params["site.bus"]) == ("two_bus", "benders", "2")
     assert params["investment.cost_per_mw"] == "[100000, 80000]"
-    assert (metrics["C1max_mw"], metrics["rate_y1"], metrics["rate_y2"]) == pytest.approx((516.9018, 30, 20))
+    assert (metrics["C1max_mw"], metrics["rate_y1"], metrics["rate_y2"]) == (516.9, 30, 20)
     assert metrics["cvar_income_y1"] == pytest.approx(metrics["payment_y1"])
     assert metrics["integrated_wind_mw"] + metrics["spilled_wind_mw"] == pytest.approx(510)
     assert metrics["gap"] == 0 and metrics["solve_seconds"] > 0
@@ -39,7 +39,7 @@ def test_a_run_is_repeated_from_mlflow_alone(command):
     assert run.data.tags["version.windint_plugin"] == wi.__version__ and run.data.tags["version.pypsa"]
     config = command.mlflow().download_artifacts(run.info.run_id, "config.yaml")
     again = command.result(f"+study={config}")
-    assert again["capacity_mw"] == run.data.metrics["C1max_mw"] > 0
+    assert round(again["capacity_mw"], 2) == run.data.metrics["C1max_mw"] > 0
     Path("wind.csv").write_text(Path("wind.csv").read_text() + "\n")
     assert "scenarios.sha256=null" in command.refusal(f"+study={config}", "tracking=none")
 

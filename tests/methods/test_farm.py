@@ -217,6 +217,6 @@ def test_the_pyomo_model_and_several_sites_refuse_a_farm():
 def test_the_command_logs_the_farm(command):
     command("farm.cost_per_mw=60000", "figure=false")
     metrics = command.runs()[0].data.metrics
-    assert metrics["farm_mw"] == pytest.approx(solved(paper(farm_cost_per_mw=60_000)).farm_mw)
+    assert metrics["farm_mw"] == round(solved(paper(farm_cost_per_mw=60_000)).farm_mw, 2)
     assert {"farm_capacity_factor", "farm_curtailment", "farm_revenue", "farm_margin"} <= metrics.keys()
     assert "above farm.max_mw" in command.refusal("farm.cost_per_mw=1", "farm.max_mw=5", "tracking=none")

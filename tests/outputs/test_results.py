@@ -17,6 +17,7 @@ import windint_plugin as wi
 from tests.support.cases import paper, solved
 from tests.support.commands import ROOT
 from windint_plugin.outputs import progress
+from windint_plugin.outputs.record import FORMAT_VERSION
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "format_1"
 
@@ -73,17 +74,41 @@ def test_the_stored_sample_of_format_3_opens_whole(command):
     assert again["capacity_mw"] == pytest.approx(result.capacity_mw, rel=1e-3)
 
 
+def only_keys_of(stored, loaded):
+    """What was loaded, without the keys that later formats have added."""
+    if isinstance(stored, dict):
+        return {key: only_keys_of(value, loaded[key]) for key, value in stored.items()}
+    return [only_keys_of(*pair) for pair in zip(stored, loaded, strict=True)] if isinstance(stored, list) else loaded
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_every_stored_value_is_kept_and_reported(version):
+    sample = SAMPLE.with_name(f"format_{version}")
+    stored, result = json.loads((sample / "result.json").read_text("utf-8")), wi.load_result(sample)
+    stored.pop(
+        "dispatch_checks", None
+    )  # Reading compares dispatch.csv with these sums; they are no part of the result.
+    assert only_keys_of(stored, result.to_dict()) == {**stored, "format_version": FORMAT_VERSION}
+    assert result.to_dict().keys() == solved(paper()).to_dict().keys()
+    assert f"{result.capacity_mw:,.2f} MW" in result.to_html()
+
+
+def test_the_stored_sample_of_format_5_opens_whole(command):
+    sample = SAMPLE.with_name("format_5")
+    result, again = wi.load_result(sample), command.result(f"+study={sample / 'config.yaml'}")
+    assert len(result.upgrades) == 1 and result.delivered_mw > result.integrated_wind_mw - 1e-9
+    assert again["cost_benefit"]["net_present_value"] == pytest.approx(result.cost_benefit["net_present_value"])
+
+
 def test_the_stored_sample_of_format_4_opens_whole(command):
     sample = SAMPLE.with_name("format_4")
-    stored = json.loads((sample / "result.json").read_text("utf-8"))
-    del stored["dispatch_checks"]  # Reading compares dispatch.csv with these sums; they are no part of the result.
-    assert wi.load_result(sample).to_dict() == stored
+    stored = wi.load_result(sample).to_dict()
     again = command.result(f"+study={sample / 'config.yaml'}")
     assert (again["route"], again["solver"]) == ("reduced", "highs")
     assert again["capacity_mw"] == pytest.approx(stored["capacity_mw"], rel=1e-3)
 
 
-def test_format_1_keeps_every_value():
+def test_what_format_1_did_not_know():
     stored, loaded = json.loads((SAMPLE / "result.json").read_text("utf-8")), wi.load_result(SAMPLE).to_dict()
     assert (loaded.pop("market"), loaded.pop("warnings"), loaded.pop("stopped")) == ("hourly", [], None)
     assert (loaded["sites"][0].pop("best_try"), loaded["origin"].pop("optimize_options")) == (None, {})
@@ -93,7 +118,8 @@ def test_format_1_keeps_every_value():
         assert (period.pop("lowest_rate"), period.pop("highest_rate")) == (None, None)
     assert loaded["origin"].pop("offer_blocks") is None
     assert [loaded.pop(key) for key in ("route", "solver", "cached")] == [None, "highs", None]
-    assert loaded == {**stored, "format_version": 4}
+    assert [loaded[key] for key in ("bottlenecks", "cost_benefit", "upgrades", "currency")] == [None, None, [], "$"]
+    assert loaded["delivered_mw"] == stored["integrated_wind_mw"]
 
 
 def test_the_stored_sample_of_format_1_opens_whole(command):

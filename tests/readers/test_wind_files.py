@@ -134,7 +134,7 @@ def test_curves_with_standby_power_or_per_unit(tmp_path):
 )
 def test_a_guess_of_the_unit_heads_the_report(name, options, guess):
     result = plan(hours("2024-01-15"), wi.read_wind(FILES / name, **options))
-    assert guess in repr(result).splitlines()[0]
+    assert guess in repr(result).splitlines()[1]
     assert guess in " ".join(result.notes)
 
 

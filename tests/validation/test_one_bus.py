@@ -133,7 +133,7 @@ def test_losses_of_the_networks_own_solve_head_the_report_and_can_be_taken_over(
     question = {"bus": "A", "capacity_mw": 100, "rates": 5}
     expected = plan(mesh(), **question, optimize_options={"transmission_losses": True}).gains["system_cost"].item()
     for n in (told, stored):
-        assert "NO LOSSES" in repr(plan(n, **question)).splitlines()[0]
+        assert "NO LOSSES" in repr(plan(n, **question)).splitlines()[1]
         taken_over = plan(n, **question, optimize_options={"as_solved": True})
         assert taken_over.gains["system_cost"].item() == pytest.approx(expected)
         assert "LOSSES" not in " ".join(taken_over.warnings)
@@ -160,7 +160,8 @@ def test_verify_does_not_take_our_offers_on_trust():
 def test_outputs_name_the_market_and_the_method_that_ran():
     n, site = city(), wi.Site(**CASE)
     ranking = wi.rank_sites(n, [site], storage="drop")
-    assert str(ranking).startswith("This is an approximation") and list(ranking.table["market"]) == ["hourly"]
+    assert str(ranking).splitlines()[1].startswith("Warning: This is an approximation")
+    assert list(ranking.table["market"]) == ["hourly"]
     assert "optimal (proved for the hourly approximation only)" in repr(ranking.results["city"])
     assert plan(n).sites[["market", "method"]].to_numpy().tolist() == [["coupled", "search"]]
     assert plan(city(battery=False), method="benders", capacity_mw=50, rates=30).method == "parametric"

@@ -24,9 +24,8 @@ def bound(n, _):
 
 
 def variable_bound(n, _):
-    n.model["Generator-p"].upper = n.model["Generator-p"].upper.where(
-        ~n.model["Generator-p"].upper.coords["name"].isin(windy(n)), 70
-    )
+    output = n.model["Generator-p"]
+    output.update(upper=output.upper.where(~output.upper.coords["name"].isin(windy(n)), 70))
 
 
 def levy(n, _):

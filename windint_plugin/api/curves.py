@@ -14,12 +14,12 @@ from windint_plugin.api.signatures import takes
 from windint_plugin.api.solving import run, solving
 from windint_plugin.inputs.assembly import assemble
 from windint_plugin.inputs.keywords import Terms
-from windint_plugin.inputs.line_costs import has_cost
 from windint_plugin.inputs.pypsa.grid import Grid, GridOptions
 from windint_plugin.inputs.pypsa.reading import read_grid
 from windint_plugin.inputs.value_types import ByPeriod, ByScenario
 from windint_plugin.methods.parametric.lone_site import lone_responses
 from windint_plugin.outputs.result import Result
+from windint_plugin.problem.priced_by import is_priced
 from windint_plugin.problem.problem import Problem
 
 
@@ -33,7 +33,7 @@ class ValueCurves:
     def __init__(self, grid: Grid, options: dict[str, Any]) -> None:
         self._grid, self._options = grid, options
         given = sort_options(options, "site", "terms", "solving")
-        site = given.site if has_cost(one_site(given.site)) else {**given.site, "cost_per_mw": 0}
+        site = given.site if is_priced(given.site) else {**given.site, "cost_per_mw": 0}
         self._problem = self._assemble(site, given.terms)
         with solving(**given.solving) as (_, settings):
             self._options["cache"] = settings.store

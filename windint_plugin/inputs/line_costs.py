@@ -13,6 +13,7 @@ from windint_plugin.inputs.by_period import in_period, is_list, numbers
 from windint_plugin.inputs.keywords import Site
 from windint_plugin.problem import limits
 from windint_plugin.problem.errors import InputError
+from windint_plugin.problem.priced_by import PRICED_BY, is_priced
 from windint_plugin.problem.problem import CostRange
 
 HOURS_PER_YEAR = 8_760
@@ -32,10 +33,6 @@ def payment_lists(cost: Site) -> dict[str, tuple[float, ...]]:
     return found
 
 
-def has_cost(cost: Site) -> bool:
-    return cost.technology is not None or any(payment_lists(cost).values()) or _annuity_per_mw(cost) is not None
-
-
 def cost_ranges(cost: Site, hours: Sequence[float], of_technology: float | None) -> tuple[CostRange, ...]:
     """The payments over periods of these lengths, as ranges of capacity on which they are linear.
 
@@ -44,11 +41,8 @@ def cost_ranges(cost: Site, hours: Sequence[float], of_technology: float | None)
     lists, count = payment_lists(cost), len(hours)
     curve, catalogue = _points("cost_curve", cost.cost_curve), _points("catalogue", cost.catalogue)
     yearly = _annuity_per_mw(cost) if of_technology is None else of_technology
-    if not has_cost(cost):
-        raise InputError(
-            "The line has no cost. Give a technology, or cost_per_mw, fixed_cost, cost_curve, a catalogue with "
-            "payments, or overnight_cost_per_mw_km."
-        )
+    if of_technology is None and not is_priced(vars(cost)):
+        raise InputError(f"The line has no cost. Give {', '.join(PRICED_BY)}, or a catalogue with payments.")
 
     def each(values: tuple[float, ...] | None) -> np.ndarray:
         return np.array([in_period(values or (0.0,), period) for period in range(count)])

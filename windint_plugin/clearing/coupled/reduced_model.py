@@ -1,4 +1,4 @@
-"""The coupled market in PTDF form, solved by column and row generation. docs/tracer.md has the steps.
+"""The coupled market in PTDF form, solved by column and row generation.
 
 The solver holds the storage, the budgets, the offers near the margin, and the line and ramp limits seen to bind.
 Every other offer rests at a bound. After a solve, the reduced costs of all offers and the values of all rows are

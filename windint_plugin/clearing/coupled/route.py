@@ -1,4 +1,4 @@
-"""Choosing how a coupled market is cleared, and saying why. docs/coupled.md describes the three routes."""
+"""Choosing how a coupled market is cleared, and saying why. docs/methods.md describes the routes."""
 
 from __future__ import annotations
 

@@ -23,7 +23,7 @@ _PER_STATE = (
 
 
 class Bases:
-    """One simplex basis for each of S market states. docs/tracer.md explains a pivot.
+    """One simplex basis for each of S market states. docs/methods.md explains a pivot.
 
     Each state has the same LP in PTDF form, with its own costs, bounds and demand:
 

@@ -1,4 +1,4 @@
-"""Value curves by a parametric dual simplex on the right-hand side, in PTDF form. docs/tracer.md has the algorithm.
+"""Value curves by a parametric dual simplex on the right-hand side, in PTDF form. docs/methods.md has the algorithm.
 
 The parameter is the wind injected at the site's bus. While one basis stays optimal, the nodal price there is constant:
 that is one step of the curve. Where a basic column meets a bound, one dual pivot gives the next step's basis.

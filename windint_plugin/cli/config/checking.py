@@ -11,12 +11,12 @@ from omegaconf import DictConfig, OmegaConf
 from windint_plugin.cli.config.schema import FILES, KEYS, Key, key_of
 from windint_plugin.problem.errors import InputError, refuse, suggestion
 from windint_plugin.problem.limits import Range, refuse_credentials
+from windint_plugin.problem.priced_by import is_priced
 
 Configuration = dict[str, Any]
 
 INPUT_FILES = ("network", "scenarios", "solar", "costs")
 PAPER_COST_PER_MW = 100_000
-PRICED_BY = ("cost_per_mw", "fixed_cost", "cost_curve", "overnight_cost_per_mw_km", "technology")
 
 # Of each built-in network: the site's bus, the line's cost per MW, and the levels of demand.
 _PAPER = ("2", PAPER_COST_PER_MW, [1200, 800, 200])
@@ -137,12 +137,6 @@ def _incomplete(config: Configuration) -> Iterator[tuple[str, str]]:
 
 def is_ranking(config: Configuration) -> bool:
     return config["candidates"]["buses"] is not None or config["candidates"]["carriers"] is not None
-
-
-def is_priced(cost: Configuration) -> bool:
-    catalogue = cost.get("catalogue")
-    has_payments = isinstance(catalogue, list) and any(isinstance(entry, list) for entry in catalogue)
-    return has_payments or any(cost.get(name) is not None for name in PRICED_BY)
 
 
 def fill_defaults(config: Configuration) -> list[str]:

@@ -69,7 +69,7 @@ _LIMITS = {
 }
 _ON_LIMITS = """\
 Larger inputs are refused at once. These are bounds against mistakes, not sizes that any machine can hold;
-[Performance](validation.md#speed) has the sizes that were measured. `benders` and `single_level` have
+[Validation](validation.md#speed) has the sizes that were measured. `benders` and `single_level` have
 [smaller limits](methods.md#three-methods) of their own.
 """
 

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from windint_plugin.cli.config.checking import PRICED_BY, Configuration, is_priced
+from windint_plugin.cli.config.checking import Configuration
 from windint_plugin.cli.config.schema import FILES
 from windint_plugin.cli.config.spelling import FARM_KEYS
 from windint_plugin.cli.run_folder import sha256
@@ -29,6 +29,7 @@ from windint_plugin.inputs.scenarios.weibull import weibull_scenarios
 from windint_plugin.inputs.technology import prices_the_farm
 from windint_plugin.methods.choice import hourly_only
 from windint_plugin.problem.errors import InputError, suggestion
+from windint_plugin.problem.priced_by import PRICED_BY, is_priced
 from windint_plugin.problem.problem import Problem
 from windint_plugin.readers.networks import read_network
 from windint_plugin.readers.wind.reading import read_wind

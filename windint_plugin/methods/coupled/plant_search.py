@@ -22,6 +22,8 @@ from windint_plugin.problem.profile import Array
 _MOST_CLIMBS = 40
 # A climb expects the flow to fall by at most this share of a rise in the rate, both in per cent.
 _MOST_ELASTICITY = 0.8
+# A line below this share of the largest only probes the prices, so its plant is sized to the same share.
+_PROBE = 1e-3
 
 
 class _Line(NamedTuple):
@@ -204,7 +206,8 @@ class PlantSearch(Search):
             for grid, rate, credit in zip(grids, rates, self._credit, strict=True)
         ]
         bid = market.bid(self._site, size, offers if given is None else market.offers_at(self._site, given))
-        trial = self.consider(bid, self._tolerance)
+        is_probe = self._tolerance != EXACT and size < _PROBE * self.lines.spans[-1].high
+        trial = self.consider(bid, max(self._tolerance, _PROBE) if is_probe else self._tolerance)
         self._seen = np.vstack([self._seen, [size, trial.value, *trial.bid.rates[self._site]]])
         if not trial.is_short[self._site]:
             self._paying = sorted([*self._paying, trial], key=lambda own: -own.value)[:4]

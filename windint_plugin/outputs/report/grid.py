@@ -15,10 +15,11 @@ def bottlenecks(record: Record) -> Section:
         return Section("", [])
     if not rows:
         is_refused = record["spilled_not_taken_mw"] > 1e-4 * record["available_wind_mw"]
-        limit = "the market is the limit, not the grid" if is_refused else "what spills does so at the new line"
-        return Section(
-            "Bottlenecks", [f"No branch holds the wind back{f': {limit}' * (record['spilled_wind_mw'] > 0)}."]
+        unless = (
+            "" if is_refused else " It is spilled while the new line is full. Unless that line's size is set or capped,"
         )
+        limit = f"{unless} {'the' if unless else 'So the'} market is the limit, not the grid."
+        return Section("Bottlenecks", [f"No branch holds the wind back.{limit * (record['spilled_wind_mw'] > 0)}"])
     shown = {
         **({"site": ("site", "")} if len(record["sites"]) > 1 else {}),
         "name": ("branch", ""),

@@ -1,0 +1,80 @@
+"""The report to hand over: for a run, a ranking and a sweep, as text in a file and as a browser shows it."""
+
+import re
+from html import unescape
+
+import pytest
+
+import windint_plugin as wi
+from tests.support.browser import CHROMIUM, browser
+from tests.support.cases import paper, solved
+from tests.support.congested import chain
+
+NAME = "<script>document.title='run'</script> $x^2$ & co"
+
+
+def text_of(page):
+    return unescape(re.sub(r"<[^>]*>", " ", re.sub(r"(?s)<style>.*?</style>", "", page.split("<body>")[1])))
+
+
+def loads_nothing(page):
+    links = re.findall(r'\b(?:src|href)="([^"]{0,5})', page)
+    return set(links) == {"data:"} and not re.search(r"<script|url\(|@import", page)
+
+
+@pytest.fixture(scope="module")
+def page():
+    n, options = chain()
+    del options["cost_per_mw"]
+    line = {"technology": "hvac_submarine", "length_km": 101, "overnight_cost_per_mw_km": 1000}
+    return wi.integrate(
+        n, **options, **line, name=NAME, currency="DKK", costs={"exchange_rates": {"EUR": 7.5}}
+    ).to_html()
+
+
+def test_the_decision_comes_first_and_the_assumptions_last(page):
+    marks = ["pays back at", "An AC cable of 101 km", "<img", "Cost-benefit test", "Bottlenecks", "Assumptions"]
+    places = [page.split("<body>")[1].index(mark) for mark in marks]
+    assert places == sorted(places) and loads_nothing(page)
+    assert NAME in text_of(page) and "DKK/MWh" in text_of(page) and "$/" not in text_of(page)
+
+
+@pytest.mark.skipif(CHROMIUM is None, reason="there is no Chromium")
+def test_a_browser_shows_and_prints_it(page, tmp_path):
+    (file := tmp_path / "report.html").write_text(page, "utf-8")
+    shown = browser(tmp_path, "--dump-dom", file.as_uri())
+    assert "<title>run</title>" not in shown and "<script" not in shown and NAME in text_of(shown)
+    browser(tmp_path, f"--print-to-pdf={tmp_path / 'report.pdf'}", file.as_uri())
+    printed = (tmp_path / "report.pdf").read_bytes()
+    assert 1 <= len(re.findall(rb"/Type /Page\b", printed)) <= 4 and b"/Subtype /Image" in printed
+
+
+def test_a_page_replaces_only_its_own_kind(tmp_path):
+    result, path = solved(paper()), tmp_path / "report.html"
+    assert result.to_html(path) == result.to_html(path) == path.read_text("utf-8")
+    path.write_text("<p>mine</p>")
+    with pytest.raises(wi.InputError, match=r"report\.html"):
+        result.to_html(path)
+    assert path.read_text() == "<p>mine</p>"
+
+
+def test_a_run_saves_its_page_and_logs_it(command):
+    command("currency=EUR")
+    page = (command.run_folder / "report.html").read_text("utf-8")
+    assert "516.90 MW to bus '2' pays back at 30.000 EUR/MWh" in text_of(page) and loads_nothing(page)
+    assert "report.html" in [own.path for own in command.mlflow().list_artifacts(command.runs()[0].info.run_id)]
+
+
+def test_a_rankings_page_names_the_best_candidate_first(command):
+    command("network=three_bus", "candidates.buses=all", "tracking=none")
+    page = (command.run_folder / "report.html").read_text("utf-8")
+    assert "237.38" in re.search(r'class="decision">(.*?)<', page)[1] and loads_nothing(page)
+
+
+def test_a_sweep_of_distance_says_which_technology_wins_where(command):
+    table = command.summary("-m", "technology=hvac_overhead,hvdc_overhead", "investment.length_km=100,2000,9000")
+    page = (command.sweep_folder / "report.html").read_text("utf-8")
+    assert table["capacity_mw"].gt(0).tolist() == [True, False, False, True, True, False]
+    for sentence in ("hvac_overhead wins at 100 km.", "hvdc_overhead pays back up to 2,000 km."):
+        assert sentence in text_of(page)
+    assert "<img" in page and loads_nothing(page)

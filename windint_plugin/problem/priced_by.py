@@ -1,0 +1,15 @@
+"""Which of a site's keywords give its line a cost. The command asks this before it imports any large library."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sized
+from typing import Any
+
+PRICED_BY = ("technology", "cost_per_mw", "fixed_cost", "cost_curve", "overnight_cost_per_mw_km")
+
+
+def is_priced(site: Mapping[str, Any]) -> bool:
+    """A catalogue counts too, if its entries are pairs of a size and a payment."""
+    catalogue = site.get("catalogue")
+    has_payments = isinstance(catalogue, Iterable) and any(isinstance(entry, Sized) for entry in catalogue)
+    return has_payments or any(site.get(name) is not None for name in PRICED_BY)

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import matplotlib
 import pytest
+from pypsa.components.components import Components
 
 from tests.support.commands import Command
 
@@ -18,25 +19,48 @@ os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
 
 
 def pytest_addoption(parser):
-    parser.addoption("--slow", action="store_true", help="run the cases that are marked as slow, and no others")
+    parser.addoption("--slow", action="store_true", help="run the slow tests, and no others")
+    parser.addoption("--further", action="store_true", help="run the further seeds and variants, and no others")
 
 
 def pytest_collection_modifyitems(config, items):
-    """Run either the slow cases or all others. `slow("a|b")` marks the cases whose id matches."""
+    """Run one of three sets: the quick tests, the slow ones, or the further cases. pyproject.toml has the marks."""
+    begun = set()
 
-    def is_slow(item):
-        mark = item.get_closest_marker("slow")
-        return mark is not None and (not mark.args or re.fullmatch(mark.args[0], item.callspec.id))
+    def set_of(item):
+        further, slow = item.get_closest_marker("further"), item.get_closest_marker("slow")
+        if further and re.fullmatch(further.args[0], item.callspec.id):
+            return "further"
+        is_first = item.function not in begun
+        begun.add(item.function)
+        return "slow" if slow and not (is_first and slow.kwargs.get("but_first")) else "quick"
 
-    wanted = config.getoption("--slow")
-    config.hook.pytest_deselected(items=[item for item in items if bool(is_slow(item)) != wanted])
-    items[:] = [item for item in items if bool(is_slow(item)) == wanted]
+    wanted = {name for name in ("slow", "further") if config.getoption(name)} or {"quick"}
+    is_wanted = {item: set_of(item) in wanted for item in items}
+    config.hook.pytest_deselected(items=[item for item in items if not is_wanted[item]])
+    items[:] = [item for item in items if is_wanted[item]]
 
 
 def pytest_collection_finish():
     """Keep the garbage collector from walking through the imported libraries again and again, which slows PyPSA."""
     gc.freeze()
     gc.set_threshold(50_000, 20, 20)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def prepared_tables():
+    """PyPSA takes a sixth of a second for a new network's empty tables. So all but the first get a copy of them."""
+    make, made = Components._get_data_containers, {}
+
+    def make_or_copy(kind):
+        if kind.name not in made:
+            made[kind.name] = make(kind)
+        static, *others = made[kind.name]
+        return static.copy(), *(type(own)({name: table.copy() for name, table in own.items()}) for own in others)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Components, "_get_data_containers", staticmethod(make_or_copy))
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -22,6 +22,7 @@ def text_of(page):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(text_of(page))], ids=lambda page: page.name)
+@pytest.mark.slow
 def test_the_examples_of_a_page(command, page, tmp_path_factory):
     cache = tmp_path_factory.getbasetemp() / "cache of the manual"
     write_like_pypsa_eur(command.home / "eur.nc")

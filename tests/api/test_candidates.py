@@ -57,6 +57,7 @@ def test_generators_bring_their_own_profiles_and_a_failure_stops_nothing(grid):
         wi.rank_candidates(n, carriers=["onwnd"], **options)
 
 
+@pytest.mark.slow
 def test_other_processes_give_the_same_and_a_rerun_traces_nothing(grid, tmp_path, monkeypatch):
     n, options = grid
     options = {**options, "farm_cost_per_mw": 20_000, "credits": [10]}
@@ -77,6 +78,7 @@ def test_in_the_coupled_market():
     )
 
 
+@pytest.mark.slow
 def test_the_command(grid, command):
     grid[0].export_to_netcdf("grid.nc")
     own = ("network=file", "network.path=grid.nc", "network.value_of_lost_load=300")

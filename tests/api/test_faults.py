@@ -40,7 +40,8 @@ def interrupt(command, how, arguments, **where):
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL], ids=["ctrl-c", "kill-9"])
-@pytest.mark.slow("ctrl-c")
+@pytest.mark.further("ctrl-c")
+@pytest.mark.slow
 def test_a_sweep_cut_short_keeps_its_finished_runs(command, how):
     sweep = ("-m", "risk.confidence=0,0.1,0.3,0.4")
     interrupt(command, how, sweep, module="cli.runs.solving", function="run", call=3)
@@ -56,7 +57,8 @@ def test_a_sweep_cut_short_keeps_its_finished_runs(command, how):
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL], ids=["ctrl-c", "kill-9"])
-@pytest.mark.slow("kill-9")
+@pytest.mark.further("kill-9")
+@pytest.mark.slow
 def test_a_trace_cut_short_resumes(command, how, monkeypatch):
     from windint_plugin.clearing.hourly import trace
 
@@ -125,6 +127,7 @@ def test_folders_that_cannot_be_written(command):
     assert wi.load_result(command.run_folder).capacity_mw == pytest.approx(516.9018)
 
 
+@pytest.mark.slow
 def test_a_reused_folder_keeps_no_result_of_the_run_before(command):
     command("hydra.run.dir=same", "tracking=none", "figure=false")
     command.refusal("hydra.run.dir=same", "tracking=none", "site.bus=9")

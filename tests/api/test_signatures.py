@@ -31,6 +31,7 @@ def test_the_stub_is_that_of_the_definitions():
     assert (ROOT / "windint_plugin" / "__init__.pyi").read_text("utf-8") == stub() + "\n"
 
 
+@pytest.mark.slow
 def test_mypy_takes_a_right_call_and_finds_the_faults_of_a_wrong_one(tmp_path):
     pytest.importorskip("mypy")
     calls = ["confidence=0.3, cost_per_mw=[5, 4.5]", "confidense=0.3", "cost_per_mw='lots'", "market='copuled'"]

@@ -27,6 +27,7 @@ def ask(cache, change=None, **options):
     return result.capacity_mw, result.rates, result.gains.loc[1, ["system_cost", "co2_avoided_t"]].tolist()
 
 
+@pytest.mark.slow
 def test_other_risks_credits_shares_and_costs_trace_nothing(tmp_path, traces):
     questions = [{}, {"confidence": 0.3}, {"tax_credit": 25}, {"wind_share": 0.5}, {"cost_per_mw": [1e4, 2e4]}]
     answers = [ask(tmp_path, **options) for options in questions]
@@ -56,6 +57,7 @@ def setter(table, name, attribute, value):
     ],
     ids=["rating", "reactance", "offer", "emissions", "bus", "wind", "demand", "shedding", "huge credit"],
 )
+@pytest.mark.slow(but_first=True)
 def test_what_the_curves_depend_on_is_in_the_key(tmp_path, traces, options):
     before, after = ask(tmp_path), ask(tmp_path, **options)
     assert len(traces) == 2 and before != after == ask(None, **options)
@@ -71,6 +73,7 @@ def test_what_the_curves_depend_on_is_in_the_key(tmp_path, traces, options):
     ],
     ids=["empty", "cut", "one bit", "foreign"],
 )
+@pytest.mark.slow(but_first=True)
 def test_a_damaged_entry_is_rebuilt(tmp_path, traces, damage):
     expected = ask(tmp_path)
     (entry,) = tmp_path.glob("*.curves")

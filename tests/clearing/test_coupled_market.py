@@ -49,6 +49,7 @@ def assert_as_pypsa(result, n, rel=1e-6, **options):
 
 
 @pytest.mark.parametrize("name", COUPLINGS)
+@pytest.mark.slow(but_first=True)
 def test_coupling(name):
     n = changed(COUPLINGS[name])
     result = ours(n)
@@ -57,6 +58,7 @@ def test_coupling(name):
     assert np.concatenate(answer(result)) != pytest.approx(np.concatenate(answer(ours(mesh()))), rel=1e-5)
 
 
+@pytest.mark.slow
 def test_the_totals_and_prices_are_pypsas():
     n = changed(battery, put("Generator", "peaker", p_nom=10))
     result = ours(n, value_of_lost_load=90, demand_scale=1.4)
@@ -76,7 +78,8 @@ def test_the_totals_and_prices_are_pypsas():
 
 
 @pytest.mark.parametrize("layout", ["scenarios", "investment periods", "both"])
-@pytest.mark.slow("scenarios|investment periods")
+@pytest.mark.further("scenarios|investment periods")
+@pytest.mark.slow
 def test_scenarios_and_investment_periods(layout):
     n = changed(battery, tank, n=mesh() if layout == "scenarios" else by_period())
     changed(cap({"scenarios": 760, "investment periods": 1650, "both": 2500}[layout]), n=n)
@@ -97,7 +100,8 @@ def extendable(n=None):
 
 
 @pytest.mark.parametrize("layout", ["plain", "investment periods", "averse to risk"])
-@pytest.mark.slow("investment periods|averse to risk")
+@pytest.mark.further("investment periods|averse to risk")
+@pytest.mark.slow
 def test_expansion(layout):
     n = extendable(by_period() if layout == "investment periods" else None)
     if layout == "averse to risk":
@@ -109,6 +113,7 @@ def test_expansion(layout):
     assert result.add_to(n).generators["p_nom_extendable"].any() and not result.set_aside
 
 
+@pytest.mark.slow
 def test_without_expansion_capacities_are_held():
     with pytest.raises(wi.InputError, match="unsolved.*solve_first=True.*expansion=True"):
         ours(extendable())
@@ -120,6 +125,7 @@ def test_without_expansion_capacities_are_held():
     assert answer(ours(extendable(), solve_first=True)).cost == pytest.approx(answer(result).cost)
 
 
+@pytest.mark.slow
 def test_commitment_is_linearised_and_says_so():
     n = changed(
         put("Generator", "gas", committable=True, p_min_pu=0.4, start_up_cost=900, up_time_before=0, min_up_time=3)
@@ -130,6 +136,7 @@ def test_commitment_is_linearised_and_says_so():
     assert_verified(result, n)
 
 
+@pytest.mark.slow
 def test_quadratic_costs_become_the_hourly_markets_blocks():
     n = changed(put("Generator", "gas", marginal_cost=12, marginal_cost_quadratic=0.08))
     hourly, coupled = answer(ours(n)), answer(ours(n, market="coupled"))
@@ -138,6 +145,7 @@ def test_quadratic_costs_become_the_hourly_markets_blocks():
     assert result.verify(n)["drift_mw"].abs().max() < 0.2 and "400 offer blocks" in result.notes[0]
 
 
+@pytest.mark.slow
 def test_transmission_losses_leave_the_new_line_alone():
     n, losses = mesh(), {"transmission_losses": {"mode": "tangents", "segments": 3}}
     result = ours(n, optimize_options=losses)
@@ -150,6 +158,7 @@ def little_coal(n, snapshots):
     n.model.add_constraints(n.model["Generator-p"].sel(name="coal").sum() <= 100, name="little coal")
 
 
+@pytest.mark.slow
 def test_extra_functionality_binds_in_the_plan_and_in_the_check(tmp_path):
     n = mesh()
     result = ours(n, optimize_options={"extra_functionality": little_coal})
@@ -164,7 +173,8 @@ def test_extra_functionality_binds_in_the_plan_and_in_the_check(tmp_path):
 
 @pytest.mark.parametrize("store", [{}, {"e_nom": np.inf}, {"e_nom_extendable": True}], ids=str)
 @pytest.mark.parametrize("market", ["coupled", "hourly"])
-@pytest.mark.slow(".*e_nom.*")
+@pytest.mark.further(".*e_nom.*")
+@pytest.mark.slow
 def test_the_cap_on_the_atmosphere_needs_no_help(store, market):
     def by_hand(n, snapshots):
         n.model.add_constraints(n.model["Store-e"].sel(name="air").isel(snapshot=-1) <= 30)
@@ -186,6 +196,7 @@ def test_a_constraint_that_is_not_enforced_heads_the_report(changes):
 
 @pytest.mark.parametrize("rating", [{"s_nom": 0}, {"s_nom": 45}, {"s_nom": 45, "v_ang_max": 30}], ids=str)
 @pytest.mark.parametrize("market", ["hourly", "coupled"])
+@pytest.mark.slow(but_first=True)
 def test_an_unbuilt_line_is_read_as_pypsa_reads_it(rating, market):
     kind = {"type": "Al/St 240/40 2-bundle 220.0", "length": 9, "num_parallel": 0}
     n = changed(add("Line", "planned", bus0="A", bus1="C", **kind, **rating))
@@ -194,6 +205,7 @@ def test_an_unbuilt_line_is_read_as_pypsa_reads_it(rating, market):
     assert any("like a link" in note for note in result.notes) == (rating == {"s_nom": 45})
 
 
+@pytest.mark.slow
 def test_a_radial_line_needs_no_reactance():
     n = changed(add("Bus", "D"), add("Line", "CD", bus0="C", bus1="D", s_nom=20), add("Load", "hut", bus="D", p_set=9))
     assert_as_pypsa(ours(n), n)
@@ -210,12 +222,14 @@ def test_a_radial_line_needs_no_reactance():
         (put("Generator", "gas", p_nom_extendable=True), {"solve_first": True}, "hourly"),
     ],
 )
+@pytest.mark.slow(but_first=True)
 def test_which_market_is_taken(change, options, market):
     result = ours(changed(change), **options)
     assert result.market == result.to_dict()["market"] == market and f"{market} market" in repr(result)
     assert repr(result).splitlines()[1].startswith("Warning: This is an approximation") == (change is battery)
 
 
+@pytest.mark.slow
 def test_calls_that_need_the_hourly_market_get_it():
     n, site = changed(battery), {"bus": "C", "wind": WIND, "cost_per_mw": 50_000}
     problem, expected = wi.make_problem(n, **site), wi.integrate(n, **site, market="hourly").integrated_wind_mw
@@ -267,6 +281,7 @@ REFUSED = {
 
 
 @pytest.mark.parametrize("message", REFUSED)
+@pytest.mark.slow
 def test_refused(message):
     change, options = REFUSED[message]
     with pytest.raises(wi.InputError, match=message):

@@ -82,7 +82,8 @@ def assert_both_models_agree(n, options, plans, monkeypatch):
 
 
 @pytest.mark.parametrize("seed", range(12))
-@pytest.mark.slow("[14-9]|1[01]")
+@pytest.mark.further("[14-9]|1[01]")
+@pytest.mark.slow
 def test_random_networks_at_random_plans(seed, monkeypatch):
     (n, options), random = coupled_network(seed), np.random.default_rng([1, seed])
     plans = np.column_stack([random.uniform(20, 500, 3), random.uniform(5, 60, 3)])
@@ -90,6 +91,7 @@ def test_random_networks_at_random_plans(seed, monkeypatch):
 
 
 @pytest.mark.parametrize("hydrogen_mw", [0, 25])
+@pytest.mark.slow
 def test_stores_behind_links_are_no_islands(hydrogen_mw, monkeypatch):
     n, options = coupled_network(3)
     with_store_buses(n, list(n.buses.index), np.random.default_rng(0), hydrogen_mw)
@@ -107,11 +109,13 @@ def test_stores_behind_links_are_no_islands(hydrogen_mw, monkeypatch):
         (COUPLINGS["energy limits"], cap(500, sense=">="), put("Generator", "gas", marginal_cost=[31, 25, 40, 33])),
     ],
 )
+@pytest.mark.slow
 def test_mixed_features(changes, monkeypatch):
     options = {"bus": "C", "wind": [150, 40, 180, 120], "cost_per_mw": 1}
     assert_both_models_agree(changed(*changes), options, [(160, 23.456), (60, 5.4)], monkeypatch)
 
 
+@pytest.mark.slow
 def test_three_days_of_rts_gmlc_with_storage_ramps_and_a_cap(data, monkeypatch):
     n = wi.read_network(data / "rts_gmlc.nc")
     n.set_snapshots(n.snapshots[:72])

@@ -28,7 +28,8 @@ def route_of(n, options):
 
 
 @pytest.mark.parametrize("name", COUPLINGS)
-@pytest.mark.slow("storage with costs|store|ramps|link ramps|operational limit|unbuilt line|storage unit")
+@pytest.mark.further("storage with costs|store|ramps|link ramps|operational limit|unbuilt line|storage unit")
+@pytest.mark.slow
 def test_every_coupling_is_cleared_as_in_pypsa(name, monkeypatch):
     through_weeks(monkeypatch, snapshots_per_block=1)
     n = changed(COUPLINGS[name])
@@ -38,6 +39,7 @@ def test_every_coupling_is_cleared_as_in_pypsa(name, monkeypatch):
 
 
 @pytest.mark.parametrize("network", [lambda: with_scenarios(changed(battery)), lambda: changed(battery, n=by_period())])
+@pytest.mark.slow
 def test_scenarios_and_investment_periods(network, monkeypatch):
     through_weeks(monkeypatch, snapshots_per_block=1)
     n = network()
@@ -62,7 +64,8 @@ VARIANTS = {
 
 
 @pytest.mark.parametrize("variant", VARIANTS)
-@pytest.mark.slow("ramps|hydrogen|quadratic|farm|periods")
+@pytest.mark.further("ramps|hydrogen|quadratic|farm|periods")
+@pytest.mark.slow
 def test_the_plan_is_near_that_of_the_search_in_the_whole_lp(variant, monkeypatch):
     (n, options), (change, more) = seasonal_network(list(VARIANTS).index(variant)), VARIANTS[variant]
     change(n)
@@ -77,6 +80,7 @@ def test_the_plan_is_near_that_of_the_search_in_the_whole_lp(variant, monkeypatc
         assert assert_verified(result, n, mw=0.01)["pypsa_pays_back"].all()
 
 
+@pytest.mark.slow
 def test_weeks_that_hold_a_whole_solution_reproduce_it(weeks):
     n, options = seasonal_network(0)
     cap(120_000)(n)
@@ -87,6 +91,7 @@ def test_weeks_that_hold_a_whole_solution_reproduce_it(weeks):
     assert estimate.totals.sum(axis=0) == pytest.approx(exact.totals.sum(axis=0), rel=1e-5, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_weeks_that_promise_too_much_are_corrected(weeks, monkeypatch):
     estimate = WeekModel.estimate
 
@@ -104,6 +109,7 @@ def test_weeks_that_promise_too_much_are_corrected(weeks, monkeypatch):
 
 
 @pytest.mark.parametrize(("stop", "word"), [(wi.SolverError, None), (KeyboardInterrupt, "interrupt")])
+@pytest.mark.slow
 def test_a_plan_is_unconfirmed_until_the_whole_lp_clears_it(stop, word, weeks, monkeypatch, tmp_path):
     n, options = seasonal_network(0)
     with monkeypatch.context() as patch:
@@ -126,6 +132,7 @@ def test_a_plan_is_unconfirmed_until_the_whole_lp_clears_it(stop, word, weeks, m
     assert third.capacity_mw == second.capacity_mw and "from the cache" in repr(third)
 
 
+@pytest.mark.slow
 def test_an_infeasible_week_is_named(weeks):
     n, options = seasonal_network(0)
     n.loads_t.p_set.loc[40] = 5_000.0
@@ -133,6 +140,7 @@ def test_an_infeasible_week_is_named(weeks):
         wi.integrate(n, **{**options, "value_of_lost_load": None})
 
 
+@pytest.mark.slow
 def test_a_cap_that_cannot_be_met_is_named(weeks):
     n, options = seasonal_network(0)
     cap(10)(n)
@@ -154,6 +162,7 @@ def test_the_route_follows_the_network(monkeypatch):
     assert route_of(n, {**options, "expansion": True}).name == "whole"
 
 
+@pytest.mark.slow
 def test_weather_years_each_have_a_whole_solve(weeks):
     n, options = seasonal_network(2, snapshots=24)
     n.set_snapshots(times := pd.date_range("2030-01-01", periods=24, freq="h"))

@@ -21,6 +21,7 @@ def near(wind_mw, capacity_mw, rates):
     return (pytest.approx(wind_mw, abs=0.01), pytest.approx(capacity_mw, abs=0.01), pytest.approx(rates, abs=1e-3))
 
 
+@pytest.mark.slow
 def test_the_base_case_in_a_fresh_process_is_readable_and_quiet(command):
     outcome = command.spawn()
     assert (outcome.code, outcome.err) == (0, "")
@@ -59,6 +60,7 @@ def test_help_and_config_errors_come_before_the_heavy_imports(command):
         ),
     ],
 )
+@pytest.mark.slow(but_first=True)
 def test_groups_and_keys_reach_the_model(command, arguments, expected):
     assert plan(command.result(*arguments.split())) == near(*expected)
 
@@ -94,6 +96,7 @@ def test_groups_and_keys_reach_the_model(command, arguments, expected):
         ("plan.capacity_mw=600 plan.rates=25", {"capacity_mw": 600, "rates": 25}),
     ],
 )
+@pytest.mark.slow(but_first=True)
 def test_the_command_and_python_agree(command, arguments, options):
     record, result = command.result(*arguments.split()), solved(paper(**options))
     assert plan(record) == near(result.integrated_wind_mw, result.capacity_mw, result.rates)
@@ -106,6 +109,7 @@ def test_building_nothing_is_a_normal_result(command):
     assert json.loads((command.run_folder / "result.json").read_text())["rates"] is None
 
 
+@pytest.mark.slow
 def test_own_files_with_the_check_by_pypsa(command):
     network, wind = write_own_grid(command.home)
     out = command(*OWN, "investment.cost_per_mw=90000", "verify=true", "tracking=none", "figure=false")
@@ -153,6 +157,7 @@ def test_the_ieee_rts_runs_as_it_is(command):
     assert record["status"] == "optimal" and 0 < record["integrated_wind_mw"] < record["available_wind_mw"]
 
 
+@pytest.mark.slow
 def test_the_real_year(command, data):
     command(
         *("network=file", f"network.path={data}/rts_gmlc.nc", "network.value_of_lost_load=1000", "site.bus=309"),

@@ -27,6 +27,7 @@ def test_a_glob_sweeps_a_groups_options(command):
         ("risk.confidence", "++risk.confidence"),
     ],
 )
+@pytest.mark.slow
 def test_an_override_replaces_the_values_that_a_study_sweeps(command, swept, given):
     Path("mine.yaml").write_text(f"sites:\n  a: {{}}\nhydra:\n  sweeper:\n    params:\n      {swept}: 0.1,0.2,0.3\n")
     assert list(command.summary("+study=mine", f"{given}=0.5,1")[given.lstrip("+")]) == [0.5, 1]
@@ -37,7 +38,8 @@ def test_a_summary_outside_a_sweep_is_pointed_out(command):
 
 
 @pytest.mark.parametrize(("launcher", "largest"), [("slurm", 1_000), ("submitit_local", usable_cores())])
-@pytest.mark.slow("submitit_local-2")
+@pytest.mark.further("submitit_local-2")
+@pytest.mark.slow
 def test_a_launcher_that_a_study_chooses_gets_batches_that_fit(command, monkeypatch, launcher, largest):
     batches = []
 
@@ -58,6 +60,7 @@ def test_an_optimising_sweeper_is_refused(command):
     assert "OptunaSweeper is not supported" in command.refusal("-m", sweeper, "risk.confidence=0,0.1")
 
 
+@pytest.mark.slow
 def test_pypsas_global_options_change_nothing():
     n = changed(battery)
     expected = ours(n).verify(n)["pypsa_integrated_wind_mw"].item()

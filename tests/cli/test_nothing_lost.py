@@ -43,6 +43,7 @@ def test_a_users_file_in_the_output_folder_is_never_replaced(command, name):
     assert [(file.name, file.read_text()) for file in Path("out").iterdir()] == [(name, "mine")]
 
 
+@pytest.mark.slow
 def test_our_own_files_are_replaced(command, tmp_path):
     shutil.copytree(Path(__file__).parents[1] / "samples" / "format_1", "out")
     for _ in range(2):
@@ -99,6 +100,7 @@ def test_two_folders_share_one_experiment_in_one_database(command, monkeypatch):
     assert len(runs_in(command.home / "shared" / "mlflow.db")[1]) == 2
 
 
+@pytest.mark.slow
 def test_logging_again_after_mlruns_was_made_anew(command):
     command("figure=false")
     command(*SWEEP)
@@ -120,6 +122,7 @@ def test_logging_that_breaks_off_is_completed_and_not_doubled(command, monkeypat
     assert len(command.mlflow().get_metric_history(run.info.run_id, "C1max_mw")) == 1
 
 
+@pytest.mark.slow
 def test_a_closed_pipe_ends_the_command_quietly_and_the_run_is_saved(tmp_path):
     reader, writer = os.pipe()
     os.close(reader)

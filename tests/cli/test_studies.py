@@ -33,6 +33,7 @@ def known_rows(table, **fixed):
     return count
 
 
+@pytest.mark.slow
 def test_risk_sweep_whole_with_mlflow(command):
     out = command("+study=risk_sweep", "-m")
     table, (*runs, parent) = (command.summary(), sorted(command.runs(), key=lambda r: "sweep" not in r.data.tags))
@@ -54,6 +55,7 @@ def test_cost_sweep_without_the_flag(command):
     assert known_rows(command.summary("+study=cost_sweep", "investment.cost_per_mw=20000,80000,160000")) == 6
 
 
+@pytest.mark.slow
 def test_tax_credit_sweep(command):
     table = command.summary("+study=tax_credit_sweep", "-m", "tax_credit.per_mwh=5,25")
     exact, offers = (table[table["method.rates"] == rates] for rates in ("exact", "offers"))
@@ -87,6 +89,7 @@ def test_five_years(command):
     assert table["capacity_mw"].nunique() == 3 and table["capacity_mw"].between(560, 690).all()
 
 
+@pytest.mark.slow
 def test_site_ranking(command):
     table = command.summary("+study=site_ranking", "site.bus=7,3,13")
     wind = wi.weibull_scenarios(demand_mw=[2850, 2200, 1500], demand_probability=[0.25, 0.5, 0.25])
@@ -96,6 +99,7 @@ def test_site_ranking(command):
     assert list(table["integrated_wind_mw"]) == pytest.approx(list(ranking["integrated_wind_mw"]))
 
 
+@pytest.mark.slow
 def test_competing_sites(command):
     table = command.summary("+study=competing_sites")
     assert list(table["integrated_wind_mw"]) == pytest.approx([196.69, 165, 284.52], abs=0.01)
@@ -116,6 +120,7 @@ def test_competing_sites(command):
         ("tax_credit_sweep", "tax_credit.per_mwh=10"),
     ],
 )
+@pytest.mark.slow
 def test_each_study_runs_on_an_own_network(command, study, overrides):
     write_own_grid(command.home)
     table = command.summary(f"+study={study}", *OWN[:3], "-m", *OWN[3:], *overrides.split())
@@ -125,6 +130,7 @@ def test_each_study_runs_on_an_own_network(command, study, overrides):
     assert (command.sweep_folder / "map.png").is_file() == (study == "site_ranking")
 
 
+@pytest.mark.slow
 def test_the_bundled_sweeps_are_whole_as_they_stand(command):
     """The tests above cut most of them short."""
     from hydra import compose, initialize_config_dir
@@ -146,6 +152,7 @@ def test_the_bundled_sweeps_are_whole_as_they_stand(command):
     }
 
 
+@pytest.mark.slow
 def test_an_own_study_wins_over_the_bundled_one_and_may_build_on_it(command):
     (command.home / "mine").mkdir()
     (command.home / "mine" / "cost_sweep.yaml").write_text(
@@ -181,6 +188,7 @@ def test_a_study_builds_on_the_users_own(command):
     assert "no study 'both'" in command.refusal("+study=both")
 
 
+@pytest.mark.slow
 def test_an_option_on_the_command_line_wins_over_the_values_of_a_study(command):
     (command.home / "mine.yaml").write_text("allocation:\n  wind_share: 0.9\nrisk:\n  confidence: 0\n")
     assert command.result("+study=mine", "allocation=shared")["integrated_wind_mw"] == pytest.approx(265)
@@ -205,6 +213,7 @@ def test_an_own_option_may_not_be_shadowed(command):
         ("risk.confidence=0", 1),
     ],
 )
+@pytest.mark.slow(but_first=True)
 def test_any_sweep_ends_with_a_table_and_a_figure(command, arguments, runs):
     assert len(command.summary("-m", *arguments.split())) == runs
     assert (command.sweep_folder / "summary.png").stat().st_size > 10_000

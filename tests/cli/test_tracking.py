@@ -44,6 +44,7 @@ def test_a_run_is_repeated_from_mlflow_alone(command):
     assert "scenarios.sha256=null" in command.refusal(f"+study={config}", "tracking=none")
 
 
+@pytest.mark.slow
 def test_no_tracking_and_logging_later(command):
     command("-m", "risk.confidence=0,0.1", "tracking=none")
     command("tracking=none", "figure=false")
@@ -82,6 +83,7 @@ NAMES = ["007", '=SUM(A1) Køge / "Nord" l\'est', r"$x^$ \q ${oops}"]
 
 
 @pytest.mark.parametrize("name", NAMES)
+@pytest.mark.slow
 def test_names_stay_text(command, name):
     write_own_grid(command.home, buses=(name, "7", "other"))
     common = (*OWN[:2], *OWN[3:], f"site.name={name}", f"name={name}", f"tracking.experiment={name}")

@@ -23,6 +23,7 @@ def test_the_wind_has_persistence_seasons_and_good_and_bad_years():
     assert table.equals(wi.example_scenarios("year")) and "synthetic" in table.attrs["notes"][0]
 
 
+@pytest.mark.slow
 def test_the_study(command):
     table = command.summary("+study=year").set_index("example")
     assert table["market"].tolist() == ["hourly", "coupled", "hourly", "hourly"]
@@ -32,11 +33,36 @@ def test_the_study(command):
     assert again["integrated_wind_mw"] == pytest.approx(table.loc["hourly", "integrated_wind_mw"])
 
 
+@pytest.mark.slow
 def test_risk_over_hours_costs_far_more_wind_than_risk_over_years(command):
     table = command.summary("+study=weather_risk", "risk.confidence=0,0.5", "scenarios.weather_years=[2001,2005,2006]")
     wind = table.set_index(["risk.over", "risk.confidence"])["integrated_wind_mw"]
     assert wind["years", 0] == pytest.approx(wind["scenarios", 0])
     assert wind["years", 0] > wind["years", 0.5] > 2 * wind["scenarios", 0.5]
+
+
+@pytest.mark.slow
+@pytest.mark.slow
+def test_far_from_the_grid_dc_wins(command):
+    table = command.summary(
+        "+study=distance", "technology=hvac_overhead,hvdc_overhead", "investment.length_km=250,3000"
+    )
+    near, far = (own.set_index("technology") for _, own in table.groupby("investment.length_km"))
+    assert near["cost_per_mwh"].idxmin() == "hvac_overhead" and far["integrated_wind_mw"].idxmax() == "hvdc_overhead"
+
+
+@pytest.mark.slow
+def test_solar_and_a_battery_fill_the_line(command):
+    table = command.summary("+study=plant", "battery.mw=0,100", "scenarios.weather_years=2003")
+    delivered = table.set_index(["solar.mw", "battery.mw"])["delivered_mw"]
+    assert delivered[0, 0] < min(delivered[0, 100], delivered[300, 0]) < delivered[300, 100]
+
+
+@pytest.mark.slow
+def test_cheap_upgrades_are_built_and_dear_ones_are_not(command):
+    table = command.summary("+study=upgrades", "upgrades.cost_per_mw=3000,1000000")
+    assert table["upgrade_payment"][0] > 0 == table["upgrade_payment"][1]
+    assert table["integrated_wind_mw"][0] > 1.2 * table["integrated_wind_mw"][1]
 
 
 def test_the_farm_grows_with_the_credit(command):

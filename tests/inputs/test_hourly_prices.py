@@ -99,6 +99,7 @@ CASES = {
 
 @pytest.mark.parametrize("market", ["hourly", "coupled"])
 @pytest.mark.parametrize("case", CASES)
+@pytest.mark.slow(but_first=True)
 def test_the_first_wind_is_worth_the_right_price(case, market):
     network, options, price = CASES[case]
     result = wi.evaluate(network(), bus="city", wind=5, cost_per_mw=1, capacity_mw=5, rates=1, market=market, **options)
@@ -107,6 +108,7 @@ def test_the_first_wind_is_worth_the_right_price(case, market):
 
 
 @pytest.mark.parametrize("market", ["hourly", "coupled"])
+@pytest.mark.slow
 def test_emissions_may_differ_by_scenario(market):
     n = city()
     n.add("Generator", "coal", bus="city", carrier="coal", p_nom=400, marginal_cost=30)

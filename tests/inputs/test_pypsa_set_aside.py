@@ -42,6 +42,7 @@ def stored():
     return optimize(with_storage())
 
 
+@pytest.mark.slow
 def test_storage_keeps_its_solved_dispatch(stored):
     held = mesh()
     held.add("Load", "storage", bus="C", p_set=-stored.storage_units_t.p["pump"] - stored.stores_t.p["battery"])
@@ -55,6 +56,7 @@ def test_storage_keeps_its_solved_dispatch(stored):
     assert listed(unsolved, "one PyPSA solve without the site")
 
 
+@pytest.mark.slow
 def test_dropped_storage_is_absent_and_responds_in_the_check(stored):
     result = ours(stored, storage="drop")
     assert_same(answer(result), answer(ours(mesh())))
@@ -92,6 +94,7 @@ def expanded():
     return optimize(expandable())
 
 
+@pytest.mark.slow
 def test_extendable_components_keep_their_solved_capacity(expanded):
     held = mesh()
     held.generators["p_nom"], held.lines["s_nom"] = (expanded.generators["p_nom_opt"], expanded.lines["s_nom_opt"])
@@ -109,6 +112,7 @@ def test_extendable_components_keep_their_solved_capacity(expanded):
         assert list(planned.c[component].static[size][sizes.index]) == pytest.approx(list(sizes))
 
 
+@pytest.mark.slow
 def test_an_unsolved_network_is_solved_only_on_request(expanded):
     with pytest.raises(wi.InputError, match="unsolved.*'gas'.*solve_first=True"):
         ours(expandable())
@@ -122,6 +126,7 @@ def test_dropped_storage_is_not_built_anew_in_the_planned_network(expanded):
 
 
 @pytest.mark.parametrize("spoil", ["storage", "capacity", "single precision"])
+@pytest.mark.slow
 def test_rounding_in_the_solution_leaves_every_hour_feasible(expanded, spoil, tmp_path):
     n = duplicate(expanded)
     if spoil == "storage":
@@ -164,6 +169,7 @@ def assert_prices_the_cap(n, without, result):
 
 
 @pytest.mark.parametrize("kind", ["primary_energy", "operational_limit", "e_sum_max", "e_sum_min"])
+@pytest.mark.slow
 def test_a_cap_becomes_a_price(kind):
     solved = optimize(capped(kind))
     result = ours(solved, **SMALL)
@@ -173,6 +179,7 @@ def test_a_cap_becomes_a_price(kind):
     assert result.gains["system_cost_change"].item() != pytest.approx(uncapped, rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_cap_added_after_the_solve_is_priced_too(stored):
     n = capped("primary_energy", duplicate(stored))
     result = ours(n)
@@ -181,6 +188,7 @@ def test_a_cap_added_after_the_solve_is_priced_too(stored):
     assert_differ(answer(result), answer(ours(stored)))
 
 
+@pytest.mark.slow
 def test_a_cap_is_priced_although_modular_capacities_leave_no_duals():
     n = capped("primary_energy")
     n.generators.loc["gas", ["p_nom_extendable", "p_nom_mod", "p_nom_min", "capital_cost"]] = (True, 100.0, 250.0, 1.0)
@@ -201,6 +209,7 @@ def test_a_cap_in_one_investment_period():
     assert -changes @ hours.groupby("period").sum() == pytest.approx(saved)
 
 
+@pytest.mark.slow
 def test_a_store_that_counts_emissions_lets_the_wind_displace_fuel():
     """PyPSA-Eur burns fuel in links, and caps what they put into a store."""
     n = mesh()
@@ -221,6 +230,7 @@ def test_a_store_that_counts_emissions_lets_the_wind_displace_fuel():
     assert result.gains["co2_avoided_t"].item() > 0
 
 
+@pytest.mark.slow
 def test_commitment_and_ramps_are_relaxed_and_respond_in_the_check():
     n = mesh()
     n.generators.loc["peaker", ["committable", "p_min_pu", "min_up_time"]] = True, 0.1, 4
@@ -233,6 +243,7 @@ def test_commitment_and_ramps_are_relaxed_and_respond_in_the_check():
     assert abs(table["drift_mw"].item()) > 1
 
 
+@pytest.mark.slow
 def test_storage_from_a_solve_that_sheds_load():
     n = with_storage()
     n.generators["p_nom"] = [150, 100, 0]
@@ -241,6 +252,7 @@ def test_storage_from_a_solve_that_sheds_load():
     assert ours(n, value_of_lost_load=900, capacity_mw=5).gains["shed_mw"].item() > 1
 
 
+@pytest.mark.slow
 def test_a_cap_on_the_networks_wind_does_not_count_the_site():
     n = mesh()
     n.add("Generator", "old farm", bus="C", p_nom=5, carrier="wind")
@@ -249,6 +261,7 @@ def test_a_cap_on_the_networks_wind_does_not_count_the_site():
 
 
 @pytest.mark.parametrize("is_solved", [False, True])
+@pytest.mark.slow
 def test_the_callers_network_is_untouched_and_nothing_is_printed_or_written(
     is_solved, stored, capfd, tmp_path, monkeypatch
 ):

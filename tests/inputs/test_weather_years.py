@@ -170,6 +170,7 @@ def test_risk_over_years_against_brute_force(seed):
 
 
 @pytest.mark.parametrize(("seed", "method"), [(0, "benders"), (3, "benders"), (5, "benders"), (2, "single_level")])
+@pytest.mark.slow(but_first=True)
 def test_the_methods_agree_over_years(seed, method):
     n, table, question = random_years(seed)
     options = {**question, "wind": by_year(n, table), "weather_years": YEARS[:2], "credit_probability": 1}
@@ -188,6 +189,7 @@ def test_pypsa_scenarios_are_years():
 
 
 @pytest.mark.parametrize("seed", [4])
+@pytest.mark.slow
 def test_years_in_the_coupled_market_pay_back_in_pypsa(seed, tmp_path):
     n, options = coupled_network(seed)
     n, random = on_times(n), np.random.default_rng(seed)

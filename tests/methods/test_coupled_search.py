@@ -29,7 +29,8 @@ def plan(n=None, **options):
 
 
 @pytest.mark.parametrize("seed", range(6))
-@pytest.mark.slow("[145]")
+@pytest.mark.further("[145]")
+@pytest.mark.slow
 def test_a_plan_pays_back_in_pypsa_and_is_as_good_as_a_dense_scan(seed):
     n, options = coupled_network(seed)
     result = wi.integrate(n, **options)
@@ -72,7 +73,8 @@ def test_the_papers_cases_in_the_coupled_market(case):
 
 
 @pytest.mark.parametrize("question", QUESTIONS)
-@pytest.mark.slow("worst case|half the cost|a free line|cost curve|largest line|uncertain credit|own probabilities")
+@pytest.mark.further("worst case|half the cost|a free line|cost curve|largest line|uncertain credit|own probabilities")
+@pytest.mark.slow
 def test_with_storage_and_a_cap_each_question_pays_back_in_pypsa(question):
     n = changed(battery, cap(900))
     result = plan(n, **QUESTIONS[question])
@@ -89,7 +91,8 @@ def test_with_storage_and_a_cap_each_question_pays_back_in_pypsa(question):
     ],
     ids=["scenarios", "investment periods", "expansion", "levels of demand"],
 )
-@pytest.mark.slow("investment periods")
+@pytest.mark.further("investment periods")
+@pytest.mark.slow
 def test_outcomes_of_wind_and_credit_pay_back_in_pypsa(network, options):
     n = network()
     assert assert_verified(plan(n, **options, cost_per_mw=100_000), n)["pypsa_pays_back"].all()
@@ -137,6 +140,7 @@ SITES = [
 
 
 @pytest.mark.parametrize("queue", [False, True])
+@pytest.mark.slow
 def test_several_sites_each_pay_back(queue):
     n = changed(battery)
     result, alone = wi.integrate_sites(n, SITES, queue=queue), wi.rank_sites(n, SITES)
@@ -192,6 +196,7 @@ def interrupt():
 
 
 @pytest.mark.parametrize("how", ["interrupt", "time_limit"])
+@pytest.mark.slow
 def test_a_search_that_is_stopped_keeps_its_best_plan(how, monkeypatch, tmp_path):
     expected = plan().integrated_wind_mw
     with monkeypatch.context() as patch:
@@ -227,6 +232,7 @@ def own(command):
     return n
 
 
+@pytest.mark.slow
 def test_the_command_plans_logs_and_repeats_a_coupled_network(command, own):
     out = command(*OWN, "investment.cost_per_mw=90000", "verify=true")
     result, (run,) = wi.load_result(command.run_folder), command.runs()
@@ -242,6 +248,7 @@ def test_the_command_plans_logs_and_repeats_a_coupled_network(command, own):
         assert command.result(*OWN, losses)["origin"]["optimize_options"] == {"transmission_losses": True}
 
 
+@pytest.mark.slow
 def test_a_study_names_each_runs_market(command, own):
     out = command(
         "+study=tax_credit_sweep", *OWN, "tax_credit.per_mwh=0,10", "investment.cost_per_mw=40000", "tracking=none"

@@ -60,6 +60,7 @@ def random_farm(seed):
 
 
 @pytest.mark.parametrize("seed", range(24))
+@pytest.mark.slow(but_first=True)
 def test_against_brute_force(seed):
     n, question = random_farm(seed)
     result = wi.integrate(n, **question)
@@ -113,6 +114,7 @@ def test_by_hand_with_a_tie():
         {"market": "coupled"},
     ],
 )
+@pytest.mark.slow
 def test_the_smallest_credit_builds_and_a_smaller_one_does_not(options):
     case = paper(farm_cost_per_mw=250_000, **options)
     credit = solved(case).farm["lowest_tax_credit"]
@@ -142,6 +144,7 @@ PERIODS = {"cost_per_mw": [60_000, 30_000], "demand_growth": 0.2, "period_hours"
 
 @pytest.mark.parametrize("market", ["hourly", "coupled"])
 @pytest.mark.parametrize("options", [{}, PERIODS, {"tax_credit": 12, "credit_probability": 0.7}])
+@pytest.mark.slow
 def test_pypsa_sizes_the_same_farm(options, market, tmp_path):
     n, question = coupled_network(3, is_coupled=market == "coupled")
     result = wi.integrate(n, **{**question, "cost_per_mw": 40_000, "farm_cost_per_mw": 150_000, **options})
@@ -152,6 +155,7 @@ def test_pypsa_sizes_the_same_farm(options, market, tmp_path):
     assert check["pypsa_pays_back"].all() and check["drift_mw"].abs().max() < 1e-3 * result.integrated_wind_mw
 
 
+@pytest.mark.slow
 def test_investment_periods_discount_the_farms_earnings():
     n = random_network(5, snapshots=4, years=(2030, 2040))
     n.snapshot_weightings["objective"] = 1.0
@@ -164,6 +168,7 @@ def test_investment_periods_discount_the_farms_earnings():
     assert result.verify(n)["pypsa_farm_mw"].tolist() == pytest.approx([result.farm_mw] * 2, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_where_pypsa_cannot_size_the_farm_it_is_held_and_told():
     network, options = paper(farm_cost_per_mw=60_000, offer_scale=[1, 1.3])
     check = wi.integrate(network, **options).verify(network)
@@ -171,6 +176,7 @@ def test_where_pypsa_cannot_size_the_farm_it_is_held_and_told():
 
 
 @pytest.mark.parametrize("seed", [0, 2, 5])
+@pytest.mark.slow
 def test_the_coupled_search_finds_the_hourly_optimum_where_hours_are_free(seed):
     n, question = coupled_network(seed, is_coupled=False)
     question |= {"cost_per_mw": 20_000, "farm_cost_per_mw": 50_000, "tax_credit": 5, "confidence": 0}
@@ -194,24 +200,21 @@ def test_a_given_plan_draws_its_farm():
     [
         ({"method": "benders"}, "benders takes the farm as given"),
         ({"method": "single_level"}, "single_level takes the farm as given"),
-        ({"objective": "profit"}, "objective 'wind'"),
         ({"max_farm_mw": 500}, "peaks at 700 MW, above max_farm_mw"),
         ({"farm_years": 20}, "farm_overnight_cost_per_mw, farm_discount_rate not given"),
         ({"farm_cost_per_mw": [1, 2, 3], "cost_per_mw": [1, 2]}, "farm_cost_per_mw has 3"),
     ],
 )
+@pytest.mark.slow(but_first=True)
 def test_refusals(options, message):
     with pytest.raises(wi.InputError, match=message):
         solved(paper(**{"farm_cost_per_mw": 60_000, **options}))
 
 
-def test_the_pyomo_model_and_several_sites_refuse_a_farm():
+def test_the_pyomo_model_refuses_a_farm():
     network, options = paper(farm_cost_per_mw=60_000)
     with pytest.raises(wi.InputError, match="takes the farm as given"):
         wi.build_model(wi.make_problem(network, **options))
-    sites = [wi.Site(name=name, bus="2", wind=100, cost_per_mw=1e4, farm_cost_per_mw=1e4) for name in "ab"]
-    with pytest.raises(wi.InputError, match="one site alone"):
-        wi.integrate_sites(network, sites)
 
 
 def test_the_command_logs_the_farm(command):

@@ -48,6 +48,7 @@ def rescaled(question, power, price):
 
 @pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize(("power", "price"), [(1e-3, 1), (1e3, 1), (1, 1e-3), (1, 1e3), (1e3, 1e-3)])
+@pytest.mark.slow(but_first=True)
 def test_scaling_all_powers_or_prices_scales_the_answer(seed, power, price):
     other = rescaled_network(seed, power, price)
     for items in MIXES:
@@ -94,6 +95,7 @@ def with_impossible_rows(table):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.slow(but_first=True)
 def test_order_duplicates_and_zero_probabilities_change_nothing(seed):
     for items in MIXES:
         n, question = with_table(seed, items)
@@ -112,6 +114,7 @@ FALLING = {
 
 
 @pytest.mark.parametrize("name", FALLING)
+@pytest.mark.slow(but_first=True)
 def test_wind_never_rises_with_risk_or_cost_and_never_falls_with_the_credit(name):
     falls = 0
     for seed in SEEDS:

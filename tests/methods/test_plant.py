@@ -32,6 +32,7 @@ def holds_in_pypsa(n, options, result, rel=1e-4):
 
 
 @pytest.mark.parametrize("method", ["parametric", "benders", "single_level"])
+@pytest.mark.slow
 def test_losses_and_given_solar_are_a_bare_farm_of_what_arrives(method):
     table, sun = wi.example_scenarios("base"), np.linspace(0, 1, 9)
     result = solved(paper(line_loss=0.1, solar=wi.Solar(sun, 100), method=method))
@@ -68,8 +69,9 @@ def test_a_battery_by_hand(market):
     assert "Battery gives" in [text.get_text() for text in result.plot_week().legends[0].texts]
 
 
-@pytest.mark.slow("[3-9]|1[0-9]")
+@pytest.mark.further("[3-9]|1[0-9]")
 @pytest.mark.parametrize("seed", range(9))
+@pytest.mark.slow
 def test_random_plants_pay_back_in_pypsa_and_are_near_its_scan(seed):
     n, options = random_plant(seed)
     result = wi.integrate(n, **options)
@@ -91,6 +93,7 @@ def all_sized(seed=2):
 
 
 @pytest.mark.parametrize("way", ["curves", "reduced", "whole", "extra"])
+@pytest.mark.slow
 def test_every_model_sizes_the_plant_as_pypsa_does(way, monkeypatch, tmp_path):
     n, options = all_sized(1 if way == "curves" else 2)
     more = {"optimize_options": {"extra_functionality": lambda *_: None}} if way == "extra" else {}
@@ -123,7 +126,7 @@ def test_cheap_solar_leaves_no_wind_and_the_report_says_so():
     assert "no wind farm and a solar plant of 500.00 MW" in repr(result)
 
 
-@pytest.mark.slow("periods|curve|upgrades")
+@pytest.mark.further("periods|curve|upgrades")
 @pytest.mark.parametrize(
     "more",
     [
@@ -133,6 +136,7 @@ def test_cheap_solar_leaves_no_wind_and_the_report_says_so():
         pytest.param({"upgrades": [wi.Upgrade("ab", 100, 1e4, parallel=True)], "catalogue": [250]}, id="upgrades"),
     ],
 )
+@pytest.mark.slow
 def test_a_sized_plant_combines(more):
     n, options = all_sized(1)
     result = wi.integrate(n, **{**options, "catalogue": [120] if "confidence" in more else None, **more})
@@ -142,6 +146,7 @@ def test_a_sized_plant_combines(more):
     )
 
 
+@pytest.mark.slow
 def test_weather_years_share_one_size_and_each_cycles_by_itself():
     times = pd.to_datetime(["2001-01-01 00:00", "2001-01-01 01:00", "2002-01-01 00:00", "2002-01-01 01:00"])
     wind, sun = pd.Series([300.0, 0, 0, 0], times), pd.Series([0, 0, 0.5, 0], times)
@@ -155,6 +160,7 @@ def test_weather_years_share_one_size_and_each_cycles_by_itself():
     assert result.verify(n)["pypsa_battery_mw"][0] == pytest.approx(100)
 
 
+@pytest.mark.slow
 def test_a_series_on_a_network_of_one_snapshot_has_hours_in_order():
     n, wind = city(1), pd.Series([300.0, 0, 0], pd.date_range("2030-01-01", periods=3, freq="2h"))
     result = wi.evaluate(
@@ -163,6 +169,7 @@ def test_a_series_on_a_network_of_one_snapshot_has_hours_in_order():
     assert result.delivered_mw == pytest.approx((100 + 75) / 3) and abs(result.verify(n)["drift_mw"][0]) < 1e-6
 
 
+@pytest.mark.slow
 def test_several_plants_in_one_market_and_a_ranking():
     n, options = random_plant(1)
     shared = {"wind": options["wind"], "cost_per_mw": 6e4, "catalogue": [60]}
@@ -177,6 +184,7 @@ def test_several_plants_in_one_market_and_a_ranking():
     assert ranking.table["integrated_wind_mw"].max() < together.integrated_wind_mw
 
 
+@pytest.mark.slow
 def test_a_sized_farm_for_profit():
     """At the highest rate that leaves the farm its cost, 50 - 20 $/MWh, the line's owner takes all that is left."""
     result = wi.integrate(
@@ -186,6 +194,7 @@ def test_a_sized_farm_for_profit():
 
 
 @pytest.mark.parametrize("market", ["hourly", "coupled"])
+@pytest.mark.slow
 def test_a_battery_on_quadratic_costs_pays_back_on_the_parabolas(market):
     n = city(3)
     n.generators["marginal_cost"], n.generators["marginal_cost_quadratic"] = 5.0, 0.03
@@ -224,6 +233,7 @@ def test_refusals(options, message):
         solved(paper(**options))
 
 
+@pytest.mark.slow
 def test_the_command_reads_the_sun_from_a_file(command):
     city(3).export_to_netcdf("city.nc")
     rows = "".join(f"2030-01-01 0{hour}:00,{wind},{sun}\n" for hour, wind, sun in ((0, 300, 0), (1, 0, 1), (2, 0, 0.5)))

@@ -22,11 +22,13 @@ def two_sites(**options):
 
 # Among them, lines as large as the wind: there the multipliers have no bounds.
 @pytest.mark.parametrize("reference", [REFERENCES[i] for i in (1, 2, 6, 9, 12, 14)], ids=str)
+@pytest.mark.slow(but_first=True)
 def test_paper_cases_in_silence(reference, capfd):
     reference.check(solved(reference.case(), method="single_level", progress=False))
     assert capfd.readouterr() == ("", "")
 
 
+@pytest.mark.slow
 def test_two_sites_at_one_bus():
     result = two_sites()
     assert result.status == "optimal"
@@ -35,6 +37,7 @@ def test_two_sites_at_one_bus():
 
 
 @pytest.mark.parametrize("seed", [0, 1, 3, 4])
+@pytest.mark.slow(but_first=True)
 def test_no_local_search_beats_the_proof_for_two_sites(seed):
     problem = meshed_problem(seed, sites=2)
     result = wi.solve(problem, method="single_level")

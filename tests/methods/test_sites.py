@@ -80,6 +80,7 @@ def two_sites_of_the_paper():
     return network, [north, wi.Site(name="south", bus="2", wind=wind, cost_per_mw=60_000)]
 
 
+@pytest.mark.slow
 def test_two_sites_on_the_papers_case():
     network, sites = two_sites_of_the_paper()
     table = sites[0].wind
@@ -94,6 +95,7 @@ def test_two_sites_on_the_papers_case():
 
 # The optima are those that the method single_level proves. Seed 2 needs a tie to be shared out.
 @pytest.mark.parametrize(("seed", "optimum"), [(1, 168.472), (2, 137.551), (3, 66.698), (20, 145.556)])
+@pytest.mark.slow(but_first=True)
 def test_sites_together_hold_in_the_joint_market_and_reach_the_optimum(seed, optimum):
     assert check_together(*random_sites(seed)).integrated_wind_mw == pytest.approx(optimum, abs=1e-3)
 
@@ -173,7 +175,7 @@ def test_at_the_time_limit_the_best_site_alone_stands():
     [
         ("aa", {}, "a name of its own"),
         ("", {}, "no site"),
-        ("ab", {"objective": "profit"}, "use single_level"),
+        ("ab", {"objective": "profit", "candidate_rates": "offers"}, "or single_level"),
         ("ab", {"cost_per_mw": 5}, "Give it to each Site"),
     ],
 )

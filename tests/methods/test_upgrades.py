@@ -2,25 +2,12 @@
 
 import numpy as np
 import pandas as pd
-import pypsa
 import pytest
 
 import windint_plugin as wi
-from tests.support.congested import HOURS, built, cleared, congested_grid, random_menu, subsets
+from tests.support.congested import HOURS, built, chain, cleared, congested_grid, random_menu, subsets
 from windint_plugin.clearing.coupled import route
 from windint_plugin.clearing.hourly import trace
-
-
-def chain(second_mw=100.0):
-    """The wind at A reaches the load at C over two lines in series. Gas at C costs 50 $/MWh."""
-    n = pypsa.Network(snapshots=range(2))
-    n.add("Bus", list("ABC"), x=[0, 1, 2], y=[0, 1, 0])
-    sizes = {"s_nom": [100, second_mw], "length": [50, 150], "capital_cost": [1.0, 2.0]}
-    n.add("Line", ["AB", "BC"], bus0=["A", "B"], bus1=["B", "C"], x=0.1, **sizes)
-    n.add("Generator", "gas", bus="C", p_nom=1000, marginal_cost=50)
-    n.add("Load", "city", bus="C", p_set=500)
-    return n, {"bus": "A", "wind": [300.0, 50.0], "cost_per_mw": 20_000}
-
 
 BOTH = [wi.Upgrade("AB", 200, 1e6), wi.Upgrade("BC", 200, 2e6)]
 
@@ -31,9 +18,10 @@ def best_subset(n, options, menu):
     return max(wi.integrate(grid, **options, fixed_cost=cost).integrated_wind_mw for grid, cost in each)
 
 
-@pytest.mark.slow("[1-9].*")
+@pytest.mark.further("[1-9].*")
 @pytest.mark.parametrize("way", ["pivots", "tangents", "reduced", "whole"])
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_the_worth_of_a_bottleneck_is_pypsas_shadow_price(seed, way, monkeypatch):
     n, options = congested_grid(seed, storage=way in ("reduced", "whole"), link=True)
     if way == "tangents":
@@ -69,8 +57,9 @@ def test_the_market_and_not_the_grid_is_the_limit(market):
     assert result.bottlenecks.empty and "the market is the limit, not the grid" in repr(result)
 
 
-@pytest.mark.slow("[2-9]")
+@pytest.mark.further("[2-9]")
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.slow
 def test_the_proved_set_is_the_best_of_all_subsets(seed):
     n, options = congested_grid(seed)
     options |= {"confidence": 0.2 * (seed % 2), "wind_share": 1 - 0.2 * (seed % 3)}
@@ -92,6 +81,7 @@ def test_upgrades_that_are_worthless_alone_are_found_together_in_a_long_menu(mar
 
 
 @pytest.mark.parametrize("storage", [False, True])
+@pytest.mark.slow
 def test_the_plan_pays_for_its_upgrades_in_pypsa_and_after_saving(storage, tmp_path):
     n, options = congested_grid(1, storage=storage, link=True)
     menu = [{"branch": "DC", "mw": 60, "payment": 8e5}, {"branch": "T34", "mw": 80, "payment": 1e4, "parallel": True}]
@@ -126,6 +116,7 @@ def test_a_payment_by_period_and_a_given_plan_that_builds_all():
     ("upgrades", "per_mw"),
     [("auto", [HOURS / 2, HOURS]), ({"cost_per_mw": 700}, [700, 700]), ({"cost_per_mw_km": 10}, [500, 1500])],
 )
+@pytest.mark.slow
 def test_auto_makes_the_menu_from_the_bottlenecks(upgrades, per_mw):
     n, options = chain()
     result = wi.integrate(n, **options, upgrades=upgrades)
@@ -134,6 +125,7 @@ def test_auto_makes_the_menu_from_the_bottlenecks(upgrades, per_mw):
     assert (table["payment"] / table["mw"]).tolist() == pytest.approx(per_mw)
 
 
+@pytest.mark.slow
 def test_the_farm_weather_years_and_rankings_take_upgrades():
     n, options = chain()
     farm = wi.integrate(n, **options, upgrades=BOTH, farm_cost_per_mw=1e5)

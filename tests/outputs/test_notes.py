@@ -26,6 +26,7 @@ def test_gains_that_rest_on_lost_load_say_so(market):
 
 
 @pytest.mark.parametrize("market", ["hourly", "coupled"])
+@pytest.mark.slow
 def test_the_command_names_the_key_that_lets_load_be_shed(command, market):
     town(90).export_to_netcdf("town.nc")
     (command.home / "wind.csv").write_text("wind_mw\n0\n0\n")

@@ -64,7 +64,8 @@ def expected_objective(result, n, period=None):
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
-@pytest.mark.slow("series with.*|demand series|scenarios|investment periods|investment periods of.*")
+@pytest.mark.further("series with.*|demand series|scenarios|investment periods|investment periods of.*")
+@pytest.mark.slow
 def test_layout(layout):
     n, options = LAYOUTS[layout]()
     result = wi.integrate(n, bus="C", **QUICK, **options)
@@ -73,6 +74,7 @@ def test_layout(layout):
     assert planned.objective == pytest.approx(expected_objective(result, planned), rel=2e-4)
 
 
+@pytest.mark.slow
 def test_payback_periods_each_have_their_own_network():
     n = changed(mesh(), FEATURES["piecewise cost"][1])
     options = {"demand_growth": 0.2, "offer_scale": {"gas": [1, 1.5], "*": 1.1}, "value_of_lost_load": [500, 40]}
@@ -95,6 +97,7 @@ def test_the_tie_at_the_rate_goes_to_the_wind_in_a_plain_optimize():
     assert 29.99 < planned.generators_t.marginal_cost["wind site"].max() < 30
 
 
+@pytest.mark.slow
 def test_an_uncertain_credit_beside_storage_becomes_pypsa_scenarios():
     n = mesh()
     n.add("Store", "idle", bus="A", e_nom=0)
@@ -149,6 +152,7 @@ def test_quadratic_costs_are_checked_whole():
     assert result.integrated_wind_mw == pytest.approx(exact, abs=0.01)
 
 
+@pytest.mark.slow
 def test_the_ieee_rts_is_close_to_pypsas_whole_quadratic_costs():
     n = wi.example_network("ieee_rts")
     demand = {"demand_mw": [2850, 2200, 1500], "demand_probability": [0.25, 0.5, 0.25]}

@@ -56,6 +56,7 @@ def test_saved_and_pickled_results_come_back_whole(base, tmp_path):
         pd.testing.assert_frame_equal(again.dispatch, base.dispatch, check_exact=True)
 
 
+@pytest.mark.slow
 def test_the_stored_sample_of_format_2_opens_whole(command):
     sample = SAMPLE.with_name("format_2")
     result = wi.load_result(sample)
@@ -122,6 +123,7 @@ def test_what_format_1_did_not_know():
     assert loaded["delivered_mw"] == stored["integrated_wind_mw"]
 
 
+@pytest.mark.slow
 def test_the_stored_sample_of_format_1_opens_whole(command):
     result = wi.load_result(SAMPLE)
     assert (result.capacity_mw, *result.rates) == pytest.approx((516.9018, 30, 20))
@@ -206,6 +208,7 @@ def test_a_wrong_keyword_is_named(options, words):
         solved(paper(**options))
 
 
+@pytest.mark.slow
 def test_the_library_is_silent_writes_nothing_and_knows_no_hydra(tmp_path):
     code = (
         f"import sys; sys.path.insert(0, {str(ROOT)!r})\nimport windint_plugin as wi\n"

@@ -37,6 +37,7 @@ def feature_costs():
 
 
 @pytest.mark.parametrize("name", FEATURES)
+@pytest.mark.slow
 def test_feature_costs_what_rundcopf_says(name, feature_costs):
     expected = peer_cost(FEATURES[name])
     assert abs(expected - TRIANGLE_COST) > 1
@@ -46,6 +47,7 @@ def test_feature_costs_what_rundcopf_says(name, feature_costs):
 @pytest.mark.parametrize(
     ("ends", "angles", "nearly"), [((1, 3), (-30, 0), (-30, 1e-9)), ((3, 1), (0, 360), (-1e-9, 360))]
 )
+@pytest.mark.slow
 def test_a_lone_angle_limit_of_zero_holds(ends, angles, nearly):
     """PYPOWER drops a limit of exactly 0, where MATPOWER keeps it. So it is given one next to 0."""
     expected = peer_cost(triangle(branch(*ends, rate=100, angles=nearly)))
@@ -114,6 +116,7 @@ def test_shunt_is_a_pinned_generator():
         ({"dcline": [dcline(1, 3, 20)], "dclinecost": [piecewise((0, 3), (5, 8), (9, 408))]}, 4000 - 200 + 8),
     ],
 )
+@pytest.mark.slow(but_first=True)
 def test_dc_lines_cost_what_a_hand_calculation_says(tables, expected):
     n = from_case(triangle(**tables))
     assert pypsa_cost(n) == pytest.approx(expected, rel=1e-6)

@@ -82,6 +82,7 @@ def edit(file, old, new):
 
 
 @pytest.mark.parametrize("name", EXPORTS)
+@pytest.mark.slow(but_first=True)
 def test_round_trip(name, saved, original):
     n = read_network(str(saved[name]))
     assert_same(n, original)
@@ -89,6 +90,7 @@ def test_round_trip(name, saved, original):
 
 
 @pytest.mark.parametrize("name", ["n.xlsx", "folder"])
+@pytest.mark.slow
 def test_round_trip_of_a_solved_case_with_unrated_branches(name, tmp_path):
     n = from_case(triangle(branch=[branch(1, 2, tap=0.9), branch(2, 3), branch(1, 3, rate=100)]))
     cost = pypsa_cost(n)
@@ -98,6 +100,7 @@ def test_round_trip_of_a_solved_case_with_unrated_branches(name, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["n.nc", "n.xlsx", "folder"])
+@pytest.mark.slow
 def test_round_trip_of_periods_and_piecewise_costs(name, tmp_path):
     with quiet_pypsa():
         n = example()
@@ -219,6 +222,7 @@ def test_table_that_would_be_skipped_is_refused(folder, old, new, message):
 
 
 @pytest.mark.parametrize("name", EXPORTS)
+@pytest.mark.slow(but_first=True)
 def test_changed_standard_type_is_refused(name, tmp_path):
     with quiet_pypsa():
         n = example()

@@ -28,6 +28,7 @@ def without_highs(monkeypatch):
 @pytest.mark.parametrize(
     ("route", "more"), [("reduced", {}), ("whole", {"optimize_options": {"cycle_basis_method": "paton"}})]
 )
+@pytest.mark.slow
 def test_gurobi_finds_the_plan_of_highs(route, more, without_highs):
     n, options = coupled_network(0)
     expected = wi.integrate(n, **options, **more)
@@ -38,6 +39,7 @@ def test_gurobi_finds_the_plan_of_highs(route, more, without_highs):
     assert assert_verified(result, n)["pypsa_pays_back"].all()
 
 
+@pytest.mark.slow
 def test_gurobi_in_weeks(monkeypatch, without_highs):
     through_weeks(monkeypatch)
     n, options = seasonal_network(0, snapshots=18, count=3)
@@ -48,6 +50,7 @@ def test_gurobi_in_weeks(monkeypatch, without_highs):
     assert result.integrated_wind_mw == pytest.approx(expected.integrated_wind_mw, rel=0.01)
 
 
+@pytest.mark.slow
 def test_gurobi_solves_first(without_highs):
     expected = ours(extendable(), solve_first=True)
     without_highs()
@@ -55,6 +58,7 @@ def test_gurobi_solves_first(without_highs):
     assert result.gains["system_cost"].item() == pytest.approx(expected.gains["system_cost"].item(), rel=1e-6)
 
 
+@pytest.mark.slow
 def test_verify_takes_another_solver(without_highs):
     n = changed(battery, cap(900))
     result = ours(n)
@@ -105,6 +109,7 @@ def test_a_wrong_choice_is_refused(options, words):
         ours(changed(battery), **options)
 
 
+@pytest.mark.slow
 def test_without_hipo_the_other_interior_point_method_confirms(monkeypatch):
     through_weeks(monkeypatch)
     n, options = seasonal_network(0, snapshots=18)

@@ -74,6 +74,7 @@ def test_solve_first_keeps_to_the_time_limit(overdue):
         wi.integrate(extendable(), **SITE, solve_first=True, time_limit=1e-9)
 
 
+@pytest.mark.slow
 def test_a_long_first_solve_is_cached(tmp_path, monkeypatch):
     monkeypatch.setattr(own_solve, "WORTH_TELLING", 0)
     question = {**SITE, "solve_first": True, "cache": tmp_path}

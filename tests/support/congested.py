@@ -76,3 +76,14 @@ def cleared(n, options, capacity_mw, rate):
     n.add("Generator", "site", bus=options["bus"], p_nom=1, p_max_pu=available, marginal_cost=rate)
     assert n.optimize(assign_all_duals=True, io_api="direct", log_to_console=False)[1] == "optimal"
     return n
+
+
+def chain(second_mw=100.0):
+    """The wind at A reaches the load at C over two lines in series. Gas at C costs 50 $/MWh."""
+    n = pypsa.Network(snapshots=range(2))
+    n.add("Bus", list("ABC"), x=[0, 1, 2], y=[0, 1, 0])
+    sizes = {"s_nom": [100, second_mw], "length": [50, 150], "capital_cost": [1.0, 2.0]}
+    n.add("Line", ["AB", "BC"], bus0=["A", "B"], bus1=["B", "C"], x=0.1, **sizes)
+    n.add("Generator", "gas", bus="C", p_nom=1000, marginal_cost=50)
+    n.add("Load", "city", bus="C", p_set=500)
+    return n, {"bus": "A", "wind": [300.0, 50.0], "cost_per_mw": 20_000}

@@ -117,6 +117,7 @@ def check_evaluation(n, question, size, rate):
 
 
 @pytest.mark.parametrize("items", MIXES, ids="+".join)
+@pytest.mark.slow(but_first=True)
 def test_no_plan_beats_ours(items):
     """Three grids, and more until one of them builds a line."""
     results = (check(network(seed), random_question(seed, network(seed), *items)) for seed in range(20))
@@ -125,6 +126,7 @@ def test_no_plan_beats_ours(items):
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow(but_first=True)
 def test_the_generation_mix_follows_the_investment_periods(seed):
     n = random_network(seed, snapshots=4, years=(2030, 2040, 2050))
     for items in (["periods"], ["profit", "fixed_cost"]):

@@ -44,6 +44,7 @@ def test_feature(name):
 
 
 @pytest.mark.parametrize("name", SHIPPED.split())
+@pytest.mark.slow(but_first=True)
 def test_case_that_pypower_ships(name):
     case = getattr(pypower, f"case{name}")()
     case["gencost"] = case["gencost"][: len(case["gen"])]

@@ -17,12 +17,14 @@ def optimum(problem, method):
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.slow
 def test_base_case_and_triangle(method):
     check(solved(paper(), method=method), 196.6902, 516.9018, [30])
     check(solved(triangle(), method=method), 60, 60, [70])
 
 
 @pytest.mark.parametrize("method", METHODS[1:])
+@pytest.mark.slow
 def test_an_investor_and_a_credit_that_may_be_repealed(method):
     investor = solved(paper(objective="profit"), method=method)
     assert (investor.capacity_mw, *investor.rates) == pytest.approx((200, 30))
@@ -31,7 +33,8 @@ def test_an_investor_and_a_credit_that_may_be_repealed(method):
 
 
 @pytest.mark.parametrize("seed", [*range(15), 22])
-@pytest.mark.slow(".*[13579]")
+@pytest.mark.further(".*[13579]")
+@pytest.mark.slow(but_first=True)
 def test_meshed_grids(seed):
     problem = meshed_problem(seed)
     expected = optimum(problem, "parametric")
@@ -39,6 +42,7 @@ def test_meshed_grids(seed):
 
 
 @pytest.mark.parametrize(("mw", "price"), [(1e-3, 1), (1e3, 1), (1, 1e-3), (1, 1e3)])
+@pytest.mark.slow(but_first=True)
 def test_units_do_not_matter(mw, price):
     expected = optimum(meshed_problem(22), "parametric") * mw
     assert expected > 0
@@ -47,6 +51,7 @@ def test_units_do_not_matter(mw, price):
 
 
 @pytest.mark.parametrize("given", [{"capacity_mw": 300}, {"rates": 45}])
+@pytest.mark.slow
 def test_half_a_plan_is_kept(given):
     results = [solved(paper(**given), method=method) for method in METHODS]
     assert results[0].integrated_wind_mw > 0

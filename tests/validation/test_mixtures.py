@@ -8,6 +8,7 @@ pytest.importorskip("gurobipy")
 
 
 @pytest.mark.parametrize("seed", range(24))
-@pytest.mark.slow("1[2-9]|2.")
+@pytest.mark.further("1[2-9]|2.")
+@pytest.mark.slow
 def test_a_mixture(seed):
     assert fault_of(seed) is None

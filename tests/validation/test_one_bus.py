@@ -18,6 +18,7 @@ def plan(n, **options):
 
 @pytest.mark.parametrize("how", [{}, WHOLE_LP], ids=["reduced", "whole"])
 @pytest.mark.parametrize("is_own", [False, True])
+@pytest.mark.slow
 def test_the_value_of_lost_load_sets_no_scale(how, is_own):
     winds = []
     for value in (1e3, 1e7):
@@ -51,6 +52,7 @@ def test_token_prices_set_no_limit_on_the_credit():
         ("Generator", {"p_nom": 900, "p_set": 800}, "p_set"),
     ],
 )
+@pytest.mark.slow(but_first=True)
 def test_an_infeasible_network_is_refused_with_its_cause(component, attributes, words, how):
     n = city(battery=component == "Generator" and "market" not in how)
     n.add(component, "odd", bus="city", **attributes)
@@ -60,6 +62,7 @@ def test_an_infeasible_network_is_refused_with_its_cause(component, attributes, 
 
 @pytest.mark.parametrize("battery", [False, True])
 @pytest.mark.parametrize("how", [{}, {"offer_blocks": 2}, {"objective": "profit"}])
+@pytest.mark.slow
 def test_quadratic_costs_pay_back_on_the_parabola(battery, how):
     n = city(battery=battery)
     n.remove("Generator", ["coal", "gas"])
@@ -93,6 +96,7 @@ def uneven(n):
 @pytest.mark.parametrize(
     ("change", "how"), [(curve, {}), (tank, {}), (tank, WHOLE_LP), (uneven, {}), (uneven, WHOLE_LP)]
 )
+@pytest.mark.slow
 def test_co2_is_what_pypsas_cap_counts(change, how):
     def counted(capacity_mw):
         """The left side of a cap that is never reached."""
@@ -119,6 +123,7 @@ def test_both_markets_give_the_same_range_of_rates():
         assert "The plan holds at rates of 4.566 to " in repr(result)
 
 
+@pytest.mark.slow
 def test_the_range_ends_where_pypsa_takes_less():
     n = city()
     result = plan(n, wind=WIND / 4, cost_per_mw=30e3)
@@ -127,6 +132,7 @@ def test_the_range_ends_where_pypsa_takes_less():
     assert winds[:2] == pytest.approx([result.integrated_wind_mw] * 2) and winds[2] < winds[1] - 1e-3
 
 
+@pytest.mark.slow
 def test_losses_of_the_networks_own_solve_head_the_report_and_can_be_taken_over():
     told, stored = mesh(), optimize(mesh(), transmission_losses=True)
     told.meta = {"solving": {"options": {"transmission_losses": True}, "constraints": {"CCL": True, "EQ": False}}}
@@ -141,6 +147,7 @@ def test_losses_of_the_networks_own_solve_head_the_report_and_can_be_taken_over(
     assert not plan(optimize(mesh()), **question).warnings
 
 
+@pytest.mark.slow
 def test_a_risk_preference_that_leaves_the_dispatch_open_is_told():
     n = city()
     n.set_scenarios({"lo": 0.5, "hi": 0.5})
@@ -167,12 +174,15 @@ def test_outputs_name_the_market_and_the_method_that_ran():
     assert plan(city(battery=False), method="benders", capacity_mw=50, rates=30).method == "parametric"
 
 
-@pytest.mark.parametrize("method", ["parametric", "single_level"])
-def test_the_advice_for_profit_in_a_queue_works(method):
+def test_the_advice_for_profit_in_a_queue_works():
     n, sites = city(battery=False), [wi.Site(**{**CASE, "cost_per_mw": 60e3}, name=name) for name in "ab"]
-    with pytest.raises(wi.InputError, match="Use the method parametric with market=coupled"):
-        wi.integrate_sites(n, sites, objective="profit", queue=True, method=method)
-    assert wi.integrate_sites(n, sites, objective="profit", queue=True, market="coupled").capacity_mw > 0
+    with pytest.raises(wi.InputError, match="Use the default method"):
+        wi.integrate_sites(n, sites, objective="profit", queue=True, method="single_level")
+    hourly, coupled = (
+        wi.integrate_sites(n, sites, objective="profit", queue=True, market=m) for m in ("hourly", "coupled")
+    )
+    assert hourly.to_dict()["objective_value"] == pytest.approx(coupled.to_dict()["objective_value"], rel=1e-3)
+    assert hourly.capacity_mw > 0
 
 
 def test_a_ranking_keeps_to_the_largest_farm():

@@ -41,6 +41,7 @@ def little_coal(n, _):
 
 
 @pytest.mark.parametrize("function", [bound, variable_bound, levy, halved_objective])
+@pytest.mark.slow
 def test_bounds_and_costs_reach_the_site(function):
     n = city()
     result = plan(n, function)
@@ -49,6 +50,7 @@ def test_bounds_and_costs_reach_the_site(function):
     assert result.verify(n)["pypsa_pays_back"].all()
 
 
+@pytest.mark.slow
 def test_a_function_sees_each_weather_years_own_wind():
     def reserve(n, _):
         available = n.generators_t.p_max_pu[windy(n)[0]] * n.generators.at[windy(n)[0], "p_nom"]
@@ -77,6 +79,7 @@ def must_run(n, _):
         (little_coal, {"expansion": True, "wind": TWO_YEARS, "weather_years": "all"}, "would count them together"),
     ],
 )
+@pytest.mark.slow
 def test_what_no_one_model_can_mean_is_refused(function, options, words):
     n = city()
     if options:
@@ -85,6 +88,7 @@ def test_what_no_one_model_can_mean_is_refused(function, options, words):
         plan(n, function, **options)
 
 
+@pytest.mark.slow
 def test_the_cache_follows_what_the_lp_does_not_show(tmp_path):
     n = city()
     before = plan(n, little_coal, cache=tmp_path).gains["co2_avoided_t"].item()

@@ -49,6 +49,7 @@ def expected():
 
 
 @pytest.mark.parametrize("feature", FEATURES)
+@pytest.mark.slow(but_first=True)
 def test_feature(feature, expected):
     found = answer(ours(after(feature)))
     assert_same(found, expected[feature])
@@ -80,6 +81,7 @@ def mixed(seed):
 EXCLUSIVE = ["v_ang_max over a shift", "optimised phase shift", "s_nom of 0", "DC sub-network", "tap ratio"]
 
 
+@pytest.mark.slow
 def test_mixed_features():
     cases = [mixed(seed) for seed in range(8)]
     for (n, plan), pypsa_answer in zip(cases, pypsas_of_each(cases), strict=True):
@@ -107,6 +109,7 @@ def test_a_negative_load_is_not_shed():
     assert list(cheap.dispatch["shed_mw"]) == pytest.approx(list(n.loads_t.p_set["town"] - 30))
 
 
+@pytest.mark.slow
 def test_weightings_and_efficiency_in_time_enter_the_gains():
     n = mesh()
     plain = ours(n)
@@ -147,6 +150,7 @@ def test_scenarios():
     assert_differ(answer(result), without)
 
 
+@pytest.mark.slow
 def test_investment_periods():
     n = by_period()
     solved = with_site(n, **PLAN)
@@ -159,6 +163,7 @@ def test_investment_periods():
 
 
 @pytest.mark.parametrize(("component", "name"), [("Generator", "coal"), ("Link", "both ways")])
+@pytest.mark.slow
 def test_quadratic_costs_approach_pypsas_with_more_blocks(component, name):
     n = mesh()
     n.add("Link", "both ways", bus0="C", bus1="A", p_nom=200, p_min_pu=-1)

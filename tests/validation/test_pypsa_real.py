@@ -7,6 +7,7 @@ import windint_plugin as wi
 from tests.support.pypsa_oracle import QUICK, assert_verified
 
 
+@pytest.mark.slow
 def test_three_days_of_rts_gmlc(data):
     n = wi.read_network(data / "rts_gmlc.nc")
     n.set_snapshots(n.snapshots[240:312])
@@ -16,6 +17,7 @@ def test_three_days_of_rts_gmlc(data):
     assert_verified(result, n, mw=0.01)
 
 
+@pytest.mark.slow
 def test_scigrid_without_its_storage(data):
     n = wi.read_network(data / "scigrid-de.nc")
     n.remove("StorageUnit", n.storage_units.index)
@@ -25,6 +27,7 @@ def test_scigrid_without_its_storage(data):
 
 
 @pytest.mark.parametrize(("name", "bus"), [("ac-dc-meshed", "London"), ("storage-hvdc", "0")])
+@pytest.mark.slow
 def test_pypsas_unsolved_examples_run_with_the_option_that_the_message_names(data, name, bus):
     n = wi.read_network(data / f"{name}.nc")
     question = {"bus": bus, "wind": np.linspace(50, 500, len(n.snapshots)), "market": "hourly", **QUICK}
@@ -36,6 +39,7 @@ def test_pypsas_unsolved_examples_run_with_the_option_that_the_message_names(dat
     assert "'co2_limit'" in result.set_aside[-1]
 
 
+@pytest.mark.slow
 def test_solved_capacities_that_are_short_by_their_last_digit_still_clear(data):
     """With exactly its solved capacities, n.optimize() finds this network infeasible by 0.000005 MW."""
     n = wi.read_network(data / "sector-coupling.nc")

@@ -43,6 +43,7 @@ def test_offer_prices_miss_the_rate_that_a_credit_shifts():
     assert limited.status == "feasible"
 
 
+@pytest.mark.slow
 def test_a_real_year(data):
     network, wind = wi.read_network(data / "rts_gmlc.nc"), wi.read_wind(data / "rts_gmlc_site.csv")
     curves = wi.value_curves(network, bus="309", wind=wind, value_of_lost_load=1000)

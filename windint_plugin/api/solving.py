@@ -92,6 +92,8 @@ def run(problem: Problem, method: str, settings: Settings) -> Result:
     written = settings.store.written
     if asker := hourly_only(method, settings.rates):
         problem = problem.in_hourly_market(asker)
+    elif len(problem.sites) > 1 and problem.objective == "profit" and not all(site.is_given for site in problem.sites):
+        problem = replace(problem, is_search_asked=True)  # Value curves give the profit of one site only.
     asked = problem
     log.info("Solving %r in the %s market", problem, "hourly" if problem.coupling is None else "coupled")
     try:

@@ -15,24 +15,14 @@ from windint_plugin.problem.problem import Problem
 from windint_plugin.problem.solution import Solution
 
 
-def several_profits(problem: Problem) -> InputError:
-    """The error for the profit of several sites in the hourly market, with the ways out that this problem has."""
-    searched = "the method parametric with market=coupled"
-    if problem.queue or any(site.is_given for site in problem.sites):
-        return InputError(
-            f"No method of the hourly market maximises profit in a queue or beside a given plan. Use {searched}."
-        )
-    return InputError(
-        f"The parametric method maximises the profit of one site only. For several, use single_level if the case is "
-        f"small, or else {searched}."
-    )
-
-
 def solve_parametric(problem: Problem, settings: Settings) -> Solution:
     """Trace the value curves, and then search all rates on them: exactly for one site, and locally for several."""
     is_given = all(site.is_given for site in problem.sites)
     if len(problem.sites) > 1 and problem.objective == "profit" and not is_given:
-        raise several_profits(problem)
+        raise InputError(
+            "Value curves give the profit of one site only. For several, use integrate_sites with its default method "
+            "and all rates, or single_level if the case is small."
+        )
     alone = [lone_responses(problem, site, settings) for site in problem.sites]
     if is_given:
         return conclude(problem, [given_plan(site) for site in problem.sites], alone, settings, finished=False)

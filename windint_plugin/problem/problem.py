@@ -181,6 +181,7 @@ class Problem:
     with_blocks: Callable[[int], Problem] | None = None
     reinforced: Callable[[Sequence[Option]], Problem] | None = None
     appraisal: Appraisal = field(default_factory=Appraisal)
+    is_search_asked: bool = False
 
     def __post_init__(self) -> None:
         faults = []
@@ -245,7 +246,7 @@ class Problem:
         """Whether each plan takes an LP of its own, so that the best one is searched and not proved."""
         is_sized_alone = len(self.sites) == 1 and self.objective == "wind"
         needs_lp = any(site.plant.needs_lp for site in self.sites) or (self.is_sized and not is_sized_alone)
-        return self.coupling is not None or needs_lp
+        return self.coupling is not None or needs_lp or self.is_search_asked
 
     @property
     def is_free(self) -> bool:

@@ -10,7 +10,6 @@ import pyomo.core as pyo
 
 from windint_plugin.methods.conclusion import conclude
 from windint_plugin.methods.cross_check import check_bound
-from windint_plugin.methods.hourly import several_profits
 from windint_plugin.methods.multisite.polish import polish_alone, polish_together
 from windint_plugin.methods.parametric.lone_site import lone_responses
 from windint_plugin.methods.settings import Settings
@@ -28,7 +27,7 @@ AGREEMENT = 2e-5
 def solve_single_level(problem: Problem, settings: Settings) -> Solution:
     is_special = problem.queue or any(site.is_given for site in problem.sites)
     if problem.objective == "profit" and len(problem.sites) > 1 and is_special:
-        raise several_profits(problem)
+        raise InputError("single_level maximises no profit in a queue or beside a given plan. Use the default method.")
     if problem.queue and len(problem.sites) > 1:
         raise InputError("The method single_level plans all sites at once. For a queue, use parametric.")
     if any(site.is_given for site in problem.sites):

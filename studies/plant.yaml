@@ -4,7 +4,7 @@ defaults:
 network:
   storage: drop
 scenarios:
-  weather_years: [2003, 2004, 2005]
+  weather_years: [2004, 2005]
 site:
   line_loss: 0.03
 summary:
@@ -14,4 +14,4 @@ hydra:
   sweeper:
     params:
       solar.mw: 0,300
-      battery.mw: 0,100,200
+      battery.mw: 0,200

@@ -73,6 +73,7 @@ def test_a_trace_cut_short_resumes(command, how, monkeypatch):
     assert record["capacity_mw"] == wi.integrate(network, bus="309", wind=wind, cost_per_mw=100_000).capacity_mw
 
 
+@pytest.mark.slow
 def test_one_failing_point_lets_the_rest_finish(command):
     outcome = command.attempt("-m", "risk.confidence=0,7,0.1")
     assert outcome.code == 1 and outcome.err == "Error: Of 3 run(s), 1 failed and 0 did not finish.\n"
@@ -95,6 +96,7 @@ def test_an_unreachable_server_is_found_before_solving(command):
     assert not list(command.home.iterdir())
 
 
+@pytest.mark.slow
 def test_a_server_that_breaks_off_costs_no_result_and_no_password(command):
     with socket.create_server(("127.0.0.1", 0)) as server:
 

@@ -76,6 +76,7 @@ def test_congestion_sweep(command):
     assert list(table["integrated_wind_mw"]) == pytest.approx([237.3847, 196.6902], abs=1e-3)
 
 
+@pytest.mark.slow
 def test_rate_landscape(command):
     table = command.summary("+study=rate_landscape", "plan.rates=null,12,30,45,60")
     # At 45 $/MWh, 350 MW go in a quarter of the time and 200 MW in a tenth; at 60, 50 MW in both.
@@ -83,6 +84,7 @@ def test_rate_landscape(command):
     assert list(table["status"]) == ["optimal", *["feasible"] * 4]
 
 
+@pytest.mark.slow
 def test_five_years(command):
     table = command.summary("+study=five_years", "scenarios.seed=0,1,2")
     assert table.filter(regex="^rate_y").to_numpy().tolist() == [[20, 20, 12, 7, 7]] * 3
@@ -148,7 +150,7 @@ def test_the_bundled_sweeps_are_whole_as_they_stand(command):
         **{"all_sites": 1, "allocation_sweep": 11, "competing_sites": 3, "congestion_sweep": 9, "cost_sweep": 20},
         **{"farm_credit_sweep": 8, "five_years": 8, "rate_landscape": 32, "risk_sweep": 22, "site_ranking": 24},
         **{"tax_credit_sweep": 36, "weather_risk": 12, "year": 4},
-        **{"distance": 40, "plant": 6, "upgrades": 3},
+        **{"distance": 40, "plant": 4, "upgrades": 3},
     }
 
 

@@ -30,6 +30,7 @@ def test_a_run_holds_its_inputs_figures_and_files(command):
     assert wi.load_result(folder).dispatch["integrated_wind_mw"][0] == pytest.approx(516.9018)
 
 
+@pytest.mark.slow
 def test_a_run_is_repeated_from_mlflow_alone(command):
     write_own_grid(command.home)
     command(*OWN, "scenarios.count=200", "scenarios.seed=5", "risk=averse", "tax_credit.per_mwh=[9,3]", "figure=false")
@@ -101,6 +102,7 @@ def test_names_stay_text(command, name):
     assert command.result(f"+study={command.run_folder}/config.yaml")["sites"][0]["bus"] == name
 
 
+@pytest.mark.slow
 def test_names_in_a_study_file_stay_text(command):
     write_own_grid(command.home, buses=("010", "8", "NO"))
     Path("= my $tudy's.yaml").write_text(

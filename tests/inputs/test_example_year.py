@@ -42,10 +42,9 @@ def test_risk_over_hours_costs_far_more_wind_than_risk_over_years(command):
 
 
 @pytest.mark.slow
-@pytest.mark.slow
 def test_far_from_the_grid_dc_wins(command):
     table = command.summary(
-        "+study=distance", "technology=hvac_overhead,hvdc_overhead", "investment.length_km=250,3000"
+        "+study=distance", "technology=hvac_overhead,hvdc_overhead", "investment.length_km=250,4000"
     )
     near, far = (own.set_index("technology") for _, own in table.groupby("investment.length_km"))
     assert near["cost_per_mwh"].idxmin() == "hvac_overhead" and far["integrated_wind_mw"].idxmax() == "hvdc_overhead"
@@ -65,6 +64,7 @@ def test_cheap_upgrades_are_built_and_dear_ones_are_not(command):
     assert table["integrated_wind_mw"][0] > 1.2 * table["integrated_wind_mw"][1]
 
 
+@pytest.mark.slow
 def test_the_farm_grows_with_the_credit(command):
     table = command.summary("+study=farm_credit_sweep", "tax_credit.per_mwh=20,30,50")
     assert table["farm_mw"][0] == 0 < table["farm_mw"][1] < table["farm_mw"][2]

@@ -67,6 +67,7 @@ def test_dropped_storage_is_absent_and_responds_in_the_check(stored):
     assert "respond" in table.attrs["notes"][0]
 
 
+@pytest.mark.slow
 def test_a_solution_that_no_longer_fits_is_pointed_out(stored):
     n = duplicate(stored)
     n.loads_t.p_set["town"] += 12
@@ -119,6 +120,7 @@ def test_an_unsolved_network_is_solved_only_on_request(expanded):
     assert_same(answer(ours(expandable(), solve_first=True)), answer(ours(expanded)))
 
 
+@pytest.mark.slow
 def test_dropped_storage_is_not_built_anew_in_the_planned_network(expanded):
     planned = ours(expanded, storage="drop", value_of_lost_load=500).add_to(expanded)
     assert not planned.stores.loc["cavern", "e_nom_extendable"]

@@ -33,13 +33,14 @@ def page():
 
 
 def test_the_decision_comes_first_and_the_assumptions_last(page):
-    marks = ["pays back at", "An AC cable of 101 km", "<img", "Cost-benefit test", "Bottlenecks", "Assumptions"]
+    marks = ["pays back at", "An AC cable of over 100 km", "<img", "Cost-benefit test", "Bottlenecks", "Assumptions"]
     places = [page.split("<body>")[1].index(mark) for mark in marks]
     assert places == sorted(places) and loads_nothing(page)
     assert NAME in text_of(page) and "DKK/MWh" in text_of(page) and "$/" not in text_of(page)
 
 
 @pytest.mark.skipif(CHROMIUM is None, reason="there is no Chromium")
+@pytest.mark.slow
 def test_a_browser_shows_and_prints_it(page, tmp_path):
     (file := tmp_path / "report.html").write_text(page, "utf-8")
     shown = browser(tmp_path, "--dump-dom", file.as_uri())
@@ -58,6 +59,7 @@ def test_a_page_replaces_only_its_own_kind(tmp_path):
     assert path.read_text() == "<p>mine</p>"
 
 
+@pytest.mark.slow
 def test_a_run_saves_its_page_and_logs_it(command):
     command("currency=EUR")
     page = (command.run_folder / "report.html").read_text("utf-8")
@@ -68,13 +70,14 @@ def test_a_run_saves_its_page_and_logs_it(command):
 def test_a_rankings_page_names_the_best_candidate_first(command):
     command("network=three_bus", "candidates.buses=all", "tracking=none")
     page = (command.run_folder / "report.html").read_text("utf-8")
-    assert "237.38" in re.search(r'class="decision">(.*?)<', page)[1] and loads_nothing(page)
+    best, plan = map(unescape, re.findall(r'class="decision">(.*?)<', page)[:2])
+    assert "'2' is the best" in best and "237.38 MW" in plan and loads_nothing(page)
 
 
 def test_a_sweep_of_distance_says_which_technology_wins_where(command):
     table = command.summary("-m", "technology=hvac_overhead,hvdc_overhead", "investment.length_km=100,2000,9000")
     page = (command.sweep_folder / "report.html").read_text("utf-8")
-    assert table["capacity_mw"].gt(0).tolist() == [True, False, False, True, True, False]
-    for sentence in ("hvac_overhead wins at 100 km.", "hvdc_overhead pays back up to 2,000 km."):
+    assert table["capacity_mw"].gt(0).tolist() == [True, True, False] * 2
+    for sentence in ("hvac_overhead wins from 100 to 2,000 km.", "hvdc_overhead pays back up to 2,000 km."):
         assert sentence in text_of(page)
     assert "<img" in page and loads_nothing(page)

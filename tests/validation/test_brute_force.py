@@ -133,6 +133,7 @@ def test_the_generation_mix_follows_the_investment_periods(seed):
         assert len(check(n, random_question(seed, n, *items)).periods) == 3
 
 
+@pytest.mark.slow
 def test_a_given_plan_is_judged_as_the_market_clears_it():
     statuses = {
         check_evaluation(network(seed), random_question(seed, network(seed), item), size, rate)

@@ -167,7 +167,7 @@ def test_verify_does_not_take_our_offers_on_trust():
 def test_outputs_name_the_market_and_the_method_that_ran():
     n, site = city(), wi.Site(**CASE)
     ranking = wi.rank_sites(n, [site], storage="drop")
-    assert str(ranking).splitlines()[1].startswith("Warning: This is an approximation")
+    assert str(ranking).startswith("This is an approximation")
     assert list(ranking.table["market"]) == ["hourly"]
     assert "optimal (proved for the hourly approximation only)" in repr(ranking.results["city"])
     assert plan(n).sites[["market", "method"]].to_numpy().tolist() == [["coupled", "search"]]

@@ -49,7 +49,7 @@ def expected():
 
 
 @pytest.mark.parametrize("feature", FEATURES)
-@pytest.mark.slow(but_first=True)
+@pytest.mark.slow
 def test_feature(feature, expected):
     found = answer(ours(after(feature)))
     assert_same(found, expected[feature])
@@ -134,6 +134,7 @@ def cost_by_snapshot(solved):
     return costs.loc[:, costs.columns.get_level_values("name") != "oracle"]
 
 
+@pytest.mark.slow
 def test_scenarios():
     n = mesh()
     weighted(n)

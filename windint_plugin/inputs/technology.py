@@ -214,8 +214,8 @@ class _Pricing:
             raise InputError(f"Over {km:,g} km, {technology.name} would lose all of its power. Check length_km.")
         if technology.name == "hvac_submarine" and km > _LONGEST_AC_CABLE_KM:
             found.warnings.append(
-                f"An AC cable of {km:,.0f} km can hardly be built: beyond about {_LONGEST_AC_CABLE_KM} km, its "
-                "charging current takes up much of its rating. The cost leaves out compensation. Try hvdc_submarine."
+                f"An AC cable of over {_LONGEST_AC_CABLE_KM} km can hardly be built, since its charging current takes "
+                "up much of its rating. The cost leaves out compensation. Try hvdc_submarine."
             )
         used_up: dict[str, Any] = dict.fromkeys(("overnight_cost_per_mw_km", "length_km", "discount_rate"))
         loss = 1 - kept if site.line_loss is None else site.line_loss

@@ -11,6 +11,7 @@ from windint_plugin.cli.tracking.metrics import run_name
 from windint_plugin.outputs.record import Record
 
 _DISTANCE = "investment.length_km"
+_AS_MUCH = 0.02
 
 
 def decision_of(table: pd.DataFrame, varied: Sequence[str], records: Sequence[Record | None]) -> list[str]:
@@ -30,17 +31,19 @@ def decision_of(table: pd.DataFrame, varied: Sequence[str], records: Sequence[Re
 
 
 def _by_distance(solved: pd.DataFrame, paying: pd.DataFrame, others: Sequence[str]) -> list[str]:
-    """How far each alternative reaches, and which delivers most at each distance; or as much at a lower cost."""
+    """How far each alternative reaches, and which wins at each distance."""
     names = paying[list(others)].astype(str).agg(", ".join, axis=1) if others else "The line"
-    rows = paying.assign(name=names, km=paying[_DISTANCE].astype(float), mw=paying["delivered_mw"].round(1))
+    rows = paying.assign(name=names, km=paying[_DISTANCE].astype(float), mw=paying["delivered_mw"])
     farthest = solved[_DISTANCE].dropna().max()
     lines = [
         f"{name} pays back up to {km:,g} km{', the farthest that was tried' * int(km == farthest)}."
         for name, km in rows.groupby("name", sort=False)["km"].max().items()
     ]
-    winners = rows.sort_values(["km", "mw", "cost_per_mwh"], ascending=[True, False, True]).drop_duplicates("km")
+    near_the_most = rows[rows["mw"] >= (1 - _AS_MUCH) * rows.groupby("km")["mw"].transform("max")]
+    winners = near_the_most.sort_values(["km", "cost_per_mwh"]).drop_duplicates("km")
     for name, own in groupby(winners.itertuples(), lambda row: row.name) if others else ():
         distances = [row.km for row in own]
         span = f"from {distances[0]:,g} to {distances[-1]:,g}" if len(distances) > 1 else f"at {distances[0]:,g}"
         lines.append(f"{name} wins {span} km.")
-    return lines
+    rule = f"The winner is the cheapest per MWh of those that deliver within {_AS_MUCH:.0%} of the most."
+    return [*lines, rule] if others else lines

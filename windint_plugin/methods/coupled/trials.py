@@ -217,6 +217,8 @@ class CoupledMarket:
         )
 
     def _stop_if_late(self) -> None:
+        """Call this before each step of sizing a plant. Past the time limit, such a step counts as a plan."""
+        self._late_count += self._settings.seconds_left <= 0
         if self.is_late():
             raise OutOfTimeError
 

@@ -56,7 +56,7 @@ def draw_plan(grid: GridMap, record: Record, new_figure: NewFigure = Figure) -> 
     axes.plot(*at.T, "*", color=COLOURS[0], markersize=18, markeredgecolor="k", label="Connection bus", zorder=4)
     for site, place in zip(record["sites"], at, strict=True):
         line = f"new line of {site['capacity_mw']:,.0f} MW" if site["rates"] else "no line"
-        axes.annotate(plain(f"Bus {site['bus']}: {line}"), place, xytext=(10, -16), textcoords="offset points")
+        axes.annotate(plain(f"Bus {site['bus']}: {line}"), place, xytext=(10, 10), textcoords="offset points")
     return _finished(figure, axes, grid, "Where the wind connects, and what holds it back")
 
 

@@ -15,7 +15,7 @@ from tests.support.random_plants import PlantInPypsa, random_plant
 
 def main() -> None:
     parser = argparse.ArgumentParser("python -m benchmarks.plant_quality", description=__doc__)
-    parser.add_argument("--first-seed", type=int, default=1000)
+    parser.add_argument("--first-seed", type=int, default=2000)
     parser.add_argument("--cases", type=int, default=100)
     arguments = parser.parse_args()
     logging.disable(logging.WARNING)

@@ -122,9 +122,9 @@ class Bench:
         yield "Losses and given solar", self._task("cold", "rts", **loss, solar={**sun, "mw": 300}), pypsa
         yield "A given battery", self._task("cold", "rts", **loss, battery={"mw": 200}), pypsa
         sized = {
-            **{"tax_credit": 20, "farm_cost_per_mw": 85_000, "max_farm_mw": 800},
+            **{"tax_credit": 27.5, "farm_cost_per_mw": 60_000, "max_farm_mw": 800},
             "solar": {**sun, "cost_per_mw": 18_000, "max_mw": 400},
-            "battery": {"cost_per_mw": 25_000, "max_mw": 400},
+            "battery": {"cost_per_mw": 15_000, "max_mw": 400},
         }
         yield "Farm, solar and battery sized", self._task("cold", "rts", **loss, **sized), pypsa
 

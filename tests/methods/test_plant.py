@@ -78,6 +78,14 @@ def test_random_plants_pay_back_in_pypsa_and_are_near_its_scan(seed):
     assert result.delivered_mw >= 0.995 * holds_in_pypsa(n, options, result).best()
 
 
+@pytest.mark.slow
+def test_with_a_fixed_cost_a_larger_line_pays_at_rates_that_just_fail_on_a_smaller_one():
+    n, options = random_plant(1014)
+    result = wi.integrate(n, **options)
+    holds_in_pypsa(n, options, result)
+    assert result.delivered_mw >= 93.2
+
+
 SIZED = {
     "farm_cost_per_mw": 5e4,
     "max_farm_mw": 350,

@@ -77,7 +77,7 @@ def test_the_table(options, way, answer):
 
 @pytest.mark.slow
 @pytest.mark.further("(?!.*upgrades|objective).*")
-@pytest.mark.parametrize("pair", itertools.combinations(EACH, 2), ids=lambda pair: "+".join([*pair[0], *pair[1]]))
+@pytest.mark.parametrize("pair", list(itertools.combinations(EACH, 2)), ids=lambda pair: "+".join([*pair[0], *pair[1]]))
 def test_any_two_options_give_a_plan_that_pays_back_in_pypsa(pair):
     result = wi.solve(problem(**pair[0] | pair[1]))
     check = result.verify(grid())

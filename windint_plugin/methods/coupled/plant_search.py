@@ -52,6 +52,7 @@ class PlantSearch(Search):
         self._credit, self._is_profit = market.credit[site], market.problem.objective == "profit"
         self._climbed: dict[float, _Line] = {}
         self._seen = np.zeros((0, 2 + len(self._periods)))  # each trial's line, objective and rates
+        self._sold: list[tuple[float, Array, Array]] = []  # each trial's line, rates and CVaR of the flow per MW
         self._paying: list[Trial] = []
         self._elasticity = np.zeros(len(self._periods))
         self._tolerance = self._effort.size_tolerance
@@ -107,7 +108,8 @@ class PlantSearch(Search):
                 promise = high.most
             if promise > to_beat and low.rates is not None and not self._is_profit:
                 # No line of the range sells more than a larger one has done at lower rates.
-                bounds = (self._seen[:, 0] >= large) & (self._seen[:, 2:] <= low.rates / cheaper).all(axis=1)
+                lowest = low.rates if cheaper <= 1 + 1e-6 else np.minimum(low.rates, self._first_rates(large))
+                bounds = (self._seen[:, 0] >= large) & (self._seen[:, 2:] <= lowest).all(axis=1)
                 promise = min(promise, self._seen[bounds, 1].min(initial=np.inf))
             if promise <= to_beat or large <= small * (1 + effort.worth_a_solve):
                 continue
@@ -123,7 +125,14 @@ class PlantSearch(Search):
         safe = np.array([period.risk.cvar(resource.carried_mw(size)) for period, resource in pairs])
         lower, cheaper = self._below(size)
         rates = self.lines.requirements(np.array([size]))[:, 0] / np.maximum(safe, 1e-9 * size)
-        return rates if lower is None or lower.rates is None else np.maximum(rates, lower.rates / cheaper * (1 - 1e-4))
+        if lower is not None and lower.rates is not None and cheaper <= 1 + 1e-6:
+            return np.maximum(rates, lower.rates * (1 - 1e-4))
+        # Where a MW is cheaper, rates that just failed on a smaller line may pay. So the climb is repeated on what the
+        # smaller lines sold per MW, which this one cannot exceed at the same rates or higher ones.
+        for own, sold in sorted((own[1:] for own in self._sold if own[0] < size), key=lambda own: own[0].sum()):
+            if (own <= rates).all() and (sold > 0).all():
+                rates = np.maximum(rates, self._per_mw(size) / sold * (1 - 1e-4))
+        return rates
 
     def _climb(self, size: float) -> None:
         """Find the lowest rates that pay back on a line. Later steps allow for the flow that they will lose."""
@@ -209,6 +218,7 @@ class PlantSearch(Search):
         is_probe = self._tolerance != EXACT and size < _PROBE * self.lines.spans[-1].high
         trial = self.consider(bid, max(self._tolerance, _PROBE) if is_probe else self._tolerance)
         self._seen = np.vstack([self._seen, [size, trial.value, *trial.bid.rates[self._site]]])
+        self._sold.append((size, trial.bid.rates[self._site], trial.safe_mw[self._site] / size))
         if not trial.is_short[self._site]:
             self._paying = sorted([*self._paying, trial], key=lambda own: -own.value)[:4]
         return trial

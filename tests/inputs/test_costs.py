@@ -82,6 +82,22 @@ def test_a_file_that_a_spreadsheet_saved(tmp_path):
     assert per_mw(**CABLE, costs=tmp_path / "costs.csv") == pytest.approx(FROM_FILE)
 
 
+@pytest.mark.parametrize("value", ["2.000", "2,000"])
+def test_a_number_with_two_readings_needs_another_that_shows_the_decimal_mark(tmp_path, value):
+    text = (SAMPLES / "oldest.csv").read_text().replace(",", ";").replace(";2000;EUR/MW/km", f";{value};EUR/kW/km")
+    (path := tmp_path / "costs.csv").write_text(text)
+    with pytest.raises(wi.InputError, match=f"row 2: '{value}' has two readings"):
+        per_mw(**CABLE, costs=path)
+    path.write_text(text.replace("FOM;1;", f"FOM;1{value[1]}0;"))
+    assert per_mw(**CABLE, costs=path) == pytest.approx(FROM_FILE)
+
+
+def test_the_columns_may_have_any_order(tmp_path):
+    rows = (line.split(",")[::-1] for line in (SAMPLES / "oldest.csv").read_text().splitlines())
+    (tmp_path / "costs.csv").write_text("\n".join(map(",".join, rows)))
+    assert per_mw(**CABLE, costs=tmp_path / "costs.csv") == pytest.approx(FROM_FILE)
+
+
 def test_the_file_prices_the_plant():
     n = city()
     n.set_snapshots(range(2))

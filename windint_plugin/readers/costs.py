@@ -28,6 +28,7 @@ _INVESTMENT = re.compile(
     r"(?P<km_first>km ?[/*·] ?)?"
     r"(?P<size>[kMG])W(?P<hours>h?)(?:[_ ]?(?:el?|ac|dc|p))?(?P<km> ?[/*·-] ?km)?\)?(?:, ?\d{4})?"
 )
+_THOUSANDS = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")
 _SIZES, _SYMBOLS = {"": 1, "k": 1e3, "M": 1e6, "G": 1e9}, {"€": "EUR", "$": "USD", "£": "GBP"}
 _PLAIN_UNITS = {"fom": r"%( ?(of specific investment)? ?/ ?(year|yr|y|a))?", "lifetime": r"years?|a|yrs?"}
 
@@ -59,7 +60,7 @@ class CostFile:
         check_size(f"The size of {path} in bytes", file.stat().st_size, MAX_TABLE_BYTES)
         self._cases = {name: str(value) for name, value in cases.items() if value is not None}
         text = read_text(file, notes=self.notes)
-        header_line = re.search(r"(?im)^.*\btechnology\b.*[,;\t|].*$|^.*[,;\t|].*\binvestment\b.*$", text)
+        header_line = re.search(r"(?im)^(?=.*[,;\t|]).*\b(technology|investment)\b.*$", text)
         if header_line is None:
             raise InputError(f"{self._name} is no cost file of technology-data: it has no column 'technology'.")
         self._separator, skipped = first_separator(header_line[0])[0], text.count("\n", 0, header_line.start())
@@ -142,10 +143,13 @@ class CostFile:
         return rows[0], f"{self._name}, row {rows[0].line}"
 
     def _number(self, row: _Row, where: str) -> float:
-        """A comma is a decimal mark, but for one before three digits where commas also separate the cells."""
-        text = row.value
-        if "." not in text and not (self._separator == "," and re.fullmatch(r"[1-9]\d{0,2},\d{3}", text)):
-            text = text.replace(",", ".")
+        """A mark before three digits may group thousands. It is a decimal mark only if the file shows that it is."""
+        if unclear := _THOUSANDS.fullmatch(row.value):
+            clear = (own.value for rows in self._rows.values() for own in rows if not _THOUSANDS.fullmatch(own.value))
+            marks = {found[1] for value in clear if (found := re.fullmatch(r"\d+([.,])\d+", value))}
+            if {unclear[1]} != ({"."} if self._separator == "," else marks):
+                raise InputError(f"{where}: '{row.value}' has two readings. Write it without a thousands separator.")
+        text = row.value if "." in row.value else row.value.replace(",", ".")
         if not re.fullmatch(r"\+?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", text):
             raise InputError(f"{where}: the value is '{row.value}'; expected a plain number of 0 or more.")
         return float(text)

@@ -14,12 +14,7 @@ def bottlenecks(record: Record) -> Section:
     if (rows := record["bottlenecks"]) is None:
         return Section("", [])
     if not rows:
-        is_refused = record["spilled_not_taken_mw"] > 1e-4 * record["available_wind_mw"]
-        unless = (
-            "" if is_refused else " It is spilled while the new line is full. Unless that line's size is set or capped,"
-        )
-        limit = f"{unless} {'the' if unless else 'So the'} market is the limit, not the grid."
-        return Section("Bottlenecks", [f"No branch holds the wind back.{limit * (record['spilled_wind_mw'] > 0)}"])
+        return Section("Bottlenecks", [f"No branch holds the wind back.{_other_limit(record)}"])
     shown = {
         **({"site": ("site", "")} if len(record["sites"]) > 1 else {}),
         "name": ("branch", ""),
@@ -42,6 +37,17 @@ def bottlenecks(record: Record) -> Section:
     if rest > 0.05 * record["spilled_not_taken_mw"] + 0.005:
         blocks.append(f"For the other {rest:,.2f} MW that are not taken, the market is the limit, not the grid.")
     return Section("Bottlenecks", blocks)
+
+
+def _other_limit(record: Record) -> str:
+    if record["spilled_wind_mw"] <= 0:
+        return ""
+    if record["spilled_not_taken_mw"] > 1e-4 * record["available_wind_mw"]:
+        return " So the market is the limit, not the grid."
+    return (
+        " It is spilled while the new line is full. Unless that line's size is set or capped, "
+        "the market is the limit, not the grid."
+    )
 
 
 def upgrades(record: Record) -> Section:

@@ -71,7 +71,7 @@ def assert_both_models_agree(n, options, plans, monkeypatch):
     """The reduced model starts from as little as a large network would give it."""
     for name, value in (("SMALL", 0), ("NARROW", 0), ("_NEIGHBOURS", 0), ("_FEW_BRANCHES", 0)):
         monkeypatch.setattr(start, name, value)
-    monkeypatch.setattr(reduced_model, "_PIECE", 2)
+    monkeypatch.setattr(reduced_model, "_PIECE_SNAPSHOTS", (2, 2))
     monkeypatch.setattr(reduced_model, "_COLUMNS_AT_ONCE", 1)
     reduced, kinds = cleared(n, options, plans)
     monkeypatch.setattr(route, "_obstacle", lambda _: "this test")

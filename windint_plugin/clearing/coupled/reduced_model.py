@@ -25,6 +25,7 @@ from windint_plugin.problem.market import DISPATCH_TOTALS, Market
 from windint_plugin.problem.memory import check_memory
 from windint_plugin.problem.profile import Array
 from windint_plugin.solvers.choice import Solver
+from windint_plugin.solvers.interface import OPTIMAL
 from windint_plugin.solvers.stopping import IsLate
 
 # The solvers' default tolerance. A limit may be violated by this many MW, and a resting offer's reduced cost may
@@ -37,8 +38,9 @@ _NEARLY_FULL = 0.1
 # While a slack stays in use, the penalty is raised by this factor, at most so many times. After that the market counts
 # as infeasible.
 _DEARER, _RAISES = 100.0, 2
-# A first solve fixes the storage levels every so many hours, if that fixes them at least so many times.
-_PIECE, _FEWEST_PIECES = 168, 4
+# A first solve cuts the snapshots into pieces of about so many storage levels, but of no fewer or more snapshots than
+# these. It does so if there are enough pieces, and lets columns and limits join for so many rounds.
+_LEVELS_PER_PIECE, _PIECE_SNAPSHOTS, _FEWEST_PIECES, _ROUNDS_IN_PIECES = 1_200, (24, 168), 4, 4
 
 # The peak memory per entry of the whole model's tables, and per column that the solver holds, measured on RTS-GMLC.
 _BYTES_PER_ENTRY, _BYTES_PER_COLUMN, _COLUMNS_PER_HOUR = 130, 1_200, 60
@@ -136,42 +138,53 @@ class ReducedModel:
         return Dispatch.of(offering, x[:, whole.sites].T.clip(0, upper_mw), price, totals, shadow, behind)
 
     def _settle_in_pieces(self, is_late: IsLate) -> None:
-        """A first solve with the reservoirs held half full once a week, which leaves a basis near the optimum.
+        """First solves with the reservoirs held half full between pieces, which leave a basis near the optimum.
 
-        A pivot's cost grows with the number of hours that a reservoir's level links, which may span months.
+        A pivot's cost grows with the number of hours that the reservoirs' levels link, which may span months.
         """
         whole, lp = self._whole, self._lp
         count, width = whole.linking.lower.shape[1] // 2, whole.cost.shape[1]
-        hours = np.arange(_PIECE, len(whole.cost), _PIECE)
-        levels = (hours[:, None] * width - 2 * count + np.arange(count)).ravel()
+        length = int(np.clip(_LEVELS_PER_PIECE // max(count, 1), *_PIECE_SNAPSHOTS))
+        ends = np.arange(length, len(whole.cost) + 1, length)
+        levels = (ends[:, None] * width - 2 * count + np.arange(count)).ravel()
         room = whole.upper.ravel()[levels] - whole.lower.ravel()[levels]
         levels = levels[np.isfinite(room) & (room > 0)]
-        if len(hours) >= _FEWEST_PIECES and levels.size:
-            places = lp.places(levels)
-            low, high = (side.ravel()[levels] - lp.rest.ravel()[levels] for side in (whole.lower, whole.upper))
-            lp.loaded.set_bounds(places, (low + high) / 2, (low + high) / 2)
-            try:
-                lp.loaded.run(is_late)  # If those levels cannot be kept, only the head start is lost.
-            finally:
-                lp.loaded.set_bounds(places, low, high)
+        if len(ends) < _FEWEST_PIECES or not levels.size:
+            return
+        places = lp.places(levels)
+        low, high = (side.ravel()[levels] - lp.rest.ravel()[levels] for side in (whole.lower, whole.upper))
+        lp.loaded.set_bounds(places, (low + high) / 2, (low + high) / 2)
+        try:
+            for _ in range(_ROUNDS_IN_PIECES):
+                if lp.loaded.run(is_late) != OPTIMAL:  # If those levels cannot be kept, only the head start is lost.
+                    break
+                x, duals, _ = lp.solution(lp.loaded.optimum())
+                if not self._grow(x, whole.reduced_costs(duals)):
+                    break
+        finally:
+            lp.loaded.set_bounds(places, low, high)
 
     def _optimum(self, is_late: IsLate) -> tuple[Array, Array, Array]:
         """The whole model's optimal columns, its duals and its reduced costs."""
         lp, whole, raises = self._lp, self._whole, 0
         while True:
-            x, duals, broken = lp.solve(is_late)
+            x, duals, broken = lp.solution(lp.loaded.solve("the coupled market", is_late))
             reduced = whole.reduced_costs(duals)
-            columns, rows = self._wanted_columns(reduced), self._broken_rows(x)
-            if columns.size:
-                lp.add_columns(columns)
-            if rows.size:
-                lp.add_rows(rows, has_slacks=True)
-            if not (columns.size or rows.size):
+            if not self._grow(x, reduced):
                 if not broken.size:
                     return x, duals, reduced
                 if (raises := raises + 1) > _RAISES:
                     raise UnmetLimitsError(broken[broken < whole.grid_row_count] // len(whole.ptdf))
                 lp.raise_penalty(_DEARER)
+
+    def _grow(self, x: Array, reduced: Array) -> bool:
+        """Add the columns and rows that a solution calls for. False if there are none."""
+        columns, rows = self._wanted_columns(reduced), self._broken_rows(x)
+        if columns.size:
+            self._lp.add_columns(columns)
+        if rows.size:
+            self._lp.add_rows(rows, has_slacks=True)
+        return bool(columns.size or rows.size)
 
     def _wanted_columns(self, reduced: Array) -> Array:
         """The columns to add: in each hour where a resting offer would lower the cost, those of best reduced cost."""

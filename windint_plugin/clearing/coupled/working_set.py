@@ -8,9 +8,8 @@ from scipy import sparse
 from windint_plugin.clearing.coupled.whole_model import WholeModel
 from windint_plugin.problem.profile import Array
 from windint_plugin.solvers.choice import Solver
-from windint_plugin.solvers.interface import Use
+from windint_plugin.solvers.interface import Optimum, Use
 from windint_plugin.solvers.linear_program import LinearProgram
-from windint_plugin.solvers.stopping import IsLate
 
 # Many offers tie, as zero-cost ones do under curtailment. A solver would perturb their costs anew after every addition,
 # which takes thousands of degenerate pivots. So each cost is perturbed once, by a random amount below this, which is
@@ -86,10 +85,9 @@ class WorkingSet:
         self._penalty *= factor
         self.loaded.set_costs(self._slacks, np.full(len(self._slacks), self._penalty))
 
-    def solve(self, is_late: IsLate) -> tuple[Array, Array, Array]:
+    def solution(self, optimum: Optimum) -> tuple[Array, Array, Array]:
         """In the whole model's terms: each column's value, each row's dual, and the rows that are broken."""
-        self.optimum = self.loaded.solve("the coupled market", is_late)
-        values, own_duals = self.optimum
+        self.optimum = values, own_duals = optimum
         x, duals = self.rest.copy(), np.zeros(len(self._at_rest))
         x.ravel()[self._columns] += values[self._places]
         duals[self.rows] = own_duals[self._row_places]

@@ -76,7 +76,7 @@ def test_a_trace_cut_short_resumes(command, how, monkeypatch):
 @pytest.mark.slow
 def test_one_failing_point_lets_the_rest_finish(command):
     outcome = command.attempt("-m", "risk.confidence=0,7,0.1")
-    assert outcome.code == 1 and outcome.err == "Error: Of 3 run(s), 1 failed and 0 did not finish.\n"
+    assert outcome.code == 1 and outcome.err == "Error: Of 3 runs, 1 failed and 0 did not finish.\n"
     assert "Failed: risk.confidence=7\n  risk.confidence is 7.0; expected" in outcome.out
     table, runs = command.summary(), command.runs()
     assert list(table["status"]) == ["optimal", "failed", "optimal"] and "expected" in table["error"][1]

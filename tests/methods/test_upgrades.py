@@ -2,12 +2,18 @@
 
 import numpy as np
 import pandas as pd
+import pypsa
 import pytest
 
 import windint_plugin as wi
 from tests.support.congested import HOURS, built, chain, cleared, congested_grid, random_menu, subsets
+from tests.support.seasonal import through_weeks
 from windint_plugin.clearing.coupled import route
 from windint_plugin.clearing.hourly import trace
+from windint_plugin.methods import choice
+from windint_plugin.methods.coupled import confirmation
+from windint_plugin.methods.hourly import solve_parametric
+from windint_plugin.problem.errors import OutOfTimeError
 
 BOTH = [wi.Upgrade("AB", 200, 1e6), wi.Upgrade("BC", 200, 2e6)]
 
@@ -154,6 +160,53 @@ def test_a_time_limit_keeps_the_best_set_so_far():
     assert "The search for upgrades was stopped by its time limit." in result.notes
 
 
+def overloaded_by_a_further_circuit():
+    """Half of the 100 MW from A to C goes straight there. A second circuit on AB would push BC past its 55 MW."""
+    n = pypsa.Network(snapshots=range(2))
+    n.add("Bus", ["A", "B", "C"])
+    ends = {"bus0": ["A", "B", "A"], "bus1": ["B", "C", "C"]}
+    n.add("Line", ["AB", "BC", "AC"], **ends, x=[0.1, 0.1, 0.2], s_nom=[100, 55, 100])
+    n.add("Generator", "coal", bus="A", p_nom=200, marginal_cost=30)
+    n.add("Load", "city", bus="C", p_set=100)
+    return n, {"bus": "A", "wind": [150, 40], "cost_per_mw": 1e4, "upgrades": [wi.Upgrade("AB", 100, 1, parallel=True)]}
+
+
+@pytest.mark.parametrize("market", ["hourly", "coupled"])
+def test_a_set_that_leaves_no_dispatch_is_listed_without_a_value(market):
+    n, options = overloaded_by_a_further_circuit()
+    result = wi.integrate(n, **options, market=market)
+    assert result.upgrades.empty and result.integrated_wind_mw == pytest.approx(70)
+    assert result.upgrade_sets["objective_value"].isna().tolist() == [False, True]
+
+
+def test_a_solvers_failure_is_not_taken_for_a_set_without_a_dispatch(monkeypatch):
+    def fails_with_upgrades(problem, settings):
+        if problem.sites[0].upgrades:
+            raise wi.SolverError("HiGHS lost the feasible dispatch.")
+        return solve_parametric(problem, settings)
+
+    monkeypatch.setattr(choice, "solve_parametric", fails_with_upgrades)
+    n, options = overloaded_by_a_further_circuit()
+    with pytest.raises(wi.SolverError, match="lost the feasible"):
+        wi.integrate(n, **options)
+
+
+def test_the_time_limit_holds_while_the_grid_without_upgrades_is_confirmed(monkeypatch):
+    through_weeks(monkeypatch, snapshots_per_block=1)
+    solve_whole = confirmation._solve_whole
+
+    def runs_out_without_upgrades(weeks, bid, settings):
+        if not weeks.problem.sites[0].upgrades:
+            assert settings.time_limit == 1e3
+            raise OutOfTimeError
+        solve_whole(weeks, bid, settings)
+
+    monkeypatch.setattr(confirmation, "_solve_whole", runs_out_without_upgrades)
+    n, options = congested_grid(1, storage=True)
+    result = wi.evaluate(n, **options, capacity_mw=99, rates=12, upgrades=[wi.Upgrade("L01", 50, 1)], time_limit=1e3)
+    assert (result.status, result.to_dict()["stopped"]) == ("unconfirmed", "time_limit")
+
+
 def test_the_map_marks_bottlenecks_and_upgrades():
     n, options = chain()
     figure = wi.integrate(n, **options, upgrades=[wi.Upgrade("AB", 80, 1e3), wi.Upgrade("BC", 50, 1e3)]).plot_map(n)
@@ -169,6 +222,7 @@ def test_the_map_marks_bottlenecks_and_upgrades():
         ([wi.Upgrade("AB", 10, -1)], "payment for the upgrade of 'AB' is -1"),
         ([{"branch": "AB", "mw": 10}], "payment of an upgrade of 'AB' is missing"),
         ([{"branch": "AB", "mw": 10, "payment": 1, "paralel": True}], "Did you mean 'parallel'"),
+        (pd.DataFrame([{"branch": "AB", "mw": 10, "payment": 1, "paralel": True}]), "Did you mean 'parallel'"),
         ([wi.Upgrade("BC", 10, 1)], "Name one as 'Line BC' or 'Link BC'"),
         ("automatic", "expected a list of Upgrade, 'auto'"),
         ("auto", "No branch has a capital_cost"),

@@ -41,7 +41,7 @@ def is_read(path, options):
         assert path.name in str(error)
         return False
     if np.isnan(values).any():
-        assert "have no value" in " ".join(frame.attrs["notes"])
+        assert "There is no value in" in " ".join(frame.attrs["notes"])
         values = values[~np.isnan(values)]
     assert frame is None or frame.index.is_unique
     assert values.size and np.isfinite(values).all() and (values >= 0).all()

@@ -19,9 +19,8 @@ from windint_plugin.clearing.hourly.store import CurveStore
 from windint_plugin.clearing.hourly.trace import curve_extent, trace_together
 from windint_plugin.methods.choice import run_method
 from windint_plugin.methods.lowest_credit import lowest_credit
-from windint_plugin.methods.settings import Settings
+from windint_plugin.methods.settings import Method, Settings
 from windint_plugin.methods.upgrades.search import with_best_upgrades
-from windint_plugin.methods.upgrades.sets import Search
 from windint_plugin.outputs.result import Result
 from windint_plugin.problem.credit import at_credit
 from windint_plugin.problem.errors import OutOfTimeError, SolverError, WindintError
@@ -111,7 +110,7 @@ def _plan(
             raise KeyboardInterrupt
 
 
-def _as_it_is(search: Search) -> Callable[[Problem, Settings], tuple[Problem, Solution]]:
+def _as_it_is(search: Method) -> Callable[[Problem, Settings], tuple[Problem, Solution]]:
     return lambda problem, settings: (problem, search(problem, settings))
 
 

@@ -14,6 +14,7 @@ from windint_plugin.inputs.technology import Priced
 from windint_plugin.problem import limits
 from windint_plugin.problem.appraisal import Appraisal
 from windint_plugin.problem.errors import InputError, some
+from windint_plugin.problem.problem import HOURS_PER_YEAR
 
 _LONGEST_LABEL = 12
 
@@ -55,6 +56,6 @@ def appraisal_of(terms: Terms, sites: Sequence[Priced], grid: Grid, hours: Seque
         co2_price=setting("co2_price", limits.NOT_NEGATIVE),
         market_co2_price=setting("market_co2_price", limits.NOT_NEGATIVE, grid.co2_price) or 0.0,
         is_co2_held=any(own.any() for own in is_held),
-        period_years=(*np.diff(starts).tolist(), 1.0) if starts else tuple(own / 8760 for own in hours),
+        period_years=(*np.diff(starts).tolist(), 1.0) if starts else tuple(own / HOURS_PER_YEAR for own in hours),
         assumptions=tuple((own.site.name, assumption) for own in sites for assumption in own.assumptions),
     )

@@ -14,9 +14,7 @@ from windint_plugin.inputs.keywords import Site
 from windint_plugin.problem import limits
 from windint_plugin.problem.errors import InputError
 from windint_plugin.problem.priced_by import PRICED_BY, is_priced
-from windint_plugin.problem.problem import CostRange
-
-HOURS_PER_YEAR = 8_760
+from windint_plugin.problem.problem import HOURS_PER_YEAR, CostRange
 
 _Points = list[tuple[float, tuple[float, ...]]]
 

@@ -11,13 +11,13 @@ from pypsa.costs import annuity
 
 from windint_plugin.inputs.by_period import in_period, numbers
 from windint_plugin.inputs.keywords import Site
-from windint_plugin.inputs.line_costs import HOURS_PER_YEAR
 from windint_plugin.inputs.parts import Battery, Solar, as_part
 from windint_plugin.inputs.pypsa.grid import Grid
 from windint_plugin.inputs.technology import Priced
 from windint_plugin.problem import limits
 from windint_plugin.problem.connection import Asset, Plant, Resource
 from windint_plugin.problem.errors import InputError, some
+from windint_plugin.problem.problem import HOURS_PER_YEAR
 
 _OVERNIGHT = {
     "farm_overnight_cost_per_mw": limits.NOT_NEGATIVE,

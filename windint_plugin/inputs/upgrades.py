@@ -14,6 +14,7 @@ from windint_plugin.inputs.parts import Upgrade, as_part
 from windint_plugin.inputs.pypsa.grid import Grid
 from windint_plugin.problem import limits
 from windint_plugin.problem.errors import InputError, refuse, some, suggestion
+from windint_plugin.problem.problem import HOURS_PER_YEAR
 from windint_plugin.problem.upgrade import Menu, Option
 
 _AUTO_COSTS = ("cost_per_mw", "cost_per_mw_km")
@@ -53,7 +54,7 @@ def _auto_costs(given: Any) -> dict[str, tuple[float, ...]] | None:
 
 def _listed(given: Any) -> list[Upgrade]:
     if isinstance(given, pd.DataFrame):
-        given = given.filter(["branch", "mw", "payment", "parallel"]).to_dict("records")
+        given = given.drop(columns=["component", "site"], errors="ignore").to_dict("records")  # as in Result.upgrades
     elif isinstance(given, Upgrade) or (isinstance(given, Mapping) and "branch" in given):
         given = [given]
     if given is not None and not is_list(given):
@@ -102,7 +103,7 @@ def _costs_by_corridor(
     )
     payments = per_mw + np.outer(table["length_km"].astype(float).fillna(0), per_km)
     if not costs:
-        payments = np.outer(table["yearly_cost"].astype(float).fillna(0), hours) / 8760
+        payments = np.outer(table["yearly_cost"].astype(float).fillna(0), hours) / HOURS_PER_YEAR
     is_priced = (payments > 0).any(axis=1)
     if len(table) and not is_priced.any():
         cause = "No branch has a length for cost_per_mw_km" if per_km.any() else "No branch has a capital_cost"

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 from windint_plugin.methods.hourly import solve_parametric
 from windint_plugin.methods.settings import Settings
 from windint_plugin.problem.errors import InputError, suggestion
@@ -30,8 +28,6 @@ def method_that_runs(name: str, problem: Problem) -> str:
 
 
 def run_method(name: str, problem: Problem, settings: Settings) -> Solution:
-    if any(site.menu for site in problem.sites):  # A method plans one set of upgrades, which has been chosen by now.
-        problem = replace(problem, sites=tuple(replace(site, menu=None) for site in problem.sites))
     if problem.is_sized and name != "parametric":
         raise InputError(f"The method {name} takes the farm as given. To size it, use parametric.")
     if problem.is_searched:

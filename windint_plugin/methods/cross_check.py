@@ -14,9 +14,8 @@ from windint_plugin.problem.problem import Problem
 
 def check_bound(problem: Problem, alone: Sequence[Sequence[PeriodResponse]], bound: float, reached: float) -> None:
     """Refuse a bound below the objective that was reached, or below that of the best site by itself."""
-    hours = [period.hours for period in problem.periods]
     best = max(
-        most_profit(responses, spans_of(problem, site), hours, lambda _: False).value
+        most_profit(responses, spans_of(problem, site), problem.hours, lambda _: False).value
         if problem.objective == "profit"
         else most_wind(responses, spans_of(problem, site)).value
         for site, responses in zip(problem.sites, alone, strict=True)

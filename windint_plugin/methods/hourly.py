@@ -39,7 +39,7 @@ def solve_parametric(problem: Problem, settings: Settings) -> Solution:
 
     spans = spans_of(problem, problem.sites[0])
     if problem.objective == "profit":
-        found = most_profit(alone[0], spans, [period.hours for period in problem.periods], is_late)
+        found = most_profit(alone[0], spans, problem.hours, is_late)
     else:
         found = most_wind(alone[0], spans, stop=is_late)
     return conclude(problem, [found.plan], alone, settings, finished=found.bound is None, bound=found.bound)

@@ -7,7 +7,6 @@ While the plan still falls short, it is repeated with that shortfall added to th
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +14,7 @@ import numpy as np
 from windint_plugin.clearing.coupled.horizon import horizons_of
 from windint_plugin.clearing.parabola import hourly_flows
 from windint_plugin.methods.coupled.trials import means_of
-from windint_plugin.methods.settings import Settings
+from windint_plugin.methods.settings import Method, Settings
 from windint_plugin.problem.errors import OutOfTimeError, SolverError
 from windint_plugin.problem.limits import MAX_OFFER_BLOCKS
 from windint_plugin.problem.market import DISPATCH_TOTALS
@@ -23,8 +22,6 @@ from windint_plugin.problem.problem import Problem
 from windint_plugin.problem.profile import Array
 from windint_plugin.problem.risk import JUDGED_SHORTFALL
 from windint_plugin.problem.solution import Solution
-
-Search = Callable[[Problem, Settings], Solution]
 
 # Blocks are made finer by this factor while their wind is off by more than this share, up to so many in one state and
 # in all states.
@@ -38,7 +35,7 @@ _NEAR_STEPS = 10
 _TRACE = 3e-3
 
 
-def on_parabolas(search: Search, problem: Problem, settings: Settings) -> tuple[Problem, Solution]:
+def on_parabolas(search: Method, problem: Problem, settings: Settings) -> tuple[Problem, Solution]:
     """The solution of a `search`, with the problem as it is to be reported."""
     found = search(problem, settings)
     if problem.with_blocks is None or not found.is_confirmed or not any(plan.rates for plan in found.plans):
@@ -66,8 +63,7 @@ def on_parabolas(search: Search, problem: Problem, settings: Settings) -> tuple[
         else:
             solution = _with_flows(found, flows, blocks) if error else found
             return asked, solution if (margins == 1).all() else replace(solution, proved=False, bound=None)
-        sites = (replace(own, wind_share=own.wind_share * more) for own, more in zip(asked.sites, margins, strict=True))
-        found = search(replace(asked, sites=tuple(sites)), settings)
+        found = search(asked.with_margins(margins), settings)
         if not any(plan.rates for plan in found.plans):
             return asked, replace(found, proved=False, bound=None, cost_factors=None)
     raise SolverError("No plan of the offer blocks paid back on the quadratic costs. Raise offer_blocks.")

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from windint_plugin.clearing.hourly.store import CurveStore
 from windint_plugin.problem import limits
 from windint_plugin.problem.errors import InputError
 from windint_plugin.problem.limits import usable_cores
+from windint_plugin.problem.problem import Problem
 from windint_plugin.problem.profile import Array
+from windint_plugin.problem.solution import Solution
 from windint_plugin.solvers.session import Session
 
 
@@ -30,3 +33,6 @@ class Settings(Session):
         if self.rates not in ("exact", "offers"):
             raise InputError(f"The rates to search are {self.rates!r}; expected 'exact' or 'offers'.")
         limits.WORKER_COUNT.check("workers", self.workers)
+
+
+Method = Callable[[Problem, Settings], Solution]

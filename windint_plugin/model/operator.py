@@ -52,12 +52,17 @@ def build_model(problem: Problem) -> BilevelModel:
         A `pyomo.environ.ConcreteModel`.
     """
     check_problem(problem)
+    if any(site.menu for site in problem.sites):
+        raise InputError("The Pyomo model has one grid, and each set of upgrades is another. Use integrate or solve.")
+    return bilevel_model(problem)
+
+
+def bilevel_model(problem: Problem) -> BilevelModel:
+    """As `build_model`, in the grid with the upgrades that have been chosen so far."""
     if problem.is_sized:
         raise InputError("The Pyomo model takes the farm as given. To size it, use integrate or solve with parametric.")
     if any(site.plant.battery for site in problem.sites):
         raise InputError("The Pyomo model clears each hour by itself, so it has no battery. Use integrate or solve.")
-    if any(site.menu for site in problem.sites):
-        raise InputError("The Pyomo model has one grid, and each set of upgrades is another. Use integrate or solve.")
     problem = problem.in_hourly_market("build_model")
     if problem.queue and len(problem.sites) > 1:
         raise InputError("The Pyomo model plans all sites at once. For a queue, use the method parametric.")

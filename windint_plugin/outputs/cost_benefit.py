@@ -12,8 +12,8 @@ import numpy as np
 
 from windint_plugin.problem.appraisal import Appraisal
 from windint_plugin.problem.connection import ASSETS
-from windint_plugin.problem.market import DISPATCH_TOTALS, Kind
-from windint_plugin.problem.problem import Problem
+from windint_plugin.problem.market import DISPATCH_TOTALS
+from windint_plugin.problem.problem import HOURS_PER_YEAR, Problem
 from windint_plugin.problem.profile import Array
 from windint_plugin.problem.solution import Solution
 
@@ -24,20 +24,19 @@ def cost_benefit(problem: Problem, solution: Solution, sites: Sequence[dict[str,
     `benefits` and `costs` are present values, and `per_year` has means over the years of the test.
     """
     terms, built = problem.appraisal, [index for index, plan in enumerate(solution.plans) if plan.rates is not None]
-    hours = np.array([period.hours for period in problem.periods])
+    hours = problem.hours
     pairs = zip(problem.periods, solution.clearings, strict=True)
     less = np.array([p.hours * p.probability @ (c.totals_without - c.totals) for p, c in pairs])
     if not built or np.isnan(less).any():
         return None
     avoided = dict(zip(DISPATCH_TOTALS, less.T, strict=True))
     # How many times each period's amounts count: discounted, and not.
-    present, plain = (_years(terms, rate) * 8760 / hours for rate in (terms.discount_rate, 0.0))
+    present, plain = (_years(terms, rate) * HOURS_PER_YEAR / hours for rate in (terms.discount_rate, 0.0))
 
     def of_sites(key: str) -> Array:
         return np.array([[own[key] for own in sites[index]["periods"]] for index in built]).sum(axis=0)
 
-    offers = [period.market.offers for period in problem.periods]
-    lost_load = avoided["shed_mw"] * [own.price.fixed[own.kind == Kind.SHEDDING].max(initial=0) for own in offers]
+    lost_load = avoided["shed_mw"] * [period.market.value_of_lost_load for period in problem.periods]
     co2_t = avoided["co2_t"] * (not terms.is_co2_held)
     benefits = {"system_cost": avoided["system_cost"] - lost_load, "lost_load": lost_load}
     if terms.co2_price is not None:

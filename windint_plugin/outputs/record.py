@@ -14,7 +14,7 @@ from windint_plugin.outputs.grid_figures import grid_figures
 from windint_plugin.outputs.plant import PLANT_KEYS, WIND_KEYS, asset_accounts, farm_figures, power_by_scenario
 from windint_plugin.outputs.yearly import yearly_figures
 from windint_plugin.problem.errors import SolverError
-from windint_plugin.problem.market import DISPATCH_TOTALS, Kind
+from windint_plugin.problem.market import DISPATCH_TOTALS
 from windint_plugin.problem.problem import Period, Plan, Problem, Project
 from windint_plugin.problem.profile import Array
 from windint_plugin.problem.risk import JUDGED_SHORTFALL, covers
@@ -88,10 +88,9 @@ def _shedding_note(problem: Problem, solution: Solution, periods: Sequence[Recor
     """Say so where 5% or more of the saving is load that would have been shed, since the user chose its price."""
     column, mwh, worth = DISPATCH_TOTALS.index("shed_mw"), 0.0, 0.0
     for period, clearing in zip(problem.periods, solution.clearings, strict=True):
-        offers = period.market.offers
         served = period.hours * float(period.probability @ (clearing.totals_without - clearing.totals)[:, column])
         mwh += served / len(periods)
-        worth += served * offers.price.fixed[offers.kind == Kind.SHEDDING].max(initial=0)
+        worth += served * period.market.value_of_lost_load
     saving = -sum(own["system_cost_change"] or 0 for own in periods)
     if saving <= 0 or worth < 0.05 * saving:
         return []

@@ -14,6 +14,10 @@ class InputError(WindintError, ValueError):
     """An input is wrong, or holds something that cannot be modelled."""
 
 
+class NoDispatchError(InputError):
+    """The market has no feasible dispatch."""
+
+
 class SolverError(WindintError):
     """A solver gave no answer that can be trusted."""
 
@@ -40,6 +44,11 @@ def some(names: Iterable[object], most: int = 5) -> str:
     listed = [repr(str(name)) for name in names]
     rest = f" and {len(listed) - most:,} more" if len(listed) > most else ""
     return ", ".join(listed[:most]) + rest
+
+
+def counted(count: int, noun: str) -> str:
+    """As '1 bus' and '1,200 buses'."""
+    return f"{count:,} {noun}{'' if count == 1 else 'es' if noun.endswith('s') else 's'}"
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

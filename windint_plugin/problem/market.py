@@ -248,6 +248,11 @@ class Market:
         return _power_of_two(peaks.sum() / np.sqrt(len(self.buses)))
 
     @property
+    def value_of_lost_load(self) -> float:
+        """0 if no load may be shed."""
+        return float(self.offers.price.fixed[self.offers.kind == Kind.SHEDDING].max(initial=0))
+
+    @property
     def tie_tolerance(self) -> float:
         """Prices closer than this are a tie, which goes to the wind."""
         return 1e-8 * self.price_unit

@@ -13,13 +13,14 @@ import pandas as pd
 from windint_plugin.problem.appraisal import Appraisal
 from windint_plugin.problem.connection import Plant, Resource, Sizes
 from windint_plugin.problem.coupling import Coupling
-from windint_plugin.problem.errors import InputError, refuse
+from windint_plugin.problem.errors import InputError, counted, refuse
 from windint_plugin.problem.market import Market
 from windint_plugin.problem.profile import Array
 from windint_plugin.problem.risk import Risk
 from windint_plugin.problem.upgrade import Menu, Option, UpgradeSet
 
 OBJECTIVES = ("wind", "profit")
+HOURS_PER_YEAR = 8_760
 
 
 class Years(NamedTuple):
@@ -206,9 +207,15 @@ class Problem:
     def __repr__(self) -> str:
         first = self.periods[0]
         return (
-            f"Problem({len(self.sites)} site(s), {len(first.market.buses)} bus(es), "
-            f"{len(self.periods)} period(s) of {len(first.state)} scenarios, objective={self.objective!r})"
+            f"Problem({counted(len(self.sites), 'site')}, {counted(len(first.market.buses), 'bus')}, "
+            f"{counted(len(self.periods), 'period')} of {counted(len(first.state), 'scenario')}, "
+            f"objective={self.objective!r})"
         )
+
+    @property
+    def hours(self) -> Array:
+        """The length of each period."""
+        return np.array([period.hours for period in self.periods])
 
     @property
     def is_sized(self) -> bool:
@@ -226,6 +233,18 @@ class Problem:
     def at_largest(self) -> Problem:
         """The problem with each plant as large as it may be."""
         return self.as_built([Plan(sizes=site.plant.largest) for site in self.sites])
+
+    def given(self, plans: Sequence[Plan]) -> Problem:
+        """The problem in which these plans are judged, and none is searched."""
+        pairs = zip(self.sites, plans, strict=True)
+        return replace(
+            self, sites=tuple(replace(s, given_capacity_mw=p.capacity_mw, given_rates=p.rates) for s, p in pairs)
+        )
+
+    def with_margins(self, factors: Sequence[float] | Array) -> Problem:
+        """The problem in which each site has to earn a multiple of its payment."""
+        pairs = zip(self.sites, factors, strict=True)
+        return replace(self, sites=tuple(replace(site, wind_share=site.wind_share * factor) for site, factor in pairs))
 
     def with_upgrades(self, upgrades: UpgradeSet) -> Problem:
         """The problem in which each site has built these upgrades, and pays for them with its line."""

@@ -5,15 +5,16 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from importlib import import_module
 from types import ModuleType
 from typing import Any
 
 from windint_plugin.problem.errors import InputError, missing_extra, suggestion
 from windint_plugin.problem.limits import refuse_credentials
-from windint_plugin.solvers import highs
 from windint_plugin.solvers.interface import LARGE_ROWS, LoadedLp, Use
 from windint_plugin.solvers.linear_program import LinearProgram
 
+# Each has a module of its name in this folder, with the same constants and functions as `gurobi.py`.
 SOLVERS = ("highs", "gurobi")
 
 
@@ -42,31 +43,31 @@ class Solver:
 
     @property
     def _module(self) -> ModuleType:
-        if self.name == "highs":
-            return highs
         try:
-            from windint_plugin.solvers import gurobi
+            return import_module(f"windint_plugin.solvers.{self.name}")
         except ImportError as error:
-            raise missing_extra("solver=gurobi", "gurobi") from error
-        return gurobi
+            raise missing_extra(f"solver={self.name}", self.name) from error
 
     @property
     def interior_name(self) -> str:
         """What its interior-point method is called."""
         return str(self._module.interior_name())
 
+    @property
+    def quicker(self) -> list[str]:
+        """What would solve a large LP sooner, in the user's words."""
+        return list(self._module.quicker())
+
     def at_once(self, workers: int) -> int:
-        """How many LPs to solve side by side. Gurobi takes one at a time, and uses all cores for it."""
-        return workers if self.name == "highs" else 1
+        """How many LPs to solve side by side."""
+        return workers if self._module.SIDE_BY_SIDE else 1
 
     def load(self, program: LinearProgram, use: Use = Use.WARM, threads: int | None = None) -> LoadedLp:
         """`threads` is its share of the cores, where several LPs are solved side by side."""
         module = self._module
         is_whole = use in (Use.INTERIOR, Use.VERTEX)
         own = {name: value for name, value in self.options.items() if is_whole or name not in module.METHOD_OPTIONS}
-        if self.name == "highs":
-            return highs.HighsLp(program, {**highs.options_for(use), **own}, threads if is_whole else 1)
-        return module.GurobiLp(program, {**module.options_for(use), **own})
+        return module.load(program, {**module.options_for(use), **own}, threads if is_whole else 1)
 
     def load_afresh(self, program: LinearProgram) -> LoadedLp:
         """For a basic solution from scratch, by the method that suits the LP's size, and warm solves after it."""
@@ -85,10 +86,14 @@ class Solver:
         module = self._module
         options = {**(module.options_for(use) if use else {}), **self.options}
         if seconds < float("inf"):
-            options["time_limit" if self.name == "highs" else "timelimit"] = max(seconds, 0.0)
-        keywords = {"solver_name": self.name, "solver_options": options, "io_api": "direct", "log_to_console": False}
-        with highs.no_banner() if self.name == "highs" else module.explained():
-            yield keywords if self.name == "highs" else {**keywords, "env": module.environment()}
+            options[module.TIME_OPTION] = max(seconds, 0.0)
+        with module.in_pypsa() as own:
+            yield {
+                "solver_name": self.name,
+                "solver_options": options,
+                "io_api": "direct",
+                "log_to_console": False,
+            } | own
 
 
 HIGHS = Solver()

@@ -19,6 +19,9 @@ from windint_plugin.solvers.linear_program import LinearProgram
 
 # The options that choose the algorithm.
 METHOD_OPTIONS = ("method", "crossover")
+TIME_OPTION = "timelimit"
+# Gurobi takes one LP at a time, and uses all cores for it.
+SIDE_BY_SIDE = False
 
 _VERDICTS = {GRB.OPTIMAL: OPTIMAL, GRB.INFEASIBLE: INFEASIBLE, GRB.UNBOUNDED: UNBOUNDED, GRB.INF_OR_UNBD: NO_OPTIMUM}
 _DUAL_SIMPLEX, _BARRIER = 1, 2
@@ -72,6 +75,21 @@ def options_for(use: Use) -> dict[str, Any]:
 
 def interior_name() -> str:
     return "Gurobi's barrier"
+
+
+def quicker() -> list[str]:
+    return []
+
+
+@contextmanager
+def in_pypsa() -> Iterator[dict[str, Any]]:
+    """The context for a call of `n.optimize()`, and its further keywords."""
+    with explained():
+        yield {"env": environment()}
+
+
+def load(program: LinearProgram, options: Mapping[str, Any], threads: int | None) -> LoadedLp:
+    return GurobiLp(program, options)
 
 
 class GurobiLp(LoadedLp):

@@ -19,6 +19,8 @@ from windint_plugin.solvers.linear_program import LinearProgram
 
 # The options that choose the algorithm.
 METHOD_OPTIONS = ("solver", "run_crossover")
+TIME_OPTION = "time_limit"
+SIDE_BY_SIDE = True
 
 _DENSE_COLUMN = 100
 _Status, _Place = highspy.HighsModelStatus, highspy.HighsBasisStatus
@@ -91,6 +93,20 @@ def options_for(use: Use) -> dict[str, Any]:
 
 def interior_name() -> str:
     return "HiPO" if HAS_HIPO else "IPX"
+
+
+def quicker() -> list[str]:
+    return ["solver=gurobi"] if HAS_HIPO else ["solver=gurobi", "the 'hipo' extra"]
+
+
+@contextmanager
+def in_pypsa() -> Iterator[dict[str, Any]]:
+    with no_banner():
+        yield {}
+
+
+def load(program: LinearProgram, options: Mapping[str, Any], threads: int | None) -> LoadedLp:
+    return HighsLp(program, options, threads)
 
 
 class HighsLp(LoadedLp):

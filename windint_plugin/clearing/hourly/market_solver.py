@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from windint_plugin.model.matrices import MarketMatrices
-from windint_plugin.problem.errors import InputError, SolverError
+from windint_plugin.problem.errors import InputError, NoDispatchError, SolverError
 from windint_plugin.problem.profile import Array
 from windint_plugin.solvers.highs import HighsLp, options_for
 from windint_plugin.solvers.interface import INFEASIBLE, OPTIMAL, UNBOUNDED, Use
@@ -15,10 +15,6 @@ from windint_plugin.solvers.interface import INFEASIBLE, OPTIMAL, UNBOUNDED, Use
 # Those of `Use.PRECISE`, in the market's own units of power and price.
 PRIMAL_TOLERANCE = 1e-9
 DUAL_TOLERANCE = 1e-9
-
-
-class NoDispatchError(InputError):
-    """A market state has no feasible dispatch."""
 
 
 @dataclass(frozen=True)

@@ -15,10 +15,11 @@ import numpy as np
 
 from windint_plugin.clearing.hourly.bases import Bases
 from windint_plugin.clearing.hourly.curves import Curves
-from windint_plugin.clearing.hourly.market_solver import DUAL_TOLERANCE, PRIMAL_TOLERANCE, MarketSolver, NoDispatchError
+from windint_plugin.clearing.hourly.market_solver import DUAL_TOLERANCE, PRIMAL_TOLERANCE, MarketSolver
 from windint_plugin.clearing.hourly.shadows import Shadows
 from windint_plugin.clearing.ptdf import Ptdf
 from windint_plugin.model.matrices import MarketMatrices
+from windint_plugin.problem.errors import NoDispatchError
 from windint_plugin.problem.profile import Array
 
 # Past this many rows, dense bases are slower than HiGHS's sparse ones.

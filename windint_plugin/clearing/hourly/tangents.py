@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from windint_plugin.clearing.hourly.curves import Curves
-from windint_plugin.clearing.hourly.market_solver import DUAL_TOLERANCE, PRIMAL_TOLERANCE, MarketSolver, NoDispatchError
+from windint_plugin.clearing.hourly.market_solver import DUAL_TOLERANCE, PRIMAL_TOLERANCE, MarketSolver
 from windint_plugin.clearing.hourly.shadows import Shadows
 from windint_plugin.model.matrices import MarketMatrices
-from windint_plugin.problem.errors import SolverError, some
+from windint_plugin.problem.errors import NoDispatchError, SolverError, some
 from windint_plugin.problem.market import Kind
 from windint_plugin.problem.profile import Array
 

@@ -18,6 +18,7 @@ from windint_plugin.outputs.report.page import page
 from windint_plugin.outputs.report.run import report_of
 from windint_plugin.outputs.storage.files import RESULT_FILE
 from windint_plugin.outputs.storage.writing import replacing, write_csv, write_json
+from windint_plugin.problem.errors import counted
 
 _CURVES_IN_MEMORY = 8
 
@@ -61,8 +62,8 @@ def answer(values: Configuration, notes: list[str], folder: RunFolder, cores: in
     if not is_ranking(values):
         first, is_interrupted, drawn = problem.periods[0], record["stopped"] == "interrupt", {}
         inputs = (
-            f"Network {_named(values['network'])} ({len(first.market.buses):,} bus(es)), "
-            f"wind {_named(values['scenarios'])} ({len(first.state):,} scenario(s))"
+            f"Network {_named(values['network'])} ({counted(len(first.market.buses), 'bus')}), "
+            f"wind {_named(values['scenarios'])} ({counted(len(first.state), 'scenario')})"
         )
         report = report_of(record)
         report = report._replace(status=f"{inputs}.\n{report.status}")

@@ -22,7 +22,7 @@ from windint_plugin.outputs.report.blocks import Bullets, Picture, Report, Secti
 from windint_plugin.outputs.report.page import page
 from windint_plugin.outputs.storage.ownership import check_replaceable
 from windint_plugin.outputs.storage.writing import write_csv
-from windint_plugin.problem.errors import WindintError, suggestion
+from windint_plugin.problem.errors import WindintError, counted, suggestion
 
 _MOST_RATES_SHOWN = 6
 _MOST_LISTED = 10
@@ -74,7 +74,9 @@ def sum_up(sweep: Sweep, tracking: Mapping[str, Any], home: Path) -> None:
     except TrackingError as error:
         raise error.with_way_out(sweep.path) from error
     if failures or missing > 0:
-        raise WindintError(f"Of {sweep.planned} run(s), {failures} failed and {max(missing, 0)} did not finish.")
+        raise WindintError(
+            f"Of {counted(sweep.planned, 'run')}, {failures} failed and {max(missing, 0)} did not finish."
+        )
 
 
 def _write_report(
@@ -166,7 +168,7 @@ def _notes(sweep: Sweep, table: pd.DataFrame, records: Sequence[Record]) -> list
     if "pypsa_integrated_wind_mw" in table:
         drift = (table["pypsa_integrated_wind_mw"] - table["integrated_wind_mw"]).abs().max()
         short = int((table["pypsa_pays_back"] == 0).sum())
-        notes.insert(0, f"Checked by PyPSA: the wind drifts by up to {drift:,.3f} MW, and {short} plan(s) fall short.")
+        notes.insert(0, f"Checked by PyPSA: the wind drifts by up to {drift:,.3f} MW. Plans that fall short: {short}.")
     return _first(notes)
 
 

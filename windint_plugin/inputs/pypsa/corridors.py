@@ -9,6 +9,7 @@ import pandas as pd
 import pypsa
 
 from windint_plugin.inputs.pypsa.attribute_reader import NOMINAL
+from windint_plugin.problem.problem import HOURS_PER_YEAR
 from windint_plugin.problem.upgrade import Option
 
 COMPONENTS = ("Line", "Transformer", "Link")
@@ -48,7 +49,7 @@ def corridor_table(network: pypsa.Network) -> pd.DataFrame:
             "mw": static[f"{nominal}_opt"].where(is_extendable, static[nominal]),
             "is_extendable": is_extendable,
             "length_km": static.get("length", 0.0),
-            "yearly_cost": cost * 8760 / (hours or np.nan),
+            "yearly_cost": cost * HOURS_PER_YEAR / (hours or np.nan),
         }
         parts.append(
             pd.DataFrame(columns)[static["active"].astype(bool)].reset_index(drop=True).drop_duplicates("name")

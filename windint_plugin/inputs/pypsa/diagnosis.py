@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from windint_plugin.problem.errors import InputError, some
+from windint_plugin.problem.errors import InputError, NoDispatchError, some
 from windint_plugin.problem.profile import Array
 from windint_plugin.solvers.interface import OPTIMAL
 from windint_plugin.solvers.linear_program import LinearProgram, positions
@@ -84,7 +84,7 @@ def infeasibility(model: Any, *, may_shed: bool) -> InputError | None:
     if not causes:
         causes = ["minimum outputs, p_set, negative loads, storage levels or caps that contradict each other"]
     shed = ", even if load is shed" if may_shed else ""
-    return InputError(
+    return NoDispatchError(
         f"Without the site there is no feasible dispatch{when}{shed}. "
         f"The likely cause: {'. Also, '.join(dict.fromkeys(causes))}."
     )

@@ -9,7 +9,7 @@ import pandas as pd
 
 from windint_plugin.inputs.scenarios.by_time import align_by_time
 from windint_plugin.inputs.scenarios.missing import finite_values, refuse_duplicates
-from windint_plugin.problem.errors import InputError, some
+from windint_plugin.problem.errors import InputError, counted, some
 from windint_plugin.readers.text.stamps import as_index, looks_like_time, read_stamps
 from windint_plugin.readers.text.table import Table
 
@@ -105,14 +105,15 @@ def _by_label(frame: pd.DataFrame, snapshots: pd.Index, source: str, notes: list
         refuse_duplicates(labels[labels.isin(wanted)], source, "labels")
         used = labels.isin(wanted)
         if not used.all():
-            notes.append(f"{int((~used).sum()):,} row(s) that match no snapshot were left out.")
+            notes.append(f"rows that match no snapshot were left out ({(~used).sum():,}).")
         return frame[used].iloc[labels[used].get_indexer(wanted)]
     # Match by position, unless a label names a snapshot in another position. Rising row numbers are exempt, since they
     # may count from 0 or from 1.
-    counted = frame.index.dtype.kind in "iu" and frame.index.is_monotonic_increasing
-    if len(frame) != len(snapshots) or (not counted and (found & (labels != wanted)).any()):
+    is_numbered = frame.index.dtype.kind in "iu" and frame.index.is_monotonic_increasing
+    if len(frame) != len(snapshots) or (not is_numbered and (found & (labels != wanted)).any()):
         raise InputError(
-            f"{source} has {len(frame):,} row(s) for {len(snapshots):,} snapshot(s), and none labelled "
+            f"{source} has {counted(len(frame), 'row')} for {counted(len(snapshots), 'snapshot')}, "
+            "and none labelled "
             f"{some(snapshots[~found], 3)}. Give it one row for each snapshot, under the snapshot's label."
         )
     notes.append("it shares no times or labels with all snapshots, so its rows were matched by position.")

@@ -9,7 +9,7 @@ import pandas as pd
 
 from windint_plugin.inputs.scenarios.missing import UncoveredError, finite_values, refuse_duplicates, rows_at
 from windint_plugin.inputs.scenarios.spans import snapshot_spans
-from windint_plugin.problem.errors import InputError, some
+from windint_plugin.problem.errors import InputError, counted, some
 from windint_plugin.readers.text.stamps import DAY, HOUR, as_index, duration, usual_step
 
 _IF_LOCAL = "If they are local times, set snapshot_timezone."
@@ -153,6 +153,6 @@ def _average(
     if len(row) > len(used):
         notes.append("rows that straddle two snapshots were shared between them by time.")
     if jumps := int((ends[:-1] < starts[1:]).sum()):
-        notes.append(f"the snapshots jump over time in {jumps:,} place(s); no average spans a jump.")
+        notes.append(f"the snapshots jump over time in {counted(jumps, 'place')}; no average spans a jump.")
     # Rounding must not lift a mean of shares above 1.
     return means.clip(values.min(axis=0), values.max(axis=0)), used

@@ -112,10 +112,8 @@ class _Loop:
         wind = np.array([own.mean(capacity_mw).at(capacity_mw) for own in flows])
         if self.problem.objective == "wind":
             return float(wind.mean())
-        hours = [period.hours for period in self.problem.periods]
-        return float(
-            np.mean(hours * (wind * rates - [requirement.at(capacity_mw) for requirement in span.requirements]))
-        )
+        requirements = [requirement.at(capacity_mw) for requirement in span.requirements]
+        return float(np.mean(self.problem.hours * (wind * rates - requirements)))
 
     def _prefer_a_smaller_line(self) -> None:
         while True:

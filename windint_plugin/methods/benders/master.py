@@ -57,7 +57,7 @@ class Master:
         self.unit = self._mw
         value = pyo.quicksum(m.wind.values())
         if problem.objective == "profit":
-            hours = np.array([period.hours for period in problem.periods])
+            hours = problem.hours
             self.unit *= self._price * hours.mean()
             value = pyo.quicksum(
                 hours[y] / hours.mean() * (rates[y][k] / self._price * m.wind[j, y, k] - self._requirement(j, y, k))

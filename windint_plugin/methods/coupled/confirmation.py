@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -13,7 +12,7 @@ from windint_plugin.clearing.coupled.route import WEEKS
 from windint_plugin.methods.coupled.several_sites import with_ties_ordered
 from windint_plugin.methods.coupled.solve import bid_of, solution_of
 from windint_plugin.methods.coupled.trials import Bid, CoupledMarket, Trial, means_of
-from windint_plugin.methods.settings import Settings
+from windint_plugin.methods.settings import Method, Settings
 from windint_plugin.problem.errors import OutOfTimeError, SolverError
 from windint_plugin.problem.logs import log
 from windint_plugin.problem.memory import free_bytes, give_back_memory
@@ -21,8 +20,6 @@ from windint_plugin.problem.problem import Problem
 from windint_plugin.problem.profile import Array
 from windint_plugin.problem.solution import Solution, objective_value
 from windint_plugin.solvers.stopping import side_by_side
-
-Search = Callable[[Problem, Settings], Solution]
 
 # In each round the search asks for this share more than the payment, so that the weeks' error leaves the plan paying.
 # A margin is dear: where the rate is at a cliff, a thousandth of it may cost half a percent of the wind.
@@ -39,7 +36,7 @@ _BYTES_PER_VARIABLE = 1_300
 _PHASE = "Confirming in the whole LP"
 
 
-def confirmed(search: Search, problem: Problem, settings: Settings) -> Solution:
+def confirmed(search: Method, problem: Problem, settings: Settings) -> Solution:
     """The solution of a `search`. If that works in weeks, it is repeated until the whole LP agrees with it."""
     if settings.is_screening or means_of(problem, settings).route.name != WEEKS:
         return search(problem, settings)
@@ -82,9 +79,8 @@ def _shares(problem: Problem, found: Solution) -> list[Array]:
     return [np.array([plant.shares(plan.sizes or plant.largest) for plant, plan in pairs])] * problem.is_sized
 
 
-def _with_margin(search: Search, problem: Problem, margin: float, settings: Settings) -> Solution:
-    sites = (own if own.is_given else replace(own, wind_share=own.wind_share * (1 + margin)) for own in problem.sites)
-    found = search(replace(problem, sites=tuple(sites)), settings)
+def _with_margin(search: Method, problem: Problem, margin: float, settings: Settings) -> Solution:
+    found = search(problem.with_margins([1 if site.is_given else 1 + margin for site in problem.sites]), settings)
     tries = (own and replace(own, cover=min(own.cover * (1 + margin), 1.0)) for own in found.best_tries)
     return replace(found, best_tries=tuple(tries))
 

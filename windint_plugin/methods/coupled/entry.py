@@ -32,8 +32,9 @@ class Entry:
         self._is_sized = np.array([[bool(own and own.is_sized) for own in plant.assets] for plant in plants])
         per_mw = [[np.dot(p.discount, own.per_mw) if own and own.per_mw else 0.0 for own in p.assets] for p in plants]
         self._payment = (1 - _TIE) * np.array(per_mw) * self._largest * self._is_sized
-        weights = [period.hours for period in problem.periods], plants[0].discount
-        self._key = digest(*(horizon.key for horizon in horizons), self._payment, self._is_sized, weights)
+        self._key = digest(
+            *(horizon.key for horizon in horizons), self._payment, self._is_sized, problem.hours, plants[0].discount
+        )
         self._answers: list[tuple[Array, Array, Array]] = []
 
     def answer(

@@ -189,7 +189,7 @@ class PlantSearch(Search):
         """Raise all rates by a common factor. A range earns at most its highest rates on its lowest rates' flows."""
         size, site = float(lowest.bid.capacity_mw[self._site]), self._site
         rates = np.maximum(lowest.bid.rates[site], 0.01 * self._periods[0].market.price_unit)
-        trials, hours = {1.0: lowest}, np.array([period.hours for period in self._periods])
+        trials, hours = {1.0: lowest}, self._market.problem.hours
 
         def promise(pair: tuple[float, float]) -> float:
             low = trials[pair[0]]
@@ -209,12 +209,8 @@ class PlantSearch(Search):
 
     def _try(self, size: float, rates: Array) -> Trial:
         market, given = self._market, self._project.given_rates
-        grids = [market.horizon_of(y)[0].grid for y in range(len(rates))]
-        offers = [
-            float(grid.above(rate - credit) if rate > 0 else grid.below(-credit))
-            for grid, rate, credit in zip(grids, rates, self._credit, strict=True)
-        ]
-        bid = market.bid(self._site, size, offers if given is None else market.offers_at(self._site, given))
+        offers = market.offers_covering(self._site, rates) if given is None else market.offers_at(self._site, given)
+        bid = market.bid(self._site, size, offers)
         is_probe = self._tolerance != EXACT and size < _PROBE * self.lines.spans[-1].high
         trial = self.consider(bid, max(self._tolerance, _PROBE) if is_probe else self._tolerance)
         self._seen = np.vstack([self._seen, [size, trial.value, *trial.bid.rates[self._site]]])

@@ -70,7 +70,7 @@ class BuildableSizes:
 def propose(
     responses: Sequence[EstimatedResponse],
     lines: BuildableSizes,
-    hours: Sequence[float],
+    hours: Array,
     goal: str,
     optimism: float,
     cover: float,

@@ -29,7 +29,7 @@ class SiteSearch(Search):
 
     def __init__(self, market: CoupledMarket, site: int, *, may_win: bool = True) -> None:
         super().__init__(market, site, may_win=may_win)
-        self._hours = [period.hours for period in market.problem.periods]
+        self._hours = market.problem.hours
         self._tried: dict[tuple[str, ...], Trial] = {}
         self._responses: list[EstimatedResponse] = []
         self._caution = 0.0
@@ -140,15 +140,10 @@ class SiteSearch(Search):
             winds.append(sales.at(np.array([size]))[1, 0, 0])
         return self._effort.optimism == 1 or bool(np.mean(winds) >= self.best.value * (1 - 10 * SOLVER_NOISE))
 
-    def _break_even_offers(self, trial: Trial) -> list[float]:
+    def _break_even_offers(self, trial: Trial) -> Array:
         site = self._site
         rates = trial.bid.rates[site] / trial.cover[site].clip(min=1) * (1 + SPARE)
-        return [
-            min(float(response.grid.above(rate - credit) if rate else response.grid.below(-credit)), offer)
-            for response, rate, credit, offer in zip(
-                self._responses, rates, self._market.credit[site], trial.bid.offers[site], strict=True
-            )
-        ]
+        return np.minimum(self._market.offers_covering(site, rates), trial.bid.offers[site])
 
     def _propose(self, goal: str, optimism: float, cover: float) -> Proposal | None:
         novelty = 0 if optimism else self._effort.worth_a_solve

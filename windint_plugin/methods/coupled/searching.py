@@ -63,7 +63,6 @@ class Search(ABC):
         """The line that carries the best plan's flows."""
         needed = 0.0
         for y, resource in enumerate(self._market.problem.sites[self._site].resources):
-            flow = self._market.point_of(self.best, y).flow_mw[self._site, self._market.horizon_of(y)[1]]
-            needed = max(needed, resource.capacity_for(flow))
+            needed = max(needed, resource.capacity_for(self._market.flow_of(self.best, self._site, y)))
         size = self.best.bid.capacity_mw[self._site]
         return float(needed if needed < size * (1 - SOLVER_NOISE) else size)

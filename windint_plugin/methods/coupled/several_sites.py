@@ -110,8 +110,7 @@ class _Several:
         for span in reversed([span for span in self._searches[site].lines.spans if span.low < size]):
             sizes = []
             for y, (period, requirement) in enumerate(zip(market.problem.periods, span.requirements, strict=True)):
-                sold = market.point_of(trial, y).flow_mw[site, market.horizon_of(y)[1]]
-                flows = Flows(sold, project.resources[y].line_share, period.risk)
+                flows = Flows(market.flow_of(trial, site, y), project.resources[y].line_share, period.risk)
                 sizes.append(
                     flows.largest_paying(bid.rates[site, y] * (1 - _ROOM), requirement, span.low, min(span.high, size))
                 )
@@ -119,8 +118,7 @@ class _Several:
                 return self._resized(bid, site, min(filter(None, sizes)))
         cover = trial.cover[site]
         if project.given_rates is None and cover.min() > 0.5:
-            wanted = bid.rates[site] * np.maximum((1 + SPARE + _ROOM) / cover, 1) - market.credit[site]
-            offers = [float(market.horizon_of(y)[0].grid.above(own)) for y, own in enumerate(wanted)]
+            offers = market.offers_covering(site, bid.rates[site] * np.maximum((1 + SPARE + _ROOM) / cover, 1))
             return bid.with_site(site, market.bid(site, size, offers))
         return self._resized(bid, site, 0.0) if may_leave else bid
 

@@ -24,7 +24,6 @@ from windint_plugin.problem.logs import log
 from windint_plugin.problem.problem import NOTHING, Plan, Problem
 from windint_plugin.problem.profile import Array
 from windint_plugin.problem.risk import JUDGED_SHORTFALL
-from windint_plugin.solvers.highs import HAS_HIPO
 from windint_plugin.solvers.session import WORTH_TELLING
 
 # A searched plan earns this share above its revenue requirement, so that it pays back on another solver's flows too.
@@ -121,8 +120,7 @@ def means_of(problem: Problem, settings: Settings) -> Means:
     if route.variables * count >= _LONG or route.name == WEEKS:
         ways = ["a time_limit, which gives the best plan so far", "longer snapshots"]
         ways += ["storage=drop, for a first look"] * bool(problem.coupling.hourly)
-        if route.name != REDUCED and settings.solver.name == "highs":
-            ways += ["solver=gurobi", *["the 'hipo' extra"] * (not HAS_HIPO)]
+        ways += settings.solver.quicker if route.name != REDUCED else []
         settings.say(f"This may take many minutes. Quicker: {'; '.join(ways)}.")
     return Means(route, settings, settings.workers, trace)
 
@@ -173,6 +171,9 @@ class CoupledMarket:
     def point_of(self, trial: Trial, period: int) -> ClearedPlan:
         return trial.points[self._place[period][0]]
 
+    def flow_of(self, trial: Trial, site: int, period: int) -> Array:
+        return self.point_of(trial, period).flow_mw[site, self.horizon_of(period)[1]]
+
     def bid(self, site: int, capacity_mw: float, offers: Sequence[float] | Array) -> Bid:
         """One site alone, at the rates that make these offers, or at its given rates."""
         given = self.problem.sites[site].given_rates
@@ -182,6 +183,14 @@ class CoupledMarket:
     def offers_at(self, site: int, rates: Sequence[float]) -> list[float]:
         """The offers that win the tie at these rates."""
         return [self.horizon_of(y)[0].grid.winning(rate - self.credit[site, y]) for y, rate in enumerate(rates)]
+
+    def offers_covering(self, site: int, rates: Array) -> list[float]:
+        """The lowest offers on the grid that earn at least these rates."""
+        grids = (self.horizon_of(y)[0].grid for y in range(len(rates)))
+        return [
+            float(grid.above(rate - credit) if rate > 0 else grid.below(-credit))
+            for grid, rate, credit in zip(grids, rates, self.credit[site], strict=True)
+        ]
 
     def attempt(self, bid: Bid, *, may_win: bool = True, size_tolerance: float = EXACT) -> Trial:
         """Clear a bid, with the plants that enter. Raises `OutOfTimeError` at the time limit."""
@@ -237,8 +246,7 @@ class CoupledMarket:
                 wind[index, y] = period.probability @ flow
                 safe[index, y] = period.risk.cvar(flow)
                 requirement[index, y] = site.wind_share * site.payment(y, bid.capacity_mw[index]) / period.hours
-        hours = np.array([period.hours for period in problem.periods])
-        value = wind if problem.objective == "wind" else hours * (bid.rates * wind - requirement)
+        value = wind if problem.objective == "wind" else problem.hours * (bid.rates * wind - requirement)
         is_given = np.array([site.is_given for site in problem.sites])
         return Trial(
             bid, tuple(points), wind, safe, requirement, float(value.mean(axis=1).sum()), is_given, tuple(sizes)

@@ -16,7 +16,7 @@ from windint_plugin.methods.parametric.lone_site import spans_of
 from windint_plugin.methods.parametric.most_wind import largest_for_all, plan_at
 from windint_plugin.methods.parametric.period_response import PeriodResponse
 from windint_plugin.model.market import market_variables
-from windint_plugin.model.operator import build_model
+from windint_plugin.model.operator import bilevel_model
 from windint_plugin.problem.problem import NOTHING, Plan, Problem
 from windint_plugin.problem.profile import Array
 
@@ -87,7 +87,7 @@ def polish_together(problem: Problem, rough: Sequence[Plan]) -> Shared | None:
 
 def _best_at_prices(problem: Problem, capacities: Sequence[float]) -> Shared | None:
     """Clear the market, then optimise (1) over the dispatches and capacities that its prices support."""
-    model = build_model(problem)
+    model = bilevel_model(problem)
     model.in_range.unfix()
     model.full_lines = pyo.ConstraintList()
     for y in range(len(problem.periods)):

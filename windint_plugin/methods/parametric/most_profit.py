@@ -41,7 +41,7 @@ class _Incomes:
 
 
 def most_profit(
-    responses: Sequence[PeriodResponse], spans: Sequence[Span], hours: Sequence[float], stop: Callable[[Found], bool]
+    responses: Sequence[PeriodResponse], spans: Sequence[Span], hours: Array, stop: Callable[[Found], bool]
 ) -> Found:
     """Branch and bound over the capacity.
 

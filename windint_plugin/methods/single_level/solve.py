@@ -15,7 +15,7 @@ from windint_plugin.methods.parametric.lone_site import lone_responses
 from windint_plugin.methods.settings import Settings
 from windint_plugin.methods.single_level.scip import DEFAULT_SECONDS, NO_OPTIMUM, Verdict, check_servable, run_scip
 from windint_plugin.model.duality import is_single_level, to_single_level
-from windint_plugin.model.operator import build_model
+from windint_plugin.model.operator import bilevel_model
 from windint_plugin.problem.errors import InputError, SolverError
 from windint_plugin.problem.problem import NOTHING, Plan, Problem
 from windint_plugin.problem.solution import Solution, objective_value
@@ -34,7 +34,7 @@ def solve_single_level(problem: Problem, settings: Settings) -> Solution:
         raise InputError("The method single_level takes no site whose plan is given. Use parametric.")
     check_servable(problem)
     alone = [lone_responses(problem, site, settings) for site in problem.sites]
-    model = build_model(problem)
+    model = bilevel_model(problem)
     verdict = solve_in_place(model, settings)
     if verdict.ending in NO_OPTIMUM:
         raise SolverError(

@@ -10,10 +10,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from windint_plugin.methods.settings import Settings
-from windint_plugin.methods.upgrades.sets import Choice, Chosen, Search, Sets, cost_of
+from windint_plugin.methods.settings import Method, Settings
+from windint_plugin.methods.upgrades.sets import Choice, Chosen, Sets, cost_of
 from windint_plugin.problem.errors import OutOfTimeError, some
-from windint_plugin.problem.problem import Problem
+from windint_plugin.problem.problem import NOTHING, Problem
 from windint_plugin.problem.solution import Solution
 from windint_plugin.problem.upgrade import Option
 
@@ -31,7 +31,7 @@ class _SpentError(Exception):
 
 
 def with_best_upgrades(
-    screen: Search,
+    screen: Method,
     finish: Callable[[Problem, Settings], tuple[Problem, Solution]],
     problem: Problem,
     settings: Settings,
@@ -75,19 +75,24 @@ def with_best_upgrades(
     return best, solution
 
 
-def _as_found(search: Search, problem: Problem, sets: Sets, settings: Settings) -> Solution:
+def _as_found(search: Method, problem: Problem, sets: Sets, settings: Settings) -> Solution:
     plans = sets.outcomes[sets.best].tried.plans
-    pairs = zip(problem.as_built(plans).sites, plans, strict=True)
-    sites = tuple(replace(site, given_capacity_mw=plan.capacity_mw, given_rates=plan.rates) for site, plan in pairs)
-    found = search(replace(problem, sites=sites), replace(settings, time_limit=None, is_screening=True))
+    found = search(problem.as_built(plans).given(plans), replace(settings, time_limit=None, is_screening=True))
     return replace(found, plans=plans)
 
 
-def _against_the_grid_as_it_is(search: Search, problem: Problem, solution: Solution, settings: Settings) -> Solution:
+def _against_the_grid_as_it_is(search: Method, problem: Problem, solution: Solution, settings: Settings) -> Solution:
     """The gains of a project count from the market with neither the sites nor their upgrades."""
-    idle = tuple(replace(site, given_capacity_mw=0.0, given_rates=None) for site in problem.sites)
-    is_late = not solution.is_confirmed or bool(solution.stopped)
-    before = search(replace(problem, sites=idle), replace(settings, time_limit=None, is_screening=is_late))
+    idle, before = problem.given([NOTHING] * len(problem.sites)), None
+    if solution.is_confirmed and not solution.stopped:
+        try:
+            before = search(idle, settings)
+        except (OutOfTimeError, KeyboardInterrupt) as cause:
+            solution = solution.stopped_by(cause, "The clearing of the grid without upgrades")
+    if before is None:
+        before = search(idle, replace(settings, time_limit=None, is_screening=True))
+    elif before.stopped:
+        solution = replace(solution, stopped=before.stopped, notes=(*solution.notes, before.notes[-1]))
     clearings = (
         replace(own, totals_without=old.totals_without, totals_upgraded=own.totals_without)
         for own, old in zip(solution.clearings, before.clearings, strict=True)
@@ -98,7 +103,7 @@ def _against_the_grid_as_it_is(search: Search, problem: Problem, solution: Solut
 class _Chooser:
     """`_options` has each corridor's choices by rising size. With "auto", it grows as bottlenecks show up."""
 
-    def __init__(self, search: Search, problem: Problem, settings: Settings) -> None:
+    def __init__(self, search: Method, problem: Problem, settings: Settings) -> None:
         self._problem, self._options = problem, defaultdict[str, list[Choice]](list)
         listed = [(at, own) for at, site in enumerate(problem.sites) if site.menu for own in site.menu.options]
         given = frozenset(choice for choice in listed if problem.sites[choice[0]].is_given)

@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
 from windint_plugin.methods.bottlenecks import Bottleneck, bottlenecks_of
 from windint_plugin.methods.parametric.wind_ceiling import carried_mw
-from windint_plugin.methods.settings import Settings
-from windint_plugin.problem.errors import NoOptimumError, OutOfTimeError, WindintError
-from windint_plugin.problem.problem import Problem
+from windint_plugin.methods.settings import Method, Settings
+from windint_plugin.problem.errors import NoDispatchError, NoOptimumError, OutOfTimeError
+from windint_plugin.problem.problem import Plan, Problem
 from windint_plugin.problem.solution import Solution, TriedSet, objective_value, pays_back
 from windint_plugin.problem.upgrade import Option
 
-Search = Callable[[Problem, Settings], Solution]
 # A site's position, and one of its options.
 Choice = tuple[int, Option]
 Chosen = frozenset[Choice]
@@ -41,7 +39,7 @@ class Sets:
     """The `outcomes` of the sets that were tried, and the `best` of them. Every set also has the `given` upgrades."""
 
     def __init__(
-        self, search: Search, problem: Problem, given: Chosen, settings: Settings, *, needs_guide: bool
+        self, search: Method, problem: Problem, given: Chosen, settings: Settings, *, needs_guide: bool
     ) -> None:
         self._search, self._problem, self._given, self._needs_guide = search, problem, given, needs_guide
         self._settings = replace(settings, is_screening=True)
@@ -74,9 +72,9 @@ class Sets:
         upgrades = tuple(site.upgrades for site in problem.sites)
         try:
             solution = self._search(problem, settings)
-        except WindintError as error:
+        except (NoDispatchError, NoOptimumError):
             # A further circuit draws more flow, and may leave the grid without any feasible dispatch.
-            if not any(option.parallel for _, option in chosen) or not _is_infeasible(error):
+            if not any(option.parallel for _, option in chosen):
                 raise
             self.outcomes[chosen] = Outcome(TriedSet(upgrades, (), None), 0.0, 0.0, [[] for _ in upgrades])
             return self.outcomes[chosen]
@@ -100,16 +98,8 @@ class Sets:
     def _guide(self, problem: Problem, solution: Solution) -> list[list[Bottleneck]]:
         """What holds each site's plan back; and after that, what would if all its wind were offered for nothing."""
         free = (0.0,) * len(problem.periods)
-        sites = (
-            replace(own, given_capacity_mw=own.choices()[-1].high_mw, given_rates=free) if own.menu else own
-            for own in problem.at_largest().sites
-        )
-        plans = zip(sites, solution.plans, strict=True)
-        given = (s if s.menu else replace(s, given_capacity_mw=p.capacity_mw, given_rates=p.rates) for s, p in plans)
-        probe = replace(problem, sites=tuple(given))
+        largest = problem.at_largest()
+        pairs = zip(largest.sites, solution.plans, strict=True)
+        probe = largest.given([Plan(site.choices()[-1].high_mw, free) if site.menu else plan for site, plan in pairs])
         found = ((problem, solution), (probe, self._search(probe, self._settings)))
         return [[b for pair in found for b in bottlenecks_of(*pair, site) or ()] for site in range(len(problem.sites))]
-
-
-def _is_infeasible(error: WindintError) -> bool:
-    return isinstance(error, NoOptimumError) or "feasible" in str(error)

@@ -6,6 +6,7 @@ from statistics import fmean
 
 from windint_plugin.outputs.record import Record
 from windint_plugin.outputs.report.blocks import Block, Explanation, Facts, Section, Table
+from windint_plugin.problem.errors import counted
 
 _GAINS = {
     "system_cost_change": ("Change in system cost", ",.0f", "{}"),
@@ -98,11 +99,12 @@ def assumptions(record: Record) -> Section:
     """The plain text has only the figures that were looked up, since its reader has just set the others."""
     currency, first, blocks = record["currency"], record["periods"][0], list[Block]()
     lost_load = record["origin"]["value_of_lost_load"][0]
+    count = len(record["periods"])
     terms = [
-        f"The market is the network's least-cost dispatch over {record['origin']['snapshots']:,} snapshot(s), "
+        f"The market is the network's least-cost dispatch over {counted(record['origin']['snapshots'], 'snapshot')}, "
         "with nodal prices and perfect foresight.",
-        f"Each of {len(record['periods'])} period(s) lasts {first['hours']:,g} hours, and must pay back at a "
-        f"confidence of {first['confidence']:g}{' in the first' * (len(record['periods']) > 1)}.",
+        f"In {f'the first of {count} periods' if count > 1 else 'a period'} of {first['hours']:,g} hours, "
+        f"the line must pay back at a confidence of {first['confidence']:g}.",
         *[f"Load that cannot be served costs {lost_load or 0:,g} {currency}/MWh."] * (lost_load is not None),
     ]
     blocks.append(Explanation(" ".join(terms)))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from windint_plugin.problem.errors import InputError, refuse
+from windint_plugin.problem.errors import InputError, counted, refuse
 from windint_plugin.problem.limits import COUNT, POSITIVE
 from windint_plugin.readers.text.header import key
 from windint_plugin.readers.text.table import Table
@@ -153,7 +153,7 @@ def without_standby(table: Table, role: str, values: np.ndarray) -> np.ndarray:
     slight = (values < 0) & (values >= -STANDBY_SHARE * np.nanmax(values, initial=0))
     if slight.any():
         table.note(
-            f"{slight.sum():,} slightly negative value(s) of {table.names[role]} were taken as 0: standby power."
+            f"Taken as 0 (standby power): {counted(slight.sum(), 'slightly negative value')} of {table.names[role]}."
         )
     return np.where(slight, 0.0, values)
 

@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from windint_plugin.problem.errors import InputError, refuse, some
+from windint_plugin.problem.errors import InputError, counted, refuse, some
 from windint_plugin.problem.limits import COUNT, POSITIVE
 from windint_plugin.readers.text.header import Header, Wanted, find_headers, key
 from windint_plugin.readers.text.numbers import read_numbers
@@ -307,7 +307,7 @@ def _provenance(table: Table, times: Times, empty: np.ndarray) -> dict[str, obje
     edges = np.flatnonzero(np.diff(empty, prepend=False, append=False)).reshape(-1, 2)
     before_gaps = np.flatnonzero(steps > usual_step(steps)) if steps.size else np.zeros(0, int)
     if empty.any():
-        table.note(f"{empty.sum():,} row(s) have no value, from row {lines[empty].min()}.")
+        table.note(f"There is no value in {counted(empty.sum(), 'row')}, from row {lines[empty].min()}.")
     return {
         "source": table.source,
         "empty_rows": stretches(edges - (0, 1)),

@@ -3,6 +3,7 @@
 import highspy
 import numpy as np
 import pandas as pd
+import pypsa
 import pytest
 from scipy import sparse
 
@@ -223,3 +224,16 @@ def test_the_command_logs_the_farm(command):
     assert metrics["farm_mw"] == round(solved(paper(farm_cost_per_mw=60_000)).farm_mw, 2)
     assert {"farm_capacity_factor", "farm_curtailment", "farm_revenue", "farm_margin"} <= metrics.keys()
     assert "above farm.max_mw" in command.refusal("farm.cost_per_mw=1", "farm.max_mw=5", "tracking=none")
+
+
+@pytest.mark.parametrize("market", ["hourly", "coupled"])
+def test_the_line_is_no_larger_than_the_farm_behind_it(market):
+    """The farm stops at 266.7 MW, so every larger line sells just as much."""
+    n = pypsa.Network(snapshots=range(18))
+    n.add("Bus", "town")
+    n.add("Generator", list("wxyz"), bus="town", p_nom=[100, 100, 100, 900], marginal_cost=[62, 63, 73, 83])
+    n.add("Load", "town", bus="town", p_set=pd.Series([220.0, 250, 210, 160, 280, 320] * 3))
+    wind = 30.0 * np.array([10, 1, 10, 7, 5, 3, 7, 5, 2, 10, 2, 8, 1, 9, 1, 6, 5, 10])
+    result = wi.integrate(n, bus="town", wind=wind, cost_per_mw=10_916, farm_cost_per_mw=183_378, market=market)
+    assert (result.capacity_mw, result.farm_mw) == pytest.approx((800 / 3, 800 / 3), rel=1e-4)
+    assert result.rates[0] == pytest.approx(10_916 * 800 / 3 / 8760 / result.integrated_wind_mw, abs=3e-3)

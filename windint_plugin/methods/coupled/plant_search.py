@@ -16,7 +16,7 @@ import numpy as np
 
 from windint_plugin.methods.coupled.searching import Search
 from windint_plugin.methods.coupled.sizing import EXACT
-from windint_plugin.methods.coupled.trials import SPARE, CoupledMarket, Trial
+from windint_plugin.methods.coupled.trials import SOLVER_NOISE, SPARE, CoupledMarket, Trial
 from windint_plugin.problem.profile import Array
 
 _MOST_CLIMBS = 40
@@ -158,7 +158,8 @@ class PlantSearch(Search):
             if is_settled.all():
                 break
             # A line that is behind already can only lose more.
-            if not found and is_lowest.all() and not self._is_profit and trial.value < self.best.value:
+            is_behind = trial.value < self.best.value * (1 - max(self._tolerance, SOLVER_NOISE))
+            if not found and is_lowest.all() and not self._is_profit and is_behind:
                 self._climbed[size] = _Line(trial.value, low, cover, most, self._per_mw(size))
                 return
             eagerness = 1 if step > 2 else 1 - self._effort.doubt
@@ -232,5 +233,8 @@ class PlantSearch(Search):
                 if not trial.is_short[self._site] or trial.cover[self._site].min() < 0.99:
                     break
                 rates = rates * np.maximum((1 + 2 * SPARE) / trial.cover[self._site], 1) ** (2 + step)
+        size = self.best.bid.capacity_mw[self._site]
+        if self.best.value > 0 and (needed := self.lines.at_least(self._needed_mw())) < size:
+            self._try(needed, self.best.bid.rates[self._site])  # Rough sizes may have hidden that it sells as much.
         if self._may_win:
             self._market.best = self.best

@@ -27,7 +27,7 @@ from windint_plugin.problem.profile import Array
 from windint_plugin.problem.solution import BestTry, Clearing, Congestion, Sale, Solution, highest_rate
 
 # Raise this with any change to the search, so that a rerun does not take its answer from the cache.
-VERSION = 3
+VERSION = 4
 _PLOTTED_PRICES = 60
 _MOST_FOR_RANGE = 50_000
 

@@ -137,9 +137,6 @@ NAMED = {
     "scigrid_storage": _scigrid_with_storage,
     "eur_4_year": partial(_with_own_profile, "eur_4_year.nc", "DE0 0 0 offwind-dc", 20_000, **_EUR),
     "model_energy": partial(_with_own_profile, "model-energy.nc", "wind", 8_000, **_LONG_RUN),
-    "eur_4_expansion": partial(
-        _with_own_profile, "eur_4_year.nc", "DE0 0 0 offwind-dc", 20_000, **_EUR, expansion=True
-    ),
     "europe_year": europe,
     "europe_quarter": partial(europe, days=91),
     "europe_hourly": partial(europe, step=1),

@@ -99,12 +99,12 @@ def assumptions(record: Record) -> Section:
     """The plain text has only the figures that were looked up, since its reader has just set the others."""
     currency, first, blocks = record["currency"], record["periods"][0], list[Block]()
     lost_load = record["origin"]["value_of_lost_load"][0]
-    count = len(record["periods"])
+    which = "The first" if len(record["periods"]) > 1 else "The only one"
     terms = [
         f"The market is the network's least-cost dispatch over {counted(record['origin']['snapshots'], 'snapshot')}, "
         "with nodal prices and perfect foresight.",
-        f"In {f'the first of {count} periods' if count > 1 else 'a period'} of {first['hours']:,g} hours, "
-        f"the line must pay back at a confidence of {first['confidence']:g}.",
+        "The line must pay back in each period.",
+        f"{which} lasts {first['hours']:,g} hours, and has a confidence of {first['confidence']:g}.",
         *[f"Load that cannot be served costs {lost_load or 0:,g} {currency}/MWh."] * (lost_load is not None),
     ]
     blocks.append(Explanation(" ".join(terms)))

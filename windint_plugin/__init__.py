@@ -28,6 +28,7 @@ _MODULES = {
     "problem.errors": ("InputError", "SolverError", "WindintError"),
     "problem.problem": ("Problem",),
     "readers.networks": ("read_network",),
+    "readers.solar.reading": ("read_solar",),
     "readers.wind.reading": ("read_wind",),
 }
 

@@ -26,13 +26,14 @@ from windint_plugin.problem.errors import SolverError as SolverError
 from windint_plugin.problem.errors import WindintError as WindintError
 from windint_plugin.problem.problem import Problem as Problem
 from windint_plugin.readers.networks.formats import read_network as read_network
+from windint_plugin.readers.solar.reading import read_solar as read_solar
 from windint_plugin.readers.wind.reading import read_wind as read_wind
 
 __version__: str
 __all__ = ['Battery', 'BilevelModel', 'InputError', 'Problem', 'Ranking', 'Result', 'Site', 'Solar', 'SolverError',
     'Upgrade', 'ValueCurves', 'WindintError', 'build_model', 'evaluate', 'example_network', 'example_scenarios',
     'integrate', 'integrate_sites', 'load_result', 'make_problem', 'rank_candidates', 'rank_sites', 'read_network',
-    'read_wind', 'solve', 'value_curves', 'weibull_scenarios']
+    'read_solar', 'read_wind', 'solve', 'value_curves', 'weibull_scenarios']
 
 class ValueCurves:
     """What each further MW of wind is worth at a bus, in each state of the market.

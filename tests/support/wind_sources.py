@@ -41,7 +41,8 @@ SOURCES = {
     "renewables.ninja": Sample(
         "# Renewables.ninja Wind (Point API) - 55.0, 8.0\n"
         "# Units: time in UTC, local_time in Europe/Copenhagen, electricity in kW\n"
-        '# {"params": {"capacity": "4000", "height": "100"}}\n'
+        '# {"units": {"time": "UTC", "local_time": "Europe/Copenhagen", "electricity": "kW"}, "params": '
+        '{"local_time": true, "lat": "55.0", "lon": "8.0", "capacity": "4000", "height": "100", "raw": false}}\n'
         "time,local_time,electricity\n2019-06-01 00:00,2019-06-01 02:00,1000\n2019-06-01 01:00,2019-06-01 03:00,3000\n",
         {"column": "electricity", "farm_mw": 200},
         hours("2019-06-01", 2),
@@ -233,6 +234,67 @@ SOURCES = {
         {"column": "Speed 80m", **FARM},
         None,
         [7.5, 6.25],
+    ),
+    "SCADA with its availability": Sample(
+        "Availability (%): 97.5\ntime,Output\n2016-06-01 00:00,120\n2016-06-01 01:00,80\n",
+        {"column": "Output"},
+        hours("2016-06-01", 2, None),
+        [120, 80],
+    ),
+    "PVGIS": Sample(
+        "Latitude (decimal degrees):\t54.100\nRadiation database:\tPVGIS-ERA5\nSystem losses (%):\t9.0\n"
+        "time,P,G(i),WS10m\n20190301:0030,0.0,0.0,6.5\n20190301:0130,0.0,0.0,7.25\n\n"
+        "P: output (W)\nG(i): sunlight on the panels (W/m2)\nWS10m: speed at 10 m (m/s)\n\nMade up, 2019\n",
+        {"column": "WS10m", **FARM},
+        hours("2019-03-01", 2),
+        [6.5, 7.25],
+    ),
+    "NDBC": Sample(
+        "#YY  MM DD hh mm WDIR WSPD GST  WVHT   PRES\n#yr  mo dy hr mn degT m/s  m/s     m    hPa\n"
+        "2018 12 31 23 50 210  7.5  9.1 99.00 1011.2\n2019 01 01 00 50 999 99.0 99.0  1.20 9999.0\n"
+        "2019 01 01 01 50 215  9.9 11.4  1.25 1010.4\n",
+        FARM,
+        hours("2018-12-31 23:50", 3),
+        [7.5, np.nan, 9.9],
+    ),
+    "NDBC in real time": Sample(
+        "#YY  MM DD hh mm WDIR WSPD GST  WVHT PTDY\n#yr  mo dy hr mn degT m/s  m/s     m  hPa\n"
+        "2025 04 02 10 20 120  6.0  7.0    MM   MM\n2025 04 02 10 10  MM   MM   MM    MM   MM\n"
+        "2025 04 02 10 00 110  5.0  6.0   0.8 +0.4\n",
+        {"column": "WSPD", **FARM},
+        hours("2025-04-02 10:00", 3, step="10min"),
+        [5, np.nan, 6],
+    ),
+    "NDBC's months joined": Sample(
+        "".join(
+            f"#YY  MM DD hh mm WDIR WSPD\n#yr  mo dy hr mn degT m/s\n{row}\n"
+            for row in ("2021 05 31 23 00 100  5.5", "2021 06 01 00 00 105  7.5")
+        ),
+        FARM,
+        hours("2021-05-31 23:00", 2),
+        [5.5, 7.5],
+    ),
+    "NDBC before 1999": Sample(
+        "YY MM DD hh WD   WSPD GST  BAR\n94 07 04 05 180 04.5 05.2 1015.0\n94 07 04 06 999 99.0 99.0 1015.2\n"
+        "94 07 04 07 190 05.5 06.1 1015.3\n",
+        {"column": "WSPD", **FARM},
+        hours("1994-07-04 05:00", 3),
+        [4.5, np.nan, 5.5],
+    ),
+    "NDBC with a column added within the year": Sample(
+        "YYYY MM DD hh WD   WSPD GST  WVHT  DPD  BAR    VIS  TIDE\n"
+        "2000 07 31 23 180  4.5  5.2  0.70 6.10 1015.0 99.0\n"
+        "2000 08 01 00 185  6.5  7.2  0.75 6.20 1015.1 99.0 99.00\n",
+        {"column": "WSPD", **FARM},
+        hours("2000-07-31 23:00", 2),
+        [4.5, 6.5],
+    ),
+    "NDBC's continuous winds": Sample(
+        "YYYY MM DD hh mm DIR  SPD GDR  GSP GMN\n2004 01 01 00 00 250  8.5 999 99.0 99\n"
+        "2004 01 01 00 10 999 99.0 999 99.0 99\n",
+        {"column": "SPD", **FARM},
+        hours("2004-01-01", 2, step="10min"),
+        [8.5, np.nan],
     ),
     "SCADA": Sample(
         "# Turbine: T1\n# Time zone: UTC\nDate and time,Wind speed (m/s),Power (kW)\n"

@@ -11,6 +11,7 @@ import pandas as pd
 
 from windint_plugin.inputs.by_period import as_list
 from windint_plugin.inputs.keywords import Site, Terms
+from windint_plugin.inputs.profile_checks import remarks_on_sun
 from windint_plugin.problem.errors import InputError, some
 
 
@@ -27,12 +28,13 @@ class Unpacked:
 
 def unpack_tables(sites: list[Site], terms: Terms) -> Unpacked:
     """Spread each table's columns over the site and the terms. A value may be given in one place only."""
-    unpacked, notes = [], []
+    unpacked, notes, warnings = [], [], []
     shared: dict[str, Any] = {}
     for site in sites:
         table = site.wind
-        for series in (table, getattr(site.solar, "profile", None)):
-            notes += getattr(series, "attrs", {}).get("notes", [])
+        attrs, (sun_notes, sun_warnings) = getattr(table, "attrs", {}), remarks_on_sun(site)
+        notes += [*attrs.get("notes", []), *sun_notes]
+        warnings += [*attrs.get("warnings", []), *sun_warnings]
         if not isinstance(table, pd.DataFrame):
             unpacked.append(site)
             continue
@@ -53,7 +55,6 @@ def unpack_tables(sites: list[Site], terms: Terms) -> Unpacked:
             if values is not None and not np.array_equal(shared.setdefault(name, values), values):
                 raise InputError(f"The sites' tables disagree on the {name}; they share one market.")
     _once(shared, {"demand": terms.demand is not None, "probability": terms.probability is not None})
-    warnings = [warning for site in sites for warning in getattr(site.wind, "attrs", {}).get("warnings", [])]
     is_series = any(isinstance(getattr(site.wind, "index", None), pd.DatetimeIndex) for site in sites)
     return Unpacked(unpacked, replace(terms, **shared), "probability" in shared and not is_series, notes, warnings)
 

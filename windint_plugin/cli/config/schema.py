@@ -200,10 +200,26 @@ class Asset:
 @dataclass
 class Solar(Asset):
     generator: str | None = text(None, "The generator whose `p_max_pu` is the profile")
-    path: str | None = text(None, "Or a file with the profile per unit; `scenarios=year` has its own")
+    path: str | None = text(None, "Or a file with a solar plant's output; `scenarios=year` has its own")
     sha256: str | None = text(None, "If set, the hash that the file must have")
-    column: str | None = text(None, "Its column")
-    options: Any = key(None, "How to read it, by the keys of `scenarios`, as `{timezone:UTC}`")
+    column: str | None = text(None, "The output's column; null takes the only one that fits")
+    unit: str | None = text(None, "Its unit, such as `MW`, `kW`, `W` or `pu`; null takes the file's")
+    rated_mw: float | None = key(None, "The size of the file's plant, if the file states none", limits.POSITIVE)
+    typical_year: int | None = key(None, "A year of the file that stands for any year", limits.COUNT)
+    area: Any = key(None, "The name, or list of names, that marks the rows to keep")
+    time_column: str | None = text(None, "The column of times")
+    day_first: bool | None = key(None, "Whether 01/02 is 1 February")
+    timezone: str | None = text(None, "The zone of times without an offset")
+    stamp: str | None = key(None, "Where in its interval a time lies", ("start", "middle", "end"))
+    decimal: str | None = text(None, "The decimal mark")
+    encoding: str | None = text(None, "The encoding of the text")
+    sheet: str | None = text(None, "The sheet of a workbook")
+    column_number: int | None = key(None, "The output's column by its place, from 1", limits.COUNT)
+    header_row: int | None = key(None, "The row of the column names, or 0 for none", limits.WHOLE)
+    skip_above: int | None = key(None, "Rows to leave out between header and data", limits.WHOLE)
+    skip_below: int | None = key(None, "Rows to leave out at the end", limits.WHOLE)
+    scale: float | None = key(None, "A factor on the file's values", limits.POSITIVE)
+    options: Any = key(None, "The same keys as one mapping, as `{timezone:UTC}`")
 
 
 @dataclass

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import inspect
 import json
+import math
 import re
+from contextlib import suppress
 from dataclasses import fields, replace
 from functools import lru_cache
 from pathlib import Path
@@ -25,15 +27,20 @@ from windint_plugin.inputs.keywords import Site, Terms
 from windint_plugin.inputs.pypsa.generator_profiles import generator_wind, generators_with_profile
 from windint_plugin.inputs.pypsa.grid import Grid, GridOptions
 from windint_plugin.inputs.pypsa.reading import read_grid
+from windint_plugin.inputs.scenarios.layout import OF_THE_SUN
 from windint_plugin.inputs.scenarios.weibull import weibull_scenarios
 from windint_plugin.inputs.technology import prices_the_farm
 from windint_plugin.methods.choice import hourly_only
-from windint_plugin.problem.errors import InputError, suggestion
+from windint_plugin.problem.errors import InputError, refuse, suggestion
+from windint_plugin.problem.limits import POSITIVE
 from windint_plugin.problem.priced_by import PRICED_BY, is_priced
 from windint_plugin.problem.problem import Problem
 from windint_plugin.readers.networks import read_network
+from windint_plugin.readers.series.plausibility import Shape, wind_warnings
+from windint_plugin.readers.solar.reading import read_solar
 from windint_plugin.readers.wind.reading import read_wind
-from windint_plugin.readers.wind.solar import read_solar
+
+_SOLAR_OPTIONS = tuple(inspect.signature(read_solar).parameters)[1:]
 
 
 def network_and_grid(values: Configuration) -> tuple[pypsa.Network, Grid]:
@@ -43,7 +50,13 @@ def network_and_grid(values: Configuration) -> tuple[pypsa.Network, Grid]:
 
 
 def problem_of(values: Configuration, network: pypsa.Network, grid: Grid) -> Problem:
-    problem = assemble(grid, sites_of(values, network), terms_of(values))
+    sites = sites_of(values, network)
+    try:
+        problem = assemble(grid, sites, terms_of(values))
+    except InputError as error:
+        if str(error).startswith(OF_THE_SUN):
+            raise InputError(_with_solar_keys(str(error))) from None
+        raise
     scenarios = values["scenarios"]
     if scenarios["kind"] != "weibull" and scenarios["count"] is not None:
         return _sampled(problem, scenarios["count"], scenarios["seed"])
@@ -125,19 +138,46 @@ def _set_keys(section: dict[str, Any]) -> dict[str, Any] | None:
     return own or None
 
 
+def _with_solar_keys(message: str) -> str:
+    """A message of the solar reader, with its keywords spelled as the keys of `solar`."""
+    compound = "|".join(name for name in _SOLAR_OPTIONS if "_" in name)
+    message = re.sub(rf"\b([Ss]et|[Uu]nset|[Cc]heck|Leave) ({'|'.join(_SOLAR_OPTIONS)})\b", r"\1 solar.\2", message)
+    return re.sub(rf"(?<![\w.'/])({compound})\b", r"solar.\1", message)
+
+
 @lru_cache(2)
-def _sun(settings: str) -> pd.DataFrame:
+def _sun(settings: str) -> pd.Series | pd.DataFrame:
     own = json.loads(settings)
+    given = {name: own[name] for name in _SOLAR_OPTIONS if own[name] is not None}
     if own["path"] is None:
         return example_scenarios("solar")
-    options = own["options"] or {}
-    if not isinstance(options, dict) or options.keys() - inspect.signature(read_wind).parameters.keys():
-        raise InputError(f"solar.options is {options!r}; expected a mapping of the keys with which wind is read.")
+    mapped = _mapped_options(own["options"] or {})
+    refuse([f"solar.{name} is also in solar.options. Drop one." for name in given if name in mapped])
+    if "scale" in mapped:
+        # In `solar.options`, a scale may be what brings MW to per unit, and so stand for the plant's size.
+        with suppress(InputError):
+            return _read_sun(own["path"], {"rated_mw": 1 / mapped["scale"], **given, **mapped, "scale": None})
+    return _read_sun(own["path"], given | mapped)
+
+
+def _mapped_options(options: Any) -> dict[str, Any]:
+    """`solar.options` as keywords of `read_solar`. It also takes `kind` and `farm_mw`, as `read_wind` does."""
+    if not isinstance(options, dict) or options.keys() - {*_SOLAR_OPTIONS, "kind", "farm_mw", "extra_columns"}:
+        raise InputError(f"solar.options is {options!r}; expected a mapping of some of {', '.join(_SOLAR_OPTIONS)}.")
+    mapped = {name: value for name, value in options.items() if name in _SOLAR_OPTIONS and value is not None}
+    factors = {name: options[name] for name in ("scale", "farm_mw") if options.get(name) is not None}
+    if "scale" in factors or factors.get("farm_mw", 1) != 1:
+        mapped["scale"] = math.prod(POSITIVE.check(f"solar.options.{name}", value) for name, value in factors.items())
+    return mapped
+
+
+def _read_sun(path: str, options: dict[str, Any]) -> pd.Series:
     try:
-        return read_solar(own["path"], column=own["column"], **options)
+        profile = read_solar(path, **options)
     except InputError as error:
-        message = re.sub(r"\b([Ss]et) column\b", r"\1 solar.column", str(error))
-        raise InputError(f"The solar profile: {message} Other options of reading go into solar.options.") from None
+        raise InputError(OF_THE_SUN + _with_solar_keys(str(error))) from None
+    profile.attrs |= {name: list(map(_with_solar_keys, profile.attrs[name])) for name in ("notes", "warnings")}
+    return profile
 
 
 def _solar(values: Configuration, size: Any) -> dict[str, Any] | None:
@@ -145,8 +185,10 @@ def _solar(values: Configuration, size: Any) -> dict[str, Any] | None:
     own = values["solar"]
     if size is None and _set_keys(own) is None:
         return None
+    idle = [name for name in _SOLAR_OPTIONS if own[name] is not None and own["path"] is None]
+    refuse([f"solar.{name} does nothing without solar.path." for name in idle], "The configuration")
     _pin(values, "solar")
-    source = {name: own[name] for name in ("path", "sha256", "column", "options")}
+    source = {name: own[name] for name in ("path", "sha256", "options", *_SOLAR_OPTIONS)}
     size = size or {name: own[name] for name in ("mw", "cost_per_mw", "max_mw")}
     if not isinstance(size, dict):
         raise InputError(f"A site's solar is {size!r}; expected a mapping, such as {{mw: 100}}.")
@@ -194,6 +236,8 @@ def sites_of(values: Configuration, network: pypsa.Network) -> list[Site]:
     if scenarios["kind"] == "generator":
         profile = generator_wind(network, scenarios["generator"], scenarios["farm_mw"])
         table = profile.to_frame()
+        shape, whose = Shape.of(profile.to_numpy(), profile.index), f"'{scenarios['generator']}'"
+        table.attrs["warnings"] = wind_warnings(shape, scenarios["farm_mw"], whose)
         shared["bus"] = shared["bus"] or generators_with_profile(network)["bus"][scenarios["generator"]]
     else:
         table = _wind(json.dumps(scenarios), columns, sha256(curve) if curve.is_file() else None)

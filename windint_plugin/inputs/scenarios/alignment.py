@@ -27,7 +27,7 @@ def align(
     A time marks the start of its interval, and a finer series is averaged over each snapshot. `durations_h`
     are the snapshot weightings, which help to tell a long snapshot from a jump between representative
     days. `zone` is that of the snapshots' clock. `source` names the data in messages, unless `frame.attrs`
-    has the file that `read_wind` read.
+    has the file that it was read from.
     """
     source = frame.attrs.get("source", source)
     if frame.empty or not len(snapshots):

@@ -84,7 +84,7 @@ def _in_utc(on_clock: np.ndarray, zone: dt.tzinfo | None) -> np.ndarray:
     return _seconds(as_index(on_clock).tz_localize(zone, ambiguous=first_pass, nonexistent=pd.Timedelta(hours=1)))
 
 
-def _way_out(missing: np.ndarray, times: np.ndarray, step: int, *, in_utc: bool, is_guess: bool) -> str:
+def _way_out(missing: np.ndarray, times: np.ndarray, step: int, name: str, *, in_utc: bool, is_guess: bool) -> str:
     """The likeliest cause of the `missing` times, and what to set. Both arrays are in seconds."""
     inside = missing[(missing > times[0]) & (missing < times[-1])]
     beyond = max(times[0] - missing[0], missing[-1] - times[-1])
@@ -93,6 +93,11 @@ def _way_out(missing: np.ndarray, times: np.ndarray, step: int, *, in_utc: bool,
         return "Fill in the gaps." + (" If the clocks changed there, set timezone." if is_skipped_hour else "")
     if not set(as_index(missing).year) & set(as_index(times).year) and beyond > DAY:
         year = as_index(times).year[len(times) // 2]
+        if name == "solar":
+            return (
+                f"To use the sun of {year} in any year, set typical_year to {year}. "
+                "If the wind is of the same years as the sun, set weather_years instead."
+            )
         return f"To lay the wind of {year} onto the snapshots, set weather_years to {year}."
     if is_guess and beyond <= 14 * HOUR:
         return f"The series has a zone and the snapshots have none, so they were taken as UTC. {_IF_LOCAL}"
@@ -137,7 +142,7 @@ def _average(
         )
     if uncovered.any():
         missing = as_index(begins[uncovered], in_utc)
-        way_out = _way_out(begins[uncovered], times, step, in_utc=in_utc, is_guess=is_guess)
+        way_out = _way_out(begins[uncovered], times, step, str(frame.columns[0]), in_utc=in_utc, is_guess=is_guess)
         if where := rows_at(missing[0], frame.attrs.get("gap_rows", ())):
             source += f"{where},"
         cause = f"{source} does not cover the snapshots: it lacks {some(missing, 3)}."

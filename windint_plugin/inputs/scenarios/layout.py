@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime as dt
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,12 +11,18 @@ import pandas as pd
 
 from windint_plugin.inputs.pypsa.grid import Grid, Stage
 from windint_plugin.inputs.scenarios.alignment import align
+from windint_plugin.inputs.scenarios.local_clock import on_known_clock
 from windint_plugin.inputs.scenarios.missing import UncoveredError, empty_cells
+from windint_plugin.inputs.scenarios.typical_year import in_every_year, typical_lacks
 from windint_plugin.inputs.scenarios.weather_years import has_times, lacks, moved_to_snapshots, whole_year
 from windint_plugin.problem import limits
 from windint_plugin.problem.errors import InputError
 from windint_plugin.problem.problem import Chronology, Years
 from windint_plugin.problem.profile import Array
+from windint_plugin.readers.series.typical_year import is_typical
+
+# Errors in laying the sun begin so. The options that they name are then those of the sun, not of the wind.
+OF_THE_SUN = "The solar profile: "
 
 
 @dataclass
@@ -32,6 +39,7 @@ class Layout:
     is_distribution: bool
     weather_years: tuple[int, ...] = ()
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         states = len(self.stage.probability)
@@ -73,6 +81,20 @@ class Layout:
         return pd.RangeIndex(1, len(self.index) + 1) if isinstance(self.index, pd.RangeIndex) else self.index
 
     @property
+    def times(self) -> pd.DatetimeIndex | None:
+        """The times through which the scenarios run, if they do. Snapshots without dates count as hours."""
+        if isinstance(self.index, pd.DatetimeIndex) and not self.is_crossed:
+            return self.index
+        is_series = self.follows_snapshots or (not self.is_distribution and len(self.index) in (8760, 8784))
+        return pd.date_range("2001", periods=len(self.index), freq="h") if is_series else None
+
+    @property
+    def zone(self) -> dt.tzinfo | None:
+        """That of the snapshots' clock, if anything tells it. Beside wind with a zone, they are taken as UTC."""
+        given = self.grid.options.snapshot_zone
+        return self.index.tz or given or (dt.UTC if has_times(self.wind) and self.wind.index.tz else None)
+
+    @property
     def years(self) -> Years:
         """Each weather year in each of the network's scenarios. The rows of a distribution make up one year."""
         weather = np.zeros(len(self.state), int)
@@ -101,9 +123,24 @@ class Layout:
 
     def values(self, name: str, given: Any, allowed: limits.Range) -> Array:
         """One checked number per scenario."""
+        try:
+            return self._values(name, given, allowed)
+        except InputError as error:
+            if name == "solar" and "source" in getattr(given, "attrs", {}):
+                error.args = (OF_THE_SUN + str(error),)
+            raise
+
+    def _values(self, name: str, given: Any, allowed: limits.Range) -> Array:
         if np.ndim(given) == 0:
             return np.full(len(self.state), allowed.check(name, given))
         given = self._of_stage(given)
+        if has_times(given) and isinstance(self.index, pd.DatetimeIndex):
+            sets_the_times = name == "wind" and (self.weather_years or not self.follows_snapshots)
+            is_repeated = is_typical(given) and not sets_the_times
+            if given.index.tz is None and (is_repeated or (name == "solar" and "source" in given.attrs)):
+                given = on_known_clock(given, name, self.zone, self.notes, self.warnings)
+            if is_repeated:
+                return self._of_typical_year(name, given, allowed)
         if not self.follows_snapshots:
             if self.weather_years and has_times(given):
                 given = given[given.index.isin(self.index)]
@@ -116,6 +153,17 @@ class Layout:
         ):
             return np.concatenate([self._in_weather_year(name, given, year, allowed) for year in self.weather_years])
         return np.tile(self._on_snapshots(name, given, allowed), max(len(self.weather_years), 1))
+
+    def _of_typical_year(self, name: str, given: pd.Series, allowed: limits.Range) -> Array:
+        notes: list[str] = []
+        try:
+            values = self._on_index(name, in_every_year(given, self.index, name, self.notes), allowed, notes)
+        except UncoveredError as error:
+            raise typical_lacks(error, given.attrs.get("source", name)) from None
+        self.notes += [note for note in notes if "was cut to" not in note]
+        if self.follows_snapshots:
+            return np.resize(values, len(self.state))
+        return np.repeat(values, len(self.stage.probability))
 
     def _in_weather_year(self, name: str, given: pd.Series, year: int, allowed: limits.Range) -> Array:
         notes: list[str] = []

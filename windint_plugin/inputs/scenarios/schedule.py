@@ -11,6 +11,7 @@ import numpy as np
 from windint_plugin.inputs.by_period import as_list, in_period, numbers, period_count, series_by_period
 from windint_plugin.inputs.line_costs import payment_lists
 from windint_plugin.inputs.plant import plant_payments
+from windint_plugin.inputs.profile_checks import check_profiles
 from windint_plugin.inputs.pypsa.grid import Grid, Stage
 from windint_plugin.inputs.pypsa.variants import ALL_CARRIERS
 from windint_plugin.inputs.scenarios import variation
@@ -30,9 +31,6 @@ _RANGES = {
     "period_hours": limits.POSITIVE,
     "demand_scale": limits.NOT_NEGATIVE,
 }
-
-# A solar plant may exceed its rating a little on a cold and bright day.
-_MOST_SUN = 1.5
 
 
 @dataclass
@@ -161,8 +159,9 @@ class Schedule:
         layout = Layout(self.grid, stage, lead, self.question.is_distribution, self.weather_years)
         series = ([layout.values(name, site[name], limits.NOT_NEGATIVE) for name in site] for site in own)
         resources = [Resource(wind, credit, share, sun) for wind, credit, share, sun in series]
-        if (peak := max(resource.solar_mw.max() for resource in resources)) > _MOST_SUN:
-            raise InputError(f"The solar profile peaks at {peak:,.6g}, but is per unit. Divide it by its plant's size.")
+        for site, given, laid in zip(self.question.sites, own, resources, strict=True):
+            whose = f"'{site.name}'" if len(own) > 1 else None
+            self.question.warnings.extend(check_profiles(site, given, laid, layout.times, whose))
         scale = layout.load_scale(demand) * self._demand_scale(number)
         market = variation.repriced(stage, self.offer_scale(number), self.value("value_of_lost_load", number))
         market, state = variation.with_loads_scaled(market, layout.state, scale)
@@ -179,6 +178,7 @@ class Schedule:
             chronology=layout.chronology() if any(site.battery is not None for site in self.question.sites) else None,
         )
         self.question.notes.extend(layout.notes)
+        self.question.warnings.extend(layout.warnings)
         if self._splits_all_periods() or (0 < chance < 1 and any(resource.credit.any() for resource in resources)):
             return with_uncertain_credit(period, resources)
         return period, [replace(own, credit=0 * own.credit) for own in resources] if chance == 0 else resources

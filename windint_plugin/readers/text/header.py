@@ -24,7 +24,8 @@ class Wanted:
 
     `way_out` is the advice in the error if it is missing; without one, the column is optional.
     `is_named` says that the user gave the name, which may then be just the first words of the column's.
-    A column with a `number`, from 1, is found by that alone.
+    A column with a `number`, from 1, is found by that alone. `subject` is what the column holds, for one that the
+    user may choose by `column_number`.
     """
 
     role: str
@@ -32,6 +33,7 @@ class Wanted:
     way_out: str = ""
     is_named: bool = False
     number: int | None = None
+    subject: str = ""
 
 
 @dataclass
@@ -44,6 +46,11 @@ class Header:
     places: dict[str, int]
     above: list[list[str]]
     below: list[list[str]]
+
+    @classmethod
+    def at(cls, raw: RawTable, head: Head, row: int) -> Header:
+        cells = [names for _, names in head]
+        return cls(raw, *head[row], {}, cells[:row], cells[row + 1 :][:_SAMPLE_ROWS])
 
     def sample(self, place: int) -> list[str]:
         """The first cells of a column that hold anything."""
@@ -89,7 +96,7 @@ def find_headers(raws: Sequence[RawTable], wanted: Sequence[Wanted], line: int |
     If the header's `line` is given, no other row is considered.
     """
     required = [column for column in wanted if column.way_out]
-    heads = _heads(raws)
+    heads = heads_of(raws)
     is_by_number = all(column.number for column in required)
 
     if is_by_number:  # No name tells the separator, so take the one that parts the most times and numbers.
@@ -134,8 +141,7 @@ def find_headers(raws: Sequence[RawTable], wanted: Sequence[Wanted], line: int |
     for raw, head, row in found:
         if line is None:
             _refuse_data_as_header(raw, head, row, required)
-        cells = [names for _, names in head]
-        header = Header(raw, *head[row], {}, cells[:row], cells[row + 1 :][:_SAMPLE_ROWS])
+        header = Header.at(raw, head, row)
         header.places = {column.role: place for column in wanted if (place := header.find(column)) is not None}
         headers.append(header)
     return headers
@@ -164,7 +170,7 @@ def _refuse_data_as_header(raw: RawTable, head: Head, row: int, required: Sequen
     numbers = [place for place, cell in enumerate(cells) if _kind(cell) == "number"]
     place = next(iter(_places(head[row][1], column, False)), numbers[-1])
     skip = f", skip_above to {first}" if first else ""
-    way_out = f", or set header_row to 0{skip} and column_number to that of the wind, such as {place + 1}"
+    way_out = f", or set header_row to 0{skip} and column_number to that of the {column.subject}, such as {place + 1}"
     raise InputError(
         f"{raw.source}, row {line} holds data and no names, so the table has no header. "
         f"Add one{way_out if _by_number(column) else ''}."
@@ -172,7 +178,7 @@ def _refuse_data_as_header(raw: RawTable, head: Head, row: int, required: Sequen
 
 
 def _by_number(column: Wanted) -> str:
-    return " Or set column_number." if column.role == "wind_mw" else ""
+    return " Or set column_number." if column.subject else ""
 
 
 def _told_apart(head: Head, row: int, column: Wanted) -> str:
@@ -184,7 +190,7 @@ def _told_apart(head: Head, row: int, column: Wanted) -> str:
     return ""
 
 
-def _heads(raws: Sequence[RawTable]) -> list[tuple[RawTable, Head]]:
+def heads_of(raws: Sequence[RawTable]) -> list[tuple[RawTable, Head]]:
     """The first rows of each raw table that hold anything. Under a wrong separator, a text may be unreadable."""
     heads, failures = [], []
     for raw in raws:
@@ -215,9 +221,13 @@ def _is_like_a_header(raw: RawTable, head: Head, row: int) -> bool:
 
 
 def _is_aligned(raw: RawTable, head: Head, row: int) -> bool:
-    """Spaces part the words of any title, so a header between spaces needs a row of its width below it."""
+    """Spaces part the words of any title, so a header between spaces needs a row of its width below it.
+
+    A long row of numbers may lack the last one, as where a buoy began to report the tide within a year.
+    """
     widths = [sum(map(bool, cells)) for _, cells in head[row : row + 2]]
-    return raw.separator == " " and widths[0] <= widths[-1]
+    is_long = sum(_kind(cell) == "number" for cell in head[row : row + 2][-1][1]) >= 10
+    return raw.separator == " " and widths[0] <= widths[-1] + is_long
 
 
 def _places(names: Sequence[str], column: Wanted, by_start: bool) -> list[int]:
@@ -248,9 +258,10 @@ def _missing(where: str, names: Sequence[str], column: Wanted) -> str:
     if column.number:
         return f"{where}: there are only {len(names)} columns, so none has the number {column.number}."
     shown = [name[:80] for name in names if name]
-    windy = [name for name in shown if re.search("wind|speed", name, re.IGNORECASE)]
+    like = "solar|pv|output" if "solar" in column.subject else "wind|speed|wspd"
+    likely = [name for name in shown if re.search(like, name, re.IGNORECASE)]
     hint = suggestion(column.names[0], shown)
-    listed = f"There are {some(dict.fromkeys([*windy, *shown]) if len(shown) > 10 else shown, 10)}."
+    listed = f"There are {some(dict.fromkeys([*likely, *shown]) if len(shown) > 10 else shown, 10)}."
     return f"{where}: no column is named {column.names[0]!r}. {listed} " + (
         column.way_out if hint.startswith("There") else f"{hint} {column.way_out}"
     )

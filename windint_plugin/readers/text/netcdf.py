@@ -15,8 +15,8 @@ SIGNATURES = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 _ONE_PLACE = "Save one place alone, with xarray's sel()."
 
 
-def netcdf_rows(path: str) -> list[list[Any]]:
-    """A header, and a row for each time and place. If the file has one series, its column is 'wind (<its name>)'."""
+def netcdf_rows(path: str, label: str) -> list[list[Any]]:
+    """A header, and a row for each time and place. A file's only series is the column '<label> (<its name>)'."""
     import xarray as xr
 
     try:
@@ -41,6 +41,6 @@ def netcdf_rows(path: str) -> list[list[Any]]:
     columns = {"time": np.datetime_as_string(frame[time].dt.round("s").to_numpy(), "s").tolist()}
     columns |= {f"area {name}": frame[name].astype(str).tolist() for name in places}
     for name, unit in units.items():
-        label = f"wind ({name})" if len(names) == 1 else str(name)
-        columns[f"{label} [{unit}]" if unit else label] = frame[name].astype(float).tolist()
+        title = f"{label} ({name})" if len(names) == 1 else str(name)
+        columns[f"{title} [{unit}]" if unit else title] = frame[name].astype(float).tolist()
     return [list(columns), *map(list, zip(*columns.values(), strict=True))]

@@ -15,7 +15,7 @@ from windint_plugin.readers.text.header import text_of
 from windint_plugin.readers.text.table import Table
 
 # How exports mark a value that they lack. Weather services write -999 or -9999 instead.
-_NO_VALUE = re.compile(r"|-+|–|n/?[ae]|n\.[ae]\.?|#n/[av]|#nv|nan|nat|null|none", re.IGNORECASE)
+NO_VALUE = re.compile(r"|-+|–|n/?[ae]|n\.[ae]\.?|#n/[av]|#nv|nan|nat|null|none", re.IGNORECASE)
 _OTHER = {".": ",", ",": "."}
 _NAME = {".": "point", ",": "comma"}
 _NOT_PLAIN = re.compile(r"[^0-9.eE+\- ]")
@@ -127,7 +127,7 @@ def _settle(
     values = readings.values[mark or "."].copy()
     unread = np.isnan(readings.values["."]) & np.isnan(readings.values[","])
     if unread.any() and may_be_empty:
-        unread[unread] = [not _NO_VALUE.fullmatch(text_of(table.cells[role][row])) for row in np.flatnonzero(unread)]
+        unread[unread] = [not NO_VALUE.fullmatch(text_of(table.cells[role][row])) for row in np.flatnonzero(unread)]
         table.flag(role, unread, "is not a number.")
     elif unread.any():
         empty = np.array([isinstance(cell, str) and not cell.strip() for cell in table.cells[role]])

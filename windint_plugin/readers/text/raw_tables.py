@@ -45,8 +45,13 @@ class RawTable:
     sheet: str | None = None
 
 
-def open_raw_tables(path: str | Path, encoding: str | None, sheet: str | None, notes: list[str]) -> list[RawTable]:
-    """The raw tables in which the table may stand. The content tells the format, not the file's name."""
+def open_raw_tables(
+    path: str | Path, encoding: str | None, sheet: str | None, notes: list[str], label: str = "wind"
+) -> list[RawTable]:
+    """The raw tables in which the table may stand. The content tells the format, not the file's name.
+
+    `label` names the only series of a netCDF file.
+    """
     data = _read_bytes(path)
     source = str(path)
     is_workbook, is_netcdf = data.startswith(b"PK\x03\x04"), data.startswith(netcdf.SIGNATURES)
@@ -60,12 +65,15 @@ def open_raw_tables(path: str | Path, encoding: str | None, sheet: str | None, n
     if sheet is not None:
         raise InputError(f"{source} is not a workbook, so sheet does not apply. Leave it unset.")
     if is_netcdf:
-        return [RawTable(source, partial(enumerate, netcdf.netcdf_rows(str(Path(path).expanduser().absolute())), 1))]
+        rows = netcdf.netcdf_rows(str(Path(path).expanduser().absolute()), label)
+        return [RawTable(source, partial(enumerate, rows, 1))]
     text = decode(data, source, encoding, notes)
     if len(_CONTROL.findall(text[:4096])) > 0.03 * len(text[:4096]):
         raise InputError(f"{source} is neither text nor an xlsx workbook. Save the table as CSV or xlsx.")
     if not text or text.isspace():
         raise InputError(f"{source} is empty.")
+    if re.match(r'\s*\[?\s*{\s*"', text) and re.search(r"}\s*]?\s*$", text[-100:]):
+        raise InputError(f"{source} is JSON. Download the table as CSV.")
     lines = text.count("\n") - text.count("\n\n")
     if lines > MAX_SCENARIOS + HEAD_ROWS:
         check_size(f"Rows of {source}", lines, MAX_SCENARIOS, FEWER_ROWS)

@@ -13,8 +13,9 @@ from windint_plugin.problem.errors import InputError, refuse, some
 from windint_plugin.problem.limits import MAX_SCENARIOS, check_size
 from windint_plugin.readers.text import units
 from windint_plugin.readers.text.header import Header, text_of
+from windint_plugin.readers.text.legend import above_legend
 from windint_plugin.readers.text.placement import Placement
-from windint_plugin.readers.text.raw_tables import FEWER_ROWS
+from windint_plugin.readers.text.raw_tables import FEWER_ROWS, Row
 from windint_plugin.readers.text.zones import stated_zone
 
 ROWS_SHOWN = 3
@@ -36,6 +37,7 @@ class Table:
     ignored: list[str] = field(default_factory=list)
     beside: dict[str, list[str]] = field(default_factory=dict)
     above: list[list[str]] = field(default_factory=list)
+    legend: list[list[str]] = field(default_factory=list)
     has_options: bool = True
     placement: Placement = field(default_factory=Placement)
     all_lines: list[int] = field(default_factory=list)
@@ -45,8 +47,8 @@ class Table:
 
     @property
     def comments(self) -> str:
-        """The text above the header."""
-        return "\n".join(", ".join(row) for row in self.above)
+        """The text above the header, and that of a legend below the table."""
+        return "\n".join(", ".join(row) for row in (*self.above, *self.legend))
 
     def warn(self, guess: str) -> None:
         """A note that also heads the report, since the guess could be wrong by orders of magnitude."""
@@ -88,7 +90,7 @@ class Table:
     def stated_units(self, role: str, *, own: bool = False) -> set[str]:
         """The units stated for a column; if `own`, without those stated for the file as a whole."""
         stated = units.column_units(self.names[role], self.beside.get(role, []), self.comments)
-        return stated if own else units.with_file_units(stated, self.names[role], self.comments)
+        return stated if own else units.with_file_units(stated, self.names[role], self.comments, self.ignored)
 
     def stated_zone(self, role: str) -> str | None:
         return stated_zone(self.names[role], self.beside.get(role, []), self.above)
@@ -99,7 +101,7 @@ class Table:
 
 
 def read_table(header: Header, notes: Iterable[str] = (), placement: Placement | None = None) -> Table:
-    """The cells of the header's `places`, without titles, comments, empty rows, and rows of units or totals."""
+    """The cells of the header's `places`, without titles, comments, a legend, and empty, unit or total rows."""
     places = header.places
     table = Table(
         source=header.raw.source,
@@ -127,19 +129,21 @@ def read_table(header: Header, notes: Iterable[str] = (), placement: Placement |
 
 
 def _read_rows(table: Table, header: Header, places: dict[str, int]) -> None:
-    width = max(place for place, name in enumerate(header.names) if name) + 1
+    width = max(place for place, name in enumerate(header.names) if name or place in places.values()) + 1
     columns = [(place, table.cells[role].append) for role, place in places.items()]
     separator = table.separator
     comments, long, short, unclosed = [], [], [], []
     last: list[Any] = []
-    for line, cells in table.placement.data_rows(header.raw, header.line):
+    legend: list[Row] = []
+    for line, cells in above_legend(table.placement.data_rows(header.raw, header.line), header.names, legend):
         first = cells[0] if cells else ""
         if len(cells) != width or not (separator and first[:1].isalnum()):
             texts = [text_of(cell) for cell in cells]
             if not any(texts):
                 continue
             table.all_lines.append(line)
-            if texts[0].startswith(("# ", "```")) and not any(text[-1:].isdigit() for text in texts[1:]):
+            marks = ("#", "```") if table.lines and header.names[0].startswith("#") else ("# ", "```")
+            if texts[0].startswith(marks) and not any(text[-1:].isdigit() for text in texts[1:]):
                 comments.append(line)
                 continue
             if any(texts[width:]):
@@ -173,6 +177,9 @@ def _read_rows(table: Table, header: Header, places: dict[str, int]) -> None:
         table.note(f"cells missing from short rows were taken to be the last ones ({_rows(short)}).")
     if comments:
         table.note(f"comments were skipped ({_rows(comments)}).")
+    if legend:
+        table.legend = [[text_of(cell) for cell in cells] for _, cells in legend]
+        table.note(f"the lines from row {legend[0][0]} on were read as a legend.")
     if any(TOTAL.fullmatch(text_of(cell)) for cell in last):
         table.note(f"row {table.lines[-1]} holds totals and was skipped.")
         _drop(table, -1)

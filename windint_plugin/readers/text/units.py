@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from windint_plugin.readers.text.header import BRACKETS, key
 
 _SPELLINGS = {
-    "MW": "mw|megawatts?",
-    "kW": "kw|kilowatts?",
+    "MW": "mw(?:ac|dc|el?)?|megawatts?",
+    "kW": "kw(?:ac|dc|el?)?|kilowatts?",
     "GW": "gw|gigawatts?",
     "W": "watts?",
     "MWh": "mwh",
     "kWh": "kwh",
     "GWh": "gwh",
-    "pu": r"p\.?u\.?|per[ _-]?unit|capacity[ _-]?factors?|mwh?/mwp?",
+    "pu": r"p\.?u\.?|per[ _-]?unit|capacity[ _-]?factors?|mwh? ?/ ?mwp?|kwh? ?/ ?kwp?|wh? ?/ ?wp",
     "%": "%|percent|pct",
     "m/s": r"m/s(?:ec)?|met(?:er|re)s?(?:/| per )sec(?:ond)?|m ?s(?:\^|\*\*)?-1|m[ _]s|mps",
     "km/h": "km[/_]?h|kph",
@@ -30,16 +31,26 @@ ENERGIES = {f"{unit}h": factor for unit, factor in POWERS.items()}
 _ALONE = {"w": "W", "wh": "Wh", "ms": "m/s", "kn": "knots", "kt": "knots", "cf": "pu"}
 # What is surely a unit, and none of the above: a rate, an angle, apparent power, or another measure.
 _FOREIGN = re.compile(
-    r"[\w^²]+ ?/ ?(?:s|sec|min|h|hr|d|day|m\^?[23²³])|°.?|deg(?:rees?)?|hp|bft|beaufort|[kmg]var?|[kmgt]j|tw?h|tw",
+    r"[\w^²]+ ?/ ?(?:s|sec|min|h|hr|d|day|m\^?[23²³])|°.?|deg(?:rees?)?|hp|bft|beaufort|[kmg]var?|[kmgt]j|tw?h|tw"
+    r"|\w+ ?/ ?[km]?wp",
     re.IGNORECASE,
 )
-_ANY = "(?:" + "|".join(_SPELLINGS.values()) + ")(?![a-z])"
+# 'kW/m2' and 'kW/kWp' begin with a power, and are none.
+_ANY = "(?:" + "|".join(_SPELLINGS.values()) + r")(?![a-z]| ?/ ?(?:m[2²^]|[km]?wp))"
 # A power of ten beside a unit, as in '0.1 m/s', 'tenths of m/s', '1000 MW', 'm/s x 10' or 'MW/10'.
 _FACTOR = r"0[.,] ?0*1|1 ?/ ?10+|10\^?-\d|1e-?\d|(?:ten|hundred|thousand)ths(?: of(?: an?)?)?|10+"
 _SCALED = re.compile(
     rf"(?<![\w.,])(?:(?P<times>[x×*] ?)?(?P<factor>{_FACTOR}) ?(?P<unit>{_ANY})"
     rf"|(?P<first>{_ANY}) ?[x×*/] ?(?:{_FACTOR})(?![\w.]))",
     re.IGNORECASE,
+)
+_SETTING = re.compile(
+    r"^(?!.*(?:output|generation|production|values))"
+    r"[^\d\n]*[^\d\s,][ \t]*[:=,\t][ \t,]*[-+]?\d[\d.,]*[^\d\n]{0,8}[, ]*$",
+    re.IGNORECASE | re.MULTILINE,
+)
+_OTHER_PERCENTAGE = re.compile(
+    r"(?:loss|efficien|availab|humid|degrad|uncertain|soiling|shading|curtail)[^%,\n]{0,30}%", re.IGNORECASE
 )
 
 
@@ -87,7 +98,7 @@ def column_units(name: str, beside: list[str], comments: str) -> set[str]:
     A unit that is not understood is returned as it is spelled.
     """
     stated = units_in_name(name) | {unit for cell in beside if (unit := _any_unit(cell))}
-    described = re.search(rf"^\W*{re.escape(name)} .*\(([^()]+)\)[\s,;]*$", comments, re.MULTILINE)
+    described = re.search(rf"^\W*{re.escape(name)}[ :].*\(([^()]+)\)[\s,;]*$", comments, re.MULTILINE)
     if described and (unit := _any_unit(described[1])):
         stated.add(unit)
     if (scale := stated_scale(name, beside, comments)) and scale.unit and (scale.factor or 0) < 1:
@@ -95,24 +106,32 @@ def column_units(name: str, beside: list[str], comments: str) -> set[str]:
     return stated | _units(rf"(?<!\w){re.escape(name)}\"?\s*(?:\bin\b|[:=(\[])\s*\"?({_ANY})", comments)
 
 
-def with_file_units(own: set[str], name: str, comments: str) -> set[str]:
-    """A column's own units and that of a line like 'Unit: kW'; failing both, what name or title imply."""
+def with_file_units(own: set[str], name: str, comments: str, others: Sequence[str]) -> set[str]:
+    """A column's own units and that of a line like 'Unit: kW'; failing both, what name or title imply.
+
+    `others` are the names of the file's other columns.
+    """
     stated = own | _units(rf"^\W*units?\W+({_ANY})\W*$", comments)
     if stated:
         return stated
     if key(name) == "cf":
         return {"pu"}
     # A title speaks for a column that has no unit of its own, unless it names several.
-    general = _units(rf"(?:\b(?:in|are|units?\W*)\s|[(\[])\s*({_ANY})", comments)
+    described = "|".join(re.escape(other) for other in others if other != name) or "$^"
+    title = re.sub(rf"(?m)^\W*(?:{described})(?::|  ).*|(?<!\w)(?:{described}) in \S+", "", comments)
+    in_title = rf"(?:\b(?:in|are|units?\W*)\s|[(\[])\s*({_ANY})"
+    general = _units(in_title, title)
+    # Losses, efficiency and availability are given in per cent too, and say nothing of the columns.
+    if "%" not in _units(in_title, _OTHER_PERCENTAGE.sub("", without_settings(title))):
+        general.discard("%")
     if "speed" in key(name):
         general &= SPEEDS.keys()
     return general if len(general) == 1 else set()
 
 
-def rated_kw(comments: str) -> float | None:
-    """The capacity for which a renewables.ninja export was made."""
-    found = re.search(r'"capacity":\s*"?(\d+(?:\.\d*)?)"?\s*[,}]', comments)
-    return float(found[1]) or None if found else None
+def without_settings(comments: str) -> str:
+    """The lines that are not a label with a number, as 'System losses (%): 14' is."""
+    return _SETTING.sub("", comments)
 
 
 def _any_unit(text: str) -> str | None:
@@ -121,5 +140,6 @@ def _any_unit(text: str) -> str | None:
 
 
 def _units(pattern: str, text: str) -> set[str]:
+    text = re.sub(r"(\bin |\b[Uu]nits?\W+)W(?=\s*(?:[,;)\n]|$))", r"\1watts", text)
     found = re.findall(pattern, text, re.IGNORECASE | re.MULTILINE)
     return {unit for spelling in found if (unit := unit_of(spelling))}

@@ -62,6 +62,11 @@ def find_zone(name: str, option: str = "timezone") -> dt.tzinfo:
     )
 
 
+def standard_time(zone: dt.tzinfo) -> dt.timezone:
+    """The offset that a zone has today when it is not on summer time."""
+    return dt.timezone(min(dt.datetime(2025, month, 1, tzinfo=zone).utcoffset() or dt.timedelta() for month in (1, 7)))
+
+
 def meanings(stated: str) -> list[dt.tzinfo]:
     """What a file may mean by a zone. 'CET' is written both for clocks that change and for UTC+1 all year."""
     if us := re.fullmatch(_US, stated):

@@ -7,18 +7,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from windint_plugin.problem.errors import InputError, counted, refuse
+from windint_plugin.problem.errors import InputError, refuse
 from windint_plugin.problem.limits import COUNT, POSITIVE
+from windint_plugin.readers.series.power import in_mw
 from windint_plugin.readers.text.header import key
+from windint_plugin.readers.text.preamble import ninja_capacity_mw
 from windint_plugin.readers.text.table import Table
-from windint_plugin.readers.text.units import ENERGIES, POWERS, SPEEDS, rated_kw, unit_of
+from windint_plugin.readers.text.units import ENERGIES, POWERS, SPEEDS, unit_of
 from windint_plugin.readers.wind import turbines
 
 UNITS = (*POWERS, *ENERGIES, "pu", *SPEEDS)
 # The names under which the column of wind is found, by its unit.
-NAMES = {"MW": ("wind_mw",), "kW": ("wind_kw",), "pu": ("wind_pu",), "m/s": ("wind_speed", "wind (m/s)", "wind")}
-# A farm at a standstill draws power for its own use. Measured series show up to about 1% of their peak.
-STANDBY_SHARE = 0.02
+NAMES = {
+    "MW": ("wind_mw",),
+    "kW": ("wind_kw",),
+    "pu": ("wind_pu",),
+    "m/s": ("wind_speed", "wind (m/s)", "wind", "WSPD"),
+}
 
 
 @dataclass(frozen=True)
@@ -29,7 +34,6 @@ class Conversion:
     farm_mw: float | None
     curve: turbines.PowerCurve | None
     turbine_count: float | None
-    scale: float | None = None
 
     @classmethod
     def of(cls, unit: str | None, farm_mw: float | None, turbine: str | None, count: int | None) -> Conversion:
@@ -46,6 +50,11 @@ class Conversion:
             refuse(conversion._misfits(known, f"unit {known!r}"), "The choice of unit")
         return conversion
 
+    @property
+    def size_mw(self) -> float | None:
+        """The farm's size, if the options tell it."""
+        return self.turbine_count * self.curve.rated_mw if self.curve and self.turbine_count else self.farm_mw
+
     def unit_in(self, table: Table, role: str) -> str | None:
         """A column's unit: the one that the file states, if the options allow it. None after a fault."""
         name, stated = table.names[role], table.stated_units(role)
@@ -53,7 +62,7 @@ class Conversion:
             table.fault(f"the file gives its values in %. If {name} is one of them, name it '{name} (%)'.")
             return None
         stated = {"pu" if unit == "%" else unit for unit in stated}
-        if stated == {"kW"} and rated_kw(table.comments) and self.farm_mw and self.curve is None:
+        if stated == {"kW"} and ninja_capacity_mw(table.comments) and self.farm_mw and self.curve is None:
             return "rated"  # kW of a stated capacity, which makes them per unit
         if self.unit == "pu" and key(name) == key(NAMES["MW"][0]) and "mw" not in table.comments.lower():
             return "pu"  # 'wind_mw' is the default name, and no claim of a unit. Values above 1 are still refused.
@@ -93,7 +102,7 @@ class Conversion:
             count = self.turbine_count or (self.farm_mw or 0) / self.curve.rated_mw
             return count * self.curve.output_mw(speeds)
         if unit in ("pu", "rated"):
-            values = values / (rated_kw(table.comments) or 1) if unit == "rated" else values
+            values = values / (1000 * (ninja_capacity_mw(table.comments) or 1)) if unit == "rated" else values
             table.flag(role, values > 1 + 1e-6, "is above 1, the whole farm. Check unit.")
             return values.clip(0, 1) * (self.farm_mw or 0)
         if 0 < peak <= 1:
@@ -101,16 +110,7 @@ class Conversion:
         elif is_guess:
             say = table.warn if peak <= turbines.MAX_SPEED else table.note
             say(f"{name} states no unit and was taken as MW. If it is a speed, set unit to 'm/s'.")
-        if unit in POWERS:
-            return values / round(1 / POWERS[unit]) if POWERS[unit] < 1 else values * POWERS[unit]
-        if hours is None:
-            table.fault(
-                f"{name} is in {unit}, and the file does not tell how long each row lasts. "
-                f"Convert it to the mean power, and write {unit[:-1]} for its unit."
-            )
-            return values
-        table.note(f"the energy in {name} was divided by the length of each interval.")
-        return values * ENERGIES[unit] / np.where(hours > 0, hours, 1)
+        return in_mw(table, role, unit, values, hours)
 
     def _misfits(self, unit: str, what: str) -> list[str]:
         """The options that a unit needs and lacks, or has and cannot use."""
@@ -131,33 +131,6 @@ class Conversion:
         return faults + [f"{name} does not apply to {what}. Unset it." for name in unused]
 
 
-def scale_of(table: Table, role: str, given: float | None) -> float:
-    """The factor on a column's values: the one that the user gives, or else the one in its unit, as in '0.1 m/s'."""
-    name, stated = table.names[role], table.stated_scale(role)
-    if given is not None or stated is None:
-        return given or 1.0
-    if stated.factor is None:
-        table.fault(f"{name} is in '{stated.text}'. Set scale to the factor that gives {stated.unit}, such as 0.1.")
-    elif stated.factor < 1:
-        table.note(f"{name} is in '{stated.text}', so its values were multiplied by {stated.factor:g}.")
-        return stated.factor
-    elif stated.unit not in SPEEDS:
-        table.warn(
-            f"'{stated.text}' was taken as the size of {name}. If it is its unit, set scale to {stated.factor:g}."
-        )
-    return 1.0
-
-
-def without_standby(table: Table, role: str, values: np.ndarray) -> np.ndarray:
-    """Slightly negative output, which is the farm's own use, as 0."""
-    slight = (values < 0) & (values >= -STANDBY_SHARE * np.nanmax(values, initial=0))
-    if slight.any():
-        table.note(
-            f"Taken as 0 (standby power): {counted(slight.sum(), 'slightly negative value')} of {table.names[role]}."
-        )
-    return np.where(slight, 0.0, values)
-
-
 def other_component(name: str) -> list[str]:
     """For the eastward or northward part of the wind, as ERA5's u100, the names that the other part may have."""
     swaps = {"u": "v", "v": "u", "U": "V", "V": "U", "eastward": "northward", "northward": "eastward"}
@@ -166,7 +139,7 @@ def other_component(name: str) -> list[str]:
 
 
 def _per_unit(table: Table, role: str) -> str:
-    if rated_kw(table.comments):
+    if ninja_capacity_mw(table.comments):
         return "set farm_mw"
     is_named_otherwise = table.stated_units(role) and key(table.names[role]) != key(NAMES["MW"][0])
     return "set unit to 'pu' and farm_mw" + (", and name the column wind_pu" if is_named_otherwise else "")

@@ -3,32 +3,39 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from windint_plugin.problem.errors import InputError, counted, refuse, some
-from windint_plugin.problem.limits import COUNT, POSITIVE
-from windint_plugin.readers.text.header import Header, Wanted, find_headers, key
+from windint_plugin.problem.errors import InputError, refuse
+from windint_plugin.readers.series.opening import (
+    FileOptions,
+    as_frame,
+    as_name,
+    headers_with,
+    in_own_steps,
+    joined,
+    plain_tables,
+    several_sheets,
+    timed_table,
+)
+from windint_plugin.readers.series.plausibility import Shape, wind_warnings
+from windint_plugin.readers.series.power import scale_of, without_standby
+from windint_plugin.readers.series.subjects import named_subject, subject_of
+from windint_plugin.readers.series.times import TimeOptions, read_times
+from windint_plugin.readers.text.header import Header, Wanted, key
 from windint_plugin.readers.text.numbers import read_numbers
 from windint_plugin.readers.text.placement import Placement
-from windint_plugin.readers.text.raw_tables import open_raw_tables
-from windint_plugin.readers.text.stamps import usual_step
-from windint_plugin.readers.text.table import Table, note_ignored, read_table
+from windint_plugin.readers.text.table import Table, note_ignored
 from windint_plugin.readers.text.units import SPEEDS
-from windint_plugin.readers.wind.areas import find_label_columns, keep_area
-from windint_plugin.readers.wind.conversion import NAMES, Conversion, other_component, scale_of, without_standby
-from windint_plugin.readers.wind.layouts import as_plain_table
+from windint_plugin.readers.wind.conversion import NAMES, Conversion, other_component
 from windint_plugin.readers.wind.optional_columns import OPTIONAL, check_optional, note_alike
 from windint_plugin.readers.wind.probabilities import PROBABILITIES, settle_probabilities
-from windint_plugin.readers.wind.time_columns import TIME, YEAR, counted_order, find_time_columns
-from windint_plugin.readers.wind.times import STAMP_POSITIONS, TimeOptions, Times, read_times
 
 _OTHER_COMPONENT = "<other component of {}>"
-_MOST_STRETCHES = 200
 
 
 def read_wind(
@@ -116,71 +123,51 @@ def read_wind(
     InputError
         With the row and the cause of each fault.
     """
-    column, encoding, sheet = _text("column", column), _text("encoding", encoding), _text("sheet", sheet)
-    times = TimeOptions(_text("time_column", time_column), day_first, _text("timezone", timezone), stamp)
-    names = [] if area is None else area if isinstance(area, list | tuple) else [area]
-    areas = [str(_text("area", str(name) if isinstance(name, float) else name)) for name in names]
-    _check_options(kind, decimal, times)
+    options = FileOptions.of(
+        TimeOptions(time_column, day_first, timezone, stamp),
+        Placement.of(header_row, skip_above, skip_below),
+        column=column,
+        column_number=column_number,
+        area=area,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+        scale=scale,
+    )
+    if kind not in ("timeseries", "table"):
+        raise InputError(f"kind is {kind!r}; expected 'timeseries' or 'table'.")
+    if kind == "table":
+        of_times = {"time_column": time_column, "day_first": day_first, "timezone": timezone, "stamp": stamp}
+        given = [option for option, value in of_times.items() if value is not None]
+        faults = [f"{option} applies to a timeseries, not to a table. Leave it unset." for option in given]
+        refuse(faults, "The choice of options")
+        options = replace(options, times=None)
     conversion = Conversion.of(unit, farm_mw, turbine, turbine_count)
-    conversion = replace(conversion, scale=None if scale is None else POSITIVE.check("scale", scale))
-    placement, sites = Placement.of(header_row, skip_above, skip_below), _sites(column, conversion.unit, extra_columns)
-    if column_number is not None:
-        if column is not None:
-            raise InputError("column and column_number both choose the wind's column. Give one.")
-        sites[0] = replace(sites[0], number=int(COUNT.check("column_number", column_number)))
+    sites = _sites(options, conversion.unit, extra_columns)
     beside = [Wanted(name, (name,)) for name in (*OPTIONAL, *(PROBABILITIES if kind == "table" else ()))]
 
     notes: list[str] = []
-    raws = open_raw_tables(path, encoding, sheet, notes)
-    raws = [as_plain_table(raw) if header_row is None else placement.with_header(raw) for raw in raws]
-    headers = find_headers(raws, [*sites, *beside], placement.header_row)
-    several = f"{path}: the sheets {some(header.raw.sheet for header in headers)} each hold such a table. Set sheet."
+    headers = headers_with(plain_tables(path, options, "wind", notes), [*sites, *beside], options, notes)
     if len(headers) > 1 and kind == "table":
-        raise InputError(several)
-    if headers[0].raw.sheet is not None and len(raws) > len(headers) == 1:
-        notes.append(f"{headers[0].raw.source}: no other sheet has the columns, so this one was read.")
-    frames = []
-    for header in headers:
-        table, has_times = _table(
-            header, placement, notes, sites, conversion, areas, times if kind == "timeseries" else None
-        )
-        frames.append(_frame(table, kind, sites, conversion, decimal, times if has_times else None))
-    return frames[0] if len(frames) == 1 else _joined(frames, str(path), several)
+        raise several_sheets(headers, str(path))
+    frames = [_frame(header, sites, options, conversion, notes) for header in headers]
+    frame = joined(frames, headers, str(path))
+    for site in sites if conversion.size_mw else ():
+        shape = Shape.of(frame[site.role].to_numpy(), frame.index)
+        source = str(path) if site is sites[0] else f"{path}, column {site.role},"
+        frame.attrs["warnings"] += wind_warnings(shape, conversion.size_mw or 0, source)
+    return frame
 
 
-def _text(option: str, value: object) -> str | None:
-    """An option's value as text, or None. The command line hands over a name like 309 or 2024 as a number."""
-    if value is None:
-        return None
-    if isinstance(value, bool) or not isinstance(value, str | int) or not str(value).strip():
-        raise InputError(f"{option} is {value!r}; expected a name.")
-    return str(value)
-
-
-def _check_options(kind: str, decimal: str | None, times: TimeOptions) -> None:
-    faults = []
-    if kind not in ("timeseries", "table"):
-        faults.append(f"kind is {kind!r}; expected 'timeseries' or 'table'.")
-    if decimal not in (None, ".", ","):
-        faults.append(f"decimal is {decimal!r}; expected '.' or ','.")
-    if not isinstance(times.day_first, bool | np.bool_ | None):
-        faults.append(f"day_first is {times.day_first!r}; expected true or false.")
-    if times.stamp not in (None, *STAMP_POSITIONS):
-        faults.append(f"stamp is {times.stamp!r}; expected 'start', 'middle' or 'end'.")
-    if kind == "table":
-        given = [option for option, value in asdict(times).items() if value is not None]
-        faults += [f"{option} applies to a timeseries, not to a table. Leave it unset." for option in given]
-    refuse(faults, "The choice of options")
-
-
-def _sites(column: str | None, unit: str | None, extra_columns: Sequence[str]) -> list[Wanted]:
+def _sites(options: FileOptions, unit: str | None, extra_columns: Sequence[str]) -> list[Wanted]:
     if isinstance(extra_columns, str) or not hasattr(extra_columns, "__iter__"):
         raise InputError(f"extra_columns is {extra_columns!r}; expected a list of names.")
     usual = (*NAMES.get(unit or "MW", ()), *(name for names in NAMES.values() for name in names))
     way_out = "Set column to the one that holds the wind."
-    sites = {"wind_mw": Wanted("wind_mw", usual if column is None else (column,), way_out, column is not None)}
+    names = usual if options.column is None else (options.column,)
+    sites = {"wind_mw": Wanted("wind_mw", names, way_out, options.column is not None, options.column_number, "wind")}
     for extra in extra_columns:
-        name = str(_text("A name in extra_columns", extra))
+        name = str(as_name("A name in extra_columns", extra))
         if name == "wind_mw" and key(sites[name].names[0]) == key(name):
             continue
         if name in ("wind_mw", *OPTIONAL, *PROBABILITIES) or name.startswith("<"):
@@ -189,60 +176,27 @@ def _sites(column: str | None, unit: str | None, extra_columns: Sequence[str]) -
     return list(sites.values())
 
 
-def _table(
-    header: Header,
-    placement: Placement,
-    notes: list[str],
-    sites: list[Wanted],
-    conversion: Conversion,
-    areas: list[str],
-    times: TimeOptions | None,
-) -> tuple[Table, bool]:
-    """The cells of the wind and of all columns that tell its time and place, and whether there are times."""
-    for site in sites if conversion.curve else ():
-        others = tuple(other_component(header.names[header.places[site.role]]))
-        if (place := header.find(Wanted("", others))) is not None:
-            header.places[_OTHER_COMPONENT.format(site.role)] = place
-    time_columns = {} if times is None else find_time_columns(header, times.time_column)
-    header.places |= time_columns
-    if times is not None or areas:
-        header.places |= find_label_columns(header)
-    table = read_table(header, notes, placement)
-    keep_area(table, areas, list(time_columns))
-    for site in sites:
-        name = table.names[site.role]
-        if site.is_named and key(name) != key(site.names[0]) and not name.endswith((")", "]")):
-            table.note(f"{site.names[0]!r} was taken to be the column {name!r}.")
-    has_times = TIME in time_columns or YEAR in time_columns
-    if times is not None and not has_times:
-        for option in ("day_first", "timezone", "stamp"):
-            if getattr(times, option) is not None:
-                table.fault(f"there are no times, so {option} does not apply. Leave it unset.")
-        table.keep(counted_order(table))
-        table.note("there are no times, so the rows are matched to the snapshots by position.")
-    elif has_times and table.names.get(TIME) == "":
-        table.note("the first column has no name, and was read as the times.")
-    return table, has_times
-
-
 def _frame(
-    table: Table,
-    kind: str,
-    sites: list[Wanted],
-    conversion: Conversion,
-    decimal: str | None,
-    of_times: TimeOptions | None,
+    header: Header, sites: list[Wanted], options: FileOptions, conversion: Conversion, notes: list[str]
 ) -> pd.DataFrame:
+    for site in sites if conversion.curve else ():
+        names = tuple(other_component(header.names[header.places[site.role]]))
+        if (place := header.find(Wanted("", names))) is not None:
+            header.places[_OTHER_COMPONENT.format(site.role)] = place
+    table, of_times = timed_table(header, sites, options, notes)
+    kind = "table" if options.times is None else "timeseries"
     units = {site.role: conversion.unit_in(table, site.role) for site in sites}
     components = [role for site in sites if (role := _OTHER_COMPONENT.format(site.role)) in table.cells]
     others = [role for role in (*OPTIONAL, *PROBABILITIES) if role in table.cells]
     shares = ["line_share", *PROBABILITIES, *(role for role, unit in units.items() if unit == "pu")]
-    columns = read_numbers(table, [*units, *components, *others], decimal, shares, may_be_empty=of_times is not None)
+    columns = read_numbers(
+        table, [*units, *components, *others], options.decimal, shares, may_be_empty=of_times is not None
+    )
     for role in units:
-        factor = scale_of(table, role, conversion.scale)
+        factor = scale_of(table, role, options.scale)
         columns |= {own: columns[own] * factor for own in (role, _OTHER_COMPONENT.format(role)) if own in columns}
     if of_times is not None and not table.faults:
-        columns = _in_own_steps(table, columns, list(units))
+        columns = in_own_steps(table, columns, list(units))
     blank = np.isnan(columns["wind_mw"])
     times = None if of_times is None else read_times(table, of_times, blank)
     for role, unit in units.items():
@@ -258,28 +212,28 @@ def _frame(
         table.fault(f"{table.names['wind_mw']} has no values. Set column to the one that holds the wind.")
     table.check()
 
-    frame = pd.DataFrame(columns) + 0.0  # Adding zero turns -0.0 into 0.0.
-    if times is not None:
-        frame = frame.iloc[times.rows].set_axis(times.index)
-        frame.attrs = _provenance(table, times, frame.isna().any(axis=1).to_numpy())
+    frame = as_frame(table, columns, times)
+    subjects = {role: _subject(table, role, unit, frame[role]) for role, unit in units.items()}
     note_ignored(table, explained=note_alike(table, kind))
-    frame.attrs["notes"] = [*table.notes, *(conversion.curve.notes if conversion.curve else ())]
-    frame.attrs["warnings"] = table.warnings
+    table.notes += conversion.curve.notes if conversion.curve else ()
+    # For the checks of a table that is passed as a solar profile.
+    is_power = units["wind_mw"] not in ("pu", "rated") and bool(conversion.unit or table.stated_units("wind_mw"))
+    frame.attrs |= {"subject": subjects["wind_mw"], "is_power": is_power}
     return frame
 
 
-def _in_own_steps(table: Table, columns: dict[str, np.ndarray], winds: list[str]) -> dict[str, np.ndarray]:
-    """Where the wind has a value in exactly every second row, or third and so on, only those rows."""
-    is_empty = np.isnan([columns[role] for role in winds])
-    rows = np.flatnonzero(~is_empty.all(axis=0))
-    steps = np.diff(rows)
-    if len(rows) < 4 or np.ptp(steps) or steps[0] == 1 or max(rows[0], is_empty.shape[1] - 1 - rows[-1]) >= steps[0]:
-        return columns
-    table.note(
-        f"{table.names['wind_mw']} has a value in one of every {steps[0]} rows, so its steps are that much longer."
-    )
-    table.keep(rows)
-    return {role: values[rows] for role, values in columns.items()}
+def _subject(table: Table, role: str, unit: str | None, values: pd.Series) -> str | None:
+    """What a column that was read as wind is about. Warns if that is not the wind."""
+    if unit in SPEEDS and named_subject(table.names[role]) not in ("solar", "irradiance"):
+        return "wind"
+    name, subject = table.names[role], subject_of(table, role)
+    if subject in ("solar", "irradiance"):
+        what = "solar output" if subject == "solar" else subject
+        table.warn(f"{name} was read as wind, but the file gives it as {what}. Check column.")
+    elif Shape.of(values.to_numpy(), values.index).rests_each_night:
+        table.warn(f"{name} was read as wind, but is 0 at the same hours each day, as solar output is. Check column.")
+        return "solar"
+    return subject
 
 
 def _speed(table: Table, role: str, columns: dict[str, np.ndarray]) -> np.ndarray:
@@ -292,36 +246,3 @@ def _speed(table: Table, role: str, columns: dict[str, np.ndarray]) -> np.ndarra
         table.fault(f"{name} is one component of the wind, not its speed. Add the other, {other_component(name)[0]}.")
         return np.abs(columns[role])
     return columns[role]
-
-
-def _provenance(table: Table, times: Times, empty: np.ndarray) -> dict[str, object]:
-    """What the later match with the snapshots needs to know of the file, to decide and to name rows in a refusal."""
-    lines, steps = np.array(table.lines)[times.rows], np.diff(times.index.asi8)
-
-    def stretches(pairs: np.ndarray) -> list[list[str | int]]:
-        return [
-            [str(times.index[a]), str(times.index[b]), *sorted(map(int, lines[[a, b]]))]
-            for a, b in pairs[:_MOST_STRETCHES]
-        ]
-
-    edges = np.flatnonzero(np.diff(empty, prepend=False, append=False)).reshape(-1, 2)
-    before_gaps = np.flatnonzero(steps > usual_step(steps)) if steps.size else np.zeros(0, int)
-    if empty.any():
-        table.note(f"There is no value in {counted(empty.sum(), 'row')}, from row {lines[empty].min()}.")
-    return {
-        "source": table.source,
-        "empty_rows": stretches(edges - (0, 1)),
-        "gap_rows": stretches(before_gaps[:, None] + (0, 1)),
-        "at_half_steps": times.at_half_steps,
-    }
-
-
-def _joined(frames: list[pd.DataFrame], source: str, way_out: str) -> pd.DataFrame:
-    """Sheets that continue each other in time, as BPA's half years do."""
-    joined = pd.concat(frames)
-    if not isinstance(joined.index, pd.DatetimeIndex) or joined.index.has_duplicates:
-        raise InputError(way_out)
-    lists = {name: [entry for frame in frames for entry in frame.attrs[name]] for name in ("notes", "warnings")}
-    lists["notes"].append(f"{source}: its {len(frames)} sheets were joined in time.")
-    joined.attrs = {**frames[0].attrs, **lists, "source": source, "empty_rows": [], "gap_rows": []}
-    return joined.sort_index()

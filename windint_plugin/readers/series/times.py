@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
+import datetime as dt
 import re
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from windint_plugin.readers.series import time_columns
+from windint_plugin.readers.series.clock_changes import InUtc, WallTimes, to_utc
+from windint_plugin.readers.series.time_columns import CLOCK_TIME, END, HOURS, REPEATED, TIME, YEAR
+from windint_plugin.readers.series.typical_year import TYPICAL_YEAR, has_months_of_several_years, in_typical_year
 from windint_plugin.readers.text.header import text_of
 from windint_plugin.readers.text.stamps import DAY, HOUR, Stamps, as_index, duration, read_stamps, usual_step
 from windint_plugin.readers.text.table import Table
-from windint_plugin.readers.text.zones import STANDARD_TIMES, find_zone, meanings
-from windint_plugin.readers.wind import time_columns
-from windint_plugin.readers.wind.clock_changes import InUtc, WallTimes, to_utc
-from windint_plugin.readers.wind.time_columns import CLOCK_TIME, END, HOURS, REPEATED, TIME
+from windint_plugin.readers.text.zones import STANDARD_TIMES, find_zone, meanings, standard_time
 
 STAMP_POSITIONS = {"start": 0.0, "middle": 0.5, "end": 1.0}
 _REPEAT_MARKS = ("DST", "*", "X")
@@ -22,12 +24,13 @@ _REPEAT_MARKS = ("DST", "*", "X")
 
 @dataclass(frozen=True)
 class TimeOptions:
-    """What the user says of the times."""
+    """What the user says of the times. `is_within_hour` says that each stamp stands for the hour in which it lies."""
 
     time_column: str | None = None
     day_first: bool | None = None
     timezone: str | None = None
     stamp: str | None = None
+    is_within_hour: bool = False
 
 
 @dataclass(frozen=True)
@@ -45,12 +48,19 @@ class Times:
 
 
 def read_times(table: Table, options: TimeOptions, blank: np.ndarray) -> Times | None:
-    """The times, in UTC if their zone is known. `blank` rows have no wind. None after a fault."""
+    """The times, in UTC if their zone is known. `blank` rows have no value. None after a fault."""
     before = len(table.faults)
+    has_years = TIME in table.cells or YEAR in table.cells
     time_columns.join_dates(table)
     if (read := read_stamps(table, TIME, options.day_first)) is None:
         return None
     wall, offset, stamps = read
+    is_typical, exists = not has_years or has_months_of_several_years(wall - stamps.clock), np.ones(len(wall), bool)
+    if is_typical:
+        wall, exists = _in_typical_year(table, wall, stamps.clock, has_years=has_years)
+    if options.is_within_hour and (wall % HOUR).any() and len(np.unique(wall // HOUR)) == len(wall):
+        table.note(f"each stamp, at {wall[0] % HOUR // 60} minutes past the hour, was taken to stand for that hour.")
+        wall = wall - wall % HOUR
     end_clock = (
         Stamps.of([_dated(text_of(c)) for c in table.cells[END]]).clock if END in table.cells else stamps.end_clock
     )
@@ -67,13 +77,15 @@ def read_times(table: Table, options: TimeOptions, blank: np.ndarray) -> Times |
     if shift:
         table.note(f"each stamp marks the {position} of its interval, so the times were moved {duration(shift)} back.")
 
-    seconds, in_utc, exists = wall + passed - shift, not np.isnan(offset[0]), np.ones(len(wall), dtype=bool)
+    seconds, in_utc = wall + passed - shift, not np.isnan(offset[0])
     if in_utc:
         seconds = seconds - offset.astype(np.int64)
         if options.timezone is not None:
             table.note("the times carry their own UTC offsets, so timezone was not used.")
-    elif (local := _in_zone(table, WallTimes(wall, shift, flagged, blank, passed), stamps, options)) is not None:
-        seconds, in_utc, exists = local.seconds, True, ~local.skipped
+    elif (
+        local := _in_zone(table, WallTimes(wall, shift, flagged, blank, passed), stamps, options, is_typical)
+    ) is not None:
+        seconds, in_utc, exists = local.seconds, True, exists & ~local.skipped
     elif of_day is not None:
         table.flag(TIME, of_day.seconds > DAY - (position == "start"), "has more than 24 hours. Set timezone.")
     rows = np.flatnonzero(exists)[np.argsort(seconds[exists], kind="stable")]
@@ -90,6 +102,17 @@ def read_times(table: Table, options: TimeOptions, blank: np.ndarray) -> Times |
     if lengths is not None and np.ptp(lengths) and not (lengths % lengths.min()).any():
         rows, starts = _split_evenly(table, rows, starts, lengths)
     return Times(rows, as_index(starts, in_utc), hours, at_half_steps)
+
+
+def _in_typical_year(
+    table: Table, wall: np.ndarray, clock: np.ndarray, *, has_years: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """The times on the same days of the typical year, and which rows to keep. 24:00 stays with the day that it ends."""
+    days, is_leap_day = in_typical_year(as_index((wall - clock).astype(np.int64)))
+    why = "its months are of several years" if has_years else "it has no year"
+    leap_day = " Its 29 February was left out." if is_leap_day.any() else ""
+    table.note(f"{why}, so it was read as a typical year, and dated {TYPICAL_YEAR}.{leap_day}")
+    return days.as_unit("s").asi8 + clock.astype(np.int64), ~is_leap_day
 
 
 def _dated(text: str) -> str:
@@ -120,16 +143,20 @@ def _flagged(table: Table, stamps: Stamps) -> np.ndarray:
     return marks.isin([*_REPEAT_MARKS, *(STANDARD_TIMES if marks.nunique() > 1 else ())]).to_numpy()
 
 
-def _in_zone(table: Table, times: WallTimes, stamps: Stamps, options: TimeOptions) -> InUtc | None:
+def _in_zone(table: Table, times: WallTimes, stamps: Stamps, options: TimeOptions, is_typical: bool) -> InUtc | None:
     """The times in the zone that the cells, the header or the user give. None if there is no zone."""
+
+    def on_clock_of(zone: dt.tzinfo) -> InUtc:
+        return to_utc(times, standard_time(zone) if is_typical else zone)  # A typical year has no summer time.
+
     name, timezone = table.names[TIME], options.timezone
     tags = sorted({tag for tag in stamps.suffix if tag and tag.upper() not in _REPEAT_MARKS})
     # Of 'CET' and 'CEST' together, the second tells more: the clocks change.
     stated = min(tags, key=lambda tag: len(meanings(tag))) if tags else table.stated_zone(TIME)
     if len({str(zones[0]) for tag in tags if (zones := meanings(tag))}) > 1:
         table.fault(f"{name} is in several zones: {', '.join(tags[:5])}. Set area to keep the rows of one place.")
-    given = None if timezone is None else to_utc(times, find_zone(timezone))
-    readings = [] if stated is None else [to_utc(times, zone) for zone in meanings(stated)]
+    given = None if timezone is None else on_clock_of(find_zone(timezone))
+    readings = [] if stated is None else [on_clock_of(zone) for zone in meanings(stated)]
     if stated is not None and not readings and (given is None or not re.fullmatch(r"[\w /+:-]+", stated)):
         table.fault(
             f"{name} is said to be in {stated!r}, which is no known time zone or UTC offset like +01:00. Set timezone."
@@ -151,7 +178,10 @@ def _in_zone(table: Table, times: WallTimes, stamps: Stamps, options: TimeOption
             )
     if given is None:
         return None
-    cause = f"does not exist in {given.zone}, as the clocks skip it. Check timezone."
+    cause = (
+        f"does not exist in {given.zone}, as the clocks skip it. Check timezone: "
+        f"standard time all year is '{standard_time(given.zone)}'."
+    )
     table.flag(TIME, given.skipped & (~times.blank | given.skipped.all()), cause)
     table.flag(
         TIME,

@@ -15,7 +15,7 @@ from windint_plugin.readers.text.stamps import DAY, as_index, usual_step
 class WallTimes:
     """The stamps of a file, in seconds. Each interval starts `shift` seconds before its stamp.
 
-    `flagged` rows carry a mark such as ERCOT's DSTFlag, and `blank` ones have no wind. `passed` is real time to add
+    `flagged` rows carry a mark such as ERCOT's DSTFlag, and `blank` ones have no value. `passed` is real time to add
     after the zone is applied: periods that are counted through a clock change are midnight plus that.
     """
 
@@ -37,7 +37,7 @@ class InUtc:
     by_order: bool = False
 
     def flaws(self, blank: np.ndarray) -> int:
-        """How badly the zone fits: rows with wind that cannot be placed, and steps that are not the usual one."""
+        """How badly the zone fits: rows with a value that cannot be placed, and steps that are not the usual one."""
         steps = np.diff(np.sort(self.seconds[~self.skipped]))
         uneven = int((steps != usual_step(steps)).sum()) if steps.size else 0
         return int((self.skipped & ~blank).sum() + self.unclear.sum()) + uneven

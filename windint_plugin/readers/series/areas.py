@@ -19,6 +19,7 @@ _LABEL_WORDS = {
     "area",
     "location",
     "site",
+    "stn",
     "turbine",
     "bus",
     "zone",
@@ -70,6 +71,12 @@ def keep_area(table: Table, area: Sequence[str], time_roles: Sequence[str]) -> N
                     f"{table.source}: each time comes once per {table.names[role]} ({some(names, 10)}). "
                     + (f"Set area to a list, such as {[*area, names[0]]}." if area else "Set area to one of them.")
                 )
+
+
+def shared_labels(table: Table) -> list[str]:
+    """The labels that all rows have, such as their area or their kind of plant."""
+    columns = (set(cells) for role, cells in table.cells.items() if role.startswith(_LABEL[:6]))
+    return [text_of(labels.pop()) for labels in columns if len(labels) == 1]
 
 
 def _folded(label: str) -> str | float:

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from windint_plugin.problem.errors import InputError
 from windint_plugin.readers.text.header import BRACKETS, Header, Wanted, key, text_of, words
 from windint_plugin.readers.text.numbers import Readings
 from windint_plugin.readers.text.stamps import CLOCK, DAY, HOUR, Stamps, looks_like_time
@@ -19,11 +18,13 @@ from windint_plugin.readers.text.zones import zone_in_cell, zone_in_name
 TIME, END, CLOCK_TIME, REPEATED, COUNT = "<time>", "<end>", "<clock>", "<repeated>", "<count>"
 YEAR, MONTH, DAY_OF_MONTH, DAY_OF_YEAR = "<year>", "<month>", "<day>", "<day of year>"
 HOURS, MINUTES, PERIOD, ZONE = "<hour>", "<minute>", "<period>", "<zone>"
+# A file has times if it has one of these.
+DATES = (TIME, YEAR, MONTH)
 
 _PLAIN = ("timestamp", "datetime", "snapshot", "time", "date")
 _USUAL = (*_PLAIN, *(f"{name}utc" for name in _PLAIN), "utctimestamp", "")
 _NUMBERED = {
-    YEAR: "year|yr|yyyy|jahr",
+    YEAR: "year|yr|yy|yyyy|jahr",
     MONTH: "month|mo|mon|mm|monat",
     DAY_OF_MONTH: "day|dy|dd|tag",
     DAY_OF_YEAR: "doy|dayofyear",
@@ -42,7 +43,7 @@ _PERIODS_PER_DAY = (24, 48, 96, 144, 288)
 
 
 def find_time_columns(header: Header, time_column: str | None) -> dict[str, int]:
-    """The places of the columns that tell the time, by role. Without TIME or YEAR, the file has no times."""
+    """The places of the columns that tell the time, by role. Without one of DATES, the file has no times."""
     free = [place for place in range(len(header.names)) if place not in header.places.values()]
     way_out = "Set time_column to the one that holds the times."
     named = None if time_column is None else header.find(Wanted(TIME, (time_column,), way_out, is_named=True))
@@ -71,6 +72,9 @@ def find_time_columns(header: Header, time_column: str | None) -> dict[str, int]
         for role, pattern in _NUMBERED.items()
         if kinds[place] == "number" and re.fullmatch(pattern, stems[place])
     }
+    # In 'YY MM DD hh mm', the second 'mm' is the minute.
+    if (after := numbered.get(HOURS, -2) + 1) != numbered.get(MONTH) and stems.get(after) == "mm":
+        numbered[MINUTES] = after
     if named is not None and kinds.get(named) == "number" and named not in numbered.values():
         numbered[HOURS] = named
     found: dict[str, int | None] = {TIME: best("time") if named is None or kinds.get(named) == "time" else None}
@@ -83,13 +87,17 @@ def find_time_columns(header: Header, time_column: str | None) -> dict[str, int]
         found = {TIME: best("date")}
         if found[TIME] is None and YEAR in numbered and {DAY_OF_MONTH, DAY_OF_YEAR} & numbered.keys():
             found = {role: numbered.get(role) for role in (YEAR, MONTH, DAY_OF_MONTH, DAY_OF_YEAR)}
+        elif found[TIME] is None and {MONTH, DAY_OF_MONTH} <= numbered.keys():
+            found = {role: numbered[role] for role in (MONTH, DAY_OF_MONTH)}
         if not any(place is not None for place in found.values()) or kinds.get(named or -1) == "text":
-            return _without_dates(header, named, kinds, numbered)
+            return _without_dates(header, named, kinds)
         found[CLOCK_TIME] = best("clock")
         if found[CLOCK_TIME] is None:
             of_day = {role: numbered[role] for role in (HOURS, MINUTES, PERIOD) if role in numbered}
             # A column 'period' of years names investment periods.
-            found |= {role: place for role, place in of_day.items() if len(header.sample(place)[-1]) < 4}
+            found |= {
+                role: at for role, at in of_day.items() if not re.match(r"\d{4}|\d[.,]\d{3}$", header.sample(at)[-1])
+            }
     start = found.get(CLOCK_TIME) or found.get(TIME)
     for place in free:
         is_end = stamp_position(header.names[place]) == "end" and kinds[place] in ("time", "clock")
@@ -126,15 +134,11 @@ def _kind(sample: list[str]) -> str:
     return "text"
 
 
-def _without_dates(
-    header: Header, named: int | None, kinds: dict[int, str], numbered: dict[str, int]
-) -> dict[str, int]:
+def _without_dates(header: Header, named: int | None, kinds: dict[int, str]) -> dict[str, int]:
     """Where no column parses as dates: a column that counts the rows as COUNT, or one that should hold times as TIME.
 
     The second is returned although it does not parse, so that reading it reports the faulty cells.
     """
-    if named is None and {MONTH, DAY_OF_MONTH} <= numbered.keys():
-        raise InputError(f"{header.raw.source} has months and days, but no year. Add a column 'year'.")
     for place in kinds if named is None else [named]:
         name, sample = header.names[place], [cell for cell in header.sample(place) if any(map(str.isdigit, cell))]
         is_count = kinds.get(place) == "number" and all(len(re.split(r"\D", cell)[0]) < 5 for cell in sample)
@@ -162,11 +166,11 @@ class TimeOfDay:
 
 
 def join_dates(table: Table) -> None:
-    """Write the date and any clock of each row into the column TIME."""
+    """Write the date and any clock of each row into the column TIME. Days without a year get a leap year's."""
     joined = [role for role in (YEAR, MONTH, DAY_OF_MONTH, DAY_OF_YEAR, TIME, CLOCK_TIME) if role in table.cells]
     texts = {role: [text_of(cell) for cell in table.cells[role]] for role in joined}
-    if YEAR in texts:
-        year = _whole_numbers(table, YEAR)
+    if TIME not in texts:
+        year = _years(table) if YEAR in texts else np.full(len(table.lines), 2000)
         if MONTH in texts and DAY_OF_MONTH in texts:
             parts = zip(year, _whole_numbers(table, MONTH), _whole_numbers(table, DAY_OF_MONTH), strict=True)
             texts[TIME] = ["{:04d}-{:02d}-{:02d}".format(*part) for part in parts]
@@ -185,6 +189,15 @@ def join_dates(table: Table) -> None:
     table.cells[TIME] = texts[TIME]
     table.beside[TIME] = [cell for role in joined for cell in table.beside[role]]
     table.names[TIME] = " ".join(table.names[role] for role in joined)
+
+
+def _years(table: Table) -> np.ndarray:
+    years = _whole_numbers(table, YEAR)
+    # A column 'Year' that holds 1 counts the years of a study, and only 'YY' is sure to abbreviate them.
+    is_short = (years < 100) & (key(table.names[YEAR]) == "yy" or years.min() > 50)
+    if is_short.any():
+        table.note(f"{table.names[YEAR]} has years of two digits, which were read as 1969 to 2068.")
+    return np.where(is_short, years + np.where(years >= 69, 1900, 2000), years)
 
 
 def _with_zones(table: Table, times: list[str], name: str) -> list[str]:

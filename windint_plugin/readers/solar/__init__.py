@@ -1,0 +1,1 @@
+"""Solar profiles. Start at `reading.py`."""

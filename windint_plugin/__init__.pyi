@@ -9,7 +9,6 @@ import pandas as pd
 import pypsa
 
 from windint_plugin.inputs.value_types import ByPeriod, ByScenario, CostPoints
-from windint_plugin.api.ranking import Ranking as Ranking
 from windint_plugin.inputs.examples.catalogue import example_network as example_network
 from windint_plugin.inputs.examples.catalogue import example_scenarios as example_scenarios
 from windint_plugin.inputs.keywords import Site as Site
@@ -19,6 +18,7 @@ from windint_plugin.inputs.parts import Upgrade as Upgrade
 from windint_plugin.inputs.scenarios.weibull import weibull_scenarios as weibull_scenarios
 from windint_plugin.model.operator import BilevelModel as BilevelModel
 from windint_plugin.model.operator import build_model as build_model
+from windint_plugin.outputs.ranking import Ranking as Ranking
 from windint_plugin.outputs.result import Result as Result
 from windint_plugin.outputs.result import load_result as load_result
 from windint_plugin.problem.errors import InputError as InputError
@@ -242,7 +242,7 @@ def integrate(
     length_km : float, optional
         The line's length in km, for an overnight cost or a technology.
     discount_rate : float, optional
-        The yearly interest of the line's annuity, as a share. With a technology, 0.07 by default.
+        The yearly interest of the line's annuity, as a share. With a technology, by default the cost file's, or 0.07.
     years : int, optional
         The term of the line's annuity in years.
     x : float, optional
@@ -273,8 +273,8 @@ def integrate(
     size_farm : bool, default True
         Whether a farm with a cost is sized. If not, that cost only counts in its margin and the cost-benefit test.
     technology : str | Mapping[str, Any], optional
-        "hvac_overhead", "hvac_submarine", "hvdc_overhead", "hvdc_submarine" or "hvdc_underground". With the length, it
-        gives the line's payment and losses. A mapping has its `name`, and figures that replace the bundled ones.
+        "hvac_" or "hvdc_" with "overhead", "submarine" or "offshore", or "hvdc_underground". With the length, it gives
+        the line's payment and losses. A mapping has its `name`, and figures that replace the bundled ones.
     costs : str | Path | Mapping[str, Any], optional
         The path of a technology-data file, whose figures replace the bundled ones. A mapping has its `path`, and may
         let it price the `farm`, `solar` and the `battery`.
@@ -538,6 +538,8 @@ def rank_sites(
     progress: bool = True, verbose: bool = False,
 ) -> Ranking:
     """Plan each of your own candidates as the only new site, and rank them by the wind that they integrate.
+
+    One that fails is listed with the cause, and stops no other.
 
     Parameters
     ----------

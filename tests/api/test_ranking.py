@@ -62,12 +62,28 @@ def test_without_coordinates_there_is_no_map_and_no_distance():
     [
         ([], {}, "no candidate"),
         ([{"bus": "A"}, {"bus": "A"}], {}, "2 candidates go by the name 'A'"),
-        ([{"bus": "A"}, {"bus": "D"}], {}, "bus 'D' is not in the network"),
+        ([{"bus": "D"}], {}, "bus 'D' is not in the network"),
         ([{"bus": "A", "x": 9}], {}, "y is None"),
-        ([{"bus": "A"}, {"bus": "B", "wind_share": 2}], {}, "Candidate 'B': wind_share is 2"),
         ([{"bus": "A"}], {"queue": True}, "integrate_sites"),
     ],
 )
 def test_bad_candidates_are_refused(network, sites, options, message):
     with pytest.raises(wi.InputError, match=message):
         wi.rank_sites(network, [wi.Site(wind=100, cost_per_mw=1, **site) for site in sites], **options)
+
+
+@pytest.mark.parametrize(
+    ("bad", "cause"),
+    [({"bus": "D"}, "bus 'D' is not in the network"), ({"bus": "B", "wind_share": 2}, "wind_share is 2")],
+)
+def test_a_candidate_that_fails_is_listed_and_stops_no_other(network, bad, cause):
+    ranking = wi.rank_sites(network, [wi.Site(wind=100, cost_per_mw=1, **site) for site in (bad, {"bus": "A"})])
+    assert ranking.table["status"].tolist() == ["optimal", "failed"] and cause in ranking.table["error"][1]
+    assert repr(ranking).startswith(f"The candidate '{bad['bus']}' FAILED") and "1 of 2" in ranking.to_html()
+
+
+def test_among_equals_the_lowest_rate_that_suffices_comes_first():
+    sites = [wi.Site(name=name, bus="2", wind=50, cost_per_mw=cost) for name, cost in (("dear", 2e4), ("cheap", 1e4))]
+    table = wi.rank_sites(wi.example_network("two_bus"), sites).table
+    assert table["site"].tolist() == ["cheap", "dear"] and table["rank"].tolist() == [1, 1]
+    assert table["break_even_rate_y1"].tolist() == pytest.approx([1e4 / 8760, 2e4 / 8760])

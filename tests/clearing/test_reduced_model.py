@@ -6,6 +6,7 @@ import pytest
 
 import windint_plugin as wi
 from tests.clearing.test_coupled_market import changed
+from tests.support import towns
 from tests.support.coupled_features import COUPLINGS, atmosphere, battery, cap
 from tests.support.pypsa_features import FEATURES, put
 from tests.support.pypsa_oracle import ours
@@ -155,3 +156,14 @@ def test_the_limit_of_a_control_group_counts(tmp_path, monkeypatch):
     assert memory.free_bytes() > 1e8
     (tmp_path / "memory.max").write_text("1000\n")
     assert memory.free_bytes() < 1000
+
+
+def test_an_hour_that_lacks_power_is_named_before_a_large_market_is_built(monkeypatch):
+    n = towns.town()
+    n.set_snapshots(range(200))
+    n.add("StorageUnit", "pumps", bus="town", p_nom=100)
+    n.loads_t.p_set["town"] = np.where(np.arange(200) == 150, 1200.0, 500.0)
+    monkeypatch.setattr(models, "WORTH_TELLING", 0)
+    monkeypatch.setattr(models, "ReducedModel", None)
+    with pytest.raises(wi.InputError, match="in '150'.*Set value_of_lost_load"):
+        wi.integrate(n, **towns.site("town", wind=100))

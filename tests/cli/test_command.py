@@ -238,3 +238,7 @@ def test_the_shown_configuration_has_the_line_cost_that_applies(command, overrid
 
 def test_verbose_shows_the_steps(command):
     assert "windint_plugin: Tracing" in command.attempt("verbose=true", "tracking=none", "figure=false").err
+
+
+def test_a_sites_battery_that_is_no_mapping_is_named(command):
+    assert "sites.p.battery is 5; expected a mapping" in command.refusal("+sites={p:{battery:5}}")

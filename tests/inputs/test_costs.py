@@ -39,6 +39,8 @@ def per_mw(**options):
     [
         ("hvac_overhead", 750, 0.015, 0, 1 - 0.5 * 0.062),
         ("hvac_submarine", 4510, 0.025, 0, 1 - 0.5 * 0.062),
+        ("hvac_offshore", 4510, 0.025, 850e3, 1 - 0.5 * 0.062),
+        ("hvdc_offshore", 3220, 0.025, 850e3 + 640e3, (1 - 0.5 * 0.031) * 0.99**2),
         ("hvdc_overhead", 600, 0.015, 640e3, (1 - 0.5 * 0.031) * 0.993**2),
         ("hvdc_submarine", 3220, 0.025, 640e3, (1 - 0.5 * 0.031) * 0.99**2),
         ("hvdc_underground", 4070, 0.025, 640e3, (1 - 0.5 * 0.031) * 0.99**2),
@@ -49,7 +51,8 @@ def test_a_technology_gives_the_payment_and_the_losses(name, per_km, fom, conver
     expected = yearly(500 * per_km, fom, 40, 0.05) + yearly(converters, 0.015, 40, 0.05)
     assert result.periods["line_payment"][0] == pytest.approx(100 * expected)
     assert result.sites["line_loss"].item() == pytest.approx(1 - kept)
-    assert any("AC cable" in warning for warning in result.warnings) == (name == "hvac_submarine")
+    assert any("AC cable" in warning for warning in result.warnings) == (per_km == 4510)
+    assert any("no offshore station" in note for note in result.notes) == name.endswith("submarine")
     assert "$" not in repr(result) and "EUR/MWh" in repr(result) and "Danish Energy Agency" in repr(result)
     assert tuple(technology.TECHNOLOGIES) == TECHNOLOGIES
 
@@ -92,6 +95,13 @@ def test_a_number_with_two_readings_needs_another_that_shows_the_decimal_mark(tm
     assert per_mw(**CABLE, costs=path) == pytest.approx(FROM_FILE)
 
 
+@pytest.mark.parametrize("value", ["500,000.0", "500.000,0", "500\u00a0000", "500'000", "500.000", "５０００００"])
+def test_thousands_may_be_grouped_where_that_leaves_no_doubt(tmp_path, value):
+    text = (SAMPLES / "oldest.csv").read_text().replace(",", ";").replace("FOM;1;", "FOM.;1,0;")
+    (tmp_path / "costs.csv").write_text(text.replace("500000", value), "utf-8")
+    assert per_mw(**CABLE, costs=tmp_path / "costs.csv") == pytest.approx(FROM_FILE)
+
+
 def test_the_columns_may_have_any_order(tmp_path):
     rows = (line.split(",")[::-1] for line in (SAMPLES / "oldest.csv").read_text().splitlines())
     (tmp_path / "costs.csv").write_text("\n".join(map(",".join, rows)))
@@ -106,7 +116,7 @@ def test_the_file_prices_the_plant():
     result = plan(n, cost_per_mw=1e4, costs=costs, **plant)
     battery = yearly(1e5, 0.005, 10) + 3 * yearly(1.2e5, 0, 25)
     assert result.plant["payment"].tolist() == pytest.approx(
-        [200 * yearly(1.5e6, 0.02, 30), 10 * yearly(4e5, 0.025, 40), 20 * battery]
+        [200 * (yearly(1.5e6, 0.02, 30) + 0.02 * 8760), 10 * yearly(4e5, 0.025, 40), 20 * battery]
     )
     assert result.cost_benefit["costs_left_out"] == []
 
@@ -188,3 +198,50 @@ def test_a_co2_price_that_pypsa_eur_has_put_into_the_offers_is_known():
     n.meta = {"costs": {"emission_prices": {"enable": True, "co2": 25}}}
     test = plan(n, cost_per_mw=1, cost_benefit={"co2_price": 100, "discount_rate": 0, "years": 1}).cost_benefit
     assert test["benefits"]["co2"] == pytest.approx(876_000 * 0.9 * 75)
+
+
+def written(folder, *rows):
+    (path := folder / "costs.csv").write_text("\n".join(["technology,parameter,value,unit,financial_case", *rows]))
+    return path
+
+
+@pytest.mark.parametrize("kind", ["ac", "dc"])
+def test_an_offshore_station_takes_the_place_of_the_converters(kind, tmp_path):
+    """As in older versions of the file, the station has neither a life nor upkeep."""
+    cable = f"HV{kind.upper()} submarine"
+    rows = [f"{cable},investment,2000,EUR/MW/km,", f"{cable},lifetime,40,years,"]
+    rows += [f"offwind-{kind}-station,investment,400,EUR/kWel,", "HVDC inverter pair,investment,9e9,EUR/MW,"]
+    found = per_mw(technology=f"hv{kind}_offshore", length_km=50, costs=written(tmp_path, *rows))
+    assert found == pytest.approx(yearly(50 * 2000, 0, 40) + yearly(4e5, 0, 25))
+
+
+FARM = ["onwind,investment,1000,EUR/kW,", "onwind,lifetime,30,years,"]
+
+
+@pytest.mark.parametrize(("given", "case", "rate"), [(None, "Market", 0.052), (None, "R&D", 0.036), (0.1, "R&D", 0.1)])
+def test_the_discount_rate_is_the_users_or_else_the_files(given, case, rate, tmp_path):
+    path = written(tmp_path, *FARM, "onwind,discount rate,0.052,per unit,Market", "onwind,discount rate,3.6,%,R&D")
+    costs = {"path": path, "farm": "onwind", "financial_case": case}
+    result = plan(cost_per_mw=1e4, costs=costs, size_farm=False, discount_rate=given)
+    assert result.plant["payment"].item() == pytest.approx(200 * yearly(1e6, 0, 30, rate))
+    assert any("the cost file's" in note for note in result.notes) == (given is None)
+
+
+def test_a_file_for_the_plant_leaves_the_tests_terms_to_the_line(tmp_path):
+    plant = {"costs": {"path": written(tmp_path, *FARM), "farm": "onwind"}, "size_farm": False}
+    test = plan(overnight_cost_per_mw_km=1e3, length_km=50, discount_rate=0.05, years=40, **plant).cost_benefit
+    assert (test["years"], test["discount_rate"]) == (40, 0.05)
+    test = plan(cost_per_mw=1e4, **plant).cost_benefit
+    assert (test["years"], test["discount_rate"]) == (25, 0.04)
+
+
+def test_a_running_cost_counts_for_what_the_farm_could_generate(tmp_path):
+    costs = {"path": written(tmp_path, *FARM, "onwind,VOM,0.002,EUR/kWh,"), "farm": "onwind"}
+    result = plan(cost_per_mw=1e4, costs=costs, size_farm=False, max_farm_mw=500)
+    assert result.plant["payment"].item() == pytest.approx(500 * yearly(1e6, 0, 30) + 2 * 200 * 8760)
+
+
+@pytest.mark.parametrize("idle", [{"scenario": "Advanced"}, {"year": 2040}, {"exchange_rates": {"GBP": 1.2}}], ids=str)
+def test_a_choice_that_the_file_does_not_offer_is_noted(idle):
+    result = plan(**CABLE, costs={"path": SAMPLES / "recent.csv", **idle})
+    assert any(f"costs.{next(iter(idle))} does nothing" in note for note in result.notes)

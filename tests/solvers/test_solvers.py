@@ -1,9 +1,11 @@
 """Both solvers give the same plans, and what is wrong with the choice of one is named."""
 
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from pypsa.optimization.optimize import OptimizationAccessor
 
 import windint_plugin as wi
 from tests.clearing.test_coupled_market import changed, extendable
@@ -12,6 +14,7 @@ from tests.support.pypsa_oracle import assert_verified, ours
 from tests.support.random_coupled import coupled_network
 from tests.support.seasonal import seasonal_network, through_weeks
 from windint_plugin.solvers import highs
+from windint_plugin.solvers.linear_program import LinearProgram
 
 gurobipy = pytest.importorskip("gurobipy")
 
@@ -119,3 +122,42 @@ def test_without_hipo_the_other_interior_point_method_confirms(monkeypatch):
     assert np.ptp(flows) < 1e-4 * flows[0]
     with pytest.raises(wi.InputError, match="'hipo' extra"):
         ours(changed(battery), solver_options={"solver": "hipo"})
+
+
+# PyPSA-Eur's `highs-default`.
+ROUGH = {"threads": 1, "solver": "ipm", "run_crossover": "off", "small_matrix_value": 1e-6, "large_matrix_value": 1e9}
+ROUGH |= {"primal_feasibility_tolerance": 1e-5, "dual_feasibility_tolerance": 1e-5, "ipm_optimality_tolerance": 1e-4}
+
+
+@pytest.mark.parametrize(
+    ("options", "overruled"), [(ROUGH, "ipm_optimality_tolerance=0.0001"), ({"solver": "pdlp"}, "solver=pdlp")], ids=str
+)
+@pytest.mark.slow
+def test_options_too_rough_for_a_plan_are_named_and_not_followed(options, overruled, monkeypatch):
+    through_weeks(monkeypatch)
+    n, site = seasonal_network(0, snapshots=36)
+    result = wi.integrate(n, **site, solver_options=options)
+    assert result.integrated_wind_mw == pytest.approx(wi.integrate(n, **site).integrated_wind_mw, rel=2e-3)
+    assert f"The solver option {overruled} is not followed" in " ".join(result.notes)
+
+
+@pytest.mark.slow
+def test_verify_crosses_over_where_the_barrier_stalls(monkeypatch):
+    through_weeks(monkeypatch)
+    n, site = seasonal_network(0, snapshots=18)
+    result, optimize, seen = wi.integrate(n, **site), OptimizationAccessor.__call__, []
+
+    def stalls_without_crossover(self, **options):
+        seen.append(options["solver_options"].get("crossover"))
+        return ("warning", "suboptimal") if seen[-1] == 0 else optimize(self, **options)
+
+    monkeypatch.setattr(OptimizationAccessor, "__call__", stalls_without_crossover)
+    assert result.verify(n, solver="gurobi")["pypsa_pays_back"].all() and seen == [0, None]
+
+
+def test_ctrl_c_that_gurobi_caught_is_passed_on():
+    gurobi = pytest.importorskip("windint_plugin.solvers.gurobi")
+    lp = gurobi.GurobiLp(LinearProgram.empty(), {})
+    lp._model = SimpleNamespace(optimize=lambda _: None, Status=gurobi.GRB.INTERRUPTED)
+    with pytest.raises(KeyboardInterrupt):
+        lp.run()

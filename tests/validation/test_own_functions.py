@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import windint_plugin as wi
+from tests.support import towns
 from tests.support.one_bus import WIND, city, cover, taken
 
 CASE = {"bus": "city", "wind": WIND, "cost_per_mw": 200e3}
@@ -94,3 +95,16 @@ def test_the_cache_follows_what_the_lp_does_not_show(tmp_path):
     before = plan(n, little_coal, cache=tmp_path).gains["co2_avoided_t"].item()
     n.generators["efficiency"] = 0.4
     assert np.isclose(plan(n, little_coal, cache=tmp_path).gains["co2_avoided_t"].item(), before / 0.4)
+
+
+@pytest.mark.parametrize("part", ["variable", "constraint", "objective"])
+def test_linopys_scaling_changes_nothing(part):
+    def scaled(n, _):
+        own = {"variable": n.model["Generator-p"], "constraint": n.model.constraints["Bus-nodal_balance"]}
+        own.get(part, n.model.objective).scaling = 1e-3
+
+    result = wi.evaluate(
+        towns.town(), **towns.site("town", capacity_mw=300, rates=15), optimize_options={"extra_functionality": scaled}
+    )
+    assert result.integrated_wind_mw == pytest.approx(225)
+    assert result.gains["system_cost_change"].item() == pytest.approx(-225 * 8760 * 60)

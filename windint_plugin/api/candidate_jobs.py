@@ -50,9 +50,9 @@ class Answer(NamedTuple):
 
 
 def answers(
-    problems: Mapping[str, Problem], credits: Sequence[float], method: str, settings: Settings
+    problems: Mapping[str, Problem], credits: Sequence[float] | None, method: str, settings: Settings
 ) -> Iterator[tuple[str, Answer | WindintError]]:
-    """Each candidate's answer or the cause of its failure, as it becomes known."""
+    """Each candidate's answer or the cause of its failure, as it becomes known. Without `credits`, none is sought."""
     named = list(problems.items())
     is_coupled = any(problem.is_searched for problem in problems.values())
     work = sum(p.clearings * len(p.periods[0].market.offers.names) for p in problems.values())
@@ -75,7 +75,7 @@ def answers(
 
 
 def _plan_elsewhere(
-    job: Sequence[tuple[str, Problem]], credits: Sequence[float], method: str, settings: Settings
+    job: Sequence[tuple[str, Problem]], credits: Sequence[float] | None, method: str, settings: Settings
 ) -> list[tuple[str, Answer | WindintError]]:
     logging.disable(logging.WARNING)
     with warnings.catch_warnings(action="ignore"):
@@ -83,7 +83,7 @@ def _plan_elsewhere(
 
 
 def _plan(
-    job: Sequence[tuple[str, Problem]], credits: Sequence[float], method: str, settings: Settings
+    job: Sequence[tuple[str, Problem]], credits: Sequence[float] | None, method: str, settings: Settings
 ) -> Iterator[tuple[str, Answer | WindintError]]:
     store = CurveStore(settings.store.folder, settings.store.max_mb)
     markets, sites = {}, defaultdict(list)
@@ -119,15 +119,15 @@ def _credit_needed(problem: Problem, method: str, settings: Settings) -> float |
     return lowest_credit(problem, settings, sets)
 
 
-def _answer(problem: Problem, credits: Sequence[float], method: str, settings: Settings) -> Answer:
+def _answer(problem: Problem, credits: Sequence[float] | None, method: str, settings: Settings) -> Answer:
     result, site = run(problem, method, settings), problem.sites[0]
     stopped, supply_mw = result.to_dict()["stopped"], []
     needed = None if result.rates is None else max(float(resource.credit.max()) for resource in site.resources)
     try:
-        if needed is None and not stopped:
+        if needed is None and not stopped and credits is not None:
             known = result.to_dict()["lowest_tax_credit"]
             needed = known if problem.is_sized else _credit_needed(problem, method, settings)
-        for credit in credits:
+        for credit in credits or ():
             if stopped or settings.seconds_left <= 0:
                 stopped = stopped or "time_limit"
                 break
@@ -137,5 +137,5 @@ def _answer(problem: Problem, credits: Sequence[float], method: str, settings: S
                 supply_mw.append(objective_value(replace(other, objective="wind"), solution))
     except (OutOfTimeError, KeyboardInterrupt) as cause:
         stopped = "interrupt" if isinstance(cause, KeyboardInterrupt) else "time_limit"
-    supply_mw += [math.nan] * (len(credits) - len(supply_mw))
+    supply_mw += [math.nan] * (len(credits or ()) - len(supply_mw))
     return Answer(result, math.nan if needed is None else needed, supply_mw, stopped)

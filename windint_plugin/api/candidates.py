@@ -11,12 +11,10 @@ import pandas as pd
 import pypsa
 from matplotlib.ticker import MaxNLocator
 
-from windint_plugin.api.candidate_jobs import Answer, answers
 from windint_plugin.api.options import sort_options
-from windint_plugin.api.ranking import Ranking, ranked, row_of
+from windint_plugin.api.ranking import ranking_of
 from windint_plugin.api.signatures import takes
 from windint_plugin.api.solving import solving
-from windint_plugin.inputs.assembly import assemble, located
 from windint_plugin.inputs.by_period import is_list, numbers
 from windint_plugin.inputs.keywords import Site, Terms
 from windint_plugin.inputs.pypsa.corridors import electric_buses
@@ -25,8 +23,9 @@ from windint_plugin.inputs.pypsa.grid import Grid
 from windint_plugin.inputs.technology import prices_the_farm
 from windint_plugin.inputs.value_types import ByScenario
 from windint_plugin.methods.settings import Settings
+from windint_plugin.outputs.ranking import Ranking
 from windint_plugin.problem import limits
-from windint_plugin.problem.errors import InputError, WindintError, suggestion
+from windint_plugin.problem.errors import InputError, suggestion
 from windint_plugin.problem.problem import Problem
 
 
@@ -121,48 +120,13 @@ def at_generators(network: pypsa.Network, template: Site, carriers: Any, farm_mw
 
 
 def rank_all(grid: Grid, sites: Sequence[Site], terms: Terms, credits: Any, method: str, settings: Settings) -> Ranking:
-    """Raises only if every candidate fails, since the cause is then not a candidate's."""
-    if terms.queue:
-        raise InputError("A ranking plans each candidate alone. For a queue, use integrate_sites.")
-    problems: dict[str, Problem] = {}
-    found: dict[str, Answer | WindintError] = {}
-    for site in sites:
-        try:
-            if isinstance(site.wind, InputError):
-                raise site.wind
-            problems[site.name] = assemble(grid, [site], terms)
-        except InputError as error:
-            found[site.name] = error
-    if credits is None:
-        credits = _usual_credits(list(problems.values())) if problems else []
-    credits = sorted(set(numbers("credits", credits, limits.NOT_NEGATIVE))) if np.size(credits) else []
-    settings.on_progress("Planning the candidates", len(found), len(sites))
-    try:
-        for name, answer in answers(problems, credits, method, settings):
-            found[name] = answer
-            settings.on_progress("Planning the candidates", len(found), len(sites))
-    except KeyboardInterrupt:
-        if not any(isinstance(answer, Answer) for answer in found.values()):
-            raise
-    good = {site.name: own for site in sites if isinstance(own := found.get(site.name), Answer)}
-    if not good:
-        raise next(error for error in found.values() if isinstance(error, WindintError))
-    rows = [_row(located(site, grid) if site.name in good else site, found.get(site.name)) for site in sites]
-    table = pd.DataFrame(rows)
-    table = ranked(table[list(dict.fromkeys([*max(rows, key=len), *table.columns]))])
-    order = [name for name in table["site"] if name in good]
-    supply = pd.DataFrame({name: good[name].supply_mw for name in order}, pd.Index(credits, name="tax_credit"))
-    return Ranking(table, {name: good[name].result for name in order}, grid, supply)
+    """With a supply curve over the `credits`, which are by default some that span the market's prices."""
 
+    def checked(problems: Sequence[Problem]) -> list[float]:
+        own = (_usual_credits(problems) if problems else []) if credits is None else credits
+        return sorted(set(numbers("credits", own, limits.NOT_NEGATIVE))) if np.size(own) else []
 
-def _row(site: Site, answer: Answer | WindintError | None) -> dict[str, Any]:
-    if isinstance(answer, Answer):
-        row = row_of(site, answer.result)
-        status, stopped = row.pop("status"), {"stopped": answer.stopped} if answer.stopped else {}
-        return {**row, "credit_needed": answer.credit_needed, "status": status, **stopped}
-    if answer is None:
-        return {"site": site.name, "bus": site.bus, "status": "interrupted"}
-    return {"site": site.name, "bus": site.bus, "status": "failed", "error": str(answer)}
+    return ranking_of(grid, sites, terms, checked, method, settings)
 
 
 def _usual_credits(problems: Sequence[Problem]) -> list[float]:

@@ -108,9 +108,10 @@ def run(problem: Problem, method: str, settings: Settings) -> Result:
             solution = replace(solution, lowest_credit=lowest_credit(asked, settings, solution.tried_sets))
         except (OutOfTimeError, KeyboardInterrupt) as cause:  # The answer that nothing is built still stands.
             solution = solution.stopped_by(cause, "The search for the smallest tax credit")
-    if not problem.is_searched and settings.solver != HIGHS:
+    if not problem.is_searched and (settings.solver.name, settings.solver.options) != (HIGHS.name, {}):
         note = "solver and solver_options hold only where PyPSA's LP is solved. HiGHS traces the hourly market."
         solution = replace(solution, notes=(*solution.notes, note))
+    solution = replace(solution, notes=(*solution.notes, *settings.solver.notes))
     is_cached = settings.store.written == written and not solution.stopped
     return result_of(problem, solution, method, settings, is_cached=is_cached)
 

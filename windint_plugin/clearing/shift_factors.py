@@ -24,6 +24,8 @@ def shift_factors(market: Market, bus: str) -> Array:
     The loads take that MW in proportion to their size. A link's flow is chosen and does not follow from physics, so its
     factor is the one that it would have as a typical line.
     """
+    if not market.corridors:
+        return np.zeros(0)
     known = _known.setdefault(market, {})
     if bus not in known:
         known[bus] = factors = _flows(market, market.buses.index(bus), _WEAK)

@@ -34,7 +34,9 @@ def checked_currency(terms: Terms) -> str | None:
     return label
 
 
-def appraisal_of(terms: Terms, sites: Sequence[Priced], grid: Grid, hours: Sequence[float]) -> Appraisal:
+def appraisal_of(
+    terms: Terms, sites: Sequence[Priced], grid: Grid, hours: Sequence[float], notes: list[str], warnings: list[str]
+) -> Appraisal:
     """The discount rate and the years are by default those of the first line's investment, if it has such."""
     given, usual = as_part(_CostBenefit, terms.cost_benefit or {}, "cost_benefit"), Appraisal()
     if len(currencies := {own.currency for own in sites if own.currency}) > 1:
@@ -44,6 +46,25 @@ def appraisal_of(terms: Terms, sites: Sequence[Priced], grid: Grid, hours: Seque
         value = next((own for own in (getattr(given, name), *others) if own is not None), None)
         return None if value is None else allowed.check(f"cost_benefit.{name}", value)
 
+    co2_price = setting("co2_price", limits.NOT_NEGATIVE)
+    in_offers = setting("market_co2_price", limits.NOT_NEGATIVE, grid.co2_price)
+    if co2_price is None:
+        notes += ["market_co2_price does nothing here: no co2_price is given."] * (given.market_co2_price is not None)
+    elif not grid.emits:
+        warnings.append(
+            "The CO2 price COUNTS NOTHING, since no plant of the network has an emission factor. "
+            "Give the carriers their co2_emissions."
+        )
+    elif in_offers is None:
+        in_offers = co2_price
+        warnings.append(
+            "The CO2 price is NOT COUNTED on top of the offers. They hold one already, and the network does not tell "
+            "how high it is. Give its mean as market_co2_price in cost_benefit."
+        )
+    elif in_offers and given.market_co2_price is None:
+        notes.append(
+            f"The network shows a CO2 price of {in_offers:,g} per tonne in its offers, which counts only once."
+        )
     starts = [stage.year for stage in grid.stages if stage.year is not None]
     is_held = [
         stage.cap_price.ever(lambda price: price != 0) & stage.market.offers.co2_t_per_mwh.ever(lambda t: t != 0)
@@ -53,8 +74,8 @@ def appraisal_of(terms: Terms, sites: Sequence[Priced], grid: Grid, hours: Seque
         currency=terms.currency or next(iter(currencies), usual.currency),
         discount_rate=setting("discount_rate", limits.SHARE, sites[0].discount_rate, usual.discount_rate) or 0.0,
         years=setting("years", limits.POSITIVE, sites[0].years, usual.years) or usual.years,
-        co2_price=setting("co2_price", limits.NOT_NEGATIVE),
-        market_co2_price=setting("market_co2_price", limits.NOT_NEGATIVE, grid.co2_price) or 0.0,
+        co2_price=co2_price,
+        market_co2_price=in_offers or 0.0,
         is_co2_held=any(own.any() for own in is_held),
         period_years=(*np.diff(starts).tolist(), 1.0) if starts else tuple(own / HOURS_PER_YEAR for own in hours),
         assumptions=tuple((own.site.name, assumption) for own in sites for assumption in own.assumptions),

@@ -20,6 +20,7 @@ from windint_plugin.inputs.pypsa.grid import Grid
 from windint_plugin.inputs.pypsa.optimize_options import storable
 from windint_plugin.inputs.scenarios import variation
 from windint_plugin.inputs.scenarios.schedule import Schedule
+from windint_plugin.inputs.stated import sample_of, stated_inputs
 from windint_plugin.inputs.technology import Priced, priced
 from windint_plugin.inputs.upgrades import menu_of
 from windint_plugin.inputs.wind_tables import unpack_tables
@@ -40,6 +41,7 @@ def assemble(grid: Grid, sites: Sequence[Site], terms: Terms) -> Problem:
     periods, resources = schedule.periods()
     origin = {
         "snapshots": grid.snapshot_count,
+        "sample": sample_of(grid, periods[0]),
         "investment_periods": [stage.year for stage in grid.stages if stage.year is not None],
         "scenarios": [name for name in grid.scenario_names if name],
         "angle_limits": grid.stages[0].market.angle_limit is not None,
@@ -59,17 +61,22 @@ def assemble(grid: Grid, sites: Sequence[Site], terms: Terms) -> Problem:
         question.warnings.extend(own.warnings)
     discount = [in_period(grid.stages, number).discount for number in range(len(periods))]
     projects = [
-        _project(site, hours, *with_plant(site, own, hours, discount, question.notes))
+        _project(site, hours, *with_plant(site, own, periods, discount, question.notes))
         for site, own in zip(prices, zip(*resources, strict=True), strict=True)
     ]
     projects = [
-        replace(own, menu=menu_of(site.upgrades, grid, hours, builds_all=own.is_given))
+        replace(
+            own, menu=menu_of(site.upgrades, grid, hours, question.notes, question.warnings, builds_all=own.is_given)
+        )
         for site, own in zip(question.sites, projects, strict=True)
     ]
     if any(site.x is not None for site in question.sites):
         question.notes.append(
             "A site's x and y do nothing here: they only give a technology or an overnight cost its length."
         )
+    if terms.queue and len(sites) == 1:
+        question.notes.append("queue does nothing here: there is one site.")
+    appraisal = appraisal_of(terms, prices, grid, hours, question.notes, question.warnings)
     has_credit = any(resource.credit.any() for own in resources for resource in own)
     if min(schedule.numbers["credit_probability"]) < 1 and not has_credit:
         question.notes.append("The tax credit is given a probability, but no credit is ever paid.")
@@ -80,7 +87,7 @@ def assemble(grid: Grid, sites: Sequence[Site], terms: Terms) -> Problem:
     problem = Problem(
         tuple(periods), tuple(projects), terms.objective, terms.queue, notes, grid.set_aside, origin, warnings
     )
-    problem = replace(problem, appraisal=appraisal_of(terms, prices, grid, hours))
+    problem = replace(problem, appraisal=replace(appraisal, inputs=stated_inputs(sites, terms, grid.options)))
     if grid.with_blocks:
         problem = replace(problem, with_blocks=partial(_assemble_with_blocks, grid, sites, terms))
     if any(own.menu for own in projects):

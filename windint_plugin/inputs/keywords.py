@@ -46,7 +46,7 @@ class Site:
     length_km
         The line's length in km, for an overnight cost or a technology.
     discount_rate
-        The yearly interest of the line's annuity, as a share. With a technology, 0.07 by default.
+        The yearly interest of the line's annuity, as a share. With a technology, by default the cost file's, or 0.07.
     years
         The term of the line's annuity in years.
     x
@@ -76,8 +76,8 @@ class Site:
     size_farm
         Whether a farm with a cost is sized. If not, that cost only counts in its margin and the cost-benefit test.
     technology
-        "hvac_overhead", "hvac_submarine", "hvdc_overhead", "hvdc_submarine" or "hvdc_underground". With the length, it
-        gives the line's payment and losses. A mapping has its `name`, and figures that replace the bundled ones.
+        "hvac_" or "hvdc_" with "overhead", "submarine" or "offshore", or "hvdc_underground". With the length, it gives
+        the line's payment and losses. A mapping has its `name`, and figures that replace the bundled ones.
     costs
         The path of a technology-data file, whose figures replace the bundled ones. A mapping has its `path`, and may
         let it price the `farm`, `solar` and the `battery`.

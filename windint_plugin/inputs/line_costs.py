@@ -49,7 +49,7 @@ def cost_ranges(cost: Site, hours: Sequence[float], of_technology: float | None)
     per_mw = each(lists.get("cost_per_mw")) + (yearly or 0) * np.array(hours) / HOURS_PER_YEAR
     largest = np.inf
     if cost.max_capacity_mw is not None:
-        largest = limits.POSITIVE.check("max_capacity_mw", cost.max_capacity_mw)
+        largest = limits.POSITIVE_LIMIT.check("max_capacity_mw", cost.max_capacity_mw)
     if curve and curve[0][0] > 0:
         curve = [(0.0, (0.0,)), *curve]
     pieces = [] if curve else [(0.0, np.inf, fixed, per_mw)]

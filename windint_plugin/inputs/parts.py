@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import pandas as pd
 
 from windint_plugin.inputs.value_types import ByPeriod, ByScenario
-from windint_plugin.problem.errors import InputError, refuse, suggestion
+from windint_plugin.problem.errors import InputError, refuse, some, suggestion
 
 _Part = TypeVar("_Part")
 
@@ -49,7 +49,7 @@ class Solar:
     cost_per_mw
         Its payment per MW and period.
     max_mw
-        The largest size that may enter.
+        The largest size that may enter, which may be infinite.
     """
 
     profile: ByScenario | pd.DataFrame | str
@@ -73,7 +73,7 @@ class Battery:
     cost_per_mw
         Its payment per MW and period, with its `hours` of storage.
     max_mw
-        The largest size that may enter.
+        The largest size that may enter, which may be infinite.
     """
 
     mw: float | None = None
@@ -90,7 +90,7 @@ def as_part(kind: type[_Part], given: Any, what: str) -> _Part:
     known = fields(kind)  # type: ignore[arg-type]
     names = [item.name for item in known]
     if not isinstance(given, Mapping):
-        raise InputError(f"Expected {what} as a mapping with {', '.join(names)}; not {type(given).__name__}.")
+        raise InputError(f"Expected {what} as a mapping with {some(names, len(names))}; not {type(given).__name__}.")
     whose = f"{what} of '{given['branch']}'" if "branch" in given else what
     faults = [f"There is no '{name}' in {whose}. {suggestion(str(name), names)}" for name in given if name not in names]
     needed = [item.name for item in known if item.default is MISSING and given.get(item.name) is None]

@@ -17,8 +17,11 @@ from windint_plugin.inputs.technology import Priced
 from windint_plugin.problem import limits
 from windint_plugin.problem.connection import Asset, Plant, Resource
 from windint_plugin.problem.errors import InputError, some
-from windint_plugin.problem.problem import HOURS_PER_YEAR
+from windint_plugin.problem.problem import HOURS_PER_YEAR, Period
+from windint_plugin.problem.profile import Array
 
+# A size's limit counts up to this multiple of the peak demand or wind, which keeps the solvers' numbers in range.
+_BEYOND_USE = 1_000
 _OVERNIGHT = {
     "farm_overnight_cost_per_mw": limits.NOT_NEGATIVE,
     "farm_discount_rate": limits.SHARE,
@@ -48,20 +51,34 @@ def plant_payments(site: Site) -> dict[str, tuple[float, ...]]:
 
 
 def with_plant(
-    priced: Priced, resources: Sequence[Resource], hours: Sequence[float], discount: Sequence[float], notes: list[str]
+    priced: Priced,
+    resources: Sequence[Resource],
+    periods: Sequence[Period],
+    discount: Sequence[float],
+    notes: list[str],
 ) -> tuple[Plant, tuple[Resource, ...]]:
     """The plant, and the resources of its largest assets. Those that come in have the sun per unit."""
+    hours = [period.hours for period in periods]
     site, lengths = priced.site, np.array(hours) / HOURS_PER_YEAR
     from_file = {name: tuple((yearly * lengths).tolist()) for name, yearly in priced.yearly.items()}
     if "farm" in from_file:
         site = replace(site, farm_cost_per_mw=from_file["farm"])
     for name in from_file.keys() & {"solar", "battery"}:
         site = replace(site, **{name: replace(getattr(site, name), cost_per_mw=from_file[name])})
-    loss = limits.Range(0, 1).check("line_loss", site.line_loss or 0)
+    loss = limits.Range(0, 1).check("line_loss", 0 if site.line_loss is None else site.line_loss)
     if loss == 1:
         raise InputError("line_loss is 1, so nothing would arrive; expected a share below 1, such as 0.05.")
-    solar, battery = (_asset(site, name, len(hours)) for name in ("solar", "battery"))
-    plant = Plant(_farm(site, resources, hours, notes), solar, battery, line_loss=loss, discount=tuple(discount))
+    peaks = [*(period.market.peak_demand_mw for period in periods), *(own.wind_mw.max() for own in resources)]
+    beyond_use = _BEYOND_USE * float(max(peaks) or 1)
+    solar, battery = (_asset(site, name, len(hours), beyond_use) for name in ("solar", "battery"))
+    farm = _farm(site, resources, hours, notes)
+    farm = _with_running_cost(
+        farm, priced.per_mwh.get("farm"), [own.wind_mw / (farm.mw or 1) for own in resources], periods
+    )
+    solar = solar and _with_running_cost(
+        solar, priced.per_mwh.get("solar"), [own.solar_mw for own in resources], periods
+    )
+    plant = Plant(farm, solar, battery, line_loss=loss, discount=tuple(discount))
     if isinstance(site.battery, Battery):
         round_trip = limits.POSITIVE.check("battery.round_trip", site.battery.round_trip)
         plant = replace(
@@ -74,15 +91,34 @@ def with_plant(
     return plant, tuple(own[id(resource)] for resource in resources)
 
 
-def _asset(site: Site, name: str, count: int) -> Asset | None:
+def _with_running_cost(
+    asset: Asset, per_mwh: float | None, per_unit: Sequence[Array], periods: Sequence[Period]
+) -> Asset:
+    """A cost per MWh becomes part of the payment per MW, for all that the asset could generate."""
+    if not per_mwh or asset.per_mw is None:
+        return asset
+    parts = zip(asset.per_mw, periods, per_unit, strict=True)
+    return replace(asset, per_mw=tuple(own + per_mwh * p.hours * float(p.probability @ pu) for own, p, pu in parts))
+
+
+def _asset(site: Site, name: str, count: int, beyond_use: float) -> Asset | None:
     """None if there is none, or its size is 0."""
     if (part := getattr(site, name)) is None:
         return None
     if (part.mw is None) == (part.max_mw is None) or (part.mw is None and part.cost_per_mw is None):
         raise InputError(f"Give {name}.mw for a given size, or else {name}.cost_per_mw and {name}.max_mw to size it.")
     is_sized, cost = part.mw is None, plant_payments(site).get(f"{name}.cost_per_mw")
-    mw = limits.NOT_NEGATIVE.check(f"{name}.{'max_mw' if is_sized else 'mw'}", part.max_mw if is_sized else part.mw)
-    return Asset(mw, cost and tuple(in_period(cost, y) for y in range(count)), is_sized) if mw else None
+    mw = (
+        limits.LIMIT.check(f"{name}.max_mw", part.max_mw)
+        if is_sized
+        else limits.NOT_NEGATIVE.check(f"{name}.mw", part.mw)
+    )
+    per_mw = cost and tuple(in_period(cost, y) for y in range(count))
+    if is_sized and mw > beyond_use and any(per_mw or ()):
+        return Asset(beyond_use, per_mw, is_sized, beyond=mw)
+    if np.isinf(mw):
+        raise InputError(f"The {name} costs nothing and has no limit, so it has no size. Give it a cost, or a max_mw.")
+    return Asset(mw, per_mw, is_sized) if mw else None
 
 
 def _farm(site: Site, resources: Sequence[Resource], hours: Sequence[float], notes: list[str]) -> Asset:
@@ -98,6 +134,8 @@ def _farm(site: Site, resources: Sequence[Resource], hours: Sequence[float], not
     if missing and site.farm_cost_per_mw is None:
         if site.max_farm_mw is not None:
             notes.append("max_farm_mw does nothing here: a farm is sized only if it has a cost.")
+        if not site.size_farm:
+            notes.append("size_farm does nothing here: the farm has no cost.")
         return Asset(peak)
     yearly = 0.0
     if not missing:
@@ -105,6 +143,11 @@ def _farm(site: Site, resources: Sequence[Resource], hours: Sequence[float], not
         yearly = cost * float(annuity(rate, years))
     given = plant_payments(site).get("farm_cost_per_mw", (0.0,))
     per_mw = tuple(in_period(given, y) + yearly * length / HOURS_PER_YEAR for y, length in enumerate(hours))
+    if isinstance(site.max_farm_mw, float) and site.max_farm_mw == np.inf:
+        raise InputError(
+            "max_farm_mw is the size of the farm whose wind is given, so it cannot be infinite. For a farm without "
+            "a limit, scale both the wind and max_farm_mw far beyond what the market could take."
+        )
     if site.max_farm_mw is None:
         if peak == 0:
             raise InputError("The wind is 0 throughout, so it tells no farm's size. Give max_farm_mw.")

@@ -13,35 +13,42 @@ from windint_plugin.inputs.keywords import Site
 from windint_plugin.inputs.parts import Battery, as_part
 from windint_plugin.problem import limits
 from windint_plugin.problem.appraisal import Assumption
-from windint_plugin.problem.errors import InputError, suggestion
+from windint_plugin.problem.errors import InputError, some, suggestion
 from windint_plugin.readers.costs import CASES, PER_MW, PER_MW_KM, PER_MWH, CostFile, Figure, currency_code
 
 _AGENCY = "Danish Energy Agency for 2030, in euros of 2025, through PyPSA's technology-data"
 _REEDS, _GIVEN = "NREL's ReEDS model", "given"
-# PyPSA-Eur's default.
-_DISCOUNT_RATE = 0.07
+# PyPSA-Eur's defaults, for what technology-data leaves out.
+_DISCOUNT_RATE, _STATION_YEARS, _DEFAULT = 0.07, 25, "the default, as in PyPSA-Eur"
 # Beyond about this length, the charging current of an AC cable takes up much of its rating.
 _LONGEST_AC_CABLE_KM = 100
 
 
 class _Kind(NamedTuple):
-    """The name of a line's row in technology-data, and the shares of its power that it loses."""
+    """The name of a line's row in technology-data, and the shares of its power that it loses.
+
+    `ends` is the row of what stands at its ends, which is priced per MW.
+    """
 
     row: str
     loss_per_1000_km: float
     converter_loss: float | None = None
+    ends: str | None = None
 
 
+_CONVERTERS, _AC_STATION, _DC_STATION = "HVDC inverter pair", "offwind-ac-station", "offwind-dc-station"
 # Cables are taken to have voltage-source converters, and overhead lines the less lossy line-commutated ones.
+# As in PyPSA-Eur, the DC station's price includes both converters.
 TECHNOLOGIES = {
     "hvac_overhead": _Kind("HVAC overhead", 0.062),
     "hvac_submarine": _Kind("HVAC submarine", 0.062),
-    "hvdc_overhead": _Kind("HVDC overhead", 0.031, 0.007),
-    "hvdc_submarine": _Kind("HVDC submarine", 0.031, 0.01),
-    "hvdc_underground": _Kind("HVDC underground", 0.031, 0.01),
+    "hvac_offshore": _Kind("HVAC submarine", 0.062, ends=_AC_STATION),
+    "hvdc_overhead": _Kind("HVDC overhead", 0.031, 0.007, _CONVERTERS),
+    "hvdc_submarine": _Kind("HVDC submarine", 0.031, 0.01, _CONVERTERS),
+    "hvdc_offshore": _Kind("HVDC submarine", 0.031, 0.01, _DC_STATION),
+    "hvdc_underground": _Kind("HVDC underground", 0.031, 0.01, _CONVERTERS),
 }
-_CONVERTERS = "HVDC inverter pair"
-# In euros per MW and km, or per MW for the converters; and the upkeep per year as a share of that. All last 40 years.
+# In euros per MW and km, or per MW for the ends; and the upkeep per year as a share of that. All last 40 years.
 _BUNDLED = {
     "HVAC overhead": (750, 0.015),
     "HVDC overhead": (600, 0.015),
@@ -49,7 +56,10 @@ _BUNDLED = {
     "HVDC submarine": (3_220, 0.025),
     "HVDC underground": (4_070, 0.025),
     _CONVERTERS: (640_000, 0.015),
+    _AC_STATION: (850_000, 0.015),
+    _DC_STATION: (850_000 + 640_000, 0.015),
 }
+_SOURCES = {_DC_STATION: f"Our estimate: an offshore AC station and a pair of converters, each from the {_AGENCY}"}
 _BUNDLED_YEARS = 40
 
 
@@ -80,11 +90,13 @@ class _Costs:
 class Priced:
     """A site without the keywords that were used up here, and the `yearly` payment per MW of its line and assets.
 
-    `currency` is that of the figures that were looked up, if any says so.
+    `per_mwh` has the assets' running costs. `currency` is that of the figures that were looked up, if any says so.
+    `discount_rate` and `years` are those of the line's investment.
     """
 
     site: Site
     yearly: dict[str, float] = field(default_factory=dict)
+    per_mwh: dict[str, float] = field(default_factory=dict)
     currency: str | None = None
     discount_rate: float | None = None
     years: float | None = None
@@ -115,6 +127,8 @@ class _Part(NamedTuple):
     investment: Figure
     fom: Figure
     years: Figure
+    discount_rate: Figure
+    vom: Figure | None
 
 
 class _Pricing:
@@ -123,11 +137,10 @@ class _Pricing:
         self._site, self._currency, self._costs = site, currency, as_part(_Costs, given, "costs")
         cases = {case: getattr(self._costs, case) for case in CASES}
         self._file = None if self._costs.path is None else CostFile(self._costs.path, cases)  # type: ignore[arg-type]
-        self._found, self._parts = Priced(site), list[_Part]()
+        self._found, self._parts = Priced(site, discount_rate=site.discount_rate, years=site.years), list[_Part]()
 
     def done(self) -> Priced:
         site, found = self._site, self._found
-        rate = _DISCOUNT_RATE if site.discount_rate is None else limits.SHARE.check("discount_rate", site.discount_rate)
         if site.technology is not None:
             self._line()
         elif site.overnight_cost_per_mw_km is None:
@@ -135,19 +148,40 @@ class _Pricing:
         self._plant()
         if not self._parts:
             raise InputError("costs prices nothing here. Give a technology, or set costs.farm, solar or battery.")
-        found.discount_rate, rates = rate, self._exchange_rates()
+        rates, has_one_rate = self._exchange_rates(), len({part.discount_rate.value for part in self._parts}) == 1
         for part in self._parts:
             investment = part.investment.value * rates.get(part.investment.currency or "", 1.0)
-            share = float(annuity(rate, part.years.value)) + part.fom.value
+            share = float(annuity(part.discount_rate.value, part.years.value)) + part.fom.value
             found.yearly[part.asset] = found.yearly.get(part.asset, 0.0) + part.amount * investment * share
             money = f"{part.investment.currency or found.currency or '$'}/{part.per}"
             self._assume(f"{part.row}: investment", part.investment, money)
-            self._assume(f"{part.row}: upkeep", part.fom._replace(value=100 * part.fom.value), "% a year")
+            self._assume(f"{part.row}: upkeep", _in_per_cent(part.fom), "% a year")
             self._assume(f"{part.row}: life", part.years, "years")
-        source = "the default, as in PyPSA-Eur" if site.discount_rate is None else _GIVEN
-        self._assume("Discount rate of these investments", Figure(100 * rate, source), "%")
+            if not has_one_rate:
+                self._assume(f"{part.row}: discount rate", _in_per_cent(part.discount_rate), "%")
+            if part.vom is not None:
+                self._running_cost(part, part.vom, rates)
+        if has_one_rate:
+            self._assume("Discount rate of these investments", _in_per_cent(self._parts[0].discount_rate), "%")
+        if own := [part for part in self._parts if part.discount_rate.source not in (_GIVEN, _DEFAULT)]:
+            taken = ", ".join(f"{100 * part.discount_rate.value:.4g}% for {part.row}" for part in own)
+            found.notes.append(f"The discount rate is the cost file's: {taken}. To replace it, set discount_rate.")
         found.notes += self._file.notes if self._file else []
+        idle = self._file.idle_cases() if self._file else [case for case in CASES if getattr(self._costs, case)]
+        found.notes += [f"costs.{case} does nothing here: the figures that were read have none." for case in idle]
         return found
+
+    def _running_cost(self, part: _Part, vom: Figure, rates: Mapping[str, float]) -> None:
+        found = self._found
+        if part.asset not in ("farm", "solar"):
+            found.warnings.append(f"The running cost per MWh (VOM) of '{part.row}' is NOT COUNTED. Add it to its cost.")
+            return
+        found.per_mwh[part.asset] = vom.value * rates.get(vom.currency or "", 1.0)
+        self._assume(f"{part.row}: running cost", vom, f"{vom.currency or found.currency or '$'}/MWh")
+        found.notes.append(
+            "A running cost per MWh (VOM) counts in the plant's payment, for all that it could generate. It does not "
+            "raise the offer."
+        )
 
     def _assume(self, what: str, figure: Figure, unit: str) -> None:
         self._found.assumptions.append(Assumption(what, figure.value, unit, figure.source))
@@ -159,15 +193,24 @@ class _Pricing:
         file = self._file
         investment, fom, years = (None if value is None else Figure(value, _GIVEN) for value in own)
         if file is None:
-            investment = investment or Figure(_BUNDLED[row][0], _AGENCY, "EUR")
-            fom, years = fom or Figure(_BUNDLED[row][1], _AGENCY), years or Figure(_BUNDLED_YEARS, _AGENCY)
+            source = _SOURCES.get(row, _AGENCY)
+            investment = investment or Figure(_BUNDLED[row][0], source, "EUR")
+            fom, years = fom or Figure(_BUNDLED[row][1], source), years or Figure(_BUNDLED_YEARS, source)
         else:
+            if row in (_AC_STATION, _DC_STATION) and not file.has(row, "lifetime"):
+                years = years or Figure(_STATION_YEARS, _DEFAULT)
             investment, fom, years = (
                 investment or file.investment(row, per),
                 fom or file.fom(row),
                 years or file.lifetime(row),
             )
-        self._parts.append(_Part(asset, row, per, amount, investment, fom, years))
+        if (given := self._site.discount_rate) is not None:
+            rate = Figure(limits.SHARE.check("discount_rate", given), _GIVEN)
+        else:
+            rate = (file and file.discount_rate(row)) or Figure(_DISCOUNT_RATE, _DEFAULT)
+        self._parts.append(
+            _Part(asset, row, per, amount, investment, fom, years, rate, file.vom(row) if file else None)
+        )
 
     def _line(self) -> None:
         site, found = self._site, self._found
@@ -191,31 +234,39 @@ class _Pricing:
             own("years", limits.POSITIVE, site),
         )
         self._add("line", kind.row, PER_MW_KM, km, (investment, own("fom", limits.SHARE), years))
-        found.years = self._parts[0].years.value
+        found.years, found.discount_rate = self._parts[0].years.value, self._parts[0].discount_rate.value
         converters = (
             own("converter_cost_per_mw", limits.NOT_NEGATIVE),
             own("converter_fom", limits.SHARE),
             own("converter_years", limits.POSITIVE),
         )
         losses = [("Loss per 1,000 km", own("loss_per_1000_km", limits.SHARE), kind.loss_per_1000_km, km / 1000, 1)]
+        if kind.ends is not None:
+            self._add("line", kind.ends, PER_MW, 1.0, converters)
         if kind.converter_loss is not None:
-            self._add("line", _CONVERTERS, PER_MW, 1.0, converters)
             losses.append(
                 ("Loss in each of two converters", own("converter_loss", limits.SHARE), kind.converter_loss, 1, 2)
             )
-        elif any(value is not None for value in (*converters, technology.converter_loss)):
+        elif any(value is not None for value in (*(() if kind.ends else converters), technology.converter_loss)):
             found.notes.append("An AC line has no converters, so what is given of them does nothing.")
+        if site.line_loss is not None and any(loss[1] is not None for loss in losses):
+            found.notes.append("The technology's losses do nothing here: line_loss replaces them.")
+        if technology.name.endswith("_submarine"):
+            found.notes.append(
+                "The cable's cost has no offshore station, as suits a site on an island. For a farm at sea, take "
+                f"{technology.name.replace('submarine', 'offshore')}."
+            )
         kept = 1.0
         for what, value, usual, amount, count in losses if site.line_loss is None else ():
             share = Figure(usual, _REEDS) if value is None else Figure(value, _GIVEN)
             kept *= max(1 - amount * share.value, 0) ** count
-            self._assume(what, share._replace(value=100 * share.value), "%")
+            self._assume(what, _in_per_cent(share), "%")
         if kept == 0:
             raise InputError(f"Over {km:,g} km, {technology.name} would lose all of its power. Check length_km.")
-        if technology.name == "hvac_submarine" and km > _LONGEST_AC_CABLE_KM:
+        if kind.row == "HVAC submarine" and km > _LONGEST_AC_CABLE_KM:
             found.warnings.append(
                 f"An AC cable of over {_LONGEST_AC_CABLE_KM} km can hardly be built, since its charging current takes "
-                "up much of its rating. The cost leaves out compensation. Try hvdc_submarine."
+                f"up much of its rating. The cost leaves out compensation. Try {technology.name.replace('ac', 'dc')}."
             )
         used_up: dict[str, Any] = dict.fromkeys(("overnight_cost_per_mw_km", "length_km", "discount_rate"))
         loss = 1 - kept if site.line_loss is None else site.line_loss
@@ -237,7 +288,6 @@ class _Pricing:
                 self._add(name, "battery storage", PER_MWH, limits.POSITIVE.check("battery.hours", site.battery.hours))
             else:
                 self._add(name, str(getattr(costs, name)), PER_MW, 1.0)
-            self._found.notes.append("Running costs per MWh (VOM) in the cost file are not counted.")
 
     def _exchange_rates(self) -> dict[str, float]:
         """Settles the currency. Figures in any other need a rate."""
@@ -245,7 +295,7 @@ class _Pricing:
         if not isinstance(given, Mapping):
             raise InputError(f"costs.exchange_rates is {given!r}; expected a mapping, such as {{USD: 0.9}}.")
         rates = {currency_code(str(k)): limits.POSITIVE.check("costs.exchange_rates", v) for k, v in given.items()}
-        figures = [part.investment for part in self._parts if part.investment.currency]
+        figures = [own for part in self._parts for own in (part.investment, part.vom) if own and own.currency]
         own = [figure for figure in figures if figure.currency not in rates]
         target = currency_code(self._currency) if self._currency else own[0].currency if own else None
         if other := next((figure for figure in own if figure.currency != target), None):
@@ -262,4 +312,10 @@ class _Pricing:
             found.notes.append(f"The costs are in {found.currency}, and the network's prices are taken to be so too.")
         for name in {figure.currency for figure in figures} & rates.keys():
             self._assume(f"One {name}", Figure(rates[str(name)], _GIVEN), found.currency or "$")
+        if idle := rates.keys() - {figure.currency for figure in figures}:
+            found.notes.append(f"costs.exchange_rates does nothing for {some(sorted(idle))}: no figure is in it.")
         return rates
+
+
+def _in_per_cent(share: Figure) -> Figure:
+    return share._replace(value=100 * share.value)

@@ -11,6 +11,7 @@ import pandas as pd
 
 from windint_plugin.inputs.by_period import in_period, is_list, numbers
 from windint_plugin.inputs.parts import Upgrade, as_part
+from windint_plugin.inputs.pypsa.attribute_reader import NOMINAL
 from windint_plugin.inputs.pypsa.grid import Grid
 from windint_plugin.problem import limits
 from windint_plugin.problem.errors import InputError, refuse, some, suggestion
@@ -18,6 +19,8 @@ from windint_plugin.problem.problem import HOURS_PER_YEAR
 from windint_plugin.problem.upgrade import Menu, Option
 
 _AUTO_COSTS = ("cost_per_mw", "cost_per_mw_km")
+# The share by which a solved capacity may be off, which must not decide whether an upgrade fits its limit.
+_ROUNDING = 1e-6
 
 
 def upgrade_payments(given: Any) -> dict[str, tuple[float, ...]]:
@@ -27,20 +30,56 @@ def upgrade_payments(given: Any) -> dict[str, tuple[float, ...]]:
     return {f"the upgrade of '{own.branch}' by {own.mw} MW": _payments(own) for own in _listed(given)}
 
 
-def menu_of(given: Any, grid: Grid, hours: Sequence[float], *, builds_all: bool) -> Menu | None:
-    """A plan that is given `builds_all` the options that are listed with it."""
+def menu_of(
+    given: Any, grid: Grid, hours: Sequence[float], notes: list[str], warnings: list[str], *, builds_all: bool
+) -> Menu | None:
+    """A plan that is given `builds_all` the options that are listed with it. This adds to `notes` and `warnings`."""
     if (costs := _auto_costs(given)) is not None:
-        return Menu(per_mw=_costs_by_corridor(costs, grid, hours))
+        if grid.corridors.empty:
+            notes.append("upgrades does nothing here: the network has no branch.")
+            return None
+        warnings += [] if costs else _rescaled_costs(grid)
+        return _auto_menu(costs, grid, hours)
     options, faults = [], []
     for upgrade in _listed(given):
         try:
-            options.append(_option(upgrade, grid, len(hours)))
+            option = _option(upgrade, grid, len(hours))
         except InputError as error:
             faults.append(str(error))
+            continue
+        if option.parallel and option.component == "Link":
+            notes.append(f"parallel does nothing for '{option.branch}': a link's flow is controlled.")
+        if (cause := _why_not(option, grid.corridors.loc[option.corridor])) is None:
+            options.append(option)
+        elif builds_all:
+            faults.append(f"The upgrade of '{option.branch}' by {option.mw:,g} MW cannot be built: {cause}.")
+        else:
+            warnings.append(f"The upgrade of '{option.branch}' by {option.mw:,g} MW is LEFT OUT: {cause}.")
     if builds_all and (twice := [name for name, n in Counter(own.corridor for own in options).items() if n > 1]):
         faults.append(f"A given plan builds all its upgrades, but those of {some(twice)} exclude each other. Keep one.")
     refuse(faults, "upgrades")
     return Menu(tuple(dict.fromkeys(options))) if options else None
+
+
+def _why_not(option: Option, branch: pd.Series) -> str | None:
+    if np.isinf(branch["mw"]):
+        return "the branch has no rating to raise"
+    if branch["mw"] + option.mw > branch["max_mw"] * (1 + _ROUNDING):
+        limit = f"{NOMINAL[option.component]}_max"
+        return f"the branch has {branch['mw']:,.6g} MW, and may have at most {branch['max_mw']:,.6g} MW ({limit})"
+    return None
+
+
+def _rescaled_costs(grid: Grid) -> list[str]:
+    """A year's network that is cut to some snapshots keeps its yearly costs, which PyPSA then counts for those."""
+    hours = grid.sample_hours
+    if np.isclose(hours, HOURS_PER_YEAR, rtol=0.01):
+        return []
+    return [
+        f"Upgrades are priced at the network's capital_cost, which is taken to be for its snapshots' {hours:,g} hours, "
+        f"as in PyPSA. A year thus costs {HOURS_PER_YEAR / hours:,.4g} times as much. If it is a yearly cost already, "
+        "let the snapshot weightings sum to 8,760, or give upgrades={'cost_per_mw': ...}."
+    ]
 
 
 def _auto_costs(given: Any) -> dict[str, tuple[float, ...]] | None:
@@ -55,14 +94,18 @@ def _auto_costs(given: Any) -> dict[str, tuple[float, ...]] | None:
 def _listed(given: Any) -> list[Upgrade]:
     if isinstance(given, pd.DataFrame):
         given = given.drop(columns=["component", "site"], errors="ignore").to_dict("records")  # as in Result.upgrades
+    elif isinstance(given, pd.Series):
+        given = given.tolist()
     elif isinstance(given, Upgrade) or (isinstance(given, Mapping) and "branch" in given):
         given = [given]
     if given is not None and not is_list(given):
         raise InputError(
-            f"upgrades is {given!r}; expected a list of Upgrade, 'auto', or a mapping with {' or '.join(_AUTO_COSTS)}."
+            f"upgrades is {given!r}; expected a list of Upgrade, 'auto', or a mapping with "
+            f"{' or '.join(map(repr, _AUTO_COSTS))}."
         )
-    limits.check_size("Upgrades", len(given or ()), limits.MAX_UPGRADES)
-    return [as_part(Upgrade, entry, "an upgrade") for entry in given or ()]
+    entries = [] if given is None else list(given)
+    limits.check_size("Upgrades", len(entries), limits.MAX_UPGRADES)
+    return [as_part(Upgrade, entry, "an upgrade") for entry in entries]
 
 
 def _payments(upgrade: Upgrade) -> tuple[float, ...]:
@@ -78,12 +121,16 @@ def _option(upgrade: Upgrade, grid: Grid, count: int) -> Option:
         raise InputError(f"The upgrade's branch '{branch}' is no active line, transformer or link. {hint}")
     if len(rows) > 1:
         raise InputError(f"Several branches are called '{branch}'. Name one as {' or '.join(map(repr, rows.index))}.")
-    row, mw = rows.iloc[0], limits.POSITIVE.check(f"The mw of the upgrade of '{branch}'", upgrade.mw)
+    row, mw = (
+        table.loc[rows["asset"].iloc[0]],
+        limits.POSITIVE.check(f"The mw of the upgrade of '{branch}'", upgrade.mw),
+    )
     if upgrade.parallel not in (True, False):
         raise InputError(f"parallel is {upgrade.parallel!r} for the upgrade of '{branch}'; expected True or False.")
     if _expands(grid) and row["is_extendable"]:
         raise InputError(f"With expansion, the market itself sizes '{branch}', so an upgrade of it has no meaning.")
-    if not row["mw"] > 0 and (row["component"] == "Transformer" or (upgrade.parallel and row["component"] == "Line")):
+    is_circuit = upgrade.parallel and row["component"] != "Link"
+    if (is_circuit and not 0 < row["mw"] < np.inf) or (row["component"] == "Transformer" and not row["mw"] > 0):
         raise InputError(f"'{branch}' has no rating, from which its upgrade's impedance could follow. Give it one.")
     payments = tuple(in_period(_payments(upgrade), y) for y in range(count))
     return Option(row["component"], row["name"], branch, mw, payments, bool(upgrade.parallel))
@@ -93,26 +140,26 @@ def _expands(grid: Grid) -> bool:
     return grid.coupling is not None and grid.coupling.expands
 
 
-def _costs_by_corridor(
-    costs: Mapping[str, tuple[float, ...]], grid: Grid, hours: Sequence[float]
-) -> dict[str, tuple[float, ...]]:
+def _auto_menu(costs: Mapping[str, tuple[float, ...]], grid: Grid, hours: Sequence[float]) -> Menu:
     """A branch that would cost nothing has no known cost, and is left out."""
-    table = grid.corridors
+    table = grid.corridors[grid.corridors["asset"] == grid.corridors.index]
     per_mw, per_km = (
         np.array([in_period(costs.get(name, (0,)), y) for y in range(len(hours))]) for name in _AUTO_COSTS
     )
     payments = per_mw + np.outer(table["length_km"].astype(float).fillna(0), per_km)
     if not costs:
-        payments = np.outer(table["yearly_cost"].astype(float).fillna(0), hours) / HOURS_PER_YEAR
+        payments = np.outer(table["capital_cost"].astype(float).fillna(0), hours) / grid.sample_hours
     is_priced = (payments > 0).any(axis=1)
-    if len(table) and not is_priced.any():
-        cause = "No branch has a length for cost_per_mw_km" if per_km.any() else "No branch has a capital_cost"
+    if not is_priced.any():
+        cause = "No branch has a length for a cost per km" if per_km.any() else "No branch has a capital_cost"
         cause = "The cost is 0" if costs and not per_km.any() else cause
         raise InputError(
             f"{cause}, so upgrades='auto' has no cost. Give a payment "
             "per period as upgrades={'cost_per_mw': ...} (upgrades.cost_per_mw on the command line)."
         )
-    if len(table):
-        is_priced &= ~(table["is_extendable"].to_numpy(bool) & _expands(grid))
-        is_priced &= (table["mw"] > 0).to_numpy() | (table["component"] != "Transformer").to_numpy()
-    return {name: tuple(own) for name, own in zip(table.index[is_priced], payments[is_priced].tolist(), strict=True)}
+    is_priced &= ~(table["is_extendable"].to_numpy(bool) & _expands(grid))
+    is_priced &= (table["mw"] > 0).to_numpy() | (table["component"] != "Transformer").to_numpy()
+    room = (table["max_mw"] - table["mw"]).fillna(0).clip(lower=0)
+    room = room.where(room > _ROUNDING * table["mw"], 0.0)
+    priced = zip(table.index[is_priced], payments[is_priced].tolist(), strict=True)
+    return Menu(per_mw={name: tuple(own) for name, own in priced}, room_mw=room[np.isfinite(room)].to_dict())

@@ -6,23 +6,28 @@ from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from windint_plugin.clearing.shift_factors import shift_factors
-from windint_plugin.problem.problem import Problem
-from windint_plugin.problem.solution import Solution
+from windint_plugin.problem.problem import Period, Problem
+from windint_plugin.problem.profile import Array
+from windint_plugin.problem.solution import Congestion, Solution
 
 # A full branch holds a site back if it carries at least this share of the site's power in its full direction.
 _LEAST_SHARE = 0.02
 # Prices that differ by less than this share of the market's typical one are equal.
 _TIE = 1e-4
+# What stands in place of the component in the name of a user's constraint.
+CONSTRAINT = "Constraint"
 
 
 class Bottleneck(NamedTuple):
-    """A corridor that is full while a site's power is spilled. The figures are means over the periods.
+    """A corridor that is full while a site's power is spilled, or such a constraint of the user's.
 
-    `full_while_spilled` is a share of all hours. `held_back_mw` is the spill in those hours, shared among the full
-    branches by how much each lowers the site's price. `worth_per_mw` is the sum of its shadow prices over a period,
-    and `worth_while_spilled` the part of that in those hours. `carried_share` is its share of the site's power.
+    The figures are means over the periods. `full_while_spilled` is a share of all hours. `held_back_mw` is the spill in
+    those hours, shared among the full branches by how much each lowers the site's price. `worth_per_mw` is what an
+    upgrade by one MW would save in a period, or for a constraint, one more unit of its limit. `worth_while_spilled` is
+    the part of that in those hours. `carried_share` is its share of the site's power.
     """
 
     corridor: str
@@ -33,30 +38,61 @@ class Bottleneck(NamedTuple):
     carried_share: float
 
 
+class _Binding(NamedTuple):
+    """An entry for each limit in each hour in which it binds: the `drop` in the site's price, and its shadow price."""
+
+    name: Array
+    hour: Array
+    drop: Array
+    worth: Array
+    carried_share: Array
+
+
 def bottlenecks_of(problem: Problem, solution: Solution, site: int) -> list[Bottleneck] | None:
     """The worst comes first. None if the market has not been cleared."""
-    sums: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(len(Bottleneck._fields) - 1))
+    sums: dict[str, Array] = defaultdict(lambda: np.zeros(len(Bottleneck._fields) - 1))
     project, rates = problem.sites[site], solution.plans[site].rates
     for y, (period, clearing) in enumerate(zip(problem.periods, solution.clearings, strict=True)):
         if (congestion := clearing.congestion) is None:
             return None
-        market, shadow = period.market, congestion.shadow.tocoo()
-        if not shadow.nnz:
-            continue
-        hour, branch, spill = shadow.row, shadow.col, congestion.refused_mw[site]
-        factors = shift_factors(market, project.bus)
-        is_full = (shadow.data > 0) | market.is_two_way[branch]  # A one-way link that is idle is not full.
-        drop = np.maximum(shadow.data * factors[branch], 0) * is_full * (np.abs(factors[branch]) >= _LEAST_SHARE)
+        market, spill = period.market, congestion.refused_mw[site]
+        parts = [_full_corridors(period, congestion, project.bus)]
+        parts += [_binding_constraint(name, rows[0], rows[1 + site]) for name, rows in congestion.constraints]
+        name, hour, drop, shadow, carried = map(np.concatenate, zip(*parts, strict=True))
         in_all = np.bincount(hour, drop, len(spill))
         # Where the wind would be too dear even without that drop, it is the market that refuses it.
         offer = (rates[y] if rates else 0.0) - project.resources[y].credit
         is_held = (spill > 0) & (np.minimum(congestion.price[site], offer) + in_all > offer - _TIE * market.price_unit)
         holds, weight = is_held[hour] & (drop > 0), period.probability[hour]
-        worth = period.hours * weight * np.abs(shadow.data) * is_full
+        worth = period.hours * weight * shadow
         held_back = weight * holds * spill[hour] * drop / np.maximum(in_all[hour], 1e-300)
-        parts = (weight * holds, held_back, worth, worth * holds)
-        table = np.array([*(np.bincount(branch, part, len(factors)) for part in parts), np.abs(factors)])
-        for column in np.unique(branch):
-            sums[market.corridors[column]] += table[:, column] / len(problem.periods)
+        place, names = pd.factorize(name)
+        table = np.array([np.bincount(place, part) for part in (weight * holds, held_back, worth, worth * holds)])
+        for own, figures, first in zip(names, table.T, np.unique(place, return_index=True)[1], strict=True):
+            sums[own] += np.append(figures, carried[first]) / len(problem.periods)
     found = [Bottleneck(name, *figures.tolist()) for name, figures in sums.items() if figures[1] > 0]
     return sorted(found, key=lambda own: (-own.held_back_mw, own.corridor))
+
+
+def _full_corridors(period: Period, congestion: Congestion, bus: str) -> _Binding:
+    market, shadow = period.market, congestion.shadow.tocoo()
+    is_full = (shadow.data > 0) | market.is_two_way[shadow.col]  # A one-way link that is idle is not full.
+    hour, corridor, price = shadow.row[is_full], shadow.col[is_full], shadow.data[is_full]
+    if not hour.size:
+        return _Binding(np.zeros(0, object), hour, price, price, price)
+    assert market.ratings is not None
+    # A cable and its reversed twin each have a part of the cable's factor.
+    factors, names = shift_factors(market, bus), np.array(market.ratings.asset, object)
+    asset = pd.factorize(names)[0]
+    carried = np.bincount(asset, np.abs(factors))[asset][corridor]
+    drop = np.maximum(price * np.sign(factors[corridor]) * carried, 0) * (carried >= _LEAST_SHARE)
+    forward, backward = (
+        own.pick(period.state[hour], corridor) for own in (market.ratings.forward, market.ratings.backward)
+    )
+    return _Binding(names[corridor], hour, drop, np.abs(price) * np.where(price > 0, forward, backward), carried)
+
+
+def _binding_constraint(name: str, shadow: Array, drop: Array) -> _Binding:
+    hour = np.flatnonzero(shadow)
+    names = np.full(len(hour), f"{CONSTRAINT} {name}", object)
+    return _Binding(names, hour, np.maximum(drop[hour], 0), shadow[hour], np.ones(len(hour)))

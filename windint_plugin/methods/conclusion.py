@@ -63,4 +63,5 @@ def conclude(
         tie_order=None if chosen else order,
         cost_factors=factors,
         notes=tuple(notes),
+        stopped="time_limit" if is_cut else None,
     )

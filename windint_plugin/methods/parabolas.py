@@ -48,22 +48,34 @@ def on_parabolas(search: Method, problem: Problem, settings: Settings) -> tuple[
         return _unchecked(problem, "the market is too large"), found
     asked, margins = problem, np.ones(len(problem.sites))
     is_free = np.array([not site.is_given for site in problem.sites])
+    paying: tuple[Problem, Solution] | None = None  # a plan that pays back, while finer blocks seek a better one
     for _ in range(_MOST_RAISES):
         try:
             flows = _flows(asked.as_built(found.plans), whole, found, settings)
         except OutOfTimeError as cause:
             stopped = replace(found, is_confirmed=False).stopped_by(cause, "The check on the quadratic costs")
-            return _unchecked(problem, "time ran out"), stopped
+            return (
+                (paying[0], paying[1].stopped_by(cause)) if paying else (_unchecked(problem, "time ran out"), stopped)
+            )
         cover, error = _judged(problem, found, flows)
         finer = min(_FINER * blocks, MAX_OFFER_BLOCKS, _MOST_PER_STATE // assets, _MOST_BLOCKS // curved)
         if error > _WIND_ERROR and finer >= 2 * blocks and is_free.any() and settings.seconds_left > 0:
+            if (cover[is_free] >= 1 - JUDGED_SHORTFALL).all():
+                paying = asked, replace(_with_flows(found, flows, blocks), proved=False, bound=None)
             asked, blocks = problem.in_markets_of(problem.with_blocks(finer)), finer
         elif (is_short := is_free & (cover < 1 - JUDGED_SHORTFALL)).any():
             margins[is_short] *= 1 + _OVERSHOOT * (1 / np.maximum(cover[is_short], 0.5) - 1) + _SPARE
         else:
             solution = _with_flows(found, flows, blocks) if error else found
             return asked, solution if (margins == 1).all() else replace(solution, proved=False, bound=None)
-        found = search(asked.with_margins(margins), settings)
+        try:
+            found = search(asked.with_margins(margins), settings)
+            if paying:
+                found.raise_if_stopped()
+        except (OutOfTimeError, KeyboardInterrupt) as cause:
+            if paying is None:
+                raise
+            return paying[0], paying[1].stopped_by(cause)
         if not any(plan.rates for plan in found.plans):
             return asked, replace(found, proved=False, bound=None, cost_factors=None)
     raise SolverError("No plan of the offer blocks paid back on the quadratic costs. Raise offer_blocks.")

@@ -21,12 +21,33 @@ from windint_plugin.problem.solution import Solution
 def cost_benefit(problem: Problem, solution: Solution, sites: Sequence[dict[str, Any]]) -> dict[str, Any] | None:
     """For a problem as built, and its sites' records. None if there is no project.
 
-    `benefits` and `costs` are present values, and `per_year` has means over the years of the test.
+    `benefits` and `costs` are present values, and `per_year` has means over the years of the test. Where upgrades are
+    built, `given_upgrades` has the same test of the lines and plants alone, against the grid that has the upgrades.
     """
+    clearings, terms = solution.clearings, problem.appraisal
+    if (test := _test(problem, solution, sites, [own.totals_without for own in clearings], has_upgrades=True)) is None:
+        return None
+    upgraded = [own.totals_upgraded for own in clearings if own.totals_upgraded is not None]
+    return {
+        **test,
+        "given_upgrades": _test(problem, solution, sites, upgraded, has_upgrades=False) if upgraded else None,
+        **{name: getattr(terms, name) for name in ("discount_rate", "years", "co2_price", "market_co2_price")},
+        "is_co2_held": terms.is_co2_held,
+    }
+
+
+def _test(
+    problem: Problem,
+    solution: Solution,
+    sites: Sequence[dict[str, Any]],
+    before: Sequence[Array],
+    *,
+    has_upgrades: bool,
+) -> dict[str, Any] | None:
+    """Against a system with the dispatch totals `before`, by period. The project `has_upgrades`, or that system has."""
     terms, built = problem.appraisal, [index for index, plan in enumerate(solution.plans) if plan.rates is not None]
-    hours = problem.hours
-    pairs = zip(problem.periods, solution.clearings, strict=True)
-    less = np.array([p.hours * p.probability @ (c.totals_without - c.totals) for p, c in pairs])
+    hours, parts = problem.hours, zip(problem.periods, before, solution.clearings, strict=True)
+    less = np.array([period.hours * period.probability @ (old - new.totals) for period, old, new in parts])
     if not built or np.isnan(less).any():
         return None
     avoided = dict(zip(DISPATCH_TOTALS, less.T, strict=True))
@@ -41,7 +62,7 @@ def cost_benefit(problem: Problem, solution: Solution, sites: Sequence[dict[str,
     benefits = {"system_cost": avoided["system_cost"] - lost_load, "lost_load": lost_load}
     if terms.co2_price is not None:
         benefits["co2"] = (terms.co2_price - terms.market_co2_price) * co2_t
-    costs, left_out = {"line": of_sites("line_payment"), "upgrades": of_sites("upgrade_payment")}, []
+    costs, left_out = {"line": of_sites("line_payment"), "upgrades": has_upgrades * of_sites("upgrade_payment")}, []
     for index in built:
         for name, asset in zip(ASSETS, problem.sites[index].plant.assets, strict=True):
             if asset and asset.per_mw:
@@ -64,8 +85,6 @@ def cost_benefit(problem: Problem, solution: Solution, sites: Sequence[dict[str,
         "costs": cost,
         "costs_left_out": list(dict.fromkeys(left_out)),
         "per_year": {name: float(plain @ own) / terms.years for name, own in amounts.items()},
-        **{name: getattr(terms, name) for name in ("discount_rate", "years", "co2_price", "market_co2_price")},
-        "is_co2_held": terms.is_co2_held,
     }
 
 

@@ -17,11 +17,17 @@ SET_COLUMNS = ["upgrades", "payment", "capacity_mw", "objective_value"]
 
 def grid_figures(problem: Problem, solution: Solution) -> dict[str, Any]:
     by_site = {site.name: bottlenecks_of(problem, solution, index) for index, site in enumerate(problem.sites)}
+    ends = {
+        name: [market.buses[start], market.buses[end]]
+        for market in {id(period.market): period.market for period in problem.periods}.values()
+        for name, start, end in zip(market.corridors, *market.corridor_ends, strict=True)
+    }
     bottlenecks = [
         {
             "branch": own.corridor.partition(" ")[2],
             "component": own.corridor.partition(" ")[0],
             "site": name,
+            "ends": ends.get(own.corridor),
             **{key: getattr(own, key) for key in _FIGURES},
         }
         for name, found in by_site.items()
@@ -32,6 +38,7 @@ def grid_figures(problem: Problem, solution: Solution) -> dict[str, Any]:
             **{key: getattr(own, key) for key in ("branch", "mw", "parallel", "component", "name")},
             "payment": list(own.payments),
             "site": site.name,
+            "ends": ends.get(own.corridor),
         }
         for site, plan in zip(problem.sites, solution.plans, strict=True)
         for own in (site.upgrades if plan.capacity_mw else ())

@@ -21,6 +21,7 @@ WIND_KEYS = (
     "spilled_not_taken_mw",
 )
 PLANT_KEYS = ("delivered_mw", "line_losses_mw", "battery_losses_mw")
+ASSET_NAMES = {"farm": "wind farm", "solar": "solar plant", "battery": "battery"}
 ASSET_COLUMNS = [
     *("site", "asset", "mw", "max_mw", "is_sized", "output_mwh", "curtailed_mwh", "delivered_mwh"),
     *("revenue", "line_fees", "payment", "margin"),
@@ -94,8 +95,13 @@ def asset_accounts(
                 "payment": payment,
                 "margin": None if payment is None else row["revenue"] - row["line_fees"] - payment,
             }
-            sizes = {"mw": float(asset.mw), "max_mw": limit.mw, "is_sized": limit.is_sized}
-            storage = {"hours": plant.battery_hours, "round_trip": plant.round_trip} if name == "battery" else {}
+            sizes = {"mw": float(asset.mw), "max_mw": limit.stated_mw, "is_sized": limit.is_sized}
+            storage = {
+                "hours": plant.battery_hours,
+                "round_trip": plant.round_trip,
+                "wear": [sale.wear for sale in sales],
+            }
+            storage = storage if name == "battery" else {}
             cost = {"cost_per_mw": asset.per_mw and list(asset.per_mw)}
             rows.append({"site": built.name, "asset": name, **sizes, **row, **storage, **cost})
     return rows

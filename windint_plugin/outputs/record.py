@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from windint_plugin.outputs.cautions import plant_warnings, shedding_notes, shedding_warnings
 from windint_plugin.outputs.cost_benefit import cost_benefit
 from windint_plugin.outputs.grid_figures import grid_figures
 from windint_plugin.outputs.plant import PLANT_KEYS, WIND_KEYS, asset_accounts, farm_figures, power_by_scenario
@@ -20,7 +21,7 @@ from windint_plugin.problem.profile import Array
 from windint_plugin.problem.risk import JUDGED_SHORTFALL, covers
 from windint_plugin.problem.solution import Clearing, Sale, Solution, objective_value
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 
 Record = dict[str, Any]
 
@@ -46,7 +47,7 @@ def make_record(problem: Problem, solution: Solution, method: str, seconds: floa
         for y, (period, clearing) in enumerate(zip(problem.periods, solution.clearings, strict=True))
     ]
     notes = [*problem.notes, *solution.notes]
-    notes += _shedding_note(problem, solution, periods)
+    notes += shedding_notes(problem, periods)
     if problem.objective == "profit" and len(sites) > 1:
         notes.append("The sites' profits are maximised in sum, as by one owner of all lines.")
     status = "falls_short" if short else "optimal" if solution.proved else "feasible"
@@ -63,6 +64,7 @@ def make_record(problem: Problem, solution: Solution, method: str, seconds: floa
         "currency": problem.appraisal.currency,
         "cost_benefit": cost_benefit(problem, solution, sites),
         "assumptions": [{"site": name, **own._asdict()} for name, own in problem.appraisal.assumptions],
+        "inputs": [own._asdict() for own in problem.appraisal.inputs],
         "lowest_tax_credit": solution.lowest_credit,
         "risk_over": _risk_unit(problem.periods[0], problem.origin["snapshots"]),
         "objective": problem.objective,
@@ -72,7 +74,7 @@ def make_record(problem: Problem, solution: Solution, method: str, seconds: floa
         "route": solution.route,
         "solve_seconds": seconds,
         "stopped": solution.stopped,
-        "warnings": list(problem.warnings),
+        "warnings": [*problem.warnings, *plant_warnings(asked, sites, plant), *shedding_warnings(problem, periods)],
         "notes": notes,
         "set_aside": list(problem.set_aside),
         "sites": sites,
@@ -82,22 +84,6 @@ def make_record(problem: Problem, solution: Solution, method: str, seconds: floa
         "history": [[float(lower), float(upper)] for lower, upper in solution.history],
         "origin": problem.origin,
     }
-
-
-def _shedding_note(problem: Problem, solution: Solution, periods: Sequence[Record]) -> list[str]:
-    """Say so where 5% or more of the saving is load that would have been shed, since the user chose its price."""
-    column, mwh, worth = DISPATCH_TOTALS.index("shed_mw"), 0.0, 0.0
-    for period, clearing in zip(problem.periods, solution.clearings, strict=True):
-        served = period.hours * float(period.probability @ (clearing.totals_without - clearing.totals)[:, column])
-        mwh += served / len(periods)
-        worth += served * period.market.value_of_lost_load
-    saving = -sum(own["system_cost_change"] or 0 for own in periods)
-    if saving <= 0 or worth < 0.05 * saving:
-        return []
-    return [
-        f"The wind serves {mwh:,.0f} MWh per period of load that would be shed. At the value of lost load, that is "
-        f"{worth / saving:.0%} of the saving in system cost. The wind's revenue may rest on that value too."
-    ]
 
 
 def _risk_unit(period: Period, snapshots: int) -> str:
@@ -217,12 +203,14 @@ def _market(period: Period, clearing: Clearing, sales: Sequence[Record]) -> Reco
         "system_cost_change": change,
         "net_benefit": 0.0 - change - investment,
         "upgrade_saving_without_wind": float(hours * (before["system_cost"] - cost_upgraded)),
+        "net_benefit_given_upgrades": float(hours * (cost_upgraded - after["system_cost"]) - total["line_payment"]),
         "wind_revenue": total["wind_revenue"],
         "wind_margin": total["wind_margin"],
         "tax_credit_paid": total["tax_credit_paid"],
         "consumers_payment": by_consumers,
         "consumers_pay_per_mwh": by_consumers / consumed_mwh if consumed_mwh > 0 else None,
         "shed_mw": after["shed_mw"],
+        "shed_without_project_mw": before["shed_mw"],
         "co2_avoided_t": hours * (before["co2_t"] - after["co2_t"]) if emits else None,
     }
     return {key: None if value is None or np.isnan(value) else value for key, value in gains.items()}

@@ -178,8 +178,9 @@ class Result:
         """One row per `branch` that holds a site back, the worst first. It is empty if the market is the limit.
 
         `full_while_spilled` is the share of all hours in which it is full while the grid refuses the site's power, and
-        `held_back_mw` its part of that spill. `worth_per_mw` is what one more MW of it would save the market in a
-        period, and `worth_while_spilled` the part of that in those hours.
+        `held_back_mw` its part of that spill. `worth_per_mw` is what an upgrade by one MW would save the market in a
+        period, and `worth_while_spilled` the part of that in those hours. A constraint of yours has the `component`
+        'Constraint', and its worth is per unit of its limit.
         """
         return pd.DataFrame(self._record["bottlenecks"] or [], columns=BOTTLENECK_COLUMNS)
 
@@ -198,7 +199,8 @@ class Result:
     def cost_benefit(self) -> dict[str, Any] | None:
         """The `net_present_value`, `benefit_cost_ratio` and `cost_per_mwh`, with their `benefits` and `costs`.
 
-        `costs_left_out` names the assets whose cost is not known. None if nothing is built.
+        `costs_left_out` names the assets whose cost is not known. With upgrades, `given_upgrades` has the same figures
+        for the line and the plant alone, against the upgraded grid. None if nothing is built.
         """
         return self._value("cost_benefit")
 

@@ -13,6 +13,14 @@ class Assumption(NamedTuple):
     source: str
 
 
+class Input(NamedTuple):
+    """Something that the user gave, in words. `site` is empty for what holds for all sites."""
+
+    site: str
+    what: str
+    value: str
+
+
 @dataclass(frozen=True)
 class Appraisal:
     """The terms of the cost-benefit test. The defaults are those of ENTSO-E's guideline.
@@ -29,3 +37,4 @@ class Appraisal:
     is_co2_held: bool = False
     period_years: tuple[float, ...] = (1.0,)
     assumptions: tuple[tuple[str, Assumption], ...] = ()
+    inputs: tuple[Input, ...] = ()

@@ -29,12 +29,19 @@ class Sizes(NamedTuple):
 class Asset:
     """An asset of `mw`. If it `is_sized`, that is its limit, and it grows until one more MW earns only its payment.
 
-    `per_mw` is that payment by period, if it is known.
+    `per_mw` is that payment by period, if it is known. If the user's limit is `beyond` any use, or infinite, `mw` is a
+    smaller one that no market reaches either.
     """
 
     mw: float
     per_mw: tuple[float, ...] | None = None
     is_sized: bool = False
+    beyond: float | None = None
+
+    @property
+    def stated_mw(self) -> float | None:
+        """The size or limit that the user gave. None if there is no limit."""
+        return None if self.beyond == np.inf else self.beyond or self.mw
 
 
 @dataclass(frozen=True)
@@ -119,11 +126,6 @@ class Resource:
     def available_mw(self) -> Array:
         """The most that can arrive over a line without limit."""
         return self.generated_mw + self.kept * self.battery_mw if self.battery_mw else self.generated_mw
-
-    @cached_property
-    def windiness(self) -> Array:
-        """Each scenario's rank by what is generated, as a share of all scenarios."""
-        return (self.generated_mw.argsort(kind="stable").argsort() + 1) / len(self.wind_mw)
 
     def line_mw(self, capacity_mw: float) -> Array:
         return self.line_share * capacity_mw

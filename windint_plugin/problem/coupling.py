@@ -27,7 +27,7 @@ class Coupling:
     `network` is a PyPSA network without the sites. Its capacities are fixed unless it `expands`.
     `is_demanded` says that the user asked for this market, so the hourly one may not take its place.
     `linkage` is set if it and the periods' markets together describe the whole LP, so that the reduced model applies.
-    If not, `obstacle` names what they lack.
+    If not, `obstacle` names what they lack. `shedding` names the generators with which the network sheds load itself.
     `hourly` gives the same `Problem` in the hourly market, or raises if that cannot take it.
     """
 
@@ -38,6 +38,7 @@ class Coupling:
     is_demanded: bool
     linkage: Linkage | None = None
     obstacle: str | None = None
+    shedding: tuple[str, ...] = ()
     hourly: Callable[[], Any] | None = None
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sized
 from dataclasses import dataclass
 from numbers import Real
 
@@ -44,12 +44,16 @@ def check_size(what: str, found: int, limit: int, way_out: str = "") -> None:
 
 @dataclass(frozen=True)
 class Range:
-    """The finite numbers that a setting may take. With `above`, `low` itself is excluded."""
+    """The finite numbers that a setting may take. With `above`, `low` itself is excluded.
+
+    A setting that `is_limit` may also be infinite, for no limit.
+    """
 
     low: float = -math.inf
     high: float = math.inf
     above: bool = False
     whole: bool = False
+    is_limit: bool = False
 
     def __str__(self) -> str:
         kind = "a whole number" if self.whole else "a number"
@@ -64,15 +68,18 @@ class Range:
         if isinstance(value, Real) and not isinstance(value, bool):
             number = float(value)
             inside = (number > self.low if self.above else number >= self.low) and number <= self.high
-            if inside and math.isfinite(number) and (not self.whole or number.is_integer()):
+            if inside and (math.isfinite(number) or self.is_limit) and (not self.whole or number.is_integer()):
                 return number
             value = number if not self.whole else value
-        raise InputError(f"{name} is {value!r}; expected {self}.")
+        found = f"{len(value):,} values" if getattr(value, "ndim", 0) and isinstance(value, Sized) else repr(value)
+        raise InputError(f"{name} is {found}; expected {self}.")
 
 
 SHARE = Range(0, 1)
 NOT_NEGATIVE = Range(0)
 POSITIVE = Range(0, above=True)
+LIMIT = Range(0, is_limit=True)
+POSITIVE_LIMIT = Range(0, above=True, is_limit=True)
 GROWTH = Range(-1, above=True)
 CORRELATION = Range(-1, 1)
 SCENARIO_COUNT = Range(1, MAX_SCENARIOS, whole=True)

@@ -22,14 +22,11 @@ DISPATCH_TOTALS = ("system_cost", "generation_mw", "shed_mw", "co2_t", "renewabl
 
 # A market's usual offer price is a token if the marginal one, in a sample of states, is so many times higher.
 _TOKEN, _LOST_LOAD, _SAMPLE_STATES = 16, 100, 50
-_SHEDDING = re.compile(
-    r"(?i)(?<![a-z])(?:(?<!base.)(?<!peak.)(?<!mid.)load|shed(?:ding)?|voll|unserved|slack|lost)(?![a-z])"
-)
 _RENEWABLE = re.compile(
     r"(?i)wind|solar|hydro(?!gen)|geothermal|(?<![a-z])(?:(?:rt)?pv|csp|ror|wave|tidal)(?![a-z])|run.of.river"
 )
 
-_Part = TypeVar("_Part", "Offers", "Branches")
+_Part = TypeVar("_Part", "Offers", "Branches", "Ratings")
 
 
 class Kind(IntEnum):
@@ -48,7 +45,7 @@ class Offers:
     A port connects an offer to a bus: a generator has one, and a link two or more. The `port_` fields are by port, and
     the others by offer. Each MW of the offer `port_offer` injects `port_gain` MW at the bus `port_bus`.
     An offer costs `square` times its MW squared on top; that is 0 unless the market was read without offer blocks.
-    `is_pinned` marks those with a `p_set`.
+    `is_pinned` marks those with a `p_set`. `sheds` marks our own shedding, and the network's generators for it.
     """
 
     names: tuple[str, ...]
@@ -60,6 +57,7 @@ class Offers:
     co2_t_per_mwh: Profile
     square: Profile
     is_pinned: Array
+    sheds: Array
     port_offer: Array
     port_bus: Array
     port_gain: Profile
@@ -80,6 +78,7 @@ class Offers:
             co2_t_per_mwh=Profile(np.zeros(count)),
             square=Profile(np.zeros(count)),
             is_pinned=np.zeros(count, bool),
+            sheds=np.full(count, kind == Kind.SHEDDING),
             port_offer=np.arange(count),
             port_bus=np.asarray(buses, int),
             port_gain=Profile(np.ones(count)),
@@ -92,6 +91,7 @@ class Offers:
             names=tuple(name for part in parts for name in part.names),
             kind=np.concatenate([part.kind for part in parts]),
             is_pinned=np.concatenate([part.is_pinned for part in parts]),
+            sheds=np.concatenate([part.sheds for part in parts]),
             carrier=tuple(carrier for part in parts for carrier in part.carrier),
             port_offer=np.concatenate([p.port_offer + at for p, at in zip(parts, starts, strict=False)]),
             port_bus=np.concatenate([part.port_bus for part in parts]),
@@ -122,6 +122,19 @@ class Branches:
 
 
 @dataclass(frozen=True, eq=False)
+class Ratings:
+    """What an upgrade does for each of a market's `corridors`. The dispatch does not depend on this.
+
+    `asset` names the corridor that an upgrade buys: itself, or the link whose reversed twin it is. `forward` and
+    `backward` are the MW that it can carry in each direction per MW bought, or 0 where an angle limit is the tighter.
+    """
+
+    asset: tuple[str, ...]
+    forward: Profile
+    backward: Profile
+
+
+@dataclass(frozen=True, eq=False)
 class Market:
     """A DC nodal market in a number of states, such as hours or demand levels.
 
@@ -135,6 +148,7 @@ class Market:
     branches: Branches
     angle_limit: float | None = None
     links: tuple[str, ...] = ()
+    ratings: Ratings | None = None
 
     @cached_property
     def corridors(self) -> tuple[str, ...]:
@@ -167,6 +181,7 @@ class Market:
             demand_mw=self.demand_mw.states(states),
             offers=_each_profile(self.offers, lambda profile: profile.states(states)),
             branches=_each_profile(self.branches, lambda profile: profile.states(states)),
+            ratings=self.ratings and _each_profile(self.ratings, lambda profile: profile.states(states)),
         )
 
     def totals(self, states: Array, dispatch_mw: Array) -> Array:
@@ -179,8 +194,8 @@ class Market:
         offers = self.offers
         return [
             Profile.combine(np.multiply, offers.price, offers.kind != Kind.SITE),
-            Profile.constant(offers.kind == Kind.GENERATOR),
-            Profile.constant(offers.kind == Kind.SHEDDING),
+            Profile.constant((offers.kind == Kind.GENERATOR) & ~offers.sheds),
+            Profile.constant(offers.sheds),
             offers.co2_t_per_mwh,
             Profile.constant(is_renewable(offers.carrier) & (offers.kind == Kind.GENERATOR)),
         ]
@@ -205,10 +220,10 @@ class Market:
         It follows neither the value of lost load, nor the token prices of renewables where other plants set the price.
         """
         offers = self.offers
-        price = offers.price.items((offers.kind == Kind.GENERATOR) & ~self._sheds)
+        price = offers.price.items((offers.kind == Kind.GENERATOR) & ~offers.sheds)
         sizes = np.abs(np.unique(np.concatenate([price.fixed, price.values.ravel()])))
         if not sizes.any():
-            sizes = np.abs(offers.price.fixed[(offers.kind != Kind.SITE) & ~self._sheds])
+            sizes = np.abs(offers.price.fixed[(offers.kind != Kind.SITE) & ~offers.sheds])
         usual = np.quantile(sizes[sizes != 0], 0.75, method="lower") if sizes.any() else 0.0
         marginal = self._marginal_price()
         lower, higher = sorted((usual, marginal))
@@ -216,18 +231,10 @@ class Market:
             return _power_of_two(lower)
         return _power_of_two(marginal if marginal > _TOKEN * usual else usual)
 
-    @cached_property
-    def _sheds(self) -> Array:
-        """Our own shedding, and the generators that a network has for it."""
-        offers = self.offers
-        labels = (f"{name} {carrier}" for name, carrier in zip(offers.names, offers.carrier, strict=True))
-        is_named_so = np.array([_SHEDDING.search(label) is not None for label in labels], bool)
-        return np.asarray((offers.kind == Kind.SHEDDING) | (is_named_so & (offers.kind == Kind.GENERATOR)))
-
     def _marginal_price(self) -> float:
         """A high price at which sources meet the demand in merit order, as if there were no grid and no losses."""
         offers, states = self.offers, np.unique(np.linspace(0, len(self.states) - 1, _SAMPLE_STATES).astype(int))
-        is_source = (np.bincount(offers.port_offer, minlength=len(offers.names)) == 1) & ~self._sheds
+        is_source = (np.bincount(offers.port_offer, minlength=len(offers.names)) == 1) & ~offers.sheds
         price, mw = offers.price.at(states), offers.max_mw.at(states)
         is_source = is_source & (offers.kind != Kind.SITE) & ((offers.kind == Kind.GENERATOR) | (price != 0)) & (mw > 0)
         price, mw = np.where(is_source, price, 0), np.where(is_source, mw, 0)
@@ -247,10 +254,14 @@ class Market:
         peaks[demand.columns] = np.abs(demand.values).max(axis=0, initial=0)
         return _power_of_two(peaks.sum() / np.sqrt(len(self.buses)))
 
+    @cached_property
+    def peak_demand_mw(self) -> float:
+        return float(self.demand_mw.summed(np.zeros(len(self.buses), int), 1).highest().clip(min=0)[0])
+
     @property
     def value_of_lost_load(self) -> float:
-        """0 if no load may be shed."""
-        return float(self.offers.price.fixed[self.offers.kind == Kind.SHEDDING].max(initial=0))
+        """The lowest price at which load is shed, or 0 if none may be."""
+        return float(min(self.offers.price.fixed[self.offers.sheds], default=0))
 
     @property
     def tie_tolerance(self) -> float:

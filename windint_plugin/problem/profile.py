@@ -79,6 +79,14 @@ class Profile:
     def row(self, state: int) -> Array:
         return self.at(np.array([state]))[0]
 
+    def pick(self, states: Array, items: Array) -> Array:
+        """One value for each pair of a state and an item."""
+        chosen, place = self.fixed[items], np.full(len(self), -1)
+        place[self.columns] = np.arange(len(self.columns))
+        varies = place[items] >= 0
+        chosen[varies] = self.values[states[varies], place[items][varies]]
+        return chosen
+
     def items(self, items: Array) -> Profile:
         """Some of the items, by position or mask. They may repeat."""
         place = np.full(len(self), -1)
@@ -121,6 +129,12 @@ class Profile:
         found = np.array(test(self.fixed), bool)
         if self.columns.size:
             found[self.columns] = test(self.values).any(axis=0)
+        return found
+
+    def highest(self) -> Array:
+        """For each item, its highest value in any state."""
+        found = self.fixed.copy()
+        found[self.columns] = self.values.max(axis=0, initial=-np.inf)
         return found
 
     def dot(self, states: Array, table: Array) -> Array:

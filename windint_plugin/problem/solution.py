@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from windint_plugin.problem.connection import Operation
+from windint_plugin.problem.errors import OutOfTimeError
 from windint_plugin.problem.market import DISPATCH_TOTALS
 from windint_plugin.problem.problem import Plan, Problem
 from windint_plugin.problem.profile import Array
@@ -34,7 +35,8 @@ class Sale:
 
     Only the coupled market sets `offer`, the exact offer price by scenario. It counts all wind as wanted wherever the
     nodal price is above the rate less the credit. Up to `highest_rate`, if it is known, the site sells the same.
-    `operation` is set where what happens behind the line does not follow from the flow alone.
+    `operation` is set where what happens behind the line does not follow from the flow alone. `wear` is the small cost
+    per MWh that keeps a battery there from cycling for nothing.
     """
 
     flow_mw: Array
@@ -45,6 +47,7 @@ class Sale:
     offer: Array | None = None
     highest_rate: float | None = None
     operation: Operation | None = None
+    wear: float = 0.0
 
 
 def highest_rate(rate: float, flow_mw: Array, worth: Array, probability: Array) -> float:
@@ -58,11 +61,14 @@ class Congestion(NamedTuple):
 
     The others are sites by scenarios: the power that the grid refuses although the new line has room, and the nodal
     price that belongs to these shadow prices. Where the line and a branch are full at once, the branch counts.
+    `constraints` has the name of each of the user's, with its shadow price by scenario, and then a row for each site
+    with the fall that it causes in that site's price.
     """
 
     shadow: sparse.csr_array
     refused_mw: Array
     price: Array
+    constraints: tuple[tuple[str, Array], ...] = ()
 
 
 class TriedSet(NamedTuple):
@@ -122,6 +128,11 @@ class Solution:
         is_interrupt = isinstance(cause, KeyboardInterrupt)
         note = f"{work} was stopped by {'Ctrl-C' if is_interrupt else 'its time limit'}."
         return replace(self, stopped="interrupt" if is_interrupt else "time_limit", notes=(*self.notes, note))
+
+    def raise_if_stopped(self) -> None:
+        """Raise what stopped the work, for a caller that has something better to return."""
+        if self.stopped:
+            raise KeyboardInterrupt if self.stopped == "interrupt" else OutOfTimeError
 
 
 def nothing_yet(problem: Problem) -> Solution:

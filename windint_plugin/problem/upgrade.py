@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 
@@ -29,7 +29,11 @@ UpgradeSet = tuple[tuple[Option, ...], ...]
 
 @dataclass(frozen=True, eq=False)
 class Menu:
-    """The `options` that a site may build, or else what a MW of each corridor costs, by period, for making them."""
+    """The `options` that a site may build, or else what a MW of each corridor costs, by period, for making them.
+
+    `room_mw` has the most that may be added to those corridors whose size is limited.
+    """
 
     options: tuple[Option, ...] = ()
     per_mw: Mapping[str, tuple[float, ...]] | None = None
+    room_mw: Mapping[str, float] = field(default_factory=dict)

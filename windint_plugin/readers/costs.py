@@ -10,6 +10,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
+from unicodedata import normalize
 
 from windint_plugin.problem.errors import InputError, some, suggestion
 from windint_plugin.problem.limits import MAX_TABLE_BYTES, check_size
@@ -29,8 +30,13 @@ _INVESTMENT = re.compile(
     r"(?P<size>[kMG])W(?P<hours>h?)(?:[_ ]?(?:el?|ac|dc|p))?(?P<km> ?[/*·-] ?km)?\)?(?:, ?\d{4})?"
 )
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")
+_GROUPED = re.compile(r"[1-9]\d{0,2}(?P<mark>[., '’])\d{3}(?:(?P=mark)\d{3})*(?:(?!(?P=mark))[.,]\d+)?")
 _SIZES, _SYMBOLS = {"": 1, "k": 1e3, "M": 1e6, "G": 1e9}, {"€": "EUR", "$": "USD", "£": "GBP"}
 _PLAIN_UNITS = {"fom": r"%( ?(of specific investment)? ?/ ?(year|yr|y|a))?", "lifetime": r"years?|a|yrs?"}
+_PLAIN_UNITS["discount rate"] = r"per unit|p\.?u\.?|-|%|"
+_PER_ENERGY = re.compile(
+    r"(?P<currency>[A-Z]{3}|[€$£])(?:[ _]?\(?\d{4}\)?)? ?/ ?(?P<size>[kMG])Wh(?:[_ ]?(?:el?|out))?(?:, ?\d{4})?"
+)
 
 
 class Figure(NamedTuple):
@@ -59,6 +65,7 @@ class CostFile:
         file, self._name, self.notes = existing_path(path), Path(path).name, list[str]()
         check_size(f"The size of {path} in bytes", file.stat().st_size, MAX_TABLE_BYTES)
         self._cases = {name: str(value) for name, value in cases.items() if value is not None}
+        self._used_cases: set[str] = set()
         text = read_text(file, notes=self.notes)
         header_line = re.search(r"(?im)^(?=.*[,;\t|]).*\b(technology|investment)\b.*$", text)
         if header_line is None:
@@ -75,14 +82,14 @@ class CostFile:
                 "else a row per technology with investment, FOM and lifetime."
             )
         for line, cells in rows:
-            row = dict(zip(header, (" ".join(str(cell).split()) for cell in cells), strict=False))
+            row = dict(zip(header, (" ".join(normalize("NFKC", str(cell)).split()) for cell in cells), strict=False))
             if name := row.get("technology" if "technology" in header else header[0]):
                 self._technologies[name] = None
                 own = {case: row[case].removesuffix(".0") for case in CASES if row.get(case)}
                 values = {row.get("parameter", ""): row.get("value", "")} if is_long else row
                 for parameter, value in values.items():
                     found = _Row(line + skipped, value, row.get("unit", "") if is_long else None, own)
-                    self._rows[name.casefold(), parameter.casefold()] += [found] * bool(value)
+                    self._rows[name.casefold(), parameter.casefold().rstrip(".")] += [found] * bool(value)
 
     def investment(self, technology: str, per: str) -> Figure:
         row, where = self._row(technology, "investment")
@@ -102,10 +109,39 @@ class CostFile:
 
     def fom(self, technology: str) -> Figure:
         """The fixed upkeep per year, as a share of the investment. Some technologies have none."""
-        if not self._rows.get((technology.casefold(), "fom")):
+        if not self.has(technology, "FOM"):
             return Figure(0.0, f"{self._name} has none")
         percent = self._plain(technology, "FOM", "%/year")
         return percent._replace(value=percent.value / 100)
+
+    def vom(self, technology: str) -> Figure | None:
+        """The running cost per MWh, if there is one."""
+        if not self.has(technology, "VOM"):
+            return None
+        row, where = self._row(technology, "VOM")
+        if not (value := self._number(row, where)) or row.unit is None:
+            return Figure(value, where) if value else None
+        if (unit := _PER_ENERGY.fullmatch(row.unit)) is None:
+            raise InputError(f"{where}: the unit '{row.unit}' of its VOM is not understood; expected as EUR/MWh.")
+        return Figure(value * 1e6 / _SIZES[unit["size"]], where, currency_code(unit["currency"]))
+
+    def discount_rate(self, technology: str) -> Figure | None:
+        """As a share, if the file has one for this technology."""
+        if not self.has(technology, "discount rate"):
+            return None
+        rate = self._plain(technology, "discount rate", "per unit")
+        if self._row(technology, "discount rate")[0].unit == "%":
+            rate = rate._replace(value=rate.value / 100)
+        if rate.value >= 1:
+            raise InputError(f"{rate.source}: the discount rate is {rate.value:g}; expected a share, such as 0.07.")
+        return rate
+
+    def has(self, technology: str, parameter: str) -> bool:
+        return bool(self._rows.get((technology.casefold(), parameter.casefold())))
+
+    def idle_cases(self) -> list[str]:
+        """Those that were chosen, although none of the rows that were read depends on them."""
+        return [case for case in self._cases if case not in self._used_cases]
 
     def lifetime(self, technology: str) -> Figure:
         years = self._plain(technology, "lifetime", "years")
@@ -133,6 +169,7 @@ class CostFile:
                 continue
             if not (rows := [row for row in rows if row.cases.get(case, "").casefold() == wanted.casefold()]):
                 raise InputError(f"{self._name} has '{technology}' for the {case} {some(there)}. Set costs.{case}.")
+            self._used_cases.add(case)
             if case not in self._cases:
                 self.notes.append(f"The costs are those of the {case} '{wanted}'. For another, set costs.{case}.")
         if len({(row.value, row.unit) for row in rows}) > 1:
@@ -143,13 +180,18 @@ class CostFile:
         return rows[0], f"{self._name}, row {rows[0].line}"
 
     def _number(self, row: _Row, where: str) -> float:
-        """A mark before three digits may group thousands. It is a decimal mark only if the file shows that it is."""
-        if unclear := _THOUSANDS.fullmatch(row.value):
+        """A lone mark before three digits is a decimal mark, or groups thousands, only if the file shows which."""
+        text = row.value
+        if unclear := _THOUSANDS.fullmatch(text):
             clear = (own.value for rows in self._rows.values() for own in rows if not _THOUSANDS.fullmatch(own.value))
             marks = {found[1] for value in clear if (found := re.fullmatch(r"\d+([.,])\d+", value))}
-            if {unclear[1]} != ({"."} if self._separator == "," else marks):
-                raise InputError(f"{where}: '{row.value}' has two readings. Write it without a thousands separator.")
-        text = row.value if "." in row.value else row.value.replace(",", ".")
+            marks = {"."} if self._separator == "," and unclear[1] == "." else marks
+            if len(marks) != 1:
+                raise InputError(f"{where}: '{text}' has two readings. Write it without a thousands separator.")
+            text = text if unclear[1] in marks else text.replace(unclear[1], "")
+        elif grouped := _GROUPED.fullmatch(text):
+            text = text.replace(grouped["mark"], "")
+        text = text if "." in text else text.replace(",", ".")
         if not re.fullmatch(r"\+?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", text):
             raise InputError(f"{where}: the value is '{row.value}'; expected a plain number of 0 or more.")
         return float(text)

@@ -16,14 +16,19 @@ from windint_plugin.solvers.linear_program import LinearProgram
 
 # Each has a module of its name in this folder, with the same constants and functions as `gurobi.py`.
 SOLVERS = ("highs", "gurobi")
+_TOO_ROUGH = "a plan pays back by a millionth, and a solve as rough as that could not tell"
 
 
 @dataclass(frozen=True)
 class Solver:
-    """`options` hold for every solve. But those that choose the algorithm hold only for whole solves from scratch."""
+    """`options` hold for every solve. But those that choose the algorithm hold only for whole solves from scratch.
+
+    `notes` tell of the user's options that are not followed, since no plan could be trusted or stopped with them.
+    """
 
     name: str = "highs"
     options: Mapping[str, Any] = field(default_factory=dict)
+    notes: tuple[str, ...] = field(default=(), repr=False)
 
     @classmethod
     def chosen(cls, name: object, options: object) -> Solver:
@@ -38,8 +43,12 @@ class Solver:
             if key.replace("_", "") == "timelimit":
                 raise InputError(f"solver_options has '{key}', which would spoil single solves. Set time_limit.")
         solver = cls(str(name), given)
-        solver._module.check(given)
-        return solver
+        module = solver._module
+        module.check(given)
+        causes = {key: _TOO_ROUGH for key, most in module.LOOSEST.items() if float(given.get(key, 0)) > most}
+        causes |= module.unusable(given)
+        notes = tuple(f"The solver option {key}={given[key]} is not followed: {why}." for key, why in causes.items())
+        return cls(str(name), {key: value for key, value in given.items() if key not in causes}, notes)
 
     @property
     def _module(self) -> ModuleType:
@@ -66,8 +75,14 @@ class Solver:
         """`threads` is its share of the cores, where several LPs are solved side by side."""
         module = self._module
         is_whole = use in (Use.INTERIOR, Use.VERTEX)
-        own = {name: value for name, value in self.options.items() if is_whole or name not in module.METHOD_OPTIONS}
-        return module.load(program, {**module.options_for(use), **own}, threads if is_whole else 1)
+        return module.load(program, self._options_for(use), threads if is_whole else 1)
+
+    def _options_for(self, use: Use | None) -> dict[str, Any]:
+        """Where a basic solution is needed, the user cannot turn crossover off."""
+        module = self._module
+        fixed = {Use.VERTEX: (module.CROSSOVER_OPTION,), Use.INTERIOR: (), None: ()}.get(use, module.METHOD_OPTIONS)
+        own = {name: value for name, value in self.options.items() if name not in fixed}
+        return {**(module.options_for(use) if use else {}), **own}
 
     def load_afresh(self, program: LinearProgram) -> LoadedLp:
         """For a basic solution from scratch, by the method that suits the LP's size, and warm solves after it."""
@@ -84,7 +99,7 @@ class Solver:
         Without a `use`, the solver chooses its own algorithm. None of the keywords is left to `pypsa.options`.
         """
         module = self._module
-        options = {**(module.options_for(use) if use else {}), **self.options}
+        options = self._options_for(use)
         if seconds < float("inf"):
             options[module.TIME_OPTION] = max(seconds, 0.0)
         with module.in_pypsa() as own:

@@ -19,7 +19,9 @@ from windint_plugin.solvers.linear_program import LinearProgram
 
 # The options that choose the algorithm.
 METHOD_OPTIONS = ("method", "crossover")
-TIME_OPTION = "timelimit"
+TIME_OPTION, CROSSOVER_OPTION = "timelimit", "crossover"
+# The loosest tolerances that are followed, which are Gurobi's defaults.
+LOOSEST = {"feasibilitytol": 1e-6, "optimalitytol": 1e-6, "barconvtol": 1e-8}
 # Gurobi takes one LP at a time, and uses all cores for it.
 SIDE_BY_SIDE = False
 
@@ -59,6 +61,11 @@ def check(options: Mapping[str, Any]) -> None:
                 model.setParam(name, value)
             except (gp.GurobiError, TypeError, AttributeError) as error:
                 raise InputError(f"solver_options: Gurobi does not take {name}={value!r}: {error}") from error
+
+
+def unusable(options: Mapping[str, Any]) -> dict[str, str]:
+    """The options that cannot be followed, each with the reason."""
+    return {}
 
 
 def options_for(use: Use) -> dict[str, Any]:
@@ -158,6 +165,8 @@ class GurobiLp(LoadedLp):
         with explained():
             self._model.optimize(ask if should_stop else None)
         status = self._model.Status
+        if status == GRB.INTERRUPTED and should_stop is None:  # In the main thread, Gurobi catches Ctrl-C itself.
+            raise KeyboardInterrupt
         self._model.setParam("presolve", self._options.get("presolve", -1))
         if status == GRB.OPTIMAL:
             self._model.setParam("method", _DUAL_SIMPLEX)

@@ -19,7 +19,14 @@ from windint_plugin.solvers.linear_program import LinearProgram
 
 # The options that choose the algorithm.
 METHOD_OPTIONS = ("solver", "run_crossover")
-TIME_OPTION = "time_limit"
+TIME_OPTION, CROSSOVER_OPTION = "time_limit", "run_crossover"
+# The loosest tolerances that are followed, which are HiGHS's defaults.
+LOOSEST = {
+    **dict.fromkeys(("primal_feasibility_tolerance", "dual_feasibility_tolerance", "kkt_tolerance"), 1e-7),
+    **dict.fromkeys(("primal_residual_tolerance", "dual_residual_tolerance", "optimality_tolerance"), 1e-7),
+    "ipm_optimality_tolerance": 1e-8,
+    "small_matrix_value": 1e-9,
+}
 SIDE_BY_SIDE = True
 
 _DENSE_COLUMN = 100
@@ -69,6 +76,12 @@ def check(options: Mapping[str, Any]) -> None:
     if options.get("solver") == "hipo" and not HAS_HIPO:
         unknown.append("HiPO needs the 'hipo' extra: pip install '.[hipo]'.")
     refuse([f"solver_options: {fault}" for fault in unknown], "The call")
+
+
+def unusable(options: Mapping[str, Any]) -> dict[str, str]:
+    """The options that cannot be followed, each with the reason."""
+    is_first_order = "pdlp" in str(options.get("solver"))
+    return {"solver": "that method cannot be stopped, and is too rough to settle ties"} if is_first_order else {}
 
 
 def options_for(use: Use) -> dict[str, Any]:
@@ -202,3 +215,4 @@ class HighsLp(LoadedLp):
     def _start_afresh(self, presolve: bool) -> None:
         self._highs.clearSolver()
         self._highs.setOptionValue("presolve", "on" if presolve else "off")
+        self._highs.setOptionValue("run_crossover", "on")  # An interior-point method alone may stall.

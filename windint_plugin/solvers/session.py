@@ -38,7 +38,7 @@ class Session:
 
     def __post_init__(self) -> None:
         if self.time_limit is not None:
-            limits.POSITIVE.check("time_limit", self.time_limit)
+            limits.POSITIVE_LIMIT.check("time_limit", self.time_limit)
 
     @property
     def seconds_left(self) -> float:

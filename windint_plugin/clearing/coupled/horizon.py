@@ -15,7 +15,7 @@ from scipy import sparse
 from windint_plugin.clearing.coupled.hourly_grid import HourlySource
 from windint_plugin.clearing.coupled.interface import Offering
 from windint_plugin.clearing.coupled.models import Means, ModelSource, corridors_of
-from windint_plugin.clearing.coupled.offers import OfferGrid
+from windint_plugin.clearing.coupled.offers import OfferGrid, hour_spread
 from windint_plugin.clearing.coupled.route import WEEKS
 from windint_plugin.inputs.pypsa.optimize_options import EXTRA
 from windint_plugin.inputs.pypsa.variants import Variant
@@ -28,7 +28,7 @@ from windint_plugin.problem.profile import Array
 from windint_plugin.solvers.stopping import IsLate, never
 
 # Raise this with any change to the coupled market's equations or offers, so that stored points are solved anew.
-VERSION = 4
+VERSION = 5
 # For the scale of the offers, a price counts at most as this multiple of the market's typical one.
 _DEAREST = 16
 # The share by which `with_room` enlarges the lines.
@@ -42,8 +42,8 @@ class ClearedPlan:
     """A cleared plan and the market's answer to it. Its scenarios are those of the horizon's periods, end to end.
 
     `capacity_mw` is by site, and `offer` is sites by periods: the rate less the first scenario's credit.
-    `flow_mw` and `price` are sites by scenarios, and `totals` is scenarios by `DISPATCH_TOTALS`. `shadow` is as in
-    `Dispatch`, but by scenario, and so is `operation`, which is empty where all plants are bare farms of a given size.
+    `flow_mw` and `price` are sites by scenarios, and `totals` is scenarios by `DISPATCH_TOTALS`. `shadow`,
+    `constraints` and `operation` are as in `Dispatch`, but by scenario. The last is empty for bare farms of given size.
     `shares` (sites by assets) has each size as a share of the largest.
     """
 
@@ -55,6 +55,7 @@ class ClearedPlan:
     shadow: Array
     operation: Array
     shares: Array
+    constraints: Array
 
 
 class _Run(NamedTuple):
@@ -67,7 +68,7 @@ class _Run(NamedTuple):
 class Horizon:
     """The periods that clear together: one payback period, or all investment periods of a network.
 
-    A `ClearedPlan` does not depend on line costs, the wind's share of them, the risk, or a credit that is
+    A `ClearedPlan` does not depend on line costs, the wind's share of them, the level of risk, or a credit that is
     certain. So all problems with the same network, sites and wind share the `points`, in memory and on disk.
     On the route through weeks, the search works on an `estimated` horizon, whose points are estimates.
     """
@@ -93,10 +94,17 @@ class Horizon:
         self._runs = self._coupled_runs(problem, means) if problem.coupling else self._hourly_runs(problem, means)
         self._in_weeks, self._is_estimate = means.route.name == WEEKS, False
         self._price_unit = own[0].market.price_unit
-        self.wear = _WEAR * self._price_unit
+        has_battery = any(plant.battery for plant in self._plants)
+        can_shift = has_battery or (problem.coupling is not None and problem.origin["snapshots"] > len(own))
+        at_risk = [len(period.state) for period in own if period.confidence and period.risk.year is None]
+        self._spread = hour_spread(self._price_unit, max(at_risk)) if at_risk and can_shift else 0.0
+        self.wear = max(_WEAR * self._price_unit, self._spread) * has_battery
         self._anchor: tuple[Array, ...] | None = None
-        self.key = digest(VERSION, *(run.source.key for run in self._runs), self._wind, self._share, credit)
-        self.key = digest(self.key, self._solar, [own.largest.battery_mw for own in self._plants], self._has_operation)
+        self.key = digest(
+            VERSION, *(run.source.key for run in self._runs), self._wind, self._share, credit, self._spread
+        )
+        sizes = [(own.largest.battery_mw, [a and a.is_sized for a in own.assets]) for own in self._plants]
+        self.key = digest(self.key, self._solar, sizes, self._has_operation)
         if self._in_weeks:
             self.key = digest(self.key, self._runs[0].source.use.name)
 
@@ -150,6 +158,11 @@ class Horizon:
     def route(self) -> str:
         return max(run.source.route for run in self._runs)
 
+    @cached_property
+    def constraint_names(self) -> list[str]:
+        """Those of the user's constraints on the dispatch."""
+        return list(dict.fromkeys(name for run in self._runs for name in run.source.constraint_names))
+
     def estimated(self, anchor: tuple[Array, ...] | None = None) -> Horizon:
         """This horizon in weeks that hold the solution of a confirmed plan: its capacities, offers and shares."""
         other = copy.copy(self)
@@ -184,7 +197,7 @@ class Horizon:
         base = self.whole.estimated() if self._in_weeks else self
         prices = np.abs(np.nan_to_num(base.without_sites.price))
         # Hours of lost load would otherwise set the scale.
-        return OfferGrid(float(np.minimum(prices, _DEAREST * self._price_unit).mean()))
+        return OfferGrid(float(np.minimum(prices, _DEAREST * self._price_unit).mean()), self._spread, self.wear)
 
     def offers(self, offer: Array) -> Array:
         """Expand offer prices from (sites, periods) to (sites, scenarios)."""
@@ -263,6 +276,7 @@ class Horizon:
         flow, price = np.zeros((2, *self._wind.shape))
         operation = np.zeros((len(flow), len(Operation._fields) * self._has_operation, flow.shape[1]))
         totals, shadows = np.zeros((flow.shape[1], len(DISPATCH_TOTALS))), []
+        constraints = np.zeros((len(self.constraint_names), 1 + len(flow), flow.shape[1]))
         anchors: Sequence[Offering | None] = [None] * len(self._runs)
         if self._anchor:
             anchors = [own[1] for own in self.solves(*self._anchor)]
@@ -272,9 +286,11 @@ class Horizon:
             flow[:, own], price[:, own], totals[own] = found.flow_mw, found.price, found.totals
             shadows.append([own[found.shadow[0].astype(int)], *found.shadow[1:]])
             operation[:, :, own] = found.operation[:, : operation.shape[1]]
+            for name, rows in zip(source.constraint_names, found.constraints, strict=True):
+                constraints[self.constraint_names.index(name)][:, own] = rows
         plan = capacity_mw.astype(float), np.where(capacity_mw[:, None] > 0, offer, 0.0)
         shares = np.ones((len(flow), len(ASSETS))) if shares is None else shares
-        return ClearedPlan(*plan, flow, price, totals, np.hstack(shadows), operation, shares)
+        return ClearedPlan(*plan, flow, price, totals, np.hstack(shadows), operation, shares, constraints)
 
 
 def _name(capacity_mw: Array, offer: Array, shares: Array | None) -> str:

@@ -38,6 +38,7 @@ class HourlySource:
     """The model of some `scenarios` of one period. With a battery, they are one run of hours in their order."""
 
     use = Use.WARM
+    constraint_names = ()
 
     def __init__(self, problem: Problem, y: int, scenarios: Array, means: Means) -> None:
         self._problem, self._period, self._means, self.route = problem, problem.periods[y], means, means.route.name

@@ -48,7 +48,8 @@ class Dispatch(NamedTuple):
 
     `flow_mw` and the nodal `price` are sites by states. `totals` is states by `DISPATCH_TOTALS`, per hour.
     `shadow` has a column for each limit of the grid that binds: its state, its corridor and its shadow price.
-    `operation` is sites by the fields of `Operation` by states.
+    `operation` is sites by the fields of `Operation` by states. For each of the user's `constraints`, there is a row by
+    state with its shadow price, and then a row for each site with the fall that it causes in that site's price.
     """
 
     flow_mw: Array
@@ -56,10 +57,18 @@ class Dispatch(NamedTuple):
     totals: Array
     shadow: Array
     operation: Array
+    constraints: Array
 
     @classmethod
     def of(
-        cls, offering: Offering, flow_mw: Array, price: Array, totals: Array, shadow: Array, own: Mapping[int, Array]
+        cls,
+        offering: Offering,
+        flow_mw: Array,
+        price: Array,
+        totals: Array,
+        shadow: Array,
+        own: Mapping[int, Array],
+        constraints: Array | None = None,
     ) -> Dispatch:
         """The operation follows from the flow and the price, but for the sites whose `own` is given."""
         fits = offering.kept * (offering.wind_mw + offering.solar_mw) <= offering.line_mw * (1 + 1e-12)
@@ -69,7 +78,9 @@ class Dispatch(NamedTuple):
         )
         for site, values in own.items():
             operation[site] = values
-        return cls(flow_mw, price, totals, shadow, operation)
+        if constraints is None:
+            constraints = np.zeros((0, 1 + len(flow_mw), flow_mw.shape[1]))
+        return cls(flow_mw, price, totals, shadow, operation, constraints)
 
 
 def binding(shadow: Array, weights: Array, corridors: Array) -> Array:

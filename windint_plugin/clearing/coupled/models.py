@@ -14,9 +14,10 @@ from windint_plugin.clearing.coupled.coarse import Guess
 from windint_plugin.clearing.coupled.interface import Dispatch, Offering, TraceMargins
 from windint_plugin.clearing.coupled.network_digest import network_digest
 from windint_plugin.clearing.coupled.pypsa_model import PypsaModel
-from windint_plugin.clearing.coupled.pypsa_program import PypsaProgram, why_none_in
+from windint_plugin.clearing.coupled.pypsa_program import Corridors, PypsaProgram, why_none_in
 from windint_plugin.clearing.coupled.reduced_model import ReducedModel, UnmetLimitsError
 from windint_plugin.clearing.coupled.route import REDUCED, WEEKS, WHOLE, Route
+from windint_plugin.clearing.coupled.shortage import first_short_state
 from windint_plugin.clearing.coupled.shrinking import shrunk
 from windint_plugin.clearing.coupled.week_model import WeekModel
 from windint_plugin.clearing.coupled.weeks import Holds, WeekError
@@ -50,6 +51,10 @@ def corridors_of(problem: Problem, periods: Sequence[int]) -> pd.Index:
     return pd.Index(list(dict.fromkeys(name for y in periods for name in problem.periods[y].market.corridors)))
 
 
+def _around(hour: int) -> slice:
+    return slice(max(hour - _HOURS_AROUND, 0), hour + _HOURS_AROUND)
+
+
 class ModelSource:
     """One LP of the coupled market, in the form that its route takes.
 
@@ -71,7 +76,8 @@ class ModelSource:
         self._means, self._store, self._solver = means, means.session.store, means.session.solver
         self.route, self._sites = means.route.name, []
         self._market = problem.periods[periods[0]].market
-        self._corridors = corridors_of(problem, periods)
+        self._corridors = Corridors(corridors_of(problem, periods), self._market, [site.bus for site in problem.sites])
+        self.constraint_names: list[str] = []
         self._states = np.concatenate([problem.periods[y].state for y in periods])[scenarios]
         # An interior point shares out ties between hours, where a basic solution follows the offers' tie-breaking.
         has_risk_over_hours = any(own.confidence and own.risk_over == "scenarios" for own in problem.periods)
@@ -93,6 +99,7 @@ class ModelSource:
         coupling, how = self._coupling, (self._means.route.name, self._solver)
         if EXTRA in coupling.optimize_options:
             self._built = self._program()
+            self.constraint_names = self._built.users_limits.names
             return digest(network_digest(coupling), self._built.digest, how)
         shape = (sorted(coupling.optimize_options.items()), coupling.expands, coupling.offer_blocks)
         sites = [(site.bus, site.plant.shape) for site in self._sites]
@@ -115,7 +122,7 @@ class ModelSource:
             if self.route != REDUCED:
                 raise
             hours = error.hours if isinstance(error, UnmetLimitsError) else np.zeros(0, int)
-        self._fall_back(slice(max(min(hours) - _HOURS_AROUND, 0), min(hours) + _HOURS_AROUND) if len(hours) else None)
+        self._fall_back(_around(min(hours)) if len(hours) else None)
         return self.clear(offering, is_late)
 
     def estimate(self, offering: Offering, anchor: Offering | None, is_late: IsLate) -> Dispatch:
@@ -189,12 +196,18 @@ class ModelSource:
 
     def _build(self) -> ReducedModel | PypsaModel | WeekModel:
         market, linkage = self._market, self._coupling.linkage
+        if linkage is not None and self._means.route.variables >= WORTH_TELLING and not market.offers.sheds.any():
+            hour = first_short_state(market, self._states)
+            if hour is not None and (cause := why_none_in(self._coupling, self._variant, _around(hour))):
+                raise cause
         if self.route == REDUCED and linkage is not None:
             if not np.array_equal(self._states, np.arange(len(market.states))):
                 market = market.in_states(self._states)
             market, linkage = shrunk(market, linkage, [site.bus for site in self._sites])
             try:
-                return ReducedModel(market, linkage, self._sites, self._means.trace, self._solver, self._corridors)
+                return ReducedModel(
+                    market, linkage, self._sites, self._means.trace, self._solver, self._corridors.names
+                )
             except RuntimeError:  # SciPy raises this for a singular grid, which negative reactances can cause
                 self.route = WHOLE
         if self.route == WEEKS:

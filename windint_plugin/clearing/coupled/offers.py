@@ -18,21 +18,36 @@ _STEP = 1e-4
 _SMALLEST = 0.2
 # In steps: where the grid's points lie past a round number, and how far the hours' offers spread below them.
 _PAST_ROUND, _SPREAD = 0.382, 0.2
+# Offers that are to settle a tie between hours lie this far apart, which is 100 times the solvers' tolerance. The
+# spread has room for so few hours, or else so many. More room would make the steps cost over 0.1% of the rate.
+_APART, _FEW_HOURS, _MANY_HOURS = 1e-5, 20, 200
+# Typical prices in this range are taken to be in a currency like the dollar, which suits those tolerances.
+_LIKE_DOLLARS = (2, 512)
+
+
+def hour_spread(price_unit: float, hours: int) -> float:
+    """How far the offers of so many hours spread where the CVaR depends on which of them sells first."""
+    currency = 10 ** np.round(np.log10(price_unit / np.clip(price_unit, *_LIKE_DOLLARS)))
+    return float(currency * _APART * (_FEW_HOURS if hours <= _FEW_HOURS else _MANY_HOURS))
 
 
 class OfferGrid:
-    """The prices at which a site may offer: evenly spaced within each decade, and shifted off round numbers."""
+    """The prices at which a site may offer: evenly spaced within each decade, and shifted off round numbers.
 
-    def __init__(self, mean_price: float) -> None:
-        self._smallest = _SMALLEST * (mean_price or 1.0)
+    With a `spread` from `hour_spread`, the steps are wide enough for it. A battery's energy is dearer by its `wear`.
+    """
+
+    def __init__(self, mean_price: float, spread: float, wear: float) -> None:
+        self._smallest, self._spread, self._wear = _SMALLEST * (mean_price or 1.0), spread, wear
 
     def step(self, offer: ArrayLike) -> Array:
-        return 10 ** np.floor(np.log10(_STEP * np.maximum(np.abs(offer), self._smallest)) + 1e-9)
+        usual = 10 ** np.floor(np.log10(_STEP * np.maximum(np.abs(offer), self._smallest)) + 1e-9)
+        return np.maximum(usual, self._spread / _SPREAD)
 
     def below(self, offer: ArrayLike) -> Array:
         """The highest grid point that is clearly below an offer, such as a cliff."""
         step = self.step(offer)
-        return (np.floor(np.divide(offer, step) - _PAST_ROUND - 0.05) + _PAST_ROUND) * step
+        return (np.floor(np.subtract(offer, self._wear) / step - _PAST_ROUND - 0.05) + _PAST_ROUND) * step
 
     def above(self, offer: ArrayLike) -> Array:
         """The lowest grid point that is not below an offer."""
@@ -43,15 +58,22 @@ class OfferGrid:
         """For a rate that is given: the offer itself if it is on the grid, else one just low enough to win a tie."""
         step = float(self.step(offer))
         is_on_grid = abs(float(self.above(offer)) - offer) < 1e-5 * step
-        return float(self.above(offer)) if is_on_grid else offer - 0.1 * step
+        return float(self.above(offer)) if is_on_grid else offer - 0.1 * step - self._wear
 
     def by_scenario(self, offer: float, resource: Resource, plant: Plant) -> Array:
         """The offer price by scenario, given `offer` in the first: adjusted for the credit, and slightly perturbed.
 
         Storage and caps can shift wind between hours at no cost, so the hourly flows are not unique. Offering a little
         less in windier hours makes them unique. The windiest hours then sell first, which is the conservative choice
-        for a CVaR over hours. A battery behind the line magnifies such a difference, since it weighs the rate on its
-        losses against it. So the difference is that much smaller there.
+        for a CVaR over hours. A battery behind the line would lose energy just to reach those hours. Its wear prevents
+        that where the spread is wide; elsewhere the spread is made smaller than what its losses cost.
         """
-        windiness = resource.windiness * (max((1 - plant.round_trip) / 2, 0.02) if plant.battery else 1)
-        return offer - (resource.credit - resource.credit[0]) - _SPREAD * self.step(offer) * windiness
+        spread = _SPREAD * self.step(offer) * (max((1 - plant.round_trip) / 2, 0.02) if plant.battery else 1)
+        return offer - (resource.credit - resource.credit[0]) - (self._spread or spread) * _windiness(resource, plant)
+
+
+def _windiness(resource: Resource, plant: Plant) -> Array:
+    """Each scenario's rank by what is generated, as a share of all scenarios. It may not depend on a size's limit."""
+    is_sized = plant.farm.is_sized or (plant.solar is not None and plant.solar.is_sized)
+    order = np.lexsort((resource.solar_mw, resource.wind_mw if is_sized else resource.generated_mw))
+    return (order.argsort() + 1) / len(order)

@@ -110,7 +110,15 @@ class GridLimits:
 
     def shadow(self, reduced: Array, duals: Array) -> Array:
         """As states by corridors, in the objective's units."""
-        return -(reduced + duals[self._rows] @ self._matrix)[self._flows] * (self._flows >= 0)
+        return -self.by_corridor(reduced + duals[self._rows] @ self._matrix)
+
+    def by_corridor(self, by_column: Array) -> Array:
+        """The entries of the flows' columns, as states by corridors."""
+        return by_column[self._flows] * (self._flows >= 0)
+
+    @property
+    def columns(self) -> Array:
+        return self._flows[self._flows >= 0]
 
 
 class DispatchTotals:
@@ -148,7 +156,7 @@ class DispatchTotals:
             carriers = static["carrier"].groupby(level="name").first()[others]
             put("renewable_mw", "Generator-p", others, sign * is_renewable(carriers))
         if shedding:
-            put("shed_mw", "Generator-p", pd.Index(shedding), 1.0)
+            put("shed_mw", "Generator-p", pd.Index(shedding), columns.values("Generator", "sign", pd.Index(shedding)))
         total, column = np.nonzero(factors * (state >= 0))
         entries = (factors[total, column], (state[column] * len(DISPATCH_TOTALS) + total, column))
         self._matrix = sparse.csr_array(entries, (count * len(DISPATCH_TOTALS), len(cost)))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,8 @@ from windint_plugin.clearing.coupled.interface import Dispatch, Offering, bindin
 from windint_plugin.clearing.coupled.pypsa_columns import LEVELS, Columns, DispatchTotals, GridLimits, timeline_of
 from windint_plugin.clearing.coupled.pypsa_sites import SiteColumns
 from windint_plugin.clearing.coupled.secants import squares_of, timelines_with_blocks, with_secants
+from windint_plugin.clearing.coupled.users_limits import UsersLimits
+from windint_plugin.clearing.shift_factors import shift_factors
 from windint_plugin.inputs.pypsa import edits
 from windint_plugin.inputs.pypsa.attribute_reader import copy_of
 from windint_plugin.inputs.pypsa.coupling import ENERGY_SUMS
@@ -25,7 +27,7 @@ from windint_plugin.inputs.pypsa.variants import Variant, apply_variant, repeat_
 from windint_plugin.problem.connection import Sizes
 from windint_plugin.problem.coupling import Coupling
 from windint_plugin.problem.errors import InputError, some
-from windint_plugin.problem.market import digest
+from windint_plugin.problem.market import Market, digest
 from windint_plugin.problem.profile import Array
 from windint_plugin.readers.quiet import quiet_pypsa
 from windint_plugin.solvers.interface import Optimum
@@ -42,6 +44,20 @@ _DEPENDS = (
 )
 
 
+class Corridors(NamedTuple):
+    """The `names` by which a dispatch numbers them, and the `market` and `buses` for the sites' shift factors."""
+
+    names: pd.Index
+    market: Market
+    buses: list[str]
+
+    def shift_factors(self) -> Array:
+        """As sites by `names`."""
+        found = np.zeros((len(self.buses), len(self.names)))
+        found[:, self.names.get_indexer(self.market.corridors)] = [shift_factors(self.market, b) for b in self.buses]
+        return found
+
+
 class PypsaProgram:
     """The LP of the network that `add_to` would give. A plan changes only the bounds and costs of the sites' columns.
 
@@ -55,11 +71,11 @@ class PypsaProgram:
         variant: Variant,
         outcome_weights: Array | None,
         sites: Sequence[RemoteSite],
-        corridors: pd.Index,
+        corridors: Corridors,
         *,
         with_timelines: bool = False,
     ) -> None:
-        self._recipe = (coupling, variant, outcome_weights)
+        self._recipe, self._corridors = (coupling, variant, outcome_weights), corridors
         if has_extra := EXTRA in coupling.optimize_options:
             if outcome_weights is not None:
                 raise InputError(
@@ -84,15 +100,20 @@ class PypsaProgram:
             cost = _expected_cost(network, program, risk_rows, columns).copy()
             added = program.cost.copy()
             cost[self.sites] = added[self.sites] = program.cost[self.sites] - weights
-            program, kept = program.with_bounds_folded()
+            with_all_rows, (program, kept) = program, program.with_bounds_folded()
+            self.users_limits = UsersLimits(
+                edits.users_constraints(network), columns, with_all_rows, matrices, kept, self.plants.carrying
+            )
+            del with_all_rows
             square, curves = squares_of(program, matrices.Q, columns)
             program, source = with_secants(program, square, curves, coupling.offer_blocks)
             cost = np.append(cost, program.cost[len(cost) :])
             generators = [name for own in names for name in own.generators]
+            shedding += coupling.shedding
             self._totals = DispatchTotals(
                 columns, cost, source, generators, shedding, counts_investment=coupling.expands
             )
-            self._limits = GridLimits(columns, corridors, program.matrix, matrices.clabels[kept])
+            self._limits = GridLimits(columns, corridors.names, program.matrix, matrices.clabels[kept])
             self.timelines, self.is_level = None, np.zeros(len(cost), bool)
             if with_timelines:
                 rows = timeline_of(model.constraints, matrices.clabels, network.snapshots).some(kept)
@@ -154,9 +175,12 @@ class PypsaProgram:
     def dispatch(self, optimum: Optimum, reduced: Array, weights: Array, offering: Offering) -> Dispatch:
         """From the optimum, the reduced costs of all columns, and the weights of the lines' columns."""
         flow, price, own = self.plants.read(offering, optimum.values, reduced, weights, is_constrained=self._has_extra)
-        duals = self._limits.shadow(reduced, optimum.duals)
-        shadow = binding(duals, weights[0] / offering.kept[0], self._limits.corridors)
-        return Dispatch.of(offering, flow, price, self._totals.read(optimum.values), shadow, own)
+        per_mwh, constraints = weights[0] / offering.kept[0], None
+        if self.users_limits.names:
+            factors = self._corridors.shift_factors()
+            constraints, reduced = self.users_limits.read(optimum, reduced, per_mwh, self._limits, factors)
+        shadow = binding(self._limits.shadow(reduced, optimum.duals), per_mwh, self._limits.corridors)
+        return Dispatch.of(offering, flow, price, self._totals.read(optimum.values), shadow, own, constraints)
 
     def why_no_optimum(self) -> InputError:
         with quiet_pypsa():
@@ -205,7 +229,7 @@ def why_none_in(coupling: Coupling, variant: Variant, snapshots: slice) -> Input
             replace(coupling, network=part), variant._replace(load_scale=variant.load_scale[snapshots]), None
         )
         cause = infeasibility(model, may_shed=may_shed)
-    return cause and InputError(f"{cause} Later snapshots may have the same fault.")
+    return cause and InputError(f"{cause} Other snapshots may have the same fault.")
 
 
 def _without_site(coupling: Coupling, variant: Variant, outcome_weights: Array | None) -> tuple[Any, bool]:

@@ -35,6 +35,12 @@ class SiteColumns:
         self.all = np.concatenate([*self.lines, *(part for own in self._behind.values() for part in own.values())])
         self.levels = np.ravel([own["level_mwh"] for own in self._behind.values() if "level_mwh" in own]).astype(int)
 
+    @property
+    def carrying(self) -> list[Array]:
+        """By site, the columns that a MW of its wind passes."""
+        behind = {site: parts["wind_mw"] for site, parts in self._behind.items()}
+        return [np.append(line, behind.get(site, line[:0])) for site, line in enumerate(self.lines)]
+
     def upper_and_costs(self, offering: Offering, weights: Array) -> tuple[Array, Array]:
         """Of `all`. `weights` are the lines' costs per $/MWh of an offer."""
         upper, costs = list(offering.upper_mw), list(weights * offering.price)

@@ -33,6 +33,7 @@ def shrunk(market: Market, linkage: Linkage, site_buses: Sequence[str]) -> tuple
         buses=tuple(name for name, stays in zip(market.buses, is_used, strict=True) if stays),
         demand_mw=market.demand_mw.items(is_used),
         links=tuple(name for name, at in zip(market.links, market.link_offers, strict=True) if is_kept[at]),
+        ratings=None,
         offers=replace(offers, port_bus=bus[offers.port_bus]),
         branches=replace(market.branches, from_bus=bus[market.branches.from_bus], to_bus=bus[market.branches.to_bus]),
     )
@@ -93,6 +94,7 @@ def _some_offers(offers: Offers, is_kept: Array) -> Offers:
         names=tuple(offers.names[at] for at in kept),
         kind=offers.kind[kept],
         is_pinned=offers.is_pinned[kept],
+        sheds=offers.sheds[kept],
         carrier=tuple(offers.carrier[at] for at in kept),
         port_offer=kept.searchsorted(offers.port_offer[ports]),
         port_bus=offers.port_bus[ports],

@@ -26,7 +26,7 @@ from windint_plugin.problem.problem import Problem, Project
 from windint_plugin.problem.profile import Array
 
 # Raise this with any change to the market's equations or the tracing, so that stored curves are rebuilt.
-VERSION = 3
+VERSION = 4
 
 
 class Tracing(Protocol):

@@ -86,6 +86,8 @@ def _out_of_range(path: str, value: Any, key: Key) -> list[str]:
                 key.allowed.check(path, entry)
         except InputError as error:
             return [str(error)]
+    elif key.is_mapping and not isinstance(value, dict):
+        return [f"{path} is {value!r}; expected a mapping. {key.meaning.replace('`', '')}."]
     elif key.allowed and value not in key.allowed:
         return [f"{path} is {value!r}; expected {' or '.join(map(repr, key.allowed))}."]
     return []

@@ -9,7 +9,10 @@ from windint_plugin.problem import limits
 
 FILES = ("table", "timeseries")
 SERIES = ("timeseries", "generator", "year")
-TECHNOLOGIES = ("hvac_overhead", "hvac_submarine", "hvdc_overhead", "hvdc_submarine", "hvdc_underground")
+TECHNOLOGIES = (
+    *("hvac_overhead", "hvac_submarine", "hvac_offshore"),
+    *("hvdc_overhead", "hvdc_submarine", "hvdc_offshore", "hvdc_underground"),
+)
 _OF_AUTO: dict[str, Any] = {"may_be_list": True, "kinds": ("auto",)}
 
 
@@ -21,6 +24,7 @@ class Key(NamedTuple):
     may_be_list: bool = False
     kinds: tuple[str, ...] = ()
     is_text: bool = False
+    is_mapping: bool = False
     default: Any = None
 
 
@@ -138,10 +142,12 @@ class Cost:
     fixed_cost: Any = by_period(None, "Payment per period for a line of any size", limits.NOT_NEGATIVE)
     cost_curve: Any = key(None, "Pairs of MW and payment, linear in between")
     catalogue: Any = key(None, "The sizes that can be built: MW, or pairs of MW and payment")
-    max_capacity_mw: float | None = key(None, "The largest line", limits.POSITIVE)
+    max_capacity_mw: float | None = key(None, "The largest line", limits.POSITIVE_LIMIT)
     overnight_cost_per_mw_km: float | None = key(None, "Building cost, repaid as an annuity", limits.NOT_NEGATIVE)
     length_km: float | None = key(None, "The line's length", limits.NOT_NEGATIVE)
-    discount_rate: float | None = key(None, "The annuity's yearly rate", limits.SHARE)
+    discount_rate: float | None = key(
+        None, "The annuity's yearly rate; with a technology, null takes the cost file's, or 0.07", limits.SHARE
+    )
     years: int | None = key(None, "The annuity's term", limits.PERIOD_COUNT)
 
 
@@ -155,7 +161,9 @@ class Technology:
     kind: str = _kind("none", *TECHNOLOGIES)
     fom: float | None = _of_line("The line's upkeep per year, as a share of its investment", limits.SHARE)
     loss_per_1000_km: float | None = _of_line("The share of the power lost over that length", limits.SHARE)
-    converter_cost_per_mw: float | None = _of_line("The investment in both converters", limits.NOT_NEGATIVE)
+    converter_cost_per_mw: float | None = _of_line(
+        "The investment in both converters, or in an offshore station", limits.NOT_NEGATIVE
+    )
     converter_fom: float | None = _of_line("Their upkeep, as a share", limits.SHARE)
     converter_years: float | None = _of_line("Their life", limits.POSITIVE)
     converter_loss: float | None = _of_line("The share lost in each", limits.SHARE)
@@ -194,7 +202,7 @@ class Upgrades:
 class Asset:
     mw: float | None = key(None, "A given size", limits.NOT_NEGATIVE)
     cost_per_mw: Any = by_period(None, "The payment per MW and period", limits.NOT_NEGATIVE)
-    max_mw: float | None = key(None, "With a cost: size it, up to this", limits.NOT_NEGATIVE)
+    max_mw: float | None = key(None, "With a cost: size it, up to this, which may be `inf`", limits.LIMIT)
 
 
 @dataclass
@@ -242,8 +250,8 @@ class OneOfSeveral(Plan, Cost, Place):
     tax_credit: Any = by_period(None, "Its tax credit in $/MWh", limits.NOT_NEGATIVE)
     wind_share: float | None = key(None, "Its share of its line's cost", limits.SHARE)
     technology: str | None = key(None, "Its line's technology", TECHNOLOGIES)
-    solar: Any = key(None, "Its solar plant's size, as `{mw:100}`")
-    battery: Any = key(None, "Its battery, as `{mw:100,hours:2}`")
+    solar: Any = key(None, "Its solar plant's size, as `{mw:100}`", is_mapping=True)
+    battery: Any = key(None, "Its battery, as `{mw:100,hours:2}`", is_mapping=True)
     upgrades: Any = key(None, "Its menu of upgrades")
 
 
@@ -318,7 +326,7 @@ class Allocation:
 class Method:
     kind: str = _kind("parametric", "benders", "single_level")
     rates: str = key("exact", "Search all rates, or offer prices only", ("exact", "offers"))
-    time_limit: float | None = key(None, "Seconds, after which the best plan so far is returned", limits.POSITIVE)
+    time_limit: float | None = key(None, "Seconds, after which the best plan so far is returned", limits.POSITIVE_LIMIT)
     solver: str = key("highs", "The LP solver of the coupled market, `solve_first` and `verify`", ("highs", "gurobi"))
     solver_options: Any = key(None, "The solver's own options, as `{threads:4}`")
     workers: int | None = key(

@@ -190,8 +190,6 @@ def _solar(values: Configuration, size: Any) -> dict[str, Any] | None:
     _pin(values, "solar")
     source = {name: own[name] for name in ("path", "sha256", "options", *_SOLAR_OPTIONS)}
     size = size or {name: own[name] for name in ("mw", "cost_per_mw", "max_mw")}
-    if not isinstance(size, dict):
-        raise InputError(f"A site's solar is {size!r}; expected a mapping, such as {{mw: 100}}.")
     return {"profile": own["generator"] or _sun(json.dumps(source)), **size}
 
 

@@ -13,6 +13,7 @@ from windint_plugin.inputs.pypsa import edits
 from windint_plugin.inputs.pypsa.attribute_reader import NOMINAL, STORAGE, copy_of, names_where
 from windint_plugin.inputs.pypsa.own_solve import solved_copy
 from windint_plugin.inputs.pypsa.rounding import allow_for_rounding
+from windint_plugin.inputs.pypsa.twins import twins_note
 from windint_plugin.inputs.pypsa.variants import Variant
 from windint_plugin.problem.errors import some
 
@@ -78,6 +79,7 @@ def _solve_anew(
     for component in STORAGE:
         network.c[component].dynamic["p"] = solved.c[component].dynamic["p"]
     held = CapacitySource(OURS, *allow_for_rounding(network, copy_of(solved), is_fresh=True))
+    held.notes += [] if stale else twins_note(network)
     if stale:
         held.source = f"{OWN}, completed by {OURS}"
         held.notes.append(

@@ -8,11 +8,14 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from windint_plugin.inputs.pypsa.attribute_reader import NOMINAL
-from windint_plugin.problem.problem import HOURS_PER_YEAR
+from windint_plugin.inputs.pypsa.attribute_reader import NOMINAL, AttributeReader, per_unit
+from windint_plugin.inputs.pypsa.twins import twins_of
+from windint_plugin.problem.market import Market, Ratings
+from windint_plugin.problem.profile import Profile
 from windint_plugin.problem.upgrade import Option
 
 COMPONENTS = ("Line", "Transformer", "Link")
+_COLUMNS = ["component", "name", "bus0", "bus1", "mw", "max_mw", "is_extendable", "length_km", "capital_cost", "asset"]
 
 
 def electric_buses(network: pypsa.Network) -> pd.Index:
@@ -30,45 +33,78 @@ def electric_links(network: pypsa.Network) -> pd.Index:
 def corridor_table(network: pypsa.Network) -> pd.DataFrame:
     """A row for each active line, transformer and link, by its component and name, as in 'Line C6'.
 
-    `yearly_cost` is the network's own cost of one more MW. PyPSA counts that for as many hours as its snapshots weigh.
+    `mw` is its nominal capacity, which is infinite if it has no rating, and `max_mw` the largest that it may get.
+    `capital_cost` is the network's own cost of one more MW, for as many hours as its snapshots weigh. `asset` is the
+    row that stands for it in upgrades: a cable and its reversed twin have one, with the cost and the limit of both.
     """
-    hours = network.snapshot_weightings["objective"].sum() / max(len(network.investment_periods), 1)
     parts = []
     for component in COMPONENTS:
         table, nominal = network.c[component], NOMINAL[component]
         static = table.static
         if static.empty:
             continue
-        is_extendable = static[f"{nominal}_extendable"].astype(bool)
         has_overnight_cost = static["overnight_cost"].notna().any()
         cost = (table.capital_cost if has_overnight_cost else static["capital_cost"]) + static["fom_cost"].fillna(0)
         columns = {
             "component": component,
             "name": static.index.get_level_values("name"),
             **{name: static[name] for name in ("bus0", "bus1")},
-            "mw": static[f"{nominal}_opt"].where(is_extendable, static[nominal]),
-            "is_extendable": is_extendable,
+            "mw": _size(static, nominal).mask(np.isinf(static[f"{nominal[0]}_max_pu"]), np.inf),
+            "max_mw": static[f"{nominal}_max"].fillna(np.inf),
+            "is_extendable": static[f"{nominal}_extendable"].astype(bool),
             "length_km": static.get("length", 0.0),
-            "yearly_cost": cost * HOURS_PER_YEAR / (hours or np.nan),
+            "capital_cost": cost,
         }
         parts.append(
             pd.DataFrame(columns)[static["active"].astype(bool)].reset_index(drop=True).drop_duplicates("name")
         )
     if not parts:
-        return pd.DataFrame(columns=["component", "name", "bus0", "bus1", "length_km", "yearly_cost"])
+        return pd.DataFrame(columns=_COLUMNS)
     found = pd.concat(parts)
-    return found.set_axis(
-        [f"{component} {name}" for component, name in zip(found["component"], found["name"], strict=True)]
+    found.index = [f"{component} {name}" for component, name in zip(found["component"], found["name"], strict=True)]
+    found["asset"] = found.index
+    for second, first in _cables(network).items():
+        both = found.loc[[first, second]]
+        found.at[second, "asset"] = first
+        found.at[first, "capital_cost"] = both["capital_cost"].sum()
+        found.at[first, "length_km"] = both["length_km"].max()
+        found.at[first, "max_mw"] = found.at[first, "mw"] + (both["max_mw"] - both["mw"]).min()
+    return found
+
+
+def read_ratings(view: AttributeReader, market: Market) -> Ratings:
+    names, forward, backward, ratings = [], [], [], []
+    for component in COMPONENTS:
+        names += [f"{component} {name}" for name in view.assets(component).index]
+        most = view.profile(component, f"{NOMINAL[component][0]}_max_pu")
+        forward.append(most)
+        backward.append(Profile.combine(np.negative, view.profile("Link", "p_min_pu")) if component == "Link" else most)
+        ratings.append(per_unit(most, view.capacity(component)))
+    at, branches = pd.Index(names).get_indexer(market.corridors), market.branches
+    rating, no_angle = Profile.join(ratings).items(at), Profile(np.full(len(market.links), np.inf))
+
+    def usable(shares: list[Profile], limit_mw: Profile) -> Profile:
+        parts = (Profile.join(shares).items(at), Profile.join([limit_mw, no_angle]), rating)
+        return Profile.combine(lambda share, limit, mw: np.where(limit >= mw * (1 - 1e-9), share, 0.0), *parts)
+
+    cables = _cables(view.network)
+    return Ratings(
+        tuple(cables.get(name, name) for name in market.corridors),
+        usable(forward, branches.max_mw),
+        usable(backward, Profile.combine(np.negative, branches.min_mw)),
     )
 
 
 def reinforce(network: pypsa.Network, options: Iterable[Option]) -> None:
     """Build the options. A parallel circuit divides the impedance by the factor by which the rating grows."""
+    network.calculate_dependent_values()  # A transformer of a standard type has its rating only after this.
+    twins = twins_of(network)
     for option in options:
         table, nominal = network.c[option.component], NOMINAL[option.component]
         static = table.static
-        own = static.index.get_level_values("name") == option.name
-        before = static[f"{nominal}_opt"].where(static[f"{nominal}_extendable"], static[nominal])[own].iloc[0]
+        names = static.index.get_level_values("name")
+        own = names == option.name
+        before = _size(static, nominal)[own].iloc[0]
         factor = (before + option.mw) / before if before else np.inf
         if option.component == "Transformer":
             # Its s_nom is the base of its impedance, and a standard type overwrites it. So its rating grows per unit.
@@ -77,7 +113,20 @@ def reinforce(network: pypsa.Network, options: Iterable[Option]) -> None:
             series.loc[:, series.columns.get_level_values(-1) == option.name] *= factor
         else:
             static.loc[own, [nominal, f"{nominal}_opt"]] += option.mw
-        if option.parallel and option.component != "Link":
+        if option.component == "Link":
+            for pair in (pair for pair in twins if option.name in (pair.first, pair.second)):
+                twin, ratio = (pair.second, 1 / pair.ratio) if option.name == pair.first else (pair.first, pair.ratio)
+                static.loc[names == twin, ["p_nom", "p_nom_opt"]] += ratio * option.mw
+        elif option.parallel:
             static.loc[own, ["x", "r"]] /= factor
             static.loc[own, "num_parallel"] *= factor  # from which a standard type's impedance is computed
     network.calculate_dependent_values()
+
+
+def _size(static: pd.DataFrame, nominal: str) -> pd.Series:
+    return static[f"{nominal}_opt"].where(static[f"{nominal}_extendable"], static[nominal])
+
+
+def _cables(network: pypsa.Network) -> dict[str, str]:
+    """For the corridor of each reversed twin, that of its link."""
+    return {f"Link {pair.second}": f"Link {pair.first}" for pair in twins_of(network) if not pair.is_battery}

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pypsa
 
 from windint_plugin.inputs.pypsa.attribute_reader import NOMINAL, names_where
 from windint_plugin.inputs.pypsa.stored_solve import HIGHEST_OMEGA, leaves_dispatch_open
+from windint_plugin.inputs.pypsa.twins import tie_twins
 from windint_plugin.problem.errors import InputError, NoOptimumError, OutOfTimeError, SolverError
 from windint_plugin.problem.memory import check_memory
 from windint_plugin.readers.quiet import quiet_pypsa
@@ -17,6 +20,7 @@ from windint_plugin.solvers.interface import Use
 from windint_plugin.solvers.session import GRACE_SECONDS, current_session
 
 SHEDDING = "load shedding"
+_USERS_CONSTRAINTS = "windint_users_constraints"
 
 Capacities = Mapping[str, Mapping[str, float]]
 
@@ -53,6 +57,7 @@ def fix_capacities(network: pypsa.Network, capacities: Capacities) -> None:
         if component == "Transformer":  # its s_nom is also the base of its reactance, and must stay
             static.loc[size.index, "s_nom_mod"] = 0.0
             static.loc[size.index, "s_nom_min"] = static.loc[size.index, "s_nom_max"] = size
+            static.loc[size.index, "s_nom_opt"] = size
         else:
             static.loc[size.index, nominal] = static.loc[size.index, f"{nominal}_opt"] = size
             static.loc[size.index, f"{nominal}_extendable"] = False
@@ -150,18 +155,37 @@ def create_model(network: pypsa.Network, options: Mapping[str, Any], snapshots: 
         )
     except (ValueError, KeyError, TypeError, NotImplementedError) as error:
         raise InputError(f"PyPSA cannot build the network's model: {error}") from error
+    _complete_model(extra_functionality, network, network.snapshots if snapshots is None else snapshots)
+    return model
+
+
+def users_constraints(network: pypsa.Network) -> list[str]:
+    """The names of the constraints that the user's function added to the network's model."""
+    return list(network.model.parameters.attrs[_USERS_CONSTRAINTS])
+
+
+def _complete_model(extra_functionality: Any, network: pypsa.Network, snapshots: pd.Index) -> None:
+    """Add the user's constraints to PyPSA's model, and then the ties between twin links."""
+    model = network.model
+    of_pypsa = set(model.constraints)
     if extra_functionality is not None:
         try:
-            extra_functionality(network, network.snapshots if snapshots is None else snapshots)
+            extra_functionality(network, snapshots)
         except Exception as error:
             raise InputError(f"Your extra_functionality failed with {type(error).__name__}: {error}") from error
-    return model
+        # linopy's matrices are in the scaled units that it gives to a solver, and we read them as MW and money.
+        for part in (model.objective, *(own for _, own in (*model.variables.items(), *model.constraints.items()))):
+            if np.any(np.asarray(part.scaling) != 1):
+                part.scaling = 1.0
+    added = [name for name in model.constraints if name not in of_pypsa]
+    model.parameters.attrs[_USERS_CONSTRAINTS] = added
+    tie_twins(network, added)
 
 
 def optimize(network: pypsa.Network, purpose: str, use: Use | None = None, **options: Any) -> None:
     """Run `n.optimize()` quietly with the session's solver, and insist on an optimum."""
     _check_memory(network, options.get("snapshots"), _BYTES_TO_SOLVE)
-    session = current_session()
+    session, complete = current_session(), partial(_complete_model, options.get("extra_functionality"))
     with quiet_pypsa(), session.solver.for_pypsa(use, session.seconds_left + GRACE_SECONDS) as keywords:
         try:
             _, condition = network.optimize(
@@ -169,12 +193,18 @@ def optimize(network: pypsa.Network, purpose: str, use: Use | None = None, **opt
                 include_objective_constant=False,
                 model_kwargs={},
                 **keywords,
-                **options,
+                **{**options, "extra_functionality": complete},
             )
         except (ValueError, KeyError, NotImplementedError) as error:
             raise SolverError(f"PyPSA could not {purpose}: {error}") from error
     if condition == "time_limit":
         raise OutOfTimeError
+    if condition == "user_interrupt":  # Gurobi catches Ctrl-C itself.
+        raise KeyboardInterrupt
+    if "infeasible" in condition or "unbounded" in condition:
+        raise NoOptimumError(f"PyPSA could not {purpose}: the solver's verdict is '{condition}'.")
     if condition != "optimal":
-        failure = NoOptimumError if "infeasible" in condition or "unbounded" in condition else SolverError
-        raise failure(f"PyPSA could not {purpose}: the solver's verdict is '{condition}'.")
+        if use != Use.INTERIOR:
+            raise SolverError(f"PyPSA could not {purpose}: the solver's verdict is '{condition}'.")
+        # An interior-point method may stall just short of its tolerance, from where crossover still gets there.
+        optimize(network, purpose, Use.VERTEX, **options)

@@ -9,6 +9,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+import pypsa
 
 from windint_plugin.inputs.pypsa.attribute_reader import AttributeReader
 from windint_plugin.problem.profile import Array, Profile
@@ -23,6 +24,13 @@ class FuelCurve(NamedTuple):
     name: str
     output: Array
     emitted: Array
+
+
+def has_emitters(network: pypsa.Network) -> bool:
+    """Whether any asset that is counted has a carrier with an emission factor."""
+    factors = network.c["Carrier"].static[CO2].fillna(0)
+    emitting = factors.index[factors != 0].unique("name")
+    return any(network.c[kind].static["carrier"].isin(emitting).any() for kind in ("Generator", *_LEVELS))
 
 
 def per_output(view: AttributeReader, component: str, attribute: str) -> Profile:

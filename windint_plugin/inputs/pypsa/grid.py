@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
+import numpy as np
 import pandas as pd
 
 from windint_plugin.inputs.by_period import numbers
@@ -126,7 +127,8 @@ class Grid:
     hourly market, if caps were replaced by shadow prices, `reprice` gives the stages with those prices at another
     demand or other offers. `warnings` head the report. If there are quadratic costs, `with_blocks` gives a grid
     with another number of offer blocks. `with_upgrades` gives a grid in which some upgrades are built.
-    `profile_of` gives the availability of a generator by its name. `co2_price` is in the offers already.
+    `profile_of` gives the availability of a generator by its name. `co2_price` is in the offers already, and is None
+    if it is not known. `emits` says that some plant has an emission factor.
     """
 
     stages: tuple[Stage, ...]
@@ -142,8 +144,14 @@ class Grid:
     set_aside: tuple[str, ...]
     warnings: tuple[str, ...]
     offer_blocks: int
-    co2_price: float
+    co2_price: float | None
+    emits: bool
     coupling: Coupling | None = None
     hourly: Callable[[], Grid] | None = None
     with_blocks: Callable[[Grid, int], Grid] | None = None
     reprice: Callable[[Variant], tuple[Stage, ...]] | None = None
+
+    @property
+    def sample_hours(self) -> float:
+        """What the snapshots weigh in PyPSA's objective, in an investment period on average."""
+        return float(np.mean([stage.durations_h.sum() for stage in self.stages]))

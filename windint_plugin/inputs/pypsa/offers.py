@@ -68,6 +68,7 @@ def read_offers(view: AttributeReader, component: str, block_count: int, cap_pri
         co2_t_per_mwh=Profile.combine(np.divide, of_blocks(hourly_per_output(view, component)), sign),
         square=Profile.combine(lambda q, s: q / s**2 * (not block_count), of_blocks(quadratic), sign),
         is_pinned=is_pinned[blocks.asset],
+        sheds=np.zeros(len(number), bool),
         port_offer=port_offer,
         port_bus=port_bus,
         port_gain=port_gain,
@@ -96,9 +97,7 @@ def _blocks(
     names = view.assets(component).index
     curves = view.network.c[component].piecewise["marginal_cost"]
     is_piecewise = names.isin(curves.columns.get_level_values(0))
-    least, most = low.fixed.copy(), high.fixed.copy()
-    least[low.columns] = low.values.min(axis=0, initial=np.inf)
-    most[high.columns] = high.values.max(axis=0, initial=-np.inf)
+    least, most = -Profile.combine(np.negative, low).highest(), high.highest()
     unlimited = is_quadratic & ~np.isfinite(most - least)
     view.forbid(component, unlimited, "a quadratic cost over an unlimited output", "Give it a finite p_nom.")
     capacity = view.capacity(component).fixed

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -16,10 +17,13 @@ from windint_plugin.inputs.pypsa.attribute_reader import AttributeReader, Hourly
 from windint_plugin.inputs.pypsa.attributes import structure_by_scenario, unknown_attributes
 from windint_plugin.inputs.pypsa.capacities import extendable, hold_solution, unsolved_fault
 from windint_plugin.inputs.pypsa.corridors import corridor_table, reinforce
+from windint_plugin.inputs.pypsa.emissions import has_emitters
 from windint_plugin.inputs.pypsa.generator_profiles import generator_profile
 from windint_plugin.inputs.pypsa.grid import Grid, GridOptions, Stage
+from windint_plugin.inputs.pypsa.idle_options import idle_grid_options
 from windint_plugin.inputs.pypsa.linkage import beyond_linkage, read_linkage
 from windint_plugin.inputs.pypsa.optimize_options import EXTRA, LINEARIZED, model_options
+from windint_plugin.inputs.pypsa.shedding import shedding_names
 from windint_plugin.inputs.pypsa.stages import (
     check_storage,
     faults_before_solving,
@@ -30,10 +34,12 @@ from windint_plugin.inputs.pypsa.stages import (
     without_range_faults,
 )
 from windint_plugin.inputs.pypsa.stored_solve import left_out, stored_co2_price
+from windint_plugin.inputs.pypsa.twins import twins_note
 from windint_plugin.inputs.pypsa.variants import Variant
 from windint_plugin.problem import limits
 from windint_plugin.problem.coupling import APPROXIMATION, Coupling
 from windint_plugin.problem.errors import InputError, refuse, some
+from windint_plugin.problem.problem import HOURS_PER_YEAR
 from windint_plugin.problem.upgrade import Option
 from windint_plugin.readers.quiet import quiet_pypsa
 
@@ -56,14 +62,16 @@ def read_grid(network: pypsa.Network, options: GridOptions, asks_hourly: str | N
             network.calculate_dependent_values()
         except ValueError as error:
             raise InputError(f"The network cannot be read: {error}") from error
-        if asks_hourly:
-            return _hourly_grid(network, options)
-        if not (options.needs_coupled or coupling.couples_hours(network)):
-            try:
-                return _hourly_grid(copy_of(network) if extendable(network) else network, options)
-            except _NeedsPypsaError:
-                pass
-        return _coupled_grid(network, options)
+        idle = idle_grid_options(network, options)
+        grid = _hourly_grid(network, options) if asks_hourly else _grid_that_suits(network, options)
+        return replace(grid, notes=(*grid.notes, *idle))
+
+
+def _grid_that_suits(network: pypsa.Network, options: GridOptions) -> Grid:
+    if not (options.needs_coupled or coupling.couples_hours(network)):
+        with suppress(_NeedsPypsaError):
+            return _hourly_grid(copy_of(network) if extendable(network) else network, options)
+    return _coupled_grid(network, options)
 
 
 def _hourly_grid(network: pypsa.Network, options: GridOptions) -> Grid:
@@ -83,9 +91,15 @@ def _hourly_grid(network: pypsa.Network, options: GridOptions) -> Grid:
         stages,
         options,
         capacities=uncoupled.capacities,
+        corridors=corridor_table(network),
         notes=uncoupled.notes,
         set_aside=tuple(uncoupled.set_aside),
-        warnings=(*warnings, *unenforced(network, has_extra_functionality=False), *left_out(network, None)),
+        warnings=(
+            *warnings,
+            *uncoupled.warnings,
+            *unenforced(network, has_extra_functionality=False),
+            *left_out(network, None),
+        ),
         uncoupled=uncoupled,
         reprice=partial(_repriced, network, options, uncoupled, None) if uncoupling.priced(network) else None,
     )
@@ -112,19 +126,23 @@ def _repriced(
 def _coupled_grid(given: pypsa.Network, options: GridOptions) -> Grid:
     network, shaping = copy_of(given), model_options(given, options.optimize_options)
     faults = [*unknown_attributes(network), *structure_by_scenario(network)]
-    capacities, notes, set_aside = {}, [], []
+    capacities, notes, set_aside, corridors = {}, [], [], corridor_table(network)
     if (sized := extendable(network)) and not options.expansion:
         faults += [] if network.is_solved or options.solve_first else [unsolved_fault(sized)]
         _refuse_coupled([*faults, *faults_before_solving(network, with_storage=True)])
         held = hold_solution(network, _as_given(network, options), shaping)
         capacities, notes = edits.solved_capacities(network), held.notes
+        corridors = corridor_table(network)  # Holding a transformer at its size overwrites its limit.
         edits.fix_capacities(network, capacities)
         set_aside.append(
             f"Extendable components keep their capacity from {held.source}: {some(sized, 3)}. "
             "With expansion, they respond to the plan."
         )
-    elif options.expansion and not sized:
-        notes.append("expansion does nothing here: the network has no extendable component.")
+    elif sized:
+        hours = network.snapshot_weightings["objective"].sum() / max(len(network.investment_periods), 1)
+        notes += twins_note(network)
+        if not np.isclose(hours, HOURS_PER_YEAR, rtol=0.01):
+            notes.append(f"As in PyPSA, each capital_cost is taken to be for the snapshots' {hours:,g} hours.")
     expands = bool(options.expansion and sized)
     warnings = [
         *unenforced(network, has_extra_functionality=EXTRA in shaping),
@@ -147,6 +165,7 @@ def _coupled_grid(given: pypsa.Network, options: GridOptions) -> Grid:
     obstacle = "expansion" if expands else beyond_linkage(network) or next(iter(shaping), None)
     obstacle = obstacle or (f"this: {faults[0].partition('. ')[0].rstrip('.')}" if faults else None)
     linkage = None if obstacle else read_linkage(views[0], stages[0].market.offers)
+    shedding = tuple(dict.fromkeys(name for stage in stages for name in shedding_names(stage.market.offers)))
     hourly = None if options.expansion or options.optimize_options else _Hourly(given, options)
     return _grid(
         network,
@@ -154,11 +173,19 @@ def _coupled_grid(given: pypsa.Network, options: GridOptions) -> Grid:
         stages,
         options,
         capacities=capacities,
+        corridors=corridors,
         notes=notes,
         set_aside=tuple(set_aside),
         warnings=tuple(warnings),
         coupling=Coupling(
-            network, shaping, expands, int(options.offer_blocks), bool(options.needs_coupled), linkage, obstacle
+            network,
+            shaping,
+            expands,
+            int(options.offer_blocks),
+            bool(options.needs_coupled),
+            linkage,
+            obstacle,
+            shedding,
         ),
         hourly=hourly,
         uncoupled=None,
@@ -260,12 +287,12 @@ def _grid(
         scenario_names=tuple(first.scenarios),
         snapshot_count=len(network.snapshots),
         coordinates=first.network.c["Bus"].static[["x", "y"]],
-        corridors=corridor_table(network),
         profile_of=partial(generator_profile, network),
         with_upgrades=partial(_reinforced, network, options, uncoupled),
         notes=(*network.meta.get("windint_notes", ()), *notes, *stage_notes(first, options)),
         offer_blocks=int(options.offer_blocks),
-        co2_price=stored_co2_price(network),
+        co2_price=stored_co2_price(network, stages[0].market.offers),
+        emits=has_emitters(network),
         with_blocks=reread if any(map(quadratic_assets, views)) else None,
         **more,
     )

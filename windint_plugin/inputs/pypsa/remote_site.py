@@ -27,6 +27,7 @@ class RemoteSite(NamedTuple):
     offer: Array
     solar_mw: Array
     plant: Plant
+    battery_wear: Array | None = None
 
 
 class SiteNames(NamedTuple):
@@ -72,6 +73,8 @@ def add_site(network: pypsa.Network, site: RemoteSite, carrier: str, *, as_link:
         storage |= dict.fromkeys(("cyclic_state_of_charge", "cyclic_state_of_charge_per_period"), True)
         size = {"p_nom": plant.battery.mw, "max_hours": plant.battery_hours}
         network.add("StorageUnit", battery, bus=name, carrier=carrier, **size, **storage)
+        if site.battery_wear is not None:
+            series.append(("StorageUnit", battery, "marginal_cost", site.battery_wear))
     metered = ("Generator" if plant.is_bare_farm else "Link", name)
     for component, own, attribute, values in (*series, (*metered, "marginal_cost", kept * site.offer)):
         edits.set_series(network, component, attribute, by_snapshot(network, own, values))

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import pypsa
 
 from windint_plugin.inputs.pypsa.attribute_reader import DISPATCHED, NOMINAL, STORAGE, AttributeReader, views_of
 from windint_plugin.inputs.pypsa.branches import read_branches, unbuilt_branches
-from windint_plugin.inputs.pypsa.corridors import electric_links
+from windint_plugin.inputs.pypsa.corridors import electric_links, read_ratings
 from windint_plugin.inputs.pypsa.grid import GridOptions, Stage
 from windint_plugin.inputs.pypsa.linkage import free_storage
 from windint_plugin.inputs.pypsa.offers import NO_OUTPUT, read_offers
+from windint_plugin.inputs.pypsa.shedding import shedding_generators
 from windint_plugin.inputs.pypsa.solved_prices import cap_prices, storage_offers
 from windint_plugin.inputs.pypsa.uncoupling import Uncoupled
 from windint_plugin.problem.errors import some
@@ -42,6 +44,7 @@ def read_stage(
     demand, sheddable = _demand(view)
     cap_price = cap_prices(view, uncoupled.energy_prices) if uncoupled else _no_price(view, "Generator")
     generators, cap_price = read_offers(view, "Generator", blocks, cap_price)
+    generators = replace(generators, sheds=shedding_generators(generators, demand))
     parts = [generators, unbuilt := unbuilt_branches(view)]
     for component in ("Link", "Process"):
         if len(view.assets(component)):
@@ -68,6 +71,7 @@ def read_stage(
     market = Market(
         tuple(map(str, view.buses)), view.states, demand, offers, read_branches(view), angle_limit, carriers
     )
+    market = replace(market, ratings=read_ratings(view, market))
     _refuse_stranded_demand(view, market)
     hours = _hours(view)
     weights = hours * np.repeat(scenario_weights, len(view.times))

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 import pypsa
 
+from windint_plugin.problem.market import Offers
+
 AS_SOLVED, LOSSES = "as_solved", "transmission_losses"
 # The share of all flows that must be lost on the way before a stored solution counts as one with losses.
 _ROUNDING = 1e-5
@@ -48,11 +50,34 @@ def left_out(network: pypsa.Network, given: Mapping[str, Any] | None) -> list[st
     return warnings
 
 
-def stored_co2_price(network: pypsa.Network) -> float:
-    """The price per tonne that PyPSA-Eur has added to the marginal costs, if its `meta` says so."""
-    price = _entry(network.meta, "costs", "emission_prices", "co2")
-    is_on = _entry(network.meta, "costs", "emission_prices", "enable")
-    return float(price) if is_on and isinstance(price, int | float) else 0.0
+def stored_co2_price(network: pypsa.Network, offers: Offers) -> float | None:
+    """The price per tonne that PyPSA-Eur has put into the `offers`. None if there is one, but it is not known.
+
+    A sector-coupled network has it as the cost of its atmosphere. In others it is part of the marginal costs, and only
+    `meta` tells of it.
+    """
+    stores, factors = network.c["Store"].static, network.c["Carrier"].static["co2_emissions"]
+    per_tonne = stores["marginal_cost"] / stores["carrier"].map(factors[factors < 0].groupby(level="name").first())
+    if (per_tonne > 0).any():
+        return float(per_tonne.max())
+    prices = _entry(network.meta, "costs", "emission_prices")
+    if _entry(prices, "dynamic") or _entry(prices, "co2_monthly_prices"):  # Either holds whatever `enable` says.
+        return None
+    price = _entry(prices, "co2") if _entry(prices, "enable") else 0.0
+    if not isinstance(price, Mapping):
+        return float(price) if isinstance(price, int | float) else 0.0
+    try:
+        horizon = _entry(network.meta, "wildcards", "planning_horizons") or _entry(network.meta, "wildcards", "horizon")
+        years, values = zip(*sorted((float(year), float(own)) for year, own in price.items()), strict=True)
+        price = values[0] if len(set(values)) == 1 else float(np.interp(float(horizon), years, values))
+    except (TypeError, ValueError):
+        return None
+    # Some versions leave out a price by horizon. It cannot be in an offer that is below what it alone would cost.
+    return (
+        price
+        if (offers.price.fixed >= price * offers.co2_t_per_mwh.fixed - 1e-6)[offers.co2_t_per_mwh.fixed > 0].all()
+        else 0.0
+    )
 
 
 def leaves_dispatch_open(network: pypsa.Network) -> bool:

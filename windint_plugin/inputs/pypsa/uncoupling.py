@@ -13,11 +13,13 @@ from windint_plugin.inputs.pypsa.attribute_reader import NOMINAL, names_where
 from windint_plugin.inputs.pypsa.capacities import OURS, extendable, hold_solution, unsolved_fault
 from windint_plugin.inputs.pypsa.own_solve import solved_copy
 from windint_plugin.inputs.pypsa.variants import Variant
-from windint_plugin.problem.errors import InputError, some
+from windint_plugin.problem.errors import InputError, NoDispatchError, some
 
 # Solved capacities meet a cap exactly, so its shadow price jumps right there. Wind lowers the demand on the other
 # plants, so the price just below the jump applies. It is found by solving at a demand lower by this share.
 _LESS_DEMAND = 1e-5
+# Ramp limits are checked by a solve of up to so many variables. A larger one would take longer than the plan.
+_MOST_FOR_RAMPS = 250_000
 
 
 @dataclass
@@ -26,6 +28,7 @@ class Uncoupled:
 
     set_aside: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
     capacities: dict[str, dict[str, float]] = field(default_factory=dict)
     energy_prices: pd.Series = field(default_factory=lambda: pd.Series(dtype=float))
     stocks: list[str] = field(default_factory=list)
@@ -57,7 +60,7 @@ def uncoupling_faults(network: pypsa.Network, *, storage: str, solve_first: bool
 
 def uncouple(network: pypsa.Network, *, storage: str, variant: Variant) -> Uncoupled:
     """Edit the network, a copy, so that its hours clear one by one, solving it if need be. Return what was done."""
-    done = Uncoupled(stocks=coupling.stocks(network))
+    done = Uncoupled(stocks=coupling.stocks(network), warnings=_unmet_ramps(network, variant))
     dropped = _drop_storage(network, done) if storage == "drop" else {}
     if names := coupling.committable(network):
         treatment = "Commitment is relaxed, with no minimum output and no start-up or stand-by cost"
@@ -106,6 +109,21 @@ def take_prices(network: pypsa.Network, variant: Variant) -> pd.Series:
     names = [f"Generator-{limit}" for limit in coupling.ENERGY_SUMS]
     duals = [constraints[name].dual.to_series() for name in names if name in constraints]
     return -pd.concat(duals).groupby(level=0).sum() if duals else pd.Series(dtype=float)
+
+
+def _unmet_ramps(network: pypsa.Network, variant: Variant) -> list[str]:
+    """A warning if the network has no dispatch once its ramp limits count. Without them, its hours might hide that."""
+    if not coupling.ramped(network):
+        return []
+    if edits.variable_count(network) > _MOST_FOR_RAMPS:
+        return ["Whether any dispatch meets the ramp limits is NOT CHECKED in so large a network. Check with verify."]
+    try:
+        solved_copy(network, variant, edits.solved_capacities(network) if network.is_solved else {}, None)
+    except NoDispatchError as error:
+        return [f"With its ramp limits, which this market leaves out, the network is INFEASIBLE. {error}"]
+    except InputError:  # Reading the network names any other fault better.
+        pass
+    return []
 
 
 def _drop_storage(network: pypsa.Network, done: Uncoupled) -> dict[str, dict[str, float]]:

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from windint_plugin.clearing.coupled.horizon import ClearedPlan, Horizon
-from windint_plugin.methods.coupled.sizing import Tangent, approach_least_cost
+from windint_plugin.methods.coupled.sizing import EXACT, Tangent, approach_least_cost
 from windint_plugin.problem.cache import Cache
 from windint_plugin.problem.connection import Operation
 from windint_plugin.problem.errors import InputError
@@ -19,6 +20,9 @@ from windint_plugin.solvers.stopping import IsLate
 
 # An asset whose earnings equal its payment is built, so that is lowered by this share.
 _TIE = 1e-7
+# An asset that earns this share less than its payment is judged at the wrong prices.
+_LOSS = 1e-6
+_FIRST_WORTH = Operation._fields.index("wind_worth")
 
 
 class Entry:
@@ -44,15 +48,19 @@ class Entry:
         name, has_line = digest(self._key, capacity_mw, offers, tolerance), (capacity_mw > 0)[:, None]
         shares, is_open = np.where(self._is_sized & ~has_line, 0.0, 1.0), (self._payment > 0) & has_line
         points: Sequence[ClearedPlan | None] = [None] * len(self._horizons)
-        if (known := self._store.recall(name)) is not None:
+        if (known := self._store.recall(name)) is None and is_open.any():
+            known, points = self._sized(capacity_mw, offers, shares, is_open, tolerance, before_each, is_late)
+            self._store.keep(name, known)
+        if known is not None:
             shares = known["shares"]
-        elif is_open.any():
-            shares, points = self._sized(capacity_mw, offers, shares, is_open, tolerance, before_each, is_late)
-            self._store.keep(name, {"shares": shares})
-        if is_open.any():
             self._answers.append((capacity_mw, offers, shares))
-        pairs = zip(self._horizons, points, strict=True)
-        return shares, [own.clear(capacity_mw, offers[:, own.periods], is_late, shares, point) for own, point in pairs]
+        cleared = []
+        for number, (own, point) in enumerate(zip(self._horizons, points, strict=True)):
+            point = own.clear(capacity_mw, offers[:, own.periods], is_late, shares, point)
+            if known is not None and f"prices {number}" in known:
+                point = _at_prices(point, known[f"prices {number}"])
+            cleared.append(point)
+        return shares, cleared
 
     def _sized(
         self,
@@ -63,11 +71,17 @@ class Entry:
         tolerance: float,
         before_each: Callable[[], None],
         is_late: IsLate,
-    ) -> tuple[Array, list[ClearedPlan]]:
+    ) -> tuple[dict[str, Array], list[ClearedPlan]]:
+        """The `shares` and each horizon's point with them; and for exact sizes, the `prices` that they rest on.
+
+        The best sizes often lie at a kink of the cost, where the market has many sets of prices. At some of them, an
+        asset earns nothing. Then the mean of the tangents' prices is taken, at which the slopes cancel.
+        """
         # An asset is measured against its line, since a small line draws a small plant.
         unit = np.minimum(capacity_mw[:, None] / np.maximum(self._largest, 1e-300), 1)[is_open]
         scale = float(self._payment[is_open] @ unit)
-        best: list[tuple[float, Array, list[ClearedPlan]]] = []
+        best: list[tuple[float, Array, list[ClearedPlan], Array]] = []
+        prices: list[list[Array]] = []
 
         def tangent_at(sizes: Array) -> Tangent:
             before_each()
@@ -76,12 +90,18 @@ class Entry:
             log.info("Clearing %s MW behind %s MW", (own * self._largest).round(3).tolist(), capacity_mw)
             points = [h.solve(capacity_mw, offers[:, h.periods], is_late, own) for h in self._horizons]
             cost, slope = self._tangent(points, own)
-            best[:] = [min([*best, (cost, own, points)], key=lambda entry: entry[0])]
+            best[:] = [min([*best, (cost, own, points, slope)], key=lambda entry: entry[0])]
+            prices.append([_prices_of(point) for point in points if tolerance == EXACT])
             return Tangent(cost / scale, slope[is_open] * unit / scale)
 
         guess, radius = self._guess(capacity_mw, offers)
-        approach_least_cost(tangent_at, guess[is_open].clip(0, 1) / unit, 1 / unit, radius, tolerance)
-        return best[0][1:]
+        weights = approach_least_cost(tangent_at, guess[is_open].clip(0, 1) / unit, 1 / unit, radius, tolerance)
+        _, shares, points, slope = best[0]
+        loses = (is_open & (shares > 0) & (slope > _LOSS * self._payment)).any()
+        found = {"shares": shares}
+        for number, own in enumerate(zip(*prices, strict=True)):
+            found[f"prices {number}"] = np.tensordot(weights, np.array(own), 1) if loses else _prices_of(points[number])
+        return found, points
 
     def _tangent(self, points: Sequence[ClearedPlan], shares: Array) -> Tangent:
         """What the market and the assets cost together, and its slope in the `shares`."""
@@ -115,6 +135,16 @@ class Entry:
         nearest, grown = shares[distance.argmin()], growth[distance.argmin()][:, None]
         guess = np.where((nearest < 1) | (grown < 0.7), nearest * grown, 1.0)
         return guess, float(np.clip(distance.min(), 2e-3, 0.5))
+
+
+def _prices_of(point: ClearedPlan) -> Array:
+    """By site: the nodal price, and then the worths behind the line."""
+    return np.concatenate([point.price[:, None], point.operation[:, _FIRST_WORTH:]], axis=1)
+
+
+def _at_prices(point: ClearedPlan, prices: Array) -> ClearedPlan:
+    operation = np.concatenate([point.operation[:, :_FIRST_WORTH], prices[:, 1:]], axis=1)
+    return replace(point, price=prices[:, 0], operation=operation)
 
 
 def _check(problem: Problem, horizons: Sequence[Horizon]) -> None:

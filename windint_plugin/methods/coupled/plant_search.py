@@ -62,6 +62,7 @@ class PlantSearch(Search):
         self._finish()
 
     def explore(self, is_enough: Callable[[], bool]) -> None:
+        self._keep_to_the_market()
         if not self.lines.spans:
             return
         least, most, effort = self.lines.spans[0].low, self.lines.spans[-1].high, self._effort

@@ -30,13 +30,15 @@ class Proposal(NamedTuple):
 
 
 class BuildableSizes:
-    """The line capacities that a site can build, and the revenue requirement per hour of each."""
+    """The line capacities that a site can build, and the revenue requirement per hour of each.
 
-    def __init__(self, problem: Problem, site: Project) -> None:
-        smallest = _SMALLEST_LINE * site.useful_capacity_mw
-        self.spans: list[Span] = [
-            span._replace(low=min(max(span.low, smallest), span.high)) for span in spans_of(problem, site)
-        ]
+    No line above `largest` is of any use, but one may have to be built if the catalogue has none that is smaller.
+    """
+
+    def __init__(self, problem: Problem, site: Project, largest: float = np.inf) -> None:
+        spans = [span._replace(high=max(span.low, min(span.high, largest))) for span in spans_of(problem, site)]
+        smallest = _SMALLEST_LINE * min(site.useful_capacity_mw, largest)
+        self.spans: list[Span] = [span._replace(low=min(max(span.low, smallest), span.high)) for span in spans]
         self._low, self._high = np.array([span[:2] for span in self.spans]).reshape(-1, 2).T
         self._requirements = np.array([span.requirements for span in self.spans])
 

@@ -35,6 +35,7 @@ class SiteSearch(Search):
         self._caution = 0.0
 
     def run(self) -> None:
+        self._keep_to_the_market()
         if not self.lines.spans:
             return
         self._responses = [

@@ -12,6 +12,9 @@ from windint_plugin.methods.coupled.sizing import EXACT
 from windint_plugin.methods.coupled.trials import SOLVER_NOISE, Bid, CoupledMarket, Trial
 from windint_plugin.problem.problem import Problem
 
+# To find the most that the market takes, each line is so many times the last, and its plant is sized to this share.
+_LARGER, _ROUGH = 4.0, 1e-3
+
 
 class Effort(NamedTuple):
     """How hard to search: the most `plans` to clear, and the `optimism` and `doubt` of the hoped estimates.
@@ -51,6 +54,26 @@ class Search(ABC):
     @abstractmethod
     def run(self) -> None: ...
 
+    def _keep_to_the_market(self) -> None:
+        """Leave out the lines that the market cannot fill, where the plant or its limits go far beyond that.
+
+        The lines that are tried are spread over their range, which thus may not follow a limit that never binds.
+        """
+        market, problem = self._market, self._market.problem
+        project, size = problem.sites[self._site], max(period.market.peak_demand_mw for period in problem.periods)
+        given = project.as_built(project.plant.without_line)
+        size = _LARGER * min(given.useful_capacity_mw or np.inf, size or np.inf)
+        if not self.lines.spans or self.lines.spans[-1].high <= size:
+            return
+        offers = market.offers_at(self._site, project.given_rates or (0.0,) * len(problem.periods))
+        while size < self.lines.spans[-1].high:
+            bid = market.bid(self._site, size, offers)
+            trial = market.attempt(bid, may_win=False, size_tolerance=_ROUGH)
+            if self._carrying_mw(trial) < size * (1 - SOLVER_NOISE):
+                self.lines = BuildableSizes(problem, project, size)
+                return
+            size *= _LARGER
+
     def consider(self, bid: Bid, size_tolerance: float = EXACT) -> Trial:
         trial = self._market.attempt(bid, may_win=self._may_win, size_tolerance=size_tolerance)
         if trial.beats(self.best):
@@ -61,8 +84,9 @@ class Search(ABC):
 
     def _needed_mw(self) -> float:
         """The line that carries the best plan's flows."""
-        needed = 0.0
-        for y, resource in enumerate(self._market.problem.sites[self._site].resources):
-            needed = max(needed, resource.capacity_for(self._market.flow_of(self.best, self._site, y)))
-        size = self.best.bid.capacity_mw[self._site]
+        needed, size = self._carrying_mw(self.best), self.best.bid.capacity_mw[self._site]
         return float(needed if needed < size * (1 - SOLVER_NOISE) else size)
+
+    def _carrying_mw(self, trial: Trial) -> float:
+        resources = enumerate(self._market.problem.sites[self._site].resources)
+        return max(own.capacity_for(self._market.flow_of(trial, self._site, y)) for y, own in resources)

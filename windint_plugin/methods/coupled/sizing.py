@@ -32,9 +32,10 @@ class Tangent(NamedTuple):
 
 def approach_least_cost(
     tangent_at: Callable[[Array], Tangent], start: Array, upper: Array, radius: float, tolerance: float
-) -> None:
+) -> Array:
     """Ask `tangent_at` about sizes until the cost of some is within `tolerance` of the least.
 
+    Returns a weight for each tangent, in the order of asking, with which their slopes cancel at that least cost.
     Sizes, costs and slopes must be scaled to about 1. The first box reaches `radius` times each size from `start`.
     """
     count, free = len(start), np.array([np.inf])
@@ -69,6 +70,7 @@ def approach_least_cost(
             point = mean
         elif is_done:
             break
+    return weights
 
 
 def _is_among(point: Array, points: list[Array]) -> bool:

@@ -27,7 +27,7 @@ from windint_plugin.problem.profile import Array
 from windint_plugin.problem.solution import BestTry, Clearing, Congestion, Sale, Solution, highest_rate
 
 # Raise this with any change to the search, so that a rerun does not take its answer from the cache.
-VERSION = 4
+VERSION = 5
 _PLOTTED_PRICES = 60
 _MOST_FOR_RANGE = 50_000
 
@@ -51,6 +51,10 @@ def solve_coupled(problem: Problem, settings: Settings, *, finds_range: bool = T
         try:
             _search(market, searches, given, settings)
         except (OutOfTimeError, KeyboardInterrupt) as error:
+            # With several sites, each is first searched alone. Beside no given line, such a plan stands by itself.
+            for search in searches.values() if market.best is market.nothing else ():
+                if search.best.beats(market.best):
+                    market.best = search.best
             if isinstance(error, KeyboardInterrupt) and market.best is first:
                 raise
             cause = error
@@ -102,7 +106,8 @@ def bid_of(market: CoupledMarket, plans: Sequence[Plan]) -> Bid:
 def solution_of(market: CoupledMarket, trial: Trial, *, may_solve: bool = False) -> Solution:
     """If it `may_solve`, one more clearing tells the grid's bottlenecks from the new lines where both are full."""
     problem, roomy = market.problem, trial
-    if may_solve and trial.bid.capacity_mw.any() and market.route != WEEKS and problem.periods[0].market.corridors:
+    has_limits = problem.periods[0].market.corridors or market.horizons[0].constraint_names
+    if may_solve and trial.bid.capacity_mw.any() and market.route != WEEKS and has_limits:
         with suppress(OutOfTimeError):
             pairs = zip(market.horizons, trial.points, strict=True)
             roomy = replace(trial, points=tuple(horizon.with_room(point, market.is_late) for horizon, point in pairs))
@@ -191,7 +196,7 @@ def _clearing(market: CoupledMarket, trial: Trial, y: int) -> Clearing:
         operation = Operation(*point.operation[index, :, part]) if has_own else None
         if site.plant.battery:  # What it stores changes with the rate, even at the same prices.
             highest = bid.rates[index, y]
-        sales.append(Sale(flow, wanted, price, tie_margin, value, offers[index], highest, operation))
+        sales.append(Sale(flow, wanted, price, tie_margin, value, offers[index], highest, operation, horizon.wear))
     return Clearing(tuple(sales), point.totals[part], horizon.without_sites.totals[part])
 
 
@@ -200,13 +205,14 @@ def _congestion(market: CoupledMarket, trial: Trial, y: int) -> Congestion:
     refused = []
     for index, site in enumerate(market.problem.as_built(trial.plans).sites):
         size, flow, resource = point.capacity_mw[index], point.flow_mw[index, part], site.resources[y]
-        spill, noise = resource.generated_mw - flow, ROOM / 10 * (size or site.useful_capacity_mw)
+        spill, noise = resource.generated_mw - flow, ROOM / 10 * (size or resource.generated_mw.max())
         if site.plant.battery and size:
             spill = resource.generated_mw - resource.kept * point.operation[index, :2, part].sum(axis=0)
         has_room = (flow < resource.line_mw(size) - noise) | (size == 0)
         refused.append(spill * (has_room & (spill > noise)))
     shadow = horizon.shadow(point, part, market.problem.periods[y].market)
-    return Congestion(shadow, np.array(refused), np.nan_to_num(point.price[:, part]))
+    constraints = tuple(zip(horizon.constraint_names, point.constraints[:, :, part], strict=True))
+    return Congestion(shadow, np.array(refused), np.nan_to_num(point.price[:, part]), constraints)
 
 
 def _by_worth(worth: Array, mw: Array) -> Array:

@@ -41,6 +41,7 @@ def solve_with_farm(problem: Problem, settings: Settings) -> Solution:
     steps = lone_steps(problem, site, settings)
     farm = _hourly_farm(problem, steps, settings)
     plan, bound, proved = NO_FARM, None, False
+    stopped = None
     if site.is_given and site.given_capacity_mw and site.given_rates:
         farm_mw = farm.respond(site.given_capacity_mw, site.given_rates, np.inf)[0]
         plan = Plan(site.given_capacity_mw, site.given_rates, Sizes(farm_mw))
@@ -61,10 +62,11 @@ def solve_with_farm(problem: Problem, settings: Settings) -> Solution:
         if problem.is_free and settings.rates == "exact":
             bound, proved = search.bound, is_proved()
         if not is_proved():
-            limit = f"time limit of {settings.time_limit:g} s" if settings.seconds_left <= 0 else "limit of work"
+            stopped = "time_limit" if settings.seconds_left <= 0 else None
+            limit = f"time limit of {settings.time_limit:g} s" if stopped else "limit of work"
             notes.append(f"The search stopped at its {limit}.")
     built = problem.as_built([plan])
     pairs = zip(steps, built.periods, built.sites[0].resources, strict=True)
     steps = [Steps(own.curves, own.state, period, resource) for own, period, resource in pairs]
     clearings = clear(built, [plan], [0], [responses_from(built, built.sites[0], steps, settings)], settings)
-    return Solution((plan,), clearings, proved, bound, notes=tuple(notes))
+    return Solution((plan,), clearings, proved, bound, notes=tuple(notes), stopped=stopped)

@@ -10,12 +10,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from windint_plugin.methods.bottlenecks import CONSTRAINT
 from windint_plugin.methods.settings import Method, Settings
 from windint_plugin.methods.upgrades.sets import Choice, Chosen, Sets, cost_of
+from windint_plugin.problem.connection import Sizes
 from windint_plugin.problem.errors import OutOfTimeError, some
-from windint_plugin.problem.problem import NOTHING, Problem
-from windint_plugin.problem.solution import Solution
-from windint_plugin.problem.upgrade import Option
+from windint_plugin.problem.problem import NOTHING, Plan, Problem, Project
+from windint_plugin.problem.solution import Solution, TriedSet, objective_value
+from windint_plugin.problem.upgrade import Menu, Option, UpgradeSet
 
 # In the hourly market, all sets of up to so many options are tried, however large the market is.
 _ALWAYS_PROVED = 6
@@ -24,6 +26,11 @@ _ALWAYS_PROVED = 6
 _WORK, _SETS = {False: 7e7, True: 6e6}, {False: (24, 256), True: (12, 48)}
 # "auto" offers a branch these shares of the flow that the site's peak would put on it, for at most so many branches.
 _AUTO_SHARES, _AUTO_BRANCHES = (1 / 16, 1 / 8, 1 / 4, 1 / 2, 1), 6
+# That peak counts up to this multiple of the peak demand, which leaves room for storage and exports.
+_MOST_OVER_DEMAND = 2
+
+
+Finish = Callable[[Problem, Settings], tuple[Problem, Solution]]
 
 
 class _SpentError(Exception):
@@ -32,13 +39,15 @@ class _SpentError(Exception):
 
 def with_best_upgrades(
     screen: Method,
-    finish: Callable[[Problem, Settings], tuple[Problem, Solution]],
+    finish: Finish,
     problem: Problem,
     settings: Settings,
 ) -> tuple[Problem, Solution]:
     """The problem with the best set built, and its solution by `finish`. `screen` plans each set that is tried."""
     if not any(site.menu for site in problem.sites):
         return finish(problem, settings)
+    if problem.queue and sum(not site.is_given for site in problem.sites) > 1:
+        return _in_turn(screen, finish, problem, settings)
     chooser, cause = _Chooser(screen, problem, settings), None
     sets = chooser.sets
     try:
@@ -51,16 +60,26 @@ def with_best_upgrades(
         cause = error
     settings.store.models.clear()
     best = sets.problem_with(sets.best)
+    if not cause:
+        try:
+            finished, solution = finish(best, settings)
+            if objective_value(finished, solution) < sets.outcomes[sets.best].value:
+                solution.raise_if_stopped()
+            best = finished
+        except (OutOfTimeError, KeyboardInterrupt) as error:
+            if not sets.outcomes[sets.best].value:
+                raise
+            cause = error
     if cause:  # There is no time to search again, so the plan that was found is cleared as a given one.
         solution = _as_found(screen, best, sets, settings).stopped_by(cause, "The search for upgrades")
-    else:
-        best, solution = finish(best, settings)
     bounds = [outcome.bound for outcome in sets.outcomes.values()]
     is_whole = chooser.has_tried_all and cause is None and None not in bounds
     is_proved = solution.proved and (is_whole or sets.takes_all_wind)
     notes = [*solution.notes, *chooser.notes()]
-    if not any(plan.rates for plan in solution.plans):
-        notes.append("No set of upgrades pays back either. The best try or highest cost is that without upgrades.")
+    if not (solution.stopped or any(plan.rates for plan in solution.plans)):
+        notes.append(
+            "No set of upgrades that was tried pays back either. The best try or highest cost is that without upgrades."
+        )
     solution = replace(
         solution,
         proved=is_proved,
@@ -73,6 +92,33 @@ def with_best_upgrades(
             problem = problem.in_markets_of(problem.with_blocks(blocks))
         solution = _against_the_grid_as_it_is(screen, problem, solution, settings)
     return best, solution
+
+
+def _in_turn(screen: Method, finish: Finish, problem: Problem, settings: Settings) -> tuple[Problem, Solution]:
+    """A queue. Each site chooses its plan and its upgrades beside those of the earlier sites, and before any later."""
+    sites = [site if site.is_given else _settled(site, NOTHING, ()) for site in problem.sites]
+    found: tuple[Problem, Solution] | None = None
+    tried: dict[UpgradeSet, TriedSet] = {}
+    for index in (index for index, site in enumerate(problem.sites) if not site.is_given):
+        sites[index] = problem.sites[index]
+        try:
+            built, solution = with_best_upgrades(screen, finish, replace(problem, sites=tuple(sites)), settings)
+        except (OutOfTimeError, KeyboardInterrupt) as cause:
+            if found is None:
+                raise
+            return found[0], found[1].stopped_by(cause)
+        tried |= {own.upgrades: own for own in solution.tried_sets}
+        found = built, replace(solution, tried_sets=tuple(tried.values()))
+        if solution.stopped:
+            break
+        sites[index] = _settled(problem.sites[index], solution.plans[index], built.sites[index].upgrades)
+    assert found is not None
+    return found
+
+
+def _settled(site: Project, plan: Plan, upgrades: tuple[Option, ...]) -> Project:
+    menu = Menu(upgrades) if upgrades and plan.rates else None
+    return replace(site, given_capacity_mw=plan.capacity_mw, given_rates=plan.rates, menu=menu)
 
 
 def _as_found(search: Method, problem: Problem, sets: Sets, settings: Settings) -> Solution:
@@ -100,6 +146,14 @@ def _against_the_grid_as_it_is(search: Method, problem: Problem, solution: Solut
     return replace(solution, clearings=tuple(clearings), is_confirmed=solution.is_confirmed and before.is_confirmed)
 
 
+def _peak_mw(problem: Problem, site: Project) -> float:
+    """The most that the site may feed in, as far as that follows no limit which might never bind."""
+    _, *others = site.plant.without_line or site.plant.largest
+    given = site.as_built(Sizes(site.plant.farm.mw, *others)).useful_capacity_mw
+    demand = max(period.market.peak_demand_mw for period in problem.periods)
+    return min(given or demand, _MOST_OVER_DEMAND * demand) or site.useful_capacity_mw
+
+
 class _Chooser:
     """`_options` has each corridor's choices by rising size. With "auto", it grows as bottlenecks show up."""
 
@@ -115,7 +169,8 @@ class _Chooser:
         is_few = count <= self._budget or (not problem.is_searched and len(listed) - len(given) <= _ALWAYS_PROVED)
         self._tries_all = is_few and not any(site.menu and site.menu.per_mw is not None for site in problem.sites)
         self.sets = Sets(search, problem, given, settings, needs_guide=not self._tries_all)
-        self.has_tried_all, self._unpriced = False, list[str]()
+        self.has_tried_all, self._given = False, [option for _, option in given]
+        self._unpriced, self._limited = list[str](), list[str]()
         # How much wind each corridor has held back at most, in any set.
         self._blame: dict[str, float] = defaultdict(float)
 
@@ -127,6 +182,8 @@ class _Chooser:
             )
         if self._unpriced:
             notes.append(f"These bottlenecks have no cost, so no upgrade of them was tried: {some(self._unpriced)}.")
+        if self._limited:
+            notes.append(f"The network limits the size of {some(self._limited)} (s_nom_max), and so their upgrades.")
         return notes
 
     def run(self) -> None:
@@ -166,15 +223,21 @@ class _Chooser:
     def _offer(self, site: int, corridor: str, share: float) -> None:
         """Put a bottleneck on a menu that is made automatically."""
         project = self._problem.sites[site]
-        per_mw = project.menu.per_mw if project.menu else None
-        if per_mw is None or corridor in self._options or len(self._options) >= _AUTO_BRANCHES:
+        if (menu := project.menu) is None or menu.per_mw is None:
             return
-        if corridor not in per_mw:
-            self._unpriced += [corridor] * (corridor not in self._unpriced)
+        if corridor in self._options or len(self._options) >= _AUTO_BRANCHES:
             return
         component, _, name = corridor.partition(" ")
-        for mw in (float(f"{part * share * project.useful_capacity_mw:.2g}") for part in _AUTO_SHARES):
-            payments = tuple(mw * cost for cost in per_mw[corridor])
+        if corridor not in menu.per_mw:
+            self._unpriced += [corridor] * (corridor not in self._unpriced and component != CONSTRAINT)
+            return
+        room = menu.room_mw.get(corridor, np.inf) - sum(own.mw for own in self._given if own.corridor == corridor)
+        sizes = [float(f"{part * share * _peak_mw(self._problem, project):.2g}") for part in _AUTO_SHARES]
+        if sizes[-1] > room:
+            self._limited += [corridor] * (corridor not in self._limited)
+            sizes = [mw for mw in sizes if mw < room] + [float(f"{room:.7g}")] * (room > 0)
+        for mw in sizes:
+            payments = tuple(mw * cost for cost in menu.per_mw[corridor])
             self._options[corridor].append((site, Option(component, name, name, mw, payments)))
 
     def _relieve(self, chosen: Chosen) -> None:

@@ -82,13 +82,13 @@ class Sets:
         is_paid = all(plan.rates or not own for plan, own in zip(solution.plans, upgrades, strict=True))
         value = objective_value(problem, solution) if is_paid and pays_back(problem, solution) else 0.0
         bound = value if solution.proved and solution.bound is None else solution.bound
-        guide = self._guide(problem, solution) if self._needs_guide and not solution.stopped else []
-        self.outcomes[chosen] = Outcome(TriedSet(upgrades, solution.plans, value), value, bound, guide)
+        self.outcomes[chosen] = outcome = Outcome(TriedSet(upgrades, solution.plans, value), value, bound, [])
         if self._beats(chosen, self.best):
             self.best = chosen
-        if solution.stopped:
-            raise KeyboardInterrupt if solution.stopped == "interrupt" else OutOfTimeError
-        return self.outcomes[chosen]
+        solution.raise_if_stopped()
+        if self._needs_guide:  # This clears the market again, so the plan is noted first.
+            outcome.bottlenecks.extend(self._guide(problem, solution))
+        return outcome
 
     def _beats(self, one: Chosen, other: Chosen) -> bool:
         value, to_beat = self.outcomes[one].value, self.outcomes[other].value

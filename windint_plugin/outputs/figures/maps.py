@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+import itertools
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,6 +12,7 @@ import pypsa
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
+from matplotlib.text import Annotation
 
 from windint_plugin.inputs.pypsa.corridors import corridor_table
 from windint_plugin.outputs.figures.style import COLOURS, NewFigure, finish, plain
@@ -20,6 +23,7 @@ from windint_plugin.problem.profile import Array
 _FEW = 30
 _LABELLED = 8
 _MOST_BOTTLENECKS = 5
+_CORNERS = ((1, 1), (-1, 1), (1, -1), (-1, -1))
 
 
 class GridMap(NamedTuple):
@@ -51,13 +55,13 @@ class GridMap(NamedTuple):
 
 def draw_plan(grid: GridMap, record: Record, new_figure: NewFigure = Figure) -> Figure:
     figure, axes = _grid(grid, new_figure)
-    _mark(axes, grid, record)
+    labels = _mark(axes, grid, record)
     at = grid.buses.reindex([site["bus"] for site in record["sites"]]).to_numpy(float)
     axes.plot(*at.T, "*", color=COLOURS[0], markersize=18, markeredgecolor="k", label="Connection bus", zorder=4)
     for site, place in zip(record["sites"], at, strict=True):
         line = f"new line of {site['capacity_mw']:,.0f} MW" if site["rates"] else "no line"
-        axes.annotate(plain(f"Bus {site['bus']}: {line}"), place, xytext=(10, 10), textcoords="offset points")
-    return _finished(figure, axes, grid, "Where the wind connects, and what holds it back")
+        labels.insert(0, _label(axes, f"Bus {site['bus']}: {line}", place, "k"))
+    return _finished(figure, axes, grid, "Where the wind connects, and what holds it back", labels)
 
 
 def draw_candidates(
@@ -66,8 +70,7 @@ def draw_candidates(
     """`table` is ranked. With the record of the `best` candidate, its bottlenecks and upgrades are marked."""
     table = table.dropna(subset="integrated_wind_mw")
     figure, axes = _grid(grid, new_figure)
-    if best is not None:
-        _mark(axes, grid, best, " of No. 1")
+    labels = [] if best is None else _mark(axes, grid, best, " of No. 1")
     at, wind = grid.buses.loc[table["bus"]].to_numpy(float), table["integrated_wind_mw"].to_numpy()
     # The best are drawn last, so that they stay visible where candidates share a bus.
     marks = axes.scatter(
@@ -90,8 +93,8 @@ def draw_candidates(
         taken.append((row.x, row.y))
         is_tied = (table["rank"] == row.rank).sum() > 1
         label = f"No. {row.rank}: {row.site}" if place < _LABELLED and not is_tied else str(row.site)
-        axes.annotate(plain(label), (row.x, row.y), xytext=(7, 7), textcoords="offset points")
-    return _finished(figure, axes, grid, "Connection buses, ranked by the wind that they integrate")
+        labels.append(_label(axes, label, (row.x, row.y), "k"))
+    return _finished(figure, axes, grid, "Connection buses, ranked by the wind that they integrate", labels)
 
 
 def _grid(grid: GridMap, new_figure: NewFigure) -> tuple[Figure, Axes]:
@@ -102,30 +105,51 @@ def _grid(grid: GridMap, new_figure: NewFigure) -> tuple[Figure, Axes]:
     return figure, axes
 
 
-def _mark(axes: Axes, grid: GridMap, record: Record, whose: str = "") -> None:
-    """An upgrade is drawn wider than a bottleneck, since a branch may be both."""
+def _mark(axes: Axes, grid: GridMap, record: Record, whose: str = "") -> list[Annotation]:
+    """Returns the labels. An upgrade is drawn wider than a bottleneck, since a branch may be both."""
     built = {f"{own['component']} {own['name']}": f"{own['name']} +{own['mw']:,g} MW" for own in record["upgrades"]}
     full = {f"{own['component']} {own['branch']}": own["branch"] for own in record["bottlenecks"] or ()}
-    full = dict(list(full.items())[:_MOST_BOTTLENECKS])
+    full = dict([own for own in full.items() if own[0] in grid.corridors.index][:_MOST_BOTTLENECKS])
     for names, label, colour, width in ((built, "Upgrade", COLOURS[2], 7), (full, "Bottleneck", COLOURS[1], 2.5)):
         if names:
             segments = list(grid.segments(list(names)))
             axes.add_collection(LineCollection(segments, colors=colour, linewidths=width, label=label + whose))
-    for (name, text), middle in zip(
-        (both := full | built).items(), grid.segments(list(both)).mean(axis=1), strict=True
-    ):
-        colour, box = (
-            COLOURS[2 if name in built else 1],
-            {"facecolor": "w", "edgecolor": "none", "pad": 1, "alpha": 0.8},
-        )
-        axes.annotate(plain(text), middle, xytext=(6, 6), textcoords="offset points", color=colour, bbox=box)
+    both = full | built
+    middles = zip(both.items(), grid.segments(list(both)).mean(axis=1), strict=True)
+    return [_label(axes, text, middle, COLOURS[2 if name in built else 1]) for (name, text), middle in middles]
 
 
-def _finished(figure: Figure, axes: Axes, grid: GridMap, title: str) -> Figure:
+def _label(axes: Axes, text: str, place: Any, colour: str) -> Annotation:
+    box = {"facecolor": "w", "edgecolor": "none", "pad": 1, "alpha": 0.8}
+    return axes.annotate(
+        plain(text), place, xytext=(9, 9), textcoords="offset points", color=colour, bbox=box, zorder=5
+    )
+
+
+def _keep_apart(figure: Figure, axes: Axes, labels: Sequence[Annotation]) -> None:
+    """Move each label to the first place around its point where it is on the map, and covers no earlier label."""
+    figure.draw_without_rendering()
+    frame, taken = axes.get_window_extent(), list[Any]()
+    for label in labels:
+        label.set_in_layout(False)
+        for distance, (right, up) in [*itertools.product((9, 23, 37), _CORNERS), (9, _CORNERS[0])]:
+            label.set(
+                position=(9 * right, distance * up),
+                ha="left" if right > 0 else "right",
+                va="bottom" if up > 0 else "top",
+            )
+            box = label.get_window_extent().padded(2)
+            if frame.count_contains(box.corners()) == 4 and not box.count_overlaps(taken):
+                break
+        taken.append(box)
+
+
+def _finished(figure: Figure, axes: Axes, grid: GridMap, title: str, labels: Sequence[Annotation]) -> Figure:
     places = grid.buses.dropna().to_numpy(float)
     axes.margins(0.08)
     is_globe = (np.abs(places) <= (180, 85)).all()
     axes.set_aspect(1 / np.cos(np.radians(places[:, 1].mean())) if is_globe else 1, "datalim")
     finish(axes, title, *(("Longitude (degrees)", "Latitude (degrees)") if is_globe else ("x", "y")))
     figure.legend(loc="outside lower center", ncols=5, frameon=False)
+    _keep_apart(figure, axes, labels)
     return figure

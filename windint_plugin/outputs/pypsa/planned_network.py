@@ -207,4 +207,6 @@ def _remote_site(record: Record, site: Record, rows: pd.DataFrame) -> RemoteSite
     offer = rows["offer"] if "offer" in rows else rates - rows["tax_credit"]
     plant, wind, share = plant_of(record, site), rows["available_wind_mw"].to_numpy(), rows["line_share"].to_numpy()
     solar = plant.solar.mw * rows["solar_pu"].to_numpy() if plant.solar else 0 * wind
-    return RemoteSite(site["name"], site["bus"], site["capacity_mw"], wind, share, offer.to_numpy(), solar, plant)
+    wears = (own["wear"] for own in record["plant"] if (own["site"], own["asset"]) == (site["name"], "battery"))
+    wear = np.array(next(wears))[rows["period"] - 1] if plant.battery else None
+    return RemoteSite(site["name"], site["bus"], site["capacity_mw"], wind, share, offer.to_numpy(), solar, plant, wear)

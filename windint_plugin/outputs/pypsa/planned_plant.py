@@ -96,5 +96,5 @@ def put_asset(
         hours = np.full(len(cost), hours.mean())
     # PyPSA pays for capacity once for all the hours that its snapshots stand for.
     capital_cost = length * (weight @ cost) / (weight @ hours) * (1 - _TIE)
-    static.loc[own, ["p_nom_extendable", "p_nom_max", "capital_cost"]] = True, asset["max_mw"], capital_cost
+    static.loc[own, ["p_nom_extendable", "p_nom_max", "capital_cost"]] = True, asset["max_mw"] or np.inf, capital_cost
     edits.drop_risk_preference(network)

@@ -1,6 +1,7 @@
 """The check by PyPSA: `n.optimize()` on the planned network, beside our own figures.
 
-It takes a plan's capacity and rates as they are reported, and none of the offers, flows or models that gave them.
+It takes a plan's capacity and rates as they are reported, and none of the flows or models that gave them. Of the
+plan's offers it takes only the order in which the hours sell, and only where the CVaR depends on that.
 """
 
 from __future__ import annotations
@@ -43,6 +44,8 @@ _SHORTFALL = 1e-5
 
 # An offer is lowered by multiples of this share of its rate, or of this many $/MWh, which a solver can just tell.
 _TRIFLE, _LEAST_TRIFLE = 1e-6, 1e-6
+# A plan's own offers may lie at most this share of the rate or of the mean price below the rate less the credit.
+_MOST_LOWERED = 0.005
 
 _POWER = {"Generator": "p", "Link": "p0"}
 _SHOWN = {
@@ -107,13 +110,22 @@ def _offers(record: Record, dispatch: pd.DataFrame) -> pd.Series:
     rates = np.array([[own["rate"] or 0.0 for own in site["periods"]] for site in record["sites"]])
     site = pd.Index(names).get_indexer(dispatch["site"])
     rate = rates[site, dispatch["period"] - 1]
+    scale, nominal = np.maximum(rate, dispatch["tax_credit"].max()), rate - dispatch["tax_credit"]
+    if "offer" in dispatch and _has_risk_over_hours(record):
+        # The order in which the hours sell decides the CVaR, so it is part of the plan. It may only settle ties.
+        most = _MOST_LOWERED * max(scale.max(), dispatch["price"].abs().mean())
+        return dispatch["offer"].clip(nominal - most, nominal)
     later = len(names) - 1 - np.argsort(record["tie_order"] or range(len(names)))
     trifle = 1 + 4 * later[site] ** 1.2
     if record["method"] == "search":
         windiness = dispatch.groupby(["site", "period"])["available_wind_mw"].rank(method="first", pct=True)
         trifle += (0.3 if has_battery(record) else 3) * windiness
-    scale = np.maximum(rate, dispatch["tax_credit"].max())
-    return rate - dispatch["tax_credit"] - trifle * np.maximum(_TRIFLE * scale, _LEAST_TRIFLE)
+    wear = max((max(own["wear"]) for own in record["plant"] if own["asset"] == "battery"), default=0.0)
+    return nominal - wear - trifle * np.maximum(_TRIFLE * scale, _LEAST_TRIFLE)
+
+
+def _has_risk_over_hours(record: Record) -> bool:
+    return record["risk_over"] != "years" and any(period["confidence"] for period in record["periods"])
 
 
 def _outcomes(rows: pd.DataFrame) -> list[pd.DataFrame]:
@@ -132,8 +144,7 @@ def _use(record: Record) -> Use | None:
     """A market that was too large for the simplex method still is. Only a risk over hours needs a basic solution."""
     if record["route"] != "weeks":
         return None
-    is_over_hours = record["risk_over"] != "years" and any(period["confidence"] for period in record["periods"])
-    return Use.VERTEX if is_over_hours else Use.INTERIOR
+    return Use.VERTEX if _has_risk_over_hours(record) else Use.INTERIOR
 
 
 def _is_quadratic(network: pypsa.Network) -> bool:

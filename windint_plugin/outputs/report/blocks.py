@@ -38,12 +38,18 @@ class Explanation(NamedTuple):
     text: str
 
 
+class OnPage(NamedTuple):
+    """A table that the plain text leaves out."""
+
+    table: Table
+
+
 class Picture(NamedTuple):
     png: bytes
     caption: str
 
 
-Block = str | Facts | Table | Bullets | Explanation | Picture
+Block = str | Facts | Table | Bullets | Explanation | OnPage | Picture
 
 
 class Section(NamedTuple):

@@ -4,14 +4,22 @@ from __future__ import annotations
 
 from statistics import fmean
 
+from windint_plugin.methods.bottlenecks import CONSTRAINT
 from windint_plugin.outputs.record import Record
 from windint_plugin.outputs.report.blocks import Block, Explanation, Section, Table
+from windint_plugin.problem.errors import counted
 
 _MOST_SHOWN = 6
 
 
+def named(branch: Record) -> str:
+    """A bottleneck or an upgrade, as in 'Line C6 (from 303 to 309)'."""
+    ends = " (from {} to {})".format(*branch["ends"]) if branch["ends"] else ""
+    return f"{branch['component']} {branch['branch']}{ends}"
+
+
 def bottlenecks(record: Record) -> Section:
-    if (rows := record["bottlenecks"]) is None:
+    if (rows := record["bottlenecks"]) is None or (record["stopped"] and record["rates"] is None):
         return Section("", [])
     if not rows:
         return Section("Bottlenecks", [f"No branch holds the wind back.{_other_limit(record)}"])
@@ -25,22 +33,26 @@ def bottlenecks(record: Record) -> Section:
     blocks: list[Block] = [
         Explanation(
             "These branches of the existing grid are full in hours when the market refuses some of the wind, and carry "
-            "a part of it. The saving is the sum of a branch's shadow prices, and holds for a small addition."
+            "a part of it. The saving is per MW of a branch's nominal capacity, and holds for a small addition."
         ),
-        Table.of(({**own, "name": f"{own['component']} {own['branch']}"} for own in rows[:_MOST_SHOWN]), shown),
+        Table.of(({**own, "name": named(own)} for own in rows[:_MOST_SHOWN]), shown),
     ]
+    if any(own["component"] == CONSTRAINT for own in rows[:_MOST_SHOWN]):
+        blocks.append("A constraint is a limit that was added to the network. Its saving is for one more unit of that.")
+    if any(not own["worth_per_mw"] for own in rows[:_MOST_SHOWN]):
+        blocks.append("A saving of 0 means that a higher rating would not help, as where an angle limit binds.")
     if len(rows) > _MOST_SHOWN:
         blocks.append(
             f"{len(rows) - _MOST_SHOWN} more hold back {sum(o['held_back_mw'] for o in rows[_MOST_SHOWN:]):,.2f} MW."
         )
     rest = record["spilled_not_taken_mw"] - sum(own["held_back_mw"] for own in rows)
-    if rest > 0.05 * record["spilled_not_taken_mw"] + 0.005:
+    if rest > 0.05 * record["spilled_not_taken_mw"] + 0.005 and not record["stopped"]:
         blocks.append(f"For the other {rest:,.2f} MW that are not taken, the market is the limit, not the grid.")
     return Section("Bottlenecks", blocks)
 
 
 def _other_limit(record: Record) -> str:
-    if record["spilled_wind_mw"] <= 0:
+    if record["spilled_wind_mw"] <= 0 or record["stopped"]:
         return ""
     if record["spilled_not_taken_mw"] > 1e-4 * record["available_wind_mw"]:
         return " So the market is the limit, not the grid."
@@ -54,7 +66,12 @@ def upgrades(record: Record) -> Section:
     currency, sets, blocks = record["currency"], record["upgrade_sets"], list[Block]()
     if built := record["upgrades"]:
         rows = (
-            {**own, "payment": fmean(own["payment"]), "kind": "further circuit" if own["parallel"] else "higher rating"}
+            {
+                **own,
+                "branch": named(own),
+                "payment": fmean(own["payment"]),
+                "kind": "further circuit" if own["parallel"] else "higher rating",
+            }
             for own in built
         )
         shown = {"branch": ("branch", ""), "kind": ("by", ""), "mw": ("adds MW", ",g")}
@@ -63,6 +80,8 @@ def upgrades(record: Record) -> Section:
         payment = sum(fmean(own["payment"]) for own in built)
         share = f", {saving / payment:z.0%} of their payment" if payment else ""
         blocks.append(f"Without the wind, they would save the market {saving:z,.0f} {currency} per period{share}.")
+    elif record["stopped"] and sets:
+        blocks.append(f"None is built so far. The search was stopped after {counted(len(sets), 'set')}.")
     elif sets:
         blocks.append("None is built: no set that was tried does better than the grid as it is.")
     if len(sets) > 1:

@@ -1,4 +1,4 @@
-"""A report's sections on money: who gains, the cost-benefit test, and the figures that were assumed."""
+"""A report's sections on money: who gains, and the cost-benefit test."""
 
 from __future__ import annotations
 
@@ -6,13 +6,13 @@ from statistics import fmean
 
 from windint_plugin.outputs.record import Record
 from windint_plugin.outputs.report.blocks import Block, Explanation, Facts, Section, Table
-from windint_plugin.problem.errors import counted
 
 _GAINS = {
     "system_cost_change": ("Change in system cost", ",.0f", "{}"),
     "net_benefit": ("Net benefit of the line", ",.0f", "{}"),
+    "net_benefit_given_upgrades": ("  given the upgrades", ",.0f", "{}"),
     "wind_revenue": ("Wind's revenue", ",.0f", "{}"),
-    "wind_margin": ("Wind's margin", ",.0f", "{}"),
+    "wind_margin": ("  less the use rate", ",.0f", "{}"),
     "consumers_pay_per_mwh": ("Consumers pay", ",.3f", "{}/MWh"),
     "co2_avoided_t": ("CO2 avoided", ",.0f", "t"),
 }
@@ -37,7 +37,7 @@ def gains(record: Record) -> Section:
             facts.append((label, f"{fmean(values):z{form}} {unit.format(currency)}"))
     explanation = Explanation(
         "A negative change in system cost is a saving. The net benefit is that saving less the line and any upgrades, "
-        "before the cost of the plant. The margin is the revenue less the use rate."
+        "before the cost of the plant. Nor does the wind's revenue allow for that cost."
     )
     return Section(
         "Who gains, expected per period" + " (mean of the periods)" * (len(periods) > 1), [explanation, Facts(facts)]
@@ -49,39 +49,68 @@ def _left_out(test: Record) -> str:
 
 
 def verdict(record: Record) -> list[str]:
-    """For the head of the report, once the project's costs come from somewhere that can be cited or are all known."""
-    test = record["cost_benefit"]
-    if test is None or (test["costs_left_out"] and not record["assumptions"]):
+    """For the head of the report, once the project's costs come from somewhere that can be cited or are all known.
+
+    With upgrades it is always given, since they may gain more without the wind than with it.
+    """
+    test, currency = record["cost_benefit"], record["currency"]
+    if test is None or (test["costs_left_out"] and not (record["assumptions"] or test["given_upgrades"])):
         return []
     before = f", before the cost of {_left_out(test)}, which is not known" if test["costs_left_out"] else ""
-    value = f"{test['net_present_value']:,.0f}"
-    if abs(test["net_present_value"]) >= 1e7:
-        value = f"{test['net_present_value'] / 1e6:,.0f} million"
-    return [f"Its net present value to the whole system is {value} {record['currency']}{before}."]
+    lines = [f"Its net present value to the whole system is {_rounded(test['net_present_value'])} {currency}{before}."]
+    if test["given_upgrades"]:
+        of_wind = test["given_upgrades"]["net_present_value"]
+        lines.append(
+            f"The upgrades alone, without the wind, would have {_rounded(test['net_present_value'] - of_wind)} "
+            f"{currency}. Given the upgrades, the wind and its line {'add' if of_wind >= 0 else 'TAKE AWAY'} "
+            f"{_rounded(abs(of_wind))} {currency}."
+        )
+    return lines
+
+
+def _rounded(money: float) -> str:
+    return f"{money / 1e6:,.0f} million" if abs(money) >= 1e7 else f"{money:z,.0f}"
+
+
+def _figures(test: Record, currency: str, parts: dict[str, list[str]]) -> dict[str, str]:
+    """The rows of the test by their labels. `parts` has those of the benefits and of the costs that are shown."""
+    yearly, rows = test["per_year"], {}
+    for side, word in (("benefits", "from"), ("costs", "of")):
+        rows[side.capitalize()] = f"{sum(test[side].values()):z,.0f} {currency}"
+        rows |= {f"  {word} {_PARTS[name]}": f"{test[side][name]:z,.0f} {currency}" for name in parts[side]}
+    rows["Net present value"] = f"{test['net_present_value']:z,.0f} {currency}"
+    if test["benefit_cost_ratio"] is not None:
+        rows["Benefit-cost ratio"] = f"{test['benefit_cost_ratio']:.2f}"
+    if test["cost_per_mwh"] is not None:
+        rows["Cost per MWh delivered"] = f"{test['cost_per_mwh']:,.2f} {currency}/MWh"
+    rows["Renewable energy added"] = f"{yearly['renewable_mwh']:z,.0f} MWh a year"
+    if round(yearly["co2_avoided_t"]):
+        rows["CO2 avoided"] = f"{yearly['co2_avoided_t']:,.0f} t a year"
+    if round(yearly["lost_load_avoided_mwh"]):
+        rows["Lost load avoided"] = f"{yearly['lost_load_avoided_mwh']:,.0f} MWh a year"
+    return rows
 
 
 def cost_benefit(record: Record) -> Section:
     if (test := record["cost_benefit"]) is None:
         return Section("", [])
-    currency, yearly, facts = record["currency"], test["per_year"], []
-    for side, word in (("benefits", "from"), ("costs", "of")):
-        facts.append((side.capitalize(), f"{sum(test[side].values()):z,.0f} {currency}"))
-        parts = [(name, value) for name, value in test[side].items() if round(value)]
-        facts += [(f"  {word} {_PARTS[name]}", f"{value:,.0f} {currency}") for name, value in parts if len(parts) > 1]
-    facts.append(("Net present value", f"{test['net_present_value']:z,.0f} {currency}"))
-    if test["benefit_cost_ratio"] is not None:
-        facts.append(("Benefit-cost ratio", f"{test['benefit_cost_ratio']:.2f}"))
-    if test["cost_per_mwh"] is not None:
-        facts.append(("Cost per MWh delivered", f"{test['cost_per_mwh']:,.2f} {currency}/MWh"))
-    facts.append(("Renewable energy added", f"{yearly['renewable_mwh']:z,.0f} MWh a year"))
-    if round(yearly["lost_load_avoided_mwh"]):
-        facts.append(("Lost load avoided", f"{yearly['lost_load_avoided_mwh']:,.0f} MWh a year"))
+    currency, yearly = record["currency"], test["per_year"]
+    parts = {side: [name for name, value in test[side].items() if round(value)] for side in ("benefits", "costs")}
+    parts = {side: names if len(names) > 1 else [] for side, names in parts.items()}
+    whole = _figures(test, currency, parts)
+    figures: Block = Facts(list(whole.items()))
+    if test["given_upgrades"]:
+        of_wind = _figures(test["given_upgrades"], currency, parts)
+        rows = [(label, value, of_wind.get(label, "-")) for label, value in whole.items()]
+        figures = Table([("", "wind and upgrades", "the wind, given the upgrades"), *rows])
     blocks: list[Block] = [
         Explanation(
             "The whole system with the project against that without it, in present values. Use rates and tax credits "
             "only move money between parties, and do not count. Renewable energy is net of what others then curtail."
         ),
-        Facts(facts),
+        figures,
+        "An investment counts by its yearly payments, with their financing and upkeep, and not by its building cost.",
+        Explanation("So it counts for more than that cost where it is financed at a higher rate than the test's."),
     ]
     if test["costs_left_out"]:
         blocks.append(f"LEFT OUT, since it is not known: the cost of {_left_out(test)}.")
@@ -93,32 +122,3 @@ def cost_benefit(record: Record) -> Section:
     elif round(yearly["co2_avoided_t"]):
         blocks.append("CO2 counts only as far as the offers price it.")
     return Section(f"Cost-benefit test, over {test['years']:g} years at {100 * test['discount_rate']:g}%", blocks)
-
-
-def assumptions(record: Record) -> Section:
-    """The plain text has only the figures that were looked up, since its reader has just set the others."""
-    currency, first, blocks = record["currency"], record["periods"][0], list[Block]()
-    lost_load = record["origin"]["value_of_lost_load"][0]
-    which = "The first" if len(record["periods"]) > 1 else "The only one"
-    terms = [
-        f"The market is the network's least-cost dispatch over {counted(record['origin']['snapshots'], 'snapshot')}, "
-        "with nodal prices and perfect foresight.",
-        "The line must pay back in each period.",
-        f"{which} lasts {first['hours']:,g} hours, and has a confidence of {first['confidence']:g}.",
-        *[f"Load that cannot be served costs {lost_load or 0:,g} {currency}/MWh."] * (lost_load is not None),
-    ]
-    blocks.append(Explanation(" ".join(terms)))
-    if rows := record["assumptions"]:
-        site = {"site": ("site", "")} if len(record["sites"]) > 1 else {}
-        sources = list(dict.fromkeys(row["source"] for row in rows))
-        long = {source: f"[{number}]" for number, source in enumerate((own for own in sources if len(own) > 40), 1)}
-        shown = {
-            **site,
-            "what": ("figure", ""),
-            "value": ("value", ",.8g"),
-            "unit": ("unit", ""),
-            "source": ("source", ""),
-        }
-        blocks.append(Table.of(({**row, "source": long.get(row["source"], row["source"])} for row in rows), shown))
-        blocks += [f"{mark} {source}" for source, mark in long.items()]
-    return Section("Assumptions", blocks)

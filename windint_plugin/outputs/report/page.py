@@ -6,7 +6,18 @@ import base64
 from html import escape
 from pathlib import Path
 
-from windint_plugin.outputs.report.blocks import Block, Bullets, Explanation, Facts, Picture, Report, Table, is_text
+from windint_plugin.outputs.report.blocks import (
+    Block,
+    Bullets,
+    Explanation,
+    Facts,
+    OnPage,
+    Picture,
+    Report,
+    Table,
+    is_text,
+)
+from windint_plugin.outputs.report.plain_words import without_code
 from windint_plugin.outputs.storage.ownership import REPORT_HEADING, check_replaceable
 from windint_plugin.outputs.storage.writing import replacing
 from windint_plugin.version import __version__
@@ -50,6 +61,7 @@ def fragment(report: Report) -> str:
 
 def page(report: Report, path: str | Path | None = None) -> str:
     """It is also written to `path`, unless a file of somebody else's is there."""
+    report = without_code(report)
     text = (
         f'{REPORT_HEADING}<html lang="en"><head><meta charset="utf-8">\n'
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">\n'
@@ -67,6 +79,8 @@ def page(report: Report, path: str | Path | None = None) -> str:
 
 
 def _block(block: Block) -> str:
+    if isinstance(block, OnPage):
+        return _block(block.table)
     if isinstance(block, Facts):
         rows = (
             f'<tr><td class="text{" part" * label.startswith(" ")}">{escape(label.strip())}</td>'
@@ -77,7 +91,7 @@ def _block(block: Block) -> str:
     if isinstance(block, Table):
         kinds = [' class="text"' * is_text(column) for column in zip(*block.rows, strict=True)]
         head, *body = (
-            "".join(f"<{tag}{kind}>{escape(cell)}</{tag}>" for cell, kind in zip(row, kinds, strict=True))
+            "".join(f"<{tag}{kind}>{escape(cell.strip())}</{tag}>" for cell, kind in zip(row, kinds, strict=True))
             for row, tag in zip(block.rows, ["th", *["td"] * len(block.rows)], strict=False)
         )
         return (

@@ -8,14 +8,16 @@ import pandas as pd
 
 from windint_plugin.outputs.record import Record
 from windint_plugin.outputs.report.blocks import Explanation, Report, Section, Table
-from windint_plugin.outputs.report.run import report_of
+from windint_plugin.outputs.report.run import report_of, stop_notice
+from windint_plugin.problem.errors import some
 
 
 def table_of(table: pd.DataFrame, currency: str) -> Table:
     """The columns of a ranking or a sweep under titles in words."""
 
     def titled(name: str) -> tuple[str, str]:
-        title = name.replace("rate_y", f"rate {currency}/MWh, period ").replace(
+        title = name.replace("break_even_rate_y", "rate that suffices_y").replace("rate_y", "rate of the plan_y")
+        title = title.replace("_y", f" {currency}/MWh, period ", "rate" in name).replace(
             "credit_needed", f"credit needed {currency}/MWh"
         )
         title = title.replace("capacity_mw", "line_mw").replace("_mw", " MW").replace("_", " ")
@@ -24,12 +26,32 @@ def table_of(table: pd.DataFrame, currency: str) -> Table:
     return Table.of(table.to_dict("records"), {name: titled(name) for name in table})
 
 
+def unfinished(table: pd.DataFrame) -> list[str]:
+    """A sentence on the candidates that were stopped or not begun, if there are any."""
+    causes = table.get("stopped", pd.Series(index=table.index, dtype=object))
+    causes = causes.mask(table["status"] == "interrupted", "interrupt").dropna()
+    if causes.empty:
+        return []
+    cause = "Ctrl-C" if (causes == "interrupt").any() else "the time limit"
+    return [
+        f"STOPPED EARLY: {cause} stopped the work on {len(causes):,} of {len(table):,} candidates "
+        f"({some(table['site'][causes.index], 3)}), so a full run may rank them otherwise."
+    ]
+
+
 def ranking_report(table: pd.DataFrame, best: Record, warnings: Sequence[str], *, with_best: bool) -> Report:
     own, first = report_of(best), table[table["rank"] == 1]
-    decision = [f"Of {len(table):,} candidates, none pays back."]
+    left, count = unfinished(table), int(table["integrated_wind_mw"].notna().sum())
+    so_far = " so far" * bool(left)
+    among = (
+        f"{count:,} candidates" if count == len(table) else f"the {count:,} of {len(table):,} candidates with a result"
+    )
+    decision = [f"Of {among}, none {'has paid' if left else 'pays'} back{so_far}."]
     if best["rates"] is not None:
         tied = f", level with {len(first) - 1:,} more" if len(first) > 1 else ""
-        decision = [f"Of {len(table):,} candidates, '{first['site'].iloc[0]}' is the best{tied}.", *own.decision]
+        decision = [f"Of {among}, '{first['site'].iloc[0]}' is the best{so_far}{tied}."]
+        decision += own.decision[len(stop_notice(best)) :]
+    decision, warnings = [*left, *decision], [warning for warning in warnings if warning not in left]
     explanation = Explanation("Each candidate is planned as the only new site, so their powers do not add up.")
     sections = [
         Section("Ranking", [explanation, table_of(table, best["currency"])]),

@@ -2,11 +2,17 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
+
+from windint_plugin.outputs.plant import ASSET_NAMES
 from windint_plugin.outputs.record import Record
-from windint_plugin.outputs.report import grid, money
+from windint_plugin.outputs.report import basis, grid, money
 from windint_plugin.outputs.report.blocks import Block, Bullets, Explanation, Facts, Report, Section, Table
 from windint_plugin.problem.coupling import APPROXIMATION
 
+# Rates that differ by less than this share are given as one.
+_SAME_RATE = 1e-3
 _RISK_UNITS = {
     "hours": [
         "The CVaR and the shortfall probability are about single hours, of which every year has calm ones.",
@@ -35,12 +41,21 @@ def report_of(record: Record) -> Report:
     if is_built:
         sections += [_plant(record), money.gains(record), money.cost_benefit(record)]
     notes = [note for note in record["notes"] if note not in record["warnings"]]
-    sections += [grid.bottlenecks(record), grid.upgrades(record), money.assumptions(record)]
+    sections += [grid.bottlenecks(record), grid.upgrades(record), *basis.sections(record)]
     sections += [
         Section(title, [Bullets(own)]) for title, own in (("Set aside", record["set_aside"]), ("Notes", notes)) if own
     ]
     title = f"A new line for remote wind, {' and '.join(places[:3])}{' and more' * (len(places) > 3)}"
-    return Report(title, [*decision, *money.verdict(record)], record["warnings"], _status(record), sections)
+    return Report(
+        title, [*stop_notice(record), *decision, *money.verdict(record)], record["warnings"], _status(record), sections
+    )
+
+
+def stop_notice(record: Record) -> list[str]:
+    if not record["stopped"]:
+        return []
+    cause = "Ctrl-C" if record["stopped"] == "interrupt" else "its time limit"
+    return [f"STOPPED EARLY by {cause}. This is what had been found by then, and a full run may find more."]
 
 
 def approximated(record: Record) -> str | None:
@@ -75,7 +90,7 @@ def _decision(record: Record, site: Record, where: str) -> list[str]:
     assets = _assets(record, site)
     sized = {name: own["mw"] for name, own in assets.items() if own["is_sized"]}
     if site["rates"] is None:
-        if record["stopped"]:
+        if record["stopped"] and record["status"] != "optimal":
             return [f"No line {where} had paid back when the search stopped."]
         what = "farm" if set(sized) == {"farm"} else "plant"
         return [
@@ -89,18 +104,19 @@ def _decision(record: Record, site: Record, where: str) -> list[str]:
         if record["status"] == "unconfirmed"
         else verb
     )
-    low, high = (f"{end(site['rates']):,.3f}" for end in (min, max))
-    rate = f"{low if low == high else f'{low} to {high}'} {record['currency']}/MWh"
+    rate, remarks = _rates(record, site)
     power = f"integrates {site['integrated_wind_mw']:,.2f} MW of wind"
     if "solar" in assets:
         power = f"delivers {site['delivered_mw']:,.2f} MW, of which {site['integrated_wind_mw']:,.2f} MW is wind"
-    lines = [f"A line of {site['capacity_mw']:,.2f} MW {where} {verb} at {rate}, and {power}."]
-    if built := [f"{own['branch']} +{own['mw']:,g} MW" for own in record["upgrades"] if own["site"] == site["name"]]:
-        lines.append(f"The same rate pays for reinforcing the grid: {', '.join(built)}.")
+    lines = [" ".join([f"A line of {site['capacity_mw']:,.2f} MW {where} {verb} at {rate}, and {power}.", *remarks])]
+    if built := [
+        f"{grid.named(own)} by {own['mw']:,g} MW" for own in record["upgrades"] if own["site"] == site["name"]
+    ]:
+        lines.append(f"The same rate pays for reinforcing {', '.join(built)}.")
     if sized:
-        names = {"farm": "wind farm", "solar": "solar plant", "battery": "battery"}
         parts = [
-            f"a {names[name]} of {mw:,.2f} MW" if mw >= 0.005 else f"no {names[name]}" for name, mw in sized.items()
+            f"a {ASSET_NAMES[name]} of {mw:,.2f} MW" if mw >= 0.005 else f"no {ASSET_NAMES[name]}"
+            for name, mw in sized.items()
         ]
         lines.append(
             f"Behind it, what pays for itself is {' and '.join(filter(None, [', '.join(parts[:-1]), parts[-1]]))}."
@@ -108,13 +124,42 @@ def _decision(record: Record, site: Record, where: str) -> list[str]:
     return lines
 
 
+def _rates(record: Record, site: Record) -> tuple[str, list[str]]:
+    """The rate that suffices, and a sentence on the highest that the market bears if that is another."""
+
+    def text(rates: Sequence[float]) -> str:
+        low, high = (f"{end(rates):,.3f}" for end in (min, max))
+        return f"{low if low == high else f'{low} to {high}'} {record['currency']}/MWh"
+
+    def differ(one: Sequence[float], other: Sequence[float]) -> bool:
+        return not all(math.isclose(a, b, rel_tol=_SAME_RATE) for a, b in zip(one, other, strict=True))
+
+    rates, even = site["rates"], site["break_even_rates"]
+    lowest, highest = ([own[key] for own in site["periods"]] for key in ("lowest_rate", "highest_rate"))
+    if None in even:
+        return text(rates), []
+    if None in lowest or differ(lowest, even) or not site["pays_back"] or record["status"] == "unconfirmed":
+        # At another rate, the plant or the other sites would answer otherwise.
+        return text(rates), [f"On these sales, it would break even at {text(even)}."] * differ(rates, even)
+    if not differ(lowest, highest):
+        return text(rates), []
+    figures = f" The figures below are at {text(rates)}." * differ(rates, lowest)
+    suffices = lowest if figures else rates
+    return text(suffices), [f"That rate suffices. The market bears up to {text(highest)} for the same wind.{figures}"]
+
+
 def _line(record: Record, site: Record) -> list[Block]:
     currency = record["currency"]
     if site["rates"] is None:
         spill = Facts([("Wind spilled", f"{site['spilled_wind_mw']:,.2f} MW, all that is available")])
-        if any(own["is_sized"] for own in _assets(record, site).values()) and not record["stopped"]:
-            return [*_credit(record)]
-        return [spill, *(_best_try(site, currency) or _threshold(site, currency))]
+        risk = _RISK_UNITS["hours"] * (
+            record["risk_over"] == "hours" and any(p["confidence"] for p in record["periods"])
+        )
+        if record["stopped"]:
+            return [*_best_try(site, currency)[:1], *risk]
+        if any(own["is_sized"] for own in _assets(record, site).values()):
+            return [*_credit(record), *risk]
+        return [spill, *(_best_try(site, currency) or _threshold(site, currency)), *risk]
     share = site["integrated_wind_mw"] / (site["available_wind_mw"] or 1)
     facts = [
         ("Wind integrated", f"{site['integrated_wind_mw']:,.2f} MW, {share:.1%} of what is available"),

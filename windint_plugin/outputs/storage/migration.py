@@ -7,10 +7,30 @@ from typing import Any
 
 def migrated(record: dict[str, Any]) -> dict[str, Any]:
     """Every key that a record had keeps its value."""
-    for version, step in enumerate((_from_format_1, _from_format_2, _from_format_3, _from_format_4), 1):
+    for version, step in enumerate((_from_format_1, _from_format_2, _from_format_3, _from_format_4, _from_format_5), 1):
         if record["format_version"] == version:
             record = step(record)
     return record
+
+
+def _from_format_5(record: dict[str, Any]) -> dict[str, Any]:
+    """Format 5 recorded neither the inputs, the sample's dates, the ends of branches nor a battery's wear.
+
+    It judged the wind against the grid without upgrades only.
+    """
+    count, test = len(record["periods"]), record["cost_benefit"]
+    unknown = dict.fromkeys(("net_benefit_given_upgrades", "shed_without_project_mw"))
+    return {
+        **record,
+        "format_version": 6,
+        "inputs": [],
+        "origin": {**record["origin"], "sample": None},
+        "periods": [{**own, **unknown} for own in record["periods"]],
+        "plant": [{**own, "wear": [0.0] * count} if own["asset"] == "battery" else own for own in record["plant"]],
+        "cost_benefit": test and {**test, "given_upgrades": None},
+        "bottlenecks": record["bottlenecks"] and [{**own, "ends": None} for own in record["bottlenecks"]],
+        "upgrades": [{**own, "ends": None} for own in record["upgrades"]],
+    }
 
 
 def _from_format_4(record: dict[str, Any]) -> dict[str, Any]:

@@ -16,7 +16,7 @@ _UNLIMITED_MW = 1e10  # MATPOWER takes a rating this large, like one of 0, for n
 
 
 def limited_branches(case: Case) -> pd.DataFrame:
-    """The branches with their `rating_mw`, their `cap` on the angle and their fixed `offset_mw`."""
+    """The branches with their `rating_mw` and its `largest_mw`, their `cap` on the angle and fixed `offset_mw`."""
     branch = _usable(case)
     rate_mw = branch["rateA"].where((branch["rateA"] > 0) & (branch["rateA"] < _UNLIMITED_MW), np.inf)
     mw_per_degree = np.deg2rad(case.base_mva) / (branch["x"] * branch["ratio"])
@@ -32,15 +32,15 @@ def limited_branches(case: Case) -> pd.DataFrame:
         "an angle limit bounds the flow in one direction and nothing does in the other, which PyPSA cannot "
         "hold. Give the branch a rateA, however large, or both angle limits.",
     )
-    uneven = low_mw != -high_mw
-    # Symmetric angle limits on a phase shifter fit PyPSA's own v_ang_max, unless the reactance is negative.
-    capped = uneven & (least == -most) & (mw_per_degree > 0)
-    split = uneven & ~capped
+    # Symmetric angle limits fit PyPSA's own v_ang_max, unless the reactance is negative. Others go into the rating.
+    capped = (least == -most) & (mw_per_degree > 0)
+    split = (low_mw != -high_mw) & ~capped
     rating_mw = rate_mw.where(capped, (high_mw - low_mw) / 2)
     offset_mw = ((high_mw + low_mw) / 2).where(split, 0.0)
+    # A higher rating cannot lift such a limit, so no upgrade may go past it.
+    largest_mw = np.minimum(*map(np.abs, ends)).where(~split, rating_mw).where(~capped, np.inf)
 
-    tighter = ~uneven & (rating_mw < rate_mw)
-    case.note("branch", tighter, "the angle limits are tighter than rateA, and set the rating.")
+    case.note("branch", ~split & (high_mw - low_mw < 2 * rate_mw), "the angle limits are tighter than rateA.")
     case.note(
         "branch",
         split,
@@ -51,6 +51,7 @@ def limited_branches(case: Case) -> pd.DataFrame:
         case.notes.append("No branch has a rating (rateA of 0 means unlimited), so none is ever congested.")
     return branch.assign(
         rating_mw=rating_mw,
+        largest_mw=largest_mw,
         cap=most.where(capped, np.inf),
         offset_mw=offset_mw,
         angle=branch["angle"] + offset_mw / mw_per_degree,

@@ -174,6 +174,7 @@ def _add_branches(n: pypsa.Network, branch: pd.DataFrame, voltage_kv: pd.Series,
         "r": branch["r"] * scale,
         "x": branch["x"] * scale,
         "s_nom": size_mva,
+        "s_nom_max": branch["largest_mw"],
         "s_max_pu": np.where(is_line | rated, 1.0, np.inf),
         "v_ang_max": branch["cap"],
     }

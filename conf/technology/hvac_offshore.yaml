@@ -1,0 +1,2 @@
+# An AC cable to a farm at sea, with its offshore station.
+kind: hvac_offshore

@@ -1,0 +1,12 @@
+"""Whatever options meet: PyPSA confirms the plan, no sized asset loses money, and neither the order of a branch's
+ends nor a limit that does not bind changes the answer."""
+
+import pytest
+
+from tests.support.random_crossings import fault_of
+
+
+@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.slow(but_first=True)
+def test_a_crossing(seed):
+    assert fault_of(seed) is None

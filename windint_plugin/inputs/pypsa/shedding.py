@@ -1,0 +1,46 @@
+"""Recognising the generators with which a network sheds load itself. PyPSA has no attribute that marks them."""
+
+from __future__ import annotations
+
+import re
+from itertools import compress
+
+import numpy as np
+
+from windint_plugin.problem.market import Kind, Offers
+from windint_plugin.problem.profile import Array, Profile
+
+_CALLED_SO = re.compile(r"(?i)(?<![a-z])(?:(?:load)?shed(?:ding)?|voll|unserved|lost.load|not.served)(?![a-z])")
+_FUEL = re.compile(r"(?i)gas|oil|coal|lignite|diesel|[co]cgt|lng|nuclear|bio|peak")
+# A price of lost load is at least this, and this multiple of the dearest plant's. A token price is below 1.
+_LEAST_PRICE, _LEAST_GAP, _TOKEN = 1_000, 10, 1
+# Networks add some noise to their costs, so prices within this factor of each other count as one.
+_SAME_PRICE = 1.1
+
+
+def shedding_generators(offers: Offers, demand_mw: Profile) -> Array:
+    """A mask of the offers. They emit nothing, and are dearer than all other generators.
+
+    Beyond that, either their name or carrier says what they are, or their price does: it is far above any plant's, and
+    they stand at every bus that has load.
+    """
+    price = offers.price.highest()
+    is_generator = (offers.kind == Kind.GENERATOR) & (offers.max_mw.highest() > 0)
+    may_shed = is_generator & (price > 0) & ~offers.co2_t_per_mwh.ever(lambda tonnes: tonnes != 0)
+    labels = [f"{name} {carrier}" for name, carrier in zip(offers.names, offers.carrier, strict=True)]
+    is_called_so, has_fuel = (
+        np.array([bool(own.search(text)) for text in labels], bool) for own in (_CALLED_SO, _FUEL)
+    )
+    named = may_shed & (is_called_so | np.isin(offers.carrier, ["load", "Load"]))  # "load" is PyPSA-Eur's carrier.
+    if named.any():
+        return named & (price >= price[is_generator & ~named].max(initial=0))
+    dearest = may_shed & ~has_fuel & (_SAME_PRICE * price >= price[is_generator].max(initial=0))
+    of_plants, loaded = price[is_generator & ~dearest].max(initial=0), np.flatnonzero(demand_mw.highest() > 0)
+    is_everywhere = np.isin(loaded, offers.port_bus[dearest[offers.port_offer]]).all()
+    return dearest & is_everywhere & (of_plants >= _TOKEN) & (price >= max(_LEAST_PRICE, _LEAST_GAP * of_plants))
+
+
+def shedding_names(offers: Offers) -> list[str]:
+    """The network's own names of the generators that shed load."""
+    own = compress(offers.names, offers.sheds & (offers.kind == Kind.GENERATOR))
+    return [re.sub(r"^Generator | \(block \d+\)$", "", name) for name in own]

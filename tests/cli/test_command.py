@@ -29,7 +29,7 @@ def test_the_base_case_in_a_fresh_process_is_readable_and_quiet(command):
         assert words in outcome.out
     assert "HiGHS" not in outcome.out
     record = json.loads((command.run_folder / "result.json").read_text())
-    assert (record["format_version"], record["status"], record["gap"]) == (5, "optimal", 0)
+    assert (record["format_version"], record["status"], record["gap"]) == (6, "optimal", 0)
     assert (command.run_folder / "overview.png").stat().st_size > 10_000
 
 

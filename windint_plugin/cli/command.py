@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import os
+import signal
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
@@ -17,6 +18,7 @@ from hydra.errors import HydraException, MissingConfigException
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from windint_plugin.cli import signals
 from windint_plugin.cli.config import catalogue, checking, overrides, secrets
 from windint_plugin.cli.config.reference import help_text
 from windint_plugin.cli.runs import sweeps
@@ -28,15 +30,16 @@ from windint_plugin.version import __version__
 
 _TAKE_A_VALUE = {"--cfg", "-c", "--package", "-p", "--config-dir", "-cd", "--info", "-i"}
 _REPLACE_THE_CONFIG = {"--config-path", "-cp", "--config-name", "-cn", "--experimental-rerun"}
+_FOLDERS = ("hydra.run.dir", "hydra.sweep.dir")
 _LAUNCHERS = {"joblib": "joblib", "submitit_local": "slurm", "submitit_slurm": "slurm", "slurm": "slurm"}
 _PLUGINS = {"joblib": "hydra_plugins.hydra_joblib_launcher", "slurm": "hydra_plugins.hydra_submitit_launcher"}
 
 
 def main(arguments: Sequence[str]) -> int:
-    """The exit code: 0 if every run gave a result, 130 after Ctrl-C, and else 1."""
+    """The exit code: 0 if every run gave a result, 130 after Ctrl-C, 143 after SIGTERM, and else 1."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the terminal cannot show must not cost a result
         sys.stdout.reconfigure(errors="backslashreplace")
-    with surviving_closed_pipes():
+    with surviving_closed_pipes(), signals.handled():
         return _main(arguments)
 
 
@@ -52,8 +55,9 @@ def _main(arguments: Sequence[str]) -> int:
             step()
         except KeyboardInterrupt as interrupt:
             kept = "Finished runs are kept, and what was solved is in the cache."
-            print("Interrupted.", *getattr(interrupt, "__notes__", ())[:1], kept, file=sys.stderr)
-            code = 130
+            if code < 128:
+                print("Interrupted.", *getattr(interrupt, "__notes__", ())[:1], kept, file=sys.stderr)
+            code = 128 + (signals.received() or signal.SIGINT)
         except (Exception, Refusal) as error:
             sys.stdout.flush()
             print(f"Error: {secrets.masked(_message(error))}", file=sys.stderr)
@@ -110,11 +114,16 @@ def _hydra_arguments(arguments: Sequence[str]) -> list[str]:
     studies = [overrides.unquoted(value or "") for key, value in values if key == "study"]
     config_dir = next((Path(b) for a, b in pairwise(flags) if a in ("--config-dir", "-cd")), None)
     catalogue.register(",".join(studies) if studies else None, config_dir, dict(values))
-    is_sweep = bool(studies or {"-m", "--multirun"} & set(flags))
+    is_multirun = overrides.unquoted(dict(values).get("hydra.mode") or "").upper() == "MULTIRUN"
+    is_sweep = bool(studies or is_multirun or {"-m", "--multirun"} & set(flags))
     prepared = [
         f"+study={catalogue.CHOSEN}" if key == "study" else overrides.prepared(override, sweeps=is_sweep)
         for override, (key, _) in zip(given, values, strict=True)
     ]
+    # Hydra would ignore the folder of a single run in a sweep, and the other way round.
+    folders = {key: value for key, value in values if key in _FOLDERS and value is not None}
+    if len(folders) == 1:
+        prepared += [overrides.prepared(f"{key}={next(iter(folders.values()))}", sweeps=False) for key in _FOLDERS]
     _check_launcher(dict(values).get("hydra/launcher") or "")
     return [*prepared, *flags]
 
@@ -137,6 +146,10 @@ def _message(error: BaseException) -> str:
     if first.startswith("Ambiguous value"):
         return f"{first}. Add -m to sweep over the values, or write a list by period as key=[a,b]."
     if override := getattr(error, "override", None):
+        if "LexerNoViableAlt" in first or "no viable alternative" in first:
+            first = (
+                "put a name with accents or special signs in quotes, inside the shell's, as in \"key=['Malmö (S)']\""
+            )
         return f"The override '{override}' cannot be read: {first}."
     cause = error.__cause__ or error.__context__ or error
     where = f" in {key}" if (key := getattr(cause, "full_key", None)) else ""

@@ -6,13 +6,17 @@ import copy
 import hashlib
 import json
 import platform
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache, cached_property, lru_cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 import yaml
+from filelock import BaseFileLock, FileLock, Timeout
 
 from windint_plugin.cli.config.checking import INPUT_FILES, Configuration
 from windint_plugin.cli.config.overrides import literal
@@ -34,7 +38,12 @@ ARTIFACTS = (
     *(RUN_FILE, CONFIG_FILE, ERROR_FILE, REPORT_FILE, VERIFICATION_FILE, "result.json", "dispatch.csv"),
     *(RANKING_FILE, SUPPLY_FILE, "overview.png", "week.png", "grid.png", "candidates.png", "supply_curve.png"),
 )
+# A run locks the first while it is under way. The second stands for run.json until that is written.
+RUNNING_FILE, IF_KILLED_FILE = ".running", ".run.json"
+EARLIER_RUN = "earlier_run"
 
+_ALL_FILES = (*ARTIFACTS, IF_KILLED_FILE)
+_LOCK_SECONDS = 1
 _PACKAGES = ("pypsa", "pyomo", "highspy", "numpy", "scipy", "pandas", "hydra-core", "mlflow", "pyscipopt", "gurobipy")
 
 
@@ -42,17 +51,98 @@ _PACKAGES = ("pypsa", "pyomo", "highspy", "numpy", "scipy", "pandas", "hydra-cor
 class RunFolder:
     path: Path
 
-    def begin(self) -> None:
-        """Check that the folder can be written, and delete the files that an earlier run left in it."""
+    @contextmanager
+    def writing(self, values: Configuration, place: dict[str, Any], given: dict[str, Any]) -> Iterator[RunWriter]:
+        """Take the folder for a run. `place` is its place in a sweep, and `given` what the command line has set."""
         check_replaceable(self.path, ARTIFACTS)
-        with replacing(self.path / CONFIG_FILE) as draft:
-            draft.write_text(CONFIG_HEADING, "utf-8")
-            for name in ARTIFACTS:
-                (self.path / name).unlink(missing_ok=True)
+        check_replaceable(self.path / EARLIER_RUN, ARTIFACTS)
+        with ExitStack() as stack:
+            try:
+                with suppress(NotImplementedError):  # Some file systems have no locks.
+                    stack.enter_context(self._lock.acquire(_LOCK_SECONDS))
+            except Timeout:
+                raise InputError(f"Another run is writing into '{self.path}'. Choose another folder.") from None
+            stack.callback(_remove, self.path, [RUNNING_FILE])
+            yield RunWriter(self.path, values, {**place, "started": time.time(), "given": given})
 
-    def finish(self, values: Configuration, outcome: dict[str, Any]) -> None:
-        """run.json comes last, and marks the run as ended."""
-        values = copy.deepcopy(values)
+    @property
+    def _lock(self) -> BaseFileLock:
+        return FileLock(self.path / RUNNING_FILE, is_singleton=True)
+
+    def wait_for_the_run(self, seconds: float) -> bool:
+        """Whether no other process has a run under way here, by then. One that was killed has lost its lock."""
+        try:
+            if (self.path / RUNNING_FILE).exists():
+                with self._lock.acquire(max(seconds, 0)):
+                    pass
+        except Timeout:
+            return False
+        except (OSError, NotImplementedError):
+            pass  # The folder is read-only, or has no locks.
+        return True
+
+    @property
+    def has_ended(self) -> bool:
+        if (self.path / RUN_FILE).is_file():
+            return True
+        has_result = all((self.path / name).is_file() for name in (IF_KILLED_FILE, "result.json"))
+        return has_result and self.wait_for_the_run(0)
+
+    @cached_property
+    def about(self) -> dict[str, Any]:
+        return read_json(self.path / (RUN_FILE if (self.path / RUN_FILE).is_file() else IF_KILLED_FILE))
+
+    @cached_property
+    def record(self) -> dict[str, Any] | None:
+        file = self.path / "result.json"
+        return migrated(read_json(file)) if file.is_file() else None
+
+    @property
+    def stopped(self) -> str | None:
+        """Why the run was cut short: "interrupt", "time_limit" or "killed"."""
+        return self.about.get("stopped") or (self.record and self.record["stopped"]) or None
+
+    @property
+    def was_cut_off(self) -> bool:
+        """Whether it was stopped from outside. A time limit is part of what was asked."""
+        return self.stopped in ("interrupt", "killed")
+
+
+@dataclass
+class RunWriter:
+    """A run under way. The files of an earlier run in its folder stay as they are until it has some of its own."""
+
+    path: Path
+    values: Configuration
+    place: dict[str, Any]
+    has_room: bool = False
+
+    def make_room(self) -> None:
+        """Call before the first file is written. From here on, the run can be logged even if it is killed."""
+        if self.has_room:
+            return
+        if (self.path / "result.json").is_file():
+            (self.path / EARLIER_RUN).mkdir(exist_ok=True)
+            _remove(self.path / EARLIER_RUN, _ALL_FILES)
+            for name in _ALL_FILES:
+                with suppress(FileNotFoundError):
+                    (self.path / name).replace(self.path / EARLIER_RUN / name)
+        _remove(self.path, _ALL_FILES)
+        self.has_room = True
+        self._describe(IF_KILLED_FILE, None, "killed")
+
+    def finish(self, error: str | None, stopped: str | None) -> None:
+        """run.json comes last, and marks the run as ended. Only a whole result takes the place of an earlier one."""
+        self.make_room()
+        self._describe(RUN_FILE, error, stopped)
+        _remove(self.path, [IF_KILLED_FILE])
+        if not (error or stopped):
+            _remove(self.path / EARLIER_RUN, _ALL_FILES)
+            with suppress(OSError):
+                (self.path / EARLIER_RUN).rmdir()
+
+    def _describe(self, name: str, error: str | None, stopped: str | None) -> None:
+        values = copy.deepcopy(self.values)
         if values["tracking"]["uri"]:
             values["tracking"]["uri"] = without_password(values["tracking"]["uri"])
         with replacing(self.path / CONFIG_FILE) as draft:
@@ -60,21 +150,15 @@ class RunFolder:
         turbine = Path(values["scenarios"]["turbine"] or "")
         hashes = {group: values[group]["sha256"] for group in INPUT_FILES if values[group]["sha256"]}
         hashes |= {"turbine": sha256(turbine)} if turbine.is_file() else {}
-        about = {"format_version": 1, **outcome, "versions": _versions(), "sha256": hashes}
-        write_json(self.path / RUN_FILE, {**about, "config": _finite(values)})
+        outcome = {**self.place, "ended": time.time(), "error": error, "stopped": stopped}
+        about = {"format_version": 1, **outcome, "versions": _versions(), "sha256": hashes, "config": values}
+        write_json(self.path / name, as_json(about))
 
-    @property
-    def has_ended(self) -> bool:
-        return (self.path / RUN_FILE).is_file()
 
-    @property
-    def about(self) -> dict[str, Any]:
-        return read_json(self.path / RUN_FILE)
-
-    @property
-    def record(self) -> dict[str, Any] | None:
-        file = self.path / "result.json"
-        return migrated(read_json(file)) if file.is_file() else None
+def _remove(folder: Path, names: Iterable[str]) -> None:
+    for name in names:
+        with suppress(FileNotFoundError, NotADirectoryError):
+            (folder / name).unlink()
 
 
 def read_json(file: Path) -> dict[str, Any]:
@@ -106,9 +190,9 @@ def _versions() -> dict[str, str]:
     return {"windint_plugin": __version__, "python": platform.python_version(), **found}
 
 
-def _finite(values: Configuration) -> Configuration:
-    """A refused setting may be NaN, which JSON cannot hold."""
-    return dict(json.loads(json.dumps(values), parse_constant=str))
+def as_json(values: Any) -> Any:
+    """With infinity and NaN as text, since JSON has no such numbers."""
+    return json.loads(json.dumps(values), parse_constant=str)
 
 
 def _as_study(values: Configuration) -> str:

@@ -10,7 +10,7 @@ from typing import Any, TextIO, cast
 
 
 class _Forgiving:
-    """A stream that writes to nowhere from the moment at which its pipe is found closed."""
+    """A stream that writes to nowhere from the moment at which its pipe or its terminal is found closed."""
 
     def __init__(self, stream: TextIO) -> None:
         self._stream = stream
@@ -25,7 +25,7 @@ class _Forgiving:
     def _attempt(self, step: Callable[[], object]) -> None:
         try:
             step()
-        except BrokenPipeError:
+        except OSError:
             nowhere = os.open(os.devnull, os.O_WRONLY)
             os.dup2(nowhere, self._stream.fileno())
             os.close(nowhere)

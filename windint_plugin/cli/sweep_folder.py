@@ -2,47 +2,123 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import itertools
+import json
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
 
-from windint_plugin.cli.config.schema import key_of
-from windint_plugin.cli.run_folder import REPORT_FILE, RUN_FILE, RunFolder, read_json
+from windint_plugin.cli.config.schema import is_name, key_of
+from windint_plugin.cli.run_folder import (
+    EARLIER_RUN,
+    IF_KILLED_FILE,
+    REPORT_FILE,
+    RUN_FILE,
+    RUNNING_FILE,
+    RunFolder,
+    as_json,
+    read_json,
+)
+from windint_plugin.outputs.storage.writing import write_json
 
 SWEEP_FILE, SUMMARY_FILE, FIGURE_FILE, MAP_FILE = "sweep.json", "summary.csv", "summary.png", "map.png"
 SWEEP_FILES = (SWEEP_FILE, SUMMARY_FILE, FIGURE_FILE, MAP_FILE, REPORT_FILE, "multirun.yaml")
+# Slurm kills a job 30 seconds after its SIGTERM, and the summary is still to be written by then.
+_SECONDS_TO_SAVE = 20
+
+Point = dict[str, Any]
 
 
 @dataclass(frozen=True)
 class Sweep:
+    """`values` has those of each varied key. `lost` has the point and the cause of each run whose worker died."""
+
     path: Path
     name: str
     varied: list[str]
     planned: int
     started: float
     summary: dict[str, Any]
+    values: dict[str, list[Any]] = field(default_factory=dict)
+    lost: list[tuple[Point, str]] = field(default_factory=list)
 
-    def values_in(self, given: Sequence[str]) -> dict[str, Any]:
+    def save(self) -> None:
+        content = {key: value for key, value in asdict(self).items() if key != "path"}
+        write_json(self.path / SWEEP_FILE, {"format_version": 1, **content})
+
+    def point_of(self, overrides: Sequence[str]) -> Point:
         """The value of each varied key among a run's overrides."""
-        values = {o.key_or_group: o.value() for o in OverridesParser.create().parse_overrides(list(given))}
-        return {key: str(values[key]) if _is_name(key, values[key]) else values[key] for key in self.varied}
+        values = values_in(overrides)
+        return {key: values[key] for key in self.varied}
+
+    @property
+    def names(self) -> list[str]:
+        """The varied keys whose values are words: groups, and keys that take text."""
+        return [path for path in self.varied if key_of(path) is None or is_name(path)]
+
+    @property
+    def x(self) -> str | None:
+        """The key against which the runs are plotted. The other varied keys tell the series apart."""
+        most = max(self.varied, key=lambda key: (key not in self.names, len(self.values[key])), default=None)
+        return str(self.summary["x"]) if self.summary["x"] else most
+
+    @property
+    def series(self) -> list[Point]:
+        return list(self._points([key for key in self.varied if key != self.x]))
+
+    def series_of(self, point: Point) -> int:
+        return self.series.index({key: value for key, value in point.items() if key != self.x})
+
+    def _points(self, keys: Sequence[str]) -> Iterator[Point]:
+        return (dict(zip(keys, own, strict=True)) for own in itertools.product(*(self.values[key] for key in keys)))
 
     def runs(self) -> list[RunFolder]:
         """Those that have ended, in their order. A folder that is used again may hold older ones."""
-        ended = [RunFolder(file.parent) for file in self.path.rglob(RUN_FILE)]
-        numbered = [(folder.about, folder) for folder in ended]
-        ours = [(about["number"], folder) for about, folder in numbered if about.get("sweep") == self.started]
-        return [folder for _, folder in sorted(ours, key=lambda pair: pair[0])]
+        folders = {file.parent for name in (RUN_FILE, IF_KILLED_FILE) for file in self.path.rglob(name)}
+        ended = [run for run in map(RunFolder, folders) if run.path.name != EARLIER_RUN and run.has_ended]
+        return sorted((run for run in ended if run.about.get("sweep") == self.started), key=lambda r: r.about["number"])
+
+    def unfinished(self, runs: Sequence[RunFolder]) -> list[tuple[Point, str | None]]:
+        """The points that have none of these runs, each with the cause if its worker died."""
+        ended = {json.dumps(run.about["varied"]) for run in runs}
+        causes = {json.dumps(point): cause for point, cause in self.lost}
+        return [(own, causes.get(text)) for own in self._points(self.varied) if (text := json.dumps(own)) not in ended]
+
+    @property
+    def stop_file(self) -> Path:
+        return self.path / f".stop-{self.started}"
+
+    def stop_the_runs(self) -> None:
+        """Tell the workers to stop, and give those with a run under way the time to save its best plan."""
+        end = time.monotonic() + _SECONDS_TO_SAVE
+        self.stop_file.touch()
+        for file in list(self.path.rglob(RUNNING_FILE)):
+            RunFolder(file.parent).wait_for_the_run(end - time.monotonic())
 
 
-def _is_name(path: str, value: Any) -> bool:
-    key = key_of(path)
-    return value is not None and (key is None or key.is_text) and not isinstance(value, dict | list)
+def values_in(overrides: Sequence[str]) -> dict[str, Any]:
+    """Each key's value. That of a group, and a name, is text."""
+
+    def plain(path: str, value: Any) -> Any:
+        is_text = value is not None and (key_of(path) is None or is_name(path)) and not isinstance(value, dict | list)
+        return str(value) if is_text else as_json(value)
+
+    parsed = OverridesParser.create().parse_overrides(list(overrides))
+    return {own.key_or_group: plain(own.key_or_group, own.value()) for own in parsed}
+
+
+def distinct(values: Sequence[Any]) -> list[Any]:
+    return list({json.dumps(value): value for value in values}.values())
 
 
 def read_sweep(path: Path) -> Sweep:
-    content = read_json(path / SWEEP_FILE)
-    return Sweep(path, **{key: value for key, value in content.items() if key != "format_version"})
+    content: Mapping[str, Any] = read_json(path / SWEEP_FILE)
+    sweep = Sweep(path, **{key: value for key, value in content.items() if key != "format_version"})
+    if "values" in content:
+        return sweep
+    points = [run.about["varied"] for run in sweep.runs()]  # Formats 1 to 5 kept the values with the runs alone.
+    return replace(sweep, values={key: distinct([point[key] for point in points]) for key in sweep.varied})

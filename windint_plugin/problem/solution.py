@@ -126,7 +126,7 @@ class Solution:
     def stopped_by(self, cause: BaseException, work: str = "The search") -> Solution:
         """This solution, as what is left when the time limit or Ctrl-C has cut some `work` short."""
         is_interrupt = isinstance(cause, KeyboardInterrupt)
-        note = f"{work} was stopped by {'Ctrl-C' if is_interrupt else 'its time limit'}."
+        note = f"{work} was stopped by {'Ctrl-C or a signal' if is_interrupt else 'its time limit'}."
         return replace(self, stopped="interrupt" if is_interrupt else "time_limit", notes=(*self.notes, note))
 
     def raise_if_stopped(self) -> None:

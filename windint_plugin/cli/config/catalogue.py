@@ -7,16 +7,12 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-import yaml
 from hydra.core.config_store import ConfigStore
 from omegaconf import DictConfig, OmegaConf
-from omegaconf.errors import OmegaConfBaseException
 
-from windint_plugin.cli.config import secrets
-from windint_plugin.cli.config.checking import leaves, unknown_key
-from windint_plugin.cli.config.overrides import literal, prepared_value, spelled
-from windint_plugin.cli.config.schema import Config, key_of
-from windint_plugin.problem.errors import InputError, refuse, suggestion
+from windint_plugin.cli.config.schema import GROUPS, Config
+from windint_plugin.cli.config.study_file import SWEPT, check_option, read_study
+from windint_plugin.problem.errors import InputError, suggestion
 
 _PACKAGE = Path(__file__).resolve().parents[2]
 # A wheel has both folders inside the package; a checkout has them beside it.
@@ -24,8 +20,6 @@ _HOME = _PACKAGE if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent
 CONF, STUDIES = _HOME / "conf", _HOME / "studies"
 
 CHOSEN = "chosen"
-_TEXT = ("tag:yaml.org,2002:str", '"')
-_SWEPT = "hydra.sweeper.params"
 _SUFFIXES = (".yaml", ".yml")
 
 
@@ -69,8 +63,8 @@ def register(study: str | None, config_dir: Path | None, given: Mapping[str, str
     def add(name: str, chain: list[Path]) -> str:
         """Store a study after those that it builds on. They are numbered, as one may share its name."""
         file = _find(name, [*extra, *(built_on.parent for built_on in chain[:1]), Path.cwd()], chain)
-        node = _load(file)
-        swept = OmegaConf.to_container(OmegaConf.select(node, _SWEPT) or OmegaConf.create({}))
+        node = read_study(file)
+        swept = OmegaConf.to_container(OmegaConf.select(node, SWEPT) or OmegaConf.create({}))
         assert isinstance(swept, dict)
         _give_way(node, {**swept, **given}, [CONF, *extra])
         for place, entry in enumerate(node.get("defaults") or ()):
@@ -111,49 +105,10 @@ def _find(study: str, own: Sequence[Path], taken: Sequence[Path]) -> Path:
     raise InputError(f"There is no study '{study}'. {suggestion(study, known)}")
 
 
-def _load(file: Path) -> DictConfig:
-    try:
-        tree = yaml.compose(file.read_bytes(), yaml.SafeLoader)
-        if not isinstance(tree, yaml.MappingNode):
-            raise InputError(f"'{file}' is no study: expected keys with values.")
-        _keep_text(tree, "")
-        study = OmegaConf.create(yaml.serialize(tree))
-    except yaml.reader.ReaderError as error:
-        raise InputError(f"The study '{file}' is no UTF-8 text ({error.reason}). Save it as UTF-8.") from error
-    except (OSError, yaml.YAMLError, OmegaConfBaseException) as error:
-        mark = getattr(error, "problem_mark", None)
-        cause = f"line {mark.line + 1}: {error.problem}" if mark else str(error).splitlines()[0]  # type: ignore[union-attr]
-        raise InputError(f"The study '{file}' cannot be read: {cause}") from error
-    assert isinstance(study, DictConfig)
-    own: Any = OmegaConf.to_container(study)
-    params = ((own.pop("hydra", None) or {}).get("sweeper") or {}).get("params") or {}
-    paths = [path for path, _ in leaves(own) if path != "defaults"]
-    refuse([f"In '{file}': {unknown_key(path)}" for path in paths if not key_of(path)], "The study")
-    if params:
-        study.hydra.mode = "MULTIRUN"
-    study.name = own.get("name") or literal(file.stem)
-    return study
-
-
-def _keep_text(node: yaml.Node, path: str) -> None:
-    """Mark names as text before YAML reads 010 as 8 or NO as false."""
-    swept = path.removeprefix(f"{_SWEPT}.")
-    if isinstance(node, yaml.MappingNode):
-        for name, value in node.value:
-            if path in ("sites", "periods.offer_scale"):
-                name.tag, name.style = _TEXT
-            if path == _SWEPT:
-                name.value = spelled(name.value)
-            _keep_text(value, f"{path}.{name.value}".removeprefix("."))
-    elif isinstance(node, yaml.SequenceNode):
-        for name, value in (pair for own in node.value if isinstance(own, yaml.MappingNode) for pair in own.value):
-            if name.value == "branch":
-                value.tag, value.style = _TEXT
-    elif isinstance(node, yaml.ScalarNode) and (swept != path or not node.tag.endswith(":null")):
-        key = key_of(path)
-        if swept != path:
-            node.value = prepared_value(swept.lstrip("+"), node.value, sweeps=True)
-        elif path == "tracking.uri":
-            node.value = secrets.stowed(node.value)
-        if swept != path or (key and key.is_text):
-            node.tag, node.style = _TEXT
+def check_chosen_options(runtime: DictConfig) -> None:
+    """Check the files of those options that come from the user's `--config-dir`."""
+    folders = [Path(source.path) for source in runtime.config_sources if source.provider == "command-line"]
+    for folder in folders:
+        for group, option in runtime.choices.items():
+            if group in GROUPS and (file := folder / group / f"{option}.yaml").is_file():
+                check_option(file, group)

@@ -8,7 +8,7 @@ from typing import Any
 
 from omegaconf import DictConfig, OmegaConf
 
-from windint_plugin.cli.config.schema import FILES, KEYS, Key, key_of
+from windint_plugin.cli.config.schema import FILES, KEYS, SECTIONS, Key, key_of
 from windint_plugin.problem.errors import InputError, refuse, suggestion
 from windint_plugin.problem.limits import Range, refuse_credentials
 from windint_plugin.problem.priced_by import is_priced
@@ -47,6 +47,9 @@ def leaves(config: Configuration, prefix: str = "") -> Iterator[tuple[str, Any]]
 
 def unknown_key(path: str) -> str:
     """The message for an unknown key, which suggests the same name in another group, or else a similar key."""
+    if path in SECTIONS:
+        example = next(known for known in KEYS if known.startswith(f"{path}.") and not known.endswith(".kind"))
+        return f"'{path}' is a section, and takes no value itself. Set one of its keys, such as {example}."
     group, _, name = path.rpartition(".")
     prefix = "sites.NAME." if group.startswith("sites.") else f"{group}."
     beside = [known.removeprefix(prefix) for known in KEYS if known.startswith(prefix)]

@@ -3,25 +3,28 @@
 from __future__ import annotations
 
 import re
+from pathlib import Path
 
 from hydra.core.override_parser.types import Quote, QuotedString
 
 from windint_plugin.cli.config import secrets
 from windint_plugin.cli.config.checking import unknown_key
-from windint_plugin.cli.config.schema import KEYS, key_of
+from windint_plugin.cli.config.schema import SECTIONS, is_name, key_of
 from windint_plugin.problem.errors import InputError
 
 _OVERRIDE = re.compile(r"(~|\+{0,2})([^=]+?)(?:=(.*))?", re.DOTALL)
 _QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 _SWEEP_FUNCTION = re.compile(r"(range|choice|sort|shuffle)\(.*\)")
-_NUMERIC_NAME = re.compile(r"\b(bus|column|branch):\s*([0-9][\w.]*)(?=\s*[,}])")
+# A part of a list or a mapping: a bracket, a comma, or what stands between them.
+_TOKEN = re.compile(rf"\s*([\[\]{{}},]|{_QUOTED}|(?:\$\{{[^}}]*\}}|\\.|[^\[\]{{}},])+)")
+_FIELD = re.compile(rf"\s*({_QUOTED}|[^\[\]{{}},:]+?)\s*:")
+_FOLDERS = ("hydra.run.dir", "hydra.sweep.dir", "hydra.sweep.subdir")
 _OPEN_KEY = r"sites\.[^.]+|periods\.offer_scale\..+|(network\.optimize_|method\.solver_|solar\.)options\..+"
 _OPEN_KEY += r"|costs\.exchange_rates\..+"
 _MAPPINGS = (
     *("sites", "network.optimize_options", "method.solver_options", "periods.offer_scale."),
     *("solar.options", "costs.exchange_rates"),
 )
-_SECTIONS = {path.partition(".")[0] for path in KEYS}
 
 
 def parts(override: str) -> tuple[str, str, str | None]:
@@ -37,20 +40,36 @@ def unquoted(value: str) -> str:
 
 
 def check_key(path: str) -> None:
-    if not (key_of(path) or path in _SECTIONS or re.fullmatch(_OPEN_KEY, path)):
+    if not (key_of(path) or path in SECTIONS or re.fullmatch(_OPEN_KEY, path)):
         raise InputError(unknown_key(path))
 
 
 def prepared(override: str, *, sweeps: bool) -> str:
     prefix, path, value = parts(override)
+    if not path.isascii():
+        raise _only_in_a_study(path)
     if path.startswith("hydra"):
-        return override
+        return override if value is None else f"{prefix}{path}={_of_hydra(path, value)}"
     if value is None:
         raise InputError(f"'{override}' would remove a key. Set it to null, or choose another option.")
     # These two are keywords in Python, and are typed as such.
     path = "costs.path" if path == "costs" else "upgrades.menu" if path == "upgrades" and "{" in value else path
     check_key(path)
     return f"{spelled(prefix + path)}={prepared_value(path, value, sweeps=sweeps)}"
+
+
+def _of_hydra(path: str, value: str) -> str:
+    if path in _FOLDERS:
+        folder = unquoted(value)
+        return _quoted(str(Path.home()) + folder[1:] if folder.startswith("~/") else folder, interpolates=True)
+    return value.upper() if path == "hydra.mode" and value != "null" else _with_names_quoted(path, value)
+
+
+def _only_in_a_study(name: str) -> InputError:
+    return InputError(
+        f"On the command line, Hydra cannot take '{name}' as a key, not even in quotes. Write it in a YAML file, where "
+        "any name works, and add +study=FILE."
+    )
 
 
 def spelled(key: str) -> str:
@@ -69,7 +88,7 @@ def prepared_value(path: str, value: str, *, sweeps: bool) -> str:
     """Names are quoted, so that 007 stays 007 and no sign in them means anything."""
     key = key_of(path)
     if key is None or not key.is_text:
-        return _NUMERIC_NAME.sub(r"\1:'\2'", value)
+        return value if _SWEEP_FUNCTION.fullmatch(value) else _with_names_quoted(path, value)
     if path == "tracking.uri":
         return _quoted(secrets.stowed(unquoted(value)), interpolates=True)
     if sweeps and _SWEEP_FUNCTION.fullmatch(value):
@@ -79,6 +98,40 @@ def prepared_value(path: str, value: str, *, sweeps: bool) -> str:
         return _quoted(value, interpolates=interpolates)
     names = re.findall(rf"\s*({_QUOTED}|[^,]+?)\s*(?:,|$)", value)
     return ",".join(_quoted(name, interpolates=interpolates) for name in names)
+
+
+def _with_names_quoted(path: str, value: str) -> str:
+    """A value of any shape, in which names and words with accents are quoted. Hydra judges the rest."""
+    written, place = "", 0
+    # For each bracket that is open: the path of what it holds, and the bracket.
+    around, current, is_at_field = [(path, "")], path, False
+    while place < len(value.rstrip()):
+        if is_at_field and (field := _FIELD.match(value, place)):
+            name = unquoted(field[1])
+            if not name.isascii() or _is_changed_as_a_number(name):
+                raise _only_in_a_study(name)
+            written, place, is_at_field = f"{written}{name}:", field.end(), False
+            current = f"{around[-1][0]}.{name}"
+            continue
+        found = _TOKEN.match(value, place)
+        assert found is not None
+        token, place = found[1].rstrip(), found.end()
+        if token in ("[", "{"):
+            around.append((current, token))
+        elif token in ("]", "}") and len(around) > 1:
+            around.pop()
+        if token in ("[", "{", "]", "}", ","):
+            current, is_at_field = around[-1][0], around[-1][1] == "{" and token in ("{", ",")
+        elif (is_name(current) or not token.isascii()) and not re.fullmatch(_QUOTED, token):
+            token = _quoted(re.sub(r"\\([][(){}:=, ])", r"\1", token), interpolates=True)
+        written += token
+    return written
+
+
+def _is_changed_as_a_number(name: str) -> bool:
+    """Whether Hydra would read a key such as 1.10 or 1e3 as a number that is written otherwise."""
+    is_number = re.fullmatch(r"[+-]?(\d[\d_]*\.?[\d_]*|\.\d+)([eE][+-]?\d+)?", name) and not re.match(r"0\d", name)
+    return bool(is_number) and name not in (str(float(name)), str(int(float(name))))
 
 
 def literal(text: str) -> str:

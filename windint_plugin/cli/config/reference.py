@@ -21,6 +21,7 @@ How much of a remote wind site can the market take, if the wind has to pay for i
       scenarios=timeseries scenarios.path=wind.csv technology=hvdc_submarine investment.length_km=150
 
   -m                  run each combination of the values between commas
+  hydra.run.dir=DIR   write the run or the sweep there, and not under outputs/ or multirun/
   --cfg job           show the configuration, and run nothing
   --config-dir DIR    also look there for studies and options
   --log FOLDER [tracking.uri=URI] [tracking.experiment=NAME]

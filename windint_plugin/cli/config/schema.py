@@ -17,13 +17,17 @@ _OF_AUTO: dict[str, Any] = {"may_be_list": True, "kinds": ("auto",)}
 
 
 class Key(NamedTuple):
-    """`allowed` is a range or the possible words. `kinds` are the options of its group to which it applies."""
+    """`allowed` is a range or the possible words. `kinds` are the options of its group to which it applies.
+
+    A key that `is_text` takes one name or path, and one that `has_names` a name or a list of them.
+    """
 
     meaning: str
     allowed: limits.Range | tuple[str, ...] | None = None
     may_be_list: bool = False
     kinds: tuple[str, ...] = ()
     is_text: bool = False
+    has_names: bool = False
     is_mapping: bool = False
     default: Any = None
 
@@ -105,7 +109,7 @@ class Scenarios:
         None, "The farm's size, for `pu` or `m/s`", limits.POSITIVE, kinds=(*FILES, "generator")
     )
     generator: str | None = text(None, "The generator whose `p_max_pu` is the wind's profile", "generator")
-    area: Any = key(None, "The name, or list of names, that marks the rows to keep", kinds=FILES)
+    area: Any = key(None, "The name, or list of names, that marks the rows to keep", kinds=FILES, has_names=True)
     weather_years: Any = key(None, "A year, a list or `all`: each is laid onto the snapshots", kinds=SERIES)
     time_column: str | None = text(None, "The column of times", "timeseries")
     day_first: bool | None = key(None, "Whether 01/02 is 1 February", kinds=("timeseries",))
@@ -214,7 +218,7 @@ class Solar(Asset):
     unit: str | None = text(None, "Its unit, such as `MW`, `kW`, `W` or `pu`; null takes the file's")
     rated_mw: float | None = key(None, "The size of the file's plant, if the file states none", limits.POSITIVE)
     typical_year: int | None = key(None, "A year of the file that stands for any year", limits.COUNT)
-    area: Any = key(None, "The name, or list of names, that marks the rows to keep")
+    area: Any = key(None, "The name, or list of names, that marks the rows to keep", has_names=True)
     time_column: str | None = text(None, "The column of times")
     day_first: bool | None = key(None, "Whether 01/02 is 1 February")
     timezone: str | None = text(None, "The zone of times without an offset")
@@ -298,8 +302,10 @@ class Farm:
 
 @dataclass
 class Candidates:
-    buses: Any = key(None, "Rank these buses, or `all`, each with the wind of `scenarios`")
-    carriers: Any = key(None, "Rank the generators of these carriers, each at its bus and with its own profile")
+    buses: Any = key(None, "Rank these buses, or `all`, each with the wind of `scenarios`", has_names=True)
+    carriers: Any = key(
+        None, "Rank the generators of these carriers, each at its bus and with its own profile", has_names=True
+    )
     farm_mw: float | None = key(
         None, "The farm at each generator; null is its `p_nom_max`, or else `p_nom`", limits.POSITIVE
     )
@@ -352,7 +358,7 @@ class Cache:
 @dataclass
 class Summary:
     x: str | None = text(None, "The swept key on the figure's x axis; null takes the one with most values")
-    also: Any = key(None, "A list of further metrics for the table and the figure")
+    also: Any = key(None, "A list of further metrics for the table and the figure", has_names=True)
     ranked: bool = key(False, "Sort the runs by integrated wind")
 
 
@@ -408,6 +414,10 @@ def _keys(node: Any, prefix: str) -> dict[str, Key]:
 
 
 KEYS = _keys(Config(), "")
+SECTIONS = {path.partition(".")[0] for path in KEYS if "." in path}
+GROUPS = [path.removesuffix(".kind") for path in KEYS if path.endswith(".kind")] + ["risk", "tax_credit", "allocation"]
+# The fields that hold a name, in a value that is a mapping or a list of mappings.
+_NAMED_FIELDS = ("branch", "component")
 
 
 def key_of(path: str) -> Key | None:
@@ -415,3 +425,9 @@ def key_of(path: str) -> Key | None:
     if path.startswith("sites.") and path.count(".") > 1:
         path = f"sites.NAME.{path.rpartition('.')[2]}"
     return KEYS.get(path)
+
+
+def is_name(path: str) -> bool:
+    """Whether the value at a dotted path, or each entry of a list there, is text even if it looks like a number."""
+    key = key_of(path.replace("solar.options.", "solar."))
+    return key.is_text or key.has_names if key else path.rpartition(".")[2] in _NAMED_FIELDS

@@ -2,39 +2,65 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from itertools import groupby
 
 import pandas as pd
 
-from windint_plugin.cli.tracking.metrics import run_name
-from windint_plugin.outputs.record import Record
+from windint_plugin.cli.runs.outcomes import Outcomes
+from windint_plugin.outputs.headings import in_words
+from windint_plugin.problem.errors import counted
 
 _DISTANCE = "investment.length_km"
 _AS_MUCH = 0.02
 
 
-def decision_of(table: pd.DataFrame, varied: Sequence[str], records: Sequence[Record | None]) -> list[str]:
-    solved = table[table["status"] != "failed"]
-    paying = (
-        solved[(solved["capacity_mw"] > 0) & (solved["status"] != "falls_short")] if "capacity_mw" in table else solved
-    )
-    lines = [f"A line pays back in {len(paying):,} of {len(table):,} runs."]
-    if paying.empty or not varied:
+def decision_of(outcomes: Outcomes) -> list[str]:
+    sweep, planned = outcomes.sweep, outcomes.with_a_plan
+    if planned.empty:
+        return [f"No run has a plan. {_not_solved(outcomes)}"]
+    paying = planned[(planned["capacity_mw"] > 0) & (planned["status"] != "falls_short")]
+    solved, pays = (int((rows["stopped"].isna() & rows["error"].isna()).sum()) for rows in (planned, paying))
+    if solved == sweep.planned:
+        lines = [f"A line pays back in {pays:,} of {counted(solved, 'run')}."]
+    else:
+        first = f"A line pays back in {pays:,} of {counted(solved, 'solved run')}." if solved else "No run was solved."
+        lines = [f"{first} {_not_solved(outcomes)}"]
+    if paying.empty or not sweep.varied:
         return lines
-    if _DISTANCE in varied and paying[_DISTANCE].notna().all():
-        return [*lines, *_by_distance(solved, paying, [key for key in varied if key != _DISTANCE])]
-    best = paying.loc[paying["delivered_mw"].round(2).idxmax()]
-    return [
-        f"{lines[0]} The most arrives with {run_name(best[list(varied)].to_dict())}: {best['delivered_mw']:,.2f} MW."
-    ]
+    among = "" if solved == sweep.planned else "Of the plans found, "
+    if _DISTANCE in sweep.varied and paying[_DISTANCE].notna().all():
+        return [*lines, *_by_distance(outcomes, paying), *["This rests on the plans found."] * bool(among)]
+    power = paying["delivered_mw"].round(2)
+    best, others = paying.loc[power.idxmax()], int((power == power.max()).sum()) - 1
+    most = f"most arrives with {in_words(best[sweep.varied].to_dict(), outcomes.currency)}: {power.max():,.2f} MW"
+    as_much = f", and as much in {counted(others, 'other run')}" * bool(others)
+    return [f"{lines[0]} {among}{'the' if among else 'The'} {most}{as_much}."]
 
 
-def _by_distance(solved: pd.DataFrame, paying: pd.DataFrame, others: Sequence[str]) -> list[str]:
+def _not_solved(outcomes: Outcomes) -> str:
+    counts = outcomes.counts
+    parts = {
+        "failed": counts["failed"],
+        f"{'was' if counts['stopped'] == 1 else 'were'} stopped early": counts["stopped"],
+        "did not finish": counts["unfinished"],
+    }
+    told = [f"{count:,} {what}" for what, count in parts.items() if count]
+    listed = " and ".join(filter(None, [", ".join(told[:-1]), *told[-1:]]))
+    return f"Of {counted(outcomes.sweep.planned, 'run')}, {listed}."
+
+
+def _by_distance(outcomes: Outcomes, paying: pd.DataFrame) -> list[str]:
     """How far each alternative reaches, and which wins at each distance."""
-    names = paying[list(others)].astype(str).agg(", ".join, axis=1) if others else "The line"
+    others = [key for key in outcomes.sweep.varied if key != _DISTANCE]
+
+    def name_of(row: pd.Series) -> str:
+        if others in ([], ["technology"]):
+            return str(row.get("technology", "The line"))
+        return f"The line with {in_words(row[others].to_dict(), outcomes.currency)}"
+
+    names = [name_of(row) for _, row in paying.iterrows()]
     rows = paying.assign(name=names, km=paying[_DISTANCE].astype(float), mw=paying["delivered_mw"])
-    farthest = solved[_DISTANCE].dropna().max()
+    farthest = max(km for km in outcomes.sweep.values[_DISTANCE] if isinstance(km, int | float))
     lines = [
         f"{name} pays back up to {km:,g} km{', the farthest that was tried' * int(km == farthest)}."
         for name, km in rows.groupby("name", sort=False)["km"].max().items()

@@ -38,9 +38,8 @@ class BeforeRuns(Callback):
         with past_hydra():
             values = checking.plain(config)
             sweep = sweeps.checked(config.hydra, values)
-            sweeps.limit_batches(config.hydra)
             _prepare(values)
-            sweeps.begin(sweep, values["tracking"])
+            sweeps.begin(sweep, values["tracking"], config.hydra)
 
 
 def _prepare(values: checking.Configuration) -> None:

@@ -18,14 +18,18 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
-from windint_plugin.cli.config import checking, secrets
-from windint_plugin.cli.run_folder import ERROR_FILE, RunFolder
+from windint_plugin.cli import signals
+from windint_plugin.cli.config import catalogue, checking, secrets
+from windint_plugin.cli.run_folder import EARLIER_RUN, ERROR_FILE, RunFolder, RunWriter
 from windint_plugin.cli.runs.hooks import past_hydra
-from windint_plugin.cli.sweep_folder import read_sweep
+from windint_plugin.cli.sweep_folder import Sweep, read_sweep, values_in
 from windint_plugin.cli.tracking.tracker import Tracker, TrackingError
 from windint_plugin.problem.errors import WindintError
 from windint_plugin.problem.limits import usable_cores
 from windint_plugin.problem.logs import verbosity
+
+# Overrides that change nothing in the answer, and so do not set a run apart.
+_NOT_OF_THE_STUDY = ("tracking", "cache.", "summary.", "figure=", "verbose=", "study=")
 
 
 def silence_libraries() -> None:
@@ -62,24 +66,34 @@ def run_job(config: DictConfig) -> None:
     silence_libraries()
     hydra = HydraConfig.get()
     folder, home = RunFolder(Path(hydra.runtime.output_dir)), Path(hydra.runtime.cwd)
-    if hydra.mode == RunMode.MULTIRUN:
-        with past_hydra():
-            _in_sweep(checking.plain(config), folder, home, hydra)
-    else:
-        with past_hydra():
-            _alone(checking.plain(config), folder, home)
+    with past_hydra():
+        run = _in_sweep if hydra.mode == RunMode.MULTIRUN else _alone
+        run(checking.plain(config), folder, home, hydra)
 
 
 def _in_sweep(values: checking.Configuration, folder: RunFolder, home: Path, hydra: Any) -> None:
-    """A failure is recorded and not raised, so that the other runs go on."""
+    """A failure is recorded and not raised, so that the other runs go on. So is the stop of one worker."""
     sweep = read_sweep(home / hydra.sweep.dir)
-    place = {"sweep": sweep.started, "number": hydra.job.num, "varied": sweep.values_in(hydra.overrides.task)}
-    _, is_interrupted = _attempt(values, folder, home, place, _cores_per_run(hydra.launcher))
-    with suppress(TrackingError):  # the sweep's end tries again, and reports it
-        if tracker := _tracker_of(json.dumps(values["tracking"]), home, sweep.started):
-            tracker.log_run(folder, tracker.parent_of(sweep))
-    if is_interrupted:
+    earlier = RunFolder(folder.path)  # A launcher that has lost a worker starts some runs again.
+    is_done = _has_run(earlier, sweep) and earlier.about["number"] == hydra.job.num and not earlier.stopped
+    if is_done or sweep.stop_file.exists():
+        return
+    place = {"sweep": sweep.started, "number": hydra.job.num, "varied": sweep.point_of(hydra.overrides.task)}
+    with signals.in_sweep(sweep.stop_file) as is_worker, signals.held():
+        stopped = _attempt(values, folder, home, hydra, place, sweep)
+        with suppress(TrackingError):  # the sweep's end tries again, and reports it
+            if _has_run(folder, sweep) and (
+                tracker := _tracker_of(json.dumps(values["tracking"]), home, sweep.started)
+            ):
+                tracker.log_run(folder, sweep)
+    if not is_worker and (stopped == "interrupt" or signals.received()):
         raise KeyboardInterrupt
+
+
+def _has_run(folder: RunFolder, sweep: Sweep) -> bool:
+    with suppress(WindintError):  # A damaged run.json is about to be replaced.
+        return folder.has_ended and folder.about.get("sweep") == sweep.started
+    return False
 
 
 @lru_cache(1)
@@ -88,19 +102,28 @@ def _tracker_of(tracking: str, home: Path, _sweep: float) -> Tracker | None:
     return Tracker.of(json.loads(tracking), home)
 
 
-def _alone(values: checking.Configuration, folder: RunFolder, home: Path) -> None:
-    cause, is_interrupted = _attempt(values, folder, home, {}, None)
-    try:
-        if tracker := Tracker.of(values["tracking"], home):
-            tracker.log_run(folder)
-    except TrackingError as error:
-        if cause is None:
-            raise error.with_way_out(folder.path) from error
-    if cause is not None:
-        raise WindintError(cause)
-    if tracker:
-        print(tracker.how_to_open())
-    if is_interrupted:
+def _alone(values: checking.Configuration, folder: RunFolder, home: Path, hydra: Any) -> None:
+    started = time.time()
+    with signals.held():
+        stopped = _attempt(values, folder, home, hydra, {}, None)
+        if not folder.has_ended or folder.about["started"] < started:
+            interrupt = KeyboardInterrupt()
+            interrupt.add_note("There is no plan yet.")
+            raise interrupt
+        cause = folder.about["error"]
+        earlier = f"The earlier run in its folder is now in {EARLIER_RUN}/." * (folder.path / EARLIER_RUN).is_dir()
+        try:
+            if tracker := Tracker.of(values["tracking"], home):
+                tracker.log_run(folder)
+        except TrackingError as error:
+            if cause is None:
+                raise error.with_way_out(folder.path) from error
+        if cause is not None:
+            raise WindintError(f"{cause} {earlier}".strip())
+        print(
+            *filter(None, [earlier, tracker and tracker.how_to_open()]), sep="\n", end="\n" * bool(earlier or tracker)
+        )
+    if stopped == "interrupt":
         raise KeyboardInterrupt
 
 
@@ -112,28 +135,43 @@ def _cores_per_run(launcher: DictConfig) -> int:
 
 
 def _attempt(
-    values: checking.Configuration, folder: RunFolder, home: Path, place: dict[str, Any], cores: int | None
-) -> tuple[str | None, bool]:
-    """Run, and write down how it went. `cores` is None outside a sweep.
+    values: checking.Configuration,
+    folder: RunFolder,
+    home: Path,
+    hydra: Any,
+    place: dict[str, Any],
+    sweep: Sweep | None,
+) -> str | None:
+    """Run, and write down how it went. Returns what stopped it early. If that left no plan, nothing is written."""
+    cause = stopped = None
+    typed = [own for own in hydra.overrides.task if not own.lstrip("+").startswith(_NOT_OF_THE_STUDY)]
+    with folder.writing(values, place, {} if sweep else values_in(typed)) as writer:
+        try:
+            with signals.held(is_held=False):
+                stopped = _answer(values, writer, home, hydra, sweep)
+        except KeyboardInterrupt:
+            stopped = "interrupt"
+        except Exception as error:
+            cause = secrets.masked(cause_of(error))
+            if not isinstance(error, WindintError | MemoryError | OSError):
+                writer.make_room()
+                (folder.path / ERROR_FILE).write_text(secrets.masked(traceback.format_exc()), "utf-8")
+                cause += f" (the traceback is in {folder.path / ERROR_FILE})"
+        if cause or (writer.has_room and (folder.path / "result.json").is_file()):
+            writer.finish(cause, stopped)
+    return stopped
 
-    Returns the cause of a failure, and whether Ctrl-C left the run with its best plan so far.
-    """
-    started, cause, is_interrupted = time.time(), None, False
-    folder.begin()  # If it refuses the folder, nothing may be written there.
-    try:
-        checking.check(values)
-        notes = checking.fill_defaults(values)
-        checking.make_paths_absolute(values, home)
-        if cores is None and any(values["summary"].values()):
-            notes.append("The summary.* keys do nothing here: they shape the summary of a sweep (-m).")
-        from windint_plugin.cli.runs.solving import answer
 
-        with _libraries_heard(values["verbose"]), verbosity(values["verbose"]):
-            is_interrupted = answer(values, notes, folder, cores)
-    except Exception as error:
-        cause = secrets.masked(cause_of(error))
-        if not isinstance(error, WindintError | MemoryError | OSError):
-            (folder.path / ERROR_FILE).write_text(secrets.masked(traceback.format_exc()), "utf-8")
-            cause += f" (the traceback is in {folder.path / ERROR_FILE})"
-    folder.finish(values, {**place, "started": started, "ended": time.time(), "error": cause})
-    return cause, is_interrupted
+def _answer(
+    values: checking.Configuration, writer: RunWriter, home: Path, hydra: Any, sweep: Sweep | None
+) -> str | None:
+    catalogue.check_chosen_options(hydra.runtime)
+    checking.check(values)
+    notes = checking.fill_defaults(values)
+    checking.make_paths_absolute(values, home)
+    if sweep is None and any(values["summary"].values()):
+        notes.append("The summary.* keys do nothing here: they shape the summary of a sweep (-m).")
+    from windint_plugin.cli.runs.solving import answer
+
+    with _libraries_heard(values["verbose"]), verbosity(values["verbose"]):
+        return answer(values, notes, writer, sweep, _cores_per_run(hydra.launcher) if sweep else None)

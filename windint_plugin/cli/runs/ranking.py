@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from pathlib import Path
 
 import pypsa
 
 from windint_plugin.api.candidates import at_buses, at_generators, rank_all
 from windint_plugin.cli.config.checking import Configuration
 from windint_plugin.cli.config.spelling import with_config_keys
-from windint_plugin.cli.run_folder import RANKING_FILE, SUPPLY_FILE, RunFolder
+from windint_plugin.cli.run_folder import RANKING_FILE, SUPPLY_FILE
 from windint_plugin.cli.runs.problem_from_config import (
     site_settings,
     sites_of,
@@ -19,27 +20,17 @@ from windint_plugin.cli.runs.problem_from_config import (
 from windint_plugin.inputs.keywords import Site
 from windint_plugin.inputs.pypsa.grid import Grid
 from windint_plugin.methods.settings import Settings
-from windint_plugin.outputs.figures.maps import GridMap
+from windint_plugin.outputs.ranking import Ranking
+from windint_plugin.outputs.record import Record
 from windint_plugin.outputs.report.blocks import Picture, Report
-from windint_plugin.outputs.report.pictures import of_ranking
-from windint_plugin.outputs.report.ranking import ranking_report
-from windint_plugin.outputs.result import Result
+from windint_plugin.outputs.report.ranking import causes_of_stops, ranking_report
 from windint_plugin.outputs.storage.writing import write_csv
 from windint_plugin.problem.errors import InputError
 
 _ROWS_SHOWN = 30
 
 
-def rank(
-    values: Configuration,
-    network: pypsa.Network,
-    grid: Grid,
-    folder: RunFolder,
-    say: Callable[[str], None],
-    method: str,
-    settings: Settings,
-) -> tuple[Result, bool, Report, dict[str, Picture]]:
-    """The best candidate's result, whether Ctrl-C left some unplanned, and the ranking's report and figures."""
+def rank(values: Configuration, network: pypsa.Network, grid: Grid, method: str, settings: Settings) -> Ranking:
     own = values["candidates"]
     if values["scenarios"]["kind"] != "weibull" and values["scenarios"]["count"] is not None:
         raise InputError("A ranking takes all scenarios. Unset scenarios.count.")
@@ -48,13 +39,21 @@ def rank(
     else:
         template = replace(Site(wind=None, **site_settings(values)), bus="")
         sites = at_generators(network, template, own["carriers"], own["farm_mw"])
-    ranking = rank_all(grid, sites, terms_of(values), own["credits"], method, settings)
+    return rank_all(grid, sites, terms_of(values), own["credits"], method, settings)
+
+
+def present(
+    ranking: Ranking, best: Record, grid: Grid, folder: Path, say: Callable[[str], None]
+) -> tuple[str | None, Report, dict[str, Picture]]:
+    """Write and print the tables. Returns what stopped the work on some candidates, the report and the figures."""
+    from windint_plugin.outputs.figures.maps import GridMap
+    from windint_plugin.outputs.report.pictures import of_ranking
+
     table = ranking.table
-    write_csv(folder.path / RANKING_FILE, table)
+    write_csv(folder / RANKING_FILE, table)
     if not ranking.supply_curve.empty:
-        write_csv(folder.path / SUPPLY_FILE, ranking.supply_curve.reset_index())
-    best = next(iter(ranking.results.values()))
-    drawn = of_ranking(table, ranking.supply_curve, best.to_dict(), GridMap(grid.coordinates, grid.corridors))
+        write_csv(folder / SUPPLY_FILE, ranking.supply_curve.reset_index())
+    drawn = of_ranking(table, ranking.supply_curve, best, GridMap(grid.coordinates, grid.corridors))
     shown = table.drop(columns="error", errors="ignore").head(_ROWS_SHOWN)
     for warning in ranking.warnings:
         say(warning)
@@ -64,5 +63,6 @@ def rank(
     for row in table[table["status"] == "failed"].itertuples():
         say(f"Failed: {row.site}\n  {with_config_keys(row.error)}")
     say("\nThe best candidate:")
-    is_interrupted = table.filter(["status", "stopped"]).isin(["interrupted", "interrupt"]).any(axis=None)
-    return best, bool(is_interrupted), ranking_report(table, best.to_dict(), ranking.warnings, with_best=True), drawn
+    causes = set(causes_of_stops(table))
+    stopped = "interrupt" if "interrupt" in causes else next(iter(causes), None)
+    return stopped, ranking_report(table, best, ranking.warnings, with_best=True), drawn

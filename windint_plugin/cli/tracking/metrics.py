@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 from statistics import fmean
 from typing import Any
 
@@ -75,7 +76,16 @@ def tags_of(record: dict[str, Any]) -> dict[str, str]:
     tags = {name: record[name] for name in ("status", "market", "method", "currency")}
     tags["upgrades"] = ", ".join(f"{own['branch']} +{own['mw']:g} MW" for own in record["upgrades"])
     tags["bottleneck"] = next((own["branch"] for own in record["bottlenecks"] or ()), "")
+    if len(record["sites"]) > 1:
+        tags["plan"] = "; ".join(_plan_of(site, record["currency"]) for site in record["sites"])
     return {name: value[:_LONGEST_TAG] for name, value in tags.items() if value}
+
+
+def _plan_of(site: dict[str, Any], currency: str) -> str:
+    if site["rates"] is None:
+        return f"{site['name']}: no line"
+    line = f"{site['capacity_mw']:,.0f} MW at {', '.join(f'{rate:.4g}' for rate in site['rates'])} {currency}/MWh"
+    return f"{site['name']}: {line} for {site['integrated_wind_mw']:,.0f} MW of wind"
 
 
 def params_of(config: Configuration) -> dict[str, str]:
@@ -99,8 +109,40 @@ def param_name(config: Mapping[str, Any], path: str) -> str:
 
 
 def shown(value: Any) -> str:
-    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+    """MLflow compares params as text, so equal numbers must be written alike: 0.0 as 0, and 1e5 as 100000."""
+
+    def canonical(own: Any) -> Any:
+        if isinstance(own, list):
+            return list(map(canonical, own))
+        if isinstance(own, dict):
+            return {name: canonical(entry) for name, entry in own.items()}
+        return int(own) if isinstance(own, float) and own.is_integer() and abs(own) < 1e16 else own
+
+    return value if isinstance(value, str) else json.dumps(canonical(value), ensure_ascii=False)
 
 
-def run_name(varied: dict[str, Any]) -> str:
+def run_name(varied: Mapping[str, Any]) -> str:
     return ", ".join(f"{key}={shown(value)}" for key, value in varied.items())
+
+
+def single_run_name(about: Mapping[str, Any], earlier: Sequence[str]) -> str:
+    """What the command line set, then the inputs. The parts that the fewest `earlier` names have come first."""
+    config, given = about["config"], about.get("given", {})
+    if "name" in given and config["name"]:
+        return str(config["name"])
+    inputs = {
+        group: Path(config[group]["path"]).name if config[group]["path"] else config[group]["kind"]
+        for group in ("network", "scenarios")
+    }
+    inputs |= {"site.bus": f"bus {config['site']['bus']}"} if config["site"]["bus"] is not None else {}
+    parts = [
+        run_name({key: Path(value).name if key.endswith(".path") and value else value})
+        for key, value in given.items()
+        if key.removesuffix(".path") not in inputs
+    ]
+    if config["name"]:
+        typed = {key.removesuffix(".path") for key in given}
+        parts += [*(text for key, text in inputs.items() if key in typed), config["name"]]
+    else:
+        parts += inputs.values()
+    return ", ".join(sorted(parts, key=lambda part: sum(f", {part}, " in f", {name}, " for name in earlier)))

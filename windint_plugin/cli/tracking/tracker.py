@@ -7,12 +7,13 @@ import shlex
 import socket
 import sys
 import time
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from functools import lru_cache
 from itertools import count
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 from urllib.parse import urlsplit
 from urllib.request import getproxies
 
@@ -20,14 +21,19 @@ from filelock import FileLock
 
 from windint_plugin.cli.config.secrets import masked, without_password
 from windint_plugin.cli.run_folder import ARTIFACTS, RunFolder
-from windint_plugin.cli.tracking import database
-from windint_plugin.cli.tracking.metrics import metrics_of, param_name, params_of, rounded, run_name, shown, tags_of
-from windint_plugin.cli.tracking.views import TAG_PREFIX, saved_view
+from windint_plugin.cli.sweep_folder import Sweep
+from windint_plugin.cli.tracking import database, views
+from windint_plugin.cli.tracking.metrics import (
+    metrics_of,
+    param_name,
+    params_of,
+    rounded,
+    run_name,
+    single_run_name,
+    tags_of,
+)
 from windint_plugin.problem.errors import WindintError
 from windint_plugin.problem.limits import MAX_RUNS
-
-if TYPE_CHECKING:
-    from windint_plugin.cli.sweep_folder import Sweep
 
 _CONNECT_SECONDS = 5
 # MLflow would go on retrying a lost server for minutes, and would print its address with the password.
@@ -39,6 +45,8 @@ _ENVIRONMENT = {
 _UI_ENVIRONMENT = "MLFLOW_DISABLE_TELEMETRY=true MLFLOW_SERVER_ENABLE_JOB_EXECUTION=false"
 _LONGEST_TAG, _LONGEST_NAME = 5_000, 250
 _LOCK_FILE = ".windint.lock"
+_STARTED, _SINGLE = "windint.started", "windint.single"
+_RECENT_RUNS = 20
 
 
 class TrackingError(WindintError):
@@ -80,10 +88,10 @@ class Tracker:
         with self._writing():
             from mlflow import MlflowClient
 
-            if self._database is not None and not self._database.exists():
-                _forget_open_databases()
-            self._client = MlflowClient(self._uri)
-            if self._database is not None:
+            if self._database is None:
+                self._client = MlflowClient(self._uri)
+            else:
+                self._client, self._note = database.opened(self._database, self._uri)
                 database.relink(self._database)
             self._experiment_id = self._experiment(experiment)
 
@@ -120,77 +128,104 @@ class Tracker:
                         raise
             if found.lifecycle_stage == "active":
                 return str(found.experiment_id)
-            self._note = f"The experiment '{name}' was deleted, so '{wanted} ({number + 1})' is used.\n"
+            self._note += f"The experiment '{name}' was deleted, so '{wanted} ({number + 1})' is used.\n"
         raise AssertionError
 
-    def _search(self, condition: str) -> dict[tuple[int, str], Any]:
-        """The matching runs by start time and name, which identify a run even after its folder is moved."""
-        found = self._client.search_runs([self._experiment_id], condition, max_results=MAX_RUNS)
-        return {(run.info.start_time, run.info.run_name): run.info for run in found}
+    def _search(self, condition: str, most: int = MAX_RUNS) -> list[Any]:
+        """The matching runs, the newest first."""
+        return list(self._client.search_runs([self._experiment_id], condition, max_results=most))
 
-    def parent_of(self, sweep: Sweep) -> str:
+    def _latest_single_runs(self) -> list[Any]:
+        return self._search(f"tags.`{_SINGLE}` = 'true'", _RECENT_RUNS)
+
+    def _parent_of(self, sweep: Sweep) -> str:
         """The run that groups a sweep. Whoever asks first creates it."""
         if sweep.started not in self._parents:
-            started, name = int(1000 * sweep.started), sweep.name[:_LONGEST_NAME]
-            with self._writing(), _lock(sweep.path / _LOCK_FILE):
+            started = int(1000 * sweep.started)
+            with self._writing(), _lock_if_possible(sweep.path / _LOCK_FILE):
                 tags = {"varied": ", ".join(sweep.varied), "output_folder": str(sweep.path)}
-                known = self._search(f"attributes.start_time = {started}").get((started, name))
-                run = known or self._client.create_run(self._experiment_id, started, tags, name).info
-            self._parents[sweep.started] = run.run_id
+                tags |= {_STARTED: repr(sweep.started), "sweep_name": sweep.name[:_LONGEST_NAME]}
+                known = [
+                    run
+                    for run in self._search(f"attributes.start_time = {started}")
+                    if "varied" in run.data.tags and run.data.tags.get(_STARTED) in (None, tags[_STARTED])
+                ]
+                run = (
+                    known[0]
+                    if known
+                    else self._client.create_run(self._experiment_id, started, tags, tags["sweep_name"])
+                )
+            self._parents[sweep.started] = run.info.run_id
         return self._parents[sweep.started]
 
-    def log_missing(self, folders: Sequence[RunFolder], parent: str | None = None) -> None:
-        """Log the runs that this experiment lacks, and complete those whose logging broke off."""
+    def log_missing(self, folders: Sequence[RunFolder], sweep: Sweep | None = None) -> None:
+        """Log the runs that this experiment lacks, and complete those whose logging may have broken off."""
+        known = defaultdict(list)
         with self._writing():
-            known = self._search(f"tags.sweep = '{parent}'") if parent else {}
+            for run in self._search(f"tags.sweep = '{self._parent_of(sweep)}'") if sweep else ():
+                known[run.info.start_time].append(run)
         for folder in folders:
-            started, name = _identity(folder.about)
-            if (started, name) not in known:
-                with self._writing():
-                    known |= self._search(f"attributes.start_time = {started}")
-            run = known.get((started, name))
-            if run is None or run.status not in ("FINISHED", "FAILED"):
-                self.log_run(folder, parent, run and run.run_id)
+            started = int(1000 * folder.about["started"])
+            with self._writing():
+                candidates = known[started] or self._search(f"attributes.start_time = {started}")
+            run = next((own for own in candidates if _is_of(folder, own.data.tags)), None)
+            is_orphan = sweep is not None and run is not None and "sweep" not in run.data.tags
+            if run is None or is_orphan or run.info.status not in ("FINISHED", "FAILED"):
+                self.log_run(folder, sweep, run)
 
-    def log_run(self, folder: RunFolder, parent: str | None = None, run_id: str | None = None) -> None:
-        """Log a run anew, or into the MLflow run `run_id`. If that breaks off, the run is left as KILLED."""
+    def log_run(self, folder: RunFolder, sweep: Sweep | None = None, begun: Any = None) -> None:
+        """Log a run anew, or into the MLflow run `begun`. If that breaks off, the run is left as KILLED."""
         from mlflow.entities import Metric, Param, RunTag
 
-        about, record = folder.about, folder.record
-        config, ended = about["config"], int(1000 * about["ended"])
-        tags = {
-            **{f"version.{name}": version for name, version in about["versions"].items()},
-            **{f"sha256.{name}": digest for name, digest in about["sha256"].items()},
-            **({"mlflow.parentRunId": parent, "sweep": parent} if parent else {}),
-            **(tags_of(record) if record else {}),
-            **({"error": about["error"][:_LONGEST_TAG]} if about["error"] else {}),
-            "output_folder": str(folder.path),
-        }
-        metrics = [Metric(key, rounded(value), ended, 0) for key, value in metrics_of(record).items()] if record else []
+        about, record, own = folder.about, folder.record, _logged(folder)
+        started, ended = int(1000 * about["started"]), int(1000 * about["ended"])
+        tags = {**own.tags, **self._place_of(about, sweep)}
+        metrics = [Metric(key, value, ended, 0) for key, value in own.metrics.items()]
         for step, bounds in enumerate(record["history"] if record else (), 1):
             metrics += [
                 Metric(key, v, ended, step) for key, v in zip(("lower_bound", "upper_bound"), bounds, strict=True)
             ]
-        params = [Param(*param) for param in params_of(config).items()]
+        params = [Param(key, value) for key, value in own.params.items() if not (begun and key in begun.data.params)]
         with self._writing():
-            started, name = _identity(about)
-            late_tags = [RunTag(*tag) for tag in tags.items()] if run_id else []
-            run_id = run_id or self._client.create_run(self._experiment_id, started, tags, name).info.run_id
+            run = begun or self._client.create_run(self._experiment_id, started, tags, self._name_of(about))
             try:
-                self._client.log_batch(run_id, metrics, params, late_tags)
-                files = [folder.path / name for name in ARTIFACTS]
-                self._end(run_id, files, "FAILED" if about["error"] else "FINISHED", ended)
+                self._client.log_batch(
+                    run.info.run_id, metrics, params, [RunTag(*tag) for tag in tags.items() if begun]
+                )
+                status = "FAILED" if about["error"] else "KILLED" if folder.was_cut_off else "FINISHED"
+                self._end(run.info.run_id, [folder.path / name for name in ARTIFACTS], status, ended)
             except BaseException:
                 with suppress(Exception):
-                    self._client.set_terminated(run_id, "KILLED", ended)
+                    self._client.set_terminated(run.info.run_id, "KILLED", ended)
                 raise
 
-    def close_sweep(self, parent: str, files: Sequence[Path], counts: Mapping[str, int], status: str) -> None:
-        from mlflow.entities import Metric
+    def _place_of(self, about: Mapping[str, Any], sweep: Sweep | None) -> dict[str, str]:
+        """The tags that say where a run belongs."""
+        if sweep is None:
+            return {_SINGLE: "true"}
+        parent, colour = self._parent_of(sweep), views.colour_of(sweep.series_of(about["varied"]))
+        tags = {"mlflow.parentRunId": parent, "sweep": parent, "sweep_name": sweep.name[:_LONGEST_NAME]}
+        return {**tags, "mlflow.runColor": colour}
 
-        now = int(1000 * time.time())
+    def _name_of(self, about: Mapping[str, Any]) -> str:
+        if name := run_name(about.get("varied", {})):
+            return name[:_LONGEST_NAME]
+        return single_run_name(about, [run.info.run_name for run in self._latest_single_runs()])[:_LONGEST_NAME]
+
+    def close_sweep(
+        self, sweep: Sweep, runs: Sequence[RunFolder], files: Sequence[Path], counts: Mapping[str, int], status: str
+    ) -> None:
+        """The parent run gets the summary, and the params that all runs share."""
+        from mlflow.entities import Metric, Param
+
+        parent, now, logged = self._parent_of(sweep), int(1000 * time.time()), list(map(_logged, runs))
         with self._writing():
-            self._client.log_batch(parent, [Metric(key, value, now, 0) for key, value in counts.items()])
+            left_out = {*views.differing_params(logged), *self._client.get_run(parent).data.params}
+            left_out |= set(_varied_params(sweep, runs).values())
+            params = [
+                Param(key, value) for run in logged[:1] for key, value in run.params.items() if key not in left_out
+            ]
+            self._client.log_batch(parent, [Metric(key, value, now, 0) for key, value in counts.items()], params)
             self._end(parent, files, status, now)
 
     def _end(self, run_id: str, files: Sequence[Path], status: str, ended: int) -> None:
@@ -199,21 +234,24 @@ class Tracker:
                 self._client.log_artifact(run_id, str(file))
         self._client.set_terminated(run_id, status, ended)
 
-    def how_to_open(self, sweep: Sweep | None = None, config: Mapping[str, Any] | None = None) -> str:
-        """How to open a view of the runs, which is saved with the experiment. `config` is from one sweep run."""
-        key, view = "windint", saved_view("Plans", 0, ["network", "scenarios", "site.bus"], None)
-        if sweep and config:
-            key = self.parent_of(sweep)
-            view = saved_view(sweep.name, sweep.started, [param_name(config, path) for path in sweep.varied], key)
+    def how_to_open(self, sweep: Sweep | None = None, runs: Sequence[RunFolder] = ()) -> str:
+        """How to open a view of the single runs, or of a sweep's `runs`. It is saved with the experiment."""
         with self._writing():
-            self._client.set_experiment_tag(self._experiment_id, TAG_PREFIX + key, view)
+            if sweep:
+                key = self._parent_of(sweep)
+                view = views.of_sweep(sweep, key, list(map(_logged, runs)), _varied_params(sweep, runs))
+            else:
+                latest = [run.data for run in self._latest_single_runs()]
+                key, view = "windint", views.of_single_runs([views.Logged(d.params, d.metrics, d.tags) for d in latest])
+            self._client.set_experiment_tag(self._experiment_id, views.TAG_PREFIX + key, view)
         page = f"#/experiments/{self._experiment_id}/runs?workflowType=machine_learning&viewStateShareKey={key}"
+        chart = " (the chart button above the table plots the sweep)" * bool(sweep and sweep.varied)
         if self._uri.startswith(("http://", "https://")):
-            return f"{self._note}Open in MLflow:\n  {self._shown_uri.rstrip('/')}/{page}"
+            return f"{self._note}Open in MLflow{chart}:\n  {self._shown_uri.rstrip('/')}/{page}"
         command = [sys.executable, "-m", "mlflow", "ui", "--workers", "1", "--backend-store-uri", self._shown_uri]
         return (
             f"{self._note}To see this in MLflow, run\n  {_UI_ENVIRONMENT} {shlex.join(command)}\n"
-            f"and open\n  http://127.0.0.1:5000/{page}"
+            f"and open{chart}\n  http://127.0.0.1:5000/{page}"
         )
 
 
@@ -226,21 +264,37 @@ def _lock(path: Path) -> FileLock:
     return FileLock(path)
 
 
-def _forget_open_databases() -> None:
-    """Clear MLflow's cached connections, which it keeps for the whole process even once a database is removed."""
-    with suppress(ImportError, AttributeError):
-        from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
-        from mlflow.tracking._tracking_service.utils import _tracking_store_registry
-
-        SqlAlchemyStore._engine_map.clear()
-        _tracking_store_registry._get_store_with_resolved_uri.cache_clear()
-
-
-def _identity(about: Mapping[str, Any]) -> tuple[int, str]:
-    name = run_name(about.get("varied", {})) or about["config"]["name"] or _default_name(about["config"])
-    return int(1000 * about["started"]), name[:_LONGEST_NAME]
+@contextmanager
+def _lock_if_possible(path: Path) -> Iterator[None]:
+    """A folder that cannot be written to has no sweep under way."""
+    with ExitStack() as stack:
+        with suppress(OSError, NotImplementedError):
+            stack.enter_context(_lock(path))
+        yield
 
 
-def _default_name(config: Mapping[str, Any]) -> str:
-    names = [Path(own["path"]).name if own["path"] else own["kind"] for own in (config["network"], config["scenarios"])]
-    return f"{names[0]}, {names[1]}, bus {shown(config['site']['bus'])}"
+def _logged(folder: RunFolder) -> views.Logged:
+    about, record = folder.about, folder.record
+    tags = {
+        **{f"version.{name}": version for name, version in about["versions"].items()},
+        **{f"sha256.{name}": digest for name, digest in about["sha256"].items()},
+        **(tags_of(record) if record else {}),
+        **({"error": about["error"][:_LONGEST_TAG]} if about["error"] else {}),
+        **({"stopped": folder.stopped} if folder.stopped else {}),
+        "output_folder": str(folder.path),
+        _STARTED: repr(about["started"]),
+    }
+    metrics = {key: rounded(value) for key, value in metrics_of(record).items()} if record else {}
+    return views.Logged(params_of(about["config"]), metrics, tags)
+
+
+def _varied_params(sweep: Sweep, runs: Sequence[RunFolder]) -> dict[str, str]:
+    return {key: param_name(run.about["config"], key) for run in runs[:1] for key in sweep.varied}
+
+
+def _is_of(folder: RunFolder, tags: Mapping[str, str]) -> bool:
+    """Whether an MLflow run that started in the same millisecond is this one, even if it was moved or renamed."""
+    if _STARTED in tags:
+        return tags[_STARTED] == repr(folder.about["started"])
+    # Earlier releases set no such tag.
+    return "varied" not in tags and ("sweep" not in tags or Path(tags["output_folder"]).name == folder.path.name)

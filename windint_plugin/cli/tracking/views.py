@@ -1,30 +1,118 @@
-"""The table of runs as MLflow's page should first show it: what varies, and the plan."""
+"""The runs as MLflow's page should first show them: a table of the plans, and for a sweep its chart."""
 
 from __future__ import annotations
 
 import json
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from windint_plugin.cli.sweep_folder import Sweep
+from windint_plugin.cli.tracking.metrics import shown
 
 TAG_PREFIX = "mlflow.sharedViewState."
-# The metrics that are shown, each with its width in pixels.
-_RESULTS = {"C1max_mw": 90, "rate_y1": 70, "integrated_wind_mw": 130}
-# In a window of 1,600 pixels, MLflow's side panels and its own two columns leave so many pixels for ours.
-_TABLE_WIDTH = 495
-_NARROWEST_PARAM = 65
+WIND = "integrated_wind_mw"
+
+_COLOUR_NAMES = ("blue", "red", "green", "pink", "orange", "light blue", "black", "grey")
+_NEVER_OF_INTEREST = ("name", "figure", "verbose")
+_MOST_PARAMS = 6
+# In pixels. In a window of 1,280, MLflow's panels and its own columns leave 270 for the line, the rate and the wind.
+_LINE_WIDTH, _RATE_WIDTH, _WIND_WIDTH = 95, 75, 100
+_PARAM_WIDTH, _TAG_WIDTH = 110, 480
 
 
-def saved_view(name: str, started: float, params: Sequence[str], parent: str | None) -> str:
-    """The value of the experiment tag that holds a view. With a `parent`, it lists that sweep's runs alone."""
-    results, varied = [f"metrics.`{key}`" for key in _RESULTS], [f"params.`{key}`" for key in params]
-    room = max((_TABLE_WIDTH - sum(_RESULTS.values())) // max(len(params), 1), _NARROWEST_PARAM)
-    widths = dict(zip([*varied, *results], [*[room] * len(params), *_RESULTS.values()], strict=True))
-    state = {
-        "searchFilter": f"tags.sweep='{parent}'" if parent else "",
-        # In any order but by date, MLflow lists the runs themselves and does not fold them into their parent.
-        "orderByKey": results[-1] if parent else "attributes.start_time",
-        "orderByAsc": False,
-        "selectedColumns": [*varied, *results],
-        "columnOrder": [*varied, *results],
-        "columnWidths": widths,
+class Logged(NamedTuple):
+    """What MLflow holds of a run."""
+
+    params: Mapping[str, str]
+    metrics: Mapping[str, float]
+    tags: Mapping[str, str]
+
+
+def colour_of(series: int) -> str:
+    from windint_plugin.outputs.figures.style import COLOURS
+
+    return COLOURS[series % len(COLOURS)]
+
+
+def of_single_runs(runs: Sequence[Logged]) -> str:
+    """The value of the experiment tag that holds the view. `runs` are the latest, and the newest is first."""
+    names = dict.fromkeys(name for run in runs for name in run.params if name not in _NEVER_OF_INTEREST)
+    differing = [
+        name
+        for other in runs[1:]
+        for name in names
+        if other.params.get(name) != runs[0].params.get(name) and not name.endswith("sha256")
+    ]
+    params = list(dict.fromkeys(differing))[:_MOST_PARAMS] or ["network", "scenarios", "site.bus"]
+    return _saved("Plans", 0, {**_table(runs, params), "searchFilter": "", "orderByKey": "attributes.start_time"})
+
+
+def of_sweep(sweep: Sweep, parent: str, runs: Sequence[Logged], params: Mapping[str, str]) -> str:
+    """`params` has the name in MLflow of each varied key."""
+    known = {key: name for key, name in params.items() if any(name in run.params for run in runs)}
+    # A group that has no param, such as `risk`, is shown by the params that its options set.
+    others = [name for name in differing_params(runs) if name not in known.values()] * (len(known) < len(params))
+    columns = [*known.values(), *others][:_MOST_PARAMS]
+    # In any order but by date, MLflow lists the runs themselves and does not fold them into their parent.
+    state = {**_table(runs, columns), "searchFilter": f"tags.sweep='{parent}'", "orderByKey": f"metrics.`{WIND}`"}
+    if x := known.get(sweep.x or "") or next(iter(others), None):
+        state |= _charts(sweep, x, len(runs), [WIND, "capacity_mw"])
+    return _saved(sweep.name, sweep.started, state)
+
+
+def differing_params(runs: Sequence[Logged]) -> list[str]:
+    names = dict.fromkeys(name for run in runs for name in run.params)
+    return [name for name in names if len({run.params.get(name) for run in runs}) > 1]
+
+
+def _table(runs: Sequence[Logged], params: Sequence[str]) -> dict[str, Any]:
+    """With several sites, the total line stands beside the total wind, and the tag `plan` has each site's own."""
+    if any("plan" in run.tags for run in runs):
+        figures, later = {"capacity_mw": _LINE_WIDTH + 20, WIND: _WIND_WIDTH + 55}, []
+    else:
+        rates = [(run.metrics.get("break_even_rate_y1"), run.metrics.get("rate_y1")) for run in runs]
+        differ = any(even is not None and rate and not math.isclose(even, rate, rel_tol=1e-3) for even, rate in rates)
+        rate, *later = ["break_even_rate_y1", "rate_y1"] if differ else ["rate_y1"]
+        figures = {"C1max_mw": _LINE_WIDTH, rate: _RATE_WIDTH, WIND: _WIND_WIDTH}
+    tags = [name for name in ("error", "stopped", "plan") if any(name in run.tags for run in runs)]
+    widths = {
+        **{f"metrics.`{name}`": width for name, width in figures.items()},
+        **{f"params.`{name}`": _PARAM_WIDTH for name in params},
+        **{f"metrics.`{name}`": _RATE_WIDTH for name in later},
+        **{f"tags.`{name}`": _PARAM_WIDTH if name == "stopped" else _TAG_WIDTH for name in tags},
     }
-    return json.dumps({"name": name[:100], "createdAt": int(1000 * started), "state": json.dumps(state)})
+    return {"orderByAsc": False, "selectedColumns": list(widths), "columnOrder": list(widths), "columnWidths": widths}
+
+
+def _charts(sweep: Sweep, x: str, count: int, metrics: Sequence[str]) -> dict[str, Any]:
+    """MLflow's legend lists every run, so the title of the charts' section names the colours."""
+    series = [", ".join(map(shown, point.values())) for point in sweep.series if point]
+    legend = "; ".join(f"{colour}: {name}" for colour, name in zip(_COLOUR_NAMES, series, strict=False))
+    legend += "; then the colours repeat" * (len(series) > len(_COLOUR_NAMES))
+    section = {"uuid": "sweep", "name": legend[:600] or sweep.name[:100], "display": True, "columns": 1}
+    flags = {"deleted": False, "isGenerated": False}
+    charts = [
+        {
+            "uuid": f"sweep-{metric}",
+            "type": "SCATTER",
+            "xaxis": {"key": x, "type": "PARAM"},
+            "yaxis": {"key": metric, "type": "METRIC"},
+            "runsCountToCompare": count,
+            "metricSectionId": section["uuid"],
+            **flags,
+        }
+        for metric in metrics
+    ]
+    return {
+        "runsHiddenMode": "SHOW_ALL",
+        "compareRunCharts": charts,
+        "compareRunSections": [{**section, "isReordered": True, **flags}],
+        "isAccordionReordered": True,
+    }
+
+
+def _saved(name: str, started: float, state: Mapping[str, Any]) -> str:
+    compact: dict[str, Any] = {"separators": (",", ":"), "ensure_ascii": False}
+    view = {"name": name[:100], "createdAt": int(1000 * started), "state": json.dumps(state, **compact)}
+    return json.dumps(view, **compact)

@@ -6,6 +6,19 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 
+class Link(str):
+    """Text that leads to a file, whose path is relative to the page."""
+
+    __slots__ = ("target",)
+    target: str
+
+    @classmethod
+    def to(cls, target: str, text: str) -> Link:
+        link = cls(text)
+        link.target = target
+        return link
+
+
 class Facts(NamedTuple):
     """Labels with their values. A label that begins with spaces is a part of the one before it."""
 
@@ -58,11 +71,14 @@ class Section(NamedTuple):
 
 
 class Report(NamedTuple):
+    """`part_of` names the sweep that a run belongs to."""
+
     title: str
     decision: Sequence[str]
     warnings: Sequence[str]
     status: str
     sections: Sequence[Section]
+    part_of: Link | None = None
 
     def with_sections(self, *, first: Sequence[Section] = (), last: Sequence[Section] = ()) -> Report:
         return self._replace(sections=[*first, *self.sections, *last])

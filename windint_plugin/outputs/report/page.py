@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import base64
+import re
 from html import escape
 from pathlib import Path
+from urllib.parse import quote
 
 from windint_plugin.outputs.report.blocks import (
     Block,
     Bullets,
     Explanation,
     Facts,
+    Link,
     OnPage,
     Picture,
     Report,
@@ -34,6 +37,7 @@ _STYLE = """
 .windint th, .windint td {padding: .2em .7em; border-bottom: 1px solid #ddd; text-align: right; vertical-align: top}
 .windint th {vertical-align: bottom}
 .windint .text {text-align: left; overflow-wrap: break-word}
+.windint .wide {overflow-x: auto}
 .windint .part {padding-left: 2em}
 .windint li {overflow-wrap: anywhere}
 .windint tr, .windint figure {break-inside: avoid}
@@ -43,15 +47,17 @@ _STYLE = """
 _PAGE_STYLE = """
 body {font: 15px system-ui, sans-serif; color: #111; background: #fff}
 body {max-width: 62em; margin: 2em auto; padding: 0 1em}
-h1 {font-size: 1.5em}
+h1 {font-size: 1.5em; overflow-wrap: anywhere}
 @page {margin: 16mm}
 @media print {body {font-size: 9.5pt; max-width: none; margin: 0}}
 """
+_LONGEST_UNBROKEN = 30
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
 def fragment(report: Report) -> str:
-    parts = [f'<p class="decision">{escape(text)}</p>' for text in report.decision]
+    parts = [f"<p>{_text(report.part_of)}</p>"] if report.part_of else []
+    parts += [f'<p class="decision">{escape(text)}</p>' for text in report.decision]
     parts += [f'<p class="warning"><b>Warning.</b> {escape(text)}</p>' for text in report.warnings]
     parts += [f'<p class="aside">{escape(report.status)}</p>'] * bool(report.status)
     for section in (section for section in report.sections if section.blocks):
@@ -78,6 +84,13 @@ def page(report: Report, path: str | Path | None = None) -> str:
     return text
 
 
+def _text(text: str) -> str:
+    # A browser breaks no line inside a name such as a_long_file.nc, which would widen its column.
+    shown = escape(text.strip())
+    shown = re.sub(r"(?<=[_/\\])(?=\S)", "<wbr>", shown) if len(shown) > _LONGEST_UNBROKEN else shown
+    return f'<a href="{escape(quote(text.target))}">{shown}</a>' if isinstance(text, Link) else shown
+
+
 def _block(block: Block) -> str:
     if isinstance(block, OnPage):
         return _block(block.table)
@@ -91,12 +104,11 @@ def _block(block: Block) -> str:
     if isinstance(block, Table):
         kinds = [' class="text"' * is_text(column) for column in zip(*block.rows, strict=True)]
         head, *body = (
-            "".join(f"<{tag}{kind}>{escape(cell.strip())}</{tag}>" for cell, kind in zip(row, kinds, strict=True))
+            "".join(f"<{tag}{kind}>{_text(cell)}</{tag}>" for cell, kind in zip(row, kinds, strict=True))
             for row, tag in zip(block.rows, ["th", *["td"] * len(block.rows)], strict=False)
         )
-        return (
-            f"<table><thead><tr>{head}</tr></thead><tbody>{''.join(f'<tr>{row}</tr>' for row in body)}</tbody></table>"
-        )
+        lines = "".join(f"<tr>{row}</tr>" for row in body)
+        return f'<div class="wide"><table><thead><tr>{head}</tr></thead><tbody>{lines}</tbody></table></div>'
     if isinstance(block, Bullets):
         return f"<ul>{''.join(f'<li>{escape(entry)}</li>' for entry in block.entries)}</ul>"
     if isinstance(block, Picture):

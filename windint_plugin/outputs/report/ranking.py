@@ -26,13 +26,18 @@ def table_of(table: pd.DataFrame, currency: str) -> Table:
     return Table.of(table.to_dict("records"), {name: titled(name) for name in table})
 
 
+def causes_of_stops(table: pd.DataFrame) -> pd.Series:
+    """For each candidate that was stopped or not begun: "interrupt" or "time_limit"."""
+    causes = table.get("stopped", pd.Series(index=table.index, dtype=object))
+    return causes.mask(table["status"] == "interrupted", "interrupt").dropna()
+
+
 def unfinished(table: pd.DataFrame) -> list[str]:
     """A sentence on the candidates that were stopped or not begun, if there are any."""
-    causes = table.get("stopped", pd.Series(index=table.index, dtype=object))
-    causes = causes.mask(table["status"] == "interrupted", "interrupt").dropna()
+    causes = causes_of_stops(table)
     if causes.empty:
         return []
-    cause = "Ctrl-C" if (causes == "interrupt").any() else "the time limit"
+    cause = "Ctrl-C or a signal" if (causes == "interrupt").any() else "the time limit"
     return [
         f"STOPPED EARLY: {cause} stopped the work on {len(causes):,} of {len(table):,} candidates "
         f"({some(table['site'][causes.index], 3)}), so a full run may rank them otherwise."

@@ -54,7 +54,7 @@ def report_of(record: Record) -> Report:
 def stop_notice(record: Record) -> list[str]:
     if not record["stopped"]:
         return []
-    cause = "Ctrl-C" if record["stopped"] == "interrupt" else "its time limit"
+    cause = "Ctrl-C or a signal" if record["stopped"] == "interrupt" else "its time limit"
     return [f"STOPPED EARLY by {cause}. This is what had been found by then, and a full run may find more."]
 
 

@@ -1,0 +1,114 @@
+"""The keys that a sweep varies and the figures that it compares, in words and with their units."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+# Keys that fix a part of the plan, each with the figure that is found in its place where it is null.
+OPTIMISED = {"plan.rates": "rate_y1", "plan.capacity_mw": "capacity_mw"}
+
+# The names that would not do with spaces for their dots and underscores.
+_LABELS = {
+    "scenarios": "wind scenarios",
+    "risk.confidence": "confidence of the CVaR",
+    "investment.cost_per_mw": "line cost",
+    "investment.length_km": "distance",
+    "solar.mw": "solar plant",
+    "upgrades.cost_per_mw": "cost of upgrades",
+    "allocation.wind_share": "wind's share of the cost",
+    "network.line_mw": "capacity of the existing line",
+    "network.value_of_lost_load": "value of lost load",
+    "plan.rates": "fixed use rate",
+    "plan.capacity_mw": "fixed capacity",
+    "scenarios.seed": "seed of the sample",
+    "scenarios.path": "wind file",
+    "scenarios.weather_years": "weather years",
+    "site.bus": "connection bus",
+    "connection.only": "sites in the market",
+    "method.rates": "rates searched",
+    "capacity_mw": "line capacity",
+    "rate": "use rate",
+    "break_even_rate": "break-even rate",
+    "delivered_mw": "all power that arrives",
+    "solar_mw": "solar plant",
+    "utilisation": "utilisation of the line",
+    "upgrade_payment": "payment for upgrades",
+    "cost_per_mwh": "cost of what arrives",
+    "worst_year_cover": "worst year's income over the payment",
+    "consumers_pay_per_mwh": "consumers' charge for the line",
+    "solve_seconds": "time to solve",
+}
+# By the end of a name; the first that fits counts. The part in brackets is left out of the words. "$" is the currency.
+_UNITS = {
+    r"overnight_cost(_per_mw_km)": "$/MW per km",
+    r"(?:overnight|converter)_cost(_per_mw)": "$/MW",
+    r"(_per_mw_km)": "$/MW per km and period",
+    r"(_per_mw)": "$/MW per period",
+    r"([._]per_mwh)|(?<!discount_)(?<!method\.)(?<!exchange_)rates?|tax_credit|value_of_lost_load": "$/MWh",
+    r"([._]mw)": "MW",
+    r"(?<!\d)(_km)": "km",
+    r"(_t)": "t per period",
+    r"co2_price": "$/t",
+    r"fixed_cost|payment|income|margin|revenue|net_benefit|cost_change|without_wind": "$ per period",
+    r"net_present_value": "$",
+    r"(_seconds)|time_limit": "s",
+    r"confidence|share|probability|loss|round_trip|discount_rate|utilisation|curtailment|capacity_factor": "0 to 1",
+}
+_CAPITALS = {"co2": "CO2", "cvar": "CVaR", "pypsa": "PyPSA", "p50": "P50", "p90": "P90", "fom": "upkeep"}
+
+
+def parts_of(name: str) -> tuple[str, str, str]:
+    """A figure's name without its site and period, then its site and its period, which may be empty."""
+    found = re.fullmatch(r"(.*?)(?:_y(\d+))?(?: \((.*)\))?", name, re.DOTALL)
+    assert found is not None
+    return found[1], found[3] or "", found[2] or ""
+
+
+def _label_and_unit(name: str) -> tuple[str, str]:
+    if numbered := re.fullmatch(r"C(\d+)max_mw", name):
+        return f"line capacity of site {numbered[1]}", "MW"
+    words, unit = name, ""
+    for ending, own in _UNITS.items() if name != "tax_credit" else ():
+        if found := re.search(f"(?:{ending})$", name):
+            words, unit = name[: found.start(1)] if found.lastindex else name, own
+            break
+    words = re.sub(r"^sites\.(.*)\.", r"site \1: ", words).replace("investment.", "line's ")
+    return _LABELS.get(name) or " ".join(_CAPITALS.get(own, own) for own in re.split("[._]", words)), unit
+
+
+def heading(name: str, currency: str, *, with_period: bool = True) -> str:
+    """Of a key or a figure, such as "Use rate, north, period 2 ($/MWh)"."""
+    stem, site, period = parts_of(name)
+    label, unit = _label_and_unit(stem)
+    label = ", ".join(filter(None, [label, site, f"period {period}" * bool(period and with_period)]))
+    return label[0].upper() + label[1:] + f" ({unit.replace('$', currency)})" * bool(unit)
+
+
+def word(key: str, value: Any) -> str:
+    """A key's value."""
+    if value is None:
+        return {"connection.only": "all together"}.get(key, "optimised" if key in OPTIMISED else "not set")
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, list):
+        return f"[{'; '.join(word(key, own) for own in value)}]"
+    if isinstance(value, dict):
+        return f"({', '.join(f'{name} {word(name, own)}' for name, own in value.items())})"
+    return format(value, "z,.12g" if abs(value) >= 10_000 else "z.12g") if isinstance(value, int | float) else value
+
+
+def in_words(point: Mapping[str, Any], currency: str) -> str:
+    """The values of one run, such as "wind scenarios 'base', line cost 80,000 $/MW per period"."""
+
+    def phrase(key: str, value: Any) -> str:
+        if key == "connection.only":
+            return "all sites together" if value is None else f"the site '{value}' alone"
+        label, unit = _label_and_unit(key)
+        if isinstance(value, str):
+            return f"{label} '{value}'"
+        has_unit = value is not None and unit != "0 to 1"
+        return f"{label} {word(key, value)} {unit.replace('$', currency) * has_unit}".strip()
+
+    return ", ".join(phrase(key, value) for key, value in point.items())

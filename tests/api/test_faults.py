@@ -10,33 +10,8 @@ import highspy
 import pytest
 
 import windint_plugin as wi
-from tests.support.commands import ended, free_port, wait_until
+from tests.support.commands import free_port, interrupt
 from tests.support.own_grid import OWN, write_own_grid
-
-# Holds the command still at some call of a function, so that a signal comes at a known point.
-PAUSE = """
-import importlib, itertools, pathlib, signal, time
-signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell turns it off for jobs in the background
-module, calls = importlib.import_module("windint_plugin.{module}"), itertools.count(1)
-def paused(*arguments, original=module.{function}, **options):
-    if next(calls) == {call}:
-        pathlib.Path("paused").touch()
-        while pathlib.Path("paused").exists():
-            time.sleep(0.02)
-    return original(*arguments, **options)
-module.{function} = paused
-"""
-
-
-def interrupt(command, how, arguments, **where):
-    process = command.start(*arguments, before=PAUSE.format(**where))
-    wait_until(Path("paused").exists, process)
-    process.send_signal(how)
-    Path("paused").unlink()
-    outcome = ended(process)
-    assert "Traceback" not in outcome.err
-    assert outcome.code == (130 if how == signal.SIGINT else -how), outcome
-    return outcome
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL], ids=["ctrl-c", "kill-9"])

@@ -1,49 +1,56 @@
-"""The link that a sweep prints, as a browser of 1,600 pixels shows it without a click."""
+"""The link that a sweep prints, and its page, as a browser of 1,280 pixels shows them without a click."""
 
 import os
 import re
 import shlex
-import signal
-import socket
-import subprocess
 
 import pytest
 
-from tests.support.browser import CHROMIUM, WIDTH, browser
-from tests.support.commands import free_port, wait_until
+from tests.support.browser import WIDTH, browser, needs_a_browser
+from tests.support.commands import free_port, serving
 
+pytestmark = [pytest.mark.slow, needs_a_browser]
 # MLflow opens with its menu on the left and its assistant on the right, which take so many pixels with their margins.
-SIDE_PANELS = 680
+SIDE_PANELS = 597
 
 
-@pytest.mark.slow
-@pytest.mark.skipif(CHROMIUM is None, reason="there is no Chromium")
-def test_the_link_shows_what_varies_and_the_plan(command):
-    out, port = command("+study=risk_sweep", "risk.confidence=0,0.1"), free_port()
+def test_the_link_shows_the_plans_and_a_chart_of_all_runs(command):
+    out, port = command("+study=risk_sweep", "risk.confidence=0,0.1,0.2,0.3,0.4,0.5"), free_port()
     *_, start, _, link = (line.strip() for line in out.splitlines())
-    words = shlex.split(start)
-    settings = dict(word.split("=") for word in words[:2])
-    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL, "start_new_session": True}
-    server = subprocess.Popen([*words[2:], "--port", str(port)], env={**os.environ, **settings}, **quiet)
-
-    def listens():
-        with socket.socket() as probe:
-            return probe.connect_ex(("127.0.0.1", port)) == 0
-
-    try:
-        wait_until(listens, server)
-        page = browser(command.home, "--dump-dom", link.replace(":5000", f":{port}"))
-    finally:
-        os.killpg(server.pid, signal.SIGKILL)
-        server.wait()
-    cells, pinned = {}, re.search(r'class="ag-pinned-left-header *"[^>]*width: (\d+)px', page)[1]
-    for attributes, content in re.findall(r'<div ([^>]*role="gridcell"[^>]*)>(.*?)</div>', page):
+    words, link = shlex.split(start), link.replace(":5000", f":{port}")
+    with serving(words[2:], port, env={**os.environ, **dict(word.split("=") for word in words[:2])}):
+        table = browser(command.home / "first", "--dump-dom", link)
+        chart = browser(command.home / "second", "--dump-dom", f"{link}&compareRunsMode=CHART")
+    cells, pinned = {}, re.search(r'class="ag-pinned-left-header *"[^>]*width: (\d+)px', table)[1]
+    for attributes, content in re.findall(r'<div ([^>]*role="gridcell"[^>]*)>(.*?)</div>', table):
         column = re.search(r'col-id="([^"]*)"', attributes)[1]
         right = sum(int(re.search(rf"{side}: (\d+)px", attributes)[1]) for side in ("left", "width"))
-        if "`" in column and int(pinned) + right <= WIDTH - SIDE_PANELS:
+        if column.startswith("params") or ("`" in column and int(pinned) + right <= WIDTH - SIDE_PANELS):
             cells.setdefault(column.split("`")[1], []).append(re.sub("<[^>]*>", "", content))
-    assert sorted(zip(cells["scenarios"], cells["risk.confidence"], strict=True)) == [
-        *(("base", "0"), ("base", "0.1"), ("variant", "0"), ("variant", "0.1"))
-    ]
-    for column, value in (("C1max_mw", 516.9), ("rate_y1", 30), ("integrated_wind_mw", 196.7)):
-        assert pytest.approx(value, abs=0.05) in [float(text) for text in cells[column]]
+    plans = zip(*(cells[name] for name in ("scenarios", "C1max_mw", "rate_y1", "integrated_wind_mw")), strict=True)
+    assert {("base", "516.9", "30", "196.69"), ("variant", "593.35", "20", "338.67")} <= set(plans)
+    first_plot = chart.split('class="scatterlayer')[1].split('class="infolayer')[0]
+    colours = re.findall(r'<path class="point"[^>]*fill: (rgb[^;]*);', first_plot)
+    assert sorted(colours) == ["rgb(0, 114, 178)"] * 6 + ["rgb(213, 94, 0)"] * 6
+    assert "blue: base; red: variant" in chart
+
+
+MEASURE = """<script>addEventListener("load", () => {
+    const boxes = [document.documentElement, ...document.querySelectorAll(".wide")];
+    document.title = `overflow ${Math.max(...boxes.map(box => box.scrollWidth - box.clientWidth))}`;
+})</script>"""
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "+study=competing_sites",
+        "+study=five_years scenarios.seed=0,1 scenarios.count=50 risk=neutral,averse site.bus=2,no_such_bus_anywhere",
+    ],
+)
+def test_the_sweeps_page_needs_no_scrolling_sideways(command, arguments):
+    command.attempt(*arguments.split(), "tracking=none")
+    page = command.home / "measured.html"
+    text = (command.sweep_folder / "report.html").read_text("utf-8")
+    page.write_text(re.sub('<meta http-equiv="Content-Security-Policy".*', MEASURE, text), "utf-8")
+    assert "<title>overflow 0</title>" in browser(command.home, "--dump-dom", page.as_uri())

@@ -1,15 +1,12 @@
 """Sweeps in parallel, on the embedded database and on a real MLflow server on loopback."""
 
 import os
-import signal
-import socket
-import subprocess
 import sys
 
 import pytest
 from omegaconf import OmegaConf
 
-from tests.support.commands import free_port, wait_until
+from tests.support.commands import free_port, serving
 from windint_plugin.cli.runs import job
 
 EXPECTED = [516.9018, 363.7011, 225.2571, 0]
@@ -18,25 +15,9 @@ EXPECTED = [516.9018, 363.7011, 225.2571, 0]
 @pytest.fixture(scope="module")
 def server(tmp_path_factory):
     folder, port = tmp_path_factory.mktemp("server"), free_port()
-    process = subprocess.Popen(
-        [sys.executable, "-m", "mlflow", "server", "--host", "127.0.0.1", "--port", str(port), "--workers", "1"],
-        cwd=folder,
-        env={**os.environ, "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"},
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.DEVNULL,
-        start_new_session=True,
-    )
-
-    def listens():
-        with socket.socket() as probe:
-            return probe.connect_ex(("127.0.0.1", port)) == 0
-
-    try:
-        wait_until(listens, process)
+    arguments = [sys.executable, "-m", "mlflow", "server", "--host", "127.0.0.1", "--workers", "1"]
+    with serving(arguments, port, cwd=folder, env={**os.environ, "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}):
         yield f"127.0.0.1:{port}", folder
-    finally:
-        os.killpg(process.pid, signal.SIGKILL)
-        process.wait()
 
 
 @pytest.mark.slow
@@ -62,6 +43,7 @@ def test_launchers_log_to_a_shared_server(command, server, launcher):
     assert "363.70" in outcome.out and f"http://ada@{address}/#/experiments/" in outcome.out
     done, failed, parent = command.runs(launcher, f"http://{address}")
     assert done.data.metrics["C1max_mw"] == 363.7 and failed.info.status == "FAILED"
+    assert parent.data.params["network"] == "two_bus" and "risk.confidence" not in parent.data.params
     artifacts = command.mlflow(f"http://{address}").list_artifacts(parent.info.run_id)
     assert {"summary.csv", "summary.png"} <= {artifact.path for artifact in artifacts}
     assert not (command.home / "mlruns").exists() and "s3cret" not in outcome.out + outcome.err

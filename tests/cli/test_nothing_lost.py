@@ -1,6 +1,7 @@
 """The user's files survive, and MLflow keeps one whole experiment whatever happens to its folder."""
 
 import csv
+import errno
 import json
 import os
 import shutil
@@ -16,6 +17,7 @@ from mlflow import MlflowClient
 
 import windint_plugin as wi
 from tests.support.cases import paper, solved
+from tests.support.own_grid import OWN, write_own_grid
 from windint_plugin.cli.run_folder import ARTIFACTS
 from windint_plugin.cli.runs.sweeps import SWEEP_FILES
 
@@ -132,3 +134,44 @@ def test_a_closed_pipe_ends_the_command_quietly_and_the_run_is_saved(tmp_path):
     assert (done.returncode, done.stderr) == (0, "")
     assert wi.load_result(tmp_path / "out").capacity_mw > 500
     assert json.loads((tmp_path / "out" / "run.json").read_text())["error"] is None
+
+
+@pytest.mark.slow
+def test_a_moved_sweep_keeps_its_page_and_map_and_is_logged_from_a_read_only_folder(command, monkeypatch):
+    write_own_grid(command.home)
+    command(*OWN[:2], *OWN[3:], "-m", "site.bus=309,311", "hydra.sweep.dir=before", "tracking=none")
+    folder = Path("before").rename("after")
+    Path("grid.nc").unlink()
+    drawn = (folder / "map.png").read_bytes()
+    command("--log", folder)
+    assert (folder / "map.png").read_bytes() == drawn and "The connection buses." in (
+        folder / "report.html"
+    ).read_text()
+
+    def refuse(**_):
+        raise OSError(errno.EROFS, "Read-only file system")
+
+    monkeypatch.setattr("windint_plugin.cli.runs.summary.tempfile.TemporaryFile", refuse)
+    written = {file: file.stat().st_mtime_ns for file in folder.rglob("[!.]*")}
+    command("--log", folder, "tracking.experiment=read only")
+    assert written == {file: file.stat().st_mtime_ns for file in folder.rglob("[!.]*")}
+    logged = command.mlflow().list_artifacts(command.runs("read only")[-1].info.run_id)
+    assert {file.path for file in logged} == {"report.html", "summary.csv", "summary.png", "map.png", "sweep.json"}
+
+
+def test_a_run_that_fails_leaves_the_result_that_was_in_its_folder(command):
+    command("hydra.run.dir=out", *QUICK)
+    assert "now in earlier_run/" in command.refusal("hydra.run.dir=out", "site.bus=9", *QUICK)
+    assert wi.load_result("out/earlier_run").capacity_mw == pytest.approx(516.9018)
+    command("hydra.run.dir=out", *QUICK)
+    assert not Path("out/earlier_run").exists()
+
+
+def test_runs_that_an_earlier_release_logged_or_the_user_renamed_are_not_doubled(command):
+    command(*SWEEP)
+    with closing(sqlite3.connect("mlruns/mlflow.db")) as database, database:
+        database.execute("DELETE FROM tags WHERE key LIKE 'windint.%'")
+        database.execute("UPDATE runs SET name = 'mine', status = 'KILLED'")
+        database.execute("UPDATE params SET value = '0.0' WHERE value = '0'")
+    command("--log", command.sweep_folder)
+    assert [run.info.status for run in command.runs()] == ["FINISHED"] * 3

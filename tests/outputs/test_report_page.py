@@ -6,7 +6,7 @@ from html import unescape
 import pytest
 
 import windint_plugin as wi
-from tests.support.browser import CHROMIUM, browser
+from tests.support.browser import browser, needs_a_browser
 from tests.support.cases import paper, solved
 from tests.support.congested import chain
 
@@ -39,7 +39,7 @@ def test_the_decision_comes_first_and_the_assumptions_last(page):
     assert NAME in text_of(page) and "DKK/MWh" in text_of(page) and "$/" not in text_of(page)
 
 
-@pytest.mark.skipif(CHROMIUM is None, reason="there is no Chromium")
+@needs_a_browser
 @pytest.mark.slow
 def test_a_browser_shows_and_prints_it(page, tmp_path):
     (file := tmp_path / "report.html").write_text(page, "utf-8")

@@ -4,8 +4,12 @@ import os
 import shutil
 import subprocess
 
+import pytest
+
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
-WIDTH = 1_600
+WIDTH = 1_280
+
+needs_a_browser = pytest.mark.skipif(CHROMIUM is None, reason="no `chromium` is on the PATH")
 
 
 def browser(folder, *arguments):

@@ -3,10 +3,12 @@
 import json
 import os
 import re
+import signal
 import socket
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -112,3 +114,47 @@ def free_port():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         return probe.getsockname()[1]
+
+
+@contextmanager
+def serving(arguments, port, **how):
+    """An MLflow server on loopback, once it listens."""
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL, "start_new_session": True}
+    process = subprocess.Popen([*arguments, "--port", str(port)], **quiet, **how)
+
+    def listens():
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", port)) == 0
+
+    try:
+        wait_until(listens, process)
+        yield
+    finally:
+        os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
+
+
+# Holds the command still at some call of a function, so that a signal comes at a known point.
+PAUSE = """
+import importlib, itertools, pathlib, signal, time
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell turns it off for jobs in the background
+module, calls = importlib.import_module("windint_plugin.{module}"), itertools.count(1)
+def paused(*arguments, original=module.{function}, **options):
+    if next(calls) == {call}:
+        pathlib.Path("paused").touch()
+        while pathlib.Path("paused").exists():
+            time.sleep(0.02)
+    return original(*arguments, **options)
+module.{function} = paused
+"""
+
+
+def interrupt(command, how, arguments, **where):
+    process = command.start(*arguments, before=PAUSE.format(**where))
+    wait_until(Path("paused").exists, process)
+    process.send_signal(how)
+    Path("paused").unlink()
+    outcome = ended(process)
+    assert "Traceback" not in outcome.err
+    assert outcome.code == (-how if how == signal.SIGKILL else 128 + how), outcome
+    return outcome

@@ -30,7 +30,7 @@ def test_the_link_shows_the_plans_and_a_chart_of_all_runs(command):
     plans = zip(*(cells[name] for name in ("scenarios", "C1max_mw", "rate_y1", "integrated_wind_mw")), strict=True)
     assert {("base", "516.9", "30", "196.69"), ("variant", "593.35", "20", "338.67")} <= set(plans)
     first_plot = chart.split('class="scatterlayer')[1].split('class="infolayer')[0]
-    colours = re.findall(r'<path class="point"[^>]*fill: (rgb[^;]*);', first_plot)
+    colours = re.findall(r'<path class="point[ "][^>]*fill: (rgb[^;]*);', first_plot)
     assert sorted(colours) == ["rgb(0, 114, 178)"] * 6 + ["rgb(213, 94, 0)"] * 6
     assert "blue: base; red: variant" in chart
 

@@ -114,3 +114,8 @@ def test_a_heading_has_words_and_its_unit(name, expected):
 
 def test_no_key_is_headed_by_code():
     assert not [text for path in KEYS if re.search("[._]", text := heading(path, "$"))]
+
+
+def test_a_run_that_leaves_the_swept_key_unset_is_in_the_chart(command):
+    command("-m", "investment.max_capacity_mw=null,100")
+    assert [run.data.params.get("investment.max_capacity_mw") for run in command.runs()] == ["100", "null", None]

@@ -175,3 +175,13 @@ def test_runs_that_an_earlier_release_logged_or_the_user_renamed_are_not_doubled
         database.execute("UPDATE params SET value = '0.0' WHERE value = '0'")
     command("--log", command.sweep_folder)
     assert [run.info.status for run in command.runs()] == ["FINISHED"] * 3
+
+
+def test_a_run_and_a_sweep_do_not_take_each_others_folder(command):
+    command("hydra.run.dir=run", *QUICK)
+    command(*SWEEP, "hydra.run.dir=sweep", *QUICK)
+    assert "holds a single run" in command.refusal(*SWEEP, "hydra.run.dir=run", *QUICK)
+    assert "holds a sweep" in command.refusal("hydra.run.dir=sweep", *QUICK)
+    assert "an earlier sweep, which are left out here: '1'" in command(
+        "-m", "risk=averse", "hydra.run.dir=sweep", *QUICK
+    )

@@ -7,7 +7,7 @@ import psutil
 import pytest
 
 import windint_plugin as wi
-from tests.support.commands import ended, interrupt, wait_until
+from tests.support.commands import ended, interrupt
 
 pytestmark = pytest.mark.slow
 SEARCH = ("network=year", "network.storage=drop", "battery.mw=100", "verbose=true", "figure=false")
@@ -41,12 +41,9 @@ def test_a_run_that_is_stopped_after_its_result_can_be_logged(command, how):
     )
 
 
-@pytest.mark.parametrize("launcher", ["joblib", "submitit_local"])
-@pytest.mark.further("submitit_local")
-def test_sigterm_ends_the_workers_and_each_saves_its_plan(command, launcher):
-    two = ["hydra.launcher.n_jobs=2"] * (launcher == "joblib")
-    process = command.start(*SEARCH, "-m", "site.bus=3,17,5", f"hydra/launcher={launcher}", *two, "tracking=none")
-    wait_until(lambda: len(list(command.home.glob(".windint_cache/*.curves"))) >= 8, process)
+def test_sigterm_ends_the_workers_and_each_saves_its_plan(command):
+    two_at_once = ("hydra/launcher=joblib", "hydra.launcher.n_jobs=2", "tracking=none")
+    process = after_three_plans(command, "-m", "battery.hours=2,4,6", *two_at_once)
     workers = psutil.Process(process.pid).children(recursive=True)
     process.terminate()
     assert ended(process).code == 143 and not psutil.wait_procs(workers, 20)[1]

@@ -18,7 +18,8 @@ def text_of(page):
 
 
 def loads_nothing(page):
-    links = re.findall(r'\b(?:src|href)="([^"]{0,5})', page)
+    """A link to another report loads nothing until it is clicked."""
+    links = re.findall(r'\b(?:src|href)="([^"]{0,5})', re.sub(r'<a href="[\d.]+/report.html">', "", page))
     return set(links) == {"data:"} and not re.search(r"<script|url\(|@import", page)
 
 

@@ -27,6 +27,7 @@ from windint_plugin.outputs.storage.writing import write_json
 
 SWEEP_FILE, SUMMARY_FILE, FIGURE_FILE, MAP_FILE = "sweep.json", "summary.csv", "summary.png", "map.png"
 SWEEP_FILES = (SWEEP_FILE, SUMMARY_FILE, FIGURE_FILE, MAP_FILE, REPORT_FILE, "multirun.yaml")
+EARLIER_SWEEP_FILE = ".earlier_sweep.json"
 # Slurm kills a job 30 seconds after its SIGTERM, and the summary is still to be written by then.
 _SECONDS_TO_SAVE = 20
 
@@ -78,9 +79,18 @@ class Sweep:
 
     def runs(self) -> list[RunFolder]:
         """Those that have ended, in their order. A folder that is used again may hold older ones."""
+        ours = (run for run in self._all_runs() if run.about["sweep"] == self.started)
+        return sorted(ours, key=lambda run: run.about["number"])
+
+    def older_runs(self) -> list[str]:
+        """The folders that an earlier sweep has left here."""
+        older = (run for run in self._all_runs() if run.about["sweep"] < self.started)
+        return sorted(run.path.relative_to(self.path).as_posix() for run in older)
+
+    def _all_runs(self) -> list[RunFolder]:
         folders = {file.parent for name in (RUN_FILE, IF_KILLED_FILE) for file in self.path.rglob(name)}
-        ended = [run for run in map(RunFolder, folders) if run.path.name != EARLIER_RUN and run.has_ended]
-        return sorted((run for run in ended if run.about.get("sweep") == self.started), key=lambda r: r.about["number"])
+        runs = (run for run in map(RunFolder, folders) if run.path.name != EARLIER_RUN)
+        return [run for run in runs if run.has_ended and "sweep" in run.about]
 
     def unfinished(self, runs: Sequence[RunFolder]) -> list[tuple[Point, str | None]]:
         """The points that have none of these runs, each with the cause if its worker died."""
@@ -97,7 +107,8 @@ class Sweep:
         end = time.monotonic() + _SECONDS_TO_SAVE
         self.stop_file.touch()
         for file in list(self.path.rglob(RUNNING_FILE)):
-            RunFolder(file.parent).wait_for_the_run(end - time.monotonic())
+            if RunFolder(file.parent).wait_for_the_run(end - time.monotonic()):
+                file.unlink(missing_ok=True)  # Taking the lock has made it anew.
 
 
 def values_in(overrides: Sequence[str]) -> dict[str, Any]:
@@ -115,8 +126,14 @@ def distinct(values: Sequence[Any]) -> list[Any]:
     return list({json.dumps(value): value for value in values}.values())
 
 
-def read_sweep(path: Path) -> Sweep:
-    content: Mapping[str, Any] = read_json(path / SWEEP_FILE)
+def sweep_to_log(path: Path) -> Sweep:
+    """The folder's sweep. If that ended before its first result, the one before it is still whole."""
+    sweep = read_sweep(path)
+    return read_sweep(path, EARLIER_SWEEP_FILE) if not sweep.runs() and (path / EARLIER_SWEEP_FILE).is_file() else sweep
+
+
+def read_sweep(path: Path, name: str = SWEEP_FILE) -> Sweep:
+    content: Mapping[str, Any] = read_json(path / name)
     sweep = Sweep(path, **{key: value for key, value in content.items() if key != "format_version"})
     if "values" in content:
         return sweep

@@ -46,6 +46,7 @@ def assemble(grid: Grid, sites: Sequence[Site], terms: Terms) -> Problem:
         "scenarios": [name for name in grid.scenario_names if name],
         "angle_limits": grid.stages[0].market.angle_limit is not None,
         "capacities": grid.capacities,
+        "expansion": bool(grid.coupling and grid.coupling.expands),
         "value_of_lost_load": [schedule.value("value_of_lost_load", y) for y in range(schedule.count)],
         "offer_scale": [schedule.offer_scale(number) for number in range(schedule.count)],
         "offer_blocks": grid.offer_blocks if grid.with_blocks else None,
@@ -76,6 +77,10 @@ def assemble(grid: Grid, sites: Sequence[Site], terms: Terms) -> Problem:
         )
     if terms.queue and len(sites) == 1:
         question.notes.append("queue does nothing here: there is one site.")
+    elif terms.queue:
+        question.notes.append(
+            "The sites form a queue. A later one may take sales from those before it, as long as they still pay back."
+        )
     appraisal = appraisal_of(terms, prices, grid, hours, question.notes, question.warnings)
     has_credit = any(resource.credit.any() for own in resources for resource in own)
     if min(schedule.numbers["credit_probability"]) < 1 and not has_credit:

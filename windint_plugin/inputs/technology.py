@@ -228,6 +228,8 @@ class _Pricing:
             value = getattr(of, name)
             return None if value is None else allowed.check(name if of is site else f"technology.{name}", value)
 
+        if any(getattr(site, name) is not None for name in ("cost_per_mw", "fixed_cost", "cost_curve")):
+            found.notes.append(f"The line's cost that is given is paid on top of that of {technology.name}.")
         self._assume("Length of the line", Figure(km, "given, or from the map"), "km")
         investment, years = (
             own("overnight_cost_per_mw_km", limits.NOT_NEGATIVE, site),
@@ -286,6 +288,9 @@ class _Pricing:
             if name == "battery" and isinstance(site.battery, Battery):
                 self._add(name, "battery inverter", PER_MW, 1.0)
                 self._add(name, "battery storage", PER_MWH, limits.POSITIVE.check("battery.hours", site.battery.hours))
+                self._found.notes.append(
+                    f"The cost file gives the battery its costs alone. Its round trip is {site.battery.round_trip}."
+                )
             else:
                 self._add(name, str(getattr(costs, name)), PER_MW, 1.0)
 

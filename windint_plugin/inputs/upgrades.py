@@ -58,7 +58,7 @@ def menu_of(
     if builds_all and (twice := [name for name, n in Counter(own.corridor for own in options).items() if n > 1]):
         faults.append(f"A given plan builds all its upgrades, but those of {some(twice)} exclude each other. Keep one.")
     refuse(faults, "upgrades")
-    return Menu(tuple(dict.fromkeys(options))) if options else None
+    return Menu(tuple(dict.fromkeys(options)), room_mw=_room_mw(grid.corridors)) if options else None
 
 
 def _why_not(option: Option, branch: pd.Series) -> str | None:
@@ -159,7 +159,11 @@ def _auto_menu(costs: Mapping[str, tuple[float, ...]], grid: Grid, hours: Sequen
         )
     is_priced &= ~(table["is_extendable"].to_numpy(bool) & _expands(grid))
     is_priced &= (table["mw"] > 0).to_numpy() | (table["component"] != "Transformer").to_numpy()
-    room = (table["max_mw"] - table["mw"]).fillna(0).clip(lower=0)
-    room = room.where(room > _ROUNDING * table["mw"], 0.0)
     priced = zip(table.index[is_priced], payments[is_priced].tolist(), strict=True)
-    return Menu(per_mw={name: tuple(own) for name, own in priced}, room_mw=room[np.isfinite(room)].to_dict())
+    return Menu(per_mw={name: tuple(own) for name, own in priced}, room_mw=_room_mw(table))
+
+
+def _room_mw(corridors: pd.DataFrame) -> dict[str, float]:
+    room = (corridors["max_mw"] - corridors["mw"]).fillna(0).clip(lower=0)
+    room = room.where(room > _ROUNDING * corridors["mw"], 0.0)
+    return {str(name): mw for name, mw in room[np.isfinite(room)].items()}

@@ -6,6 +6,7 @@ from statistics import fmean
 from typing import Any
 
 from windint_plugin.methods.bottlenecks import bottlenecks_of
+from windint_plugin.outputs.plant import power_by_scenario
 from windint_plugin.problem.problem import Problem
 from windint_plugin.problem.solution import Solution, TriedSet
 
@@ -46,16 +47,28 @@ def grid_figures(problem: Problem, solution: Solution) -> dict[str, Any]:
     sets = sorted(map(_tried, solution.tried_sets), key=lambda own: (-(own["objective_value"] or 0), own["payment"]))
     return {
         "bottlenecks": None if None in by_site.values() else bottlenecks,
+        "spill_beyond_full_line_mw": _spill_beyond_full_line_mw(problem, solution),
         "upgrades": upgrades,
         "upgrade_sets": sets,
     }
+
+
+def _spill_beyond_full_line_mw(problem: Problem, solution: Solution) -> float:
+    """Spill that not even a larger line would sell, in hours when the line is full. No clearing shows its cause."""
+    spill = 0.0
+    for y, (period, clearing) in enumerate(zip(problem.periods, solution.clearings, strict=True)):
+        refused = clearing.congestion.refused_mw if clearing.congestion and period.market.corridors else ()
+        for site, plan, sale, refused_mw in zip(problem.sites, solution.plans, clearing.sales, refused, strict=False):
+            not_taken = power_by_scenario(period, site.resources[y], plan, sale)["spilled_not_taken_mw"]
+            spill += float(period.probability @ (not_taken * (refused_mw == 0)))
+    return spill / len(problem.periods)
 
 
 def _tried(tried: TriedSet) -> dict[str, Any]:
     options = [option for own in tried.upgrades for option in own]
     names = [f"{own.branch} +{own.mw:g} MW{' parallel' * own.parallel}" for own in options]
     return {
-        "upgrades": ", ".join(names) or "none",
+        "upgrades": (", ".join(names) or "none") + f" (before '{tried.before}' connects)" * bool(tried.before),
         "payment": float(sum(fmean(own.payments) for own in options)),
         "capacity_mw": float(sum(plan.capacity_mw for plan in tried.plans)) if tried.value else 0.0,
         "objective_value": tried.value,

@@ -108,6 +108,8 @@ def in_words(point: Mapping[str, Any], currency: str) -> str:
         label, unit = _label_and_unit(key)
         if isinstance(value, str):
             return f"{label} '{value}'"
+        if value is None and key in OPTIMISED:
+            return f"the best {label.removeprefix('fixed ')}"
         has_unit = value is not None and unit != "0 to 1"
         return f"{label} {word(key, value)} {unit.replace('$', currency) * has_unit}".strip()
 

@@ -130,9 +130,11 @@ def row_of(site: Site, result: Result) -> dict[str, Any]:
 def ranked(table: pd.DataFrame) -> pd.DataFrame:
     """The rows by falling power, with `rank` as the first column. Those that round to the same kW share a rank.
 
-    Among those, the one that pays back at the lowest rate comes first.
+    Among those, the one that pays back at the lowest rate comes first. Given plans that fall short follow all others.
     """
     power = table.get("delivered_mw", table["integrated_wind_mw"]).fillna(table["integrated_wind_mw"])
+    if "status" in table:
+        power = power - (power.max() + 1) * (table["status"] == "falls_short")
     rank = power.round(3).rank(method="min", ascending=False, na_option="bottom")
     table = table.assign(rank=rank.astype(int))[["rank", *table.columns]]
     rate = table.filter(like="break_even_rate_y").mean(axis=1).round(3)

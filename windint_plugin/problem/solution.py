@@ -34,7 +34,8 @@ class Sale:
     changes. Each row of `value_of_wind` has a price and the mean MW of wind that is worth at least that.
 
     Only the coupled market sets `offer`, the exact offer price by scenario. It counts all wind as wanted wherever the
-    nodal price is above the rate less the credit. Up to `highest_rate`, if it is known, the site sells the same.
+    nodal price is above the rate less the credit, unless a branch is full with the line.
+    Up to `highest_rate`, if it is known, the site sells the same.
     `operation` is set where what happens behind the line does not follow from the flow alone. `wear` is the small cost
     per MWh that keeps a battery there from cycling for nothing.
     """
@@ -72,11 +73,15 @@ class Congestion(NamedTuple):
 
 
 class TriedSet(NamedTuple):
-    """A set of upgrades, its plans and their objective. The objective is None if the grid has no dispatch with it."""
+    """A set of upgrades, its plans and their objective. The objective is None if the grid has no dispatch with it.
+
+    In a queue, it may have been tried `before` the site of that name connects.
+    """
 
     upgrades: UpgradeSet
     plans: tuple[Plan, ...]
     value: float | None
+    before: str | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -31,7 +31,7 @@ from windint_plugin.solvers.stopping import IsLate, never
 VERSION = 5
 # For the scale of the offers, a price counts at most as this multiple of the market's typical one.
 _DEAREST = 16
-# The share by which `with_room` enlarges the lines.
+# The share by which `with_room` enlarges the lines and shrinks the plants.
 ROOM = 1e-5
 # A battery's wear, as a share of the market's typical price.
 _WEAR = 2e-7
@@ -233,8 +233,11 @@ class Horizon:
         return ClearedPlan(**arrays)
 
     def with_room(self, point: ClearedPlan, is_late: IsLate) -> ClearedPlan:
-        """A plan cleared again on slightly larger lines, so that a branch which is full with them gets the dual."""
-        return self.clear_aside(point.capacity_mw * (1 + ROOM), point.offer, is_late, point.shares)
+        """A plan cleared again with slightly larger lines, and slightly smaller plants.
+
+        A branch then has a shadow price if it is full together with a line, and none if it just carries all the wind.
+        """
+        return self.clear_aside(point.capacity_mw * (1 + ROOM), point.offer, is_late, point.shares * (1 - ROOM))
 
     def shadow(self, point: ClearedPlan, part: slice, market: Market) -> sparse.csr_array:
         """The shadow prices in one period, as scenarios by the corridors of its `market`."""

@@ -357,7 +357,9 @@ class Cache:
 
 @dataclass
 class Summary:
-    x: str | None = text(None, "The swept key on the figure's x axis; null takes the one with most values")
+    x: str | None = text(
+        None, "The swept key on the figure's x axis; null takes the one with most values, numbers first"
+    )
     also: Any = key(None, "A list of further metrics for the table and the figure", has_names=True)
     ranked: bool = key(False, "Sort the runs by integrated wind")
 

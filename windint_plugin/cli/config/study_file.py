@@ -158,6 +158,8 @@ def _swept(params: dict[str, Any], prefix: str) -> Iterator[tuple[str, str]]:
         if isinstance(value, dict) and not key_of(path):
             yield from _swept(value, f"{prefix}{name}.")
             continue
+        if not path.isascii():
+            raise InputError(f"Hydra cannot sweep '{path}' under {SWEPT}. Give the site a name without accents.")
         if isinstance(value, list) and not value:
             raise InputError(f"{path} has no values under {SWEPT}.")
         is_sweep = isinstance(value, list) and (

@@ -20,11 +20,11 @@ from omegaconf import DictConfig
 
 from windint_plugin.cli import signals
 from windint_plugin.cli.config import catalogue, checking, secrets
-from windint_plugin.cli.run_folder import EARLIER_RUN, ERROR_FILE, RunFolder, RunWriter
+from windint_plugin.cli.run_folder import EARLIER_RUN, ERROR_FILE, REPORT_FILE, RunFolder, RunWriter
 from windint_plugin.cli.runs.hooks import past_hydra
-from windint_plugin.cli.sweep_folder import Sweep, read_sweep, values_in
+from windint_plugin.cli.sweep_folder import SWEEP_FILE, Sweep, read_sweep, values_in
 from windint_plugin.cli.tracking.tracker import Tracker, TrackingError
-from windint_plugin.problem.errors import WindintError
+from windint_plugin.problem.errors import InputError, WindintError
 from windint_plugin.problem.limits import usable_cores
 from windint_plugin.problem.logs import verbosity
 
@@ -104,6 +104,10 @@ def _tracker_of(tracking: str, home: Path, _sweep: float) -> Tracker | None:
 
 def _alone(values: checking.Configuration, folder: RunFolder, home: Path, hydra: Any) -> None:
     started = time.time()
+    if (folder.path / SWEEP_FILE).is_file() and (folder.path / REPORT_FILE).is_file():
+        raise InputError(
+            f"The folder '{folder.path}' holds a sweep, whose report this run would replace. Choose another."
+        )
     with signals.held():
         stopped = _attempt(values, folder, home, hydra, {}, None)
         if not folder.has_ended or folder.about["started"] < started:

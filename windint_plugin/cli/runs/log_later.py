@@ -9,7 +9,7 @@ from windint_plugin.cli.config import overrides
 from windint_plugin.cli.config.schema import KEYS
 from windint_plugin.cli.run_folder import RUN_FILE, RunFolder
 from windint_plugin.cli.runs.summary import sum_up
-from windint_plugin.cli.sweep_folder import SWEEP_FILE, read_sweep
+from windint_plugin.cli.sweep_folder import SWEEP_FILE, sweep_to_log
 from windint_plugin.cli.tracking.tracker import Tracker, check_reachable
 from windint_plugin.problem.errors import InputError
 
@@ -27,7 +27,7 @@ def log_later(arguments: Sequence[str]) -> None:
     ):
         print(Tracker(None, KEYS["tracking.experiment"].default, path).how_to_open())  # This mends a moved folder.
         return
-    sweep = read_sweep(path) if (path / SWEEP_FILE).is_file() else None
+    sweep = sweep_to_log(path) if (path / SWEEP_FILE).is_file() else None
     runs = sweep.runs() if sweep else [RunFolder(path)]
     if not (runs and runs[0].has_ended):
         raise InputError(f"'{arguments[0]}' is no folder of a finished run, or of a sweep with one.")

@@ -16,7 +16,7 @@ from windint_plugin.cli.tracking.metrics import metrics_of
 from windint_plugin.outputs.figures.sweep import plan_columns
 from windint_plugin.outputs.headings import parts_of
 from windint_plugin.outputs.record import Record
-from windint_plugin.problem.errors import suggestion
+from windint_plugin.problem.errors import some, suggestion
 
 Kind = Literal["failed", "stopped", "unfinished"]
 
@@ -26,7 +26,7 @@ _STOPS = {
     "killed": "Its process was killed after the plan was saved.",
 }
 _NOT_REACHED = "The sweep ended before it had a plan."
-_MOST_RATES_SHOWN = 6
+_MOST_PERIODS_SHOWN = 6
 _MOST_LISTED = 10
 
 
@@ -105,7 +105,7 @@ class Outcomes:
     def compared(self) -> list[str]:
         """The columns of figures that the terminal and the page show."""
         plan = plan_columns(self.table)
-        hidden = [name for name in plan if parts_of(name)[2]][_MOST_RATES_SHOWN:]
+        hidden = [name for name in plan if int(parts_of(name)[2] or 0) > _MOST_PERIODS_SHOWN]
         return list(dict.fromkeys([*(name for name in plan if name not in hidden), *self.also]))
 
     @property
@@ -117,7 +117,9 @@ class Outcomes:
         table, notes = self.table, self._said(["set_aside", "notes"])
         for name in self.sweep.summary["also"] or () if self.records else ():
             if name not in table:
-                notes.insert(0, f"summary.also names '{name}', which no run has. {suggestion(name, table.columns)}")
+                notes.insert(0, f"No run has the figure '{name}' (summary.also). {suggestion(name, table.columns)}")
+        if older := self.sweep.older_runs():
+            notes.append(f"The folder also holds runs of an earlier sweep, which are left out here: {some(older)}.")
         if "pypsa_integrated_wind_mw" in table:
             drift = (table["pypsa_integrated_wind_mw"] - table["integrated_wind_mw"]).abs().max()
             short = int((table["pypsa_pays_back"] == 0).sum())

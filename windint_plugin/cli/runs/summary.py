@@ -35,7 +35,8 @@ def sum_up(sweep: Sweep, tracking: Mapping[str, Any], home: Path) -> None:
     decision = decision_of(outcomes)
     _print(outcomes, decision)
     failures = outcomes.counts["failed"]
-    missing = outcomes.counts["unfinished"] + sum(run.was_cut_off and not run.about["error"] for run in outcomes.runs)
+    missing = outcomes.counts["unfinished"]
+    cut_off = sum(run.was_cut_off and not run.about["error"] for run in outcomes.runs)
     with _writable(sweep.path) as folder:
         files = _write(outcomes, decision, folder)
         if folder == sweep.path:
@@ -43,14 +44,17 @@ def sum_up(sweep: Sweep, tracking: Mapping[str, Any], home: Path) -> None:
         try:
             if tracker := Tracker.of(tracking, home):
                 tracker.log_missing(outcomes.runs, sweep)
-                status = "KILLED" if missing else "FAILED" if failures else "FINISHED"
+                status = "KILLED" if missing or cut_off else "FAILED" if failures else "FINISHED"
                 counts = {"runs": len(outcomes.runs), **{f"{kind}_runs": outcomes.counts[kind] for kind in _SETBACKS}}
                 tracker.close_sweep(sweep, outcomes.runs, [*files, sweep.path / SWEEP_FILE], counts, status)
                 print(tracker.how_to_open(sweep, outcomes.runs))
         except TrackingError as error:
             raise error.with_way_out(sweep.path) from error
-    if failures or missing:
-        raise WindintError(f"Of {counted(sweep.planned, 'run')}, {failures} failed and {missing} did not finish.")
+    if failures or missing or cut_off:
+        stopped = f", {cut_off} {'was' if cut_off == 1 else 'were'} stopped early" * bool(cut_off)
+        raise WindintError(
+            f"Of {counted(sweep.planned, 'run')}, {failures} failed{stopped} and {missing} did not finish."
+        )
 
 
 def _print(outcomes: Outcomes, decision: Sequence[str]) -> None:

@@ -16,7 +16,7 @@ from windint_plugin.outputs.headings import heading, in_words, parts_of, word
 from windint_plugin.outputs.report.blocks import Block, Bullets, Explanation, Link, Picture, Report, Section, Table
 from windint_plugin.problem.errors import counted
 
-_CAPTIONS = {FIGURE_FILE: "Each run's best plan, against what varies.", MAP_FILE: "The connection buses."}
+_CAPTIONS = {FIGURE_FILE: "Each run's plan, against what varies.", MAP_FILE: "The connection buses."}
 _SETBACKS: dict[Kind, str] = {"failed": "Failed", "stopped": "Stopped early", "unfinished": "Did not finish"}
 # A table with more would not fit the page, and is continued in a second one.
 _MOST_COLUMNS = 10
@@ -59,9 +59,13 @@ def _tables(outcomes: Outcomes) -> list[Block]:
     has_periods = any(len(record["periods"]) > 1 for record in outcomes.records)
     given = {"Rank": list(map(str, table["rank"]))} if "rank" in table else {}
     given |= {heading(key, currency): [word(key, value) for value in table[key]] for key in outcomes.sweep.varied}
+    room = max(_MOST_COLUMNS - len(given) - 2, 3)
+    names = outcomes.compared
+    if len(names) > room:  # The first table gets the totals.
+        names.sort(key=lambda name: any(parts_of(name)[1:]))
     found = [
         (heading(name, currency, with_period=has_periods), [as_cell(name, value) for value in table[name]])
-        for name in outcomes.compared
+        for name in names
     ]
     for name, title in (("market", "Market"), ("solved_by", "Solved by")):
         if name in table and table[name].nunique() > 1:
@@ -74,7 +78,6 @@ def _tables(outcomes: Outcomes) -> list[Block]:
         Link.to(f"{folder}/{REPORT_FILE}", f"{folder}/") if is_there else f"{folder}/"
         for folder, is_there in zip(table["folder"], has_report, strict=True)
     ]
-    room = max(_MOST_COLUMNS - len(given) - 2, 3)
     parts = [found[start : start + room] for start in range(0, len(found) or 1, room)]
     blocks: list[Block] = []
     for part in parts:

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
+import shutil
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import islice
 from pathlib import Path
 from typing import Any, cast
@@ -20,11 +21,19 @@ from windint_plugin.cli.config import checking, overrides
 from windint_plugin.cli.config.composing import composing_once
 from windint_plugin.cli.run_folder import RUN_FILE
 from windint_plugin.cli.runs.launchers import supervised
-from windint_plugin.cli.sweep_folder import SWEEP_FILES, Sweep, distinct, values_in
+from windint_plugin.cli.sweep_folder import (
+    EARLIER_SWEEP_FILE,
+    SWEEP_FILE,
+    SWEEP_FILES,
+    Sweep,
+    distinct,
+    read_sweep,
+    values_in,
+)
 from windint_plugin.outputs.progress import progress_bar
 from windint_plugin.outputs.storage.ownership import check_replaceable
 from windint_plugin.problem import limits
-from windint_plugin.problem.errors import InputError, suggestion
+from windint_plugin.problem.errors import InputError, WindintError, suggestion
 
 
 class _Options:
@@ -75,6 +84,13 @@ _to_end = ExitStack()
 
 def begin(sweep: Sweep, tracking: dict[str, Any], hydra: DictConfig) -> None:
     check_replaceable(sweep.path, SWEEP_FILES)
+    if (sweep.path / "result.json").is_file():
+        raise InputError(
+            f"The folder '{sweep.path}' holds a single run, whose report a sweep would replace. Choose another."
+        )
+    with suppress(WindintError, OSError):
+        if read_sweep(sweep.path).runs():
+            shutil.copy(sweep.path / SWEEP_FILE, sweep.path / EARLIER_SWEEP_FILE)
     sweep.save()
     _to_end.callback(_sum_up, sweep, tracking, Path.cwd())
     _to_end.enter_context(_watching(sweep))

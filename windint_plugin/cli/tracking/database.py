@@ -124,9 +124,10 @@ def _copy_rows(old: Path, new: Path) -> None:
         connection.execute("ATTACH ? AS old", (str(old),))
         had = _tables(connection, "old")
         for table, columns in _tables(connection, "main").items():
-            # A table that was being altered may exist only as Alembic's copy.
-            source = next((name for name in (table, f"_alembic_tmp_{table}") if name in had), None)
-            if source and table != "alembic_version":
+            # A table that was being altered may have its rows only in Alembic's copy.
+            for source in (
+                name for name in (f"_alembic_tmp_{table}", table) if name in had and name != "alembic_version"
+            ):
                 shared = ", ".join(f'"{name}"' for name in columns & had[source])
                 connection.execute(
                     f'INSERT OR REPLACE INTO main."{table}" ({shared}) SELECT {shared} FROM old."{source}"'

@@ -285,7 +285,11 @@ def _logged(folder: RunFolder) -> views.Logged:
         _STARTED: repr(about["started"]),
     }
     metrics = {key: rounded(value) for key, value in metrics_of(record).items()} if record else {}
-    return views.Logged(params_of(about["config"]), metrics, tags)
+    # A chart leaves out the runs that lack its param.
+    unset = {
+        param_name(about["config"], key): "null" for key, value in about.get("varied", {}).items() if value is None
+    }
+    return views.Logged(unset | params_of(about["config"]), metrics, tags)
 
 
 def _varied_params(sweep: Sweep, runs: Sequence[RunFolder]) -> dict[str, str]:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from windint_plugin.cli.sweep_folder import Sweep
 from windint_plugin.cli.tracking.metrics import shown
+from windint_plugin.outputs.headings import OPTIMISED
 
 TAG_PREFIX = "mlflow.sharedViewState."
 WIND = "integrated_wind_mw"
@@ -57,7 +58,8 @@ def of_sweep(sweep: Sweep, parent: str, runs: Sequence[Logged], params: Mapping[
     # In any order but by date, MLflow lists the runs themselves and does not fold them into their parent.
     state = {**_table(runs, columns), "searchFilter": f"tags.sweep='{parent}'", "orderByKey": f"metrics.`{WIND}`"}
     if x := known.get(sweep.x or "") or next(iter(others), None):
-        state |= _charts(sweep, x, len(runs), [WIND, "capacity_mw"])
+        axis = {"key": OPTIMISED[x], "type": "METRIC"} if x in OPTIMISED else {"key": x, "type": "PARAM"}
+        state |= _charts(sweep, axis, len(runs), [name for name in (WIND, "capacity_mw") if name != axis["key"]])
     return _saved(sweep.name, sweep.started, state)
 
 
@@ -85,7 +87,7 @@ def _table(runs: Sequence[Logged], params: Sequence[str]) -> dict[str, Any]:
     return {"orderByAsc": False, "selectedColumns": list(widths), "columnOrder": list(widths), "columnWidths": widths}
 
 
-def _charts(sweep: Sweep, x: str, count: int, metrics: Sequence[str]) -> dict[str, Any]:
+def _charts(sweep: Sweep, x_axis: Mapping[str, str], count: int, metrics: Sequence[str]) -> dict[str, Any]:
     """MLflow's legend lists every run, so the title of the charts' section names the colours."""
     series = [", ".join(map(shown, point.values())) for point in sweep.series if point]
     legend = "; ".join(f"{colour}: {name}" for colour, name in zip(_COLOUR_NAMES, series, strict=False))
@@ -96,7 +98,7 @@ def _charts(sweep: Sweep, x: str, count: int, metrics: Sequence[str]) -> dict[st
         {
             "uuid": f"sweep-{metric}",
             "type": "SCATTER",
-            "xaxis": {"key": x, "type": "PARAM"},
+            "xaxis": x_axis,
             "yaxis": {"key": metric, "type": "METRIC"},
             "runsCountToCompare": count,
             "metricSectionId": section["uuid"],

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterable
 
 import numpy as np
@@ -98,17 +99,18 @@ def read_ratings(view: AttributeReader, market: Market) -> Ratings:
 def reinforce(network: pypsa.Network, options: Iterable[Option]) -> None:
     """Build the options. A parallel circuit divides the impedance by the factor by which the rating grows."""
     network.calculate_dependent_values()  # A transformer of a standard type has its rating only after this.
-    twins = twins_of(network)
+    twins, added = twins_of(network), defaultdict[str, float](float)
     for option in options:
         table, nominal = network.c[option.component], NOMINAL[option.component]
         static = table.static
         names = static.index.get_level_values("name")
         own = names == option.name
-        before = _size(static, nominal)[own].iloc[0]
+        before = _size(static, nominal)[own].iloc[0] + added[option.corridor]
         factor = (before + option.mw) / before if before else np.inf
         if option.component == "Transformer":
             # Its s_nom is the base of its impedance, and a standard type overwrites it. So its rating grows per unit.
             static.loc[own, "s_max_pu"] *= factor
+            added[option.corridor] += option.mw
             series = table.dynamic["s_max_pu"]
             series.loc[:, series.columns.get_level_values(-1) == option.name] *= factor
         else:

@@ -114,7 +114,7 @@ def solution_of(market: CoupledMarket, trial: Trial, *, may_solve: bool = False)
     return Solution(
         plans=trial.plans,
         clearings=tuple(
-            replace(_clearing(market, trial, y), congestion=_congestion(market, roomy, y))
+            _clearing(market, trial, y, _congestion(market, roomy, y, 1.0 if roomy is trial else 1 - ROOM))
             for y in range(len(problem.periods))
         ),
         proved=problem.is_free and not market.is_estimate and is_proved(market, trial),
@@ -163,7 +163,7 @@ def _best_try(search: Search | None, site: int, best: Trial) -> BestTry | None:
     return BestTry(search.nearest.plans[site], cover) if cover < 1 else None
 
 
-def _clearing(market: CoupledMarket, trial: Trial, y: int) -> Clearing:
+def _clearing(market: CoupledMarket, trial: Trial, y: int, congestion: Congestion) -> Clearing:
     (horizon, part), point = market.horizon_of(y), market.point_of(trial, y)
     period, bid, sales = market.problem.periods[y], trial.bid, []
     offers = horizon.offers(point.offer)[:, part]
@@ -187,7 +187,8 @@ def _clearing(market: CoupledMarket, trial: Trial, y: int) -> Clearing:
         nominal = bid.rates[index, y] - resource.credit
         margin = 1e-3 * (nominal - offers[index])
         is_marginal = (np.abs(price - offers[index]) <= np.abs(margin)) | ((flow > 0) & (price < nominal))
-        wanted = np.where(price > nominal, np.maximum(resource.generated_mw, flow), flow)
+        is_wanted = (price > nominal) & (congestion.refused_mw[index] == 0)
+        wanted = np.where(is_wanted, np.maximum(resource.generated_mw, flow), flow)
         tie_margin = max(bid.rates[index, y] - market.credit[index, y] - bid.offers[index, y], 0.0)
         value = _by_worth(worth, period.probability * flow)
         highest = highest_rate(bid.rates[index, y], flow, price + resource.credit, period.probability)
@@ -197,17 +198,19 @@ def _clearing(market: CoupledMarket, trial: Trial, y: int) -> Clearing:
         if site.plant.battery:  # What it stores changes with the rate, even at the same prices.
             highest = bid.rates[index, y]
         sales.append(Sale(flow, wanted, price, tie_margin, value, offers[index], highest, operation, horizon.wear))
-    return Clearing(tuple(sales), point.totals[part], horizon.without_sites.totals[part])
+    return Clearing(tuple(sales), point.totals[part], horizon.without_sites.totals[part], congestion)
 
 
-def _congestion(market: CoupledMarket, trial: Trial, y: int) -> Congestion:
+def _congestion(market: CoupledMarket, trial: Trial, y: int, plant_scale: float) -> Congestion:
+    """The trial's points were cleared with its plants at `plant_scale` times their size."""
     (horizon, part), point = market.horizon_of(y), market.point_of(trial, y)
     refused = []
     for index, site in enumerate(market.problem.as_built(trial.plans).sites):
         size, flow, resource = point.capacity_mw[index], point.flow_mw[index, part], site.resources[y]
-        spill, noise = resource.generated_mw - flow, ROOM / 10 * (size or resource.generated_mw.max())
+        generated = plant_scale * resource.generated_mw
+        spill, noise = generated - flow, ROOM / 10 * (size or resource.generated_mw.max())
         if site.plant.battery and size:
-            spill = resource.generated_mw - resource.kept * point.operation[index, :2, part].sum(axis=0)
+            spill = generated - resource.kept * point.operation[index, :2, part].sum(axis=0)
         has_room = (flow < resource.line_mw(size) - noise) | (size == 0)
         refused.append(spill * (has_room & (spill > noise)))
     shadow = horizon.shadow(point, part, market.problem.periods[y].market)

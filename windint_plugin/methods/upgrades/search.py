@@ -17,7 +17,7 @@ from windint_plugin.problem.connection import Sizes
 from windint_plugin.problem.errors import OutOfTimeError, some
 from windint_plugin.problem.problem import NOTHING, Plan, Problem, Project
 from windint_plugin.problem.solution import Solution, TriedSet, objective_value
-from windint_plugin.problem.upgrade import Menu, Option, UpgradeSet
+from windint_plugin.problem.upgrade import Menu, Option
 
 # In the hourly market, all sets of up to so many options are tried, however large the market is.
 _ALWAYS_PROVED = 6
@@ -98,7 +98,7 @@ def _in_turn(screen: Method, finish: Finish, problem: Problem, settings: Setting
     """A queue. Each site chooses its plan and its upgrades beside those of the earlier sites, and before any later."""
     sites = [site if site.is_given else _settled(site, NOTHING, ()) for site in problem.sites]
     found: tuple[Problem, Solution] | None = None
-    tried: dict[UpgradeSet, TriedSet] = {}
+    tried, notes = list[TriedSet](), list[str]()
     for index in (index for index, site in enumerate(problem.sites) if not site.is_given):
         sites[index] = problem.sites[index]
         try:
@@ -107,8 +107,9 @@ def _in_turn(screen: Method, finish: Finish, problem: Problem, settings: Setting
             if found is None:
                 raise
             return found[0], found[1].stopped_by(cause)
-        tried |= {own.upgrades: own for own in solution.tried_sets}
-        found = built, replace(solution, tried_sets=tuple(tried.values()))
+        tried = [own._replace(before=own.before or sites[index].name) for own in tried] + list(solution.tried_sets)
+        notes += solution.notes
+        found = built, replace(solution, tried_sets=tuple(tried), notes=tuple(dict.fromkeys(notes)))
         if solution.stopped:
             break
         sites[index] = _settled(problem.sites[index], solution.plans[index], built.sites[index].upgrades)
@@ -161,21 +162,36 @@ class _Chooser:
         self._problem, self._options = problem, defaultdict[str, list[Choice]](list)
         listed = [(at, own) for at, site in enumerate(problem.sites) if site.menu for own in site.menu.options]
         given = frozenset(choice for choice in listed if problem.sites[choice[0]].is_given)
-        for choice in sorted(listed, key=lambda choice: (choice[1].mw, choice)):
-            if all(choice[1].corridor != own.corridor for _, own in given):
-                self._options[choice[1].corridor].append(choice)
+        self._given, self._past_limit = [option for _, option in given], list[str]()
+        # A site builds on top of the upgrades of those whose plans are settled, as far as the branch may grow.
+        for at, option in sorted(set(listed) - given, key=lambda choice: (choice[1].mw, choice)):
+            is_on_top = any(other.corridor == option.corridor for other in self._given)
+            if not is_on_top or option.mw <= self._room_mw(at, option.corridor) * (1 + 1e-6):
+                self._options[option.corridor].append((at, option))
+            else:
+                self._past_limit.append(f"{option.branch} +{option.mw:,g} MW")
         self._budget = int(np.clip(_WORK[problem.is_searched] / problem.size, *_SETS[problem.is_searched]))
         count = math.prod(len(own) + 1 for own in self._options.values())
         is_few = count <= self._budget or (not problem.is_searched and len(listed) - len(given) <= _ALWAYS_PROVED)
         self._tries_all = is_few and not any(site.menu and site.menu.per_mw is not None for site in problem.sites)
         self.sets = Sets(search, problem, given, settings, needs_guide=not self._tries_all)
-        self.has_tried_all, self._given = False, [option for _, option in given]
+        self.has_tried_all = False
         self._unpriced, self._limited = list[str](), list[str]()
         # How much wind each corridor has held back at most, in any set.
         self._blame: dict[str, float] = defaultdict(float)
 
+    def _room_mw(self, site: int, corridor: str) -> float:
+        menu = self._problem.sites[site].menu
+        room = menu.room_mw.get(corridor, np.inf) if menu else np.inf
+        return room - sum(option.mw for option in self._given if option.corridor == corridor)
+
     def notes(self) -> list[str]:
         notes = []
+        if self._past_limit:
+            notes.append(
+                f"These upgrades are LEFT OUT: {some(self._past_limit)}. On top of another site's, they would pass "
+                "the largest size that the network allows the branch."
+            )
         if not (self.has_tried_all or self.sets.takes_all_wind):
             notes.append(
                 f"The upgrades were searched: {len(self.sets.outcomes)} sets were tried, and another may be better."
@@ -231,7 +247,7 @@ class _Chooser:
         if corridor not in menu.per_mw:
             self._unpriced += [corridor] * (corridor not in self._unpriced and component != CONSTRAINT)
             return
-        room = menu.room_mw.get(corridor, np.inf) - sum(own.mw for own in self._given if own.corridor == corridor)
+        room = self._room_mw(site, corridor)
         sizes = [float(f"{part * share * _peak_mw(self._problem, project):.2g}") for part in _AUTO_SHARES]
         if sizes[-1] > room:
             self._limited += [corridor] * (corridor not in self._limited)

@@ -69,24 +69,25 @@ def draw_sweep(
         at=at.astype(float) if is_scale else ticks.map(places),
         series=[in_words(row[others].to_dict(), currency) for _, row in table.iterrows()],
     )
+    has_periods = any(parts_of(str(name))[2] == "2" for name in table)
     stems = {parts_of(name)[0] for name in plan_columns(table)}
     stems -= {"rate"} if "break_even_rate" in stems else set()
     panels = [(title, stem, _columns(table, stem)) for stem, title in _PANELS.items() if stem in stems]
-    panels += [(heading(name, currency, with_period=False).partition(" (")[0], name, [name]) for name in also]
+    panels += [(heading(name, currency, with_period=has_periods).partition(" (")[0], name, [name]) for name in also]
     is_tall = not is_scale and len(places) > 8
+    words = list(places)[:: -(-len(places) // _MOST_TICKS)]
+    is_crowded = not is_scale and sum(map(len, words)) > (90 if is_tall else 30)
     rows, across = (len(panels), 1) if is_tall else (1, 3) if len(panels) == 3 else (-(-len(panels) // 2), 2)
     figure = Figure(figsize=(13 if across == 3 else 11, 1 + rows * (2.6 if is_tall else 3.7)), layout="constrained")
     figure.suptitle(plain(title), fontweight="bold")
     for number, (above, name, own) in enumerate(panels, 1):
         axes = figure.add_subplot(rows, across, number)
-        _panel(axes, table, own, x, is_scale=is_scale)
+        _panel(axes, table, own, x, is_scale=is_scale, has_slanted_ticks=is_crowded)
         finish(axes, above, heading(x, currency), heading(name, currency, with_period=False))
         if is_scale:
             axes.xaxis.set_major_locator(MaxNLocator(5, integer=x == "scenarios.seed", steps=[1, 2, 5, 10]))
             axes.xaxis.set_major_formatter(thousands())
         else:
-            words = list(places)[:: -(-len(places) // _MOST_TICKS)]
-            is_crowded = sum(map(len, words)) > (90 if is_tall else 30)
             labels = [plain(textwrap.shorten(t, 30, placeholder="...") if " " in t else t[:30]) for t in words]
             angle, side = (40, "right") if is_crowded else (0, "center")
             axes.set_xticks([places[tick] for tick in words], labels, rotation=angle, ha=side)
@@ -105,7 +106,9 @@ def _colour(number: int) -> str:
     return COLOURS[number % len(COLOURS)]
 
 
-def _panel(axes: Axes, table: pd.DataFrame, own: Sequence[str], x: str, *, is_scale: bool) -> None:
+def _panel(
+    axes: Axes, table: pd.DataFrame, own: Sequence[str], x: str, *, is_scale: bool, has_slanted_ticks: bool
+) -> None:
     """Colour tells the series apart. Columns go by marker, and by colour too if there is one series."""
     series = list(table.groupby("series", sort=False))
     lines = list(itertools.product(enumerate(series), enumerate(own)))
@@ -119,7 +122,9 @@ def _panel(axes: Axes, table: pd.DataFrame, own: Sequence[str], x: str, *, is_sc
         )
         if not is_scale and (len(series) == 1 or len(own) == 1):
             width = 0.8 / len(lines)
-            keys[name] = axes.bar(rows["at"] + width * (place + 0.5) - 0.4, rows[name], width, color=colour)
+            middle = rows["at"] + width * (place + 0.5) - 0.4
+            keys[name] = axes.bar(middle, rows[name], width, color=colour)
+            _cross_out(axes, rows.assign(at=middle), name)
             continue
         rows, is_joined = rows.sort_values("at"), is_scale and x != "scenarios.seed"
         swept = rows[rows[x].notna()] if is_scale else rows
@@ -128,9 +133,10 @@ def _panel(axes: Axes, table: pd.DataFrame, own: Sequence[str], x: str, *, is_sc
         style = ("-", "--", "-.", ":")[number % 4] if is_joined else ""
         axes.plot(swept["at"], swept[name], color=colour, marker=marker, markersize=size, linestyle=style)
         keys[name] = Line2D([], [], color=colour if len(series) == 1 else "k", marker=marker, linestyle="")
+        _cross_out(axes, swept, name)
         if is_scale and x in OPTIMISED:
-            best = _best(rows, x)
-            axes.plot(best["at"], best[name], "*", color=COLOURS[4], markeredgecolor="k", markersize=16)
+            best, star = _best(rows, x), colour if len(series) > 1 else COLOURS[4]
+            axes.plot(best["at"], best[name], "*", color=star, markeredgecolor="k", markersize=16)
     if x == "scenarios.seed" and len(lines) == 1 and table[own[0]].notna().any():
         low, high = table[own[0]].min(), table[own[0]].max()
         axes.axhspan(low, high, color=COLOURS[5], alpha=0.3, label=f"Spread: {low:,.1f} to {high:,.1f}")
@@ -139,12 +145,18 @@ def _panel(axes: Axes, table: pd.DataFrame, own: Sequence[str], x: str, *, is_sc
     axes.autoscale_view()
     if 1 < len(own) <= _MOST_NAMED:
         labels = [plain(_part(name)) for name in own]
-        axes.legend(list(keys.values()), labels, loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=3, frameon=False)
+        below: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.2), "ncols": 2, "frameon": False}
+        axes.legend(list(keys.values()), labels, **({"fontsize": "small"} if has_slanted_ticks else below))
+
+
+def _cross_out(axes: Axes, rows: pd.DataFrame, column: str) -> None:
+    short = rows[rows["status"] == "falls_short"]
+    axes.plot(short["at"], short[column], "kx", markersize=11)
 
 
 def _best(rows: pd.DataFrame, x: str) -> pd.DataFrame:
-    free = rows[rows[x].isna()]
-    paying = rows[rows["status"] != "falls_short"]
+    paying = rows[(rows["status"] != "falls_short") & (rows["capacity_mw"] > 0)]
+    free = paying[paying[x].isna()]
     return free if len(free) else paying.nlargest(1, "objective_value")
 
 
@@ -159,8 +171,11 @@ def _legend(figure: Figure, table: pd.DataFrame, x: str, *, is_scale: bool) -> N
         what = "Plan at each value" if x in OPTIMISED else "Best plan of each run"
         entries[what] = Line2D([], [], color=COLOURS[0], marker="o" if is_scale else "s", linestyle="")
     if is_scale and x in OPTIMISED:
-        star = Line2D([], [], color=COLOURS[4], markeredgecolor="k", marker="*", markersize=14, linestyle="")
+        colour = "w" if len(names) > 1 else COLOURS[4]
+        star = Line2D([], [], color=colour, markeredgecolor="k", marker="*", markersize=14, linestyle="")
         entries["Optimum" if table[x].isna().any() else "Best of these"] = star
+    if (table["status"] == "falls_short").any():
+        entries["Does not pay back"] = Line2D([], [], color="k", marker="x", markersize=11, linestyle="")
     if entries:
         across = int(np.clip(110 // (max(map(len, entries)) + 8), 1, 4))
         labels = [plain(name[0].upper() + name[1:]) for name in entries]

@@ -10,6 +10,8 @@ from windint_plugin.outputs.report.blocks import Block, Explanation, Section, Ta
 from windint_plugin.problem.errors import counted
 
 _MOST_SHOWN = 6
+# Less would be shown as 0.00.
+_LEAST_MW = 0.005
 
 
 def named(branch: Record) -> str:
@@ -21,8 +23,15 @@ def named(branch: Record) -> str:
 def bottlenecks(record: Record) -> Section:
     if (rows := record["bottlenecks"]) is None or (record["stopped"] and record["rates"] is None):
         return Section("", [])
+    rows = [own for own in rows if own["held_back_mw"] >= _LEAST_MW * min(record["available_wind_mw"], 1)]
+    beyond = record["spill_beyond_full_line_mw"]
+    unknown = [
+        f"{beyond:,.2f} MW are spilled while the new line is full, and a larger one would not sell them either. "
+        "Whether the market or a branch would stop them is not known."
+    ] * (beyond >= _LEAST_MW)
+    not_taken = record["spilled_not_taken_mw"] - beyond * bool(unknown)
     if not rows:
-        return Section("Bottlenecks", [f"No branch holds the wind back.{_other_limit(record)}"])
+        return Section("Bottlenecks", [f"No branch holds the wind back.{_other_limit(record, not_taken)}", *unknown])
     shown = {
         **({"site": ("site", "")} if len(record["sites"]) > 1 else {}),
         "name": ("branch", ""),
@@ -33,7 +42,8 @@ def bottlenecks(record: Record) -> Section:
     blocks: list[Block] = [
         Explanation(
             "These branches of the existing grid are full in hours when the market refuses some of the wind, and carry "
-            "a part of it. The saving is per MW of a branch's nominal capacity, and holds for a small addition."
+            "a part of it. The saving is per MW of a branch's nominal capacity, and holds for a small addition. "
+            "Where the new line is full at the same time, it would have to grow too."
         ),
         Table.of(({**own, "name": named(own)} for own in rows[:_MOST_SHOWN]), shown),
     ]
@@ -45,17 +55,19 @@ def bottlenecks(record: Record) -> Section:
         blocks.append(
             f"{len(rows) - _MOST_SHOWN} more hold back {sum(o['held_back_mw'] for o in rows[_MOST_SHOWN:]):,.2f} MW."
         )
-    rest = record["spilled_not_taken_mw"] - sum(own["held_back_mw"] for own in rows)
+    rest = not_taken - sum(own["held_back_mw"] for own in rows)
     if rest > 0.05 * record["spilled_not_taken_mw"] + 0.005 and not record["stopped"]:
-        blocks.append(f"For the other {rest:,.2f} MW that are not taken, the market is the limit, not the grid.")
-    return Section("Bottlenecks", blocks)
+        blocks.append(f"For another {rest:,.2f} MW that are not taken, the market is the limit, not the grid.")
+    return Section("Bottlenecks", [*blocks, *unknown])
 
 
-def _other_limit(record: Record) -> str:
+def _other_limit(record: Record, not_taken_mw: float) -> str:
     if record["spilled_wind_mw"] <= 0 or record["stopped"]:
         return ""
-    if record["spilled_not_taken_mw"] > 1e-4 * record["available_wind_mw"]:
+    if not_taken_mw > 1e-4 * record["available_wind_mw"]:
         return " So the market is the limit, not the grid."
+    if not_taken_mw < record["spilled_not_taken_mw"]:
+        return ""
     return (
         " It is spilled while the new line is full. Unless that line's size is set or capped, "
         "the market is the limit, not the grid."

@@ -31,7 +31,9 @@ _PARTS = {
 def gains(record: Record) -> Section:
     periods, currency = record["periods"], record["currency"]
     facts = [("Investor's profit", f"{record['objective_value']:,.0f} {currency}")] * (record["objective"] == "profit")
+    is_hybrid = any(own["asset"] != "farm" and own["mw"] for own in record["plant"])
     for key, (label, form, unit) in _GAINS.items():
+        label = "The plant's revenue" if key == "wind_revenue" and is_hybrid else label
         values = [period[key] for period in periods if period[key] is not None]
         if values and (key != "consumers_pay_per_mwh" or any(values)):
             facts.append((label, f"{fmean(values):z{form}} {unit.format(currency)}"))
@@ -112,13 +114,20 @@ def cost_benefit(record: Record) -> Section:
         "An investment counts by its yearly payments, with their financing and upkeep, and not by its building cost.",
         Explanation("So it counts for more than that cost where it is financed at a higher rate than the test's."),
     ]
+    if record["origin"]["expansion"]:
+        blocks.append(
+            "Capacities respond to the plan, so running the system includes the capital cost that is avoided."
+        )
     if test["costs_left_out"]:
         blocks.append(f"LEFT OUT, since it is not known: the cost of {_left_out(test)}.")
     if test["is_co2_held"]:
         blocks.append("A cap binds, so others emit what the wind displaces. Its shadow price is in the system's cost.")
     elif test["co2_price"] is not None:
         prices = (f"{test[name]:,g} {currency}/t" for name in ("co2_price", "market_co2_price"))
-        blocks.append("CO2 counts at {}, of which {} is taken to be in the offers already.".format(*prices))
+        if test["co2_price"] >= test["market_co2_price"]:
+            blocks.append("CO2 counts at {}, of which {} is taken to be in the offers already.".format(*prices))
+        else:
+            blocks.append("CO2 counts at only {}. The offers hold {}, so the excess is taken back.".format(*prices))
     elif round(yearly["co2_avoided_t"]):
         blocks.append("CO2 counts only as far as the offers price it.")
     return Section(f"Cost-benefit test, over {test['years']:g} years at {100 * test['discount_rate']:g}%", blocks)

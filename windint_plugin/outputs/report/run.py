@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from statistics import fmean
 
 from windint_plugin.outputs.plant import ASSET_NAMES
 from windint_plugin.outputs.record import Record
@@ -13,6 +14,7 @@ from windint_plugin.problem.coupling import APPROXIMATION
 
 # Rates that differ by less than this share are given as one.
 _SAME_RATE = 1e-3
+_MOST_RATES_LISTED = 5
 _RISK_UNITS = {
     "hours": [
         "The CVaR and the shortfall probability are about single hours, of which every year has calm ones.",
@@ -113,6 +115,12 @@ def _decision(record: Record, site: Record, where: str) -> list[str]:
         f"{grid.named(own)} by {own['mw']:,g} MW" for own in record["upgrades"] if own["site"] == site["name"]
     ]:
         lines.append(f"The same rate pays for reinforcing {', '.join(built)}.")
+    whole = fmean((own["line_payment"] or 0) + (own["upgrade_payment"] or 0) for own in site["periods"])
+    if (rest := whole - fmean(own["payment"] for own in site["periods"])) > 1e-6 * whole > 0:
+        lines.append(
+            f"The rate is for the wind's share alone. Consumers pay the other {rest / whole:.0%} of the cost: "
+            f"{rest:,.0f} {record['currency']} per period."
+        )
     if sized:
         parts = [
             f"a {ASSET_NAMES[name]} of {mw:,.2f} MW" if mw >= 0.005 else f"no {ASSET_NAMES[name]}"
@@ -129,7 +137,10 @@ def _rates(record: Record, site: Record) -> tuple[str, list[str]]:
 
     def text(rates: Sequence[float]) -> str:
         low, high = (f"{end(rates):,.3f}" for end in (min, max))
-        return f"{low if low == high else f'{low} to {high}'} {record['currency']}/MWh"
+        if low == high:
+            return f"{low} {record['currency']}/MWh"
+        each = ", ".join(f"{rate:,.3f}" for rate in rates) if len(rates) <= _MOST_RATES_LISTED else f"{low} to {high}"
+        return f"{each} {record['currency']}/MWh by period"
 
     def differ(one: Sequence[float], other: Sequence[float]) -> bool:
         return not all(math.isclose(a, b, rel_tol=_SAME_RATE) for a, b in zip(one, other, strict=True))
@@ -186,6 +197,7 @@ def _line(record: Record, site: Record) -> list[Block]:
 def _rate_ranges(record: Record, site: Record) -> list[str]:
     ranges = [(own["lowest_rate"], own["highest_rate"]) for own in site["periods"]]
     texts = ["none" if low is None else f"{low:,.3f} to {high:,.3f}" for low, high in ranges]
+    texts = [" to ".join(dict.fromkeys(text.split(" to "))) for text in texts]
     is_known = set(texts) != {"none"} and record["status"] != "unconfirmed"
     return [f"The plan holds at rates of {'; '.join(texts)} {record['currency']}/MWh."] * is_known
 
@@ -221,7 +233,7 @@ def _plant(record: Record) -> Section:
         **({"site": ("site", "")} if len(record["sites"]) > 1 else {}),
         "asset": ("asset", ""),
         "mw": ("MW", ",.2f"),
-        "limit": ("at most", ",.2f"),
+        "limit": ("sized up to", ""),
         "output_mwh": ("output MWh", ",.0f"),
         "curtailed_mwh": ("curtailed MWh", ",.0f"),
         **{key: (f"{title} {currency}", "z,.0f") for key, title in _MONEY.items()},
@@ -229,9 +241,10 @@ def _plant(record: Record) -> Section:
     blocks: list[Block] = [
         Explanation(
             "Revenue is at the nodal price, with any tax credit. A battery buys its energy from the rest of the plant. "
-            "An asset with a limit was sized: it grows until one more MW would earn no more than it costs."
+            "A sized asset grows until one more MW would earn no more than it costs. Its margin may still be above 0, "
+            "since it also gets the grid's price in the hours when the line is full."
         ),
-        Table.of(({**own, "limit": own["max_mw"] if own["is_sized"] else None} for own in rows), shown),
+        Table.of(({**own, "limit": _limit(own)} for own in rows), shown),
     ]
     if (farm := record["farm"]) and farm["farm_mw"]:
         curtailed = farm["curtailment"] or 0
@@ -244,6 +257,12 @@ def _plant(record: Record) -> Section:
 
 
 _MONEY = {"revenue": "revenue", "line_fees": "line fees", "payment": "payment", "margin": "margin"}
+
+
+def _limit(asset: Record) -> str | None:
+    if not asset["is_sized"]:
+        return None
+    return "no limit" if asset["max_mw"] in (None, math.inf) else f"{asset['max_mw']:,.2f}"
 
 
 def _credit(record: Record) -> list[str]:

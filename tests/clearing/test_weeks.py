@@ -95,9 +95,9 @@ def test_weeks_that_hold_a_whole_solution_reproduce_it(weeks):
 def test_weeks_that_promise_too_much_are_corrected(weeks, monkeypatch):
     estimate = WeekModel.estimate
 
-    def hopeful(model, offering, *rest):
+    def hopeful(model, supply, *rest):
         """Sell as if the offer were a tenth lower."""
-        return estimate(model, offering if confirmations else offering._replace(price=0.9 * offering.price), *rest)
+        return estimate(model, supply if confirmations else supply._replace(price=0.9 * supply.price), *rest)
 
     confirmations, confirm = [], confirmation._confirm
     monkeypatch.setattr(WeekModel, "estimate", hopeful)

@@ -183,10 +183,10 @@ def test_an_edited_network_is_not_answered_from_the_cache(tmp_path):
 def stop_once_a_plan_pays(monkeypatch, stop):
     attempt = CoupledMarket.attempt
 
-    def stopping(market, bid, **options):
+    def stopping(market, joint, **options):
         if market.best.value > 0:
             stop()
-        return attempt(market, bid, **options)
+        return attempt(market, joint, **options)
 
     monkeypatch.setattr(CoupledMarket, "attempt", stopping)
 

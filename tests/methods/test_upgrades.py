@@ -13,7 +13,7 @@ from windint_plugin.clearing.hourly import trace
 from windint_plugin.methods import choice
 from windint_plugin.methods.coupled import confirmation
 from windint_plugin.methods.hourly import solve_parametric
-from windint_plugin.problem.errors import OutOfTimeError
+from windint_plugin.problem.errors import StoppedError
 
 BOTH = [wi.Upgrade("AB", 200, 1e6), wi.Upgrade("BC", 200, 2e6)]
 
@@ -195,11 +195,11 @@ def test_the_time_limit_holds_while_the_grid_without_upgrades_is_confirmed(monke
     through_weeks(monkeypatch, snapshots_per_block=1)
     solve_whole = confirmation._solve_whole
 
-    def runs_out_without_upgrades(weeks, bid, settings):
+    def runs_out_without_upgrades(weeks, joint, settings):
         if not weeks.problem.sites[0].upgrades:
             assert settings.time_limit == 1e3
-            raise OutOfTimeError
-        solve_whole(weeks, bid, settings)
+            raise StoppedError
+        solve_whole(weeks, joint, settings)
 
     monkeypatch.setattr(confirmation, "_solve_whole", runs_out_without_upgrades)
     n, options = congested_grid(1, storage=True)

@@ -11,7 +11,7 @@ import windint_plugin as wi
 from tests.support.towns import QUIET, behind, site, town
 from windint_plugin.methods.coupled import search
 from windint_plugin.outputs.report.plain_words import plain_words
-from windint_plugin.problem.errors import OutOfTimeError
+from windint_plugin.problem.errors import StoppedError
 
 GIVEN = {"capacity_mw": 400, "rates": 20}
 ANNUITY = (1 - 1.04**-25) / 0.04
@@ -173,7 +173,7 @@ def test_the_hourly_market_warns_of_ramps_that_no_dispatch_meets():
 
 def test_a_stopped_search_says_so_first_and_concludes_nothing(monkeypatch):
     def stop(_):
-        raise OutOfTimeError
+        raise StoppedError
 
     monkeypatch.setattr(search.SiteSearch, "run", stop)
     result = wi.integrate(behind("Line", x=10, s_nom=50), **site(upgrades=[wi.Upgrade("L", 9, 1)]), market="coupled")

@@ -15,7 +15,7 @@ from windint_plugin.clearing.coupled.horizon import Horizon
 from windint_plugin.inputs.pypsa import own_solve
 from windint_plugin.methods.coupled import trials
 from windint_plugin.outputs import progress
-from windint_plugin.problem.errors import OutOfTimeError
+from windint_plugin.problem.errors import StoppedError
 from windint_plugin.solvers import highs, interface, session
 from windint_plugin.solvers.stopping import side_by_side
 
@@ -36,7 +36,7 @@ def solves(monkeypatch):
     return count
 
 
-@pytest.mark.parametrize("error", [OutOfTimeError, KeyboardInterrupt])
+@pytest.mark.parametrize("error", [StoppedError, KeyboardInterrupt])
 def test_jobs_that_are_under_way_are_told_to_stop(error):
     begun, told = threading.Event(), []
 
@@ -49,7 +49,7 @@ def test_jobs_that_are_under_way_are_told_to_stop(error):
     def is_late():
         if begun.is_set() and error is KeyboardInterrupt:
             raise error
-        return begun.is_set() and error is OutOfTimeError
+        return begun.is_set() and error is StoppedError
 
     with pytest.raises(error):
         side_by_side([job], 1, is_late)

@@ -23,7 +23,7 @@ from windint_plugin.methods.settings import Method, Settings
 from windint_plugin.methods.upgrades.search import with_best_upgrades
 from windint_plugin.outputs.result import Result
 from windint_plugin.problem.credit import at_credit
-from windint_plugin.problem.errors import OutOfTimeError, SolverError, WindintError
+from windint_plugin.problem.errors import SolverError, StoppedError, WindintError
 from windint_plugin.problem.problem import Problem
 from windint_plugin.problem.solution import Solution, objective_value
 from windint_plugin.solvers.session import in_session
@@ -102,7 +102,7 @@ def _plan(
             own = replace(settings, store=store, started=time.monotonic())
             with in_session(own):
                 answer = _answer(problem, credits, method, own)
-        except (WindintError, OutOfTimeError) as error:
+        except (WindintError, StoppedError) as error:
             yield name, error if isinstance(error, WindintError) else SolverError("The time limit passed.")
             continue
         yield name, answer
@@ -135,7 +135,7 @@ def _answer(problem: Problem, credits: Sequence[float] | None, method: str, sett
             other, solution = with_best_upgrades(search, _as_it_is(search), at_credit(problem, credit), settings)
             if not (stopped := solution.stopped):
                 supply_mw.append(objective_value(replace(other, objective="wind"), solution))
-    except (OutOfTimeError, KeyboardInterrupt) as cause:
+    except (StoppedError, KeyboardInterrupt) as cause:
         stopped = "interrupt" if isinstance(cause, KeyboardInterrupt) else "time_limit"
     supply_mw += [math.nan] * (len(credits or ()) - len(supply_mw))
     return Answer(result, math.nan if needed is None else needed, supply_mw, stopped)

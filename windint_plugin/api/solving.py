@@ -23,7 +23,7 @@ from windint_plugin.outputs.dispatch import dispatch_table
 from windint_plugin.outputs.progress import progress_bar
 from windint_plugin.outputs.record import make_record
 from windint_plugin.outputs.result import Result
-from windint_plugin.problem.errors import InputError, OutOfTimeError, SolverError
+from windint_plugin.problem.errors import InputError, SolverError, StoppedError
 from windint_plugin.problem.limits import usable_cores
 from windint_plugin.problem.logs import log
 from windint_plugin.problem.problem import Problem, check_problem
@@ -77,7 +77,7 @@ def solving(**options: Any) -> Iterator[tuple[str, Settings]]:
         try:
             with in_session(settings):
                 yield own.method, settings
-        except OutOfTimeError:
+        except StoppedError:
             kept = "What was solved is in the cache. " if store.folder else ""
             raise SolverError(
                 f"There is no plan yet: the time limit of {own.time_limit:g} s passed during a solve that any answer "
@@ -98,7 +98,7 @@ def run(problem: Problem, method: str, settings: Settings) -> Result:
     log.info("Solving %r in the %s market", problem, "hourly" if problem.coupling is None else "coupled")
     try:
         problem, solution = planned(problem, method, settings)
-    except OutOfTimeError as cause:
+    except StoppedError as cause:
         if any(site.is_given for site in problem.sites):
             raise
         solution = nothing_yet(problem).stopped_by(cause)
@@ -106,7 +106,7 @@ def run(problem: Problem, method: str, settings: Settings) -> Result:
     if problem.is_sized and solution.plans[0].rates is None and is_open:
         try:
             solution = replace(solution, lowest_credit=lowest_credit(asked, settings, solution.tried_sets))
-        except (OutOfTimeError, KeyboardInterrupt) as cause:  # The answer that nothing is built still stands.
+        except (StoppedError, KeyboardInterrupt) as cause:  # The answer that nothing is built still stands.
             solution = solution.stopped_by(cause, "The search for the smallest tax credit")
     if not problem.is_searched and (settings.solver.name, settings.solver.options) != (HIGHS.name, {}):
         note = "solver and solver_options hold only where PyPSA's LP is solved. HiGHS traces the hourly market."

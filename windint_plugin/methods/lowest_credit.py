@@ -18,7 +18,7 @@ from windint_plugin.methods.parametric.most_wind import most_wind
 from windint_plugin.methods.parametric.steps import Steps
 from windint_plugin.methods.settings import Settings
 from windint_plugin.problem.credit import at_credit
-from windint_plugin.problem.errors import OutOfTimeError
+from windint_plugin.problem.errors import StoppedError
 from windint_plugin.problem.logs import log
 from windint_plugin.problem.problem import Problem
 from windint_plugin.problem.solution import TriedSet
@@ -43,13 +43,13 @@ def _lowest_credit(problem: Problem, settings: Settings) -> float | None:
     """The lowest credit in $/MWh, in place of the given one, at which the one site builds something; by bisection.
 
     None if no credit is enough, as when the worst outcomes have no wind, or the credit is repealed in them.
-    Raises `OutOfTimeError` at the time limit. On the route through weeks, the credit is their estimate.
+    Raises `StoppedError` at the time limit. On the route through weeks, the credit is their estimate.
     """
     unit = problem.periods[0].market.price_unit
 
     def builds(credit: float) -> bool:
         if settings.seconds_left <= 0:
-            raise OutOfTimeError
+            raise StoppedError
         log.info("Trying a tax credit of %.6g $/MWh", credit)
         settings.on_progress(f"Seeking the smallest tax credit\nat {credit:,.4g} per MWh", next(steps), None)
         return _builds(at_credit(problem, credit), settings)
@@ -121,7 +121,7 @@ def _builds(problem: Problem, settings: Settings) -> bool:
     if solution.stopped == "interrupt":
         raise KeyboardInterrupt
     if solution.stopped and solution.plans[0].rates is None:
-        raise OutOfTimeError
+        raise StoppedError
     return solution.plans[0].rates is not None
 
 

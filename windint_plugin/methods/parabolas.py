@@ -15,7 +15,7 @@ from windint_plugin.clearing.coupled.horizon import horizons_of
 from windint_plugin.clearing.parabola import hourly_flows
 from windint_plugin.methods.coupled.trials import means_of
 from windint_plugin.methods.settings import Method, Settings
-from windint_plugin.problem.errors import OutOfTimeError, SolverError
+from windint_plugin.problem.errors import SolverError, StoppedError
 from windint_plugin.problem.limits import MAX_OFFER_BLOCKS
 from windint_plugin.problem.market import DISPATCH_TOTALS
 from windint_plugin.problem.problem import Problem
@@ -52,7 +52,7 @@ def on_parabolas(search: Method, problem: Problem, settings: Settings) -> tuple[
     for _ in range(_MOST_RAISES):
         try:
             flows = _flows(asked.as_built(found.plans), whole, found, settings)
-        except OutOfTimeError as cause:
+        except StoppedError as cause:
             stopped = replace(found, is_confirmed=False).stopped_by(cause, "The check on the quadratic costs")
             return (
                 (paying[0], paying[1].stopped_by(cause)) if paying else (_unchecked(problem, "time ran out"), stopped)
@@ -72,7 +72,7 @@ def on_parabolas(search: Method, problem: Problem, settings: Settings) -> tuple[
             found = search(asked.with_margins(margins), settings)
             if paying:
                 found.raise_if_stopped()
-        except (OutOfTimeError, KeyboardInterrupt) as cause:
+        except (StoppedError, KeyboardInterrupt) as cause:
             if paying is None:
                 raise
             return paying[0], paying[1].stopped_by(cause)

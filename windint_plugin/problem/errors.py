@@ -26,7 +26,7 @@ class NoOptimumError(SolverError):
     """A linear program is infeasible or unbounded."""
 
 
-class OutOfTimeError(Exception):
+class StoppedError(Exception):
     """A solve was given up at the time limit. The method catches it, and returns its best plan so far."""
 
 

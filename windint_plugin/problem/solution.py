@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from windint_plugin.problem.connection import Operation
-from windint_plugin.problem.errors import OutOfTimeError
+from windint_plugin.problem.errors import StoppedError
 from windint_plugin.problem.market import DISPATCH_TOTALS
 from windint_plugin.problem.problem import Plan, Problem
 from windint_plugin.problem.profile import Array
@@ -137,7 +137,7 @@ class Solution:
     def raise_if_stopped(self) -> None:
         """Raise what stopped the work, for a caller that has something better to return."""
         if self.stopped:
-            raise KeyboardInterrupt if self.stopped == "interrupt" else OutOfTimeError
+            raise KeyboardInterrupt if self.stopped == "interrupt" else StoppedError
 
 
 def nothing_yet(problem: Problem) -> Solution:

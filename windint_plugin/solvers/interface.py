@@ -53,7 +53,7 @@ class LoadedLp(ABC):
     name: str
 
     def run(self, is_late: IsLate = never) -> str:
-        """Solve once, and return the verdict. Raises `OutOfTimeError` if it is late before that."""
+        """Solve once, and return the verdict. Raises `StoppedError` if it is late before that."""
         if self.shape[0] < _STOPPABLE_ROWS:
             return self._run(None)
         return side_by_side([self._run], 1, is_late)[0]

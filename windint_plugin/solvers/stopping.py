@@ -12,7 +12,7 @@ from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from contextvars import copy_context
 from typing import TypeVar
 
-from windint_plugin.problem.errors import OutOfTimeError
+from windint_plugin.problem.errors import StoppedError
 
 IsLate = Callable[[], bool]
 _Outcome = TypeVar("_Outcome")
@@ -26,10 +26,10 @@ def never() -> bool:
 def side_by_side(jobs: Sequence[Callable[[IsLate], _Outcome]], workers: int, is_late: IsLate) -> list[_Outcome]:
     """Each job's outcome. A job is given a function that tells it to give up, and is waited for even then.
 
-    The jobs are told so once one of them fails, on Ctrl-C, and when it is late, which raises `OutOfTimeError`.
+    The jobs are told so once one of them fails, on Ctrl-C, and when it is late, which raises `StoppedError`.
     """
     if is_late():
-        raise OutOfTimeError
+        raise StoppedError
     stop, pool = threading.Event(), ThreadPoolExecutor(workers)
     try:
         futures = [pool.submit(copy_context().run, job, stop.is_set) for job in jobs]
@@ -41,7 +41,7 @@ def side_by_side(jobs: Sequence[Callable[[IsLate], _Outcome]], workers: int, is_
             if not pending:
                 return [future.result() for future in futures]
             if is_late():
-                raise OutOfTimeError
+                raise StoppedError
     finally:
         stop.set()
         pool.shutdown(cancel_futures=True)

@@ -12,7 +12,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from windint_plugin.clearing.coupled.interface import Offering
+from windint_plugin.clearing.coupled.interface import SiteSupply
 from windint_plugin.problem.connection import Operation, Plant
 from windint_plugin.problem.profile import Array
 from windint_plugin.solvers.interface import LoadedLp, Optimum
@@ -60,23 +60,23 @@ class BatteryPlant:
             *(np.append(own, columns) for own in (program.lower, program.upper, program.cost)),
         )
 
-    def bounds_and_costs(self, offering: Offering) -> tuple[Array, Array, Array]:
-        own = Offering(*(values[self._site] for values in offering))
+    def bounds_and_costs(self, supply: SiteSupply) -> tuple[Array, Array, Array]:
+        own = SiteSupply(*(values[self._site] for values in supply))
         upper = [own.wind_mw + own.solar_mw, own.battery_mw, own.battery_mw, self._hours_of_storage * own.battery_mw]
         cost = np.zeros((4, len(self._weights)))
         cost[2] = self._weights * own.wear
         return np.zeros(cost.size), np.ravel(upper), cost.ravel()
 
-    def set_in(self, lp: LoadedLp, offering: Offering) -> None:
-        lower, upper, cost = self.bounds_and_costs(offering)
+    def set_in(self, lp: LoadedLp, supply: SiteSupply) -> None:
+        lower, upper, cost = self.bounds_and_costs(supply)
         lp.set_bounds(self.columns, lower, upper)
         lp.set_costs(self.columns, cost)
 
-    def read(self, optimum: Optimum, offering: Offering) -> Operation:
-        _, upper, cost = self.bounds_and_costs(offering)
+    def read(self, optimum: Optimum, supply: SiteSupply) -> Operation:
+        _, upper, cost = self.bounds_and_costs(supply)
         output, charge, discharge, level = optimum.values[self.columns].clip(0, upper).reshape(4, -1)
         gain = np.maximum(optimum.duals[self._row_places] @ self._own - cost, 0).reshape(4, -1)
         worth = np.divide(gain, self._weights, out=np.zeros(gain.shape), where=self._weights > 0)
-        operation = Operation.of_output(output, offering.wind_mw[self._site], offering.solar_mw[self._site], worth[0])
+        operation = Operation.of_output(output, supply.wind_mw[self._site], supply.solar_mw[self._site], worth[0])
         of_battery = worth[1] + worth[2] + self._hours_of_storage * worth[3]
         return operation._replace(charge_mw=charge, discharge_mw=discharge, level_mwh=level, battery_worth=of_battery)

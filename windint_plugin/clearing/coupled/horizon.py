@@ -13,7 +13,7 @@ import pandas as pd
 from scipy import sparse
 
 from windint_plugin.clearing.coupled.hourly_grid import HourlySource
-from windint_plugin.clearing.coupled.interface import Offering
+from windint_plugin.clearing.coupled.interface import SiteSupply
 from windint_plugin.clearing.coupled.models import Means, ModelSource, corridors_of
 from windint_plugin.clearing.coupled.offers import OfferGrid, hour_spread
 from windint_plugin.clearing.coupled.route import WEEKS
@@ -249,12 +249,12 @@ class Horizon:
 
     def on_parabolas(self, capacity_mw: Array, prices: Array) -> Array:
         """The flows with quadratic costs kept whole, at offer `prices` that are sites by scenarios."""
-        offering, flow = self._offering(capacity_mw, prices), np.zeros(self._wind.shape)
+        supply, flow = self._supply(capacity_mw, prices), np.zeros(self._wind.shape)
         for source, own in self._runs:
-            flow[:, own] = source.on_parabolas(offering.some(own))
+            flow[:, own] = source.on_parabolas(supply.some(own))
         return flow
 
-    def _offering(self, capacity_mw: Array, prices: Array, shares: Array | None = None) -> Offering:
+    def _supply(self, capacity_mw: Array, prices: Array, shares: Array | None = None) -> SiteSupply:
         """`shares` (sites by assets) has each size as a share of the largest."""
         wind, solar, battery = (np.ones((len(self._plants), 3)) if shares is None else shares).T[:, :, None]
         steady = np.array(
@@ -262,17 +262,17 @@ class Horizon:
         )
         battery_mw, kept, has_battery = np.broadcast_to(steady.T[:, :, None], (3, *self._wind.shape))
         plant = (wind * self._wind, solar * self._solar, battery * battery_mw)
-        return Offering(
+        return SiteSupply(
             self._share * capacity_mw[:, None], prices, *plant, kept, has_battery > 0, self.wear * has_battery
         )
 
-    def solves(self, capacity_mw: Array, offer: Array, shares: Array | None = None) -> list[tuple[Any, Offering]]:
+    def solves(self, capacity_mw: Array, offer: Array, shares: Array | None = None) -> list[tuple[Any, SiteSupply]]:
         """The LPs that clear a plan, each with what the plan sets in it."""
         if capacity_mw.any():
-            offering = self._offering(capacity_mw, self.offers(np.where(capacity_mw[:, None] > 0, offer, 0.0)), shares)
+            supply = self._supply(capacity_mw, self.offers(np.where(capacity_mw[:, None] > 0, offer, 0.0)), shares)
         else:  # Without any plant, this market is the same for all sizes and winds.
-            offering = self._offering(capacity_mw, 0 * self._wind, np.zeros((len(self._plants), 3)))
-        return [(source, offering.some(own)) for source, own in self._runs]
+            supply = self._supply(capacity_mw, 0 * self._wind, np.zeros((len(self._plants), 3)))
+        return [(source, supply.some(own)) for source, own in self._runs]
 
     def solve(self, capacity_mw: Array, offer: Array, is_late: IsLate, shares: Array | None = None) -> ClearedPlan:
         """Clear a plan, and keep nothing of it."""
@@ -280,12 +280,12 @@ class Horizon:
         operation = np.zeros((len(flow), len(Operation._fields) * self._has_operation, flow.shape[1]))
         totals, shadows = np.zeros((flow.shape[1], len(DISPATCH_TOTALS))), []
         constraints = np.zeros((len(self.constraint_names), 1 + len(flow), flow.shape[1]))
-        anchors: Sequence[Offering | None] = [None] * len(self._runs)
+        anchors: Sequence[SiteSupply | None] = [None] * len(self._runs)
         if self._anchor:
             anchors = [own[1] for own in self.solves(*self._anchor)]
         solves = self.solves(capacity_mw, offer, shares)
-        for (_, own), (source, offering), anchor in zip(self._runs, solves, anchors, strict=True):
-            found = source.estimate(offering, anchor, is_late) if self._is_estimate else source.clear(offering, is_late)
+        for (_, own), (source, supply), anchor in zip(self._runs, solves, anchors, strict=True):
+            found = source.estimate(supply, anchor, is_late) if self._is_estimate else source.clear(supply, is_late)
             flow[:, own], price[:, own], totals[own] = found.flow_mw, found.price, found.totals
             shadows.append([own[found.shadow[0].astype(int)], *found.shadow[1:]])
             operation[:, :, own] = found.operation[:, : operation.shape[1]]

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from windint_plugin.clearing.coupled.battery import BatteryPlant
-from windint_plugin.clearing.coupled.interface import Dispatch, Offering, binding
+from windint_plugin.clearing.coupled.interface import Dispatch, SiteSupply, binding
 from windint_plugin.clearing.coupled.models import Means
 from windint_plugin.clearing.coupled.route import CURVES
 from windint_plugin.clearing.hourly.curves import Curves, expand_ranges
@@ -56,14 +56,14 @@ class HourlySource:
         own = (self._states, self._hours, self._weights, shapes, self.route, self._means.session.solver)
         return digest(market.digest, *extent, *own)
 
-    def clear(self, offering: Offering, is_late: IsLate) -> Dispatch:
+    def clear(self, supply: SiteSupply, is_late: IsLate) -> Dispatch:
         models = self._means.session.store.models
         models[self.key] = model = models.pop(self.key, None) or self._build()
-        return model.clear(offering, is_late)
+        return model.clear(supply, is_late)
 
-    def on_parabolas(self, offering: Offering) -> Array:
+    def on_parabolas(self, supply: SiteSupply) -> Array:
         """The sites' flows, if the problem was read without offer blocks."""
-        return self._stacked().on_parabolas(offering)
+        return self._stacked().on_parabolas(supply)
 
     def _build(self) -> _Model:
         if self.route != CURVES:
@@ -90,7 +90,7 @@ class _Model(ABC):
     def _grid(self) -> LinearProgram: ...
 
     @abstractmethod
-    def clear(self, offering: Offering, is_late: IsLate) -> Dispatch: ...
+    def clear(self, supply: SiteSupply, is_late: IsLate) -> Dispatch: ...
 
     def _whole(self) -> tuple[LinearProgram, dict[int, BatteryPlant]]:
         program, batteries = self._grid(), {}
@@ -104,15 +104,15 @@ class _Model(ABC):
         program, batteries = self._whole()
         return self._solver.load(program), batteries
 
-    def _solve(self, offering: Offering, is_late: IsLate) -> tuple[Optimum, dict[int, Array]]:
+    def _solve(self, supply: SiteSupply, is_late: IsLate) -> tuple[Optimum, dict[int, Array]]:
         """The optimum, and the operation of each plant with a battery."""
         (lp, batteries), columns = self._loaded, self.sites.ravel()
-        lp.set_bounds(columns, np.zeros(len(columns)), offering.upper_mw.ravel())
-        lp.set_costs(columns, (offering.price * self._weights).ravel())
+        lp.set_bounds(columns, np.zeros(len(columns)), supply.upper_mw.ravel())
+        lp.set_costs(columns, (supply.price * self._weights).ravel())
         for own in batteries.values():
-            own.set_in(lp, offering)
+            own.set_in(lp, supply)
         optimum = lp.solve("the market with the plant", is_late)
-        return optimum, {site: np.array(own.read(optimum, offering)) for site, own in batteries.items()}
+        return optimum, {site: np.array(own.read(optimum, supply)) for site, own in batteries.items()}
 
     def _per_mwh(self, duals: Array) -> Array:
         return np.divide(duals, self._weights, out=np.full(duals.shape, np.nan), where=self._weights > 0)
@@ -135,11 +135,11 @@ class _OnCurves(_Model):
         upper, cost = np.append(nothing, self._width), np.append(nothing, -self._worth * self._weights[self._hour])
         return LinearProgram(matrix, nothing, nothing, 0 * upper, upper, cost)
 
-    def clear(self, offering: Offering, is_late: IsLate) -> Dispatch:
-        curves, states, upper, offer = self._curves, self._states, offering.upper_mw[0], offering.price[0]
+    def clear(self, supply: SiteSupply, is_late: IsLate) -> Dispatch:
+        curves, states, upper, offer = self._curves, self._states, supply.upper_mw[0], supply.price[0]
         operations: dict[int, Array] = {}
         if self._with_battery and upper.any():
-            optimum, operations = self._solve(offering, is_late)
+            optimum, operations = self._solve(supply, is_late)
             flow, highest = optimum.values[self.sites[0]].clip(0, upper), self._per_mwh(optimum.duals[: len(states)])
         else:  # Without a battery, each hour takes the steps that are worth the offer.
             wanted = np.bincount(self._hour, self._width * (self._worth >= offer[self._hour]), len(states))
@@ -149,7 +149,7 @@ class _OnCurves(_Model):
         assert curves.shadows is not None
         shadow = curves.shadows.at(states, price).tocoo()
         binds = np.array([shadow.row, shadow.col, shadow.data], float)
-        return Dispatch.of(offering, flow[None], price[None], curves.totals_at(states, flow), binds, operations)
+        return Dispatch.of(supply, flow[None], price[None], curves.totals_at(states, flow), binds, operations)
 
 
 class _Stacked(_Model):
@@ -175,26 +175,24 @@ class _Stacked(_Model):
     def _program(self) -> LinearProgram:
         return self._grid()
 
-    def clear(self, offering: Offering, is_late: IsLate) -> Dispatch:
-        (optimum, operations), market, program = self._solve(offering, is_late), self._market, self._program
+    def clear(self, supply: SiteSupply, is_late: IsLate) -> Dispatch:
+        (optimum, operations), market, program = self._solve(supply, is_late), self._market, self._program
         count, (height, width) = len(self._states), program.matrix.shape
         values, duals = optimum.values[:width].reshape(count, -1), optimum.duals[:height]
         reduced = (program.cost - duals @ program.matrix).reshape(count, -1)
         corridors = np.append(self._matrices.first_flow + np.arange(len(market.branches.names)), market.link_offers)
         shadow = binding(-reduced[:, corridors], self._weights, np.arange(len(corridors)))
-        flow = optimum.values[self.sites].clip(0, offering.upper_mw)
+        flow = optimum.values[self.sites].clip(0, supply.upper_mw)
         price = self._per_mwh(duals.reshape(count, -1)[:, self._site_buses].T)
         totals = market.totals(self._states, values[:, : self._matrices.offer_count])
-        return Dispatch.of(offering, flow, price, totals, shadow, operations)
+        return Dispatch.of(supply, flow, price, totals, shadow, operations)
 
-    def on_parabolas(self, offering: Offering) -> Array:
+    def on_parabolas(self, supply: SiteSupply) -> Array:
         program, batteries = self._whole()
-        program = program.with_columns(
-            self.sites, 0 * offering.price, offering.upper_mw, offering.price * self._weights
-        )
+        program = program.with_columns(self.sites, 0 * supply.price, supply.upper_mw, supply.price * self._weights)
         for own in batteries.values():
-            program = program.with_columns(own.columns, *own.bounds_and_costs(offering))
+            program = program.with_columns(own.columns, *own.bounds_and_costs(supply))
         square = np.zeros((len(self._states), self._matrices.matrix.shape[1]))
         square[:, : self._matrices.offer_count] = self._market.offers.square.at(self._states) * self._weights[:, None]
         square = np.append(square, np.zeros(len(program.cost) - square.size))
-        return optimum_of(program, square, self.sites).clip(0, offering.upper_mw)
+        return optimum_of(program, square, self.sites).clip(0, supply.upper_mw)

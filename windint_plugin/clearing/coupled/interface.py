@@ -12,7 +12,7 @@ from windint_plugin.problem.market import Market
 from windint_plugin.problem.profile import Array
 
 
-class Offering(NamedTuple):
+class SiteSupply(NamedTuple):
     """What a plan sets in a model, as sites by states: the line's usable MW, its offer, and what the plant has.
 
     `kept` is the share of the plant's power that arrives. `has_battery` is set even where its size is 0. `wear` is
@@ -34,13 +34,13 @@ class Offering(NamedTuple):
         generated = self.kept * (self.wind_mw + self.solar_mw)
         return np.where(self.has_battery, self.line_mw, np.minimum(self.line_mw, generated))
 
-    def emptied(self) -> Offering:
+    def emptied(self) -> SiteSupply:
         """Without any line or plant."""
         zero = np.zeros(self.price.shape)
         return self._replace(line_mw=zero, price=zero, wind_mw=zero, solar_mw=zero, battery_mw=zero)
 
-    def some(self, states: Array) -> Offering:
-        return Offering(*(own[:, states] for own in self))
+    def some(self, states: Array) -> SiteSupply:
+        return SiteSupply(*(own[:, states] for own in self))
 
 
 class Dispatch(NamedTuple):
@@ -62,7 +62,7 @@ class Dispatch(NamedTuple):
     @classmethod
     def of(
         cls,
-        offering: Offering,
+        supply: SiteSupply,
         flow_mw: Array,
         price: Array,
         totals: Array,
@@ -71,11 +71,9 @@ class Dispatch(NamedTuple):
         constraints: Array | None = None,
     ) -> Dispatch:
         """The operation follows from the flow and the price, but for the sites whose `own` is given."""
-        fits = offering.kept * (offering.wind_mw + offering.solar_mw) <= offering.line_mw * (1 + 1e-12)
-        worth = offering.kept * np.maximum(np.nan_to_num(price - offering.price), 0) * fits
-        operation = np.stack(
-            Operation.of_output(flow_mw / offering.kept, offering.wind_mw, offering.solar_mw, worth), 1
-        )
+        fits = supply.kept * (supply.wind_mw + supply.solar_mw) <= supply.line_mw * (1 + 1e-12)
+        worth = supply.kept * np.maximum(np.nan_to_num(price - supply.price), 0) * fits
+        operation = np.stack(Operation.of_output(flow_mw / supply.kept, supply.wind_mw, supply.solar_mw, worth), 1)
         for site, values in own.items():
             operation[site] = values
         if constraints is None:

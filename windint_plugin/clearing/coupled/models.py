@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from windint_plugin.clearing.coupled.coarse import Guess
-from windint_plugin.clearing.coupled.interface import Dispatch, Offering, TraceMargins
+from windint_plugin.clearing.coupled.interface import Dispatch, SiteSupply, TraceMargins
 from windint_plugin.clearing.coupled.network_digest import network_digest
 from windint_plugin.clearing.coupled.pypsa_model import PypsaModel
 from windint_plugin.clearing.coupled.pypsa_program import Corridors, PypsaProgram, why_none_in
@@ -112,32 +112,32 @@ class ModelSource:
         self._built, self.route = None, WHOLE if isinstance(model, PypsaModel) else self.route
         return model
 
-    def clear(self, offering: Offering, is_late: IsLate) -> Dispatch:
+    def clear(self, supply: SiteSupply, is_late: IsLate) -> Dispatch:
         """The whole LP's dispatch. Where the reduced model fails, PyPSA's finds it, or says why there is none."""
         if self.route == WEEKS:
-            return self._confirmed(offering, is_late)[0]
+            return self._confirmed(supply, is_late)[0]
         try:
-            return Dispatch(*self.model.clear(offering, is_late))
+            return Dispatch(*self.model.clear(supply, is_late))
         except SolverError as error:
             if self.route != REDUCED:
                 raise
             hours = error.hours if isinstance(error, UnmetLimitsError) else np.zeros(0, int)
         self._fall_back(_around(min(hours)) if len(hours) else None)
-        return self.clear(offering, is_late)
+        return self.clear(supply, is_late)
 
-    def estimate(self, offering: Offering, anchor: Offering | None, is_late: IsLate) -> Dispatch:
+    def estimate(self, supply: SiteSupply, anchor: SiteSupply | None, is_late: IsLate) -> Dispatch:
         """The weeks' dispatch. They hold the solution of a confirmed plan, the `anchor`, or else the coarse one."""
         if not isinstance(model := self.model, WeekModel):
-            return self.clear(offering, is_late)
-        start = self._guess(model, offering, is_late)
+            return self.clear(supply, is_late)
+        start = self._guess(model, supply, is_late)
         holds = self._confirmed(anchor, is_late)[1] if anchor else model.weeks.holds(*start[:2], is_exact=False)
         try:
-            return model.estimate(offering, holds, start, self._solver.at_once(self._means.workers), is_late)
+            return model.estimate(supply, holds, start, self._solver.at_once(self._means.workers), is_late)
         except WeekError as error:
             snapshots = slice(error.week * model.length, (error.week + 1) * model.length)
         del model
         self._fall_back(snapshots)
-        return self.clear(offering, is_late)
+        return self.clear(supply, is_late)
 
     def prepare(self, threads: int) -> bool:
         """Build the model and make room, before plans are confirmed side by side. False if the weeks have failed."""
@@ -146,26 +146,26 @@ class ModelSource:
             model.weeks.release()
         return isinstance(model, WeekModel)
 
-    def on_parabolas(self, offering: Offering) -> Array:
+    def on_parabolas(self, supply: SiteSupply) -> Array:
         """The sites' flows with quadratic costs kept whole."""
-        return self._without_blocks.on_parabolas(offering)
+        return self._without_blocks.on_parabolas(supply)
 
     @cached_property
     def _without_blocks(self) -> PypsaProgram:
         recipe = (replace(self._coupling, offer_blocks=0), self._variant, self._outcome_weights)
         return PypsaProgram(*recipe, self._sites, self._corridors)
 
-    def name_of(self, offering: Offering) -> str:
+    def name_of(self, supply: SiteSupply) -> str:
         """Under which the cache keeps a confirmed dispatch."""
-        return digest(self.key, Dispatch._fields, self.use.name, *offering)
+        return digest(self.key, Dispatch._fields, self.use.name, *supply)
 
-    def _confirmed(self, offering: Offering, is_late: IsLate) -> tuple[Dispatch, Holds]:
-        name = self.name_of(offering)
+    def _confirmed(self, supply: SiteSupply, is_late: IsLate) -> tuple[Dispatch, Holds]:
+        name = self.name_of(supply)
         if (known := self._store.recall(name)) is None:
             if not isinstance(model := self._store.models.get(self.key) or self.model, WeekModel):
-                return model.clear(offering, is_late), Holds(*np.zeros((3, 0)))
+                return model.clear(supply, is_late), Holds(*np.zeros((3, 0)))
             try:
-                dispatch, holds = model.confirm(offering, self.use, self._threads, is_late)
+                dispatch, holds = model.confirm(supply, self.use, self._threads, is_late)
             except NoOptimumError as error:
                 raise model.built.why_no_optimum() from error
             self._store.keep(name, known := {**dispatch._asdict(), **holds._asdict()})
@@ -173,12 +173,12 @@ class ModelSource:
             *(known[field] for field in Holds._fields)
         )
 
-    def _guess(self, model: WeekModel, offering: Offering, is_late: IsLate) -> Guess:
+    def _guess(self, model: WeekModel, supply: SiteSupply, is_late: IsLate) -> Guess:
         name = digest(self.key, "coarse")
         if (known := self._store.recall(name)) is None:
             log.info("Solving the market in the coarse LP")
             try:
-                guess = model.guess(offering.emptied(), is_late)
+                guess = model.guess(supply.emptied(), is_late)
             except SolverError:  # The weeks then tell whether the fault is the network's.
                 guess = model.blind_guess()
             self._store.keep(name, known := guess._asdict())

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from windint_plugin.clearing.coupled.interface import Dispatch, Offering
+from windint_plugin.clearing.coupled.interface import Dispatch, SiteSupply
 from windint_plugin.clearing.coupled.pypsa_program import PypsaProgram
 from windint_plugin.problem.errors import NoOptimumError
 from windint_plugin.problem.profile import Array
@@ -20,13 +20,13 @@ class PypsaModel:
         self._built, self._lp = built, solver.load_afresh(built.program)
         self._has_solved = False
 
-    def clear(self, offering: Offering, is_late: IsLate) -> Dispatch:
+    def clear(self, supply: SiteSupply, is_late: IsLate) -> Dispatch:
         built, lp, sites = self._built, self._lp, self._built.plants.all
         matrix, weights = built.program.matrix, built.weights
         if built.risk_rows.size:
-            matrix = self._with_offers_in_rows(offering.price)
+            matrix = self._with_offers_in_rows(supply.price)
             lp.replace(replace(built.program, matrix=matrix))
-        lower, upper, cost = built.site_columns(offering)
+        lower, upper, cost = built.site_columns(supply)
         lp.set_bounds(sites, lower, upper)
         lp.set_costs(sites, cost)
         try:
@@ -41,7 +41,7 @@ class PypsaModel:
             weights = weights - (optimum.duals[built.risk_rows] @ in_rows).reshape(weights.shape)
         costs = built.program.cost.copy()
         costs[sites] = cost
-        return built.dispatch(optimum, costs - optimum.duals @ matrix, weights, offering)
+        return built.dispatch(optimum, costs - optimum.duals @ matrix, weights, supply)
 
     def _with_offers_in_rows(self, offer: Array) -> sparse.csr_array:
         """The matrix with the sites' offer prices in the CVaR rows."""

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from windint_plugin.clearing.coupled.interface import Dispatch, Offering, binding
+from windint_plugin.clearing.coupled.interface import Dispatch, SiteSupply, binding
 from windint_plugin.clearing.coupled.pypsa_columns import LEVELS, Columns, DispatchTotals, GridLimits, timeline_of
 from windint_plugin.clearing.coupled.pypsa_sites import SiteColumns
 from windint_plugin.clearing.coupled.secants import squares_of, timelines_with_blocks, with_secants
@@ -162,25 +162,25 @@ class PypsaProgram:
     def digest(self) -> str:
         return digest(self.program.digest, self.weights)
 
-    def site_columns(self, offering: Offering) -> tuple[Array, Array, Array]:
+    def site_columns(self, supply: SiteSupply) -> tuple[Array, Array, Array]:
         """The lower bounds, upper bounds and costs of all the sites' columns under a plan."""
-        upper, cost = self.plants.upper_and_costs(offering, self.weights)
+        upper, cost = self.plants.upper_and_costs(supply, self.weights)
         return 0 * upper, np.minimum(upper, self._most), cost + self._added
 
-    def on_parabolas(self, offering: Offering) -> Array:
+    def on_parabolas(self, supply: SiteSupply) -> Array:
         """The sites' flows, if the program was built without offer blocks."""
-        program = self.program.with_columns(self.plants.all, *self.site_columns(offering))
-        return (offering.kept * optimum_of(program, self._square, self.sites)).clip(0, offering.upper_mw)
+        program = self.program.with_columns(self.plants.all, *self.site_columns(supply))
+        return (supply.kept * optimum_of(program, self._square, self.sites)).clip(0, supply.upper_mw)
 
-    def dispatch(self, optimum: Optimum, reduced: Array, weights: Array, offering: Offering) -> Dispatch:
+    def dispatch(self, optimum: Optimum, reduced: Array, weights: Array, supply: SiteSupply) -> Dispatch:
         """From the optimum, the reduced costs of all columns, and the weights of the lines' columns."""
-        flow, price, own = self.plants.read(offering, optimum.values, reduced, weights, is_constrained=self._has_extra)
-        per_mwh, constraints = weights[0] / offering.kept[0], None
+        flow, price, own = self.plants.read(supply, optimum.values, reduced, weights, is_constrained=self._has_extra)
+        per_mwh, constraints = weights[0] / supply.kept[0], None
         if self.users_limits.names:
             factors = self._corridors.shift_factors()
             constraints, reduced = self.users_limits.read(optimum, reduced, per_mwh, self._limits, factors)
         shadow = binding(self._limits.shadow(reduced, optimum.duals), per_mwh, self._limits.corridors)
-        return Dispatch.of(offering, flow, price, self._totals.read(optimum.values), shadow, own, constraints)
+        return Dispatch.of(supply, flow, price, self._totals.read(optimum.values), shadow, own, constraints)
 
     def why_no_optimum(self) -> InputError:
         with quiet_pypsa():

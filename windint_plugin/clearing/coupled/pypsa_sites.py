@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from windint_plugin.clearing.coupled.interface import Offering
+from windint_plugin.clearing.coupled.interface import SiteSupply
 from windint_plugin.clearing.coupled.pypsa_columns import Columns
 from windint_plugin.inputs.pypsa.remote_site import RemoteSite, SiteNames
 from windint_plugin.problem.connection import Operation
@@ -41,11 +41,11 @@ class SiteColumns:
         behind = {site: parts["wind_mw"] for site, parts in self._behind.items()}
         return [np.append(line, behind.get(site, line[:0])) for site, line in enumerate(self.lines)]
 
-    def upper_and_costs(self, offering: Offering, weights: Array) -> tuple[Array, Array]:
+    def upper_and_costs(self, supply: SiteSupply, weights: Array) -> tuple[Array, Array]:
         """Of `all`. `weights` are the lines' costs per $/MWh of an offer."""
-        upper, costs = list(offering.upper_mw), list(weights * offering.price)
+        upper, costs = list(supply.upper_mw), list(weights * supply.price)
         for site, parts in self._behind.items():
-            own = Offering(*(values[site] for values in offering))
+            own = SiteSupply(*(values[site] for values in supply))
             upper[site], nothing = own.line_mw / own.kept, 0 * own.kept
             sizes = (own.wind_mw, own.solar_mw, own.battery_mw, own.battery_mw, self._hours[site] * own.battery_mw)
             upper += [sizes[Operation._fields.index(name)] for name in parts]
@@ -53,7 +53,7 @@ class SiteColumns:
         return np.concatenate(upper), np.concatenate(costs)
 
     def read(
-        self, offering: Offering, values: Array, reduced: Array, weights: Array, *, is_constrained: bool
+        self, supply: SiteSupply, values: Array, reduced: Array, weights: Array, *, is_constrained: bool
     ) -> tuple[Array, Array, dict[int, Array]]:
         """The flows, the nodal prices, and the plants' operation.
 
@@ -63,10 +63,10 @@ class SiteColumns:
         def per_mwh(columns: Array, weight: Array) -> Array:
             return np.divide(-reduced[columns], weight, out=np.full(columns.shape, np.nan), where=weight > 0)
 
-        flow, price = (offering.kept * values[self.lines]).clip(0, offering.upper_mw), per_mwh(self.lines, weights)
+        flow, price = (supply.kept * values[self.lines]).clip(0, supply.upper_mw), per_mwh(self.lines, weights)
         operations = {}
         for site, parts in self._behind.items():
-            own, nothing = Offering(*(part[site] for part in offering)), np.zeros(self.lines.shape[1])
+            own, nothing = SiteSupply(*(part[site] for part in supply)), np.zeros(self.lines.shape[1])
             mw = {name: np.maximum(values[columns], 0) for name, columns in parts.items()}
             worth = {name: np.nan_to_num(per_mwh(columns, weights[site] / own.kept)) for name, columns in parts.items()}
             # The line's reduced cost is net of the price behind it, which is what the wind is worth there.
@@ -79,4 +79,4 @@ class SiteColumns:
                 battery_worth=gain["charge_mw"] + gain["discharge_mw"] + self._hours[site] * gain["level_mwh"],
             )
             operations[site] = np.array(operation)
-        return flow, offering.price + price, operations
+        return flow, supply.price + price, operations

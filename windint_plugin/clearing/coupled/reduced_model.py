@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from windint_plugin.clearing.coupled.battery import BatteryPlant
-from windint_plugin.clearing.coupled.interface import Dispatch, Offering, TraceMargins, binding
+from windint_plugin.clearing.coupled.interface import Dispatch, SiteSupply, TraceMargins, binding
 from windint_plugin.clearing.coupled.start import start_of
 from windint_plugin.clearing.coupled.whole_model import WholeModel
 from windint_plugin.clearing.coupled.working_set import WorkingSet
@@ -105,15 +105,15 @@ class ReducedModel:
         }
         self._has_solved = False
 
-    def clear(self, offering: Offering, is_late: IsLate) -> Dispatch:
-        upper_mw, offer = offering.upper_mw, offering.price
+    def clear(self, supply: SiteSupply, is_late: IsLate) -> Dispatch:
+        upper_mw, offer = supply.upper_mw, supply.price
         whole, lp, sites = self._whole, self._lp.loaded, self._sites
         cost = offer * whole.weight
         whole.cost[:, whole.sites] = cost.T
         lp.set_costs(sites, cost.ravel())
         lp.set_bounds(sites, np.zeros(len(sites)), upper_mw.ravel())
         for battery in self._batteries.values():
-            battery.set_in(lp, offering)
+            battery.set_in(lp, supply)
         if not self._has_solved:
             self._settle_in_pieces(is_late)
             if self._purchases.size:
@@ -134,8 +134,8 @@ class ReducedModel:
         totals[:, DISPATCH_TOTALS.index("co2_t")] += np.divide(emitted, hours, out=0 * hours, where=hours > 0)
         of_lines = duals[: whole.grid_row_count].reshape(whole.grid_lower.shape)[:, whole.island_count :]
         shadow = binding(-np.hstack([of_lines, reduced[:, self._market.link_offers]]), whole.weight, self._corridors)
-        behind = {site: np.array(own.read(self._lp.optimum, offering)) for site, own in self._batteries.items()}
-        return Dispatch.of(offering, x[:, whole.sites].T.clip(0, upper_mw), price, totals, shadow, behind)
+        behind = {site: np.array(own.read(self._lp.optimum, supply)) for site, own in self._batteries.items()}
+        return Dispatch.of(supply, x[:, whole.sites].T.clip(0, upper_mw), price, totals, shadow, behind)
 
     def _settle_in_pieces(self, is_late: IsLate) -> None:
         """First solves with the reservoirs held half full between pieces, which leave a basis near the optimum.

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from windint_plugin.clearing.coupled.coarse import Guess, coarse_guess
-from windint_plugin.clearing.coupled.interface import Dispatch, Offering
+from windint_plugin.clearing.coupled.interface import Dispatch, SiteSupply
 from windint_plugin.clearing.coupled.pypsa_program import PypsaProgram
 from windint_plugin.clearing.coupled.weeks import Holds, Weeks
 from windint_plugin.problem.market import DISPATCH_TOTALS
@@ -37,7 +37,7 @@ class WeekModel:
         rows, columns = (own.snapshot // self.length for own in self._timelines)
         self.weeks = Weeks(self._program, rows, columns, self._columns.searchsorted(built.plants.levels))
 
-    def guess(self, nothing: Offering, is_late: IsLate) -> Guess:
+    def guess(self, nothing: SiteSupply, is_late: IsLate) -> Guess:
         """The market without the sites, in the coarse LP."""
         program, is_level = self._with_plan(nothing), self.built.is_level[self._columns]
         return coarse_guess(program, self._timelines, is_level, self._block, self._solver, is_late)
@@ -47,29 +47,29 @@ class WeekModel:
         rows, columns = self._program.matrix.shape
         return Guess(np.zeros(columns), np.zeros(rows), np.zeros(columns, np.int8), np.full(rows, Place.BASIC, np.int8))
 
-    def estimate(self, offering: Offering, holds: Holds, start: Guess, workers: int, is_late: IsLate) -> Dispatch:
-        program = self._with_plan(offering)
+    def estimate(self, supply: SiteSupply, holds: Holds, start: Guess, workers: int, is_late: IsLate) -> Dispatch:
+        program = self._with_plan(supply)
         optimum, reduced, paid = self.weeks.solve(program, holds, start, self._solver, workers, is_late)
-        dispatch = self._dispatch(optimum, reduced, offering)
-        dispatch.totals[:, DISPATCH_TOTALS.index("system_cost")] += paid / (self.built.weights / offering.kept)[0].sum()
+        dispatch = self._dispatch(optimum, reduced, supply)
+        dispatch.totals[:, DISPATCH_TOTALS.index("system_cost")] += paid / (self.built.weights / supply.kept)[0].sum()
         return dispatch
 
-    def confirm(self, offering: Offering, use: Use, threads: int, is_late: IsLate) -> tuple[Dispatch, Holds]:
+    def confirm(self, supply: SiteSupply, use: Use, threads: int, is_late: IsLate) -> tuple[Dispatch, Holds]:
         """The whole LP's dispatch, and the holds with which the weeks reproduce it. Several may run side by side."""
-        program = self._with_plan(offering)
+        program = self._with_plan(supply)
         values, duals = self._solver.load(program, use, threads).solve("the coupled market", is_late)
         flow, most = values[self._sites], program.upper[self._sites]
         near = _AT_BOUND * most.max() * (use == Use.INTERIOR)
         values[self._sites] = np.where(flow >= most - near, most, np.where(flow <= near, 0, flow))
         reduced = program.cost - duals @ program.matrix
-        return self._dispatch(Optimum(values, duals), reduced, offering), self.weeks.holds(values, duals, is_exact=True)
+        return self._dispatch(Optimum(values, duals), reduced, supply), self.weeks.holds(values, duals, is_exact=True)
 
-    def _with_plan(self, offering: Offering) -> LinearProgram:
-        return self._program.with_columns(self._of_plants, *self.built.site_columns(offering))
+    def _with_plan(self, supply: SiteSupply) -> LinearProgram:
+        return self._program.with_columns(self._of_plants, *self.built.site_columns(supply))
 
-    def _dispatch(self, optimum: Optimum, reduced: Array, offering: Offering) -> Dispatch:
+    def _dispatch(self, optimum: Optimum, reduced: Array, supply: SiteSupply) -> Dispatch:
         """Put the columns that were fixed, and the rows that were empty, back in."""
         program = self.built.program
         values, duals, costs = program.lower.copy(), np.zeros(len(program.row_lower)), np.zeros(len(program.cost))
         values[self._columns], duals[self._rows], costs[self._columns] = *optimum, reduced
-        return self.built.dispatch(Optimum(values, duals), costs, self.built.weights, offering)
+        return self.built.dispatch(Optimum(values, duals), costs, self.built.weights, supply)

@@ -19,7 +19,7 @@ from windint_plugin.clearing.hourly.store import CurveStore
 from windint_plugin.clearing.hourly.tangents import trace_by_tangents
 from windint_plugin.clearing.ptdf import Ptdf
 from windint_plugin.model.matrices import MarketMatrices
-from windint_plugin.problem.errors import OutOfTimeError
+from windint_plugin.problem.errors import StoppedError
 from windint_plugin.problem.logs import log
 from windint_plugin.problem.market import Market, digest
 from windint_plugin.problem.problem import Problem, Project
@@ -141,7 +141,7 @@ def trace(market: Market, bus: str, limit_mw: Array, floor: float, settings: Tra
                     break
                 settings.on_progress("Tracing value curves", done, len(jobs))
                 if len(jobs) - done > settings.workers and settings.is_overdue():
-                    raise OutOfTimeError
+                    raise StoppedError
             return Curves.join([job.result() for job in jobs])
         finally:
             pool.shutdown(cancel_futures=True)

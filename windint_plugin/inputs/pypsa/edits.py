@@ -13,7 +13,7 @@ import pypsa
 from windint_plugin.inputs.pypsa.attribute_reader import NOMINAL, names_where
 from windint_plugin.inputs.pypsa.stored_solve import HIGHEST_OMEGA, leaves_dispatch_open
 from windint_plugin.inputs.pypsa.twins import tie_twins
-from windint_plugin.problem.errors import InputError, NoOptimumError, OutOfTimeError, SolverError
+from windint_plugin.problem.errors import InputError, NoOptimumError, SolverError, StoppedError
 from windint_plugin.problem.memory import check_memory
 from windint_plugin.readers.quiet import quiet_pypsa
 from windint_plugin.solvers.interface import Use
@@ -198,7 +198,7 @@ def optimize(network: pypsa.Network, purpose: str, use: Use | None = None, **opt
         except (ValueError, KeyError, NotImplementedError) as error:
             raise SolverError(f"PyPSA could not {purpose}: {error}") from error
     if condition == "time_limit":
-        raise OutOfTimeError
+        raise StoppedError
     if condition == "user_interrupt":  # Gurobi catches Ctrl-C itself.
         raise KeyboardInterrupt
     if "infeasible" in condition or "unbounded" in condition:

@@ -17,7 +17,7 @@ from windint_plugin.methods.parametric.lone_site import lone_responses, spans_of
 from windint_plugin.methods.parametric.most_wind import Found, Span
 from windint_plugin.methods.settings import Settings
 from windint_plugin.problem import limits
-from windint_plugin.problem.errors import InputError, OutOfTimeError
+from windint_plugin.problem.errors import InputError, StoppedError
 from windint_plugin.problem.problem import NOTHING, Plan, Problem
 from windint_plugin.problem.profile import Array
 from windint_plugin.problem.solution import Solution
@@ -42,7 +42,7 @@ def solve_benders(problem: Problem, settings: Settings) -> Solution:
         "Binaries in the Benders master", len(spans) * sum(map(len, rates)), MAX_BINARIES, "Use parametric."
     )
     loop = _Loop(problem, rates, spans, settings)
-    with suppress(OutOfTimeError):
+    with suppress(StoppedError):
         loop.run()
     if loop.upper is not None:
         slack = 100 * _GAP * max(loop.upper, loop.master.unit / 100)

@@ -12,7 +12,7 @@ from pyomo.contrib.solver.solvers.highs import Highs
 
 from windint_plugin.methods.benders.subproblem import Cut
 from windint_plugin.methods.parametric.most_wind import Span
-from windint_plugin.problem.errors import OutOfTimeError, SolverError
+from windint_plugin.problem.errors import SolverError, StoppedError
 from windint_plugin.problem.problem import Problem
 from windint_plugin.problem.profile import Array
 
@@ -91,7 +91,7 @@ class Master:
 
     def solve(self, seconds: float) -> MasterPlan:
         if seconds <= 0:
-            raise OutOfTimeError
+            raise StoppedError
         m = self._model
         results = self._solver.solve(
             m,
@@ -103,7 +103,7 @@ class Master:
             solver_options={"mip_feasibility_tolerance": 1e-9, "output_flag": False},
         )
         if results.termination_condition == TerminationCondition.maxTimeLimit:
-            raise OutOfTimeError
+            raise StoppedError
         if results.termination_condition != TerminationCondition.convergenceCriteriaSatisfied:
             raise SolverError(f"HiGHS found no optimum of the Benders master ({results.termination_condition.name}).")
         results.solution_loader.load_vars()

@@ -10,7 +10,7 @@ import numpy as np
 from windint_plugin.clearing.hourly.direct import DirectMarket
 from windint_plugin.methods.parametric.flows import Affine, Flows
 from windint_plugin.problem.connection import Resource
-from windint_plugin.problem.errors import OutOfTimeError
+from windint_plugin.problem.errors import StoppedError
 from windint_plugin.problem.problem import Period
 
 
@@ -44,7 +44,7 @@ class Subproblem:
         parts = []
         for part in self._market.flows(upper, rate - resource.credit):
             if self._is_late():
-                raise OutOfTimeError
+                raise StoppedError
             parts.append(part)
         flow = np.clip(np.concatenate(parts), 0, upper)
         is_full = flow >= upper - 1e-9 * period.market.power_unit

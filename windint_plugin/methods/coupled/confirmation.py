@@ -10,10 +10,10 @@ import numpy as np
 
 from windint_plugin.clearing.coupled.route import WEEKS
 from windint_plugin.methods.coupled.several_sites import with_ties_ordered
-from windint_plugin.methods.coupled.solve import bid_of, solution_of
-from windint_plugin.methods.coupled.trials import Bid, CoupledMarket, Trial, means_of
+from windint_plugin.methods.coupled.solve import joint_plan_of, solution_of
+from windint_plugin.methods.coupled.trials import CoupledMarket, JointPlan, Trial, means_of
 from windint_plugin.methods.settings import Method, Settings
-from windint_plugin.problem.errors import OutOfTimeError, SolverError
+from windint_plugin.problem.errors import SolverError, StoppedError
 from windint_plugin.problem.logs import log
 from windint_plugin.problem.memory import free_bytes, give_back_memory
 from windint_plugin.problem.problem import Problem
@@ -54,7 +54,7 @@ def confirmed(search: Method, problem: Problem, settings: Settings) -> Solution:
             if best and objective_value(problem, found) <= objective_value(problem, best) * (1 + _WORTH_CONFIRMING):
                 return best
             exact, trial, is_accurate = _confirm(problem, found, settings)
-        except (OutOfTimeError, KeyboardInterrupt) as cause:
+        except (StoppedError, KeyboardInterrupt) as cause:
             if best:
                 return best.stopped_by(cause)
             if found:
@@ -67,7 +67,7 @@ def confirmed(search: Method, problem: Problem, settings: Settings) -> Solution:
                 return best
         else:
             settings.say(f"The whole LP gives that plan {trial.cover.min():.2%} of its payment, so the search goes on.")
-        settings = replace(settings, anchor=(trial.bid.capacity_mw, trial.bid.offers, *_shares(problem, found)))
+        settings = replace(settings, anchor=(trial.plan.capacity_mw, trial.plan.offers, *_shares(problem, found)))
     if best is None:
         raise SolverError("No plan of the weeks paid back in the whole LP. Try fewer or longer snapshots.")
     return best
@@ -100,18 +100,18 @@ def _confirm(problem: Problem, found: Solution, settings: Settings) -> tuple[Sol
     """The whole LP's solution and trial for the plans that the weeks have `found`, and whether they were accurate."""
     is_built = any(plan.rates for plan in found.plans)
     weeks = CoupledMarket(problem.as_built(found.plans) if is_built else problem.at_largest(), settings)
-    bid = with_ties_ordered(weeks, bid_of(weeks, found.plans))
+    joint = with_ties_ordered(weeks, joint_plan_of(weeks, found.plans))
     wind = objective_value(replace(problem, objective="wind"), found)
-    plan = f"an unconfirmed plan of {wind:,.2f} MW of wind on {bid.capacity_mw.sum():,.1f} MW"
-    standing = plan if bid.capacity_mw.any() else "no plan that pays back"
+    plan = f"an unconfirmed plan of {wind:,.2f} MW of wind on {joint.capacity_mw.sum():,.1f} MW"
+    standing = plan if joint.capacity_mw.any() else "no plan that pays back"
     seconds, method = time.monotonic() - settings.started, settings.solver.interior_name
     settings.say(f"After {seconds:.0f} s, the weeks give {standing}. {method} now solves the whole LP.")
     settings.on_progress(f"{_PHASE}\n{standing}", 0, None)
-    _solve_whole(weeks, bid, settings)
+    _solve_whole(weeks, joint, settings)
     settings.on_progress(_PHASE, 1, 1)
     # All that these two need has just been solved.
     whole = CoupledMarket(weeks.problem, replace(settings, time_limit=None), [own.whole for own in weeks.horizons])
-    trial = whole.attempt(bid)
+    trial = whole.attempt(joint)
     exact, notes = solution_of(whole, trial), found.notes
     if problem.is_sized:
         notes += ("The plant was sized at the weeks' prices, and the whole LP cleared the plan with those sizes.",)
@@ -124,21 +124,19 @@ def _confirm(problem: Problem, found: Solution, settings: Settings) -> tuple[Sol
     return solution, trial, wind_error <= _WIND_ERROR and price_error <= _PRICE_ERROR
 
 
-def _solve_whole(weeks: CoupledMarket, bid: Bid, settings: Settings) -> None:
+def _solve_whole(weeks: CoupledMarket, joint: JointPlan, settings: Settings) -> None:
     """Leave the whole LP's dispatch with and without the sites in the cache. The solves run side by side."""
     solves = {
-        source.name_of(offering): (source, offering)
-        for plan in (bid, weeks.nothing.bid)
+        source.name_of(supply): (source, supply)
+        for plan in (joint, weeks.nothing.plan)
         for horizon in weeks.horizons
-        for source, offering in horizon.solves(plan.capacity_mw, plan.offers[:, horizon.periods])
+        for source, supply in horizon.solves(plan.capacity_mw, plan.offers[:, horizon.periods])
     }
     if not (missing := [solve for name, solve in solves.items() if settings.store.recall(name) is None]):
         return
     room = int(free_bytes() // (_BYTES_PER_VARIABLE * means_of(weeks.problem, settings).route.variables))
     at_once = max(min(settings.solver.at_once(settings.workers), len(missing), room), 1)
-    jobs = [
-        partial(source.clear, offering) for source, offering in missing if source.prepare(settings.workers // at_once)
-    ]
+    jobs = [partial(source.clear, supply) for source, supply in missing if source.prepare(settings.workers // at_once)]
     give_back_memory()
     side_by_side(jobs, at_once, lambda: settings.seconds_left <= 0)
 

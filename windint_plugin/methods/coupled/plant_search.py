@@ -142,9 +142,9 @@ class PlantSearch(Search):
         paying, found, last, cover, most = np.full(len(low), np.inf), None, None, 0.0, 0.0
         for step in range(_MOST_CLIMBS):
             trial = self._try(size, rates)
-            rates, covers = trial.bid.rates[site], np.minimum(trial.cover[site] / (1 + SPARE), 1e9)
+            rates, covers = trial.plan.rates[site], np.minimum(trial.cover[site] / (1 + SPARE), 1e9)
             cover, most = max(cover, float(covers.min())), max(most, trial.value)
-            if not trial.is_short[site] and (found is None or rates.sum() < found.bid.rates[site].sum()):
+            if not trial.is_short[site] and (found is None or rates.sum() < found.plan.rates[site].sum()):
                 found = trial
             if self._project.given_rates is not None:
                 break
@@ -173,14 +173,14 @@ class PlantSearch(Search):
             return
         value = self._most_profit(found) if self._is_profit and self._project.given_rates is None else found.value
         self._climbed[size] = _Line(
-            value, np.minimum(low, found.bid.rates[site]), cover, max(most, value), self._per_mw(size)
+            value, np.minimum(low, found.plan.rates[site]), cover, max(most, value), self._per_mw(size)
         )
 
     def _learn(self, before: Trial, after: Trial) -> Array:
         """Note how the flows answered to new rates. Returns, by period, whether the income rose with the rate."""
         rates, flows = (
             np.log(np.maximum(new[self._site], 1e-300) / np.maximum(old[self._site], 1e-300))
-            for old, new in ((before.bid.rates, after.bid.rates), (before.safe_mw, after.safe_mw))
+            for old, new in ((before.plan.rates, after.plan.rates), (before.safe_mw, after.safe_mw))
         )
         elasticity = np.divide(-flows, rates, out=np.full(len(rates), np.inf), where=np.abs(rates) > 1e-4)
         is_smooth = elasticity < 1
@@ -189,8 +189,8 @@ class PlantSearch(Search):
 
     def _most_profit(self, lowest: Trial) -> float:
         """Raise all rates by a common factor. A range earns at most its highest rates on its lowest rates' flows."""
-        size, site = float(lowest.bid.capacity_mw[self._site]), self._site
-        rates = np.maximum(lowest.bid.rates[site], 0.01 * self._periods[0].market.price_unit)
+        size, site = float(lowest.plan.capacity_mw[self._site]), self._site
+        rates = np.maximum(lowest.plan.rates[site], 0.01 * self._periods[0].market.price_unit)
         trials, hours = {1.0: lowest}, self._market.problem.hours
 
         def promise(pair: tuple[float, float]) -> float:
@@ -212,11 +212,11 @@ class PlantSearch(Search):
     def _try(self, size: float, rates: Array) -> Trial:
         market, given = self._market, self._project.given_rates
         offers = market.offers_covering(self._site, rates) if given is None else market.offers_at(self._site, given)
-        bid = market.bid(self._site, size, offers)
+        joint = market.plan_for(self._site, size, offers)
         is_probe = self._tolerance != EXACT and size < _PROBE * self.lines.spans[-1].high
-        trial = self.consider(bid, max(self._tolerance, _PROBE) if is_probe else self._tolerance)
-        self._seen = np.vstack([self._seen, [size, trial.value, *trial.bid.rates[self._site]]])
-        self._sold.append((size, trial.bid.rates[self._site], trial.safe_mw[self._site] / size))
+        trial = self.consider(joint, max(self._tolerance, _PROBE) if is_probe else self._tolerance)
+        self._seen = np.vstack([self._seen, [size, trial.value, *trial.plan.rates[self._site]]])
+        self._sold.append((size, trial.plan.rates[self._site], trial.safe_mw[self._site] / size))
         if not trial.is_short[self._site]:
             self._paying = sorted([*self._paying, trial], key=lambda own: -own.value)[:4]
         return trial
@@ -228,14 +228,14 @@ class PlantSearch(Search):
         candidates = [self.best, *self._paying]
         self._tolerance, self.best = EXACT, self._market.nothing
         for candidate in dict.fromkeys(candidates):
-            size, rates = float(candidate.bid.capacity_mw[self._site]), candidate.bid.rates[self._site]
+            size, rates = float(candidate.plan.capacity_mw[self._site]), candidate.plan.rates[self._site]
             for step in range(4 if candidate.value > self.best.value * (1 + self._effort.worth_a_probe) else 0):
                 trial = self._try(size, rates)
                 if not trial.is_short[self._site] or trial.cover[self._site].min() < 0.99:
                     break
                 rates = rates * np.maximum((1 + 2 * SPARE) / trial.cover[self._site], 1) ** (2 + step)
-        size = self.best.bid.capacity_mw[self._site]
+        size = self.best.plan.capacity_mw[self._site]
         if self.best.value > 0 and (needed := self.lines.at_least(self._needed_mw())) < size:
-            self._try(needed, self.best.bid.rates[self._site])  # Rough sizes may have hidden that it sells as much.
+            self._try(needed, self.best.plan.rates[self._site])  # Rough sizes may have hidden that it sells as much.
         if self._may_win:
             self._market.best = self.best

@@ -23,7 +23,7 @@ def is_proved(market: CoupledMarket, best: Trial) -> bool:
         ceiling = sum(carried_mw(problem, site) for site in problem.sites)
         if best.value >= ceiling * (1 - SOLVER_NOISE):
             return True
-    return len(problem.sites) == 1 and not best.bid.capacity_mw.any() and _nothing_can_pay(market)
+    return len(problem.sites) == 1 and not best.plan.capacity_mw.any() and _nothing_can_pay(market)
 
 
 def _nothing_can_pay(market: CoupledMarket) -> bool:

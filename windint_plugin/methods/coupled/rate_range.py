@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from windint_plugin.methods.coupled.trials import SOLVER_NOISE, CoupledMarket, Trial
-from windint_plugin.problem.errors import OutOfTimeError
+from windint_plugin.problem.errors import StoppedError
 from windint_plugin.problem.solution import Solution
 
 # The solves that may be spent on one site and period.
@@ -29,7 +29,7 @@ def with_highest_rates(market: CoupledMarket, trial: Trial, solution: Solution) 
                 for site, sale in enumerate(clearing.sales)
             ]
             clearings[y] = replace(clearing, sales=tuple(sales))
-    except OutOfTimeError:
+    except StoppedError:
         pass
     except KeyboardInterrupt as cause:
         solution = solution.stopped_by(cause, "The search for the highest rate")

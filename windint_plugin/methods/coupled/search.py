@@ -111,15 +111,15 @@ class SiteSearch(Search):
     def _economise(self) -> None:
         """Among plans of equal wind, take the smallest line, and then the lowest rates that pay back."""
         site, tolerance = self._site, self._effort.worth_a_solve
-        self._try(self.lines.at_least(self._needed_mw()), self.best.bid.offers[site])
-        size, offers = self.best.bid.capacity_mw[site], self.best.bid.offers[site]
+        self._try(self.lines.at_least(self._needed_mw()), self.best.plan.offers[site])
+        size, offers = self.best.plan.capacity_mw[site], self.best.plan.offers[site]
         # With storage or a cap, a smaller line may sell as much in other hours.
         too_small, step = 0.0, 0.01 * size
         while step > 10 * tolerance * size and self._may_sell_as_much(smaller := self.lines.at_most(size - step)):
             if smaller <= too_small:
                 break
             self._try(smaller, offers)
-            if self.best.bid.capacity_mw[site] == smaller:
+            if self.best.plan.capacity_mw[site] == smaller:
                 size, step = smaller, (smaller - too_small) / 2
             elif too_small == 0 and step <= 0.01 * size:
                 break
@@ -128,7 +128,7 @@ class SiteSearch(Search):
         for _ in range(self._effort.plans // 8 if self._market.problem.sites[site].given_rates is None else 0):
             before = self.best
             if (before.cover[site] > 1 + 2 * tolerance).any():
-                self._try(before.bid.capacity_mw[site], self._break_even_offers(before))
+                self._try(before.plan.capacity_mw[site], self._break_even_offers(before))
             if self.best is before:
                 break
 
@@ -136,15 +136,15 @@ class SiteSearch(Search):
         if not size:
             return False
         winds = []
-        for response, offer in zip(self._responses, self.best.bid.offers[self._site], strict=True):
+        for response, offer in zip(self._responses, self.best.plan.offers[self._site], strict=True):
             sales = min(response.sales, key=lambda own: abs(own.offer - offer))
             winds.append(sales.at(np.array([size]))[1, 0, 0])
         return self._effort.optimism == 1 or bool(np.mean(winds) >= self.best.value * (1 - 10 * SOLVER_NOISE))
 
     def _break_even_offers(self, trial: Trial) -> Array:
         site = self._site
-        rates = trial.bid.rates[site] / trial.cover[site].clip(min=1) * (1 + SPARE)
-        return np.minimum(self._market.offers_covering(site, rates), trial.bid.offers[site])
+        rates = trial.plan.rates[site] / trial.cover[site].clip(min=1) * (1 + SPARE)
+        return np.minimum(self._market.offers_covering(site, rates), trial.plan.offers[site])
 
     def _propose(self, goal: str, optimism: float, cover: float) -> Proposal | None:
         novelty = 0 if optimism else self._effort.worth_a_solve
@@ -164,7 +164,7 @@ class SiteSearch(Search):
     def _try(self, size: float, offers: list[float] | Array) -> Trial:
         key = _key(size, offers)
         if key not in self._tried:
-            self._tried[key] = self.consider(self._market.bid(self._site, size, offers))
+            self._tried[key] = self.consider(self._market.plan_for(self._site, size, offers))
             for response in self._responses:
                 response.update()
         return self._tried[key]

@@ -9,7 +9,7 @@ import numpy as np
 
 from windint_plugin.methods.coupled.proposal import BuildableSizes
 from windint_plugin.methods.coupled.sizing import EXACT
-from windint_plugin.methods.coupled.trials import SOLVER_NOISE, Bid, CoupledMarket, Trial
+from windint_plugin.methods.coupled.trials import SOLVER_NOISE, CoupledMarket, JointPlan, Trial
 from windint_plugin.problem.problem import Problem
 
 # To find the most that the market takes, each line is so many times the last, and its plant is sized to this share.
@@ -67,15 +67,15 @@ class Search(ABC):
             return
         offers = market.offers_at(self._site, project.given_rates or (0.0,) * len(problem.periods))
         while size < self.lines.spans[-1].high:
-            bid = market.bid(self._site, size, offers)
-            trial = market.attempt(bid, may_win=False, size_tolerance=_ROUGH)
+            joint = market.plan_for(self._site, size, offers)
+            trial = market.attempt(joint, may_win=False, size_tolerance=_ROUGH)
             if self._carrying_mw(trial) < size * (1 - SOLVER_NOISE):
                 self.lines = BuildableSizes(problem, project, size)
                 return
             size *= _LARGER
 
-    def consider(self, bid: Bid, size_tolerance: float = EXACT) -> Trial:
-        trial = self._market.attempt(bid, may_win=self._may_win, size_tolerance=size_tolerance)
+    def consider(self, joint: JointPlan, size_tolerance: float = EXACT) -> Trial:
+        trial = self._market.attempt(joint, may_win=self._may_win, size_tolerance=size_tolerance)
         if trial.beats(self.best):
             self.best = trial
         if self.nearest is None or trial.cover[self._site].min() > self.nearest.cover[self._site].min():
@@ -84,7 +84,7 @@ class Search(ABC):
 
     def _needed_mw(self) -> float:
         """The line that carries the best plan's flows."""
-        needed, size = self._carrying_mw(self.best), self.best.bid.capacity_mw[self._site]
+        needed, size = self._carrying_mw(self.best), self.best.plan.capacity_mw[self._site]
         return float(needed if needed < size * (1 - SOLVER_NOISE) else size)
 
     def _carrying_mw(self, trial: Trial) -> float:

@@ -8,7 +8,7 @@ from contextlib import suppress
 import numpy as np
 
 from windint_plugin.methods.coupled.searching import Search
-from windint_plugin.methods.coupled.trials import SPARE, Bid, CoupledMarket, Trial
+from windint_plugin.methods.coupled.trials import SPARE, CoupledMarket, JointPlan, Trial
 from windint_plugin.methods.hourly import solve_parametric
 from windint_plugin.methods.parametric.flows import Flows
 from windint_plugin.methods.settings import Settings
@@ -23,46 +23,46 @@ _ROUNDS, _HALVINGS = 10, 5
 _ROOM = 1e-3
 
 
-def with_ties_ordered(market: CoupledMarket, bid: Bid) -> Bid:
+def with_ties_ordered(market: CoupledMarket, joint: JointPlan) -> JointPlan:
     """Lower the offers of earlier sites very slightly, so that each wins its ties with the later ones."""
-    later = (bid.capacity_mw > 0)[::-1].cumsum()[::-1] - 1
-    steps = np.transpose([market.horizon_of(y)[0].grid.step(own) for y, own in enumerate(bid.offers.T)])
-    return bid._replace(offers=bid.offers - _EDGE * np.maximum(later, 0)[:, None] ** _EDGE_POWER * steps)
+    later = (joint.capacity_mw > 0)[::-1].cumsum()[::-1] - 1
+    steps = np.transpose([market.horizon_of(y)[0].grid.step(own) for y, own in enumerate(joint.offers.T)])
+    return joint._replace(offers=joint.offers - _EDGE * np.maximum(later, 0)[:, None] ** _EDGE_POWER * steps)
 
 
-def plan_several(market: CoupledMarket, searches: dict[int, Search], given: Bid, settings: Settings) -> None:
-    """Leave the best plans found in `market.best`. The sites of the `given` bid keep theirs."""
+def plan_several(market: CoupledMarket, searches: dict[int, Search], given: JointPlan, settings: Settings) -> None:
+    """Leave the best plans found in `market.best`. The sites of the `given` plan keep theirs."""
     several = _Several(market, searches)
     hourly = _hourly_plans(market, settings)
     standing = alone = given
     for site, search in searches.items():
         search.run()
-        alone = alone.with_site(site, search.best.bid)
+        alone = alone.with_site(site, search.best.plan)
         if market.problem.queue:
-            starts = [search.best.bid, *hourly, *several.behind(standing, site)]
+            starts = [search.best.plan, *hourly, *several.behind(standing, site)]
             found = [several.cut_back(standing.with_site(site, start), [site]) for start in starts]
             standing = max(found, key=lambda pair: round(pair[1].value, 9))[0]
             market.best = market.attempt(with_ties_ordered(market, standing), may_win=False)
         else:
-            several.cut_back(given.with_site(site, search.best.bid), [site])
+            several.cut_back(given.with_site(site, search.best.plan), [site])
     if not market.problem.queue:
         for start in (alone, *hourly):
             several.cut_back(start, list(searches))
 
 
-def _hourly_plans(market: CoupledMarket, settings: Settings) -> list[Bid]:
+def _hourly_plans(market: CoupledMarket, settings: Settings) -> list[JointPlan]:
     """The sites' joint plan in the hourly market, if that takes the problem."""
     coupling = market.problem.coupling
     with suppress(WindintError):
         if coupling and coupling.hourly and not coupling.hourly().is_searched:
-            bid = market.nothing.bid
+            joint = market.nothing.plan
             for site, plan in enumerate(solve_parametric(coupling.hourly(), settings).plans):
                 if plan.rates is not None:
                     offers = market.offers_at(site, plan.rates)
                     if market.problem.sites[site].given_rates is None:
                         offers = [float(market.horizon_of(y)[0].grid.below(own)) for y, own in enumerate(offers)]
-                    bid = bid.with_site(site, market.bid(site, plan.capacity_mw, offers))
-            return [bid]
+                    joint = joint.with_site(site, market.plan_for(site, plan.capacity_mw, offers))
+            return [joint]
     return []
 
 
@@ -70,70 +70,74 @@ class _Several:
     def __init__(self, market: CoupledMarket, searches: dict[int, Search]) -> None:
         self._market, self._searches = market, searches
 
-    def behind(self, standing: Bid, site: int) -> Iterator[Bid]:
+    def behind(self, standing: JointPlan, site: int) -> Iterator[JointPlan]:
         """The site's own line at offers no lower than any earlier site's, so that it sells what they leave."""
-        own = self._searches[site].best.bid
+        own = self._searches[site].best.plan
         if standing.capacity_mw.any() and self._market.problem.sites[site].given_rates is None:
             offers = np.maximum(own.offers[site], standing.offers[standing.capacity_mw > 0].max(axis=0))
-            yield self._market.bid(site, own.capacity_mw[site], offers)
+            yield self._market.plan_for(site, own.capacity_mw[site], offers)
 
-    def cut_back(self, bid: Bid, movable: Sequence[int]) -> tuple[Bid, Trial]:
+    def cut_back(self, joint: JointPlan, movable: Sequence[int]) -> tuple[JointPlan, Trial]:
         """Cut back the `movable` sites' plans until all sites pay back. The other sites must pay back without them."""
         failed = None
         for left in range(_ROUNDS + len(movable), -1, -1):
-            trial = self._attempt(bid)
-            if not trial.is_short.any() or not bid.capacity_mw[movable].any():
+            trial = self._attempt(joint)
+            if not trial.is_short.any() or not joint.capacity_mw[movable].any():
                 break
-            failed, built = bid, [site for site in movable if bid.capacity_mw[site]]
+            failed, built = joint, [site for site in movable if joint.capacity_mw[site]]
             worst = min(built, key=lambda site: trial.cover[site].min())
             if left <= len(movable):
-                bid = self._resized(bid, worst, 0.0)
+                joint = self._resized(joint, worst, 0.0)
             elif not trial.is_short[built].any():  # They pay back, but at the expense of a plan that stands.
                 for site in built:
-                    bid = self._resized(bid, site, bid.capacity_mw[site] / 2)
+                    joint = self._resized(joint, site, joint.capacity_mw[site] / 2)
             else:
                 for site in np.array(built)[trial.is_short[built]]:
-                    bid = self._mended(bid, trial, site, may_leave=site == worst)
-        return self._regrown(bid, trial, failed, movable) if failed else (bid, trial)
+                    joint = self._mended(joint, trial, site, may_leave=site == worst)
+        return self._regrown(joint, trial, failed, movable) if failed else (joint, trial)
 
-    def _attempt(self, bid: Bid) -> Trial:
-        return self._market.attempt(with_ties_ordered(self._market, bid), may_win=not self._market.problem.queue)
+    def _attempt(self, joint: JointPlan) -> Trial:
+        return self._market.attempt(with_ties_ordered(self._market, joint), may_win=not self._market.problem.queue)
 
-    def _resized(self, bid: Bid, site: int, size: float) -> Bid:
-        capacity = bid.capacity_mw.copy()
+    def _resized(self, joint: JointPlan, site: int, size: float) -> JointPlan:
+        capacity = joint.capacity_mw.copy()
         capacity[site] = self._searches[site].lines.at_most(size)
-        return bid._replace(capacity_mw=capacity)
+        return joint._replace(capacity_mw=capacity)
 
-    def _mended(self, bid: Bid, trial: Trial, site: int, *, may_leave: bool) -> Bid:
+    def _mended(self, joint: JointPlan, trial: Trial, site: int, *, may_leave: bool) -> JointPlan:
         """The largest line that would pay back on the site's present flows; else higher rates; else no line."""
-        market, project, size = self._market, self._market.problem.sites[site], bid.capacity_mw[site]
+        market, project, size = self._market, self._market.problem.sites[site], joint.capacity_mw[site]
         for span in reversed([span for span in self._searches[site].lines.spans if span.low < size]):
             sizes = []
             for y, (period, requirement) in enumerate(zip(market.problem.periods, span.requirements, strict=True)):
                 flows = Flows(market.flow_of(trial, site, y), project.resources[y].line_share, period.risk)
                 sizes.append(
-                    flows.largest_paying(bid.rates[site, y] * (1 - _ROOM), requirement, span.low, min(span.high, size))
+                    flows.largest_paying(
+                        joint.rates[site, y] * (1 - _ROOM), requirement, span.low, min(span.high, size)
+                    )
                 )
             if None not in sizes:
-                return self._resized(bid, site, min(filter(None, sizes)))
+                return self._resized(joint, site, min(filter(None, sizes)))
         cover = trial.cover[site]
         if project.given_rates is None and cover.min() > 0.5:
-            offers = market.offers_covering(site, bid.rates[site] * np.maximum((1 + SPARE + _ROOM) / cover, 1))
-            return bid.with_site(site, market.bid(site, size, offers))
-        return self._resized(bid, site, 0.0) if may_leave else bid
+            offers = market.offers_covering(site, joint.rates[site] * np.maximum((1 + SPARE + _ROOM) / cover, 1))
+            return joint.with_site(site, market.plan_for(site, size, offers))
+        return self._resized(joint, site, 0.0) if may_leave else joint
 
-    def _regrown(self, bid: Bid, trial: Trial, failed: Bid, movable: Sequence[int]) -> tuple[Bid, Trial]:
+    def _regrown(
+        self, joint: JointPlan, trial: Trial, failed: JointPlan, movable: Sequence[int]
+    ) -> tuple[JointPlan, Trial]:
         """The last cut may have been too deep: bisect between the lines that pay back and those that failed."""
         too_large = failed.capacity_mw
         for _ in range(_HALVINGS):
-            middle = bid
+            middle = joint
             for site in movable:
-                if bid.capacity_mw[site]:
-                    middle = self._resized(middle, site, (bid.capacity_mw[site] + too_large[site]) / 2)
-            if np.allclose(middle.capacity_mw, bid.capacity_mw, rtol=_ROOM):
+                if joint.capacity_mw[site]:
+                    middle = self._resized(middle, site, (joint.capacity_mw[site] + too_large[site]) / 2)
+            if np.allclose(middle.capacity_mw, joint.capacity_mw, rtol=_ROOM):
                 break
             if (grown := self._attempt(middle)).beats(trial):
-                bid, trial = middle, grown
+                joint, trial = middle, grown
             else:
                 too_large = middle.capacity_mw
-        return bid, trial
+        return joint, trial

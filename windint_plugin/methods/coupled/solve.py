@@ -17,10 +17,10 @@ from windint_plugin.methods.coupled.rate_range import with_highest_rates
 from windint_plugin.methods.coupled.search import SiteSearch
 from windint_plugin.methods.coupled.searching import Effort, Search
 from windint_plugin.methods.coupled.several_sites import plan_several, with_ties_ordered
-from windint_plugin.methods.coupled.trials import Bid, CoupledMarket, Trial
+from windint_plugin.methods.coupled.trials import CoupledMarket, JointPlan, Trial
 from windint_plugin.methods.settings import Settings
 from windint_plugin.problem.connection import Operation
-from windint_plugin.problem.errors import OutOfTimeError
+from windint_plugin.problem.errors import StoppedError
 from windint_plugin.problem.market import digest
 from windint_plugin.problem.problem import NOTHING, Plan, Problem
 from windint_plugin.problem.profile import Array
@@ -35,7 +35,7 @@ _MOST_FOR_RANGE = 50_000
 def solve_coupled(problem: Problem, settings: Settings, *, finds_range: bool = True) -> Solution:
     """On the route through weeks the solution is an estimate, which `confirmed` has the whole LP clear."""
     market = CoupledMarket(problem, settings)
-    given = bid_of(
+    given = joint_plan_of(
         market, [Plan(s.given_capacity_mw or 0, s.given_rates) if s.is_given else NOTHING for s in problem.sites]
     )
     if given.capacity_mw.any():
@@ -50,7 +50,7 @@ def solve_coupled(problem: Problem, settings: Settings, *, finds_range: bool = T
     elif free:
         try:
             _search(market, searches, given, settings)
-        except (OutOfTimeError, KeyboardInterrupt) as error:
+        except (StoppedError, KeyboardInterrupt) as error:
             # With several sites, each is first searched alone. Beside no given line, such a plan stands by itself.
             for search in searches.values() if market.best is market.nothing else ():
                 if search.best.beats(market.best):
@@ -64,7 +64,7 @@ def solve_coupled(problem: Problem, settings: Settings, *, finds_range: bool = T
         notes.append(
             "The sites were planned apart or hour by hour, then cleared together and cut back until each pays."
         )
-    if best.bid.capacity_mw.any() and any(p.confidence and p.risk_over == "scenarios" for p in problem.periods):
+    if best.plan.capacity_mw.any() and any(p.confidence and p.risk_over == "scenarios" for p in problem.periods):
         notes.append(
             "Where the market can shift wind between hours at no cost, single hours' flows are open, and with them "
             "the CVaR. Here and in add_to, the windiest hours then sell first."
@@ -91,24 +91,24 @@ def builds_a_plant(problem: Problem, settings: Settings) -> bool:
     return search.best.value > 0
 
 
-def bid_of(market: CoupledMarket, plans: Sequence[Plan]) -> Bid:
+def joint_plan_of(market: CoupledMarket, plans: Sequence[Plan]) -> JointPlan:
     """The sites' plans, at the offers that win a tie with any other plant."""
-    bid = market.nothing.bid
+    joint = market.nothing.plan
     for site, plan in enumerate(plans):
         if plan.capacity_mw and plan.rates:
-            own = Bid(
+            own = JointPlan(
                 np.array(plan.capacity_mw), np.array([plan.rates]), np.array([market.offers_at(site, plan.rates)])
             )
-            bid = bid.with_site(site, own)
-    return bid
+            joint = joint.with_site(site, own)
+    return joint
 
 
 def solution_of(market: CoupledMarket, trial: Trial, *, may_solve: bool = False) -> Solution:
     """If it `may_solve`, one more clearing tells the grid's bottlenecks from the new lines where both are full."""
     problem, roomy = market.problem, trial
     has_limits = problem.periods[0].market.corridors or market.horizons[0].constraint_names
-    if may_solve and trial.bid.capacity_mw.any() and market.route != WEEKS and has_limits:
-        with suppress(OutOfTimeError):
+    if may_solve and trial.plan.capacity_mw.any() and market.route != WEEKS and has_limits:
+        with suppress(StoppedError):
             pairs = zip(market.horizons, trial.points, strict=True)
             roomy = replace(trial, points=tuple(horizon.with_room(point, market.is_late) for horizon, point in pairs))
     return Solution(
@@ -133,7 +133,7 @@ def question_key(market: CoupledMarket) -> str:
     return digest(VERSION, *horizons, terms, sites, market.credit, problem.objective, problem.queue)
 
 
-def _search(market: CoupledMarket, searches: dict[int, Search], given: Bid, settings: Settings) -> None:
+def _search(market: CoupledMarket, searches: dict[int, Search], given: JointPlan, settings: Settings) -> None:
     """Run the search, or take its answer from the cache.
 
     A search starts from all plans cleared before, so a second one could end elsewhere. Caching the answer makes a rerun
@@ -141,23 +141,25 @@ def _search(market: CoupledMarket, searches: dict[int, Search], given: Bid, sett
     """
     problem, store, key = market.problem, settings.store, question_key(market)
     if (answer := store.recall(key)) is not None:
-        best, *nearest = map(Bid, *(answer[name] for name in Bid._fields))
+        best, *nearest = map(JointPlan, *(answer[name] for name in JointPlan._fields))
         market.best = market.attempt(best, may_win=False)
-        for site, bid in zip(searches, nearest, strict=True):
-            if bid.capacity_mw.any() and not best.capacity_mw[site]:
+        for site, joint in zip(searches, nearest, strict=True):
+            if joint.capacity_mw.any() and not best.capacity_mw[site]:
                 tolerance = Effort.of(problem).size_tolerance
-                searches[site].nearest = market.attempt(bid, may_win=False, size_tolerance=tolerance)
+                searches[site].nearest = market.attempt(joint, may_win=False, size_tolerance=tolerance)
         return
     if len(problem.sites) == 1:
         searches[0].run()
     else:
         plan_several(market, searches, given, settings)
-    bids = [(trial or market.nothing).bid for trial in (market.best, *(own.nearest for own in searches.values()))]
-    store.keep(key, dict(zip(Bid._fields, map(np.array, zip(*bids, strict=True)), strict=True)))
+    joint_plans = [
+        (trial or market.nothing).plan for trial in (market.best, *(own.nearest for own in searches.values()))
+    ]
+    store.keep(key, dict(zip(JointPlan._fields, map(np.array, zip(*joint_plans, strict=True)), strict=True)))
 
 
 def _best_try(search: Search | None, site: int, best: Trial) -> BestTry | None:
-    if search is None or search.nearest is None or best.bid.capacity_mw[site]:
+    if search is None or search.nearest is None or best.plan.capacity_mw[site]:
         return None
     cover = float(search.nearest.cover[site].min())
     return BestTry(search.nearest.plans[site], cover) if cover < 1 else None
@@ -165,11 +167,11 @@ def _best_try(search: Search | None, site: int, best: Trial) -> BestTry | None:
 
 def _clearing(market: CoupledMarket, trial: Trial, y: int, congestion: Congestion) -> Clearing:
     (horizon, part), point = market.horizon_of(y), market.point_of(trial, y)
-    period, bid, sales = market.problem.periods[y], trial.bid, []
+    period, joint, sales = market.problem.periods[y], trial.plan, []
     offers = horizon.offers(point.offer)[:, part]
     has_extra = market.problem.coupling is not None and EXTRA in market.problem.coupling.optimize_options
     for index, site in enumerate(market.problem.as_built(trial.plans).sites):
-        resource, size = site.resources[y], bid.capacity_mw[index]
+        resource, size = site.resources[y], joint.capacity_mw[index]
         flow, price = point.flow_mw[index, part], point.price[index, part]
         worth = np.nan_to_num(price) + resource.credit
         if not size:
@@ -184,19 +186,19 @@ def _clearing(market: CoupledMarket, trial: Trial, y: int, congestion: Congestio
             )
             continue
         # Where the wind is marginal, report its rate less its credit as the price, without the tie-breaking offsets.
-        nominal = bid.rates[index, y] - resource.credit
+        nominal = joint.rates[index, y] - resource.credit
         margin = 1e-3 * (nominal - offers[index])
         is_marginal = (np.abs(price - offers[index]) <= np.abs(margin)) | ((flow > 0) & (price < nominal))
         is_wanted = (price > nominal) & (congestion.refused_mw[index] == 0)
         wanted = np.where(is_wanted, np.maximum(resource.generated_mw, flow), flow)
-        tie_margin = max(bid.rates[index, y] - market.credit[index, y] - bid.offers[index, y], 0.0)
+        tie_margin = max(joint.rates[index, y] - market.credit[index, y] - joint.offers[index, y], 0.0)
         value = _by_worth(worth, period.probability * flow)
-        highest = highest_rate(bid.rates[index, y], flow, price + resource.credit, period.probability)
+        highest = highest_rate(joint.rates[index, y], flow, price + resource.credit, period.probability)
         price = np.where(is_marginal, nominal, price)
         has_own = site.plant.battery or (has_extra and site.plant.solar)
         operation = Operation(*point.operation[index, :, part]) if has_own else None
         if site.plant.battery:  # What it stores changes with the rate, even at the same prices.
-            highest = bid.rates[index, y]
+            highest = joint.rates[index, y]
         sales.append(Sale(flow, wanted, price, tie_margin, value, offers[index], highest, operation, horizon.wear))
     return Clearing(tuple(sales), point.totals[part], horizon.without_sites.totals[part], congestion)
 

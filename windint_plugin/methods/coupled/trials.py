@@ -19,7 +19,7 @@ from windint_plugin.methods.coupled.sizing import EXACT
 from windint_plugin.methods.settings import Settings
 from windint_plugin.problem.connection import Sizes
 from windint_plugin.problem.coupling import Coupling
-from windint_plugin.problem.errors import OutOfTimeError
+from windint_plugin.problem.errors import StoppedError
 from windint_plugin.problem.logs import log
 from windint_plugin.problem.problem import NOTHING, Plan, Problem
 from windint_plugin.problem.profile import Array
@@ -38,17 +38,17 @@ _LONG = 1_000_000
 _routes: WeakKeyDictionary[Coupling, Route] = WeakKeyDictionary()
 
 
-class Bid(NamedTuple):
+class JointPlan(NamedTuple):
     """A plan for all sites: `capacity_mw` by site; `rates` and the first scenario's `offers` as (sites, periods)."""
 
     capacity_mw: Array
     rates: Array
     offers: Array
 
-    def with_site(self, site: int, other: Bid) -> Bid:
-        """This bid, with one site's part taken from another."""
+    def with_site(self, site: int, other: JointPlan) -> JointPlan:
+        """This plan, with one site's part taken from another."""
         own = np.arange(len(self.capacity_mw)) == site
-        return Bid(*(np.where(own, theirs.T, ours.T).T for ours, theirs in zip(self, other, strict=True)))
+        return JointPlan(*(np.where(own, theirs.T, ours.T).T for ours, theirs in zip(self, other, strict=True)))
 
     @property
     def plans(self) -> tuple[Plan, ...]:
@@ -58,12 +58,12 @@ class Bid(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """A bid that was cleared, with a point per horizon. The arrays are sites by periods, and money is per hour.
+    """A plan that was cleared, with a point per horizon. The arrays are sites by periods, and money is per hour.
 
     `safe_mw` is the CVaR of the flow, and `value` the objective.
     """
 
-    bid: Bid
+    plan: JointPlan
     points: tuple[ClearedPlan, ...]
     wind_mw: Array
     safe_mw: Array
@@ -74,13 +74,13 @@ class Trial:
 
     @property
     def plans(self) -> tuple[Plan, ...]:
-        return tuple(replace(plan, sizes=sizes) for plan, sizes in zip(self.bid.plans, self.sizes, strict=True))
+        return tuple(replace(plan, sizes=sizes) for plan, sizes in zip(self.plan.plans, self.sizes, strict=True))
 
     @property
     def cover(self) -> Array:
         """The CVaR of the income over the payment. It is infinite where nothing is owed."""
         return np.divide(
-            self.bid.rates * self.safe_mw,
+            self.plan.rates * self.safe_mw,
             self.requirement,
             out=np.full(self.requirement.shape, np.inf),
             where=self.requirement > 0,
@@ -96,13 +96,13 @@ class Trial:
         if self.is_short.any():
             return False
         if abs(self.value - other.value) > SOLVER_NOISE * max(
-            abs(other.value), SOLVER_NOISE * self.bid.capacity_mw.sum()
+            abs(other.value), SOLVER_NOISE * self.plan.capacity_mw.sum()
         ):
             return self.value > other.value
-        size, other_size = self.bid.capacity_mw.sum(), other.bid.capacity_mw.sum()
+        size, other_size = self.plan.capacity_mw.sum(), other.plan.capacity_mw.sum()
         if abs(size - other_size) > SOLVER_NOISE * other_size:
             return bool(size < other_size)
-        return bool(self.bid.rates.sum() < other.bid.rates.sum())
+        return bool(self.plan.rates.sum() < other.plan.rates.sum())
 
 
 def means_of(problem: Problem, settings: Settings) -> Means:
@@ -126,7 +126,7 @@ def means_of(problem: Problem, settings: Settings) -> Means:
 
 
 class CoupledMarket:
-    """Clears bids, and keeps the `best` of them, so that a search which is stopped loses nothing."""
+    """Clears plans, and keeps the `best` of them, so that a search which is stopped loses nothing."""
 
     def __init__(self, problem: Problem, settings: Settings, horizons: list[Horizon] | None = None) -> None:
         self.problem, self._settings = problem, settings
@@ -145,7 +145,7 @@ class CoupledMarket:
         self.has_plan = False
         self._entry = Entry(problem, self.horizons, settings.store) if problem.is_sized else None
         with settings.store.claim(self.horizons[0].key):
-            self.nothing = self._clear(Bid(np.zeros(len(problem.sites)), 0 * self.credit, 0 * self.credit))
+            self.nothing = self._clear(JointPlan(np.zeros(len(problem.sites)), 0 * self.credit, 0 * self.credit))
         settings.on_progress(f"{self._phase}\nno plan yet", 0, None)
         self.best = self.nothing
 
@@ -174,11 +174,11 @@ class CoupledMarket:
     def flow_of(self, trial: Trial, site: int, period: int) -> Array:
         return self.point_of(trial, period).flow_mw[site, self.horizon_of(period)[1]]
 
-    def bid(self, site: int, capacity_mw: float, offers: Sequence[float] | Array) -> Bid:
+    def plan_for(self, site: int, capacity_mw: float, offers: Sequence[float] | Array) -> JointPlan:
         """One site alone, at the rates that make these offers, or at its given rates."""
         given = self.problem.sites[site].given_rates
         rates = np.maximum(np.add(offers, self.credit[site]), 0) if given is None else np.array(given)
-        return self.nothing.bid.with_site(site, Bid(np.array(capacity_mw), rates[None], np.array([offers])))
+        return self.nothing.plan.with_site(site, JointPlan(np.array(capacity_mw), rates[None], np.array([offers])))
 
     def offers_at(self, site: int, rates: Sequence[float]) -> list[float]:
         """The offers that win the tie at these rates."""
@@ -192,12 +192,12 @@ class CoupledMarket:
             for grid, rate, credit in zip(grids, rates, self.credit[site], strict=True)
         ]
 
-    def attempt(self, bid: Bid, *, may_win: bool = True, size_tolerance: float = EXACT) -> Trial:
-        """Clear a bid, with the plants that enter. Raises `OutOfTimeError` at the time limit."""
+    def attempt(self, joint: JointPlan, *, may_win: bool = True, size_tolerance: float = EXACT) -> Trial:
+        """Clear a plan, with the plants that enter. Raises `StoppedError` at the time limit."""
         self.check_time()
-        trial = self._clear(bid, size_tolerance)
+        trial = self._clear(joint, size_tolerance)
         self.count += 1
-        log.info("Cleared %s MW at %s $/MWh: objective %.6g", bid.capacity_mw, bid.rates.tolist(), trial.value)
+        log.info("Cleared %s MW at %s $/MWh: objective %.6g", joint.capacity_mw, joint.rates.tolist(), trial.value)
         if may_win and trial.beats(self.best):
             self.best, self.has_plan = trial, trial.value > 0
         standing = f"{self.count} plans tried, {self.standing()}{', unconfirmed' * self.is_estimate}"
@@ -205,11 +205,11 @@ class CoupledMarket:
         return trial
 
     def check_time(self) -> None:
-        """Call this before each plan is cleared. Raises `OutOfTimeError` if there is no time for it."""
+        """Call this before each plan is cleared. Raises `StoppedError` if there is no time for it."""
         if self._settings.seconds_left <= 0:
             self._late_count += 1
             if self.has_plan or self._late_count > _GRACE:
-                raise OutOfTimeError
+                raise StoppedError
 
     def is_late(self) -> bool:
         """Whether a solve that is under way has to stop."""
@@ -217,37 +217,39 @@ class CoupledMarket:
 
     def standing(self) -> str:
         best = self.best
-        if not best.bid.capacity_mw.any():
+        if not best.plan.capacity_mw.any():
             return "none pays back yet"
-        rates = best.bid.rates[best.bid.capacity_mw > 0]
+        rates = best.plan.rates[best.plan.capacity_mw > 0]
         return (
             f"best {best.wind_mw.mean(axis=1).sum():,.2f} MW of wind "
-            f"on {best.bid.capacity_mw.sum():,.1f} MW at {rates.mean():,.2f} {self.problem.appraisal.currency}/MWh"
+            f"on {best.plan.capacity_mw.sum():,.1f} MW at {rates.mean():,.2f} {self.problem.appraisal.currency}/MWh"
         )
 
     def _stop_if_late(self) -> None:
         """Call this before each step of sizing a plant. Past the time limit, such a step counts as a plan."""
         self._late_count += self._settings.seconds_left <= 0
         if self.is_late():
-            raise OutOfTimeError
+            raise StoppedError
 
-    def _clear(self, bid: Bid, size_tolerance: float = EXACT) -> Trial:
+    def _clear(self, joint: JointPlan, size_tolerance: float = EXACT) -> Trial:
         problem, sizes = self.problem, list[Sizes | None]([None] * len(self.problem.sites))
         if self._entry is None:
-            points = [h.clear(bid.capacity_mw, bid.offers[:, h.periods], self.is_late) for h in self.horizons]
+            points = [h.clear(joint.capacity_mw, joint.offers[:, h.periods], self.is_late) for h in self.horizons]
         else:
-            answer = self._entry.answer(bid.capacity_mw, bid.offers, size_tolerance, self._stop_if_late, self.is_late)
+            answer = self._entry.answer(
+                joint.capacity_mw, joint.offers, size_tolerance, self._stop_if_late, self.is_late
+            )
             points, plants = answer[1], zip((site.plant for site in problem.sites), answer[0], strict=True)
             sizes = [Sizes(*(own * plant.largest).tolist()) if plant.is_sized else None for plant, own in plants]
-        wind, safe, requirement = (np.zeros(bid.rates.shape) for _ in range(3))
+        wind, safe, requirement = (np.zeros(joint.rates.shape) for _ in range(3))
         for y, period in enumerate(problem.periods):
             number, part = self._place[y]
             for index, (site, flow) in enumerate(zip(problem.sites, points[number].flow_mw[:, part], strict=True)):
                 wind[index, y] = period.probability @ flow
                 safe[index, y] = period.risk.cvar(flow)
-                requirement[index, y] = site.wind_share * site.payment(y, bid.capacity_mw[index]) / period.hours
-        value = wind if problem.objective == "wind" else problem.hours * (bid.rates * wind - requirement)
+                requirement[index, y] = site.wind_share * site.payment(y, joint.capacity_mw[index]) / period.hours
+        value = wind if problem.objective == "wind" else problem.hours * (joint.rates * wind - requirement)
         is_given = np.array([site.is_given for site in problem.sites])
         return Trial(
-            bid, tuple(points), wind, safe, requirement, float(value.mean(axis=1).sum()), is_given, tuple(sizes)
+            joint, tuple(points), wind, safe, requirement, float(value.mean(axis=1).sum()), is_given, tuple(sizes)
         )

@@ -14,7 +14,7 @@ from windint_plugin.methods.bottlenecks import CONSTRAINT
 from windint_plugin.methods.settings import Method, Settings
 from windint_plugin.methods.upgrades.sets import Choice, Chosen, Sets, cost_of
 from windint_plugin.problem.connection import Sizes
-from windint_plugin.problem.errors import OutOfTimeError, some
+from windint_plugin.problem.errors import StoppedError, some
 from windint_plugin.problem.problem import NOTHING, Plan, Problem, Project
 from windint_plugin.problem.solution import Solution, TriedSet, objective_value
 from windint_plugin.problem.upgrade import Menu, Option
@@ -54,7 +54,7 @@ def with_best_upgrades(
         chooser.run()
     except _SpentError:
         pass
-    except (OutOfTimeError, KeyboardInterrupt) as error:
+    except (StoppedError, KeyboardInterrupt) as error:
         if not sets.outcomes or (isinstance(error, KeyboardInterrupt) and not sets.outcomes[sets.best].value):
             raise
         cause = error
@@ -66,7 +66,7 @@ def with_best_upgrades(
             if objective_value(finished, solution) < sets.outcomes[sets.best].value:
                 solution.raise_if_stopped()
             best = finished
-        except (OutOfTimeError, KeyboardInterrupt) as error:
+        except (StoppedError, KeyboardInterrupt) as error:
             if not sets.outcomes[sets.best].value:
                 raise
             cause = error
@@ -103,7 +103,7 @@ def _in_turn(screen: Method, finish: Finish, problem: Problem, settings: Setting
         sites[index] = problem.sites[index]
         try:
             built, solution = with_best_upgrades(screen, finish, replace(problem, sites=tuple(sites)), settings)
-        except (OutOfTimeError, KeyboardInterrupt) as cause:
+        except (StoppedError, KeyboardInterrupt) as cause:
             if found is None:
                 raise
             return found[0], found[1].stopped_by(cause)
@@ -134,7 +134,7 @@ def _against_the_grid_as_it_is(search: Method, problem: Problem, solution: Solut
     if solution.is_confirmed and not solution.stopped:
         try:
             before = search(idle, settings)
-        except (OutOfTimeError, KeyboardInterrupt) as cause:
+        except (StoppedError, KeyboardInterrupt) as cause:
             solution = solution.stopped_by(cause, "The clearing of the grid without upgrades")
     if before is None:
         before = search(idle, replace(settings, time_limit=None, is_screening=True))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from windint_plugin.methods.bottlenecks import Bottleneck, bottlenecks_of
 from windint_plugin.methods.parametric.wind_ceiling import carried_mw
 from windint_plugin.methods.settings import Method, Settings
-from windint_plugin.problem.errors import NoDispatchError, NoOptimumError, OutOfTimeError
+from windint_plugin.problem.errors import NoDispatchError, NoOptimumError, StoppedError
 from windint_plugin.problem.problem import Plan, Problem
 from windint_plugin.problem.solution import Solution, TriedSet, objective_value, pays_back
 from windint_plugin.problem.upgrade import Option
@@ -59,13 +59,13 @@ class Sets:
         return self._problem.objective == "wind" and self.outcomes[self.best].value >= self._ceiling * (1 - self._noise)
 
     def attempt(self, chosen: Chosen) -> Outcome:
-        """Raises `OutOfTimeError` at the time limit, and `KeyboardInterrupt` after Ctrl-C."""
+        """Raises `StoppedError` at the time limit, and `KeyboardInterrupt` after Ctrl-C."""
         if chosen in self.outcomes:
             return self.outcomes[chosen]
         settings, problem = self._settings, self.problem_with(chosen)
         if self.outcomes:
             if settings.seconds_left <= 0:
-                raise OutOfTimeError
+                raise StoppedError
             standing = f"{len(self.outcomes)} sets tried, best {self.outcomes[self.best].value:,.2f}"
             settings.on_progress(f"Choosing the upgrades\n{standing}", len(self.outcomes), None)
         settings.store.models.clear()  # Each set has a model of its own, and all of them might not fit into memory.

@@ -7,7 +7,8 @@ from typing import Any
 
 import pyomo.core as pyo
 
-# These restrict nothing by themselves. Where a constraint or an objective uses one, it shows there.
+# These kinds of component restrict nothing by themselves, so `describe` skips them. A change to one shows in the
+# constraints and objectives that use it.
 _PASSIVE = (pyo.Block, pyo.Set, pyo.SetOf, pyo.RangeSet, pyo.Param, pyo.Expression, pyo.Suffix)
 
 Description = dict[str, Any]

@@ -95,20 +95,23 @@ class _LowerLevel:
         return str(component.getname(fully_qualified=True, relative_to=self.block))
 
     def _split(self, expression: Any, owner: Any) -> tuple[dict[int, Any], Any]:
-        """An expression as a coefficient per variable of this market, and a rest without them."""
+        """Split an expression into a coefficient for each variable of this market, and a remainder without them.
+
+        The coefficients and the remainder may contain the operator's variables.
+        """
         repn = generate_standard_repn(expression, compute_values=False, quadratic=True)
         terms: dict[int, Any] = defaultdict(int)
         rest = repn.constant
         products = [((v,), c) for v, c in zip(repn.linear_vars, repn.linear_coefs, strict=True)]
         for factors, coefficient in (*products, *zip(repn.quadratic_vars, repn.quadratic_coefs, strict=True)):
-            own = [factor for factor in factors if id(factor) in self.variables]
+            market_factors = [factor for factor in factors if id(factor) in self.variables]
             others = [factor for factor in factors if id(factor) not in self.variables]
             if any(_market_of(other) is not None for other in others):
                 raise InputError(f"{owner.name} joins two markets. Put it on the model, not inside a market.")
-            if len(own) > 1:
+            if len(market_factors) > 1:
                 raise InputError(f"{owner.name} is not linear in the market's variables, so it has no LP dual.")
-            if own:
-                terms[id(own[0])] += coefficient * pyo.prod(others)
+            if market_factors:
+                terms[id(market_factors[0])] += coefficient * pyo.prod(others)
             else:
                 rest = rest + coefficient * pyo.prod(others)
         if repn.nonlinear_expr is not None:
@@ -136,12 +139,12 @@ class _LowerLevel:
             dual_cost.append(sign * side * multiplier)
             for key, coefficient in terms.items():
                 priced[key].append(sign * coefficient * multiplier)
-        # (3): the multipliers price each variable at its cost.
+        # (3): for each variable, its coefficients times the multipliers of their rows add up to its cost.
         block.dual_feasibility = pyo.Constraint(pyo.Any)
         for key, variable in self.variables.items():
             if priced[key]:
                 block.dual_feasibility[self._name(variable)] = sum(priced[key]) == self.costs.get(key, 0)
-        # (4): no feasible dispatch costs less than a dual solution, so "at most" makes the two equal.
+        # (4): by weak duality the primal cost is never below the dual cost, so requiring <= makes the two equal.
         block.primal_cost = pyo.Expression(expr=sum(c * self.variables[key] for key, c in self.costs.items()))
         block.dual_cost = pyo.Expression(expr=sum(dual_cost))
         block.strong_duality = pyo.Constraint(expr=block.primal_cost <= block.dual_cost)

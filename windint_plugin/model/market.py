@@ -1,4 +1,4 @@
-"""The market (2) in one state, as a Pyomo block. `matrices.py` compiles it, and refuses a block it cannot follow."""
+"""The market (2) in one state, as a Pyomo block. `matrices.py` compiles it, and refuses parts it does not know."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from windint_plugin.problem.profile import Array
 
 @dataclass(frozen=True)
 class WindOffer:
-    """A site as the market sees it. `price` and `line_mw` may hold the operator's variables."""
+    """A site as the market sees it. `price` and `line_mw` may be expressions in the operator's variables."""
 
     name: str
     bus: str

@@ -26,9 +26,9 @@ _SITE_PRICE = 1.0
 class MarketMatrices:
     """Minimise `cost @ z` with `matrix @ z == rhs` and `lower <= z <= upper`.
 
-    Columns run: offers, phase shifts, sites, flows, angles. Rows run: balances, power flows.
-    Powers and prices are in the market's `power_unit` and `price_unit`. The sites' columns are held
-    at zero, at no cost, for a method to set.
+    The columns are, in order: offers, phase shifts, sites, flows, angles. The rows are: balances, power flows.
+    Powers and prices are in the market's `power_unit` and `price_unit`. The sites' columns have bounds and costs of
+    zero here; the method that solves the market sets them.
     """
 
     market: Market

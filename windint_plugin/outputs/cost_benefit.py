@@ -19,15 +19,17 @@ from windint_plugin.problem.solution import Solution
 
 
 def cost_benefit(problem: Problem, solution: Solution, sites: Sequence[dict[str, Any]]) -> dict[str, Any] | None:
-    """For a problem as built, and its sites' records. None if there is no project.
+    """The test's figures, from the problem with its plants as built and the sites' records. None if nothing is built.
 
     `benefits` and `costs` are present values, and `per_year` has means over the years of the test. Where upgrades are
     built, `given_upgrades` has the same test of the lines and plants alone, against the grid that has the upgrades.
     """
     clearings, terms = solution.clearings, problem.appraisal
-    if (test := _test(problem, solution, sites, [own.totals_without for own in clearings], has_upgrades=True)) is None:
+    if (
+        test := _test(problem, solution, sites, [clearing.totals_without for clearing in clearings], has_upgrades=True)
+    ) is None:
         return None
-    upgraded = [own.totals_upgraded for own in clearings if own.totals_upgraded is not None]
+    upgraded = [clearing.totals_upgraded for clearing in clearings if clearing.totals_upgraded is not None]
     return {
         **test,
         "given_upgrades": _test(problem, solution, sites, upgraded, has_upgrades=False) if upgraded else None,
@@ -44,18 +46,22 @@ def _test(
     *,
     has_upgrades: bool,
 ) -> dict[str, Any] | None:
-    """Against a system with the dispatch totals `before`, by period. The project `has_upgrades`, or that system has."""
+    """Compare the planned system with a reference system, whose dispatch totals in each period are `before`.
+
+    If `has_upgrades`, the upgrades are part of the project, and their payments count as costs. Otherwise the reference
+    system has them already. Returns None if no line is built, or if the dispatch totals are not known.
+    """
     terms, built = problem.appraisal, [index for index, plan in enumerate(solution.plans) if plan.rates is not None]
     hours, parts = problem.hours, zip(problem.periods, before, solution.clearings, strict=True)
     less = np.array([period.hours * period.probability @ (old - new.totals) for period, old, new in parts])
     if not built or np.isnan(less).any():
         return None
     avoided = dict(zip(DISPATCH_TOTALS, less.T, strict=True))
-    # How many times each period's amounts count: discounted, and not.
+    # How often each period's amounts recur in the years of the test: `present` is discounted, and `plain` is not.
     present, plain = (_years(terms, rate) * HOURS_PER_YEAR / hours for rate in (terms.discount_rate, 0.0))
 
     def of_sites(key: str) -> Array:
-        return np.array([[own[key] for own in sites[index]["periods"]] for index in built]).sum(axis=0)
+        return np.array([[period[key] for period in sites[index]["periods"]] for index in built]).sum(axis=0)
 
     lost_load = avoided["shed_mw"] * [period.market.value_of_lost_load for period in problem.periods]
     co2_t = avoided["co2_t"] * (not terms.is_co2_held)
@@ -69,7 +75,9 @@ def _test(
                 costs[name] = costs.get(name, 0) + asset.mw * np.array(asset.per_mw)
             elif asset and asset.mw:
                 left_out.append(name)
-    benefit, cost = ({name: float(present @ own) for name, own in side.items()} for side in (benefits, costs))
+    benefit, cost = (
+        {name: float(present @ by_period) for name, by_period in side.items()} for side in (benefits, costs)
+    )
     gained, spent, delivered = sum(benefit.values()), sum(cost.values()), hours * of_sites("delivered_mw")
     amounts = {
         "delivered_mwh": delivered,
@@ -84,11 +92,11 @@ def _test(
         "benefits": benefit,
         "costs": cost,
         "costs_left_out": list(dict.fromkeys(left_out)),
-        "per_year": {name: float(plain @ own) / terms.years for name, own in amounts.items()},
+        "per_year": {name: float(plain @ by_period) / terms.years for name, by_period in amounts.items()},
     }
 
 
 def _years(terms: Appraisal, rate: float) -> Array:
-    """For each period, the present value of 1 at the end of each of its years."""
+    """Each period's annuity factor: the present value of 1 paid at the end of every year that the period lasts."""
     ends = np.minimum([0.0, *np.cumsum(terms.period_years[:-1]), np.inf], terms.years)
     return np.diff(ends) if rate == 0 else -np.diff((1 + rate) ** -ends) / rate

@@ -45,15 +45,15 @@ def dispatch_table(problem: Problem, solution: Solution) -> pd.DataFrame:
             largest = asked.sites[index].resources[y]
             if asked.is_sized:
                 columns["wind_pu"] = largest.wind_mw / (asked.sites[index].plant.farm.mw or 1)
-            if not all(own.plant.is_bare_farm for own in problem.sites):
-                own = operation_of(resource, sale)
+            if not all(project.plant.is_bare_farm for project in problem.sites):
+                operation = operation_of(resource, sale)
                 columns |= {
                     "delivered_mw": sale.flow_mw,
-                    "wind_output_mw": own.wind_mw,
-                    "solar_output_mw": own.solar_mw,
+                    "wind_output_mw": operation.wind_mw,
+                    "solar_output_mw": operation.solar_mw,
                 }
                 columns["solar_pu"] = largest.solar_mw / (asked.sites[index].plant.largest.solar_mw or 1)
-                columns |= {name: getattr(own, name) for name in ("charge_mw", "discharge_mw", "level_mwh")}
+                columns |= {name: getattr(operation, name) for name in ("charge_mw", "discharge_mw", "level_mwh")}
             if period.chronology is not None:
                 columns |= {"hours": period.chronology.hours, "cycle": period.chronology.cycle + 1}
             if problem.is_searched:

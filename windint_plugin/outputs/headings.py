@@ -6,10 +6,11 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-# Keys that fix a part of the plan, each with the figure that is found in its place where it is null.
+# The configuration keys that fix a part of the plan. If such a key is null, that part is optimised, and the result
+# column named here holds the optimum.
 OPTIMISED = {"plan.rates": "rate_y1", "plan.capacity_mw": "capacity_mw"}
 
-# The names that would not do with spaces for their dots and underscores.
+# Labels for the names that would read badly if their dots and underscores were just replaced by spaces.
 _LABELS = {
     "scenarios": "wind scenarios",
     "risk.confidence": "confidence of the CVaR",
@@ -40,7 +41,8 @@ _LABELS = {
     "consumers_pay_per_mwh": "consumers' charge for the line",
     "solve_seconds": "time to solve",
 }
-# By the end of a name; the first that fits counts. The part in brackets is left out of the words. "$" is the currency.
+# Units, by a pattern for the end of a name. The first pattern that matches is used, and the text that it captures is
+# left out of the label. "$" stands for the currency.
 _UNITS = {
     r"overnight_cost(_per_mw_km)": "$/MW per km",
     r"(?:overnight|converter)_cost(_per_mw)": "$/MW",
@@ -60,7 +62,10 @@ _CAPITALS = {"co2": "CO2", "cvar": "CVaR", "pypsa": "PyPSA", "p50": "P50", "p90"
 
 
 def parts_of(name: str) -> tuple[str, str, str]:
-    """A figure's name without its site and period, then its site and its period, which may be empty."""
+    """Split a column's name into stem, site and period: "rate_y2 (north)" gives ("rate", "north", "2").
+
+    The site and the period are empty if the name has none.
+    """
     found = re.fullmatch(r"(.*?)(?:_y(\d+))?(?: \((.*)\))?", name, re.DOTALL)
     assert found is not None
     return found[1], found[3] or "", found[2] or ""
@@ -70,16 +75,16 @@ def _label_and_unit(name: str) -> tuple[str, str]:
     if numbered := re.fullmatch(r"C(\d+)max_mw", name):
         return f"line capacity of site {numbered[1]}", "MW"
     words, unit = name, ""
-    for ending, own in _UNITS.items() if name != "tax_credit" else ():
+    for ending, ending_unit in _UNITS.items() if name != "tax_credit" else ():
         if found := re.search(f"(?:{ending})$", name):
-            words, unit = name[: found.start(1)] if found.lastindex else name, own
+            words, unit = name[: found.start(1)] if found.lastindex else name, ending_unit
             break
     words = re.sub(r"^sites\.(.*)\.", r"site \1: ", words).replace("investment.", "line's ")
-    return _LABELS.get(name) or " ".join(_CAPITALS.get(own, own) for own in re.split("[._]", words)), unit
+    return _LABELS.get(name) or " ".join(_CAPITALS.get(part, part) for part in re.split("[._]", words)), unit
 
 
 def heading(name: str, currency: str, *, with_period: bool = True) -> str:
-    """Of a key or a figure, such as "Use rate, north, period 2 ($/MWh)"."""
+    """The heading for a configuration key or a result column, such as "Use rate, north, period 2 ($/MWh)"."""
     stem, site, period = parts_of(name)
     label, unit = _label_and_unit(stem)
     label = ", ".join(filter(None, [label, site, f"period {period}" * bool(period and with_period)]))
@@ -87,15 +92,15 @@ def heading(name: str, currency: str, *, with_period: bool = True) -> str:
 
 
 def word(key: str, value: Any) -> str:
-    """A key's value."""
+    """The value of a configuration key, as text for a reader."""
     if value is None:
         return {"connection.only": "all together"}.get(key, "optimised" if key in OPTIMISED else "not set")
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, list):
-        return f"[{'; '.join(word(key, own) for own in value)}]"
+        return f"[{'; '.join(word(key, element) for element in value)}]"
     if isinstance(value, dict):
-        return f"({', '.join(f'{name} {word(name, own)}' for name, own in value.items())})"
+        return f"({', '.join(f'{name} {word(name, setting)}' for name, setting in value.items())})"
     return format(value, "z,.12g" if abs(value) >= 10_000 else "z.12g") if isinstance(value, int | float) else value
 
 

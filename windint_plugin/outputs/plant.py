@@ -39,30 +39,33 @@ def _share(part: Any, whole: Any, otherwise: float = 0.0) -> Array:
     return np.divide(part, whole, out=np.full(np.shape(whole), otherwise), where=np.asarray(whole) > 0)
 
 
-def _origins(own: Operation) -> Array:
-    """By asset and scenario, its share of what the line takes. The battery charges from all sources alike."""
-    sources = np.array([own.wind_mw, own.solar_mw, own.discharge_mw])
+def _origins(operation: Operation) -> Array:
+    """Each asset's share of the power that enters the line, by asset and scenario.
+
+    The battery is taken to charge from all sources in proportion to their output, so the line gets the same mix.
+    """
+    sources = np.array([operation.wind_mw, operation.solar_mw, operation.discharge_mw])
     shares = _share(sources, np.broadcast_to(sources.sum(axis=0), sources.shape))
     shares[0] += sources.sum(axis=0) <= 0
     return shares
 
 
 def power_by_scenario(period: Period, resource: Resource, plan: Plan, sale: Sale) -> dict[str, Array]:
-    """The MW for each of `WIND_KEYS` and `PLANT_KEYS`.
+    """The MW in each scenario, for each of `WIND_KEYS` and `PLANT_KEYS`.
 
-    The wind is available and spilled at the farm, and integrated where it arrives, be that straight away or through the
-    battery. Spill counts as 'line full' only if a larger line would carry it.
+    Available and spilled wind are measured at the farm. Integrated wind is measured at the grid end of the line, and
+    includes wind that went through the battery. Spill counts as 'line full' only if a larger line would carry it.
     """
-    flow, own = sale.flow_mw, operation_of(resource, sale)
-    wind, solar, stored = _origins(own)
-    charged = period.probability @ (own.charge_mw * np.array([wind, solar])).T
+    flow, operation = sale.flow_mw, operation_of(resource, sale)
+    wind, solar, stored = _origins(operation)
+    charged = period.probability @ (operation.charge_mw * np.array([wind, solar])).T
     integrated = flow * (wind + stored * _share(charged[0], charged.sum(), 1.0))
-    spilled = np.maximum(resource.wind_mw - own.wind_mw, 0)
+    spilled = np.maximum(resource.wind_mw - operation.wind_mw, 0)
     is_full = flow >= resource.line_mw(plan.capacity_mw) * (1 - 1e-9)
     wanted = _share(np.maximum(sale.wanted_mw - flow, 0), resource.generated_mw - flow).clip(max=1)
     line_full = spilled * wanted * is_full
     of_wind = (resource.wind_mw, integrated, spilled, line_full, spilled - line_full)
-    of_plant = (flow, flow / resource.kept - flow, own.charge_mw - own.discharge_mw)
+    of_plant = (flow, flow / resource.kept - flow, operation.charge_mw - operation.discharge_mw)
     return dict(zip((*WIND_KEYS, *PLANT_KEYS), (*of_wind, *of_plant), strict=True))
 
 
@@ -72,13 +75,13 @@ def asset_accounts(
     """A row per asset. Energy and money are per period, as the mean of the periods.
 
     What an asset sends over the line earns the nodal price and the credit. The battery buys what it charges from the
-    other two, at the price behind the line.
+    wind farm and the solar plant, at the price behind the line: what one more MWh would earn there, after the use rate.
     """
     by_period = []
     for y, (period, resource, sale) in enumerate(zip(periods, built.resources, sales, strict=True)):
-        own, hours = operation_of(resource, sale), period.hours * period.probability
-        origins, output = _origins(own), np.array([own.wind_mw, own.solar_mw, own.discharge_mw])
-        delivered, bought = origins * sale.flow_mw, own.charge_mw * own.wind_worth
+        operation, hours = operation_of(resource, sale), period.hours * period.probability
+        origins, output = _origins(operation), np.array([operation.wind_mw, operation.solar_mw, operation.discharge_mw])
+        delivered, bought = origins * sale.flow_mw, operation.charge_mw * operation.wind_worth
         revenue = delivered * (np.nan_to_num(sale.price) + resource.credit) + origins * bought
         revenue[2] -= bought
         curtailed = np.maximum([resource.wind_mw, resource.solar_mw, output[2]] - output, 0)
@@ -108,7 +111,7 @@ def asset_accounts(
 
 
 def farm_figures(farm: dict[str, Any], site: dict[str, Any], lowest_credit: float | None) -> dict[str, Any]:
-    """The summary of a lone site's sized farm, from its account and its site's record."""
+    """Summarise the sized wind farm of a plan with one site, from its row of `asset_accounts` and the site's record."""
     mw, available = farm["mw"], site["available_wind_mw"]
     return {
         "farm_mw": mw,

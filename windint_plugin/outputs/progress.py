@@ -16,9 +16,10 @@ _SECONDS_PER_LINE = 30.0
 
 
 class Progress:
-    """Call it with a label, the work done, and its total if known. A label's second line tells where the work stands.
+    """A progress display. Call it with a label, the amount of work done, and the total amount if that is known.
 
-    A thread of its own keeps the report going while a solver works.
+    The label's first line names the task. A second line, if there is one, gives the task's current state.
+    A background thread keeps the display up to date while a solver runs.
     """
 
     def __init__(self, enabled: bool) -> None:
@@ -34,7 +35,7 @@ class Progress:
     def __call__(self, label: str, done: int, total: int | None) -> None:
         name, _, standing = label.partition("\n")
         with self._lock:
-            # Work without a total has ended once other such work begins.
+            # A task without a total never reports its end, so drop it when another task without a total reports.
             self._open = {k: v for k, v in self._open.items() if k != name and (v[2] or total)}
             if done != total:
                 self._open[name] = (f"{name}: {standing}" if standing else name, done, total)
@@ -55,7 +56,7 @@ class Progress:
 
     @cached_property
     def _bars(self) -> Any:
-        """None where nobody would see them."""
+        """Rich's progress bars, or None if standard error is neither a terminal nor a notebook."""
         from rich import progress
         from rich.console import Console
 
@@ -93,7 +94,7 @@ class Progress:
                 self._print(f"[{minutes}:{seconds:02}] {'. '.join(parts) or 'Working'}")
 
     def _print(self, line: str) -> None:
-        with suppress(OSError, ValueError):  # A closed stream must not cost a result.
+        with suppress(OSError, ValueError):  # A closed stream must not abort the run and lose its result.
             print(line, file=sys.stderr, flush=True)
 
 
@@ -102,7 +103,7 @@ _shown: ContextVar[Progress | None] = ContextVar("progress", default=None)
 
 @contextmanager
 def progress_bar(enabled: bool = True) -> Iterator[Progress]:
-    """Work inside other work, as a run in a sweep, shares the outer one's report."""
+    """Show progress while the block runs. Nested work, such as a run in a sweep, reuses the outer display."""
     if enabled and (outer := _shown.get()):
         yield outer
         return

@@ -21,7 +21,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-# So many failures are told one by one, and so many warnings that hold for only some candidates.
+# `Ranking.warnings` lists up to _MOST_TOLD failed candidates, and up to _MOST_TOLD warnings that hold for only some
+# candidates. It gives just the number of the rest.
 _MOST_TOLD = 3
 
 
@@ -117,7 +118,7 @@ def row_of(site: Site, result: Result) -> dict[str, Any]:
         "capacity_mw": result.capacity_mw,
         **{f"break_even_rate_y{y}": rate for y, rate in enumerate(result.periods["break_even_rate"], 1)},
         **{f"rate_y{y}": rate for y, rate in enumerate(result.periods["rate"], 1)},
-        **{f"{own.asset}_mw": own.mw for own in result.plant.itertuples() if own.is_sized},
+        **{f"{row.asset}_mw": row.mw for row in result.plant.itertuples() if row.is_sized},
         **({} if site.solar is None else {"delivered_mw": result.delivered_mw}),
         **({} if site.upgrades is None else {"upgrades": ", ".join(result.upgrades["branch"])}),
         **({} if site.length_km is None else {"length_km": site.length_km}),
@@ -128,9 +129,10 @@ def row_of(site: Site, result: Result) -> dict[str, Any]:
 
 
 def ranked(table: pd.DataFrame) -> pd.DataFrame:
-    """The rows by falling power, with `rank` as the first column. Those that round to the same kW share a rank.
+    """Sort the candidates by delivered power, the highest first, and add `rank` as the first column.
 
-    Among those, the one that pays back at the lowest rate comes first. Given plans that fall short follow all others.
+    Candidates whose power rounds to the same kW share a rank, and among them the lowest break-even rate comes first.
+    Candidates whose plan the user fixed, and which do not pay back, follow all that do.
     """
     power = table.get("delivered_mw", table["integrated_wind_mw"]).fillna(table["integrated_wind_mw"])
     if "status" in table:

@@ -33,7 +33,7 @@ class Result:
     With several sites, capacity and wind are totals, and `rates` has a list (or None) per site.
     """
 
-    # A function cannot be stored, so only a result fresh from its solve has the user's extra_functionality.
+    # A function cannot be saved, so a result that was loaded or unpickled lacks the user's extra_functionality.
     _extra_functionality: ExtraFunctionality | None = None
     _solver_options: Mapping[str, Any] | None = None
 
@@ -130,9 +130,9 @@ class Result:
     def periods(self) -> pd.DataFrame:
         """One row per site and period: rates, wind, income, payment and the chance of falling short."""
         rows = [
-            {"site": site["name"], "period": number, **own}
+            {"site": site["name"], "period": number, **period}
             for site in self._record["sites"]
-            for number, own in enumerate(site["periods"], 1)
+            for number, period in enumerate(site["periods"], 1)
         ]
         table = pd.DataFrame(rows).drop(columns=["tie_margin", "value_of_wind", "years"])
         yearly = ["p50_income", "p90_income", "worst_year_cover"]
@@ -148,8 +148,8 @@ class Result:
         rows = [
             {"site": site["name"], "period": number, **year}
             for site in self._record["sites"]
-            for number, own in enumerate(site["periods"], 1)
-            for year in own["years"] or ()
+            for number, period in enumerate(site["periods"], 1)
+            for year in period["years"] or ()
         ]
         return pd.DataFrame(rows, columns=["site", "period", "year", "probability", "integrated_wind_mw", "income"])
 
@@ -188,7 +188,9 @@ class Result:
     def upgrades(self) -> pd.DataFrame:
         """One row per upgrade that is built. Its `payment` is a list where that differs by period."""
         table = pd.DataFrame(self._value("upgrades"), columns=UPGRADE_COLUMNS)
-        return table.assign(payment=[own[0] if len(set(own)) == 1 else own for own in table["payment"]])
+        return table.assign(
+            payment=[payments[0] if len(set(payments)) == 1 else payments for payments in table["payment"]]
+        )
 
     @property
     def upgrade_sets(self) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""What a lender asks of a plan: the income of each year, its P50 and P90, and how well the worst year covers."""
+"""What a lender asks of a plan: the income of each year, its P50 and P90, and the worst year's payment cover."""
 
 from __future__ import annotations
 
@@ -14,7 +14,11 @@ NO_YEARS = {"p50_income": None, "p90_income": None, "worst_year_cover": None, "y
 
 
 def yearly_figures(period: Period, flow_mw: Array, wind_mw: Array, rate: float, payment: float) -> dict[str, Any]:
-    """P90 is the income of a year that did occur, and is reached in at least 90% of them. P50 likewise."""
+    """The line's income in each weather year, with its P50, its P90 and the worst year's income over the payment.
+
+    P90 is the income that is reached with a probability of at least 90%, and P50 with at least 50%. Each is the income
+    of one of the years, and is not interpolated.
+    """
     if period.years is None:
         return dict(NO_YEARS)
     yearly = Risk(period.probability, 0.0, period.years.number)

@@ -1,1 +1,1 @@
-"""Figures. Each is drawn on a Matplotlib figure that the caller's function makes."""
+"""Figures. Most take `new_figure`, such as `pyplot.figure`, which makes the Matplotlib figure that they draw on."""

@@ -48,7 +48,7 @@ class GridMap(NamedTuple):
         return self
 
     def segments(self, corridors: pd.Index | list[str]) -> Array:
-        """As (corridors, 2 ends, x and y)."""
+        """The coordinates of the corridors' ends, as an array of shape (corridors, 2 ends, x and y)."""
         ends = self.corridors.reindex(corridors)
         return np.stack([self.buses.reindex(ends[end]).to_numpy(float) for end in ("bus0", "bus1")], axis=1)
 
@@ -67,7 +67,10 @@ def draw_plan(grid: GridMap, record: Record, new_figure: NewFigure = Figure) -> 
 def draw_candidates(
     grid: GridMap, table: pd.DataFrame, best: Record | None = None, new_figure: NewFigure = Figure
 ) -> Figure:
-    """`table` is ranked. With the record of the `best` candidate, its bottlenecks and upgrades are marked."""
+    """Map the candidates in `table`, which has the best first.
+
+    If `best` has the record of the best candidate, its bottlenecks and upgrades are marked too.
+    """
     table = table.dropna(subset="integrated_wind_mw")
     figure, axes = _grid(grid, new_figure)
     labels = [] if best is None else _mark(axes, grid, best, " of No. 1")
@@ -84,7 +87,7 @@ def draw_candidates(
     )
     figure.colorbar(marks, label="Integrated wind (MW)", shrink=0.8)
     first = table.assign(x=at[:, 0], y=at[:, 1]).drop_duplicates("bus")
-    # The best carry their rank. On a small map, the others carry at least their name.
+    # The best _LABELLED buses are labelled with rank and name. With at most _FEW buses, the others get their name too.
     labelled = first if len(first) <= _FEW else first.head(_LABELLED)
     room, taken = np.ptp(grid.buses.to_numpy(float), axis=0) * (0.16, 0.04), list[tuple[float, float]]()
     for place, row in enumerate(labelled.itertuples()):
@@ -106,10 +109,19 @@ def _grid(grid: GridMap, new_figure: NewFigure) -> tuple[Figure, Axes]:
 
 
 def _mark(axes: Axes, grid: GridMap, record: Record, whose: str = "") -> list[Annotation]:
-    """Returns the labels. An upgrade is drawn wider than a bottleneck, since a branch may be both."""
-    built = {f"{own['component']} {own['name']}": f"{own['name']} +{own['mw']:,g} MW" for own in record["upgrades"]}
-    full = {f"{own['component']} {own['branch']}": own["branch"] for own in record["bottlenecks"] or ()}
-    full = dict([own for own in full.items() if own[0] in grid.corridors.index][:_MOST_BOTTLENECKS])
+    """Draw the plan's upgrades and worst bottlenecks, and return their labels.
+
+    An upgrade is drawn wider than a bottleneck, since a branch may be both.
+    """
+    built = {
+        f"{upgrade['component']} {upgrade['name']}": f"{upgrade['name']} +{upgrade['mw']:,g} MW"
+        for upgrade in record["upgrades"]
+    }
+    full = {
+        f"{bottleneck['component']} {bottleneck['branch']}": bottleneck["branch"]
+        for bottleneck in record["bottlenecks"] or ()
+    }
+    full = dict([corridor for corridor in full.items() if corridor[0] in grid.corridors.index][:_MOST_BOTTLENECKS])
     for names, label, colour, width in ((built, "Upgrade", COLOURS[2], 7), (full, "Bottleneck", COLOURS[1], 2.5)):
         if names:
             segments = list(grid.segments(list(names)))

@@ -22,47 +22,49 @@ def draw_overview(record: Record, dispatch: pd.DataFrame, period: int, new_figur
     currency = record["currency"]
     figure = new_figure(figsize=(13, 4.5 * len(sites)), layout="constrained")
     for site, part in zip(sites, figure.subfigures(len(sites), squeeze=False)[:, 0], strict=True):
-        own = site["periods"][period - 1]
+        site_period = site["periods"][period - 1]
         rows = dispatch[(dispatch["site"] == site["name"]) & (dispatch["period"] == period)]
         plan = "build nothing"
         if site["rates"] is not None:
-            plan = f"a line of {site['capacity_mw']:,.1f} MW at {own['rate']:,.2f} {currency}/MWh"
-            plan += f" integrates {own['integrated_wind_mw']:,.1f} MW"
+            plan = f"a line of {site['capacity_mw']:,.1f} MW at {site_period['rate']:,.2f} {currency}/MWh"
+            plan += f" integrates {site_period['integrated_wind_mw']:,.1f} MW"
             plan += f" from a farm of {record['farm']['farm_mw']:,.1f} MW" if record["farm"] else ""
         when = f", period {period} of {count}" if count > 1 else ""
         who = "Wind" if site["name"] in ("wind", site["bus"]) else site["name"]
         part.suptitle(plain(f"{who} at bus {site['bus']}{when}: {plan}"), fontweight="bold")
-        own = {**own, "currency": currency}
+        site_period = {**site_period, "currency": currency}
         value, duration, income = part.subplots(1, 3)
-        _value(value, own, is_coupled=record["method"] == "search" or record["market"] == "coupled")
+        _value(value, site_period, is_coupled=record["method"] == "search" or record["market"] == "coupled")
         _duration(duration, rows, site["capacity_mw"])
         if record["risk_over"] == "years":
-            _income_by_year(income, own, record["periods"][period - 1])
+            _income_by_year(income, site_period, record["periods"][period - 1])
         else:
-            _income(income, rows, own, record["periods"][period - 1])
+            _income(income, rows, site_period, record["periods"][period - 1])
         for axes in (value, duration, income):
             axes.set_ylim(bottom=0)
             axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.18), ncols=2, frameon=False)
     return figure
 
 
-def _value(axes: Axes, own: Record, *, is_coupled: bool) -> None:
-    rate, mw = np.array(own["value_of_wind"]).T
+def _value(axes: Axes, site_period: Record, *, is_coupled: bool) -> None:
+    rate, mw = np.array(site_period["value_of_wind"]).T
     # A few hours of scarcity would squeeze all other prices onto the axis.
-    top = 1.3 * max(rate[mw >= 0.02 * mw[-1]].max(), own["rate"] or 0)
+    top = 1.3 * max(rate[mw >= 0.02 * mw[-1]].max(), site_period["rate"] or 0)
     label, wind = "Highest rate that sells it", "Expected wind over an unlimited line (MW)"
     if is_coupled:
         label = "Nodal price plus credit"
-        wind = "Expected wind that is available (MW)" if own["rate"] is None else "Expected wind that is sold (MW)"
+        wind = (
+            "Expected wind that is available (MW)" if site_period["rate"] is None else "Expected wind that is sold (MW)"
+        )
     axes.step([0, *mw], [rate[0], *rate], where="pre", color=COLOURS[0], label=label)
-    if own["rate"] is not None:
-        axes.axhline(own["rate"], color=COLOURS[1], linestyle="--", label="Use rate")
+    if site_period["rate"] is not None:
+        axes.axhline(site_period["rate"], color=COLOURS[1], linestyle="--", label="Use rate")
     axes.set(xlim=(0, None), ylim=(0, top or 1))
-    finish(axes, "Value of wind at the bus", wind, f"Value ({own['currency']}/MWh)")
+    finish(axes, "Value of wind at the bus", wind, f"Value ({site_period['currency']}/MWh)")
 
 
 def _falling(values: pd.Series, probability: pd.Series) -> tuple[Array, Array]:
-    """The corners of a duration curve, in per cent."""
+    """The corners of a duration curve: the cumulative probability in per cent, and the values in falling order."""
     order = np.argsort(-values.to_numpy())
     share, sorted_values = 100 * probability.to_numpy()[order].cumsum(), values.to_numpy()[order]
     kept = np.unique(share.searchsorted(np.linspace(1e-9, share[-1], _MOST_POINTS)).clip(max=len(share) - 1))
@@ -83,40 +85,40 @@ def _duration(axes: Axes, rows: pd.DataFrame, capacity_mw: float) -> None:
     finish(axes, "Duration of the wind", "Share of the time at or above (%)", "Wind (MW)")
 
 
-def _money_unit(own: Record) -> tuple[float, str]:
+def _money_unit(site_period: Record) -> tuple[float, str]:
     return (
-        (1e6, f"million {own['currency']}")
-        if max(own["payment"], own["expected_income"]) >= 5e5
-        else (1, own["currency"])
+        (1e6, f"million {site_period['currency']}")
+        if max(site_period["payment"], site_period["expected_income"]) >= 5e5
+        else (1, site_period["currency"])
     )
 
 
-def _mark_risk(axes: Axes, own: Record, confidence: float, unit: float, *, shade: float) -> None:
-    """On a panel of income from best to worst: the tail of the CVaR, the CVaR itself and the payment."""
+def _mark_risk(axes: Axes, site_period: Record, confidence: float, unit: float, *, shade: float) -> None:
+    """Mark the CVaR's tail, the CVaR and the payment on a panel of income sorted from best to worst."""
     if 0 < confidence < 1:
         axes.axvspan(100 * confidence, 100, color=COLOURS[7], alpha=shade, label="Tail of the CVaR")
     label = f"CVaR at confidence {confidence:g}"
-    axes.axhline(own["cvar_income"] / unit, color=COLOURS[2], linewidth=4, alpha=0.6, label=label)
-    axes.axhline(own["payment"] / unit, color=COLOURS[1], linestyle="--", label="Payment")
+    axes.axhline(site_period["cvar_income"] / unit, color=COLOURS[2], linewidth=4, alpha=0.6, label=label)
+    axes.axhline(site_period["payment"] / unit, color=COLOURS[1], linestyle="--", label="Payment")
     axes.set_xlim(0, 100)
 
 
-def _income(axes: Axes, rows: pd.DataFrame, own: Record, period: Record) -> None:
-    unit, name = _money_unit(own)
+def _income(axes: Axes, rows: pd.DataFrame, site_period: Record, period: Record) -> None:
+    unit, name = _money_unit(site_period)
     share, income = _falling(rows["income_per_h"] * period["hours"] / unit, rows["probability"])
     axes.step(share, income, where="pre", color=COLOURS[0], label="Income by scenario")
-    _mark_risk(axes, own, period["confidence"], unit, shade=0.2)
+    _mark_risk(axes, site_period, period["confidence"], unit, shade=0.2)
     finish(axes, "Income of the line", "Probability of at least this income (%)", f"Income ({name} per period)")
 
 
-def _income_by_year(axes: Axes, own: Record, period: Record) -> None:
-    """The years from best to worst, each as wide as it is likely."""
-    unit, name = _money_unit(own)
-    years = pd.DataFrame(own["years"]).sort_values("income", ascending=False, kind="stable")
+def _income_by_year(axes: Axes, site_period: Record, period: Record) -> None:
+    """Draw a bar for each year's income, from the best year to the worst. A bar's width is the year's probability."""
+    unit, name = _money_unit(site_period)
+    years = pd.DataFrame(site_period["years"]).sort_values("income", ascending=False, kind="stable")
     width = 100 * years["probability"].to_numpy()
     middle = width.cumsum() - width / 2
     bars = axes.bar(middle, years["income"] / unit, width, color=COLOURS[5], edgecolor="w", label="Income of a year")
     if 1 < len(years) <= _MOST_NAMED_YEARS:
         axes.bar_label(bars, list(map(plain, years["year"])), label_type="center", rotation=90, fontsize=7)
-    _mark_risk(axes, own, period["confidence"], unit, shade=0.3)
+    _mark_risk(axes, site_period, period["confidence"], unit, shade=0.3)
     finish(axes, "Income of the line by year", "Share of the years with at least this (%)", f"Income ({name})")

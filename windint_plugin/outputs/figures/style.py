@@ -19,7 +19,7 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 
 
 def plain(text: object) -> str:
-    """Text in which a dollar sign starts no formula."""
+    """Escape dollar signs, which Matplotlib would read as the start of a formula."""
     return str(text).replace("$", r"\$")
 
 

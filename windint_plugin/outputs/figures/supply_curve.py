@@ -14,7 +14,10 @@ _NAMED = 5
 def draw_supply_curve(
     supply: pd.DataFrame, table: pd.DataFrame, currency: str, new_figure: NewFigure = Figure
 ) -> Figure:
-    """`supply` has a row per credit and a column per candidate. A few are named, from the best to the worst."""
+    """Draw each candidate's supply curve. `supply` has a row per tax credit and a column per candidate.
+
+    The legend names up to `_NAMED` curves, spread evenly from the best to the worst. The others are grey.
+    """
     figure = new_figure(figsize=(8.5, 5.5), layout="constrained")
     axes, needed = figure.subplots(), table.set_index("site")["credit_needed"]
     order = supply.sum().sort_values(ascending=False, kind="stable").index

@@ -32,7 +32,8 @@ _MOST_NAMED, _MOST_TICKS = 16, 40
 def plan_columns(table: pd.DataFrame) -> list[str]:
     """The names of the table's columns of capacity, rates and wind, in this order.
 
-    Runs are compared by the rate that just pays back. It stands before the plan's own wherever the two differ.
+    Runs are compared by their break-even rates. So if those differ from the plan's rates in any run, their columns are
+    included, before those of the plan's rates.
     """
     rates = _columns(table, "rate")
     even = table.reindex(columns=[f"break_even_{name}" for name in rates]).to_numpy(float)
@@ -42,9 +43,13 @@ def plan_columns(table: pd.DataFrame) -> list[str]:
 
 
 def _columns(table: pd.DataFrame, stem: str) -> list[str]:
-    """Only rates are given by period."""
+    """The table's columns for `stem`. A rate's columns name a period, and those of other quantities do not."""
     parts = {str(name): parts_of(str(name)) for name in table}
-    return [name for name, (own, _, period) in parts.items() if own == stem and bool(period) == stem.endswith("rate")]
+    return [
+        name
+        for name, (column_stem, _, period) in parts.items()
+        if column_stem == stem and bool(period) == stem.endswith("rate")
+    ]
 
 
 def draw_sweep(
@@ -57,7 +62,10 @@ def draw_sweep(
     also: Sequence[str],
     currency: str,
 ) -> Figure:
-    """`names` are those of the `varied` keys whose values are text. `also` are further columns to draw."""
+    """Draw a panel for each quantity against the key `x`, or against the run's number if `x` is None.
+
+    `names` are those of the `varied` keys whose values are text. `also` are further columns to draw.
+    """
     table, x = table.assign(run=range(1, len(table) + 1)), x or "run"
     at = table[x].where(table[x].notna(), table.get(OPTIMISED.get(x)))
     is_scale = x not in names and x != "run" and all(isinstance(v, Real) for v in at.dropna()) and at.notna().any()
@@ -80,9 +88,9 @@ def draw_sweep(
     rows, across = (len(panels), 1) if is_tall else (1, 3) if len(panels) == 3 else (-(-len(panels) // 2), 2)
     figure = Figure(figsize=(13 if across == 3 else 11, 1 + rows * (2.6 if is_tall else 3.7)), layout="constrained")
     figure.suptitle(plain(title), fontweight="bold")
-    for number, (above, name, own) in enumerate(panels, 1):
+    for number, (above, name, columns) in enumerate(panels, 1):
         axes = figure.add_subplot(rows, across, number)
-        _panel(axes, table, own, x, is_scale=is_scale, has_slanted_ticks=is_crowded)
+        _panel(axes, table, columns, x, is_scale=is_scale, has_slanted_ticks=is_crowded)
         finish(axes, above, heading(x, currency), heading(name, currency, with_period=False))
         if is_scale:
             axes.xaxis.set_major_locator(MaxNLocator(5, integer=x == "scenarios.seed", steps=[1, 2, 5, 10]))
@@ -97,7 +105,7 @@ def draw_sweep(
 
 
 def _part(column: str) -> str:
-    """What tells a column from the others in its panel: its site and its period."""
+    """A column's label in its panel's legend: its site and its period."""
     _, site, period = parts_of(column)
     return ", ".join(filter(None, [site, period and f"period {period}"])) or "all sites"
 
@@ -107,20 +115,23 @@ def _colour(number: int) -> str:
 
 
 def _panel(
-    axes: Axes, table: pd.DataFrame, own: Sequence[str], x: str, *, is_scale: bool, has_slanted_ticks: bool
+    axes: Axes, table: pd.DataFrame, columns: Sequence[str], x: str, *, is_scale: bool, has_slanted_ticks: bool
 ) -> None:
-    """Colour tells the series apart. Columns go by marker, and by colour too if there is one series."""
+    """Draw `columns` against `x`. A series is the runs that agree in all other varied keys.
+
+    Each series has a colour, and each column a marker. If there is only one series, each column has a colour too.
+    """
     series = list(table.groupby("series", sort=False))
-    lines = list(itertools.product(enumerate(series), enumerate(own)))
-    # A total comes last in colour, so that each site keeps its own across the panels.
-    shades = {name: place for place, name in enumerate(sorted(own, key=lambda name: _part(name) == "all sites"))}
+    lines = list(itertools.product(enumerate(series), enumerate(columns)))
+    # The total over all sites takes the last colour, so that each site has the same colour in every panel.
+    shades = {name: place for place, name in enumerate(sorted(columns, key=lambda name: _part(name) == "all sites"))}
     keys: dict[str, Any] = {}
     for place, ((number, (_, rows)), (column, name)) in enumerate(lines):
         colour, marker = (
             _colour(number if len(series) > 1 else shades[name]),
-            _MARKERS[column % len(_MARKERS)] if len(own) > 1 else "o",
+            _MARKERS[column % len(_MARKERS)] if len(columns) > 1 else "o",
         )
-        if not is_scale and (len(series) == 1 or len(own) == 1):
+        if not is_scale and (len(series) == 1 or len(columns) == 1):
             width = 0.8 / len(lines)
             middle = rows["at"] + width * (place + 0.5) - 0.4
             keys[name] = axes.bar(middle, rows[name], width, color=colour)
@@ -129,7 +140,7 @@ def _panel(
         rows, is_joined = rows.sort_values("at"), is_scale and x != "scenarios.seed"
         swept = rows[rows[x].notna()] if is_scale else rows
         # Each column's markers are smaller than those before, so that equal values do not hide each other.
-        size = (4 if is_joined else 6) + 8 * (len(own) - 1 - column) / len(own)
+        size = (4 if is_joined else 6) + 8 * (len(columns) - 1 - column) / len(columns)
         style = ("-", "--", "-.", ":")[number % 4] if is_joined else ""
         axes.plot(swept["at"], swept[name], color=colour, marker=marker, markersize=size, linestyle=style)
         keys[name] = Line2D([], [], color=colour if len(series) == 1 else "k", marker=marker, linestyle="")
@@ -137,14 +148,14 @@ def _panel(
         if is_scale and x in OPTIMISED:
             best, star = _best(rows, x), colour if len(series) > 1 else COLOURS[4]
             axes.plot(best["at"], best[name], "*", color=star, markeredgecolor="k", markersize=16)
-    if x == "scenarios.seed" and len(lines) == 1 and table[own[0]].notna().any():
-        low, high = table[own[0]].min(), table[own[0]].max()
+    if x == "scenarios.seed" and len(lines) == 1 and table[columns[0]].notna().any():
+        low, high = table[columns[0]].min(), table[columns[0]].max()
         axes.axhspan(low, high, color=COLOURS[5], alpha=0.3, label=f"Spread: {low:,.1f} to {high:,.1f}")
         axes.legend(loc="lower center", frameon=False)
     axes.update_datalim([(table["at"].min(), 0), (table["at"].max(), 0)])
     axes.autoscale_view()
-    if 1 < len(own) <= _MOST_NAMED:
-        labels = [plain(_part(name)) for name in own]
+    if 1 < len(columns) <= _MOST_NAMED:
+        labels = [plain(_part(name)) for name in columns]
         below: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.2), "ncols": 2, "frameon": False}
         axes.legend(list(keys.values()), labels, **({"fontsize": "small"} if has_slanted_ticks else below))
 

@@ -20,7 +20,9 @@ def draw_week(record: Record, dispatch: pd.DataFrame, period: int, new_figure: N
     figure = new_figure(figsize=(13, 4.2 * len(record["sites"])), layout="constrained")
     for site, axes in zip(record["sites"], figure.subplots(len(record["sites"]), squeeze=False)[:, 0], strict=True):
         rows = dispatch[(dispatch["site"] == site["name"]) & (dispatch["period"] == period)]
-        solar_mw = sum(own["mw"] for own in record["plant"] if (own["site"], own["asset"]) == (site["name"], "solar"))
+        solar_mw = sum(
+            asset["mw"] for asset in record["plant"] if (asset["site"], asset["asset"]) == (site["name"], "solar")
+        )
         _draw(axes, _busiest_week(rows), site, solar_mw)
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=7, frameon=False)
     return figure
@@ -31,7 +33,7 @@ def has_hours(record: Record, dispatch: pd.DataFrame) -> bool:
 
 
 def _busiest_week(rows: pd.DataFrame) -> pd.DataFrame:
-    """The week in which the battery gives most, or else that with the most power delivered."""
+    """The week in which the battery discharges most. If none discharges, the week with the most power delivered."""
     rows = rows[rows["year"] == rows["year"].iloc[0]] if "year" in rows else rows
     count = min(round(168 / (rows["hours"].median() if "hours" in rows else 1)), len(rows))
     names = [

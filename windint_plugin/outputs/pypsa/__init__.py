@@ -1,1 +1,1 @@
-"""The way back: a plan as a PyPSA network, and its check by `n.optimize()`."""
+"""Writing a plan back into a PyPSA network, and checking it with `n.optimize()`."""

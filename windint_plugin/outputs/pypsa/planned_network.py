@@ -35,7 +35,11 @@ from windint_plugin.readers.quiet import quiet_pypsa
 
 
 class Planned(NamedTuple):
-    """`rows` has, by site, the dispatch of each network scenario's snapshots in turn."""
+    """A network with the plan in it. `sites` has the names of each built site's components.
+
+    `rows` has each site's rows of the dispatch table in the network's order: all snapshots of the first PyPSA scenario,
+    then those of the next.
+    """
 
     network: pypsa.Network
     sites: dict[str, SiteNames]
@@ -68,7 +72,7 @@ def planned_network(record: Record, dispatch: pd.DataFrame, network: pypsa.Netwo
         first = next(iter(rows.values()))
         is_stacked = not origin["investment_periods"] and first["period"].nunique() > 1
         network, order = _make_room(network, as_one_period(record, first) if is_stacked else first, record)
-        rows = {name: own.iloc[order] for name, own in rows.items()}
+        rows = {name: site_rows.iloc[order] for name, site_rows in rows.items()}
         first = next(iter(rows.values()))
         periods = [0] if is_stacked else np.unique(first["period"]) - 1
         apply_variant(network, Variant.of(origin, periods, first["load_scale"].to_numpy()))
@@ -86,10 +90,13 @@ def planned_network(record: Record, dispatch: pd.DataFrame, network: pypsa.Netwo
 
 
 def _built(record: Record, network: pypsa.Network) -> list[Option]:
-    for own in record["upgrades"]:
-        if own["name"] not in network.c[own["component"]].static.index.unique("name"):
-            raise InputError(f"The plan upgrades the {own['component']} '{own['name']}', which is not there.")
-    return [Option(o["component"], o["name"], o["branch"], o["mw"], (), o["parallel"]) for o in record["upgrades"]]
+    for upgrade in record["upgrades"]:
+        if upgrade["name"] not in network.c[upgrade["component"]].static.index.unique("name"):
+            raise InputError(f"The plan upgrades the {upgrade['component']} '{upgrade['name']}', which is not there.")
+    return [
+        Option(upgrade["component"], upgrade["name"], upgrade["branch"], upgrade["mw"], (), upgrade["parallel"])
+        for upgrade in record["upgrades"]
+    ]
 
 
 def is_cleared_whole(record: Record, network: pypsa.Network) -> bool:
@@ -120,7 +127,10 @@ def _check_same(record: Record, network: pypsa.Network) -> None:
 
 
 def _make_room(network: pypsa.Network, rows: pd.DataFrame, record: Record) -> tuple[pypsa.Network, Array]:
-    """The network with a snapshot, or a snapshot of a PyPSA scenario, for each of `rows`; and the rows' order there."""
+    """Give the network one snapshot, or one snapshot of a PyPSA scenario, for each of the dispatch's `rows`.
+
+    Returns that network, and the indices that sort `rows` into its order.
+    """
     if has_battery(record) and record["origin"]["snapshots"] == max(len(network.investment_periods), 1):
         rows = _as_hours_in_order(network, rows, record)
     state, count = rows["snapshot"].to_numpy(), len(network.snapshots)
@@ -137,7 +147,10 @@ def _make_room(network: pypsa.Network, rows: pd.DataFrame, record: Record) -> tu
 
 
 def _as_hours_in_order(network: pypsa.Network, rows: pd.DataFrame, record: Record) -> pd.DataFrame:
-    """Make the hours of a battery's cycle the snapshots of a network that has one. Returns the rows on those."""
+    """Give a network with a single snapshot one snapshot for each hour of the battery's cycle.
+
+    Returns `rows`, with their column `snapshot` pointing to the new snapshots.
+    """
     first = rows[rows["cycle"] == rows["cycle"].min()]
     _as_snapshots(network, first.assign(probability=first["probability"] / first["probability"].sum()), record)
     network.snapshot_weightings["stores"] = first["hours"].to_numpy()
@@ -145,7 +158,10 @@ def _as_hours_in_order(network: pypsa.Network, rows: pd.DataFrame, record: Recor
 
 
 def _weigh_by_probability(network: pypsa.Network, rows: pd.DataFrame) -> None:
-    """Where the user's probabilities replaced the snapshot weightings, share out the same hours by them."""
+    """Make the snapshot weightings proportional to the plan's probabilities, and keep each period's total of hours.
+
+    This changes them only where the user gave probabilities in place of the network's weightings.
+    """
     hours = network.snapshot_weightings["objective"]
     probability = rows["probability"].to_numpy().reshape(-1, len(hours)).sum(axis=0)
     shared = probability * hours.groupby(rows["period"].to_numpy()[: len(hours)]).transform("sum").to_numpy()
@@ -202,11 +218,11 @@ def _as_snapshots(network: pypsa.Network, rows: pd.DataFrame, record: Record) ->
 
 
 def _remote_site(record: Record, site: Record, rows: pd.DataFrame) -> RemoteSite:
-    """The offer lies just below the rate less the credit, so that the wind wins ties."""
-    rates = np.array([own["rate"] - own["tie_margin"] for own in site["periods"]])[rows["period"] - 1]
+    """The site for `add_site`. Its offer lies just below the rate less the credit, so that the wind wins ties."""
+    rates = np.array([period["rate"] - period["tie_margin"] for period in site["periods"]])[rows["period"] - 1]
     offer = rows["offer"] if "offer" in rows else rates - rows["tax_credit"]
     plant, wind, share = plant_of(record, site), rows["available_wind_mw"].to_numpy(), rows["line_share"].to_numpy()
     solar = plant.solar.mw * rows["solar_pu"].to_numpy() if plant.solar else 0 * wind
-    wears = (own["wear"] for own in record["plant"] if (own["site"], own["asset"]) == (site["name"], "battery"))
+    wears = (asset["wear"] for asset in record["plant"] if (asset["site"], asset["asset"]) == (site["name"], "battery"))
     wear = np.array(next(wears))[rows["period"] - 1] if plant.battery else None
     return RemoteSite(site["name"], site["bus"], site["capacity_mw"], wind, share, offer.to_numpy(), solar, plant, wear)

@@ -14,36 +14,36 @@ from windint_plugin.inputs.pypsa.variants import by_snapshot
 from windint_plugin.outputs.record import Record
 from windint_plugin.problem.connection import ASSETS, Asset, Plant
 
-# To size a plant, PyPSA must hold all scenarios in one LP. This caps its scenarios times assets, of which a year of
-# RTS-GMLC has 2.4 million.
+# To size a plant, PyPSA must hold all scenarios in one LP. _MOST_ASSET_HOURS caps the number of scenarios times the
+# number of generators, lines and links. For a year of RTS-GMLC, that product is 2.4 million.
 _MOST_ASSET_HOURS = 6_000_000
 # An asset's capital cost is lowered by this share, so that PyPSA builds a MW whose earnings just equal its payment.
 _TIE = 1e-6
 
 
 def sized_assets(record: Record) -> list[Record]:
-    return [own for own in record["plant"] if own["is_sized"]]
+    return [asset for asset in record["plant"] if asset["is_sized"]]
 
 
 def has_battery(record: Record) -> bool:
-    return any(own["asset"] == "battery" for own in record["plant"])
+    return any(asset["asset"] == "battery" for asset in record["plant"])
 
 
 def plant_of(record: Record, site: Record) -> Plant:
-    """At the plan's sizes."""
-    rows = {own["asset"]: own for own in record["plant"] if own["site"] == site["name"]}
+    """The site's plant, with each asset at its size in the plan."""
+    rows = {asset["asset"]: asset for asset in record["plant"] if asset["site"] == site["name"]}
     farm, solar, battery = (Asset(rows[name]["mw"]) if name in rows else None for name in ASSETS)
     hours, round_trip = (rows["battery"]["hours"], rows["battery"]["round_trip"]) if battery else (0.0, 1.0)
     return Plant(farm or Asset(0.0), solar, battery, hours, round_trip, site["line_loss"])
 
 
 def component_of(asset: Record, names: SiteNames) -> tuple[str, str | None]:
-    own = {"farm": ("Generator", names.name), "solar": ("Generator", names.solar)}
-    return own.get(asset["asset"], ("StorageUnit", names.battery))
+    generators = {"farm": ("Generator", names.name), "solar": ("Generator", names.solar)}
+    return generators.get(asset["asset"], ("StorageUnit", names.battery))
 
 
 def why_sizes_are_held(record: Record, dispatch: pd.DataFrame, network: pypsa.Network) -> str | None:
-    """A note on why PyPSA cannot size the plant in one network, or None if it can. A held plant keeps its sizes."""
+    """A note on why PyPSA cannot size the plant in one network, so that the plan's sizes are fixed. None if it can."""
     origin, hours = record["origin"], np.array([period["hours"] for period in record["periods"]])
     assets = sum(len(network.c[kind].static.index.unique("name")) for kind in ("Generator", "Line", "Link"))
     cause = None
@@ -57,7 +57,9 @@ def why_sizes_are_held(record: Record, dispatch: pd.DataFrame, network: pypsa.Ne
     elif has_battery(record) and dispatch.groupby(["site", "period", "cycle"]).size().nunique() > 1:
         cause = "the battery's years differ in length"
     elif len(hours) > 1:
-        if any(own != origin[name][0] for name in ("offer_scale", "value_of_lost_load") for own in origin[name]):
+        if any(
+            of_period != origin[name][0] for name in ("offer_scale", "value_of_lost_load") for of_period in origin[name]
+        ):
             cause = "the offers differ between the payback periods"
         elif record["market"] == "coupled" and not origin["capacities"] and extendable(network):
             cause = "each payback period has an expansion of its own"
@@ -69,7 +71,10 @@ def _is_all_in_one_outcome(rows: pd.DataFrame, periods: int) -> bool:
 
 
 def as_one_period(record: Record, rows: pd.DataFrame) -> pd.DataFrame:
-    """The scenarios of all payback periods as those of one, since the same plant serves them all."""
+    """Merge the scenarios of all payback periods into one period, since the same plant serves them all.
+
+    Each scenario's probability is scaled by its period's share of the hours.
+    """
     hours = np.array([period["hours"] for period in record["periods"]])
     if "cycle" in rows:
         rows = rows.assign(cycle=rows.groupby(["period", "cycle"]).ngroup() + 1)
@@ -82,11 +87,11 @@ def put_asset(
     """Give a sized asset its size and its availability per MW. `rows` are in the order of the snapshots."""
     component, name = component_of(asset, names)
     static = network.c[component].static
-    own = static.index.get_level_values("name") == name
+    is_asset = static.index.get_level_values("name") == name
     if component == "Generator":
         profile = rows["wind_pu" if asset["asset"] == "farm" else "solar_pu"].to_numpy()
         edits.set_series(network, component, "p_max_pu", by_snapshot(network, str(name), profile))
-    static.loc[own, "p_nom"] = 0.0 if is_extendable else asset["mw"]
+    static.loc[is_asset, "p_nom"] = 0.0 if is_extendable else asset["mw"]
     if not is_extendable:
         return
     cost, hours = np.array(asset["cost_per_mw"]), np.array([period["hours"] for period in record["periods"]])
@@ -96,5 +101,9 @@ def put_asset(
         hours = np.full(len(cost), hours.mean())
     # PyPSA pays for capacity once for all the hours that its snapshots stand for.
     capital_cost = length * (weight @ cost) / (weight @ hours) * (1 - _TIE)
-    static.loc[own, ["p_nom_extendable", "p_nom_max", "capital_cost"]] = True, asset["max_mw"] or np.inf, capital_cost
+    static.loc[is_asset, ["p_nom_extendable", "p_nom_max", "capital_cost"]] = (
+        True,
+        asset["max_mw"] or np.inf,
+        capital_cost,
+    )
     edits.drop_risk_preference(network)

@@ -1,7 +1,7 @@
-"""The check by PyPSA: `n.optimize()` on the planned network, beside our own figures.
+"""The check by PyPSA: run `n.optimize()` on the planned network, and compare its figures with ours.
 
-It takes a plan's capacity and rates as they are reported, and none of the flows or models that gave them. Of the
-plan's offers it takes only the order in which the hours sell, and only where the CVaR depends on that.
+The check uses the plan's capacity and rates as they are reported, and none of the flows or models behind them. It uses
+the plan's hourly offers only where the CVaR is over hours, and then only to decide which hours sell when prices tie.
 """
 
 from __future__ import annotations
@@ -42,9 +42,11 @@ _QP_ITERATIONS = 100_000
 # The relative shortfall of income that still counts as paying back, since PyPSA's flows have its solver's tolerances.
 _SHORTFALL = 1e-5
 
-# An offer is lowered by multiples of this share of its rate, or of this many $/MWh, which a solver can just tell.
+# To break ties, an offer is lowered by multiples of a step that a solver can just resolve. The step is _TRIFLE times
+# the rate (or the highest tax credit, if that is more), and at least _LEAST_TRIFLE $/MWh.
 _TRIFLE, _LEAST_TRIFLE = 1e-6, 1e-6
-# A plan's own offers may lie at most this share of the rate or of the mean price below the rate less the credit.
+# Where the plan's hourly offers are used, they may lie below the rate less the credit by at most _MOST_LOWERED times
+# the highest rate, the highest credit or the mean absolute price, whichever is largest.
 _MOST_LOWERED = 0.005
 
 _POWER = {"Generator": "p", "Link": "p0"}
@@ -77,9 +79,9 @@ def verify(
     dispatch, use = dispatch.assign(offer=_offers(record, dispatch)), _use(record)
     is_whole = sizes_plant or EXTRA in options or is_cleared_whole(record, network)
     for period in [None] if at_once or sizes_plant else range(1, len(record["periods"]) + 1):
-        own = dispatch if period is None else dispatch[dispatch["period"] == period]
+        period_rows = dispatch if period is None else dispatch[dispatch["period"] == period]
         cleared = []
-        for part in _outcomes(own) if EXTRA in options else [own]:
+        for part in _outcomes(period_rows) if EXTRA in options else [period_rows]:
             planned = planned_network(record, part, network, period)
             flows = _clear(planned, options, use, is_whole=is_whole)
             cleared += [of_site.assign(flow=flows.get(name, 0.0)) for name, of_site in planned.rows.items()]
@@ -102,17 +104,19 @@ def verify(
 
 
 def _offers(record: Record, dispatch: pd.DataFrame) -> pd.Series:
-    """The reported rate less the credit, lowered by a trifle that settles ties as the manual says.
+    """The site's offer in each row of the dispatch: the reported rate less the credit, lowered a little to break ties.
 
-    The wind wins against other plants, an earlier site against a later one, and in a coupled market a windier hour.
+    PyPSA then breaks ties as the manual says. The wind wins against other plants, and a site that is earlier in the
+    tie order against a later one. In a coupled market, a windier hour wins against a calmer one.
     """
     names = [site["name"] for site in record["sites"]]
-    rates = np.array([[own["rate"] or 0.0 for own in site["periods"]] for site in record["sites"]])
+    rates = np.array([[period["rate"] or 0.0 for period in site["periods"]] for site in record["sites"]])
     site = pd.Index(names).get_indexer(dispatch["site"])
     rate = rates[site, dispatch["period"] - 1]
     scale, nominal = np.maximum(rate, dispatch["tax_credit"].max()), rate - dispatch["tax_credit"]
     if "offer" in dispatch and _has_risk_over_hours(record):
-        # The order in which the hours sell decides the CVaR, so it is part of the plan. It may only settle ties.
+        # Which hours sell when prices tie decides the CVaR, so the plan's hourly offers are used. They are clipped to
+        # just below the rate less the credit, so that they can do no more than break ties.
         most = _MOST_LOWERED * max(scale.max(), dispatch["price"].abs().mean())
         return dispatch["offer"].clip(nominal - most, nominal)
     later = len(names) - 1 - np.argsort(record["tie_order"] or range(len(names)))
@@ -120,7 +124,7 @@ def _offers(record: Record, dispatch: pd.DataFrame) -> pd.Series:
     if record["method"] == "search":
         windiness = dispatch.groupby(["site", "period"])["available_wind_mw"].rank(method="first", pct=True)
         trifle += (0.3 if has_battery(record) else 3) * windiness
-    wear = max((max(own["wear"]) for own in record["plant"] if own["asset"] == "battery"), default=0.0)
+    wear = max((max(asset["wear"]) for asset in record["plant"] if asset["asset"] == "battery"), default=0.0)
     return nominal - wear - trifle * np.maximum(_TRIFLE * scale, _LEAST_TRIFLE)
 
 
@@ -129,8 +133,8 @@ def _has_risk_over_hours(record: Record) -> bool:
 
 
 def _outcomes(rows: pd.DataFrame) -> list[pd.DataFrame]:
-    """Each weather year or other outcome by itself, so that a user's constraint holds in each."""
-    return [own for _, own in rows.groupby(rows.groupby(["site", "snapshot"]).cumcount())]
+    """Split the rows by weather year or other outcome. Each is cleared alone, so a user's constraint holds in each."""
+    return [outcome for _, outcome in rows.groupby(rows.groupby(["site", "snapshot"]).cumcount())]
 
 
 def verification_section(table: pd.DataFrame, currency: str) -> Section:
@@ -141,7 +145,11 @@ def verification_section(table: pd.DataFrame, currency: str) -> Section:
 
 
 def _use(record: Record) -> Use | None:
-    """A market that was too large for the simplex method still is. Only a risk over hours needs a basic solution."""
+    """Choose the LP algorithm for the check. None leaves the choice to the solver.
+
+    A market that was searched week by week is too large for the simplex method, so it gets an interior-point method.
+    Crossover to a basic solution follows only if the CVaR is over hours.
+    """
     if record["route"] != "weeks":
         return None
     return Use.VERTEX if _has_risk_over_hours(record) else Use.INTERIOR
@@ -153,7 +161,10 @@ def _is_quadratic(network: pypsa.Network) -> bool:
 
 
 def _clear(planned: Planned, options: dict[str, Any], use: Use | None, *, is_whole: bool) -> dict[str, Array]:
-    """Each built site's output, in each network scenario's snapshots in turn."""
+    """Clear the planned network with PyPSA, and return the MW that arrive from each built site.
+
+    A site's array runs through all snapshots of the first PyPSA scenario, then through those of the next.
+    """
     network = planned.network
     if not planned.sites:
         return {}
@@ -166,15 +177,20 @@ def _clear(planned: Planned, options: dict[str, Any], use: Use | None, *, is_who
     snapshots = network.snapshots
     parts = []
     for start in range(0, len(snapshots), size):
-        if start:  # A model refers to itself, so without a collection those of all batches would pile up.
+        if start:  # A model has reference cycles, so without garbage collection every batch's would stay in memory.
             del network.model
             gc.collect()
         parts.append(_output(network, snapshots[start : start + size], names, options, use))
-    return {site: np.hstack(own).ravel() for site, own in zip(planned.sites, zip(*parts, strict=True), strict=True)}
+    return {
+        site: np.hstack(batches).ravel() for site, batches in zip(planned.sites, zip(*parts, strict=True), strict=True)
+    }
 
 
 def _weigh_equally(network: pypsa.Network) -> None:
-    """A snapshot of little weight would be cleared no better than the solver's tolerance."""
+    """Give all snapshots, periods and scenarios the same weight in the objective.
+
+    The costs of a snapshot with a tiny weight would be lost in the solver's tolerance, and its dispatch be inexact.
+    """
     network.snapshot_weightings["objective"] = float(max(len(network.scenarios), 1))
     if network.has_investment_periods:
         network.investment_period_weightings["objective"] = 1.0
@@ -201,7 +217,8 @@ def _output(
             "Verify with solver=gurobi."
         ) from error
     flows = [
-        (own.kept * network.c[own.metered[0]].dynamic[_POWER[own.metered[0]]].loc[snapshots], own.name) for own in names
+        (site.kept * network.c[site.metered[0]].dynamic[_POWER[site.metered[0]]].loc[snapshots], site.name)
+        for site in names
     ]
     if not network.has_scenarios:
         return [table[[name]].to_numpy().T for table, name in flows]
@@ -211,39 +228,42 @@ def _output(
 def _on_parabolas(
     network: pypsa.Network, snapshots: pd.Index, names: list[SiteNames], options: dict[str, Any]
 ) -> list[Array] | None:
-    """As `_output`, on PyPSA's model but by LPs. None for integers, or a curved output without bounds."""
+    """As `_output`, for quadratic costs: PyPSA builds the model, and `optimum_of` solves it by a sequence of LPs.
+
+    Returns None if the model has integer variables, or if a variable with a quadratic cost lacks a finite bound.
+    """
     with quiet_pypsa():
         model = edits.create_model(network, options, snapshots)
         matrices = model.matrices
-        labels = [model[f"{own.metered[0]}-p"].labels.sel(name=own.name).transpose(..., "snapshot") for own in names]
-        wanted = np.array([positions(matrices.vlabels, own.to_numpy().ravel()) for own in labels])
+        labels = [model[f"{site.metered[0]}-p"].labels.sel(name=site.name).transpose(..., "snapshot") for site in names]
+        wanted = np.array([positions(matrices.vlabels, site_labels.to_numpy().ravel()) for site_labels in labels])
         program, quadratic = LinearProgram.of(matrices).with_bounds_folded()[0], matrices.Q
     square = 0 * program.cost if quadratic is None else quadratic.diagonal() / 2
     if not np.isfinite(program.upper - program.lower)[square > 0].all() or len(model.binaries) or len(model.integers):
         return None
     flows = zip(names, optimum_of(program, square, wanted), strict=True)
-    return [own.kept * flow.reshape(-1, len(snapshots)) for own, flow in flows]
+    return [site.kept * flow.reshape(-1, len(snapshots)) for site, flow in flows]
 
 
 def _compare(record: Record, site: Record, number: int, rows: pd.DataFrame) -> Record:
-    period, own = record["periods"][number - 1], site["periods"][number - 1]
+    period, site_period = record["periods"][number - 1], site["periods"][number - 1]
     flow, probability = rows["flow"].to_numpy(), rows["probability"].to_numpy()
     year = rows["year"].to_numpy() - 1 if record["risk_over"] == "years" else None
-    income = (own["rate"] or 0) * period["hours"] * Risk(probability, period["confidence"], year).cvar(flow)
+    income = (site_period["rate"] or 0) * period["hours"] * Risk(probability, period["confidence"], year).cvar(flow)
     taken = float(probability @ flow)
     return {
         "site": site["name"],
         "period": number,
-        "integrated_wind_mw": own["integrated_wind_mw"],
+        "integrated_wind_mw": site_period["integrated_wind_mw"],
         # Wind and sun cost the same, so PyPSA may curtail either. The wind gets the share that it has in the plan.
         "pypsa_integrated_wind_mw": taken
-        * (own["integrated_wind_mw"] / own["delivered_mw"] if own["delivered_mw"] else 1),
-        "drift_mw": taken - own["delivered_mw"],
-        "cvar_income": own["cvar_income"],
+        * (site_period["integrated_wind_mw"] / site_period["delivered_mw"] if site_period["delivered_mw"] else 1),
+        "drift_mw": taken - site_period["delivered_mw"],
+        "cvar_income": site_period["cvar_income"],
         "pypsa_cvar_income": income,
-        "payment": own["payment"],
-        "pypsa_pays_back": bool(covers(income, own["payment"], _SHORTFALL)),
-        "delivered_mw": own["delivered_mw"],
+        "payment": site_period["payment"],
+        "pypsa_pays_back": bool(covers(income, site_period["payment"], _SHORTFALL)),
+        "delivered_mw": site_period["delivered_mw"],
         "pypsa_delivered_mw": taken,
     }
 

@@ -14,8 +14,8 @@ def sections(record: Record) -> list[Section]:
 
 
 def _inputs(record: Record) -> Section:
-    """The plain text leaves these out, since its reader has just set them."""
-    rows = [{**own, "value": own["value"].replace("$", record["currency"])} for own in record["inputs"]]
+    """The table of the user's inputs. Only the HTML shows it, since whoever reads the plain text has just set them."""
+    rows = [{**row, "value": row["value"].replace("$", record["currency"])} for row in record["inputs"]]
     site = {"site": ("site", "")} if len(record["sites"]) > 1 else {}
     table = Table.of(rows, {**site, "what": ("input", ""), "value": ("as given", "")})
     return Section("Inputs", [OnPage(table)] * bool(rows))
@@ -36,7 +36,9 @@ def _assumptions(record: Record) -> Section:
     if rows := record["assumptions"]:
         site = {"site": ("site", "")} if len(record["sites"]) > 1 else {}
         sources = list(dict.fromkeys(row["source"] for row in rows))
-        long = {source: f"[{number}]" for number, source in enumerate((own for own in sources if len(own) > 40), 1)}
+        long = {
+            source: f"[{number}]" for number, source in enumerate((cited for cited in sources if len(cited) > 40), 1)
+        }
         shown = {
             **site,
             "what": ("figure", ""),

@@ -46,7 +46,7 @@ class Bullets(NamedTuple):
 
 
 class Explanation(NamedTuple):
-    """For a reader who does not know the tool. The plain text leaves it out."""
+    """A paragraph for a reader who does not know the tool. The HTML shows it, and the plain text leaves it out."""
 
     text: str
 
@@ -71,7 +71,7 @@ class Section(NamedTuple):
 
 
 class Report(NamedTuple):
-    """`part_of` names the sweep that a run belongs to."""
+    """The content of a report. For a run of a sweep, `part_of` links to that sweep."""
 
     title: str
     decision: Sequence[str]
@@ -104,10 +104,10 @@ def as_text(section: Section) -> str:
 
 
 def is_text(column: Sequence[str]) -> bool:
-    """Whether a column below its title has words, which are set flush left."""
+    """Whether any cell below the column's title has a letter in it. Such a column is aligned left."""
     return any(character.isalpha() for cell in column[1:] for character in cell)
 
 
 def columns(rows: Sequence[Sequence[str]], indent: str = "  ") -> list[str]:
-    forms = [f"{'<' if is_text(own) else '>'}{max(map(len, own))}" for own in zip(*rows, strict=True)]
+    forms = [f"{'<' if is_text(column) else '>'}{max(map(len, column))}" for column in zip(*rows, strict=True)]
     return [(indent + "  ".join(map(format, row, forms))).rstrip() for row in rows]

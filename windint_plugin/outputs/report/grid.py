@@ -10,7 +10,7 @@ from windint_plugin.outputs.report.blocks import Block, Explanation, Section, Ta
 from windint_plugin.problem.errors import counted
 
 _MOST_SHOWN = 6
-# Less would be shown as 0.00.
+# A power below _LEAST_MW would be printed as 0.00 MW.
 _LEAST_MW = 0.005
 
 
@@ -23,7 +23,7 @@ def named(branch: Record) -> str:
 def bottlenecks(record: Record) -> Section:
     if (rows := record["bottlenecks"]) is None or (record["stopped"] and record["rates"] is None):
         return Section("", [])
-    rows = [own for own in rows if own["held_back_mw"] >= _LEAST_MW * min(record["available_wind_mw"], 1)]
+    rows = [row for row in rows if row["held_back_mw"] >= _LEAST_MW * min(record["available_wind_mw"], 1)]
     beyond = record["spill_beyond_full_line_mw"]
     unknown = [
         f"{beyond:,.2f} MW are spilled while the new line is full, and a larger one would not sell them either. "
@@ -45,17 +45,17 @@ def bottlenecks(record: Record) -> Section:
             "a part of it. The saving is per MW of a branch's nominal capacity, and holds for a small addition. "
             "Where the new line is full at the same time, it would have to grow too."
         ),
-        Table.of(({**own, "name": named(own)} for own in rows[:_MOST_SHOWN]), shown),
+        Table.of(({**row, "name": named(row)} for row in rows[:_MOST_SHOWN]), shown),
     ]
-    if any(own["component"] == CONSTRAINT for own in rows[:_MOST_SHOWN]):
+    if any(row["component"] == CONSTRAINT for row in rows[:_MOST_SHOWN]):
         blocks.append("A constraint is a limit that was added to the network. Its saving is for one more unit of that.")
-    if any(not own["worth_per_mw"] for own in rows[:_MOST_SHOWN]):
+    if any(not row["worth_per_mw"] for row in rows[:_MOST_SHOWN]):
         blocks.append("A saving of 0 means that a higher rating would not help, as where an angle limit binds.")
     if len(rows) > _MOST_SHOWN:
         blocks.append(
-            f"{len(rows) - _MOST_SHOWN} more hold back {sum(o['held_back_mw'] for o in rows[_MOST_SHOWN:]):,.2f} MW."
+            f"{len(rows) - _MOST_SHOWN} more hold back {sum(r['held_back_mw'] for r in rows[_MOST_SHOWN:]):,.2f} MW."
         )
-    rest = not_taken - sum(own["held_back_mw"] for own in rows)
+    rest = not_taken - sum(row["held_back_mw"] for row in rows)
     if rest > 0.05 * record["spilled_not_taken_mw"] + 0.005 and not record["stopped"]:
         blocks.append(f"For another {rest:,.2f} MW that are not taken, the market is the limit, not the grid.")
     return Section("Bottlenecks", [*blocks, *unknown])
@@ -79,17 +79,17 @@ def upgrades(record: Record) -> Section:
     if built := record["upgrades"]:
         rows = (
             {
-                **own,
-                "branch": named(own),
-                "payment": fmean(own["payment"]),
-                "kind": "further circuit" if own["parallel"] else "higher rating",
+                **upgrade,
+                "branch": named(upgrade),
+                "payment": fmean(upgrade["payment"]),
+                "kind": "further circuit" if upgrade["parallel"] else "higher rating",
             }
-            for own in built
+            for upgrade in built
         )
         shown = {"branch": ("branch", ""), "kind": ("by", ""), "mw": ("adds MW", ",g")}
         blocks.append(Table.of(rows, {**shown, "payment": (f"payment {currency} per period", ",.0f")}))
         saving = fmean(period["upgrade_saving_without_wind"] or 0 for period in record["periods"])
-        payment = sum(fmean(own["payment"]) for own in built)
+        payment = sum(fmean(upgrade["payment"]) for upgrade in built)
         share = f", {saving / payment:z.0%} of their payment" if payment else ""
         blocks.append(f"Without the wind, they would save the market {saving:z,.0f} {currency} per period{share}.")
     elif record["stopped"] and sets:
@@ -97,7 +97,10 @@ def upgrades(record: Record) -> Section:
     elif sets:
         blocks.append("None is built: no set that was tried does better than the grid as it is.")
     if len(sets) > 1:
-        best = [*sets[:_MOST_SHOWN], *(own for own in sets[_MOST_SHOWN:] if own["upgrades"] == "none")]
+        best = [
+            *sets[:_MOST_SHOWN],
+            *(upgrade_set for upgrade_set in sets[_MOST_SHOWN:] if upgrade_set["upgrades"] == "none"),
+        ]
         goal = "delivered MW" if record["objective"] == "wind" else f"profit {currency}"
         shown = {"upgrades": (f"of {len(sets)} sets tried", ""), "payment": (f"payment {currency}", ",.0f")}
         blocks.append(Table.of(best, {**shown, "capacity_mw": ("line MW", ",.2f"), "objective_value": (goal, ",.2f")}))

@@ -31,7 +31,7 @@ _PARTS = {
 def gains(record: Record) -> Section:
     periods, currency = record["periods"], record["currency"]
     facts = [("Investor's profit", f"{record['objective_value']:,.0f} {currency}")] * (record["objective"] == "profit")
-    is_hybrid = any(own["asset"] != "farm" and own["mw"] for own in record["plant"])
+    is_hybrid = any(asset["asset"] != "farm" and asset["mw"] for asset in record["plant"])
     for key, (label, form, unit) in _GAINS.items():
         label = "The plant's revenue" if key == "wind_revenue" and is_hybrid else label
         values = [period[key] for period in periods if period[key] is not None]
@@ -51,9 +51,10 @@ def _left_out(test: Record) -> str:
 
 
 def verdict(record: Record) -> list[str]:
-    """For the head of the report, once the project's costs come from somewhere that can be cited or are all known.
+    """The sentences on the net present value, for the head of the report.
 
-    With upgrades it is always given, since they may gain more without the wind than with it.
+    They are given if all the project's costs are known, or if the record lists assumptions with their sources. With
+    upgrades they are always given, since the upgrades may be worth more without the wind than with it.
     """
     test, currency = record["cost_benefit"], record["currency"]
     if test is None or (test["costs_left_out"] and not (record["assumptions"] or test["given_upgrades"])):
@@ -75,7 +76,7 @@ def _rounded(money: float) -> str:
 
 
 def _figures(test: Record, currency: str, parts: dict[str, list[str]]) -> dict[str, str]:
-    """The rows of the test by their labels. `parts` has those of the benefits and of the costs that are shown."""
+    """The test's figures as text, by label. `parts` names the benefits and the costs that get a row of their own."""
     yearly, rows = test["per_year"], {}
     for side, word in (("benefits", "from"), ("costs", "of")):
         rows[side.capitalize()] = f"{sum(test[side].values()):z,.0f} {currency}"

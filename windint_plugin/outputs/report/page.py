@@ -66,7 +66,7 @@ def fragment(report: Report) -> str:
 
 
 def page(report: Report, path: str | Path | None = None) -> str:
-    """It is also written to `path`, unless a file of somebody else's is there."""
+    """The report as a whole HTML page, also written to `path` if given. Refuses to replace a file that is not ours."""
     report = without_code(report)
     text = (
         f'{REPORT_HEADING}<html lang="en"><head><meta charset="utf-8">\n'

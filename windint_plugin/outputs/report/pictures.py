@@ -30,7 +30,7 @@ def as_section(pictures: Mapping[str, Picture]) -> Section:
 def of_result(record: Record, dispatch: pd.DataFrame, grid: GridMap | None) -> dict[str, Picture]:
     caption = "What the wind is worth at its bus, how much of it is taken, and the line's income against its payment."
     found = {"overview.png": picture(draw_overview(record, dispatch, 1), caption)}
-    has_plant = any(own["asset"] != "farm" for own in record["plant"])
+    has_plant = any(asset["asset"] != "farm" for asset in record["plant"])
     if has_plant and record["rates"] is not None and has_hours(record, dispatch):
         caption = "A week behind the line: what the plant has, what is stored or curtailed, and what arrives."
         found["week.png"] = picture(draw_week(record, dispatch, 1), caption)

@@ -23,7 +23,7 @@ _WORDS = {
 
 
 def without_code(report: Report) -> Report:
-    sections = [Section(own.title, list(map(_plain_block, own.blocks))) for own in report.sections]
+    sections = [Section(section.title, list(map(_plain_block, section.blocks))) for section in report.sections]
     return report._replace(warnings=list(map(plain_words, report.warnings)), sections=sections)
 
 
@@ -32,12 +32,15 @@ def _plain_block(block: Block) -> Block:
 
 
 def plain_words(message: str) -> str:
-    """A note or a warning. Its first sentence states the matter, and later ones may advise on options."""
+    """Rewrite a note or a warning without code.
+
+    The first sentence states the matter, and is always kept. A later one is dropped if it is advice that names code.
+    """
     names = re.findall(_NAME, message)
     masked = re.sub(_NAME, "\0", message).split("\0")
     text = "".join(f"{part}\0{number}\0" for number, part in enumerate(masked[:-1])) + masked[-1]
     first, *others = re.split(r"(?<=[.)])(?<!\.\.)\s+(?=[A-Z])", text)
-    text = " ".join([first, *(own for own in others if not (_ADVICE.match(own) and _CODE.search(own)))])
+    text = " ".join([first, *(later for later in others if not (_ADVICE.match(later) and _CODE.search(later)))])
     for code, words in _WORDS.items():
         text = text.replace(code, words)
     text = re.sub(r" \([^()]*\)", lambda aside: "" if _CODE.search(aside[0]) else aside[0], text)

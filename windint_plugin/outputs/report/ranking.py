@@ -13,7 +13,7 @@ from windint_plugin.problem.errors import some
 
 
 def table_of(table: pd.DataFrame, currency: str) -> Table:
-    """The columns of a ranking or a sweep under titles in words."""
+    """The table of a ranking or a sweep, with readable titles in place of its column names."""
 
     def titled(name: str) -> tuple[str, str]:
         title = name.replace("break_even_rate_y", "rate that suffices_y").replace("rate_y", "rate of the plan_y")
@@ -27,7 +27,7 @@ def table_of(table: pd.DataFrame, currency: str) -> Table:
 
 
 def causes_of_stops(table: pd.DataFrame) -> pd.Series:
-    """For each candidate that was stopped or not begun: "interrupt" or "time_limit"."""
+    """The cause, "interrupt" or "time_limit", for each candidate that was stopped or not begun."""
     causes = table.get("stopped", pd.Series(index=table.index, dtype=object))
     return causes.mask(table["status"] == "interrupted", "interrupt").dropna()
 
@@ -45,7 +45,7 @@ def unfinished(table: pd.DataFrame) -> list[str]:
 
 
 def ranking_report(table: pd.DataFrame, best: Record, warnings: Sequence[str], *, with_best: bool) -> Report:
-    own, first = report_of(best), table[table["rank"] == 1]
+    best_report, first = report_of(best), table[table["rank"] == 1]
     left, count = unfinished(table), int(table["integrated_wind_mw"].notna().sum())
     so_far = " so far" * bool(left)
     among = (
@@ -55,11 +55,11 @@ def ranking_report(table: pd.DataFrame, best: Record, warnings: Sequence[str], *
     if best["rates"] is not None:
         tied = f", level with {len(first) - 1:,} more" if len(first) > 1 else ""
         decision = [f"Of {among}, '{first['site'].iloc[0]}' is the best{so_far}{tied}."]
-        decision += own.decision[len(stop_notice(best)) :]
+        decision += best_report.decision[len(stop_notice(best)) :]
     decision, warnings = [*left, *decision], [warning for warning in warnings if warning not in left]
     explanation = Explanation("Each candidate is planned as the only new site, so their powers do not add up.")
     sections = [
         Section("Ranking", [explanation, table_of(table, best["currency"])]),
-        *(own.sections if with_best else ()),
+        *(best_report.sections if with_best else ()),
     ]
-    return Report("Where to connect remote wind", decision, warnings, own.status * with_best, sections)
+    return Report("Where to connect remote wind", decision, warnings, best_report.status * with_best, sections)

@@ -32,7 +32,7 @@ _ON_THE_LINE = Explanation(
 def report_of(record: Record) -> Report:
     sites, is_built = record["sites"], record["rates"] is not None
     is_named = len(sites) > 1 or sites[0]["name"] not in ("wind", sites[0]["bus"])
-    places = [f"from '{own['name']}' " * is_named + f"to bus '{own['bus']}'" for own in sites]
+    places = [f"from '{site['name']}' " * is_named + f"to bus '{site['bus']}'" for site in sites]
     decision = [line for site, where in zip(sites, places, strict=True) for line in _decision(record, site, where)]
     if len(sites) > 1:
         decision.append(f"Together: {record['integrated_wind_mw']:,.2f} MW of wind integrated.")
@@ -45,7 +45,9 @@ def report_of(record: Record) -> Report:
     notes = [note for note in record["notes"] if note not in record["warnings"]]
     sections += [grid.bottlenecks(record), grid.upgrades(record), *basis.sections(record)]
     sections += [
-        Section(title, [Bullets(own)]) for title, own in (("Set aside", record["set_aside"]), ("Notes", notes)) if own
+        Section(title, [Bullets(bullets)])
+        for title, bullets in (("Set aside", record["set_aside"]), ("Notes", notes))
+        if bullets
     ]
     title = f"A new line for remote wind, {' and '.join(places[:3])}{' and more' * (len(places) > 3)}"
     return Report(
@@ -61,7 +63,7 @@ def stop_notice(record: Record) -> list[str]:
 
 
 def approximated(record: Record) -> str | None:
-    """What stands in for the network's own market, in words. None if nothing does."""
+    """Name the approximations of the network's market with which the plan was made. None if there are none."""
     parts = ["the hourly approximation"] * (APPROXIMATION in record["warnings"])
     parts += ["the offer blocks of the quadratic costs"] * bool(record["origin"]["offer_blocks"])
     return " and ".join(parts) or None
@@ -85,12 +87,12 @@ def _status(record: Record) -> str:
 
 
 def _assets(record: Record, site: Record) -> dict[str, Record]:
-    return {own["asset"]: own for own in record["plant"] if own["site"] == site["name"]}
+    return {asset["asset"]: asset for asset in record["plant"] if asset["site"] == site["name"]}
 
 
 def _decision(record: Record, site: Record, where: str) -> list[str]:
     assets = _assets(record, site)
-    sized = {name: own["mw"] for name, own in assets.items() if own["is_sized"]}
+    sized = {name: asset["mw"] for name, asset in assets.items() if asset["is_sized"]}
     if site["rates"] is None:
         if record["stopped"] and record["status"] != "optimal":
             return [f"No line {where} had paid back when the search stopped."]
@@ -112,11 +114,13 @@ def _decision(record: Record, site: Record, where: str) -> list[str]:
         power = f"delivers {site['delivered_mw']:,.2f} MW, of which {site['integrated_wind_mw']:,.2f} MW is wind"
     lines = [" ".join([f"A line of {site['capacity_mw']:,.2f} MW {where} {verb} at {rate}, and {power}.", *remarks])]
     if built := [
-        f"{grid.named(own)} by {own['mw']:,g} MW" for own in record["upgrades"] if own["site"] == site["name"]
+        f"{grid.named(upgrade)} by {upgrade['mw']:,g} MW"
+        for upgrade in record["upgrades"]
+        if upgrade["site"] == site["name"]
     ]:
         lines.append(f"The same rate pays for reinforcing {', '.join(built)}.")
-    whole = fmean((own["line_payment"] or 0) + (own["upgrade_payment"] or 0) for own in site["periods"])
-    if (rest := whole - fmean(own["payment"] for own in site["periods"])) > 1e-6 * whole > 0:
+    whole = fmean((period["line_payment"] or 0) + (period["upgrade_payment"] or 0) for period in site["periods"])
+    if (rest := whole - fmean(period["payment"] for period in site["periods"])) > 1e-6 * whole > 0:
         lines.append(
             f"The rate is for the wind's share alone. Consumers pay the other {rest / whole:.0%} of the cost: "
             f"{rest:,.0f} {record['currency']} per period."
@@ -133,7 +137,11 @@ def _decision(record: Record, site: Record, where: str) -> list[str]:
 
 
 def _rates(record: Record, site: Record) -> tuple[str, list[str]]:
-    """The rate that suffices, and a sentence on the highest that the market bears if that is another."""
+    """The use rates to quote in the decision, as text, and a list with at most one remark on them.
+
+    If a range of rates sells the same wind and pays back, the lowest is quoted and the remark gives the highest.
+    Otherwise the plan's rates are quoted, and the remark gives the break-even rates if those differ.
+    """
 
     def text(rates: Sequence[float]) -> str:
         low, high = (f"{end(rates):,.3f}" for end in (min, max))
@@ -146,11 +154,12 @@ def _rates(record: Record, site: Record) -> tuple[str, list[str]]:
         return not all(math.isclose(a, b, rel_tol=_SAME_RATE) for a, b in zip(one, other, strict=True))
 
     rates, even = site["rates"], site["break_even_rates"]
-    lowest, highest = ([own[key] for own in site["periods"]] for key in ("lowest_rate", "highest_rate"))
+    lowest, highest = ([period[key] for period in site["periods"]] for key in ("lowest_rate", "highest_rate"))
     if None in even:
         return text(rates), []
     if None in lowest or differ(lowest, even) or not site["pays_back"] or record["status"] == "unconfirmed":
-        # At another rate, the plant or the other sites would answer otherwise.
+        # The break-even rate holds for these sales only: at another rate, the plant's sizes or the other sites' sales
+        # may change.
         return text(rates), [f"On these sales, it would break even at {text(even)}."] * differ(rates, even)
     if not differ(lowest, highest):
         return text(rates), []
@@ -168,7 +177,7 @@ def _line(record: Record, site: Record) -> list[Block]:
         )
         if record["stopped"]:
             return [*_best_try(site, currency)[:1], *risk]
-        if any(own["is_sized"] for own in _assets(record, site).values()):
+        if any(asset["is_sized"] for asset in _assets(record, site).values()):
             return [*_credit(record), *risk]
         return [spill, *(_best_try(site, currency) or _threshold(site, currency)), *risk]
     share = site["integrated_wind_mw"] / (site["available_wind_mw"] or 1)
@@ -190,12 +199,12 @@ def _line(record: Record, site: Record) -> list[Block]:
         "payment": (f"payment {currency}", ",.0f"),
         "shortfall_probability": ("shortfall probability", ".1%"),
     }
-    table = Table.of(({"period": number, **own} for number, own in enumerate(site["periods"], 1)), shown)
+    table = Table.of(({"period": number, **period} for number, period in enumerate(site["periods"], 1)), shown)
     return [_ON_THE_LINE, Facts(facts), table, *_rate_ranges(record, site), *_risk(record, site)]
 
 
 def _rate_ranges(record: Record, site: Record) -> list[str]:
-    ranges = [(own["lowest_rate"], own["highest_rate"]) for own in site["periods"]]
+    ranges = [(period["lowest_rate"], period["highest_rate"]) for period in site["periods"]]
     texts = ["none" if low is None else f"{low:,.3f} to {high:,.3f}" for low, high in ranges]
     texts = [" to ".join(dict.fromkeys(text.split(" to "))) for text in texts]
     is_known = set(texts) != {"none"} and record["status"] != "unconfirmed"
@@ -205,20 +214,20 @@ def _rate_ranges(record: Record, site: Record) -> list[str]:
 def _risk(record: Record, site: Record) -> list[Block]:
     blocks: list[Block] = [*_RISK_UNITS.get(record["risk_over"], [])]
     currency = record["currency"]
-    for number, own in enumerate(site["periods"], 1):
-        if not own["years"]:
+    for number, period in enumerate(site["periods"], 1):
+        if not period["years"]:
             continue
-        worst = min(own["years"], key=lambda year: year["income"])
-        cover = "" if own["worst_year_cover"] is None else f", {own['worst_year_cover']:.3f} times the payment"
+        worst = min(period["years"], key=lambda year: year["income"])
+        cover = "" if period["worst_year_cover"] is None else f", {period['worst_year_cover']:.3f} times the payment"
         facts = [
             ("Income by year", f"in period {number}" * (len(site["periods"]) > 1)),
-            ("  P50", f"{own['p50_income']:,.0f} {currency}"),
-            ("  P90", f"{own['p90_income']:,.0f} {currency}"),
+            ("  P50", f"{period['p50_income']:,.0f} {currency}"),
+            ("  P90", f"{period['p90_income']:,.0f} {currency}"),
             ("  worst", f"{worst['income']:,.0f} {currency} ({worst['year']}){cover}"),
         ]
         blocks.append(Facts(facts))
         each = [
-            f"{year['year']}: {year['income']:,.0f} {currency}" for year in own["years"] if len(site["periods"]) == 1
+            f"{year['year']}: {year['income']:,.0f} {currency}" for year in period["years"] if len(site["periods"]) == 1
         ]
         blocks += ["  " + "   ".join(each[start : start + 5]) for start in range(0, len(each), 5)]
     return blocks
@@ -226,8 +235,8 @@ def _risk(record: Record, site: Record) -> list[Block]:
 
 def _plant(record: Record) -> Section:
     currency, built = record["currency"], {site["name"] for site in record["sites"] if site["rates"]}
-    rows = [own for own in record["plant"] if own["site"] in built]
-    if all(own["asset"] == "farm" and own["payment"] is None for own in rows):
+    rows = [asset for asset in record["plant"] if asset["site"] in built]
+    if all(asset["asset"] == "farm" and asset["payment"] is None for asset in rows):
         return Section("", [])
     shown = {
         **({"site": ("site", "")} if len(record["sites"]) > 1 else {}),
@@ -244,7 +253,7 @@ def _plant(record: Record) -> Section:
             "A sized asset grows until one more MW would earn no more than it costs. Its margin may still be above 0, "
             "since it also gets the grid's price in the hours when the line is full."
         ),
-        Table.of(({**own, "limit": _limit(own)} for own in rows), shown),
+        Table.of(({**asset, "limit": _limit(asset)} for asset in rows), shown),
     ]
     if (farm := record["farm"]) and farm["farm_mw"]:
         curtailed = farm["curtailment"] or 0

@@ -72,10 +72,10 @@ def _read_dispatch(file: Path, record: Record, checks: dict[str, str | float]) -
         weighted = table.assign(wind=table["probability"] * table["integrated_wind_mw"])
         totals = weighted.groupby(["site", "period"])[["probability", "wind"]].sum()
         is_whole = all(
-            abs(totals.loc[(site["name"], y)].to_numpy() - (1, own["integrated_wind_mw"])).max()
-            <= 1e-9 * (1 + own["integrated_wind_mw"])
+            abs(totals.loc[(site["name"], y)].to_numpy() - (1, period["integrated_wind_mw"])).max()
+            <= 1e-9 * (1 + period["integrated_wind_mw"])
             for site in record["sites"]
-            for y, own in enumerate(site["periods"], 1)
+            for y, period in enumerate(site["periods"], 1)
         )
     except OSError as error:
         raise InputError(f"A saved result needs '{file}' beside it: {error.strerror}.") from error
@@ -90,7 +90,11 @@ def _read_dispatch(file: Path, record: Record, checks: dict[str, str | float]) -
 
 
 def _column_checks(table: pd.DataFrame) -> dict[str, str | float]:
-    """By column: a hash of its text, or a sum of its numbers that depends on their rows and forgives the last digit."""
+    """A checksum for each column, by which a changed dispatch.csv is noticed.
+
+    Text is hashed. Numbers are summed with a weight for each row, so that the sum changes if values swap rows, but can
+    be compared with a tolerance for rounding in the last digit.
+    """
     weights = 1 + np.arange(len(table)) / len(table)
     return {
         str(name): hashlib.sha256("\n".join(column.astype(str)).encode()).hexdigest()[:16]

@@ -6,7 +6,7 @@ from typing import Any
 
 
 def migrated(record: dict[str, Any]) -> dict[str, Any]:
-    """Every key that a record had keeps its value."""
+    """Bring a record up to the present format, one version at a time. Its figures keep their values."""
     for version, step in enumerate((_from_format_1, _from_format_2, _from_format_3, _from_format_4, _from_format_5), 1):
         if record["format_version"] == version:
             record = step(record)
@@ -26,26 +26,33 @@ def _from_format_5(record: dict[str, Any]) -> dict[str, Any]:
         "inputs": [],
         "origin": {**record["origin"], "sample": None, "expansion": None},
         "spill_beyond_full_line_mw": 0.0,
-        "periods": [{**own, **unknown} for own in record["periods"]],
-        "plant": [{**own, "wear": [0.0] * count} if own["asset"] == "battery" else own for own in record["plant"]],
+        "periods": [{**period, **unknown} for period in record["periods"]],
+        "plant": [
+            {**asset, "wear": [0.0] * count} if asset["asset"] == "battery" else asset for asset in record["plant"]
+        ],
         "cost_benefit": test and {**test, "given_upgrades": None},
-        "bottlenecks": record["bottlenecks"] and [{**own, "ends": None} for own in record["bottlenecks"]],
-        "upgrades": [{**own, "ends": None} for own in record["upgrades"]],
+        "bottlenecks": record["bottlenecks"] and [{**bottleneck, "ends": None} for bottleneck in record["bottlenecks"]],
+        "upgrades": [{**upgrade, "ends": None} for upgrade in record["upgrades"]],
     }
 
 
 def _from_format_4(record: dict[str, Any]) -> dict[str, Any]:
     """Format 4 knew no upgrades, and only a bare farm behind a lossless line. Its money was in $."""
 
-    def as_delivered(own: dict[str, Any]) -> dict[str, Any]:
-        return {**own, "delivered_mw": own["integrated_wind_mw"], "line_losses_mw": 0.0, "battery_losses_mw": 0.0}
+    def as_delivered(figures: dict[str, Any]) -> dict[str, Any]:
+        return {
+            **figures,
+            "delivered_mw": figures["integrated_wind_mw"],
+            "line_losses_mw": 0.0,
+            "battery_losses_mw": 0.0,
+        }
 
     sites = [
         {
             **as_delivered(site),
             "line_loss": 0.0,
             "utilisation": site["integrated_wind_mw"] / site["capacity_mw"] if site["capacity_mw"] else None,
-            "periods": [{**as_delivered(own), "upgrade_payment": 0.0} for own in site["periods"]],
+            "periods": [{**as_delivered(period), "upgrade_payment": 0.0} for period in site["periods"]],
         }
         for site in record["sites"]
     ]
@@ -55,7 +62,7 @@ def _from_format_4(record: dict[str, Any]) -> dict[str, Any]:
         money = {key: farm[key] for key in ("revenue", "line_fees", "payment", "margin", "cost_per_mw")}
         plant.append({"site": sites[0]["name"], "asset": "farm", **sizes, **money})
     record = {**as_delivered(record), "plant": plant, "lowest_tax_credit": farm and farm["lowest_tax_credit"]}
-    periods = [{**own, "upgrade_saving_without_wind": None} for own in record["periods"]]
+    periods = [{**period, "upgrade_saving_without_wind": None} for period in record["periods"]]
     added: dict[str, Any] = {
         "bottlenecks": None,
         "upgrades": [],
@@ -70,7 +77,7 @@ def _from_format_4(record: dict[str, Any]) -> dict[str, Any]:
 def _from_format_3(record: dict[str, Any]) -> dict[str, Any]:
     """Format 3 knew HiGHS only, and recorded neither the route, the use of the cache, nor the range of rates."""
     no_range = dict.fromkeys(("lowest_rate", "highest_rate"))
-    sites = [{**site, "periods": [{**own, **no_range} for own in site["periods"]]} for site in record["sites"]]
+    sites = [{**site, "periods": [{**period, **no_range} for period in site["periods"]]} for site in record["sites"]]
     record = {**record, "sites": sites, "origin": {**record["origin"], "offer_blocks": None}}
     return {**record, "format_version": 4, "route": None, "solver": "highs", "cached": None}
 
@@ -78,7 +85,7 @@ def _from_format_3(record: dict[str, Any]) -> dict[str, Any]:
 def _from_format_2(record: dict[str, Any]) -> dict[str, Any]:
     """Format 2 knew neither years nor farms."""
     yearly = dict.fromkeys(("p50_income", "p90_income", "worst_year_cover", "years"))
-    sites = [{**site, "periods": [{**own, **yearly} for own in site["periods"]]} for site in record["sites"]]
+    sites = [{**site, "periods": [{**period, **yearly} for period in site["periods"]]} for site in record["sites"]]
     risk_over = "hours" if record["origin"]["snapshots"] > 1 else "scenarios"
     return {**record, "format_version": 3, "farm": None, "risk_over": risk_over, "sites": sites}
 

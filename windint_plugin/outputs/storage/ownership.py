@@ -27,7 +27,8 @@ _BEGINNINGS = {
     "supply_curve.csv": rb'"tax_credit","',
     "summary.csv": rb'.*"status",.*"error","folder"\n',
 }
-# Figures of format 1 name only Matplotlib. They are known by the file that stands beside them.
+# A figure saved with format 1 names Matplotlib as its software, and not this package. It counts as ours if the JSON
+# file named here is in the same folder, is ours, and has format 1.
 _FIGURES = {"overview.png": "run.json", "summary.png": "sweep.json", "map.png": "sweep.json"}
 _READ_BYTES = 100_000
 

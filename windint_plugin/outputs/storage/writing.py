@@ -16,13 +16,14 @@ from windint_plugin.problem.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
-# Text that already begins with apostrophes gets one more, so that reading can always take exactly one away.
+# The start of text that a spreadsheet would run as a formula, and that `write_csv` guards with an apostrophe. Such text
+# gets one even if it begins with apostrophes already, so that `unguarded` can always remove exactly one.
 _FORMULA = r"'*\s*[=+\-@]"
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A draft that takes the file's place once it is whole."""
+    """Yield a temporary path to write to. That file replaces `path` if the block ends without an error."""
     draft = path.with_name(f".{uuid.uuid4().hex}{path.suffix}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -58,5 +59,5 @@ def _guarded(value: object) -> object:
 
 
 def unguarded(texts: pd.Series) -> pd.Series:
-    """A column of text from `write_csv`, as it was given."""
+    """Remove the apostrophes that `write_csv` put before formulas in a column of text."""
     return texts.where(~texts.str.match(f"'{_FORMULA}"), texts.str[1:])

@@ -37,13 +37,16 @@ def checked_currency(terms: Terms) -> str | None:
 def appraisal_of(
     terms: Terms, sites: Sequence[Priced], grid: Grid, hours: Sequence[float], notes: list[str], warnings: list[str]
 ) -> Appraisal:
-    """The discount rate and the years are by default those of the first line's investment, if it has such."""
+    """The terms of the cost-benefit test.
+
+    The discount rate and the years default to those of the first site's line, if its investment states them.
+    """
     given, usual = as_part(_CostBenefit, terms.cost_benefit or {}, "cost_benefit"), Appraisal()
-    if len(currencies := {own.currency for own in sites if own.currency}) > 1:
+    if len(currencies := {priced.currency for priced in sites if priced.currency}) > 1:
         raise InputError(f"The sites' costs are in {some(sorted(currencies))}. Set currency, and costs.exchange_rates.")
 
     def setting(name: str, allowed: limits.Range, *others: float | None) -> float | None:
-        value = next((own for own in (getattr(given, name), *others) if own is not None), None)
+        value = next((choice for choice in (getattr(given, name), *others) if choice is not None), None)
         return None if value is None else allowed.check(f"cost_benefit.{name}", value)
 
     co2_price = setting("co2_price", limits.NOT_NEGATIVE)
@@ -76,7 +79,7 @@ def appraisal_of(
         years=setting("years", limits.POSITIVE, sites[0].years, usual.years) or usual.years,
         co2_price=co2_price,
         market_co2_price=in_offers or 0.0,
-        is_co2_held=any(own.any() for own in is_held),
-        period_years=(*np.diff(starts).tolist(), 1.0) if starts else tuple(own / HOURS_PER_YEAR for own in hours),
-        assumptions=tuple((own.site.name, assumption) for own in sites for assumption in own.assumptions),
+        is_co2_held=any(by_offer.any() for by_offer in is_held),
+        period_years=(*np.diff(starts).tolist(), 1.0) if starts else tuple(length / HOURS_PER_YEAR for length in hours),
+        assumptions=tuple((priced.site.name, assumption) for priced in sites for assumption in priced.assumptions),
     )

@@ -24,7 +24,7 @@ def as_list(value: Any) -> list[Any]:
 
 
 def numbers(name: str, value: Any, allowed: limits.Range) -> tuple[float, ...]:
-    """The checked numbers of such a setting."""
+    """The checked numbers of a setting that is one number for all periods, or a list with one per period."""
     if not is_list(value):
         return (allowed.check(name, value),)
     if not len(value):
@@ -40,7 +40,7 @@ def series_by_period(value: Any) -> list[Any]:
 
 
 def period_count(settings: Mapping[str, Sized], known: Mapping[str, int]) -> int | None:
-    """The number of periods on which all lists and the `known` counts agree, if any sets one."""
+    """The number of periods, on which the settings' lists and the `known` counts must agree. None if none sets it."""
     counts = {**known, **{name: len(value) for name, value in settings.items() if len(value) > 1}}
     if len(set(counts.values())) > 1:
         found = ", ".join(f"{name} has {count}" for name, count in counts.items())

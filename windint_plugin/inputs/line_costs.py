@@ -20,7 +20,7 @@ _Points = list[tuple[float, tuple[float, ...]]]
 
 
 def payment_lists(cost: Site) -> dict[str, tuple[float, ...]]:
-    """Every payment that may be a list by period."""
+    """The line's payments by the name of their setting. Each has one value, or one per period."""
     found = {
         name: numbers(name, getattr(cost, name), limits.NOT_NEGATIVE)
         for name in ("cost_per_mw", "fixed_cost")
@@ -32,9 +32,9 @@ def payment_lists(cost: Site) -> dict[str, tuple[float, ...]]:
 
 
 def cost_ranges(cost: Site, hours: Sequence[float], of_technology: float | None) -> tuple[CostRange, ...]:
-    """The payments over periods of these lengths, as ranges of capacity on which they are linear.
+    """The line's payment in each period, as ranges of capacity on which it is linear in the capacity.
 
-    `of_technology` is the yearly payment per MW that a technology gives.
+    `hours` are the lengths of the periods. `of_technology` is the yearly payment per MW that a technology gives.
     """
     lists, count = payment_lists(cost), len(hours)
     curve, catalogue = _points("cost_curve", cost.cost_curve), _points("catalogue", cost.catalogue)

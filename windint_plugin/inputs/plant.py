@@ -20,7 +20,8 @@ from windint_plugin.problem.errors import InputError, some
 from windint_plugin.problem.problem import HOURS_PER_YEAR, Period
 from windint_plugin.problem.profile import Array
 
-# A size's limit counts up to this multiple of the peak demand or wind, which keeps the solvers' numbers in range.
+# The max_mw of a solar plant or battery that has a cost is cut to _BEYOND_USE times the peak demand or wind. No market
+# can use more, and the solvers' numbers stay in range.
 _BEYOND_USE = 1_000
 _OVERNIGHT = {
     "farm_overnight_cost_per_mw": limits.NOT_NEGATIVE,
@@ -30,7 +31,10 @@ _OVERNIGHT = {
 
 
 def with_parts(site: Site, grid: Grid) -> Site:
-    """The site with its solar plant and its battery as their classes, and the sun as a series."""
+    """The site with its solar plant as a `Solar` and its battery as a `Battery`.
+
+    A solar profile that is given as a generator's name or as a table becomes a series.
+    """
     solar = None if site.solar is None else as_part(Solar, site.solar, "solar")
     battery = None if site.battery is None else as_part(Battery, site.battery, "the battery")
     if solar is not None and isinstance(solar.profile, str):
@@ -44,7 +48,7 @@ def with_parts(site: Site, grid: Grid) -> Site:
 
 
 def plant_payments(site: Site) -> dict[str, tuple[float, ...]]:
-    """Every payment that may be a list by period."""
+    """The plant's payments per MW by the name of their setting. Each has one value, or one per period."""
     given = {f"{name}.cost_per_mw": getattr(getattr(site, name), "cost_per_mw", None) for name in ("solar", "battery")}
     given["farm_cost_per_mw"] = site.farm_cost_per_mw
     return {name: numbers(name, cost, limits.NOT_NEGATIVE) for name, cost in given.items() if cost is not None}
@@ -57,7 +61,10 @@ def with_plant(
     discount: Sequence[float],
     notes: list[str],
 ) -> tuple[Plant, tuple[Resource, ...]]:
-    """The plant, and the resources of its largest assets. Those that come in have the sun per unit."""
+    """The site's plant, and its resource in each period with the solar plant and battery at their largest sizes.
+
+    In the given `resources`, `solar_mw` is still per unit. In those that are returned, it is in MW.
+    """
     hours = [period.hours for period in periods]
     site, lengths = priced.site, np.array(hours) / HOURS_PER_YEAR
     from_file = {name: tuple((yearly * lengths).tolist()) for name, yearly in priced.yearly.items()}
@@ -68,15 +75,15 @@ def with_plant(
     loss = limits.Range(0, 1).check("line_loss", 0 if site.line_loss is None else site.line_loss)
     if loss == 1:
         raise InputError("line_loss is 1, so nothing would arrive; expected a share below 1, such as 0.05.")
-    peaks = [*(period.market.peak_demand_mw for period in periods), *(own.wind_mw.max() for own in resources)]
+    peaks = [*(period.market.peak_demand_mw for period in periods), *(resource.wind_mw.max() for resource in resources)]
     beyond_use = _BEYOND_USE * float(max(peaks) or 1)
     solar, battery = (_asset(site, name, len(hours), beyond_use) for name in ("solar", "battery"))
     farm = _farm(site, resources, hours, notes)
     farm = _with_running_cost(
-        farm, priced.per_mwh.get("farm"), [own.wind_mw / (farm.mw or 1) for own in resources], periods
+        farm, priced.per_mwh.get("farm"), [resource.wind_mw / (farm.mw or 1) for resource in resources], periods
     )
     solar = solar and _with_running_cost(
-        solar, priced.per_mwh.get("solar"), [own.solar_mw for own in resources], periods
+        solar, priced.per_mwh.get("solar"), [resource.solar_mw for resource in resources], periods
     )
     plant = Plant(farm, solar, battery, line_loss=loss, discount=tuple(discount))
     if isinstance(site.battery, Battery):
@@ -87,8 +94,10 @@ def with_plant(
             round_trip=limits.SHARE.check("battery.round_trip", round_trip),
         )
     _, solar_mw, battery_mw = plant.largest
-    own = {id(r): replace(r, solar_mw=solar_mw * r.solar_mw, battery_mw=battery_mw, kept=1 - loss) for r in resources}
-    return plant, tuple(own[id(resource)] for resource in resources)
+    scaled = {
+        id(r): replace(r, solar_mw=solar_mw * r.solar_mw, battery_mw=battery_mw, kept=1 - loss) for r in resources
+    }
+    return plant, tuple(scaled[id(resource)] for resource in resources)
 
 
 def _with_running_cost(
@@ -98,11 +107,13 @@ def _with_running_cost(
     if not per_mwh or asset.per_mw is None:
         return asset
     parts = zip(asset.per_mw, periods, per_unit, strict=True)
-    return replace(asset, per_mw=tuple(own + per_mwh * p.hours * float(p.probability @ pu) for own, p, pu in parts))
+    return replace(
+        asset, per_mw=tuple(payment + per_mwh * p.hours * float(p.probability @ pu) for payment, p, pu in parts)
+    )
 
 
 def _asset(site: Site, name: str, count: int, beyond_use: float) -> Asset | None:
-    """None if there is none, or its size is 0."""
+    """The site's solar plant or battery, as `name` says. None if the site has none, or its size is 0."""
     if (part := getattr(site, name)) is None:
         return None
     if (part.mw is None) == (part.max_mw is None) or (part.mw is None and part.cost_per_mw is None):
@@ -122,7 +133,10 @@ def _asset(site: Site, name: str, count: int, beyond_use: float) -> Asset | None
 
 
 def _farm(site: Site, resources: Sequence[Resource], hours: Sequence[float], notes: list[str]) -> Asset:
-    """The site's farm, which a cost makes sized. A payment and the annuity of an overnight cost add up."""
+    """The site's farm. If it has a cost, the plan chooses its size, unless `size_farm` is off.
+
+    Where both a payment per MW and an overnight cost are given, the payment and the annuity add up.
+    """
     if site.size_farm not in (True, False):
         raise InputError(f"size_farm is {site.size_farm!r}; expected True or False.")
     missing = [name for name in _OVERNIGHT if getattr(site, name) is None]

@@ -1,4 +1,4 @@
-"""Doubts about a site's sun and wind, however they were given."""
+"""Plausibility checks of a site's solar and wind profiles, whether they were read from a file or given directly."""
 
 from __future__ import annotations
 
@@ -22,17 +22,21 @@ def remarks_on_sun(site: Site) -> tuple[list[str], list[str]]:
     warnings: list[str] = []
     for profile in series_by_period(getattr(site.solar, "profile", 0.0)):
         attrs = getattr(profile, "attrs", {})
-        own = attrs.get("warnings", [])
-        # Of a table that was read as wind, the doubts about it as wind do not apply.
-        notes += [note for note in attrs.get("notes", []) if not (_was_wind(profile) and note in own)]
-        warnings += [] if _was_wind(profile) else own
+        doubts = attrs.get("warnings", [])
+        # If read_wind read the profile, its warnings judge it as wind, and do not apply to the sun.
+        notes += [note for note in attrs.get("notes", []) if not (_was_wind(profile) and note in doubts)]
+        warnings += [] if _was_wind(profile) else doubts
     return notes, warnings
 
 
 def check_profiles(
     site: Site, given: dict[str, Any], laid: Resource, times: pd.Index | None, whose: str | None
 ) -> list[str]:
-    """Warnings on the `given` wind and sun of one period, which were `laid` onto `times`. `whose` names the site."""
+    """Warnings about a site's wind and sun in one period.
+
+    `given` has the profiles as the user gave them, and `laid` has them aligned to the scenarios, whose `times` may be
+    known. `whose` names the site.
+    """
     warnings = []
     if site.solar is not None:
         sun = given["solar"]
@@ -62,7 +66,10 @@ def _was_wind(profile: Any) -> bool:
 
 
 def _wind_as_sun(profile: Any, shape: Shape) -> list[str]:
-    """`read_wind` also calls a solar file's column `wind_mw`, and such a table may be passed as the sun."""
+    """A warning if the solar profile is a wind table's column, and may not be solar output per unit.
+
+    It may well be right: `read_wind` names its column `wind_mw` even if it has read a solar file.
+    """
     if not _was_wind(profile):
         return []
     subject = profile.attrs.get("subject")

@@ -25,9 +25,9 @@ _LONGEST_AC_CABLE_KM = 100
 
 
 class _Kind(NamedTuple):
-    """The name of a line's row in technology-data, and the shares of its power that it loses.
+    """A line technology: the name of its row in technology-data, and the shares of its power that it loses.
 
-    `ends` is the row of what stands at its ends, which is priced per MW.
+    `ends` names the row of the converters or the offshore station at the line's ends, which are priced per MW.
     """
 
     row: str
@@ -48,7 +48,8 @@ TECHNOLOGIES = {
     "hvdc_offshore": _Kind("HVDC submarine", 0.031, 0.01, _DC_STATION),
     "hvdc_underground": _Kind("HVDC underground", 0.031, 0.01, _CONVERTERS),
 }
-# In euros per MW and km, or per MW for the ends; and the upkeep per year as a share of that. All last 40 years.
+# For each row: the investment, and the yearly upkeep as a share of it. The investment is in euros per MW and km for a
+# line, and per MW for converters and stations. All last _BUNDLED_YEARS.
 _BUNDLED = {
     "HVAC overhead": (750, 0.015),
     "HVDC overhead": (600, 0.015),
@@ -88,10 +89,11 @@ class _Costs:
 
 @dataclass
 class Priced:
-    """A site without the keywords that were used up here, and the `yearly` payment per MW of its line and assets.
+    """A site whose `technology` and `costs` have been turned into payments.
 
-    `per_mwh` has the assets' running costs. `currency` is that of the figures that were looked up, if any says so.
-    `discount_rate` and `years` are those of the line's investment.
+    `site` no longer has the settings that went into the line's payment. `yearly` has the yearly payment per MW of the
+    line and of each asset, and `per_mwh` the assets' running costs. `currency` is that of the figures that were looked
+    up, if it is known. `discount_rate` and `years` are those of the line's investment.
     """
 
     site: Site
@@ -111,14 +113,14 @@ def prices_the_farm(site: Site) -> bool:
 
 
 def priced(site: Site, currency: str | None) -> Priced:
-    """`currency` is the one that the user has named."""
+    """Look up the costs of a site's line and plant. `currency` is the one that the user has named, if any."""
     if site.technology is None and site.costs is None:
         return Priced(site, discount_rate=site.discount_rate, years=site.years)
     return _Pricing(site, currency).done()
 
 
 class _Part(NamedTuple):
-    """`amount` is how much of it one MW of `asset` takes, such as km of line."""
+    """One priced piece of equipment. One MW of `asset` needs `amount` of it, such as the km of a line."""
 
     asset: str
     row: str
@@ -163,8 +165,8 @@ class _Pricing:
                 self._running_cost(part, part.vom, rates)
         if has_one_rate:
             self._assume("Discount rate of these investments", _in_per_cent(self._parts[0].discount_rate), "%")
-        if own := [part for part in self._parts if part.discount_rate.source not in (_GIVEN, _DEFAULT)]:
-            taken = ", ".join(f"{100 * part.discount_rate.value:.4g}% for {part.row}" for part in own)
+        if rated_by_file := [part for part in self._parts if part.discount_rate.source not in (_GIVEN, _DEFAULT)]:
+            taken = ", ".join(f"{100 * part.discount_rate.value:.4g}% for {part.row}" for part in rated_by_file)
             found.notes.append(f"The discount rate is the cost file's: {taken}. To replace it, set discount_rate.")
         found.notes += self._file.notes if self._file else []
         idle = self._file.idle_cases() if self._file else [case for case in CASES if getattr(self._costs, case)]
@@ -187,11 +189,15 @@ class _Pricing:
         self._found.assumptions.append(Assumption(what, figure.value, unit, figure.source))
 
     def _add(
-        self, asset: str, row: str, per: str, amount: float, own: tuple[Any, Any, Any] = (None, None, None)
+        self, asset: str, row: str, per: str, amount: float, overrides: tuple[Any, Any, Any] = (None, None, None)
     ) -> None:
-        """The user's `own` investment, upkeep and life come first, then the file's, then the bundled ones."""
+        """Add a piece of equipment to those that are priced.
+
+        `overrides` are the investment, upkeep and life that the user gives. Each that is None is taken from the cost
+        file, or from the bundled figures if there is no file.
+        """
         file = self._file
-        investment, fom, years = (None if value is None else Figure(value, _GIVEN) for value in own)
+        investment, fom, years = (None if value is None else Figure(value, _GIVEN) for value in overrides)
         if file is None:
             source = _SOURCES.get(row, _AGENCY)
             investment = investment or Figure(_BUNDLED[row][0], source, "EUR")
@@ -224,7 +230,7 @@ class _Pricing:
             raise InputError("A technology needs the line's length. Give length_km, or the site's x and y.")
         km = limits.NOT_NEGATIVE.check("length_km", site.length_km)
 
-        def own(name: str, allowed: limits.Range, of: Any = technology) -> float | None:
+        def setting(name: str, allowed: limits.Range, of: Any = technology) -> float | None:
             value = getattr(of, name)
             return None if value is None else allowed.check(name if of is site else f"technology.{name}", value)
 
@@ -232,22 +238,22 @@ class _Pricing:
             found.notes.append(f"The line's cost that is given is paid on top of that of {technology.name}.")
         self._assume("Length of the line", Figure(km, "given, or from the map"), "km")
         investment, years = (
-            own("overnight_cost_per_mw_km", limits.NOT_NEGATIVE, site),
-            own("years", limits.POSITIVE, site),
+            setting("overnight_cost_per_mw_km", limits.NOT_NEGATIVE, site),
+            setting("years", limits.POSITIVE, site),
         )
-        self._add("line", kind.row, PER_MW_KM, km, (investment, own("fom", limits.SHARE), years))
+        self._add("line", kind.row, PER_MW_KM, km, (investment, setting("fom", limits.SHARE), years))
         found.years, found.discount_rate = self._parts[0].years.value, self._parts[0].discount_rate.value
         converters = (
-            own("converter_cost_per_mw", limits.NOT_NEGATIVE),
-            own("converter_fom", limits.SHARE),
-            own("converter_years", limits.POSITIVE),
+            setting("converter_cost_per_mw", limits.NOT_NEGATIVE),
+            setting("converter_fom", limits.SHARE),
+            setting("converter_years", limits.POSITIVE),
         )
-        losses = [("Loss per 1,000 km", own("loss_per_1000_km", limits.SHARE), kind.loss_per_1000_km, km / 1000, 1)]
+        losses = [("Loss per 1,000 km", setting("loss_per_1000_km", limits.SHARE), kind.loss_per_1000_km, km / 1000, 1)]
         if kind.ends is not None:
             self._add("line", kind.ends, PER_MW, 1.0, converters)
         if kind.converter_loss is not None:
             losses.append(
-                ("Loss in each of two converters", own("converter_loss", limits.SHARE), kind.converter_loss, 1, 2)
+                ("Loss in each of two converters", setting("converter_loss", limits.SHARE), kind.converter_loss, 1, 2)
             )
         elif any(value is not None for value in (*(() if kind.ends else converters), technology.converter_loss)):
             found.notes.append("An AC line has no converters, so what is given of them does nothing.")
@@ -276,12 +282,14 @@ class _Pricing:
 
     def _plant(self) -> None:
         site, costs = self._site, self._costs
-        has_own = {name: getattr(getattr(site, name), "cost_per_mw", None) is not None for name in ("solar", "battery")}
-        has_own["farm"] = prices_the_farm(replace(site, costs=None))
+        has_given_cost = {
+            name: getattr(getattr(site, name), "cost_per_mw", None) is not None for name in ("solar", "battery")
+        }
+        has_given_cost["farm"] = prices_the_farm(replace(site, costs=None))
         for name in (name for name in ("farm", "solar", "battery") if getattr(costs, name)):
             if self._file is None:
                 raise InputError(f"costs.{name} needs costs.path: no figures of a plant are bundled.")
-            if has_own[name]:
+            if has_given_cost[name]:
                 raise InputError(f"The {name} has a cost of its own, and one from costs.{name}. Drop one of the two.")
             if name != "farm" and getattr(site, name) is None:
                 raise InputError(f"costs.{name} is set, but there is no {name}. Give its mw, or its max_mw to size it.")
@@ -295,23 +303,25 @@ class _Pricing:
                 self._add(name, str(getattr(costs, name)), PER_MW, 1.0)
 
     def _exchange_rates(self) -> dict[str, float]:
-        """Settles the currency. Figures in any other need a rate."""
+        """Choose the results' currency, and return the exchange rates. A figure in another currency needs one."""
         given, found = self._costs.exchange_rates or {}, self._found
         if not isinstance(given, Mapping):
             raise InputError(f"costs.exchange_rates is {given!r}; expected a mapping, such as {{USD: 0.9}}.")
         rates = {currency_code(str(k)): limits.POSITIVE.check("costs.exchange_rates", v) for k, v in given.items()}
-        figures = [own for part in self._parts for own in (part.investment, part.vom) if own and own.currency]
-        own = [figure for figure in figures if figure.currency not in rates]
-        target = currency_code(self._currency) if self._currency else own[0].currency if own else None
-        if other := next((figure for figure in own if figure.currency != target), None):
-            theirs = f"currency is {self._currency}" if self._currency else f"{own[0].source} is in {target}"
+        figures = [
+            figure for part in self._parts for figure in (part.investment, part.vom) if figure and figure.currency
+        ]
+        unconverted = [figure for figure in figures if figure.currency not in rates]
+        target = currency_code(self._currency) if self._currency else unconverted[0].currency if unconverted else None
+        if other := next((figure for figure in unconverted if figure.currency != target), None):
+            theirs = f"currency is {self._currency}" if self._currency else f"{unconverted[0].source} is in {target}"
             raise InputError(
                 f"Currencies are mixed: {other.source} is in {other.currency}, but {theirs}. Give the worth of one "
                 f"{other.currency} in {target} as costs.exchange_rates={{{other.currency}: ...}}."
             )
         if rates.get(target or "", 1) != 1:
             raise InputError(f"costs.exchange_rates has a rate for {target}, which is the currency itself. Drop it.")
-        is_wide = any(not own.investment.currency and own.investment.source != _GIVEN for own in self._parts)
+        is_wide = any(not part.investment.currency and part.investment.source != _GIVEN for part in self._parts)
         found.currency = self._currency or target or ("EUR" if is_wide else None)
         if found.currency and not self._currency:
             found.notes.append(f"The costs are in {found.currency}, and the network's prices are taken to be so too.")

@@ -19,21 +19,25 @@ from windint_plugin.problem.problem import HOURS_PER_YEAR
 from windint_plugin.problem.upgrade import Menu, Option
 
 _AUTO_COSTS = ("cost_per_mw", "cost_per_mw_km")
-# The share by which a solved capacity may be off, which must not decide whether an upgrade fits its limit.
+# A solved capacity may be off by the share _ROUNDING. That must not decide whether an upgrade fits its branch's limit.
 _ROUNDING = 1e-6
 
 
 def upgrade_payments(given: Any) -> dict[str, tuple[float, ...]]:
-    """Every payment that may be a list by period."""
+    """The upgrades' payments by a name for messages. Each has one value, or one per period."""
     if (costs := _auto_costs(given)) is not None:
         return {f"upgrades.{name}": cost for name, cost in costs.items()}
-    return {f"the upgrade of '{own.branch}' by {own.mw} MW": _payments(own) for own in _listed(given)}
+    return {f"the upgrade of '{upgrade.branch}' by {upgrade.mw} MW": _payments(upgrade) for upgrade in _listed(given)}
 
 
 def menu_of(
     given: Any, grid: Grid, hours: Sequence[float], notes: list[str], warnings: list[str], *, builds_all: bool
 ) -> Menu | None:
-    """A plan that is given `builds_all` the options that are listed with it. This adds to `notes` and `warnings`."""
+    """The upgrades from which a plan may choose, or None if there are none. This adds to `notes` and `warnings`.
+
+    `builds_all` is for a plan that the user gives in full. It builds every listed upgrade, so one that cannot be built
+    is an error, not a warning.
+    """
     if (costs := _auto_costs(given)) is not None:
         if grid.corridors.empty:
             notes.append("upgrades does nothing here: the network has no branch.")
@@ -55,7 +59,7 @@ def menu_of(
             faults.append(f"The upgrade of '{option.branch}' by {option.mw:,g} MW cannot be built: {cause}.")
         else:
             warnings.append(f"The upgrade of '{option.branch}' by {option.mw:,g} MW is LEFT OUT: {cause}.")
-    if builds_all and (twice := [name for name, n in Counter(own.corridor for own in options).items() if n > 1]):
+    if builds_all and (twice := [name for name, n in Counter(option.corridor for option in options).items() if n > 1]):
         faults.append(f"A given plan builds all its upgrades, but those of {some(twice)} exclude each other. Keep one.")
     refuse(faults, "upgrades")
     return Menu(tuple(dict.fromkeys(options)), room_mw=_room_mw(grid.corridors)) if options else None
@@ -71,7 +75,11 @@ def _why_not(option: Option, branch: pd.Series) -> str | None:
 
 
 def _rescaled_costs(grid: Grid) -> list[str]:
-    """A year's network that is cut to some snapshots keeps its yearly costs, which PyPSA then counts for those."""
+    """A warning if the snapshots do not add up to a year.
+
+    PyPSA takes capital_cost to be for the snapshots' hours. A network that was cut from a year may still hold yearly
+    costs, and its upgrades would then be too dear.
+    """
     hours = grid.sample_hours
     if np.isclose(hours, HOURS_PER_YEAR, rtol=0.01):
         return []
@@ -83,7 +91,7 @@ def _rescaled_costs(grid: Grid) -> list[str]:
 
 
 def _auto_costs(given: Any) -> dict[str, tuple[float, ...]] | None:
-    """The costs with which the menu is to be made. None if the options are listed."""
+    """The user's costs for automatic upgrades: empty for 'auto', and None if the upgrades are listed one by one."""
     if isinstance(given, str) and given == "auto":
         return {}
     if isinstance(given, Mapping) and given and given.keys() <= set(_AUTO_COSTS):
@@ -141,7 +149,7 @@ def _expands(grid: Grid) -> bool:
 
 
 def _auto_menu(costs: Mapping[str, tuple[float, ...]], grid: Grid, hours: Sequence[float]) -> Menu:
-    """A branch that would cost nothing has no known cost, and is left out."""
+    """Offer an upgrade of each branch at a payment per MW. A cost of 0 counts as unknown, and leaves the branch out."""
     table = grid.corridors[grid.corridors["asset"] == grid.corridors.index]
     per_mw, per_km = (
         np.array([in_period(costs.get(name, (0,)), y) for y in range(len(hours))]) for name in _AUTO_COSTS
@@ -160,7 +168,7 @@ def _auto_menu(costs: Mapping[str, tuple[float, ...]], grid: Grid, hours: Sequen
     is_priced &= ~(table["is_extendable"].to_numpy(bool) & _expands(grid))
     is_priced &= (table["mw"] > 0).to_numpy() | (table["component"] != "Transformer").to_numpy()
     priced = zip(table.index[is_priced], payments[is_priced].tolist(), strict=True)
-    return Menu(per_mw={name: tuple(own) for name, own in priced}, room_mw=_room_mw(table))
+    return Menu(per_mw={name: tuple(by_period) for name, by_period in priced}, room_mw=_room_mw(table))
 
 
 def _room_mw(corridors: pd.DataFrame) -> dict[str, float]:

@@ -45,11 +45,12 @@ def unpack_tables(sites: list[Site], terms: Terms) -> Unpacked:
         unused = table.columns.difference(["wind_mw", "demand_mw", "probability", "line_share", "tax_credit", *yearly])
         if len(unused):
             notes.append(f"These columns of the wind table are not used: {some(unused)}.")
-        own = {name: table[name] for name in ("line_share", "tax_credit") if name in table}
+        site_columns = {name: table[name] for name in ("line_share", "tax_credit") if name in table}
         _once(
-            own, {"line_share": site.line_share is not None, "tax_credit": any(map(np.any, as_list(site.tax_credit)))}
+            site_columns,
+            {"line_share": site.line_share is not None, "tax_credit": any(map(np.any, as_list(site.tax_credit)))},
         )
-        unpacked.append(replace(site, wind=table["wind_mw"], **own))
+        unpacked.append(replace(site, wind=table["wind_mw"], **site_columns))
         probability = [table[name] for name in yearly] or table.get("probability")
         for name, values in (("demand", table.get("demand_mw")), ("probability", probability)):
             if values is not None and not np.array_equal(shared.setdefault(name, values), values):

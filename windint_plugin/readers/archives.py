@@ -1,4 +1,4 @@
-"""Zip archives, which is what workbooks are."""
+"""A limit on the unpacked size of zip archives, such as xlsx workbooks."""
 
 from __future__ import annotations
 

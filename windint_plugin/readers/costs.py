@@ -18,9 +18,10 @@ from windint_plugin.readers.local_files import existing_path
 from windint_plugin.readers.text.decoding import read_text
 from windint_plugin.readers.text.raw_tables import first_separator, text_rows
 
-# What an investment may be per. The wide form has no units: PyPSA-Eur has turned them all into these.
+# The units that an investment may be priced per. The wide form states none: PyPSA-Eur has converted all to these.
 PER_MW, PER_MW_KM, PER_MWH = "MW", "MW/km", "MWh"
-# The US file has a row for each of these, and the oldest files one for each year.
+# Columns that tell apart several rows for one parameter. The US file has a row for each financial case and scenario,
+# and the oldest files have one for each year.
 CASES = ("financial_case", "scenario", "year")
 _USUAL_CASES = {"financial_case": "Market", "scenario": "Moderate"}
 
@@ -59,7 +60,7 @@ def currency_code(label: str) -> str:
 
 
 class CostFile:
-    """`cases` chooses among rows that differ in one of the `CASES`. `notes` tells of each default that was taken."""
+    """A cost file. `cases` chooses among rows that differ in one of the `CASES`; `notes` lists the defaults taken."""
 
     def __init__(self, path: str | Path, cases: Mapping[str, object]) -> None:
         file, self._name, self.notes = existing_path(path), Path(path).name, list[str]()
@@ -85,10 +86,10 @@ class CostFile:
             row = dict(zip(header, (" ".join(normalize("NFKC", str(cell)).split()) for cell in cells), strict=False))
             if name := row.get("technology" if "technology" in header else header[0]):
                 self._technologies[name] = None
-                own = {case: row[case].removesuffix(".0") for case in CASES if row.get(case)}
+                row_cases = {case: row[case].removesuffix(".0") for case in CASES if row.get(case)}
                 values = {row.get("parameter", ""): row.get("value", "")} if is_long else row
                 for parameter, value in values.items():
-                    found = _Row(line + skipped, value, row.get("unit", "") if is_long else None, own)
+                    found = _Row(line + skipped, value, row.get("unit", "") if is_long else None, row_cases)
                     self._rows[name.casefold(), parameter.casefold().rstrip(".")] += [found] * bool(value)
 
     def investment(self, technology: str, per: str) -> Figure:
@@ -140,7 +141,7 @@ class CostFile:
         return bool(self._rows.get((technology.casefold(), parameter.casefold())))
 
     def idle_cases(self) -> list[str]:
-        """Those that were chosen, although none of the rows that were read depends on them."""
+        """The cases that the user chose, but on which none of the rows that were read depends."""
         return [case for case in self._cases if case not in self._used_cases]
 
     def lifetime(self, technology: str) -> Figure:
@@ -180,10 +181,19 @@ class CostFile:
         return rows[0], f"{self._name}, row {rows[0].line}"
 
     def _number(self, row: _Row, where: str) -> float:
-        """A lone mark before three digits is a decimal mark, or groups thousands, only if the file shows which."""
+        """The row's value as a number.
+
+        In '1,200' or '1.200' the mark may be a decimal mark or separate thousands. The file's other numbers, or its
+        separator, must show which. Otherwise the value is refused.
+        """
         text = row.value
         if unclear := _THOUSANDS.fullmatch(text):
-            clear = (own.value for rows in self._rows.values() for own in rows if not _THOUSANDS.fullmatch(own.value))
+            clear = (
+                other_row.value
+                for rows in self._rows.values()
+                for other_row in rows
+                if not _THOUSANDS.fullmatch(other_row.value)
+            )
             marks = {found[1] for value in clear if (found := re.fullmatch(r"\d+([.,])\d+", value))}
             marks = {"."} if self._separator == "," and unclear[1] == "." else marks
             if len(marks) != 1:

@@ -14,7 +14,7 @@ from windint_plugin.problem.logs import is_verbose
 
 @contextmanager
 def quiet_pypsa() -> Iterator[None]:
-    """For a while, keep PyPSA off the network. Unless the user is verbose, hide its and linopy's logs and warnings."""
+    """Keep PyPSA off the internet. Unless the user is verbose, hide its and linopy's logs and warnings."""
     loggers = [] if is_verbose.get() else [logging.getLogger(name) for name in ("pypsa", "linopy")]
     levels = [logger.level for logger in loggers]
     for logger in loggers:

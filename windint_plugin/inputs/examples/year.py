@@ -22,7 +22,7 @@ WEATHER_YEARS = range(2001, 2021)
 # The load model has 52 weeks that start on a Monday, as this year does.
 _FIRST_HOUR = "2029-01-01"
 
-# Each week's peak in % of the year's, and each day's, from Monday, in % of the week's.
+# _WEEKS has each week's peak in % of the year's. _DAYS has each day's peak, from Monday, in % of the week's.
 _WEEKS = (
     *(86.2, 90.0, 87.8, 83.4, 88.0, 84.1, 83.2, 80.6, 74.0, 73.7, 71.5, 72.7, 70.4, 75.0, 72.1, 80.0, 75.4, 83.7),
     *(87.0, 88.0, 85.6, 81.1, 90.0, 88.7, 89.6, 86.1, 75.5, 81.6, 80.1, 88.0, 72.2, 77.6, 80.0, 72.9, 72.6, 70.5),
@@ -42,7 +42,7 @@ _SPRING_AND_FALL = (
     (63, 62, 60, 58, 59, 65, 72, 85, 95, 99, 100, 99, 93, 92, 90, 88, 90, 92, 96, 98, 96, 90, 80, 70),
     (75, 73, 69, 66, 65, 65, 68, 74, 83, 89, 92, 94, 91, 90, 90, 86, 85, 88, 92, 100, 97, 95, 90, 85),
 )
-# Buses 1 to 24 in km, roughly as on the system's one-line diagram.
+# The x and y of buses 1 to 24 in km, roughly as on the system's one-line diagram.
 _PLACES = (
     *((60, 0), (130, 0), (20, 90), (70, 55), (130, 45), (230, 85), (220, 0), (260, 45), (110, 95), (175, 95)),
     *((110, 145), (175, 145), (265, 185), (115, 195), (20, 205), (55, 245), (20, 295), (70, 325), (135, 250)),
@@ -64,7 +64,10 @@ def load_share() -> Array:
 
 
 def year_network(*, co2_cap: bool) -> pypsa.Network:
-    """Like units at a bus are one plant. It may be off, and offers its quadratic cost in `_BLOCKS` equal blocks."""
+    """The RTS over its year, with identical units at a bus merged into one plant.
+
+    A plant has no minimum output, and offers its quadratic cost in `_BLOCKS` blocks of equal size.
+    """
     network, share = ieee_rts(), load_share()
     units = network.generators.query("p_nom > 0").replace({"carrier": {"oil": "gas"}})
     columns = ["bus", "carrier", "p_nom", "marginal_cost", "marginal_cost_quadratic"]
@@ -81,7 +84,7 @@ def year_network(*, co2_cap: bool) -> pypsa.Network:
         network.remove("Generator", network.generators.index)
         network.add(
             "Generator",
-            [f"{own.bus} {own.carrier} U{own.p_nom:g} block {own.block}" for own in blocks.itertuples()],
+            [f"{row.bus} {row.carrier} U{row.p_nom:g} block {row.block}" for row in blocks.itertuples()],
             bus=list(blocks["bus"]),
             carrier=list(blocks["carrier"]),
             p_nom=list(blocks["p_nom"] * blocks["count"] / _BLOCKS),
@@ -126,7 +129,7 @@ def synthetic_wind() -> pd.DataFrame:
     random = np.random.RandomState(1979)  # NumPy promises that this generator's stream never changes
 
     def persistent(hours: float) -> Array:
-        """Standard normal noise whose correlation falls to 1/e in so many hours."""
+        """Standard normal noise whose correlation falls to 1/e over a lag of `hours`."""
         kept = np.exp(-1 / hours)
         return signal.lfilter([np.sqrt(1 - kept**2)], [1, -kept], random.standard_normal(len(times)))
 

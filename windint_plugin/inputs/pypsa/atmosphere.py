@@ -61,12 +61,12 @@ def _capped_stores(network: pypsa.Network) -> list[tuple[object, object, pd.Seri
             continue
         counted = carriers.index[carriers[cap["carrier_attribute"]].fillna(0) != 0].unique("name")
         at = buses.index[buses["carrier"].isin(counted)].unique("name")
-        own = stores[stores["bus"].isin(at) & ~stores["e_cyclic"] & stores["active"]]
+        capped = stores[stores["bus"].isin(at) & ~stores["e_cyclic"] & stores["active"]]
         if network.has_scenarios:
-            own = own[own.index.get_level_values("scenario") == name[0]]
-        has_cost = own[["capital_cost", "overnight_cost", "fom_cost"]].fillna(0).any(axis=1)
-        if not (own["e_nom_extendable"] & has_cost).any():  # e_max_pu of a size yet to be optimised is no fixed cap
-            found += [(name, store, cap) for store in own.index]
+            capped = capped[capped.index.get_level_values("scenario") == name[0]]
+        has_cost = capped[["capital_cost", "overnight_cost", "fom_cost"]].fillna(0).any(axis=1)
+        if not (capped["e_nom_extendable"] & has_cost).any():  # e_max_pu is no fixed cap if e_nom is optimised
+            found += [(name, store, cap) for store in capped.index]
     return found
 
 

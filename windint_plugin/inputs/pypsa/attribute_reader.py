@@ -139,7 +139,7 @@ class AttributeReader:
         self.require(component, Profile.constant(bad), lambda values: values > 0, cause, way_out)
 
     def leave_to_pypsa(self, component: str, bad: Array, cause: str, way_out: str) -> None:
-        """As `forbid`, for what only the hourly market cannot take."""
+        """As `forbid`, but for a feature that only the hourly market cannot model: the fault is a `HourlyLimit`."""
         if bad.any():
             self.forbid(component, bad, cause, way_out)
             self.faults[-1] = HourlyLimit(self.faults[-1])
@@ -165,7 +165,7 @@ class AttributeReader:
 
 
 def views_of(network: pypsa.Network) -> list[AttributeReader]:
-    """One view per investment period."""
+    """One reader for each investment period, or a single one if the network has no periods."""
     scenarios = {str(name): network.get_scenario(name) for name in network.scenarios} or {"": network}
     return [AttributeReader(scenarios, period) for period in list(network.investment_periods) or [None]]
 

@@ -1,4 +1,4 @@
-"""The PyPSA attributes that are understood. Any other, away from its default, is left to PyPSA's model."""
+"""The PyPSA attributes that this package reads. If any other is not at its default, only PyPSA's own model will do."""
 
 from __future__ import annotations
 
@@ -34,7 +34,7 @@ _UNDERSTOOD = {
     "Line": _BRANCH,
     "Transformer": f"{_BRANCH} model tap_ratio tap_side tap_position {_SHIFT}",
 }
-# PyPSA itself works out what these hold, or its optimisation does not read them.
+# Components that `unknown_attributes` skips: PyPSA itself works out their effect, or its optimisation ignores them.
 _LEFT_TO_PYPSA = {"StorageUnit", "Store", "LineType", "TransformerType", "SubNetwork", "Shape", "ShuntImpedance"}
 _RESERVOIR = "sign marginal_cost marginal_cost_storage standing_loss"
 _OF_STORAGE = {
@@ -79,7 +79,7 @@ def changed_storage_attributes(network: pypsa.Network) -> list[str]:
 
 
 def _unknown(table: Any, understood: str) -> Iterator[tuple[str, pd.Index, object]]:
-    """Each other input attribute that is away from its default, with the assets that set it and that default."""
+    """Each input attribute that is not `understood` and not at its default: its name, the assets, and the default."""
     known = set(f"{_LABELS} {_INVESTMENT} {understood}".split())
     known |= {f"{NOMINAL.get(table.name)}{end}" for end in ("", "_mod", "_extendable", "_min", "_max", "_set")}
     inputs = table.defaults[table.defaults["status"].str.contains("Input", na=False)]

@@ -81,7 +81,7 @@ def _read(view: AttributeReader, component: str) -> Branches:
 
 
 def _angle_limit(view: AttributeReader, component: str) -> Profile:
-    """In radians, or NaN where there is none."""
+    """Each branch's limit on its angle difference (v_ang_max) in radians, or NaN where there is none."""
     assets = view.assets(component)
     angle = Profile.combine(np.radians, view.profile(component, "v_ang_max", may_lack=True))
     applies = (assets["carrier"] == "AC").to_numpy() if component == "Line" else np.ones(len(assets), bool)
@@ -121,7 +121,7 @@ def _reactance(view: AttributeReader, component: str, start: Array, end: Array, 
 
 
 def _is_radial(view: AttributeReader, start: Array, end: Array, asked: Array) -> Array:
-    """For the branches that are `asked` about, whether each is the only path between its two ends."""
+    """Whether each branch is the only path between its two ends. Only those in the mask `asked` are tested."""
     radial = np.zeros(len(start), bool)
     if asked.any():
         ends = np.hstack([[view.bus_positions(kind, bus) for bus in ("bus0", "bus1")] for kind in _COMPONENTS])

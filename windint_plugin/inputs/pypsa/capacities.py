@@ -18,15 +18,16 @@ from windint_plugin.inputs.pypsa.variants import Variant
 from windint_plugin.problem.errors import some
 
 OWN, OURS = "the network's own solution", "one PyPSA solve without the site"
-# A solved capacity that misses its own limits by more than this share, and by more than this many MW, is stale.
+# A solved capacity is stale if it lies outside its asset's limits by more than _ROUNDING * (1 MW + its size).
 _ROUNDING = 1e-4
-# Solved capacities are raised by this share: they have nothing to spare, so rounding can leave no feasible dispatch.
+# Solved capacities are raised by the share _HEADROOM. An optimum has no spare capacity, so rounding could otherwise
+# leave no feasible dispatch.
 _HEADROOM = 1e-9
 
 
 @dataclass
 class CapacitySource:
-    """Where the solved values come from, the room in MW that their rounding needs, and notes on them."""
+    """Which solve gave the capacities and storage dispatch, the slack in MW for its rounding errors, and notes."""
 
     source: str = OWN
     slack_mw: float = 0.0
@@ -46,7 +47,10 @@ def unsolved_fault(names: list[str]) -> str:
 
 
 def hold_solution(network: pypsa.Network, variant: Variant, options: Mapping[str, Any] | None) -> CapacitySource:
-    """Give the network, a copy, capacities and a storage dispatch that fit it. Solve it if its own do not."""
+    """Set the capacities and the storage dispatch at which the network is held. This edits it, so pass a copy.
+
+    They come from the network's stored solution. If it has none, or a stale one, PyPSA solves it without the site.
+    """
     stale = _stale(network) if network.is_solved else {}
     if network.is_solved and not stale:
         held = CapacitySource(OWN, *allow_for_rounding(network, network))
@@ -61,7 +65,7 @@ def hold_solution(network: pypsa.Network, variant: Variant, options: Mapping[str
 def _solve_anew(
     network: pypsa.Network, stale: Mapping[str, list[str]], variant: Variant, options: Mapping[str, Any] | None
 ) -> CapacitySource:
-    """Size the `stale` assets with all others held. If none is named, size all."""
+    """Let PyPSA size the `stale` assets, with all others held at their solved capacity. If none is stale, size all."""
     kept = {
         component: {name: size for name, size in sizes.items() if name not in stale.get(component, ())}
         for component, sizes in (edits.solved_capacities(network) if stale else {}).items()

@@ -20,7 +20,7 @@ _COLUMNS = ["component", "name", "bus0", "bus1", "mw", "max_mw", "is_extendable"
 
 
 def electric_buses(network: pypsa.Network) -> pd.Index:
-    """Those that carry electricity, and not gas, heat or the inside of a battery. All of them, if none says so."""
+    """The buses that carry electricity, not gas, heat or a battery's charge. All buses, if no carrier is electric."""
     carrier = network.c["Bus"].static["carrier"].groupby(level="name", sort=False).first()
     is_electric = carrier.str.casefold().isin(["ac", "dc", "electricity", "low voltage", ""])
     return carrier.index[is_electric] if is_electric.any() else carrier.index
@@ -36,7 +36,7 @@ def corridor_table(network: pypsa.Network) -> pd.DataFrame:
 
     `mw` is its nominal capacity, which is infinite if it has no rating, and `max_mw` the largest that it may get.
     `capital_cost` is the network's own cost of one more MW, for as many hours as its snapshots weigh. `asset` is the
-    row that stands for it in upgrades: a cable and its reversed twin have one, with the cost and the limit of both.
+    row to which its upgrades apply. A cable and its reversed twin share the cable's, with the cost and limit of both.
     """
     parts = []
     for component in COMPONENTS:
@@ -104,24 +104,24 @@ def reinforce(network: pypsa.Network, options: Iterable[Option]) -> None:
         table, nominal = network.c[option.component], NOMINAL[option.component]
         static = table.static
         names = static.index.get_level_values("name")
-        own = names == option.name
-        before = _size(static, nominal)[own].iloc[0] + added[option.corridor]
+        is_upgraded = names == option.name
+        before = _size(static, nominal)[is_upgraded].iloc[0] + added[option.corridor]
         factor = (before + option.mw) / before if before else np.inf
         if option.component == "Transformer":
             # Its s_nom is the base of its impedance, and a standard type overwrites it. So its rating grows per unit.
-            static.loc[own, "s_max_pu"] *= factor
+            static.loc[is_upgraded, "s_max_pu"] *= factor
             added[option.corridor] += option.mw
             series = table.dynamic["s_max_pu"]
             series.loc[:, series.columns.get_level_values(-1) == option.name] *= factor
         else:
-            static.loc[own, [nominal, f"{nominal}_opt"]] += option.mw
+            static.loc[is_upgraded, [nominal, f"{nominal}_opt"]] += option.mw
         if option.component == "Link":
             for pair in (pair for pair in twins if option.name in (pair.first, pair.second)):
                 twin, ratio = (pair.second, 1 / pair.ratio) if option.name == pair.first else (pair.first, pair.ratio)
                 static.loc[names == twin, ["p_nom", "p_nom_opt"]] += ratio * option.mw
         elif option.parallel:
-            static.loc[own, ["x", "r"]] /= factor
-            static.loc[own, "num_parallel"] *= factor  # from which a standard type's impedance is computed
+            static.loc[is_upgraded, ["x", "r"]] /= factor
+            static.loc[is_upgraded, "num_parallel"] *= factor  # from which a standard type's impedance is computed
     network.calculate_dependent_values()
 
 
@@ -130,5 +130,5 @@ def _size(static: pd.DataFrame, nominal: str) -> pd.Series:
 
 
 def _cables(network: pypsa.Network) -> dict[str, str]:
-    """For the corridor of each reversed twin, that of its link."""
+    """Map the corridor name of each '-reversed' link to that of the link whose twin it is."""
     return {f"Link {pair.second}": f"Link {pair.first}" for pair in twins_of(network) if not pair.is_battery}

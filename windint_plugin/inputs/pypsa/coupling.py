@@ -44,8 +44,8 @@ def capped(network: pypsa.Network) -> list[str]:
 def stocks(network: pypsa.Network) -> list[str]:
     """The stores that count emissions or hold a fuel, away from the electric grid.
 
-    For the hourly market they are no storage but caps: held fixed, they would forbid the wind to
-    displace any fuel, and dropped, they would stop every plant that burns one.
+    The hourly market treats them as caps, not as storage. If their dispatch were held fixed, the wind could displace no
+    fuel. If they were dropped, every plant that burns the fuel would stop.
     """
     stores = network.c["Store"].static
     if stores.empty:

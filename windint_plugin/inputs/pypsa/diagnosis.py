@@ -16,15 +16,16 @@ from windint_plugin.solvers.session import current_session
 
 
 class _Suspect(NamedTuple):
-    """PyPSA's constraints whose name matches, what breaking one costs, and what to tell the user."""
+    """A possible cause of infeasibility: a pattern of constraint names, the penalty for violating one, a message."""
 
     pattern: str
     penalty: float
     cause: str
 
 
-# Each constraint may be broken at a penalty, and those that the cheapest repair breaks are named. What is
-# most often set by mistake is cheapest to break. The first pattern that matches counts.
+# To find the cause of infeasibility, an LP lets constraints be violated at a penalty, and the error names those that
+# its optimum violates. Settings that users most often get wrong have the lowest penalty. A constraint belongs to the
+# first of the _SUSPECTS whose pattern matches its name.
 _BALANCE = _Suspect("^Bus-.*nodal_balance", 100, "")
 _MINIMUM = _Suspect(r"-(fix|ext|com)-p-lower", 50, "the minimum output (p_min_pu) of {} has no taker")
 _SUSPECTS = (
@@ -40,7 +41,8 @@ _SUSPECTS = (
     _Suspect(r"^Stor.*(energy_balance|-e-|state_of_charge-)", 300, "the level of {} cannot stay within its limits"),
     _Suspect("", 1e4, "the limits of {} cannot be met"),
 )
-# An unbounded model is solved within this bound on every variable, and those that reach it are named.
+# To find why a model is unbounded, it is solved with every variable within ±_ENDLESS. The error names the variables
+# that then become huge.
 _ENDLESS = 1e9
 
 
@@ -53,11 +55,14 @@ def infeasibility(model: Any, *, may_shed: bool) -> InputError | None:
     """An error that names the likely cause of infeasibility, or None if the model is feasible."""
     matrices = model.matrices
     program = LinearProgram.of(matrices)
-    rows = {name: positions(matrices.clabels, own.labels.to_numpy()) for name, own in model.constraints.items()}
+    rows = {
+        name: positions(matrices.clabels, constraint.labels.to_numpy())
+        for name, constraint in model.constraints.items()
+    }
     suspects = {name: next(s for s in _SUSPECTS if re.search(s.pattern, name)) for name in rows}
     penalty = np.zeros(len(program.row_lower))
-    for name, own in rows.items():
-        penalty[own[own >= 0]] = suspects[name].penalty
+    for name, at_rows in rows.items():
+        penalty[at_rows[at_rows >= 0]] = suspects[name].penalty
     is_no_minimum = (np.diff(program.matrix.indptr) == 1) & (program.row_lower <= 0)
     penalty[(penalty == _MINIMUM.penalty) & is_no_minimum] = _SUSPECTS[-1].penalty
     missing = _least_repair(program, penalty)
@@ -66,8 +71,8 @@ def infeasibility(model: Any, *, may_shed: bool) -> InputError | None:
     elif not missing.any():
         return None
     causes, when = [], ""
-    for name, own in rows.items():
-        by_entry = np.append(missing, 0)[own]
+    for name, at_rows in rows.items():
+        by_entry = np.append(missing, 0)[at_rows]
         if not by_entry.any():
             continue
         labels, suspect = model.constraints[name].labels, suspects[name]
@@ -75,8 +80,8 @@ def infeasibility(model: Any, *, may_shed: bool) -> InputError | None:
             when = f" in {some(_along(labels, by_entry != 0, 'snapshot'))}"
             causes += _balance_causes(labels, by_entry, may_shed=may_shed)
         else:
-            component, _, own_name = name.partition("-")
-            names = [own_name] if component == "GlobalConstraint" else _along(labels, by_entry != 0, "name")
+            component, _, constraint_name = name.partition("-")
+            names = [constraint_name] if component == "GlobalConstraint" else _along(labels, by_entry != 0, "name")
             what = some(names) if component == "GlobalConstraint" else f"{component} {some(names)}" if names else name
             causes.append(suspect.cause.format(what))
             times = _along(labels, by_entry != 0, "snapshot")
@@ -101,7 +106,7 @@ def _balance_causes(labels: Any, missing: Array, *, may_shed: bool) -> list[str]
 
 
 def _along(labels: Any, mask: Array, dimension: str) -> list[Any]:
-    """The entries of one of a labelled array's dimensions at which a mask holds somewhere."""
+    """The coordinates along one `dimension` of a labelled array, such as snapshots, at which `mask` is ever true."""
     if dimension not in labels.dims:
         return []
     others = tuple(axis for axis, name in enumerate(labels.dims) if name != dimension)
@@ -111,7 +116,7 @@ def _along(labels: Any, mask: Array, dimension: str) -> list[Any]:
 def _least_repair(program: LinearProgram, penalty: Array) -> Array | None:
     """What must be added to each row so that all hold, at the least penalty. None if the solver cannot tell."""
     missing = np.zeros(len(penalty))
-    program, rows = program.with_bounds_folded(kept=penalty <= _BALANCE.penalty)  # Plain limits stay hard.
+    program, rows = program.with_bounds_folded(kept=penalty <= _BALANCE.penalty)  # Other bounds stay hard.
     (count, columns), penalty = program.matrix.shape, penalty[rows]
     identity, nothing = sparse.eye_array(count), np.zeros(2 * count)
     elastic = LinearProgram(
@@ -137,8 +142,8 @@ def _why_unbounded(model: Any) -> str:
     endless = []
     is_endless = np.zeros(len(lower), bool) if values is None else np.abs(values) > _ENDLESS / 1e3
     for name, variable in model.variables.items():
-        own = positions(matrices.vlabels, variable.labels.to_numpy())
-        is_large = np.append(is_endless, False)[own]
+        columns = positions(matrices.vlabels, variable.labels.to_numpy())
+        is_large = np.append(is_endless, False)[columns]
         if names := _along(variable.labels, is_large, "name"):
             endless.append(f"{name.partition('-')[0]} {some(names, 3)}")
     if not endless:

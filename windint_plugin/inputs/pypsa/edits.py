@@ -24,8 +24,9 @@ _USERS_CONSTRAINTS = "windint_users_constraints"
 
 Capacities = Mapping[str, Mapping[str, float]]
 
-# To estimate memory: the variables per asset and snapshot, where there is more than one. Then the peak bytes per
-# variable, in a model that we solve ourselves and in `n.optimize()`, both measured on RTS-GMLC.
+# For the estimate of memory. _VARIABLES has the variables per asset and snapshot, where there is more than one.
+# _BYTES_TO_BUILD is the peak bytes per variable of a model that we solve ourselves, and _BYTES_TO_SOLVE that of
+# `n.optimize()`. Both were measured on RTS-GMLC.
 _VARIABLES = {"StorageUnit": 3, "Store": 2}
 _BYTES_TO_BUILD, _BYTES_TO_SOLVE = 1_500, 2_300
 
@@ -78,7 +79,7 @@ def drop_risk_preference(network: pypsa.Network) -> None:
 
 
 def close_dispatch(network: pypsa.Network) -> None:
-    """Give some weight to the scenarios that the network's risk preference leaves without any."""
+    """Lower a CVaR weight near 1 to `HIGHEST_OMEGA`, so that the better scenarios too are dispatched at least cost."""
     if leaves_dispatch_open(network):
         network.set_risk_preference(alpha=network.risk_preference["alpha"], omega=HIGHEST_OMEGA)
 
@@ -174,7 +175,7 @@ def _complete_model(extra_functionality: Any, network: pypsa.Network, snapshots:
         except Exception as error:
             raise InputError(f"Your extra_functionality failed with {type(error).__name__}: {error}") from error
         # linopy's matrices are in the scaled units that it gives to a solver, and we read them as MW and money.
-        for part in (model.objective, *(own for _, own in (*model.variables.items(), *model.constraints.items()))):
+        for part in (model.objective, *(block for _, block in (*model.variables.items(), *model.constraints.items()))):
             if np.any(np.asarray(part.scaling) != 1):
                 part.scaling = 1.0
     added = [name for name in model.constraints if name not in of_pypsa]

@@ -1,7 +1,7 @@
 """What a `primary_energy` constraint of PyPSA's counts. Caps and the CO2 of results are both read from here.
 
 It counts the fuel of generators, at the snapshot weightings `generators`, and what storage that is not cyclic loses
-from its level. Links count nothing: their fuel comes from one of those.
+from its level. Links are not counted, since their fuel comes from a generator or from storage.
 """
 
 from __future__ import annotations
@@ -34,7 +34,10 @@ def has_emitters(network: pypsa.Network) -> bool:
 
 
 def per_output(view: AttributeReader, component: str, attribute: str) -> Profile:
-    """An attribute of each generator's fuel per unit of its output. It is 0 for one with a `FuelCurve`."""
+    """A carrier's attribute, such as CO2 per MWh of fuel, per unit of each generator's output.
+
+    It is 0 for a generator with a `FuelCurve`, and for any other component.
+    """
     fuel = view.of_carrier(component, attribute)
     if component != "Generator" or not fuel.ever(lambda value: value != 0).any():
         return Profile(np.zeros(len(fuel)))
@@ -58,7 +61,7 @@ def fuel_curves(view: AttributeReader, attribute: str) -> list[FuelCurve]:
 
 
 def per_level(view: AttributeReader, component: str, attribute: str) -> Profile:
-    """An attribute per MWh by which the level of each storage unit or store falls."""
+    """A carrier's attribute, such as CO2, per MWh that each storage unit or store is drawn down. 0 if it is cyclic."""
     counts = ~view.assets(component)[_LEVELS[component][0]].to_numpy(bool)
     return Profile.combine(np.multiply, view.of_carrier(component, attribute), counts)
 
@@ -68,12 +71,15 @@ def initial_level(view: AttributeReader, component: str) -> Profile:
 
 
 def per_hour(view: AttributeReader) -> Array:
-    """By state: 1 over its weighting `objective`, by which a snapshot's emissions become those of one of its hours."""
+    """By state: 1 over the snapshot weighting `objective`. It turns a snapshot's emissions into emissions per hour."""
     hours = view.weighting("objective")
     return np.divide(1, hours, out=np.zeros(len(hours)), where=hours > 0)
 
 
 def hourly_per_output(view: AttributeReader, component: str) -> Profile:
-    """The CO2 per unit of output, as it counts in a mean over the hours of the weighting `objective`."""
-    own, ratio = per_output(view, component, CO2), view.weighting("generators") * per_hour(view)
-    return own if np.allclose(ratio, 1, rtol=1e-12) else own.scaled(ratio)
+    """The CO2 per unit of output, for means that are weighted by the snapshot weighting `objective`.
+
+    PyPSA counts emissions at the weighting `generators`, so the CO2 is scaled by the ratio of the two.
+    """
+    tonnes, ratio = per_output(view, component, CO2), view.weighting("generators") * per_hour(view)
+    return tonnes if np.allclose(ratio, 1, rtol=1e-12) else tonnes.scaled(ratio)

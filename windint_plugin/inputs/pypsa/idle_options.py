@@ -13,7 +13,7 @@ from windint_plugin.inputs.pypsa.stored_solve import AS_SOLVED, LOSSES, stored_o
 
 
 def idle_grid_options(network: pypsa.Network, options: GridOptions) -> list[str]:
-    """A note for each such option."""
+    """A note for each grid option that is set but has no effect on this network."""
     shaping, causes = options.optimize_options or {}, dict[str, str]()
     if not extendable(network):
         given = [name for name in ("expansion", "solve_first") if getattr(options, name)]

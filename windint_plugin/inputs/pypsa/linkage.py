@@ -22,7 +22,7 @@ _SIDES = {"<=": (-np.inf, 0.0), ">=": (0.0, np.inf), "==": (0.0, 0.0), "=": (0.0
 
 
 def beyond_linkage(network: pypsa.Network) -> str | None:
-    """What couples this network's hours that a `Linkage` cannot describe, in words. None if there is nothing."""
+    """The name of a feature that couples this network's hours and that a `Linkage` cannot describe, or None."""
     caps = network.c["GlobalConstraint"].static.query("type in @coupling.CAPS")
     counted = caps.loc[caps["type"] == "primary_energy", "carrier_attribute"]
     are_plain = (
@@ -42,16 +42,19 @@ def beyond_linkage(network: pypsa.Network) -> str | None:
 
 
 def free_storage(view: AttributeReader, component: str) -> Offers:
-    """Storage as offers without a level: one of either sign per store; one to dispatch and one to charge per unit."""
+    """Storage as offers, without the limits on its state of charge.
+
+    A store is one offer that may be positive or negative. A storage unit is two: one discharges, and one charges.
+    """
     assets, sign = view.assets(component), view.profile(component, "sign")
     names, buses = [f"{component} {name}" for name in assets.index], view.bus_positions(component, "bus")
     price, nothing = view.profile(component, "marginal_cost"), Profile(np.zeros(len(assets)))
 
     def offers(suffix: str, low: Profile, high: Profile, price: Profile, gain: Profile) -> Offers:
-        own = Offers.at_buses(
+        at_buses = Offers.at_buses(
             [name + suffix for name in names], Kind.OTHER, buses, min_mw=low, max_mw=high, price=price
         )
-        return replace(own, port_gain=gain)
+        return replace(at_buses, port_gain=gain)
 
     if component == "Store":
         endless = np.full(len(assets), np.inf)
@@ -122,7 +125,7 @@ def _reservoirs(view: AttributeReader, blocks: dict[str, list[int]]) -> Reservoi
 
 
 def _signs(view: AttributeReader, component: str) -> Array:
-    """A generator's offers are in MW at its bus, which is its own output times its sign."""
+    """Each asset's `sign`, or 1 if it is no generator. A generator's MW at its bus are its output times its sign."""
     assets = view.assets(component)
     return assets["sign"].to_numpy(float) if component == "Generator" else np.ones(len(assets))
 

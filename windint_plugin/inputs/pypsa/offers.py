@@ -25,9 +25,9 @@ class _Blocks(NamedTuple):
 
 
 def read_offers(view: AttributeReader, component: str, block_count: int, cap_price: Profile) -> tuple[Offers, Profile]:
-    """The offers of a component, and the part of each price that is `cap_price`, the shadow price of caps.
+    """The offers of a component, and the part of each offer's price that is `cap_price`, the shadow price of caps.
 
-    With a `block_count` of 0, quadratic costs are kept whole, in the offers' `square`.
+    A quadratic cost is split into `block_count` blocks. If that is 0, it stays quadratic, in the offers' `square`.
     """
     assets = view.assets(component)
     low, high = _output_range(view, component)
@@ -64,7 +64,7 @@ def read_offers(view: AttributeReader, component: str, block_count: int, cap_pri
         carrier=tuple(assets["carrier"].to_numpy()[blocks.asset]),
         min_mw=Profile.combine(lambda lo, hi, s: np.where(s > 0, lo, hi) * s, low, high, sign),
         max_mw=Profile.combine(lambda lo, hi, s: np.where(s > 0, hi, lo) * s, low, high, sign),
-        price=Profile.combine(lambda own, s, cap: own / s + cap, price, sign, cap_price),
+        price=Profile.combine(lambda cost, s, cap: cost / s + cap, price, sign, cap_price),
         co2_t_per_mwh=Profile.combine(np.divide, of_blocks(hourly_per_output(view, component)), sign),
         square=Profile.combine(lambda q, s: q / s**2 * (not block_count), of_blocks(quadratic), sign),
         is_pinned=is_pinned[blocks.asset],
@@ -93,7 +93,7 @@ def _output_range(view: AttributeReader, component: str) -> tuple[Profile, Profi
 def _blocks(
     view: AttributeReader, component: str, low: Profile, high: Profile, is_quadratic: Array, count: int
 ) -> _Blocks:
-    """One block per asset; for a piecewise cost, its own pieces; for a quadratic one, `count` secants."""
+    """Split assets into offer blocks: one for a linear cost, one per segment if piecewise, `count` if quadratic."""
     names = view.assets(component).index
     curves = view.network.c[component].piecewise["marginal_cost"]
     is_piecewise = names.isin(curves.columns.get_level_values(0))

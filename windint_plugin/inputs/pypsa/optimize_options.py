@@ -46,7 +46,7 @@ def check_optimize_options(options: Any) -> None:
 
 
 def model_options(network: pypsa.Network, given: Mapping[str, Any] | None) -> dict[str, Any]:
-    """The options with which PyPSA builds this network's coupled market. Investment periods need none here."""
+    """The options with which PyPSA builds this network's coupled market. They omit multi_investment_periods."""
     options = {name: value for name, value in (given or {}).items() if value is not None}
     if options.pop(AS_SOLVED, False):
         options = {**stored_options(network), **options}

@@ -64,7 +64,8 @@ def _solve(network: pypsa.Network, options: Mapping[str, Any]) -> None:
     else:
         session.say("That solve is taken from the cache.")
     values, duals = (
-        np.full(max(own.range[1] for _, own in group.items()), np.nan) for group in (model.variables, model.constraints)
+        np.full(max(block.range[1] for _, block in group.items()), np.nan)
+        for group in (model.variables, model.constraints)
     )
     values[matrices.vlabels], duals[matrices.clabels] = known["values"], known["duals"]
     solution = Solution(values, duals, float(program.cost @ known["values"]))

@@ -31,7 +31,10 @@ class RemoteSite(NamedTuple):
 
 
 class SiteNames(NamedTuple):
-    """The bus, the line and the farm share the `name`."""
+    """The names of a site's components in the network. The bus, the line and the farm share the `name`.
+
+    `metered` is the component and name of the asset that carries the offer. The share `kept` of its power arrives.
+    """
 
     name: str
     solar: str | None
@@ -47,8 +50,9 @@ class SiteNames(NamedTuple):
 def add_site(network: pypsa.Network, site: RemoteSite, carrier: str, *, as_link: bool) -> SiteNames:
     """Add the site's bus, line and plant. What arrives at the grid is `kept` times the power of the `metered` asset.
 
-    That asset carries the offer. It is the line, as a one-way link. But a bare farm's output is its line's flow, so
-    there it is the generator, and the line is a Line unless `as_link` keeps it from the losses that PyPSA gives lines.
+    The metered asset has the site's offer as its marginal cost. In general that asset is the line, added as a one-way
+    Link. For a bare farm, whose output equals the line's flow, it is the farm's generator. The line is then a Line, or
+    a Link if `as_link` is set, so that PyPSA's transmission losses do not apply to it.
     """
     plant, kept = site.plant, 1 - site.plant.line_loss
     kinds = ("Bus", "Line", "Link", "Generator", "StorageUnit")
@@ -65,9 +69,9 @@ def add_site(network: pypsa.Network, site: RemoteSite, carrier: str, *, as_link:
         series = [("Line", name, "s_max_pu", site.line_share)]
     generators = {name: (site.wind_mw, float(site.wind_mw.max()))}
     generators |= {solar: (site.solar_mw, plant.solar.mw)} if plant.solar else {}
-    for own, (available, mw) in generators.items():
-        network.add("Generator", own, bus=name, p_nom=mw or 1.0, carrier=carrier)
-        series.append(("Generator", own, "p_max_pu", available / (mw or 1.0)))
+    for asset, (available, mw) in generators.items():
+        network.add("Generator", asset, bus=name, p_nom=mw or 1.0, carrier=carrier)
+        series.append(("Generator", asset, "p_max_pu", available / (mw or 1.0)))
     if plant.battery:
         storage = dict.fromkeys(("efficiency_store", "efficiency_dispatch"), plant.round_trip**0.5)
         storage |= dict.fromkeys(("cyclic_state_of_charge", "cyclic_state_of_charge_per_period"), True)
@@ -76,6 +80,6 @@ def add_site(network: pypsa.Network, site: RemoteSite, carrier: str, *, as_link:
         if site.battery_wear is not None:
             series.append(("StorageUnit", battery, "marginal_cost", site.battery_wear))
     metered = ("Generator" if plant.is_bare_farm else "Link", name)
-    for component, own, attribute, values in (*series, (*metered, "marginal_cost", kept * site.offer)):
-        edits.set_series(network, component, attribute, by_snapshot(network, own, values))
+    for component, asset, attribute, values in (*series, (*metered, "marginal_cost", kept * site.offer)):
+        edits.set_series(network, component, attribute, by_snapshot(network, asset, values))
     return SiteNames(name, solar if plant.solar else None, battery if plant.battery else None, metered, kept)

@@ -19,8 +19,8 @@ from windint_plugin.inputs.pypsa.attribute_reader import (
 )
 from windint_plugin.problem.profile import Array, Profile
 
-# Errors as a share of the peak demand. Below the first they are within our own solver's tolerance, and above the second
-# they are too large to be rounding.
+# Errors as a share of the peak demand. Below _NEGLIGIBLE they are within our own solver's tolerance, and above
+# _ROUNDING they are too large to be rounding. The user is told of a slack above _WORTH_A_NOTE.
 _NEGLIGIBLE, _ROUNDING = 1e-12, 1e-5
 _WORTH_A_NOTE = 1e-9
 
@@ -28,7 +28,10 @@ _WORTH_A_NOTE = 1e-9
 def allow_for_rounding(
     network: pypsa.Network, solved: pypsa.Network, *, is_fresh: bool = False
 ) -> tuple[float, list[str]]:
-    """Raise the network's solved capacities by the slack in MW that `solved` needs. Return it, and notes."""
+    """Raise the network's solved capacities by a slack that covers the rounding errors in `solved`.
+
+    Return that slack in MW, and notes. `is_fresh` says that `solved` was just solved here, so it cannot be out of date.
+    """
     worst = total = moved = peak = 0.0
     for view in views_of(solved):
         wanted, served = (view.profile("Load", name, may_lack=True) for name in ("p_set", "p"))

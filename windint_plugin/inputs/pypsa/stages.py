@@ -26,7 +26,7 @@ _STORAGE_PROFILES = {
     "Store": "e_min_pu e_max_pu standing_loss marginal_cost",
 }
 
-# The limits of storage that contradict themselves: the attributes, the test, and the fault.
+# Limits of storage that no dispatch can meet. Each entry has the attributes, a test of them, and the fault's text.
 _CROSSED: dict[str, list[tuple[str, Callable[..., Array], str]]] = {
     "StorageUnit": [
         ("p_min_pu", lambda low: low > 0, "p_min_pu is above 0, which makes its limit on charging negative"),
@@ -105,7 +105,10 @@ def check_storage(view: AttributeReader) -> None:
 
 
 def faults_before_solving(network: pypsa.Network, *, with_storage: bool) -> list[str]:
-    """The faults to report before PyPSA solves the network, which it would misread. Others show after the solve."""
+    """The faults that must be reported before PyPSA solves the network, since PyPSA would misread such data.
+
+    Other faults are found when the solved network is read.
+    """
     faults = []
     for view in views_of(network):
         _demand(view)

@@ -1,4 +1,4 @@
-"""What a network says about its own solve, and which of it the market leaves out."""
+"""What a network records of how it was solved, and which of those settings our market leaves out."""
 
 from __future__ import annotations
 
@@ -11,9 +11,10 @@ import pypsa
 from windint_plugin.problem.market import Offers
 
 AS_SOLVED, LOSSES = "as_solved", "transmission_losses"
-# The share of all flows that must be lost on the way before a stored solution counts as one with losses.
+# A stored solution counts as one with losses if its lines lose more than the share _ROUNDING of their flows.
 _ROUNDING = 1e-5
-# With a weight of 1 on the CVaR, the better scenarios have no weight at all. They get what this leaves them.
+# With a weight (omega) of 1 on the CVaR, the better scenarios drop out of the objective, so their dispatch is
+# arbitrary. Omega is therefore cut to HIGHEST_OMEGA, which leaves them a small weight.
 HIGHEST_OMEGA = 0.99
 
 
@@ -24,7 +25,7 @@ def stored_options(network: pypsa.Network) -> dict[str, Any]:
 
 
 def left_out(network: pypsa.Network, given: Mapping[str, Any] | None) -> list[str]:
-    """Warnings of what the network's own solve had, and the market with the `given` optimize_options has not."""
+    """A warning for each feature of the network's own solve that the market lacks. `given` are the optimize_options."""
     given, meta, warnings = given or {}, network.meta, []
     if (stored := stored_options(network)) and not (given.get(AS_SOLVED) or given.get(LOSSES) is not None):
         warnings.append(
@@ -68,11 +69,12 @@ def stored_co2_price(network: pypsa.Network, offers: Offers) -> float | None:
         return float(price) if isinstance(price, int | float) else 0.0
     try:
         horizon = _entry(network.meta, "wildcards", "planning_horizons") or _entry(network.meta, "wildcards", "horizon")
-        years, values = zip(*sorted((float(year), float(own)) for year, own in price.items()), strict=True)
+        years, values = zip(*sorted((float(year), float(co2_price)) for year, co2_price in price.items()), strict=True)
         price = values[0] if len(set(values)) == 1 else float(np.interp(float(horizon), years, values))
     except (TypeError, ValueError):
         return None
-    # Some versions leave out a price by horizon. It cannot be in an offer that is below what it alone would cost.
+    # Some versions of PyPSA-Eur do not apply a CO2 price that is given by planning horizon. If an emitting plant offers
+    # below the cost of its CO2 alone, the price cannot be in the offers.
     return (
         price
         if (offers.price.fixed >= price * offers.co2_t_per_mwh.fixed - 1e-6)[offers.co2_t_per_mwh.fixed > 0].all()
@@ -91,7 +93,10 @@ def _entry(meta: Any, *keys: str) -> Any:
 
 
 def _has_stored_losses(network: pypsa.Network) -> bool:
-    """An AC power flow leaves losses too, but no prices."""
+    """Whether the stored line flows show an optimisation with losses.
+
+    An AC power flow leaves losses too, but it leaves no prices, and it stores reactive power (q0).
+    """
     flows = network.c["Line"].dynamic
     if not network.is_solved or flows["p0"].empty or not flows["p0"].columns.equals(flows["p1"].columns):
         return False

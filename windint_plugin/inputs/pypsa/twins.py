@@ -27,7 +27,7 @@ class Twins(NamedTuple):
 
 
 def twins_of(network: pypsa.Network) -> list[Twins]:
-    """The pairs of active links that have such names, and join the same two buses in opposite directions."""
+    """The pairs of active links that are named as twins, and join the same two buses in opposite directions."""
     links = network.c["Link"].static.groupby(level="name", sort=False).first()
     links = links[links["active"].astype(bool)]
     has_cost = links[["capital_cost", "overnight_cost"]].fillna(0).any(axis=1)
@@ -38,7 +38,8 @@ def twins_of(network: pypsa.Network) -> list[Twins]:
         if first not in links.index or (is_battery and has_cost[first] and has_cost[second]):
             continue
         if list(links.loc[first, ["bus0", "bus1"]]) == list(links.loc[second, ["bus1", "bus0"]]):
-            # A link's size is what it takes in. An inverter has one size on the grid's side.
+            # A link's p_nom limits its input, and an inverter has one rating on the grid's side. So the charger's p_nom
+            # is the discharger's times the discharger's efficiency.
             found.append(Twins(first, second, float(links.at[second, "efficiency"]) if is_battery else 1.0, is_battery))
     return found
 
@@ -50,7 +51,7 @@ def sized_twins(network: pypsa.Network) -> list[Twins]:
 
 
 def twins_note(network: pypsa.Network) -> list[str]:
-    """For a network whose capacities are optimised here."""
+    """A note that twin links are sized together, for a network whose capacities are optimised here."""
     if not (pairs := sized_twins(network)):
         return []
     return [
@@ -74,7 +75,7 @@ def tie_twins(network: pypsa.Network, users_constraints: Collection[str]) -> Non
 
 
 def _rows_of_two(constraint: Any) -> list[frozenset[int]]:
-    """The labels of the variables in each row that has exactly two, of a constraint that is not by snapshot."""
+    """For each row of a constraint that has exactly two variables, their labels. Empty if it is one per snapshot."""
     if "snapshot" in constraint.labels.dims:
         return []
     terms = constraint.vars.transpose(..., constraint.term_dim).to_numpy()

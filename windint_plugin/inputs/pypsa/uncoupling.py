@@ -16,9 +16,10 @@ from windint_plugin.inputs.pypsa.variants import Variant
 from windint_plugin.problem.errors import InputError, NoDispatchError, some
 
 # Solved capacities meet a cap exactly, so its shadow price jumps right there. Wind lowers the demand on the other
-# plants, so the price just below the jump applies. It is found by solving at a demand lower by this share.
+# plants, so the price just below the jump applies. To find it, the demand is lowered by the share _LESS_DEMAND.
 _LESS_DEMAND = 1e-5
-# Ramp limits are checked by a solve of up to so many variables. A larger one would take longer than the plan.
+# A solve checks that the ramp limits can be met, but only if the LP has at most _MOST_FOR_RAMPS variables. A larger one
+# would take longer than the plan.
 _MOST_FOR_RAMPS = 250_000
 
 
@@ -42,7 +43,7 @@ def needs_solution(network: pypsa.Network, storage: str) -> bool:
 
 
 def priced(network: pypsa.Network) -> list[str]:
-    """What the hourly market replaces by a shadow price."""
+    """The names of the caps, and of the stores of fuel or emissions, that the hourly market replaces by a price."""
     return [*coupling.capped(network), *coupling.stocks(network)]
 
 
@@ -112,7 +113,7 @@ def take_prices(network: pypsa.Network, variant: Variant) -> pd.Series:
 
 
 def _unmet_ramps(network: pypsa.Network, variant: Variant) -> list[str]:
-    """A warning if the network has no dispatch once its ramp limits count. Without them, its hours might hide that."""
+    """A warning if no dispatch meets the ramp limits. The hourly market drops them, so it would not notice."""
     if not coupling.ramped(network):
         return []
     if edits.variable_count(network) > _MOST_FOR_RAMPS:

@@ -67,8 +67,8 @@ def _by_period(
         rows, part = np.asarray(periods == period), frame
         if frame.index.nlevels > 1:
             part = frame[frame.index.get_level_values(0) == period].droplevel(0)
-        own = None if weights is None else weights[rows]
-        aligned, more = align(part, steps[rows], source=f"{source} (period {period})", durations_h=own, zone=zone)
+        hours = None if weights is None else weights[rows]
+        aligned, more = align(part, steps[rows], source=f"{source} (period {period})", durations_h=hours, zone=zone)
         values[rows] = aligned.to_numpy()
         notes += more
     return pd.DataFrame(values, snapshots, frame.columns), notes

@@ -53,7 +53,7 @@ def align_by_time(
         notes.append("its stamps lie halfway between the snapshots', and were taken as middles. If not, set stamp.")
         times = times - step // 2
     place = int(np.searchsorted(times, starts[0]))
-    # A series cut or segmented as the snapshots are has one row for each, however long they last.
+    # If the series has exactly the snapshots' times, each snapshot takes its own row, however long it lasts.
     same = np.array_equal(times[place : place + len(starts)], starts)
     if same and (len(times) == len(starts) or (len(starts) > 2 and np.ptp(np.diff(on_clock)) > 0)):
         used = np.arange(place, place + len(starts))

@@ -21,7 +21,8 @@ from windint_plugin.problem.problem import Chronology, Years
 from windint_plugin.problem.profile import Array
 from windint_plugin.readers.series.typical_year import is_typical
 
-# Errors in laying the sun begin so. The options that they name are then those of the sun, not of the wind.
+# The prefix of errors in aligning the solar profile. It tells the user that the options which the message names are
+# those of the sun, not of the wind.
 OF_THE_SUN = "The solar profile: "
 
 
@@ -90,13 +91,16 @@ class Layout:
 
     @property
     def zone(self) -> dt.tzinfo | None:
-        """That of the snapshots' clock, if anything tells it. Beside wind with a zone, they are taken as UTC."""
+        """The snapshots' time zone, or None if it is unknown. If only the wind has a zone, they are taken as UTC."""
         given = self.grid.options.snapshot_zone
         return self.index.tz or given or (dt.UTC if has_times(self.wind) and self.wind.index.tz else None)
 
     @property
     def years(self) -> Years:
-        """Each weather year in each of the network's scenarios. The rows of a distribution make up one year."""
+        """The year to which each scenario belongs: one for each weather year in each of the network's scenarios.
+
+        All rows of a distribution belong to the same year.
+        """
         weather = np.zeros(len(self.state), int)
         if self.weather_years and self.follows_snapshots:
             weather = np.repeat(np.arange(len(self.weather_years)), len(self.stage.probability))
@@ -107,7 +111,7 @@ class Layout:
         return Years(weather * len(scenarios) + self.state // len(self.stage.times), tuple(names))
 
     def chronology(self) -> Chronology:
-        """Raises unless the scenarios are hours in their order."""
+        """The order and length of the hours, which a battery needs. Raises unless the scenarios are hours in order."""
         count, times = len(self.state), self.stage.times
         if self.follows_snapshots and len(times) > 1:
             hours = np.resize(self.stage.storage_hours, count)
@@ -243,26 +247,28 @@ class Layout:
             raise InputError(f"{name} holds something that is no number: {error}.") from error
         if values.ndim != 1:
             raise InputError(f"{name} has {values.ndim} dimensions; expected one value per scenario.")
-        own = given.index if isinstance(given, pd.Series) else pd.RangeIndex(len(values))
+        labels = given.index if isinstance(given, pd.Series) else pd.RangeIndex(len(values))
         attrs = getattr(given, "attrs", {})
         # A series in time may be empty where no snapshot needs it, which `align` finds out.
-        is_empty = np.isnan(values) & isinstance(own, pd.DatetimeIndex)
-        if is_empty.any() and own.equals(self.index):
-            raise empty_cells(name, own[is_empty], attrs.get("source", "The data"), attrs)
+        is_empty = np.isnan(values) & isinstance(labels, pd.DatetimeIndex)
+        if is_empty.any() and labels.equals(self.index):
+            raise empty_cells(name, labels[is_empty], attrs.get("source", "The data"), attrs)
         bad = np.flatnonzero(~(is_empty | (np.isfinite(values) & (values >= allowed.low) & (values <= allowed.high))))
         if bad.size:
-            raise InputError(f"{name} is {values[bad[0]]} at {own[bad[0]]} ({bad.size:,} in all); expected {allowed}.")
-        if own.equals(self.index):
+            raise InputError(
+                f"{name} is {values[bad[0]]} at {labels[bad[0]]} ({bad.size:,} in all); expected {allowed}."
+            )
+        if labels.equals(self.index):
             return values
-        if isinstance(own, pd.RangeIndex) and len(own) == len(self.index):
+        if isinstance(labels, pd.RangeIndex) and len(labels) == len(self.index):
             return values
-        if isinstance(own, pd.RangeIndex):
+        if isinstance(labels, pd.RangeIndex):
             what = "snapshots" if self.follows_snapshots else "wind scenarios"
-            raise InputError(f"{name} has {len(own):,} values, but there are {len(self.index):,} {what}.")
-        if isinstance(self.index, pd.DatetimeIndex) and not isinstance(own, pd.DatetimeIndex):
+            raise InputError(f"{name} has {len(labels):,} values, but there are {len(self.index):,} {what}.")
+        if isinstance(self.index, pd.DatetimeIndex) and not isinstance(labels, pd.DatetimeIndex):
             raise InputError(f"The index of {name} holds no times. Convert it with pd.to_datetime, or pass .values.")
         hours = self.stage.durations_h if self.follows_snapshots else None
-        frame = pd.DataFrame({name: values}, own)
+        frame = pd.DataFrame({name: values}, labels)
         frame.attrs = attrs
         aligned, more = align(frame, self.index, source=name, durations_h=hours, zone=self.grid.options.snapshot_zone)
         (self.notes if notes is None else notes).extend(more)

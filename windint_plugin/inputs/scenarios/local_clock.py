@@ -1,4 +1,4 @@
-"""The clock of a profile that states no zone. The sun is only of use at the right hour, so the choice is told."""
+"""Choosing the time zone of a profile that states none. Solar output depends on the hour, so the user is told."""
 
 from __future__ import annotations
 
@@ -16,16 +16,17 @@ from windint_plugin.readers.text.zones import standard_time
 def on_known_clock(
     profile: pd.Series, name: str, zone: dt.tzinfo | None, notes: list[str], warnings: list[str]
 ) -> pd.Series:
-    """A file's profile without a zone, given one if the snapshots are known to be in `zone`.
+    """Give a time zone to a file's profile that has none, if the snapshots' `zone` is known.
 
-    A typical year is in local standard time, and so is a file that gives its plant's longitude.
+    A typical year is taken to be in local standard time, and so is a file that gives its plant's longitude. Any other
+    profile is returned as it is.
     """
-    source, own = profile.attrs.get("source", name), _hours_east(profile)
-    is_local = own is not None or is_typical(profile)
+    source, plant_offset_h = profile.attrs.get("source", name), _hours_east(profile)
+    is_local = plant_offset_h is not None or is_typical(profile)
     way_out = "If not, give its timezone."
     if zone is None:
         if is_local:
-            about = "" if own is None else f", about UTC{own:+d},"
+            about = "" if plant_offset_h is None else f", about UTC{plant_offset_h:+d},"
             notes.append(
                 f"{source}: its local standard time{about} was taken to be the snapshots' clock. "
                 "If they are in UTC or in another zone, set snapshot_timezone."
@@ -38,20 +39,23 @@ def on_known_clock(
         if is_utc:
             warnings.append(f"{source} states no zone, and was taken to be in UTC, as the snapshots are. {way_out}")
         return profile
-    if own is None and is_utc:
+    if plant_offset_h is None and is_utc:
         raise InputError(
             f"{source} is in local standard time, and tells no place, but the snapshots are in UTC. "
             "Set timezone to its plant's, such as 'UTC-7'."
         )
-    if own is not None and abs(own - hours) >= 1:
-        standard = dt.timezone(dt.timedelta(hours=own))
-    why = "as in the snapshots' zone" if own is None else "by its longitude and its daylight"
+    if plant_offset_h is not None and abs(plant_offset_h - hours) >= 1:
+        standard = dt.timezone(dt.timedelta(hours=plant_offset_h))
+    why = "as in the snapshots' zone" if plant_offset_h is None else "by its longitude and its daylight"
     notes.append(f"{source}: its local standard time was taken to be {standard}, {why}. {way_out}")
     return profile.tz_localize(standard)
 
 
 def _hours_east(profile: pd.Series) -> int | None:
-    """An hour for each 15 degrees of longitude, unless the hours of daylight show that the clocks are set otherwise."""
+    """The profile's offset from UTC in hours, or None if its plant's longitude is unknown.
+
+    It is an hour for each 15 degrees of longitude, unless the hours of daylight show that the clocks are set otherwise.
+    """
     longitude = profile.attrs.get("longitude")
     if longitude is None:
         return None

@@ -56,6 +56,7 @@ class Schedule:
         variation.check_carriers(self.grid.stages, scales)
         self.scales = {name: numbers("offer_scale", scale, limits.NOT_NEGATIVE) for name, scale in scales.items()}
         self.series = {name: series_by_period(getattr(terms, name)) for name in ("demand", "probability")}
+        # For each site, the settings that belong to it alone. Each is a list with one entry, or one per period.
         self.own: list[dict[str, list[Any]]] = [
             {
                 "wind": series_by_period(site.wind),
@@ -107,13 +108,15 @@ class Schedule:
         terms, sites = self.question.terms, self.question.sites
         lists: dict[str, Sized] = {**self.numbers, **self.series}
         lists |= {f"offer_scale of '{name}'": scale for name, scale in self.scales.items()}
-        for site, own in zip(sites, self.own, strict=True):
+        for site, site_series in zip(sites, self.own, strict=True):
             rates = () if site.rates is None else numbers("rates", site.rates, limits.NOT_NEGATIVE)
             lists |= plant_payments(site) | upgrade_payments(site.upgrades)
             whose = f" of '{site.name}'" if len(sites) > 1 else ""
-            if not own["tax_credit"]:
+            if not site_series["tax_credit"]:
                 raise InputError(f"tax_credit{whose} is an empty list.")
-            lists |= {name + whose: value for name, value in {**own, **payment_lists(site), "rates": rates}.items()}
+            lists |= {
+                name + whose: value for name, value in {**site_series, **payment_lists(site), "rates": rates}.items()
+            }
         known = {}
         if terms.period_count is not None:
             known["period_count"] = int(limits.PERIOD_COUNT.check("period_count", terms.period_count))
@@ -153,14 +156,17 @@ class Schedule:
 
     def scenarios(self, number: int) -> tuple[Period, list[Resource]]:
         stage = in_period(self.stages, number)
-        own = [{name: in_period(entries, number) for name, entries in site.items()} for site in self.own]
+        site_inputs = [{name: in_period(entries, number) for name, entries in site.items()} for site in self.own]
         demand, probability = (in_period(self.series[name], number) for name in ("demand", "probability"))
-        lead = next((given for given in (*(site["wind"] for site in own), demand) if np.ndim(given)), own[0]["wind"])
+        lead = next(
+            (given for given in (*(site["wind"] for site in site_inputs), demand) if np.ndim(given)),
+            site_inputs[0]["wind"],
+        )
         layout = Layout(self.grid, stage, lead, self.question.is_distribution, self.weather_years)
-        series = ([layout.values(name, site[name], limits.NOT_NEGATIVE) for name in site] for site in own)
+        series = ([layout.values(name, site[name], limits.NOT_NEGATIVE) for name in site] for site in site_inputs)
         resources = [Resource(wind, credit, share, sun) for wind, credit, share, sun in series]
-        for site, given, laid in zip(self.question.sites, own, resources, strict=True):
-            whose = f"'{site.name}'" if len(own) > 1 else None
+        for site, given, laid in zip(self.question.sites, site_inputs, resources, strict=True):
+            whose = f"'{site.name}'" if len(site_inputs) > 1 else None
             self.question.warnings.extend(check_profiles(site, given, laid, layout.times, whose))
         scale = layout.load_scale(demand) * self._demand_scale(number)
         market = variation.repriced(stage, self.offer_scale(number), self.value("value_of_lost_load", number))
@@ -181,7 +187,9 @@ class Schedule:
         self.question.warnings.extend(layout.warnings)
         if self._splits_all_periods() or (0 < chance < 1 and any(resource.credit.any() for resource in resources)):
             return with_uncertain_credit(period, resources)
-        return period, [replace(own, credit=0 * own.credit) for own in resources] if chance == 0 else resources
+        return period, [
+            replace(resource, credit=0 * resource.credit) for resource in resources
+        ] if chance == 0 else resources
 
     def _splits_all_periods(self) -> bool:
         """Whether every period's scenarios are doubled for the credit's repeal, even where the credit is certain.

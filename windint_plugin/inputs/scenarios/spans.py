@@ -6,7 +6,8 @@ import numpy as np
 
 from windint_plugin.readers.text.stamps import DAY, HOUR, usual_step
 
-# Gaps within this ratio count as even: months differ by a tenth, and still follow one another without a jump.
+# Gaps between snapshots count as even if the longest is at most _EVEN times the shortest. Months differ by a tenth, and
+# still follow one another without a jump.
 _EVEN = 1.15
 
 
@@ -28,7 +29,8 @@ def snapshot_spans(starts: np.ndarray, weights_h: np.ndarray | None, series_step
     elif gaps.max() <= _EVEN * gaps.min():
         spans = np.append(gaps, usual_step(gaps))
     elif weights is not None and np.allclose(weights, weights[0]):
-        # Equal weights are equal lengths: the step of the even stretches, or else sampled hours.
+        # Equal weights mean equal lengths. If at least half of the gaps are the shortest, that gap is the length.
+        # Otherwise the snapshots are samples, of at most an hour each.
         even = (gaps == gaps.min()).mean() >= 0.5
         spans = np.full(len(starts), gaps.min() if even else min(gaps.min(), HOUR))
     else:

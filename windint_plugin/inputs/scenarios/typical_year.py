@@ -8,7 +8,7 @@ from windint_plugin.inputs.scenarios.missing import UncoveredError
 from windint_plugin.problem.errors import InputError, some
 from windint_plugin.readers.series.typical_year import TYPICAL_YEAR, in_typical_year
 
-# Zones and long snapshots reach this far past the snapshots' own times.
+# The series must reach _MARGIN past the snapshots' times, to allow for time zones and for long snapshots.
 _MARGIN = pd.Timedelta(days=35)
 
 
@@ -18,9 +18,9 @@ def in_every_year(typical: pd.Series, snapshots: pd.DatetimeIndex, name: str, no
     last_of_february = (times.month == 2) & (times.day == 28)
     parts = []
     for year in sorted({year for shift in (-_MARGIN, _MARGIN) for year in (snapshots + shift).year.unique()}):
-        parts.append(own := typical.set_axis(times + pd.DateOffset(years=year - TYPICAL_YEAR)))
-        if own.index.is_leap_year[0]:
-            parts.append(own[last_of_february].shift(1, freq="D"))
+        parts.append(dated := typical.set_axis(times + pd.DateOffset(years=year - TYPICAL_YEAR)))
+        if dated.index.is_leap_year[0]:
+            parts.append(dated[last_of_february].shift(1, freq="D"))
     has_leap_day = ((snapshots.month == 2) & (snapshots.day == 29)).any()
     notes.append(
         f"{typical.attrs.get('source', name)}: its typical year was laid onto the snapshots by month, day and time"
@@ -33,7 +33,7 @@ def in_every_year(typical: pd.Series, snapshots: pd.DatetimeIndex, name: str, no
 
 
 def typical_lacks(error: UncoveredError, source: str) -> InputError:
-    """The error of a repeated typical year, without the years that it was given."""
+    """Restate an error about missing times by day and hour alone, since a typical year has no year of its own."""
     if error.times is None:
         return InputError(str(error))
     times = some(error.times.strftime("%d %b %H:%M %Z").str.strip(), 3)

@@ -14,7 +14,7 @@ from windint_plugin.inputs.by_period import is_list
 from windint_plugin.inputs.scenarios.missing import UncoveredError
 from windint_plugin.problem.errors import InputError, some
 
-# Zones and long snapshots reach this far past the snapshots' own first and last day.
+# The series is kept up to _MARGIN before and after the snapshots, to allow for time zones and for long snapshots.
 _MARGIN = pd.Timedelta(days=35)
 
 
@@ -33,7 +33,11 @@ def asked_years(weather_years: Any) -> list[int] | None:
 def usable_years(
     weather_years: Any, winds: Sequence[Any], lay: Callable[[int], object], notes: list[str]
 ) -> tuple[int, ...]:
-    """The years to plan on. `lay` raises for one that lacks wind: 'all' then leaves it out, and says so."""
+    """The weather years to plan on.
+
+    `lay(year)` raises if that year's wind is incomplete. With weather_years='all', such a year is left out with a note.
+    If the user has named the year, that is an error.
+    """
     asked = asked_years(weather_years)
     for wind in winds:
         if not has_times(wind):
@@ -59,7 +63,10 @@ def has_times(given: Any) -> bool:
 
 
 def own_year(snapshots: pd.DatetimeIndex) -> int:
-    """That of the first snapshot. But a local year begins on 31 December in UTC, which does not count."""
+    """The calendar year of the snapshots, which is that of the first one.
+
+    East of Greenwich, though, a local year begins on 31 December in UTC. Such snapshots count as the following year.
+    """
     first = snapshots.min()
     is_eve = (first.month, first.day) == (12, 31) and first.hour >= 10 and (snapshots.year > first.year).mean() >= 0.5
     return int(first.year + is_eve)
@@ -82,8 +89,8 @@ def moved_to_snapshots(series: pd.Series, year: int, snapshots: pd.DatetimeIndex
     moved = naive + shift
     is_february = naive.month == 2
     dropped = is_february & (naive.day == 29) & ~moved.is_leap_year
-    has_own = np.isin(naive.year, naive.year[is_february & (naive.day == 29)])
-    copied = is_february & (naive.day == 28) & moved.is_leap_year & ~has_own
+    has_leap_day = np.isin(naive.year, naive.year[is_february & (naive.day == 29)])
+    copied = is_february & (naive.day == 28) & moved.is_leap_year & ~has_leap_day
     leap_days = moved[copied] + pd.Timedelta(days=1)
     if (dropped & (moved >= first) & (moved < last.normalize())).any():
         notes.append("The snapshots have no 29 February, so that day of the weather years was dropped.")
@@ -96,17 +103,17 @@ def moved_to_snapshots(series: pd.Series, year: int, snapshots: pd.DatetimeIndex
 
 
 def lacks(error: UncoveredError, year: int, snapshots: pd.DatetimeIndex, name: str) -> UncoveredError:
-    """The error of a series that was moved to the snapshots, in that series' own dates."""
+    """Restate an error about missing times in the weather year's dates, instead of the snapshots' dates."""
     if error.times is None:
         return error
-    own = error.times - pd.DateOffset(years=own_year(snapshots) - year)
-    is_few_hours = own.tz is not None and own.max() - own.min() < pd.Timedelta(hours=14)
+    missing = error.times - pd.DateOffset(years=own_year(snapshots) - year)
+    is_few_hours = missing.tz is not None and missing.max() - missing.min() < pd.Timedelta(hours=14)
     hint = "; if the snapshots are local times, set snapshot_timezone" if is_few_hours else ""
-    return UncoveredError(f"{name} lacks {some(own, 2)}{hint}")
+    return UncoveredError(f"{name} lacks {some(missing, 2)}{hint}")
 
 
 def whole_year(series: pd.Series, year: int) -> pd.Series:
-    """For a network without times: a year's own rows, which must fill it, with or without 29 February."""
+    """The rows of one weather year, for a network without times. They must fill it, but may lack 29 February."""
     rows = series[series.index.year == year].dropna().sort_index()
     step = rows.index.to_series().diff().median()
     days = len(rows) * step / pd.Timedelta(days=1) if len(rows) > 1 else 0

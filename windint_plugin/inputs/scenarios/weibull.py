@@ -174,9 +174,9 @@ def _scores(values: np.ndarray, shares: np.ndarray) -> np.ndarray:
 
 
 def _copula(row_shares: np.ndarray, column_shares: np.ndarray, angle: float) -> np.ndarray:
-    """The table with these margins under a Gaussian copula of correlation sin(angle).
+    """The joint probabilities that have these marginal ones, under a Gaussian copula of correlation sin(angle).
 
-    At an angle of ±π/2 it is the most, or the least, correlated table that has these margins.
+    At an angle of ±π/2 it is the most, or the least, correlated table that has these marginals.
     """
     from scipy.special import ndtri, owens_t
 

@@ -16,7 +16,11 @@ _UNLIMITED_MW = 1e10  # MATPOWER takes a rating this large, like one of 0, for n
 
 
 def limited_branches(case: Case) -> pd.DataFrame:
-    """The branches with their `rating_mw` and its `largest_mw`, their `cap` on the angle and fixed `offset_mw`."""
+    """The branches, with their limits as PyPSA needs them.
+
+    `rating_mw` is the rating, and `largest_mw` the most to which an upgrade may raise it. `cap` is the symmetric limit
+    on the angle, in degrees. `offset_mw` is the fixed transfer of an asymmetric range of flow.
+    """
     branch = _usable(case)
     rate_mw = branch["rateA"].where((branch["rateA"] > 0) & (branch["rateA"] < _UNLIMITED_MW), np.inf)
     mw_per_degree = np.deg2rad(case.base_mva) / (branch["x"] * branch["ratio"])
@@ -37,7 +41,7 @@ def limited_branches(case: Case) -> pd.DataFrame:
     split = (low_mw != -high_mw) & ~capped
     rating_mw = rate_mw.where(capped, (high_mw - low_mw) / 2)
     offset_mw = ((high_mw + low_mw) / 2).where(split, 0.0)
-    # A higher rating cannot lift such a limit, so no upgrade may go past it.
+    # A higher rating cannot lift an angle limit that went into the rating, so no upgrade may go past that limit.
     largest_mw = np.minimum(*map(np.abs, ends)).where(~split, rating_mw).where(~capped, np.inf)
 
     case.note("branch", ~split & (high_mw - low_mw < 2 * rate_mw), "the angle limits are tighter than rateA.")

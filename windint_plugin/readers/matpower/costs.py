@@ -1,4 +1,4 @@
-"""MATPOWER's cost curves, as units that PyPSA can hold."""
+"""MATPOWER's cost curves, split into segments that can each be one PyPSA generator or link."""
 
 from __future__ import annotations
 
@@ -45,8 +45,8 @@ def segments(cost: np.ndarray, low_mw: float, high_mw: float) -> tuple[list[Segm
 def _piecewise(mw: np.ndarray, cost: np.ndarray, low: float, high: float) -> tuple[list[Segment], float]:
     """The segments and the constant of a piecewise-linear cost. As in MATPOWER, the end segments run on to the limits.
 
-    The segment nearest to 0 MW carries the minimum. Those above it add power and those below it take power, so a
-    dispatchable load never shows as generation.
+    The segment nearest to 0 MW keeps its range, and so any minimum output. Those above add power, those below take it.
+    A dispatchable load therefore never shows as generation.
     """
     if len(mw) < 2 or (np.diff(mw) <= 0).any():
         raise InputError("a piecewise-linear cost needs two or more points, in rising order of MW.")

@@ -90,7 +90,7 @@ class Sheet:
             readings = Readings.of(cells)
             point, comma = readings.values["."], readings.values[","]
             marks = self._decimal_marks if readings.two_ways.any() else set()
-            # '1,200' is a decimal where all other numbers have a decimal comma. As thousands it is never trusted.
+            # '1,200' is read as 1.2 if the sheet's other numbers show a decimal comma. It is never read as 1200.
             is_decimal = np.array([len(marks) == 1 and min(marks) in cell for cell in cells], bool)
             if (unsure := readings.two_ways & ~is_decimal).any():
                 cause = (

@@ -191,11 +191,13 @@ def _check_types(n: pypsa.Network, saved: dict[str, pd.DataFrame], path: Path) -
     faults = []
     for table, frame in saved.items():
         standard = n.components[table].standard_types.select_dtypes("number")
-        own = frame.loc[frame.index.isin(standard.index), frame.columns.intersection(standard.columns)]
-        same = np.isclose(own.astype(float), standard.loc[own.index, own.columns], equal_nan=True).all(axis=1)
+        in_file = frame.loc[frame.index.isin(standard.index), frame.columns.intersection(standard.columns)]
+        same = np.isclose(in_file.astype(float), standard.loc[in_file.index, in_file.columns], equal_nan=True).all(
+            axis=1
+        )
         if not same.all():
             faults.append(
-                f"{path}: {table} gives other values to the standard type {some(own.index[~same])}, and "
+                f"{path}: {table} gives other values to the standard type {some(in_file.index[~same])}, and "
                 "PyPSA would use its own. Give the type a new name."
             )
     refuse(faults, str(path))

@@ -219,7 +219,7 @@ class _Reader:
     def _series(self, variable: str, sheet: Sheet) -> None:
         if not self.snapshot_keys:
             if "snapshots" in self.sheets:
-                return  # Its own fault is reported.
+                return  # The table 'snapshots' has a fault, which is reported already.
             raise InputError(f"{sheet.where} is a time series, but there is no table named 'snapshots'.")
         names = sheet.cells.columns[1:]
         if names.has_duplicates:

@@ -13,7 +13,7 @@ from windint_plugin.readers.text.stamps import looks_like_time
 from windint_plugin.readers.text.table import Table
 
 _LABEL = "<label {}>"
-# A column of numbers labels the rows only under one of these words.
+# A column of numbers counts as labels of the rows only if its name has one of the _LABEL_WORDS.
 _LABEL_WORDS = {
     "id",
     "area",
@@ -80,5 +80,5 @@ def shared_labels(table: Table) -> list[str]:
 
 
 def _folded(label: str) -> str | float:
-    """'55.0' and '55' are one latitude."""
+    """A label in the form in which it is compared: case is ignored, and '55.0' and '55' are the same latitude."""
     return float(label) if re.fullmatch(r"-?\d+(?:\.\d*)?", label) else label.casefold()

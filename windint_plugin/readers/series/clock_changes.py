@@ -15,8 +15,9 @@ from windint_plugin.readers.text.stamps import DAY, as_index, usual_step
 class WallTimes:
     """The stamps of a file, in seconds. Each interval starts `shift` seconds before its stamp.
 
-    `flagged` rows carry a mark such as ERCOT's DSTFlag, and `blank` ones have no value. `passed` is real time to add
-    after the zone is applied: periods that are counted through a clock change are midnight plus that.
+    `flagged` rows carry a mark such as ERCOT's DSTFlag, and `blank` ones have no value. Some files number a day's
+    periods straight through a clock change. For such rows, `wall` is midnight, and `passed` is the time elapsed since
+    then, which is added after the conversion to UTC.
     """
 
     wall: np.ndarray
@@ -46,9 +47,9 @@ class InUtc:
 def to_utc(times: WallTimes, zone: dt.tzinfo) -> InUtc:
     """The start of each interval in UTC, for stamps on the wall clock of a zone.
 
-    Some operators stamp an hour's end as its start plus one hour, and others as what the clock shows at its end. The
-    two differ only at a clock change, so both are tried, and the one with fewer `flaws` is taken. Some use the
-    second in spring and the first in autumn, which is tried last.
+    Some operators stamp an hour's end as its start plus one hour (`by_start`), and others as what the clock shows at
+    its end (`by_clock`). Some use `by_clock` in spring and `by_start` in autumn (`mixed`). These differ only at a clock
+    change, so all three are tried, and the first with the fewest `flaws` is taken.
     """
     by_start = _localised(times, times.wall - times.shift, zone)
     if not times.shift:
@@ -68,7 +69,8 @@ def _localised(times: WallTimes, wall: np.ndarray, zone: dt.tzinfo) -> InUtc:
     if not repeated.any():
         return InUtc(zone, early, skipped, nothing)
     if (times.flagged & repeated).any():
-        # A flag marks the second pass, unless it is also set in summer.
+        # A flag marks the second pass of the repeated hour. But if it is also set in summer, it means summer time, and
+        # marks the first pass.
         elsewhere = times.flagged & ~repeated & ~skipped
         marks_summer = ((wall - early)[elsewhere] > (wall - late)[repeated][0]).any()
         return InUtc(zone, np.where(times.flagged != marks_summer, late, early), skipped, nothing)

@@ -91,13 +91,13 @@ def as_name(option: str, value: object) -> str | None:
 
 
 def plain_tables(path: str | Path, options: FileOptions, label: str, notes: list[str]) -> list[RawTable]:
-    """The ways to see the file as one header, and a row for each time. `label` names values that have no name."""
+    """The file's raw tables, each with one header and a row for each time. `label` names values that have no name."""
     raws, placement = open_raw_tables(path, options.encoding, options.sheet, notes, label), options.placement
     return [as_plain_table(raw, label) if placement.header_row is None else placement.with_header(raw) for raw in raws]
 
 
 def headers_with(raws: list[RawTable], wanted: list[Wanted], options: FileOptions, notes: list[str]) -> list[Header]:
-    """The header of a text, or that of each sheet which has the columns."""
+    """The header of a text file, or that of each sheet of a workbook which has the `wanted` columns."""
     headers = find_headers(raws, wanted, options.placement.header_row)
     if headers[0].raw.sheet is not None and len(raws) > len(headers) == 1:
         notes.append(f"{headers[0].raw.source}: no other sheet has the columns, so this one was read.")
@@ -107,7 +107,7 @@ def headers_with(raws: list[RawTable], wanted: list[Wanted], options: FileOption
 def timed_table(
     header: Header, values: list[Wanted], options: FileOptions, notes: list[str]
 ) -> tuple[Table, TimeOptions | None]:
-    """The cells of the header's columns and of all that tell time and place; and how to read the times, if any."""
+    """Read the header's columns, and those of times and areas. Also return the options for the times, or None."""
     times = options.times
     time_columns = {} if times is None else find_time_columns(header, times.time_column)
     header.places |= time_columns
@@ -134,7 +134,7 @@ def timed_table(
 
 
 def in_own_steps(table: Table, columns: dict[str, np.ndarray], roles: list[str]) -> dict[str, np.ndarray]:
-    """Where the `roles` have a value in exactly every second row, or third and so on, only those rows."""
+    """If the `roles` have values only in every second row, or every third and so on, keep only those rows."""
     is_empty = np.isnan([columns[role] for role in roles])
     rows = np.flatnonzero(~is_empty.all(axis=0))
     steps = np.diff(rows)
@@ -148,7 +148,7 @@ def in_own_steps(table: Table, columns: dict[str, np.ndarray], roles: list[str])
 
 
 def as_frame(table: Table, columns: dict[str, np.ndarray], times: Times | None) -> pd.DataFrame:
-    """The columns in order of time. The table's notes and warnings are the frame's, also those that follow."""
+    """The columns as a frame in order of time. It shares the table's notes and warnings, so later ones show too."""
     frame = pd.DataFrame(columns) + 0.0  # Adding zero turns -0.0 into 0.0.
     if times is not None:
         frame = frame.iloc[times.rows].set_axis(times.index)
@@ -158,7 +158,11 @@ def as_frame(table: Table, columns: dict[str, np.ndarray], times: Times | None) 
 
 
 def _provenance(table: Table, times: Times, empty: np.ndarray) -> dict[str, object]:
-    """What the later match with the snapshots needs to know of the file, to decide and to name rows in a refusal."""
+    """The frame's `attrs` that aligning it with the snapshots needs.
+
+    They tell whether the stamps may be middles of intervals, and at which rows of the file an error should point for
+    empty values and gaps.
+    """
     lines, steps = np.array(table.lines)[times.rows], np.diff(times.index.asi8)
 
     def stretches(pairs: np.ndarray) -> list[list[str | int]]:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from windint_plugin.readers.text.stamps import DAY, HOUR, usual_step
 
-# A solar plant may exceed its rating a little on a cold and bright day. Beyond this, a profile is not per unit.
+# A solar plant may exceed its rating a little on a cold and bright day. A profile above MOST_SUN is not per unit.
 MOST_SUN = 1.5
 _HALF_YEAR = 180
 
@@ -54,7 +54,7 @@ class Shape:
 
 
 def solar_warnings(shape: Shape, source: str | None) -> list[str]:
-    """At most one. `source` is the file or the site of the profile."""
+    """A warning if the profile is implausible as solar output per unit. `source` is its file or its site."""
     is_long = shape.days >= _HALF_YEAR and shape.is_round_the_clock
     has_long_days = shape.shows_nights and shape.idle <= 0.5
     if is_long and shape.shows_nights:
@@ -80,9 +80,10 @@ def solar_warnings(shape: Shape, source: str | None) -> list[str]:
 
 
 def wind_warnings(shape: Shape, farm_mw: float, source: str | None, *, may_be_per_unit: bool = False) -> list[str]:
-    """At most one, for the shape of a wind in MW. `source` is its file or its site.
+    """A warning if a wind profile in MW is implausible for a farm of `farm_mw`. `source` is its file or its site.
 
-    A few days may be calm, so they are doubted only if they `may_be_per_unit`: nothing has scaled them to the farm.
+    A few days may simply be calm. So a short profile with a low peak gets a warning only if it `may_be_per_unit`, which
+    means that no reader has scaled it to the farm.
     """
     peak, mean = shape.peak / farm_mw, shape.mean / farm_mw
     is_long = shape.days >= _HALF_YEAR

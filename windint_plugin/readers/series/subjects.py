@@ -25,7 +25,7 @@ _PER_AREA = re.compile(r"(?<![a-z])[km]?(?:wh?|w-hr|j)[ _]?(?:/ ?m(?:\^|\*\*)?[2
 
 
 def named_subject(name: str) -> Subject | None:
-    """By a column's name alone. None if it tells nothing, or names both wind and sun."""
+    """The subject that a column's name tells. None if it tells nothing, or names both wind and sun."""
     if _has(_IRRADIANCE, name) or _PER_AREA.search(name) or _PVGIS_IRRADIANCE.fullmatch(name):
         return "irradiance"
     if key(name) in ("sun", "sunpu", "sunmw", "sunkw"):
@@ -34,18 +34,19 @@ def named_subject(name: str) -> Subject | None:
 
 
 def file_subject(above: Sequence[Sequence[str]], names: Iterable[str]) -> Subject | None:
-    """What a file's output is of: by the lines above its header, or else by irradiance among the columns' `names`."""
+    """Whether a file is about wind or sun: by the lines above its header, or else by a column of irradiance."""
     lines, subjects = [" ".join(row) for row in above], {name: named_subject(name) for name in names}
     titled = _wind_or_solar(" ".join(lines[:1])) or _wind_or_solar(" ".join(lines))
     if titled is None:
         return "solar" if "irradiance" in subjects.values() else None
-    # If another column is named as what the title speaks of, the title says nothing of the rest.
+    # If a column other than a speed is named for the title's subject, the title is about that column, and says nothing
+    # of the rest.
     is_taken = any(subject == titled and not _SPEED.search(key(name)) for name, subject in subjects.items())
     return None if is_taken else titled
 
 
 def subject_of(table: Table, role: str) -> Subject | None:
-    """By the column's unit and name; failing those, by a label on all its rows, or by the file."""
+    """A column's subject, by its unit and name; failing those, by a label on all its rows, or by the whole file."""
     name = table.names[role]
     if any(_PER_AREA.search(text) for text in (*table.beside.get(role, []), *table.stated_units(role, own=True))):
         return "irradiance"

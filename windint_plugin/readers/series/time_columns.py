@@ -18,7 +18,7 @@ from windint_plugin.readers.text.zones import zone_in_cell, zone_in_name
 TIME, END, CLOCK_TIME, REPEATED, COUNT = "<time>", "<end>", "<clock>", "<repeated>", "<count>"
 YEAR, MONTH, DAY_OF_MONTH, DAY_OF_YEAR = "<year>", "<month>", "<day>", "<day of year>"
 HOURS, MINUTES, PERIOD, ZONE = "<hour>", "<minute>", "<period>", "<zone>"
-# A file has times if it has one of these.
+# A file has times if it has a column in one of the roles in DATES.
 DATES = (TIME, YEAR, MONTH)
 
 _PLAIN = ("timestamp", "datetime", "snapshot", "time", "date")
@@ -137,7 +137,7 @@ def _kind(sample: list[str]) -> str:
 def _without_dates(header: Header, named: int | None, kinds: dict[int, str]) -> dict[str, int]:
     """Where no column parses as dates: a column that counts the rows as COUNT, or one that should hold times as TIME.
 
-    The second is returned although it does not parse, so that reading it reports the faulty cells.
+    A TIME column is returned although it does not parse, so that reading it reports the faulty cells.
     """
     for place in kinds if named is None else [named]:
         name, sample = header.names[place], [cell for cell in header.sample(place) if any(map(str.isdigit, cell))]
@@ -154,8 +154,9 @@ def _without_dates(header: Header, named: int | None, kinds: dict[int, str]) -> 
 class TimeOfDay:
     """What numbered hours or periods add to the dates, in seconds.
 
-    `position` is 'start' where the numbers leave no doubt, and `length` is then that of a period. `counted` marks
-    days on which the periods are counted through a clock change, so that they are time passed since midnight.
+    `position` is 'start' if the numbers count from 1, since `seconds` is then surely the start of each period. `length`
+    is that of a period. `counted` marks the days whose periods are numbered straight through a clock change: there,
+    `seconds` is the time elapsed since midnight, not the time on the clock.
     """
 
     seconds: np.ndarray
@@ -213,7 +214,10 @@ def _with_zones(table: Table, times: list[str], name: str) -> list[str]:
 
 
 def time_of_day(table: Table, days: np.ndarray, position: str | None) -> TimeOfDay | None:
-    """From columns of hours, minutes or periods. `position` is where the user or the header puts the stamp."""
+    """The time of day from columns of hours, minutes or periods, or None if there are none.
+
+    `position` is where in its interval the user or the header puts the stamp.
+    """
     role = next((role for role in (HOURS, PERIOD) if role in table.cells), None)
     if role is None:
         return None
@@ -253,7 +257,7 @@ def time_of_day(table: Table, days: np.ndarray, position: str | None) -> TimeOfD
 
 
 def counted_order(table: Table) -> np.ndarray:
-    """The order of the rows of a file without times, by its count if it has one."""
+    """The order of the rows of a file without times: by the column that numbers them, if there is one."""
     if COUNT not in table.cells:
         return np.arange(len(table.lines))
     numbers = _whole_numbers(table, COUNT)

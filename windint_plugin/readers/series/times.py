@@ -35,10 +35,11 @@ class TimeOptions:
 
 @dataclass(frozen=True)
 class Times:
-    """The table's `rows` in order of time, with each one's start. A long row among shorter ones comes several times.
+    """The table's `rows` in order of time, and in `index` the start of each.
 
-    `hours` is the length of each of the table's own rows, if the file tells it. `at_half_steps` says that all stamps
-    lie halfway between round times, and that nobody has said what they mark.
+    A long row among shorter ones is split into steps, and so appears several times. `hours` is the length of each of
+    the table's own rows, if the file tells it. `at_half_steps` says that all stamps lie halfway between round times,
+    such as 00:30 and 01:30, and that neither the file nor the user says whether they mark starts or middles.
     """
 
     rows: np.ndarray
@@ -151,7 +152,7 @@ def _in_zone(table: Table, times: WallTimes, stamps: Stamps, options: TimeOption
 
     name, timezone = table.names[TIME], options.timezone
     tags = sorted({tag for tag in stamps.suffix if tag and tag.upper() not in _REPEAT_MARKS})
-    # Of 'CET' and 'CEST' together, the second tells more: the clocks change.
+    # If the cells have both 'CET' and 'CEST', take 'CEST': it shows that the clocks change, which 'CET' leaves open.
     stated = min(tags, key=lambda tag: len(meanings(tag))) if tags else table.stated_zone(TIME)
     if len({str(zones[0]) for tag in tags if (zones := meanings(tag))}) > 1:
         table.fault(f"{name} is in several zones: {', '.join(tags[:5])}. Set area to keep the rows of one place.")

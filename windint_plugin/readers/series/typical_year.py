@@ -1,4 +1,4 @@
-"""A typical year, which stands for any year. Its times are given in 1900, by which it is known."""
+"""A typical year, which stands for any year. It is dated 1900, and other code recognises it by that year."""
 
 from __future__ import annotations
 

@@ -50,7 +50,10 @@ def wanted_column(raws: Sequence[RawTable], options: FileOptions, notes: list[st
 
 
 def check_subject(table: Table) -> None:
-    """Refuse irradiance and wind. A column that is only named as wind's was the user's choice, and gets a warning."""
+    """Refuse a column of irradiance or wind. A generic name such as 'wind_pu' only gets a warning.
+
+    Such a column is read only if the user has chosen it.
+    """
     name, subject = table.names[SOLAR], subject_of(table, SOLAR)
     if subject == "irradiance":
         raise InputError(f"{table.source}: {name} is irradiance. {_IRRADIANCE}")

@@ -42,10 +42,10 @@ class Conversion:
 
     def unit_in(self, table: Table) -> str | None:
         """The unit that the file states or the user gives. None if neither does."""
-        name, own = table.names[SOLAR], table.stated_units(SOLAR, own=True)
+        name, of_column = table.names[SOLAR], table.stated_units(SOLAR, own=True)
         # The unit of a setting, as in 'Size (kW): 5', need not be that of the output.
-        stated = with_file_units(own, name, without_settings(table.comments), table.ignored)
-        if "%" in stated - own:
+        stated = with_file_units(of_column, name, without_settings(table.comments), table.ignored)
+        if "%" in stated - of_column:
             raise InputError(f"{table.source}: the file gives its values in %. If {name} is one, name it '{name} (%)'.")
         stated = {"pu" if unit == "%" else unit for unit in stated}
         if len(stated) > 1 or stated - set(UNITS):

@@ -86,12 +86,12 @@ def key(name: str) -> str:
 
 
 def words(name: str) -> list[str]:
-    """The words and numbers of a name, also where only capitals part them, as in 'HourUTC'."""
+    """The words and numbers of a name, also where only capitals separate them, as in 'HourUTC'."""
     return re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
 
 
 def find_headers(raws: Sequence[RawTable], wanted: Sequence[Wanted], line: int | None = None) -> list[Header]:
-    """The row that names every required column: one of a text, or one of each sheet that has it.
+    """The header row that names every required column: one for a text file, or one for each sheet that has it.
 
     If the header's `line` is given, no other row is considered.
     """
@@ -99,7 +99,7 @@ def find_headers(raws: Sequence[RawTable], wanted: Sequence[Wanted], line: int |
     heads = heads_of(raws)
     is_by_number = all(column.number for column in required)
 
-    if is_by_number:  # No name tells the separator, so take the one that parts the most times and numbers.
+    if is_by_number:  # No name tells the separator, so take the one that yields the most times and numbers.
         typed = [sum(_kind(cell) != "text" for _, cells in head[-5:] for cell in cells) for _, head in heads]
         if heads[0][0].separator:
             heads = [heads[typed.index(max(typed))]]
@@ -107,11 +107,14 @@ def find_headers(raws: Sequence[RawTable], wanted: Sequence[Wanted], line: int |
     def may_be_header(head: Head, row: int) -> bool:
         if line is not None:
             return head[row][0] == line
-        # Any row has a column of some number, so that header has to be the table's first row that is no data.
+        # If the columns are chosen by number, no name identifies the header. It must then lie above all rows of data.
         return not is_by_number or (row + 1 < len(head) and not any(_is_data(head, at) for at in range(row + 1)))
 
     def best(fits: Callable[[RawTable, Head, int], bool], by_start: bool) -> list[tuple[RawTable, Head, int]]:
-        """A title may repeat a column's name, so the widest row wins. Among equals, the first does."""
+        """For each sheet, the widest row that `fits` and has the required columns. Among equals, the first.
+
+        Width decides because a title may repeat a column's name.
+        """
         found: dict[str | None, tuple[RawTable, Head, int]] = {}
         widths: dict[str | None, int] = {}
         for raw, head in heads:
@@ -131,7 +134,9 @@ def find_headers(raws: Sequence[RawTable], wanted: Sequence[Wanted], line: int |
         rows = [(raw, head, row) for raw, head in heads for row in range(len(head)) if line in (None, head[row][0])]
         if not rows:
             raise InputError(f"{raws[0].source} has nothing in row {line}. Check header_row.")
-        raw, head, row = max(rows, key=lambda own: _likeness(own[0], own[1][own[2]][1], required))
+        raw, head, row = max(
+            rows, key=lambda candidate: _likeness(candidate[0], candidate[1][candidate[2]][1], required)
+        )
         if line is None:
             _refuse_data_as_header(raw, head, row, required)
         where, names = f"{raw.source}, row {head[row][0]}", head[row][1]
@@ -210,7 +215,10 @@ def heads_of(raws: Sequence[RawTable]) -> list[tuple[RawTable, Head]]:
 
 
 def _is_separated(raw: RawTable, head: Head, row: int) -> bool:
-    """Below a header of one cell, a comma is a decimal mark and parts no cells."""
+    """Whether a separator other than the space splits this row and those below into columns.
+
+    Below a header of one cell, a comma is a decimal mark, not a separator.
+    """
     has_more = len(head[row][1]) == 1 and any(any(cells[1:]) for _, cells in head[row + 1 :])
     return raw.separator != " " and not (raw.separator == "," and has_more)
 
@@ -221,9 +229,10 @@ def _is_like_a_header(raw: RawTable, head: Head, row: int) -> bool:
 
 
 def _is_aligned(raw: RawTable, head: Head, row: int) -> bool:
-    """Spaces part the words of any title, so a header between spaces needs a row of its width below it.
+    """Whether a row can be the header of a table whose columns are separated by spaces.
 
-    A long row of numbers may lack the last one, as where a buoy began to report the tide within a year.
+    Spaces also split any title into words, so the next row must have at least as many cells. A long row of numbers may
+    have one fewer, as where a buoy began to report the tide within a year.
     """
     widths = [sum(map(bool, cells)) for _, cells in head[row : row + 2]]
     is_long = sum(_kind(cell) == "number" for cell in head[row : row + 2][-1][1]) >= 10
@@ -231,7 +240,10 @@ def _is_aligned(raw: RawTable, head: Head, row: int) -> bool:
 
 
 def _places(names: Sequence[str], column: Wanted, by_start: bool) -> list[int]:
-    """The columns that answer to a name: as a whole, without their brackets, or by their first words or a bracket."""
+    """The positions of the columns that match a wanted name, as a whole or without their brackets.
+
+    With `by_start`, a name that the user gave may also match a column's first words, or the text in its brackets.
+    """
     if column.number:
         return [column.number - 1] if column.number <= len(names) else []
     for name in column.names:

@@ -1,4 +1,4 @@
-"""From cells to numbers. One decimal mark holds for a whole file; it is proved or asked for, not guessed."""
+"""From cells to numbers. A file has one decimal mark. Its cells must show which, or the user must say."""
 
 from __future__ import annotations
 
@@ -84,7 +84,7 @@ def read_numbers(
 
 
 def _plain(table: Table, roles: Sequence[str]) -> dict[str, np.ndarray] | None:
-    """The short way, for a file whose numbers are all as a program writes them."""
+    """The fast path for numbers that have only digits, signs, points and exponents. None if any cell has more."""
     try:
         if any(_NOT_PLAIN.search("".join(table.cells[role])) for role in roles):
             return None
@@ -116,7 +116,7 @@ def _decimal_mark(table: Table, readings: dict[str, Readings]) -> str | None:
         return ","
     if proofs["."]:
         return "."
-    # Between commas that separate cells, 1.234 is plain, unless another number holds a comma.
+    # In a comma-separated file, 1.234 has a decimal point, unless another number holds a comma.
     has_comma = any("," in str(cell) for role in readings for cell in table.cells[role])
     return "." if table.separator == "," and not has_comma else None
 

@@ -9,13 +9,17 @@ from windint_plugin.problem.errors import InputError
 from windint_plugin.problem.limits import WHOLE, Range
 from windint_plugin.readers.text.raw_tables import HEAD_ROWS, RawTable, Row
 
-# A fault in so few rows at either end of a table may lie in rows that are not part of it.
+# If all faulty rows are within _MOST_STRAY_ROWS of either end of a table, they may not belong to it. The error then
+# suggests skip_above or skip_below.
 _MOST_STRAY_ROWS = 10
 
 
 @dataclass(frozen=True)
 class Placement:
-    """`header_row` is as an editor numbers it, or 0 for none. The other two count only rows that hold anything."""
+    """The user's options on where the table stands.
+
+    `header_row` is as an editor numbers it, or 0 for none. `skip_above` and `skip_below` count only non-empty rows.
+    """
 
     header_row: int | None = None
     skip_above: int = 0
@@ -30,7 +34,7 @@ class Placement:
         )
 
     def with_header(self, raw: RawTable) -> RawTable:
-        """If there is no header, the raw table with one in row 0, whose names are 'column 1', 'column 2' and so on."""
+        """If `header_row` is 0, add a header in row 0 with the names 'column 1', 'column 2' and so on."""
 
         def rows() -> Iterator[Row]:
             filled = (cells for _, cells in raw.rows() if is_filled(cells))

@@ -11,7 +11,7 @@ from windint_plugin.readers.text.header import BRACKETS, key, words
 from windint_plugin.readers.text.numbers import Readings
 from windint_plugin.readers.text.units import POWERS, unit_of
 
-# The label of a plant's size has one of the first words, and otherwise only the second.
+# A label gives the plant's size if it has a word of _SIZE, and all its other words are in _OF_THE_PLANT.
 _SIZE = {"size", "capacity", "power", "rating", "nameplate"}
 _OF_THE_PLANT = {
     "installed",

@@ -48,7 +48,7 @@ class RawTable:
 def open_raw_tables(
     path: str | Path, encoding: str | None, sheet: str | None, notes: list[str], label: str = "wind"
 ) -> list[RawTable]:
-    """The raw tables in which the table may stand. The content tells the format, not the file's name.
+    """The ways to read a file as rows: one per separator, or per sheet. Its content tells the format, not its name.
 
     `label` names the only series of a netCDF file.
     """
@@ -107,7 +107,10 @@ def _lines(text: str) -> Iterator[str]:
 
 
 def first_separator(text: str) -> tuple[str, str]:
-    """For a text that begins with its header: the separator there or in a line `sep=`, and the text without that."""
+    """The separator of a text that begins with its header, and the text without any line `sep=`.
+
+    The separator is the one that such a line declares, or else the first one in the header.
+    """
     if declared := re.match(r"sep=([,;\t|])(?=\n)", text):
         return declared[1], text[declared.end() :]
     header = re.search(r"^.*[^\s,;|].*$", text, re.MULTILINE)

@@ -31,7 +31,11 @@ _YEAR_LAST = re.compile(r"(\d\d?)([-/. ]) ?(\d\d?)\2 ?(\d{4}|\d\d)")
 
 @dataclass(frozen=True)
 class Stamps:
-    """By cell: the day's text, the clock and that of an interval's end in seconds (NaN if none), and what follows."""
+    """Time stamps split into their parts, with one entry for each cell.
+
+    `days` has the date as text. `clock` is the time of day in seconds, and `end_clock` that of the interval's end, or
+    NaN if the cell gives none. `suffix` is the rest, such as a time zone.
+    """
 
     days: Sequence[str]
     clock: np.ndarray

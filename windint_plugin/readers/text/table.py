@@ -51,7 +51,7 @@ class Table:
         return "\n".join(", ".join(row) for row in (*self.above, *self.legend))
 
     def warn(self, guess: str) -> None:
-        """A note that also heads the report, since the guess could be wrong by orders of magnitude."""
+        """Record a note that is also a warning, since the guess could be wrong by orders of magnitude."""
         self.note(guess)
         self.warnings.append(self.notes[-1])
 
@@ -81,7 +81,7 @@ class Table:
             self.faults.append(f"{self.source}, {_few(shown, rows.size)}: {name} {cause}{advice}")
 
     def way_past(self, lines: list[int]) -> str:
-        """The option that skips some faulty rows, if they lie at either end."""
+        """Advice to set skip_above or skip_below, if these faulty rows lie at either end of the table."""
         return self.placement.way_past(lines, self.all_lines) if self.has_options else ""
 
     def stated_scale(self, role: str) -> units.Scale | None:
@@ -205,7 +205,7 @@ def _take_units_row(table: Table) -> None:
         table.note(f"row {table.lines[0]} was read as units.")
         _drop(table, 0)
         # A data logger says in one more row how each value was sampled.
-        texts = ["".join(text_of(cell) for cell in own[:1]) for own in table.cells.values()]
+        texts = ["".join(text_of(cell) for cell in column[:1]) for column in table.cells.values()]
         if len(texts) > 1 and not all(texts) and any(texts) and not re.search(r"\d", "".join(texts)):
             table.note(f"row {table.lines[0]} has no digit, and was read as part of the header.")
             _drop(table, 0)
@@ -217,7 +217,7 @@ def _drop(table: Table, row: int) -> None:
 
 
 def note_ignored(table: Table, explained: Iterable[str] = ()) -> None:
-    """Say which columns were not read, but for those that have a note of their own."""
+    """Note which columns were not read, except the `explained` ones, which have a note of their own."""
     if names := [name for name in table.ignored if name not in set(explained)]:
         table.note(f"columns that were not read: {some(names, 10)}.")
 

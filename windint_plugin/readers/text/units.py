@@ -27,15 +27,15 @@ _SPELLINGS = {
 SPEEDS = {"m/s": 1.0, "km/h": 1 / 3.6, "mph": 0.44704, "knots": 1852 / 3600, "ft/s": 0.3048}
 POWERS = {"MW": 1.0, "kW": 1e-3, "GW": 1e3, "W": 1e-6}
 ENERGIES = {f"{unit}h": factor for unit, factor in POWERS.items()}
-# Too short to be told from other words, so they count only alone in brackets or in a cell.
+# The spellings in _ALONE could be parts of other words, so they count only alone in brackets or in a cell.
 _ALONE = {"w": "W", "wh": "Wh", "ms": "m/s", "kn": "knots", "kt": "knots", "cf": "pu"}
-# What is surely a unit, and none of the above: a rate, an angle, apparent power, or another measure.
+# _FOREIGN matches units that the readers cannot convert: a rate, an angle, apparent power, or another measure.
 _FOREIGN = re.compile(
     r"[\w^²]+ ?/ ?(?:s|sec|min|h|hr|d|day|m\^?[23²³])|°.?|deg(?:rees?)?|hp|bft|beaufort|[kmg]var?|[kmgt]j|tw?h|tw"
     r"|\w+ ?/ ?[km]?wp",
     re.IGNORECASE,
 )
-# 'kW/m2' and 'kW/kWp' begin with a power, and are none.
+# _ANY matches any of the _SPELLINGS, but not the 'kW' in 'kW/m2' or 'kW/kWp', which are no powers.
 _ANY = "(?:" + "|".join(_SPELLINGS.values()) + r")(?![a-z]| ?/ ?(?:m[2²^]|[km]?wp))"
 # A power of ten beside a unit, as in '0.1 m/s', 'tenths of m/s', '1000 MW', 'm/s x 10' or 'MW/10'.
 _FACTOR = r"0[.,] ?0*1|1 ?/ ?10+|10\^?-\d|1e-?\d|(?:ten|hundred|thousand)ths(?: of(?: an?)?)?|10+"
@@ -106,17 +106,17 @@ def column_units(name: str, beside: list[str], comments: str) -> set[str]:
     return stated | _units(rf"(?<!\w){re.escape(name)}\"?\s*(?:\bin\b|[:=(\[])\s*\"?({_ANY})", comments)
 
 
-def with_file_units(own: set[str], name: str, comments: str, others: Sequence[str]) -> set[str]:
+def with_file_units(of_column: set[str], name: str, comments: str, others: Sequence[str]) -> set[str]:
     """A column's own units and that of a line like 'Unit: kW'; failing both, what name or title imply.
 
     `others` are the names of the file's other columns.
     """
-    stated = own | _units(rf"^\W*units?\W+({_ANY})\W*$", comments)
+    stated = of_column | _units(rf"^\W*units?\W+({_ANY})\W*$", comments)
     if stated:
         return stated
     if key(name) == "cf":
         return {"pu"}
-    # A title speaks for a column that has no unit of its own, unless it names several.
+    # A column without a unit takes the one in the file's title, unless the title names several.
     described = "|".join(re.escape(other) for other in others if other != name) or "$^"
     title = re.sub(rf"(?m)^\W*(?:{described})(?::|  ).*|(?<!\w)(?:{described}) in \S+", "", comments)
     in_title = rf"(?:\b(?:in|are|units?\W*)\s|[(\[])\s*({_ANY})"

@@ -17,7 +17,7 @@ _NUMBER_OR_TIME = re.compile(
 
 
 def header_by_shape(raws: Sequence[RawTable], line: int | None) -> list[Header]:
-    """That of a text, or one for each sheet that has any. If its `line` is given, no other row is considered."""
+    """The header of a text file, or one for each sheet that has any. If `line` is given, only that row counts."""
     best: dict[str | None, tuple[tuple[bool, int], Header]] = {}
     for raw, whole in heads_of(raws):
         head = [row for row in whole if not all(map(NO_VALUE.fullmatch, row[1]))]
@@ -30,7 +30,7 @@ def header_by_shape(raws: Sequence[RawTable], line: int | None) -> list[Header]:
         if line is None and row > 0 and _is_units_row(head, row):
             row -= 1
         header = Header.at(raw, head, row)
-        # The right separator parts the most numbers, except that spaces also part dates from their clocks.
+        # The right separator yields the most numbers. Spaces rank last, since they also split dates from their times.
         rank = raw.separator != " " and _width(header.names) > 1, _count(head[-1][1]) + _count(head[rows[-1] + 1][1])
         if raw.sheet not in best or rank > best[raw.sheet][0]:
             best[raw.sheet] = rank, header

@@ -12,7 +12,8 @@ import numpy as np
 from windint_plugin.problem.errors import InputError, suggestion
 from windint_plugin.readers.text.header import key
 
-# The abbreviation of standard time, its hours east of UTC, a zone that keeps it, and the names that include summer.
+# Each row has a standard time's abbreviation, its hours east of UTC, a zone that uses it, and the abbreviations that
+# imply summer time in that zone.
 _ABBREVIATIONS = (
     ("WET", 0, "Europe/Lisbon", "WET/WEST"),
     ("GMT", 0, "Europe/London", "BST GMT/BST"),
@@ -81,7 +82,7 @@ def meanings(stated: str) -> list[dt.tzinfo]:
 
 
 def zone_in_cell(cell: str, *, is_announced: bool) -> str | None:
-    """The zone that a cell holds. If its column `is_announced` as one of zones, any text or number counts."""
+    """The zone that a cell holds. If `is_announced`, its column is one of zones, and any text or number counts."""
     if not is_announced:
         return cell if re.fullmatch(_ZONE, cell) else None
     return _as_zone(cell, in_seconds=cell.lstrip("+-").isdigit() and abs(int(cell)) >= 1800)
@@ -98,8 +99,8 @@ def stated_zone(name: str, beside: Sequence[str], above: Sequence[Sequence[str]]
     """The zone of a column of times: its own, or else the one that the rows above the header give for the file."""
     text = "\n".join(", ".join(row) for row in above)
     cells = [re.fullmatch(rf"\W*{_ZONE}\W*", cell) for cell in beside]
-    own = re.search(rf"(?<!\w){re.escape(name)}\"?\s*(?:\bin\b|[:=])\s*\"?{_ZONE}", text) if name else None
-    if found := zone_in_name(name) or next((match[1] for match in (*cells, own) if match), None):
+    described = re.search(rf"(?<!\w){re.escape(name)}\"?\s*(?:\bin\b|[:=])\s*\"?{_ZONE}", text) if name else None
+    if found := zone_in_name(name) or next((match[1] for match in (*cells, described) if match), None):
         return found
     if "local" in key(name):
         return None

@@ -63,7 +63,7 @@ class Conversion:
             return None
         stated = {"pu" if unit == "%" else unit for unit in stated}
         if stated == {"kW"} and ninja_capacity_mw(table.comments) and self.farm_mw and self.curve is None:
-            return "rated"  # kW of a stated capacity, which makes them per unit
+            return "rated"  # renewables.ninja's kW, which `to_mw` divides by the capacity that the file states
         if self.unit == "pu" and key(name) == key(NAMES["MW"][0]) and "mw" not in table.comments.lower():
             return "pu"  # 'wind_mw' is the default name, and no claim of a unit. Values above 1 are still refused.
         if len(stated) > 1 or stated - set(UNITS):
@@ -113,7 +113,7 @@ class Conversion:
         return in_mw(table, role, unit, values, hours)
 
     def _misfits(self, unit: str, what: str) -> list[str]:
-        """The options that a unit needs and lacks, or has and cannot use."""
+        """A fault for each option that this unit needs and is not given, or that is given and does not apply to it."""
         given = {"farm_mw": self.farm_mw, "turbine": self.curve, "turbine_count": self.turbine_count}
         if unit in SPEEDS:
             faults = (

@@ -7,7 +7,7 @@ import numpy as np
 from windint_plugin.problem.limits import MAX_PERIODS
 from windint_plugin.readers.text.table import Table
 
-# One more at each end than is allowed, so that a count from 0 or past the limit is found and refused.
+# _BY_PERIOD includes probability_y0 and one past MAX_PERIODS, so that such columns are found and refused.
 _BY_PERIOD = tuple(f"probability_y{period}" for period in range(MAX_PERIODS + 2))
 PROBABILITIES = ("probability", *_BY_PERIOD)
 MOST_ROUNDING = 0.02

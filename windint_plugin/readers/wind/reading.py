@@ -194,7 +194,11 @@ def _frame(
     )
     for role in units:
         factor = scale_of(table, role, options.scale)
-        columns |= {own: columns[own] * factor for own in (role, _OTHER_COMPONENT.format(role)) if own in columns}
+        columns |= {
+            component: columns[component] * factor
+            for component in (role, _OTHER_COMPONENT.format(role))
+            if component in columns
+        }
     if of_times is not None and not table.faults:
         columns = in_own_steps(table, columns, list(units))
     blank = np.isnan(columns["wind_mw"])

@@ -252,7 +252,7 @@ def integrate(
     wind_share : float, default 1.0
         The share of the line's cost that the wind pays, from 0 to 1. Consumers pay the rest.
     line_share : ByScenario, optional
-        The usable share of the line's capacity, from 0 to 1.
+        The usable share of the line's capacity: 0 for an outage, and above 1 where a dynamic rating is higher.
     tax_credit : ByScenario, default 0.0
         The credit in $/MWh by which the wind lowers its offer. A list is by period, and a Series by scenario.
     capacity_mw : float, optional

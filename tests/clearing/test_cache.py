@@ -83,7 +83,7 @@ def test_a_damaged_entry_is_rebuilt(tmp_path, traces, damage):
 
 def test_an_outdated_entry_is_rebuilt(tmp_path, traces, monkeypatch):
     ask(tmp_path)
-    monkeypatch.setattr(trace, "VERSION", trace.VERSION + 1)
+    monkeypatch.setattr("windint_plugin.problem.cache.code_digest", lambda: "another release")
     ask(tmp_path)
     assert len(traces) == 2
 

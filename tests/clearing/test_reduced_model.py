@@ -12,7 +12,7 @@ from tests.support.pypsa_features import FEATURES, put
 from tests.support.pypsa_oracle import ours
 from tests.support.random_coupled import coupled_network
 from tests.support.seasonal import with_store_buses
-from windint_plugin.clearing.coupled import models, reduced_model, route, start
+from windint_plugin.clearing.coupled import backend, models, reduced_model, start
 from windint_plugin.clearing.hourly.store import CurveStore
 from windint_plugin.problem import memory
 
@@ -75,7 +75,7 @@ def assert_both_models_agree(n, options, plans, monkeypatch):
     monkeypatch.setattr(reduced_model, "_PIECE_SNAPSHOTS", (2, 2))
     monkeypatch.setattr(reduced_model, "_COLUMNS_AT_ONCE", 1)
     reduced, kinds = cleared(n, options, plans)
-    monkeypatch.setattr(route, "_obstacle", lambda _: "this test")
+    monkeypatch.setattr(backend, "_obstacle", lambda _: "this test")
     whole, others = cleared(n, options, plans)
     assert (kinds, others) == ({"ReducedModel"}, {"PypsaModel"})
     assert reduced[:, 0] == pytest.approx(whole[:, 0], rel=1e-7)
@@ -98,7 +98,7 @@ def test_stores_behind_links_are_no_islands(hydrogen_mw, monkeypatch):
     with_store_buses(n, list(n.buses.index), np.random.default_rng(0), hydrogen_mw)
     n.stores.loc["b0 battery", ["e_cyclic", "e_initial", "carrier", "standing_loss"]] = False, 80, "gas", 0.01
     n.links.loc["b1 battery in", "ramp_limit_up"] = 0.3
-    monkeypatch.setattr(route, "_MOST_ISLANDS", 1)
+    monkeypatch.setattr(backend, "_MOST_ISLANDS", 1)
     assert_both_models_agree(n, options, [(160, 23.456), (60, 5.4)], monkeypatch)
 
 

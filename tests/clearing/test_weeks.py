@@ -11,10 +11,11 @@ from tests.support.pypsa_features import put
 from tests.support.pypsa_oracle import assert_verified, by_period, ours, with_scenarios
 from tests.support.random_coupled import in_pypsa
 from tests.support.seasonal import seasonal_network, through_weeks, with_store_buses
-from windint_plugin.clearing.coupled import route
+from windint_plugin.clearing.coupled import backend
+from windint_plugin.clearing.coupled.backend import Anchor, choose_backend
 from windint_plugin.clearing.coupled.week_model import WeekModel
 from windint_plugin.methods.coupled import confirmation
-from windint_plugin.methods.coupled.trials import CoupledMarket, means_of
+from windint_plugin.methods.coupled.trials import CoupledMarket
 from windint_plugin.methods.settings import Settings
 
 
@@ -24,7 +25,7 @@ def weeks(monkeypatch):
 
 
 def route_of(n, options):
-    return means_of(wi.make_problem(n, **options), Settings()).route
+    return choose_backend(wi.make_problem(n, **options), Settings())
 
 
 @pytest.mark.parametrize("name", COUPLINGS)
@@ -85,8 +86,9 @@ def test_weeks_that_hold_a_whole_solution_reproduce_it(weeks):
     n, options = seasonal_network(0)
     cap(120_000)(n)
     problem, anchor = wi.make_problem(n, **options), (np.array([150.0]), np.array([[20.000382]]))
-    market = CoupledMarket(problem, Settings(anchor=anchor))
-    estimate, exact = (own.clear(*anchor, lambda: False) for own in (market.horizons[0], market.horizons[0].whole))
+    anchored = choose_backend(problem, Settings()).estimating(Anchor(*anchor))
+    (in_weeks,) = CoupledMarket(problem, Settings(backend=anchored)).horizons
+    estimate, exact = (h.clear(*anchor, lambda: False) for h in (in_weeks, in_weeks.cleared_by(anchored.exact())))
     assert estimate.flow_mw.mean() == pytest.approx(exact.flow_mw.mean(), rel=1e-5)
     assert estimate.totals.sum(axis=0) == pytest.approx(exact.totals.sum(axis=0), rel=1e-5, abs=1e-3)
 
@@ -150,16 +152,16 @@ def test_a_cap_that_cannot_be_met_is_named(weeks):
 
 def test_the_route_follows_the_network(monkeypatch):
     n, options = seasonal_network(0, snapshots=200, count=24)
-    assert route_of(n, options).name == "reduced"
-    monkeypatch.setattr(route, "WEEKS_VARIABLES", 1_000)
-    assert route_of(n, options).name == "weeks" and "24 seasonal reservoirs" in str(route_of(n, options))
+    assert route_of(n, options).route == "reduced"
+    monkeypatch.setattr(backend, "WEEKS_VARIABLES", 1_000)
+    assert route_of(n, options).route == "weeks" and "24 seasonal reservoirs" in str(route_of(n, options))
     n.lines["s_nom"] = 1e4
     with_store_buses(n, list(n.buses.index), np.random.default_rng(0))
-    assert route_of(n, options).name == "reduced"
+    assert route_of(n, options).route == "reduced"
     losses = route_of(n, {**options, "optimize_options": {"transmission_losses": 1}})
-    assert losses.name == "weeks" and "transmission_losses" in losses.why
+    assert losses.route == "weeks" and "transmission_losses" in losses.why
     n.generators["p_nom_extendable"] = True
-    assert route_of(n, {**options, "expansion": True}).name == "whole"
+    assert route_of(n, {**options, "expansion": True}).route == "whole"
 
 
 @pytest.mark.slow

@@ -10,7 +10,7 @@ import windint_plugin as wi
 from tests.support.cases import paper, solved
 from tests.support.random_plants import HOURS, PlantInPypsa, random_plant
 from tests.support.seasonal import seasonal_network, through_weeks
-from windint_plugin.clearing.coupled import route
+from windint_plugin.clearing.coupled import backend
 
 
 def city(hours=2):
@@ -106,7 +106,7 @@ def test_every_model_sizes_the_plant_as_pypsa_does(way, monkeypatch, tmp_path):
     n, options = all_sized(1 if way == "curves" else 2)
     more = {"optimize_options": {"extra_functionality": lambda *_: None}} if way == "extra" else {}
     if way == "whole":
-        monkeypatch.setattr(route, "_obstacle", lambda _: "this test")
+        monkeypatch.setattr(backend, "_obstacle", lambda _: "this test")
     options["farm_cost_per_mw"] = 5e4 if way == "curves" else 3e4
     result = wi.evaluate(n, **options, **more, capacity_mw=160, rates=14.3)
     assert result.to_dict()["route"] == way.replace("extra", "whole") and (result.plant["mw"] > 1).all()

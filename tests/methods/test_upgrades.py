@@ -8,7 +8,7 @@ import pytest
 import windint_plugin as wi
 from tests.support.congested import HOURS, built, chain, cleared, congested_grid, random_menu, subsets
 from tests.support.seasonal import through_weeks
-from windint_plugin.clearing.coupled import route
+from windint_plugin.clearing.coupled import backend
 from windint_plugin.clearing.hourly import trace
 from windint_plugin.methods import choice
 from windint_plugin.methods.coupled import confirmation
@@ -33,7 +33,7 @@ def test_the_worth_of_a_bottleneck_is_pypsas_shadow_price(seed, way, monkeypatch
     if way == "tangents":
         monkeypatch.setattr(trace, "starting_bases", lambda *_: None)
     if way == "whole":
-        monkeypatch.setattr(route, "_obstacle", lambda _: "this test")
+        monkeypatch.setattr(backend, "_obstacle", lambda _: "this test")
     found = wi.evaluate(n, **options, capacity_mw=400, rates=6.5).bottlenecks.set_index("branch")
     solved = cleared(n, options, 400, 6.5)
     tables = (solved.lines_t, solved.transformers_t, solved.links_t)

@@ -4,14 +4,14 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from windint_plugin.clearing.coupled import route, week_model
+from windint_plugin.clearing.coupled import backend, week_model
 
 
 def through_weeks(monkeypatch, snapshots_per_block=3):
     """Treat every network as a large one."""
     for name in ("WEEKS_VARIABLES", "WEEKS_HOURS", "_HUGE"):
-        monkeypatch.setattr(route, name, 0)
-    monkeypatch.setattr(route, "_obstacle", lambda _: "this test")
+        monkeypatch.setattr(backend, name, 0)
+    monkeypatch.setattr(backend, "_obstacle", lambda _: "this test")
     monkeypatch.setattr(week_model, "SNAPSHOTS_PER_BLOCK", (snapshots_per_block, snapshots_per_block))
 
 

@@ -7,25 +7,22 @@ import math
 import time
 import warnings
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 from joblib import Parallel, delayed
 
-from windint_plugin.api.solving import planned, run
+from windint_plugin.api.solving import run
 from windint_plugin.clearing.hourly.store import CurveStore
 from windint_plugin.clearing.hourly.trace import curve_extent, trace_together
-from windint_plugin.methods.choice import run_method
-from windint_plugin.methods.lowest_credit import lowest_credit
-from windint_plugin.methods.settings import Method, Settings
-from windint_plugin.methods.upgrades.search import with_best_upgrades
+from windint_plugin.methods.planning import best_plan, credit_needed, with_backend
+from windint_plugin.methods.settings import Settings
 from windint_plugin.outputs.result import Result
 from windint_plugin.problem.credit import at_credit
 from windint_plugin.problem.errors import SolverError, StoppedError, WindintError
 from windint_plugin.problem.problem import Problem
-from windint_plugin.problem.solution import Solution, objective_value
+from windint_plugin.problem.solution import objective_value
 from windint_plugin.solvers.session import in_session
 
 # The most candidates in one job. More share more of the tracing, but more are lost if the job is interrupted.
@@ -70,16 +67,21 @@ def answers(
     parallel = Parallel(
         min(workers, len(jobs)), return_as="generator_unordered", max_nbytes=None, pre_dispatch="n_jobs"
     )
-    for found in parallel(delayed(_plan_elsewhere)(job, credits, method, own) for job in jobs):
+    for found, is_interrupted in parallel(delayed(_plan_elsewhere)(job, credits, method, own) for job in jobs):
         yield from found
+        if is_interrupted:
+            raise KeyboardInterrupt
 
 
 def _plan_elsewhere(
     job: Sequence[tuple[str, Problem]], credits: Sequence[float] | None, method: str, settings: Settings
-) -> list[tuple[str, Answer | WindintError]]:
+) -> tuple[list[tuple[str, Answer | WindintError]], bool]:
+    """In a worker process. Also tells whether Ctrl-C has reached that."""
     logging.disable(logging.WARNING)
-    with warnings.catch_warnings(action="ignore"):
-        return list(_plan(job, credits, method, settings))
+    found: list[tuple[str, Answer | WindintError]] = []
+    with warnings.catch_warnings(action="ignore"), settings.until_stopped():
+        found.extend(_plan(job, credits, method, settings))
+    return found, settings.is_interrupted
 
 
 def _plan(
@@ -102,40 +104,36 @@ def _plan(
             own = replace(settings, store=store, started=time.monotonic())
             with in_session(own):
                 answer = _answer(problem, credits, method, own)
-        except (WindintError, StoppedError) as error:
-            yield name, error if isinstance(error, WindintError) else SolverError("The time limit passed.")
-            continue
-        yield name, answer
-        if answer.stopped == "interrupt":
-            raise KeyboardInterrupt
-
-
-def _as_it_is(search: Method) -> Callable[[Problem, Settings], tuple[Problem, Solution]]:
-    return lambda problem, settings: (problem, search(problem, settings))
-
-
-def _credit_needed(problem: Problem, method: str, settings: Settings) -> float | None:
-    sets = planned(problem, method, settings)[1].tried_sets if problem.sites[0].menu else ()
-    return lowest_credit(problem, settings, sets)
+        except WindintError as error:
+            yield name, error
+        except StoppedError:
+            if own.is_interrupted:
+                raise
+            yield name, SolverError("The time limit passed.")
+        else:
+            yield name, answer
+            if own.is_interrupted:
+                raise StoppedError
 
 
 def _answer(problem: Problem, credits: Sequence[float] | None, method: str, settings: Settings) -> Answer:
+    problem, settings = with_backend(problem, method, settings)
     result, site = run(problem, method, settings), problem.sites[0]
-    stopped, supply_mw = result.to_dict()["stopped"], []
     needed = None if result.rates is None else max(float(resource.credit.max()) for resource in site.resources)
-    try:
-        if needed is None and not stopped and credits is not None:
-            known = result.to_dict()["lowest_tax_credit"]
-            needed = known if problem.is_sized else _credit_needed(problem, method, settings)
+    supply_mw: list[float] = []
+    with settings.until_stopped() as stop:
+        if result.to_dict()["stopped"]:
+            raise StoppedError
+        if needed is None and problem.is_sized and credits is not None:
+            needed = result.to_dict()["lowest_tax_credit"]
+        elif needed is None and credits is not None:
+            sets = best_plan(problem, method, settings)[1].tried_sets if site.menu else ()
+            needed = credit_needed(problem, method, settings, sets)
         for credit in credits or ():
-            if stopped or settings.seconds_left <= 0:
-                stopped = stopped or "time_limit"
-                break
-            search = partial(run_method, method)
-            other, solution = with_best_upgrades(search, _as_it_is(search), at_credit(problem, credit), settings)
-            if not (stopped := solution.stopped):
-                supply_mw.append(objective_value(replace(other, objective="wind"), solution))
-    except (StoppedError, KeyboardInterrupt) as cause:
-        stopped = "interrupt" if isinstance(cause, KeyboardInterrupt) else "time_limit"
+            if settings.seconds_left <= 0:
+                raise StoppedError
+            planned, solution = best_plan(at_credit(problem, credit), method, settings)
+            solution.raise_if_stopped()
+            supply_mw.append(objective_value(replace(planned, objective="wind"), solution))
     supply_mw += [math.nan] * (len(credits or ()) - len(supply_mw))
-    return Answer(result, math.nan if needed is None else needed, supply_mw, stopped)
+    return Answer(result, math.nan if needed is None else needed, supply_mw, stop.reason or None)

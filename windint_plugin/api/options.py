@@ -3,59 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
-from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from dataclasses import fields
+from typing import Any, NamedTuple
 
 import pypsa
 
+from windint_plugin.inputs.call_keywords import GridKeywords, Solving
 from windint_plugin.inputs.keywords import Site, Terms
 from windint_plugin.inputs.pypsa.grid import Grid, GridOptions
 from windint_plugin.inputs.pypsa.reading import read_grid
 from windint_plugin.methods.choice import hourly_only
 from windint_plugin.problem.errors import InputError, refuse, suggestion
 
-
-@dataclass(frozen=True, kw_only=True)
-class Solving:
-    """How a problem is solved. Each field is a keyword of the public functions.
-
-    Parameters
-    ----------
-    method
-        How the hourly market is searched. The last two are slower, and serve as checks and for changed models.
-    candidate_rates
-        The rates to search: all of them, or only the generators' offer prices as the paper does.
-    rates
-        "exact" or "offers" here is another spelling of `candidate_rates`.
-    time_limit
-        Seconds from the start of the call, after which the best plan so far is returned. In a ranking, per candidate.
-    solver
-        The LP solver of the coupled market, `solve_first` and `verify`. "gurobi" needs the extra of that name.
-    solver_options
-        The solver's own options, by its names for them.
-    workers
-        The number of cores to use. By default all.
-    cache
-        A folder in which value curves, long solves and cleared plans are kept for later calls.
-    progress
-        Whether long work is reported on standard error.
-    """
-
-    method: Literal["parametric", "benders", "single_level"] = "parametric"
-    candidate_rates: Literal["exact", "offers"] = "exact"
-    rates: Literal["exact", "offers"] | None = None
-    time_limit: float | None = None
-    solver: Literal["highs", "gurobi"] = "highs"
-    solver_options: Mapping[str, Any] | None = None
-    workers: int | None = None
-    cache: str | Path | None = None
-    progress: bool = True
-
-
 # The options of `Solving` that say nothing about reading a network, which may take a solve of its own.
 OF_THE_SEARCH = ("method", "candidate_rates", "workers")
-GROUPS = {"site": Site, "terms": Terms, "grid": GridOptions, "solving": Solving}
+GROUPS = {"site": Site, "terms": Terms, "grid": GridKeywords, "solving": Solving}
 _NAMES = {name: [item.name for item in fields(group)] for name, group in GROUPS.items()}
 _MEANT = {
     "risk": "confidence",

@@ -20,7 +20,7 @@ from windint_plugin.inputs.keywords import Site, Terms
 from windint_plugin.inputs.pypsa.grid import Grid
 from windint_plugin.methods.settings import Settings
 from windint_plugin.outputs.ranking import Ranking, ranked, row_of
-from windint_plugin.problem.errors import InputError, WindintError
+from windint_plugin.problem.errors import InputError, StoppedError, WindintError
 from windint_plugin.problem.problem import Problem
 
 
@@ -85,14 +85,13 @@ def ranking_of(
             found[site.name] = error
     credits = credits_for(list(problems.values())) if credits_for else None
     settings.on_progress("Planning the candidates", len(found), len(sites))
-    try:
+    with settings.until_stopped() as stop:
         for name, answer in answers(problems, credits, method, settings):
             found[name] = answer
             settings.on_progress("Planning the candidates", len(found), len(sites))
-    except KeyboardInterrupt:
-        if not any(isinstance(answer, Answer) for answer in found.values()):
-            raise
     good = {site.name: own for site in sites if isinstance(own := found.get(site.name), Answer)}
+    if stop and not good:
+        raise StoppedError
     if not good:
         raise next(error for error in found.values() if isinstance(error, WindintError))
     rows = [_row(located(site, grid) if site.name in good else site, found.get(site.name)) for site in sites]

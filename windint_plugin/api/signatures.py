@@ -6,19 +6,18 @@ The result serves `help()`, IPython and the manual. `stub.py` writes it down for
 from __future__ import annotations
 
 import inspect
-import re
 from collections.abc import Callable, Collection
 from dataclasses import MISSING, fields
 from functools import wraps
 from typing import Any, TypeVar, cast
 
 from windint_plugin.api.options import GROUPS
+from windint_plugin.inputs.declaring import PARAMETERS, descriptions
 from windint_plugin.problem.errors import InputError
 from windint_plugin.problem.logs import verbosity
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _KEYWORD = inspect.Parameter.KEYWORD_ONLY
-_SECTION = re.compile(r"(?s)(Parameters\n-+\n)(.*?)(?=\n\n|\Z)")
 _VERBOSE = "    Whether each step is shown on standard error, with PyPSA's own logs and warnings."
 
 
@@ -34,7 +33,7 @@ def takes(*groups: str, without: Collection[str] = (), optional: bool = False) -
         parameters = {name: p for name, p in own.parameters.items() if p.kind != p.VAR_KEYWORD}
         named, texts = set(parameters), {"verbose": _VERBOSE}
         for group in (GROUPS[name] for name in groups):
-            described = _descriptions(group)
+            described = descriptions(group)
             for item in fields(group):
                 name, kind, text = item.name, str(item.type), described.get(item.name, "")
                 if name in named or name in without:
@@ -53,9 +52,9 @@ def takes(*groups: str, without: Collection[str] = (), optional: bool = False) -
         parameters["verbose"] = inspect.Parameter("verbose", _KEYWORD, default=False, annotation="bool")
 
         # These go on the wrapped function, since tools that build a reference look through wrappers.
-        texts |= _descriptions(function)
+        texts |= descriptions(function)
         entries = [f"{_heading(p)}\n{texts.get(name, '')}" for name, p in parameters.items() if name != "self"]
-        function.__doc__ = _SECTION.sub(lambda found: found[1] + "\n".join(entries), inspect.getdoc(function) or "")
+        function.__doc__ = PARAMETERS.sub(lambda found: found[1] + "\n".join(entries), inspect.getdoc(function) or "")
         function.__signature__ = own.replace(parameters=list(parameters.values()))  # type: ignore[attr-defined]
         function.__annotations__ = {name: p.annotation for name, p in parameters.items() if name != "self"}
         function.__annotations__["return"] = own.return_annotation
@@ -70,12 +69,6 @@ def takes(*groups: str, without: Collection[str] = (), optional: bool = False) -
         return cast(_Function, public)
 
     return decorate
-
-
-def _descriptions(documented: object) -> dict[str, str]:
-    """The indented text under each name in the section Parameters of a docstring."""
-    section = _SECTION.search(inspect.getdoc(documented) or "")
-    return dict(re.findall(r"(?m)^(\w+).*\n((?: {4}.*\n?)*(?<!\n))", section[2])) if section else {}
 
 
 def _heading(parameter: inspect.Parameter) -> str:

@@ -7,18 +7,18 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
-from windint_plugin.api.options import Solving, sort_options, with_candidate_rates
+from windint_plugin.api.options import sort_options, with_candidate_rates
 from windint_plugin.api.signatures import takes
 from windint_plugin.clearing.hourly.store import CurveStore
+from windint_plugin.inputs.call_keywords import Solving
 from windint_plugin.inputs.pypsa.optimize_options import EXTRA
-from windint_plugin.methods.choice import hourly_only, method_that_runs, run_method
-from windint_plugin.methods.lowest_credit import lowest_credit
-from windint_plugin.methods.parabolas import on_parabolas
+from windint_plugin.methods.choice import method_that_runs
+from windint_plugin.methods.planning import best_plan, credit_needed, with_backend
 from windint_plugin.methods.settings import Settings
-from windint_plugin.methods.upgrades.search import with_best_upgrades
 from windint_plugin.outputs.dispatch import dispatch_table
 from windint_plugin.outputs.progress import progress_bar
 from windint_plugin.outputs.record import make_record
@@ -74,52 +74,47 @@ def solving(**options: Any) -> Iterator[tuple[str, Settings]]:
             on_progress=report,
             say=report.say,
         )
-        try:
-            with in_session(settings):
-                yield own.method, settings
-        except StoppedError:
+        with in_session(settings), settings.until_stopped() as stop:
+            yield own.method, settings
+        if stop.reason == "interrupt":
+            interrupt = KeyboardInterrupt()
+            interrupt.add_note("There is no plan yet.")
+            raise interrupt
+        if stop:
             kept = "What was solved is in the cache. " if store.folder else ""
             raise SolverError(
                 f"There is no plan yet: the time limit of {own.time_limit:g} s passed during a solve that any answer "
                 f"needs. {kept}Raise time_limit."
-            ) from None
-        except KeyboardInterrupt as interrupt:
-            interrupt.add_note("There is no plan yet.")
-            raise
+            )
 
 
 def run(problem: Problem, method: str, settings: Settings) -> Result:
+    """Raises `StoppedError` if the work was stopped and there is nothing to report."""
     written = settings.store.written
-    if asker := hourly_only(method, settings.rates):
-        problem = problem.in_hourly_market(asker)
-    elif len(problem.sites) > 1 and problem.objective == "profit" and not all(site.is_given for site in problem.sites):
-        problem = replace(problem, is_search_asked=True)  # Value curves give the profit of one site only.
-    asked = problem
-    log.info("Solving %r in the %s market", problem, "hourly" if problem.coupling is None else "coupled")
-    try:
-        problem, solution = planned(problem, method, settings)
-    except StoppedError as cause:
-        if any(site.is_given for site in problem.sites):
-            raise
-        solution = nothing_yet(problem).stopped_by(cause)
-    is_open = len(problem.sites) == 1 and not (problem.sites[0].is_given or solution.stopped)
-    if problem.is_sized and solution.plans[0].rates is None and is_open:
-        try:
-            solution = replace(solution, lowest_credit=lowest_credit(asked, settings, solution.tried_sets))
-        except (StoppedError, KeyboardInterrupt) as cause:  # The answer that nothing is built still stands.
-            solution = solution.stopped_by(cause, "The search for the smallest tax credit")
+    asked, settings = with_backend(problem, method, settings)
+    log.info("Solving %r in the %s market", asked, "hourly" if asked.coupling is None else "coupled")
+    with settings.until_stopped() as stop:
+        problem, solution = best_plan(asked, method, settings)
+    is_free = [not site.is_given for site in asked.sites]
+    if stop:
+        if not all(is_free):
+            raise StoppedError
+        problem, solution = asked, nothing_yet(asked).stopped_by(stop.reason)
+    if settings.is_interrupted:
+        if any(is_free) and not any(plan.rates for plan in compress(solution.plans, is_free)):
+            raise StoppedError
+        solution = solution if solution.stopped == "interrupt" else solution.stopped_by("interrupt", "The work")
+    if problem.is_sized and is_free == [True] and not (solution.has_a_line or solution.stopped):
+        with settings.until_stopped() as stop:
+            solution = replace(solution, lowest_credit=credit_needed(asked, method, settings, solution.tried_sets))
+        if stop:  # The answer that nothing is built still stands.
+            solution = solution.stopped_by(stop.reason, "The search for the smallest tax credit")
     if not problem.is_searched and (settings.solver.name, settings.solver.options) != (HIGHS.name, {}):
         note = "solver and solver_options hold only where PyPSA's LP is solved. HiGHS traces the hourly market."
         solution = replace(solution, notes=(*solution.notes, note))
     solution = replace(solution, notes=(*solution.notes, *settings.solver.notes))
     is_cached = settings.store.written == written and not solution.stopped
     return result_of(problem, solution, method, settings, is_cached=is_cached)
-
-
-def planned(problem: Problem, method: str, settings: Settings) -> tuple[Problem, Solution]:
-    """The solution, and the problem as it is to be reported: with the upgrades that are built."""
-    search = partial(run_method, method)
-    return with_best_upgrades(search, partial(on_parabolas, search), problem, settings)
 
 
 def result_of(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -16,7 +16,7 @@ from windint_plugin.inputs.by_period import in_period, numbers
 from windint_plugin.inputs.keywords import Site, Terms
 from windint_plugin.inputs.line_costs import cost_ranges
 from windint_plugin.inputs.plant import with_parts, with_plant
-from windint_plugin.inputs.pypsa.grid import Grid
+from windint_plugin.inputs.pypsa.grid import Grid, GridReader
 from windint_plugin.inputs.pypsa.optimize_options import storable
 from windint_plugin.inputs.scenarios import variation
 from windint_plugin.inputs.scenarios.schedule import Schedule
@@ -28,8 +28,8 @@ from windint_plugin.problem import limits
 from windint_plugin.problem.connection import Plant, Resource
 from windint_plugin.problem.coupling import MOST_OUTCOMES, Coupling, outcome_of
 from windint_plugin.problem.errors import InputError, suggestion
-from windint_plugin.problem.problem import Problem, Project
-from windint_plugin.problem.upgrade import Option
+from windint_plugin.problem.problem import Origin, Problem, Project, Reading
+from windint_plugin.problem.tariff import tariff_of
 
 
 def assemble(grid: Grid, sites: Sequence[Site], terms: Terms) -> Problem:
@@ -39,7 +39,7 @@ def assemble(grid: Grid, sites: Sequence[Site], terms: Terms) -> Problem:
     question = unpack_tables([located(site, grid) for site in sites], terms)
     schedule = Schedule(grid, question)
     periods, resources = schedule.periods()
-    origin = {
+    origin: Origin = {
         "snapshots": grid.snapshot_count,
         "sample": sample_of(grid, periods[0]),
         "investment_periods": [stage.year for stage in grid.stages if stage.year is not None],
@@ -49,10 +49,10 @@ def assemble(grid: Grid, sites: Sequence[Site], terms: Terms) -> Problem:
         "expansion": bool(grid.coupling and grid.coupling.expands),
         "value_of_lost_load": [schedule.value("value_of_lost_load", y) for y in range(schedule.count)],
         "offer_scale": [schedule.offer_scale(number) for number in range(schedule.count)],
-        "offer_blocks": grid.offer_blocks if grid.with_blocks else None,
+        "offer_blocks": grid.reading.offer_blocks,
         "optimize_options": storable(grid.coupling.optimize_options) if grid.coupling else {},
     }
-    if grid.reprice and (stages := variation.stages_with_own_prices(grid, periods, origin)):
+    if grid.has_cap_prices and (stages := variation.stages_with_own_prices(grid, periods, origin)):
         schedule.stages = stages
         periods, resources = schedule.periods()
     hours = [period.hours for period in periods]
@@ -90,38 +90,32 @@ def assemble(grid: Grid, sites: Sequence[Site], terms: Terms) -> Problem:
     notes = tuple(dict.fromkeys([*grid.notes, *question.notes]))
     warnings = tuple(dict.fromkeys([*grid.warnings, *question.warnings]))
     problem = Problem(
-        tuple(periods), tuple(projects), terms.objective, terms.queue, notes, grid.set_aside, origin, warnings
+        tuple(periods),
+        tuple(projects),
+        origin,
+        grid.reading,
+        partial(_assemble_anew, grid.reader, sites, terms),
+        terms.objective,
+        terms.queue,
+        notes,
+        grid.set_aside,
+        warnings,
+        grid.coupling,
+        replace(appraisal, inputs=stated_inputs(sites, terms, grid.options)),
     )
-    problem = replace(problem, appraisal=replace(appraisal, inputs=stated_inputs(sites, terms, grid.options)))
-    if grid.with_blocks:
-        problem = replace(problem, with_blocks=partial(_assemble_with_blocks, grid, sites, terms))
-    if any(own.menu for own in projects):
-        problem = replace(problem, reinforced=partial(_assemble_reinforced, grid, sites, terms))
-    if grid.coupling is None:
-        return problem
-    hourly = grid.hourly and partial(_assemble_hourly, grid.hourly, sites, terms)
-    return _in_coupled_market(problem, replace(grid.coupling, hourly=hourly))
+    return problem if grid.coupling is None else _in_coupled_market(problem, grid.coupling)
 
 
-def _assemble_with_blocks(grid: Grid, sites: Sequence[Site], terms: Terms, blocks: int) -> Problem:
-    assert grid.with_blocks is not None
-    return assemble(grid.with_blocks(grid, blocks), sites, terms)
-
-
-def _assemble_reinforced(grid: Grid, sites: Sequence[Site], terms: Terms, upgrades: Sequence[Option]) -> Problem:
-    return assemble(grid.with_upgrades(grid, upgrades), sites, terms)
-
-
-def _assemble_hourly(grid: Callable[[], Grid], sites: Sequence[Site], terms: Terms) -> Problem:
-    return assemble(grid(), sites, terms)
+def _assemble_anew(reader: GridReader, sites: Sequence[Site], terms: Terms, reading: Reading) -> Problem:
+    return assemble(reader.grid(reading), sites, terms)
 
 
 def _in_coupled_market(problem: Problem, coupling: Coupling) -> Problem:
     """Each outcome takes a solve of its own for every plan. Where they are too many, `auto` turns hourly."""
     counts = {int(outcome_of(period.snapshot).max()) + 1 for period in problem.periods}
-    if max(counts) > MOST_OUTCOMES and coupling.hourly and not coupling.is_demanded:
+    if max(counts) > MOST_OUTCOMES and not coupling.is_demanded:
         with suppress(InputError):
-            hourly = coupling.hourly()
+            hourly = problem.hourly_twin()
             why = (
                 f"The hourly market was taken because the wind and the credit have {max(counts):,} outcomes, and "
                 f"the coupled one is chosen for at most {MOST_OUTCOMES}. Give a wind series, or set market=coupled."
@@ -148,7 +142,7 @@ def located(site: Site, grid: Grid) -> Site:
     if bus not in buses:
         raise InputError(f"The site's bus '{bus}' is not in the network. {suggestion(bus, buses)}")
     if site.x is not None or site.y is not None:
-        place = [limits.Range(-180, 180).check("x", site.x), limits.Range(-90, 90).check("y", site.y)]
+        place = [limits.LONGITUDE.check("x", site.x), limits.LATITUDE.check("y", site.y)]
         if site.length_km is None and (site.overnight_cost_per_mw_km is not None or site.technology is not None):
             at = grid.coordinates.iloc[buses.index(bus)].to_numpy(float)
             if not at.any() or not (np.abs(at) <= (180, 90)).all():
@@ -164,5 +158,4 @@ def _project(prices: Priced, hours: list[float], plant: Plant, resources: tuple[
     if site.rates is not None:
         given = numbers("rates", site.rates, limits.NOT_NEGATIVE)
         rates = tuple(in_period(given, number) for number in range(len(hours)))
-    share = limits.SHARE.check("wind_share", site.wind_share)
-    return Project(site.name, site.bus, resources, cost, share, plant, capacity, rates)
+    return Project(site.name, site.bus, resources, cost, tariff_of(vars(site)), plant, capacity, rates)

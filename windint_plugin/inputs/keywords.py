@@ -1,19 +1,31 @@
 """What a user states beside the network: the sites, and the terms that hold for all of them.
 
-Each field is a keyword of the public functions, which take its type, default and description from here.
+Each field is a keyword of the public functions, which take its type, default and description from here. So does the
+config key that it names.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
-import pandas as pd
+from windint_plugin.inputs.declaring import keyword
+from windint_plugin.problem import limits
 
-from windint_plugin.inputs.parts import Battery, Solar, Upgrade
-from windint_plugin.inputs.value_types import ByPeriod, ByScenario, CostPoints
+if TYPE_CHECKING:
+    from collections.abc import Mapping, Sequence
+    from pathlib import Path
+
+    import pandas as pd
+
+    from windint_plugin.inputs.parts import Battery, Solar, Upgrade
+    from windint_plugin.inputs.value_types import ByPeriod, ByScenario, CostPoints
+
+# The options of the group `scenarios` whose wind has times.
+WIND_SERIES = ("timeseries", "generator", "year")
+_COST_ON_THE_COMMAND_LINE = (
+    "Payment in $ per MW and period; with no cost set, 100,000 (`ieee_rts`: 30,000; `year`: 60,000)"
+)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -56,7 +68,7 @@ class Site:
     wind_share
         The share of the line's cost that the wind pays, from 0 to 1. Consumers pay the rest.
     line_share
-        The usable share of the line's capacity, from 0 to 1.
+        The usable share of the line's capacity: 0 for an outage, and above 1 where a dynamic rating is higher.
     tax_credit
         The credit in $/MWh by which the wind lowers its offer. A list is by period, and a Series by scenario.
     capacity_mw
@@ -95,32 +107,46 @@ class Site:
 
     bus: str
     wind: ByScenario | pd.DataFrame
-    name: str = "wind"
-    cost_per_mw: ByPeriod | None = None
-    fixed_cost: ByPeriod | None = None
-    cost_curve: CostPoints | None = None
-    catalogue: Sequence[float] | CostPoints | None = None
-    max_capacity_mw: float | None = None
-    overnight_cost_per_mw_km: float | None = None
-    length_km: float | None = None
-    discount_rate: float | None = None
-    years: int | None = None
-    x: float | None = None
-    y: float | None = None
-    wind_share: float = 1.0
-    line_share: ByScenario | None = None
-    tax_credit: ByScenario = 0.0
-    capacity_mw: float | None = None
-    rates: ByPeriod | None = None
-    farm_cost_per_mw: ByPeriod | None = None
-    max_farm_mw: float | None = None
-    farm_overnight_cost_per_mw: float | None = None
-    farm_discount_rate: float | None = None
-    farm_years: int | None = None
-    size_farm: bool = True
+    name: str = keyword("wind", "site.name")
+    cost_per_mw: ByPeriod | None = keyword(
+        None, "investment.cost_per_mw", limits.NOT_NEGATIVE, meaning=_COST_ON_THE_COMMAND_LINE
+    )
+    fixed_cost: ByPeriod | None = keyword(None, "investment.fixed_cost", limits.NOT_NEGATIVE)
+    cost_curve: CostPoints | None = keyword(None, "investment.cost_curve")
+    catalogue: Sequence[float] | CostPoints | None = keyword(None, "investment.catalogue")
+    max_capacity_mw: float | None = keyword(None, "investment.max_capacity_mw", limits.POSITIVE_LIMIT)
+    overnight_cost_per_mw_km: float | None = keyword(None, "investment.overnight_cost_per_mw_km", limits.NOT_NEGATIVE)
+    length_km: float | None = keyword(None, "investment.length_km", limits.NOT_NEGATIVE)
+    discount_rate: float | None = keyword(None, "investment.discount_rate", limits.SHARE)
+    years: int | None = keyword(None, "investment.years", limits.PERIOD_COUNT)
+    x: float | None = keyword(None, "site.x", limits.LONGITUDE)
+    y: float | None = keyword(None, "site.y", limits.LATITUDE)
+    wind_share: float = keyword(1.0, "allocation.wind_share", limits.SHARE)
+    line_share: ByScenario | None = keyword(
+        None, "site.line_share", limits.SHARE, meaning="The usable share of the line; by scenario, use a column"
+    )
+    tax_credit: ByScenario = keyword(0.0, "tax_credit.per_mwh", limits.NOT_NEGATIVE, meaning="The credit in $/MWh")
+    capacity_mw: float | None = keyword(None, "plan.capacity_mw", limits.NOT_NEGATIVE)
+    rates: ByPeriod | None = keyword(None, "plan.rates", limits.NOT_NEGATIVE)
+    farm_cost_per_mw: ByPeriod | None = keyword(None, "farm.cost_per_mw", limits.NOT_NEGATIVE)
+    max_farm_mw: float | None = keyword(
+        None,
+        "farm.max_mw",
+        limits.POSITIVE,
+        meaning="The largest farm, whose wind is given; null is `scenarios.farm_mw`, or else the wind's peak",
+    )
+    farm_overnight_cost_per_mw: float | None = keyword(
+        None,
+        "farm.overnight_cost_per_mw",
+        limits.NOT_NEGATIVE,
+        meaning="The farm's building cost in $ per MW, repaid as an annuity",
+    )
+    farm_discount_rate: float | None = keyword(None, "farm.discount_rate", limits.SHARE)
+    farm_years: int | None = keyword(None, "farm.years", limits.PERIOD_COUNT)
+    size_farm: bool = keyword(True, "farm.sized")
     technology: str | Mapping[str, Any] | None = None
     costs: str | Path | Mapping[str, Any] | None = None
-    line_loss: float | None = None
+    line_loss: float | None = keyword(None, "site.line_loss", limits.SHARE)
     solar: Solar | Mapping[str, Any] | None = None
     battery: Battery | Mapping[str, Any] | None = None
     upgrades: Sequence[Upgrade | Mapping[str, Any]] | pd.DataFrame | Mapping[str, Any] | Literal["auto"] | None = None
@@ -165,18 +191,20 @@ class Terms:
         per tonne; `discount_rate`; and `years`.
     """
 
-    confidence: ByPeriod = 0.0
-    risk_over: Literal["scenarios", "years"] | None = None
-    weather_years: int | Sequence[int] | Literal["all"] | None = None
-    credit_probability: ByPeriod = 1.0
+    confidence: ByPeriod = keyword(0.0, "risk.confidence", limits.SHARE)
+    risk_over: Literal["scenarios", "years"] | None = keyword(None, "risk.over")
+    weather_years: int | Sequence[int] | Literal["all"] | None = keyword(
+        None, "scenarios.weather_years", kinds=WIND_SERIES
+    )
+    credit_probability: ByPeriod = keyword(1.0, "tax_credit.probability", limits.SHARE)
     demand: ByScenario | None = None
     probability: ByScenario | None = None
-    period_count: int | None = None
-    period_hours: ByPeriod = 8760
-    demand_scale: ByPeriod = 1.0
-    demand_growth: float = 0.0
-    offer_scale: ByPeriod | Mapping[str, ByPeriod] = 1.0
-    objective: Literal["wind", "profit"] = "wind"
-    queue: bool = False
-    currency: str | None = None
+    period_count: int | None = keyword(None, "periods.count", limits.PERIOD_COUNT)
+    period_hours: ByPeriod = keyword(8760, "periods.hours", limits.POSITIVE)
+    demand_scale: ByPeriod = keyword(1.0, "periods.demand_scale", limits.NOT_NEGATIVE)
+    demand_growth: float = keyword(0.0, "periods.demand_growth", limits.GROWTH)
+    offer_scale: ByPeriod | Mapping[str, ByPeriod] = keyword(1.0, "periods.offer_scale")
+    objective: Literal["wind", "profit"] = keyword("wind", "investment.objective")
+    queue: bool = keyword(False, "connection.queue")
+    currency: str | None = keyword(None, "currency")
     cost_benefit: Mapping[str, float] | None = None

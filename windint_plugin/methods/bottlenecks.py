@@ -11,7 +11,7 @@ import pandas as pd
 from windint_plugin.clearing.shift_factors import shift_factors
 from windint_plugin.problem.problem import Period, Problem
 from windint_plugin.problem.profile import Array
-from windint_plugin.problem.solution import Congestion, Solution
+from windint_plugin.problem.solution import INTACT, Congestion, Solution
 
 # A full branch holds a site back if it carries at least this share of the site's power in its full direction.
 _LEAST_SHARE = 0.02
@@ -51,7 +51,7 @@ class _Binding(NamedTuple):
 def bottlenecks_of(problem: Problem, solution: Solution, site: int) -> list[Bottleneck] | None:
     """The worst comes first. None if the market has not been cleared."""
     sums: dict[str, Array] = defaultdict(lambda: np.zeros(len(Bottleneck._fields) - 1))
-    project, rates = problem.sites[site], solution.plans[site].rates
+    project = problem.sites[site]
     for y, (period, clearing) in enumerate(zip(problem.periods, solution.clearings, strict=True)):
         if (congestion := clearing.congestion) is None:
             return None
@@ -61,7 +61,7 @@ def bottlenecks_of(problem: Problem, solution: Solution, site: int) -> list[Bott
         name, hour, drop, shadow, carried = map(np.concatenate, zip(*parts, strict=True))
         in_all = np.bincount(hour, drop, len(spill))
         # Where the wind would be too dear even without that drop, it is the market that refuses it.
-        offer = (rates[y] if rates else 0.0) - project.resources[y].credit
+        offer = project.offer(y, solution.plans[site])
         is_held = (spill > 0) & (np.minimum(congestion.price[site], offer) + in_all > offer - _TIE * market.price_unit)
         holds, weight = is_held[hour] & (drop > 0), period.probability[hour]
         worth = period.hours * weight * shadow
@@ -75,9 +75,9 @@ def bottlenecks_of(problem: Problem, solution: Solution, site: int) -> list[Bott
 
 
 def _full_corridors(period: Period, congestion: Congestion, bus: str) -> _Binding:
-    market, shadow = period.market, congestion.shadow.tocoo()
-    is_full = (shadow.data > 0) | market.is_two_way[shadow.col]  # A one-way link that is idle is not full.
-    hour, corridor, price = shadow.row[is_full], shadow.col[is_full], shadow.data[is_full]
+    market, limits = period.market, congestion.limits
+    is_full = (limits.shadow_price > 0) | market.is_two_way[limits.corridor]  # A one-way link that is idle is not full.
+    hour, corridor, _, price = limits.some(is_full & (limits.outage == INTACT))
     if not hour.size:
         return _Binding(np.zeros(0, object), hour, price, price, price)
     assert market.ratings is not None

@@ -16,6 +16,12 @@ from windint_plugin.problem.solution import Solution
 OFFERS_ONLY = "Only offer prices were tried as rates (candidate_rates=offers). Another rate may do better."
 
 
+def stop_note(settings: Settings) -> str:
+    if settings.is_interrupted:
+        return "The search was stopped by Ctrl-C or a signal."
+    return f"The search stopped at its time limit of {settings.time_limit:g} s."
+
+
 def conclude(
     problem: Problem,
     plans: Sequence[Plan],
@@ -37,10 +43,9 @@ def conclude(
     notes = []
     if settings.rates == "offers":
         notes.append(OFFERS_ONLY)
-    has_no_limit = all(site.is_given for site in problem.sites) or (problem.queue and len(plans) > 1)
-    is_cut = not (finished or has_no_limit) and settings.seconds_left <= 0
+    is_cut = not (finished or all(site.is_given for site in problem.sites)) and settings.seconds_left <= 0
     if is_cut:
-        notes.append(f"The search stopped at its time limit of {settings.time_limit:g} s.")
+        notes.append(stop_note(settings))
     elif finished and len(plans) == 1 and not problem.is_free and not problem.sites[0].is_given:
         given = "rates were" if problem.sites[0].given_rates else "capacity was"
         verdict = "does better; another may." if plans[0].rates else "pays back, so nothing is built."
@@ -57,11 +62,11 @@ def conclude(
         )
     return Solution(
         plans=tuple(plans),
-        clearings=clear(problem, plans, order, alone, settings, chosen),
+        clearings=clear(problem, plans, order, alone, settings.unstopped() if is_cut else settings, chosen),
         proved=finished and over_all,
         bound=bound if over_all else None,
         tie_order=None if chosen else order,
         cost_factors=factors,
         notes=tuple(notes),
-        stopped="time_limit" if is_cut else None,
+        stopped=settings.stop_reason if is_cut else None,
     )

@@ -11,7 +11,7 @@ from windint_plugin.methods.parametric.most_profit import most_profit
 from windint_plugin.methods.parametric.most_wind import Found, most_wind
 from windint_plugin.methods.settings import Settings
 from windint_plugin.problem.errors import InputError
-from windint_plugin.problem.problem import Problem
+from windint_plugin.problem.problem import NOTHING, Problem
 from windint_plugin.problem.solution import Solution
 
 
@@ -33,13 +33,19 @@ def solve_parametric(problem: Problem, settings: Settings) -> Solution:
         )
         return replace(solution, notes=(*solution.notes, *joint.notes))
 
+    found = Found(0.0, NOTHING)
+
     def is_late(best: Found) -> bool:
         """Stop only once a plan is found: tracing may have used up the time, and a first plan costs far less."""
+        nonlocal found
+        found = best
         return best.value > 0 and settings.seconds_left <= 0
 
     spans = spans_of(problem, problem.sites[0])
-    if problem.objective == "profit":
-        found = most_profit(alone[0], spans, problem.hours, is_late)
-    else:
-        found = most_wind(alone[0], spans, stop=is_late)
-    return conclude(problem, [found.plan], alone, settings, finished=found.bound is None, bound=found.bound)
+    with settings.until_stopped() as stop:
+        if problem.objective == "profit":
+            found = most_profit(alone[0], spans, problem.hours, is_late)
+        else:
+            found = most_wind(alone[0], spans, stop=is_late)
+    finished = not stop and found.bound is None
+    return conclude(problem, [found.plan], alone, settings, finished=finished, bound=found.bound)

@@ -43,7 +43,7 @@ def _lowest_credit(problem: Problem, settings: Settings) -> float | None:
     """The lowest credit in $/MWh, in place of the given one, at which the one site builds something; by bisection.
 
     None if no credit is enough, as when the worst outcomes have no wind, or the credit is repealed in them.
-    Raises `StoppedError` at the time limit. On the route through weeks, the credit is their estimate.
+    Raises `StoppedError` if the work is stopped. On offer blocks or in weeks, the credit is an estimate.
     """
     unit = problem.periods[0].market.price_unit
 
@@ -118,10 +118,8 @@ def _builds(problem: Problem, settings: Settings) -> bool:
     if problem.is_sized:
         return builds_a_plant(problem, settings)
     solution = solve_coupled(problem, settings, finds_range=False)
-    if solution.stopped == "interrupt":
-        raise KeyboardInterrupt
-    if solution.stopped and solution.plans[0].rates is None:
-        raise StoppedError
+    if not solution.has_a_line:
+        solution.raise_if_stopped()
     return solution.plans[0].rates is not None
 
 

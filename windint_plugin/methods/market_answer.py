@@ -81,7 +81,7 @@ def _congestion(steps: Sequence[Steps], rates: Sequence[float | None], sales: Se
         prices.append(np.where(is_marginal | np.isnan(sold.price), offer - _WINNING * own.tolerance, sold.price))
     shadows = steps[lead].curves.shadows
     assert shadows is not None
-    return Congestion(shadows.at(steps[lead].state, prices[lead]), np.array(refused), np.array(prices))
+    return Congestion(shadows.binding(steps[lead].state, prices[lead]), np.array(refused), np.array(prices))
 
 
 def sale(steps: Steps, rate: float | None, capacity_mw: float, flow_mw: Array) -> Sale:

@@ -140,7 +140,7 @@ def _add_markets(model: Any, problem: Problem) -> None:
 
 def _add_payback(model: Any, problem: Problem) -> None:
     """(1b) to (1d): the CVaR of the income per hour covers the wind's share of the payment."""
-    shares = {site.name: site.wind_share for site in problem.sites}
+    required = {site.name: site.tariff.required for site in problem.sites}
 
     def expected(y: int, term: Any) -> Any:
         return pyo.quicksum(p * term(w) for w, p in enumerate(problem.periods[y - 1].probability.tolist(), 1))
@@ -185,7 +185,7 @@ def _add_payback(model: Any, problem: Problem) -> None:
     model.payback = pyo.Constraint(
         model.sites,
         model.periods,
-        rule=lambda m, s, y: shares[s] * m.payment[s, y] / problem.periods[y - 1].hours <= m.cvar[s, y],
+        rule=lambda m, s, y: required[s](m.payment[s, y]) / problem.periods[y - 1].hours <= m.cvar[s, y],
     )
 
 
@@ -195,7 +195,7 @@ def _add_objective(model: Any, problem: Problem) -> None:
     each = [(site, y, period) for site in problem.sites for y, period in enumerate(problem.periods, 1)]
     if problem.objective == "profit":
         profit = sum(
-            period.hours * model.expected_income[site.name, y] - site.wind_share * model.payment[site.name, y]
+            period.hours * model.expected_income[site.name, y] - site.tariff.required(model.payment[site.name, y])
             for site, y, period in each
         )
         model.objective = pyo.Objective(expr=profit / count, sense=pyo.maximize)

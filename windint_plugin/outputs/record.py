@@ -16,10 +16,10 @@ from windint_plugin.outputs.plant import PLANT_KEYS, WIND_KEYS, asset_accounts, 
 from windint_plugin.outputs.yearly import yearly_figures
 from windint_plugin.problem.errors import SolverError
 from windint_plugin.problem.market import DISPATCH_TOTALS
-from windint_plugin.problem.problem import Period, Plan, Problem, Project
+from windint_plugin.problem.problem import Period, Problem
 from windint_plugin.problem.profile import Array
-from windint_plugin.problem.risk import JUDGED_SHORTFALL, covers
-from windint_plugin.problem.solution import Clearing, Sale, Solution, objective_value
+from windint_plugin.problem.risk import JUDGED_SHORTFALL
+from windint_plugin.problem.solution import Clearing, Solution, objective_value
 
 FORMAT_VERSION = 6
 
@@ -108,10 +108,7 @@ def _of_all(sites: Sequence[Record], key: str) -> Any:
 
 def _site(problem: Problem, solution: Solution, index: int) -> Record:
     site, plan = problem.sites[index], solution.plans[index]
-    periods = [
-        _sale(site, plan, y, period, clearing.sales[index], is_alone=sum(bool(p.rates) for p in solution.plans) == 1)
-        for y, (period, clearing) in enumerate(zip(problem.periods, solution.clearings, strict=True))
-    ]
+    periods = [_sale(problem, solution, index, y) for y in range(len(problem.periods))]
     factor = None if solution.cost_factors is None else float(solution.cost_factors[index])
     tried = solution.best_tries[index] if solution.best_tries else None
     if tried is not None:
@@ -137,19 +134,21 @@ def _site(problem: Problem, solution: Solution, index: int) -> Record:
     }
 
 
-def _sale(site: Project, plan: Plan, y: int, period: Period, sale: Sale, *, is_alone: bool) -> Record:
-    """One site in one period. Money is per period. `is_alone` says that no other site has a line."""
+def _sale(problem: Problem, solution: Solution, index: int, y: int) -> Record:
+    """One site in one period. Money is per period."""
+    site, plan, period = problem.sites[index], solution.plans[index], problem.periods[y]
+    sale, rate = solution.clearings[y].sales[index], plan.rate(y)
     resource, probability, hours = site.resources[y], period.probability, period.hours
-    rate = 0.0 if plan.rates is None else float(plan.rates[y])
+    payback = problem.payback(index, y, plan, sale.flow_mw, sale.price)
+    is_alone = sum(bool(other.rates) for other in solution.plans) == 1
     power = power_by_scenario(period, resource, plan, sale)
     wind = {key: float(probability @ mw) for key, mw in power.items()}
     for_upgrades = float(sum(option.payments[y] for option in site.upgrades)) if plan.capacity_mw else 0.0
     line_payment = float(site.payment(y, plan.capacity_mw)) - for_upgrades
-    payment = site.wind_share * float(site.payment(y, plan.capacity_mw))
+    payment, income = float(payback.required), payback.expected_income
     safe_mwh = hours * period.risk.cvar(sale.flow_mw)
-    income = hours * rate * wind["delivered_mw"]
     revenue = hours * float(probability @ (sale.flow_mw * (np.nan_to_num(sale.price) + resource.credit)))
-    is_short = hours * rate * period.risk.by_outcome(sale.flow_mw) < payment * (1 - JUDGED_SHORTFALL)
+    is_short = period.risk.by_outcome(payback.income) < payment * (1 - JUDGED_SHORTFALL)
     break_even = payment / safe_mwh if safe_mwh > 0 else None if payment else 0.0
     lowest, highest = break_even, rate if sale.highest_rate is None else sale.highest_rate
     if lowest is not None and not is_alone:  # A lower rate might take another site's sales.
@@ -163,14 +162,14 @@ def _sale(site: Project, plan: Plan, y: int, period: Period, sale: Sale, *, is_a
         "highest_rate": float(highest) if has_range else None,
         **wind,
         "expected_income": income,
-        "cvar_income": rate * safe_mwh,
+        "cvar_income": payback.cvar_income,
         "payment": payment,
         "line_payment": line_payment,
         "upgrade_payment": for_upgrades,
-        "pays_back": bool(covers(rate * safe_mwh, payment, JUDGED_SHORTFALL)),
+        "pays_back": payback.holds(),
         "shortfall_probability": float(period.risk.outcome_probability @ is_short),
         **yearly_figures(period, sale.flow_mw, power["integrated_wind_mw"], rate, payment),
-        "profit": income - payment,
+        "profit": payback.profit,
         "wind_revenue": revenue,
         "wind_margin": revenue - income,
         "tax_credit_paid": hours * float(probability @ (sale.flow_mw * resource.credit)),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import os
 import re
 import time
@@ -11,6 +12,8 @@ import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from functools import cache
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +25,8 @@ from windint_plugin.problem.profile import Array
 
 DEFAULT_MAX_MB = 2_000
 
+_COMPUTING_LAYERS = ("problem", "solvers", "inputs", "model", "clearing", "methods")
+_COMPUTING_LIBRARIES = ("pypsa", "linopy", "highspy")
 _SUFFIX = ".curves"
 # An entry is named by its key, and perhaps a part of it. A draft is an entry that is still being written.
 _ENTRY = re.compile(rf"[0-9a-f]{{64}}(-[0-9a-f]+)?{re.escape(_SUFFIX)}")
@@ -38,6 +43,16 @@ _DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,
 )
+
+
+@cache
+def code_digest() -> str:
+    """A hash of the source that computes the entries, and of the versions of the libraries that build and solve LPs."""
+    package, hasher = Path(__file__).parents[1], hashlib.sha256()
+    for file in sorted(file for layer in _COMPUTING_LAYERS for file in (package / layer).rglob("*.py")):
+        hasher.update(file.read_bytes())
+    hasher.update(" ".join(map(metadata.version, _COMPUTING_LIBRARIES)).encode())
+    return hasher.hexdigest()
 
 
 @dataclass
@@ -91,14 +106,14 @@ class Cache:
         return sorted(path.stem for path in self.folder.glob(f"{key}-*{_SUFFIX}")) if self.folder else []
 
     def read_arrays(self, name: str) -> dict[str, Array] | None:
-        """An entry, or None if it is absent or fails its checksums."""
+        """An entry, or None if it is absent, fails its checksums, or was computed by other code."""
         if self.folder is None:
             return None
         path = self.folder / f"{name}{_SUFFIX}"
         try:
             with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
                 arrays = dict(stored)
-            if arrays.pop("name") != name:
+            if arrays.pop("name") != name or arrays.pop("code") != code_digest():
                 return None
         except _DAMAGE:
             return None
@@ -116,7 +131,7 @@ class Cache:
             try:
                 self.folder.mkdir(parents=True, exist_ok=True)
                 with draft.open("xb") as file:
-                    np.savez(file, name=name, **arrays)
+                    np.savez(file, name=name, code=code_digest(), **arrays)
                 draft.replace(self.folder / f"{name}{_SUFFIX}")
             finally:
                 draft.unlink(missing_ok=True)

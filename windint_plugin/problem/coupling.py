@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -28,7 +28,7 @@ class Coupling:
     `is_demanded` says that the user asked for this market, so the hourly one may not take its place.
     `linkage` is set if it and the periods' markets together describe the whole LP, so that the reduced model applies.
     If not, `obstacle` names what they lack. `shedding` names the generators with which the network sheds load itself.
-    `hourly` gives the same `Problem` in the hourly market, or raises if that cannot take it.
+    It `has_hourly_twin` unless an option shapes its LP in a way that the hourly market lacks.
     """
 
     network: Any
@@ -39,7 +39,7 @@ class Coupling:
     linkage: Linkage | None = None
     obstacle: str | None = None
     shedding: tuple[str, ...] = ()
-    hourly: Callable[[], Any] | None = None
+    has_hourly_twin: bool = True
 
 
 def outcome_of(snapshot: Array) -> Array:

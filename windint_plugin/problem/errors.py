@@ -27,7 +27,7 @@ class NoOptimumError(SolverError):
 
 
 class StoppedError(Exception):
-    """A solve was given up at the time limit. The method catches it, and returns its best plan so far."""
+    """Work was given up at the time limit or after Ctrl-C. A search catches it, and returns its best plan so far."""
 
 
 def refuse(faults: Sequence[str], subject: str = "The input") -> None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,7 @@ from windint_plugin.problem.errors import InputError, counted, refuse
 from windint_plugin.problem.market import Market
 from windint_plugin.problem.profile import Array
 from windint_plugin.problem.risk import Risk
+from windint_plugin.problem.tariff import Payback, Tariff
 from windint_plugin.problem.upgrade import Menu, Option, UpgradeSet
 
 OBJECTIVES = ("wind", "profit")
@@ -85,6 +86,10 @@ class Plan:
     rates: tuple[float, ...] | None = None
     sizes: Sizes | None = None
 
+    def rate(self, period: int) -> float:
+        """0 without a line."""
+        return float(self.rates[period]) if self.rates else 0.0
+
 
 NOTHING = Plan()
 
@@ -111,7 +116,7 @@ class Project:
     bus: str
     resources: tuple[Resource, ...]
     cost: tuple[CostRange, ...]
-    wind_share: float
+    tariff: Tariff
     plant: Plant
     given_capacity_mw: float | None = None
     given_rates: tuple[float, ...] | None = None
@@ -146,6 +151,14 @@ class Project:
         near = min(self.cost, key=lambda part: max(part.low_mw - capacity_mw, capacity_mw - part.high_mw, 0))
         return near.fixed[period] + near.per_mw[period] * capacity_mw
 
+    def required(self, period: int, capacity_mw: float) -> float:
+        """What the site's income must cover in a period."""
+        return self.tariff.required(self.payment(period, capacity_mw))
+
+    def offer(self, period: int, plan: Plan) -> Array:
+        """The price at which the plant offers under a plan, by scenario."""
+        return self.tariff.offer(plan.rate(period), self.resources[period])
+
     def choices(self) -> list[CostRange]:
         """The cost ranges, each cut to the capacities that can be best."""
         useful = self.useful_capacity_mw
@@ -159,28 +172,56 @@ class Project:
         ]
 
 
+class Reading(NamedTuple):
+    """How a network was read: with how many offer blocks per quadratic cost, which upgrades built, for which market.
+
+    `offer_blocks` is None if no cost is quadratic, and 0 if those costs are kept as they are.
+    """
+
+    offer_blocks: int | None
+    is_hourly: bool
+    upgrades: tuple[Option, ...] = ()
+
+
+class Origin(TypedDict):
+    """What `add_to` and `verify` need to make the planned network from the user's. It is saved with the result.
+
+    `value_of_lost_load` and `offer_scale` are by payback period. `capacities` are those at which extendable assets
+    were held, by component and name.
+    """
+
+    snapshots: int
+    sample: dict[str, Any] | None
+    investment_periods: list[int]
+    scenarios: list[str]
+    angle_limits: bool
+    capacities: dict[str, dict[str, float]]
+    expansion: bool
+    value_of_lost_load: list[float | None]
+    offer_scale: list[Any]
+    offer_blocks: int | None
+    optimize_options: dict[str, Any]
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     """A question as data, from `make_problem`: the paper's model (1)-(2). Its attributes are not public.
 
-    `origin` records how it was made from a network, for the way back.
-
     With a `coupling`, the follower is that network's whole LP, and not the periods' markets hour by hour.
-    If there are quadratic costs, `with_blocks` gives the problem with so many blocks each; 0 keeps them whole.
-    If a site has a menu, `reinforced` gives the problem in the grid with some upgrades, at the same costs.
+    `build` states the user's question anew, on another `reading` of the network.
     """
 
     periods: tuple[Period, ...]
     sites: tuple[Project, ...]
+    origin: Origin
+    reading: Reading
+    build: Callable[[Reading], Problem]
     objective: str = "wind"
     queue: bool = False
     notes: tuple[str, ...] = ()
     set_aside: tuple[str, ...] = ()
-    origin: dict[str, Any] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     coupling: Coupling | None = None
-    with_blocks: Callable[[int], Problem] | None = None
-    reinforced: Callable[[Sequence[Option]], Problem] | None = None
     appraisal: Appraisal = field(default_factory=Appraisal)
     is_search_asked: bool = False
 
@@ -241,24 +282,37 @@ class Problem:
             self, sites=tuple(replace(s, given_capacity_mw=p.capacity_mw, given_rates=p.rates) for s, p in pairs)
         )
 
-    def with_margins(self, factors: Sequence[float] | Array) -> Problem:
-        """The problem in which each site has to earn a multiple of its payment."""
-        pairs = zip(self.sites, factors, strict=True)
-        return replace(self, sites=tuple(replace(site, wind_share=site.wind_share * factor) for site, factor in pairs))
+    def payback(self, site: int, period: int, plan: Plan, flow_mw: Array, price: Array) -> Payback:
+        """How a site fares in a period, with its flow and its nodal price by scenario."""
+        project, terms = self.sites[site], self.periods[period]
+        per_mwh = project.tariff.income_per_mwh(plan.rate(period), price, project.resources[period])
+        income = terms.hours * per_mwh * flow_mw
+        required = project.required(period, plan.capacity_mw)
+        return Payback(income, float(terms.probability @ income), terms.risk.cvar(income), required)
+
+    def with_margins(self, margins: Sequence[float] | Array) -> Problem:
+        """The problem in which each site has to earn a share more than its payment."""
+        pairs = zip(self.sites, margins, strict=True)
+        return replace(self, sites=tuple(replace(s, tariff=replace(s.tariff, margin=margin)) for s, margin in pairs))
 
     def with_upgrades(self, upgrades: UpgradeSet) -> Problem:
         """The problem in which each site has built these upgrades, and pays for them with its line."""
         if not any(upgrades):
             return self
-        assert self.reinforced is not None
-        other = self.reinforced([option for own in upgrades for option in own])
-        sites = tuple(site.with_upgrades(own) for site, own in zip(self.sites, upgrades, strict=True))
-        return replace(self.in_markets_of(other), sites=sites, with_blocks=other.with_blocks, reinforced=None)
+        sites = tuple(site.with_upgrades(built) for site, built in zip(self.sites, upgrades, strict=True))
+        return replace(self.reread(upgrades=tuple(option for built in upgrades for option in built)), sites=sites)
 
-    def in_markets_of(self, other: Problem) -> Problem:
-        """The same question, in the markets of another reading of its network."""
-        periods = (replace(own, market=new.market) for own, new in zip(self.periods, other.periods, strict=True))
-        return replace(self, periods=tuple(periods), coupling=other.coupling, origin=other.origin)
+    def reread(self, **changes: Any) -> Problem:
+        """This problem with its sites as they are, in the markets that some changes to its `reading` give."""
+        other = self.build(self.reading._replace(**changes))
+        periods = (replace(old, market=new.market) for old, new in zip(self.periods, other.periods, strict=True))
+        return replace(
+            self, periods=tuple(periods), coupling=other.coupling, origin=other.origin, reading=other.reading
+        )
+
+    def hourly_twin(self) -> Problem:
+        """The user's question in the hourly market. Raises an `InputError` if that cannot take the network."""
+        return self.build(self.reading._replace(is_hourly=True))
 
     @property
     def is_searched(self) -> bool:
@@ -276,9 +330,9 @@ class Problem:
         """The same problem in the hourly market. `asker` names the feature that needs it, for the error message."""
         if self.coupling is None:
             return self
-        if self.coupling.is_demanded or self.coupling.hourly is None:
+        if self.coupling.is_demanded:
             raise InputError(f"{asker} works in the hourly market only, but the problem asks for the coupled one.")
-        return self.coupling.hourly()
+        return self.hourly_twin()
 
     @property
     def size(self) -> int:

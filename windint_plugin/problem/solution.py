@@ -6,15 +6,16 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from windint_plugin.problem.connection import Operation
 from windint_plugin.problem.errors import StoppedError
 from windint_plugin.problem.market import DISPATCH_TOTALS
 from windint_plugin.problem.problem import Plan, Problem
 from windint_plugin.problem.profile import Array
-from windint_plugin.problem.risk import JUDGED_SHORTFALL, covers
+from windint_plugin.problem.tariff import Payback
 from windint_plugin.problem.upgrade import UpgradeSet
+
+INTACT = -1
 
 
 @dataclass(frozen=True)
@@ -57,16 +58,43 @@ def highest_rate(rate: float, flow_mw: Array, worth: Array, probability: Array) 
     return max(rate, float(worth[is_sold].min())) if is_sold.any() else rate
 
 
-class Congestion(NamedTuple):
-    """`shadow` has the shadow prices as scenarios by corridors, positive where the flow is from the first bus.
+class SiteSales(NamedTuple):
+    """What any clearing tells at the least: the sites' flows and their nodal prices, as sites by scenarios."""
 
-    The others are sites by scenarios: the power that the grid refuses although the new line has room, and the nodal
-    price that belongs to these shadow prices. Where the line and a branch are full at once, the branch counts.
+    flow_mw: Array
+    price: Array
+
+
+class BindingLimits(NamedTuple):
+    """A row for each limit of the grid that binds in a scenario. A limit is a corridor's rating under an outage.
+
+    `corridor` and `outage` are positions among a market's corridors; the outage is `INTACT` for the grid as it is.
+    The `shadow_price` is positive where the flow is from the corridor's first bus.
+    """
+
+    scenario: Array
+    corridor: Array
+    outage: Array
+    shadow_price: Array
+
+    @classmethod
+    def intact(cls, scenario: Array, corridor: Array, shadow_price: Array) -> BindingLimits:
+        return cls(scenario, corridor, np.full(len(scenario), INTACT), shadow_price)
+
+    def some(self, rows: Array) -> BindingLimits:
+        return BindingLimits(*(column[rows] for column in self))
+
+
+class Congestion(NamedTuple):
+    """What holds the sites back. `refused_mw` and `price` are sites by scenarios.
+
+    The first is the power that the grid refuses although the new line has room; where the line and a branch are full at
+    once, the branch counts. The second is the nodal price that belongs to the shadow prices of the `limits`.
     `constraints` has the name of each of the user's, with its shadow price by scenario, and then a row for each site
     with the fall that it causes in that site's price.
     """
 
-    shadow: sparse.csr_array
+    limits: BindingLimits
     refused_mw: Array
     price: Array
     constraints: tuple[tuple[str, Array], ...] = ()
@@ -128,16 +156,19 @@ class Solution:
     is_confirmed: bool = True
     tried_sets: tuple[TriedSet, ...] = ()
 
-    def stopped_by(self, cause: BaseException, work: str = "The search") -> Solution:
-        """This solution, as what is left when the time limit or Ctrl-C has cut some `work` short."""
-        is_interrupt = isinstance(cause, KeyboardInterrupt)
-        note = f"{work} was stopped by {'Ctrl-C or a signal' if is_interrupt else 'its time limit'}."
-        return replace(self, stopped="interrupt" if is_interrupt else "time_limit", notes=(*self.notes, note))
+    def stopped_by(self, reason: str, work: str = "The search") -> Solution:
+        """This solution, as what is left when some `work` was cut short by the "time_limit" or an "interrupt"."""
+        note = f"{work} was stopped by {'Ctrl-C or a signal' if reason == 'interrupt' else 'its time limit'}."
+        return replace(self, stopped=reason, notes=(*self.notes, note))
 
     def raise_if_stopped(self) -> None:
-        """Raise what stopped the work, for a caller that has something better to return."""
+        """For a caller that has something better to return."""
         if self.stopped:
-            raise KeyboardInterrupt if self.stopped == "interrupt" else StoppedError
+            raise StoppedError
+
+    @property
+    def has_a_line(self) -> bool:
+        return any(plan.rates for plan in self.plans)
 
 
 def nothing_yet(problem: Problem) -> Solution:
@@ -153,28 +184,24 @@ def nothing_yet(problem: Problem) -> Solution:
     return Solution(plans, tuple(clearings), False, tie_order=tuple(range(len(plans))), is_confirmed=False)
 
 
-def pays_back(problem: Problem, solution: Solution) -> bool:
-    """Whether every line that is built does so, in every period."""
-    return all(
-        covers(
-            period.hours * plan.rates[y] * period.risk.cvar(sale.flow_mw),
-            site.wind_share * site.payment(y, plan.capacity_mw),
-            JUDGED_SHORTFALL,
-        )
-        for y, (period, clearing) in enumerate(zip(problem.periods, solution.clearings, strict=True))
-        for site, plan, sale in zip(problem.sites, solution.plans, clearing.sales, strict=True)
+def paybacks(problem: Problem, solution: Solution) -> list[Payback]:
+    """Of each line that is built, in each period."""
+    return [
+        problem.payback(site, y, plan, sale.flow_mw, sale.price)
+        for y, clearing in enumerate(solution.clearings)
+        for site, (plan, sale) in enumerate(zip(solution.plans, clearing.sales, strict=True))
         if plan.rates is not None
-    )
+    ]
+
+
+def pays_back(problem: Problem, solution: Solution) -> bool:
+    return all(payback.holds() for payback in paybacks(problem, solution))
 
 
 def objective_value(problem: Problem, solution: Solution) -> float:
     """The mean over periods of the integrated wind in MW, or of the expected profit."""
-    total = 0.0
-    for y, (period, clearing) in enumerate(zip(problem.periods, solution.clearings, strict=True)):
-        for site, plan, sale in zip(problem.sites, solution.plans, clearing.sales, strict=True):
-            wind = float(period.probability @ sale.flow_mw)
-            if problem.objective == "wind":
-                total += wind
-            elif plan.rates is not None:
-                total += period.hours * plan.rates[y] * wind - site.wind_share * site.payment(y, plan.capacity_mw)
-    return total / len(problem.periods)
+    if problem.objective == "profit":
+        return sum(payback.profit for payback in paybacks(problem, solution)) / len(problem.periods)
+    periods = zip(problem.periods, solution.clearings, strict=True)
+    flows = [float(period.probability @ sale.flow_mw) for period, clearing in periods for sale in clearing.sales]
+    return sum(flows) / len(problem.periods)

@@ -5,14 +5,17 @@ A network is solved in many places while it is read, as for `solve_first`. They 
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 from windint_plugin.problem import limits
 from windint_plugin.problem.cache import Cache
+from windint_plugin.problem.errors import StoppedError
 from windint_plugin.solvers.choice import HIGHS, Solver
 
 # While there is no plan at all, work goes on for so many seconds past the time limit, in the hope of a first one.
@@ -25,9 +28,29 @@ def _ignore(*_: object) -> None:
     pass
 
 
+@dataclass
+class Stop:
+    """Whether a block of work was stopped, and the `reason`: "time_limit" or "interrupt"."""
+
+    reason: str = ""
+
+    def __bool__(self) -> bool:
+        return bool(self.reason)
+
+
+@dataclass
+class _CtrlC:
+    """When it was pressed. All copies of a session share this."""
+
+    at: float | None = None
+
+
 @dataclass(frozen=True, kw_only=True)
 class Session:
-    """`on_progress` gets a label, the work done and its total. `say` gets a sentence that is worth its own line."""
+    """`on_progress` gets a label, the work done and its total. `say` gets a sentence that is worth its own line.
+
+    Ctrl-C counts as a time limit that passes at that moment, so all work has one signal to heed: `seconds_left`.
+    """
 
     solver: Solver = HIGHS
     time_limit: float | None = None
@@ -35,14 +58,44 @@ class Session:
     on_progress: Callable[[str, int, int | None], None] = _ignore
     say: Callable[[str], None] = _ignore
     started: float = field(default_factory=time.monotonic)
+    workers: int = field(default_factory=limits.usable_cores)
+    ctrl_c: _CtrlC = field(default_factory=_CtrlC)
 
     def __post_init__(self) -> None:
         if self.time_limit is not None:
             limits.POSITIVE_LIMIT.check("time_limit", self.time_limit)
+        limits.WORKER_COUNT.check("workers", self.workers)
 
     @property
     def seconds_left(self) -> float:
-        return float("inf") if self.time_limit is None else self.started + self.time_limit - time.monotonic()
+        end = math.inf if self.time_limit is None else self.started + self.time_limit
+        return min(end, math.inf if self.ctrl_c.at is None else self.ctrl_c.at) - time.monotonic()
+
+    @property
+    def is_interrupted(self) -> bool:
+        return self.ctrl_c.at is not None
+
+    @property
+    def stop_reason(self) -> str:
+        """What has stopped the work, once something has."""
+        return "interrupt" if self.is_interrupted else "time_limit"
+
+    @contextmanager
+    def until_stopped(self) -> Iterator[Stop]:
+        """End this block at the time limit or on Ctrl-C, and go on after it. A second Ctrl-C ends everything."""
+        stop = Stop()
+        try:
+            yield stop
+        except StoppedError:
+            stop.reason = self.stop_reason
+        except KeyboardInterrupt:
+            if self.is_interrupted:
+                raise
+            self.ctrl_c.at, stop.reason = time.monotonic(), "interrupt"
+
+    def unstopped(self) -> Self:
+        """For a short step without which the best plan would be lost."""
+        return replace(self, time_limit=None, ctrl_c=_CtrlC())
 
     def is_overdue(self) -> bool:
         """Whether even work without which there is no plan has to stop."""

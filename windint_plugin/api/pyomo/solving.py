@@ -13,6 +13,8 @@ from windint_plugin.api.pyomo.values import load_solution
 from windint_plugin.api.solving import result_of, solving
 from windint_plugin.methods.choice import run_method
 from windint_plugin.methods.conclusion import OFFERS_ONLY
+from windint_plugin.methods.planning import with_backend
+from windint_plugin.methods.quadratic_costs import with_true_cost_warning
 from windint_plugin.methods.settings import Settings
 from windint_plugin.methods.single_level.program import active_objective
 from windint_plugin.methods.single_level.scip import check_servable
@@ -84,10 +86,11 @@ def _changes(model: Any) -> list[str]:
 
 
 def _solve_as_built(model: Any, method: str, settings: Settings) -> _Outcome:
-    problem = model.problem
+    problem, settings = model.problem, with_backend(model.problem, method, settings)[1]
     solution = run_method(method, problem, settings)
     is_late = settings.seconds_left <= 0
-    result = result_of(problem, solution, method, settings)
+    # The model has the offer blocks, so its plan stands even if the quadratic costs leave it short.
+    result = result_of(with_true_cost_warning(problem, solution, settings), solution, method, settings)
     if result.status == "falls_short":
         return _Outcome("infeasible", False, None, ["The given plan does not pay back."], result)
     load_solution(model, solution)
@@ -97,6 +100,7 @@ def _solve_as_built(model: Any, method: str, settings: Settings) -> _Outcome:
         objective = active_objective(model)
         bound = pyo.value(objective) - int(objective.sense) * margin
     ending = "optimal" if solution.proved else "maxTimeLimit" if is_late else "feasible"
+    ending = "userInterrupt" if solution.stopped == "interrupt" else ending
     return _Outcome(ending, True, bound, list(solution.notes), result)
 
 
@@ -132,7 +136,7 @@ def _results(model: Any, outcome: _Outcome, name: str, seconds: float) -> Any:
         SolverStatus.ok
         if outcome.ending in ("optimal", "feasible")
         else SolverStatus.aborted
-        if outcome.ending in ("maxTimeLimit", "resourceInterrupt")
+        if outcome.ending in ("maxTimeLimit", "resourceInterrupt", "userInterrupt")
         else SolverStatus.warning
     )
     results.solver.message = " ".join(outcome.notes)

@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
+from windint_plugin.clearing.coupled.backend import WEEKS, Anchor, Backend
 from windint_plugin.clearing.coupled.hourly_grid import HourlySource
 from windint_plugin.clearing.coupled.interface import SiteSupply
-from windint_plugin.clearing.coupled.models import Means, ModelSource, corridors_of
+from windint_plugin.clearing.coupled.models import ModelSource, corridors_of
+from windint_plugin.clearing.coupled.nodal import Nodal
 from windint_plugin.clearing.coupled.offers import OfferGrid, hour_spread
-from windint_plugin.clearing.coupled.route import WEEKS
 from windint_plugin.inputs.pypsa.optimize_options import EXTRA
 from windint_plugin.inputs.pypsa.variants import Variant
 from windint_plugin.problem import limits
@@ -25,10 +25,10 @@ from windint_plugin.problem.coupling import MOST_OUTCOMES, outcome_of
 from windint_plugin.problem.market import DISPATCH_TOTALS, Market, digest
 from windint_plugin.problem.problem import Problem
 from windint_plugin.problem.profile import Array
+from windint_plugin.problem.solution import INTACT, BindingLimits, SiteSales
+from windint_plugin.solvers.session import Session
 from windint_plugin.solvers.stopping import IsLate, never
 
-# Raise this with any change to the coupled market's equations or offers, so that stored points are solved anew.
-VERSION = 5
 # For the scale of the offers, a price counts at most as this multiple of the market's typical one.
 _DEAREST = 16
 # The share by which `with_room` enlarges the lines and shrinks the plants.
@@ -44,7 +44,7 @@ class ClearedPlan:
     `capacity_mw` is by site, and `offer` is sites by periods: the rate less the first scenario's credit.
     `flow_mw` and `price` are sites by scenarios, and `totals` is scenarios by `DISPATCH_TOTALS`. `shadow`,
     `constraints` and `operation` are as in `Dispatch`, but by scenario. The last is empty for bare farms of given size.
-    `shares` (sites by assets) has each size as a share of the largest.
+    `shares` (sites by assets) has each size as a share of the largest. `routes` names those that cleared it.
     """
 
     capacity_mw: Array
@@ -56,6 +56,7 @@ class ClearedPlan:
     operation: Array
     shares: Array
     constraints: Array
+    routes: Array
 
 
 class _Run(NamedTuple):
@@ -70,11 +71,11 @@ class Horizon:
 
     A `ClearedPlan` does not depend on line costs, the wind's share of them, the level of risk, or a credit that is
     certain. So all problems with the same network, sites and wind share the `points`, in memory and on disk.
-    On the route through weeks, the search works on an `estimated` horizon, whose points are estimates.
+    If the `backend` is an estimate, so are the points.
     """
 
-    def __init__(self, problem: Problem, periods: Sequence[int], means: Means) -> None:
-        self.periods, self._store = tuple(periods), means.session.store
+    def __init__(self, problem: Problem, periods: Sequence[int], backend: Backend, session: Session) -> None:
+        self.periods, self.backend, self._store = tuple(periods), backend, session.store
         own = [problem.periods[y] for y in periods]
         ends = np.cumsum([len(period.state) for period in own])
         self.parts = [slice(end - len(period.state), end) for period, end in zip(own, ends, strict=True)]
@@ -91,24 +92,29 @@ class Horizon:
         self._plants = [site.plant for site in problem.sites]
         self._corridors = corridors_of(problem, periods)
         self._has_operation = problem.is_sized or not all(plant.is_bare_farm for plant in self._plants)
-        self._runs = self._coupled_runs(problem, means) if problem.coupling else self._hourly_runs(problem, means)
-        self._in_weeks, self._is_estimate = means.route.name == WEEKS, False
+        self._runs = (self._coupled_runs if problem.coupling else self._hourly_runs)(problem, session)
         self._price_unit = own[0].market.price_unit
         has_battery = any(plant.battery for plant in self._plants)
         can_shift = has_battery or (problem.coupling is not None and problem.origin["snapshots"] > len(own))
         at_risk = [len(period.state) for period in own if period.confidence and period.risk.year is None]
         self._spread = hour_spread(self._price_unit, max(at_risk)) if at_risk and can_shift else 0.0
         self.wear = max(_WEAR * self._price_unit, self._spread) * has_battery
-        self._anchor: tuple[Array, ...] | None = None
-        self.key = digest(
-            VERSION, *(run.source.key for run in self._runs), self._wind, self._share, credit, self._spread
-        )
-        sizes = [(own.largest.battery_mw, [a and a.is_sized for a in own.assets]) for own in self._plants]
-        self.key = digest(self.key, self._solar, sizes, self._has_operation)
-        if self._in_weeks:
-            self.key = digest(self.key, self._runs[0].source.use.name)
+        sizes = [(plant.largest.battery_mw, [a and a.is_sized for a in plant.assets]) for plant in self._plants]
+        of_sites = (self._wind, self._solar, self._share, credit, self._spread, sizes, self._has_operation)
+        use = self._runs[0].source.use.name if backend.route == WEEKS else None
+        self._exact_key = digest(*(run.source.key for run in self._runs), *of_sites, use)
 
-    def _hourly_runs(self, problem: Problem, means: Means) -> list[_Run]:
+    @cached_property
+    def key(self) -> str:
+        """A hash of all that the points depend on."""
+        return digest(self._exact_key, "weeks", *self._anchor) if self.backend.is_estimate else self._exact_key
+
+    @property
+    def _anchor(self) -> Anchor | tuple[()]:
+        anchor = self.backend.anchor
+        return anchor._replace(offers=anchor.offers[:, self.periods]) if anchor else ()
+
+    def _hourly_runs(self, problem: Problem, session: Session) -> list[_Run]:
         period = problem.periods[self.periods[0]]
         cycle, self.weighs_by_probability = np.zeros(len(period.state), int), True
         if (order := period.chronology) is not None:
@@ -118,9 +124,9 @@ class Horizon:
             )
             self.weighs_by_probability = np.allclose(period.probability, order.weight * ratio[cycle], 1e-9, 0)
         groups = (np.flatnonzero(cycle == number) for number in np.unique(cycle))
-        return [_Run(HourlySource(problem, self.periods[0], group, means), group) for group in groups]
+        return [_Run(HourlySource(problem, self.periods[0], group, self.backend, session), group) for group in groups]
 
-    def _coupled_runs(self, problem: Problem, means: Means) -> list[_Run]:
+    def _coupled_runs(self, problem: Problem, session: Session) -> list[_Run]:
         assert problem.coupling is not None
         snapshot, scale, probability = (
             np.concatenate([getattr(problem.periods[y], name) for y in self.periods])
@@ -151,31 +157,23 @@ class Horizon:
             if (key := key_of(group)) not in sources:
                 limits.check_size("Levels of demand", len(sources) + 1, MOST_OUTCOMES, "Set market=hourly.")
                 variant = Variant.of(problem.origin, self.periods, scale[group])
-                sources[key] = ModelSource(problem, self.periods, group, variant, weights, means)
+                sources[key] = ModelSource(problem, self.periods, group, variant, weights, self.backend, session)
         return [_Run(sources[key_of(group)], group) for group in groups]
-
-    @property
-    def route(self) -> str:
-        return max(run.source.route for run in self._runs)
 
     @cached_property
     def constraint_names(self) -> list[str]:
         """Those of the user's constraints on the dispatch."""
         return list(dict.fromkeys(name for run in self._runs for name in run.source.constraint_names))
 
-    def estimated(self, anchor: tuple[Array, ...] | None = None) -> Horizon:
-        """This horizon in weeks that hold the solution of a confirmed plan: its capacities, offers and shares."""
+    def cleared_by(self, backend: Backend) -> Horizon:
+        """This horizon with the same models, and another form of its backend: exact, or estimating."""
+        if backend is self.backend:
+            return self
         other = copy.copy(self)
-        for name in ("points", "without_sites"):
+        for name in ("key", "points", "without_sites"):
             vars(other).pop(name, None)
-        other.key, other._is_estimate, other._anchor = digest(self.key, "weeks", *(anchor or ())), True, anchor
-        other.whole = self
+        other.backend = backend
         return other
-
-    @cached_property
-    def whole(self) -> Horizon:
-        """The horizon whose points are cleared in the whole LP."""
-        return self
 
     @cached_property
     def points(self) -> dict[str, ClearedPlan]:
@@ -194,7 +192,7 @@ class Horizon:
     @cached_property
     def grid(self) -> OfferGrid:
         """The same for all estimates, and known before any whole solve."""
-        base = self.whole.estimated() if self._in_weeks else self
+        base = self.cleared_by(self.backend.estimating())
         prices = np.abs(np.nan_to_num(base.without_sites.price))
         # Hours of lost load would otherwise set the scale.
         return OfferGrid(float(np.minimum(prices, _DEAREST * self._price_unit).mean()), self._spread, self.wear)
@@ -239,20 +237,26 @@ class Horizon:
         """
         return self.clear_aside(point.capacity_mw * (1 + ROOM), point.offer, is_late, point.shares * (1 - ROOM))
 
-    def shadow(self, point: ClearedPlan, part: slice, market: Market) -> sparse.csr_array:
-        """The shadow prices in one period, as scenarios by the corridors of its `market`."""
-        scenario, corridor = point.shadow[:2].astype(int)
-        corridor = pd.Index(market.corridors).get_indexer(self._corridors)[corridor]
-        own = (scenario >= part.start) & (scenario < part.stop) & (corridor >= 0)
-        entries = (point.shadow[2, own], (scenario[own] - part.start, corridor[own]))
-        return sparse.csr_array(entries, (part.stop - part.start, len(market.corridors)))
+    def nodal(self, point: ClearedPlan, is_late: IsLate) -> Nodal:
+        """Clear a plan again for every price and all dispatch, by scenario."""
+        solves = self.solves(point.capacity_mw, point.offer, point.shares)
+        by_run = [source.nodal(supply, is_late) for source, supply in solves]
+        scenarios = np.concatenate([run.scenarios for run in self._runs])
+        return Nodal(*(pd.concat(tables).set_axis(scenarios).sort_index() for tables in zip(*by_run, strict=True)))
 
-    def on_parabolas(self, capacity_mw: Array, prices: Array) -> Array:
-        """The flows with quadratic costs kept whole, at offer `prices` that are sites by scenarios."""
-        supply, flow = self._supply(capacity_mw, prices), np.zeros(self._wind.shape)
-        for source, own in self._runs:
-            flow[:, own] = source.on_parabolas(supply.some(own))
-        return flow
+    def binding(self, point: ClearedPlan, part: slice, market: Market) -> BindingLimits:
+        """The limits that bind in one period, numbered as its scenarios and the corridors of its `market`."""
+        scenario, corridor, outage = point.shadow[:3].astype(int)
+        in_market = np.append(pd.Index(market.corridors).get_indexer(self._corridors), INTACT)
+        limits = BindingLimits(scenario - part.start, in_market[corridor], in_market[outage], point.shadow[3])
+        return limits.some((scenario >= part.start) & (scenario < part.stop) & (limits.corridor >= 0))
+
+    def with_true_costs(self, capacity_mw: Array, offers: Array) -> SiteSales:
+        """Cleared with the quadratic costs themselves, at `offers` that are sites by scenarios."""
+        supply, (flow_mw, price) = self._supply(capacity_mw, offers), np.zeros((2, *self._wind.shape))
+        for source, scenarios in self._runs:
+            flow_mw[:, scenarios], price[:, scenarios] = source.with_true_costs(supply.some(scenarios))
+        return SiteSales(flow_mw, price)
 
     def _supply(self, capacity_mw: Array, prices: Array, shares: Array | None = None) -> SiteSupply:
         """`shares` (sites by assets) has each size as a share of the largest."""
@@ -285,7 +289,9 @@ class Horizon:
             anchors = [own[1] for own in self.solves(*self._anchor)]
         solves = self.solves(capacity_mw, offer, shares)
         for (_, own), (source, supply), anchor in zip(self._runs, solves, anchors, strict=True):
-            found = source.estimate(supply, anchor, is_late) if self._is_estimate else source.clear(supply, is_late)
+            found = (
+                source.estimate(supply, anchor, is_late) if self.backend.is_estimate else source.clear(supply, is_late)
+            )
             flow[:, own], price[:, own], totals[own] = found.flow_mw, found.price, found.totals
             shadows.append([own[found.shadow[0].astype(int)], *found.shadow[1:]])
             operation[:, :, own] = found.operation[:, : operation.shape[1]]
@@ -293,7 +299,8 @@ class Horizon:
                 constraints[self.constraint_names.index(name)][:, own] = rows
         plan = capacity_mw.astype(float), np.where(capacity_mw[:, None] > 0, offer, 0.0)
         shares = np.ones((len(flow), len(ASSETS))) if shares is None else shares
-        return ClearedPlan(*plan, flow, price, totals, np.hstack(shadows), operation, shares, constraints)
+        routes = np.array(list(dict.fromkeys(run.source.route for run in self._runs)))
+        return ClearedPlan(*plan, flow, price, totals, np.hstack(shadows), operation, shares, constraints, routes)
 
 
 def _name(capacity_mw: Array, offer: Array, shares: Array | None) -> str:
@@ -303,11 +310,11 @@ def _name(capacity_mw: Array, offer: Array, shares: Array | None) -> str:
     return digest(*(f"{value:.10e}" for value in (*capacity_mw, *offer[has_line].ravel(), *sizes[has_line].ravel())))
 
 
-def horizons_of(problem: Problem, means: Means) -> list[Horizon]:
+def horizons_of(problem: Problem, backend: Backend, session: Session) -> list[Horizon]:
     numbers = range(len(problem.periods))
     groups = (
         [list(numbers)]
         if problem.origin["investment_periods"] and problem.coupling
         else [[number] for number in numbers]
     )
-    return [Horizon(problem, group, means) for group in groups]
+    return [Horizon(problem, group, backend, session) for group in groups]

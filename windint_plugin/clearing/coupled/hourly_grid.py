@@ -13,10 +13,10 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from windint_plugin.clearing.coupled.backend import CURVES, Backend
 from windint_plugin.clearing.coupled.battery import BatteryPlant
 from windint_plugin.clearing.coupled.interface import Dispatch, SiteSupply, binding
-from windint_plugin.clearing.coupled.models import Means
-from windint_plugin.clearing.coupled.route import CURVES
+from windint_plugin.clearing.coupled.nodal import Nodal
 from windint_plugin.clearing.hourly.curves import Curves, expand_ranges
 from windint_plugin.clearing.hourly.trace import curve_extent, stored_curves
 from windint_plugin.model.matrices import MarketMatrices
@@ -24,9 +24,11 @@ from windint_plugin.problem.market import Market, digest
 from windint_plugin.problem.memory import check_memory
 from windint_plugin.problem.problem import Problem
 from windint_plugin.problem.profile import Array
+from windint_plugin.problem.solution import SiteSales
 from windint_plugin.solvers.interface import LoadedLp, Optimum, Use
 from windint_plugin.solvers.linear_program import LinearProgram
-from windint_plugin.solvers.parabolas import optimum_of
+from windint_plugin.solvers.quadratic import optimum_of
+from windint_plugin.solvers.session import Session
 from windint_plugin.solvers.stopping import IsLate
 
 # Prices are scaled so that the typical one is this, which suits the solvers' tolerances.
@@ -40,8 +42,8 @@ class HourlySource:
     use = Use.WARM
     constraint_names = ()
 
-    def __init__(self, problem: Problem, y: int, scenarios: Array, means: Means) -> None:
-        self._problem, self._period, self._means, self.route = problem, problem.periods[y], means, means.route.name
+    def __init__(self, problem: Problem, y: int, scenarios: Array, backend: Backend, session: Session) -> None:
+        self._problem, self._period, self._session, self.route = problem, problem.periods[y], session, backend.route
         self._states, self._plants = self._period.state[scenarios], [site.plant for site in problem.sites]
         self._hours = weights = np.ones(len(scenarios))
         if (order := self._period.chronology) is not None:
@@ -53,23 +55,27 @@ class HourlySource:
         market, sites = self._period.market, self._problem.sites
         extent = curve_extent(self._problem, sites[0], market) if self.route == CURVES else ()
         shapes = [(site.bus, site.plant.shape) for site in sites]
-        own = (self._states, self._hours, self._weights, shapes, self.route, self._means.session.solver)
+        own = (self._states, self._hours, self._weights, shapes, self.route, self._session.solver)
         return digest(market.digest, *extent, *own)
 
     def clear(self, supply: SiteSupply, is_late: IsLate) -> Dispatch:
-        models = self._means.session.store.models
+        models = self._session.store.models
         models[self.key] = model = models.pop(self.key, None) or self._build()
         return model.clear(supply, is_late)
 
-    def on_parabolas(self, supply: SiteSupply) -> Array:
-        """The sites' flows, if the problem was read without offer blocks."""
-        return self._stacked().on_parabolas(supply)
+    def with_true_costs(self, supply: SiteSupply) -> SiteSales:
+        """The problem must have been read without offer blocks."""
+        return self._stacked().with_true_costs(supply)
+
+    def nodal(self, supply: SiteSupply, is_late: IsLate) -> Nodal:
+        """Value curves know the site's bus only, so this always takes the markets of all hours."""
+        return self._stacked().nodal(supply, is_late)
 
     def _build(self) -> _Model:
         if self.route != CURVES:
             return self._stacked()
         market, site = self._period.market, self._problem.sites[0]
-        curves = stored_curves(market, site.bus, *curve_extent(self._problem, site, market), self._means.session)  # type: ignore[arg-type]
+        curves = stored_curves(market, site.bus, *curve_extent(self._problem, site, market), self._session)  # type: ignore[arg-type]
         return _OnCurves(self, curves, 1e-9 * market.power_unit)
 
     def _stacked(self) -> _Stacked:
@@ -84,7 +90,7 @@ class _Model(ABC):
     def __init__(self, source: HourlySource) -> None:
         self._states, self._hours, self._weights = source._states, source._hours, source._weights
         self._with_battery = {site: plant for site, plant in enumerate(source._plants) if plant.battery}
-        self._solver = source._means.session.solver
+        self._solver = source._session.solver
 
     @abstractmethod
     def _grid(self) -> LinearProgram: ...
@@ -147,8 +153,7 @@ class _OnCurves(_Model):
         last = curves.price[curves.point_at(states, np.maximum(flow - self._tolerance_mw, self._tolerance_mw))]
         price = np.fmin(highest, np.where(np.isfinite(last), last, np.minimum(offer, 0)))
         assert curves.shadows is not None
-        shadow = curves.shadows.at(states, price).tocoo()
-        binds = np.array([shadow.row, shadow.col, shadow.data], float)
+        binds = np.array(curves.shadows.binding(states, price), float)
         return Dispatch.of(supply, flow[None], price[None], curves.totals_at(states, flow), binds, operations)
 
 
@@ -183,11 +188,11 @@ class _Stacked(_Model):
         corridors = np.append(self._matrices.first_flow + np.arange(len(market.branches.names)), market.link_offers)
         shadow = binding(-reduced[:, corridors], self._weights, np.arange(len(corridors)))
         flow = optimum.values[self.sites].clip(0, supply.upper_mw)
-        price = self._per_mwh(duals.reshape(count, -1)[:, self._site_buses].T)
+        price = self._prices(duals)[self._site_buses]
         totals = market.totals(self._states, values[:, : self._matrices.offer_count])
         return Dispatch.of(supply, flow, price, totals, shadow, operations)
 
-    def on_parabolas(self, supply: SiteSupply) -> Array:
+    def with_true_costs(self, supply: SiteSupply) -> SiteSales:
         program, batteries = self._whole()
         program = program.with_columns(self.sites, 0 * supply.price, supply.upper_mw, supply.price * self._weights)
         for own in batteries.values():
@@ -195,4 +200,16 @@ class _Stacked(_Model):
         square = np.zeros((len(self._states), self._matrices.matrix.shape[1]))
         square[:, : self._matrices.offer_count] = self._market.offers.square.at(self._states) * self._weights[:, None]
         square = np.append(square, np.zeros(len(program.cost) - square.size))
-        return optimum_of(program, square, self.sites).clip(0, supply.upper_mw)
+        values, duals = optimum_of(program, square, self.sites)
+        return SiteSales(values[self.sites].clip(0, supply.upper_mw), self._prices(duals)[self._site_buses])
+
+    def nodal(self, supply: SiteSupply, is_late: IsLate) -> Nodal:
+        optimum, matrices = self._solve(supply, is_late)[0], self._matrices
+        values = optimum.values[: self._program.matrix.shape[1]].reshape(len(self._states), -1)
+        flows = values[:, matrices.first_flow :][:, : len(self._market.branches.names)]
+        return Nodal.of(self._market, self._prices(optimum.duals).T, values[:, : matrices.offer_count], flows)
+
+    def _prices(self, duals: Array) -> Array:
+        """As buses by states."""
+        of_grid = duals[: self._program.matrix.shape[0]].reshape(len(self._states), -1)
+        return self._per_mwh(of_grid[:, : len(self._market.buses)].T)

@@ -10,6 +10,7 @@ import numpy as np
 from windint_plugin.problem.connection import Operation
 from windint_plugin.problem.market import Market
 from windint_plugin.problem.profile import Array
+from windint_plugin.problem.solution import BindingLimits
 
 
 class SiteSupply(NamedTuple):
@@ -47,7 +48,7 @@ class Dispatch(NamedTuple):
     """The least-cost dispatch in a model's states, which are the snapshots of each of the network's scenarios in turn.
 
     `flow_mw` and the nodal `price` are sites by states. `totals` is states by `DISPATCH_TOTALS`, per hour.
-    `shadow` has a column for each limit of the grid that binds: its state, its corridor and its shadow price.
+    `shadow` is the `BindingLimits` as one array, by state.
     `operation` is sites by the fields of `Operation` by states. For each of the user's `constraints`, there is a row by
     state with its shadow price, and then a row for each site with the fall that it causes in that site's price.
     """
@@ -84,7 +85,7 @@ class Dispatch(NamedTuple):
 def binding(shadow: Array, weights: Array, corridors: Array) -> Array:
     """`Dispatch.shadow`, from the duals as states by some `corridors`, and each state's weight in the objective."""
     state, column = np.nonzero((np.abs(shadow) > 1e-5 * weights.max()) & (weights > 0)[:, None])
-    return np.array([state, corridors[column], shadow[state, column] / weights[state]])
+    return np.array(BindingLimits.intact(state, corridors[column], shadow[state, column] / weights[state]))
 
 
 class Margins(NamedTuple):

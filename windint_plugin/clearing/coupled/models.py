@@ -4,19 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
-from typing import Any, NamedTuple
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from windint_plugin.clearing.coupled.backend import REDUCED, WEEKS, WHOLE, Backend
 from windint_plugin.clearing.coupled.coarse import Guess
-from windint_plugin.clearing.coupled.interface import Dispatch, SiteSupply, TraceMargins
+from windint_plugin.clearing.coupled.interface import Dispatch, SiteSupply
+from windint_plugin.clearing.coupled.margins import trace_margins
 from windint_plugin.clearing.coupled.network_digest import network_digest
+from windint_plugin.clearing.coupled.nodal import Nodal
 from windint_plugin.clearing.coupled.pypsa_model import PypsaModel
 from windint_plugin.clearing.coupled.pypsa_program import Corridors, PypsaProgram, why_none_in
 from windint_plugin.clearing.coupled.reduced_model import ReducedModel, UnmetLimitsError
-from windint_plugin.clearing.coupled.route import REDUCED, WEEKS, WHOLE, Route
 from windint_plugin.clearing.coupled.shortage import first_short_state
 from windint_plugin.clearing.coupled.shrinking import shrunk
 from windint_plugin.clearing.coupled.week_model import WeekModel
@@ -29,21 +31,13 @@ from windint_plugin.problem.logs import log
 from windint_plugin.problem.market import digest
 from windint_plugin.problem.problem import Problem
 from windint_plugin.problem.profile import Array
+from windint_plugin.problem.solution import SiteSales
 from windint_plugin.solvers.interface import Use
 from windint_plugin.solvers.session import WORTH_TELLING, Session
 from windint_plugin.solvers.stopping import IsLate
 
 # An infeasible hour is diagnosed together with so many snapshots on either side.
 _HOURS_AROUND = 12
-
-
-class Means(NamedTuple):
-    """What the markets of a problem are cleared with."""
-
-    route: Route
-    session: Session
-    workers: int
-    trace: TraceMargins
 
 
 def corridors_of(problem: Problem, periods: Sequence[int]) -> pd.Index:
@@ -69,12 +63,13 @@ class ModelSource:
         scenarios: Array,
         variant: Variant,
         outcome_weights: Array | None,
-        means: Means,
+        backend: Backend,
+        session: Session,
     ) -> None:
         assert problem.coupling is not None
         self._coupling, self._variant, self._outcome_weights = problem.coupling, variant, outcome_weights
-        self._means, self._store, self._solver = means, means.session.store, means.session.solver
-        self.route, self._sites = means.route.name, []
+        self._backend, self._session, self._store, self._solver = backend, session, session.store, session.solver
+        self.route, self._sites = backend.route, []
         self._market = problem.periods[periods[0]].market
         self._corridors = Corridors(corridors_of(problem, periods), self._market, [site.bus for site in problem.sites])
         self.constraint_names: list[str] = []
@@ -83,7 +78,7 @@ class ModelSource:
         has_risk_over_hours = any(own.confidence and own.risk_over == "scenarios" for own in problem.periods)
         self.use = Use.VERTEX if has_risk_over_hours else Use.INTERIOR
         self._built: PypsaProgram | None = None
-        self._threads = means.workers
+        self._threads = session.workers
         for site in problem.sites:
             wind, solar = (
                 np.concatenate([getattr(site.resources[y], name) for y in periods])[scenarios]
@@ -96,7 +91,7 @@ class ModelSource:
     @cached_property
     def key(self) -> str:
         """A hash of all that the model depends on. With `extra_functionality`, the model must be built to be hashed."""
-        coupling, how = self._coupling, (self._means.route.name, self._solver)
+        coupling, how = self._coupling, (self._backend.route, self._solver)
         if EXTRA in coupling.optimize_options:
             self._built = self._program()
             self.constraint_names = self._built.users_limits.names
@@ -125,6 +120,11 @@ class ModelSource:
         self._fall_back(_around(min(hours)) if len(hours) else None)
         return self.clear(supply, is_late)
 
+    def nodal(self, supply: SiteSupply, is_late: IsLate) -> Nodal:
+        if self.route == REDUCED:
+            self.clear(supply, is_late)  # If the reduced model fails, this puts PyPSA's in its place.
+        return Nodal(*self.model.nodal(supply, is_late))
+
     def estimate(self, supply: SiteSupply, anchor: SiteSupply | None, is_late: IsLate) -> Dispatch:
         """The weeks' dispatch. They hold the solution of a confirmed plan, the `anchor`, or else the coarse one."""
         if not isinstance(model := self.model, WeekModel):
@@ -132,7 +132,7 @@ class ModelSource:
         start = self._guess(model, supply, is_late)
         holds = self._confirmed(anchor, is_late)[1] if anchor else model.weeks.holds(*start[:2], is_exact=False)
         try:
-            return model.estimate(supply, holds, start, self._solver.at_once(self._means.workers), is_late)
+            return model.estimate(supply, holds, start, self._solver.at_once(self._session.workers), is_late)
         except WeekError as error:
             snapshots = slice(error.week * model.length, (error.week + 1) * model.length)
         del model
@@ -146,9 +146,9 @@ class ModelSource:
             model.weeks.release()
         return isinstance(model, WeekModel)
 
-    def on_parabolas(self, supply: SiteSupply) -> Array:
-        """The sites' flows with quadratic costs kept whole."""
-        return self._without_blocks.on_parabolas(supply)
+    def with_true_costs(self, supply: SiteSupply) -> SiteSales:
+        """Cleared with the quadratic costs themselves, in place of their offer blocks."""
+        return self._without_blocks.with_true_costs(supply)
 
     @cached_property
     def _without_blocks(self) -> PypsaProgram:
@@ -191,12 +191,12 @@ class ModelSource:
         if suspect and (cause := why_none_in(self._coupling, self._variant, suspect)):
             raise cause
         self.route = WHOLE
-        if self._means.route.variables >= WORTH_TELLING:
-            self._means.session.say("That route found no optimum, so PyPSA's whole LP clears each plan instead.")
+        if self._backend.variables >= WORTH_TELLING:
+            self._session.say("That route found no optimum, so PyPSA's whole LP clears each plan instead.")
 
     def _build(self) -> ReducedModel | PypsaModel | WeekModel:
         market, linkage = self._market, self._coupling.linkage
-        if linkage is not None and self._means.route.variables >= WORTH_TELLING and not market.offers.sheds.any():
+        if linkage is not None and self._backend.variables >= WORTH_TELLING and not market.offers.sheds.any():
             hour = first_short_state(market, self._states)
             if hour is not None and (cause := why_none_in(self._coupling, self._variant, _around(hour))):
                 raise cause
@@ -206,7 +206,12 @@ class ModelSource:
             market, linkage = shrunk(market, linkage, [site.bus for site in self._sites])
             try:
                 return ReducedModel(
-                    market, linkage, self._sites, self._means.trace, self._solver, self._corridors.names
+                    market,
+                    linkage,
+                    self._sites,
+                    partial(trace_margins, workers=self._session.workers),
+                    self._solver,
+                    self._corridors.names,
                 )
             except RuntimeError:  # SciPy raises this for a singular grid, which negative reactances can cause
                 self.route = WHOLE

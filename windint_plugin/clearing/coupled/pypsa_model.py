@@ -8,10 +8,12 @@ import numpy as np
 from scipy import sparse
 
 from windint_plugin.clearing.coupled.interface import Dispatch, SiteSupply
+from windint_plugin.clearing.coupled.nodal import Nodal
 from windint_plugin.clearing.coupled.pypsa_program import PypsaProgram
 from windint_plugin.problem.errors import NoOptimumError
 from windint_plugin.problem.profile import Array
 from windint_plugin.solvers.choice import Solver
+from windint_plugin.solvers.interface import Optimum
 from windint_plugin.solvers.stopping import IsLate
 
 
@@ -21,6 +23,13 @@ class PypsaModel:
         self._has_solved = False
 
     def clear(self, supply: SiteSupply, is_late: IsLate) -> Dispatch:
+        return self._built.dispatch(*self._solve(supply, is_late), supply)
+
+    def nodal(self, supply: SiteSupply, is_late: IsLate) -> Nodal:
+        return self._built.nodal(*self._solve(supply, is_late), supply)
+
+    def _solve(self, supply: SiteSupply, is_late: IsLate) -> tuple[Optimum, Array, Array]:
+        """The optimum, the reduced costs, and the weights of the lines' columns."""
         built, lp, sites = self._built, self._lp, self._built.plants.all
         matrix, weights = built.program.matrix, built.weights
         if built.risk_rows.size:
@@ -41,7 +50,7 @@ class PypsaModel:
             weights = weights - (optimum.duals[built.risk_rows] @ in_rows).reshape(weights.shape)
         costs = built.program.cost.copy()
         costs[sites] = cost
-        return built.dispatch(optimum, costs - optimum.duals @ matrix, weights, supply)
+        return optimum, costs - optimum.duals @ matrix, weights
 
     def _with_offers_in_rows(self, offer: Array) -> sparse.csr_array:
         """The matrix with the sites' offer prices in the CVaR rows."""

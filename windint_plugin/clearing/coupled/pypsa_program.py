@@ -12,6 +12,7 @@ import pandas as pd
 import pypsa
 
 from windint_plugin.clearing.coupled.interface import Dispatch, SiteSupply, binding
+from windint_plugin.clearing.coupled.nodal import Nodal, NodalReader
 from windint_plugin.clearing.coupled.pypsa_columns import LEVELS, Columns, DispatchTotals, GridLimits, timeline_of
 from windint_plugin.clearing.coupled.pypsa_sites import SiteColumns
 from windint_plugin.clearing.coupled.secants import squares_of, timelines_with_blocks, with_secants
@@ -29,10 +30,11 @@ from windint_plugin.problem.coupling import Coupling
 from windint_plugin.problem.errors import InputError, some
 from windint_plugin.problem.market import Market, digest
 from windint_plugin.problem.profile import Array
+from windint_plugin.problem.solution import SiteSales
 from windint_plugin.readers.quiet import quiet_pypsa
 from windint_plugin.solvers.interface import Optimum
 from windint_plugin.solvers.linear_program import LinearProgram, positions
-from windint_plugin.solvers.parabolas import optimum_of
+from windint_plugin.solvers.quadratic import optimum_of
 
 # With `extra_functionality`, the site is built with a line of this multiple of its peak, which is never full.
 _AMPLE = 10.0
@@ -104,6 +106,7 @@ class PypsaProgram:
             self.users_limits = UsersLimits(
                 edits.users_constraints(network), columns, with_all_rows, matrices, kept, self.plants.carrying
             )
+            self._nodal = NodalReader(columns, matrices.clabels, with_all_rows.matrix, kept)
             del with_all_rows
             square, curves = squares_of(program, matrices.Q, columns)
             program, source = with_secants(program, square, curves, coupling.offer_blocks)
@@ -167,10 +170,12 @@ class PypsaProgram:
         upper, cost = self.plants.upper_and_costs(supply, self.weights)
         return 0 * upper, np.minimum(upper, self._most), cost + self._added
 
-    def on_parabolas(self, supply: SiteSupply) -> Array:
-        """The sites' flows, if the program was built without offer blocks."""
+    def with_true_costs(self, supply: SiteSupply) -> SiteSales:
+        """The program must have been built without offer blocks."""
         program = self.program.with_columns(self.plants.all, *self.site_columns(supply))
-        return (supply.kept * optimum_of(program, self._square, self.sites)).clip(0, supply.upper_mw)
+        values, duals = optimum_of(program, self._square, self.sites)
+        reduced = program.cost - duals @ program.matrix
+        return SiteSales(*self.plants.read(supply, values, reduced, self.weights, is_constrained=self._has_extra)[:2])
 
     def dispatch(self, optimum: Optimum, reduced: Array, weights: Array, supply: SiteSupply) -> Dispatch:
         """From the optimum, the reduced costs of all columns, and the weights of the lines' columns."""
@@ -181,6 +186,10 @@ class PypsaProgram:
             constraints, reduced = self.users_limits.read(optimum, reduced, per_mwh, self._limits, factors)
         shadow = binding(self._limits.shadow(reduced, optimum.duals), per_mwh, self._limits.corridors)
         return Dispatch.of(supply, flow, price, self._totals.read(optimum.values), shadow, own, constraints)
+
+    def nodal(self, optimum: Optimum, reduced: Array, weights: Array, supply: SiteSupply) -> Nodal:
+        """From the same arguments as `dispatch`."""
+        return self._nodal.read(optimum, reduced, weights[0] / supply.kept[0])
 
     def why_no_optimum(self) -> InputError:
         with quiet_pypsa():

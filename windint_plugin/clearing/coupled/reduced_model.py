@@ -15,6 +15,7 @@ import pandas as pd
 
 from windint_plugin.clearing.coupled.battery import BatteryPlant
 from windint_plugin.clearing.coupled.interface import Dispatch, SiteSupply, TraceMargins, binding
+from windint_plugin.clearing.coupled.nodal import Nodal
 from windint_plugin.clearing.coupled.start import start_of
 from windint_plugin.clearing.coupled.whole_model import WholeModel
 from windint_plugin.clearing.coupled.working_set import WorkingSet
@@ -136,6 +137,15 @@ class ReducedModel:
         shadow = binding(-np.hstack([of_lines, reduced[:, self._market.link_offers]]), whole.weight, self._corridors)
         behind = {site: np.array(own.read(self._lp.optimum, supply)) for site, own in self._batteries.items()}
         return Dispatch.of(supply, x[:, whole.sites].T.clip(0, upper_mw), price, totals, shadow, behind)
+
+    def nodal(self, supply: SiteSupply, is_late: IsLate) -> Nodal:
+        self.clear(supply, is_late)
+        market, whole = self._market, self._whole
+        x, duals, _ = self._lp.solution(self._lp.optimum)
+        price = (
+            whole.nodal_duals(duals)[:, : len(market.buses)] / np.where(whole.weight > 0, whole.weight, np.nan)[:, None]
+        )
+        return Nodal.of(market, price, x[:, : len(market.offers.names)], whole.flows(x))
 
     def _settle_in_pieces(self, is_late: IsLate) -> None:
         """First solves with the reservoirs held half full between pieces, which leave a basis near the optimum.

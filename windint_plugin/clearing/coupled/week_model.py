@@ -6,6 +6,7 @@ import numpy as np
 
 from windint_plugin.clearing.coupled.coarse import Guess, coarse_guess
 from windint_plugin.clearing.coupled.interface import Dispatch, SiteSupply
+from windint_plugin.clearing.coupled.nodal import Nodal
 from windint_plugin.clearing.coupled.pypsa_program import PypsaProgram
 from windint_plugin.clearing.coupled.weeks import Holds, Weeks
 from windint_plugin.problem.market import DISPATCH_TOTALS
@@ -67,9 +68,18 @@ class WeekModel:
     def _with_plan(self, supply: SiteSupply) -> LinearProgram:
         return self._program.with_columns(self._of_plants, *self.built.site_columns(supply))
 
+    def nodal(self, supply: SiteSupply, is_late: IsLate) -> Nodal:
+        """Takes a solve of the whole LP."""
+        program = self._with_plan(supply)
+        optimum = self._solver.load(program, Use.INTERIOR).solve("the coupled market", is_late)
+        return self.built.nodal(*self._in_full(optimum, program.cost - optimum.duals @ program.matrix), supply)
+
     def _dispatch(self, optimum: Optimum, reduced: Array, supply: SiteSupply) -> Dispatch:
+        return self.built.dispatch(*self._in_full(optimum, reduced), supply)
+
+    def _in_full(self, optimum: Optimum, reduced: Array) -> tuple[Optimum, Array, Array]:
         """Put the columns that were fixed, and the rows that were empty, back in."""
         program = self.built.program
         values, duals, costs = program.lower.copy(), np.zeros(len(program.row_lower)), np.zeros(len(program.cost))
         values[self._columns], duals[self._rows], costs[self._columns] = *optimum, reduced
-        return self.built.dispatch(Optimum(values, duals), costs, self.built.weights, supply)
+        return Optimum(values, duals), costs, self.built.weights

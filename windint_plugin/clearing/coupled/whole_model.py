@@ -53,6 +53,7 @@ class WholeModel:
         self.ptdf[np.abs(self.ptdf) < _ZERO] = 0
 
         demanded = market.demand_mw.at(states) @ self._nodal[:, : len(market.buses)].T
+        self._demanded = demanded
         surplus, flows = np.zeros((len(states), self.island_count)), slice(controls, controls + branch_count)
         lower, upper = (market.power_unit * bound(states) for bound in (matrices.lower, matrices.upper))
         self.grid_lower, self.grid_upper = (np.hstack([surplus, own[:, flows]]) + demanded for own in (lower, upper))
@@ -77,10 +78,17 @@ class WholeModel:
         """The value of every row."""
         return np.append((self._ports @ x.T).T @ self._nodal.T, self.linking.matrix @ x.ravel())
 
+    def flows(self, x: Array) -> Array:
+        """Hours by branches."""
+        return ((self._ports @ x.T).T @ self._nodal.T - self._demanded)[:, self.island_count :]
+
+    def nodal_duals(self, duals: Array) -> Array:
+        """Hours by the market's equations, of which the buses' balances come first; from a dual for every row."""
+        return duals[: self.grid_row_count].reshape(self.grid_lower.shape) @ self._nodal
+
     def reduced_costs(self, duals: Array) -> Array:
         """Hours by columns, from a dual for every row."""
-        nodal = duals[: self.grid_row_count].reshape(self.grid_lower.shape) @ self._nodal
-        reduced = self.cost - (self._ports.T @ nodal.T).T
+        reduced = self.cost - (self._ports.T @ self.nodal_duals(duals).T).T
         linked = np.flatnonzero(duals[self.grid_row_count :])
         reduced -= (duals[self.grid_row_count :][linked] @ self.linking.matrix[linked]).reshape(reduced.shape)
         return reduced

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from windint_plugin.problem.market import Market
 from windint_plugin.problem.profile import Array
+from windint_plugin.problem.solution import BindingLimits
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +56,11 @@ class Shadows:
         weights = (np.column_stack([1 - share, share]).ravel(), np.column_stack([above, below]).ravel())
         mixing = sparse.csr_array((*weights, 2 * np.arange(len(states) + 1)), (len(states), len(self.state)))
         return sparse.csr_array(mixing @ self.values)
+
+    def binding(self, states: Array, price: Array) -> BindingLimits:
+        """As `at`, with each position in `states` as a scenario."""
+        entries = self.at(states, price).tocoo()
+        return BindingLimits.intact(entries.row, entries.col, entries.data)
 
     def as_arrays(self) -> dict[str, Array]:
         values = self.values

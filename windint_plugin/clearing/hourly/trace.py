@@ -25,9 +25,6 @@ from windint_plugin.problem.market import Market, digest
 from windint_plugin.problem.problem import Problem, Project
 from windint_plugin.problem.profile import Array
 
-# Raise this with any change to the market's equations or the tracing, so that stored curves are rebuilt.
-VERSION = 4
-
 
 class Tracing(Protocol):
     """What tracing needs of the settings of a solve."""
@@ -84,7 +81,7 @@ def stored_curves(market: Market, bus: str, limit_mw: Array, floor: float, setti
 
 
 def _key(market: Market, bus: str, limit_mw: Array, floor: float) -> str:
-    return digest(VERSION, market.digest, market.buses.index(bus), limit_mw, floor)
+    return digest(market.digest, market.buses.index(bus), limit_mw, floor)
 
 
 def trace_together(market: Market, sites: Sequence[tuple[str, Array, float]], store: CurveStore) -> None:

@@ -54,7 +54,7 @@ Names and paths are read as text: `site.bus=007` is the bus `007`. In a sweep, q
 """
 
 
-_AS_FOR_ONE_SITE = {item.name for part in (Place, Cost, Plan) for item in fields(part)}
+_AS_FOR_ONE_SITE = {item.name for part in (Place, Cost, Plan) for item in fields(part)}  # type: ignore[arg-type]
 _LIMITS = {
     "Scenarios in a period": limits.MAX_SCENARIOS,
     "Payback periods": limits.MAX_PERIODS,
@@ -86,7 +86,7 @@ def help_text(*, all_keys: bool) -> str:
     paths = [path for path in KEYS if _shown(path)] if all_keys else _USUAL_KEYS
     lines += ["", "Keys (key=value)" if all_keys else "The usual keys (key=value; --help all lists every one)"]
     width = max(map(len, paths))
-    lines += [f"  {path:<{width}} {KEYS[path].meaning.replace('`', '')}" for path in paths]
+    lines += [f"  {path:<{width}} {KEYS[path].meaning.replace('`', '').split('. ')[0]}" for path in paths]
     return "\n".join(lines)
 
 

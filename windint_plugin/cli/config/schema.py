@@ -1,18 +1,30 @@
-"""The keys of a configuration, each with its meaning and range. The reference in the manual is made from them."""
+"""The keys of a configuration, each with its meaning and range. The reference in the manual is made from them.
+
+A key that is a keyword in Python is declared with that keyword, and joins its section here through `section`.
+"""
 
 from __future__ import annotations
 
+import re
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, fields, is_dataclass
-from typing import Any, NamedTuple
+from functools import reduce
+from operator import getitem
+from typing import Any, NamedTuple, TypeVar
 
+from windint_plugin.inputs import keywords
+from windint_plugin.inputs.call_keywords import GridKeywords, Solving
+from windint_plugin.inputs.declaring import config_keys, descriptions
 from windint_plugin.problem import limits
 
 FILES = ("table", "timeseries")
-SERIES = ("timeseries", "generator", "year")
 TECHNOLOGIES = (
     *("hvac_overhead", "hvac_submarine", "hvac_offshore"),
     *("hvdc_overhead", "hvdc_submarine", "hvdc_offshore", "hvdc_underground"),
 )
+KEYWORD_GROUPS = (keywords.Site, keywords.Terms, GridKeywords, Solving)
+_PLAIN_TYPES = {"bool": bool, "int": int, "float": float, "str": str}
+_Section = TypeVar("_Section")
 _OF_AUTO: dict[str, Any] = {"may_be_list": True, "kinds": ("auto",)}
 
 
@@ -36,12 +48,37 @@ def key(default: Any, meaning: str, allowed: Any = None, **more: Any) -> Any:
     return field(default=default, metadata={"key": Key(meaning, allowed, default=default, **more)})
 
 
-def by_period(default: Any, meaning: str, allowed: limits.Range) -> Any:
-    return key(default, meaning, allowed, may_be_list=True)
-
-
 def text(default: str | None, meaning: str, *kinds: str) -> Any:
     return key(default, meaning, kinds=kinds, is_text=True)
+
+
+def _key_of_keyword(group: type, name: str) -> tuple[Any, Any]:
+    """The type by which Hydra checks it, and its field."""
+    declared, config = next(known for known in fields(group) if known.name == name), config_keys(group)[name]
+    annotation = str(declared.type)
+    words = re.fullmatch(r"Literal\[(.*)\]( \| None)?", annotation)
+    kind: Any = str if words else _PLAIN_TYPES.get(annotation.removesuffix(" | None"), Any)
+    meaning = config.meaning or " ".join(descriptions(group).get(name, "").split()).removesuffix(".")
+    allowed = tuple(re.findall(r"'(.*?)'", words[1])) if words else config.allowed
+    flags = {"may_be_list": bool(config.allowed) and annotation.startswith("By"), "is_text": kind is str and not words}
+    is_optional = declared.default is None and kind is not Any
+    return kind | None if is_optional else kind, key(declared.default, meaning, allowed, kinds=config.kinds, **flags)
+
+
+def section(name: str, *, without: Collection[str] = ()) -> Callable[[type[_Section]], type[_Section]]:
+    """Make a dataclass of a class's own keys, and of those that the keywords declare in the section of that name."""
+
+    def with_keywords(keys: type[_Section]) -> type[_Section]:
+        keys.__annotations__ = dict(vars(keys).get("__annotations__", {}))
+        for group in KEYWORD_GROUPS:
+            for keyword, config in config_keys(group).items():
+                parent, _, leaf = config.path.rpartition(".")
+                if parent == name and leaf not in without:
+                    keys.__annotations__[leaf], default = _key_of_keyword(group, keyword)
+                    setattr(keys, leaf, default)
+        return dataclass(keys)
+
+    return with_keywords
 
 
 def _kind(*options: str) -> Any:
@@ -56,29 +93,18 @@ def _weibull(meaning: str, allowed: Any, **more: Any) -> Any:
     return key(None, meaning, allowed, kinds=("weibull",), **more)
 
 
-@dataclass
+@section("network")
 class Network:
     kind: str = _kind("two_bus", "three_bus", "ieee_rts", "year", "file")
     path: str | None = text(None, "A PyPSA file or CSV folder, or a MATPOWER case", "file")
     sha256: str | None = text(None, "If set, the hash that the file must have", "file")
     encoding: str | None = text(None, "The encoding of CSV files that are not UTF-8", "file")
     co2_cap: bool | None = key(None, "Switch on the bundled year's CO2 cap", kinds=("year",))
-    value_of_lost_load: Any = by_period(None, "$/MWh at which load is shed; null forbids it", limits.POSITIVE)
-    market: str = key("auto", "`auto` is `coupled` where the network couples its hours", ("auto", "coupled", "hourly"))
-    expansion: bool = key(False, "Let extendable components respond to the plan: the long-run market")
-    optimize_options: Any = key(None, "Options of `n.optimize()` that shape its model, as `{transmission_losses:true}`")
-    storage: str | None = key(
-        None, "Take the hourly market, and keep the solved dispatch of storage or remove it", ("fixed", "drop")
-    )
-    solve_first: bool = key(False, "Let PyPSA size the extendable components of an unsolved network")
-    offer_blocks: int = key(20, "Offer blocks per quadratic cost", limits.BLOCK_COUNT)
-    angle_limits: bool | None = key(None, "Hold bus angles within ±π; null does so on the paper's networks")
-    snapshot_timezone: str | None = text(None, "The zone of the snapshots' clock; null takes UTC where it matters")
     line: str | None = text(None, "An existing line or link whose capacity `line_mw` sets")
     line_mw: float | None = key(None, "The capacity of that line", limits.NOT_NEGATIVE)
 
 
-@dataclass
+@section("scenarios")
 class Scenarios:
     kind: str = _kind("base", "variant", "weibull", *FILES, "generator", "year")
     count: int | None = key(
@@ -110,7 +136,6 @@ class Scenarios:
     )
     generator: str | None = text(None, "The generator whose `p_max_pu` is the wind's profile", "generator")
     area: Any = key(None, "The name, or list of names, that marks the rows to keep", kinds=FILES, has_names=True)
-    weather_years: Any = key(None, "A year, a list or `all`: each is laid onto the snapshots", kinds=SERIES)
     time_column: str | None = text(None, "The column of times", "timeseries")
     day_first: bool | None = key(None, "Whether 01/02 is 1 February", kinds=("timeseries",))
     timezone: str | None = text(None, "The zone of times without an offset", "timeseries")
@@ -122,42 +147,24 @@ class Scenarios:
     sheet: str | None = text(None, "The sheet of a workbook", *FILES)
 
 
-@dataclass
+@section("site", without=["name"])
 class Place:
     bus: str | None = text(None, "The name of the connection bus; built-in networks have a default")
-    line_share: Any = by_period(None, "The usable share of the line; by scenario, use a column", limits.SHARE)
-    line_loss: float | None = key(None, "The share of the power that the line loses", limits.SHARE)
-    x: float | None = key(None, "The site's longitude, to find `length_km`", limits.Range(-180, 180))
-    y: float | None = key(None, "The site's latitude", limits.Range(-90, 90))
 
 
-@dataclass
+@section("site")
 class Site(Place):
-    name: str = text("wind", "The site's name in results")
+    """The one site."""
 
 
-@dataclass
+@section("investment", without=["objective"])
 class Cost:
-    cost_per_mw: Any = by_period(
-        None,
-        "Payment in $ per MW and period; with no cost set, 100,000 (`ieee_rts`: 30,000; `year`: 60,000)",
-        limits.NOT_NEGATIVE,
-    )
-    fixed_cost: Any = by_period(None, "Payment per period for a line of any size", limits.NOT_NEGATIVE)
-    cost_curve: Any = key(None, "Pairs of MW and payment, linear in between")
-    catalogue: Any = key(None, "The sizes that can be built: MW, or pairs of MW and payment")
-    max_capacity_mw: float | None = key(None, "The largest line", limits.POSITIVE_LIMIT)
-    overnight_cost_per_mw_km: float | None = key(None, "Building cost, repaid as an annuity", limits.NOT_NEGATIVE)
-    length_km: float | None = key(None, "The line's length", limits.NOT_NEGATIVE)
-    discount_rate: float | None = key(
-        None, "The annuity's yearly rate; with a technology, null takes the cost file's, or 0.07", limits.SHARE
-    )
-    years: int | None = key(None, "The annuity's term", limits.PERIOD_COUNT)
+    """What a line costs, which each of several sites may state for itself."""
 
 
-@dataclass
-class Investment(Cost):
-    objective: str = key("wind", "Maximise the wind, or a private investor's profit", ("wind", "profit"))
+@section("investment")
+class Investment:
+    """The line's cost, and what its owner maximises."""
 
 
 @dataclass
@@ -205,7 +212,7 @@ class Upgrades:
 @dataclass
 class Asset:
     mw: float | None = key(None, "A given size", limits.NOT_NEGATIVE)
-    cost_per_mw: Any = by_period(None, "The payment per MW and period", limits.NOT_NEGATIVE)
+    cost_per_mw: Any = key(None, "The payment per MW and period", limits.NOT_NEGATIVE, may_be_list=True)
     max_mw: float | None = key(None, "With a cost: size it, up to this, which may be `inf`", limits.LIMIT)
 
 
@@ -240,10 +247,9 @@ class Battery(Asset):
     round_trip: float | None = key(None, "The share that it gives back; null is 0.85", limits.SHARE)
 
 
-@dataclass
+@section("plan")
 class Plan:
-    capacity_mw: float | None = key(None, "A line that is given, not optimised", limits.NOT_NEGATIVE)
-    rates: Any = by_period(None, "Use rates in $/MWh that are given, not optimised", limits.NOT_NEGATIVE)
+    """What is given and not optimised."""
 
 
 @dataclass
@@ -251,7 +257,7 @@ class OneOfSeveral(Plan, Cost, Place):
     wind_mw: Any = key(None, "Its wind: one value per scenario", limits.NOT_NEGATIVE, may_be_list=True)
     column: str | None = text(None, "Its wind: another column of `scenarios.path`")
     wind_scale: float | None = key(None, "A factor on its wind", limits.NOT_NEGATIVE)
-    tax_credit: Any = by_period(None, "Its tax credit in $/MWh", limits.NOT_NEGATIVE)
+    tax_credit: Any = key(None, "Its tax credit in $/MWh", limits.NOT_NEGATIVE, may_be_list=True)
     wind_share: float | None = key(None, "Its share of its line's cost", limits.SHARE)
     technology: str | None = key(None, "Its line's technology", TECHNOLOGIES)
     solar: Any = key(None, "Its solar plant's size, as `{mw:100}`", is_mapping=True)
@@ -259,45 +265,24 @@ class OneOfSeveral(Plan, Cost, Place):
     upgrades: Any = key(None, "Its menu of upgrades")
 
 
-@dataclass
+@section("connection")
 class Connection:
-    queue: bool = key(False, "Plan the `sites` in their order, not together")
     only: str | None = text(None, "Plan this one of the `sites` alone")
 
 
-@dataclass
+@section("periods")
 class Periods:
-    count: int | None = key(None, "Payback periods; null follows the lists", limits.PERIOD_COUNT)
-    hours: Any = by_period(8760, "The length of a period", limits.POSITIVE)
-    demand_scale: Any = by_period(1.0, "A factor on every load", limits.NOT_NEGATIVE)
-    demand_growth: float = key(0.0, "Growth of every load per period, from the second on", limits.GROWTH)
-    offer_scale: Any = key(1.0, "A factor on generators' offers: a number, a list, or such by carrier")
+    """The payback periods."""
 
 
-@dataclass
+@section("risk")
 class Risk:
-    confidence: Any = by_period(0.0, "The worst 1 - confidence of the income must pay back", limits.SHARE)
-    over: str | None = key(
-        None, "The outcomes of the risk; null is `years` with several weather years", ("scenarios", "years")
-    )
+    """The CVaR that must cover the payment."""
 
 
-@dataclass
+@section("farm")
 class Farm:
-    cost_per_mw: Any = by_period(
-        None, "The farm's payment in $ per MW and period; its size then follows", limits.NOT_NEGATIVE
-    )
-    max_mw: float | None = key(
-        None,
-        "The largest farm, whose wind is given; null is `scenarios.farm_mw`, or else the wind's peak",
-        limits.POSITIVE,
-    )
-    overnight_cost_per_mw: float | None = key(
-        None, "The farm's building cost, repaid as an annuity", limits.NOT_NEGATIVE
-    )
-    discount_rate: float | None = key(None, "The yearly rate of the farm's annuity", limits.SHARE)
-    years: int | None = key(None, "The term of the farm's annuity", limits.PERIOD_COUNT)
-    sized: bool = key(True, "False keeps a farm with a cost at its given size")
+    """A wind farm that pays for itself."""
 
 
 @dataclass
@@ -317,27 +302,19 @@ class Candidates:
     )
 
 
-@dataclass
+@section("tax_credit")
 class TaxCredit:
-    per_mwh: Any = by_period(0.0, "The credit in $/MWh", limits.NOT_NEGATIVE)
-    probability: Any = by_period(1.0, "The chance that it is not repealed", limits.SHARE)
+    """What the wind is paid on top of the price."""
 
 
-@dataclass
+@section("allocation")
 class Allocation:
-    wind_share: float = key(1.0, "The wind's share of the line's cost; consumers pay the rest", limits.SHARE)
+    """Who pays for the line."""
 
 
-@dataclass
+@section("method")
 class Method:
     kind: str = _kind("parametric", "benders", "single_level")
-    rates: str = key("exact", "Search all rates, or offer prices only", ("exact", "offers"))
-    time_limit: float | None = key(None, "Seconds, after which the best plan so far is returned", limits.POSITIVE_LIMIT)
-    solver: str = key("highs", "The LP solver of the coupled market, `solve_first` and `verify`", ("highs", "gurobi"))
-    solver_options: Any = key(None, "The solver's own options, as `{threads:4}`")
-    workers: int | None = key(
-        None, "Threads that trace or solve; null takes this run's share of cores", limits.WORKER_COUNT
-    )
 
 
 @dataclass
@@ -369,7 +346,7 @@ class Example:
     kind: str = _kind("none", "hourly", "storage", "weather", "farm")
 
 
-@dataclass
+@section("")
 class Config:
     network: Network = field(default_factory=Network)
     scenarios: Scenarios = field(default_factory=Scenarios)
@@ -396,7 +373,6 @@ class Config:
     summary: Summary = field(default_factory=Summary)
     example: Example = field(default_factory=Example)
     name: str | None = text(None, "The name of the run or sweep in MLflow; a study sets its own")
-    currency: str | None = text(None, "The label of money; null is that of the cost figures, or $")
     verbose: bool = key(False, "Show each step, and the libraries' own logs and warnings")
     verify: bool = key(False, "Clear the planned network with PyPSA, and compare")
     figure: bool | None = key(None, "Draw each run's figures; null does so outside sweeps")
@@ -433,3 +409,8 @@ def is_name(path: str) -> bool:
     """Whether the value at a dotted path, or each entry of a list there, is text even if it looks like a number."""
     key = key_of(path.replace("solar.options.", "solar."))
     return key.is_text or key.has_names if key else path.rpartition(".")[2] in _NAMED_FIELDS
+
+
+def keywords_in(values: Mapping[str, Any], group: type) -> dict[str, Any]:
+    """What a configuration sets for the keywords of one of the `KEYWORD_GROUPS`."""
+    return {name: reduce(getitem, config.path.split("."), values) for name, config in config_keys(group).items()}

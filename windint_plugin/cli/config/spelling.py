@@ -6,35 +6,18 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from windint_plugin.cli.config.schema import KEYS
+from windint_plugin.cli.config.schema import KEYS, KEYWORD_GROUPS
+from windint_plugin.inputs.declaring import config_keys
 from windint_plugin.problem.errors import WindintError
 
-FARM_KEYS = {
-    "farm_cost_per_mw": "farm.cost_per_mw",
-    "max_farm_mw": "farm.max_mw",
-    "farm_overnight_cost_per_mw": "farm.overnight_cost_per_mw",
-    "farm_discount_rate": "farm.discount_rate",
-    "farm_years": "farm.years",
-    "size_farm": "farm.sized",
-}
-# A keyword of one word is left as it is, since it is a word of the sentence too.
+# A keyword of one word is left as it is, since it is a word of the sentence too. So are those that name columns.
 _KEYS = {
-    **{
-        name: path
-        for path in KEYS
-        for section, _, name in [path.partition(".")]
-        if section in ("network", "investment", "plan", "method", "allocation") and "_" in name
-    },
-    **{name: f"periods.{name}" for name in ("demand_scale", "demand_growth", "offer_scale")},
-    **FARM_KEYS,
-    "line_loss": "site.line_loss",
-    "risk_over": "risk.over",
-    "weather_years": "scenarios.weather_years",
-    "candidate_rates": "method.rates",
-    "credit_probability": "tax_credit.probability",
-    "period_count": "periods.count",
-    "period_hours": "periods.hours",
+    name: config.path
+    for group in KEYWORD_GROUPS
+    for name, config in config_keys(group).items()
+    if "_" in name and name not in ("line_share", "tax_credit")
 }
+_KEYS |= {name: f"network.{name}" for name in ("co2_cap", "line_mw")}
 _OF_SCENARIOS = "|".join(path.removeprefix("scenarios.") for path in KEYS if path.startswith("scenarios."))
 
 

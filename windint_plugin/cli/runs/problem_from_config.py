@@ -7,7 +7,7 @@ import json
 import math
 import re
 from contextlib import suppress
-from dataclasses import fields, replace
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -17,10 +17,10 @@ import pandas as pd
 import pypsa
 
 from windint_plugin.cli.config.checking import Configuration
-from windint_plugin.cli.config.schema import FILES
-from windint_plugin.cli.config.spelling import FARM_KEYS
+from windint_plugin.cli.config.schema import FILES, keywords_in
 from windint_plugin.cli.run_folder import sha256
 from windint_plugin.inputs.assembly import assemble
+from windint_plugin.inputs.call_keywords import GridKeywords
 from windint_plugin.inputs.examples.catalogue import example_network, example_scenarios
 from windint_plugin.inputs.examples.year import FARM_MW
 from windint_plugin.inputs.keywords import Site, Terms
@@ -64,22 +64,7 @@ def problem_of(values: Configuration, network: pypsa.Network, grid: Grid) -> Pro
 
 
 def terms_of(values: Configuration) -> Terms:
-    periods = values["periods"]
-    return Terms(
-        confidence=values["risk"]["confidence"],
-        risk_over=values["risk"]["over"],
-        weather_years=values["scenarios"]["weather_years"],
-        credit_probability=values["tax_credit"]["probability"],
-        period_count=periods["count"],
-        period_hours=periods["hours"],
-        demand_scale=periods["demand_scale"],
-        demand_growth=periods["demand_growth"],
-        offer_scale=periods["offer_scale"],
-        objective=values["investment"]["objective"],
-        queue=values["connection"]["queue"],
-        currency=values["currency"],
-        cost_benefit=_set_keys(values["cost_benefit"]),
-    )
+    return Terms(**keywords_in(values, Terms), cost_benefit=_set_keys(values["cost_benefit"]))
 
 
 def _pin(values: Configuration, group: str) -> None:
@@ -104,7 +89,7 @@ def _network_and_grid(settings: str, asks_hourly: str | None) -> tuple[pypsa.Net
     )
     if own["line_mw"] is not None:
         _resize(network, own["line"], own["line_mw"])
-    options = {item.name: own[item.name] for item in fields(GridOptions) if item.name in own}
+    options = keywords_in({"network": own}, GridKeywords)
     return network, read_grid(network, GridOptions(**options), asks_hourly)
 
 
@@ -196,20 +181,15 @@ def _solar(values: Configuration, size: Any) -> dict[str, Any] | None:
 def site_settings(values: Configuration) -> dict[str, Any]:
     """The keywords of a `Site` that all sites share."""
     _pin(values, "costs")
-    farm = {name: values["farm"][path.removeprefix("farm.")] for name, path in FARM_KEYS.items()}
     technology, upgrades = values["technology"]["kind"], values["upgrades"]
     return {
-        **values["site"],
-        **{name: value for name, value in values["investment"].items() if name != "objective"},
-        **values["plan"],
-        **farm,
+        **keywords_in(values, Site),
+        "bus": values["site"]["bus"],
         "technology": None if technology == "none" else {"name": technology, **(_set_keys(values["technology"]) or {})},
         "costs": _set_keys(values["costs"]),
         "solar": None if values["sites"] and not _has_size(values["solar"]) else _solar(values, None),
         "battery": _set_keys(values["battery"]),
         "upgrades": upgrades["menu"] if upgrades["kind"] == "none" else _set_keys(upgrades) or "auto",
-        "tax_credit": values["tax_credit"]["per_mwh"],
-        "wind_share": values["allocation"]["wind_share"],
     }
 
 

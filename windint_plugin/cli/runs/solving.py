@@ -10,12 +10,14 @@ from windint_plugin.api.solving import run, solving
 from windint_plugin.clearing.hourly.store import CurveStore
 from windint_plugin.cli import signals
 from windint_plugin.cli.config.checking import Configuration, is_ranking
+from windint_plugin.cli.config.schema import keywords_in
 from windint_plugin.cli.config.spelling import in_config_keys, with_config_keys
 from windint_plugin.cli.run_folder import REPORT_FILE, VERIFICATION_FILE, RunWriter, read_json
 from windint_plugin.cli.runs.problem_from_config import network_and_grid, problem_of
 from windint_plugin.cli.runs.ranking import present, rank
 from windint_plugin.cli.runs.sweep_page import place_in
 from windint_plugin.cli.sweep_folder import Sweep
+from windint_plugin.inputs.call_keywords import Solving
 from windint_plugin.outputs.pypsa.verification import verification_section
 from windint_plugin.outputs.report.blocks import Picture, Section, as_text
 from windint_plugin.outputs.report.page import page
@@ -40,13 +42,9 @@ def answer(
     store = _store(
         cache["path"] if cache["enabled"] else None, cache["max_mb"], folder.path.parent if cores else folder.path
     )
-    how = {
+    how = keywords_in(values, Solving) | {
         "method": method["kind"],
-        "rates": method["rates"],
-        "time_limit": method["time_limit"],
         "workers": method["workers"] or cores,
-        "solver": method["solver"],
-        "solver_options": method["solver_options"],
         "cache": store,
     }
     with solving(**how) as (kind, settings):

@@ -3,63 +3,29 @@
 from __future__ import annotations
 
 import datetime as dt
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
 
 from windint_plugin.inputs.by_period import numbers
+from windint_plugin.inputs.call_keywords import GridKeywords
 from windint_plugin.inputs.pypsa.optimize_options import check_optimize_options
 from windint_plugin.inputs.pypsa.variants import Variant
-from windint_plugin.inputs.value_types import ByPeriod
 from windint_plugin.problem import limits
 from windint_plugin.problem.coupling import MARKETS, Coupling
 from windint_plugin.problem.errors import InputError
 from windint_plugin.problem.market import Market
+from windint_plugin.problem.problem import Reading
 from windint_plugin.problem.profile import Array, Profile
-from windint_plugin.problem.upgrade import Option
 from windint_plugin.readers.text.zones import find_zone
 
 
 @dataclass(frozen=True, kw_only=True)
-class GridOptions:
-    """How a network becomes a market. Each field is a keyword of the public functions.
-
-    Parameters
-    ----------
-    value_of_lost_load
-        The price in $/MWh at which load may be shed. By default it may not be.
-    market
-        Whether all hours clear together, as in `n.optimize()`, or one by one. "auto" is coupled where the network
-        has storage, ramps or caps.
-    expansion
-        Whether extendable components respond to the plan too: the long-run market.
-    optimize_options
-        Options of `n.optimize()` that shape its model, such as `transmission_losses` or `extra_functionality`.
-        `{"as_solved": True}` takes over those with which the network says that it was solved.
-    storage
-        Takes the hourly market, with storage held at its dispatch without the site, or removed.
-    solve_first
-        Whether PyPSA first sizes the extendable components of an unsolved network.
-    offer_blocks
-        The number of offer blocks for each quadratic cost, with which the search begins.
-    angle_limits
-        Whether bus angles are held within ±π. By default only on the paper's networks.
-    snapshot_timezone
-        The zone of the snapshots' clock, for wind that has a zone. By default UTC.
-    """
-
-    value_of_lost_load: ByPeriod | None = None
-    market: Literal["auto", "coupled", "hourly"] = "auto"
-    expansion: bool = False
-    optimize_options: Mapping[str, Any] | None = None
-    storage: Literal["fixed", "drop"] | None = None
-    solve_first: bool = False
-    offer_blocks: int = 20
-    angle_limits: bool | None = None
-    snapshot_timezone: str | None = None
+class GridOptions(GridKeywords):
+    """The keywords on the network, checked."""
 
     def __post_init__(self) -> None:
         if self.market not in MARKETS:
@@ -119,14 +85,19 @@ class Stage:
     discount: float = 1.0
 
 
+class GridReader(Protocol):
+    def grid(self, reading: Reading) -> Grid: ...
+
+    def repriced(self, reading: Reading, variant: Variant) -> tuple[Stage, ...]:
+        """The stages of an hourly reading, with the shadow prices that its caps have at another demand or offers."""
+
+
 @dataclass(frozen=True, eq=False)
 class Grid:
     """A network as read: a `Stage` per investment period, and notes on what was assumed or set aside.
 
-    In the coupled market, `coupling` holds the network, and `hourly` reads it for the hourly market instead. In the
-    hourly market, if caps were replaced by shadow prices, `reprice` gives the stages with those prices at another
-    demand or other offers. `warnings` head the report. If there are quadratic costs, `with_blocks` gives a grid
-    with another number of offer blocks. `with_upgrades` gives a grid in which some upgrades are built.
+    In the coupled market, `coupling` holds the network. In the hourly one, it `has_cap_prices` if caps were replaced
+    by their shadow prices. `warnings` head the report. The `reader` gives the grid for any other `reading`.
     `profile_of` gives the availability of a generator by its name. `co2_price` is in the offers already, and is None
     if it is not known. `emits` says that some plant has an emission factor.
     """
@@ -138,18 +109,16 @@ class Grid:
     coordinates: pd.DataFrame
     corridors: pd.DataFrame
     profile_of: Callable[[str], pd.Series]
-    with_upgrades: Callable[[Grid, Sequence[Option]], Grid]
+    reading: Reading
+    reader: GridReader
     capacities: dict[str, dict[str, float]]
     notes: tuple[str, ...]
     set_aside: tuple[str, ...]
     warnings: tuple[str, ...]
-    offer_blocks: int
     co2_price: float | None
     emits: bool
     coupling: Coupling | None = None
-    hourly: Callable[[], Grid] | None = None
-    with_blocks: Callable[[Grid, int], Grid] | None = None
-    reprice: Callable[[Variant], tuple[Stage, ...]] | None = None
+    has_cap_prices: bool = False
 
     @property
     def sample_hours(self) -> float:

@@ -17,7 +17,7 @@ from windint_plugin.problem.linkage import Budget, Linkage, Ramps, Reservoirs
 from windint_plugin.problem.market import Kind, Offers
 from windint_plugin.problem.profile import Array, Profile
 
-_CHARGING = " (charging)"
+CHARGING = " (charging)"
 _SIDES = {"<=": (-np.inf, 0.0), ">=": (0.0, np.inf), "==": (0.0, 0.0), "=": (0.0, 0.0)}
 
 
@@ -61,7 +61,7 @@ def free_storage(view: AttributeReader, component: str) -> Offers:
         return offers("", Profile(-endless), Profile(endless), price, sign)
     low, high = (per_unit(view.profile(component, name), view.capacity(component)) for name in ("p_min_pu", "p_max_pu"))
     charging, taking = Profile.combine(np.negative, low), Profile.combine(np.negative, sign)
-    return Offers.join([offers("", nothing, high, price, sign), offers(_CHARGING, nothing, charging, nothing, taking)])
+    return Offers.join([offers("", nothing, high, price, sign), offers(CHARGING, nothing, charging, nothing, taking)])
 
 
 def read_linkage(view: AttributeReader, offers: Offers) -> Linkage:
@@ -100,7 +100,7 @@ def _reservoirs(view: AttributeReader, blocks: dict[str, list[int]]) -> Reservoi
 
     no_unit, no_store = Profile(np.zeros(len(units))), Profile(np.zeros(len(stores)))
     least, most = (per_unit(view.profile("Store", name), view.capacity("Store")) for name in ("e_min_pu", "e_max_pu"))
-    dispatch, charging = (_offers_of(blocks, "StorageUnit", units.index, suffix) for suffix in ("", _CHARGING))
+    dispatch, charging = (_offers_of(blocks, "StorageUnit", units.index, suffix) for suffix in ("", CHARGING))
     either = _offers_of(blocks, "Store", stores.index)
     return Reservoirs(
         min_mwh=Profile.join([no_unit, least]),

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -19,7 +18,7 @@ from windint_plugin.inputs.pypsa.capacities import extendable, hold_solution, un
 from windint_plugin.inputs.pypsa.corridors import corridor_table, reinforce
 from windint_plugin.inputs.pypsa.emissions import has_emitters
 from windint_plugin.inputs.pypsa.generator_profiles import generator_profile
-from windint_plugin.inputs.pypsa.grid import Grid, GridOptions, Stage
+from windint_plugin.inputs.pypsa.grid import Grid, GridOptions, GridReader, Stage
 from windint_plugin.inputs.pypsa.idle_options import idle_grid_options
 from windint_plugin.inputs.pypsa.linkage import beyond_linkage, read_linkage
 from windint_plugin.inputs.pypsa.optimize_options import EXTRA, LINEARIZED, model_options
@@ -39,7 +38,7 @@ from windint_plugin.inputs.pypsa.variants import Variant
 from windint_plugin.problem import limits
 from windint_plugin.problem.coupling import APPROXIMATION, Coupling
 from windint_plugin.problem.errors import InputError, refuse, some
-from windint_plugin.problem.problem import HOURS_PER_YEAR
+from windint_plugin.problem.problem import HOURS_PER_YEAR, Reading
 from windint_plugin.problem.upgrade import Option
 from windint_plugin.readers.quiet import quiet_pypsa
 
@@ -101,7 +100,7 @@ def _hourly_grid(network: pypsa.Network, options: GridOptions) -> Grid:
             *left_out(network, None),
         ),
         uncoupled=uncoupled,
-        reprice=partial(_repriced, network, options, uncoupled, None) if uncoupling.priced(network) else None,
+        has_cap_prices=bool(uncoupling.priced(network)),
     )
 
 
@@ -111,16 +110,6 @@ def _refuse_hourly(faults: list[str]) -> None:
         refuse(faults, "The network")
     except InputError as error:
         raise (_NeedsPypsaError(f"{error} The coupled market takes this.") if is_sound else error) from None
-
-
-def _repriced(
-    network: pypsa.Network, options: GridOptions, uncoupled: uncoupling.Uncoupled, blocks: int | None, variant: Variant
-) -> tuple[Stage, ...]:
-    """The stages as given, but with the shadow prices that a variant of the network has."""
-    with quiet_pypsa():
-        network = copy_of(network)
-        prices = uncoupling.take_prices(network, variant)
-        return _stages(network, views_of(network), options, replace(uncoupled, energy_prices=prices), blocks)
 
 
 def _coupled_grid(given: pypsa.Network, options: GridOptions) -> Grid:
@@ -166,7 +155,6 @@ def _coupled_grid(given: pypsa.Network, options: GridOptions) -> Grid:
     obstacle = obstacle or (f"this: {faults[0].partition('. ')[0].rstrip('.')}" if faults else None)
     linkage = None if obstacle else read_linkage(views[0], stages[0].market.offers)
     shedding = tuple(dict.fromkeys(name for stage in stages for name in shedding_names(stage.market.offers)))
-    hourly = None if options.expansion or options.optimize_options else _Hourly(given, options)
     return _grid(
         network,
         views,
@@ -186,22 +174,11 @@ def _coupled_grid(given: pypsa.Network, options: GridOptions) -> Grid:
             linkage,
             obstacle,
             shedding,
+            has_hourly_twin=not (options.expansion or options.optimize_options),
         ),
-        hourly=hourly,
+        given=given,
         uncoupled=None,
     )
-
-
-class _Hourly:
-    """Reads a network for the hourly market when it is first called."""
-
-    def __init__(self, network: pypsa.Network, options: GridOptions) -> None:
-        self._network, self._options = network, replace(options, market="hourly")
-        self._grid: Grid | None = None
-
-    def __call__(self) -> Grid:
-        self._grid = self._grid or read_grid(self._network, self._options)
-        return self._grid
 
 
 def _refuse_coupled(faults: list[str]) -> None:
@@ -227,48 +204,59 @@ def _stages(
     return tuple(read_stage(view, options, uncoupled, weights, count) for view in views)
 
 
-def _reread(
-    network: pypsa.Network,
-    views: list[AttributeReader],
-    options: GridOptions,
-    uncoupled: uncoupling.Uncoupled | None,
-    known: dict[int, Grid],
-    grid: Grid,
-    blocks: int,
-) -> Grid:
-    """The grid with another number of offer blocks. Nothing is solved again but the prices of caps in variants."""
-    if blocks in known:
-        return known[blocks]
-    coupled = grid.coupling
-    stages = _stages(network, views, options, uncoupled, blocks)
-    if coupled is not None:
-        linkage = coupled.linkage and read_linkage(views[0], stages[0].market.offers)
-        coupled = replace(coupled, offer_blocks=blocks, linkage=linkage)
-    reprice = partial(_repriced, network, options, uncoupled, blocks) if uncoupled and grid.reprice else None
-    known[blocks] = replace(grid, stages=stages, coupling=coupled, reprice=reprice, offer_blocks=blocks)
-    return known[blocks]
+@dataclass
+class _Reader:
+    """Reads a network again with other offer blocks, with upgrades, or for the hourly market; each way only once.
 
+    What was held from the network's own solve, such as capacities and the prices of caps, stays as it is in the
+    `first` grid. `given` is the network before it was prepared for the coupled market. Of the readings with upgrades,
+    only the latest set's are kept, since each holds a copy of the network.
+    """
 
-def _reinforced(
-    network: pypsa.Network,
-    options: GridOptions,
-    uncoupled: uncoupling.Uncoupled | None,
-    grid: Grid,
-    upgrades: Sequence[Option],
-) -> Grid:
-    """What was held from the network's own solve, such as capacities and the prices of caps, stays as it was."""
-    with quiet_pypsa():
-        network = copy_of(network)
-        reinforce(network, upgrades)
-        reread = partial(_reread, network, views_of(network), options, uncoupled, {})
-        hourly = grid.hourly and partial(_hourly_with, grid.hourly, upgrades)
-        coupled = grid.coupling and replace(grid.coupling, network=network)
-        grid = replace(grid, coupling=coupled, hourly=hourly, with_blocks=grid.with_blocks and reread)
-        return reread(grid, grid.offer_blocks)
+    network: pypsa.Network
+    views: list[AttributeReader]
+    uncoupled: uncoupling.Uncoupled | None
+    given: pypsa.Network | None
+    first: Grid = field(init=False)
+    _grids: dict[Reading, Grid] = field(default_factory=dict)
+    _reinforced: dict[tuple[Option, ...], tuple[pypsa.Network, list[AttributeReader]]] = field(default_factory=dict)
 
+    def grid(self, reading: Reading) -> Grid:
+        if reading.is_hourly and not self.first.reading.is_hourly:
+            return self._for_hourly_market.grid(reading)
+        if reading == self.first.reading:
+            return self.first
+        if reading not in self._grids:
+            with quiet_pypsa():
+                network, views = self._with_upgrades(reading.upgrades)
+                stages = _stages(network, views, self.first.options, self.uncoupled, reading.offer_blocks)
+                if coupled := self.first.coupling:
+                    linkage = coupled.linkage and read_linkage(views[0], stages[0].market.offers)
+                    blocks = coupled.offer_blocks if reading.offer_blocks is None else reading.offer_blocks
+                    coupled = replace(coupled, network=network, offer_blocks=blocks, linkage=linkage)
+            self._grids[reading] = replace(self.first, stages=stages, coupling=coupled, reading=reading)
+        return self._grids[reading]
 
-def _hourly_with(hourly: Callable[[], Grid], upgrades: Sequence[Option]) -> Grid:
-    return hourly().with_upgrades(hourly(), upgrades)
+    def repriced(self, reading: Reading, variant: Variant) -> tuple[Stage, ...]:
+        assert self.uncoupled is not None
+        with quiet_pypsa():
+            network = copy_of(self._with_upgrades(reading.upgrades)[0])
+            uncoupled = replace(self.uncoupled, energy_prices=uncoupling.take_prices(network, variant))
+            return _stages(network, views_of(network), self.first.options, uncoupled, reading.offer_blocks)
+
+    @cached_property
+    def _for_hourly_market(self) -> GridReader:
+        return read_grid(self.given, replace(self.first.options, market="hourly")).reader
+
+    def _with_upgrades(self, upgrades: tuple[Option, ...]) -> tuple[pypsa.Network, list[AttributeReader]]:
+        if not upgrades:
+            return self.network, self.views
+        if upgrades not in self._reinforced:
+            network = copy_of(self.network)
+            reinforce(network, upgrades)
+            self._reinforced = {upgrades: (network, views_of(network))}
+            self._grids = {reading: grid for reading, grid in self._grids.items() if not reading.upgrades}
+        return self._reinforced[upgrades]
 
 
 def _grid(
@@ -278,24 +266,26 @@ def _grid(
     options: GridOptions,
     notes: list[str],
     uncoupled: uncoupling.Uncoupled | None,
+    given: pypsa.Network | None = None,
     **more: Any,
 ) -> Grid:
-    first, reread = views[0], partial(_reread, network, views, options, uncoupled, {})
-    return Grid(
+    first, reader = views[0], _Reader(network, views, uncoupled, given)
+    blocks = int(options.offer_blocks) if any(map(quadratic_assets, views)) else None
+    reader.first = Grid(
         stages=stages,
         options=options,
         scenario_names=tuple(first.scenarios),
         snapshot_count=len(network.snapshots),
         coordinates=first.network.c["Bus"].static[["x", "y"]],
         profile_of=partial(generator_profile, network),
-        with_upgrades=partial(_reinforced, network, options, uncoupled),
+        reading=Reading(blocks, is_hourly=uncoupled is not None),
+        reader=reader,
         notes=(*network.meta.get("windint_notes", ()), *notes, *stage_notes(first, options)),
-        offer_blocks=int(options.offer_blocks),
         co2_price=stored_co2_price(network, stages[0].market.offers),
         emits=has_emitters(network),
-        with_blocks=reread if any(map(quadratic_assets, views)) else None,
         **more,
     )
+    return reader.first
 
 
 def _check_size(network: pypsa.Network) -> None:

@@ -57,7 +57,7 @@ class Schedule:
         self.scales = {name: numbers("offer_scale", scale, limits.NOT_NEGATIVE) for name, scale in scales.items()}
         self.series = {name: series_by_period(getattr(terms, name)) for name in ("demand", "probability")}
         # For each site, the settings that belong to it alone. Each is a list with one entry, or one per period.
-        self.own: list[dict[str, list[Any]]] = [
+        self.by_site: list[dict[str, list[Any]]] = [
             {
                 "wind": series_by_period(site.wind),
                 "tax_credit": as_list(site.tax_credit),
@@ -70,7 +70,7 @@ class Schedule:
         self.stages: Sequence[Stage] = self.grid.stages
         self.weather_years: tuple[int, ...] = ()
         if terms.weather_years is not None:
-            winds = [wind for site in self.own for wind in site["wind"]]
+            winds = [wind for site in self.by_site for wind in site["wind"]]
             self.weather_years = usable_years(terms.weather_years, winds, self._lay, self.question.notes)
         if terms.risk_over not in (None, "scenarios", "years"):
             raise InputError(f"risk_over is {terms.risk_over!r}; expected 'scenarios' or 'years'.")
@@ -79,7 +79,7 @@ class Schedule:
     def _lay(self, year: int) -> None:
         """Raise if the wind, or a demand on the same times, is incomplete in this weather year."""
         for number in {self.key(number): number for number in range(self.count)}.values():
-            for site in self.own:
+            for site in self.by_site:
                 wind = in_period(site["wind"], number)
                 layout = Layout(self.grid, in_period(self.stages, number), wind, False, (year,))
                 layout.values("wind", wind, limits.NOT_NEGATIVE)
@@ -97,7 +97,7 @@ class Schedule:
             key = self.key(number)
             if key not in made:
                 made[key] = self.scenarios(number)
-                size = len(made[key][0].state) * self.count * len(self.own)
+                size = len(made[key][0].state) * self.count * len(self.by_site)
                 limits.check_size("Scenarios times periods times sites", size, limits.MAX_CLEARINGS)
             confidence, hours = (self.value(name, number) for name in ("confidence", "period_hours"))
             periods.append(replace(made[key][0], confidence=confidence, hours=hours))
@@ -108,15 +108,13 @@ class Schedule:
         terms, sites = self.question.terms, self.question.sites
         lists: dict[str, Sized] = {**self.numbers, **self.series}
         lists |= {f"offer_scale of '{name}'": scale for name, scale in self.scales.items()}
-        for site, site_series in zip(sites, self.own, strict=True):
+        for site, site_series in zip(sites, self.by_site, strict=True):
             rates = () if site.rates is None else numbers("rates", site.rates, limits.NOT_NEGATIVE)
-            lists |= plant_payments(site) | upgrade_payments(site.upgrades)
+            payments = {**payment_lists(site), **plant_payments(site), **upgrade_payments(site.upgrades)}
             whose = f" of '{site.name}'" if len(sites) > 1 else ""
             if not site_series["tax_credit"]:
                 raise InputError(f"tax_credit{whose} is an empty list.")
-            lists |= {
-                name + whose: value for name, value in {**site_series, **payment_lists(site), "rates": rates}.items()
-            }
+            lists |= {name + whose: value for name, value in {**site_series, **payments, "rates": rates}.items()}
         known = {}
         if terms.period_count is not None:
             known["period_count"] = int(limits.PERIOD_COUNT.check("period_count", terms.period_count))
@@ -144,7 +142,7 @@ class Schedule:
 
     def key(self, number: int) -> tuple[Any, ...]:
         """All that a period's market and scenarios depend on. Periods with equal keys share them."""
-        entries = [in_period(entry, number) for group in (self.series, *self.own) for entry in group.values()]
+        entries = [in_period(entry, number) for group in (self.series, *self.by_site) for entry in group.values()]
         return (
             id(in_period(self.stages, number)),
             self._demand_scale(number),
@@ -156,7 +154,7 @@ class Schedule:
 
     def scenarios(self, number: int) -> tuple[Period, list[Resource]]:
         stage = in_period(self.stages, number)
-        site_inputs = [{name: in_period(entries, number) for name, entries in site.items()} for site in self.own]
+        site_inputs = [{name: in_period(entries, number) for name, entries in site.items()} for site in self.by_site]
         demand, probability = (in_period(self.series[name], number) for name in ("demand", "probability"))
         lead = next(
             (given for given in (*(site["wind"] for site in site_inputs), demand) if np.ndim(given)),
@@ -198,5 +196,5 @@ class Schedule:
         """
         if self.grid.coupling is None or self.grid.stages[0].year is None:
             return False
-        has_credit = any(np.any(credit) for site in self.own for credit in site["tax_credit"])
+        has_credit = any(np.any(credit) for site in self.by_site for credit in site["tax_credit"])
         return has_credit and any(0 < chance < 1 for chance in self.numbers["credit_probability"])

@@ -76,11 +76,11 @@ def stages_with_own_prices(grid: Grid, periods: Sequence[Period], origin: Mappin
         weight = weight + 1e-12  # A snapshot without probability still has a demand.
         mean = np.bincount(snapshot, weight * scale) / np.bincount(snapshot, weight)
         variants.append(Variant.of(origin, group, mean.round(12)))
-    if grid.reprice is None or all(variant.scales_nothing for variant in variants):
+    if all(variant.scales_nothing for variant in variants):
         return []
     solved: dict[str, tuple[Stage, ...]] = {}
     keys = [digest(*variant) for variant in variants]
     for key, variant in zip(keys, variants, strict=True):
         if key not in solved:
-            solved[key] = grid.stages if variant.scales_nothing else grid.reprice(variant)
+            solved[key] = grid.stages if variant.scales_nothing else grid.reader.repriced(grid.reading, variant)
     return [stage for key in keys for stage in solved[key]]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -17,7 +16,7 @@ from windint_plugin.methods.parametric.lone_site import lone_responses, spans_of
 from windint_plugin.methods.parametric.most_wind import Found, Span
 from windint_plugin.methods.settings import Settings
 from windint_plugin.problem import limits
-from windint_plugin.problem.errors import InputError, StoppedError
+from windint_plugin.problem.errors import InputError
 from windint_plugin.problem.problem import NOTHING, Plan, Problem
 from windint_plugin.problem.profile import Array
 from windint_plugin.problem.solution import Solution
@@ -42,7 +41,7 @@ def solve_benders(problem: Problem, settings: Settings) -> Solution:
         "Binaries in the Benders master", len(spans) * sum(map(len, rates)), MAX_BINARIES, "Use parametric."
     )
     loop = _Loop(problem, rates, spans, settings)
-    with suppress(StoppedError):
+    with settings.until_stopped():
         loop.run()
     if loop.upper is not None:
         slack = 100 * _GAP * max(loop.upper, loop.master.unit / 100)

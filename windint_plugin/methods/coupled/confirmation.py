@@ -8,10 +8,10 @@ from functools import partial
 
 import numpy as np
 
-from windint_plugin.clearing.coupled.route import WEEKS
+from windint_plugin.clearing.coupled.backend import Anchor
 from windint_plugin.methods.coupled.several_sites import with_ties_ordered
 from windint_plugin.methods.coupled.solve import joint_plan_of, solution_of
-from windint_plugin.methods.coupled.trials import CoupledMarket, JointPlan, Trial, means_of
+from windint_plugin.methods.coupled.trials import CoupledMarket, JointPlan, Trial
 from windint_plugin.methods.settings import Method, Settings
 from windint_plugin.problem.errors import SolverError, StoppedError
 from windint_plugin.problem.logs import log
@@ -38,15 +38,17 @@ _PHASE = "Confirming in the whole LP"
 
 def confirmed(search: Method, problem: Problem, settings: Settings) -> Solution:
     """The solution of a `search`. If that works in weeks, it is repeated until the whole LP agrees with it."""
-    if settings.is_screening or means_of(problem, settings).route.name != WEEKS:
+    backend = settings.backend
+    if settings.is_screening or backend is None or not backend.is_estimate:
         return search(problem, settings)
     best: Solution | None = None
-    for margin in _MARGINS:
-        found: Solution | None = None
-        try:
+    found: Solution | None = None
+    with settings.until_stopped() as stop:
+        for margin in _MARGINS:
+            found = None
             found = _with_margin(search, problem, margin, settings)
             needed = min(_MARGIN_PER_REFUSED * _refused_share(problem, found), _MOST_FOR_REFUSED)
-            if needed > 1.5 * margin and not found.stopped and settings.anchor is None:
+            if needed > 1.5 * margin and not found.stopped and margin == _MARGINS[0]:
                 safer = _with_margin(search, problem, needed, settings)
                 found = replace(safer, plans=found.plans, clearings=found.clearings) if safer.stopped else safer
             if found.stopped:
@@ -54,33 +56,33 @@ def confirmed(search: Method, problem: Problem, settings: Settings) -> Solution:
             if best and objective_value(problem, found) <= objective_value(problem, best) * (1 + _WORTH_CONFIRMING):
                 return best
             exact, trial, is_accurate = _confirm(problem, found, settings)
-        except (StoppedError, KeyboardInterrupt) as cause:
-            if best:
-                return best.stopped_by(cause)
-            if found:
-                return found.stopped_by(cause, "The confirmation in the whole LP")
-            raise
-        if not (trial.is_short & ~trial.is_given).any():
-            if best is None or objective_value(problem, exact) > objective_value(problem, best):
-                best = exact
-            if is_accurate or trial.is_given.all():
-                return best
-        else:
-            settings.say(f"The whole LP gives that plan {trial.cover.min():.2%} of its payment, so the search goes on.")
-        settings = replace(settings, anchor=(trial.plan.capacity_mw, trial.plan.offers, *_shares(problem, found)))
-    if best is None:
+            if not (trial.is_short & ~trial.is_given).any():
+                if best is None or objective_value(problem, exact) > objective_value(problem, best):
+                    best = exact
+                if is_accurate or trial.is_given.all():
+                    return best
+            else:
+                cover = trial.cover.min()
+                settings.say(f"The whole LP gives that plan {cover:.2%} of its payment, so the search goes on.")
+            anchor = Anchor(trial.plan.capacity_mw, trial.plan.offers, _shares(problem, found))
+            settings = replace(settings, backend=backend.estimating(anchor))
+    if best:
+        return best.stopped_by(stop.reason) if stop else best
+    if not stop:
         raise SolverError("No plan of the weeks paid back in the whole LP. Try fewer or longer snapshots.")
-    return best
+    if found is None:
+        raise StoppedError
+    return found.stopped_by(stop.reason, "The confirmation in the whole LP")
 
 
-def _shares(problem: Problem, found: Solution) -> list[Array]:
+def _shares(problem: Problem, found: Solution) -> Array | None:
     """The sizes of a solution's plants as shares of the largest, if any are sized."""
     pairs = zip((site.plant for site in problem.sites), found.plans, strict=True)
-    return [np.array([plant.shares(plan.sizes or plant.largest) for plant, plan in pairs])] * problem.is_sized
+    return np.array([plant.shares(plan.sizes or plant.largest) for plant, plan in pairs]) if problem.is_sized else None
 
 
 def _with_margin(search: Method, problem: Problem, margin: float, settings: Settings) -> Solution:
-    found = search(problem.with_margins([1 if site.is_given else 1 + margin for site in problem.sites]), settings)
+    found = search(problem.with_margins([0.0 if site.is_given else margin for site in problem.sites]), settings)
     tries = (own and replace(own, cover=min(own.cover * (1 + margin), 1.0)) for own in found.best_tries)
     return replace(found, best_tries=tuple(tries))
 
@@ -109,8 +111,9 @@ def _confirm(problem: Problem, found: Solution, settings: Settings) -> tuple[Sol
     settings.on_progress(f"{_PHASE}\n{standing}", 0, None)
     _solve_whole(weeks, joint, settings)
     settings.on_progress(_PHASE, 1, 1)
-    # All that these two need has just been solved.
-    whole = CoupledMarket(weeks.problem, replace(settings, time_limit=None), [own.whole for own in weeks.horizons])
+    # The whole LP has just been solved with and without the sites, so this only reads the cache.
+    exactly = [horizon.cleared_by(horizon.backend.exact()) for horizon in weeks.horizons]
+    whole = CoupledMarket(weeks.problem, settings.unstopped(), exactly)
     trial = whole.attempt(joint)
     exact, notes = solution_of(whole, trial), found.notes
     if problem.is_sized:
@@ -134,7 +137,7 @@ def _solve_whole(weeks: CoupledMarket, joint: JointPlan, settings: Settings) -> 
     }
     if not (missing := [solve for name, solve in solves.items() if settings.store.recall(name) is None]):
         return
-    room = int(free_bytes() // (_BYTES_PER_VARIABLE * means_of(weeks.problem, settings).route.variables))
+    room = int(free_bytes() // (_BYTES_PER_VARIABLE * weeks.horizons[0].backend.variables))
     at_once = max(min(settings.solver.at_once(settings.workers), len(missing), room), 1)
     jobs = [partial(source.clear, supply) for source, supply in missing if source.prepare(settings.workers // at_once)]
     give_back_memory()

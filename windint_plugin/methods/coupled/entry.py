@@ -1,4 +1,4 @@
-"""The plants' answer to a bid: the sizes that enter behind the lines, and the market cleared with them."""
+"""The plants' answer to a plan: the sizes that enter behind the lines, and the market cleared with them."""
 
 from __future__ import annotations
 
@@ -123,7 +123,7 @@ class Entry:
         return Tangent(cost, slope)
 
     def _guess(self, capacity_mw: Array, offers: Array) -> tuple[Array, float]:
-        """From the nearest bid that was answered: the sizes, and by what share of themselves they may be off."""
+        """From the nearest plan that was answered: the sizes, and by what share of themselves they may be off."""
         alike = [own for own in self._answers if np.array_equal(own[0] > 0, capacity_mw > 0)]
         if not alike:
             return capacity_mw[:, None] / np.maximum(self._largest, 1e-300) * [1.2, 0.4, 0.2], 0.5

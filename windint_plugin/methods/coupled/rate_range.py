@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from windint_plugin.methods.coupled.trials import SOLVER_NOISE, CoupledMarket, Trial
-from windint_plugin.problem.errors import StoppedError
 from windint_plugin.problem.solution import Solution
 
 # The solves that may be spent on one site and period.
@@ -20,7 +19,7 @@ def with_highest_rates(market: CoupledMarket, trial: Trial, solution: Solution) 
     Bisection finds out. The plans that it clears are kept apart from those of the search.
     """
     clearings = list(solution.clearings)
-    try:
+    with market.settings.until_stopped():
         for y, clearing in enumerate(clearings):
             sales = [
                 sale
@@ -29,10 +28,6 @@ def with_highest_rates(market: CoupledMarket, trial: Trial, solution: Solution) 
                 for site, sale in enumerate(clearing.sales)
             ]
             clearings[y] = replace(clearing, sales=tuple(sales))
-    except StoppedError:
-        pass
-    except KeyboardInterrupt as cause:
-        solution = solution.stopped_by(cause, "The search for the highest rate")
     return replace(solution, clearings=tuple(clearings))
 
 

@@ -54,9 +54,9 @@ def _hourly_plans(market: CoupledMarket, settings: Settings) -> list[JointPlan]:
     """The sites' joint plan in the hourly market, if that takes the problem."""
     coupling = market.problem.coupling
     with suppress(WindintError):
-        if coupling and coupling.hourly and not coupling.hourly().is_searched:
+        if coupling and coupling.has_hourly_twin and not (hourly := market.problem.hourly_twin()).is_searched:
             joint = market.nothing.plan
-            for site, plan in enumerate(solve_parametric(coupling.hourly(), settings).plans):
+            for site, plan in enumerate(solve_parametric(hourly, settings).plans):
                 if plan.rates is not None:
                     offers = market.offers_at(site, plan.rates)
                     if market.problem.sites[site].given_rates is None:

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
+from windint_plugin.clearing.coupled.backend import WEEKS
 from windint_plugin.clearing.coupled.horizon import ROOM
-from windint_plugin.clearing.coupled.route import WEEKS
 from windint_plugin.inputs.pypsa.optimize_options import EXTRA
 from windint_plugin.methods.coupled.plant_search import PlantSearch
 from windint_plugin.methods.coupled.proofs import is_proved
@@ -20,14 +19,12 @@ from windint_plugin.methods.coupled.several_sites import plan_several, with_ties
 from windint_plugin.methods.coupled.trials import CoupledMarket, JointPlan, Trial
 from windint_plugin.methods.settings import Settings
 from windint_plugin.problem.connection import Operation
-from windint_plugin.problem.errors import StoppedError
 from windint_plugin.problem.market import digest
 from windint_plugin.problem.problem import NOTHING, Plan, Problem
 from windint_plugin.problem.profile import Array
 from windint_plugin.problem.solution import BestTry, Clearing, Congestion, Sale, Solution, highest_rate
+from windint_plugin.solvers.session import Stop
 
-# Raise this with any change to the search, so that a rerun does not take its answer from the cache.
-VERSION = 5
 _PLOTTED_PRICES = 60
 _MOST_FOR_RANGE = 50_000
 
@@ -44,20 +41,16 @@ def solve_coupled(problem: Problem, settings: Settings, *, finds_range: bool = T
     kinds = [PlantSearch if site.plant.is_sized else SiteSearch for site in problem.sites]
     searches: dict[int, Search] = {index: kinds[index](market, index, may_win=len(kinds) == 1) for index in free}
     notes: list[str] = []
-    cause: BaseException | None = None
+    stop = Stop()
     if free and first.is_short.any():
         notes.append("A given plan does not pay back even without the other sites, so no line is planned for them.")
     elif free:
-        try:
+        with settings.until_stopped() as stop:
             _search(market, searches, given, settings)
-        except (StoppedError, KeyboardInterrupt) as error:
-            # With several sites, each is first searched alone. Beside no given line, such a plan stands by itself.
-            for search in searches.values() if market.best is market.nothing else ():
-                if search.best.beats(market.best):
-                    market.best = search.best
-            if isinstance(error, KeyboardInterrupt) and market.best is first:
-                raise
-            cause = error
+        # With several sites, each is first searched alone. Beside no given line, such a plan stands by itself.
+        for search in searches.values() if stop and market.best is market.nothing else ():
+            if search.best.beats(market.best):
+                market.best = search.best
     settings.store.make_room()
     best = market.best
     if len(problem.sites) > 1 and free:
@@ -70,9 +63,9 @@ def solve_coupled(problem: Problem, settings: Settings, *, finds_range: bool = T
             "the CVaR. Here and in add_to, the windiest hours then sell first."
         )
     tries = tuple(_best_try(searches.get(index), index, best) for index in range(len(problem.sites)))
-    solution = replace(solution_of(market, best, may_solve=cause is None), notes=tuple(notes), best_tries=tries)
-    if cause:
-        return solution.stopped_by(cause)
+    solution = replace(solution_of(market, best, may_solve=not stop), notes=tuple(notes), best_tries=tries)
+    if stop:
+        return solution.stopped_by(stop.reason)
     # In a large market a solve is too dear for this, and the range is the one that the plan's own prices show.
     is_quick = (
         finds_range
@@ -106,9 +99,10 @@ def joint_plan_of(market: CoupledMarket, plans: Sequence[Plan]) -> JointPlan:
 def solution_of(market: CoupledMarket, trial: Trial, *, may_solve: bool = False) -> Solution:
     """If it `may_solve`, one more clearing tells the grid's bottlenecks from the new lines where both are full."""
     problem, roomy = market.problem, trial
+    routes = dict.fromkeys(str(route) for point in trial.points for route in point.routes)
     has_limits = problem.periods[0].market.corridors or market.horizons[0].constraint_names
-    if may_solve and trial.plan.capacity_mw.any() and market.route != WEEKS and has_limits:
-        with suppress(StoppedError):
+    if may_solve and trial.plan.capacity_mw.any() and WEEKS not in routes and has_limits:
+        with market.settings.until_stopped():
             pairs = zip(market.horizons, trial.points, strict=True)
             roomy = replace(trial, points=tuple(horizon.with_room(point, market.is_late) for horizon, point in pairs))
     return Solution(
@@ -119,7 +113,7 @@ def solution_of(market: CoupledMarket, trial: Trial, *, may_solve: bool = False)
         ),
         proved=problem.is_free and not market.is_estimate and is_proved(market, trial),
         tie_order=tuple(range(len(problem.sites))),
-        route=market.route,
+        route=" and ".join(routes),
         is_confirmed=not market.is_estimate,
     )
 
@@ -128,9 +122,9 @@ def question_key(market: CoupledMarket) -> str:
     """A hash of all that a search's answer depends on."""
     problem = market.problem
     terms = [(period.hours, digest(period.risk)) for period in problem.periods]
-    sites = [(s.cost, s.wind_share, s.given_capacity_mw, s.given_rates, s.plant) for s in problem.sites]
+    sites = [(s.cost, s.tariff, s.given_capacity_mw, s.given_rates, s.plant) for s in problem.sites]
     horizons = (horizon.key for horizon in market.horizons)
-    return digest(VERSION, *horizons, terms, sites, market.credit, problem.objective, problem.queue)
+    return digest(*horizons, terms, sites, market.credit, problem.objective, problem.queue)
 
 
 def _search(market: CoupledMarket, searches: dict[int, Search], given: JointPlan, settings: Settings) -> None:
@@ -186,7 +180,7 @@ def _clearing(market: CoupledMarket, trial: Trial, y: int, congestion: Congestio
             )
             continue
         # Where the wind is marginal, report its rate less its credit as the price, without the tie-breaking offsets.
-        nominal = joint.rates[index, y] - resource.credit
+        nominal = site.offer(y, trial.plans[index])
         margin = 1e-3 * (nominal - offers[index])
         is_marginal = (np.abs(price - offers[index]) <= np.abs(margin)) | ((flow > 0) & (price < nominal))
         is_wanted = (price > nominal) & (congestion.refused_mw[index] == 0)
@@ -215,9 +209,9 @@ def _congestion(market: CoupledMarket, trial: Trial, y: int, plant_scale: float)
             spill = generated - resource.kept * point.operation[index, :2, part].sum(axis=0)
         has_room = (flow < resource.line_mw(size) - noise) | (size == 0)
         refused.append(spill * (has_room & (spill > noise)))
-    shadow = horizon.shadow(point, part, market.problem.periods[y].market)
+    limits = horizon.binding(point, part, market.problem.periods[y].market)
     constraints = tuple(zip(horizon.constraint_names, point.constraints[:, :, part], strict=True))
-    return Congestion(shadow, np.array(refused), np.nan_to_num(point.price[:, part]), constraints)
+    return Congestion(limits, np.array(refused), np.nan_to_num(point.price[:, part]), constraints)
 
 
 def _by_worth(worth: Array, mw: Array) -> Array:

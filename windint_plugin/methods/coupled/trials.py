@@ -4,27 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from windint_plugin.clearing.coupled.horizon import ClearedPlan, Horizon, horizons_of
-from windint_plugin.clearing.coupled.margins import trace_margins
-from windint_plugin.clearing.coupled.models import Means
-from windint_plugin.clearing.coupled.route import REDUCED, WEEKS, Route, choose_route
 from windint_plugin.methods.coupled.entry import Entry
 from windint_plugin.methods.coupled.sizing import EXACT
 from windint_plugin.methods.settings import Settings
 from windint_plugin.problem.connection import Sizes
-from windint_plugin.problem.coupling import Coupling
 from windint_plugin.problem.errors import StoppedError
 from windint_plugin.problem.logs import log
 from windint_plugin.problem.problem import NOTHING, Plan, Problem
 from windint_plugin.problem.profile import Array
 from windint_plugin.problem.risk import JUDGED_SHORTFALL
-from windint_plugin.solvers.session import WORTH_TELLING
 
 # A searched plan earns this share above its revenue requirement, so that it pays back on another solver's flows too.
 SPARE = 1e-6
@@ -33,9 +26,6 @@ SOLVER_NOISE = 1e-7
 # Past the time limit, so many more plans are cleared while none has paid back.
 _GRACE = 5
 _FIRST = "Clearing the market without the site"
-# From so many variables, times the LPs that each plan takes, the work takes minutes.
-_LONG = 1_000_000
-_routes: WeakKeyDictionary[Coupling, Route] = WeakKeyDictionary()
 
 
 class JointPlan(NamedTuple):
@@ -60,7 +50,7 @@ class JointPlan(NamedTuple):
 class Trial:
     """A plan that was cleared, with a point per horizon. The arrays are sites by periods, and money is per hour.
 
-    `safe_mw` is the CVaR of the flow, and `value` the objective.
+    `safe_mw` is the CVaR of the flow, `cover` that of the income over the `requirement`, and `value` the objective.
     """
 
     plan: JointPlan
@@ -68,6 +58,7 @@ class Trial:
     wind_mw: Array
     safe_mw: Array
     requirement: Array
+    cover: Array
     value: float
     is_given: Array
     sizes: tuple[Sizes | None, ...]
@@ -75,16 +66,6 @@ class Trial:
     @property
     def plans(self) -> tuple[Plan, ...]:
         return tuple(replace(plan, sizes=sizes) for plan, sizes in zip(self.plan.plans, self.sizes, strict=True))
-
-    @property
-    def cover(self) -> Array:
-        """The CVaR of the income over the payment. It is infinite where nothing is owed."""
-        return np.divide(
-            self.plan.rates * self.safe_mw,
-            self.requirement,
-            out=np.full(self.requirement.shape, np.inf),
-            where=self.requirement > 0,
-        )
 
     @property
     def is_short(self) -> Array:
@@ -105,39 +86,15 @@ class Trial:
         return bool(self.plan.rates.sum() < other.plan.rates.sum())
 
 
-def means_of(problem: Problem, settings: Settings) -> Means:
-    """Choose the route, and tell the user of it if the market is large."""
-    trace = partial(trace_margins, workers=settings.workers)
-    if problem.coupling is None:
-        return Means(choose_route(problem, trace), settings, settings.workers, trace)
-    if problem.coupling not in _routes:
-        _routes[problem.coupling] = choose_route(problem, trace)
-        log.info("%s", _routes[problem.coupling])
-    route = _routes[problem.coupling]
-    count = problem.clearings // (problem.origin["snapshots"] * max(len(problem.origin["scenarios"]), 1))
-    if route.variables * count >= WORTH_TELLING:
-        settings.say(f"{route} Each plan takes {count} such LPs." if count > 1 else str(route))
-    if route.variables * count >= _LONG or route.name == WEEKS:
-        ways = ["a time_limit, which gives the best plan so far", "longer snapshots"]
-        ways += ["storage=drop, for a first look"] * bool(problem.coupling.hourly)
-        ways += settings.solver.quicker if route.name != REDUCED else []
-        settings.say(f"This may take many minutes. Quicker: {'; '.join(ways)}.")
-    return Means(route, settings, settings.workers, trace)
-
-
 class CoupledMarket:
     """Clears plans, and keeps the `best` of them, so that a search which is stopped loses nothing."""
 
     def __init__(self, problem: Problem, settings: Settings, horizons: list[Horizon] | None = None) -> None:
-        self.problem, self._settings = problem, settings
+        self.problem, self.settings = problem, settings
         if horizons is None:
-            means = means_of(problem, settings)
+            assert settings.backend is not None
             settings.on_progress(_FIRST, 0, None)
-            horizons, anchor = horizons_of(problem, means), settings.anchor
-            if means.route.name == WEEKS:
-                horizons = [
-                    own.estimated(anchor and (anchor[0], anchor[1][:, own.periods], *anchor[2:])) for own in horizons
-                ]
+            horizons = horizons_of(problem, settings.backend, settings)
         self.horizons, self._phase = horizons, "Searching the " + ("coupled market" if problem.coupling else "plans")
         self._place = [(h, part) for h, horizon in enumerate(self.horizons) for part in horizon.parts]
         self.credit = np.array([[resource.credit[0] for resource in site.resources] for site in problem.sites])
@@ -152,16 +109,12 @@ class CoupledMarket:
     @property
     def is_estimate(self) -> bool:
         """Whether it clears plans in weeks, so that the whole LP has yet to confirm them."""
-        return self.horizons[0].whole is not self.horizons[0]
+        return self.horizons[0].backend.is_estimate
 
     @property
     def size(self) -> int:
         """The offers in all scenarios of all periods."""
         return sum(len(period.state) * len(period.market.offers.names) for period in self.problem.periods)
-
-    @property
-    def route(self) -> str:
-        return max(horizon.route for horizon in self.horizons)
 
     def horizon_of(self, period: int) -> tuple[Horizon, slice]:
         """A period's horizon, and where its scenarios stand in that horizon's points."""
@@ -201,19 +154,19 @@ class CoupledMarket:
         if may_win and trial.beats(self.best):
             self.best, self.has_plan = trial, trial.value > 0
         standing = f"{self.count} plans tried, {self.standing()}{', unconfirmed' * self.is_estimate}"
-        self._settings.on_progress(f"{self._phase}\n{standing}", self.count, None)
+        self.settings.on_progress(f"{self._phase}\n{standing}", self.count, None)
         return trial
 
     def check_time(self) -> None:
         """Call this before each plan is cleared. Raises `StoppedError` if there is no time for it."""
-        if self._settings.seconds_left <= 0:
+        if self.settings.seconds_left <= 0:
             self._late_count += 1
-            if self.has_plan or self._late_count > _GRACE:
+            if self.has_plan or self._late_count > _GRACE or self.settings.is_interrupted:
                 raise StoppedError
 
     def is_late(self) -> bool:
         """Whether a solve that is under way has to stop."""
-        return self._settings.seconds_left <= 0 if self.has_plan else self._settings.is_overdue()
+        return self.settings.seconds_left <= 0 if self.has_plan else self.settings.is_overdue()
 
     def standing(self) -> str:
         best = self.best
@@ -227,7 +180,7 @@ class CoupledMarket:
 
     def _stop_if_late(self) -> None:
         """Call this before each step of sizing a plant. Past the time limit, such a step counts as a plan."""
-        self._late_count += self._settings.seconds_left <= 0
+        self._late_count += self.settings.seconds_left <= 0
         if self.is_late():
             raise StoppedError
 
@@ -241,15 +194,25 @@ class CoupledMarket:
             )
             points, plants = answer[1], zip((site.plant for site in problem.sites), answer[0], strict=True)
             sizes = [Sizes(*(own * plant.largest).tolist()) if plant.is_sized else None for plant, own in plants]
-        wind, safe, requirement = (np.zeros(joint.rates.shape) for _ in range(3))
+        wind, safe, requirement, profit, cover = (np.zeros(joint.rates.shape) for _ in range(5))
         for y, period in enumerate(problem.periods):
             number, part = self._place[y]
-            for index, (site, flow) in enumerate(zip(problem.sites, points[number].flow_mw[:, part], strict=True)):
-                wind[index, y] = period.probability @ flow
-                safe[index, y] = period.risk.cvar(flow)
-                requirement[index, y] = site.wind_share * site.payment(y, joint.capacity_mw[index]) / period.hours
-        value = wind if problem.objective == "wind" else problem.hours * (joint.rates * wind - requirement)
+            for index, plan in enumerate(joint.plans):
+                flow, price = points[number].flow_mw[index, part], points[number].price[index, part]
+                payback = problem.payback(index, y, plan, flow, price)
+                wind[index, y], safe[index, y] = period.probability @ flow, period.risk.cvar(flow)
+                requirement[index, y] = payback.required / period.hours
+                profit[index, y], cover[index, y] = payback.profit, payback.cover
+        value = wind if problem.objective == "wind" else profit
         is_given = np.array([site.is_given for site in problem.sites])
         return Trial(
-            joint, tuple(points), wind, safe, requirement, float(value.mean(axis=1).sum()), is_given, tuple(sizes)
+            joint,
+            tuple(points),
+            wind,
+            safe,
+            requirement,
+            cover,
+            float(value.mean(axis=1).sum()),
+            is_given,
+            tuple(sizes),
         )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from windint_plugin.methods.conclusion import OFFERS_ONLY
+from windint_plugin.methods.conclusion import OFFERS_ONLY, stop_note
 from windint_plugin.methods.farm.hourly import HourlyFarm
 from windint_plugin.methods.farm.search import NO_FARM, FarmSearch
 from windint_plugin.methods.market_answer import clear
@@ -56,15 +56,15 @@ def solve_with_farm(problem: Problem, settings: Settings) -> Solution:
             is_late = search.best.value > 0 and settings.seconds_left <= 0
             return (is_proved() and is_spent) or is_late or search.responses > _MOST_RESPONSES
 
-        search.run(_FINEST_GAP, stop)
-        search.shorten()
+        with settings.until_stopped() as interruption:
+            search.run(_FINEST_GAP, stop)
+            search.shorten()
         plan = search.best.plan
-        if problem.is_free and settings.rates == "exact":
+        if problem.is_free and settings.rates == "exact" and not interruption:
             bound, proved = search.bound, is_proved()
-        if not is_proved():
-            stopped = "time_limit" if settings.seconds_left <= 0 else None
-            limit = f"time limit of {settings.time_limit:g} s" if stopped else "limit of work"
-            notes.append(f"The search stopped at its {limit}.")
+        if interruption or not is_proved():
+            stopped = settings.stop_reason if settings.seconds_left <= 0 else None
+            notes.append(stop_note(settings) if stopped else "The search stopped at its limit of work.")
     built = problem.as_built([plan])
     pairs = zip(steps, built.periods, built.sites[0].resources, strict=True)
     steps = [Steps(own.curves, own.state, period, resource) for own, period, resource in pairs]

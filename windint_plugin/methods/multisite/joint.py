@@ -17,6 +17,7 @@ from windint_plugin.methods.parametric.most_wind import Found, most_wind
 from windint_plugin.methods.parametric.period_response import PeriodResponse
 from windint_plugin.methods.parametric.wind_ceiling import wind_ceiling
 from windint_plugin.methods.settings import Settings
+from windint_plugin.problem.errors import StoppedError
 from windint_plugin.problem.problem import NOTHING, Plan, Problem, Project
 from windint_plugin.problem.profile import Array
 
@@ -63,16 +64,19 @@ class Joint(NamedTuple):
 
 def plan_jointly(problem: Problem, alone: Sequence[Sequence[PeriodResponse]], settings: Settings) -> Joint:
     search = _Search(problem, alone, settings)
-    best = search.queue() if problem.queue else search.together()
-    if not any(search.answers.values()):
-        note = "A given plan does not pay back even without the other sites, so no line is planned for them."
-        return Joint(best.plans, best.order, is_proved=False, notes=(note,))
-    if not (problem.queue or search.is_best(best)):
-        shared = share_ties(problem, search.starts_for_sharing(best), best.wind, settings)
-        if shared:
-            is_proved = search.is_best(best._replace(wind=shared.wind))
-            return Joint(shared.plans, best.order, is_proved, shared.chosen)
-    return Joint(best.plans, best.order, search.is_best(best))
+    with settings.until_stopped():
+        best = search.queue() if problem.queue else search.together()
+        if not any(search.answers.values()):
+            note = "A given plan does not pay back even without the other sites, so no line is planned for them."
+            return Joint(best.plans, best.order, is_proved=False, notes=(note,))
+        if not (problem.queue or search.is_best(best)):
+            shared = share_ties(problem, search.starts_for_sharing(best), best.wind, settings)
+            if shared:
+                is_proved = search.is_best(best._replace(wind=shared.wind))
+                return Joint(shared.plans, best.order, is_proved, shared.chosen)
+        return Joint(best.plans, best.order, search.is_best(best))
+    best = max(filter(None, search.answers.values()), key=lambda state: state.wind, default=search.empty)
+    return Joint(best.plans, best.order, is_proved=False)
 
 
 @dataclass
@@ -104,6 +108,9 @@ class _Search:
         others = _with(plans, index, NOTHING)
         key = (index, others, order)
         if key not in self.answers:
+            # A site alone takes no trace. Beside others it does, and that is skipped once there is a plan to return.
+            if self.settings.seconds_left <= 0 and competitors_of(others, index) and any(self.answers.values()):
+                raise StoppedError
             found = self._best_among(index, others, order)
             self.answers[key] = found and _State(found.value, _with(others, index, found.plan), order)
             self.settings.on_progress("Planning the sites", min(len(self.answers), self.budget), self.budget)

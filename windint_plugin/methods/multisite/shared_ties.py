@@ -10,7 +10,7 @@ from windint_plugin.model.operator import market_variable_count
 from windint_plugin.problem.market import DISPATCH_TOTALS
 from windint_plugin.problem.problem import Plan, Problem
 from windint_plugin.problem.profile import Array
-from windint_plugin.problem.risk import COMPETITOR_SHORTFALL, covers
+from windint_plugin.problem.risk import COMPETITOR_SHORTFALL
 
 # Each try builds the operator's model in Pyomo. There are _WORK / (its market variables) tries, at most _MOST_TRIES.
 _WORK, _MOST_TRIES = 1_500, 6
@@ -48,10 +48,11 @@ def share_ties(
 def _wind_if_paid(problem: Problem, plans: Sequence[Plan], chosen: Sequence[Array]) -> float:
     total = 0.0
     for y, (period, table) in enumerate(zip(problem.periods, chosen, strict=True)):
-        for site, plan, flow in zip(problem.sites, plans, table[:, len(DISPATCH_TOTALS) :].T, strict=True):
+        for site, (plan, flow) in enumerate(zip(plans, table[:, len(DISPATCH_TOTALS) :].T, strict=True)):
             if plan.rates is not None:
-                income = period.hours * plan.rates[y] * period.risk.cvar(flow)
-                if not covers(income, site.wind_share * site.payment(y, plan.capacity_mw), COMPETITOR_SHORTFALL):
+                # No price is known here. A site that sells gets at least its offer.
+                price = problem.sites[site].offer(y, plan)
+                if not problem.payback(site, y, plan, flow, price).holds(COMPETITOR_SHORTFALL):
                     return 0.0
                 total += float(period.probability @ flow)
     return total / len(problem.periods)

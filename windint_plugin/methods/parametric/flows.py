@@ -25,7 +25,7 @@ class Affine(NamedTuple):
 
 def requirements(site: Project, cost: CostRange, periods: tuple[Period, ...], factor: float = 1.0) -> list[Affine]:
     """Each period's revenue requirement in $ per hour, the left side of (1b), at a multiple of the line's cost."""
-    shares = [factor * site.wind_share / period.hours for period in periods]
+    shares = [site.tariff.required(factor) / period.hours for period in periods]
     return [Affine(s * fixed, s * per_mw) for s, fixed, per_mw in zip(shares, cost.fixed, cost.per_mw, strict=True)]
 
 

@@ -8,6 +8,7 @@ from __future__ import annotations
 import json
 import math
 import os
+import signal
 import subprocess
 import sys
 import tempfile
@@ -18,8 +19,9 @@ from typing import Any, NamedTuple
 from windint_plugin.methods.single_level.program import Program
 from windint_plugin.model.operator import market_variable_count
 from windint_plugin.problem import limits
-from windint_plugin.problem.errors import SolverError, missing_extra
+from windint_plugin.problem.errors import SolverError, StoppedError, missing_extra
 from windint_plugin.problem.problem import Problem
+from windint_plugin.solvers.session import current_session
 
 MAX_CLEARINGS = 100
 MAX_VARIABLES = 3_000
@@ -30,6 +32,7 @@ WORKER = Path(__file__).with_name("worker.py")
 
 NO_OPTIMUM = ("infeasible", "unbounded", "infeasibleOrUnbounded")
 _ENDINGS = {
+    "userinterrupt": "userInterrupt",
     "optimal": "optimal",
     "gaplimit": "optimal",
     "infeasible": "infeasible",
@@ -65,8 +68,6 @@ def check_servable(problem: Problem) -> None:
 def run_scip(model: Any, seconds: float) -> Verdict:
     program = Program(model)
     answer = _ask(program, max(seconds, 0.01) if math.isfinite(seconds) else DEFAULT_SECONDS)
-    if answer["status"] == "userinterrupt":
-        raise KeyboardInterrupt
     if answer["status"] not in _ENDINGS:
         raise SolverError(f"SCIP found no optimum ({answer['status']}), so there is no plan.")
     ending = _ENDINGS[answer["status"]]
@@ -82,19 +83,28 @@ def _ask(program: Program, seconds: float) -> dict[str, Any]:
     with tempfile.TemporaryDirectory(prefix="windint-") as folder:
         question, answer = Path(folder, "program.json"), Path(folder, "answer.json")
         question.write_text(json.dumps({**program.as_data(), "seconds": min(seconds, 1e6)}, default=float))
-        try:
-            process = subprocess.run(
-                [sys.executable, "-P", WORKER, question, answer],
-                stdin=subprocess.DEVNULL,
-                stdout=subprocess.DEVNULL,
-                stderr=subprocess.PIPE,
-                env={**os.environ, "PYTHONPATH": os.pathsep.join(map(str, sys.path))},
-                timeout=min(seconds, 1e6) + GRACE_SECONDS,
-                check=False,
-            )
-        except subprocess.TimeoutExpired:
-            raise SolverError(f"SCIP did not stop at its time limit and was ended, {way_out}") from None
+        process = subprocess.Popen(
+            [sys.executable, "-P", WORKER, question, answer],
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.PIPE,
+            env={**os.environ, "PYTHONPATH": os.pathsep.join(map(str, sys.path))},
+        )
+        with process:
+            try:
+                with current_session().until_stopped() as stop:
+                    errors = process.communicate(timeout=min(seconds, 1e6) + GRACE_SECONDS)[1]
+                if stop:  # SCIP then answers with its best point.
+                    process.send_signal(signal.SIGINT if os.name == "posix" else signal.SIGTERM)
+                    errors = process.communicate(timeout=GRACE_SECONDS)[1]
+            except subprocess.TimeoutExpired:
+                if not stop:
+                    raise SolverError(f"SCIP did not stop at its time limit and was ended, {way_out}") from None
+            finally:
+                process.kill()
+        if stop and process.returncode:
+            raise StoppedError
         if process.returncode or not answer.exists():
-            last = process.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+            last = errors.decode(errors="replace").strip().rpartition("\n")[2]
             raise SolverError(f"SCIP failed ({last or f'exit code {process.returncode}'}), {way_out}")
         return dict(json.loads(answer.read_text()))

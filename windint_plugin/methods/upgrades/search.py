@@ -6,17 +6,19 @@ import itertools
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from windint_plugin.methods.bottlenecks import CONSTRAINT
+from windint_plugin.methods.quadratic_costs import with_true_cost_warning
 from windint_plugin.methods.settings import Method, Settings
 from windint_plugin.methods.upgrades.sets import Choice, Chosen, Sets, cost_of
 from windint_plugin.problem.connection import Sizes
 from windint_plugin.problem.errors import StoppedError, some
 from windint_plugin.problem.problem import NOTHING, Plan, Problem, Project
-from windint_plugin.problem.solution import Solution, TriedSet, objective_value
+from windint_plugin.problem.solution import Solution, TriedSet, nothing_yet, objective_value
 from windint_plugin.problem.upgrade import Menu, Option
 
 # In the hourly market, all sets of up to so many options are tried, however large the market is.
@@ -48,32 +50,25 @@ def with_best_upgrades(
         return finish(problem, settings)
     if problem.queue and sum(not site.is_given for site in problem.sites) > 1:
         return _in_turn(screen, finish, problem, settings)
-    chooser, cause = _Chooser(screen, problem, settings), None
+    chooser = _Chooser(screen, problem, settings)
     sets = chooser.sets
-    try:
+    with settings.until_stopped() as stop, suppress(_SpentError):
         chooser.run()
-    except _SpentError:
-        pass
-    except (StoppedError, KeyboardInterrupt) as error:
-        if not sets.outcomes or (isinstance(error, KeyboardInterrupt) and not sets.outcomes[sets.best].value):
-            raise
-        cause = error
+    if sets.best_solution is None:
+        raise StoppedError
     settings.store.models.clear()
-    best = sets.problem_with(sets.best)
-    if not cause:
-        try:
+    best, to_reach = sets.best_problem, sets.outcomes[sets.best].value
+    if not stop:
+        with settings.until_stopped() as stop:
             finished, solution = finish(best, settings)
-            if objective_value(finished, solution) < sets.outcomes[sets.best].value:
+            if objective_value(finished, solution) < to_reach:
                 solution.raise_if_stopped()
             best = finished
-        except (StoppedError, KeyboardInterrupt) as error:
-            if not sets.outcomes[sets.best].value:
-                raise
-            cause = error
-    if cause:  # There is no time to search again, so the plan that was found is cleared as a given one.
-        solution = _as_found(screen, best, sets, settings).stopped_by(cause, "The search for upgrades")
+    if stop:  # There is no time to search again, so the plan stays as it was screened.
+        best = with_true_cost_warning(best, sets.best_solution, settings)
+        solution = replace(sets.best_solution, proved=False).stopped_by(stop.reason, "The search for upgrades")
     bounds = [outcome.bound for outcome in sets.outcomes.values()]
-    is_whole = chooser.has_tried_all and cause is None and None not in bounds
+    is_whole = chooser.has_tried_all and not stop and None not in bounds
     is_proved = solution.proved and (is_whole or sets.takes_all_wind)
     notes = [*solution.notes, *chooser.notes()]
     if not (solution.stopped or any(plan.rates for plan in solution.plans)):
@@ -88,9 +83,9 @@ def with_best_upgrades(
         tried_sets=tuple(outcome.tried for outcome in sets.outcomes.values()),
     )
     if any(site.upgrades for site in best.sites):
-        if (blocks := best.origin["offer_blocks"]) != problem.origin["offer_blocks"] and problem.with_blocks:
-            problem = problem.in_markets_of(problem.with_blocks(blocks))
-        solution = _against_the_grid_as_it_is(screen, problem, solution, settings)
+        if best.reading.offer_blocks != problem.reading.offer_blocks:
+            problem = problem.reread(offer_blocks=best.reading.offer_blocks)
+        solution = _against_the_grid_as_it_is(screen, problem, solution, sets.without_upgrades, settings)
     return best, solution
 
 
@@ -101,12 +96,12 @@ def _in_turn(screen: Method, finish: Finish, problem: Problem, settings: Setting
     tried, notes = list[TriedSet](), list[str]()
     for index in (index for index, site in enumerate(problem.sites) if not site.is_given):
         sites[index] = problem.sites[index]
-        try:
+        with settings.until_stopped() as stop:
             built, solution = with_best_upgrades(screen, finish, replace(problem, sites=tuple(sites)), settings)
-        except (StoppedError, KeyboardInterrupt) as cause:
+        if stop:
             if found is None:
-                raise
-            return found[0], found[1].stopped_by(cause)
+                raise StoppedError
+            return found[0], found[1].stopped_by(stop.reason)
         tried = [own._replace(before=own.before or sites[index].name) for own in tried] + list(solution.tried_sets)
         notes += solution.notes
         found = built, replace(solution, tried_sets=tuple(tried), notes=tuple(dict.fromkeys(notes)))
@@ -122,24 +117,21 @@ def _settled(site: Project, plan: Plan, upgrades: tuple[Option, ...]) -> Project
     return replace(site, given_capacity_mw=plan.capacity_mw, given_rates=plan.rates, menu=menu)
 
 
-def _as_found(search: Method, problem: Problem, sets: Sets, settings: Settings) -> Solution:
-    plans = sets.outcomes[sets.best].tried.plans
-    found = search(problem.as_built(plans).given(plans), replace(settings, time_limit=None, is_screening=True))
-    return replace(found, plans=plans)
+def _against_the_grid_as_it_is(
+    search: Method, problem: Problem, solution: Solution, screened: Solution | None, settings: Settings
+) -> Solution:
+    """The gains of a project count from the market with neither the sites nor their upgrades.
 
-
-def _against_the_grid_as_it_is(search: Method, problem: Problem, solution: Solution, settings: Settings) -> Solution:
-    """The gains of a project count from the market with neither the sites nor their upgrades."""
-    idle, before = problem.given([NOTHING] * len(problem.sites)), None
-    if solution.is_confirmed and not solution.stopped:
-        try:
-            before = search(idle, settings)
-        except (StoppedError, KeyboardInterrupt) as cause:
-            solution = solution.stopped_by(cause, "The clearing of the grid without upgrades")
-    if before is None:
-        before = search(idle, replace(settings, time_limit=None, is_screening=True))
-    elif before.stopped:
-        solution = replace(solution, stopped=before.stopped, notes=(*solution.notes, before.notes[-1]))
+    If there is no time to clear that, it is taken from the set without upgrades, where that was `screened`.
+    """
+    idle, is_final = problem.given([NOTHING] * len(problem.sites)), solution.is_confirmed and not solution.stopped
+    before = screened or nothing_yet(idle)
+    if is_final or screened is None:
+        with settings.until_stopped() as stop:
+            before = search(idle, replace(settings, is_screening=not is_final))
+            before.raise_if_stopped()
+        if stop and not solution.stopped:
+            solution = solution.stopped_by(stop.reason, "The clearing of the grid without upgrades")
     clearings = (
         replace(own, totals_without=old.totals_without, totals_upgraded=own.totals_without)
         for own, old in zip(solution.clearings, before.clearings, strict=True)

@@ -45,6 +45,9 @@ class Sets:
         self._settings = replace(settings, is_screening=True)
         self.outcomes: dict[Chosen, Outcome] = {}
         self.best: Chosen = frozenset()
+        self.best_problem = problem
+        self.best_solution: Solution | None = None
+        self.without_upgrades: Solution | None = None
         self._ceiling = sum(carried_mw(problem, site) for site in problem.sites)
         self._noise = _SEARCHED if problem.is_searched else _EXACT
 
@@ -59,7 +62,7 @@ class Sets:
         return self._problem.objective == "wind" and self.outcomes[self.best].value >= self._ceiling * (1 - self._noise)
 
     def attempt(self, chosen: Chosen) -> Outcome:
-        """Raises `StoppedError` at the time limit, and `KeyboardInterrupt` after Ctrl-C."""
+        """Raises `StoppedError` if the work is stopped."""
         if chosen in self.outcomes:
             return self.outcomes[chosen]
         settings, problem = self._settings, self.problem_with(chosen)
@@ -83,8 +86,10 @@ class Sets:
         value = objective_value(problem, solution) if is_paid and pays_back(problem, solution) else 0.0
         bound = value if solution.proved and solution.bound is None else solution.bound
         self.outcomes[chosen] = outcome = Outcome(TriedSet(upgrades, solution.plans, value), value, bound, [])
-        if self._beats(chosen, self.best):
-            self.best = chosen
+        if not any(upgrades):
+            self.without_upgrades = solution
+        if self.best_solution is None or self._beats(chosen, self.best):
+            self.best, self.best_problem, self.best_solution = chosen, problem, solution
         solution.raise_if_stopped()
         if self._needs_guide:  # This clears the market again, so the plan is noted first.
             outcome.bottlenecks.extend(self._guide(problem, solution))

@@ -24,7 +24,10 @@ def draw_week(record: Record, dispatch: pd.DataFrame, period: int, new_figure: N
             asset["mw"] for asset in record["plant"] if (asset["site"], asset["asset"]) == (site["name"], "solar")
         )
         _draw(axes, _busiest_week(rows), site, solar_mw)
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=7, frameon=False)
+    legend = {
+        label: handle for panel in figure.axes for handle, label in zip(*panel.get_legend_handles_labels(), strict=True)
+    }
+    figure.legend(list(legend.values()), list(legend), loc="outside lower center", ncols=7, frameon=False)
     return figure
 
 
@@ -35,7 +38,7 @@ def has_hours(record: Record, dispatch: pd.DataFrame) -> bool:
 def _busiest_week(rows: pd.DataFrame) -> pd.DataFrame:
     """The week in which the battery discharges most. If none discharges, the week with the most power delivered."""
     rows = rows[rows["year"] == rows["year"].iloc[0]] if "year" in rows else rows
-    count = min(round(168 / (rows["hours"].median() if "hours" in rows else 1)), len(rows))
+    count = int(np.clip(round(168 / (rows["hours"].median() if "hours" in rows else 1)), 1, len(rows)))
     names = [
         name for name in ("discharge_mw", "delivered_mw", "integrated_wind_mw") if name in rows and rows[name].any()
     ]

@@ -30,7 +30,7 @@ from windint_plugin.problem.risk import Risk, covers
 from windint_plugin.readers.quiet import quiet_pypsa
 from windint_plugin.solvers.interface import Use
 from windint_plugin.solvers.linear_program import LinearProgram, positions
-from windint_plugin.solvers.parabolas import optimum_of
+from windint_plugin.solvers.quadratic import optimum_of
 from windint_plugin.solvers.session import current_session
 
 ExtraFunctionality = Callable[..., Any]
@@ -241,7 +241,7 @@ def _on_parabolas(
     square = 0 * program.cost if quadratic is None else quadratic.diagonal() / 2
     if not np.isfinite(program.upper - program.lower)[square > 0].all() or len(model.binaries) or len(model.integers):
         return None
-    flows = zip(names, optimum_of(program, square, wanted), strict=True)
+    flows = zip(names, optimum_of(program, square, wanted).values[wanted], strict=True)
     return [site.kept * flow.reshape(-1, len(snapshots)) for site, flow in flows]
 
 

@@ -23,7 +23,7 @@ def with_conventions(table: Table, options: TimeOptions) -> TimeOptions:
     if _is_pvgis(table):
         table.beside[TIME].append("UTC")
         for role, name in table.names.items():
-            if key(name) in ("p", "epv") and not table.stated_units(role, own=True):
+            if key(name) in ("p", "epv") and not table.stated_units(role, column_only=True):
                 table.beside[role].append("W")
         return replace(options, is_within_hour=options.stamp is None)
     if (
@@ -52,7 +52,7 @@ def _complete_ndbc(table: Table) -> None:
     for role, name in table.names.items():
         if key(name) in _BUOY_SPEEDS:
             table.cells[role] = ["" if _BUOY_NO_VALUE.fullmatch(text_of(c)) else c for c in table.cells[role]]
-            if not table.stated_units(role, own=True):
+            if not table.stated_units(role, column_only=True):
                 table.beside[role].append("m/s")
     table.note(
         "it was read as NDBC's: times are in UTC, and 99, 999 and MM mean no value. A buoy measures a few metres "

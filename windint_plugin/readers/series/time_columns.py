@@ -89,7 +89,7 @@ def find_time_columns(header: Header, time_column: str | None) -> dict[str, int]
             found = {role: numbered.get(role) for role in (YEAR, MONTH, DAY_OF_MONTH, DAY_OF_YEAR)}
         elif found[TIME] is None and {MONTH, DAY_OF_MONTH} <= numbered.keys():
             found = {role: numbered[role] for role in (MONTH, DAY_OF_MONTH)}
-        if not any(place is not None for place in found.values()) or kinds.get(named or -1) == "text":
+        if not any(place is not None for place in found.values()) or (named is not None and kinds.get(named) == "text"):
             return _without_dates(header, named, kinds)
         found[CLOCK_TIME] = best("clock")
         if found[CLOCK_TIME] is None:
@@ -98,7 +98,7 @@ def find_time_columns(header: Header, time_column: str | None) -> dict[str, int]
             found |= {
                 role: at for role, at in of_day.items() if not re.match(r"\d{4}|\d[.,]\d{3}$", header.sample(at)[-1])
             }
-    start = found.get(CLOCK_TIME) or found.get(TIME)
+    start = found.get(TIME) if found.get(CLOCK_TIME) is None else found[CLOCK_TIME]
     for place in free:
         is_end = stamp_position(header.names[place]) == "end" and kinds[place] in ("time", "clock")
         if is_end and start is not None and stamp_position(header.names[start]) != "end":

@@ -42,7 +42,7 @@ class Conversion:
 
     def unit_in(self, table: Table) -> str | None:
         """The unit that the file states or the user gives. None if neither does."""
-        name, of_column = table.names[SOLAR], table.stated_units(SOLAR, own=True)
+        name, of_column = table.names[SOLAR], table.stated_units(SOLAR, column_only=True)
         # The unit of a setting, as in 'Size (kW): 5', need not be that of the output.
         stated = with_file_units(of_column, name, without_settings(table.comments), table.ignored)
         if "%" in stated - of_column:

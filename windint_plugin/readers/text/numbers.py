@@ -154,7 +154,7 @@ def _settle(
 
 def _from_percent(table: Table, role: str, values: np.ndarray, signed: np.ndarray) -> None:
     name = table.names[role]
-    stated = "%" in table.stated_units(role, own=True)
+    stated = "%" in table.stated_units(role, column_only=True)
     if stated and not signed.any() and 0 < np.nanmax(values, initial=0) <= 1:
         table.fault(
             f"{name} is said to be in %, but no value is above 1, so they may be fractions already. "

@@ -87,10 +87,10 @@ class Table:
     def stated_scale(self, role: str) -> units.Scale | None:
         return units.stated_scale(self.names[role], self.beside.get(role, []), self.comments)
 
-    def stated_units(self, role: str, *, own: bool = False) -> set[str]:
-        """The units stated for a column; if `own`, without those stated for the file as a whole."""
+    def stated_units(self, role: str, *, column_only: bool = False) -> set[str]:
+        """The units stated for a column; if `column_only`, without those stated for the file as a whole."""
         stated = units.column_units(self.names[role], self.beside.get(role, []), self.comments)
-        return stated if own else units.with_file_units(stated, self.names[role], self.comments, self.ignored)
+        return stated if column_only else units.with_file_units(stated, self.names[role], self.comments, self.ignored)
 
     def stated_zone(self, role: str) -> str | None:
         return stated_zone(self.names[role], self.beside.get(role, []), self.above)

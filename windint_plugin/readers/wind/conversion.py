@@ -58,7 +58,7 @@ class Conversion:
     def unit_in(self, table: Table, role: str) -> str | None:
         """A column's unit: the one that the file states, if the options allow it. None after a fault."""
         name, stated = table.names[role], table.stated_units(role)
-        if "%" in stated and "%" not in table.stated_units(role, own=True):
+        if "%" in stated and "%" not in table.stated_units(role, column_only=True):
             table.fault(f"the file gives its values in %. If {name} is one of them, name it '{name} (%)'.")
             return None
         stated = {"pu" if unit == "%" else unit for unit in stated}

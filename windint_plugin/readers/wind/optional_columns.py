@@ -28,7 +28,7 @@ def check_optional(table: Table, role: str, values: np.ndarray) -> None:
         return
     # What a title says in general is meant for the wind, so only the column's own unit counts here.
     expected = "MW" if role == "demand_mw" else "MWh"
-    if other := table.stated_units(role, own=True) - {expected}:
+    if other := table.stated_units(role, column_only=True) - {expected}:
         per = "in" if role == "demand_mw" else "per"
         table.fault(f"the file gives {table.names[role]} {per} {min(other)}; expected it {per} {expected}.")
 

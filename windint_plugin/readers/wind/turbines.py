@@ -107,7 +107,7 @@ def _read_curve(path: str | Path) -> PowerCurve:
         if (scale := table.stated_scale(role)) and (scale.factor or 0) < 1:
             table.fault(f"{table.names[role]} is in '{scale.text}'. Convert it to {scale.unit}.")
     speed_units, power_units = (table.stated_units(role) for role in ("speed", "power"))
-    speed_units = table.stated_units("speed", own=True) or speed_units & SPEEDS.keys() or {"m/s"}
+    speed_units = table.stated_units("speed", column_only=True) or speed_units & SPEEDS.keys() or {"m/s"}
     # NREL heads a curve in per unit with 'Power [-]'.
     is_per_unit = "[-]" in table.names["power"] or bool(power_units & {"pu", "%"})
     if len(speed_units) > 1 or speed_units - SPEEDS.keys():

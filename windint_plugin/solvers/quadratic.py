@@ -1,7 +1,7 @@
-"""A programme with a parabola on some columns, solved by linear programmes.
+"""A programme with a quadratic cost on some columns, solved by linear programmes.
 
 HiGHS's own quadratic solver takes minutes on a few hundred snapshots at once, and cycles on some even alone. Here each
-parabola is a chain of secants that closes in on the optimum, in groups of columns that no row couples.
+quadratic cost is a chain of secants that closes in on the optimum, in groups of columns that no row couples.
 """
 
 from __future__ import annotations
@@ -15,7 +15,7 @@ from scipy.sparse.csgraph import connected_components
 from windint_plugin.problem.errors import SolverError
 from windint_plugin.problem.profile import Array
 from windint_plugin.problem.secants import secant
-from windint_plugin.solvers.interface import Use
+from windint_plugin.solvers.interface import Optimum, Use
 from windint_plugin.solvers.linear_program import LinearProgram
 from windint_plugin.solvers.session import current_session
 
@@ -27,12 +27,15 @@ _FINEST_SHARE, _FINEST_PRICE = 1e-6, 1e-7
 _MOST_ROUNDS = 200
 
 
-def optimum_of(program: LinearProgram, square: Array, wanted: Array) -> Array:
-    """The `wanted` columns' values where `cost @ x + square @ x**2` is least. Curved columns need finite bounds."""
-    values = np.zeros(len(program.cost))
+def optimum_of(program: LinearProgram, square: Array, wanted: Array) -> Optimum:
+    """The values and duals where `cost @ x + square @ x**2` is least.
+
+    Only the parts that hold a `wanted` column are solved. A column with a quadratic cost needs finite bounds.
+    """
+    values, duals = np.zeros(len(program.cost)), np.zeros(len(program.row_lower))
     for rows, columns in _parts(program.matrix, wanted.ravel()):
-        values[columns] = _minimum(program.part(rows, columns), square[columns])
-    return values[wanted]
+        values[columns], duals[rows] = _minimum(program.part(rows, columns), square[columns])
+    return Optimum(values, duals)
 
 
 def _parts(rows: sparse.csr_array, wanted: Array) -> Iterator[tuple[Array, Array]]:
@@ -47,7 +50,7 @@ def _parts(rows: sparse.csr_array, wanted: Array) -> Iterator[tuple[Array, Array
         yield np.flatnonzero(of_row == number), np.flatnonzero(of_column == number)
 
 
-def _minimum(program: LinearProgram, square: Array) -> Array:
+def _minimum(program: LinearProgram, square: Array) -> Optimum:
     """It is done when every curved column lies among its finest secants."""
     session, width = current_session(), len(program.cost)
     curved = np.flatnonzero((square > 0) & (program.lower < program.upper))
@@ -62,9 +65,9 @@ def _minimum(program: LinearProgram, square: Array) -> Array:
         ends = np.column_stack([low, ends, high])
         lp.set_bounds(blocks, empty, np.diff(ends).ravel())
         lp.set_costs(blocks, secant(square[:, None], ends[:, :-1], ends[:, 1:]).ravel())
-        values = lp.solve("the market with its quadratic costs", session.is_overdue).values
+        values, duals = lp.solve("the market with its quadratic costs", session.is_overdue)
         is_near = np.abs(values[curved] - centre) < (_STEPS[-1] - 0.5) * step
         if (is_near & (step <= finest)).all():
-            return values[:width]
+            return Optimum(values[:width], duals[: len(program.row_lower)])
         centre, step = values[curved], np.where(is_near, np.maximum(step / 4, finest), 2 * step)
     raise SolverError("The market with its quadratic costs did not settle.")

@@ -1,0 +1,147 @@
+"""The backend that clears the plans of a call: its route, and why. docs/methods.md describes the routes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import pypsa
+
+from windint_plugin.clearing.coupled.margins import trace_margins
+from windint_plugin.clearing.coupled.shrinking import shrunk
+from windint_plugin.clearing.coupled.start import without_storage
+from windint_plugin.inputs.pypsa.edits import variable_count
+from windint_plugin.problem.linkage import Linkage
+from windint_plugin.problem.logs import log
+from windint_plugin.problem.market import Market
+from windint_plugin.problem.problem import Problem
+from windint_plugin.problem.profile import Array
+from windint_plugin.solvers.session import WORTH_TELLING, Session
+
+REDUCED, WEEKS, WHOLE = "reduced", "weeks", "whole"
+# Where only the plant couples the hours, or is sized.
+CURVES, STACKED = "curves", "stacked"
+_HOW = {
+    REDUCED: "The reduced model clears each plan",
+    WEEKS: "Plans are searched week by week, and the best is confirmed in PyPSA's whole LP",
+    CURVES: "Each plan is cleared on the value curves",
+    STACKED: "The markets of all hours clear each plan together",
+    WHOLE: "PyPSA's whole LP clears each plan",
+}
+
+# Beyond so many islands or buses, the reduced model's dense PTDFs cost more than they save.
+_MOST_ISLANDS, _MOST_BUSES = 40, 3_000
+# Weeks are only considered for an LP of at least WEEKS_VARIABLES that spans WEEKS_HOURS. From _HUGE variables on, they
+# are quicker than PyPSA's whole LP even without seasonal storage.
+WEEKS_VARIABLES, WEEKS_HOURS, _HUGE = 250_000, 6 * 168, 1_500_000
+# A reservoir is seasonal if it takes more than so many hours to empty.
+_SEASONAL_HOURS = 72
+# A pivot of the simplex method touches every hour in which a seasonal reservoir is at the margin, and congestion puts
+# each of them at a margin of its own. These are the most reservoirs with which the simplex method is the quicker one:
+# in PyPSA's LP, and in the reduced model for each line that is full in a typical hour.
+_MOST_SEASONAL, _MOST_SEASONAL_PER_LINE = 5, 25
+_SAMPLE_HOURS = 48
+# The work takes minutes once the LPs that clear one plan have this many variables in all.
+_MINUTES_VARIABLES = 1_000_000
+
+
+class Anchor(NamedTuple):
+    """A plan that the whole LP has cleared. The fields are as in `ClearedPlan`, but `offers` has all periods."""
+
+    capacity_mw: Array
+    offers: Array
+    shares: Array | None = None
+
+
+@dataclass(frozen=True)
+class Backend:
+    """On the route through weeks it `is_estimate`, but for the plans that are confirmed.
+
+    The weeks then hold storage levels and caps at the solution of the `anchor`, or else at that of a coarse LP.
+    """
+
+    route: str
+    why: str
+    variables: int
+    is_estimate: bool = False
+    anchor: Anchor | None = None
+
+    def exact(self) -> Backend:
+        return replace(self, is_estimate=False, anchor=None)
+
+    def estimating(self, anchor: Anchor | None = None) -> Backend:
+        """Only the weeks estimate. Any other route stays exact."""
+        return replace(self, is_estimate=True, anchor=anchor) if self.route == WEEKS else self
+
+    def __str__(self) -> str:
+        return f"The market is an LP of {self.variables:,} variables. {_HOW[self.route]}, since {self.why}."
+
+
+def choose_backend(problem: Problem, session: Session) -> Backend:
+    """The quickest one that takes the problem. The user is told of it if the market is large."""
+    backend = _quickest(problem, session.workers).estimating()
+    if problem.coupling is None:
+        return backend
+    log.info("%s", backend)
+    count = problem.clearings // (problem.origin["snapshots"] * max(len(problem.origin["scenarios"]), 1))
+    if backend.variables * count >= WORTH_TELLING:
+        session.say(f"{backend} Each plan takes {count} such LPs." if count > 1 else str(backend))
+    if backend.variables * count >= _MINUTES_VARIABLES or backend.route == WEEKS:
+        ways = ["a time_limit, which gives the best plan so far", "longer snapshots"]
+        ways += ["storage=drop, for a first look"] * problem.coupling.has_hourly_twin
+        ways += session.solver.quicker if backend.route != REDUCED else []
+        session.say(f"This may take many minutes. Quicker: {'; '.join(ways)}.")
+    return backend
+
+
+def _quickest(problem: Problem, workers: int) -> Backend:
+    coupling = problem.coupling
+    if coupling is None:
+        if len(problem.sites) == 1:
+            return Backend(CURVES, "the grid's own hours are not coupled", 0)
+        return Backend(STACKED, "the sites change each other's prices", problem.size)
+    network = coupling.network
+    variables, seasonal = variable_count(network), _seasonal_count(network)
+    if coupling.expands:
+        return Backend(WHOLE, "expansion ties all hours to the same capacities", variables)
+    is_long = variables >= WEEKS_VARIABLES and network.snapshot_weightings["stores"].sum() >= WEEKS_HOURS
+    is_long &= len(network.snapshots) >= WEEKS_HOURS / 24
+    obstacle = coupling.obstacle
+    if coupling.linkage is not None:
+        market, linkage = shrunk(problem.periods[0].market, coupling.linkage, [site.bus for site in problem.sites])
+        if not (obstacle := _obstacle(market)):
+            full = _full_lines(market, linkage, problem.sites[0].bus, workers) if is_long and seasonal else 0.0
+            if seasonal * full <= _MOST_SEASONAL_PER_LINE:
+                return Backend(REDUCED, "it takes all that couples these hours", variables)
+            return Backend(WEEKS, f"{seasonal} seasonal reservoirs meet about {full:.0f} full lines an hour", variables)
+    is_slow = is_long and (seasonal > _MOST_SEASONAL or variables >= _HUGE)
+    return Backend(WEEKS if is_slow else WHOLE, f"the faster reduced model does not take {obstacle}", variables)
+
+
+def _obstacle(market: Market) -> str | None:
+    if market.offers.port_gain.columns.size:
+        return "link efficiencies that vary in time"
+    if len(market.reference_buses) > _MOST_ISLANDS:
+        return f"more than {_MOST_ISLANDS} islands"
+    return f"more than {_MOST_BUSES:,} buses" if len(market.buses) > _MOST_BUSES else None
+
+
+def _seasonal_count(network: pypsa.Network) -> int:
+    """The storage units, and the stores behind links, that are seasonal."""
+    units, stores, links = (
+        network.c[kind].static.groupby(level="name").first() for kind in ("StorageUnit", "Store", "Link")
+    )
+    power = stores["bus"].map(links.groupby("bus0")["p_nom"].sum()).astype(float)
+    is_seasonal = (power > 0) & (stores["e_nom"] > _SEASONAL_HOURS * power)
+    return int(((units["p_nom"] > 0) & (units["max_hours"] > _SEASONAL_HOURS)).sum() + is_seasonal.sum())
+
+
+def _full_lines(market: Market, linkage: Linkage, bus: str, workers: int) -> float:
+    """The mean number of lines at their limit, in a sample of hours cleared without storage."""
+    hours = np.unique(np.random.default_rng(0).integers(len(market.states), size=_SAMPLE_HOURS))
+    margins = trace_margins(
+        without_storage(market, linkage).in_states(hours), bus, np.zeros(len(hours)), workers=workers
+    )
+    # If no hour can do without storage, nothing is known, and congestion is assumed.
+    return float(margins.is_binding[margins.is_known].sum(axis=1).mean()) if margins.is_known.any() else 1.0

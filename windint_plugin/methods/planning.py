@@ -1,0 +1,56 @@
+"""The one way from a problem to its plan. Every public question takes it, so none skips a check."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+from windint_plugin.clearing.coupled.backend import choose_backend
+from windint_plugin.methods.choice import hourly_only, run_method
+from windint_plugin.methods.lowest_credit import lowest_credit
+from windint_plugin.methods.quadratic_costs import with_true_costs
+from windint_plugin.methods.settings import Settings
+from windint_plugin.methods.upgrades.search import with_best_upgrades
+from windint_plugin.problem.credit import at_credit
+from windint_plugin.problem.errors import SolverError
+from windint_plugin.problem.problem import Problem
+from windint_plugin.problem.solution import Solution, TriedSet
+
+# A credit that was found on offer blocks or in weeks is raised by each of these shares in turn, until it is enough in
+# the true market.
+_CREDIT_MARGINS = (0.0, 0.002, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0)
+
+
+def with_backend(problem: Problem, method: str, settings: Settings) -> tuple[Problem, Settings]:
+    """The problem in the market that the method needs, and settings with the backend that is to clear its plans."""
+    if asker := hourly_only(method, settings.rates):
+        problem = problem.in_hourly_market(asker)
+    elif len(problem.sites) > 1 and problem.objective == "profit" and not all(site.is_given for site in problem.sites):
+        problem = replace(problem, is_search_asked=True)  # Value curves give the profit of one site only.
+    if problem.is_searched and settings.backend is None:
+        settings = replace(settings, backend=choose_backend(problem, settings))
+    return problem, settings
+
+
+def best_plan(problem: Problem, method: str, settings: Settings) -> tuple[Problem, Solution]:
+    """The problem as it is to be reported, with the upgrades that are built, and its solution."""
+    search = partial(run_method, method)
+    return with_best_upgrades(search, partial(with_true_costs, search), problem, settings)
+
+
+def credit_needed(problem: Problem, method: str, settings: Settings, sets: Sequence[TriedSet]) -> float | None:
+    """The smallest tax credit at which the one site builds something, with any of some `sets` of upgrades."""
+    lowest = lowest_credit(problem, settings, sets)
+    is_estimate = problem.reading.offer_blocks is not None or (settings.backend and settings.backend.is_estimate)
+    if lowest is None or not is_estimate:
+        return lowest
+    scale = max(lowest, problem.periods[0].market.price_unit / 10)
+    for margin in _CREDIT_MARGINS:
+        credit = round(lowest + margin * scale, 3 - math.floor(math.log10(scale))) if margin else lowest
+        solution = best_plan(at_credit(problem, credit), method, settings)[1]
+        solution.raise_if_stopped()
+        if solution.has_a_line:
+            return credit
+    raise SolverError(f"The search has a line pay back at a tax credit of {lowest:g}, but the true market does not.")

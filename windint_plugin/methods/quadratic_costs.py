@@ -1,0 +1,184 @@
+"""A plan that was found on offer blocks is made to pay back with the true quadratic costs.
+
+Blocks make the market's answer a staircase, and a search takes the edge of a step, where the true costs sell less. So
+each plan is cleared with the true costs too. While the two differ much, the search is repeated on finer blocks. While
+the plan still falls short, it is repeated with a margin on the payment.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from windint_plugin.clearing.coupled.horizon import horizons_of
+from windint_plugin.clearing.quadratic_costs import hourly_sales
+from windint_plugin.methods.settings import Method, Settings
+from windint_plugin.problem.errors import SolverError
+from windint_plugin.problem.limits import MAX_OFFER_BLOCKS
+from windint_plugin.problem.market import DISPATCH_TOTALS
+from windint_plugin.problem.problem import Problem
+from windint_plugin.problem.profile import Array
+from windint_plugin.problem.risk import JUDGED_SHORTFALL
+from windint_plugin.problem.solution import SiteSales, Solution
+
+# While the blocks' wind is off by more than the share _WIND_ERROR, each is split into _FINER ones. There may be
+# _MOST_PER_STATE blocks in one state of the market, and _MOST_BLOCKS in all.
+_FINER, _WIND_ERROR, _MOST_PER_STATE, _MOST_BLOCKS = 7, 1e-3, 4_000, 300_000
+# A margin grows by _OVERSHOOT times the plan's shortfall, plus _SPARE. The search runs at most _MOST_ROUNDS times.
+_OVERSHOOT, _SPARE, _MOST_ROUNDS = 1.1, 1e-5, 12
+# The most quadratic costs, counted in every snapshot, with which a coupled market is cleared. It takes a dozen solves.
+_MOST_COUPLED = 30_000
+# In the hourly market, a site's flow can differ only where its offer is within this many blocks' steps of the price.
+_NEAR_STEPS = 10
+# An offer keeps this share of the small discount by which it wins ties on the blocks. With true costs, the whole
+# discount would sell noticeably more.
+_DISCOUNT_KEPT = 3e-3
+
+
+def with_true_costs(search: Method, problem: Problem, settings: Settings) -> tuple[Problem, Solution]:
+    """The problem as it is to be reported, and the solution of a `search`."""
+    found, blocks = search(problem, settings), problem.reading.offer_blocks
+    if blocks is None or not (found.is_confirmed and found.has_a_line):
+        return problem, found
+    true = problem.reread(offer_blocks=0)
+    assets, in_all_states = _quadratic_costs_in(true)
+    if _is_coupled(problem) and in_all_states > _MOST_COUPLED:
+        return unchecked(problem, "the market is too large"), found
+    margins, is_free = np.zeros(len(problem.sites)), np.array([not site.is_given for site in problem.sites])
+    # What to return if the work is stopped: the last plan that paid back, or else the latest with a warning.
+    paying: tuple[Problem, Solution] | None = None
+    with settings.until_stopped() as stop:
+        for _ in range(_MOST_ROUNDS):
+            latest = unchecked(problem, "the work was stopped"), found
+            sales = _true_sales(problem.as_built(found.plans), true, found, settings)
+            cover, error = _judged(problem, found, sales)
+            if (is_short := is_free & (cover < 1 - JUDGED_SHORTFALL)).any():
+                latest = _falling_short(problem, cover), found
+            else:
+                solution = _with_flows(found, sales, blocks) if error else found
+                paying = problem, replace(solution, proved=False, bound=None)
+            finer = min(_FINER * blocks, MAX_OFFER_BLOCKS, _MOST_PER_STATE // assets, _MOST_BLOCKS // in_all_states)
+            if error > _WIND_ERROR and finer >= 2 * blocks and is_free.any() and settings.seconds_left > 0:
+                problem, blocks = problem.reread(offer_blocks=finer), finer
+            elif is_short.any():
+                shortfall = 1 / np.maximum(cover[is_short], 0.5) - 1
+                margins[is_short] += (1 + margins[is_short]) * (_OVERSHOOT * shortfall + _SPARE)
+            else:
+                return problem, replace(solution, proved=False, bound=None) if margins.any() else solution
+            found = search(problem.with_margins(margins), settings)
+            if paying or not found.has_a_line:
+                found.raise_if_stopped()
+            if not found.has_a_line:
+                return problem, replace(found, proved=False, bound=None, cost_factors=None)
+        raise SolverError("No plan of the offer blocks paid back on the quadratic costs. Raise offer_blocks.")
+    if paying:
+        return paying[0], paying[1].stopped_by(stop.reason)
+    unconfirmed = replace(latest[1], is_confirmed=False, proved=False)
+    return latest[0], unconfirmed.stopped_by(stop.reason, "The check on the quadratic costs")
+
+
+def with_true_cost_warning(problem: Problem, found: Solution, settings: Settings) -> Problem:
+    """For a plan that is not to be searched again: the problem, with a warning unless the true costs bear it out."""
+    if problem.reading.offer_blocks is None or not found.has_a_line:
+        return problem
+    with settings.until_stopped():
+        true = problem.reread(offer_blocks=0)
+        if _is_coupled(problem) and _quadratic_costs_in(true)[1] > _MOST_COUPLED:
+            return unchecked(problem, "the market is too large")
+        cover = _judged(problem, found, _true_sales(problem.as_built(found.plans), true, found, settings))[0]
+        return _falling_short(problem, cover) if cover.min() < 1 - JUDGED_SHORTFALL else problem
+    return unchecked(problem, "the work was stopped")
+
+
+def unchecked(problem: Problem, cause: str) -> Problem:
+    warning = (
+        f"The plan pays back on the offer blocks, but is NOT CHECKED on the quadratic costs, since {cause}. "
+        "Check it with verify, or raise offer_blocks."
+    )
+    return replace(problem, warnings=(*problem.warnings, warning))
+
+
+def _falling_short(problem: Problem, cover: Array) -> Problem:
+    warning = (
+        f"The figures are those of the offer blocks. With the true quadratic costs, the plan FALLS SHORT by "
+        f"{1 - cover.min():.3%} of its payment."
+    )
+    return replace(problem, warnings=(*problem.warnings, warning))
+
+
+def _quadratic_costs_in(true: Problem) -> tuple[int, int]:
+    """The number of assets that have one, and that number times the states of all markets."""
+    markets = {id(period.market): period.market for period in true.periods}.values()
+    assets = max(int(market.offers.square.ever(lambda q: q > 0).sum()) for market in markets) or 1
+    return assets, assets * sum(len(market.states) for market in markets)
+
+
+def _is_coupled(problem: Problem) -> bool:
+    return problem.coupling is not None or any(site.plant.battery for site in problem.sites)
+
+
+def _true_sales(problem: Problem, true: Problem, found: Solution, settings: Settings) -> list[SiteSales]:
+    """By period. `true` is the problem as read without offer blocks."""
+    capacity, sites = np.array([plan.capacity_mw for plan in found.plans]), range(len(problem.sites))
+    if not _is_coupled(problem):
+        return [_hourly_sales(problem, true, found, y, np.flatnonzero(capacity)) for y in range(len(problem.periods))]
+    assert settings.backend is not None
+    sales, problem = [], problem if problem.coupling else replace(problem, periods=true.periods)
+    for horizon in horizons_of(problem, settings.backend, settings):
+        offers = [np.concatenate([_offer(problem, found, site, y) for y in horizon.periods]) for site in sites]
+        flow_mw, price = horizon.with_true_costs(capacity, np.array(offers))
+        sales += [SiteSales(flow_mw[:, part], price[:, part]) for part in horizon.parts]
+    return sales
+
+
+def _offer(problem: Problem, found: Solution, site: int, y: int) -> Array:
+    sale, offer = found.clearings[y].sales[site], problem.sites[site].offer(y, found.plans[site])
+    return offer - _DISCOUNT_KEPT * (sale.tie_margin if sale.offer is None else offer - sale.offer)
+
+
+def _hourly_sales(problem: Problem, true: Problem, found: Solution, y: int, built: Array) -> SiteSales:
+    """Only scenarios with an offer near the price are cleared again. The others keep the blocks' prices."""
+    period, sales, market = problem.periods[y], found.clearings[y].sales, true.periods[y].market
+    flow_mw, price = np.array([sale.flow_mw for sale in sales]), np.array([sale.price for sale in sales])
+    upper = [problem.sites[site].resources[y].carried_mw(found.plans[site].capacity_mw) for site in built]
+    offer = [_offer(problem, found, site, y) for site in built]
+    offers, states = market.offers, np.arange(len(market.states))
+    rise = 2 * offers.square.at(states) * np.nan_to_num(offers.max_mw.at(states) - offers.min_mw.at(states), posinf=0)
+    near = _NEAR_STEPS * rise.max() / problem.reading.offer_blocks
+    is_open = ~(np.abs(price[built] - offer) > near).all(axis=0)
+    buses, again = [problem.sites[site].bus for site in built], np.ix_(built, is_open)
+    asked = (np.transpose(by_site)[is_open] for by_site in (upper, offer))
+    flow_mw[again], price[again] = hourly_sales(market, buses, period.state[is_open], *asked)
+    return SiteSales(flow_mw, price)
+
+
+def _judged(problem: Problem, found: Solution, sales: list[SiteSales]) -> tuple[Array, float]:
+    """By site, the lowest cover of its payment with true costs; and the blocks' largest relative error in wind."""
+    cover, error = np.full(len(problem.sites), np.inf), 0.0
+    for y, period in enumerate(problem.periods):
+        for site, (plan, flow, price) in enumerate(zip(found.plans, *sales[y], strict=True)):
+            if plan.rates is None:
+                continue
+            cover[site] = min(cover[site], problem.payback(site, y, plan, flow, price).cover)
+            on_blocks = found.clearings[y].sales[site].flow_mw
+            if not np.allclose(flow, on_blocks, rtol=0, atol=1e-9 * plan.capacity_mw):
+                winds = period.probability @ flow, period.probability @ on_blocks
+                error = max(error, float(abs(winds[0] - winds[1]) / (max(winds) or 1)), 1e-12)
+    return cover, error
+
+
+def _with_flows(found: Solution, true_sales: list[SiteSales], blocks: int) -> Solution:
+    """The blocks' clearings with the flows of the true costs. Other plants make up the rest, at the nodal price."""
+    clearings = []
+    for clearing, (by_site, _) in zip(found.clearings, true_sales, strict=True):
+        totals, sales = clearing.totals.copy(), []
+        for sale, flow in zip(clearing.sales, by_site, strict=True):
+            less = sale.flow_mw - flow
+            totals[:, DISPATCH_TOTALS.index("system_cost")] += np.nan_to_num(sale.price) * less
+            totals[:, DISPATCH_TOTALS.index("generation_mw")] += less
+            wanted = np.where(sale.wanted_mw > sale.flow_mw, np.maximum(sale.wanted_mw, flow), flow)
+            sales.append(replace(sale, flow_mw=flow, wanted_mw=wanted, highest_rate=None) if less.any() else sale)
+        clearings.append(replace(clearing, sales=tuple(sales), totals=totals))
+    note = f"The wind is that of the quadratic costs themselves. Prices and gains are those of {blocks} offer blocks."
+    return replace(found, clearings=tuple(clearings), notes=(*found.notes, note))

@@ -8,11 +8,12 @@ from pathlib import Path
 
 import matplotlib
 import pytest
-from pypsa.components.components import Components
 
 from tests.support.commands import Command
 
 DATA = Path(os.environ.get("WINDINT_DATA", "")).absolute()
+# With --rotate, one in so many of the further cases is run.
+ROTATION = 3
 
 matplotlib.use("Agg")
 os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
@@ -21,6 +22,7 @@ os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
 def pytest_addoption(parser):
     parser.addoption("--slow", action="store_true", help="run the slow tests, and no others")
     parser.addoption("--further", action="store_true", help="run the further seeds and variants, and no others")
+    parser.addoption("--rotate", metavar="COMMIT", help="also run the share of the further cases that this hash picks")
 
 
 def pytest_collection_modifyitems(config, items):
@@ -37,6 +39,9 @@ def pytest_collection_modifyitems(config, items):
 
     wanted = {name for name in ("slow", "further") if config.getoption(name)} or {"quick"}
     is_wanted = {item: set_of(item) in wanted for item in items}
+    if commit := config.getoption("rotate"):
+        further = [item for item in items if set_of(item) == "further"]
+        is_wanted |= dict.fromkeys(further[int(commit, 16) % ROTATION :: ROTATION], True)
     config.hook.pytest_deselected(items=[item for item in items if not is_wanted[item]])
     items[:] = [item for item in items if is_wanted[item]]
 
@@ -45,22 +50,6 @@ def pytest_collection_finish():
     """Keep the garbage collector from walking through the imported libraries again and again, which slows PyPSA."""
     gc.freeze()
     gc.set_threshold(50_000, 20, 20)
-
-
-@pytest.fixture(scope="session", autouse=True)
-def prepared_tables():
-    """PyPSA takes a sixth of a second for a new network's empty tables. So all but the first get a copy of them."""
-    make, made = Components._get_data_containers, {}
-
-    def make_or_copy(kind):
-        if kind.name not in made:
-            made[kind.name] = make(kind)
-        static, *others = made[kind.name]
-        return static.copy(), *(type(own)({name: table.copy() for name, table in own.items()}) for own in others)
-
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Components, "_get_data_containers", staticmethod(make_or_copy))
-        yield
 
 
 @pytest.fixture(scope="session")

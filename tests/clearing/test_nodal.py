@@ -2,10 +2,10 @@
 
 import numpy as np
 import pandas as pd
-import pypsa
 import pytest
 
 import windint_plugin as wi
+from tests.support.blank import blank_network
 from tests.support.seasonal import through_weeks
 from windint_plugin.clearing.coupled import backend, reduced_model
 from windint_plugin.methods.coupled.solve import joint_plan_of
@@ -23,7 +23,7 @@ SITE = {"bus": "a", "wind": RANDOM.uniform(20, 200, HOURS), "cost_per_mw": 1_000
 
 def triangle(*, has_storage):
     """Costs and loads differ in every hour, so prices and dispatch are unique. The bus `end` has one line only."""
-    n = pypsa.Network(snapshots=pd.date_range("2030", periods=HOURS, freq="h"))
+    n = blank_network(snapshots=pd.date_range("2030", periods=HOURS, freq="h"))
     n.snapshot_weightings["objective"] = 3.0
     n.add("Bus", ["a", "b", "c", "end"], v_nom=380)
     ends = {"bus0": list("abcc"), "bus1": [*"bca", "end"]}

@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-import pypsa
 import pytest
 
 import windint_plugin as wi
+from tests.support.blank import blank_network
 from windint_plugin.cli.config.schema import TECHNOLOGIES
 from windint_plugin.inputs import technology
 
@@ -18,7 +18,7 @@ def yearly(investment, fom, years, rate=0.07):
 
 def city(load=500):
     """Coal at 30 $/MWh and 0.9 t/MWh is at the margin, up to 450 MW beside 50 MW of solar."""
-    n = pypsa.Network()
+    n = blank_network()
     n.add("Bus", "city", x=10.0, y=54.0)
     n.add("Carrier", ["coal", "solar"], co2_emissions=[0.9, 0])
     n.add("Generator", ["coal", "pv"], bus="city", carrier=["coal", "solar"], p_nom=[450, 50], marginal_cost=[30, 1])

@@ -1,15 +1,15 @@
 """The hourly market takes no price from a stored solution. Each case has a value that can be told by hand."""
 
 import pandas as pd
-import pypsa
 import pytest
 
 import windint_plugin as wi
+from tests.support.blank import blank_network
 from tests.support.pypsa_oracle import optimize
 
 
 def city(snapshots=range(4)):
-    n = pypsa.Network(snapshots=snapshots)
+    n = blank_network(snapshots=snapshots)
     n.add("Bus", "city")
     n.add("Load", "city", bus="city", p_set=300)
     n.add("Carrier", ["coal", "gas"], co2_emissions=[1, 0.4])

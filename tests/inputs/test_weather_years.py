@@ -2,10 +2,10 @@
 
 import numpy as np
 import pandas as pd
-import pypsa
 import pytest
 
 import windint_plugin as wi
+from tests.support.blank import blank_network
 from tests.support.brute_force import UNLIMITED, Market, capacities, cvar, payment
 from tests.support.random_coupled import coupled_network
 from tests.support.random_grids import Dice, random_network
@@ -14,7 +14,7 @@ YEARS = [2011, 2012, 2013, 2014]
 
 
 def one_bus(snapshots):
-    n = pypsa.Network(snapshots=snapshots)
+    n = blank_network(snapshots=snapshots)
     n.add("Bus", "b")
     n.add("Load", "l", bus="b", p_set=600)
     n.add("Generator", ["coal", "gas"], bus="b", p_nom=[400, 2000], marginal_cost=[10, 50])

@@ -3,11 +3,11 @@
 import highspy
 import numpy as np
 import pandas as pd
-import pypsa
 import pytest
 from scipy import sparse
 
 import windint_plugin as wi
+from tests.support.blank import blank_network
 from tests.support.brute_force import Market, capacities, payment
 from tests.support.cases import paper, solved
 from tests.support.random_coupled import coupled_network
@@ -229,7 +229,7 @@ def test_the_command_logs_the_farm(command):
 @pytest.mark.parametrize("market", ["hourly", "coupled"])
 def test_the_line_is_no_larger_than_the_farm_behind_it(market):
     """The farm stops at 266.7 MW, so every larger line sells just as much."""
-    n = pypsa.Network(snapshots=range(18))
+    n = blank_network(snapshots=range(18))
     n.add("Bus", "town")
     n.add("Generator", list("wxyz"), bus="town", p_nom=[100, 100, 100, 900], marginal_cost=[62, 63, 73, 83])
     n.add("Load", "town", bus="town", p_set=pd.Series([220.0, 250, 210, 160, 280, 320] * 3))

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
-import pypsa
 import pytest
 
 import windint_plugin as wi
+from tests.support.blank import blank_network
 from tests.support.cases import paper, solved
 from tests.support.random_plants import HOURS, PlantInPypsa, random_plant
 from tests.support.seasonal import seasonal_network, through_weeks
@@ -15,7 +15,7 @@ from windint_plugin.clearing.coupled import backend
 
 def city(hours=2):
     """Gas sets the price at 50 $/MWh."""
-    n = pypsa.Network(snapshots=pd.date_range("2030-01-01", periods=hours, freq="h"))
+    n = blank_network(snapshots=pd.date_range("2030-01-01", periods=hours, freq="h"))
     n.add("Bus", "city")
     n.add("Generator", "gas", bus="city", p_nom=1000, marginal_cost=50)
     n.add("Load", "city", bus="city", p_set=500)

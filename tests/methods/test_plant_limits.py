@@ -2,17 +2,17 @@
 
 import numpy as np
 import pandas as pd
-import pypsa
 import pytest
 
 import windint_plugin as wi
+from tests.support.blank import blank_network
 from tests.support.towns import QUIET, site, town
 
 SUN = [0.1, 0.9, 0.2, 0.8]
 
 
 def flat_market(load, price):
-    n = pypsa.Network(snapshots=pd.date_range("2030-01-01", periods=len(load), freq="h"))
+    n = blank_network(snapshots=pd.date_range("2030-01-01", periods=len(load), freq="h"))
     n.add("Bus", "town")
     n.add("Generator", "gas", bus="town", p_nom=500, marginal_cost=price)
     n.add("Load", "town", bus="town", p_set=pd.Series(load, n.snapshots, dtype=float))

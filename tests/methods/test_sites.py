@@ -2,10 +2,10 @@
 
 import numpy as np
 import pandas as pd
-import pypsa
 import pytest
 
 import windint_plugin as wi
+from tests.support.blank import blank_network
 from tests.support.brute_force import TIE, Market, by_site, capacities
 from tests.support.cases import paper
 from tests.support.random_grids import ask, random_sites
@@ -118,7 +118,7 @@ def test_an_undercut_of_two_tied_sites_is_not_taken_for_a_tie():
 
 
 def one_hour(lines, units, loads):
-    n = pypsa.Network()
+    n = blank_network()
     n.add("Bus", ["A", "B", "C"])
     n.add("Line", list(lines), bus0=[a for a, _ in lines], bus1=[b for _, b in lines], x=0.1)
     n.lines["s_nom"] = list(lines.values())

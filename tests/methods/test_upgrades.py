@@ -2,10 +2,10 @@
 
 import numpy as np
 import pandas as pd
-import pypsa
 import pytest
 
 import windint_plugin as wi
+from tests.support.blank import blank_network
 from tests.support.congested import HOURS, built, chain, cleared, congested_grid, random_menu, subsets
 from tests.support.seasonal import through_weeks
 from windint_plugin.clearing.coupled import backend
@@ -162,7 +162,7 @@ def test_a_time_limit_keeps_the_best_set_so_far():
 
 def overloaded_by_a_further_circuit():
     """Half of the 100 MW from A to C goes straight there. A second circuit on AB would push BC past its 55 MW."""
-    n = pypsa.Network(snapshots=range(2))
+    n = blank_network(snapshots=range(2))
     n.add("Bus", ["A", "B", "C"])
     ends = {"bus0": ["A", "B", "A"], "bus1": ["B", "C", "C"]}
     n.add("Line", ["AB", "BC", "AC"], **ends, x=[0.1, 0.1, 0.2], s_nom=[100, 55, 100])

@@ -1,17 +1,17 @@
 """A report blames spill and names payers rightly where a branch, the new line and the wind are all at their limits."""
 
 import pandas as pd
-import pypsa
 import pytest
 
 import windint_plugin as wi
+from tests.support.blank import blank_network
 
 WIND = [0, 100, 200, 300, 400, 500, 600, 700, 800, 350, 450, 650]
 SITE = {"bus": "a", "wind": WIND, "cost_per_mw": 60_000}
 
 
 def two_towns(**line):
-    n = pypsa.Network(snapshots=pd.date_range("2030-01-01", periods=12, freq="h"))
+    n = blank_network(snapshots=pd.date_range("2030-01-01", periods=12, freq="h"))
     n.add("Bus", ["a", "b"], v_nom=380)
     n.add("Generator", ["cheap", "dear"], bus=["a", "b"], p_nom=[100, 2_000], marginal_cost=[20, 60])
     n.add("Load", ["small", "large"], bus=["a", "b"], p_set=[50, 900])

@@ -1,13 +1,13 @@
 """What a planner must know before quoting a figure."""
 
-import pypsa
 import pytest
 
 import windint_plugin as wi
+from tests.support.blank import blank_network
 
 
 def town(gas_mw):
-    n = pypsa.Network()
+    n = blank_network()
     n.set_snapshots(range(2))
     n.add("Bus", ["town", "island"], x=[8, 9], y=[50, 51])
     n.add("Link", "cable", bus0="town", bus1="island", p_nom=10)

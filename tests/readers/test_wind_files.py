@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import pypsa
 import pytest
 import xarray as xr
 
 import windint_plugin as wi
+from tests.support.blank import blank_network
 from tests.support.wind_sources import FARM, SOURCES
 
 FILES = Path(__file__).parents[1] / "samples" / "wind_files"
@@ -17,7 +17,7 @@ RIGHT = json.loads((FILES / "expected.json").read_text())
 
 
 def one_bus(snapshots):
-    n = pypsa.Network(snapshots=pd.DatetimeIndex(snapshots))
+    n = blank_network(snapshots=pd.DatetimeIndex(snapshots))
     n.add("Bus", "b")
     n.add("Load", "l", bus="b", p_set=600)
     n.add("Generator", "g", bus="b", p_nom=2000, marginal_cost=50)

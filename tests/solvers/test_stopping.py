@@ -102,7 +102,7 @@ def test_a_rankings_credit_needed_keeps_to_the_time_limit(solves):
 
 def test_without_a_terminal_the_size_the_route_and_the_best_plan_are_told(monkeypatch, capsys):
     monkeypatch.setattr("windint_plugin.clearing.coupled.backend.WORTH_TELLING", 0)
-    monkeypatch.setattr(trials, "_LONG", 0)
+    monkeypatch.setattr("windint_plugin.clearing.coupled.backend._MINUTES_VARIABLES", 0)
     monkeypatch.setattr(progress, "_SECONDS_PER_LINE", 0.001)
     told, printing, standing = threading.Event(), progress.Progress._print, trials.CoupledMarket.standing
 

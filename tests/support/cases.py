@@ -1,8 +1,7 @@
 """The paper's cases and the triangle, as a network and the keywords of `integrate`."""
 
-import pypsa
-
 import windint_plugin as wi
+from tests.support.blank import blank_network
 
 
 def paper(network="two_bus", scenarios="base", **options):
@@ -19,7 +18,7 @@ def five_years(count=1000):
 
 def triangle():
     """Congestion makes the first 60 MW at C worth 70 $/MWh, which is nobody's offer."""
-    n = pypsa.Network()
+    n = blank_network()
     n.add("Bus", ["A", "B", "C"])
     n.add("Line", ["AB", "BC", "AC"], bus0=["A", "B", "A"], bus1=["B", "C", "C"], x=0.1, s_nom=[1e4, 1e4, 160])
     n.add("Generator", ["A", "B"], bus=["A", "B"], p_nom=1000, marginal_cost=[10, 40])

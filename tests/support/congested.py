@@ -4,7 +4,8 @@ import itertools
 
 import numpy as np
 import pandas as pd
-import pypsa
+
+from tests.support.blank import blank_network
 
 HOURS = 8760
 
@@ -12,7 +13,7 @@ HOURS = 8760
 def congested_grid(seed, *, storage=False, link=False, snapshots=6):
     """A ring with a chord and a transformer. The site is at b0, which has little load and weak lines."""
     random = np.random.default_rng([23, seed])
-    n, buses = pypsa.Network(snapshots=range(snapshots)), [f"b{number}" for number in range(5)]
+    n, buses = blank_network(snapshots=range(snapshots)), [f"b{number}" for number in range(5)]
     n.add("Bus", buses, v_nom=220, x=[0, 1, 2, 2, 1], y=[1, 2, 2, 0, 0])
     ends = {"bus0": ["b0", "b1", "b2", "b4", "b1"], "bus1": ["b1", "b2", "b3", "b0", "b4"]}
     sizes = {"x": random.uniform(5, 25, 5), "s_nom": random.uniform(30, 110, 5).round(), "length": 100}
@@ -80,7 +81,7 @@ def cleared(n, options, capacity_mw, rate):
 
 def chain(second_mw=100.0):
     """The wind at A reaches the load at C over two lines in series. Gas at C costs 50 $/MWh."""
-    n = pypsa.Network(snapshots=range(2))
+    n = blank_network(snapshots=range(2))
     n.add("Bus", list("ABC"), x=[0, 1, 2], y=[0, 1, 0])
     sizes = {"s_nom": [100, second_mw], "length": [50, 150], "capital_cost": [1.0, 2.0]}
     n.add("Line", ["AB", "BC"], bus0=["A", "B"], bus1=["B", "C"], x=0.1, **sizes)

@@ -5,9 +5,9 @@ import warnings
 
 import numpy as np
 import pandas as pd
-import pypsa
 from pypower.api import case30pwl, ppoption, rundcopf
 
+from tests.support.blank import blank_network
 from windint_plugin.readers.quiet import quiet_pypsa
 
 
@@ -94,7 +94,7 @@ def pypsa_cost(network):
 def pypsa_costs(networks):
     """What each network's generators cost, from one solve in which the networks are islands."""
     with quiet_pypsa():
-        joined = pypsa.Network()
+        joined = blank_network()
         for component in ("Bus", "Load", "Generator", "Line", "Transformer", "Link"):
             tables = []
             for key, n in networks.items():

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pandas as pd
-import pypsa
 
 import windint_plugin as wi
+from tests.support.blank import blank_network
 
 COSTS = ("linear", "fixed", "curve", "catalogue", "largest")
 
@@ -13,7 +13,7 @@ def _grid(rng, mw, price):
     count = int(rng.integers(3, 5))
     buses = [f"b{i}" for i in range(count)]
     ends = [(i, (i + 1) % count) for i in range(count)] + [(0, 2)] * (count > 3)
-    n = pypsa.Network()
+    n = blank_network()
     n.add("Bus", buses)
     n.add(
         "Line",

@@ -2,13 +2,13 @@
 
 import numpy as np
 import pandas as pd
-import pypsa
 
+from tests.support.blank import blank_network
 from tests.support.pypsa_oracle import HOURS, WIND, duplicate, optimize
 
 
 def city(*, battery=True):
-    n = pypsa.Network(snapshots=HOURS)
+    n = blank_network(snapshots=HOURS)
     n.add("Bus", "city")
     n.add("Carrier", ["coal", "gas"], co2_emissions=[1, 0.4])
     n.add("Generator", ["coal", "gas"], bus="city", carrier=["coal", "gas"], p_nom=200, marginal_cost=[10, 40])

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pandas as pd
-import pypsa
 
+from tests.support.blank import blank_network
 from windint_plugin.readers.quiet import quiet_pypsa
 
 OWN = (*("network=file", "network.path=grid.nc", "site.bus=309"), *("scenarios=timeseries", "scenarios.path=wind.csv"))
@@ -14,7 +14,7 @@ def own_grid(hours=48, buses=("309", "310", "311")):
     times = pd.date_range("2030-01-01", periods=hours, freq="h")
     a, b, c = buses
     with quiet_pypsa():
-        n = pypsa.Network(snapshots=times)
+        n = blank_network(snapshots=times)
         n.add("Carrier", ["AC", "coal", "gas"], co2_emissions=[0, 0.34, 0.2])
         n.add("Bus", list(buses), x=[9.0, 10.0, 9.6], y=[54.0, 53.6, 53.0])
         n.add("Line", ["east", "south", "west"], bus0=[a, b, c], bus1=[b, c, a], x=0.1, s_nom=[150, 400, 250])

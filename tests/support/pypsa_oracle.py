@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-import pypsa
 import pytest
 
 import windint_plugin as wi
+from tests.support.blank import blank_network
 
 HOURS = pd.date_range("2030-01-01", periods=4, freq="h")
 WIND = pd.Series([150.0, 40.0, 180.0, 120.0], HOURS)
@@ -48,7 +48,7 @@ def with_scenarios(n):
 
 @cache
 def _triangle():
-    n = pypsa.Network()
+    n = blank_network()
     n.add("Carrier", ["AC", "coal", "gas"], co2_emissions=[0, 0.34, 0.2])
     n.add("Bus", ["A", "B", "C"], v_nom=220)
     ends = {"bus0": ["A", "B", "A"], "bus1": ["B", "C", "C"]}
@@ -140,7 +140,7 @@ def pypsas_of_each(cases):
 
 
 def _side_by_side(networks):
-    whole = pypsa.Network()
+    whole = blank_network()
     whole.set_snapshots(HOURS)
     for component in ("Bus", "Line", "Transformer", "Generator", "Load", "Link", "Process"):
         tables = {f"{at}|": n.c[component] for at, n in enumerate(networks) if len(n.c[component].static)}

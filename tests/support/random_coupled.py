@@ -3,9 +3,9 @@
 import highspy
 import numpy as np
 import pandas as pd
-import pypsa
 from scipy import sparse
 
+from tests.support.blank import blank_network
 from tests.support.pypsa_oracle import duplicate, optimize
 
 HOURS_PER_YEAR = 8760
@@ -15,7 +15,7 @@ def coupled_network(seed, *, is_coupled=True):
     """A ring of 3 to 5 buses over 8 to 24 hours, with some of storage, a store, inflow, ramps and a CO2 cap."""
     random = np.random.default_rng(seed)
     count, hours = int(random.integers(3, 6)), int(random.choice([8, 12, 24]))
-    n, buses = pypsa.Network(snapshots=range(hours)), [f"b{number}" for number in range(count)]
+    n, buses = blank_network(snapshots=range(hours)), [f"b{number}" for number in range(count)]
     if random.random() < 0.3:
         n.snapshot_weightings.loc[:, :] = random.integers(1, 4, hours)[:, None]
     n.add("Carrier", ["AC", "coal", "gas", "oil", "solar"], co2_emissions=[0, 0.34, 0.2, 0.27, 0])

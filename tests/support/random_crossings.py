@@ -7,6 +7,7 @@ import pandas as pd
 import pypsa
 
 import windint_plugin as wi
+from tests.support.blank import blank_network
 
 HOURS, BUSES = 6, ["north", "east", "city"]
 TIMES = pd.date_range("2030-06-01 08:00", periods=HOURS, freq="h")
@@ -28,7 +29,7 @@ class Draft:
 
     def __init__(self, seed, is_swapped, limit):
         self.draw, self.is_swapped, self.limit = np.random.default_rng([31, seed]), is_swapped, limit
-        draw, n = self.draw, pypsa.Network(snapshots=TIMES)
+        draw, n = self.draw, blank_network(snapshots=TIMES)
         n.add("Carrier", ["coal", "gas"], co2_emissions=[0.9, 0.4])
         n.add("Bus", BUSES, v_nom=380)
         for name, (one, other) in {"NE": BUSES[:2], "EC": BUSES[1:], "NC": BUSES[::2]}.items():

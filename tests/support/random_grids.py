@@ -5,9 +5,9 @@ Even seeds have round numbers and equal reactances, which make ties and degenera
 
 import numpy as np
 import pandas as pd
-import pypsa
 
 import windint_plugin as wi
+from tests.support.blank import blank_network
 
 _READ = {}
 
@@ -39,7 +39,7 @@ def random_network(seed, *, snapshots=6, most_buses=6, years=(), radial=False):
     count += dice.chance(0.25)
     buses = np.array([f"bus {i}" for i in range(count)])
 
-    n = pypsa.Network()
+    n = blank_network()
     n.set_snapshots(range(snapshots))
     if years:
         n.set_investment_periods(list(years))

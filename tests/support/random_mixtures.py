@@ -7,6 +7,7 @@ import pandas as pd
 import pypsa
 
 import windint_plugin as wi
+from tests.support.blank import blank_network
 
 
 class Mixture(NamedTuple):
@@ -115,7 +116,7 @@ def mixture(seed):
     draw = np.random.default_rng([22, seed])
     mw, money = (float(draw.choice(scales)) for scales in ([1, 1, 1, 0.01, 300], [1, 1, 1, 0.01, 1500]))
     hours, buses = int(draw.integers(4, 9)), ["b0", "b1", "b2"]
-    n = pypsa.Network(snapshots=range(hours))
+    n = blank_network(snapshots=range(hours))
     n.add("Carrier", ["coal", "gas"], co2_emissions=[0.34, 0.2])
     n.add("Bus", buses, v_nom=220)
     ends = {"bus0": buses, "bus1": ["b1", "b2", "b0"]}

@@ -3,7 +3,8 @@
 import highspy
 import numpy as np
 import pandas as pd
-import pypsa
+
+from tests.support.blank import blank_network
 
 HOURS = 8760
 
@@ -12,7 +13,7 @@ def random_plant(seed):
     """A triangle over a day or less, with storage in every third case, and a plant that is partly given."""
     random = np.random.default_rng([31, seed])
     count = int(random.integers(10, 25))
-    n, buses = pypsa.Network(snapshots=range(count)), ["a", "b", "c"]
+    n, buses = blank_network(snapshots=range(count)), ["a", "b", "c"]
     n.snapshot_weightings.loc[:, :] = float(random.choice([1, 2]))
     n.add("Bus", buses, v_nom=380)
     sizes = {"x": random.uniform(5, 20, 3), "s_nom": random.uniform(80, 260, 3)}

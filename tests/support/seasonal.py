@@ -2,8 +2,8 @@
 
 import numpy as np
 import pandas as pd
-import pypsa
 
+from tests.support.blank import blank_network
 from windint_plugin.clearing.coupled import backend, week_model
 
 
@@ -30,7 +30,7 @@ def with_store_buses(n, buses, random, hydrogen_mw=0.0):
 def seasonal_network(seed, snapshots=60, count=4):
     """A congested ring with a seasonal reservoir at each bus, in snapshots of six hours; and a site's options."""
     random = np.random.default_rng([7, seed])
-    n, buses = pypsa.Network(snapshots=range(snapshots)), [f"b{number}" for number in range(count)]
+    n, buses = blank_network(snapshots=range(snapshots)), [f"b{number}" for number in range(count)]
     n.snapshot_weightings.loc[:, :] = 6.0
     season = np.cos(np.arange(snapshots) * 2 * np.pi / snapshots)[:, None]
 

@@ -1,7 +1,8 @@
 """Networks so small that their answers can be worked out by hand. Each has four snapshots, which weigh a year."""
 
 import pandas as pd
-import pypsa
+
+from tests.support.blank import blank_network
 
 QUIET = {"workers": 1, "progress": False}
 WIND = [300.0, 200, 400, 100]
@@ -9,7 +10,7 @@ WIND = [300.0, 200, 400, 100]
 
 def town(*other_buses):
     """Gas at 60 $/MWh serves 500 MW."""
-    n = pypsa.Network(snapshots=pd.date_range("2030-01-01", periods=4, freq="h"))
+    n = blank_network(snapshots=pd.date_range("2030-01-01", periods=4, freq="h"))
     n.snapshot_weightings.loc[:, :] = 2190.0
     n.add("Bus", ["town", *other_buses], v_nom=380)
     n.add("Carrier", "gas", co2_emissions=0.4)

@@ -5,10 +5,10 @@ import re
 
 import numpy as np
 import pandas as pd
-import pypsa
 import pytest
 
 import windint_plugin as wi
+from tests.support.blank import blank_network
 from tests.support.commands import ROOT
 
 HOURS = pd.date_range("2030-06-01", periods=3, freq="h")
@@ -37,7 +37,7 @@ EACH = list(itertools.chain(*OPTIONS.values()))
 
 
 def grid():
-    n = pypsa.Network(snapshots=HOURS)
+    n = blank_network(snapshots=HOURS)
     n.add("Bus", ["shore", "city"])
     n.add("Line", "inland", bus0="shore", bus1="city", x=0.1, s_nom=120)
     n.add("Generator", ["coal", "gas"], bus="city", p_nom=[200, 400], marginal_cost=[20, 50])
@@ -82,4 +82,6 @@ def test_any_two_options_give_a_plan_that_pays_back_in_pypsa(pair):
     result = wi.solve(problem(**pair[0] | pair[1]))
     check = result.verify(grid())
     assert result.delivered_mw > 0 and check["pypsa_pays_back"].all()
-    assert np.abs(check["drift_mw"]).max() < 0.05 or result.to_dict()["tie_order"] is None
+    # Where the operator shares out a tie between the sites, PyPSA may split it otherwise. Their sum is the same.
+    drift = check.groupby("period")["drift_mw"].sum() if result.to_dict()["tie_order"] is None else check["drift_mw"]
+    assert np.abs(drift).max() < 0.05

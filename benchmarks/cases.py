@@ -15,7 +15,7 @@ from benchmarks.large_cases import Case, europe, europe_with_weather_years, fran
 
 
 def case(name: str, data: Path, hours: int | None = None) -> Case:
-    """'rts', 'scigrid', 'five_years', the name of a PGLib case, or one of the `NAMED` ones."""
+    """The case of this name: 'rts', 'scigrid', 'five_years', a PGLib case, or a key of `NAMED`."""
     if name in NAMED:
         return NAMED[name](data, hours)
     if name == "five_years":
@@ -54,7 +54,7 @@ def _stretch(network: pypsa.Network, wind: pd.Series, hours: int) -> pd.Series:
     """Repeat the snapshots, and make each hour distinct.
 
     Each hour scales all loads by 95 to 105% and all availabilities by 70 to 100%; then each single
-    load and availability moves by up to 3% of its own.
+    load and availability moves up or down by at most 3%, independently of the others.
     """
     random, rows = np.random.default_rng(0), np.arange(hours) % len(network.snapshots)
     loads, available = network.loads_t["p_set"], network.generators_t["p_max_pu"]
@@ -81,11 +81,11 @@ def _bundled_year(_data: Path, _hours: int | None, battery: bool = True, co2_cap
 def _rts_with_weather_years(data: Path, _: int | None) -> Case:
     """Thirty years of wind. Each is the site's own, moved by up to 30 days, scaled by 85 to 110%, and made noisy."""
     network, options = case("rts", data)
-    random, own, years = np.random.default_rng(0), options["wind"]["wind_mw"].to_numpy(), []
+    random, wind_mw, years = np.random.default_rng(0), options["wind"]["wind_mw"].to_numpy(), []
     for year in range(1991, 2021):
         hours = pd.date_range(str(year), str(year + 1), freq="h", inclusive="left")
-        mw = np.roll(own, random.integers(-720, 720))[: len(hours)] * random.uniform(0.85, 1.1)
-        years.append(pd.Series(mw * random.uniform(0.95, 1.05, len(hours)), hours).clip(upper=own.max()))
+        mw = np.roll(wind_mw, random.integers(-720, 720))[: len(hours)] * random.uniform(0.85, 1.1)
+        years.append(pd.Series(mw * random.uniform(0.95, 1.05, len(hours)), hours).clip(upper=wind_mw.max()))
     return network, {**options, "wind": pd.concat(years), "weather_years": "all", "confidence": 0.9}
 
 

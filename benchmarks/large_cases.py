@@ -13,12 +13,12 @@ import windint_plugin as wi
 
 Case = tuple[pypsa.Network, dict[str, Any]]
 _DAYS = 365
-# By three hours from midnight: the sun and the demand, as multiples of the day's mean.
+# For each three hours from midnight on: the solar output and the demand, as multiples of the day's mean.
 _SUN, _DEMAND = [0, 0, 0.9, 2.6, 2.9, 1.5, 0.1, 0], [0.9, 0.83, 1, 1.09, 1.07, 1.02, 1.1, 0.99]
 
 
 class _Weather:
-    """Gives each place its own copy of an hourly series: later towards the east, and with a factor for each day."""
+    """Gives each place a copy of an hourly series, delayed towards the east and scaled at random for each day."""
 
     def __init__(self, network: pypsa.Network, days: int, step: int) -> None:
         self.random, self._network, self._hours, self._step = np.random.default_rng(0), network, 24 * days, step
@@ -62,12 +62,12 @@ def europe(data: Path, _hours: int | None = None, days: int = _DAYS, step: int =
 
 
 def europe_with_weather_years(data: Path, _hours: int | None) -> Case:
-    """The quarter, and five years of its wind: each moved by up to ten days, and scaled by 85 to 110%."""
+    """A quarter of `europe` with five weather years: its wind, shifted by up to ten days and scaled by 85 to 110%."""
     network, options = europe(data, days=91)
-    random, own = np.random.default_rng(0), options["wind"]
+    random, wind = np.random.default_rng(0), options["wind"]
     years = [
         pd.Series(
-            np.roll(own, random.integers(-80, 80)) * random.uniform(0.85, 1.1), own.index - pd.DateOffset(years=back)
+            np.roll(wind, random.integers(-80, 80)) * random.uniform(0.85, 1.1), wind.index - pd.DateOffset(years=back)
         )
         for back in (7, 6, 4, 3, 2)
     ]
@@ -84,8 +84,8 @@ def france(data: Path, _hours: int | None = None, days: range = range(_DAYS)) ->
     network.snapshot_weightings.loc[:, :] = 3.0
     for table, name, frame in by_day:
         frame = frame.iloc[np.arange(8 * _DAYS) // 8].set_axis(network.snapshots)
-        own, shared = random.normal(0, 0.05, frame.shape), random.normal(0, 0.04, (len(frame), 1))
-        frame = (frame * (1 + own + shared)).clip(lower=0)
+        asset_noise, shared_noise = random.normal(0, 0.05, frame.shape), random.normal(0, 0.04, (len(frame), 1))
+        frame = (frame * (1 + asset_noise + shared_noise)).clip(lower=0)
         if name == "p_set":
             frame = frame.mul(np.tile(_DEMAND, _DAYS), axis=0)
         elif name == "p_max_pu":

@@ -75,27 +75,27 @@ def cold(given: Case, **options: Any) -> dict[str, Any]:
 
 
 def warm(given: Case) -> dict[str, Any]:
-    """The slowest of four other questions to traced curves, each the median of five."""
+    """Time four other questions on value curves that are already traced. Gives the slowest, as a median of five."""
     curves = wi.value_curves(given[0], **given[1])
     each = [median(_timed(partial(curves.integrate, **asked))[0] for _ in range(5)) for asked in _QUESTIONS]
     return {"seconds": max(each), "each": each}
 
 
 def solve(given: Case, method: str, repeats: int) -> dict[str, Any]:
-    """From the problem to the result, with nothing cached; the median. Each repeat gets a new problem."""
+    """The median time from the problem to the result, with nothing cached. Each repeat gets a new problem."""
     problems = [wi.make_problem(given[0], **given[1]) for _ in range(repeats)]
     runs = [_timed(partial(wi.solve, problem, method=method)) for problem in problems]
     return _figures(median(seconds for seconds, _ in runs), runs[0][1])
 
 
 def sites(given: Case, buses: list[str]) -> dict[str, Any]:
-    network, own = given
-    each = [wi.Site(name=bus, bus=bus, wind=own["wind"], cost_per_mw=own["cost_per_mw"]) for bus in buses]
+    network, options = given
+    each = [wi.Site(name=bus, bus=bus, wind=options["wind"], cost_per_mw=options["cost_per_mw"]) for bus in buses]
     return _figures(*_timed(partial(wi.integrate_sites, network, each, value_of_lost_load=1000)))
 
 
 def candidates(given: Case) -> dict[str, Any]:
-    """Every bus in turn as the site's, with the supply curve's default credits."""
+    """Rank every bus as the connection bus, with the supply curve's default credits."""
     options = {key: value for key, value in given[1].items() if key != "bus"}
     seconds, ranking = _timed(partial(wi.rank_candidates, given[0], **options, progress=False))
     return {"seconds": seconds, "candidates": len(ranking.table)}

@@ -37,14 +37,16 @@ _PLUGINS = {"joblib": "hydra_plugins.hydra_joblib_launcher", "slurm": "hydra_plu
 
 def main(arguments: Sequence[str]) -> int:
     """The exit code: 0 if every run gave a result, 130 after Ctrl-C, 143 after SIGTERM, and else 1."""
-    if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the terminal cannot show must not cost a result
+    if isinstance(sys.stdout, io.TextIOWrapper):  # printing a name that the terminal cannot encode must not fail a run
         sys.stdout.reconfigure(errors="backslashreplace")
     with surviving_closed_pipes(), signals.handled():
         return _main(arguments)
 
 
 def _main(arguments: Sequence[str]) -> int:
-    arguments = [part for own in arguments for part in (own.split("=") if own == "--help=all" else [own])]
+    arguments = [
+        part for argument in arguments for part in (argument.split("=") if argument == "--help=all" else [argument])
+    ]
     if {"-h", "--help", "--version"} & set(arguments):
         print(__version__ if "--version" in arguments else help_text(all_keys="all" in arguments))
         return 0
@@ -73,7 +75,7 @@ def _run(arguments: Sequence[str]) -> None:
         return
     hydra_arguments = _hydra_arguments(arguments)
     kept = sys.argv, os.environ.get("HYDRA_FULL_ERROR")
-    # Hydra reads the process's arguments, and passes errors on only with this variable.
+    # Hydra takes its arguments from sys.argv, and raises errors to its caller only if HYDRA_FULL_ERROR is set.
     sys.argv, os.environ["HYDRA_FULL_ERROR"] = ["windint_plugin", *hydra_arguments], "1"
     try:
         with _showing_defaults(hydra_arguments):
@@ -120,7 +122,7 @@ def _hydra_arguments(arguments: Sequence[str]) -> list[str]:
         f"+study={catalogue.CHOSEN}" if key == "study" else overrides.prepared(override, sweeps=is_sweep)
         for override, (key, _) in zip(given, values, strict=True)
     ]
-    # Hydra would ignore the folder of a single run in a sweep, and the other way round.
+    # Hydra ignores hydra.run.dir in a sweep and hydra.sweep.dir in a single run. If only one is given, set both.
     folders = {key: value for key, value in values if key in _FOLDERS and value is not None}
     if len(folders) == 1:
         prepared += [overrides.prepared(f"{key}={next(iter(folders.values()))}", sweeps=False) for key in _FOLDERS]
@@ -135,7 +137,7 @@ def _check_launcher(launcher: str) -> None:
 
 
 def _message(error: BaseException) -> str:
-    """Hydra's errors take several lines, of which the first and its cause say it all."""
+    """The error as a short message. Of Hydra's long errors, only the first line, or that of the cause, is kept."""
     error = error.args[0] if isinstance(error, Refusal) else error
     if isinstance(error, MissingConfigException) and error.options and error.missing_cfg_file:
         group, _, option = error.missing_cfg_file.rpartition("/")

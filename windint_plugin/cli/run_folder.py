@@ -1,4 +1,4 @@
-"""A run's output folder. It holds all that MLflow is told, so a run can be logged at any later time."""
+"""A run's output folder. It holds everything that is logged to MLflow, so a run can be logged at any later time."""
 
 from __future__ import annotations
 
@@ -38,7 +38,8 @@ ARTIFACTS = (
     *(RUN_FILE, CONFIG_FILE, ERROR_FILE, REPORT_FILE, VERIFICATION_FILE, "result.json", "dispatch.csv"),
     *(RANKING_FILE, SUPPLY_FILE, "overview.png", "week.png", "grid.png", "candidates.png", "supply_curve.png"),
 )
-# A run locks the first while it is under way. The second stands for run.json until that is written.
+# A run holds a lock on RUNNING_FILE while it is under way. IF_KILLED_FILE describes the run as killed, and is read in
+# place of run.json until that is written.
 RUNNING_FILE, IF_KILLED_FILE = ".running", ".run.json"
 EARLIER_RUN = "earlier_run"
 
@@ -53,7 +54,11 @@ class RunFolder:
 
     @contextmanager
     def writing(self, values: Configuration, place: dict[str, Any], given: dict[str, Any]) -> Iterator[RunWriter]:
-        """Take the folder for a run. `place` is its place in a sweep, and `given` what the command line has set."""
+        """Lock the folder for a run, and yield its writer.
+
+        `place` has the run's sweep, number and varied values, if it is in a sweep. `given` has what the command line
+        set.
+        """
         check_replaceable(self.path, ARTIFACTS)
         check_replaceable(self.path / EARLIER_RUN, ARTIFACTS)
         with ExitStack() as stack:
@@ -70,7 +75,10 @@ class RunFolder:
         return FileLock(self.path / RUNNING_FILE, is_singleton=True)
 
     def wait_for_the_run(self, seconds: float) -> bool:
-        """Whether no other process has a run under way here, by then. One that was killed has lost its lock."""
+        """Wait up to `seconds` for another process's run in this folder to end, and return whether the folder is free.
+
+        A run that was killed has lost its lock, and so counts as ended.
+        """
         try:
             if (self.path / RUNNING_FILE).exists():
                 with self._lock.acquire(max(seconds, 0)):
@@ -104,13 +112,13 @@ class RunFolder:
 
     @property
     def was_cut_off(self) -> bool:
-        """Whether it was stopped from outside. A time limit is part of what was asked."""
+        """Whether the run was interrupted or killed. Reaching a time limit does not count, since the user set it."""
         return self.stopped in ("interrupt", "killed")
 
 
 @dataclass
 class RunWriter:
-    """A run under way. The files of an earlier run in its folder stay as they are until it has some of its own."""
+    """Writes the files of a run under way. An earlier run's files stay in place until this run has one to write."""
 
     path: Path
     values: Configuration
@@ -118,7 +126,10 @@ class RunWriter:
     has_room: bool = False
 
     def make_room(self) -> None:
-        """Call before the first file is written. From here on, the run can be logged even if it is killed."""
+        """Clear the folder, and move an earlier result to earlier_run/. Call this before the first file is written.
+
+        From here on, the run can be logged even if it is killed.
+        """
         if self.has_room:
             return
         if (self.path / "result.json").is_file():
@@ -132,7 +143,7 @@ class RunWriter:
         self._describe(IF_KILLED_FILE, None, "killed")
 
     def finish(self, error: str | None, stopped: str | None) -> None:
-        """run.json comes last, and marks the run as ended. Only a whole result takes the place of an earlier one."""
+        """Write run.json, which marks the run as ended. Delete earlier_run/ unless this run failed or was stopped."""
         self.make_room()
         self._describe(RUN_FILE, error, stopped)
         _remove(self.path, [IF_KILLED_FILE])
@@ -169,7 +180,7 @@ def read_json(file: Path) -> dict[str, Any]:
 
 
 def sha256(path: Path) -> str:
-    """Of a file; of a folder, the hash of its files' names and hashes."""
+    """The hash of a file. For a folder, the hash of its files' names and hashes."""
     if path.is_dir():
         files = sorted(file for file in path.iterdir() if file.is_file() and not file.name.startswith("."))
         return hashlib.sha256("".join(f"{sha256(file)}  {file.name}\n" for file in files).encode()).hexdigest()
@@ -191,7 +202,7 @@ def _versions() -> dict[str, str]:
 
 
 def as_json(values: Any) -> Any:
-    """With infinity and NaN as text, since JSON has no such numbers."""
+    """The values as JSON can hold them: infinity and NaN become text, since JSON has no such numbers."""
     return json.loads(json.dumps(values), parse_constant=str)
 
 

@@ -1,4 +1,4 @@
-"""Ctrl-C, SIGTERM and SIGHUP all stop the work in one way: as a `KeyboardInterrupt`, but never amid saving."""
+"""Ctrl-C, SIGTERM and SIGHUP all raise a `KeyboardInterrupt`, which is put off while files are being saved."""
 
 from __future__ import annotations
 
@@ -12,14 +12,24 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-# A scheduler signals all processes of a job, and wrappers pass signals on. So one request can arrive several times.
+# A scheduler signals all processes of a job, and wrappers pass signals on, so one request to stop can arrive several
+# times. A signal that follows another within this time is ignored as a repeat.
 _SAME_REQUEST_SECONDS = 1.0
+# How often a worker checks for the sweep's stop file, and whether its parent process is still there.
 _SECONDS_PER_LOOK = 0.2
 
 
 @dataclass
 class _State:
-    """`number` is that of the first signal. A worker is a process that a launcher has started for some runs."""
+    """What this process knows of signals.
+
+    `is_handled` is true in the command's process, inside `handled`. `is_worker` is true in a process that a launcher
+    has started for some runs, and `is_running` while that worker has a run under way. `is_held` says that signals are
+    being put off, and `is_pending` that one is waiting.
+
+    `number` is the number of the first signal, and `last` the time of the latest one that was no repeat. `stop_file` is
+    that of the worker's sweep. `first_steps` are the functions given to `on_first_signal`.
+    """
 
     is_handled: bool = False
     is_worker: bool = False
@@ -54,7 +64,7 @@ def _on_signal(number: int, _frame: Any) -> None:
 
 
 def _take_over() -> dict[int, Any]:
-    """Returns the handlers that were replaced. A signal that is ignored, as under nohup, stays so."""
+    """Install our signal handler, and return those it replaces. An ignored signal, as under nohup, stays ignored."""
     if threading.current_thread() is not threading.main_thread():
         return {}
     numbers = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
@@ -63,7 +73,7 @@ def _take_over() -> dict[int, Any]:
 
 @contextmanager
 def handled() -> Iterator[None]:
-    """For the whole command."""
+    """Handle the signals within this block, which spans the whole command."""
     vars(_state).update(vars(_State(is_handled=True)))
     replaced = _take_over()
     try:
@@ -76,7 +86,10 @@ def handled() -> Iterator[None]:
 
 @contextmanager
 def held(*, is_held: bool = True) -> Iterator[None]:
-    """A signal takes effect only after this block. Pressing Ctrl-C a second time does not wait."""
+    """Put off a signal until this block has ended. A second Ctrl-C still interrupts the command at once.
+
+    With `is_held=False`, signals interrupt the block even if an outer block puts them off.
+    """
     before, _state.is_held = _state.is_held, is_held
     try:
         _raise_if_due()
@@ -94,7 +107,7 @@ def _raise_if_due() -> None:
 
 @contextmanager
 def on_first_signal(step: Callable[[], None]) -> Iterator[None]:
-    """Take a step before the work is interrupted."""
+    """Call `step` before the first signal interrupts this block. It is not called for a signal that was put off."""
     _state.first_steps.append(step)
     try:
         yield
@@ -104,10 +117,10 @@ def on_first_signal(step: Callable[[], None]) -> Iterator[None]:
 
 @contextmanager
 def in_sweep(stop_file: Path) -> Iterator[bool]:
-    """For one run of a sweep. Gives whether this process is a worker.
+    """Handle the signals during one run of a sweep. Yields whether this process is a worker.
 
-    No signal of the command reaches a worker on another machine, so a worker also stops once `stop_file` exists. It
-    holds signals between its runs, since a launcher that loses one worker kills the others.
+    The command's signals do not reach a worker on another machine, so a worker also stops once `stop_file` exists.
+    Between its runs, a signal does not interrupt a worker: if it died, the launcher would kill the other workers too.
     """
     if _state.is_handled:
         yield False
@@ -126,7 +139,10 @@ def in_sweep(stop_file: Path) -> Iterator[bool]:
 
 
 def _watch(parent: int) -> None:
-    """Stop a worker's run when told to. If the command was killed, nobody else would ever end the worker."""
+    """In a worker's background thread: send the worker SIGTERM when the stop file appears or its parent has died.
+
+    A worker without a parent also exits once its run is over: if the command was killed, nothing else would end it.
+    """
     while True:
         time.sleep(_SECONDS_PER_LOOK)
         is_orphan = os.getppid() != parent
@@ -138,7 +154,11 @@ def _watch(parent: int) -> None:
 
 
 def _stop_before_the_time_limit() -> None:
-    """Submitit has Slurm send SIGUSR2 ahead of a task's end. Its handler requeues the task, or raises if it may not."""
+    """Stop the run as on SIGTERM if Slurm's time limit is near and the task cannot be requeued.
+
+    Submitit has Slurm send SIGUSR2 shortly before the limit. Submitit's handler then requeues the task, or raises an
+    error if it may not.
+    """
     if not hasattr(signal, "SIGUSR2") or not callable(requeue := signal.getsignal(signal.SIGUSR2)):
         return
 

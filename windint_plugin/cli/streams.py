@@ -1,4 +1,4 @@
-"""Standard output and error that outlive their reader, as in `python -m windint_plugin | head`."""
+"""Keeping the command alive when the reader of its output has gone, as in `python -m windint_plugin | head`."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from typing import Any, TextIO, cast
 
 
 class _Forgiving:
-    """A stream that writes to nowhere from the moment at which its pipe or its terminal is found closed."""
+    """A stream that discards all further output once it finds its pipe or its terminal closed."""
 
     def __init__(self, stream: TextIO) -> None:
         self._stream = stream
@@ -36,7 +36,7 @@ class _Forgiving:
 
 @contextmanager
 def surviving_closed_pipes() -> Iterator[None]:
-    """The work goes on to its end, so that runs are saved and logged."""
+    """Ignore a closed standard output or error in this block, so that runs still end, and are saved and logged."""
     out, err = (cast(TextIO, _Forgiving(stream)) for stream in (sys.stdout, sys.stderr))
     with redirect_stdout(out), redirect_stderr(err):
         try:

@@ -1,4 +1,4 @@
-"""A sweep's output folder. Its runs meet only there, so any launcher will do."""
+"""A sweep's output folder. Its runs share their results only through these files, so any launcher can run them."""
 
 from __future__ import annotations
 
@@ -36,7 +36,10 @@ Point = dict[str, Any]
 
 @dataclass(frozen=True)
 class Sweep:
-    """`values` has those of each varied key. `lost` has the point and the cause of each run whose worker died."""
+    """A sweep, as sweep.json describes it. A point is one combination of the values of the `varied` keys.
+
+    `values` lists the values of each varied key. `lost` has the point and the cause for each run whose worker died.
+    """
 
     path: Path
     name: str
@@ -75,10 +78,13 @@ class Sweep:
         return self.series.index({key: value for key, value in point.items() if key != self.x})
 
     def _points(self, keys: Sequence[str]) -> Iterator[Point]:
-        return (dict(zip(keys, own, strict=True)) for own in itertools.product(*(self.values[key] for key in keys)))
+        return (
+            dict(zip(keys, combination, strict=True))
+            for combination in itertools.product(*(self.values[key] for key in keys))
+        )
 
     def runs(self) -> list[RunFolder]:
-        """Those that have ended, in their order. A folder that is used again may hold older ones."""
+        """This sweep's runs that have ended, by number. A reused folder may also hold runs of older sweeps."""
         ours = (run for run in self._all_runs() if run.about["sweep"] == self.started)
         return sorted(ours, key=lambda run: run.about["number"])
 
@@ -93,10 +99,12 @@ class Sweep:
         return [run for run in runs if run.has_ended and "sweep" in run.about]
 
     def unfinished(self, runs: Sequence[RunFolder]) -> list[tuple[Point, str | None]]:
-        """The points that have none of these runs, each with the cause if its worker died."""
+        """The points for which `runs` has no run, each with the cause if its worker died."""
         ended = {json.dumps(run.about["varied"]) for run in runs}
         causes = {json.dumps(point): cause for point, cause in self.lost}
-        return [(own, causes.get(text)) for own in self._points(self.varied) if (text := json.dumps(own)) not in ended]
+        return [
+            (point, causes.get(text)) for point in self._points(self.varied) if (text := json.dumps(point)) not in ended
+        ]
 
     @property
     def stop_file(self) -> Path:
@@ -108,18 +116,18 @@ class Sweep:
         self.stop_file.touch()
         for file in list(self.path.rglob(RUNNING_FILE)):
             if RunFolder(file.parent).wait_for_the_run(end - time.monotonic()):
-                file.unlink(missing_ok=True)  # Taking the lock has made it anew.
+                file.unlink(missing_ok=True)  # Waiting for the lock has created the file again.
 
 
 def values_in(overrides: Sequence[str]) -> dict[str, Any]:
-    """Each key's value. That of a group, and a name, is text."""
+    """The value that the overrides give each key. A group's option and a name are text, even if they look numeric."""
 
     def plain(path: str, value: Any) -> Any:
         is_text = value is not None and (key_of(path) is None or is_name(path)) and not isinstance(value, dict | list)
         return str(value) if is_text else as_json(value)
 
     parsed = OverridesParser.create().parse_overrides(list(overrides))
-    return {own.key_or_group: plain(own.key_or_group, own.value()) for own in parsed}
+    return {override.key_or_group: plain(override.key_or_group, override.value()) for override in parsed}
 
 
 def distinct(values: Sequence[Any]) -> list[Any]:
@@ -127,7 +135,7 @@ def distinct(values: Sequence[Any]) -> list[Any]:
 
 
 def sweep_to_log(path: Path) -> Sweep:
-    """The folder's sweep. If that ended before its first result, the one before it is still whole."""
+    """The folder's latest sweep. If none of its runs ended, the sweep before it, whose runs are then still intact."""
     sweep = read_sweep(path)
     return read_sweep(path, EARLIER_SWEEP_FILE) if not sweep.runs() and (path / EARLIER_SWEEP_FILE).is_file() else sweep
 
@@ -137,5 +145,6 @@ def read_sweep(path: Path, name: str = SWEEP_FILE) -> Sweep:
     sweep = Sweep(path, **{key: value for key, value in content.items() if key != "format_version"})
     if "values" in content:
         return sweep
-    points = [run.about["varied"] for run in sweep.runs()]  # Formats 1 to 5 kept the values with the runs alone.
+    # In a folder of formats 1 to 5, sweep.json lacks the values, so they are collected from the runs.
+    points = [run.about["varied"] for run in sweep.runs()]
     return replace(sweep, values={key: distinct([point[key] for point in points]) for key in sweep.varied})

@@ -57,19 +57,20 @@ def assemble(grid: Grid, sites: Sequence[Site], terms: Terms) -> Problem:
         periods, resources = schedule.periods()
     hours = [period.hours for period in periods]
     prices = [priced(site, checked_currency(terms)) for site in question.sites]
-    for own in prices:
-        question.notes.extend(own.notes)
-        question.warnings.extend(own.warnings)
+    for priced_site in prices:
+        question.notes.extend(priced_site.notes)
+        question.warnings.extend(priced_site.warnings)
     discount = [in_period(grid.stages, number).discount for number in range(len(periods))]
     projects = [
-        _project(site, hours, *with_plant(site, own, periods, discount, question.notes))
-        for site, own in zip(prices, zip(*resources, strict=True), strict=True)
+        _project(site, hours, *with_plant(site, site_resources, periods, discount, question.notes))
+        for site, site_resources in zip(prices, zip(*resources, strict=True), strict=True)
     ]
     projects = [
         replace(
-            own, menu=menu_of(site.upgrades, grid, hours, question.notes, question.warnings, builds_all=own.is_given)
+            project,
+            menu=menu_of(site.upgrades, grid, hours, question.notes, question.warnings, builds_all=project.is_given),
         )
-        for site, own in zip(question.sites, projects, strict=True)
+        for site, project in zip(question.sites, projects, strict=True)
     ]
     if any(site.x is not None for site in question.sites):
         question.notes.append(
@@ -82,7 +83,7 @@ def assemble(grid: Grid, sites: Sequence[Site], terms: Terms) -> Problem:
             "The sites form a queue. A later one may take sales from those before it, as long as they still pay back."
         )
     appraisal = appraisal_of(terms, prices, grid, hours, question.notes, question.warnings)
-    has_credit = any(resource.credit.any() for own in resources for resource in own)
+    has_credit = any(resource.credit.any() for period_resources in resources for resource in period_resources)
     if min(schedule.numbers["credit_probability"]) < 1 and not has_credit:
         question.notes.append("The tax credit is given a probability, but no credit is ever paid.")
     if any(period.confidence and len(period.risk.outcome_probability) == 1 and period.years for period in periods):
@@ -111,7 +112,11 @@ def _assemble_anew(reader: GridReader, sites: Sequence[Site], terms: Terms, read
 
 
 def _in_coupled_market(problem: Problem, coupling: Coupling) -> Problem:
-    """Each outcome takes a solve of its own for every plan. Where they are too many, `auto` turns hourly."""
+    """The problem in the coupled market, where each outcome of wind and credit takes a solve for every plan.
+
+    With more than `MOST_OUTCOMES` outcomes, `market="auto"` takes the hourly market instead, if that can take the
+    network.
+    """
     counts = {int(outcome_of(period.snapshot).max()) + 1 for period in problem.periods}
     if max(counts) > MOST_OUTCOMES and not coupling.is_demanded:
         with suppress(InputError):

@@ -17,7 +17,7 @@ from windint_plugin.inputs.pypsa.grid import Grid, GridOptions
 from windint_plugin.problem.appraisal import Input
 from windint_plugin.problem.problem import Period
 
-# Each keyword's label and unit, where its own name in words would not do. "$" stands for the currency.
+# Each keyword's label and unit, where its name with spaces for underscores would not do. "$" stands for the currency.
 _LABELS = {
     "bus": ("Connection bus", ""),
     "wind": ("Available wind", "MW"),
@@ -72,7 +72,7 @@ _MOST_LISTED = 12
 
 
 def stated_inputs(sites: Sequence[Site], terms: Terms, options: GridOptions) -> tuple[Input, ...]:
-    """Every keyword that is away from its default."""
+    """A row in words for every keyword that differs from its default."""
     groups = [*((str(site.name), site) for site in sites), ("", terms), ("", options)]
     return tuple(
         Input(site, *row)
@@ -86,7 +86,7 @@ def stated_inputs(sites: Sequence[Site], terms: Terms, options: GridOptions) -> 
 def sample_of(grid: Grid, period: Period) -> dict[str, Any]:
     """The `first` and `last` time of the scenarios, if they have times, and the `hours` that they stand for.
 
-    Scenarios that are no series in time have no hours either.
+    `hours` is None if the scenarios are no time series.
     """
     stage = grid.stages[0]
     times = stage.times if len(stage.times) > 1 else period.labels
@@ -119,12 +119,12 @@ def _rows(name: str, value: Any, whole: str) -> Iterator[tuple[str, str]]:
             yield label, f"{_text(value.pop('wind_mw'))} {unit}"
     if name == "upgrades" and (is_list(value) or is_dataclass(value) or isinstance(value, pd.Series)):
         for entry in [value] if is_dataclass(value) else value:
-            own = entry if isinstance(entry, Mapping) else vars(entry)
-            size = f"{_text(own['mw'])} MW{' as a further circuit' * bool(own.get('parallel'))}"
-            yield f"Upgrade on offer: {own['branch']}", f"{size}, at {_text(own['payment'])} $ per period"
+            upgrade = entry if isinstance(entry, Mapping) else vars(entry)
+            size = f"{_text(upgrade['mw'])} MW{' as a further circuit' * bool(upgrade.get('parallel'))}"
+            yield f"Upgrade on offer: {upgrade['branch']}", f"{size}, at {_text(upgrade['payment'])} $ per period"
     elif is_dataclass(value) or isinstance(value, Mapping):
-        for part, own in (value if isinstance(value, Mapping) else _given(value)).items():
-            yield from _rows(str(part), own, label) if own is not None else ()
+        for part, part_value in (value if isinstance(value, Mapping) else _given(value)).items():
+            yield from _rows(str(part), part_value, label) if part_value is not None else ()
     else:
         yield label, _text(value) if isinstance(value, str) else f"{_text(value)} {unit}".strip()
 
@@ -138,9 +138,9 @@ def _text(value: Any) -> str:
     if isinstance(value, PurePath) or (isinstance(value, str) and value.endswith(".csv")):
         return PurePath(value).name
     if isinstance(value, pd.Series) or is_list(value):
-        is_flat = not any(is_list(own) or isinstance(own, pd.Series) for own in list(value[:_MOST_LISTED]))
+        is_flat = not any(is_list(element) or isinstance(element, pd.Series) for element in list(value[:_MOST_LISTED]))
         if len(value) <= _MOST_LISTED or not is_flat:
-            parts = [_text(own) if is_flat else f"({_text(own)})" for own in list(value)[:_MOST_LISTED]]
+            parts = [_text(element) if is_flat else f"({_text(element)})" for element in list(value)[:_MOST_LISTED]]
             return "; ".join(parts) + "; and more" * (len(value) > _MOST_LISTED)
         numbers = pd.to_numeric(pd.Series(np.asarray(value)), errors="coerce")
         return (

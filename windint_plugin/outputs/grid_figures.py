@@ -1,4 +1,4 @@
-"""What a result says of the existing grid: its bottlenecks, the upgrades that are built, and the sets it tried."""
+"""What a result says of the existing grid: its bottlenecks, the upgrades built, and the sets of upgrades tried."""
 
 from __future__ import annotations
 
@@ -25,26 +25,26 @@ def grid_figures(problem: Problem, solution: Solution) -> dict[str, Any]:
     }
     bottlenecks = [
         {
-            "branch": own.corridor.partition(" ")[2],
-            "component": own.corridor.partition(" ")[0],
+            "branch": bottleneck.corridor.partition(" ")[2],
+            "component": bottleneck.corridor.partition(" ")[0],
             "site": name,
-            "ends": ends.get(own.corridor),
-            **{key: getattr(own, key) for key in _FIGURES},
+            "ends": ends.get(bottleneck.corridor),
+            **{key: getattr(bottleneck, key) for key in _FIGURES},
         }
         for name, found in by_site.items()
-        for own in found or ()
+        for bottleneck in found or ()
     ]
     upgrades = [
         {
-            **{key: getattr(own, key) for key in ("branch", "mw", "parallel", "component", "name")},
-            "payment": list(own.payments),
+            **{key: getattr(upgrade, key) for key in ("branch", "mw", "parallel", "component", "name")},
+            "payment": list(upgrade.payments),
             "site": site.name,
-            "ends": ends.get(own.corridor),
+            "ends": ends.get(upgrade.corridor),
         }
         for site, plan in zip(problem.sites, solution.plans, strict=True)
-        for own in (site.upgrades if plan.capacity_mw else ())
+        for upgrade in (site.upgrades if plan.capacity_mw else ())
     ]
-    sets = sorted(map(_tried, solution.tried_sets), key=lambda own: (-(own["objective_value"] or 0), own["payment"]))
+    sets = sorted(map(_tried, solution.tried_sets), key=lambda row: (-(row["objective_value"] or 0), row["payment"]))
     return {
         "bottlenecks": None if None in by_site.values() else bottlenecks,
         "spill_beyond_full_line_mw": _spill_beyond_full_line_mw(problem, solution),
@@ -54,7 +54,10 @@ def grid_figures(problem: Problem, solution: Solution) -> dict[str, Any]:
 
 
 def _spill_beyond_full_line_mw(problem: Problem, solution: Solution) -> float:
-    """Spill that not even a larger line would sell, in hours when the line is full. No clearing shows its cause."""
+    """The mean spill, in hours when the new line is full, that even a larger line would not sell.
+
+    The full line hides the cause: no clearing shows whether the market or a branch would stop this wind.
+    """
     spill = 0.0
     for y, (period, clearing) in enumerate(zip(problem.periods, solution.clearings, strict=True)):
         refused = clearing.congestion.refused_mw if clearing.congestion and period.market.corridors else ()
@@ -65,11 +68,11 @@ def _spill_beyond_full_line_mw(problem: Problem, solution: Solution) -> float:
 
 
 def _tried(tried: TriedSet) -> dict[str, Any]:
-    options = [option for own in tried.upgrades for option in own]
-    names = [f"{own.branch} +{own.mw:g} MW{' parallel' * own.parallel}" for own in options]
+    options = [option for site_upgrades in tried.upgrades for option in site_upgrades]
+    names = [f"{option.branch} +{option.mw:g} MW{' parallel' * option.parallel}" for option in options]
     return {
         "upgrades": (", ".join(names) or "none") + f" (before '{tried.before}' connects)" * bool(tried.before),
-        "payment": float(sum(fmean(own.payments) for own in options)),
+        "payment": float(sum(fmean(option.payments) for option in options)),
         "capacity_mw": float(sum(plan.capacity_mw for plan in tried.plans)) if tried.value else 0.0,
         "objective_value": tried.value,
     }

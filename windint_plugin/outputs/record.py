@@ -31,8 +31,10 @@ def make_record(problem: Problem, solution: Solution, method: str, seconds: floa
     sites = [_site(problem, solution, index) for index in range(len(problem.sites))]
     plant = [
         row
-        for index, own in enumerate(zip(asked.sites, problem.sites, solution.plans, strict=True))
-        for row in asset_accounts(*own, problem.periods, [clearing.sales[index] for clearing in solution.clearings])
+        for index, site_and_plan in enumerate(zip(asked.sites, problem.sites, solution.plans, strict=True))
+        for row in asset_accounts(
+            *site_and_plan, problem.periods, [clearing.sales[index] for clearing in solution.clearings]
+        )
     ]
     has_sized_farm = len(sites) == 1 and plant[0]["is_sized"]
     short = [site for site in sites if not site["pays_back"]]
@@ -63,8 +65,8 @@ def make_record(problem: Problem, solution: Solution, method: str, seconds: floa
         "plant": plant,
         "currency": problem.appraisal.currency,
         "cost_benefit": cost_benefit(problem, solution, sites),
-        "assumptions": [{"site": name, **own._asdict()} for name, own in problem.appraisal.assumptions],
-        "inputs": [own._asdict() for own in problem.appraisal.inputs],
+        "assumptions": [{"site": name, **assumption._asdict()} for name, assumption in problem.appraisal.assumptions],
+        "inputs": [stated._asdict() for stated in problem.appraisal.inputs],
         "lowest_tax_credit": solution.lowest_credit,
         "risk_over": _risk_unit(problem.periods[0], problem.origin["snapshots"]),
         "objective": problem.objective,
@@ -119,11 +121,13 @@ def _site(problem: Problem, solution: Solution, index: int) -> Record:
         "bus": site.bus,
         "capacity_mw": float(plan.capacity_mw),
         "rates": None if plan.rates is None else list(map(float, plan.rates)),
-        "break_even_rates": None if plan.rates is None else [own["break_even_rate"] for own in periods],
-        **{key: float(np.mean([own[key] for own in periods])) for key in (*WIND_KEYS, *PLANT_KEYS)},
+        "break_even_rates": None if plan.rates is None else [period["break_even_rate"] for period in periods],
+        **{key: float(np.mean([period[key] for period in periods])) for key in (*WIND_KEYS, *PLANT_KEYS)},
         "line_loss": site.plant.line_loss,
-        "utilisation": fmean(own["delivered_mw"] for own in periods) / plan.capacity_mw if plan.capacity_mw else None,
-        "pays_back": all(own["pays_back"] for own in periods),
+        "utilisation": fmean(period["delivered_mw"] for period in periods) / plan.capacity_mw
+        if plan.capacity_mw
+        else None,
+        "pays_back": all(period["pays_back"] for period in periods),
         "highest_cost_factor": factor,
         "highest_cost_per_mw": (
             [factor * cost for cost in site.cost[0].per_mw] if factor is not None and is_linear else None
@@ -135,7 +139,7 @@ def _site(problem: Problem, solution: Solution, index: int) -> Record:
 
 
 def _sale(problem: Problem, solution: Solution, index: int, y: int) -> Record:
-    """One site in one period. Money is per period."""
+    """The figures of one site in period `y`. Money is per period."""
     site, plan, period = problem.sites[index], solution.plans[index], problem.periods[y]
     sale, rate = solution.clearings[y].sales[index], plan.rate(y)
     resource, probability, hours = site.resources[y], period.probability, period.hours
@@ -153,7 +157,7 @@ def _sale(problem: Problem, solution: Solution, index: int, y: int) -> Record:
     lowest, highest = break_even, rate if sale.highest_rate is None else sale.highest_rate
     if lowest is not None and not is_alone:  # A lower rate might take another site's sales.
         lowest = max(lowest, rate)
-    # Any other rate changes the sizes of a plant.
+    # A plan with a sized plant has no range of rates, since another rate would change the plant's sizes.
     has_range = plan.rates and plan.sizes is None and lowest is not None and lowest <= highest * (1 + JUDGED_SHORTFALL)
     return {
         "rate": None if plan.rates is None else rate,
@@ -179,7 +183,7 @@ def _sale(problem: Problem, solution: Solution, index: int, y: int) -> Record:
 
 
 def _market(period: Period, clearing: Clearing, sales: Sequence[Record]) -> Record:
-    """Who gains in one period."""
+    """The market's figures in one period: what the plan changes for the system, the wind, consumers and emissions."""
     before = dict(zip(DISPATCH_TOTALS, (period.probability @ clearing.totals_without).tolist(), strict=True))
     after = dict(zip(DISPATCH_TOTALS, (period.probability @ clearing.totals).tolist(), strict=True))
     total = {

@@ -40,14 +40,15 @@ def lines_of(file: Path) -> list[str]:
 def _examples(*, _root_: DictConfig) -> str:
     """The resolver `${examples:}`: the options of `scenarios` that a bundled study sweeps.
 
-    These are the paper's two on its own networks if `base` is chosen, and otherwise only the chosen one.
+    With `scenarios=base` on one of the paper's networks, these are `base` and `variant`. Otherwise it is only the
+    chosen option.
     """
     chosen = str(_root_.scenarios.kind)
     return "base,variant" if chosen == "base" and _root_.network.kind in ("two_bus", "three_bus") else chosen
 
 
 def register(study: str | None, config_dir: Path | None, given: Mapping[str, str | None]) -> None:
-    """Give Hydra the schema and, as the option `CHOSEN`, a study. It may build on others.
+    """Register the schema with Hydra, and the study as the option `CHOSEN`, with any studies that it builds on.
 
     `given` are the overrides of the command line.
     """
@@ -56,12 +57,12 @@ def register(study: str | None, config_dir: Path | None, given: Mapping[str, str
     OmegaConf.register_new_resolver("examples", _examples, replace=True)
     if config_dir is not None:
         for file in CONF.glob("*/*.yaml"):
-            if (own := config_dir / file.relative_to(CONF)).is_file() and not own.samefile(file):
-                raise InputError(f"'{own}' would lose to the packaged option of that name. Rename it.")
+            if (user_file := config_dir / file.relative_to(CONF)).is_file() and not user_file.samefile(file):
+                raise InputError(f"'{user_file}' would lose to the packaged option of that name. Rename it.")
     extra = [] if config_dir is None else [config_dir]
 
     def add(name: str, chain: list[Path]) -> str:
-        """Store a study after those that it builds on. They are numbered, as one may share its name."""
+        """Store a study and those that it builds on. These get numbered names, as two files may share a name."""
         file = _find(name, [*extra, *(built_on.parent for built_on in chain[:1]), Path.cwd()], chain)
         node = read_study(file)
         swept = OmegaConf.to_container(OmegaConf.select(node, SWEPT) or OmegaConf.create({}))
@@ -92,9 +93,9 @@ def _give_way(study: DictConfig, chosen: Mapping[Any, Any], folders: Sequence[Pa
                 study[group].pop(name, None)
 
 
-def _find(study: str, own: Sequence[Path], taken: Sequence[Path]) -> Path:
-    """A path, or a name. The user's own folders come before the bundled studies."""
-    folders = [*(folder / inner for folder in own for inner in ("studies", "study", ".")), STUDIES]
+def _find(study: str, user_folders: Sequence[Path], taken: Sequence[Path]) -> Path:
+    """The file of a study, given by path or by name. The user's folders are searched before the bundled studies."""
+    folders = [*(folder / inner for folder in user_folders for inner in ("studies", "study", ".")), STUDIES]
     files = [folder / f"{study}{suffix}" for folder in folders for suffix in _SUFFIXES]
     for file in [Path(study).expanduser(), *files] if study.lower().endswith(_SUFFIXES) else files:
         if file.is_file() and not any(map(file.samefile, taken)):

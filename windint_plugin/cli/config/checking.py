@@ -30,7 +30,7 @@ _LEVEL_PROBABILITIES = [0.25, 0.5, 0.25]
 
 
 def plain(config: DictConfig) -> Configuration:
-    """All but Hydra's own keys, resolved."""
+    """The configuration as plain dictionaries, with interpolations resolved and without the section `hydra`."""
     values = {str(name): config[name] for name in config if name != "hydra"}
     return {k: OmegaConf.to_container(v, resolve=True) if OmegaConf.is_config(v) else v for k, v in values.items()}
 
@@ -130,7 +130,7 @@ def _incomplete(config: Configuration) -> Iterator[tuple[str, str]]:
             yield ("scenarios", f"sites.{name}.column needs a file of scenarios, and sites.{name}.wind_mw=null.")
     solar = config["solar"]
     sources = [name for name in ("path", "generator") if solar[name] is not None]
-    has_sun = any(value is not None for value in (*solar.values(), *(own.get("solar") for own in sites.values())))
+    has_sun = any(value is not None for value in (*solar.values(), *(site.get("solar") for site in sites.values())))
     if has_sun and (len(sources) > 1 or not (sources or scenarios["kind"] == "year")):
         yield "scenarios solar.path solar.generator", "Solar needs a profile: one of solar.path and solar.generator."
     if "path" not in sources and (solar["column"] or solar["options"]):
@@ -169,7 +169,7 @@ def fill_defaults(config: Configuration) -> list[str]:
 
 
 def make_paths_absolute(config: Configuration, folder: Path) -> None:
-    """So that the saved configuration can be run from anywhere."""
+    """Make the paths absolute, so that the saved configuration can be run from any folder."""
     scenarios = config["scenarios"]
     for group in (*INPUT_FILES, "cache"):
         if config[group]["path"] is not None and "://" not in config[group]["path"]:

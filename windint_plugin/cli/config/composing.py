@@ -13,7 +13,7 @@ _MOST_KEPT = 500
 
 @contextmanager
 def composing_once() -> Iterator[None]:
-    """Hydra composes each run twice: to check it, and to launch it. It has no setting to keep the first."""
+    """Make Hydra reuse a run's configuration. It would compose it twice: to check the run, and to launch it."""
     compose = ConfigLoaderImpl.load_sweep_config
     checked: dict[tuple[str, ...], DictConfig] = {}
 

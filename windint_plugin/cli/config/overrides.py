@@ -1,4 +1,4 @@
-"""Overrides as users type them, put as Hydra's grammar needs them."""
+"""Rewriting the overrides that users type into the form that Hydra's grammar needs."""
 
 from __future__ import annotations
 
@@ -52,7 +52,7 @@ def prepared(override: str, *, sweeps: bool) -> str:
         return override if value is None else f"{prefix}{path}={_of_hydra(path, value)}"
     if value is None:
         raise InputError(f"'{override}' would remove a key. Set it to null, or choose another option.")
-    # These two are keywords in Python, and are typed as such.
+    # `costs=FILE` and `upgrades=[{...}]` are spelled as in Python, and stand for costs.path and upgrades.menu.
     path = "costs.path" if path == "costs" else "upgrades.menu" if path == "upgrades" and "{" in value else path
     check_key(path)
     return f"{spelled(prefix + path)}={prepared_value(path, value, sweeps=sweeps)}"
@@ -78,14 +78,14 @@ def spelled(key: str) -> str:
     Hydra's sweeper takes key and ++key for two keys, and would sweep the product of their values.
     """
     path = key.lstrip("+")
-    # Any name is a new key under these.
+    # Under these mappings the user chooses the names, so the schema does not know the key.
     if path.startswith(_MAPPINGS):
         return f"++{path}"
     return path if key_of(path) else key
 
 
 def prepared_value(path: str, value: str, *, sweeps: bool) -> str:
-    """Names are quoted, so that 007 stays 007 and no sign in them means anything."""
+    """The value as Hydra must get it. Names are quoted, so that 007 stays 007 and no character in them is syntax."""
     key = key_of(path)
     if key is None or not key.is_text:
         return value if _SWEEP_FUNCTION.fullmatch(value) else _with_names_quoted(path, value)
@@ -101,7 +101,7 @@ def prepared_value(path: str, value: str, *, sweeps: bool) -> str:
 
 
 def _with_names_quoted(path: str, value: str) -> str:
-    """A value of any shape, in which names and words with accents are quoted. Hydra judges the rest."""
+    """The value, which may nest lists and mappings, with names and non-ASCII words quoted. Hydra parses the rest."""
     written, place = "", 0
     # For each bracket that is open: the path of what it holds, and the bracket.
     around, current, is_at_field = [(path, "")], path, False

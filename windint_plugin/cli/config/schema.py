@@ -29,9 +29,10 @@ _OF_AUTO: dict[str, Any] = {"may_be_list": True, "kinds": ("auto",)}
 
 
 class Key(NamedTuple):
-    """`allowed` is a range or the possible words. `kinds` are the options of its group to which it applies.
+    """The description of one configuration key.
 
-    A key that `is_text` takes one name or path, and one that `has_names` a name or a list of them.
+    `allowed` is a range or the possible words. `kinds` are the options of its group to which the key applies. A key
+    that `is_text` takes one name or path, and one that `has_names` takes a name or a list of them.
     """
 
     meaning: str
@@ -53,7 +54,7 @@ def text(default: str | None, meaning: str, *kinds: str) -> Any:
 
 
 def _key_of_keyword(group: type, name: str) -> tuple[Any, Any]:
-    """The type by which Hydra checks it, and its field."""
+    """For a Python keyword's configuration key: the type against which Hydra checks it, and its dataclass field."""
     declared, config = next(known for known in fields(group) if known.name == name), config_keys(group)[name]
     annotation = str(declared.type)
     words = re.fullmatch(r"Literal\[(.*)\]( \| None)?", annotation)
@@ -66,7 +67,7 @@ def _key_of_keyword(group: type, name: str) -> tuple[Any, Any]:
 
 
 def section(name: str, *, without: Collection[str] = ()) -> Callable[[type[_Section]], type[_Section]]:
-    """Make a dataclass of a class's own keys, and of those that the keywords declare in the section of that name."""
+    """A decorator that makes a class a dataclass, and adds a key for each Python keyword of the section `name`."""
 
     def with_keywords(keys: type[_Section]) -> type[_Section]:
         keys.__annotations__ = dict(vars(keys).get("__annotations__", {}))
@@ -154,7 +155,7 @@ class Place:
 
 @section("site")
 class Site(Place):
-    """The one site."""
+    """The site of a run that has only one."""
 
 
 @section("investment", without=["objective"])

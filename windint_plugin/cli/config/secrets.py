@@ -7,7 +7,7 @@ import re
 from urllib.parse import unquote
 
 _VARIABLE = "WINDINT_TRACKING_URI"
-# A password may hold any sign, so it runs to the last "@". Database drivers also take it as a parameter.
+# A password may hold any character, so it runs to the last "@". Database drivers also take it as a query parameter.
 _PASSWORD = re.compile(r"(?<=://)([^:/@]*):(.+)(?=@)|([?&](?:password|pwd|token))=([^&]+)", re.IGNORECASE)
 
 _seen: set[str] = set()
@@ -25,7 +25,10 @@ def without_password(uri: str) -> str:
 
 
 def stowed(uri: str) -> str:
-    """An address with a password goes into the environment, since Hydra saves its overrides as given."""
+    """Move an address that has a password into an environment variable, and return an interpolation that reads it.
+
+    Hydra saves its overrides as they are given, and would otherwise write the password to disk.
+    """
     if "${" in uri or without_password(uri) == uri:
         return uri
     os.environ[_VARIABLE] = uri

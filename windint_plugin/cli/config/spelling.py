@@ -1,4 +1,4 @@
-"""Messages name the keywords of Python. On the command line, they are to name the keys that the user has typed."""
+"""Rewriting messages for the command line: Python's keywords become the configuration keys that the user types."""
 
 from __future__ import annotations
 
@@ -10,7 +10,8 @@ from windint_plugin.cli.config.schema import KEYS, KEYWORD_GROUPS
 from windint_plugin.inputs.declaring import config_keys
 from windint_plugin.problem.errors import WindintError
 
-# A keyword of one word is left as it is, since it is a word of the sentence too. So are those that name columns.
+# The configuration key of each keyword that is rewritten. A keyword of one word is left out, since it may be an
+# ordinary word of the sentence. So are line_share and tax_credit, which also name columns of tables.
 _KEYS = {
     name: config.path
     for group in KEYWORD_GROUPS

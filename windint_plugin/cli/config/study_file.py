@@ -22,7 +22,7 @@ from windint_plugin.problem.errors import InputError, refuse
 
 SWEPT = "hydra.sweeper.params"
 _TAG = "tag:yaml.org,2002:"
-# A list is the only value that these take, so under `sweeper.params` only a list of lists is a sweep.
+# A single value of these keys is itself a list. So under `sweeper.params`, only a list of lists sweeps them.
 _ONLY_LISTS = ("also", "buses", "carriers", "credits", "demand_mw", "demand_probability", "wind_mw", "menu")
 
 
@@ -95,7 +95,10 @@ def _text(node: yaml.Node) -> yaml.Node:
 
 
 def _as_meant(node: yaml.Node, path: str) -> yaml.Node:
-    """A copy in which keys and names are text, and numbers are decimal. An anchor may serve as both."""
+    """A copy of the YAML tree in which keys and names are text, and numbers are decimal.
+
+    It must be a copy, since one YAML anchor may be used as a name in one place and as a number in another.
+    """
     if isinstance(node, yaml.MappingNode):
         pairs = [
             (name, _as_meant(value, path))
@@ -110,7 +113,7 @@ def _as_meant(node: yaml.Node, path: str) -> yaml.Node:
         return yaml.ScalarNode(node.tag, node.value, style=node.style)
     if re.fullmatch(r"[+-]?0[\d_]+", node.value) and not is_name(path.removeprefix(f"{SWEPT}.").lstrip("+")):
         return yaml.ScalarNode(f"{_TAG}int", str(int(node.value.replace("_", ""))))
-    # A solver's options take words such as `off`, and Hydra's own keys hold folders and the values of a sweep.
+    # These stay text too: a solver's options such as `off`, and Hydra's folders, defaults and swept values.
     is_word = path.startswith("method.solver_options.") and node.value.lower() in ("on", "off", "yes", "no")
     is_text = is_name(path) or is_word or path.startswith((f"{SWEPT}.", "defaults", "hydra.run.", "hydra.sweep.dir"))
     return _text(node) if is_text or path in GROUPS or ":" in node.value else yaml.ScalarNode(node.tag, node.value)

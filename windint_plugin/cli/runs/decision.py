@@ -1,4 +1,4 @@
-"""What a sweep comes to, in a few sentences."""
+"""A sweep's conclusion in a few sentences: where a line pays back, and which run delivers the most."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from windint_plugin.outputs.headings import in_words
 from windint_plugin.problem.errors import counted
 
 _DISTANCE = "investment.length_km"
+# Lines that deliver within this share of the most power count as equal, and the cheapest per MWh wins.
 _AS_MUCH = 0.02
 
 
@@ -50,7 +51,7 @@ def _not_solved(outcomes: Outcomes) -> str:
 
 
 def _by_distance(outcomes: Outcomes, paying: pd.DataFrame) -> list[str]:
-    """How far each alternative reaches, and which wins at each distance."""
+    """Up to which length each alternative pays back, and which one wins at each length."""
     others = [key for key in outcomes.sweep.varied if key != _DISTANCE]
 
     def name_of(row: pd.Series) -> str:
@@ -67,8 +68,8 @@ def _by_distance(outcomes: Outcomes, paying: pd.DataFrame) -> list[str]:
     ]
     near_the_most = rows[rows["mw"] >= (1 - _AS_MUCH) * rows.groupby("km")["mw"].transform("max")]
     winners = near_the_most.sort_values(["km", "cost_per_mwh"]).drop_duplicates("km")
-    for name, own in groupby(winners.itertuples(), lambda row: row.name) if others else ():
-        distances = [row.km for row in own]
+    for name, wins in groupby(winners.itertuples(), lambda row: row.name) if others else ():
+        distances = [row.km for row in wins]
         span = f"from {distances[0]:,g} to {distances[-1]:,g}" if len(distances) > 1 else f"at {distances[0]:,g}"
         lines.append(f"{name} wins {span} km.")
     rule = f"The winner is the cheapest per MWh of those that deliver within {_AS_MUCH:.0%} of the most."

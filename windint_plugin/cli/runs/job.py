@@ -28,12 +28,12 @@ from windint_plugin.problem.errors import InputError, WindintError
 from windint_plugin.problem.limits import usable_cores
 from windint_plugin.problem.logs import verbosity
 
-# Overrides that change nothing in the answer, and so do not set a run apart.
+# Overrides that do not change the result, and so are left out of a single run's name.
 _NOT_OF_THE_STUDY = ("tracking", "cache.", "summary.", "figure=", "verbose=", "study=")
 
 
 def silence_libraries() -> None:
-    """Workers of a parallel launcher start afresh, so each run does this too."""
+    """Turn off logs, warnings and MLflow's telemetry. Each run calls this, since a worker is a fresh process."""
     os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
     logging.disable(logging.CRITICAL)
     warnings.simplefilter("ignore")
@@ -62,7 +62,7 @@ def cause_of(error: BaseException) -> str:
 
 
 def run_job(config: DictConfig) -> None:
-    """Hydra's task."""
+    """Carry out one run. Hydra calls this with the run's composed configuration."""
     silence_libraries()
     hydra = HydraConfig.get()
     folder, home = RunFolder(Path(hydra.runtime.output_dir)), Path(hydra.runtime.cwd)
@@ -72,7 +72,7 @@ def run_job(config: DictConfig) -> None:
 
 
 def _in_sweep(values: checking.Configuration, folder: RunFolder, home: Path, hydra: Any) -> None:
-    """A failure is recorded and not raised, so that the other runs go on. So is the stop of one worker."""
+    """Carry out one run of a sweep. If it fails or its worker is stopped, that is recorded and the others go on."""
     sweep = read_sweep(home / hydra.sweep.dir)
     earlier = RunFolder(folder.path)  # A launcher that has lost a worker starts some runs again.
     is_done = _has_run(earlier, sweep) and earlier.about["number"] == hydra.job.num and not earlier.stopped
@@ -81,7 +81,7 @@ def _in_sweep(values: checking.Configuration, folder: RunFolder, home: Path, hyd
     place = {"sweep": sweep.started, "number": hydra.job.num, "varied": sweep.point_of(hydra.overrides.task)}
     with signals.in_sweep(sweep.stop_file) as is_worker, signals.held():
         stopped = _attempt(values, folder, home, hydra, place, sweep)
-        with suppress(TrackingError):  # the sweep's end tries again, and reports it
+        with suppress(TrackingError):  # `sum_up` tries again at the sweep's end, and reports the error
             if _has_run(folder, sweep) and (
                 tracker := _tracker_of(json.dumps(values["tracking"]), home, sweep.started)
             ):
@@ -146,9 +146,12 @@ def _attempt(
     place: dict[str, Any],
     sweep: Sweep | None,
 ) -> str | None:
-    """Run, and write down how it went. Returns what stopped it early. If that left no plan, nothing is written."""
+    """Solve the run, and record in run.json how it ended. Returns what stopped it early, if anything did.
+
+    A run that is interrupted before it has a plan writes nothing.
+    """
     cause = stopped = None
-    typed = [own for own in hydra.overrides.task if not own.lstrip("+").startswith(_NOT_OF_THE_STUDY)]
+    typed = [override for override in hydra.overrides.task if not override.lstrip("+").startswith(_NOT_OF_THE_STUDY)]
     with folder.writing(values, place, {} if sweep else values_in(typed)) as writer:
         try:
             with signals.held(is_held=False):

@@ -23,7 +23,7 @@ from windint_plugin.problem import limits
 # Slurm's default MaxArraySize is 1,001.
 _LARGEST_ARRAY = 1_000
 _DIED = "Its process was killed{}, as happens when it runs out of memory or time."
-# After its run has ended, a local task gets so many seconds to log it and leave.
+# When a sweep is cut short, submitit's local tasks get this long to log their runs and exit, and are then killed.
 _SECONDS_TO_LEAVE = 3
 
 
@@ -53,7 +53,11 @@ def _note_loss(sweep: Sweep, overrides: Sequence[str], how: str = "") -> None:
 
 @contextmanager
 def _joblib(sweep: Sweep) -> Iterator[None]:
-    """When one worker dies, joblib kills all and does not say whose run it was. So the first open run goes alone."""
+    """Let a joblib sweep go on after a worker dies.
+
+    Joblib then kills all workers, and does not say which run was the cause. So the first unfinished run is repeated
+    alone, and is noted as lost if it dies again. The runs after it are then launched in parallel again.
+    """
     from hydra_plugins.hydra_joblib_launcher.joblib_launcher import JoblibLauncher
     from joblib.externals.loky.process_executor import TerminatedWorkerError
 
@@ -80,7 +84,7 @@ def _joblib(sweep: Sweep) -> Iterator[None]:
 
 @dataclass
 class _Task:
-    """A submitit job as Hydra uses it. Its death is noted in the sweep, and not raised."""
+    """Wraps a submitit job for Hydra. If the job dies, the sweep notes its run as lost, and no error is raised."""
 
     job: Any
     sweep: Sweep
@@ -134,7 +138,10 @@ def _submitit(sweep: Sweep, *, is_local: bool) -> Iterator[None]:
 
 @contextmanager
 def _deaf_to_ctrl_c() -> Iterator[None]:
-    """Processes that start here inherit this. On Ctrl-C, submitit's local controller would kill its task at once."""
+    """Block SIGINT here, and so in the processes that are started here, which inherit the block.
+
+    Otherwise, submitit's local controller would kill its task at once on Ctrl-C.
+    """
     before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
     try:
         yield

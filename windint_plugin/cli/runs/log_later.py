@@ -25,7 +25,8 @@ def log_later(arguments: Sequence[str]) -> None:
         and not given
         and not any((path / name).is_file() for name in (RUN_FILE, SWEEP_FILE))
     ):
-        print(Tracker(None, KEYS["tracking.experiment"].default, path).how_to_open())  # This mends a moved folder.
+        # Opening the tracker points the runs at their files again, if the working folder was moved.
+        print(Tracker(None, KEYS["tracking.experiment"].default, path).how_to_open())
         return
     sweep = sweep_to_log(path) if (path / SWEEP_FILE).is_file() else None
     runs = sweep.runs() if sweep else [RunFolder(path)]

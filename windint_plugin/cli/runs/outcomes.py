@@ -63,15 +63,16 @@ class Outcomes:
 
     @property
     def counts(self) -> Counter[Kind]:
-        counts = Counter(own.kind for own in self.setbacks)
-        counts["unfinished"] = max(self.sweep.planned - len(self.runs), 0)  # Old folders do not say which they were.
+        counts = Counter(setback.kind for setback in self.setbacks)
+        # `setbacks` may miss some unfinished runs, since a sweep.json of an old format does not list the swept values.
+        counts["unfinished"] = max(self.sweep.planned - len(self.runs), 0)
         return counts
 
     def by_cause(self, kind: Kind) -> dict[str, list[Point]]:
         causes: dict[str, list[Point]] = {}
-        for own in self.setbacks:
-            if own.kind == kind:
-                causes.setdefault(own.cause, []).append(own.point)
+        for setback in self.setbacks:
+            if setback.kind == kind:
+                causes.setdefault(setback.cause, []).append(setback.point)
         return causes
 
     @cached_property
@@ -129,7 +130,7 @@ class Outcomes:
         return first_of(notes)
 
     def _said(self, keys: Sequence[str]) -> list[str]:
-        counts = Counter(note for key in keys for own in self.records for note in dict.fromkeys(own[key]))
+        counts = Counter(note for key in keys for record in self.records for note in dict.fromkeys(record[key]))
         total = len(self.records)
         return [note if n >= total else f"{note} (In {n} of {total} runs.)" for note, n in counts.items()]
 
@@ -141,10 +142,10 @@ def _row(record: Record | None, *, has_sites: bool) -> Record:
     if has_sites:
         row = {key: value for key, value in row.items() if not any(map(str.isdigit, key.replace("co2", "")))}
     for site in record["sites"]:
-        own = {"capacity_mw": site["capacity_mw"], "integrated_wind_mw": site["integrated_wind_mw"]}
+        figures = {"capacity_mw": site["capacity_mw"], "integrated_wind_mw": site["integrated_wind_mw"]}
         for key in ("rate", "break_even_rate"):
-            own |= {f"{key}_y{y}": period[key] for y, period in enumerate(site["periods"], 1)}
-        row |= {f"{key} ({site['name']})" if has_sites else key: value for key, value in own.items()}
+            figures |= {f"{key}_y{y}": period[key] for y, period in enumerate(site["periods"], 1)}
+        row |= {f"{key} ({site['name']})" if has_sites else key: value for key, value in figures.items()}
     return row
 
 

@@ -68,28 +68,31 @@ def terms_of(values: Configuration) -> Terms:
 
 
 def _pin(values: Configuration, group: str) -> None:
-    """Note the file's hash, which must be the one that is set, if any. A missing file is left to its reader."""
-    own = values[group]
-    if own["path"] is not None and Path(own["path"]).exists():
-        found = sha256(Path(own["path"]))
-        if own["sha256"] not in (None, found):
+    """Store the hash of the group's file in `values`, and refuse the file if another hash is set there.
+
+    A missing file is left for its reader to report.
+    """
+    section = values[group]
+    if section["path"] is not None and Path(section["path"]).exists():
+        found = sha256(Path(section["path"]))
+        if section["sha256"] not in (None, found):
             raise InputError(
-                f"'{own['path']}' is not the file that {group}.sha256 names. To use it, set {group}.sha256=null."
+                f"'{section['path']}' is not the file that {group}.sha256 names. To use it, set {group}.sha256=null."
             )
-        own["sha256"] = found
+        section["sha256"] = found
 
 
 @lru_cache(2)
 def _network_and_grid(settings: str, asks_hourly: str | None) -> tuple[pypsa.Network, Grid]:
-    own = json.loads(settings)
+    section = json.loads(settings)
     network = (
-        read_network(own["path"], encoding=own.get("encoding"))
-        if own["kind"] == "file"
-        else example_network(own["kind"], co2_cap=bool(own["co2_cap"]))
+        read_network(section["path"], encoding=section.get("encoding"))
+        if section["kind"] == "file"
+        else example_network(section["kind"], co2_cap=bool(section["co2_cap"]))
     )
-    if own["line_mw"] is not None:
-        _resize(network, own["line"], own["line_mw"])
-    options = keywords_in({"network": own}, GridKeywords)
+    if section["line_mw"] is not None:
+        _resize(network, section["line"], section["line_mw"])
+    options = keywords_in({"network": section}, GridKeywords)
     return network, read_grid(network, GridOptions(**options), asks_hourly)
 
 
@@ -108,19 +111,19 @@ def _resize(network: pypsa.Network, name: str, capacity_mw: float) -> None:
 
 @lru_cache(2)
 def _wind(settings: str, columns: tuple[str, ...], _curve_hash: str | None) -> pd.DataFrame:
-    own = {name: value for name, value in json.loads(settings).items() if value is not None}
-    kind = own.pop("kind")
+    given = {name: value for name, value in json.loads(settings).items() if value is not None}
+    kind = given.pop("kind")
     if kind == "weibull":
-        return weibull_scenarios(**{name: value for name, value in own.items() if value != []})
+        return weibull_scenarios(**{name: value for name, value in given.items() if value != []})
     if kind not in FILES:
         return example_scenarios(kind)
-    options = {name: value for name, value in own.items() if name not in ("count", "seed", "sha256", "weather_years")}
+    options = {name: value for name, value in given.items() if name not in ("count", "seed", "sha256", "weather_years")}
     return read_wind(kind=kind, extra_columns=columns, **options)
 
 
 def _set_keys(section: dict[str, Any]) -> dict[str, Any] | None:
-    own = {name: value for name, value in section.items() if value is not None and name not in ("kind", "sha256")}
-    return own or None
+    given = {name: value for name, value in section.items() if value is not None and name not in ("kind", "sha256")}
+    return given or None
 
 
 def _with_solar_keys(message: str) -> str:
@@ -132,17 +135,18 @@ def _with_solar_keys(message: str) -> str:
 
 @lru_cache(2)
 def _sun(settings: str) -> pd.Series | pd.DataFrame:
-    own = json.loads(settings)
-    given = {name: own[name] for name in _SOLAR_OPTIONS if own[name] is not None}
-    if own["path"] is None:
+    solar = json.loads(settings)
+    given = {name: solar[name] for name in _SOLAR_OPTIONS if solar[name] is not None}
+    if solar["path"] is None:
         return example_scenarios("solar")
-    mapped = _mapped_options(own["options"] or {})
+    mapped = _mapped_options(solar["options"] or {})
     refuse([f"solar.{name} is also in solar.options. Drop one." for name in given if name in mapped])
     if "scale" in mapped:
-        # In `solar.options`, a scale may be what brings MW to per unit, and so stand for the plant's size.
+        # A scale in `solar.options` may be meant to turn MW into per unit. So first try 1 / scale as the plant's rated
+        # size. If the reader refuses that, the scale is a plain factor.
         with suppress(InputError):
-            return _read_sun(own["path"], {"rated_mw": 1 / mapped["scale"], **given, **mapped, "scale": None})
-    return _read_sun(own["path"], given | mapped)
+            return _read_sun(solar["path"], {"rated_mw": 1 / mapped["scale"], **given, **mapped, "scale": None})
+    return _read_sun(solar["path"], given | mapped)
 
 
 def _mapped_options(options: Any) -> dict[str, Any]:
@@ -166,16 +170,16 @@ def _read_sun(path: str, options: dict[str, Any]) -> pd.Series:
 
 
 def _solar(values: Configuration, size: Any) -> dict[str, Any] | None:
-    """The profile of the section `solar`, at its own size or at that of one of several sites."""
-    own = values["solar"]
-    if size is None and _set_keys(own) is None:
+    """A site's solar plant: the profile from the section `solar`, with the site's `size` or else the section's."""
+    solar = values["solar"]
+    if size is None and _set_keys(solar) is None:
         return None
-    idle = [name for name in _SOLAR_OPTIONS if own[name] is not None and own["path"] is None]
+    idle = [name for name in _SOLAR_OPTIONS if solar[name] is not None and solar["path"] is None]
     refuse([f"solar.{name} does nothing without solar.path." for name in idle], "The configuration")
     _pin(values, "solar")
-    source = {name: own[name] for name in ("path", "sha256", "options", *_SOLAR_OPTIONS)}
-    size = size or {name: own[name] for name in ("mw", "cost_per_mw", "max_mw")}
-    return {"profile": own["generator"] or _sun(json.dumps(source)), **size}
+    source = {name: solar[name] for name in ("path", "sha256", "options", *_SOLAR_OPTIONS)}
+    size = size or {name: solar[name] for name in ("mw", "cost_per_mw", "max_mw")}
+    return {"profile": solar["generator"] or _sun(json.dumps(source)), **size}
 
 
 def site_settings(values: Configuration) -> dict[str, Any]:
@@ -206,10 +210,10 @@ def sites_of(values: Configuration, network: pypsa.Network) -> list[Site]:
     } or {shared["name"]: {}}
     _pin(values, "scenarios")
     scenarios = dict(values["scenarios"])
-    own_columns = [entry.get("column") for entry in entries.values() if "wind_mw" not in entry]
-    if scenarios["column"] is None and own_columns and None not in own_columns:
-        scenarios["column"] = own_columns[0]  # the file need not have a column that no site uses
-    columns = tuple(name for name in dict.fromkeys(own_columns) if name not in (None, scenarios["column"]))
+    site_columns = [entry.get("column") for entry in entries.values() if "wind_mw" not in entry]
+    if scenarios["column"] is None and site_columns and None not in site_columns:
+        scenarios["column"] = site_columns[0]  # the file need not have a column that no site uses
+    columns = tuple(name for name in dict.fromkeys(site_columns) if name not in (None, scenarios["column"]))
     curve = Path(scenarios["turbine"] or "")
     if scenarios["kind"] == "generator":
         profile = generator_wind(network, scenarios["generator"], scenarios["farm_mw"])
@@ -226,17 +230,17 @@ def sites_of(values: Configuration, network: pypsa.Network) -> list[Site]:
         inherited = {key: None if key in PRICED_BY and is_priced(entry) else v for key, v in shared.items()}
         if is_priced(entry) and not entry.keys() & {"overnight_cost_per_mw_km", "technology"}:
             inherited |= dict.fromkeys(("length_km", "discount_rate", "years"))
-        wind = _own_wind(table, columns, name, entry)
-        own = {key: value for key, value in entry.items() if key not in ("wind_mw", "column", "wind_scale")}
-        if "solar" in own:
-            own["solar"] = _solar(values, own["solar"])
+        wind = _wind_of_site(table, columns, name, entry)
+        site_keywords = {key: value for key, value in entry.items() if key not in ("wind_mw", "column", "wind_scale")}
+        if "solar" in site_keywords:
+            site_keywords["solar"] = _solar(values, site_keywords["solar"])
         if has_farm_cost and shared["max_farm_mw"] is None and farm_mw and "wind_mw" not in entry:
-            own["max_farm_mw"] = farm_mw * entry.get("wind_scale", 1)
-        sites.append(Site(**{**inherited, **own, "name": name, "wind": wind}))
+            site_keywords["max_farm_mw"] = farm_mw * entry.get("wind_scale", 1)
+        sites.append(Site(**{**inherited, **site_keywords, "name": name, "wind": wind}))
     return sites
 
 
-def _own_wind(table: pd.DataFrame, columns: tuple[str, ...], name: str, entry: dict[str, Any]) -> pd.DataFrame:
+def _wind_of_site(table: pd.DataFrame, columns: tuple[str, ...], name: str, entry: dict[str, Any]) -> pd.DataFrame:
     wind = entry.get("wind_mw", table[entry["column"] if entry.get("column") in columns else "wind_mw"])
     if np.ndim(wind) and len(wind) != len(table):
         raise InputError(
@@ -247,7 +251,10 @@ def _own_wind(table: pd.DataFrame, columns: tuple[str, ...], name: str, entry: d
 
 
 def _sampled(problem: Problem, count: int, seed: int) -> Problem:
-    """Each scenario weighs as often as it is drawn. Periods that are alike get the same draw."""
+    """The problem with `count` scenarios drawn at random: each one's probability becomes its share of the draws.
+
+    Periods with the same probabilities get the same draw.
+    """
     periods = tuple(
         replace(period, probability=np.random.default_rng(seed).multinomial(count, period.probability) / count)
         for period in problem.periods

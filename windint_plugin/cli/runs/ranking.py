@@ -31,15 +31,15 @@ _ROWS_SHOWN = 30
 
 
 def rank(values: Configuration, network: pypsa.Network, grid: Grid, method: str, settings: Settings) -> Ranking:
-    own = values["candidates"]
+    candidates = values["candidates"]
     if values["scenarios"]["kind"] != "weibull" and values["scenarios"]["count"] is not None:
         raise InputError("A ranking takes all scenarios. Unset scenarios.count.")
-    if own["carriers"] is None:
-        sites = at_buses(network, sites_of(values, network)[0], own["buses"])
+    if candidates["carriers"] is None:
+        sites = at_buses(network, sites_of(values, network)[0], candidates["buses"])
     else:
         template = replace(Site(wind=None, **site_settings(values)), bus="")
-        sites = at_generators(network, template, own["carriers"], own["farm_mw"])
-    return rank_all(grid, sites, terms_of(values), own["credits"], method, settings)
+        sites = at_generators(network, template, candidates["carriers"], candidates["farm_mw"])
+    return rank_all(grid, sites, terms_of(values), candidates["credits"], method, settings)
 
 
 def present(

@@ -105,7 +105,7 @@ def answer(
 
 @lru_cache(1)
 def _store(path: str | None, max_mb: float, _command: Path) -> CurveStore:
-    """The runs of one command share their curves in memory too."""
+    """The cache. It is made once per command, so that the command's runs also share value curves in memory."""
     return CurveStore(None if path is None else Path(path), max_mb)
 
 

@@ -64,11 +64,11 @@ def _print(outcomes: Outcomes, decision: Sequence[str]) -> None:
         print(f"Note: {note}")
     for kind, title in _SETBACKS.items():
         for cause, points in outcomes.by_cause(kind).items():
-            print(f"{title}: {'; '.join(first_of([run_name(own) or 'the run' for own in points]))}\n  {cause}")
+            print(f"{title}: {'; '.join(first_of([run_name(point) or 'the run' for point in points]))}\n  {cause}")
 
 
 def _cells(outcomes: Outcomes) -> list[list[str]]:
-    """The terminal has the names of summary.csv."""
+    """The cells of the terminal's table. Its columns have the same names as in summary.csv."""
     given, figures = [*["rank"] * ("rank" in outcomes.table), *outcomes.sweep.varied], outcomes.compared
     words = ["market", "solved_by", "status"]
     return [[*given, *figures, *words]] + [
@@ -95,7 +95,10 @@ def _writable(folder: Path) -> Iterator[Path]:
 
 
 def _write(outcomes: Outcomes, decision: Sequence[str], folder: Path) -> list[Path]:
-    """Returns the summary's files. A picture that cannot be drawn again stays, unless an earlier sweep left it."""
+    """Write the summary's files, and return their paths.
+
+    If a picture cannot be drawn, one that this sweep drew before is kept, and one from an earlier sweep is deleted.
+    """
     sweep, pictures = outcomes.sweep, {}
     check_replaceable(folder, SWEEP_FILES)
     write_csv(folder / SUMMARY_FILE, outcomes.table.map(lambda v: shown(v) if isinstance(v, list | dict) else v))
@@ -118,7 +121,10 @@ def _draw_figure(outcomes: Outcomes, path: Path) -> bool:
 
 
 def _draw_map(outcomes: Outcomes, path: Path) -> bool:
-    """Only a sweep of the bus has one, and only while its network can be read."""
+    """Draw the buses on a map, and return whether that was done.
+
+    It takes a sweep of `site.bus` alone, and a network that can still be read and has coordinates.
+    """
     if outcomes.sweep.varied != ["site.bus"]:
         return False
     from windint_plugin.cli.runs.problem_from_config import network_and_grid

@@ -1,4 +1,4 @@
-"""A sweep's report.html, and the line by which each run's report leads back to it."""
+"""A sweep's report.html, and the link that leads back to it from each run's report."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from windint_plugin.problem.errors import counted
 
 _CAPTIONS = {FIGURE_FILE: "Each run's plan, against what varies.", MAP_FILE: "The connection buses."}
 _SETBACKS: dict[Kind, str] = {"failed": "Failed", "stopped": "Stopped early", "unfinished": "Did not finish"}
-# A table with more would not fit the page, and is continued in a second one.
+# A table with more columns than this would not fit the page, and is continued in a further table.
 _MOST_COLUMNS = 10
 _MOST_SETBACKS = 200
 
@@ -32,7 +32,9 @@ def place_in(sweep: Sweep, place: Mapping[str, Any], folder: Path, currency: str
 def sweep_report(outcomes: Outcomes, decision: Sequence[str], pictures: Mapping[str, Path]) -> Report:
     stopped = " A run that was stopped shows its best plan so far." * bool(outcomes.counts["stopped"])
     figures = [
-        Picture(pictures[name].read_bytes(), own + stopped) for name, own in _CAPTIONS.items() if name in pictures
+        Picture(pictures[name].read_bytes(), caption + stopped)
+        for name, caption in _CAPTIONS.items()
+        if name in pictures
     ]
     sections = [
         Section("Figures", figures),
@@ -47,7 +49,7 @@ def sweep_report(outcomes: Outcomes, decision: Sequence[str], pictures: Mapping[
 
 
 def _title(sweep: Sweep) -> str:
-    """Its name. One that was made of its keys is put in words."""
+    """The sweep's name. In a default name, which lists the varied keys, the keys are replaced by their labels."""
     if sweep.name != f"sweep of {', '.join(sweep.varied)}":
         return sweep.name
     labels = [heading(key, "").partition(" (")[0] for key in sweep.varied]
@@ -90,9 +92,9 @@ def _tables(outcomes: Outcomes) -> list[Block]:
 
 def _setbacks(outcomes: Outcomes, kind: Kind) -> list[Block]:
     rows = [
-        (in_words(own.point, outcomes.currency) or "the only run", own.cause)
-        for own in outcomes.setbacks
-        if own.kind == kind
+        (in_words(setback.point, outcomes.currency) or "the only run", setback.cause)
+        for setback in outcomes.setbacks
+        if setback.kind == kind
     ]
     rest = [f"And {len(rows) - _MOST_SETBACKS:,} more."] * (len(rows) > _MOST_SETBACKS)
     return [Table([("The run with", "Cause"), *rows[:_MOST_SETBACKS]]), *rest] if rows else []

@@ -78,7 +78,7 @@ def checked(hydra: DictConfig, values: checking.Configuration) -> Sweep:
     return Sweep(Path.cwd() / hydra.sweep.dir, name, varied, planned, time.time(), values["summary"], swept)
 
 
-# Hydra has no hook for a sweep that was cut short, so the command itself ends what was begun.
+# What `begin` sets up and `end` closes. The command calls `end` itself: Hydra has no hook for an interrupted sweep.
 _to_end = ExitStack()
 
 

@@ -54,10 +54,10 @@ def relink(database: Path) -> None:
 
 
 def opened(database: Path, uri: str) -> tuple[Any, str]:
-    """MLflow's client, and a note if the database had to be mended. The caller holds the lock.
+    """Open the database: MLflow's client, and a note if the database had to be mended. The caller holds the lock.
 
-    MLflow makes its tables in many steps, and cannot go on from a step that broke off. So a database is made under
-    another name, and gets its own once it is whole.
+    MLflow creates its tables in many steps, and cannot resume if one was interrupted. So a new database is built under
+    a temporary name, and renamed once it is complete.
     """
     from mlflow import MlflowClient
 
@@ -80,7 +80,7 @@ def opened(database: Path, uri: str) -> tuple[Any, str]:
 
 
 def _is_blank(database: Path) -> bool:
-    """Whether it holds nothing, not even the default experiment, which MLflow adds last."""
+    """Whether the database is missing, or lacks all data, even the default experiment that MLflow adds last."""
     if not database.exists():
         return True
     with closing(sqlite3.connect(database, timeout=30)) as connection:
@@ -92,7 +92,7 @@ def _tables(connection: sqlite3.Connection, schema: str) -> dict[str, set[str]]:
     """Each table's columns."""
     names = connection.execute(f"SELECT name FROM {schema}.sqlite_master WHERE type = 'table'").fetchall()
     columns = "SELECT name FROM pragma_table_info(?, ?)"
-    return {name: {own for (own,) in connection.execute(columns, (name, schema))} for (name,) in names}
+    return {name: {column for (column,) in connection.execute(columns, (name, schema))} for (name,) in names}
 
 
 def _free_name(database: Path) -> Path:

@@ -31,23 +31,26 @@ _LONGEST_PARAM, _LONGEST_TAG = 6_000, 5_000
 
 
 def metrics_of(record: dict[str, Any]) -> dict[str, float]:
-    """Line i has the capacity `C{i}max_mw`, as in the paper. What is undefined, such as no line's rate, is absent."""
+    """A result's figures, by metric name. Line i has the capacity `C{i}max_mw`, as in the paper.
+
+    An undefined figure, such as the rate where no line is built, is left out.
+    """
     found = {key: record[key] for key in _TOTALS}
     if farm := record["farm"]:
         found |= {name: farm[key] for key, name in _OF_THE_FARM.items()}
     for name in ("solar", "battery"):
-        if assets := [own for own in record["plant"] if own["asset"] == name]:
-            margins = [own["margin"] for own in assets]
+        if assets := [asset for asset in record["plant"] if asset["asset"] == name]:
+            margins = [asset["margin"] for asset in assets]
             found |= {
-                f"{name}_mw": sum(own["mw"] for own in assets),
+                f"{name}_mw": sum(asset["mw"] for asset in assets),
                 f"{name}_margin": None if None in margins else sum(margins),
             }
     found["utilisation"] = record["delivered_mw"] / record["capacity_mw"] if record["capacity_mw"] else None
     if record["upgrade_sets"]:
-        found["upgrade_mw"] = sum(own["mw"] for own in record["upgrades"])
-        found["upgrade_payment"] = sum(fmean(own["payment"]) for own in record["upgrades"])
+        found["upgrade_mw"] = sum(upgrade["mw"] for upgrade in record["upgrades"])
+        found["upgrade_payment"] = sum(fmean(upgrade["payment"]) for upgrade in record["upgrades"])
     if record["bottlenecks"] is not None:
-        found["held_back_mw"] = sum(own["held_back_mw"] for own in record["bottlenecks"])
+        found["held_back_mw"] = sum(bottleneck["held_back_mw"] for bottleneck in record["bottlenecks"])
     if test := record["cost_benefit"]:
         found |= {key: test[key] for key in ("net_present_value", "benefit_cost_ratio", "cost_per_mwh")}
     for number, site in enumerate(record["sites"], 1):
@@ -68,14 +71,14 @@ def metrics_of(record: dict[str, Any]) -> dict[str, float]:
 
 
 def rounded(value: float) -> float:
-    """To five digits, or to a whole number, so that MLflow's table need not cut it off. result.json has all digits."""
+    """Round to five digits, or from 100,000 to a whole number, to fit MLflow's table. result.json has all digits."""
     return float(round(value) if abs(value) >= 1e5 else f"{value:.5g}")
 
 
 def tags_of(record: dict[str, Any]) -> dict[str, str]:
     tags = {name: record[name] for name in ("status", "market", "method", "currency")}
-    tags["upgrades"] = ", ".join(f"{own['branch']} +{own['mw']:g} MW" for own in record["upgrades"])
-    tags["bottleneck"] = next((own["branch"] for own in record["bottlenecks"] or ()), "")
+    tags["upgrades"] = ", ".join(f"{upgrade['branch']} +{upgrade['mw']:g} MW" for upgrade in record["upgrades"])
+    tags["bottleneck"] = next((bottleneck["branch"] for bottleneck in record["bottlenecks"] or ()), "")
     if len(record["sites"]) > 1:
         tags["plan"] = "; ".join(_plan_of(site, record["currency"]) for site in record["sites"])
     return {name: value[:_LONGEST_TAG] for name, value in tags.items() if value}
@@ -90,7 +93,7 @@ def _plan_of(site: dict[str, Any], currency: str) -> str:
 
 def params_of(config: Configuration) -> dict[str, str]:
     """Every configuration key that is set. A group's param is its chosen option, and sites are numbered, not named."""
-    sites = {str(number): {"name": name, **own} for number, (name, own) in enumerate(config["sites"].items(), 1)}
+    sites = {str(number): {"name": name, **site} for number, (name, site) in enumerate(config["sites"].items(), 1)}
     params = {
         path.removesuffix(".kind"): shown(value)
         for path, value in leaves({**config, "sites": sites})
@@ -111,12 +114,12 @@ def param_name(config: Mapping[str, Any], path: str) -> str:
 def shown(value: Any) -> str:
     """MLflow compares params as text, so equal numbers must be written alike: 0.0 as 0, and 1e5 as 100000."""
 
-    def canonical(own: Any) -> Any:
-        if isinstance(own, list):
-            return list(map(canonical, own))
-        if isinstance(own, dict):
-            return {name: canonical(entry) for name, entry in own.items()}
-        return int(own) if isinstance(own, float) and own.is_integer() and abs(own) < 1e16 else own
+    def canonical(setting: Any) -> Any:
+        if isinstance(setting, list):
+            return list(map(canonical, setting))
+        if isinstance(setting, dict):
+            return {name: canonical(entry) for name, entry in setting.items()}
+        return int(setting) if isinstance(setting, float) and setting.is_integer() and abs(setting) < 1e16 else setting
 
     return value if isinstance(value, str) else json.dumps(canonical(value), ensure_ascii=False)
 
@@ -126,7 +129,10 @@ def run_name(varied: Mapping[str, Any]) -> str:
 
 
 def single_run_name(about: Mapping[str, Any], earlier: Sequence[str]) -> str:
-    """What the command line set, then the inputs. The parts that the fewest `earlier` names have come first."""
+    """A single run's name: the one that the user gave, or else its overrides followed by its inputs.
+
+    The parts that occur in the fewest of the `earlier` runs' names are moved to the front, since they set it apart.
+    """
     config, given = about["config"], about.get("given", {})
     if "name" in given and config["name"]:
         return str(config["name"])

@@ -36,7 +36,7 @@ from windint_plugin.problem.errors import WindintError
 from windint_plugin.problem.limits import MAX_RUNS
 
 _CONNECT_SECONDS = 5
-# MLflow would go on retrying a lost server for minutes, and would print its address with the password.
+# Without these settings, MLflow would retry a lost server for minutes, and print its address with the password.
 _ENVIRONMENT = {
     "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "1",
     "MLFLOW_HTTP_REQUEST_TIMEOUT": "30",
@@ -109,7 +109,7 @@ class Tracker:
                 yield
         except WindintError:
             raise
-        except Exception as error:  # MLflow passes on those of every library beneath it
+        except Exception as error:  # MLflow lets through the errors of every library that it uses
             cause = masked((str(error).strip().splitlines() or [type(error).__name__])[0])[:300]
             raise TrackingError(f"MLflow at {self._shown_uri} cannot be written to: {cause.rstrip('.')}.") from None
 
@@ -139,7 +139,7 @@ class Tracker:
         return self._search(f"tags.`{_SINGLE}` = 'true'", _RECENT_RUNS)
 
     def _parent_of(self, sweep: Sweep) -> str:
-        """The run that groups a sweep. Whoever asks first creates it."""
+        """The id of the sweep's parent run in MLflow. The first process that needs it creates it."""
         if sweep.started not in self._parents:
             started = int(1000 * sweep.started)
             with self._writing(), _lock_if_possible(sweep.path / _LOCK_FILE):
@@ -168,24 +168,24 @@ class Tracker:
             started = int(1000 * folder.about["started"])
             with self._writing():
                 candidates = known[started] or self._search(f"attributes.start_time = {started}")
-            run = next((own for own in candidates if _is_of(folder, own.data.tags)), None)
+            run = next((candidate for candidate in candidates if _is_of(folder, candidate.data.tags)), None)
             is_orphan = sweep is not None and run is not None and "sweep" not in run.data.tags
             if run is None or is_orphan or run.info.status not in ("FINISHED", "FAILED"):
                 self.log_run(folder, sweep, run)
 
     def log_run(self, folder: RunFolder, sweep: Sweep | None = None, begun: Any = None) -> None:
-        """Log a run anew, or into the MLflow run `begun`. If that breaks off, the run is left as KILLED."""
+        """Log a folder as a new MLflow run, or into the existing run `begun`. If logging fails, it is marked KILLED."""
         from mlflow.entities import Metric, Param, RunTag
 
-        about, record, own = folder.about, folder.record, _logged(folder)
+        about, record, logged = folder.about, folder.record, _logged(folder)
         started, ended = int(1000 * about["started"]), int(1000 * about["ended"])
-        tags = {**own.tags, **self._place_of(about, sweep)}
-        metrics = [Metric(key, value, ended, 0) for key, value in own.metrics.items()]
+        tags = {**logged.tags, **self._place_of(about, sweep)}
+        metrics = [Metric(key, value, ended, 0) for key, value in logged.metrics.items()]
         for step, bounds in enumerate(record["history"] if record else (), 1):
             metrics += [
                 Metric(key, v, ended, step) for key, v in zip(("lower_bound", "upper_bound"), bounds, strict=True)
             ]
-        params = [Param(key, value) for key, value in own.params.items() if not (begun and key in begun.data.params)]
+        params = [Param(key, value) for key, value in logged.params.items() if not (begun and key in begun.data.params)]
         with self._writing():
             run = begun or self._client.create_run(self._experiment_id, started, tags, self._name_of(about))
             try:
@@ -200,7 +200,7 @@ class Tracker:
                 raise
 
     def _place_of(self, about: Mapping[str, Any], sweep: Sweep | None) -> dict[str, str]:
-        """The tags that say where a run belongs."""
+        """The tags that mark a run as a single one, or tie it to its sweep and give it its series' colour."""
         if sweep is None:
             return {_SINGLE: "true"}
         parent, colour = self._parent_of(sweep), views.colour_of(sweep.series_of(about["varied"]))
@@ -215,7 +215,7 @@ class Tracker:
     def close_sweep(
         self, sweep: Sweep, runs: Sequence[RunFolder], files: Sequence[Path], counts: Mapping[str, int], status: str
     ) -> None:
-        """The parent run gets the summary, and the params that all runs share."""
+        """End the sweep's parent run, and give it the summary's files, the counts, and the params all runs share."""
         from mlflow.entities import Metric, Param
 
         parent, now, logged = self._parent_of(sweep), int(1000 * time.time()), list(map(_logged, runs))
@@ -235,7 +235,7 @@ class Tracker:
         self._client.set_terminated(run_id, status, ended)
 
     def how_to_open(self, sweep: Sweep | None = None, runs: Sequence[RunFolder] = ()) -> str:
-        """How to open a view of the single runs, or of a sweep's `runs`. It is saved with the experiment."""
+        """Save a view of the single runs, or of a sweep's `runs`, in the experiment. Return how to open it."""
         with self._writing():
             if sweep:
                 key = self._parent_of(sweep)
@@ -266,7 +266,7 @@ def _lock(path: Path) -> FileLock:
 
 @contextmanager
 def _lock_if_possible(path: Path) -> Iterator[None]:
-    """A folder that cannot be written to has no sweep under way."""
+    """Lock the file if that is possible. A read-only folder needs no lock, since no sweep can be running in it."""
     with ExitStack() as stack:
         with suppress(OSError, NotImplementedError):
             stack.enter_context(_lock(path))
@@ -285,7 +285,7 @@ def _logged(folder: RunFolder) -> views.Logged:
         _STARTED: repr(about["started"]),
     }
     metrics = {key: rounded(value) for key, value in metrics_of(record).items()} if record else {}
-    # A chart leaves out the runs that lack its param.
+    # MLflow's chart leaves out a run that lacks the param on its axis, so a swept null is logged as "null".
     unset = {
         param_name(about["config"], key): "null" for key, value in about.get("varied", {}).items() if value is None
     }
@@ -297,8 +297,11 @@ def _varied_params(sweep: Sweep, runs: Sequence[RunFolder]) -> dict[str, str]:
 
 
 def _is_of(folder: RunFolder, tags: Mapping[str, str]) -> bool:
-    """Whether an MLflow run that started in the same millisecond is this one, even if it was moved or renamed."""
+    """Whether the MLflow run with these tags is the folder's run, even if the folder was moved or renamed.
+
+    The caller has found that both started in the same millisecond.
+    """
     if _STARTED in tags:
         return tags[_STARTED] == repr(folder.about["started"])
-    # Earlier releases set no such tag.
+    # For a run without that tag: it must be no sweep's parent, and within a sweep its folder's name must match.
     return "varied" not in tags and ("sweep" not in tags or Path(tags["output_folder"]).name == folder.path.name)

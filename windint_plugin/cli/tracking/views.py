@@ -17,7 +17,8 @@ WIND = "integrated_wind_mw"
 _COLOUR_NAMES = ("blue", "red", "green", "pink", "orange", "light blue", "black", "grey")
 _NEVER_OF_INTEREST = ("name", "figure", "verbose")
 _MOST_PARAMS = 6
-# In pixels. In a window of 1,280, MLflow's panels and its own columns leave 270 for the line, the rate and the wind.
+# Column widths in pixels. In a window 1,280 wide, MLflow's panels and fixed columns leave 270 for the columns of the
+# line's capacity, the rate and the wind.
 _LINE_WIDTH, _RATE_WIDTH, _WIND_WIDTH = 95, 75, 100
 _PARAM_WIDTH, _TAG_WIDTH = 110, 480
 
@@ -37,7 +38,7 @@ def colour_of(series: int) -> str:
 
 
 def of_single_runs(runs: Sequence[Logged]) -> str:
-    """The value of the experiment tag that holds the view. `runs` are the latest, and the newest is first."""
+    """The view of single runs, as the text of an experiment tag. `runs` are the latest ones, the newest first."""
     names = dict.fromkeys(name for run in runs for name in run.params if name not in _NEVER_OF_INTEREST)
     differing = [
         name
@@ -50,12 +51,12 @@ def of_single_runs(runs: Sequence[Logged]) -> str:
 
 
 def of_sweep(sweep: Sweep, parent: str, runs: Sequence[Logged], params: Mapping[str, str]) -> str:
-    """`params` has the name in MLflow of each varied key."""
+    """The view of a sweep, as the text of an experiment tag. `params` maps each varied key to its MLflow param."""
     known = {key: name for key, name in params.items() if any(name in run.params for run in runs)}
     # A group that has no param, such as `risk`, is shown by the params that its options set.
     others = [name for name in differing_params(runs) if name not in known.values()] * (len(known) < len(params))
     columns = [*known.values(), *others][:_MOST_PARAMS]
-    # In any order but by date, MLflow lists the runs themselves and does not fold them into their parent.
+    # Sorted by anything but the date, MLflow lists the runs themselves and does not fold them into their parent.
     state = {**_table(runs, columns), "searchFilter": f"tags.sweep='{parent}'", "orderByKey": f"metrics.`{WIND}`"}
     if x := known.get(sweep.x or "") or next(iter(others), None):
         axis = {"key": OPTIMISED[x], "type": "METRIC"} if x in OPTIMISED else {"key": x, "type": "PARAM"}
@@ -69,7 +70,7 @@ def differing_params(runs: Sequence[Logged]) -> list[str]:
 
 
 def _table(runs: Sequence[Logged], params: Sequence[str]) -> dict[str, Any]:
-    """With several sites, the total line stands beside the total wind, and the tag `plan` has each site's own."""
+    """The table's columns. With several sites, it shows the total capacity and wind; the tag `plan` has each site."""
     if any("plan" in run.tags for run in runs):
         figures, later = {"capacity_mw": _LINE_WIDTH + 20, WIND: _WIND_WIDTH + 55}, []
     else:
@@ -88,7 +89,7 @@ def _table(runs: Sequence[Logged], params: Sequence[str]) -> dict[str, Any]:
 
 
 def _charts(sweep: Sweep, x_axis: Mapping[str, str], count: int, metrics: Sequence[str]) -> dict[str, Any]:
-    """MLflow's legend lists every run, so the title of the charts' section names the colours."""
+    """A scatter chart per metric. MLflow's legend lists every run, so the section's title explains the colours."""
     series = [", ".join(map(shown, point.values())) for point in sweep.series if point]
     legend = "; ".join(f"{colour}: {name}" for colour, name in zip(_COLOUR_NAMES, series, strict=False))
     legend += "; then the colours repeat" * (len(series) > len(_COLOUR_NAMES))

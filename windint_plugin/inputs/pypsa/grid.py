@@ -67,11 +67,11 @@ class GridOptions(GridKeywords):
 
 @dataclass(frozen=True, eq=False)
 class Stage:
-    """One investment period. Its market's states are the `times` of each scenario in turn.
+    """One investment period. Its market has a state for each of the `times`, repeated for each PyPSA scenario.
 
     `rows` are the positions of its snapshots in the network, and `discount` is its weight in PyPSA's objective.
-    `durations_h` and `storage_hours` are its snapshot weightings for costs and for storage. `cap_price` is the part
-    of each offer's price that is the shadow price of caps.
+    `durations_h` and `storage_hours` are its snapshot weightings for costs and for storage. `cap_price` is the part of
+    each offer's price that is the shadow price of caps.
     """
 
     year: int | None
@@ -89,17 +89,19 @@ class GridReader(Protocol):
     def grid(self, reading: Reading) -> Grid: ...
 
     def repriced(self, reading: Reading, variant: Variant) -> tuple[Stage, ...]:
-        """The stages of an hourly reading, with the shadow prices that its caps have at another demand or offers."""
+        """The stages for the hourly market, with the caps' shadow prices at the variant's demand and offers."""
 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
     """A network as read: a `Stage` per investment period, and notes on what was assumed or set aside.
 
-    In the coupled market, `coupling` holds the network. In the hourly one, it `has_cap_prices` if caps were replaced
-    by their shadow prices. `warnings` head the report. The `reader` gives the grid for any other `reading`.
-    `profile_of` gives the availability of a generator by its name. `co2_price` is in the offers already, and is None
-    if it is not known. `emits` says that some plant has an emission factor.
+    In the coupled market, `coupling` holds the network. In the hourly one, `has_cap_prices` says that caps were
+    replaced by their shadow prices. `warnings` are shown at the top of the report. `reading` says how the network was
+    read, and `reader` reads it again in another way: with other offer blocks, with upgrades, or for the hourly market.
+
+    `profile_of` gives the availability of a generator by its name. `co2_price` is the CO2 price that the offers already
+    include, or None if it is not known. `emits` says that some plant has an emission factor.
     """
 
     stages: tuple[Stage, ...]
@@ -122,5 +124,5 @@ class Grid:
 
     @property
     def sample_hours(self) -> float:
-        """What the snapshots weigh in PyPSA's objective, in an investment period on average."""
+        """The sum of the snapshots' weightings in PyPSA's objective, as the mean over the investment periods."""
         return float(np.mean([stage.durations_h.sum() for stage in self.stages]))

@@ -48,7 +48,10 @@ class _NeedsPypsaError(InputError):
 
 
 def read_grid(network: pypsa.Network, options: GridOptions, asks_hourly: str | None = None) -> Grid:
-    """The markets of a network, which is left untouched. `asks_hourly` names a call that needs the hourly market."""
+    """Read a network's markets, without changing the network.
+
+    `asks_hourly` names the caller's feature that needs the hourly market, if there is one, for the error message.
+    """
     if not isinstance(network, pypsa.Network):
         raise InputError(f"Expected a pypsa.Network, not {type(network).__name__}. For a file, use read_network.")
     _check_size(network)
@@ -186,7 +189,7 @@ def _refuse_coupled(faults: list[str]) -> None:
 
 
 def _as_given(network: pypsa.Network, options: GridOptions) -> Variant:
-    """The network's own demand and offers. Load is shed at the first period's value."""
+    """The variant that scales neither demand nor offers. It sheds load at the first period's value of lost load."""
     count = max(len(network.investment_periods), 1)
     states = len(network.snapshots) * max(len(network.scenarios), 1)
     return Variant(np.ones(states), ({},) * count, (next(iter(options.lost_load_values), None),) * count)
@@ -206,11 +209,12 @@ def _stages(
 
 @dataclass
 class _Reader:
-    """Reads a network again with other offer blocks, with upgrades, or for the hourly market; each way only once.
+    """Reads a network again with other offer blocks, with upgrades, or for the hourly market, and caches the grids.
 
-    What was held from the network's own solve, such as capacities and the prices of caps, stays as it is in the
-    `first` grid. `given` is the network before it was prepared for the coupled market. Of the readings with upgrades,
-    only the latest set's are kept, since each holds a copy of the network.
+    `first` is the grid as it was first read. Its capacities and prices of caps, which come from solving the network
+    without the site, are kept in the other grids of the same market. `given` is the network before it was prepared for
+    the coupled market. Of the grids with upgrades, only those of the latest set stay cached, since each set takes a
+    copy of the network.
     """
 
     network: pypsa.Network

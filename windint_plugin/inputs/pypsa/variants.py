@@ -1,4 +1,4 @@
-"""A copy of a network made into the market of some payback periods: their demand, offers and outcomes."""
+"""Editing a copy of a network so that it has the demand, offers and outcomes of some payback periods."""
 
 from __future__ import annotations
 
@@ -19,8 +19,8 @@ ALL_CARRIERS = "*"
 class Variant(NamedTuple):
     """How some payback periods differ from the network: in load, offer prices, and the value of lost load.
 
-    `load_scale` is by snapshot, for each of the network's scenarios in turn. The other two have an entry for the whole
-    network, or one per investment period.
+    `load_scale` is by snapshot, for each of the network's scenarios in turn. `offer_scale` and `value_of_lost_load`
+    have one entry for the whole network, or one per investment period.
     """
 
     load_scale: Array
@@ -61,10 +61,12 @@ def repeat_as_scenarios(network: pypsa.Network, weights: Array) -> pypsa.Network
     if not network.has_scenarios:
         network.set_scenarios({str(number): weight for number, weight in enumerate(weights, 1)})
         return network
-    own = network.scenario_weightings["weight"]
-    source = {f"{number} / {name}": name for number in range(1, len(weights) + 1) for name in own.index}
-    repeated = network.get_scenario(own.index[0])
-    repeated.set_scenarios(dict(zip(source, np.outer(weights, own / own.sum()).ravel(), strict=True)))
+    scenario_weights = network.scenario_weightings["weight"]
+    source = {f"{number} / {name}": name for number in range(1, len(weights) + 1) for name in scenario_weights.index}
+    repeated = network.get_scenario(scenario_weights.index[0])
+    repeated.set_scenarios(
+        dict(zip(source, np.outer(weights, scenario_weights / scenario_weights.sum()).ravel(), strict=True))
+    )
     for table in network.components:
         if table.static.empty or table.name == "SubNetwork":
             continue
@@ -81,7 +83,7 @@ def repeat_as_scenarios(network: pypsa.Network, weights: Array) -> pypsa.Network
 
 
 def by_snapshot(network: pypsa.Network, name: str, values: Array) -> pd.DataFrame:
-    """Values of each scenario's snapshots in turn, as the series of one asset."""
+    """The time series of the asset `name`, from `values` that run through the snapshots of each scenario in turn."""
     columns = pd.MultiIndex.from_product([network.scenarios, [name]]) if network.has_scenarios else [name]
     return pd.DataFrame(np.reshape(values, (len(columns), -1)).T, network.snapshots, columns)
 

@@ -20,7 +20,10 @@ from windint_plugin.problem.profile import Array, Profile
 
 
 def repriced(stage: Stage, offer_scale: Mapping[str, float], value_of_lost_load: float | None) -> Market:
-    """The stage's market with generators' offers scaled by carrier. The price of caps is not scaled."""
+    """The stage's market with generators' offers scaled by carrier, and load shed at `value_of_lost_load`.
+
+    The part of an offer that is the shadow price of caps is not scaled.
+    """
     market, offers = stage.market, stage.market.offers
     is_generator, is_shedding = offers.kind == Kind.GENERATOR, offers.kind == Kind.SHEDDING
     factors = np.array([offer_scale.get(name, offer_scale.get(ALL_CARRIERS, 1.0)) for name in offers.carrier])
@@ -28,7 +31,7 @@ def repriced(stage: Stage, offer_scale: Mapping[str, float], value_of_lost_load:
     if (factors == 1).all() and (offers.price.fixed[is_shedding] == value_of_lost_load).all():
         return market
     price = Profile.combine(
-        lambda own, cap, factor, sheds: np.where(sheds, value_of_lost_load or 0, (own - cap) * factor + cap),
+        lambda offer, cap, factor, sheds: np.where(sheds, value_of_lost_load or 0, (offer - cap) * factor + cap),
         *(offers.price, stage.cap_price, factors, is_shedding),
     )
     return replace(
@@ -61,9 +64,10 @@ def with_loads_scaled(market: Market, state: Array, scale: Array) -> tuple[Marke
 
 
 def stages_with_own_prices(grid: Grid, periods: Sequence[Period], origin: Mapping[str, Any]) -> list[Stage]:
-    """For the hourly market: each period's stage, with the shadow prices of its own demand and offers.
+    """For the hourly market: each period's stage, with the caps' shadow prices at that period's demand and offers.
 
-    Empty if no period scales either. A snapshot that meets several demands is priced at their mean.
+    The list is empty if no period scales demand or offers. Where the scenarios give one snapshot several demands, the
+    prices are found at their mean.
     """
     numbers = range(len(periods))
     groups = [list(numbers)] if origin["investment_periods"] else [[number] for number in numbers]

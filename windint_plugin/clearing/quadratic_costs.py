@@ -16,16 +16,21 @@ _STATES_AT_ONCE = 200
 
 
 def hourly_sales(market: Market, buses: list[str], state: Array, upper_mw: Array, offer: Array) -> SiteSales:
-    """In a market that was read without blocks. `upper_mw` and `offer` are scenarios by sites."""
+    """The sites' flows and prices in a market that was read without offer blocks.
+
+    `upper_mw` and `offer` are scenarios by sites.
+    """
     asked = upper_mw
-    if len(buses) == 1:  # A lone site sells what it has, up to an amount that follows from the state and the offer.
+    if len(buses) == 1:
+        # A lone site sells the lesser of what it has and what the market wants, which depends only on the state and
+        # the offer. So it is cleared with its largest supply, and scenarios that differ only in wind share one solve.
         asked = np.full(upper_mw.shape, upper_mw.max(initial=0))
     cases, case = np.unique(np.column_stack([state, asked, offer]), axis=0, return_inverse=True)
     matrices = MarketMatrices.compile(market, buses)
     flows, prices = [np.zeros((0, len(buses)))], [np.zeros((0, len(buses)))]
     for start in range(0, len(cases), _STATES_AT_ONCE):
-        own = cases[start : start + _STATES_AT_ONCE]
-        states, (most, price) = own[:, 0].astype(int), np.hsplit(own[:, 1:], 2)
+        batch = cases[start : start + _STATES_AT_ONCE]
+        states, (most, price) = batch[:, 0].astype(int), np.hsplit(batch[:, 1:], 2)
         lower, upper, cost, rhs = (
             part(states) for part in (matrices.lower, matrices.upper, matrices.cost, matrices.rhs)
         )

@@ -106,20 +106,23 @@ def _add_investment_cost(model: Any, problem: Problem) -> None:
         if site.is_given and site.given_capacity_mw:
             chosen[site.name, 1].fix(1)
 
-    def own(name: str) -> list[tuple[str, int]]:
+    def ranges_of(name: str) -> list[tuple[str, int]]:
         return [key for key in ranges if key[0] == name]
 
     model.range_start = pyo.Constraint(model.cost_ranges, rule=lambda _, *j: size[j] >= ranges[j].low_mw * chosen[j])
     model.range_end = pyo.Constraint(model.cost_ranges, rule=lambda _, *j: size[j] <= ranges[j].high_mw * chosen[j])
     model.one_range = pyo.Constraint(
-        model.sites, rule=lambda _, s: sum(chosen[j] for j in own(s)) <= 1 if own(s) else pyo.Constraint.Skip
+        model.sites,
+        rule=lambda _, s: sum(chosen[j] for j in ranges_of(s)) <= 1 if ranges_of(s) else pyo.Constraint.Skip,
     )
-    model.capacity_sum = pyo.Constraint(model.sites, rule=lambda m, s: m.capacity[s] == sum(size[j] for j in own(s)))
+    model.capacity_sum = pyo.Constraint(
+        model.sites, rule=lambda m, s: m.capacity[s] == sum(size[j] for j in ranges_of(s))
+    )
     model.payment = pyo.Expression(
         model.sites,
         model.periods,
         rule=lambda _, s, y: sum(
-            ranges[j].fixed[y - 1] * chosen[j] + ranges[j].per_mw[y - 1] * size[j] for j in own(s)
+            ranges[j].fixed[y - 1] * chosen[j] + ranges[j].per_mw[y - 1] * size[j] for j in ranges_of(s)
         ),
     )
 
@@ -169,8 +172,8 @@ def _add_payback(model: Any, problem: Problem) -> None:
         if risk.year is None:
             income = m.income[s, y, k]
         else:
-            own = np.flatnonzero(risk.year == k - 1).tolist()
-            income = pyo.quicksum(float(risk.share_of_outcome[w]) * m.income[s, y, w + 1] for w in own)
+            scenarios_of_year = np.flatnonzero(risk.year == k - 1).tolist()
+            income = pyo.quicksum(float(risk.share_of_outcome[w]) * m.income[s, y, w + 1] for w in scenarios_of_year)
         return m.value_at_risk[s, y] - income <= (m.shortfall[s, y, k] if risk.confidence < 1 else 0)
 
     def cvar(m: Any, s: str, y: int) -> Any:

@@ -28,7 +28,8 @@ DEFAULT_MAX_MB = 2_000
 _COMPUTING_LAYERS = ("problem", "solvers", "inputs", "model", "clearing", "methods")
 _COMPUTING_LIBRARIES = ("pypsa", "linopy", "highspy")
 _SUFFIX = ".curves"
-# An entry is named by its key, and perhaps a part of it. A draft is an entry that is still being written.
+# An entry's file is named by its key, followed by a suffix if it holds only one part of that key's results. A draft is
+# an entry that is still being written.
 _ENTRY = re.compile(rf"[0-9a-f]{{64}}(-[0-9a-f]+)?{re.escape(_SUFFIX)}")
 _DRAFT = re.compile(rf"[0-9a-f]{{32}}{re.escape(_SUFFIX)}-draft")
 _ABANDONED_AFTER_S = 3_600
@@ -59,7 +60,8 @@ def code_digest() -> str:
 class Cache:
     """Named sets of arrays. With a `folder` they outlast the process, and the least recently used make room.
 
-    The folder may hold the user's own files, so an entry stores its own name, and only such files are removed.
+    The folder may hold the user's own files too. So each entry stores its name inside itself, and a file is only
+    removed if it holds its own name in that way.
     In memory, the coupled market keeps its warm `models`, its solved `points` and its `answers`.
     `written` counts the entries that were made, whether or not there is a folder for them.
     """
@@ -122,7 +124,7 @@ class Cache:
         return arrays
 
     def write_arrays(self, name: str, arrays: Mapping[str, Any]) -> None:
-        """Write an entry whole or not at all. A full disk costs the entry, never the result."""
+        """Write an entry whole or not at all. If the disk is full, the entry is skipped and no error is raised."""
         self.written += 1
         if self.folder is None:
             return

@@ -27,10 +27,10 @@ class Sizes(NamedTuple):
 
 @dataclass(frozen=True)
 class Asset:
-    """An asset of `mw`. If it `is_sized`, that is its limit, and it grows until one more MW earns only its payment.
+    """An asset of `mw`. If it `is_sized`, `mw` is its limit, and it grows until one more MW earns only its payment.
 
-    `per_mw` is that payment by period, if it is known. If the user's limit is `beyond` any use, or infinite, `mw` is a
-    smaller one that no market reaches either.
+    `per_mw` is that payment by period, if it is known. If the user's limit is infinite, or larger than the market could
+    ever use, `beyond` keeps that limit. `mw` is then a smaller limit, which the asset will not reach either.
     """
 
     mw: float
@@ -46,7 +46,10 @@ class Asset:
 
 @dataclass(frozen=True)
 class Plant:
-    """What stands behind a line. `discount` weighs each period's earnings and payments when an asset is sized."""
+    """The farm, solar plant and battery behind a line.
+
+    `discount` weighs each period's earnings and payments when an asset is sized.
+    """
 
     farm: Asset
     solar: Asset | None = None
@@ -71,12 +74,12 @@ class Plant:
 
     @property
     def needs_lp(self) -> bool:
-        """Whether its answer to a plan cannot be read off value curves with a proof."""
+        """Whether an LP must find how the plant responds to a plan, since value curves alone cannot prove it."""
         return bool(self.battery or (self.solar and self.is_sized))
 
     @property
     def shape(self) -> tuple[object, ...]:
-        """What an LP's matrix depends on. The sizes are only bounds."""
+        """The properties of the plant that shape an LP's matrix. The sizes are left out: they only set bounds."""
         return self.solar is not None, self.battery is not None, self.battery_hours, self.round_trip, self.line_loss
 
     @property
@@ -91,14 +94,16 @@ class Plant:
 
     def payment_if_largest(self, period: int) -> float:
         """What the assets that are sized would cost at their limits."""
-        return sum(own.mw * own.per_mw[period] for own in self.assets if own and own.is_sized and own.per_mw)
+        return sum(
+            asset.mw * asset.per_mw[period] for asset in self.assets if asset and asset.is_sized and asset.per_mw
+        )
 
     def shares(self, sizes: Sizes) -> Array:
         """Each size as a share of the largest."""
         return np.divide(sizes, self.largest, out=np.ones(len(ASSETS)), where=np.array(self.largest) > 0)
 
     def at(self, sizes: Sizes) -> Plant:
-        farm, solar, battery = (own and Asset(mw, own.per_mw) for own, mw in zip(self.assets, sizes, strict=True))
+        farm, solar, battery = (asset and Asset(mw, asset.per_mw) for asset, mw in zip(self.assets, sizes, strict=True))
         assert farm is not None
         return replace(self, farm=farm, solar=solar, battery=battery)
 

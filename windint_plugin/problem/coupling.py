@@ -27,8 +27,10 @@ class Coupling:
     `network` is a PyPSA network without the sites. Its capacities are fixed unless it `expands`.
     `is_demanded` says that the user asked for this market, so the hourly one may not take its place.
     `linkage` is set if it and the periods' markets together describe the whole LP, so that the reduced model applies.
-    If not, `obstacle` names what they lack. `shedding` names the generators with which the network sheds load itself.
-    It `has_hourly_twin` unless an option shapes its LP in a way that the hourly market lacks.
+    If not, `obstacle` names the feature of the network that they cannot describe.
+    `shedding` names the generators with which the network sheds load itself.
+    `has_hourly_twin` says that the same question can be asked in the hourly market. It is False if an option changes
+    the LP in a way that the hourly market cannot model.
     """
 
     network: Any

@@ -33,10 +33,10 @@ def with_uncertain_credit(period: Period, resources: Sequence[Resource]) -> tupl
         chronology=order and Chronology(order.hours[twice], order.weight[twice], np.append(*cycles)),
     )
     doubled = [
-        replace(own, **{name: getattr(own, name)[twice] for name in ("wind_mw", "line_share", "solar_mw")})
-        for own in resources
+        replace(resource, **{name: getattr(resource, name)[twice] for name in ("wind_mw", "line_share", "solar_mw")})
+        for resource in resources
     ]
-    return period, [replace(own, credit=own.credit[twice] * holds) for own in doubled]
+    return period, [replace(resource, credit=resource.credit[twice] * holds) for resource in doubled]
 
 
 def at_credit(problem: Problem, per_mwh: float) -> Problem:
@@ -51,8 +51,11 @@ def at_credit(problem: Problem, per_mwh: float) -> Problem:
             period, resources = with_uncertain_credit(period, resources)
         holds = float(period.credit_probability > 0) if period.credit_holds is None else period.credit_holds
         periods.append(period)
-        by_period.append([replace(own, credit=np.full(len(own.credit), per_mwh) * holds) for own in resources])
+        by_period.append(
+            [replace(resource, credit=np.full(len(resource.credit), per_mwh) * holds) for resource in resources]
+        )
     sites = [
-        replace(site, resources=own) for site, own in zip(problem.sites, zip(*by_period, strict=True), strict=True)
+        replace(site, resources=site_resources)
+        for site, site_resources in zip(problem.sites, zip(*by_period, strict=True), strict=True)
     ]
     return replace(problem, periods=tuple(periods), sites=tuple(sites))

@@ -20,7 +20,11 @@ from windint_plugin.problem.profile import Array, Profile
 # What is added up over a dispatch, per hour, in the order of the columns of every array named `totals`.
 DISPATCH_TOTALS = ("system_cost", "generation_mw", "shed_mw", "co2_t", "renewable_mw")
 
-# A market's usual offer price is a token if the marginal one, in a sample of states, is so many times higher.
+# _TOKEN: the usual offer price is a mere token, as renewables' bids near zero are, if the marginal price is more than
+# this many times higher.
+# _LOST_LOAD: if neither of those two prices is a token, one that is more than this many times the other is taken for
+# the value of lost load.
+# _SAMPLE_STATES: the number of states from which the marginal price is estimated.
 _TOKEN, _LOST_LOAD, _SAMPLE_STATES = 16, 100, 50
 _RENEWABLE = re.compile(
     r"(?i)wind|solar|hydro(?!gen)|geothermal|(?<![a-z])(?:(?:rt)?pv|csp|ror|wave|tidal)(?![a-z])|run.of.river"
@@ -44,8 +48,9 @@ class Offers:
 
     A port connects an offer to a bus: a generator has one, and a link two or more. The `port_` fields are by port, and
     the others by offer. Each MW of the offer `port_offer` injects `port_gain` MW at the bus `port_bus`.
-    An offer costs `square` times its MW squared on top; that is 0 unless the market was read without offer blocks.
-    `is_pinned` marks those with a `p_set`. `sheds` marks our own shedding, and the network's generators for it.
+    An offer also costs `square` times its MW squared; that is 0 unless the market was read without offer blocks.
+    `is_pinned` marks the offers with a `p_set`. `sheds` marks load shedding: both the offers that we add for it, and
+    the generators with which the network sheds load itself.
     """
 
     names: tuple[str, ...]
@@ -217,7 +222,8 @@ class Market:
     def price_unit(self) -> float:
         """A typical price. Tolerances are relative to it, so that the currency does not matter.
 
-        It follows neither the value of lost load, nor the token prices of renewables where other plants set the price.
+        Two kinds of price would distort it, and are passed over: the value of lost load, and the token prices near zero
+        that renewables bid in a market where other plants set the price.
         """
         offers = self.offers
         price = offers.price.items((offers.kind == Kind.GENERATOR) & ~offers.sheds)
@@ -227,12 +233,12 @@ class Market:
         usual = np.quantile(sizes[sizes != 0], 0.75, method="lower") if sizes.any() else 0.0
         marginal = self._marginal_price()
         lower, higher = sorted((usual, marginal))
-        if lower >= 1 and higher > _LOST_LOAD * lower:  # The lower is no token, so the higher is a price of lost load.
+        if lower >= 1 and higher > _LOST_LOAD * lower:  # Then the higher must be the value of lost load.
             return _power_of_two(lower)
         return _power_of_two(marginal if marginal > _TOKEN * usual else usual)
 
     def _marginal_price(self) -> float:
-        """A high price at which sources meet the demand in merit order, as if there were no grid and no losses."""
+        """The upper quartile of the marginal price in a sample of states, by merit order without grid or losses."""
         offers, states = self.offers, np.unique(np.linspace(0, len(self.states) - 1, _SAMPLE_STATES).astype(int))
         is_source = (np.bincount(offers.port_offer, minlength=len(offers.names)) == 1) & ~offers.sheds
         price, mw = offers.price.at(states), offers.max_mw.at(states)
@@ -275,7 +281,7 @@ class Market:
 
 
 def is_renewable(carriers: Iterable[str]) -> Array:
-    """By the carrier's name, since a network does not say it otherwise."""
+    """Which carriers are renewable, judged by their names, since a PyPSA network has no attribute for it."""
     return np.array([_RENEWABLE.search(str(name)) is not None for name in carriers], bool)
 
 

@@ -29,7 +29,8 @@ def free_bytes() -> float:
 def give_back_memory() -> None:
     """Collect garbage, and hand what is free back to the system.
 
-    The GNU C library keeps what a thread has freed for that thread, where a solver in another cannot use it.
+    The GNU C library reserves the memory that a thread has freed for that same thread, so a solver that runs in another
+    thread could not use it.
     """
     gc.collect()
     with suppress(OSError, AttributeError, TypeError):
@@ -42,8 +43,8 @@ def _group_limits() -> list[Path]:
     with suppress(OSError):
         for line in Path("/proc/self/cgroup").read_text().splitlines():
             _, kinds, path = line.split(":", 2)
-            own = Path(path.lstrip("/"))
-            for group in (own, *own.parents) if kinds in ("", "memory") else ():
+            process_group = Path(path.lstrip("/"))
+            for group in (process_group, *process_group.parents) if kinds in ("", "memory") else ():
                 files.append(_GROUPS / kinds / group / ("memory.limit_in_bytes" if kinds else "memory.max"))
     return files
 

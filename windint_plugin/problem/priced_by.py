@@ -9,7 +9,7 @@ PRICED_BY = ("technology", "cost_per_mw", "fixed_cost", "cost_curve", "overnight
 
 
 def is_priced(site: Mapping[str, Any]) -> bool:
-    """A catalogue counts too, if its entries are pairs of a size and a payment."""
+    """Whether any keyword gives the line a cost. A catalogue does if it has pairs of a size and a payment."""
     catalogue = site.get("catalogue")
     has_payments = isinstance(catalogue, Iterable) and any(isinstance(entry, Sized) for entry in catalogue)
     return has_payments or any(site.get(name) is not None for name in PRICED_BY)

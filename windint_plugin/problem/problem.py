@@ -37,7 +37,7 @@ class Years(NamedTuple):
 class Chronology(NamedTuple):
     """What a battery needs of scenarios that are hours in order: their length, and their weight in the market's cost.
 
-    `cycle` numbers the runs of hours, such as weather years, in each of which it ends as full as it began.
+    `cycle` numbers the runs of hours, such as weather years. The battery ends each run as full as it began it.
     """
 
     hours: Array
@@ -124,7 +124,7 @@ class Project:
     upgrades: tuple[Option, ...] = ()
 
     def with_upgrades(self, upgrades: tuple[Option, ...]) -> Project:
-        more = sum((np.array(own.payments) for own in upgrades), np.zeros(len(self.resources)))
+        more = sum((np.array(upgrade.payments) for upgrade in upgrades), np.zeros(len(self.resources)))
         cost = tuple(replace(part, fixed=tuple((more + part.fixed).tolist())) for part in self.cost)
         return replace(self, cost=cost, upgrades=upgrades)
 
@@ -132,13 +132,15 @@ class Project:
         """The site once its plant is built at these sizes."""
         if sizes is None:
             return self
-        scaled = {id(own): own.scaled(self.plant.shares(sizes)) for own in self.resources}
-        return replace(self, resources=tuple(scaled[id(own)] for own in self.resources), plant=self.plant.at(sizes))
+        scaled = {id(resource): resource.scaled(self.plant.shares(sizes)) for resource in self.resources}
+        return replace(
+            self, resources=tuple(scaled[id(resource)] for resource in self.resources), plant=self.plant.at(sizes)
+        )
 
     @property
     def useful_capacity_mw(self) -> float:
         """The capacity past which the line is never full."""
-        return max(own.capacity_for(own.available_mw) for own in self.resources)
+        return max(resource.capacity_for(resource.available_mw) for resource in self.resources)
 
     @property
     def is_given(self) -> bool:
@@ -207,8 +209,8 @@ class Origin(TypedDict):
 class Problem:
     """A question as data, from `make_problem`: the paper's model (1)-(2). Its attributes are not public.
 
-    With a `coupling`, the follower is that network's whole LP, and not the periods' markets hour by hour.
-    `build` states the user's question anew, on another `reading` of the network.
+    With a `coupling`, the market (the lower level) is that network's whole LP, and not the periods' markets hour by
+    hour. `build` makes the problem again from the user's inputs, with another `reading` of the network.
     """
 
     periods: tuple[Period, ...]
@@ -283,7 +285,7 @@ class Problem:
         )
 
     def payback(self, site: int, period: int, plan: Plan, flow_mw: Array, price: Array) -> Payback:
-        """How a site fares in a period, with its flow and its nodal price by scenario."""
+        """A site's income and required payment in a period, given its flow and its nodal price by scenario."""
         project, terms = self.sites[site], self.periods[period]
         per_mwh = project.tariff.income_per_mwh(plan.rate(period), price, project.resources[period])
         income = terms.hours * per_mwh * flow_mw
@@ -291,7 +293,7 @@ class Problem:
         return Payback(income, float(terms.probability @ income), terms.risk.cvar(income), required)
 
     def with_margins(self, margins: Sequence[float] | Array) -> Problem:
-        """The problem in which each site has to earn a share more than its payment."""
+        """The problem in which each site has to earn more than its payment, by its margin: 0.01 asks for 1% more."""
         pairs = zip(self.sites, margins, strict=True)
         return replace(self, sites=tuple(replace(s, tariff=replace(s.tariff, margin=margin)) for s, margin in pairs))
 
@@ -303,7 +305,7 @@ class Problem:
         return replace(self.reread(upgrades=tuple(option for built in upgrades for option in built)), sites=sites)
 
     def reread(self, **changes: Any) -> Problem:
-        """This problem with its sites as they are, in the markets that some changes to its `reading` give."""
+        """Read the network again with some `changes` to the `reading`. The markets are new, and the sites stay."""
         other = self.build(self.reading._replace(**changes))
         periods = (replace(old, market=new.market) for old, new in zip(self.periods, other.periods, strict=True))
         return replace(

@@ -9,8 +9,9 @@ import numpy as np
 
 from windint_plugin.problem.profile import Array
 
-# The share of the payment by which an income may fall short and still pay back: in the search for a plan, in the check
-# that it survives a competing site, and in the final verdict. Each is looser than the one before.
+# The share of the payment by which an income may fall short and still pay back. Each is looser than the one before.
+# SEARCH_SHORTFALL applies in the search for a plan, COMPETITOR_SHORTFALL in the check that a plan still pays back
+# beside a competing site, and JUDGED_SHORTFALL in the final verdict.
 SEARCH_SHORTFALL = 1e-9
 COMPETITOR_SHORTFALL = 1e-8
 JUDGED_SHORTFALL = 1e-7
@@ -72,9 +73,9 @@ def _tail_weights(values: Array, probability: Array, confidence: float) -> Array
     if confidence == 1:
         weights[np.where(probability > 0, values, np.inf).argmin()] = 1
         return weights
-    # Rounding in a sum must not let a sliver of the next outcome into the tail.
+    # The tail is made slightly smaller, so that rounding in a sum cannot bring a tiny part of the next outcome into it.
     tail = (1 - confidence) * (1 - 1e-12)
-    if probability.min() == probability.max():  # equal hours need no sorting, only a split
+    if probability.min() == probability.max():  # equally likely outcomes need a partition, not a full sort
         last = int(tail * len(values))
         order = values.argpartition(last)
     else:

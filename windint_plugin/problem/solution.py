@@ -53,13 +53,16 @@ class Sale:
 
 
 def highest_rate(rate: float, flow_mw: Array, worth: Array, probability: Array) -> float:
-    """The lowest `worth`, the nodal price plus the credit, of any wind that is sold."""
+    """The highest rate at which the same wind is sold, and at least `rate`.
+
+    That is the lowest `worth`, the nodal price plus the credit, of any wind that is sold.
+    """
     is_sold = (flow_mw > 1e-7 * flow_mw.max()) & (probability > 0) & np.isfinite(worth)
     return max(rate, float(worth[is_sold].min())) if is_sold.any() else rate
 
 
 class SiteSales(NamedTuple):
-    """What any clearing tells at the least: the sites' flows and their nodal prices, as sites by scenarios."""
+    """The result that every kind of clearing gives: the sites' flows and nodal prices, as sites by scenarios."""
 
     flow_mw: Array
     price: Array
@@ -88,10 +91,11 @@ class BindingLimits(NamedTuple):
 class Congestion(NamedTuple):
     """What holds the sites back. `refused_mw` and `price` are sites by scenarios.
 
-    The first is the power that the grid refuses although the new line has room; where the line and a branch are full at
-    once, the branch counts. The second is the nodal price that belongs to the shadow prices of the `limits`.
-    `constraints` has the name of each of the user's, with its shadow price by scenario, and then a row for each site
-    with the fall that it causes in that site's price.
+    `refused_mw` is the power that the grid refuses although the new line has room. Where the line and a branch are full
+    at once, the branch is taken as the cause. `price` is the nodal price from the same clearing as the shadow prices of
+    the `limits`.
+    `constraints` has a name and a table for each constraint that the user added. The table's first row is the shadow
+    price by scenario. Then follows a row for each site, with how much the constraint lowers that site's price.
     """
 
     limits: BindingLimits
@@ -103,7 +107,7 @@ class Congestion(NamedTuple):
 class TriedSet(NamedTuple):
     """A set of upgrades, its plans and their objective. The objective is None if the grid has no dispatch with it.
 
-    In a queue, it may have been tried `before` the site of that name connects.
+    In a queue, `before` names a site if the set was tried before that site connects.
     """
 
     upgrades: UpgradeSet
@@ -133,7 +137,7 @@ class Solution:
     `bound` is a proved upper bound on the objective over all rates, if one is known. `tie_order` lists the sites in the
     order in which they win price ties with each other; it is None where the operator shares out such ties. `history`
     has the lower and upper bound of each Benders iteration. `stopped` says what cut a search of the coupled market
-    short, and `best_tries` has that search's nearest miss for each site without a line.
+    short, and `best_tries` has, for each site without a line, the plan of that search that came nearest to paying back.
 
     When nothing is built, `cost_factors` has the largest multiple of each line's cost at which it would be, and
     `lowest_credit` the smallest tax credit at which a farm whose size is not given would be.
@@ -162,7 +166,7 @@ class Solution:
         return replace(self, stopped=reason, notes=(*self.notes, note))
 
     def raise_if_stopped(self) -> None:
-        """For a caller that has something better to return."""
+        """Raise `StoppedError` if the work was cut short, so that the caller can fall back on an earlier solution."""
         if self.stopped:
             raise StoppedError
 
@@ -172,7 +176,7 @@ class Solution:
 
 
 def nothing_yet(problem: Problem) -> Solution:
-    """For work that was stopped before it had even cleared the market without the sites."""
+    """A solution without lines, for work that was stopped before it had cleared the market without the sites."""
     clearings = []
     for y, period in enumerate(problem.periods):
         zero, totals = np.zeros(len(period.state)), np.full((len(period.state), len(DISPATCH_TOTALS)), np.nan)
@@ -185,7 +189,7 @@ def nothing_yet(problem: Problem) -> Solution:
 
 
 def paybacks(problem: Problem, solution: Solution) -> list[Payback]:
-    """Of each line that is built, in each period."""
+    """The payback of each line that is built, in each period."""
     return [
         problem.payback(site, y, plan, sale.flow_mw, sale.price)
         for y, clearing in enumerate(solution.clearings)

@@ -1,4 +1,4 @@
-"""How a site pays for its line: what its plant offers at, what the payer earns, and what that income must cover."""
+"""How a site pays for its line: what its plant offers at, what income pays for the line, and what it must cover."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ class Payback(NamedTuple):
 
     @property
     def cover(self) -> float:
-        """The CVaR of the income over what is required. It is infinite where nothing is."""
+        """The CVaR of the income divided by the required payment. It is infinite if no payment is required."""
         return self.cvar_income / self.required if self.required > 0 else np.inf
 
     @property
@@ -33,7 +33,7 @@ class Payback(NamedTuple):
         return self.expected_income - self.required
 
     def holds(self, shortfall: float = JUDGED_SHORTFALL) -> bool:
-        """Whether the site pays back, if its income may fall short by that share."""
+        """Whether the site pays back. Its income may fall short by `shortfall`, as a share of the payment."""
         return bool(covers(self.cvar_income, self.required, shortfall))
 
 
@@ -41,8 +41,8 @@ class Payback(NamedTuple):
 class Tariff(ABC):
     """`wind_share` is the part of the line's payment that falls on the site. Consumers pay the rest.
 
-    A search on an approximate market asks for a `margin` on top, as a share, so that its plan also pays back in the
-    true market. No result is reported with a margin.
+    A search on an approximate market asks for a `margin` on top, as a share of the payment, so that its plan also pays
+    back in the true market. No result is reported with a margin.
     """
 
     wind_share: float = 1.0
@@ -54,10 +54,13 @@ class Tariff(ABC):
 
     @abstractmethod
     def income_per_mwh(self, rate: float, price: Array, resource: Resource) -> Array | float:
-        """What the payer earns on each MWh that arrives, by scenario. `price` is the nodal price at the site's bus."""
+        """The income per MWh that arrives, by scenario, from which the line is paid.
+
+        `price` is the nodal price at the site's bus.
+        """
 
     def required(self, line_payment: float) -> float:
-        """What the CVaR of the payer's income must cover. It is proportional to the payment for line and upgrades."""
+        """What the CVaR of the income must cover. It is proportional to the payment for line and upgrades."""
         return self.wind_share * (1 + self.margin) * line_payment
 
 
@@ -72,5 +75,5 @@ class UseRate(Tariff):
 
 
 def tariff_of(keywords: Mapping[str, Any]) -> Tariff:
-    """From the keywords of a site."""
+    """The tariff that a site's keywords describe."""
     return UseRate(limits.SHARE.check("wind_share", keywords["wind_share"]))

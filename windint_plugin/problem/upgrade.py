@@ -29,8 +29,9 @@ UpgradeSet = tuple[tuple[Option, ...], ...]
 
 @dataclass(frozen=True, eq=False)
 class Menu:
-    """The `options` that a site may build, or else what a MW of each corridor costs, by period, for making them.
+    """The upgrades that a site may build: either a list of `options`, or the costs from which options are made.
 
+    `per_mw` has those costs: the payment for one more MW of each corridor, by period.
     `room_mw` has the most that may be added to those corridors whose size is limited.
     """
 

@@ -72,17 +72,21 @@ class Solver:
         return workers if self._module.SIDE_BY_SIDE else 1
 
     def load(self, program: LinearProgram, use: Use = Use.WARM, threads: int | None = None) -> LoadedLp:
-        """`threads` is its share of the cores, where several LPs are solved side by side."""
+        """Hand an LP to the solver. `threads` is that LP's share of the cores, where several are solved at once."""
         module = self._module
         is_whole = use in (Use.INTERIOR, Use.VERTEX)
         return module.load(program, self._options_for(use), threads if is_whole else 1)
 
     def _options_for(self, use: Use | None) -> dict[str, Any]:
-        """Where a basic solution is needed, the user cannot turn crossover off."""
+        """Our options for a `use`, overridden by the user's.
+
+        The user's choice of algorithm holds only for whole solves from scratch. Where a basic solution is needed, the
+        user cannot turn crossover off.
+        """
         module = self._module
         fixed = {Use.VERTEX: (module.CROSSOVER_OPTION,), Use.INTERIOR: (), None: ()}.get(use, module.METHOD_OPTIONS)
-        own = {name: value for name, value in self.options.items() if name not in fixed}
-        return {**(module.options_for(use) if use else {}), **own}
+        users_options = {name: value for name, value in self.options.items() if name not in fixed}
+        return {**(module.options_for(use) if use else {}), **users_options}
 
     def load_afresh(self, program: LinearProgram) -> LoadedLp:
         """For a basic solution from scratch, by the method that suits the LP's size, and warm solves after it."""
@@ -94,7 +98,7 @@ class Solver:
 
     @contextmanager
     def for_pypsa(self, use: Use | None, seconds: float) -> Iterator[dict[str, Any]]:
-        """The keywords of a quiet `n.optimize()` that stops after so many `seconds`, for a call inside this context.
+        """The keywords of a quiet `n.optimize()` that stops after `seconds`, for a call inside this context.
 
         Without a `use`, the solver chooses its own algorithm. None of the keywords is left to `pypsa.options`.
         """
@@ -102,13 +106,13 @@ class Solver:
         options = self._options_for(use)
         if seconds < float("inf"):
             options[module.TIME_OPTION] = max(seconds, 0.0)
-        with module.in_pypsa() as own:
+        with module.in_pypsa() as solver_keywords:
             yield {
                 "solver_name": self.name,
                 "solver_options": options,
                 "io_api": "direct",
                 "log_to_console": False,
-            } | own
+            } | solver_keywords
 
 
 HIGHS = Solver()

@@ -85,7 +85,8 @@ def unusable(options: Mapping[str, Any]) -> dict[str, str]:
 
 
 def options_for(use: Use) -> dict[str, Any]:
-    # On a network's LP, HiPO would try all its orderings, which takes longer than ten iterations, and then take this.
+    # On a network's LP, HiPO would try all its orderings, which takes longer than ten iterations, and then choose
+    # METIS. So METIS is set from the start.
     interior = {"solver": "hipo", "hipo_ordering": "metis"} if HAS_HIPO else {"solver": "ipx"}
     settings: dict[Use, dict[str, Any]] = {
         Use.WARM: {},
@@ -130,7 +131,8 @@ class HighsLp(LoadedLp):
         self._threads = options.get("threads", threads or 0)
         for option, value in {"output_flag": False, **options, "threads": 0}.items():
             self._highs.setOptionValue(option, value)
-        # HiPO would analyse both of its systems. Without a column in many rows, as a capacity is, it takes this one.
+        # HiPO would analyse both the augmented system and the normal equations. It chooses the normal equations unless
+        # a column stands in many rows, as a capacity does. So without such a column they are set from the start.
         is_open = options.get("solver") == "hipo" and "hipo_system" not in options
         if is_open and np.bincount(program.matrix.indices, minlength=1).max() < _DENSE_COLUMN:
             self._highs.setOptionValue("hipo_system", "normaleq")
@@ -168,7 +170,7 @@ class HighsLp(LoadedLp):
 
     def basis(self) -> tuple[Array, Array]:
         basis = self._highs.getBasis()
-        columns, rows = (np.fromiter(map(int, own), np.int8) for own in (basis.col_status, basis.row_status))
+        columns, rows = (np.fromiter(map(int, statuses), np.int8) for statuses in (basis.col_status, basis.row_status))
         return np.where(columns > Place.UPPER, 0, columns), np.where(rows > Place.UPPER, 0, rows)
 
     def start_from(self, columns: Array, rows: Array) -> None:
@@ -195,8 +197,9 @@ class HighsLp(LoadedLp):
         def ask(event: Any) -> None:
             event.interrupt(should_stop and should_stop())
 
-        # HiGHS refuses to change its threads once anything has solved in the calling thread. A solve that can be
-        # stopped has a fresh one. Idle threads of HiGHS would spin, and slow down the solves beside it.
+        # HiGHS refuses to change its number of threads once anything has solved in the calling thread. So the number is
+        # only set for a solve that can be stopped, which runs in a fresh thread. It is limited there because idle
+        # threads of HiGHS would spin, and slow down the solves that run beside it.
         highs.setOptionValue("threads", self._threads if should_stop else 0)
         callbacks = (highs.cbSimplexInterrupt, highs.cbIpmInterrupt) if should_stop else ()
         for callback in callbacks:

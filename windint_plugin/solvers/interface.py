@@ -15,9 +15,10 @@ from windint_plugin.solvers.linear_program import LinearProgram
 from windint_plugin.solvers.stopping import IsLate, never, side_by_side
 
 OPTIMAL, INFEASIBLE, UNBOUNDED, NO_OPTIMUM = "optimal", "infeasible", "unbounded", "infeasible or unbounded"
-# An LP of fewer rows is solved sooner than anybody could stop it.
+# An LP with fewer rows than this is solved before anybody could stop it, so it needs no thread of its own.
 _STOPPABLE_ROWS = 2_000
-# From so many rows on, an interior-point method solves a network's LP from scratch sooner than the simplex method.
+# From this number of rows on, an interior-point method solves a network's LP from scratch sooner than the simplex
+# method.
 LARGE_ROWS = 50_000
 
 
@@ -53,7 +54,7 @@ class LoadedLp(ABC):
     name: str
 
     def run(self, is_late: IsLate = never) -> str:
-        """Solve once, and return the verdict. Raises `StoppedError` if it is late before that."""
+        """Solve once, and return the verdict. Raises `StoppedError` if `is_late` turns true before the solve ends."""
         if self.shape[0] < _STOPPABLE_ROWS:
             return self._run(None)
         return side_by_side([self._run], 1, is_late)[0]

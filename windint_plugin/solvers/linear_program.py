@@ -40,7 +40,7 @@ class LinearProgram:
         )
 
     def with_bounds_folded(self, kept: Array | None = None) -> tuple[LinearProgram, Array]:
-        """PyPSA writes bounds as rows of one term. Make them bounds, but for those of the mask `kept`.
+        """PyPSA writes bounds as rows of one term. Turn them into bounds, except the rows in the mask `kept`.
 
         Also returns the positions of the rows that remain.
         """
@@ -68,11 +68,14 @@ class LinearProgram:
         columns, shift = np.flatnonzero(is_free), self.matrix @ np.where(is_free, 0, self.lower)
         matrix, low, high = self.matrix[:, columns], self.row_lower - shift, self.row_upper - shift
         rows = np.flatnonzero((np.diff(matrix.indptr) > 0) | (low > 0) | (high < 0))
-        vectors = (own[columns] for own in (self.lower, self.upper, self.cost))
+        vectors = (vector[columns] for vector in (self.lower, self.upper, self.cost))
         return LinearProgram(matrix[rows], low[rows], high[rows], *vectors), rows, columns
 
     def with_blocks(self, of: Array, start: Array, lower: Array, upper: Array, cost: Array) -> LinearProgram:
-        """With new columns, each a block `of` an old one, which becomes its `start` plus the sum of its blocks."""
+        """Split some columns into blocks, which become new columns.
+
+        `of` has the old column of each block. A new row makes that column equal its `start` plus the sum of its blocks.
+        """
         split, row = np.unique(of, return_inverse=True)
         picks = sparse.eye_array(len(self.cost), format="csr")[split]
         sums = sparse.csr_array((np.ones(len(of)), (row, np.arange(len(of)))), (len(split), len(of)))
@@ -92,7 +95,7 @@ class LinearProgram:
         return changed
 
     def part(self, rows: Array, columns: Array) -> LinearProgram:
-        vectors = (own[columns] for own in (self.lower, self.upper, self.cost))
+        vectors = (vector[columns] for vector in (self.lower, self.upper, self.cost))
         return LinearProgram(self.matrix[rows][:, columns], self.row_lower[rows], self.row_upper[rows], *vectors)
 
     @property

@@ -1,7 +1,8 @@
 """A programme with a quadratic cost on some columns, solved by linear programmes.
 
-HiGHS's own quadratic solver takes minutes on a few hundred snapshots at once, and cycles on some even alone. Here each
-quadratic cost is a chain of secants that closes in on the optimum, in groups of columns that no row couples.
+HiGHS's own quadratic solver takes minutes on a few hundred snapshots at once, and cycles on some snapshots even when
+they are solved alone. So each quadratic cost is replaced by a chain of secants, which are made shorter around the
+optimum from one LP to the next. Groups of columns that no row couples are solved separately.
 """
 
 from __future__ import annotations
@@ -22,7 +23,8 @@ from windint_plugin.solvers.session import current_session
 _COLUMNS_PER_LP = 2_000
 # The inner ends of the secants, in steps from the last optimum. Two outer secants reach the bounds.
 _STEPS = np.arange(-4, 5)
-# The last step, as a share of a unit's range, or as a change in its marginal cost if that is longer.
+# The shortest step is the longer of two: _FINEST_SHARE of a unit's range, and the output over which its marginal cost
+# changes by _FINEST_PRICE.
 _FINEST_SHARE, _FINEST_PRICE = 1e-6, 1e-7
 _MOST_ROUNDS = 200
 
@@ -51,7 +53,7 @@ def _parts(rows: sparse.csr_array, wanted: Array) -> Iterator[tuple[Array, Array
 
 
 def _minimum(program: LinearProgram, square: Array) -> Optimum:
-    """It is done when every curved column lies among its finest secants."""
+    """Refine the secants until the optimum of each column with a quadratic cost lies among its shortest ones."""
     session, width = current_session(), len(program.cost)
     curved = np.flatnonzero((square > 0) & (program.lower < program.upper))
     low, high, square = program.lower[curved], program.upper[curved], square[curved]

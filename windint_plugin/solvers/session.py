@@ -1,6 +1,7 @@
 """The solver, the clock, the cache and the progress report of the call that is under way.
 
-A network is solved in many places while it is read, as for `solve_first`. They all take these from `current_session`.
+A network is solved in many places while it is read, as for `solve_first`. All those places get the solver and the time
+limit from `current_session`.
 """
 
 from __future__ import annotations
@@ -18,9 +19,10 @@ from windint_plugin.problem.cache import Cache
 from windint_plugin.problem.errors import StoppedError
 from windint_plugin.solvers.choice import HIGHS, Solver
 
-# While there is no plan at all, work goes on for so many seconds past the time limit, in the hope of a first one.
+# While there is no plan at all, work goes on for GRACE_SECONDS past the time limit, in the hope of a first one.
 GRACE_SECONDS = 3.0
-# The size and route of an LP are told from so many variables on. A smaller one takes a few seconds.
+# The user is told the size and route of an LP with at least this number of variables. A smaller one takes a few
+# seconds.
 WORTH_TELLING = 50_000
 
 
@@ -40,16 +42,19 @@ class Stop:
 
 @dataclass
 class _CtrlC:
-    """When it was pressed. All copies of a session share this."""
+    """The time at which Ctrl-C was pressed, if it was. Copies of a session share this object, so all see it."""
 
     at: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class Session:
-    """`on_progress` gets a label, the work done and its total. `say` gets a sentence that is worth its own line.
+    """The solver, the time limit, the cache and the progress report of one call.
 
-    Ctrl-C counts as a time limit that passes at that moment, so all work has one signal to heed: `seconds_left`.
+    `on_progress` is called with a label, the work done and its total. `say` is called with a sentence to show the user
+    on a line of its own.
+
+    Ctrl-C counts as a time limit that passes at that moment, so all work has only `seconds_left` to check.
     """
 
     solver: Solver = HIGHS
@@ -82,7 +87,10 @@ class Session:
 
     @contextmanager
     def until_stopped(self) -> Iterator[Stop]:
-        """End this block at the time limit or on Ctrl-C, and go on after it. A second Ctrl-C ends everything."""
+        """Leave the `with` block at the time limit or on Ctrl-C, and go on with the code after it.
+
+        The `Stop` that is yielded then tells the reason. A second Ctrl-C is not caught, and so ends the whole call.
+        """
         stop = Stop()
         try:
             yield stop
@@ -94,11 +102,11 @@ class Session:
             self.ctrl_c.at, stop.reason = time.monotonic(), "interrupt"
 
     def unstopped(self) -> Self:
-        """For a short step without which the best plan would be lost."""
+        """A copy without the time limit or an earlier Ctrl-C, for a short step needed to report the best plan."""
         return replace(self, time_limit=None, ctrl_c=_CtrlC())
 
     def is_overdue(self) -> bool:
-        """Whether even work without which there is no plan has to stop."""
+        """Whether the grace period after the time limit is over too, so that even the work on a first plan stops."""
         return self.seconds_left < -GRACE_SECONDS
 
 

@@ -24,9 +24,11 @@ def never() -> bool:
 
 
 def side_by_side(jobs: Sequence[Callable[[IsLate], _Outcome]], workers: int, is_late: IsLate) -> list[_Outcome]:
-    """Each job's outcome. A job is given a function that tells it to give up, and is waited for even then.
+    """Run the jobs in threads, and return their outcomes.
 
-    The jobs are told so once one of them fails, on Ctrl-C, and when it is late, which raises `StoppedError`.
+    Each job is given a function that returns True once the job should give up. That happens when another job fails, on
+    Ctrl-C, and when `is_late` turns true, which raises `StoppedError`. Even then, this waits until the running jobs
+    have ended.
     """
     if is_late():
         raise StoppedError

@@ -20,7 +20,7 @@ from windint_plugin.problem.profile import Array
 from windint_plugin.solvers.session import WORTH_TELLING, Session
 
 REDUCED, WEEKS, WHOLE = "reduced", "weeks", "whole"
-# Where only the plant couples the hours, or is sized.
+# The routes for plans that are searched although the grid does not couple its hours, as with a battery or sized solar.
 CURVES, STACKED = "curves", "stacked"
 _HOW = {
     REDUCED: "The reduced model clears each plan",
@@ -30,16 +30,18 @@ _HOW = {
     WHOLE: "PyPSA's whole LP clears each plan",
 }
 
-# Beyond so many islands or buses, the reduced model's dense PTDFs cost more than they save.
+# With more than _MOST_ISLANDS islands or _MOST_BUSES buses, the reduced model's dense PTDFs cost more than they save.
 _MOST_ISLANDS, _MOST_BUSES = 40, 3_000
-# Weeks are only considered for an LP of at least WEEKS_VARIABLES that spans WEEKS_HOURS. From _HUGE variables on, they
-# are quicker than PyPSA's whole LP even without seasonal storage.
+# The route through weeks is only considered for an LP that has at least WEEKS_VARIABLES variables and spans at least
+# WEEKS_HOURS hours. From _HUGE variables on, it is quicker than PyPSA's whole LP even without seasonal storage.
 WEEKS_VARIABLES, WEEKS_HOURS, _HUGE = 250_000, 6 * 168, 1_500_000
-# A reservoir is seasonal if it takes more than so many hours to empty.
+# A reservoir is seasonal if it takes more than _SEASONAL_HOURS to empty at full power.
 _SEASONAL_HOURS = 72
-# A pivot of the simplex method touches every hour in which a seasonal reservoir is at the margin, and congestion puts
-# each of them at a margin of its own. These are the most reservoirs with which the simplex method is the quicker one:
-# in PyPSA's LP, and in the reduced model for each line that is full in a typical hour.
+# Seasonal reservoirs slow the simplex method down: a pivot touches every hour in which such a reservoir sets the price,
+# and congestion lets each reservoir set the price of its own area.
+# _MOST_SEASONAL: with more seasonal reservoirs than this, the weeks are quicker than PyPSA's whole LP.
+# _MOST_SEASONAL_PER_LINE: the weeks are quicker than the reduced model if the number of seasonal reservoirs times the
+# number of full lines in a typical hour is above this. The full lines are counted in up to _SAMPLE_HOURS hours.
 _MOST_SEASONAL, _MOST_SEASONAL_PER_LINE = 5, 25
 _SAMPLE_HOURS = 48
 # The work takes minutes once the LPs that clear one plan have this many variables in all.
@@ -56,9 +58,11 @@ class Anchor(NamedTuple):
 
 @dataclass(frozen=True)
 class Backend:
-    """On the route through weeks it `is_estimate`, but for the plans that are confirmed.
+    """The `route` that clears the plans, the reason `why` it was chosen, and the number of `variables` in its LP.
 
-    The weeks then hold storage levels and caps at the solution of the `anchor`, or else at that of a coarse LP.
+    Only on the route through weeks can `is_estimate` be set. Plans are then cleared week by week, which is approximate.
+    The weeks hold storage levels and caps at their values in the solution of the `anchor`, or of a coarse LP if there
+    is no anchor. A plan is confirmed with the `exact` form of the backend, which solves the whole LP.
     """
 
     route: str
@@ -71,7 +75,7 @@ class Backend:
         return replace(self, is_estimate=False, anchor=None)
 
     def estimating(self, anchor: Anchor | None = None) -> Backend:
-        """Only the weeks estimate. Any other route stays exact."""
+        """The form of this backend that estimates plans week by week. Any other route is returned as it is."""
         return replace(self, is_estimate=True, anchor=anchor) if self.route == WEEKS else self
 
     def __str__(self) -> str:
@@ -79,7 +83,7 @@ class Backend:
 
 
 def choose_backend(problem: Problem, session: Session) -> Backend:
-    """The quickest one that takes the problem. The user is told of it if the market is large."""
+    """The quickest backend that can clear the problem. If the market is large, the user is told which it is."""
     backend = _quickest(problem, session.workers).estimating()
     if problem.coupling is None:
         return backend
@@ -143,5 +147,5 @@ def _full_lines(market: Market, linkage: Linkage, bus: str, workers: int) -> flo
     margins = trace_margins(
         without_storage(market, linkage).in_states(hours), bus, np.zeros(len(hours)), workers=workers
     )
-    # If no hour can do without storage, nothing is known, and congestion is assumed.
+    # If no hour can be cleared without storage, the count is unknown, and one full line is assumed.
     return float(margins.is_binding[margins.is_known].sum(axis=1).mean()) if margins.is_known.any() else 1.0

@@ -22,7 +22,8 @@ from windint_plugin.solvers.linear_program import LinearProgram
 class BatteryPlant:
     """One `site`'s rows and columns, which follow those of an LP of the given `shape`.
 
-    `flow` has the columns of its line, and `weights` the cost of 1 $/MWh in each hour.
+    `flow` has the columns of its line. `weights` has each hour's weight in the objective: the cost coefficient of a
+    price of 1 $/MWh.
     """
 
     def __init__(
@@ -31,40 +32,45 @@ class BatteryPlant:
         count, efficiency = len(hours), plant.round_trip**0.5
         self._site, self._hours_of_storage, self._weights = site, plant.battery_hours, weights
         one, length = sparse.eye_array(count, format="csr"), sparse.diags_array(hours)
-        self._own = sparse.block_array(
+        self._plant_matrix = sparse.block_array(
             [
                 [one, -one, one, None],
                 [None, -efficiency * length, length / efficiency, one - one[np.roll(np.arange(count), 1)]],
             ],
             format="csr",
         )
-        self._own.eliminate_zeros()
+        self._plant_matrix.eliminate_zeros()
         sent = (np.full(count, -1 / (1 - plant.line_loss)), (np.arange(count), flow))
-        self._rows = sparse.hstack([sparse.csr_array(sent, (2 * count, shape[1])), self._own], "csr")
+        self._rows = sparse.hstack([sparse.csr_array(sent, (2 * count, shape[1])), self._plant_matrix], "csr")
         self._row_places, self.columns = shape[0] + np.arange(2 * count), shape[1] + np.arange(4 * count)
 
     @classmethod
     def added_to(cls, lp: LoadedLp, site: int, plant: Plant, hours: Array, weights: Array, flow: Array) -> BatteryPlant:
-        own = cls(site, plant, hours, weights, flow, lp.shape)
-        nothing, sides = np.zeros(len(own.columns)), np.zeros(len(own._row_places))
+        battery = cls(site, plant, hours, weights, flow, lp.shape)
+        nothing, sides = np.zeros(len(battery.columns)), np.zeros(len(battery._row_places))
         lp.add_columns(nothing, nothing, nothing, sparse.csc_array((lp.shape[0], len(nothing))))
-        lp.add_rows(sides, sides, own._rows)
-        return own
+        lp.add_rows(sides, sides, battery._rows)
+        return battery
 
     def appended_to(self, program: LinearProgram) -> LinearProgram:
         rows, columns = np.zeros(len(self._row_places)), np.zeros(len(self.columns))
         wider = sparse.hstack([program.matrix, sparse.csr_array((len(program.row_lower), len(columns)))])
         return LinearProgram(
             sparse.vstack([wider, self._rows], "csr"),
-            *(np.append(own, rows) for own in (program.row_lower, program.row_upper)),
-            *(np.append(own, columns) for own in (program.lower, program.upper, program.cost)),
+            *(np.append(side, rows) for side in (program.row_lower, program.row_upper)),
+            *(np.append(vector, columns) for vector in (program.lower, program.upper, program.cost)),
         )
 
     def bounds_and_costs(self, supply: SiteSupply) -> tuple[Array, Array, Array]:
-        own = SiteSupply(*(values[self._site] for values in supply))
-        upper = [own.wind_mw + own.solar_mw, own.battery_mw, own.battery_mw, self._hours_of_storage * own.battery_mw]
+        site_supply = SiteSupply(*(values[self._site] for values in supply))
+        upper = [
+            site_supply.wind_mw + site_supply.solar_mw,
+            site_supply.battery_mw,
+            site_supply.battery_mw,
+            self._hours_of_storage * site_supply.battery_mw,
+        ]
         cost = np.zeros((4, len(self._weights)))
-        cost[2] = self._weights * own.wear
+        cost[2] = self._weights * site_supply.wear
         return np.zeros(cost.size), np.ravel(upper), cost.ravel()
 
     def set_in(self, lp: LoadedLp, supply: SiteSupply) -> None:
@@ -75,7 +81,7 @@ class BatteryPlant:
     def read(self, optimum: Optimum, supply: SiteSupply) -> Operation:
         _, upper, cost = self.bounds_and_costs(supply)
         output, charge, discharge, level = optimum.values[self.columns].clip(0, upper).reshape(4, -1)
-        gain = np.maximum(optimum.duals[self._row_places] @ self._own - cost, 0).reshape(4, -1)
+        gain = np.maximum(optimum.duals[self._row_places] @ self._plant_matrix - cost, 0).reshape(4, -1)
         worth = np.divide(gain, self._weights, out=np.zeros(gain.shape), where=self._weights > 0)
         operation = Operation.of_output(output, supply.wind_mw[self._site], supply.solar_mw[self._site], worth[0])
         of_battery = worth[1] + worth[2] + self._hours_of_storage * worth[3]

@@ -29,11 +29,13 @@ from windint_plugin.problem.solution import INTACT, BindingLimits, SiteSales
 from windint_plugin.solvers.session import Session
 from windint_plugin.solvers.stopping import IsLate, never
 
-# For the scale of the offers, a price counts at most as this multiple of the market's typical one.
+# The mean price that sets the offer grid's smallest step counts each price at most as this multiple of the market's
+# typical one.
 _DEAREST = 16
 # The share by which `with_room` enlarges the lines and shrinks the plants.
 ROOM = 1e-5
-# A battery's wear, as a share of the market's typical price.
+# A battery's wear, the tiny cost per MWh discharged that keeps it from cycling for nothing, as a share of the market's
+# typical price.
 _WEAR = 2e-7
 
 
@@ -43,8 +45,9 @@ class ClearedPlan:
 
     `capacity_mw` is by site, and `offer` is sites by periods: the rate less the first scenario's credit.
     `flow_mw` and `price` are sites by scenarios, and `totals` is scenarios by `DISPATCH_TOTALS`. `shadow`,
-    `constraints` and `operation` are as in `Dispatch`, but by scenario. The last is empty for bare farms of given size.
-    `shares` (sites by assets) has each size as a share of the largest. `routes` names those that cleared it.
+    `constraints` and `operation` are as in `Dispatch`, but by scenario. `operation` is empty for bare farms of given
+    size. `shares` (sites by assets) has each size as a share of the largest. `routes` names the routes that cleared the
+    plan.
     """
 
     capacity_mw: Array
@@ -69,16 +72,16 @@ class _Run(NamedTuple):
 class Horizon:
     """The periods that clear together: one payback period, or all investment periods of a network.
 
-    A `ClearedPlan` does not depend on line costs, the wind's share of them, the level of risk, or a credit that is
-    certain. So all problems with the same network, sites and wind share the `points`, in memory and on disk.
-    If the `backend` is an estimate, so are the points.
+    `points` are the plans that have been cleared so far. A `ClearedPlan` does not depend on line costs, the wind's
+    share of them, the level of risk, or a credit that is certain. So all problems with the same network, sites and wind
+    share the `points`, in memory and on disk. If the `backend` only estimates, the points are estimates too.
     """
 
     def __init__(self, problem: Problem, periods: Sequence[int], backend: Backend, session: Session) -> None:
         self.periods, self.backend, self._store = tuple(periods), backend, session.store
-        own = [problem.periods[y] for y in periods]
-        ends = np.cumsum([len(period.state) for period in own])
-        self.parts = [slice(end - len(period.state), end) for period, end in zip(own, ends, strict=True)]
+        horizon_periods = [problem.periods[y] for y in periods]
+        ends = np.cumsum([len(period.state) for period in horizon_periods])
+        self.parts = [slice(end - len(period.state), end) for period, end in zip(horizon_periods, ends, strict=True)]
         self._resources = [[site.resources[y] for y in periods] for site in problem.sites]
         self._wind, self._solar, self._share, credit = (
             np.array([np.concatenate([values(r) for r in resources]) for resources in self._resources])
@@ -93,10 +96,10 @@ class Horizon:
         self._corridors = corridors_of(problem, periods)
         self._has_operation = problem.is_sized or not all(plant.is_bare_farm for plant in self._plants)
         self._runs = (self._coupled_runs if problem.coupling else self._hourly_runs)(problem, session)
-        self._price_unit = own[0].market.price_unit
+        self._price_unit = horizon_periods[0].market.price_unit
         has_battery = any(plant.battery for plant in self._plants)
-        can_shift = has_battery or (problem.coupling is not None and problem.origin["snapshots"] > len(own))
-        at_risk = [len(period.state) for period in own if period.confidence and period.risk.year is None]
+        can_shift = has_battery or (problem.coupling is not None and problem.origin["snapshots"] > len(horizon_periods))
+        at_risk = [len(period.state) for period in horizon_periods if period.confidence and period.risk.year is None]
         self._spread = hour_spread(self._price_unit, max(at_risk)) if at_risk and can_shift else 0.0
         self.wear = max(_WEAR * self._price_unit, self._spread) * has_battery
         sizes = [(plant.largest.battery_mw, [a and a.is_sized for a in plant.assets]) for plant in self._plants]
@@ -162,7 +165,7 @@ class Horizon:
 
     @cached_property
     def constraint_names(self) -> list[str]:
-        """Those of the user's constraints on the dispatch."""
+        """The names of the constraints that the user added and that limit the dispatch."""
         return list(dict.fromkeys(name for run in self._runs for name in run.source.constraint_names))
 
     def cleared_by(self, backend: Backend) -> Horizon:
@@ -185,13 +188,17 @@ class Horizon:
 
     @cached_property
     def without_sites(self) -> ClearedPlan:
-        """The market without any site. To keep to a time limit, `clear` it first."""
+        """The market without any site. This solve ignores the time limit; to keep to one, `clear` that plan first."""
         sites = len(self._wind)
         return self.clear(np.zeros(sites), np.zeros((sites, len(self.periods))), never)
 
     @cached_property
     def grid(self) -> OfferGrid:
-        """The same for all estimates, and known before any whole solve."""
+        """The prices at which the sites may offer.
+
+        On the route through weeks, it is scaled by the weeks' first estimate of the market without the sites. So it is
+        the same for every anchor, and known before the whole LP is solved.
+        """
         base = self.cleared_by(self.backend.estimating())
         prices = np.abs(np.nan_to_num(base.without_sites.price))
         # Hours of lost load would otherwise set the scale.
@@ -201,8 +208,10 @@ class Horizon:
         """Expand offer prices from (sites, periods) to (sites, scenarios)."""
         return np.array(
             [
-                np.concatenate([self.grid.by_scenario(*pair, plant) for pair in zip(own, resources, strict=True)])
-                for own, resources, plant in zip(offer, self._resources, self._plants, strict=True)
+                np.concatenate(
+                    [self.grid.by_scenario(*pair, plant) for pair in zip(site_offers, resources, strict=True)]
+                )
+                for site_offers, resources, plant in zip(offer, self._resources, self._plants, strict=True)
             ]
         )
 
@@ -214,7 +223,10 @@ class Horizon:
         shares: Array | None = None,
         known: ClearedPlan | None = None,
     ) -> ClearedPlan:
-        """One of the `points`. It is solved unless it is among them, or the caller has it as `known`."""
+        """Clear a plan and keep it among the `points`.
+
+        It is not solved again if it is already among them, or if the caller passes its result as `known`.
+        """
         name = f"{self.key}-{_name(capacity_mw, offer, shares)[:24]}"
         if name not in self.points:
             self.points[name] = point = known or self.solve(capacity_mw, offer, is_late, shares)
@@ -224,7 +236,7 @@ class Horizon:
     def clear_aside(
         self, capacity_mw: Array, offer: Array, is_late: IsLate, shares: Array | None = None
     ) -> ClearedPlan:
-        """As `clear`, for a plan that is to be none of the `points`, from which searches start."""
+        """As `clear`, but the plan is cached apart from the `points`, so that no search starts from it."""
         name = digest(self.key, _name(capacity_mw, offer, shares))
         if (arrays := self._store.recall(name)) is None:
             self._store.keep(name, arrays := asdict(self.solve(capacity_mw, offer, is_late, shares)))
@@ -233,12 +245,13 @@ class Horizon:
     def with_room(self, point: ClearedPlan, is_late: IsLate) -> ClearedPlan:
         """A plan cleared again with slightly larger lines, and slightly smaller plants.
 
-        A branch then has a shadow price if it is full together with a line, and none if it just carries all the wind.
+        This shows which branches of the grid hold the wind back. A branch that is full at the same time as a site's
+        line then has a shadow price. A branch that is just large enough for all the wind has none.
         """
         return self.clear_aside(point.capacity_mw * (1 + ROOM), point.offer, is_late, point.shares * (1 - ROOM))
 
     def nodal(self, point: ClearedPlan, is_late: IsLate) -> Nodal:
-        """Clear a plan again for every price and all dispatch, by scenario."""
+        """Clear a plan again, to get the price at every bus and the dispatch of every asset, by scenario."""
         solves = self.solves(point.capacity_mw, point.offer, point.shares)
         by_run = [source.nodal(supply, is_late) for source, supply in solves]
         scenarios = np.concatenate([run.scenarios for run in self._runs])
@@ -252,7 +265,7 @@ class Horizon:
         return limits.some((scenario >= part.start) & (scenario < part.stop) & (limits.corridor >= 0))
 
     def with_true_costs(self, capacity_mw: Array, offers: Array) -> SiteSales:
-        """Cleared with the quadratic costs themselves, at `offers` that are sites by scenarios."""
+        """Clear the market with the true quadratic costs, not offer blocks. `offers` is sites by scenarios."""
         supply, (flow_mw, price) = self._supply(capacity_mw, offers), np.zeros((2, *self._wind.shape))
         for source, scenarios in self._runs:
             flow_mw[:, scenarios], price[:, scenarios] = source.with_true_costs(supply.some(scenarios))
@@ -262,7 +275,7 @@ class Horizon:
         """`shares` (sites by assets) has each size as a share of the largest."""
         wind, solar, battery = (np.ones((len(self._plants), 3)) if shares is None else shares).T[:, :, None]
         steady = np.array(
-            [(own.largest.battery_mw, 1 - own.line_loss, own.battery is not None) for own in self._plants]
+            [(plant.largest.battery_mw, 1 - plant.line_loss, plant.battery is not None) for plant in self._plants]
         )
         battery_mw, kept, has_battery = np.broadcast_to(steady.T[:, :, None], (3, *self._wind.shape))
         plant = (wind * self._wind, solar * self._solar, battery * battery_mw)
@@ -276,7 +289,7 @@ class Horizon:
             supply = self._supply(capacity_mw, self.offers(np.where(capacity_mw[:, None] > 0, offer, 0.0)), shares)
         else:  # Without any plant, this market is the same for all sizes and winds.
             supply = self._supply(capacity_mw, 0 * self._wind, np.zeros((len(self._plants), 3)))
-        return [(source, supply.some(own)) for source, own in self._runs]
+        return [(source, supply.some(scenarios)) for source, scenarios in self._runs]
 
     def solve(self, capacity_mw: Array, offer: Array, is_late: IsLate, shares: Array | None = None) -> ClearedPlan:
         """Clear a plan, and keep nothing of it."""
@@ -286,17 +299,17 @@ class Horizon:
         constraints = np.zeros((len(self.constraint_names), 1 + len(flow), flow.shape[1]))
         anchors: Sequence[SiteSupply | None] = [None] * len(self._runs)
         if self._anchor:
-            anchors = [own[1] for own in self.solves(*self._anchor)]
+            anchors = [solve[1] for solve in self.solves(*self._anchor)]
         solves = self.solves(capacity_mw, offer, shares)
-        for (_, own), (source, supply), anchor in zip(self._runs, solves, anchors, strict=True):
+        for (_, scenarios), (source, supply), anchor in zip(self._runs, solves, anchors, strict=True):
             found = (
                 source.estimate(supply, anchor, is_late) if self.backend.is_estimate else source.clear(supply, is_late)
             )
-            flow[:, own], price[:, own], totals[own] = found.flow_mw, found.price, found.totals
-            shadows.append([own[found.shadow[0].astype(int)], *found.shadow[1:]])
-            operation[:, :, own] = found.operation[:, : operation.shape[1]]
+            flow[:, scenarios], price[:, scenarios], totals[scenarios] = found.flow_mw, found.price, found.totals
+            shadows.append([scenarios[found.shadow[0].astype(int)], *found.shadow[1:]])
+            operation[:, :, scenarios] = found.operation[:, : operation.shape[1]]
             for name, rows in zip(source.constraint_names, found.constraints, strict=True):
-                constraints[self.constraint_names.index(name)][:, own] = rows
+                constraints[self.constraint_names.index(name)][:, scenarios] = rows
         plan = capacity_mw.astype(float), np.where(capacity_mw[:, None] > 0, offer, 0.0)
         shares = np.ones((len(flow), len(ASSETS))) if shares is None else shares
         routes = np.array(list(dict.fromkeys(run.source.route for run in self._runs)))
@@ -304,7 +317,7 @@ class Horizon:
 
 
 def _name(capacity_mw: Array, offer: Array, shares: Array | None) -> str:
-    """Only what stands behind a line matters."""
+    """A hash that identifies a plan. It leaves out the offers and sizes of sites without a line."""
     has_line = capacity_mw > 0
     sizes = np.ones((len(has_line), len(ASSETS))) if shares is None else shares
     return digest(*(f"{value:.10e}" for value in (*capacity_mw, *offer[has_line].ravel(), *sizes[has_line].ravel())))

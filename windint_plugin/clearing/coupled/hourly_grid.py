@@ -55,8 +55,8 @@ class HourlySource:
         market, sites = self._period.market, self._problem.sites
         extent = curve_extent(self._problem, sites[0], market) if self.route == CURVES else ()
         shapes = [(site.bus, site.plant.shape) for site in sites]
-        own = (self._states, self._hours, self._weights, shapes, self.route, self._session.solver)
-        return digest(market.digest, *extent, *own)
+        model_inputs = (self._states, self._hours, self._weights, shapes, self.route, self._session.solver)
+        return digest(market.digest, *extent, *model_inputs)
 
     def clear(self, supply: SiteSupply, is_late: IsLate) -> Dispatch:
         models = self._session.store.models
@@ -68,7 +68,7 @@ class HourlySource:
         return self._stacked().with_true_costs(supply)
 
     def nodal(self, supply: SiteSupply, is_late: IsLate) -> Nodal:
-        """Value curves know the site's bus only, so this always takes the markets of all hours."""
+        """Value curves have prices at the site's bus only, so this always solves the stacked markets of all hours."""
         return self._stacked().nodal(supply, is_late)
 
     def _build(self) -> _Model:
@@ -101,8 +101,8 @@ class _Model(ABC):
     def _whole(self) -> tuple[LinearProgram, dict[int, BatteryPlant]]:
         program, batteries = self._grid(), {}
         for site, plant in self._with_battery.items():
-            own = BatteryPlant(site, plant, self._hours, self._weights, self.sites[site], program.matrix.shape)
-            program, batteries[site] = own.appended_to(program), own
+            battery = BatteryPlant(site, plant, self._hours, self._weights, self.sites[site], program.matrix.shape)
+            program, batteries[site] = battery.appended_to(program), battery
         return program, batteries
 
     @cached_property
@@ -115,10 +115,10 @@ class _Model(ABC):
         (lp, batteries), columns = self._loaded, self.sites.ravel()
         lp.set_bounds(columns, np.zeros(len(columns)), supply.upper_mw.ravel())
         lp.set_costs(columns, (supply.price * self._weights).ravel())
-        for own in batteries.values():
-            own.set_in(lp, supply)
+        for battery in batteries.values():
+            battery.set_in(lp, supply)
         optimum = lp.solve("the market with the plant", is_late)
-        return optimum, {site: np.array(own.read(optimum, supply)) for site, own in batteries.items()}
+        return optimum, {site: np.array(battery.read(optimum, supply)) for site, battery in batteries.items()}
 
     def _per_mwh(self, duals: Array) -> Array:
         return np.divide(duals, self._weights, out=np.full(duals.shape, np.nan), where=self._weights > 0)
@@ -171,7 +171,7 @@ class _Stacked(_Model):
         """In MW, as the batteries are."""
         program, market = self._matrices.program(self._states), self._market
         sides = (
-            market.power_unit * own for own in (program.row_lower, program.row_upper, program.lower, program.upper)
+            market.power_unit * bound for bound in (program.row_lower, program.row_upper, program.lower, program.upper)
         )
         cost = program.cost.reshape(len(self._states), -1) * market.price_unit * self._weights[:, None]
         return LinearProgram(sparse.csr_array(program.matrix), *sides, cost.ravel())  # type: ignore[call-arg]
@@ -195,8 +195,8 @@ class _Stacked(_Model):
     def with_true_costs(self, supply: SiteSupply) -> SiteSales:
         program, batteries = self._whole()
         program = program.with_columns(self.sites, 0 * supply.price, supply.upper_mw, supply.price * self._weights)
-        for own in batteries.values():
-            program = program.with_columns(own.columns, *own.bounds_and_costs(supply))
+        for battery in batteries.values():
+            program = program.with_columns(battery.columns, *battery.bounds_and_costs(supply))
         square = np.zeros((len(self._states), self._matrices.matrix.shape[1]))
         square[:, : self._matrices.offer_count] = self._market.offers.square.at(self._states) * self._weights[:, None]
         square = np.append(square, np.zeros(len(program.cost) - square.size))

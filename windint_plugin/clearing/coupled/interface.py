@@ -16,8 +16,8 @@ from windint_plugin.problem.solution import BindingLimits
 class SiteSupply(NamedTuple):
     """What a plan sets in a model, as sites by states: the line's usable MW, its offer, and what the plant has.
 
-    `kept` is the share of the plant's power that arrives. `has_battery` is set even where its size is 0. `wear` is
-    a trace of cost on each MWh that a battery gives, so that it does not cycle for nothing.
+    `kept` is the share of the plant's power that arrives. `has_battery` is set even where the battery's size is 0.
+    `wear` is a tiny cost on each MWh that a battery discharges, so that it does not cycle for nothing.
     """
 
     line_mw: Array
@@ -31,7 +31,10 @@ class SiteSupply(NamedTuple):
 
     @property
     def upper_mw(self) -> Array:
-        """The bound of the line's flow. Without a battery, a plant needs no columns of its own: it is part of this."""
+        """The upper bound of the line's flow.
+
+        A plant without a battery needs no columns of its own, since this bound includes what it can generate.
+        """
         generated = self.kept * (self.wind_mw + self.solar_mw)
         return np.where(self.has_battery, self.line_mw, np.minimum(self.line_mw, generated))
 
@@ -41,7 +44,7 @@ class SiteSupply(NamedTuple):
         return self._replace(line_mw=zero, price=zero, wind_mw=zero, solar_mw=zero, battery_mw=zero)
 
     def some(self, states: Array) -> SiteSupply:
-        return SiteSupply(*(own[:, states] for own in self))
+        return SiteSupply(*(table[:, states] for table in self))
 
 
 class Dispatch(NamedTuple):
@@ -68,14 +71,14 @@ class Dispatch(NamedTuple):
         price: Array,
         totals: Array,
         shadow: Array,
-        own: Mapping[int, Array],
+        operations: Mapping[int, Array],
         constraints: Array | None = None,
     ) -> Dispatch:
-        """The operation follows from the flow and the price, but for the sites whose `own` is given."""
+        """A site's operation is derived from its flow and price, unless `operations` has it, by the site's number."""
         fits = supply.kept * (supply.wind_mw + supply.solar_mw) <= supply.line_mw * (1 + 1e-12)
         worth = supply.kept * np.maximum(np.nan_to_num(price - supply.price), 0) * fits
         operation = np.stack(Operation.of_output(flow_mw / supply.kept, supply.wind_mw, supply.solar_mw, worth), 1)
-        for site, values in own.items():
+        for site, values in operations.items():
             operation[site] = values
         if constraints is None:
             constraints = np.zeros((0, 1 + len(flow_mw), flow_mw.shape[1]))

@@ -20,8 +20,10 @@ class _Rows(NamedTuple):
     high: Array
 
     def matrix(self, column_count: int) -> sparse.csr_array:
-        flat = [[own.ravel() for own in np.broadcast_arrays(*entry)] for entry in self.entries]
-        row, column, value = (np.concatenate([np.zeros(0, int), *(own[part] for own in flat)]) for part in range(3))
+        flat = [[array.ravel() for array in np.broadcast_arrays(*entry)] for entry in self.entries]
+        row, column, value = (
+            np.concatenate([np.zeros(0, int), *(triplet[part] for triplet in flat)]) for part in range(3)
+        )
         matrix = sparse.csr_array((value.astype(float), (row, column)), (self.low.size, column_count))
         matrix.eliminate_zeros()
         return matrix
@@ -76,18 +78,18 @@ class Linking:
 
 def _levels(linkage: Linkage, first_level: int, width: int) -> _Rows:
     """Storage balances: level - retained * previous level + h * (spill + drain * dispatch) = h * inflow."""
-    own, length = linkage.reservoirs, linkage.storage_hours[:, None]
-    count, hours = len(own.is_cyclic), np.arange(len(length))
+    reservoirs, length = linkage.reservoirs, linkage.storage_hours[:, None]
+    count, hours = len(reservoirs.is_cyclic), np.arange(len(length))
     row = hours[:, None] * count + np.arange(count)
     level = hours[:, None] * width + first_level + np.arange(count)
-    retained, side = (1 - own.standing_loss.at(hours)) ** length, length * own.inflow_mw.at(hours)
-    retained[0] *= own.is_cyclic
-    side[0] += own.initial_mwh * ~own.is_cyclic  # As in PyPSA, the first level suffers no standing loss.
+    retained, side = (1 - reservoirs.standing_loss.at(hours)) ** length, length * reservoirs.inflow_mw.at(hours)
+    retained[0] *= reservoirs.is_cyclic
+    side[0] += reservoirs.initial_mwh * ~reservoirs.is_cyclic  # As in PyPSA, the first level suffers no standing loss.
     entries = [
         (row, level, np.ones(1)),
         (row, np.roll(level, 1, axis=0), -retained),
         (row, level + count, length),
-        (row[:, own.of_offer], hours[:, None] * width + own.offer, length * own.drain.at(hours)),
+        (row[:, reservoirs.of_offer], hours[:, None] * width + reservoirs.offer, length * reservoirs.drain.at(hours)),
     ]
     return _Rows(entries, side, side)
 
@@ -103,18 +105,20 @@ def _budgets(linkage: Linkage, first_level: int, width: int) -> _Rows:
             (np.array(row), last, budget.per_last_level),
         ]
     return _Rows(
-        entries, np.array([own.low for own in linkage.budgets]), np.array([own.high for own in linkage.budgets])
+        entries,
+        np.array([budget.low for budget in linkage.budgets]),
+        np.array([budget.high for budget in linkage.budgets]),
     )
 
 
 def _ramps(linkage: Linkage, width: int) -> _Rows:
     """Ramp limits: -down <= output - previous output <= up."""
-    own, hours = linkage.ramps, np.arange(len(linkage.cost_hours))
-    row, column = hours[:, None] * len(own.first_mw) + own.of_offer, hours[:, None] * width + own.offer
-    low, high = -own.down_mw.at(hours), own.up_mw.at(hours)
-    is_free = np.isnan(own.first_mw)
+    ramps, hours = linkage.ramps, np.arange(len(linkage.cost_hours))
+    row, column = hours[:, None] * len(ramps.first_mw) + ramps.of_offer, hours[:, None] * width + ramps.offer
+    low, high = -ramps.down_mw.at(hours), ramps.up_mw.at(hours)
+    is_free = np.isnan(ramps.first_mw)
     low[0], high[0] = (
-        np.where(is_free, -np.inf, low[0] + own.first_mw),
-        np.where(is_free, np.inf, high[0] + own.first_mw),
+        np.where(is_free, -np.inf, low[0] + ramps.first_mw),
+        np.where(is_free, np.inf, high[0] + ramps.first_mw),
     )
-    return _Rows([(row, column, own.factor), (row[1:], column[:-1], -own.factor)], low, high)
+    return _Rows([(row, column, ramps.factor), (row[1:], column[:-1], -ramps.factor)], low, high)

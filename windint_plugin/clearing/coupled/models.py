@@ -36,12 +36,12 @@ from windint_plugin.solvers.interface import Use
 from windint_plugin.solvers.session import WORTH_TELLING, Session
 from windint_plugin.solvers.stopping import IsLate
 
-# An infeasible hour is diagnosed together with so many snapshots on either side.
+# An infeasible hour is diagnosed together with this number of snapshots on either side.
 _HOURS_AROUND = 12
 
 
 def corridors_of(problem: Problem, periods: Sequence[int]) -> pd.Index:
-    """All that exist in any of some periods. A dispatch numbers them in this order."""
+    """The corridors that exist in any of the `periods`. A dispatch numbers them in this order."""
     return pd.Index(list(dict.fromkeys(name for y in periods for name in problem.periods[y].market.corridors)))
 
 
@@ -53,7 +53,7 @@ class ModelSource:
     """One LP of the coupled market, in the form that its route takes.
 
     `scenarios` are the model's states, as positions among the scenarios of the `periods`, end to end.
-    `route` is the name of the route, which becomes `WHOLE` if another fails.
+    `route` is the name of the route. It becomes `WHOLE` if the reduced model or the weeks fail.
     """
 
     def __init__(
@@ -74,8 +74,9 @@ class ModelSource:
         self._corridors = Corridors(corridors_of(problem, periods), self._market, [site.bus for site in problem.sites])
         self.constraint_names: list[str] = []
         self._states = np.concatenate([problem.periods[y].state for y in periods])[scenarios]
-        # An interior point shares out ties between hours, where a basic solution follows the offers' tie-breaking.
-        has_risk_over_hours = any(own.confidence and own.risk_over == "scenarios" for own in problem.periods)
+        # An interior-point solution spreads tied wind evenly over the hours. A basic solution follows the small
+        # differences between the hours' offers, which a CVaR over hours needs.
+        has_risk_over_hours = any(period.confidence and period.risk_over == "scenarios" for period in problem.periods)
         self.use = Use.VERTEX if has_risk_over_hours else Use.INTERIOR
         self._built: PypsaProgram | None = None
         self._threads = session.workers
@@ -126,7 +127,10 @@ class ModelSource:
         return Nodal(*self.model.nodal(supply, is_late))
 
     def estimate(self, supply: SiteSupply, anchor: SiteSupply | None, is_late: IsLate) -> Dispatch:
-        """The weeks' dispatch. They hold the solution of a confirmed plan, the `anchor`, or else the coarse one."""
+        """The dispatch as the weeks estimate it.
+
+        They hold storage levels and caps at the solution of a confirmed plan, the `anchor`, or else of the coarse LP.
+        """
         if not isinstance(model := self.model, WeekModel):
             return self.clear(supply, is_late)
         start = self._guess(model, supply, is_late)
@@ -140,7 +144,10 @@ class ModelSource:
         return self.clear(supply, is_late)
 
     def prepare(self, threads: int) -> bool:
-        """Build the model and make room, before plans are confirmed side by side. False if the weeks have failed."""
+        """Build the model and free the weeks' memory, before plans are confirmed side by side.
+
+        Returns False if the weeks have failed, so that PyPSA's whole LP has taken their place.
+        """
         self._threads = threads
         if isinstance(model := self.model, WeekModel):
             model.weeks.release()
@@ -156,7 +163,7 @@ class ModelSource:
         return PypsaProgram(*recipe, self._sites, self._corridors)
 
     def name_of(self, supply: SiteSupply) -> str:
-        """Under which the cache keeps a confirmed dispatch."""
+        """The name under which the cache keeps the confirmed dispatch of a plan."""
         return digest(self.key, Dispatch._fields, self.use.name, *supply)
 
     def _confirmed(self, supply: SiteSupply, is_late: IsLate) -> tuple[Dispatch, Holds]:
@@ -186,7 +193,7 @@ class ModelSource:
         return Guess(**known)
 
     def _fall_back(self, suspect: slice | None) -> None:
-        """Name the fault of the `suspect` snapshots if they have one. Else go on in PyPSA's whole LP."""
+        """Raise the cause if the `suspect` snapshots are infeasible. Else switch to PyPSA's LP."""
         self._store.models.pop(self.key, None)  # Its memory is needed.
         if suspect and (cause := why_none_in(self._coupling, self._variant, suspect)):
             raise cause

@@ -1,4 +1,4 @@
-"""All that a clearing knows: the price at every bus, and the dispatch of every asset. Few plans are asked for it."""
+"""The full result of a clearing: the price at every bus, and the dispatch of every asset. It is read on request."""
 
 from __future__ import annotations
 
@@ -28,8 +28,9 @@ _DISPATCH = {
 class Nodal(NamedTuple):
     """`price` is states by buses, and `dispatch_mw` states by assets and branches, named as in "Generator gas".
 
-    Storage has its net output, and a link or a branch what it takes from its first bus. The reduced model leaves out
-    what can do nothing, and the buses of stores, whose links then drain them directly.
+    Storage has its net output. A link or a branch has the power that it takes from its first bus. The reduced model
+    leaves out assets and buses that can never carry power. It also leaves out the bus of a store that only links reach,
+    since those links charge and drain the store directly there.
     """
 
     price: pd.DataFrame
@@ -51,7 +52,11 @@ def _by_asset(mw: Array, assets: Sequence[str]) -> pd.DataFrame:
 
 
 class NodalReader:
-    """Reads a `Nodal` off PyPSA's LP. `matrix` still has all its rows, of which those at `kept` remain in the LP."""
+    """Reads a `Nodal` off the solution of PyPSA's LP.
+
+    `matrix` has all of PyPSA's rows. Those at the positions `kept` remain in the LP, and rows of one term became
+    bounds.
+    """
 
     def __init__(self, columns: Columns, row_labels: Array, matrix: sparse.csr_array, kept: Array) -> None:
         model = columns.model

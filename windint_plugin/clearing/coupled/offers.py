@@ -12,21 +12,23 @@ from numpy.typing import ArrayLike
 from windint_plugin.problem.connection import Plant, Resource
 from windint_plugin.problem.profile import Array
 
-# The grid's step is the power of ten below this share of the offer: 0.001 for an offer of 10 to 99.
+# The grid's step is this share of the offer, rounded down to a power of ten: 0.001 for an offer of 10 to 99.
 _STEP = 1e-4
-# An offer near zero takes the step of this share of the market's mean price.
+# An offer below this share of the market's mean price takes the same step as an offer of that size.
 _SMALLEST = 0.2
-# In steps: where the grid's points lie past a round number, and how far the hours' offers spread below them.
+# Both are in steps of the grid. The grid's points lie _PAST_ROUND above a round number, and the offers of the single
+# hours spread over _SPREAD below a point.
 _PAST_ROUND, _SPREAD = 0.382, 0.2
-# Offers that are to settle a tie between hours lie this far apart, which is 100 times the solvers' tolerance. The
-# spread has room for so few hours, or else so many. More room would make the steps cost over 0.1% of the rate.
+# Offers that are to settle a tie between hours lie _APART from each other, which is 100 times the solvers' tolerance.
+# Their spread has room for _FEW_HOURS such offers, or for _MANY_HOURS if there are more hours than that. A wider spread
+# would need grid steps that cost over 0.1% of the rate.
 _APART, _FEW_HOURS, _MANY_HOURS = 1e-5, 20, 200
 # Typical prices in this range are taken to be in a currency like the dollar, which suits those tolerances.
 _LIKE_DOLLARS = (2, 512)
 
 
 def hour_spread(price_unit: float, hours: int) -> float:
-    """How far the offers of so many hours spread where the CVaR depends on which of them sells first."""
+    """The range over which the hours' offers are spread, where the CVaR depends on which hour sells first."""
     currency = 10 ** np.round(np.log10(price_unit / np.clip(price_unit, *_LIKE_DOLLARS)))
     return float(currency * _APART * (_FEW_HOURS if hours <= _FEW_HOURS else _MANY_HOURS))
 

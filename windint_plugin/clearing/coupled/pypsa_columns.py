@@ -42,9 +42,9 @@ class Columns:
         self.state = np.full(len(labels), -1)
         for name, variable in model.variables.items():
             if "snapshot" in variable.dims and ("scenario" in variable.dims or not network.has_scenarios):
-                own = self.of(name)
-                if len(own) == self.state_count:  # extra_functionality may have added one on a few snapshots
-                    self.state[own[own >= 0]] = np.nonzero(own >= 0)[0]
+                columns = self.of(name)
+                if len(columns) == self.state_count:  # extra_functionality may have added one on a few snapshots
+                    self.state[columns[columns >= 0]] = np.nonzero(columns >= 0)[0]
 
     def of(self, variable: str, names: Sequence[str] | pd.Index | None = None) -> Array:
         """A variable's columns as states by assets, with -1 where an asset does not exist."""
@@ -58,9 +58,9 @@ class Columns:
         return self.model[variable].labels.indexes["name"] if variable in self.model.variables else pd.Index([])
 
     def everywhere(self, prefix: str) -> Array:
-        """All columns of the variables whose name begins so."""
-        own = [self.of(name).ravel() for name in self.model.variables if name.startswith(prefix)]
-        return np.concatenate([np.zeros(0, int), *(part[part >= 0] for part in own)])
+        """All columns of the variables whose name begins with `prefix`."""
+        by_variable = [self.of(name).ravel() for name in self.model.variables if name.startswith(prefix)]
+        return np.concatenate([np.zeros(0, int), *(part[part >= 0] for part in by_variable)])
 
     def values(self, component: str, attribute: str, names: pd.Index) -> Array:
         """An attribute of some assets, as states by assets."""
@@ -74,24 +74,25 @@ class Columns:
 
 
 def timeline_of(containers: Any, all_labels: Array, snapshots: pd.Index) -> Timeline:
-    """Of a linopy model's `variables` with their `vlabels`, or of its `constraints` with their `clabels`."""
+    """The timeline of a linopy model's `variables` with their `vlabels`, or `constraints` with their `clabels`."""
     series, snapshot, count = np.zeros(len(all_labels), int), np.full(len(all_labels), -1), 0
     for _, container in containers.items():
         labels, times = container.labels, np.array([-1])
         if "snapshot" in labels.dims:
             labels, index = labels.transpose("snapshot", ...), labels.indexes["snapshot"]
             times = np.arange(len(index)) if len(index) == len(snapshots) else snapshots.get_indexer(index)
-        own = positions(all_labels, labels.to_numpy()).reshape(len(times), -1)
-        time, item = np.nonzero(own >= 0)
-        series[own[time, item]], snapshot[own[time, item]] = count + item, times[time]
-        count += own.shape[1]
+        places = positions(all_labels, labels.to_numpy()).reshape(len(times), -1)
+        time, item = np.nonzero(places >= 0)
+        series[places[time, item]], snapshot[places[time, item]] = count + item, times[time]
+        count += places.shape[1]
     return Timeline(series, snapshot)
 
 
 class GridLimits:
-    """Reads the shadow prices of some `corridors`, which are positions among the names that it is given.
+    """Reads the shadow prices of the grid's limits. `corridors` has the position of each one among the `names`.
 
-    A limit is a bound of the flow's column. Only with losses or expansion is it a row, among those of `row_labels`.
+    A limit is usually a bound of the flow's column. Only with losses or expansion is it a row of the `matrix`, whose
+    rows have the `row_labels`.
     """
 
     def __init__(self, columns: Columns, names: pd.Index, matrix: sparse.csr_array, row_labels: Array) -> None:
@@ -124,8 +125,8 @@ class GridLimits:
 class DispatchTotals:
     """The `DISPATCH_TOTALS` of each state, from the values of the columns.
 
-    `cost` also covers the offer blocks added for quadratic costs; `source` has PyPSA's column for each such block.
-    It is without the sites' offers.
+    `cost` is by column and leaves out the sites' offers. It also covers the offer blocks added for quadratic costs;
+    `source` has PyPSA's column for each such block.
     """
 
     def __init__(
@@ -147,8 +148,8 @@ class DispatchTotals:
         others = columns.names("Generator-p").difference([*sites, *shedding])
 
         def put(total: str, variable: str, names: pd.Index, values: Array | float) -> None:
-            own = columns.of(variable, names)
-            factors[DISPATCH_TOTALS.index(total), own[own >= 0]] = np.broadcast_to(values, own.shape)[own >= 0]
+            cols = columns.of(variable, names)
+            factors[DISPATCH_TOTALS.index(total), cols[cols >= 0]] = np.broadcast_to(values, cols.shape)[cols >= 0]
 
         if len(others):
             sign, static = columns.values("Generator", "sign", others), columns.network.c["Generator"].static
@@ -182,11 +183,11 @@ class _Emissions:
         self._curves: list[tuple[Array, Array, FuelCurve, Array]] = []
         self._fixed = np.zeros(columns.state_count)
         for view in views_of(network) if network.c["Carrier"].static[CO2].any() else ():
-            count, own = len(view.scenarios), np.arange(len(view.states))
+            count, in_view = len(view.scenarios), np.arange(len(view.states))
             states = (np.arange(count)[:, None] * len(network.snapshots) + view.rows).ravel()
             if len(names := view.assets("Generator").index):
                 output = columns.of("Generator-p", names)[states]
-                self._terms.append((states, output, hourly_per_output(view, "Generator").at(own)))
+                self._terms.append((states, output, hourly_per_output(view, "Generator").at(in_view)))
                 ratio = view.weighting("generators") * per_hour(view)
                 curves = fuel_curves(view, CO2)
                 self._curves += [(states, output[:, names.get_loc(curve.name)], curve, ratio) for curve in curves]
@@ -194,7 +195,7 @@ class _Emissions:
                 if not (names := view.assets(component).index).size:
                     continue
                 factor, level = (
-                    per_level(view, component, CO2).at(own) * per_hour(view)[:, None],
+                    per_level(view, component, CO2).at(in_view) * per_hour(view)[:, None],
                     columns.of(variable, names),
                 )
                 before = np.where((states % len(network.snapshots) > 0)[:, None], level[states - 1], -1)
@@ -202,9 +203,9 @@ class _Emissions:
                     starts_anew = view.assets(component)[f"{variable.partition('-')[2]}_initial_per_period"].to_numpy(
                         bool
                     )
-                    before[np.ix_(own % len(view.rows) == 0, starts_anew)] = -1
+                    before[np.ix_(in_view % len(view.rows) == 0, starts_anew)] = -1
                 self._terms += [(states, level[states], -factor), (states, before, factor)]
-                self._fixed[states] += (factor * initial_level(view, component).at(own) * (before < 0)).sum(axis=1)
+                self._fixed[states] += (factor * initial_level(view, component).at(in_view) * (before < 0)).sum(axis=1)
 
     def read(self, values: Array) -> Array:
         emitted, values = self._fixed.copy(), np.append(values, 0)

@@ -39,7 +39,7 @@ from windint_plugin.solvers.quadratic import optimum_of
 # With `extra_functionality`, the site is built with a line of this multiple of its peak, which is never full.
 _AMPLE = 10.0
 # PyPSA's own limits on flows and outputs, which the plan sets for the site.
-_OWN_LIMITS = r"(Line|Link|Generator|StorageUnit)-fix-\w+-(lower|upper)"
+_PYPSA_LIMITS = r"(Line|Link|Generator|StorageUnit)-fix-\w+-(lower|upper)"
 _DEPENDS = (
     "Your extra_functionality {}. The model is built once for all plans, so it may not. Leave out the components named "
     "'... site', whose generator has the carrier '{}'."
@@ -47,7 +47,10 @@ _DEPENDS = (
 
 
 class Corridors(NamedTuple):
-    """The `names` by which a dispatch numbers them, and the `market` and `buses` for the sites' shift factors."""
+    """The corridors' `names`, in the order in which a dispatch numbers them.
+
+    `market` and the sites' `buses` are needed for the shift factors.
+    """
 
     names: pd.Index
     market: Market
@@ -111,7 +114,7 @@ class PypsaProgram:
             square, curves = squares_of(program, matrices.Q, columns)
             program, source = with_secants(program, square, curves, coupling.offer_blocks)
             cost = np.append(cost, program.cost[len(cost) :])
-            generators = [name for own in names for name in own.generators]
+            generators = [name for site_names in names for name in site_names.generators]
             shedding += coupling.shedding
             self._totals = DispatchTotals(
                 columns, cost, source, generators, shedding, counts_investment=coupling.expands
@@ -124,14 +127,15 @@ class PypsaProgram:
                     rows, timeline_of(model.variables, matrices.vlabels, network.snapshots), source
                 )
                 for name in set(LEVELS.values()) & set(model.variables):
-                    own = columns.of(name)
-                    self.is_level[own[own >= 0]] = True
+                    level_columns = columns.of(name)
+                    self.is_level[level_columns[level_columns >= 0]] = True
             is_shedding = np.isin(np.arange(len(cost)), columns.of("Generator-p", shedding) if shedding else [])
             del network.model
         unit = _cost_unit(program.cost[~is_shedding], weights)
         self.program, self._square = replace(program, cost=program.cost / unit), square / unit
         self.weights, self._added = weights / unit, added[self.plants.all] / unit
-        # Without a function of the user's, one LP serves the wind of all outcomes.
+        # Without `extra_functionality`, one LP serves the wind of all outcomes, so the bounds that it was built with
+        # must not limit a plan.
         self._most, self._has_extra = program.upper[self.plants.all] if has_extra else np.inf, has_extra
         if has_extra and (program.lower[self.plants.all] > 0).any():
             raise InputError(_DEPENDS.format("forces the site to run, which a small line could not carry", CARRIER))
@@ -145,14 +149,16 @@ class PypsaProgram:
         risk_rows: Array,
         sites: Sequence[RemoteSite],
     ) -> Array:
-        """Build the model for another plan too. That tells the offers' weights from any cost that the function adds.
+        """The weights of the sites' offers in the objective, where the user's `extra_functionality` may add costs.
 
-        It also shows whether the function reads the plan, in which case no one LP could stand for all plans.
+        The model is built a second time, for another plan with twice the offer. The difference in cost is then the
+        weight alone. The comparison also shows whether the user's function reads the plan. That is refused, since no
+        single LP could then serve all plans.
         """
         others = [_under_another_plan(site) for site in sites]
         other = LinearProgram.of(_create_model(_planned(*self._recipe, others)[0], self._recipe[0]).matrices)
         is_compared = np.ones(len(program.row_lower), bool)
-        for name in (name for name in model.constraints if re.fullmatch(_OWN_LIMITS, name)):
+        for name in (name for name in model.constraints if re.fullmatch(_PYPSA_LIMITS, name)):
             rows = positions(matrices.clabels, model.constraints[name].labels.to_numpy().ravel())
             is_compared[rows[rows >= 0]] = False
         is_compared[risk_rows] = False
@@ -179,13 +185,15 @@ class PypsaProgram:
 
     def dispatch(self, optimum: Optimum, reduced: Array, weights: Array, supply: SiteSupply) -> Dispatch:
         """From the optimum, the reduced costs of all columns, and the weights of the lines' columns."""
-        flow, price, own = self.plants.read(supply, optimum.values, reduced, weights, is_constrained=self._has_extra)
+        flow, price, operations = self.plants.read(
+            supply, optimum.values, reduced, weights, is_constrained=self._has_extra
+        )
         per_mwh, constraints = weights[0] / supply.kept[0], None
         if self.users_limits.names:
             factors = self._corridors.shift_factors()
             constraints, reduced = self.users_limits.read(optimum, reduced, per_mwh, self._limits, factors)
         shadow = binding(self._limits.shadow(reduced, optimum.duals), per_mwh, self._limits.corridors)
-        return Dispatch.of(supply, flow, price, self._totals.read(optimum.values), shadow, own, constraints)
+        return Dispatch.of(supply, flow, price, self._totals.read(optimum.values), shadow, operations, constraints)
 
     def nodal(self, optimum: Optimum, reduced: Array, weights: Array, supply: SiteSupply) -> Nodal:
         """From the same arguments as `dispatch`."""
@@ -203,7 +211,7 @@ def _peak_mw(site: RemoteSite) -> float:
 
 def _under_another_plan(site: RemoteSite) -> RemoteSite:
     """With twice the line and the offer, and half of each asset that is sized."""
-    shares = [0.5 if own and own.is_sized else 1.0 for own in site.plant.assets]
+    shares = [0.5 if asset and asset.is_sized else 1.0 for asset in site.plant.assets]
     plant = site.plant.at(Sizes(*np.multiply(shares, site.plant.largest)))
     site = site._replace(capacity_mw=2 * site.capacity_mw, offer=2 * site.offer)
     return site._replace(wind_mw=shares[0] * site.wind_mw, solar_mw=shares[1] * site.solar_mw, plant=plant)
@@ -214,8 +222,8 @@ def _are_alike(one: LinearProgram, other: LinearProgram, rows: Array, sites: Arr
     if one.matrix.shape != other.matrix.shape or (one.matrix[rows] != other.matrix[rows]).nnz:
         return False
     parts = [
-        (own.row_lower[rows], own.row_upper[rows], own.lower, own.upper, np.delete(own.cost, sites))
-        for own in (one, other)
+        (program.row_lower[rows], program.row_upper[rows], program.lower, program.upper, np.delete(program.cost, sites))
+        for program in (one, other)
     ]
     return all(map(np.array_equal, *parts))
 
@@ -223,7 +231,8 @@ def _are_alike(one: LinearProgram, other: LinearProgram, rows: Array, sites: Arr
 def why_none_in(coupling: Coupling, variant: Variant, snapshots: slice) -> InputError | None:
     """Diagnose some snapshots by themselves, which is far faster than all.
 
-    None if they are feasible, or if the network is short, or if it cannot be cut without changing its meaning.
+    Returns None if they are feasible, if the network has too few snapshots to gain from this, or if it cannot be cut
+    without changing its meaning.
     """
     network = coupling.network
     is_whole = network.has_scenarios or network.has_investment_periods or EXTRA in coupling.optimize_options

@@ -32,18 +32,20 @@ from windint_plugin.solvers.stopping import IsLate
 # The solvers' default tolerance. A limit may be violated by this many MW, and a resting offer's reduced cost may
 # have the wrong sign by twice this.
 _TOLERANCE = 1e-7
-# The most columns and line limits that join one hour at a time.
+# In one round, at most _COLUMNS_AT_ONCE columns and _LINES_AT_ONCE line limits join the LP for each hour.
 _COLUMNS_AT_ONCE, _LINES_AT_ONCE = 12, 15
 # In an hour in which a line is overloaded, lines within this share of their rating join too.
 _NEARLY_FULL = 0.1
-# While a slack stays in use, the penalty is raised by this factor, at most so many times. After that the market counts
+# While a slack stays in use, its penalty is multiplied by _DEARER, at most _RAISES times. After that the market counts
 # as infeasible.
 _DEARER, _RAISES = 100.0, 2
-# A first solve cuts the snapshots into pieces of about so many storage levels, but of no fewer or more snapshots than
-# these. It does so if there are enough pieces, and lets columns and limits join for so many rounds.
+# The first solve cuts the snapshots into pieces of about _LEVELS_PER_PIECE storage levels (reservoirs times snapshots).
+# _PIECE_SNAPSHOTS has the fewest and the most snapshots of a piece. The cut is made only if it gives at least
+# _FEWEST_PIECES pieces. Columns and limits then join for up to _ROUNDS_IN_PIECES rounds.
 _LEVELS_PER_PIECE, _PIECE_SNAPSHOTS, _FEWEST_PIECES, _ROUNDS_IN_PIECES = 1_200, (24, 168), 4, 4
 
-# The peak memory per entry of the whole model's tables, and per column that the solver holds, measured on RTS-GMLC.
+# The peak memory, measured on RTS-GMLC: _BYTES_PER_ENTRY for each entry of the whole model's tables, and
+# _BYTES_PER_COLUMN for each column that the solver holds. It is taken to hold up to _COLUMNS_PER_HOUR offers an hour.
 _BYTES_PER_ENTRY, _BYTES_PER_COLUMN, _COLUMNS_PER_HOUR = 130, 1_200, 60
 
 
@@ -128,14 +130,17 @@ class ReducedModel:
         totals = self._market.totals(np.arange(len(x)), x[:, : len(self._market.offers.names)])
         reservoirs = x[:, x.shape[1] - whole.linking.cost.shape[1] :]
         totals[:, DISPATCH_TOTALS.index("system_cost")] += (whole.linking.cost * reservoirs).sum(axis=1)
-        own, hours = self._linkage.reservoirs, self._linkage.cost_hours
+        storage, hours = self._linkage.reservoirs, self._linkage.cost_hours
         emitted = -np.diff(
-            np.append(own.initial_mwh @ own.co2_t_per_mwh, reservoirs[:, : len(own.is_cyclic)] @ own.co2_t_per_mwh)
+            np.append(
+                storage.initial_mwh @ storage.co2_t_per_mwh,
+                reservoirs[:, : len(storage.is_cyclic)] @ storage.co2_t_per_mwh,
+            )
         )
         totals[:, DISPATCH_TOTALS.index("co2_t")] += np.divide(emitted, hours, out=0 * hours, where=hours > 0)
         of_lines = duals[: whole.grid_row_count].reshape(whole.grid_lower.shape)[:, whole.island_count :]
         shadow = binding(-np.hstack([of_lines, reduced[:, self._market.link_offers]]), whole.weight, self._corridors)
-        behind = {site: np.array(own.read(self._lp.optimum, supply)) for site, own in self._batteries.items()}
+        behind = {site: np.array(battery.read(self._lp.optimum, supply)) for site, battery in self._batteries.items()}
         return Dispatch.of(supply, x[:, whole.sites].T.clip(0, upper_mw), price, totals, shadow, behind)
 
     def nodal(self, supply: SiteSupply, is_late: IsLate) -> Nodal:
@@ -148,7 +153,7 @@ class ReducedModel:
         return Nodal.of(market, price, x[:, : len(market.offers.names)], whole.flows(x))
 
     def _settle_in_pieces(self, is_late: IsLate) -> None:
-        """First solves with the reservoirs held half full between pieces, which leave a basis near the optimum.
+        """Get a basis near the optimum, by solving with the reservoirs held half full between pieces of time.
 
         A pivot's cost grows with the number of hours that the reservoirs' levels link, which may span months.
         """
@@ -217,6 +222,6 @@ class ReducedModel:
 def _highest(table: Array, trigger: Array | float, count: int, least: float) -> Array:
     """In each row of a table with an entry above `trigger`: the `count` highest above `least`, as flat positions."""
     rows = np.flatnonzero((table > trigger).any(axis=1))
-    own, count = table[rows], min(count, table.shape[1])
-    places = np.argpartition(-own, count - 1, axis=1)[:, :count]
-    return np.sort((rows[:, None] * table.shape[1] + places)[np.take_along_axis(own, places, 1) > least])
+    triggered_rows, count = table[rows], min(count, table.shape[1])
+    places = np.argpartition(-triggered_rows, count - 1, axis=1)[:, :count]
+    return np.sort((rows[:, None] * table.shape[1] + places)[np.take_along_axis(triggered_rows, places, 1) > least])

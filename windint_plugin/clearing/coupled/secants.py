@@ -30,33 +30,51 @@ class Curve(NamedTuple):
 def squares_of(
     program: LinearProgram, quadratic: sparse.csc_matrix | None, columns: Columns
 ) -> tuple[Array, list[Curve]]:
-    """From the objective's term x' quadratic x / 2: each column's factor on its square, and the curved assets."""
+    """Each column's factor on its square, and the assets with quadratic costs.
+
+    They are read from the objective's term x' quadratic x / 2.
+    """
     if quadratic is None or not quadratic.count_nonzero():
         return np.zeros(len(program.cost)), []
     square, curves = quadratic.diagonal() / 2, []
     for variable in (name for name in _CURVED if len(columns.names(name))):
-        for name, own in zip(columns.names(variable), columns.of(variable).T, strict=True):
-            if square[own := own[own >= 0]].any():
-                curves.append(Curve(own[square[own] != 0], *_range(program, columns, variable, name, own)))
+        for name, asset_columns in zip(columns.names(variable), columns.of(variable).T, strict=True):
+            if square[asset_columns := asset_columns[asset_columns >= 0]].any():
+                curves.append(
+                    Curve(
+                        asset_columns[square[asset_columns] != 0],
+                        *_range(program, columns, variable, name, asset_columns),
+                    )
+                )
     if quadratic.count_nonzero() != sum(len(curve.columns) for curve in curves) or (square < 0).any():
         raise InputError("The objective has quadratic terms other than a convex marginal_cost_quadratic.")
     return square, curves
 
 
 def with_secants(program: LinearProgram, square: Array, curves: list[Curve], count: int) -> tuple[LinearProgram, Array]:
-    """Each curved column as a sum of new offer blocks. Also returns, for each new column, the one that it is part of.
+    """Make each column with a quadratic cost the sum of new offer blocks.
 
-    With a `count` of 0 there are no blocks, and the curved columns only get their ranges as bounds.
+    Also returns, for each block, the column that it is part of. With a `count` of 0 there are no blocks, and the
+    columns with quadratic costs only get their ranges as bounds.
     """
     if not (curves and count):
         lower, upper = program.lower.copy(), program.upper.copy()
-        for own, least, most in curves:
-            lower[own], upper[own] = np.maximum(lower[own], least), np.minimum(upper[own], most)
+        for curved_columns, least, most in curves:
+            lower[curved_columns], upper[curved_columns] = (
+                np.maximum(lower[curved_columns], least),
+                np.minimum(upper[curved_columns], most),
+            )
         return replace(program, lower=lower, upper=upper), np.zeros(0, int)
     pieces = []
-    for own, least, most in curves:
+    for curved_columns, least, most in curves:
         edges = even_edges(least, most, count)
-        pieces.append((own.repeat(len(edges) - 1), np.tile(edges[:-1], len(own)), np.tile(edges[1:], len(own))))
+        pieces.append(
+            (
+                curved_columns.repeat(len(edges) - 1),
+                np.tile(edges[:-1], len(curved_columns)),
+                np.tile(edges[1:], len(curved_columns)),
+            )
+        )
     of, start, end = map(np.concatenate, zip(*pieces, strict=True))
     bounds = within(start, start, end), within(end, start, end)
     return program.with_blocks(of, np.zeros(len(np.unique(of))), *bounds, secant(square[of], start, end)), of
@@ -73,9 +91,11 @@ def timelines_with_blocks(rows: Timeline, columns: Timeline, source: Array) -> t
     )
 
 
-def _range(program: LinearProgram, columns: Columns, variable: str, name: str, own: Array) -> tuple[float, float]:
+def _range(
+    program: LinearProgram, columns: Columns, variable: str, name: str, asset_columns: Array
+) -> tuple[float, float]:
     """The least and the most that an asset may dispatch in any snapshot."""
-    least, most = program.lower[own].min(), program.upper[own].max()
+    least, most = program.lower[asset_columns].min(), program.upper[asset_columns].max()
     if not np.isfinite(most - least):  # Commitment or expansion puts the range into rows.
         component = variable.partition("-")[0]
         nominal, asset = NOMINAL[component], columns.network.c[component].static.groupby(level="name").max().loc[name]

@@ -18,7 +18,8 @@ _TIGHTEST = 24
 def first_short_state(market: Market, states: Array) -> int | None:
     """The position of one of the `states` that has no dispatch even if no storage ever runs empty.
 
-    Only those are tried in which generators have least to spare: in all, or at some bus. So None proves nothing.
+    Only the states in which generators have the least capacity to spare are tried: in the whole system, or at some bus.
+    So None does not prove that all states are feasible.
     """
     offers, count = market.offers, len(market.buses)
     ports = np.flatnonzero(offers.kind[offers.port_offer] == Kind.GENERATOR)

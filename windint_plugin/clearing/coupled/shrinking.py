@@ -38,8 +38,8 @@ def shrunk(market: Market, linkage: Linkage, site_buses: Sequence[str]) -> tuple
         branches=replace(market.branches, from_bus=bus[market.branches.from_bus], to_bus=bus[market.branches.to_bus]),
     )
     budgets = tuple(
-        replace(own, per_mwh=own.per_mwh.items(is_kept), per_last_level=own.per_last_level[has_level])
-        for own in linkage.budgets
+        replace(budget, per_mwh=budget.per_mwh.items(is_kept), per_last_level=budget.per_last_level[has_level])
+        for budget in linkage.budgets
     )
     ramps = replace(linkage.ramps, offer=place[linkage.ramps.offer])
     return market, replace(linkage, reservoirs=reservoirs, ramps=ramps, budgets=budgets)
@@ -65,7 +65,11 @@ def _stores_behind_links(offers: Offers, reservoirs: Reservoirs, is_bare: Array)
     ports, store_port = np.flatnonzero(is_folded & is_link), np.zeros(len(is_bare), int)
     store_port[bus[is_store]] = np.flatnonzero(is_store)
     behind = store_port[bus[ports]]
-    taken = Profile.combine(lambda own, its: -own / its, offers.port_gain.items(ports), offers.port_gain.items(behind))
+    taken = Profile.combine(
+        lambda link_gain, store_gain: -link_gain / store_gain,
+        offers.port_gain.items(ports),
+        offers.port_gain.items(behind),
+    )
 
     passed_on = Profile.combine(np.multiply, offers.price.items(offer[behind]), taken).summed(offer[ports], count)
     is_gone = np.isin(np.arange(count), offer[is_folded & is_store])
@@ -106,7 +110,7 @@ def _some_offers(offers: Offers, is_kept: Array) -> Offers:
 
 
 def _some_reservoirs(reservoirs: Reservoirs, has_offer: Array) -> tuple[Reservoirs, Array]:
-    """Those that ever hold or get energy, or that one of the remaining offers drains; and the mask of them."""
+    """The reservoirs that ever hold or get energy, or that a remaining offer drains; and the mask of them."""
     drains = has_offer[reservoirs.offer]
     is_kept = reservoirs.initial_mwh != 0
     for amount in (reservoirs.min_mwh, reservoirs.max_mwh, reservoirs.inflow_mw):
@@ -119,6 +123,7 @@ def _some_reservoirs(reservoirs: Reservoirs, has_offer: Array) -> tuple[Reservoi
     }
     others = {item.name: getattr(reservoirs, item.name) for item in fields(Reservoirs) if item.name not in by_offer}
     kept: dict[str, Any] = {
-        name: own.items(is_kept) if isinstance(own, Profile) else own[is_kept] for name, own in others.items()
+        name: attribute.items(is_kept) if isinstance(attribute, Profile) else attribute[is_kept]
+        for name, attribute in others.items()
     }
     return Reservoirs(**kept, **by_offer), is_kept

@@ -13,12 +13,14 @@ from windint_plugin.problem.linkage import Budget, Linkage
 from windint_plugin.problem.market import Market
 from windint_plugin.problem.profile import Array, Profile
 
-# A model starts with all its columns if it has at most SMALL in all, or NARROW per hour. With at most _FEW_BRANCHES it
-# also starts with all line limits. Leaving these out would save less than adding them later costs.
+# A model starts with all its columns if it has at most SMALL in all, or NARROW per hour. If it then has at most
+# _FEW_BRANCHES branches, it also starts with all line limits. Leaving these out would save less than adding them later
+# costs.
 SMALL, NARROW, _FEW_BRANCHES = 5_000, 100, 8
-# Besides the marginal offers, each hour starts with so many of their nearest neighbours in the merit order.
+# Besides the marginal offers, each hour starts with this number of their nearest neighbours in the merit order.
 _NEIGHBOURS = 24
-# A cap's shadow price is estimated on so many sample hours, in so many bisection steps, for at most so many caps.
+# A cap's shadow price is estimated on _SAMPLE hours, in _HALVINGS steps of bisection. With more than _MOST_PRICED caps,
+# no price is estimated.
 _SAMPLE, _HALVINGS, _MOST_PRICED = 400, 9, 3
 
 
@@ -72,8 +74,10 @@ def without_storage(market: Market, linkage: Linkage) -> Market:
 
 
 def _with_price(market: Market, budget: Budget, price: float) -> Market:
-    own = Profile.combine(lambda own, counted: own + price * counted, market.offers.price, budget.per_mwh)
-    return replace(market, offers=replace(market.offers, price=own))
+    prices = Profile.combine(
+        lambda offer_price, counted: offer_price + price * counted, market.offers.price, budget.per_mwh
+    )
+    return replace(market, offers=replace(market.offers, price=prices))
 
 
 def _price_of(budget: Budget, market: Market, linkage: Linkage, bus: str, trace: TraceMargins) -> float:

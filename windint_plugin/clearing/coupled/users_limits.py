@@ -66,9 +66,9 @@ class UsersLimits:
             marginal = plants[(np.abs(reduced[plants]) < _NOISE) & (optimum.values[plants] > _NOISE)]
             cheaper = np.zeros(count)
             np.maximum.at(cheaper, self._state[marginal], -dearer[marginal])
-            for site, own in enumerate(self._site_columns):
+            for site, carrying in enumerate(self._site_columns):
                 on_flows = grid.by_corridor(dearer) @ shift_factors[site, grid.corridors]
-                table[1 + site] = np.bincount(self._state[own], dearer[own], count) + on_flows + cheaper
+                table[1 + site] = np.bincount(self._state[carrying], dearer[carrying], count) + on_flows + cheaper
         found = np.divide(found, weights, out=np.zeros(found.shape), where=weights > 0)
         return found * (found[:, :1] > 10 * _NOISE), reduced
 
@@ -84,5 +84,5 @@ class UsersLimits:
     def _shares_of_states(self, matrix: sparse.csr_array, count: int) -> sparse.csr_array:
         """As rows by states. A row that sums over several snapshots is spread over them."""
         entries = matrix.tocoo()
-        row, state = (own[self._state[entries.col] >= 0] for own in (entries.row, self._state[entries.col]))
+        row, state = (index[self._state[entries.col] >= 0] for index in (entries.row, self._state[entries.col]))
         return sparse.csr_array((1 / np.bincount(row)[row], (row, state)), (matrix.shape[0], count))

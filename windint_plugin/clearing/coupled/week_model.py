@@ -16,26 +16,34 @@ from windint_plugin.solvers.interface import Optimum, Place, Use
 from windint_plugin.solvers.linear_program import LinearProgram
 from windint_plugin.solvers.stopping import IsLate
 
-# The coarse LP merges the snapshots of so many hours into a block, but never fewer or more than these.
+# The coarse LP merges the snapshots of BLOCK_HOURS hours into one block. SNAPSHOTS_PER_BLOCK has the fewest and the
+# most snapshots of a block.
 BLOCK_HOURS, SNAPSHOTS_PER_BLOCK = 42, (3, 42)
-# So each LP of the weeks is half a week. Whole ones took half as long again on a European quarter, and were no nearer.
+# Two blocks make each LP of the weeks half a week long. On three months of a European network, whole weeks take 50%
+# longer and are no more accurate.
 _BLOCKS_PER_LP = 2
-# An interior-point method leaves a flow a little off its bound. Within this share of the largest, it is put there.
+# An interior-point method leaves a site's flow a little off its bound. A flow is moved onto the bound if the gap is at
+# most this share of the largest upper bound.
 _AT_BOUND = 1e-5
 
 
 class WeekModel:
-    """`length` is that of each LP of the `weeks`, in snapshots."""
+    """Estimates plans in the `weeks`, and confirms them in the whole LP.
+
+    `length` is the number of snapshots in each LP of the weeks.
+    """
 
     def __init__(self, built: PypsaProgram, hours_per_snapshot: float, solver: Solver) -> None:
         self.built, self._solver = built, solver
         self._block = int(np.clip(round(BLOCK_HOURS / (hours_per_snapshot or 1)), *SNAPSHOTS_PER_BLOCK))
         self.length = _BLOCKS_PER_LP * self._block
         self._program, self._rows, self._columns = built.program.without_fixed_columns(built.plants.all)
-        self._sites, self._of_plants = (self._columns.searchsorted(own) for own in (built.sites, built.plants.all))
+        self._sites, self._of_plants = (
+            self._columns.searchsorted(site_columns) for site_columns in (built.sites, built.plants.all)
+        )
         assert built.timelines is not None
         self._timelines = built.timelines[0].some(self._rows), built.timelines[1].some(self._columns)
-        rows, columns = (own.snapshot // self.length for own in self._timelines)
+        rows, columns = (timeline.snapshot // self.length for timeline in self._timelines)
         self.weeks = Weeks(self._program, rows, columns, self._columns.searchsorted(built.plants.levels))
 
     def guess(self, nothing: SiteSupply, is_late: IsLate) -> Guess:

@@ -25,9 +25,11 @@ from windint_plugin.solvers.interface import OPTIMAL, LoadedLp, Optimum, Place
 from windint_plugin.solvers.linear_program import LinearProgram
 from windint_plugin.solvers.stopping import IsLate, side_by_side
 
-# The penalty for leaving a held level, and a held part of a cap, as a share of its price. A guess is held loosely,
-# since its prices are better than its values. But loose weeks trade any amount at those prices, and so miss a plan
-# that moves them. An optimum is therefore held firmly.
+# The penalties for leaving a held value, as shares of its price. Each pair has that of a storage level, and then that
+# of a week's part of a cap.
+# _LOOSE is for values from a guess, whose prices are better than its values. But loosely held weeks trade any amount at
+# those prices, and so misjudge a plan that would move the prices. Values from an optimum of the whole LP are therefore
+# held with _FIRM.
 _LOOSE, _FIRM = (0.01, 0.25), (0.5, 1.0)
 # A held quantity without bounds stays within this multiple of the largest held value, so that no week is unbounded.
 _REACH = 1e3
@@ -52,9 +54,11 @@ class WeekError(SolverError):
 class Weeks:
     """`row_week` and `column_week` number the weeks from 0, and are -1 for what holds through all of them.
 
-    The cut LP has the program's columns, then each held quantity up to its value, and then each beyond its value.
-    Held quantities run: the caps' parts, the shared columns, their copies. All but the copies are defined by a new row.
-    The `pinned` columns have no price that a known solution could tell, so they leave their value only if they must.
+    The LP that is cut into weeks has the program's columns, then a column for each held quantity up to its value, and
+    then one for each beyond its value. The held quantities are, in this order: the caps' parts, the shared columns, and
+    their copies. All but the copies are defined by a new row.
+    A known solution gives no price for the `pinned` columns, the levels of the sites' batteries. So they get a high
+    penalty, and leave their value only if they must.
     """
 
     def __init__(self, program: LinearProgram, row_week: Array, column_week: Array, pinned: Array) -> None:
@@ -76,9 +80,9 @@ class Weeks:
         )
         self._copies = sparse.csr_array((value[crosses], (row[crosses], copy)), (height, len(copies)))
         stays = ~(in_cap | crosses)
-        own = sparse.csr_array((value[stays], (row[stays], column[stays])), (height, width))
+        within_weeks = sparse.csr_array((value[stays], (row[stays], column[stays])), (height, width))
         held = sparse.block_array([[None, self._copies], [-sparse.eye_array(self._sums.shape[0]), None]])
-        self._matrix = sparse.hstack([sparse.vstack([own, self._sums]), held, held], format="csr")
+        self._matrix = sparse.hstack([sparse.vstack([within_weeks, self._sums]), held, held], format="csr")
         sum_week = np.append(parts % count, column_week[shared])
         held_week = np.append(sum_week, copies % count)
         self._rows, self._columns = (
@@ -109,7 +113,7 @@ class Weeks:
     ) -> tuple[Optimum, Array, float]:
         """The optimum and the reduced costs of a `program`, which differs from ours in bounds and costs only.
 
-        The third is what the weeks pay for leaving the held values.
+        The third result is the cost that the weeks pay for leaving the held values.
         A week that has not been solved yet starts from the basis of `start`.
         """
         cut = self._cut(program, holds)

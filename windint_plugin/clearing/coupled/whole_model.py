@@ -21,8 +21,8 @@ _ZERO = 1e-10
 class WholeModel:
     """Minimise the sum of `cost * x` with `lower <= x <= upper`. All three are hours by columns, in MW and $.
 
-    Columns run: offers, phase shifts, `sites`, and the `linking` model's own. Each hour has a grid row per
-    island (its surplus, which is 0) and per branch (its flow):
+    The columns are, in order: offers, phase shifts, `sites`, and the `linking` model's own. Each hour has a grid row
+    per island (its surplus, which is 0) and per branch (its flow):
 
         grid_lower <= x[hour] @ ptdf.T <= grid_upper, with the demand's part moved into the two sides.
 
@@ -56,7 +56,9 @@ class WholeModel:
         self._demanded = demanded
         surplus, flows = np.zeros((len(states), self.island_count)), slice(controls, controls + branch_count)
         lower, upper = (market.power_unit * bound(states) for bound in (matrices.lower, matrices.upper))
-        self.grid_lower, self.grid_upper = (np.hstack([surplus, own[:, flows]]) + demanded for own in (lower, upper))
+        self.grid_lower, self.grid_upper = (
+            np.hstack([surplus, bound[:, flows]]) + demanded for bound in (lower, upper)
+        )
         self.lower, self.upper = (
             np.hstack([lower[:, :controls], linking.lower]),
             np.hstack([upper[:, :controls], linking.upper]),

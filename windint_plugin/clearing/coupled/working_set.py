@@ -87,8 +87,8 @@ class WorkingSet:
 
     def solution(self, optimum: Optimum) -> tuple[Array, Array, Array]:
         """In the whole model's terms: each column's value, each row's dual, and the rows that are broken."""
-        self.optimum = values, own_duals = optimum
+        self.optimum = values, lp_duals = optimum
         x, duals = self.rest.copy(), np.zeros(len(self._at_rest))
         x.ravel()[self._columns] += values[self._places]
-        duals[self.rows] = own_duals[self._row_places]
+        duals[self.rows] = lp_duals[self._row_places]
         return x, duals, self._slack_rows[values[self._slacks] > _BROKEN_MW]

@@ -8,9 +8,10 @@ from windint_plugin.model.matrices import MarketMatrices
 from windint_plugin.problem.market import Market
 from windint_plugin.problem.profile import Array
 
-# States times columns. A batch's arrays of this size, 2.4 MB each, stay in the processor's cache.
+# The size of a batch, as states times columns. Arrays of this size, 2.4 MB each, stay in the processor's cache.
 _VALUES_PER_BATCH = 300_000
-# States are compared by so many principal components of demand and availability, from a sample of so many states.
+# States are compared by the first _DIRECTIONS principal components of demand and availability. The components are
+# computed from a sample of at most _SAMPLE states.
 _DIRECTIONS, _SAMPLE = 6, 500
 
 
@@ -46,11 +47,11 @@ def _split(states: Array, features: Array, size: int) -> list[Array]:
 
     Each batch has its most typical state in the middle, where `starting_bases` takes the first basis from.
     """
-    own = features[states]
+    state_features = features[states]
     if len(states) <= size:
-        nearest = np.linalg.norm(own - own.mean(axis=0), axis=1).argmin()
+        nearest = np.linalg.norm(state_features - state_features.mean(axis=0), axis=1).argmin()
         return [np.roll(states, len(states) // 2 - nearest)]
-    states = states[own[:, own.std(axis=0).argmax()].argsort(kind="stable")]
+    states = states[state_features[:, state_features.std(axis=0).argmax()].argsort(kind="stable")]
     parts = -(-len(states) // size)
     cut = len(states) * (parts // 2) // parts
     return _split(states[:cut], features, size) + _split(states[cut:], features, size)

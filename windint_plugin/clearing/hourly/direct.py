@@ -11,11 +11,12 @@ from windint_plugin.model.matrices import MarketMatrices
 from windint_plugin.problem.problem import Period
 from windint_plugin.problem.profile import Array
 
-# Scenarios are grouped into LPs of about so many columns.
+# Scenarios are grouped into LPs of about this number of columns.
 _COLUMNS_PER_LP = 2_000
-# Up to so many columns in all, every LP keeps its own solver. Beyond that, solvers are reused from LP to LP.
+# While all LPs together have at most this number of columns, each keeps its own solver. Beyond that, solvers are reused
+# from LP to LP.
 _KEPT_COLUMNS = 400_000
-# In tie tolerances, how much cheaper the wind is offered in a first solve.
+# A first solve offers the wind cheaper by this multiple of the tie tolerance. It only warm-starts the real solve.
 _HEAD_START = 1_000
 
 
@@ -55,8 +56,8 @@ class DirectMarket:
     def flows(self, upper_mw: Array, offer: Array) -> Iterator[Array]:
         """One site's flows. Of the dispatches that tie on cost, the one with the most wind is taken.
 
-        The tie tolerance alone can be too little for HiGHS to see, where much redispatch makes room
-        for little wind. So the solve starts from the side of more wind.
+        Where much redispatch makes room for little wind, a discount of one tie tolerance can be too small for HiGHS to
+        see. So a first solve offers the wind clearly cheaper, and the real solve starts from that dispatch.
         """
         tie = self.matrices.market.tie_tolerance
         for optimum in self.clear(np.zeros(len(offer)), upper_mw, offer - _HEAD_START * tie, offer - tie):

@@ -12,7 +12,7 @@ from windint_plugin.problem.profile import Array
 from windint_plugin.solvers.highs import HighsLp, options_for
 from windint_plugin.solvers.interface import INFEASIBLE, OPTIMAL, UNBOUNDED, Use
 
-# Those of `Use.PRECISE`, in the market's own units of power and price.
+# The tolerances of `Use.PRECISE`, in the market's own units of power and price.
 PRIMAL_TOLERANCE = 1e-9
 DUAL_TOLERANCE = 1e-9
 

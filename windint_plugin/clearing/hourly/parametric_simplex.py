@@ -3,8 +3,8 @@
 The parameter is the wind injected at the site's bus. While one basis stays optimal, the nodal price there is constant:
 that is one step of the curve. Where a basic column meets a bound, one dual pivot gives the next step's basis.
 
-A step is kept only with a proof: its end is feasible in the whole grid, and prices computed afresh are optimal
-for it. A state that lacks one is left out, for HiGHS to trace (`tangents.py`).
+A step is kept only if two checks prove it: its end is feasible in the whole grid, and prices computed afresh are
+optimal for it. A state that fails a check is left out, for HiGHS to trace (`tangents.py`).
 """
 
 from __future__ import annotations
@@ -24,7 +24,8 @@ from windint_plugin.problem.profile import Array
 
 # Past this many rows, dense bases are slower than HiGHS's sparse ones.
 MOST_ROWS = 400
-# So many degenerate pivots in a row mean cycling. A state usually needs a few dozen from another state's basis.
+# A state is taken to be cycling after this number of pivots in a row in which its wind does not rise. It usually needs
+# a few dozen from another state's basis.
 _MOST_PIVOTS_IN_PLACE = 5_000
 # Relieving the worst overloads often relieves the others, and every row that is added slows all later pivots.
 _ROWS_ADDED_AT_ONCE = 16
@@ -56,7 +57,7 @@ def starting_bases(matrices: MarketMatrices, states: Array) -> Bases | None:
     try:
         solver.solve(np.zeros(1), np.zeros(1), np.zeros(1))
         grid = Ptdf(matrices)
-    except (NoDispatchError, RuntimeError):  # SciPy raises the second for a singular grid
+    except (NoDispatchError, RuntimeError):  # SciPy raises RuntimeError for a singular grid
         return None
     optimal = solver.basic_columns()
     if len(grid.network) - np.isin(grid.network, optimal).sum() > MOST_ROWS:
@@ -138,7 +139,7 @@ class ParametricSimplex:
     def _pivot(self, row: Array, to_upper: Array, pushed: Array) -> None:
         bases = self.bases
         going = ~(self.ended | self.failed)[bases.place]
-        if going.mean() < 0.85:  # until then, closed states are cheaper to carry along than to drop
+        if going.mean() < 0.85:  # with fewer finished states, pivoting them too is cheaper than dropping them
             bases.keep(going)
             row, to_upper, pushed, going = row[going], to_upper[going], pushed[going], going[going]
         if not going.size:
@@ -233,8 +234,8 @@ class ParametricSimplex:
         state, price, reduced, corridors = zip(*self._duals, strict=True)
         used = np.unique(np.concatenate(corridors))
         table = np.zeros((sum(map(len, state)), len(used)))
-        for start, own, columns in zip(np.cumsum([0, *map(len, state)]), reduced, corridors, strict=False):
-            table[start : start + len(own), used.searchsorted(columns)] = own
+        for start, reduced_costs, columns in zip(np.cumsum([0, *map(len, state)]), reduced, corridors, strict=False):
+            table[start : start + len(reduced_costs), used.searchsorted(columns)] = reduced_costs
         return Shadows.of(self.matrices.market, np.concatenate(state), np.concatenate(price), table, used)
 
     def record(self, which: Array, wind: Array, price: Array, points: Array) -> None:

@@ -33,7 +33,10 @@ class CurveStore(Cache):
         self.make_room()
 
     def forget(self, kept: int, models: int) -> None:
-        """Keep in memory only so many of the latest curves and sets of points, and so many warm models."""
+        """Keep in memory only the latest `kept` curves and sets of points, and the latest `models` warm models.
+
+        Of the `answers`, eight times `kept` stay.
+        """
         for entries, count in (
             (self.memory, kept),
             (self.points, kept),

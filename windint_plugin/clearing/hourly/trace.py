@@ -56,7 +56,7 @@ def price_floor(market: Market, credit: float) -> float:
 def curve_extent(problem: Problem, site: Project, market: Market) -> tuple[Array, float]:
     """How far a site's curves in one market must reach: to its most wind in each state, and down to which price."""
     limit, credit = np.zeros(len(market.states)), 0.0
-    pairs = {id(own): (period, own) for period, own in zip(problem.periods, site.resources, strict=True)}
+    pairs = {id(resource): (period, resource) for period, resource in zip(problem.periods, site.resources, strict=True)}
     for period, resource in pairs.values():
         if period.market is market:
             np.maximum.at(limit, period.state, resource.available_mw)
@@ -106,8 +106,8 @@ def trace_together(market: Market, sites: Sequence[tuple[str, Array, float]], st
             for key, (_, limit_mw, floor) in by_key.items():
                 start = shared and shared.for_wind_at(grid(key))
                 parts[key].append(_trace_batch(matrices[key], start, states, limit_mw, floor))
-    for key, own in parts.items():
-        store.memory[key] = Curves.join(own)
+    for key, batch_curves in parts.items():
+        store.memory[key] = Curves.join(batch_curves)
         with store.claim(key):
             store.finish(key, store.memory[key])
 

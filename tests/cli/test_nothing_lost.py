@@ -185,3 +185,10 @@ def test_a_run_and_a_sweep_do_not_take_each_others_folder(command):
     assert "an earlier sweep, which are left out here: '1'" in command(
         "-m", "risk=averse", "hydra.run.dir=sweep", *QUICK
     )
+
+
+def test_one_damaged_run_does_not_stop_the_summary(command):
+    command(*SWEEP, *QUICK)
+    (command.sweep_folder / "0" / "run.json").write_text("{")
+    assert "1 did not finish" in command.refusal("--log", command.sweep_folder)
+    assert list(command.summary()["risk.confidence"]) == [0.1]

@@ -58,8 +58,12 @@ def _on_signal(number: int, _frame: Any) -> None:
     if _state.is_held and not is_insistent:
         _state.is_pending = True
         return
-    for step in _state.first_steps if is_first else ():
-        step()
+    _interrupt()
+
+
+def _interrupt() -> None:
+    while _state.first_steps:
+        _state.first_steps.pop()()
     raise KeyboardInterrupt
 
 
@@ -102,17 +106,17 @@ def held(*, is_held: bool = True) -> Iterator[None]:
 def _raise_if_due() -> None:
     if _state.is_pending and not _state.is_held:
         _state.is_pending = False
-        raise KeyboardInterrupt
+        _interrupt()
 
 
 @contextmanager
 def on_first_signal(step: Callable[[], None]) -> Iterator[None]:
-    """Call `step` before the first signal interrupts this block. It is not called for a signal that was put off."""
+    """Call `step` before the first signal interrupts this block."""
     _state.first_steps.append(step)
     try:
         yield
     finally:
-        _state.first_steps.remove(step)
+        _state.first_steps = [other for other in _state.first_steps if other is not step]
 
 
 @contextmanager

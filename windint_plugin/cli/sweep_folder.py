@@ -6,6 +6,7 @@ import itertools
 import json
 import time
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -24,6 +25,7 @@ from windint_plugin.cli.run_folder import (
     read_json,
 )
 from windint_plugin.outputs.storage.writing import write_json
+from windint_plugin.problem.errors import InputError
 
 SWEEP_FILE, SUMMARY_FILE, FIGURE_FILE, MAP_FILE = "sweep.json", "summary.csv", "summary.png", "map.png"
 SWEEP_FILES = (SWEEP_FILE, SUMMARY_FILE, FIGURE_FILE, MAP_FILE, REPORT_FILE, "multirun.yaml")
@@ -95,8 +97,11 @@ class Sweep:
 
     def _all_runs(self) -> list[RunFolder]:
         folders = {file.parent for name in (RUN_FILE, IF_KILLED_FILE) for file in self.path.rglob(name)}
-        runs = (run for run in map(RunFolder, folders) if run.path.name != EARLIER_RUN)
-        return [run for run in runs if run.has_ended and "sweep" in run.about]
+        runs = []
+        for run in (RunFolder(folder) for folder in folders if folder.name != EARLIER_RUN):
+            with suppress(InputError):  # A run whose run.json is damaged counts as one that did not finish.
+                runs += [run] * (run.has_ended and "sweep" in run.about)
+        return runs
 
     def unfinished(self, runs: Sequence[RunFolder]) -> list[tuple[Point, str | None]]:
         """The points for which `runs` has no run, each with the cause if its worker died."""

@@ -110,7 +110,9 @@ def _watching(sweep: Sweep) -> Iterator[None]:
 
     def follow() -> None:
         while not stop.wait(0.5):
-            report("Runs", sum(1 for _ in sweep.path.glob(f"*/{RUN_FILE}")), sweep.planned)
+            with suppress(OSError):  # A run may be replacing an earlier sweep's file just now.
+                ended = sum(file.stat().st_mtime >= sweep.started for file in sweep.path.glob(f"*/{RUN_FILE}"))
+                report("Runs", ended, sweep.planned)
 
     with progress_bar() as report:
         thread = threading.Thread(target=follow, daemon=True)

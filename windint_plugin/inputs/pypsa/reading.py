@@ -66,7 +66,14 @@ def read_grid(network: pypsa.Network, options: GridOptions, asks_hourly: str | N
             raise InputError(f"The network cannot be read: {error}") from error
         idle = idle_grid_options(network, options)
         grid = _hourly_grid(network, options) if asks_hourly else _grid_that_suits(network, options)
-        return replace(grid, notes=(*grid.notes, *idle))
+        return _as_first(grid, notes=(*grid.notes, *idle))
+
+
+def _as_first(grid: Grid, **changes: Any) -> Grid:
+    """A first reading with some changes, which all later readings of its network then have too."""
+    assert isinstance(grid.reader, _Reader)
+    grid.reader.first = replace(grid, **changes)
+    return grid.reader.first
 
 
 def _grid_that_suits(network: pypsa.Network, options: GridOptions) -> Grid:
@@ -250,7 +257,8 @@ class _Reader:
 
     @cached_property
     def _for_hourly_market(self) -> GridReader:
-        return read_grid(self.given, replace(self.first.options, market="hourly")).reader
+        options = self.first.options  # The report lists them as the user's inputs.
+        return _as_first(read_grid(self.given, replace(options, market="hourly")), options=options).reader
 
     def _with_upgrades(self, upgrades: tuple[Option, ...]) -> tuple[pypsa.Network, list[AttributeReader]]:
         if not upgrades:

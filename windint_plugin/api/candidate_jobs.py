@@ -1,4 +1,4 @@
-"""Planning many candidates on all cores. A job takes a few of them, which share their market without wind."""
+"""Planning many candidates on all cores. A job plans a few candidates, and clears the market without wind only once."""
 
 from __future__ import annotations
 
@@ -27,7 +27,8 @@ from windint_plugin.solvers.session import in_session
 
 # The most candidates in one job. More share more of the tracing, but more are lost if the job is interrupted.
 _MOST_PER_JOB = 8
-# The work (candidates times scenarios times offers) above which worker processes pay for their import of PyPSA.
+# Worker processes are used only above this work (candidates times scenarios times offers), since each of them has to
+# import PyPSA first.
 _WORTH_PROCESSES = 5e6
 # The factor by which that work is multiplied in the coupled market.
 _COUPLED_WORK = 30
@@ -49,7 +50,10 @@ class Answer(NamedTuple):
 def answers(
     problems: Mapping[str, Problem], credits: Sequence[float] | None, method: str, settings: Settings
 ) -> Iterator[tuple[str, Answer | WindintError]]:
-    """Each candidate's answer or the cause of its failure, as it becomes known. Without `credits`, none is sought."""
+    """Each candidate's answer or the cause of its failure, as it becomes known.
+
+    `credits` are those of the supply curve. If they are None, the lowest tax credit is not sought either.
+    """
     named = list(problems.items())
     is_coupled = any(problem.is_searched for problem in problems.values())
     work = sum(p.clearings * len(p.periods[0].market.offers.names) for p in problems.values())
@@ -58,16 +62,16 @@ def answers(
     jobs = [job for number in range(count) if (job := named[number::count])]
     # Settings hold a progress bar and warm models, which no other process can take.
     store = CurveStore(settings.store.folder, settings.store.max_mb)
-    own = replace(settings, workers=settings.workers // min(workers, len(jobs) or 1), store=store)
+    job_settings = replace(settings, workers=settings.workers // min(workers, len(jobs) or 1), store=store)
     if workers == 1 or len(jobs) == 1:
         for job in jobs:
-            yield from _plan(job, credits, method, own)
+            yield from _plan(job, credits, method, job_settings)
         return
-    own = replace(own, on_progress=Settings.on_progress, say=Settings.say)
+    job_settings = replace(job_settings, on_progress=Settings.on_progress, say=Settings.say)
     parallel = Parallel(
         min(workers, len(jobs)), return_as="generator_unordered", max_nbytes=None, pre_dispatch="n_jobs"
     )
-    for found, is_interrupted in parallel(delayed(_plan_elsewhere)(job, credits, method, own) for job in jobs):
+    for found, is_interrupted in parallel(delayed(_plan_elsewhere)(job, credits, method, job_settings) for job in jobs):
         yield from found
         if is_interrupted:
             raise KeyboardInterrupt
@@ -76,7 +80,7 @@ def answers(
 def _plan_elsewhere(
     job: Sequence[tuple[str, Problem]], credits: Sequence[float] | None, method: str, settings: Settings
 ) -> tuple[list[tuple[str, Answer | WindintError]], bool]:
-    """In a worker process. Also tells whether Ctrl-C has reached that."""
+    """Plan a job in a worker process. Returns its answers, and whether Ctrl-C has reached that process."""
     logging.disable(logging.WARNING)
     found: list[tuple[str, Answer | WindintError]] = []
     with warnings.catch_warnings(action="ignore"), settings.until_stopped():
@@ -101,18 +105,18 @@ def _plan(
             continue  # Each candidate then traces alone, and fails alone.
     for name, problem in job:
         try:
-            own = replace(settings, store=store, started=time.monotonic())
-            with in_session(own):
-                answer = _answer(problem, credits, method, own)
+            candidate_settings = replace(settings, store=store, started=time.monotonic())
+            with in_session(candidate_settings):
+                answer = _answer(problem, credits, method, candidate_settings)
         except WindintError as error:
             yield name, error
         except StoppedError:
-            if own.is_interrupted:
+            if candidate_settings.is_interrupted:
                 raise
             yield name, SolverError("The time limit passed.")
         else:
             yield name, answer
-            if own.is_interrupted:
+            if candidate_settings.is_interrupted:
                 raise StoppedError
 
 

@@ -106,9 +106,9 @@ def at_generators(network: pypsa.Network, template: Site, carriers: Any, farm_mw
     has_cost = prices_the_farm(template)
     sites = []
     for name, row in static[static["carrier"].isin(wanted)].iterrows():
-        own_mw = row["p_nom_max"] if np.isfinite(row["p_nom_max"]) else max(row["p_nom"], row["p_nom_opt"])
+        generator_mw = row["p_nom_max"] if np.isfinite(row["p_nom_max"]) else max(row["p_nom"], row["p_nom_opt"])
         given = [mw for mw in (farm_mw, template.max_farm_mw) if mw is not None]
-        size = min(given, default=float(own_mw))
+        size = min(given, default=float(generator_mw))
         try:
             wind: Any = generator_wind(network, str(name), size)
         except InputError as error:
@@ -120,17 +120,17 @@ def at_generators(network: pypsa.Network, template: Site, carriers: Any, farm_mw
 
 
 def rank_all(grid: Grid, sites: Sequence[Site], terms: Terms, credits: Any, method: str, settings: Settings) -> Ranking:
-    """With a supply curve over the `credits`, which are by default some that span the market's prices."""
+    """Rank the sites, with a supply curve over the `credits`. By default, these span the market's prices."""
 
     def checked(problems: Sequence[Problem]) -> list[float]:
-        own = (_usual_credits(problems) if problems else []) if credits is None else credits
-        return sorted(set(numbers("credits", own, limits.NOT_NEGATIVE))) if np.size(own) else []
+        chosen = (_usual_credits(problems) if problems else []) if credits is None else credits
+        return sorted(set(numbers("credits", chosen, limits.NOT_NEGATIVE))) if np.size(chosen) else []
 
     return ranking_of(grid, sites, terms, checked, method, settings)
 
 
 def _usual_credits(problems: Sequence[Problem]) -> list[float]:
-    """Round credits from 0 to above the market's typical price, and to what a typical farm needs per MWh."""
+    """Round numbers from 0 to above the market's typical price, or to a typical farm's cost per MWh if that is more."""
     costs = [0.0]
     for problem in problems:
         (site,), period = problem.sites, problem.periods[0]

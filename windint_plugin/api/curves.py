@@ -57,9 +57,11 @@ class ValueCurves:
         Result
             The plan.
         """
-        options |= {name: own for name, own in {"bus": bus, "wind": wind}.items() if own is not None}
+        options |= {name: option for name, option in {"bus": bus, "wind": wind}.items() if option is not None}
         inherited = {
-            name: own for name, own in self._options.items() if name != "candidate_rates" or "rates" not in options
+            name: option
+            for name, option in self._options.items()
+            if name != "candidate_rates" or "rates" not in options
         }
         given = sort_options({**inherited, **options}, "site", "terms", "solving")
         problem = self._assemble(given.site, given.terms)

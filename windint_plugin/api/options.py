@@ -15,7 +15,8 @@ from windint_plugin.inputs.pypsa.reading import read_grid
 from windint_plugin.methods.choice import hourly_only
 from windint_plugin.problem.errors import InputError, refuse, suggestion
 
-# The options of `Solving` that say nothing about reading a network, which may take a solve of its own.
+# The options of `Solving` that only the search for a plan uses. The others also hold while a network is read, since
+# that may take a solve, as with `solve_first`.
 OF_THE_SEARCH = ("method", "candidate_rates", "workers")
 GROUPS = {"site": Site, "terms": Terms, "grid": GridKeywords, "solving": Solving}
 _NAMES = {name: [item.name for item in fields(group)] for name, group in GROUPS.items()}

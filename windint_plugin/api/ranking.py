@@ -68,9 +68,10 @@ def ranking_of(
     method: str,
     settings: Settings,
 ) -> Ranking:
-    """Plan each candidate alone. `credits_for` gives those of the supply curve; without it, no credit is sought.
+    """Plan each candidate alone, and rank them.
 
-    Raises only if every candidate fails, since the cause is then not a candidate's.
+    `credits_for` gives the tax credits of the supply curve. Without it, there is no such curve, and no lowest credit is
+    sought. A candidate's error is raised only if every candidate fails, since the cause is then common to all.
     """
     if terms.queue:
         raise InputError("A ranking plans each candidate alone. For a queue, use integrate_sites.")
@@ -89,7 +90,7 @@ def ranking_of(
         for name, answer in answers(problems, credits, method, settings):
             found[name] = answer
             settings.on_progress("Planning the candidates", len(found), len(sites))
-    good = {site.name: own for site in sites if isinstance(own := found.get(site.name), Answer)}
+    good = {site.name: outcome for site in sites if isinstance(outcome := found.get(site.name), Answer)}
     if stop and not good:
         raise StoppedError
     if not good:

@@ -29,8 +29,8 @@ def takes(*groups: str, without: Collection[str] = (), optional: bool = False) -
     """
 
     def decorate(function: _Function) -> _Function:
-        own = inspect.signature(function)
-        parameters = {name: p for name, p in own.parameters.items() if p.kind != p.VAR_KEYWORD}
+        signature = inspect.signature(function)
+        parameters = {name: p for name, p in signature.parameters.items() if p.kind != p.VAR_KEYWORD}
         named, texts = set(parameters), {"verbose": _VERBOSE}
         for group in (GROUPS[name] for name in groups):
             described = descriptions(group)
@@ -55,9 +55,9 @@ def takes(*groups: str, without: Collection[str] = (), optional: bool = False) -
         texts |= descriptions(function)
         entries = [f"{_heading(p)}\n{texts.get(name, '')}" for name, p in parameters.items() if name != "self"]
         function.__doc__ = PARAMETERS.sub(lambda found: found[1] + "\n".join(entries), inspect.getdoc(function) or "")
-        function.__signature__ = own.replace(parameters=list(parameters.values()))  # type: ignore[attr-defined]
+        function.__signature__ = signature.replace(parameters=list(parameters.values()))  # type: ignore[attr-defined]
         function.__annotations__ = {name: p.annotation for name, p in parameters.items() if name != "self"}
-        function.__annotations__["return"] = own.return_annotation
+        function.__annotations__["return"] = signature.return_annotation
 
         @wraps(function)
         def public(*arguments: Any, verbose: bool = False, **options: Any) -> Any:
@@ -72,7 +72,7 @@ def takes(*groups: str, without: Collection[str] = (), optional: bool = False) -
 
 
 def _heading(parameter: inspect.Parameter) -> str:
-    """As 'confidence : ByPeriod, default 0.0'."""
+    """A parameter's first line in a numpydoc docstring, such as 'confidence : ByPeriod, default 0.0'."""
     kind = str(parameter.annotation)
     if parameter.default is None:
         return f"{parameter.name} : {kind.removesuffix(' | None')}, optional"

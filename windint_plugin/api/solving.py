@@ -61,13 +61,13 @@ def solving(**options: Any) -> Iterator[tuple[str, Settings]]:
     if not isinstance(cache, str | Path | CurveStore | None):
         raise InputError(f"cache is {cache!r}; expected the path of a folder, or None.")
     store = cache if isinstance(cache, CurveStore) else CurveStore(None if cache is None else Path(cache))
-    own = Solving(**with_candidate_rates(options))
-    workers = usable_cores() if own.workers is None else own.workers
-    solver = Solver.chosen(own.solver, own.solver_options)
-    with progress_bar(own.progress) as report:
+    given = Solving(**with_candidate_rates(options))
+    workers = usable_cores() if given.workers is None else given.workers
+    solver = Solver.chosen(given.solver, given.solver_options)
+    with progress_bar(given.progress) as report:
         settings = Settings(
-            rates=own.candidate_rates,
-            time_limit=own.time_limit,
+            rates=given.candidate_rates,
+            time_limit=given.time_limit,
             solver=solver,
             workers=workers,
             store=store,
@@ -75,7 +75,7 @@ def solving(**options: Any) -> Iterator[tuple[str, Settings]]:
             say=report.say,
         )
         with in_session(settings), settings.until_stopped() as stop:
-            yield own.method, settings
+            yield given.method, settings
         if stop.reason == "interrupt":
             interrupt = KeyboardInterrupt()
             interrupt.add_note("There is no plan yet.")
@@ -83,13 +83,13 @@ def solving(**options: Any) -> Iterator[tuple[str, Settings]]:
         if stop:
             kept = "What was solved is in the cache. " if store.folder else ""
             raise SolverError(
-                f"There is no plan yet: the time limit of {own.time_limit:g} s passed during a solve that any answer "
+                f"There is no plan yet: the time limit of {given.time_limit:g} s passed during a solve that any answer "
                 f"needs. {kept}Raise time_limit."
             )
 
 
 def run(problem: Problem, method: str, settings: Settings) -> Result:
-    """Raises `StoppedError` if the work was stopped and there is nothing to report."""
+    """Find the best plan and make its result. Raises `StoppedError` if the work was stopped with nothing to report."""
     written = settings.store.written
     asked, settings = with_backend(problem, method, settings)
     log.info("Solving %r in the %s market", asked, "hourly" if asked.coupling is None else "coupled")

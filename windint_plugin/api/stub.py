@@ -32,7 +32,7 @@ def stub() -> str:
     imports, definitions = [], []
     for name in package.__all__:
         member = getattr(package, name)
-        methods = {own: method for own, method in vars(member).items() if hasattr(method, "__signature__")}
+        methods = {attribute: method for attribute, method in vars(member).items() if hasattr(method, "__signature__")}
         if hasattr(member, "__signature__"):
             definitions.append(_function(member, is_whole=name == "integrate"))
         elif methods and inspect.isclass(member):
@@ -45,9 +45,9 @@ def stub() -> str:
 
 def _class_body(member: type, methods: dict[str, Any]) -> str:
     properties = [
-        f"@property\ndef {name}(self) -> {own.fget.__annotations__['return']}:\n{_docstring(inspect.getdoc(own))}"
-        for name, own in vars(member).items()
-        if isinstance(own, property) and own.fget
+        f"@property\ndef {name}(self) -> {prop.fget.__annotations__['return']}:\n{_docstring(inspect.getdoc(prop))}"
+        for name, prop in vars(member).items()
+        if isinstance(prop, property) and prop.fget
     ]
     functions = [_function(method, is_whole=False) for method in methods.values()]
     return "\n".join([textwrap.dedent(_docstring(inspect.getdoc(member))), *properties, *functions])
@@ -68,7 +68,9 @@ def _function(function: Any, *, is_whole: bool) -> str:
     text = function.__doc__
     if not is_whole:
         whole = import_module("windint_plugin").integrate.__doc__
-        text = re.sub(r"(?m)^(?!network)\w+ : .*\n( {4}.*\n)*", lambda own: "" if own[0] in whole else own[0], text)
+        text = re.sub(
+            r"(?m)^(?!network)\w+ : .*\n( {4}.*\n)*", lambda match: "" if match[0] in whole else match[0], text
+        )
         text = text.replace("\n\nReturns\n", "\n**keywords\n    As in `integrate`.\n\nReturns\n")
     return f"def {function.__name__}(\n{lines},\n) -> {signature.return_annotation}:\n{_docstring(text)}"
 

@@ -13,21 +13,22 @@ from windint_plugin.problem.problem import Period, Problem
 from windint_plugin.problem.profile import Array
 from windint_plugin.problem.solution import INTACT, Congestion, Solution
 
-# A full branch holds a site back if it carries at least this share of the site's power in its full direction.
+# A full branch holds a site back only if it carries at least this share of the site's power, in the direction in which
+# it is full.
 _LEAST_SHARE = 0.02
 # Prices that differ by less than this share of the market's typical one are equal.
 _TIE = 1e-4
-# What stands in place of the component in the name of a user's constraint.
+# A user's constraint is named "Constraint NAME", as a corridor is named by its component, such as "Line NAME".
 CONSTRAINT = "Constraint"
 
 
 class Bottleneck(NamedTuple):
-    """A corridor that is full while a site's power is spilled, or such a constraint of the user's.
+    """A corridor, or a constraint of the user's, that is at its limit while a site's power is spilled.
 
     The figures are means over the periods. `full_while_spilled` is a share of all hours. `held_back_mw` is the spill in
     those hours, shared among the full branches by how much each lowers the site's price. `worth_per_mw` is what an
     upgrade by one MW would save in a period, or for a constraint, one more unit of its limit. `worth_while_spilled` is
-    the part of that in those hours. `carried_share` is its share of the site's power.
+    the part of that saving in the hours of spill. `carried_share` is the share of the site's power that flows over it.
     """
 
     corridor: str
@@ -39,7 +40,10 @@ class Bottleneck(NamedTuple):
 
 
 class _Binding(NamedTuple):
-    """An entry for each limit in each hour in which it binds: the `drop` in the site's price, and its shadow price."""
+    """A row for each limit in each hour in which it binds.
+
+    `drop` is by how much the limit lowers the site's nodal price, and `worth` is the limit's shadow price.
+    """
 
     name: Array
     hour: Array
@@ -49,7 +53,7 @@ class _Binding(NamedTuple):
 
 
 def bottlenecks_of(problem: Problem, solution: Solution, site: int) -> list[Bottleneck] | None:
-    """The worst comes first. None if the market has not been cleared."""
+    """A site's bottlenecks, first the one that holds back the most wind. None if the market has not been cleared."""
     sums: dict[str, Array] = defaultdict(lambda: np.zeros(len(Bottleneck._fields) - 1))
     project = problem.sites[site]
     for y, (period, clearing) in enumerate(zip(problem.periods, solution.clearings, strict=True)):
@@ -60,7 +64,7 @@ def bottlenecks_of(problem: Problem, solution: Solution, site: int) -> list[Bott
         parts += [_binding_constraint(name, rows[0], rows[1 + site]) for name, rows in congestion.constraints]
         name, hour, drop, shadow, carried = map(np.concatenate, zip(*parts, strict=True))
         in_all = np.bincount(hour, drop, len(spill))
-        # Where the wind would be too dear even without that drop, it is the market that refuses it.
+        # If the site's offer is above its price even without the branches' drop, the market refuses it, not the grid.
         offer = project.offer(y, solution.plans[site])
         is_held = (spill > 0) & (np.minimum(congestion.price[site], offer) + in_all > offer - _TIE * market.price_unit)
         holds, weight = is_held[hour] & (drop > 0), period.probability[hour]
@@ -68,10 +72,10 @@ def bottlenecks_of(problem: Problem, solution: Solution, site: int) -> list[Bott
         held_back = weight * holds * spill[hour] * drop / np.maximum(in_all[hour], 1e-300)
         place, names = pd.factorize(name)
         table = np.array([np.bincount(place, part) for part in (weight * holds, held_back, worth, worth * holds)])
-        for own, figures, first in zip(names, table.T, np.unique(place, return_index=True)[1], strict=True):
-            sums[own] += np.append(figures, carried[first]) / len(problem.periods)
+        for corridor, figures, first in zip(names, table.T, np.unique(place, return_index=True)[1], strict=True):
+            sums[corridor] += np.append(figures, carried[first]) / len(problem.periods)
     found = [Bottleneck(name, *figures.tolist()) for name, figures in sums.items() if figures[1] > 0]
-    return sorted(found, key=lambda own: (-own.held_back_mw, own.corridor))
+    return sorted(found, key=lambda bottleneck: (-bottleneck.held_back_mw, bottleneck.corridor))
 
 
 def _full_corridors(period: Period, congestion: Congestion, bus: str) -> _Binding:
@@ -81,13 +85,13 @@ def _full_corridors(period: Period, congestion: Congestion, bus: str) -> _Bindin
     if not hour.size:
         return _Binding(np.zeros(0, object), hour, price, price, price)
     assert market.ratings is not None
-    # A cable and its reversed twin each have a part of the cable's factor.
+    # A cable may be modelled as two links, one for each direction. Their shift factors add up to the cable's.
     factors, names = shift_factors(market, bus), np.array(market.ratings.asset, object)
     asset = pd.factorize(names)[0]
     carried = np.bincount(asset, np.abs(factors))[asset][corridor]
     drop = np.maximum(price * np.sign(factors[corridor]) * carried, 0) * (carried >= _LEAST_SHARE)
     forward, backward = (
-        own.pick(period.state[hour], corridor) for own in (market.ratings.forward, market.ratings.backward)
+        rating.pick(period.state[hour], corridor) for rating in (market.ratings.forward, market.ratings.backward)
     )
     return _Binding(names[corridor], hour, drop, np.abs(price) * np.where(price > 0, forward, backward), carried)
 

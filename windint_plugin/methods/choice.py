@@ -21,7 +21,7 @@ def hourly_only(method: str = "parametric", candidate_rates: str = "exact") -> s
 
 
 def method_that_runs(name: str, problem: Problem) -> str:
-    """What `run_method` uses when it is asked for a method."""
+    """The name of the method that `run_method` really uses on this problem when it is asked for `name`."""
     if problem.is_searched:
         return "search"
     return "parametric" if all(site.is_given for site in problem.sites) else name
@@ -46,7 +46,7 @@ def run_method(name: str, problem: Problem, settings: Settings) -> Solution:
         return solve_with_farm(problem, settings)
     if name == "parametric" or all(site.is_given for site in problem.sites):
         return solve_parametric(problem, settings)
-    # The other two need all of Pyomo, which takes a moment to import.
+    # benders and single_level need all of Pyomo, which takes a moment to import.
     if name == "benders":
         from windint_plugin.methods.benders.loop import solve_benders
 

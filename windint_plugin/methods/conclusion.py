@@ -35,8 +35,8 @@ def conclude(
 ) -> Solution:
     """The `Solution` for some plans. `finished` says that the method proved them best among those it could choose.
 
-    `alone` has each site's period responses without the other sites. `order` is that in which sites win ties, and
-    `chosen` the dispatch by period where the operator shares out the ties instead.
+    `alone` has each site's period responses without the other sites. `order` lists the sites in the order in which they
+    win price ties. If the operator shares out the tied sales instead, `chosen` has that dispatch by period.
     """
     order = tuple(range(len(plans)) if order is None else order)
     over_all = problem.is_free and settings.rates == "exact"

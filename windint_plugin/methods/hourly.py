@@ -36,7 +36,7 @@ def solve_parametric(problem: Problem, settings: Settings) -> Solution:
     found = Found(0.0, NOTHING)
 
     def is_late(best: Found) -> bool:
-        """Stop only once a plan is found: tracing may have used up the time, and a first plan costs far less."""
+        """Note the best plan. Stop only once there is one: tracing may use up the time, and a first plan is quick."""
         nonlocal found
         found = best
         return best.value > 0 and settings.seconds_left <= 0

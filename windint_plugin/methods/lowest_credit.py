@@ -23,17 +23,17 @@ from windint_plugin.problem.logs import log
 from windint_plugin.problem.problem import Problem
 from windint_plugin.problem.solution import TriedSet
 
-# No credit is sought above this many times the market's typical price, or the project's cost per MWh if that is more.
+# The search gives up at this multiple of the market's typical price, or of the project's cost per MWh if that is more.
 _HIGHEST = 256
 # The credit's relative precision. It is coarser in the coupled market, where each bisection step takes LP solves.
 _HOURLY_PRECISION, _COUPLED_PRECISION = 1e-4, 5e-3
 
 
 def lowest_credit(problem: Problem, settings: Settings, sets: Sequence[TriedSet] = ()) -> float | None:
-    """As `_lowest_credit`, with whichever of some `sets` of upgrades needs least."""
+    """The lowest credit at which the one site builds something: without upgrades, or with any of the tried `sets`."""
     lowest = _lowest_credit(problem, settings)
-    for own in (tried.upgrades for tried in sets if any(tried.upgrades) and tried.value is not None):
-        other = problem.with_upgrades(own)
+    for upgrades in (tried.upgrades for tried in sets if any(tried.upgrades) and tried.value is not None):
+        other = problem.with_upgrades(upgrades)
         if lowest is None or _builds(at_credit(other, lowest * (1 - _COUPLED_PRECISION)), settings):
             lowest = min(filter(None, (lowest, _lowest_credit(other, settings))), default=lowest)
     return lowest
@@ -59,8 +59,9 @@ def _lowest_credit(problem: Problem, settings: Settings) -> float | None:
         return threshold(builds, unit, 3.0, _HOURLY_PRECISION)
     if problem.sites[0].plant.needs_lp:
         return threshold(builds, unit, 3.0, _COUPLED_PRECISION)
-    # A small line hardly moves the prices. So the credit that would do at the prices without the site, which takes
-    # no solve to find, is usually all but the answer, and the market has only to confirm it from both sides.
+    # A small line hardly moves the prices. So first find the credit that is enough at the prices without the site,
+    # which takes no further solve. That is usually very near the answer, and the coupled market then only has to
+    # confirm that slightly more is enough and slightly less is not.
     curves = _at_unmoved_prices(CoupledMarket(problem, settings))
     guess = threshold(
         lambda credit: _builds_on(curves, at_credit(problem, credit), settings), unit, 3.0, _HOURLY_PRECISION
@@ -84,7 +85,10 @@ def _cost_per_mwh(problem: Problem) -> float:
 def _threshold(
     unit: float, highest: float, is_enough: Callable[[float], bool], start: float, stride: float, precision: float
 ) -> float | None:
-    """Bracket the credit from `start`, in relative strides that grow from `stride` up to 3, and then bisect."""
+    """The lowest credit that `is_enough`, or None if there is none up to `highest`. `unit` is a typical price.
+
+    The credit is first bracketed from `start`, in relative steps that grow from `stride` up to 3, and then bisected.
+    """
     too_low, enough = (0.0, start) if is_enough(start) else (start, math.inf)
     while enough - too_low > precision * max(min(enough, highest), unit / 10):
         if math.isinf(enough):
@@ -124,9 +128,11 @@ def _builds(problem: Problem, settings: Settings) -> bool:
 
 
 def _builds_on(curves: Sequence[Curves], problem: Problem, settings: Settings) -> bool:
-    """Whether something is built on curves that are by period and scenario."""
+    """Whether something is built on these value curves. Each period's `Curves` has one curve per scenario."""
     parts = zip(curves, problem.periods, problem.sites[0].resources, strict=True)
-    steps = [Steps(own, np.arange(len(period.state)), period, resource) for own, period, resource in parts]
+    steps = [
+        Steps(by_scenario, np.arange(len(period.state)), period, resource) for by_scenario, period, resource in parts
+    ]
     return _builds_with(steps, problem, settings)
 
 

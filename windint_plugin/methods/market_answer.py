@@ -15,9 +15,10 @@ from windint_plugin.problem.problem import Plan, Problem
 from windint_plugin.problem.profile import Array
 from windint_plugin.problem.solution import Clearing, Congestion, Sale, highest_rate
 
-# The most, in tie tolerances, by which an offer is lowered so that another solver gives it the tie.
+# An offer is lowered by at most this many tie tolerances, so that it wins its ties in another solver too.
 _WIDEST_MARGIN = 3_000
-# Shadow prices are those of an offer that is so many tie tolerances lower, or a branch that holds a tie back had none.
+# Shadow prices are read at an offer that is lower by this many tie tolerances. At the exact tie, a branch that keeps
+# the wind from selling more would have no shadow price.
 _WINNING = 100
 
 
@@ -45,7 +46,7 @@ def clear(
     clearings: dict[tuple[object, ...], Clearing] = {}
     keys = []
     for number in range(len(problem.periods)):
-        steps = [own[number].steps for own in responses]
+        steps = [site_responses[number].steps for site_responses in responses]
         rates = [None if plan.rates is None else plan.rates[number] for plan in plans]
         keys.append((*map(id, steps), *rates, number if chosen else None))
         if keys[-1] in clearings:
@@ -71,14 +72,16 @@ def clear(
 
 
 def _congestion(steps: Sequence[Steps], rates: Sequence[float | None], sales: Sequence[Sale], lead: int) -> Congestion:
-    """The shadow prices are read off the curves of the `lead` site, at its nodal price."""
+    """The wind that the grid refuses, and the limits that bind. These are read off the `lead` site's value curves."""
     refused, prices = [], []
-    for own, rate, sold in zip(steps, rates, sales, strict=True):
-        left, offer = own.resource.available_mw - sold.flow_mw, (rate or 0.0) - own.resource.credit
-        is_refused = (left > own.mw_tolerance) & ((sold.flow_mw >= sold.wanted_mw - own.mw_tolerance) | (rate is None))
-        is_marginal = is_refused & (sold.flow_mw > own.mw_tolerance)
+    for site_steps, rate, sold in zip(steps, rates, sales, strict=True):
+        left, offer = site_steps.resource.available_mw - sold.flow_mw, (rate or 0.0) - site_steps.resource.credit
+        is_refused = (left > site_steps.mw_tolerance) & (
+            (sold.flow_mw >= sold.wanted_mw - site_steps.mw_tolerance) | (rate is None)
+        )
+        is_marginal = is_refused & (sold.flow_mw > site_steps.mw_tolerance)
         refused.append(left * is_refused)
-        prices.append(np.where(is_marginal | np.isnan(sold.price), offer - _WINNING * own.tolerance, sold.price))
+        prices.append(np.where(is_marginal | np.isnan(sold.price), offer - _WINNING * site_steps.tolerance, sold.price))
     shadows = steps[lead].curves.shadows
     assert shadows is not None
     return Congestion(shadows.binding(steps[lead].state, prices[lead]), np.array(refused), np.array(prices))

@@ -1,4 +1,4 @@
-"""The one way from a problem to its plan. Every public question takes it, so none skips a check."""
+"""From a problem to its plan. The public functions all plan through this module, so that none skips a check."""
 
 from __future__ import annotations
 
@@ -18,8 +18,8 @@ from windint_plugin.problem.errors import SolverError
 from windint_plugin.problem.problem import Problem
 from windint_plugin.problem.solution import Solution, TriedSet
 
-# A credit that was found on offer blocks or in weeks is raised by each of these shares in turn, until it is enough in
-# the true market.
+# A credit that was found on offer blocks or on the route through weeks is only an estimate. It is raised by each of
+# these shares in turn, until a line also pays back with the true quadratic costs and in the whole LP.
 _CREDIT_MARGINS = (0.0, 0.002, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0)
 
 
@@ -41,7 +41,7 @@ def best_plan(problem: Problem, method: str, settings: Settings) -> tuple[Proble
 
 
 def credit_needed(problem: Problem, method: str, settings: Settings, sets: Sequence[TriedSet]) -> float | None:
-    """The smallest tax credit at which the one site builds something, with any of some `sets` of upgrades."""
+    """The smallest tax credit at which the one site builds something, without upgrades or with one of the `sets`."""
     lowest = lowest_credit(problem, settings, sets)
     is_estimate = problem.reading.offer_blocks is not None or (settings.backend and settings.backend.is_estimate)
     if lowest is None or not is_estimate:

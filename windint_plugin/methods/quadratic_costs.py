@@ -1,8 +1,9 @@
 """A plan that was found on offer blocks is made to pay back with the true quadratic costs.
 
-Blocks make the market's answer a staircase, and a search takes the edge of a step, where the true costs sell less. So
-each plan is cleared with the true costs too. While the two differ much, the search is repeated on finer blocks. While
-the plan still falls short, it is repeated with a margin on the payment.
+The searches cut each quadratic cost into offer blocks. The wind that the market takes then falls in steps as the rate
+rises, and a search picks a rate at the very edge of a step. With the true costs, the market takes less wind at that
+rate. So each plan is cleared with the true costs too. As long as the two amounts of wind differ much, the search is
+repeated on finer blocks. As long as the plan still falls short, it is repeated with a margin added to the payment.
 """
 
 from __future__ import annotations
@@ -22,22 +23,27 @@ from windint_plugin.problem.profile import Array
 from windint_plugin.problem.risk import JUDGED_SHORTFALL
 from windint_plugin.problem.solution import SiteSales, Solution
 
-# While the blocks' wind is off by more than the share _WIND_ERROR, each is split into _FINER ones. There may be
-# _MOST_PER_STATE blocks in one state of the market, and _MOST_BLOCKS in all.
+# If the wind on the blocks is off by more than the share _WIND_ERROR, each block is split into _FINER blocks. There may
+# be at most _MOST_PER_STATE blocks in one state of the market, and _MOST_BLOCKS in all states together.
 _FINER, _WIND_ERROR, _MOST_PER_STATE, _MOST_BLOCKS = 7, 1e-3, 4_000, 300_000
 # A margin grows by _OVERSHOOT times the plan's shortfall, plus _SPARE. The search runs at most _MOST_ROUNDS times.
 _OVERSHOOT, _SPARE, _MOST_ROUNDS = 1.1, 1e-5, 12
-# The most quadratic costs, counted in every snapshot, with which a coupled market is cleared. It takes a dozen solves.
+# A coupled market is cleared with its true costs only up to this number of quadratic costs, each counted once per
+# snapshot, since that clearing takes a dozen solves.
 _MOST_COUPLED = 30_000
-# In the hourly market, a site's flow can differ only where its offer is within this many blocks' steps of the price.
+# In the hourly market, the true costs can change a site's flow only where its offer is near the nodal price: within
+# this many times the largest price step from one block to the next.
 _NEAR_STEPS = 10
-# An offer keeps this share of the small discount by which it wins ties on the blocks. With true costs, the whole
-# discount would sell noticeably more.
+# On the blocks, a site offers at a small discount so that it wins ties. With the true costs it keeps only this share of
+# that discount, since the whole discount would sell noticeably more.
 _DISCOUNT_KEPT = 3e-3
 
 
 def with_true_costs(search: Method, problem: Problem, settings: Settings) -> tuple[Problem, Solution]:
-    """The problem as it is to be reported, and the solution of a `search`."""
+    """Run a `search`, and repeat it until its plan pays back with the true quadratic costs.
+
+    Returns the problem as it is to be reported, which may have finer blocks or a further warning, and its solution.
+    """
     found, blocks = search(problem, settings), problem.reading.offer_blocks
     if blocks is None or not (found.is_confirmed and found.has_a_line):
         return problem, found
@@ -79,7 +85,10 @@ def with_true_costs(search: Method, problem: Problem, settings: Settings) -> tup
 
 
 def with_true_cost_warning(problem: Problem, found: Solution, settings: Settings) -> Problem:
-    """For a plan that is not to be searched again: the problem, with a warning unless the true costs bear it out."""
+    """Check a plan that will not be searched again with the true quadratic costs.
+
+    Returns the problem, with a warning added if the plan falls short or could not be checked.
+    """
     if problem.reading.offer_blocks is None or not found.has_a_line:
         return problem
     with settings.until_stopped():
@@ -108,7 +117,7 @@ def _falling_short(problem: Problem, cover: Array) -> Problem:
 
 
 def _quadratic_costs_in(true: Problem) -> tuple[int, int]:
-    """The number of assets that have one, and that number times the states of all markets."""
+    """The number of assets with a quadratic cost, and that number times the number of states of all markets."""
     markets = {id(period.market): period.market for period in true.periods}.values()
     assets = max(int(market.offers.square.ever(lambda q: q > 0).sum()) for market in markets) or 1
     return assets, assets * sum(len(market.states) for market in markets)
@@ -119,7 +128,7 @@ def _is_coupled(problem: Problem) -> bool:
 
 
 def _true_sales(problem: Problem, true: Problem, found: Solution, settings: Settings) -> list[SiteSales]:
-    """By period. `true` is the problem as read without offer blocks."""
+    """Each period's flows and prices with the true quadratic costs. `true` is the problem read without offer blocks."""
     capacity, sites = np.array([plan.capacity_mw for plan in found.plans]), range(len(problem.sites))
     if not _is_coupled(problem):
         return [_hourly_sales(problem, true, found, y, np.flatnonzero(capacity)) for y in range(len(problem.periods))]
@@ -154,7 +163,10 @@ def _hourly_sales(problem: Problem, true: Problem, found: Solution, y: int, buil
 
 
 def _judged(problem: Problem, found: Solution, sales: list[SiteSales]) -> tuple[Array, float]:
-    """By site, the lowest cover of its payment with true costs; and the blocks' largest relative error in wind."""
+    """Compare a solution on offer blocks with its `sales` under the true quadratic costs.
+
+    Returns each site's income over its payment in its worst period, and the blocks' largest relative error in the wind.
+    """
     cover, error = np.full(len(problem.sites), np.inf), 0.0
     for y, period in enumerate(problem.periods):
         for site, (plan, flow, price) in enumerate(zip(found.plans, *sales[y], strict=True)):
@@ -169,7 +181,10 @@ def _judged(problem: Problem, found: Solution, sales: list[SiteSales]) -> tuple[
 
 
 def _with_flows(found: Solution, true_sales: list[SiteSales], blocks: int) -> Solution:
-    """The blocks' clearings with the flows of the true costs. Other plants make up the rest, at the nodal price."""
+    """The solution on blocks, with the sites' flows replaced by those under the true quadratic costs.
+
+    The other plants are taken to make up the difference, at the nodal price.
+    """
     clearings = []
     for clearing, (by_site, _) in zip(found.clearings, true_sales, strict=True):
         totals, sales = clearing.totals.copy(), []

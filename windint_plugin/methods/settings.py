@@ -18,9 +18,11 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True)
 class Settings(Session):
-    """`backend` clears the plans of a problem that is searched. `with_backend` chooses it, once for a call.
+    """The session's settings, and those that only the methods need.
 
-    While it `is_screening`, a method only finds its plan: it neither confirms it, nor spends work on further figures.
+    `backend` clears the plans of a problem that is searched. `with_backend` chooses it, once for a call.
+    `is_screening` is set while sets of upgrades are compared. A method then only finds its plan: it does not confirm it
+    in the whole LP, and spends no work on further figures.
     """
 
     rates: str = "exact"

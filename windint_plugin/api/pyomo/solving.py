@@ -1,4 +1,4 @@
-"""What the registered solvers do: see whether the model is still its problem, solve, and report."""
+"""What the registered solvers do: check whether the user has changed the model, solve it, and report."""
 
 from __future__ import annotations
 
@@ -50,7 +50,7 @@ class _Outcome(NamedTuple):
 
 
 def solve_model(model: Any, method: str, options: dict[str, Any]) -> tuple[Any, Result | None]:
-    """Pyomo's results, and ours too if the model is as it was built."""
+    """Pyomo's `SolverResults`, and this package's `Result` too if the model is as it was built."""
     check_model(model)
     refuse([f"There is no option '{o}'. {suggestion(o, _OPTIONS)}" for o in options if o not in _OPTIONS])
     tee, loads = options.pop("tee", False), options.pop("load_solutions", True)

@@ -66,14 +66,14 @@ def _load_dispatch(model: Any, y: int, solution: Solution) -> None:
 
 
 def _load_risk(model: Any, name: str, y: int) -> None:
-    """The value at risk is the best income in the tail, which makes `cvar` the CVaR itself."""
+    """Set the value at risk to the highest income in the tail, which makes the model's `cvar` the true CVaR."""
     period = model.problem.periods[y - 1]
     by_scenario = np.array([pyo.value(model.income[name, y, w + 1]) for w in range(len(period.state))])
     income = period.risk.by_outcome(by_scenario)
     at_risk = income[period.risk.by_outcome(period.risk.tail_weights(by_scenario)) > 0].max()
     _set(model.value_at_risk[name, y], at_risk)
-    for w, own in enumerate(income.tolist(), 1):
-        _set(model.shortfall[name, y, w], at_risk - own)
+    for w, earned in enumerate(income.tolist(), 1):
+        _set(model.shortfall[name, y, w], at_risk - earned)
 
 
 def _load_multipliers(model: Any, blocks: list[Any]) -> None:

@@ -32,7 +32,7 @@ def solve_benders(problem: Problem, settings: Settings) -> Solution:
     if len(problem.sites) > 1:
         raise InputError("The method benders plans one site. For several, use parametric or single_level.")
     site = problem.sites[0]
-    # The curves name the candidate rates, and give the prices that are reported. The loop never reads them.
+    # The value curves supply the candidate rates and the prices that are reported. The loop never reads them.
     responses, spans = lone_responses(problem, site, settings), spans_of(problem, site)
     if not spans:
         return conclude(problem, [NOTHING], [responses], settings, finished=True)
@@ -91,24 +91,25 @@ class _Loop:
         span, capacity, ks = proposal.span, proposal.capacity_mw, proposal.ks
         if span is None:
             return False
-        rates = [float(own[k]) for own, k in zip(self.rates, ks, strict=True)]
+        rates = [float(period_rates[k]) for period_rates, k in zip(self.rates, ks, strict=True)]
         flows = [sub.clear(capacity, rate) for sub, rate in zip(self.subproblems, rates, strict=True)]
         points = [capacity]
         # The master overestimates the line. The same clearing shows which smaller line pays back.
         periods = list(zip(flows, rates, span.requirements, strict=True))
         paying = min(
-            own.largest_paying(rate, requirement, span.low, capacity) or 0.0 for own, rate, requirement in periods
+            period_flows.largest_paying(rate, requirement, span.low, capacity) or 0.0
+            for period_flows, rate, requirement in periods
         )
-        if paying and all(own.pays(rate, requirement, paying) for own, rate, requirement in periods):
+        if paying and all(period_flows.pays(rate, requirement, paying) for period_flows, rate, requirement in periods):
             points.append(paying)
-            paying = min(paying, max(span.low, *(own.saturation_mw() for own in flows)))
+            paying = min(paying, max(span.low, *(period_flows.saturation_mw() for period_flows in flows)))
             found = Found(self._value(flows, rates, span, paying), Plan(paying, tuple(rates)))
             if found.value > 0 and found.beats(self.best):
                 self.best, self.best_span = found, span
         return any([self.master.add(y, k, cut_at(flows[y], at)) for y, k in enumerate(ks) for at in points])  # noqa: C419
 
     def _value(self, flows: Sequence[Flows], rates: Sequence[float], span: Span, capacity_mw: float) -> float:
-        wind = np.array([own.mean(capacity_mw).at(capacity_mw) for own in flows])
+        wind = np.array([period_flows.mean(capacity_mw).at(capacity_mw) for period_flows in flows])
         if self.problem.objective == "wind":
             return float(wind.mean())
         requirements = [requirement.at(capacity_mw) for requirement in span.requirements]
@@ -122,17 +123,20 @@ class _Loop:
                 return
 
     def _prefer_lower_rates(self) -> None:
-        """Give each period its lowest rate that pays back, skipping those that smaller flows rule out."""
+        """Give each period its lowest rate that pays back.
+
+        Flows never rise with the rate. So after a rate fails, all rates below the one that its flows need are skipped.
+        """
         capacity, lowest = self.best.plan.capacity_mw, []
-        for sub, rates, requirement, own in zip(
+        for sub, rates, requirement, best_rate in zip(
             self.subproblems, self.rates, self.best_span.requirements, self.best.plan.rates or (), strict=True
         ):
             k = 0
             while (
                 k < len(rates)
-                and rates[k] < own
+                and rates[k] < best_rate
                 and not (flows := sub.clear(capacity, rates[k])).pays(rates[k], requirement, capacity)
             ):
                 k = max(k + 1, int(rates.searchsorted(flows.least_rate(requirement, capacity, capacity) * (1 - _GAP))))
-            lowest.append(float(rates[k:].min(initial=own)))
+            lowest.append(float(rates[k:].min(initial=best_rate)))
         self.best = self.best._replace(plan=Plan(capacity, tuple(lowest)))

@@ -21,15 +21,17 @@ from windint_plugin.problem.profile import Array
 from windint_plugin.problem.solution import Solution, objective_value
 from windint_plugin.solvers.stopping import side_by_side
 
-# In each round the search asks for this share more than the payment, so that the weeks' error leaves the plan paying.
-# A margin is dear: where the rate is at a cliff, a thousandth of it may cost half a percent of the wind.
+# In each round the search asks for the next of these shares on top of the payment, so that the plan still pays back if
+# the weeks' estimate is slightly off. A margin is costly: where the rate is at a cliff, a margin of 0.1% may cost 0.5%
+# of the wind.
 _MARGINS = (1e-4, 2e-4, 2e-3, 0.015, 0.06)
-# The weeks err in the hours in which the market refuses some wind. So the first margin is at least this multiple of
-# the share of the wind that is refused, up to a limit.
+# The weeks' estimate is off in the hours in which the market refuses some wind. So the first margin is raised to
+# _MARGIN_PER_REFUSED times the share of the wind that is refused, but to no more than _MOST_FOR_REFUSED.
 _MARGIN_PER_REFUSED, _MOST_FOR_REFUSED = 0.05, 1.5e-3
-# A plan that pays back is final if the weeks had its wind, and the mean price of the wind, right to these shares.
+# A plan that pays back in the whole LP is final if the weeks estimated its wind to within the share _WIND_ERROR, and
+# the mean price of that wind to within _PRICE_ERROR.
 _WIND_ERROR, _PRICE_ERROR = 3e-3, 0.015
-# After that, another plan has to promise this share more to be worth a whole solve.
+# Once a plan has paid back in the whole LP, that LP clears another only if it promises to be better by this share.
 _WORTH_CONFIRMING = 3e-3
 # The peak memory of an interior-point solve, measured with HiPO on a European year.
 _BYTES_PER_VARIABLE = 1_300
@@ -83,7 +85,9 @@ def _shares(problem: Problem, found: Solution) -> Array | None:
 
 def _with_margin(search: Method, problem: Problem, margin: float, settings: Settings) -> Solution:
     found = search(problem.with_margins([0.0 if site.is_given else margin for site in problem.sites]), settings)
-    tries = (own and replace(own, cover=min(own.cover * (1 + margin), 1.0)) for own in found.best_tries)
+    tries = (
+        best_try and replace(best_try, cover=min(best_try.cover * (1 + margin), 1.0)) for best_try in found.best_tries
+    )
     return replace(found, best_tries=tuple(tries))
 
 
@@ -99,7 +103,10 @@ def _refused_share(problem: Problem, found: Solution) -> float:
 
 
 def _confirm(problem: Problem, found: Solution, settings: Settings) -> tuple[Solution, Trial, bool]:
-    """The whole LP's solution and trial for the plans that the weeks have `found`, and whether they were accurate."""
+    """Clear the plans that the weeks have `found` in the whole LP.
+
+    Returns that LP's solution and trial, and whether the weeks' estimate was accurate.
+    """
     is_built = any(plan.rates for plan in found.plans)
     weeks = CoupledMarket(problem.as_built(found.plans) if is_built else problem.at_largest(), settings)
     joint = with_ties_ordered(weeks, joint_plan_of(weeks, found.plans))

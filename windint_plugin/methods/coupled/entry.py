@@ -18,23 +18,29 @@ from windint_plugin.problem.problem import Problem
 from windint_plugin.problem.profile import Array
 from windint_plugin.solvers.stopping import IsLate
 
-# An asset whose earnings equal its payment is built, so that is lowered by this share.
+# An asset whose earnings just equal its payment is built. To break that tie, the payment is lowered by this share.
 _TIE = 1e-7
-# An asset that earns this share less than its payment is judged at the wrong prices.
+# If an asset that is built earns less than its payment by more than this share, the solver's prices are not those that
+# support its size. See `Entry._sized`.
 _LOSS = 1e-6
 _FIRST_WORTH = Operation._fields.index("wind_worth")
 
 
 class Entry:
-    """Sizes are arrays of sites by assets, each as a share of the largest."""
+    """Finds the sizes at which investors build the assets behind the lines, in answer to a plan.
+
+    Sizes are arrays of sites by assets, each as a share of that asset's largest size.
+    """
 
     def __init__(self, problem: Problem, horizons: Sequence[Horizon], store: Cache) -> None:
         _check(problem, horizons)
         self._problem, self._horizons, self._store = problem, horizons, store
         plants = [site.plant for site in problem.sites]
         self._largest = np.array([plant.largest for plant in plants])
-        self._is_sized = np.array([[bool(own and own.is_sized) for own in plant.assets] for plant in plants])
-        per_mw = [[np.dot(p.discount, own.per_mw) if own and own.per_mw else 0.0 for own in p.assets] for p in plants]
+        self._is_sized = np.array([[bool(asset and asset.is_sized) for asset in plant.assets] for plant in plants])
+        per_mw = [
+            [np.dot(p.discount, asset.per_mw) if asset and asset.per_mw else 0.0 for asset in p.assets] for p in plants
+        ]
         self._payment = (1 - _TIE) * np.array(per_mw) * self._largest * self._is_sized
         self._key = digest(
             *(horizon.key for horizon in horizons), self._payment, self._is_sized, problem.hours, plants[0].discount
@@ -44,7 +50,10 @@ class Entry:
     def answer(
         self, capacity_mw: Array, offers: Array, tolerance: float, before_each: Callable[[], None], is_late: IsLate
     ) -> tuple[Array, list[ClearedPlan]]:
-        """The sizes, to a `tolerance` that is a share of the assets' payment, and each horizon's point with them."""
+        """The sizes that are built under a plan, and each horizon's clearing with them.
+
+        The sizes minimise the total cost to within `tolerance`, which is a share of the assets' payment.
+        """
         name, has_line = digest(self._key, capacity_mw, offers, tolerance), (capacity_mw > 0)[:, None]
         shares, is_open = np.where(self._is_sized & ~has_line, 0.0, 1.0), (self._payment > 0) & has_line
         points: Sequence[ClearedPlan | None] = [None] * len(self._horizons)
@@ -55,8 +64,8 @@ class Entry:
             shares = known["shares"]
             self._answers.append((capacity_mw, offers, shares))
         cleared = []
-        for number, (own, point) in enumerate(zip(self._horizons, points, strict=True)):
-            point = own.clear(capacity_mw, offers[:, own.periods], is_late, shares, point)
+        for number, (horizon, point) in enumerate(zip(self._horizons, points, strict=True)):
+            point = horizon.clear(capacity_mw, offers[:, horizon.periods], is_late, shares, point)
             if known is not None and f"prices {number}" in known:
                 point = _at_prices(point, known[f"prices {number}"])
             cleared.append(point)
@@ -72,10 +81,13 @@ class Entry:
         before_each: Callable[[], None],
         is_late: IsLate,
     ) -> tuple[dict[str, Array], list[ClearedPlan]]:
-        """The `shares` and each horizon's point with them; and for exact sizes, the `prices` that they rest on.
+        """Size the assets that `is_open` marks. Returns the arrays to cache, and each horizon's clearing.
 
-        The best sizes often lie at a kink of the cost, where the market has many sets of prices. At some of them, an
-        asset earns nothing. Then the mean of the tangents' prices is taken, at which the slopes cancel.
+        The arrays are the `shares`, and if the sizes are exact, each horizon's `prices` that support them.
+
+        The best sizes often lie at a kink of the cost, where the market's prices are not unique. At some of those
+        prices, an asset does not earn its payment. If so, the prices of all clearings are averaged, with the weights at
+        which their tangents' slopes cancel.
         """
         # An asset is measured against its line, since a small line draws a small plant.
         unit = np.minimum(capacity_mw[:, None] / np.maximum(self._largest, 1e-300), 1)[is_open]
@@ -85,12 +97,12 @@ class Entry:
 
         def tangent_at(sizes: Array) -> Tangent:
             before_each()
-            own = shares.copy()
-            own[is_open] = np.minimum(sizes * unit, 1)
-            log.info("Clearing %s MW behind %s MW", (own * self._largest).round(3).tolist(), capacity_mw)
-            points = [h.solve(capacity_mw, offers[:, h.periods], is_late, own) for h in self._horizons]
-            cost, slope = self._tangent(points, own)
-            best[:] = [min([*best, (cost, own, points, slope)], key=lambda entry: entry[0])]
+            tried_shares = shares.copy()
+            tried_shares[is_open] = np.minimum(sizes * unit, 1)
+            log.info("Clearing %s MW behind %s MW", (tried_shares * self._largest).round(3).tolist(), capacity_mw)
+            points = [h.solve(capacity_mw, offers[:, h.periods], is_late, tried_shares) for h in self._horizons]
+            cost, slope = self._tangent(points, tried_shares)
+            best[:] = [min([*best, (cost, tried_shares, points, slope)], key=lambda entry: entry[0])]
             prices.append([_prices_of(point) for point in points if tolerance == EXACT])
             return Tangent(cost / scale, slope[is_open] * unit / scale)
 
@@ -99,8 +111,10 @@ class Entry:
         _, shares, points, slope = best[0]
         loses = (is_open & (shares > 0) & (slope > _LOSS * self._payment)).any()
         found = {"shares": shares}
-        for number, own in enumerate(zip(*prices, strict=True)):
-            found[f"prices {number}"] = np.tensordot(weights, np.array(own), 1) if loses else _prices_of(points[number])
+        for number, horizon_prices in enumerate(zip(*prices, strict=True)):
+            found[f"prices {number}"] = (
+                np.tensordot(weights, np.array(horizon_prices), 1) if loses else _prices_of(points[number])
+            )
         return found, points
 
     def _tangent(self, points: Sequence[ClearedPlan], shares: Array) -> Tangent:
@@ -113,18 +127,19 @@ class Entry:
                 weight = self._problem.sites[0].plant.discount[y] * period.hours * period.probability
                 cost += float(weight @ point.totals[part, DISPATCH_TOTALS.index("system_cost")])
                 for index, site in enumerate(self._problem.sites):
-                    own, resource = Operation(*point.operation[index, :, part]), site.resources[y]
+                    operation, resource = Operation(*point.operation[index, :, part]), site.resources[y]
                     cost += float(
-                        weight @ (prices[index, part] * point.flow_mw[index, part] + horizon.wear * own.discharge_mw)
+                        weight
+                        @ (prices[index, part] * point.flow_mw[index, part] + horizon.wear * operation.discharge_mw)
                     )
                     largest = (resource.wind_mw, resource.solar_mw, resource.battery_mw)
-                    worths = (own.wind_worth, own.solar_worth, own.battery_worth)
+                    worths = (operation.wind_worth, operation.solar_worth, operation.battery_worth)
                     slope[index] -= [weight @ (worth * mw) for worth, mw in zip(worths, largest, strict=True)]
         return Tangent(cost, slope)
 
     def _guess(self, capacity_mw: Array, offers: Array) -> tuple[Array, float]:
-        """From the nearest plan that was answered: the sizes, and by what share of themselves they may be off."""
-        alike = [own for own in self._answers if np.array_equal(own[0] > 0, capacity_mw > 0)]
+        """A start for the sizing, from the nearest plan sized so far: the sizes, and their likely relative error."""
+        alike = [answer for answer in self._answers if np.array_equal(answer[0] > 0, capacity_mw > 0)]
         if not alike:
             return capacity_mw[:, None] / np.maximum(self._largest, 1e-300) * [1.2, 0.4, 0.2], 0.5
         unit = self._problem.periods[0].market.price_unit
@@ -138,7 +153,7 @@ class Entry:
 
 
 def _prices_of(point: ClearedPlan) -> Array:
-    """By site: the nodal price, and then the worths behind the line."""
+    """By site: the nodal price, and then what more of each asset behind the line would earn."""
     return np.concatenate([point.price[:, None], point.operation[:, _FIRST_WORTH:]], axis=1)
 
 

@@ -1,9 +1,10 @@
-"""The search for one site's plan where the plant's sizes answer to it.
+"""The search for one site's plan where the plant's sizes depend on the plan.
 
-On one line, flows never rise with the rates. So repeating "rate = payment / flow" from below climbs to the lowest rates
-that pay back, which sell the most. Over the line, that amount rises more and more slowly, and drops wherever the rates
-pass a cliff or an asset stops paying. So each range between two lines is judged by extending the rise at its lower end,
-and the most promising range is split.
+On one line, flows never rise with the rates. So repeating "rate = payment / flow" from below reaches the lowest rates
+that pay back, which sell the most. This iteration is called a climb. As the line grows, the wind sold at those rates
+rises more and more slowly, and drops wherever the rates pass a cliff or an asset stops paying. So the search estimates
+what each range between two climbed lines could reach, by extrapolating the rise at its lower end, and then splits the
+most promising range.
 """
 
 from __future__ import annotations
@@ -20,17 +21,20 @@ from windint_plugin.methods.coupled.trials import SOLVER_NOISE, SPARE, CoupledMa
 from windint_plugin.problem.profile import Array
 
 _MOST_CLIMBS = 40
-# A climb expects the flow to fall by at most this share of a rise in the rate, both in per cent.
+# The most elasticity that is assumed when the next rate is chosen: a rate that is 1% higher loses at most this many per
+# cent of the flow.
 _MOST_ELASTICITY = 0.8
-# A line below this share of the largest only probes the prices, so its plant is sized to the same share.
+# A line below this share of the largest one only serves to find out the prices. So its plant is sized roughly, with
+# this number as the tolerance.
 _PROBE = 1e-3
 
 
 class _Line(NamedTuple):
-    """A line that was climbed. No lower `rates` pay back on it, and none that do reach more than `value`.
+    """What the climb on one line has shown.
 
-    Both are 0 and None if no rates pay back. `cover` is the highest share of its payment that it earned, and
-    `most` the highest objective. `per_mw` is its payment per MW and hour.
+    Rates below `rates` do not pay back on it, and rates that do pay back reach an objective of at most `value`. If no
+    rates pay back, `value` is 0 and `rates` is None. Over the plans tried on the line, `cover` is the highest share of
+    the payment that was earned, and `most` the highest objective. `per_mw` is the line's payment per MW and hour.
     """
 
     value: float
@@ -80,13 +84,17 @@ class PlantSearch(Search):
 
     def _below(self, size: float) -> tuple[_Line | None, float]:
         """The next smaller line that was climbed, and the factor by which a MW of this one is cheaper."""
-        lower = max((own for own in self._climbed if own < size), default=None)
+        lower = max((climbed for climbed in self._climbed if climbed < size), default=None)
         if lower is None:
             return None, 1.0
         return self._climbed[lower], _cheaper(self._climbed[lower].per_mw, self._per_mw(size))
 
     def _could_pay(self, size: float) -> bool:
-        """A larger line earns no more per MW, so it pays where a smaller one does not only if a MW of it is cheaper."""
+        """Whether a line is worth a climb.
+
+        A larger line earns no more per MW. So if the next smaller one does not pay back, this one can only if it costs
+        less per MW. In very small markets, every line is climbed anyway.
+        """
         lower, cheaper = self._below(size)
         return lower is None or lower.rates is not None or cheaper > 1 + 1e-6 or self._effort.doubt > 0.9
 
@@ -115,28 +123,36 @@ class PlantSearch(Search):
             if promise <= to_beat or large <= small * (1 + effort.worth_a_solve):
                 continue
             middle = (start + large) / 2
-            inside = [own for own in (self.lines.at_most(middle), self.lines.at_least(middle)) if small < own < large]
+            inside = [
+                size for size in (self.lines.at_most(middle), self.lines.at_least(middle)) if small < size < large
+            ]
             if inside:
-                options.append((promise, min(inside, key=lambda own: abs(own - middle))))
+                options.append((promise, min(inside, key=lambda size: abs(size - middle))))
         return max(options)[1] if options else None
 
     def _first_rates(self, size: float) -> Array:
-        """Rates below which none pay back: those that all the plant's power would need, or those of a smaller line."""
+        """Where a climb starts: a lower bound on the rates that pay back on this line.
+
+        That is the rates needed if all the plant's power were sold, or those that a smaller line needed.
+        """
         pairs = zip(self._periods, self._project.resources, strict=True)
         safe = np.array([period.risk.cvar(resource.carried_mw(size)) for period, resource in pairs])
         lower, cheaper = self._below(size)
         rates = self.lines.requirements(np.array([size]))[:, 0] / np.maximum(safe, 1e-9 * size)
         if lower is not None and lower.rates is not None and cheaper <= 1 + 1e-6:
             return np.maximum(rates, lower.rates * (1 - 1e-4))
-        # Where a MW is cheaper, rates that just failed on a smaller line may pay. So the climb is repeated on what the
-        # smaller lines sold per MW, which this one cannot exceed at the same rates or higher ones.
-        for own, sold in sorted((own[1:] for own in self._sold if own[0] < size), key=lambda own: own[0].sum()):
-            if (own <= rates).all() and (sold > 0).all():
+        # If this line is cheaper per MW, rates that just failed on a smaller line may pay back on it. At the same or
+        # higher rates, it sells no more per MW than the smaller lines did. So their recorded sales raise the bound.
+        for tried_rates, sold in sorted((row[1:] for row in self._sold if row[0] < size), key=lambda row: row[0].sum()):
+            if (tried_rates <= rates).all() and (sold > 0).all():
                 rates = np.maximum(rates, self._per_mw(size) / sold * (1 - 1e-4))
         return rates
 
     def _climb(self, size: float) -> None:
-        """Find the lowest rates that pay back on a line. Later steps allow for the flow that they will lose."""
+        """Find the lowest rates that pay back on a line.
+
+        To save steps, each rise of the rates allows for the flow that it is expected to lose, by `_elasticity`.
+        """
         site, slack = self._site, self._effort.worth_a_probe / 2
         low = rates = self._first_rates(size)
         paying, found, last, cover, most = np.full(len(low), np.inf), None, None, 0.0, 0.0
@@ -158,7 +174,7 @@ class PlantSearch(Search):
             is_settled = pays & ((covers <= 1 + slack) | (rates <= low * (1 + slack / 2) + 3 * self._steps(rates)))
             if is_settled.all():
                 break
-            # A line that is behind already can only lose more.
+            # This line already sells less than the best plan, and higher rates can only sell less still.
             is_behind = trial.value < self.best.value * (1 - max(self._tolerance, SOLVER_NOISE))
             if not found and is_lowest.all() and not self._is_profit and is_behind:
                 self._climbed[size] = _Line(trial.value, low, cover, most, self._per_mw(size))
@@ -177,7 +193,7 @@ class PlantSearch(Search):
         )
 
     def _learn(self, before: Trial, after: Trial) -> Array:
-        """Note how the flows answered to new rates. Returns, by period, whether the income rose with the rate."""
+        """Estimate the flows' elasticity from two trials. Returns, by period, whether the income rose with the rate."""
         rates, flows = (
             np.log(np.maximum(new[self._site], 1e-300) / np.maximum(old[self._site], 1e-300))
             for old, new in ((before.plan.rates, after.plan.rates), (before.safe_mw, after.safe_mw))
@@ -188,7 +204,10 @@ class PlantSearch(Search):
         return np.asarray(is_smooth)
 
     def _most_profit(self, lowest: Trial) -> float:
-        """Raise all rates by a common factor. A range earns at most its highest rates on its lowest rates' flows."""
+        """The most profit on a line, found by raising the `lowest` rates that pay back by a common factor.
+
+        A range of factors earns at most its highest rates times the flows at its lowest rates.
+        """
         size, site = float(lowest.plan.capacity_mw[self._site]), self._site
         rates = np.maximum(lowest.plan.rates[site], 0.01 * self._periods[0].market.price_unit)
         trials, hours = {1.0: lowest}, self._market.problem.hours
@@ -204,10 +223,12 @@ class PlantSearch(Search):
             if promise(pair) <= self.best.value * (1 + self._effort.worth_a_probe):
                 break
             trials[sum(pair) / 2] = self._try(size, sum(pair) / 2 * rates)
-        return max(own.value for own in trials.values() if not own.is_short[site])
+        return max(trial.value for trial in trials.values() if not trial.is_short[site])
 
     def _steps(self, rates: Array) -> Array:
-        return np.array([self._market.horizon_of(y)[0].grid.step(own) for y, own in enumerate(rates - self._credit)])
+        return np.array(
+            [self._market.horizon_of(y)[0].grid.step(offer) for y, offer in enumerate(rates - self._credit)]
+        )
 
     def _try(self, size: float, rates: Array) -> Trial:
         market, given = self._market, self._project.given_rates
@@ -218,11 +239,11 @@ class PlantSearch(Search):
         self._seen = np.vstack([self._seen, [size, trial.value, *trial.plan.rates[self._site]]])
         self._sold.append((size, trial.plan.rates[self._site], trial.safe_mw[self._site] / size))
         if not trial.is_short[self._site]:
-            self._paying = sorted([*self._paying, trial], key=lambda own: -own.value)[:4]
+            self._paying = sorted([*self._paying, trial], key=lambda paying: -paying.value)[:4]
         return trial
 
     def _finish(self) -> None:
-        """Size the best plan's plant exactly, not roughly as before, and raise its rates if it then falls short."""
+        """The search sizes plants roughly. Size the best plans' exactly, and raise their rates if they fall short."""
         if self.best.value <= 0:
             return
         candidates = [self.best, *self._paying]
@@ -236,6 +257,7 @@ class PlantSearch(Search):
                 rates = rates * np.maximum((1 + 2 * SPARE) / trial.cover[self._site], 1) ** (2 + step)
         size = self.best.plan.capacity_mw[self._site]
         if self.best.value > 0 and (needed := self.lines.at_least(self._needed_mw())) < size:
-            self._try(needed, self.best.plan.rates[self._site])  # Rough sizes may have hidden that it sells as much.
+            # With exact sizes, the best plan's flows may turn out to fit on a smaller line.
+            self._try(needed, self.best.plan.rates[self._site])
         if self._may_win:
             self._market.best = self.best

@@ -29,9 +29,9 @@ def is_proved(market: CoupledMarket, best: Trial) -> bool:
 def _nothing_can_pay(market: CoupledMarket) -> bool:
     """Whether every line falls short even if it sold all its wind at the prices of the market without it.
 
-    No line earns more. The market takes flows x at an offer only if they save it at least their cost. Its
-    cost is convex in x, so they save at most x times the prices at x = 0. This holds for the sum over an
-    LP's snapshots at PyPSA's weights, so it needs probabilities in proportion to them.
+    That bounds every line's income. The market takes flows x at an offer only if they save it at least what it pays for
+    them. Its cost is convex in x, so they save at most x times the prices at x = 0. This holds for the sum over an LP's
+    snapshots at PyPSA's weights, so the proof needs probabilities that are in proportion to those weights.
     """
     problem, site = market.problem, market.problem.sites[0]
     if problem.coupling and problem.coupling.expands and problem.coupling.network.has_risk_preference:

@@ -104,12 +104,15 @@ def propose(
             # A rate that pays back at one end of a cell may do so up to its other end.
             either = np.where(pays[:, 1:] | pays[:, :-1], np.maximum(worth[:, 1:], worth[:, :-1]), -np.inf)
             bounds.append(either.max(axis=0))
-        value, bound = (np.min(own, axis=0) if goal == "cover" else np.mean(own, axis=0) for own in (values, bounds))
+        value, bound = (
+            np.min(by_period, axis=0) if goal == "cover" else np.mean(by_period, axis=0)
+            for by_period in (values, bounds)
+        )
         if not np.isfinite(value.max()):
             return best
         at = int((value >= value.max() - SOLVER_NOISE * abs(value.max())).argmax())
         if best is None or value[at] > best.value + SOLVER_NOISE * abs(best.value):
-            best = Proposal(float(value[at]), float(sizes[at]), tuple(int(own[at]) for own in choices))
+            best = Proposal(float(value[at]), float(sizes[at]), tuple(int(by_size[at]) for by_size in choices))
         bound = np.where(is_cell, bound, -np.inf)
         cells = np.sort(np.argsort(-bound, kind="stable")[:_CELLS])
         cells = cells[bound[cells] > best.value + SOLVER_NOISE * abs(best.value)]

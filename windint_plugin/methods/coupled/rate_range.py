@@ -14,9 +14,11 @@ _MOST_SOLVES = 24
 
 
 def with_highest_rates(market: CoupledMarket, trial: Trial, solution: Solution) -> Solution:
-    """A solution's `highest_rate`s hold at its own prices. Other prices may keep the same dispatch at a higher rate.
+    """The solution, with each `highest_rate` raised as far as the site still sells as much.
 
-    Bisection finds out. The plans that it clears are kept apart from those of the search.
+    A solution's `highest_rate` follows from its nodal prices. But these need not be unique, and other prices may
+    support the same dispatch at a higher rate. So bisection clears the market at higher rates. Those plans are cached
+    apart from the search's, so that they do not change a later search.
     """
     clearings = list(solution.clearings)
     with market.settings.until_stopped():
@@ -32,14 +34,14 @@ def with_highest_rates(market: CoupledMarket, trial: Trial, solution: Solution) 
 
 
 def _highest(market: CoupledMarket, trial: Trial, site: int, y: int, known: float) -> float:
-    if trial.wind_mw[site, y] <= 0:  # A site that sells nothing does so at any higher rate, so bisection has no end.
+    if trial.wind_mw[site, y] <= 0:  # It sells nothing at any higher rate too, so the bisection would find no end.
         return known
     (horizon, part), point = market.horizon_of(y), market.point_of(trial, y)
     grid, credit, column = horizon.grid, market.credit[site, y], horizon.periods.index(y)
     probability = market.problem.periods[y].probability
 
     def cleared(offer: float) -> tuple[bool, float]:
-        """Whether the site sells as much, and the offer up to which that dispatch's prices show that it does."""
+        """Whether the site still sells as much at this offer, and up to which offer the new prices prove that."""
         offers = point.offer.copy()
         offers[site, column] = offer
         other = horizon.clear_aside(point.capacity_mw, offers, market.is_late)

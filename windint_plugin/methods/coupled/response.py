@@ -19,14 +19,15 @@ from windint_plugin.methods.coupled.sales import Observation, RealisedShare, Sal
 from windint_plugin.methods.coupled.trials import CoupledMarket
 from windint_plugin.problem.profile import Array
 
-# The range between two cleared offers is cut into _EVEN equal parts for candidates. More candidates lie at the _CLIFFS
-# quantiles of the prices at which flows drop.
+# The candidate offers between two cleared offers cut that range into _EVEN equal parts. More candidates lie at the
+# _CLIFFS quantiles of the prices at which flows drop.
 _EVEN = 6
 _CLIFFS = np.array([0.001, 0.01, 0.03, *np.linspace(0.07, 0.93, 10), 0.97, 0.99, 0.999])
-# A probe lies _PROBED_AT of the way up from the cleared offer below a candidate. If the two rates are within the share
-# _CLOSE and it is the line that is in doubt, the cleared offer is probed again on the new line.
+# A probe is a plan that is cleared to test an optimistic estimate. Its offer lies the share _PROBED_AT of the way up
+# from the cleared offer below the candidate. But if the two rates differ by less than the share _CLOSE, and the doubt
+# is mostly about the line's size, the probe repeats that cleared offer on the new line.
 _PROBED_AT, _CLOSE = 0.65, 0.02
-# A marginal site is hoped to keep its sales if its rate rises by up to this share.
+# Where the wind sets the price, the optimistic estimate keeps its sales if its rate rises by up to this share.
 _SLIGHTLY = 0.005
 
 
@@ -116,7 +117,7 @@ class EstimatedResponse:
                 self._sales.pop(offer, None)
             self._read.add(name)
         growth = RealisedShare.seen_in(
-            [(own[a], own[b]) for own in self._seen.values() for a, b in pairwise(sorted(own))]
+            [(by_size[a], by_size[b]) for by_size in self._seen.values() for a, b in pairwise(sorted(by_size))]
         )
         if growth != self._growth:
             self._growth, self._sales = growth, {}
@@ -133,7 +134,7 @@ class EstimatedResponse:
         self.sales.append(self._nothing_sold(self.sales[-1].latest))
         parts = [self._candidates(low, high) for low, high in pairwise(self.sales)]
         each, dropped = (np.concatenate(column, axis=-1) for column in zip(*parts, strict=True))
-        below = np.repeat(np.arange(len(parts)), [len(own) for own, _ in parts])
+        below = np.repeat(np.arange(len(parts)), [len(candidate_offers) for candidate_offers, _ in parts])
         kept = np.flatnonzero(each >= min(free, self._free_offer))[: None if self._given is None else 1]
         self.candidates = Candidates(each[kept], below[kept], dropped[:, kept])
         self.rates = np.maximum(each[kept] + self._credit, 0) if self._given is None else np.array([self._given])
@@ -155,7 +156,8 @@ class EstimatedResponse:
         # Prices that contradict each other come from different lines, or from wind that was shifted between hours.
         first = np.where((first > last + self.grid.step(last)) | (first >= high.offer), low.offer, first)
         last = np.where(last <= low.offer, high.offer, last)
-        # Where the wind is marginal, it may still be at a slightly higher offer, whatever a distant dispatch suggests.
+        # Where the wind sets the price, it may still sell at a slightly higher offer, whatever the prices at the much
+        # higher offer suggest.
         slightly_more = low.offer + min(0.1 * (high.offer - low.offer), _SLIGHTLY * (low.offer + self._credit))
         last = np.where(first <= low.offer, np.maximum(last, slightly_more), last)
         first, last = np.sort(np.clip([first, last], low.offer, high.offer), axis=0)
@@ -187,7 +189,7 @@ class EstimatedResponse:
         return table
 
     def probe(self, candidate: int, size: float) -> float:
-        """The offer whose clearing would tell most about a candidate that is hoped to be good."""
+        """The offer to clear next, so as to learn most about a candidate that the optimistic estimate favours."""
         offer, below, dropped = (column[..., candidate] for column in self.candidates)
         low, high = self.sales[below], self.sales[below + 1]
         (expected, hoped), (after, _) = (sales.at(np.array([size]))[:, :, 0].sum(axis=1) for sales in (low, high))
@@ -197,7 +199,7 @@ class EstimatedResponse:
         is_line_in_doubt = hoped - expected >= (dropped[0] - dropped[1]) * (expected - after)
         if low.cleared and is_line_in_doubt and 0 <= offer - low.offer <= _CLOSE * (offer + self._credit):
             return start
-        if low.cleared and not high.cleared:  # Its price is one that the market without the site has shown.
+        if low.cleared and not high.cleared:  # The candidate is then a price of the market without the site.
             return float(offer)
         middle = float(self.grid.above(start + _PROBED_AT * ((high.offer if high.cleared else offer) - start)))
         return middle if start < middle < offer else float(offer)

@@ -14,11 +14,11 @@ from windint_plugin.problem.connection import Resource
 from windint_plugin.problem.problem import Period
 from windint_plugin.problem.profile import Array
 
-# The hoped estimate takes up to this multiple of the expected gain from shifting wind between hours.
+# The optimistic estimate (`hoped`) allows up to this multiple of the expected gain from shifting wind between hours.
 _HOPED_SHIFT = 3.0
 # The estimate has breakpoints at each cleared capacity, and at these relative distances on either side.
 _NEAR = np.array([0, 1e-4, 1e-3, 3e-3, 0.01, 0.03, 0.06])
-# With up to so many scenarios, each adds a breakpoint of its own.
+# With at most this many scenarios, each scenario adds a breakpoint: the capacity past which its flow stops growing.
 _MOST_CORNERS = 200
 
 
@@ -56,7 +56,7 @@ class Observation:
     def _pieces(self) -> tuple[Array, Array, Array]:
         """The sorted `corners`, and the intercept and slope of `clipped` between them, each as (2, scenarios + 1)."""
         period, share, order = self.period, self.resource.line_share, self.corners.argsort()
-        # On a line of one rating, the worst hours are the same at any capacity. The worst years are not.
+        # If the line's usable share is constant, the worst hours are the same at any capacity. The worst years are not.
         keeps_order = (share == share[0]).all() and period.risk.year is None
         ranked = (
             self.wanted_mw
@@ -105,7 +105,9 @@ class RealisedShare(NamedTuple):
                 smaller.append(1 - (at_low - clipped) / most)
             if extended - at_low > 1e-6 * at_high:
                 larger.append((at_high - at_low) / (extended - at_low))
-        means = [np.clip(own or usual, 0, 1.5).mean() for own, usual in zip((smaller, larger), cls(), strict=True)]
+        means = [
+            np.clip(measured or usual, 0, 1.5).mean() for measured, usual in zip((smaller, larger), cls(), strict=True)
+        ]
         return cls(*(round(50 * mean) / 50 for mean in means))
 
 
@@ -126,7 +128,7 @@ class SalesAtOffer:
         doubt: float = 0.0,
     ) -> None:
         self.cleared, self.offer = sorted(cleared, key=lambda seen: seen.capacity_mw), smallest.offer
-        if len(cleared) > 1:  # Its own lines tell more than those at other offers.
+        if len(cleared) > 1:  # Lines cleared at this offer are a better guide than those cleared at other offers.
             pairs = list(pairwise(self.cleared))
             growth = RealisedShare(RealisedShare.seen_in(pairs[:1]).smaller, RealisedShare.seen_in(pairs[-1:]).larger)
         self.latest, self._growth = cleared[-1] if cleared else smallest, growth

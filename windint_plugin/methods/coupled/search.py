@@ -16,16 +16,16 @@ from windint_plugin.methods.coupled.searching import Search
 from windint_plugin.methods.coupled.trials import SOLVER_NOISE, SPARE, CoupledMarket, Trial
 from windint_plugin.problem.profile import Array
 
-# The last so many plans of the budget are not spent on probes, and aim further inside the payback limit.
+# This many plans at the end of the budget are not spent on probes, and ask for more income to spare.
 _RESERVE = 5
-# A plan that wins only at full optimism is probed if its gain is so many times the usual threshold.
+# A plan that wins only at full optimism is probed if its gain is this many times `Effort.worth_a_probe`.
 _LONG_SHOT = 8
 # While a probe is pending, the expected plan is cleared only if it gains this share of what the probe hopes for.
 _FIRST_THINGS = 0.3
 
 
 class SiteSearch(Search):
-    """For a plant of given sizes."""
+    """The search for a site whose plant has given sizes. `PlantSearch` is for a plant that is to be sized."""
 
     def __init__(self, market: CoupledMarket, site: int, *, may_win: bool = True) -> None:
         super().__init__(market, site, may_win=may_win)
@@ -73,13 +73,13 @@ class SiteSearch(Search):
                 self._caution = 0.0
             elif self._caution:
                 self._caution = self._caution / 8 if self._caution > effort.worth_a_solve else 0.0
-            else:  # No probe is left, so a gain that was put off for one is now worth a solve.
+            else:  # No probe is left, so a small expected gain that had to wait for the probes is now worth a solve.
                 is_worth = expected and self._gains(expected, self.best.value * (1 + effort.worth_a_solve))
                 if not (expected and is_worth and self._try_new(expected)):
                     return
 
     def _hoped(self, reached: float) -> Proposal | None:
-        """A plan that is hoped to beat what is reached by enough to be worth a probe."""
+        """A plan whose optimistic estimate beats the objective `reached` by enough to be worth a probe."""
         effort = self._effort
         for optimism, gain in {1: _LONG_SHOT * effort.worth_a_probe, effort.optimism: effort.worth_a_probe}.items():
             hoped = self._propose(self._market.problem.objective, optimism, 1 + SPARE)
@@ -137,7 +137,7 @@ class SiteSearch(Search):
             return False
         winds = []
         for response, offer in zip(self._responses, self.best.plan.offers[self._site], strict=True):
-            sales = min(response.sales, key=lambda own: abs(own.offer - offer))
+            sales = min(response.sales, key=lambda at_offer: abs(at_offer.offer - offer))
             winds.append(sales.at(np.array([size]))[1, 0, 0])
         return self._effort.optimism == 1 or bool(np.mean(winds) >= self.best.value * (1 - 10 * SOLVER_NOISE))
 

@@ -12,15 +12,17 @@ from windint_plugin.methods.coupled.sizing import EXACT
 from windint_plugin.methods.coupled.trials import SOLVER_NOISE, CoupledMarket, JointPlan, Trial
 from windint_plugin.problem.problem import Problem
 
-# To find the most that the market takes, each line is so many times the last, and its plant is sized to this share.
+# To find the most that the market takes, lines are tried that are each _LARGER times the one before. Their plants are
+# sized only to the tolerance _ROUGH.
 _LARGER, _ROUGH = 4.0, 1e-3
 
 
 class Effort(NamedTuple):
-    """How hard to search: the most `plans` to clear, and the `optimism` and `doubt` of the hoped estimates.
+    """How hard to search: the most `plans` to clear, and the `optimism` and `doubt` of the optimistic estimates.
 
-    `worth_a_solve` and `worth_a_probe` are the least relative gains in the objective for which an expected plan, and a
-    hoped one, is cleared. A search with a plant to size clears `plant_plans`, and sizes it to `size_tolerance`.
+    A plan is cleared if its expected estimate improves the objective by the share `worth_a_solve`, or its optimistic
+    estimate by the share `worth_a_probe`. A search with a plant to size clears about `plant_plans` plans at most, and
+    sizes the plant to `size_tolerance`.
     """
 
     plans: int
@@ -55,9 +57,10 @@ class Search(ABC):
     def run(self) -> None: ...
 
     def _keep_to_the_market(self) -> None:
-        """Leave out the lines that the market cannot fill, where the plant or its limits go far beyond that.
+        """Leave out the lines that are larger than the market can fill, if the plant or its size limits are far larger.
 
-        The lines that are tried are spread over their range, which thus may not follow a limit that never binds.
+        The search spreads its lines over the range of capacities. If a limit that is never reached set that range, most
+        of the lines tried would be far too large.
         """
         market, problem = self._market, self._market.problem
         project, size = problem.sites[self._site], max(period.market.peak_demand_mw for period in problem.periods)
@@ -89,4 +92,4 @@ class Search(ABC):
 
     def _carrying_mw(self, trial: Trial) -> float:
         resources = enumerate(self._market.problem.sites[self._site].resources)
-        return max(own.capacity_for(self._market.flow_of(trial, self._site, y)) for y, own in resources)
+        return max(resource.capacity_for(self._market.flow_of(trial, self._site, y)) for y, resource in resources)

@@ -14,10 +14,11 @@ from windint_plugin.methods.parametric.flows import Flows
 from windint_plugin.methods.settings import Settings
 from windint_plugin.problem.errors import WindintError
 
-# Ties between sites are broken by lowering their offers by multiples of this share of the offer grid's step. The
-# multiples are not evenly spaced, or they would cancel where 1 MW of one site displaces 2 MW of another.
+# Ties between sites are broken by lowering their offers by multiples of _EDGE times the offer grid's step. The multiple
+# is a site's rank to the power _EDGE_POWER. Evenly spaced multiples would cancel where 1 MW of one site displaces 2 MW
+# of another.
 _EDGE, _EDGE_POWER = 0.25, 1.2
-# The rounds of cutting back before sites are dropped, and the bisection steps that then regrow the lines.
+# Plans are cut back for _ROUNDS rounds before sites are dropped. Then _HALVINGS bisection steps regrow the lines.
 _ROUNDS, _HALVINGS = 10, 5
 # A cut leaves this share of the income to spare, since the other sites' cuts move it too.
 _ROOM = 1e-3
@@ -26,7 +27,7 @@ _ROOM = 1e-3
 def with_ties_ordered(market: CoupledMarket, joint: JointPlan) -> JointPlan:
     """Lower the offers of earlier sites very slightly, so that each wins its ties with the later ones."""
     later = (joint.capacity_mw > 0)[::-1].cumsum()[::-1] - 1
-    steps = np.transpose([market.horizon_of(y)[0].grid.step(own) for y, own in enumerate(joint.offers.T)])
+    steps = np.transpose([market.horizon_of(y)[0].grid.step(offers) for y, offers in enumerate(joint.offers.T)])
     return joint._replace(offers=joint.offers - _EDGE * np.maximum(later, 0)[:, None] ** _EDGE_POWER * steps)
 
 
@@ -51,7 +52,7 @@ def plan_several(market: CoupledMarket, searches: dict[int, Search], given: Join
 
 
 def _hourly_plans(market: CoupledMarket, settings: Settings) -> list[JointPlan]:
-    """The sites' joint plan in the hourly market, if that takes the problem."""
+    """The sites' joint plan in the hourly market, as a start. The list is empty if that market refuses the problem."""
     coupling = market.problem.coupling
     with suppress(WindintError):
         if coupling and coupling.has_hourly_twin and not (hourly := market.problem.hourly_twin()).is_searched:
@@ -60,7 +61,7 @@ def _hourly_plans(market: CoupledMarket, settings: Settings) -> list[JointPlan]:
                 if plan.rates is not None:
                     offers = market.offers_at(site, plan.rates)
                     if market.problem.sites[site].given_rates is None:
-                        offers = [float(market.horizon_of(y)[0].grid.below(own)) for y, own in enumerate(offers)]
+                        offers = [float(market.horizon_of(y)[0].grid.below(offer)) for y, offer in enumerate(offers)]
                     joint = joint.with_site(site, market.plan_for(site, plan.capacity_mw, offers))
             return [joint]
     return []
@@ -71,11 +72,11 @@ class _Several:
         self._market, self._searches = market, searches
 
     def behind(self, standing: JointPlan, site: int) -> Iterator[JointPlan]:
-        """The site's own line at offers no lower than any earlier site's, so that it sells what they leave."""
-        own = self._searches[site].best.plan
+        """The site's best line alone, at offers no lower than any earlier site's, so that it sells what they leave."""
+        alone = self._searches[site].best.plan
         if standing.capacity_mw.any() and self._market.problem.sites[site].given_rates is None:
-            offers = np.maximum(own.offers[site], standing.offers[standing.capacity_mw > 0].max(axis=0))
-            yield self._market.plan_for(site, own.capacity_mw[site], offers)
+            offers = np.maximum(alone.offers[site], standing.offers[standing.capacity_mw > 0].max(axis=0))
+            yield self._market.plan_for(site, alone.capacity_mw[site], offers)
 
     def cut_back(self, joint: JointPlan, movable: Sequence[int]) -> tuple[JointPlan, Trial]:
         """Cut back the `movable` sites' plans until all sites pay back. The other sites must pay back without them."""
@@ -88,7 +89,7 @@ class _Several:
             worst = min(built, key=lambda site: trial.cover[site].min())
             if left <= len(movable):
                 joint = self._resized(joint, worst, 0.0)
-            elif not trial.is_short[built].any():  # They pay back, but at the expense of a plan that stands.
+            elif not trial.is_short[built].any():  # The movable sites pay back, but make a fixed site fall short.
                 for site in built:
                     joint = self._resized(joint, site, joint.capacity_mw[site] / 2)
             else:
@@ -105,7 +106,11 @@ class _Several:
         return joint._replace(capacity_mw=capacity)
 
     def _mended(self, joint: JointPlan, trial: Trial, site: int, *, may_leave: bool) -> JointPlan:
-        """The largest line that would pay back on the site's present flows; else higher rates; else no line."""
+        """Change the plan of a site that falls short.
+
+        It gets the largest line that would pay back on its present flows. If there is none, it gets higher rates, and
+        failing that, no line if it `may_leave`.
+        """
         market, project, size = self._market, self._market.problem.sites[site], joint.capacity_mw[site]
         for span in reversed([span for span in self._searches[site].lines.spans if span.low < size]):
             sizes = []

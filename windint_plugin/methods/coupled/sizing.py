@@ -33,7 +33,7 @@ class Tangent(NamedTuple):
 def approach_least_cost(
     tangent_at: Callable[[Array], Tangent], start: Array, upper: Array, radius: float, tolerance: float
 ) -> Array:
-    """Ask `tangent_at` about sizes until the cost of some is within `tolerance` of the least.
+    """Call `tangent_at` with one set of sizes after another, until one costs within `tolerance` of the least cost.
 
     Returns a weight for each tangent, in the order of asking, with which their slopes cancel at that least cost.
     Sizes, costs and slopes must be scaled to about 1. The first box reaches `radius` times each size from `start`.
@@ -62,8 +62,9 @@ def approach_least_cost(
         at_limit = (point <= 0) | (point >= upper)
         was_at_edge = bool((((point <= low + _SAME) | (point >= high - _SAME)) & ~at_limit).any())
         is_done = gap <= tolerance * (min(radius, 1) if was_at_edge else 1) or _is_among(point, points)
-        # The duals weigh the points so that their slopes cancel. Where the cost is smooth, as over a year, the same
-        # mean of the points is all but the optimum. With few kinks, the planes meet there. So the two alternate.
+        # The master's duals weigh the points so that their slopes cancel. Where the cost is smooth, as over a year, the
+        # mean of the points at those weights is very near the optimum. Where it has few kinks, the master's solution
+        # is, since the planes meet there. So the steps alternate between the two.
         mean = np.where(at_limit, point, weights @ np.array(points)).clip(0, upper)
         was_averaged = not (was_averaged or was_at_edge or gap <= EXACT or _is_among(mean, points))
         if was_averaged:

@@ -30,7 +30,7 @@ _MOST_FOR_RANGE = 50_000
 
 
 def solve_coupled(problem: Problem, settings: Settings, *, finds_range: bool = True) -> Solution:
-    """On the route through weeks the solution is an estimate, which `confirmed` has the whole LP clear."""
+    """Search the best plan. On the route through weeks it is an estimate, which `confirmed` checks in the whole LP."""
     market = CoupledMarket(problem, settings)
     given = joint_plan_of(
         market, [Plan(s.given_capacity_mw or 0, s.given_rates) if s.is_given else NOTHING for s in problem.sites]
@@ -47,7 +47,8 @@ def solve_coupled(problem: Problem, settings: Settings, *, finds_range: bool = T
     elif free:
         with settings.until_stopped() as stop:
             _search(market, searches, given, settings)
-        # With several sites, each is first searched alone. Beside no given line, such a plan stands by itself.
+        # With several sites, each is first searched alone. If the work stopped before any joint plan paid back, and no
+        # line is given, the best of those single plans is the answer.
         for search in searches.values() if stop and market.best is market.nothing else ():
             if search.best.beats(market.best):
                 market.best = search.best
@@ -66,7 +67,7 @@ def solve_coupled(problem: Problem, settings: Settings, *, finds_range: bool = T
     solution = replace(solution_of(market, best, may_solve=not stop), notes=tuple(notes), best_tries=tries)
     if stop:
         return solution.stopped_by(stop.reason)
-    # In a large market a solve is too dear for this, and the range is the one that the plan's own prices show.
+    # In a large market, finding the highest rates takes too many solves. They are then read off the plan's prices.
     is_quick = (
         finds_range
         and not problem.is_sized
@@ -89,15 +90,19 @@ def joint_plan_of(market: CoupledMarket, plans: Sequence[Plan]) -> JointPlan:
     joint = market.nothing.plan
     for site, plan in enumerate(plans):
         if plan.capacity_mw and plan.rates:
-            own = JointPlan(
+            site_plan = JointPlan(
                 np.array(plan.capacity_mw), np.array([plan.rates]), np.array([market.offers_at(site, plan.rates)])
             )
-            joint = joint.with_site(site, own)
+            joint = joint.with_site(site, site_plan)
     return joint
 
 
 def solution_of(market: CoupledMarket, trial: Trial, *, may_solve: bool = False) -> Solution:
-    """If it `may_solve`, one more clearing tells the grid's bottlenecks from the new lines where both are full."""
+    """The solution for a cleared plan.
+
+    If it `may_solve`, the plan is cleared once more with slightly larger lines. Where a new line and a branch are full
+    at once, that shows whether the branch is a bottleneck.
+    """
     problem, roomy = market.problem, trial
     routes = dict.fromkeys(str(route) for point in trial.points for route in point.routes)
     has_limits = problem.periods[0].market.corridors or market.horizons[0].constraint_names
@@ -147,7 +152,7 @@ def _search(market: CoupledMarket, searches: dict[int, Search], given: JointPlan
     else:
         plan_several(market, searches, given, settings)
     joint_plans = [
-        (trial or market.nothing).plan for trial in (market.best, *(own.nearest for own in searches.values()))
+        (trial or market.nothing).plan for trial in (market.best, *(search.nearest for search in searches.values()))
     ]
     store.keep(key, dict(zip(JointPlan._fields, map(np.array, zip(*joint_plans, strict=True)), strict=True)))
 
@@ -189,16 +194,16 @@ def _clearing(market: CoupledMarket, trial: Trial, y: int, congestion: Congestio
         value = _by_worth(worth, period.probability * flow)
         highest = highest_rate(joint.rates[index, y], flow, price + resource.credit, period.probability)
         price = np.where(is_marginal, nominal, price)
-        has_own = site.plant.battery or (has_extra and site.plant.solar)
-        operation = Operation(*point.operation[index, :, part]) if has_own else None
-        if site.plant.battery:  # What it stores changes with the rate, even at the same prices.
+        reports_operation = site.plant.battery or (has_extra and site.plant.solar)
+        operation = Operation(*point.operation[index, :, part]) if reports_operation else None
+        if site.plant.battery:  # What a battery stores changes with the rate, even at the same prices.
             highest = joint.rates[index, y]
         sales.append(Sale(flow, wanted, price, tie_margin, value, offers[index], highest, operation, horizon.wear))
     return Clearing(tuple(sales), point.totals[part], horizon.without_sites.totals[part], congestion)
 
 
 def _congestion(market: CoupledMarket, trial: Trial, y: int, plant_scale: float) -> Congestion:
-    """The trial's points were cleared with its plants at `plant_scale` times their size."""
+    """What holds the sites back in a period. The trial was cleared with plants of `plant_scale` times their size."""
     (horizon, part), point = market.horizon_of(y), market.point_of(trial, y)
     refused = []
     for index, site in enumerate(market.problem.as_built(trial.plans).sites):

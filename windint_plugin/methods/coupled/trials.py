@@ -23,7 +23,7 @@ from windint_plugin.problem.risk import JUDGED_SHORTFALL
 SPARE = 1e-6
 # Objectives this close, relative to their size, are equally good. Solvers differ by about as much.
 SOLVER_NOISE = 1e-7
-# Past the time limit, so many more plans are cleared while none has paid back.
+# Past the time limit, up to this many more plans are cleared as long as none has paid back.
 _GRACE = 5
 _FIRST = "Clearing the market without the site"
 
@@ -37,8 +37,8 @@ class JointPlan(NamedTuple):
 
     def with_site(self, site: int, other: JointPlan) -> JointPlan:
         """This plan, with one site's part taken from another."""
-        own = np.arange(len(self.capacity_mw)) == site
-        return JointPlan(*(np.where(own, theirs.T, ours.T).T for ours, theirs in zip(self, other, strict=True)))
+        is_site = np.arange(len(self.capacity_mw)) == site
+        return JointPlan(*(np.where(is_site, theirs.T, ours.T).T for ours, theirs in zip(self, other, strict=True)))
 
     @property
     def plans(self) -> tuple[Plan, ...]:
@@ -48,9 +48,10 @@ class JointPlan(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """A plan that was cleared, with a point per horizon. The arrays are sites by periods, and money is per hour.
+    """A plan that was cleared. `points` has each horizon's clearing. The arrays are sites by periods.
 
-    `safe_mw` is the CVaR of the flow, `cover` that of the income over the `requirement`, and `value` the objective.
+    `safe_mw` is the CVaR of the flow. `requirement` is the revenue requirement per hour, and `cover` is the CVaR of the
+    income divided by the revenue requirement. `value` is the objective.
     """
 
     plan: JointPlan
@@ -113,7 +114,7 @@ class CoupledMarket:
 
     @property
     def size(self) -> int:
-        """The offers in all scenarios of all periods."""
+        """The number of offers in all scenarios of all periods."""
         return sum(len(period.state) * len(period.market.offers.names) for period in self.problem.periods)
 
     def horizon_of(self, period: int) -> tuple[Horizon, slice]:
@@ -146,7 +147,10 @@ class CoupledMarket:
         ]
 
     def attempt(self, joint: JointPlan, *, may_win: bool = True, size_tolerance: float = EXACT) -> Trial:
-        """Clear a plan, with the plants that enter. Raises `StoppedError` at the time limit."""
+        """Clear a plan, with the plants that are built in answer to it. Raises `StoppedError` at the time limit.
+
+        If it `may_win`, a plan that beats the `best` takes its place.
+        """
         self.check_time()
         trial = self._clear(joint, size_tolerance)
         self.count += 1
@@ -193,7 +197,7 @@ class CoupledMarket:
                 joint.capacity_mw, joint.offers, size_tolerance, self._stop_if_late, self.is_late
             )
             points, plants = answer[1], zip((site.plant for site in problem.sites), answer[0], strict=True)
-            sizes = [Sizes(*(own * plant.largest).tolist()) if plant.is_sized else None for plant, own in plants]
+            sizes = [Sizes(*(shares * plant.largest).tolist()) if plant.is_sized else None for plant, shares in plants]
         wind, safe, requirement, profit, cover = (np.zeros(joint.rates.shape) for _ in range(5))
         for y, period in enumerate(problem.periods):
             number, part = self._place[y]

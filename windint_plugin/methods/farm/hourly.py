@@ -14,7 +14,8 @@ from windint_plugin.methods.parametric.steps import Steps, expand_ranges
 from windint_plugin.problem.problem import Problem
 from windint_plugin.problem.profile import Array
 
-# Farm sizes are cut into bands, each a 16th wider than the one below, so that one holds few breakpoints.
+# The farm's sizes are cut into _BANDS bands, each ending at _BAND_RATIO times the size at which the one below ends. So
+# a band holds few breakpoints of the value curves.
 _BAND_RATIO, _BANDS = 1.0625, 400
 _CACHED_STEPS = 6_000_000
 
@@ -62,14 +63,15 @@ class HourlyFarm:
         share = farm_mw / self._farm.mw
         flows = [
             np.minimum(
-                np.minimum(own.wanted_mw(rate), share * own.resource.available_mw), own.resource.line_mw(capacity_mw)
+                np.minimum(steps.wanted_mw(rate), share * steps.resource.available_mw),
+                steps.resource.line_mw(capacity_mw),
             )
-            for own, rate in zip(self._steps, rates, strict=True)
+            for steps, rate in zip(self._steps, rates, strict=True)
         ]
         return farm_mw, flows
 
     def _size(self, capacity_mw: float, rates: Array, at_most_mw: float) -> float:
-        """The largest farm whose last MW pays. Bands are searched downwards in doubling strides, then by halves."""
+        """The largest farm whose last MW pays. Its band is sought downwards in doubling steps, then by bisection."""
         if self._cost == 0:
             return self._farm.mw
         top = min(max(bisect_left(self._edges, at_most_mw), 1), _BANDS) - 1
@@ -109,8 +111,8 @@ class HourlyFarm:
             per_unit, state = resource.available_mw[windy] / self._farm.mw, steps.state[windy]
             first, last = (curves.point_at(state, per_unit * size) for size in (bottom * (1 - 1e-9), top))
             first = np.maximum(first, curves.first[state] + 1)
-            own, point = expand_ranges(first, np.maximum(last + 1 - first, 0))
-            scenario, per_unit = windy[own], per_unit[own]
+            windy_index, point = expand_ranges(first, np.maximum(last + 1 - first, 0))
+            scenario, per_unit = windy[windy_index], per_unit[windy_index]
             # A curve that was traced to all of the largest farm's wind must not end a rounding error short of it.
             reaches_all = curves.mw[point] >= resource.available_mw[scenario] * (1 - 1e-12)
             low, high = curves.mw[point - 1] / per_unit, np.where(reaches_all, np.inf, curves.mw[point] / per_unit)

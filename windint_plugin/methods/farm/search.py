@@ -6,9 +6,9 @@ Two facts give the bounds:
 2. At fixed rates, farm and flows grow at most in proportion to the line,
    since twice the line and farm meet the same or lower prices.
 
-By 1, repeating "rate = payment / flow" from below climbs to the lowest rates that pay back on a line, which
-are its best. By 2, no line in a range pays back at lower rates than the range's smallest line would if it
-cost the range's least per MW.
+By fact 1, repeating "rate = payment / flow" from below climbs to the lowest rates that pay back on a line, and these
+integrate the most wind. By fact 2, a range of lines has a lower bound on its rates: those at which its smallest line
+would pay back if it had the lowest cost per MW of any line in the range.
 """
 
 from __future__ import annotations
@@ -38,7 +38,10 @@ _NARROWEST = 1e-11
 
 
 class Climb(NamedTuple):
-    """The end of the rate iteration on one line. If it `pays`, no lower rates do; if not, these are still too low."""
+    """Where the iteration "rate = payment / flow" ended on one line.
+
+    If the plan `pays`, its rates are the lowest that do. If not, the iteration was given up with the rates too low.
+    """
 
     plan: Plan
     flows: list[Array]
@@ -47,7 +50,10 @@ class Climb(NamedTuple):
 
 
 class FarmSearch:
-    """`best` is the best plan so far, and `bound` lies above the wind of every plan. `responses` counts the work."""
+    """`best` is the best plan so far, and `bound` is an upper bound on the wind of any plan.
+
+    `responses` counts how often the farm was sized, as a measure of the work done.
+    """
 
     def __init__(self, problem: Problem, market: HourlyFarm, spans: Sequence[Span]) -> None:
         self._periods, self._site, self._market, self._spans = problem.periods, problem.sites[0], market, spans
@@ -84,7 +90,7 @@ class FarmSearch:
     def line_for(self, climb: Climb) -> float:
         """The smallest line that can be built and carries these flows."""
         pairs = zip(climb.flows, self._site.resources, self._periods, strict=True)
-        needed = max(Flows(flow, own.line_share, period.risk).saturation_mw() for flow, own, period in pairs)
+        needed = max(Flows(flow, resource.line_share, period.risk).saturation_mw() for flow, resource, period in pairs)
         return max(needed, next(span for span in self._spans if span.high >= min(needed, climb.plan.capacity_mw)).low)
 
     def climb(

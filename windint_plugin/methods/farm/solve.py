@@ -15,7 +15,7 @@ from windint_plugin.problem.connection import Sizes
 from windint_plugin.problem.problem import Plan, Problem
 from windint_plugin.problem.solution import Solution
 
-# A plan counts as optimal within the first gap. Where the work allows, the search goes on to the second.
+# A plan counts as optimal within PROVED_GAP of the bound. Where the work allows, the search goes on to _FINEST_GAP.
 PROVED_GAP, _FINEST_GAP = 1e-3, 1e-7
 # A response is one sizing of the farm. Once the plan is proved, the search goes on only while responses times
 # (scenarios + _OVERHEAD) is below _SPARE_WORK. It always stops after _MOST_RESPONSES.
@@ -32,7 +32,9 @@ def builds_an_hourly_farm(problem: Problem, steps: list[Steps], settings: Settin
 def _hourly_farm(problem: Problem, steps: list[Steps], settings: Settings) -> HourlyFarm:
     site = problem.sites[0]
     if site.given_rates is not None or settings.rates == "offers":
-        return HourlyFarm(problem, steps, [own.rates for own in responses_from(problem, site, steps, settings)])
+        return HourlyFarm(
+            problem, steps, [response.rates for response in responses_from(problem, site, steps, settings)]
+        )
     return HourlyFarm(problem, steps, [None] * len(steps))
 
 
@@ -67,6 +69,6 @@ def solve_with_farm(problem: Problem, settings: Settings) -> Solution:
             notes.append(stop_note(settings) if stopped else "The search stopped at its limit of work.")
     built = problem.as_built([plan])
     pairs = zip(steps, built.periods, built.sites[0].resources, strict=True)
-    steps = [Steps(own.curves, own.state, period, resource) for own, period, resource in pairs]
+    steps = [Steps(traced.curves, traced.state, period, resource) for traced, period, resource in pairs]
     clearings = clear(built, [plan], [0], [responses_from(built, built.sites[0], steps, settings)], settings)
     return Solution((plan,), clearings, proved, bound, notes=tuple(notes), stopped=stopped)

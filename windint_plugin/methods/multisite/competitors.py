@@ -21,10 +21,10 @@ from windint_plugin.problem.problem import Plan, Problem
 from windint_plugin.problem.profile import Array, Profile
 from windint_plugin.problem.risk import COMPETITOR_SHORTFALL
 
-# Ties between sites are broken by lowering each one's offer by its "edge": a multiple of this many tie tolerances.
+# Ties between sites are broken by lowering each one's offer by its "edge": a multiple of _EDGE tie tolerances.
 _EDGE = 100
-# The multiples are not evenly spaced, or they would cancel where 1 MW of one site displaces 2 MW of another, as happens
-# on equal reactances.
+# The multiple is a site's rank to this power. Evenly spaced multiples would cancel where 1 MW of one site displaces
+# 2 MW of another, as happens on equal reactances.
 _EDGE_POWER = 1.2
 # A site undercuts a competitor in price ticks of at least this many times the largest edge, so no edge reverses it.
 _UNDERCUT = 4
@@ -135,9 +135,9 @@ class ResponseAmongCompetitors(PeriodResponse):
         return super().pays(k, requirement, capacity_mw) and self._slack(k, capacity_mw) >= 0
 
     def largest_paying(self, k: int, requirement: Affine, low: float, high: float) -> float | None:
-        own = super().largest_paying(k, requirement, low, high)
-        if own is None or self._slack(k, own) >= 0:
-            return own
+        largest_mw = super().largest_paying(k, requirement, low, high)
+        if largest_mw is None or self._slack(k, largest_mw) >= 0:
+            return largest_mw
         if self._slack(k, low) < 0:
             return None
         harmless = [low]
@@ -148,7 +148,7 @@ class ResponseAmongCompetitors(PeriodResponse):
                 harmless.append(capacity)
             return value
 
-        brentq(slack, low, own, xtol=1e-8 * own, disp=False)
+        brentq(slack, low, largest_mw, xtol=1e-8 * largest_mw, disp=False)
         return max(harmless) if super().pays(k, requirement, max(harmless)) else None
 
     def first_rate(self, k: int, requirement: Affine, low: float, high: float) -> int:

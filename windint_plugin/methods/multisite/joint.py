@@ -27,13 +27,15 @@ _STARTS = (
     *((1.0, 1.0), (1.3, 1.0), (1.0, 0.7), (1.7, 1.0), (1.12, 1.0), (1.0, 0.4), (1.3, 0.7)),
     *((2.3, 1.0), (1.7, 0.6), (1.3, 0.4), (3.2, 1.0), (2.3, 0.5), (1.0, 0.15), (5.0, 1.0)),
 )
-# The local search changes one line's capacity by the first share, and halves that step down to the last.
+# The local search changes one line's capacity by the share _FIRST_STEP, and halves that step down to _LAST_STEP.
 _FIRST_STEP, _LAST_STEP = 0.16, 0.001
-# So many of the best starts are refined in this way.
+# The local search refines this many of the best starts.
 _REFINED_STARTS = 4
-# The number of traces follows the problem's size and not the clock, so that a run can be repeated.
+# The budget of traces is _WORK divided by the problem's size, kept between _LEAST_TRACES_PER_SITE and
+# _MOST_TRACES_PER_SITE for each site. It does not depend on the clock, so that a run can be repeated.
 _WORK, _MOST_TRACES_PER_SITE, _LEAST_TRACES_PER_SITE = 1e8, 120, 8
-# The relative gaps to which one site's best response is found, and within which the upper bound proves a plan best.
+# One site's best response is found to the relative gap _RESPONSE_GAP. A plan within _PROOF_GAP of the upper bound is
+# proved best.
 _RESPONSE_GAP, _PROOF_GAP = 1e-5, 1e-7
 
 
@@ -94,8 +96,8 @@ class _Search:
             len(sites) * np.clip(_WORK / work / len(sites), _LEAST_TRACES_PER_SITE, _MOST_TRACES_PER_SITE)
         )
         self.answers: dict[tuple[object, ...], _State | None] = {}
-        self.own = [most_wind(self.alone[i], spans_of(self.problem, site)) for i, site in enumerate(sites)]
-        self.ceiling = wind_ceiling(self.problem, [found.value for found in self.own])
+        self.best_alone = [most_wind(self.alone[i], spans_of(self.problem, site)) for i, site in enumerate(sites)]
+        self.ceiling = wind_ceiling(self.problem, [found.value for found in self.best_alone])
 
     def is_best(self, state: _State) -> bool:
         return state.wind >= self.ceiling * (1 - _PROOF_GAP)
@@ -108,7 +110,8 @@ class _Search:
         others = _with(plans, index, NOTHING)
         key = (index, others, order)
         if key not in self.answers:
-            # A site alone takes no trace. Beside others it does, and that is skipped once there is a plan to return.
+            # Among competitors, a site's value curves must be traced again. Past the time limit, that is done only as
+            # long as there is no plan to return. A site alone needs no new trace.
             if self.settings.seconds_left <= 0 and competitors_of(others, index) and any(self.answers.values()):
                 raise StoppedError
             found = self._best_among(index, others, order)
@@ -118,7 +121,7 @@ class _Search:
 
     def _best_among(self, index: int, others: Sequence[Plan], order: tuple[int, ...]) -> Found | None:
         if not competitors_of(others, index):
-            return self.own[index]
+            return self.best_alone[index]
         spans = spans_of(self.problem, self.problem.sites[index])
         responses = competitor_responses(self.problem, index, others, order, self.settings)
         absent = [np.zeros(len(response.steps.state)) for response in responses]
@@ -161,16 +164,17 @@ class _Search:
 
         A site without a line takes the plan that is best for it alone.
         """
-        own = tuple(found.plan for found in self.own)
+        lone_plans = tuple(found.plan for found in self.best_alone)
         idle = Plan(0.0, (0.0,) * len(self.problem.periods))
         states = sorted(filter(None, self.answers.values()), key=lambda state: -round(state.wind, 9))
         kinds: dict[tuple[object, ...], tuple[Plan, ...]] = {}
-        for plans in (best.plans, own, *(state.plans for state in states)):
+        for plans in (best.plans, lone_plans, *(state.plans for state in states)):
             start = tuple(
-                plan if plan.rates else alone if alone.rates else idle for plan, alone in zip(plans, own, strict=True)
+                plan if plan.rates else alone if alone.rates else idle
+                for plan, alone in zip(plans, lone_plans, strict=True)
             )
             kinds.setdefault(tuple(plan.rates for plan in start), start)
-        return list(kinds.values()) if any(plan.rates for plan in own) else []
+        return list(kinds.values()) if any(plan.rates for plan in lone_plans) else []
 
     def _starts(self, ranked: Sequence[int]) -> Iterator[tuple[int, Plan, tuple[int, ...]]]:
         given = tuple(index for index in self.empty.order if index not in ranked)
@@ -191,7 +195,7 @@ class _Search:
                     yield index, cheaper, (*given, index, *rest)
 
     def _resized(self, index: int, plan: Plan, share: float) -> Plan:
-        """The plan with the buildable capacity that is nearest to `share` times its own."""
+        """The plan with the buildable capacity that is nearest to `share` times its present capacity."""
         wanted = share * plan.capacity_mw
         sizes = [min(max(wanted, s.low), s.high) for s in spans_of(self.problem, self.problem.sites[index])]
         return Plan(min(sizes, key=lambda size: abs(size - wanted)), plan.rates)

@@ -64,7 +64,10 @@ class Shared(NamedTuple):
 
 
 def polish_together(problem: Problem, rough: Sequence[Plan]) -> Shared | None:
-    """The best exact plan at SCIP's rates, tried rounded, then as they are, then just below. The first wins a tie."""
+    """The best exact plan at SCIP's rates.
+
+    The rates are tried rounded, then as they are, then slightly lower. Of equally good plans, the first is kept.
+    """
     unit = problem.periods[0].market.price_unit
     coarse = -int(np.ceil(np.log10(_NOISE * unit)))
     best, tried = None, []

@@ -18,7 +18,8 @@ from windint_plugin.problem.risk import COMPETITOR_SHORTFALL, SEARCH_SHORTFALL
 
 # The scan is skipped above this product of rates, scenarios, periods and cost ranges.
 _MOST_CELLS = 4_000
-# Even capacities per grid, the most breakpoints of the flows added to it, and how often it is refined around the best.
+# A grid has _POINTS evenly spaced capacities, and about _MOST_CORNERS breakpoints of the flows at most. It is refined
+# _ZOOMS times around its best capacity.
 _POINTS, _MOST_CORNERS, _ZOOMS = 33, 200, 5
 
 
@@ -62,11 +63,11 @@ def _corners(response: ResponseAmongCompetitors) -> Array:
 def _winds(response: ResponseAmongCompetitors, wanted: Array, requirement: Affine, sizes: Array) -> Array:
     """By rate and capacity: the wind of all sites, or minus infinity where one does not pay back."""
     steps = response.steps
-    own = np.minimum(wanted[:, None, :], sizes[:, None] * steps.resource.line_share)
-    competitors = steps.competitor_flows(own)
-    income = response.rates[:, None] * response.risk.cvars(own)
+    flow_mw = np.minimum(wanted[:, None, :], sizes[:, None] * steps.resource.line_share)
+    competitors = steps.competitor_flows(flow_mw)
+    income = response.rates[:, None] * response.risk.cvars(flow_mw)
     pays = income >= (requirement.fixed + requirement.per_mw * sizes) * (1 - SEARCH_SHORTFALL)
     for competitor, (rate, owed) in enumerate(steps.rates_and_requirements):
         income = rate * response.risk.cvars(competitors[..., competitor])
         pays &= (income >= owed * (1 - COMPETITOR_SHORTFALL)) | (owed <= 0)
-    return np.where(pays, (own + competitors.sum(axis=-1)) @ steps.probability, -np.inf)
+    return np.where(pays, (flow_mw + competitors.sum(axis=-1)) @ steps.probability, -np.inf)

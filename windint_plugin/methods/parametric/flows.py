@@ -58,7 +58,7 @@ class Flows:
 
     @cached_property
     def _tail_weights(self) -> Array:
-        """On a line of one rating, the capacity does not change which scenarios are worst."""
+        """If the whole line is always usable, the capacity does not change which scenarios are worst."""
         return self.risk.tail_weights(self.wanted_mw)
 
     def _tangent(self, weights: Array, capacity_mw: float) -> Affine:

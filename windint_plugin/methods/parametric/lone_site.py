@@ -46,17 +46,17 @@ def responses_from(
     """The periods' responses over the rates that may be chosen. Periods that are alike share one."""
     responses: dict[tuple[object, ...], PeriodResponse] = {}
     keys = []
-    for number, (period, own) in enumerate(zip(problem.periods, steps, strict=True)):
+    for number, (period, period_steps) in enumerate(zip(problem.periods, steps, strict=True)):
         given = None if site.given_rates is None else site.given_rates[number]
-        keys.append((id(own), period.confidence, given))
+        keys.append((id(period_steps), period.confidence, given))
         if keys[-1] not in responses:
             if given is not None:
                 rates = np.array([given])
             elif settings.rates == "offers":
                 rates = np.union1d(np.maximum(period.market.offer_prices, 0), [0.0])
             else:
-                rates = own.rates
-            responses[keys[-1]] = kind(own, period.risk, rates)
+                rates = period_steps.rates
+            responses[keys[-1]] = kind(period_steps, period.risk, rates)
     return [responses[key] for key in keys]
 
 

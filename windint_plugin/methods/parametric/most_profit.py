@@ -45,8 +45,8 @@ def most_profit(
 ) -> Found:
     """Branch and bound over the capacity.
 
-    On a span, each period's profit lies below the best of its rates' tangents. The sum of these is
-    convex, so one of the span's ends bounds it.
+    On a span, each period's profit lies below the highest of its rates' tangents. The sum of these upper bounds is
+    convex in the capacity, so it is largest at one of the span's ends.
     """
     incomes = {id(response): _Incomes(response) for response in {id(s): s for s in responses}.values()}
     weights = [length / len(responses) for length in hours]
@@ -88,7 +88,7 @@ def _best_at_ends(
 ) -> list[tuple[int, float]]:
     """For each end of a span: the most profitable rate that pays back somewhere on the span, and its profit's bound.
 
-    `alive` masks the rates that are still possible. Those found not to pay back are cleared in it, in place.
+    `alive` marks the rates that are still possible. Those found not to pay back are set to False in it, in place.
     """
     fixed, per_mw = incomes.tangents((span.low + span.high) / 2)
     profits = [fixed + per_mw * end - requirement.at(end) for end in (span.low, span.high)]

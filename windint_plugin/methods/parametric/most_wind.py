@@ -24,7 +24,7 @@ class Span(NamedTuple):
 
 
 class Found(NamedTuple):
-    """A plan that pays back, its objective, and a bound above all others if the search was cut short."""
+    """A plan that pays back, and its objective. If the search was cut short, `bound` is an upper bound on any plan."""
 
     value: float
     plan: Plan
@@ -123,10 +123,10 @@ def largest_for_all(
     capacity, limiting = span.high, 0
     for period, (response, k, requirement) in enumerate(zip(responses, ks, span.requirements, strict=True)):
         if not response.pays(k, requirement, capacity):
-            own = response.largest_paying(k, requirement, span.low, span.high)
-            if own is None:
+            largest_mw = response.largest_paying(k, requirement, span.low, span.high)
+            if largest_mw is None:
                 return None, period, None
-            if own < capacity:
-                capacity, limiting = own, period
+            if largest_mw < capacity:
+                capacity, limiting = largest_mw, period
     failing = (y for y, response in enumerate(responses) if not response.pays(ks[y], span.requirements[y], capacity))
     return capacity, limiting, next(failing, None) if len(responses) > 1 else None

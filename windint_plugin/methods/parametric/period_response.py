@@ -13,7 +13,7 @@ _CACHED_VALUES = 2_000_000
 
 
 class PeriodResponse:
-    """The market's response in one period: the flows at each candidate rate. k is a place in the rising `rates`."""
+    """The market's response in one period: the flows at each candidate rate. k is an index into the rising `rates`."""
 
     def __init__(self, steps: Steps, risk: Risk, rates: Array) -> None:
         self.steps, self.risk, self.rates = steps, risk, rates

@@ -15,7 +15,7 @@ _PLOTTED_PRICES = 60
 
 
 class Steps:
-    """The steps of all scenarios' curves by falling worth: the highest rate at which each is sold.
+    """The steps of all scenarios' value curves, by falling worth. A step's worth is the highest rate at which it sells.
 
     Scenarios of one state and credit form a group. Moving from one rate to the next touches only the
     steps between them, so no table of rates by scenarios is ever held.
@@ -63,7 +63,7 @@ class Steps:
         return -self._falling
 
     def candidates(self) -> Array:
-        """The rates to try for each step, which is the last axis."""
+        """The rates to try for each step. The steps run along the last axis."""
         return self.prices()
 
     @cached_property

@@ -1,7 +1,7 @@
 """An upper bound on the wind that several sites integrate together.
 
-The sum of the sites' own optima is such a bound only if no site can help another. In a meshed grid one can: its
-counterflow may relieve the congested line that curtails the other.
+Adding up the wind that each site would integrate alone gives such a bound only if no site can help another. In a meshed
+grid one can: its counterflow may relieve the congested line that curtails the other.
 """
 
 from __future__ import annotations
@@ -17,13 +17,13 @@ from windint_plugin.problem.problem import Problem, Project
 
 
 def wind_ceiling(problem: Problem, alone_mw: Sequence[float]) -> float:
-    """Each site counts with its optimum alone, or, if it may be helped, with all that its line can carry."""
+    """Add up the most wind of each site: `alone_mw`, or if another site may help it, all that its line can carry."""
     buses = [site.bus for site in problem.sites]
     markets = {id(period.market): period.market for period in problem.periods}.values()
     helped = np.any([_may_be_helped(market, buses) for market in markets], axis=0)
     return sum(
-        carried_mw(problem, site) if is_helped else own
-        for site, own, is_helped in zip(problem.sites, alone_mw, helped, strict=True)
+        carried_mw(problem, site) if is_helped else lone_mw
+        for site, lone_mw, is_helped in zip(problem.sites, alone_mw, helped, strict=True)
     )
 
 
@@ -48,4 +48,4 @@ def _may_be_helped(market: Market, buses: Sequence[str]) -> list[bool]:
     is_radial[part[home[home != offers.port_bus]]] = False
     is_radial &= market.angle_limit is None
     at = np.array([market.buses.index(bus) for bus in buses])
-    return [not is_radial[part[own]] and bool(((part[at] == part[own]) & (at != own)).any()) for own in at]
+    return [not is_radial[part[bus]] and bool(((part[at] == part[bus]) & (at != bus)).any()) for bus in at]

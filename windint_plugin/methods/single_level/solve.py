@@ -83,7 +83,7 @@ def solve_in_place(model: Any, settings: Settings) -> Verdict:
 
 def _available_wind(problem: Problem) -> float:
     pairs = [zip(problem.periods, site.resources, strict=True) for site in problem.sites]
-    return float(sum(np.mean([p.probability @ r.available_mw for p, r in own]) for own in pairs))
+    return float(sum(np.mean([p.probability @ r.available_mw for p, r in by_period]) for by_period in pairs))
 
 
 def _limit_to_offers(model: Any) -> None:
@@ -93,9 +93,11 @@ def _limit_to_offers(model: Any) -> None:
         for (s, y), rate in model.rate.items()
         if not rate.fixed
     }
-    model.takes_offer = pyo.Var([(*key, k) for key, own in rates.items() for k in range(len(own))], within=pyo.Binary)
+    model.takes_offer = pyo.Var(
+        [(*key, k) for key, prices in rates.items() for k in range(len(prices))], within=pyo.Binary
+    )
     model.offer_rates = pyo.ConstraintList()
-    for key, own in rates.items():
-        takes = [model.takes_offer[(*key, k)] for k in range(len(own))]
+    for key, prices in rates.items():
+        takes = [model.takes_offer[(*key, k)] for k in range(len(prices))]
         model.offer_rates.add(sum(takes) == 1)
-        model.offer_rates.add(model.rate[key] == sum(rate * take for rate, take in zip(own, takes, strict=True)))
+        model.offer_rates.add(model.rate[key] == sum(rate * take for rate, take in zip(prices, takes, strict=True)))

@@ -21,14 +21,15 @@ from windint_plugin.problem.problem import NOTHING, Plan, Problem, Project
 from windint_plugin.problem.solution import Solution, TriedSet, nothing_yet, objective_value
 from windint_plugin.problem.upgrade import Menu, Option
 
-# In the hourly market, all sets of up to so many options are tried, however large the market is.
+# In the hourly market, every set is tried if there are at most this many options, however large the market is.
 _ALWAYS_PROVED = 6
-# The number of sets that may be tried is this work over the market's offers and branches in all scenarios, within
-# limits. A set takes far longer where plans are searched.
+# The number of sets that may be tried is _WORK divided by the problem's size (its offers and branches in all
+# scenarios), kept within the range _SETS. The key of both is `problem.is_searched`, since a set then takes far longer.
 _WORK, _SETS = {False: 7e7, True: 6e6}, {False: (24, 256), True: (12, 48)}
-# "auto" offers a branch these shares of the flow that the site's peak would put on it, for at most so many branches.
+# With upgrades="auto", at most _AUTO_BRANCHES branches get options. The sizes of a branch's options are the
+# _AUTO_SHARES of the flow that the site's peak output would put on it.
 _AUTO_SHARES, _AUTO_BRANCHES = (1 / 16, 1 / 8, 1 / 4, 1 / 2, 1), 6
-# That peak counts up to this multiple of the peak demand, which leaves room for storage and exports.
+# The site's peak output counts up to this multiple of the peak demand, which leaves room for storage and exports.
 _MOST_OVER_DEMAND = 2
 
 
@@ -45,7 +46,10 @@ def with_best_upgrades(
     problem: Problem,
     settings: Settings,
 ) -> tuple[Problem, Solution]:
-    """The problem with the best set built, and its solution by `finish`. `screen` plans each set that is tried."""
+    """The problem with the best set of upgrades built, and its solution.
+
+    `screen` makes a quick plan for each set that is tried. `finish` then makes the final plan for the best set.
+    """
     if not any(site.menu for site in problem.sites):
         return finish(problem, settings)
     if problem.queue and sum(not site.is_given for site in problem.sites) > 1:
@@ -90,7 +94,7 @@ def with_best_upgrades(
 
 
 def _in_turn(screen: Method, finish: Finish, problem: Problem, settings: Settings) -> tuple[Problem, Solution]:
-    """A queue. Each site chooses its plan and its upgrades beside those of the earlier sites, and before any later."""
+    """Plan a queue. Each site chooses its plan and upgrades with the earlier sites built and the later ones absent."""
     sites = [site if site.is_given else _settled(site, NOTHING, ()) for site in problem.sites]
     found: tuple[Problem, Solution] | None = None
     tried, notes = list[TriedSet](), list[str]()
@@ -102,7 +106,7 @@ def _in_turn(screen: Method, finish: Finish, problem: Problem, settings: Setting
             if found is None:
                 raise StoppedError
             return found[0], found[1].stopped_by(stop.reason)
-        tried = [own._replace(before=own.before or sites[index].name) for own in tried] + list(solution.tried_sets)
+        tried = [old._replace(before=old.before or sites[index].name) for old in tried] + list(solution.tried_sets)
         notes += solution.notes
         found = built, replace(solution, tried_sets=tuple(tried), notes=tuple(dict.fromkeys(notes)))
         if solution.stopped:
@@ -120,9 +124,10 @@ def _settled(site: Project, plan: Plan, upgrades: tuple[Option, ...]) -> Project
 def _against_the_grid_as_it_is(
     search: Method, problem: Problem, solution: Solution, screened: Solution | None, settings: Settings
 ) -> Solution:
-    """The gains of a project count from the market with neither the sites nor their upgrades.
+    """The solution, with its gains measured against the market that has neither the sites nor their upgrades.
 
-    If there is no time to clear that, it is taken from the set without upgrades, where that was `screened`.
+    If there is no time to clear that market, it is taken from `screened`: the solution of the set without upgrades, if
+    that set was tried.
     """
     idle, is_final = problem.given([NOTHING] * len(problem.sites)), solution.is_confirmed and not solution.stopped
     before = screened or nothing_yet(idle)
@@ -133,14 +138,17 @@ def _against_the_grid_as_it_is(
         if stop and not solution.stopped:
             solution = solution.stopped_by(stop.reason, "The clearing of the grid without upgrades")
     clearings = (
-        replace(own, totals_without=old.totals_without, totals_upgraded=own.totals_without)
-        for own, old in zip(solution.clearings, before.clearings, strict=True)
+        replace(clearing, totals_without=old.totals_without, totals_upgraded=clearing.totals_without)
+        for clearing, old in zip(solution.clearings, before.clearings, strict=True)
     )
     return replace(solution, clearings=tuple(clearings), is_confirmed=solution.is_confirmed and before.is_confirmed)
 
 
 def _peak_mw(problem: Problem, site: Project) -> float:
-    """The most that the site may feed in, as far as that follows no limit which might never bind."""
+    """The site's peak output, from which automatic upgrades are sized.
+
+    A farm counts at its largest. Sized solar and batteries do not count, since their limits may never be reached.
+    """
     _, *others = site.plant.without_line or site.plant.largest
     given = site.as_built(Sizes(site.plant.farm.mw, *others)).useful_capacity_mw
     demand = max(period.market.peak_demand_mw for period in problem.periods)
@@ -148,14 +156,17 @@ def _peak_mw(problem: Problem, site: Project) -> float:
 
 
 class _Chooser:
-    """`_options` has each corridor's choices by rising size. With "auto", it grows as bottlenecks show up."""
+    """Decides which sets of upgrades are tried, and in what order.
+
+    `_options` has each corridor's choices by rising size. With "auto", it grows as bottlenecks show up.
+    """
 
     def __init__(self, search: Method, problem: Problem, settings: Settings) -> None:
         self._problem, self._options = problem, defaultdict[str, list[Choice]](list)
-        listed = [(at, own) for at, site in enumerate(problem.sites) if site.menu for own in site.menu.options]
+        listed = [(at, option) for at, site in enumerate(problem.sites) if site.menu for option in site.menu.options]
         given = frozenset(choice for choice in listed if problem.sites[choice[0]].is_given)
         self._given, self._past_limit = [option for _, option in given], list[str]()
-        # A site builds on top of the upgrades of those whose plans are settled, as far as the branch may grow.
+        # A site's upgrade adds to those of the sites with given plans. It is left out if the branch cannot grow so far.
         for at, option in sorted(set(listed) - given, key=lambda choice: (choice[1].mw, choice)):
             is_on_top = any(other.corridor == option.corridor for other in self._given)
             if not is_on_top or option.mw <= self._room_mw(at, option.corridor) * (1 + 1e-6):
@@ -163,7 +174,7 @@ class _Chooser:
             else:
                 self._past_limit.append(f"{option.branch} +{option.mw:,g} MW")
         self._budget = int(np.clip(_WORK[problem.is_searched] / problem.size, *_SETS[problem.is_searched]))
-        count = math.prod(len(own) + 1 for own in self._options.values())
+        count = math.prod(len(choices) + 1 for choices in self._options.values())
         is_few = count <= self._budget or (not problem.is_searched and len(listed) - len(given) <= _ALWAYS_PROVED)
         self._tries_all = is_few and not any(site.menu and site.menu.per_mw is not None for site in problem.sites)
         self.sets = Sets(search, problem, given, settings, needs_guide=not self._tries_all)
@@ -196,8 +207,8 @@ class _Chooser:
 
     def run(self) -> None:
         if self._tries_all:
-            each = itertools.product(*([None, *own] for own in self._options.values()))
-            for chosen in sorted((frozenset(filter(None, own)) for own in each), key=cost_of):
+            each = itertools.product(*([None, *choices] for choices in self._options.values()))
+            for chosen in sorted((frozenset(filter(None, combination)) for combination in each), key=cost_of):
                 self.sets.attempt(chosen)
                 if self.sets.takes_all_wind:  # No dearer set can do better.
                     return
@@ -219,9 +230,9 @@ class _Chooser:
         if chosen not in self.sets.outcomes and len(self.sets.outcomes) >= self._budget:
             raise _SpentError
         corridors = []
-        for site, own in enumerate(self.sets.attempt(chosen).bottlenecks):
-            most = max((found.held_back_mw for found in own), default=0.0)
-            for found in own:
+        for site, bottlenecks in enumerate(self.sets.attempt(chosen).bottlenecks):
+            most = max((found.held_back_mw for found in bottlenecks), default=0.0)
+            for found in bottlenecks:
                 self._blame[found.corridor] = max(self._blame[found.corridor], found.held_back_mw)
                 if found.held_back_mw >= 0.1 * most:
                     self._offer(site, found.corridor, found.carried_share)
@@ -229,7 +240,10 @@ class _Chooser:
         return corridors
 
     def _offer(self, site: int, corridor: str, share: float) -> None:
-        """Put a bottleneck on a menu that is made automatically."""
+        """Add options for upgrading a bottleneck, if the site's upgrades are "auto".
+
+        `share` is the share of the site's power that flows over the corridor.
+        """
         project = self._problem.sites[site]
         if (menu := project.menu) is None or menu.per_mw is None:
             return
@@ -255,8 +269,8 @@ class _Chooser:
             open_ones = [name for name in self._attempt(chosen) if name in self._options and name not in built]
             if not open_ones or self.sets.takes_all_wind:
                 return
-            own = self._options[open_ones[0]]
-            chosen |= {own[(len(own) - 1) // 2]}
+            choices = self._options[open_ones[0]]
+            chosen |= {choices[(len(choices) - 1) // 2]}
         self._attempt(chosen)
 
     def _near(self, best: Chosen) -> Iterator[Chosen]:
@@ -269,8 +283,8 @@ class _Chooser:
 
         steps = {step: [self._resized(choice, step) for choice in built.values()] for step in (1, -1)}
         if not self.sets.takes_all_wind:
-            yield from (changed(*own) for own in steps.values())
-        yield from (changed(choice) for own in steps.values() for choice in own)
+            yield from (changed(*resized) for resized in steps.values())
+        yield from (changed(choice) for resized in steps.values() for choice in resized)
         yield from (changed(without=[choice]) for choice in built.values())
         if self.sets.takes_all_wind:
             return
@@ -287,5 +301,5 @@ class _Chooser:
             yield from (changed(one, other) for one, other in pairs if one[1].corridor != other[1].corridor)
 
     def _resized(self, choice: Choice, step: int) -> Choice:
-        own = self._options[choice[1].corridor]
-        return own[min(max(own.index(choice) + step, 0), len(own) - 1)]
+        choices = self._options[choice[1].corridor]
+        return choices[min(max(choices.index(choice) + step, 0), len(choices) - 1)]

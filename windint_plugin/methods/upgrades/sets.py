@@ -1,4 +1,4 @@
-"""Planning with one set of upgrades after another. A set is another network, and a further fixed cost of the line."""
+"""Planning with one set of upgrades after another. Each set changes the network, and adds to the line's fixed cost."""
 
 from __future__ import annotations
 
@@ -17,7 +17,8 @@ from windint_plugin.problem.upgrade import Option
 Choice = tuple[int, Option]
 Chosen = frozenset[Choice]
 
-# A dearer set must gain more than this share: where plans are exact, and where they are searched.
+# A dearer set is preferred only if it gains more than a share of the objective: _EXACT where the best plan of a set is
+# found exactly, and _SEARCHED where it is searched.
 _EXACT, _SEARCHED = 1e-8, 2e-4
 
 
@@ -31,7 +32,7 @@ class Outcome(NamedTuple):
 
 
 def cost_of(chosen: Chosen) -> tuple[float, int, list[Choice]]:
-    """The order of sets: by payment, and beyond that in a way that is the same in every run."""
+    """The key by which sets are sorted: by payment, with ties broken in the same way in every run."""
     return sum(sum(option.payments) for _, option in chosen), len(chosen), sorted(chosen)
 
 
@@ -54,7 +55,7 @@ class Sets:
     def problem_with(self, chosen: Chosen) -> Problem:
         built = sorted(chosen | self._given)
         sites = range(len(self._problem.sites))
-        return self._problem.with_upgrades(tuple(tuple(own for at, own in built if at == site) for site in sites))
+        return self._problem.with_upgrades(tuple(tuple(option for at, option in built if at == site) for site in sites))
 
     @property
     def takes_all_wind(self) -> bool:
@@ -62,7 +63,7 @@ class Sets:
         return self._problem.objective == "wind" and self.outcomes[self.best].value >= self._ceiling * (1 - self._noise)
 
     def attempt(self, chosen: Chosen) -> Outcome:
-        """Raises `StoppedError` if the work is stopped."""
+        """Plan with one set, unless it was tried before. Raises `StoppedError` if the work is stopped."""
         if chosen in self.outcomes:
             return self.outcomes[chosen]
         settings, problem = self._settings, self.problem_with(chosen)
@@ -82,7 +83,9 @@ class Sets:
             self.outcomes[chosen] = Outcome(TriedSet(upgrades, (), None), 0.0, 0.0, [[] for _ in upgrades])
             return self.outcomes[chosen]
         # A site without a line would not pay for its upgrades.
-        is_paid = all(plan.rates or not own for plan, own in zip(solution.plans, upgrades, strict=True))
+        is_paid = all(
+            plan.rates or not site_upgrades for plan, site_upgrades in zip(solution.plans, upgrades, strict=True)
+        )
         value = objective_value(problem, solution) if is_paid and pays_back(problem, solution) else 0.0
         bound = value if solution.proved and solution.bound is None else solution.bound
         self.outcomes[chosen] = outcome = Outcome(TriedSet(upgrades, solution.plans, value), value, bound, [])
@@ -91,7 +94,7 @@ class Sets:
         if self.best_solution is None or self._beats(chosen, self.best):
             self.best, self.best_problem, self.best_solution = chosen, problem, solution
         solution.raise_if_stopped()
-        if self._needs_guide:  # This clears the market again, so the plan is noted first.
+        if self._needs_guide:  # This clears the market again and may be stopped, so the plan is recorded before it.
             outcome.bottlenecks.extend(self._guide(problem, solution))
         return outcome
 
@@ -101,7 +104,7 @@ class Sets:
         return cost_of(one) < cost_of(other) if is_tie else value > to_beat
 
     def _guide(self, problem: Problem, solution: Solution) -> list[list[Bottleneck]]:
-        """What holds each site's plan back; and after that, what would if all its wind were offered for nothing."""
+        """By site: the bottlenecks of its plan, and then those of its largest plant and line at a rate of zero."""
         free = (0.0,) * len(problem.periods)
         largest = problem.at_largest()
         pairs = zip(largest.sites, solution.plans, strict=True)

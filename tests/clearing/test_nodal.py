@@ -57,6 +57,7 @@ def test_prices_and_dispatch_are_pypsas(route, monkeypatch):
     planned = wi.solve(problem).add_to(n)
     planned.optimize()
     assert list(point.routes) == [route]
+    assert {problem.periods[0].market.corridors[int(corridor)] for corridor in point.shadow[1]} == {"Line ab"}
     assert price[n.buses.index].to_numpy() == pytest.approx(
         planned.buses_t.marginal_price[n.buses.index].to_numpy(), abs=2e-3
     )

@@ -11,6 +11,7 @@ from windint_plugin.model.market import WindOffer, add_market
 from windint_plugin.problem import limits
 from windint_plugin.problem.errors import InputError
 from windint_plugin.problem.problem import Problem, check_problem
+from windint_plugin.problem.tariff import UseRate
 
 MAX_MODEL_VARIABLES = 2_000_000
 
@@ -59,6 +60,8 @@ def build_model(problem: Problem) -> BilevelModel:
 
 def bilevel_model(problem: Problem) -> BilevelModel:
     """As `build_model`, in the grid with the upgrades that have been chosen so far."""
+    if any(type(site.tariff) is not UseRate for site in problem.sites):
+        raise InputError("The Pyomo model has the use rate only. For another tariff, use integrate or solve.")
     if problem.is_sized:
         raise InputError("The Pyomo model takes the farm as given. To size it, use integrate or solve with parametric.")
     if any(site.plant.battery for site in problem.sites):

@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, final
 
 import numpy as np
 
@@ -48,9 +48,13 @@ class Tariff(ABC):
     wind_share: float = 1.0
     margin: float = 0.0
 
-    @abstractmethod
+    @final
     def offer(self, rate: float, resource: Resource) -> Array:
-        """The price at which the plant offers its power, by scenario."""
+        """The price at which the plant offers its power, by scenario. The markets rely on this one form.
+
+        A tariff that charges nothing per MWh has a rate of 0.
+        """
+        return rate - resource.credit
 
     @abstractmethod
     def income_per_mwh(self, rate: float, price: Array, resource: Resource) -> Array | float:
@@ -66,9 +70,6 @@ class Tariff(ABC):
 
 class UseRate(Tariff):
     """The paper's tariff. The line's owner earns a rate on each MWh, and the plant passes it on in its offer."""
-
-    def offer(self, rate: float, resource: Resource) -> Array:
-        return rate - resource.credit
 
     def income_per_mwh(self, rate: float, price: Array, resource: Resource) -> float:
         return rate

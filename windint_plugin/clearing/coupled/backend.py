@@ -90,7 +90,11 @@ def choose_backend(problem: Problem, session: Session) -> Backend:
     log.info("%s", backend)
     count = problem.clearings // (problem.origin["snapshots"] * max(len(problem.origin["scenarios"]), 1))
     if backend.variables * count >= WORTH_TELLING:
-        session.say(f"{backend} Each plan takes {count} such LPs." if count > 1 else str(backend))
+        session.say(
+            f"{backend} Each plan takes {count} such LPs{', joined into one' * problem.coupling.expands}."
+            if count > 1
+            else str(backend)
+        )
     if backend.variables * count >= _MINUTES_VARIABLES or backend.route == WEEKS:
         ways = ["a time_limit, which gives the best plan so far", "longer snapshots"]
         ways += ["storage=drop, for a first look"] * problem.coupling.has_hourly_twin

@@ -124,7 +124,8 @@ class ModelSource:
     def nodal(self, supply: SiteSupply, is_late: IsLate) -> Nodal:
         if self.route == REDUCED:
             self.clear(supply, is_late)  # If the reduced model fails, this puts PyPSA's in its place.
-        return Nodal(*self.model.nodal(supply, is_late))
+        model = self.model
+        return model.nodal(supply, is_late, self.use) if isinstance(model, WeekModel) else model.nodal(supply, is_late)
 
     def estimate(self, supply: SiteSupply, anchor: SiteSupply | None, is_late: IsLate) -> Dispatch:
         """The dispatch as the weeks estimate it.

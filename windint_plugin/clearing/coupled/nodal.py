@@ -68,7 +68,8 @@ class NodalReader:
         self._rows = place[rows].astype(np.int32)
         # A balance with a single term became a bound of that column, whose reduced cost is then the price.
         self._is_bound = (rows >= 0) & (self._rows < 0)
-        self._bounds = matrix[rows[self._is_bound]]
+        terms = matrix[rows[self._is_bound]]
+        self.fixed_by_a_balance, self._factors = terms.indices, terms.data
         variables = [name for name in _DISPATCH if name in model.variables]
         self._columns = np.hstack([columns.of(name).astype(np.int32) for name in variables])
         self._assets = [f"{name.partition('-')[0]} {asset}" for name in variables for asset in columns.names(name)]
@@ -77,7 +78,7 @@ class NodalReader:
     def read(self, optimum: Optimum, reduced: Array, weights: Array) -> Nodal:
         """`weights` are those of the states in the objective."""
         duals = np.where(self._rows >= 0, optimum.duals[self._rows], np.nan)
-        duals[self._is_bound] = reduced[self._bounds.indices] / self._bounds.data
+        duals[self._is_bound] = reduced[self.fixed_by_a_balance] / self._factors
         price = np.divide(duals, weights[:, None], out=np.full(duals.shape, np.nan), where=weights[:, None] > 0)
         mw = optimum.values[self._columns] * (self._columns >= 0) * self._signs
         return Nodal(pd.DataFrame(price, columns=self._buses), _by_asset(mw, self._assets))

@@ -192,6 +192,8 @@ class PypsaProgram:
         if self.users_limits.names:
             factors = self._corridors.shift_factors()
             constraints, reduced = self.users_limits.read(optimum, reduced, per_mwh, self._limits, factors)
+        reduced = reduced.copy()
+        reduced[self._nodal.fixed_by_a_balance] = 0  # That is a nodal price, and no sign of a full line.
         shadow = binding(self._limits.shadow(reduced, optimum.duals), per_mwh, self._limits.corridors)
         return Dispatch.of(supply, flow, price, self._totals.read(optimum.values), shadow, operations, constraints)
 

@@ -76,11 +76,12 @@ class WeekModel:
     def _with_plan(self, supply: SiteSupply) -> LinearProgram:
         return self._program.with_columns(self._of_plants, *self.built.site_columns(supply))
 
-    def nodal(self, supply: SiteSupply, is_late: IsLate) -> Nodal:
-        """Takes a solve of the whole LP."""
-        program = self._with_plan(supply)
-        optimum = self._solver.load(program, Use.INTERIOR).solve("the coupled market", is_late)
-        return self.built.nodal(*self._in_full(optimum, program.cost - optimum.duals @ program.matrix), supply)
+    def nodal(self, supply: SiteSupply, is_late: IsLate, use: Use) -> Nodal:
+        """Takes a solve of the whole LP, for the `use` with which plans are confirmed."""
+        program, whole = self._with_plan(supply), self.built.program
+        optimum = self._solver.load(program, use).solve("the coupled market", is_late)
+        optimum, _, weights = self._in_full(optimum, program.cost)
+        return self.built.nodal(optimum, whole.cost - optimum.duals @ whole.matrix, weights, supply)
 
     def _dispatch(self, optimum: Optimum, reduced: Array, supply: SiteSupply) -> Dispatch:
         return self.built.dispatch(*self._in_full(optimum, reduced), supply)

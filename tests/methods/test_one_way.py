@@ -10,9 +10,10 @@ import pytest
 import windint_plugin as wi
 from tests.support.blank import blank_network
 from tests.support.cases import paper
+from windint_plugin.api import solving
 from windint_plugin.cli.config.schema import KEYS, KEYWORD_GROUPS
 from windint_plugin.inputs.declaring import config_keys
-from windint_plugin.methods import choice, hourly, quadratic_costs
+from windint_plugin.methods import choice, conclusion, hourly, quadratic_costs
 from windint_plugin.methods.benders import loop
 from windint_plugin.methods.farm import search as farm_search
 from windint_plugin.methods.multisite import joint
@@ -87,6 +88,14 @@ def test_ctrl_c_ends_a_search_with_its_best_plan_and_no_further_search(monkeypat
     calls = ctrl_c_at(monkeypatch, owner, name, call)
     result = wi.integrate(town(), **SITE, **options)
     assert result.to_dict()["stopped"] == "interrupt" and result.capacity_mw > 0 and next(calls) == call + 1
+
+
+@pytest.mark.parametrize(("owner", "name"), [(conclusion, "clear"), (solving, "make_record")], ids=["clear", "record"])
+def test_ctrl_c_after_the_search_loses_nothing(monkeypatch, owner, name):
+    expected = wi.integrate(town(), **SITE).capacity_mw
+    ctrl_c_at(monkeypatch, owner, name, 1)
+    result = wi.integrate(town(), **SITE)
+    assert (result.to_dict()["stopped"], result.capacity_mw) == ("interrupt", expected)
 
 
 def test_ctrl_c_before_any_plan_is_raised(monkeypatch):

@@ -100,10 +100,8 @@ def run(problem: Problem, method: str, settings: Settings) -> Result:
         if not all(is_free):
             raise StoppedError
         problem, solution = asked, nothing_yet(asked).stopped_by(stop.reason)
-    if settings.is_interrupted:
-        if any(is_free) and not any(plan.rates for plan in compress(solution.plans, is_free)):
-            raise StoppedError
-        solution = solution if solution.stopped == "interrupt" else solution.stopped_by("interrupt", "The work")
+    if settings.is_interrupted and any(is_free) and not any(plan.rates for plan in compress(solution.plans, is_free)):
+        raise StoppedError
     if problem.is_sized and is_free == [True] and not (solution.has_a_line or solution.stopped):
         with settings.until_stopped() as stop:
             solution = replace(solution, lowest_credit=credit_needed(asked, method, settings, solution.tried_sets))
@@ -114,12 +112,14 @@ def run(problem: Problem, method: str, settings: Settings) -> Result:
         solution = replace(solution, notes=(*solution.notes, note))
     solution = replace(solution, notes=(*solution.notes, *settings.solver.notes))
     is_cached = settings.store.written == written and not solution.stopped
-    return result_of(problem, solution, method, settings, is_cached=is_cached)
+    return settings.despite_a_stop(lambda _: result_of(problem, solution, method, settings, is_cached=is_cached))
 
 
 def result_of(
     problem: Problem, solution: Solution, method: str, settings: Settings, *, is_cached: bool = False
 ) -> Result:
+    if settings.is_interrupted and solution.stopped != "interrupt":  # It came during a step that could be left out.
+        solution = solution.stopped_by("interrupt", "The work")
     record = make_record(problem, solution, method_that_runs(method, problem), time.monotonic() - settings.started)
     record |= {"solver": settings.solver.name, "cached": is_cached}
     extra_functionality = problem.coupling.optimize_options.get(EXTRA) if problem.coupling else None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 
 from windint_plugin.methods.market_answer import clear
 from windint_plugin.methods.parametric.highest_cost import highest_cost_factor
@@ -43,7 +44,11 @@ def conclude(
     notes = []
     if settings.rates == "offers":
         notes.append(OFFERS_ONLY)
-    is_cut = not (finished or all(site.is_given for site in problem.sites)) and settings.seconds_left <= 0
+    is_given, answer = (
+        all(site.is_given for site in problem.sites),
+        partial(clear, problem, plans, order, alone, chosen=chosen),
+    )
+    is_cut = not (finished or is_given) and settings.seconds_left <= 0
     if is_cut:
         notes.append(stop_note(settings))
     elif finished and len(plans) == 1 and not problem.is_free and not problem.sites[0].is_given:
@@ -62,7 +67,7 @@ def conclude(
         )
     return Solution(
         plans=tuple(plans),
-        clearings=clear(problem, plans, order, alone, settings.unstopped() if is_cut else settings, chosen),
+        clearings=answer(settings) if is_given else settings.despite_a_stop(answer),
         proved=finished and over_all,
         bound=bound if over_all else None,
         tie_order=None if chosen else order,

@@ -14,13 +14,12 @@ from windint_plugin.methods.quadratic_costs import with_true_costs
 from windint_plugin.methods.settings import Settings
 from windint_plugin.methods.upgrades.search import with_best_upgrades
 from windint_plugin.problem.credit import at_credit
-from windint_plugin.problem.errors import SolverError
 from windint_plugin.problem.problem import Problem
 from windint_plugin.problem.solution import Solution, TriedSet
 
 # A credit that was found on offer blocks or on the route through weeks is only an estimate. It is raised by each of
 # these shares in turn, until a line also pays back with the true quadratic costs and in the whole LP.
-_CREDIT_MARGINS = (0.0, 0.002, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0)
+_CREDIT_MARGINS = (0.0, 0.002, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0, 100.0)
 
 
 def with_backend(problem: Problem, method: str, settings: Settings) -> tuple[Problem, Settings]:
@@ -53,4 +52,4 @@ def credit_needed(problem: Problem, method: str, settings: Settings, sets: Seque
         solution.raise_if_stopped()
         if solution.has_a_line:
             return credit
-    raise SolverError(f"The search has a line pay back at a tax credit of {lowest:g}, but the true market does not.")
+    return None

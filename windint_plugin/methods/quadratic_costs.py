@@ -47,14 +47,15 @@ def with_true_costs(search: Method, problem: Problem, settings: Settings) -> tup
     found, blocks = search(problem, settings), problem.reading.offer_blocks
     if blocks is None or not (found.is_confirmed and found.has_a_line):
         return problem, found
-    true = problem.reread(offer_blocks=0)
-    assets, in_all_states = _quadratic_costs_in(true)
-    if _is_coupled(problem) and in_all_states > _MOST_COUPLED:
-        return unchecked(problem, "the market is too large"), found
     margins, is_free = np.zeros(len(problem.sites)), np.array([not site.is_given for site in problem.sites])
     # What to return if the work is stopped: the last plan that paid back, or else the latest with a warning.
     paying: tuple[Problem, Solution] | None = None
+    latest = unchecked(problem, "the work was stopped"), found
     with settings.until_stopped() as stop:
+        true = problem.reread(offer_blocks=0)
+        assets, in_all_states = _quadratic_costs_in(true)
+        if _is_coupled(problem) and in_all_states > _MOST_COUPLED:
+            return unchecked(problem, "the market is too large"), found
         for _ in range(_MOST_ROUNDS):
             latest = unchecked(problem, "the work was stopped"), found
             sales = _true_sales(problem.as_built(found.plans), true, found, settings)
@@ -76,7 +77,9 @@ def with_true_costs(search: Method, problem: Problem, settings: Settings) -> tup
             if paying or not found.has_a_line:
                 found.raise_if_stopped()
             if not found.has_a_line:
-                return problem, replace(found, proved=False, bound=None, cost_factors=None)
+                return paying or (problem, replace(found, proved=False, bound=None, cost_factors=None))
+        if paying:
+            return paying
         raise SolverError("No plan of the offer blocks paid back on the quadratic costs. Raise offer_blocks.")
     if paying:
         return paying[0], paying[1].stopped_by(stop.reason)

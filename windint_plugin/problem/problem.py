@@ -294,8 +294,11 @@ class Problem:
 
     def with_margins(self, margins: Sequence[float] | Array) -> Problem:
         """The problem in which each site has to earn more than its payment, by its margin: 0.01 asks for 1% more."""
-        pairs = zip(self.sites, margins, strict=True)
-        return replace(self, sites=tuple(replace(s, tariff=replace(s.tariff, margin=margin)) for s, margin in pairs))
+        sites = (
+            replace(site, tariff=replace(site.tariff, margin=site.tariff.margin * (1 + margin) + margin))
+            for site, margin in zip(self.sites, margins, strict=True)
+        )
+        return replace(self, sites=tuple(sites))
 
     def with_upgrades(self, upgrades: UpgradeSet) -> Problem:
         """The problem in which each site has built these upgrades, and pays for them with its line."""

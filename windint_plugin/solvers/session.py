@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Self, TypeVar
 
 from windint_plugin.problem import limits
 from windint_plugin.problem.cache import Cache
@@ -24,6 +24,8 @@ GRACE_SECONDS = 3.0
 # The user is told the size and route of an LP with at least this number of variables. A smaller one takes a few
 # seconds.
 WORTH_TELLING = 50_000
+
+_Outcome = TypeVar("_Outcome")
 
 
 def _ignore(*_: object) -> None:
@@ -100,6 +102,12 @@ class Session:
             if self.is_interrupted:
                 raise
             self.ctrl_c.at, stop.reason = time.monotonic(), "interrupt"
+
+    def despite_a_stop(self, step: Callable[[Self], _Outcome]) -> _Outcome:
+        """Take a short step without which the best plan would be lost. If it is stopped, take it again to its end."""
+        with self.until_stopped():
+            return step(self if self.seconds_left > 0 else self.unstopped())
+        return step(self.unstopped())
 
     def unstopped(self) -> Self:
         """A copy without the time limit or an earlier Ctrl-C, for a short step needed to report the best plan."""

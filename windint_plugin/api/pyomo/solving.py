@@ -100,7 +100,7 @@ def _solve_as_built(model: Any, method: str, settings: Settings) -> _Outcome:
         objective = active_objective(model)
         bound = pyo.value(objective) - int(objective.sense) * margin
     ending = "optimal" if solution.proved else "maxTimeLimit" if is_late else "feasible"
-    ending = "userInterrupt" if solution.stopped == "interrupt" else ending
+    ending = "userInterrupt" if settings.is_interrupted else ending
     return _Outcome(ending, True, bound, list(solution.notes), result)
 
 

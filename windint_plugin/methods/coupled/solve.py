@@ -47,9 +47,10 @@ def solve_coupled(problem: Problem, settings: Settings, *, finds_range: bool = T
     elif free:
         with settings.until_stopped() as stop:
             _search(market, searches, given, settings)
-        # With several sites, each is first searched alone. If the work stopped before any joint plan paid back, and no
-        # line is given, the best of those single plans is the answer.
-        for search in searches.values() if stop and market.best is market.nothing else ():
+        # With several sites, each is first searched alone. If the work was stopped and no line is given, that plan
+        # may be the best so far. In a queue it may not take the place of an earlier site's.
+        may_stand_alone = market.best is market.nothing or not (problem.queue or given.capacity_mw.any())
+        for search in searches.values() if stop and may_stand_alone else ():
             if search.best.beats(market.best):
                 market.best = search.best
     settings.store.make_room()

@@ -65,12 +65,17 @@ def with_best_upgrades(
     if not stop:
         with settings.until_stopped() as stop:
             finished, solution = finish(best, settings)
-            if objective_value(finished, solution) < to_reach:
+            # A plan that has passed a check which the screened one lacks is kept, even if it integrates less.
+            is_unchecked = best.reading.offer_blocks is not None or not sets.best_solution.is_confirmed
+            is_safer = is_unchecked and solution.is_confirmed and solution.has_a_line
+            if objective_value(finished, solution) < to_reach and not is_safer:
                 solution.raise_if_stopped()
             best = finished
     if stop:  # There is no time to search again, so the plan stays as it was screened.
-        best = with_true_cost_warning(best, sets.best_solution, settings)
-        solution = replace(sets.best_solution, proved=False).stopped_by(stop.reason, "The search for upgrades")
+        screened, best = best, with_true_cost_warning(best, sets.best_solution, settings)
+        is_confirmed = sets.best_solution.is_confirmed and best.warnings == screened.warnings
+        solution = replace(sets.best_solution, proved=False, is_confirmed=is_confirmed)
+        solution = solution.stopped_by(stop.reason, "The search for upgrades")
     bounds = [outcome.bound for outcome in sets.outcomes.values()]
     is_whole = chooser.has_tried_all and not stop and None not in bounds
     is_proved = solution.proved and (is_whole or sets.takes_all_wind)
@@ -87,9 +92,10 @@ def with_best_upgrades(
         tried_sets=tuple(outcome.tried for outcome in sets.outcomes.values()),
     )
     if any(site.upgrades for site in best.sites):
-        if best.reading.offer_blocks != problem.reading.offer_blocks:
-            problem = problem.reread(offer_blocks=best.reading.offer_blocks)
-        solution = _against_the_grid_as_it_is(screen, problem, solution, sets.without_upgrades, settings)
+        blocks, as_it_is = best.reading.offer_blocks, problem
+        if blocks != problem.reading.offer_blocks:
+            as_it_is = settings.despite_a_stop(lambda _: problem.reread(offer_blocks=blocks))
+        solution = _against_the_grid_as_it_is(screen, as_it_is, solution, sets.without_upgrades, settings)
     return best, solution
 
 

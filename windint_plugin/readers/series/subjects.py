@@ -48,7 +48,9 @@ def file_subject(above: Sequence[Sequence[str]], names: Iterable[str]) -> Subjec
 def subject_of(table: Table, role: str) -> Subject | None:
     """A column's subject, by its unit and name; failing those, by a label on all its rows, or by the whole file."""
     name = table.names[role]
-    if any(_PER_AREA.search(text) for text in (*table.beside.get(role, []), *table.stated_units(role, column_only=True))):
+    if any(
+        _PER_AREA.search(text) for text in (*table.beside.get(role, []), *table.stated_units(role, column_only=True))
+    ):
         return "irradiance"
     return (
         named_subject(name)

@@ -9,11 +9,12 @@ import numpy as np
 from windint_plugin.problem.problem import Period
 from windint_plugin.problem.profile import Array
 from windint_plugin.problem.risk import Risk
+from windint_plugin.problem.tariff import Payback
 
 NO_YEARS = {"p50_income": None, "p90_income": None, "worst_year_cover": None, "years": None}
 
 
-def yearly_figures(period: Period, flow_mw: Array, wind_mw: Array, rate: float, payment: float) -> dict[str, Any]:
+def yearly_figures(period: Period, wind_mw: Array, payback: Payback) -> dict[str, Any]:
     """The line's income in each weather year, with its P50, its P90 and the worst year's income over the payment.
 
     P90 is the income that is reached with a probability of at least 90%, and P50 with at least 50%. Each is the income
@@ -24,7 +25,7 @@ def yearly_figures(period: Period, flow_mw: Array, wind_mw: Array, rate: float, 
     yearly = Risk(period.probability, 0.0, period.years.number)
     possible = np.flatnonzero(yearly.outcome_probability > 0)
     chance, wind = yearly.outcome_probability[possible], yearly.by_outcome(wind_mw)[possible]
-    income = period.hours * rate * yearly.by_outcome(flow_mw)[possible]
+    income, payment = yearly.by_outcome(payback.income)[possible], float(payback.required)
     order = income.argsort()
     p90, p50 = income[order][chance[order].cumsum().searchsorted(np.array([0.1, 0.5]) - 1e-9)].tolist()
     return {

@@ -208,7 +208,9 @@ def test_an_unbuilt_line_is_read_as_pypsa_reads_it(rating, market):
 @pytest.mark.slow
 def test_a_radial_line_needs_no_reactance():
     n = changed(add("Bus", "D"), add("Line", "CD", bus0="C", bus1="D", s_nom=20), add("Load", "hut", bus="D", p_set=9))
-    assert_as_pypsa(ours(n), n)
+    result = ours(n)
+    n.lines.loc["CD", "x"] = 0.1  # It changes no flow, but PyPSA needs one to find the angles afterwards.
+    assert_as_pypsa(result, n)
 
 
 @pytest.mark.parametrize(

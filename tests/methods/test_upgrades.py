@@ -40,7 +40,8 @@ def test_the_worth_of_a_bottleneck_is_pypsas_shadow_price(seed, way, monkeypatch
     shadow = pd.concat([own.mu_upper.abs() + own.mu_lower.abs() for own in tables], axis=1)[found.index]
     is_spilled = solved.generators_t.p["site"] < np.minimum(options["wind"], 400) - 1e-6
     assert len(found) >= 2
-    assert found["worth_per_mw"].tolist() == pytest.approx((HOURS * shadow.mean()).tolist(), rel=2e-4)
+    usable = pd.concat([n.lines["s_max_pu"], n.transformers["s_max_pu"], n.links["p_max_pu"]])[found.index]
+    assert found["worth_per_mw"].tolist() == pytest.approx((HOURS * usable * shadow.mean()).tolist(), rel=2e-4)
     assert (found["full_while_spilled"] <= (shadow > 1e-6).mul(is_spilled, axis=0).mean() + 1e-9).all()
     assert found["held_back_mw"].sum() <= np.mean(options["wind"] - solved.generators_t.p["site"]) + 1e-6
 

@@ -1,12 +1,16 @@
 """The paper's cases and the triangle, as a network and the keywords of `integrate`."""
 
+from functools import cache
+
 import windint_plugin as wi
 from tests.support.blank import blank_network
+
+_example_network = cache(wi.example_network)
 
 
 def paper(network="two_bus", scenarios="base", **options):
     keywords = {"bus": "2", "wind": wi.example_scenarios(scenarios), "value_of_lost_load": 1000}
-    return wi.example_network(network), {**keywords, "cost_per_mw": 100_000, **options}
+    return _example_network(network).copy(), {**keywords, "cost_per_mw": 100_000, **options}
 
 
 def five_years(count=1000):

@@ -7,6 +7,7 @@ from tests.support.random_crossings import fault_of
 
 
 @pytest.mark.parametrize("seed", range(30))
-@pytest.mark.slow(but_first=True)
+@pytest.mark.further(r"[6-9]|\d\d")
+@pytest.mark.slow
 def test_a_crossing(seed):
     assert fault_of(seed) is None

@@ -22,6 +22,7 @@ def grid():
     return n, {**options, "cost_per_mw": 150_000, "tax_credit": 0}
 
 
+@pytest.mark.slow
 def test_all_buses_and_their_supply_curves(grid):
     n, options = grid
     ranking = wi.rank_candidates(n, **options, credits=[20, 0])
@@ -68,6 +69,7 @@ def test_other_processes_give_the_same_and_a_rerun_traces_nothing(grid, tmp_path
     pd.testing.assert_frame_equal(wi.rank_candidates(n, **options, workers=1, cache=tmp_path).table, here.table)
 
 
+@pytest.mark.slow
 def test_in_the_coupled_market():
     n, options = coupled_network(1)
     bus = options.pop("bus")

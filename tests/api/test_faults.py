@@ -59,6 +59,7 @@ def test_one_failing_point_lets_the_rest_finish(command):
     assert "risk.confidence is 7" in runs[2].data.tags["error"]
 
 
+@pytest.mark.slow
 def test_a_sweep_in_which_all_fail(command):
     outcome = command.attempt("-m", "site.bus=x,y", "tracking=none", "summary.ranked=true")
     assert outcome.code == 1 and "bus 'x' is not in the network" in outcome.out and "2 failed" in outcome.err
@@ -121,6 +122,7 @@ def test_a_name_that_the_terminal_cannot_show(command, monkeypatch):
     assert rb"K\xf8ge" in screen.buffer.getvalue()
 
 
+@pytest.mark.slow
 def test_a_truncated_network_file(command):
     write_own_grid(command.home)
     Path("grid.nc").write_bytes(Path("grid.nc").read_bytes()[:20_000])

@@ -104,6 +104,7 @@ def test_the_result_does_not_depend_on_the_workers():
     pd.testing.assert_frame_equal(one, three, check_exact=True)
 
 
+@pytest.mark.slow
 def test_the_command_bounds_clears_and_turns_off_the_cache(command, traces):
     folder = command.home / ".windint_cache"
     command.result("cache.enabled=false")

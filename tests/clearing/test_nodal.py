@@ -67,6 +67,7 @@ def test_prices_and_dispatch_are_pypsas(route, monkeypatch):
             assert dispatch[f"{component} {name}"].to_numpy() == pytest.approx(expected, abs=1e-2), name
 
 
+@pytest.mark.slow
 def test_the_result_names_the_route_that_cleared_its_plan_even_from_the_cache(monkeypatch, tmp_path):
     def fail(*_):
         raise SolverError("no optimum")

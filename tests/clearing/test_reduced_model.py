@@ -133,6 +133,7 @@ def test_three_days_of_rts_gmlc_with_storage_ramps_and_a_cap(data, monkeypatch):
     assert_both_models_agree(n, options, [(600, 9.7), (300, 21.3)], monkeypatch)
 
 
+@pytest.mark.slow
 def test_a_long_network_without_a_dispatch_is_explained_by_its_first_bad_day(monkeypatch):
     n, options = coupled_network(1)
     n.set_snapshots(range(200))

@@ -150,6 +150,7 @@ def test_a_cap_that_cannot_be_met_is_named(weeks):
         wi.integrate(n, **{**options, "value_of_lost_load": None})
 
 
+@pytest.mark.slow
 def test_the_route_follows_the_network(monkeypatch):
     n, options = seasonal_network(0, snapshots=200, count=24)
     assert route_of(n, options).route == "reduced"

@@ -33,6 +33,7 @@ def test_the_base_case_in_a_fresh_process_is_readable_and_quiet(command):
     assert (command.run_folder / "overview.png").stat().st_size > 10_000
 
 
+@pytest.mark.slow
 def test_help_and_config_errors_come_before_the_heavy_imports(command):
     report = "import atexit, sys; atexit.register(lambda: print(*sys.modules))"
     for arguments, code in ((["--help"], 0), (["risk.confidence=2"], 1), (["+study=risk_sweep", "cache.max_mb=0"], 1)):
@@ -103,6 +104,7 @@ def test_the_command_and_python_agree(command, arguments, options):
     assert record["status"] == result.status
 
 
+@pytest.mark.slow
 def test_building_nothing_is_a_normal_result(command):
     out = command("risk.confidence=0.5", "tracking=none")
     assert "Build nothing" in out and "61,320 $/MW" in out
@@ -120,6 +122,7 @@ def test_own_files_with_the_check_by_pypsa(command):
     assert wi.load_result(command.run_folder).to_dict()["verification"][0]["pypsa_pays_back"]
 
 
+@pytest.mark.slow
 def test_defaults_on_an_own_network_are_said(command):
     write_own_grid(command.home)
     notes = " ".join(command.result(*OWN[:3], "scenarios.count=5")["notes"])
@@ -142,6 +145,7 @@ def test_a_table_of_scenarios(command):
     assert plan(command.result("scenarios=table", "scenarios.path=table.csv")) == near(338.67, 593.3498, [20])
 
 
+@pytest.mark.slow
 def test_sites_take_their_wind_from_columns(command):
     table = wi.example_scenarios("base").rename(columns={"wind_mw": "N"})
     table.assign(S=table["N"].map({700: 50, 500: 150, 200: 200})).to_csv("table.csv", index=False)
@@ -152,6 +156,7 @@ def test_sites_take_their_wind_from_columns(command):
     assert [site["name"] for site in queue] == ["north", "south"] and plan(queue[0])[1:] == near(0, 516.9018, [30])[1:]
 
 
+@pytest.mark.slow
 def test_the_ieee_rts_runs_as_it_is(command):
     record = command.result("network=ieee_rts", "verify=false")
     assert record["status"] == "optimal" and 0 < record["integrated_wind_mw"] < record["available_wind_mw"]

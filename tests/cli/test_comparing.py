@@ -25,6 +25,7 @@ def links_of(page):
     return [(page.parent / unquote(target)).resolve() for target in targets]
 
 
+@pytest.mark.slow
 def test_single_runs_are_named_and_shown_by_what_sets_them_apart(command):
     for arguments in (["tax_credit.per_mwh=15"], ["tax_credit.per_mwh=15.0", "allocation.wind_share=0.5"]):
         command(*arguments, "figure=false")
@@ -39,6 +40,7 @@ def test_single_runs_are_named_and_shown_by_what_sets_them_apart(command):
     assert params == {"params.`scenarios`", "params.`allocation.wind_share`"}
 
 
+@pytest.mark.slow
 def test_a_sweep_has_series_a_name_and_the_params_that_its_runs_share(command):
     command.attempt("-m", "scenarios=base,variant", "risk.confidence=0.0,0.1,7", "name=mine")
     parent, *runs = command.runs()
@@ -67,6 +69,7 @@ def test_several_sites_show_figures_that_belong_together(command):
     assert not re.search(r"null|[a-z][_=][a-z]", text.replace("competing_sites", "").replace("windint_plugin", ""))
 
 
+@pytest.mark.slow
 def test_the_page_counts_failed_runs_apart_and_links_the_others(command):
     command.attempt("-m", "site.bus=2,nowhere,other", "investment.cost_per_mw=100000,-5", "tracking=none")
     page, report = command.sweep_folder / "report.html", command.sweep_folder / "0" / "report.html"
@@ -84,6 +87,7 @@ def test_the_page_is_written_if_all_runs_fail(command):
     assert "No run has a plan. Of 2 runs, 2 failed." in text and "bus 'y' is not in the network" in text
 
 
+@pytest.mark.slow
 def test_runs_are_compared_by_the_rate_that_suffices(command):
     """Cheap lines carry all wind at any low rate, so the rate that the market would bear tells them not apart."""
     table = command.summary("-m", "investment.cost_per_mw=1000,10000", "tax_credit.per_mwh=50")
@@ -116,6 +120,7 @@ def test_no_key_is_headed_by_code():
     assert not [text for path in KEYS if re.search("[._]", text := heading(path, "$"))]
 
 
+@pytest.mark.slow
 def test_a_run_that_leaves_the_swept_key_unset_is_in_the_chart(command):
     command("-m", "investment.max_capacity_mw=null,100")
     assert [run.data.params.get("investment.max_capacity_mw") for run in command.runs()] == ["100", "null", None]

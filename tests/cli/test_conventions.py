@@ -13,6 +13,7 @@ from tests.support.pypsa_oracle import ours
 from windint_plugin.problem.limits import usable_cores
 
 
+@pytest.mark.slow
 def test_a_glob_sweeps_a_groups_options(command):
     Path("mine.yaml").write_text("risk:\n  confidence: 0.1\n")
     table = command.summary("+study=mine", "-m", "risk=glob(*,exclude=worst*)")

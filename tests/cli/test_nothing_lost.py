@@ -25,6 +25,7 @@ QUICK = ("figure=false", "tracking=none")
 SWEEP = ("-m", "risk.confidence=0,0.1")
 
 
+@pytest.mark.slow
 def test_a_cache_in_the_users_folder_leaves_their_files(command):
     names = ["turbine.curves.csv", "a.curves", f"{'a' * 64}.curves", f"{'b' * 32}.curves-draft", ".lock"]
     names += [f"{number:02x}.lock" for number in range(256)]
@@ -78,6 +79,7 @@ def runs_in(database):
 
 
 @pytest.mark.parametrize(("carry", "then"), [(shutil.move, ["figure=false"]), (shutil.copytree, ["--log", "."])])
+@pytest.mark.slow
 def test_a_folder_that_is_moved_or_copied_keeps_one_whole_experiment(command, monkeypatch, carry, then):
     first, second = command.home / "first", command.home / "second"
     first.mkdir()
@@ -94,6 +96,7 @@ def test_a_folder_that_is_moved_or_copied_keeps_one_whole_experiment(command, mo
         assert "result.json" in [file.path for file in client.list_artifacts(run.info.run_id)]
 
 
+@pytest.mark.slow
 def test_two_folders_share_one_experiment_in_one_database(command, monkeypatch):
     for name in ("a", "b"):
         (command.home / name).mkdir()
@@ -159,6 +162,7 @@ def test_a_moved_sweep_keeps_its_page_and_map_and_is_logged_from_a_read_only_fol
     assert {file.path for file in logged} == {"report.html", "summary.csv", "summary.png", "map.png", "sweep.json"}
 
 
+@pytest.mark.slow
 def test_a_run_that_fails_leaves_the_result_that_was_in_its_folder(command):
     command("hydra.run.dir=out", *QUICK)
     assert "now in earlier_run/" in command.refusal("hydra.run.dir=out", "site.bus=9", *QUICK)
@@ -167,6 +171,7 @@ def test_a_run_that_fails_leaves_the_result_that_was_in_its_folder(command):
     assert not Path("out/earlier_run").exists()
 
 
+@pytest.mark.slow
 def test_runs_that_an_earlier_release_logged_or_the_user_renamed_are_not_doubled(command):
     command(*SWEEP)
     with closing(sqlite3.connect("mlruns/mlflow.db")) as database, database:
@@ -177,6 +182,7 @@ def test_runs_that_an_earlier_release_logged_or_the_user_renamed_are_not_doubled
     assert [run.info.status for run in command.runs()] == ["FINISHED"] * 3
 
 
+@pytest.mark.slow
 def test_a_run_and_a_sweep_do_not_take_each_others_folder(command):
     command("hydra.run.dir=run", *QUICK)
     command(*SWEEP, "hydra.run.dir=sweep", *QUICK)
@@ -187,6 +193,7 @@ def test_a_run_and_a_sweep_do_not_take_each_others_folder(command):
     )
 
 
+@pytest.mark.slow
 def test_one_damaged_run_does_not_stop_the_summary(command):
     command(*SWEEP, *QUICK)
     (command.sweep_folder / "0" / "run.json").write_text("{")

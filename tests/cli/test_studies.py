@@ -51,6 +51,7 @@ def test_risk_sweep_whole_with_mlflow(command):
     assert not list(command.sweep_folder.glob("*/overview.png"))
 
 
+@pytest.mark.slow
 def test_cost_sweep_without_the_flag(command):
     assert known_rows(command.summary("+study=cost_sweep", "investment.cost_per_mw=20000,80000,160000")) == 6
 
@@ -64,6 +65,7 @@ def test_tax_credit_sweep(command):
     assert set(offers["status"]) == {"feasible"} and set(offers["rate_y1"]) <= {0, 3, 7, 12, 20, 30, 45, 60}
 
 
+@pytest.mark.slow
 def test_allocation_sweep(command):
     table = command.summary("+study=allocation_sweep", "allocation.wind_share=0,0.5,1")
     assert known_rows(table) == 2
@@ -71,6 +73,7 @@ def test_allocation_sweep(command):
     assert list(table["consumers_pay_per_mwh"]) == pytest.approx([100_000 / 8760, 50_000 / 8760, 0])
 
 
+@pytest.mark.slow
 def test_congestion_sweep(command):
     table = command.summary("+study=congestion_sweep", "network.line_mw=200,400")
     assert list(table["integrated_wind_mw"]) == pytest.approx([237.3847, 196.6902], abs=1e-3)
@@ -182,6 +185,7 @@ def test_a_fault_in_an_own_study_is_named(command, text, words):
     assert words in command.refusal("+study=mine")
 
 
+@pytest.mark.slow
 def test_a_study_builds_on_the_users_own(command):
     (command.home / "three.yaml").write_text("defaults:\n  - override /network: three_bus\n")
     (command.home / "both.yaml").write_text("defaults: [risk_sweep, three]\n")

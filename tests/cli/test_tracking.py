@@ -11,6 +11,7 @@ import windint_plugin as wi
 from tests.support.own_grid import OWN, write_own_grid
 
 
+@pytest.mark.slow
 def test_a_run_holds_its_inputs_figures_and_files(command):
     command("method=benders", "investment.cost_per_mw=[100000,80000]")
     (run,), client = command.runs(), command.mlflow()
@@ -68,6 +69,7 @@ def test_a_deleted_experiment_stays_deleted_and_work_goes_on(command):
     assert client.get_experiment_by_name("windint").lifecycle_stage == "deleted"
 
 
+@pytest.mark.slow
 def test_a_folder_with_an_odd_name_that_was_copied(command, monkeypatch):
     first, second = command.home / "a b#c%20'é?", command.home / "copy"
     first.mkdir()

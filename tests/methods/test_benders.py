@@ -24,6 +24,7 @@ def test_paper_cases(reference):
     reference.check(solved(reference.case(), method="benders"))
 
 
+@pytest.mark.slow
 def test_five_years_with_bounds_that_close_around_the_optimum():
     result = solved(five_years(), method="benders")
     check(result, *FIVE_YEARS)

@@ -98,11 +98,13 @@ def test_outcomes_of_wind_and_credit_pay_back_in_pypsa(network, options):
     assert assert_verified(plan(n, **options, cost_per_mw=100_000), n)["pypsa_pays_back"].all()
 
 
+@pytest.mark.slow
 def test_too_many_outcomes_take_the_hourly_market_and_say_so():
     result = plan(wind=pd.DataFrame({"wind_mw": np.arange(250.0), "probability": 1 / 250}))
     assert result.market == "hourly" and "approximation" in result.warnings[0] and "250 outcomes" in result.warnings[1]
 
 
+@pytest.mark.slow
 def test_all_wind_is_a_proof_and_takes_the_smallest_line_and_the_lowest_rate():
     result = plan(wind=20, cost_per_mw=87_600)
     assert (result.status, result.gap, result.capacity_mw) == ("optimal", 0, pytest.approx(20))
@@ -120,6 +122,7 @@ def test_a_line_is_no_larger_than_its_wind_needs():
     assert result.integrated_wind_mw == pytest.approx(25) and result.capacity_mw == pytest.approx(25, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_nothing_built_tells_how_near_the_best_try_came():
     result = plan(cost_per_mw=1e6)
     tried = result.to_dict()["sites"][0]["best_try"]
@@ -162,6 +165,7 @@ def solves(monkeypatch):
     return cleared
 
 
+@pytest.mark.slow
 def test_cleared_plans_serve_reruns_and_other_questions(tmp_path, solves):
     first = plan(cache=tmp_path)
     count = len(solves)
@@ -173,6 +177,7 @@ def test_cleared_plans_serve_reruns_and_other_questions(tmp_path, solves):
     assert other.integrated_wind_mw == pytest.approx(plan(cost_per_mw=172_000).integrated_wind_mw, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_an_edited_network_is_not_answered_from_the_cache(tmp_path):
     n = changed(battery)
     before = plan(n, cache=tmp_path)
@@ -257,6 +262,7 @@ def test_a_study_names_each_runs_market(command, own):
     assert "Note: This is an approximation" in out
 
 
+@pytest.mark.slow
 def test_ctrl_c_leaves_the_commands_best_plan_on_disk(command, own, monkeypatch):
     stop_once_a_plan_pays(monkeypatch, interrupt)
     outcome = command.attempt(*OWN, "-m", "investment.cost_per_mw=90000,80000", "tracking=none")

@@ -218,6 +218,7 @@ def test_the_pyomo_model_refuses_a_farm():
         wi.build_model(wi.make_problem(network, **options))
 
 
+@pytest.mark.slow
 def test_the_command_logs_the_farm(command):
     command("farm.cost_per_mw=60000", "figure=false")
     metrics = command.runs()[0].data.metrics

@@ -104,6 +104,7 @@ def test_ctrl_c_before_any_plan_is_raised(monkeypatch):
         wi.integrate(town(), **SITE)
 
 
+@pytest.mark.slow
 def test_the_supply_curve_is_checked_on_the_quadratic_costs():
     question = {"wind": SITE["wind"], "cost_per_mw": 300_000, "offer_blocks": 2}
     curve = wi.rank_candidates(town(0.05), buses=["city"], credits=[0, 5], **question).supply_curve["city"]
@@ -111,6 +112,7 @@ def test_the_supply_curve_is_checked_on_the_quadratic_costs():
     assert list(curve) == pytest.approx([result.integrated_wind_mw for result in alone]) and curve.min() > 0
 
 
+@pytest.mark.slow
 def test_the_smallest_credit_is_enough_with_the_quadratic_costs():
     question = {"wind": SITE["wind"], "cost_per_mw": 500_000, "offer_blocks": 1}
     n = town(0.04)
@@ -120,6 +122,7 @@ def test_the_smallest_credit_is_enough_with_the_quadratic_costs():
     assert result.capacity_mw > 0 and result.verify(n)["pypsa_pays_back"].all()
 
 
+@pytest.mark.slow
 def test_the_pyomo_solver_warns_where_the_quadratic_costs_leave_its_plan_short():
     model = wi.build_model(wi.make_problem(town(0.05), **SITE | {"cost_per_mw": 300_000}, offer_blocks=2))
     solver = pyo.SolverFactory("windint.parametric")

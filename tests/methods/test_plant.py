@@ -118,6 +118,7 @@ def test_every_model_sizes_the_plant_as_pypsa_does(way, monkeypatch, tmp_path):
         assert check[f"pypsa_{name}_mw"] == pytest.approx(check[f"{name}_mw"], rel=2e-3)
 
 
+@pytest.mark.slow
 def test_a_users_constraint_on_the_farm_holds_behind_the_line():
     def half_the_wind(network, snapshots):
         network.model.add_constraints(network.model["Generator-p"].sel(name="wind site").sum() <= 100)

@@ -131,6 +131,7 @@ def steady(bus, mw, **more):
     return {"name": bus, "bus": bus, "wind": pd.Series([mw], ["now"]), "cost_per_mw": 87_600, **more}
 
 
+@pytest.mark.slow
 def test_in_a_mesh_sites_may_do_better_together_than_the_sum_of_their_optima():
     """Each loads the line A-B in its own direction, so alone it sells 30 MW."""
     n = one_hour({"AB": 10.0, "BC": 1e3, "AC": 1e3}, {"C": 50}, {"C": 300})

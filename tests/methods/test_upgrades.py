@@ -77,6 +77,7 @@ def test_the_proved_set_is_the_best_of_all_subsets(seed):
 
 
 @pytest.mark.parametrize("market", ["hourly", "coupled"])
+@pytest.mark.slow
 def test_upgrades_that_are_worthless_alone_are_found_together_in_a_long_menu(market):
     n, options = chain()
     spurs = [f"spur {number}" for number in range(9)]
@@ -111,6 +112,7 @@ def test_the_plan_pays_for_its_upgrades_in_pypsa_and_after_saving(storage, tmp_p
     assert (again.status, again.integrated_wind_mw) == ("feasible", pytest.approx(result.integrated_wind_mw))
 
 
+@pytest.mark.slow
 def test_a_payment_by_period_and_a_given_plan_that_builds_all():
     n, options = chain()
     menu = [wi.Upgrade("AB", 200, [1e6, 9e8]), BOTH[1]]
@@ -173,6 +175,7 @@ def overloaded_by_a_further_circuit():
 
 
 @pytest.mark.parametrize("market", ["hourly", "coupled"])
+@pytest.mark.slow
 def test_a_set_that_leaves_no_dispatch_is_listed_without_a_value(market):
     n, options = overloaded_by_a_further_circuit()
     result = wi.integrate(n, **options, market=market)
@@ -192,6 +195,7 @@ def test_a_solvers_failure_is_not_taken_for_a_set_without_a_dispatch(monkeypatch
         wi.integrate(n, **options)
 
 
+@pytest.mark.slow
 def test_the_time_limit_holds_while_the_grid_without_upgrades_is_confirmed(monkeypatch):
     through_weeks(monkeypatch, snapshots_per_block=1)
     solve_whole = confirmation._solve_whole

@@ -26,6 +26,7 @@ def queue(n, first, second):
 
 
 @pytest.mark.parametrize("market", ["hourly", "coupled"])
+@pytest.mark.slow
 def test_a_branch_that_just_carries_all_wind_is_worth_nothing_in_that_hour(market):
     result = wi.evaluate(two_towns(s_nom=300), **SITE, capacity_mw=350, rates=11, market=market)
     costs = []
@@ -38,6 +39,7 @@ def test_a_branch_that_just_carries_all_wind_is_worth_nothing_in_that_hour(marke
     assert result.to_dict()["spilled_line_full_mw"] == pytest.approx(0, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_later_site_builds_on_top_of_an_earlier_ones_upgrade():
     n = two_towns(s_nom=200)
     result = queue(n, 200, 400)

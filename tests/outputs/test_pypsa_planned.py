@@ -87,6 +87,7 @@ def test_payback_periods_each_have_their_own_network():
         result.add_to(n, period=3)
 
 
+@pytest.mark.slow
 def test_the_tie_at_the_rate_goes_to_the_wind_in_a_plain_optimize():
     n, options = paper()
     planned = solved((n, options)).add_to(n)
@@ -109,6 +110,7 @@ def test_an_uncertain_credit_beside_storage_becomes_pypsa_scenarios():
         wi.integrate(n, bus="C", wind=many, storage="drop", **QUICK).add_to(n)
 
 
+@pytest.mark.slow
 def test_several_sites_with_odd_names_from_disk(tmp_path):
     n = mesh()
     buses = {"A": "007", "B": "=Süd/Ost 'B'", "C": 'C $1 "x"'}
@@ -164,6 +166,7 @@ def test_the_ieee_rts_is_close_to_pypsas_whole_quadratic_costs():
     assert table["pypsa_pays_back"].all()
 
 
+@pytest.mark.slow
 def test_the_example_script(capsys):
     names = runpy.run_path(str(ROOT / "examples" / "plan_and_dispatch.py"), run_name="__main__")
     assert names["result"].integrated_wind_mw > 50

@@ -107,6 +107,7 @@ def test_a_co2_price_without_emission_factors_gets_a_warning():
     assert "COUNTS NOTHING" in head(wi.evaluate(n, **site("town", **GIVEN), cost_benefit={"co2_price": 100}))
 
 
+@pytest.mark.slow
 def test_a_short_sample_is_dated_and_its_scaling_told():
     n = behind("Line", x=10, s_nom=50, capital_cost=1e4)
     n.snapshot_weightings.loc[:, :] = 1.0
@@ -162,6 +163,7 @@ def test_an_option_without_effect_says_so(option, value):
     )
 
 
+@pytest.mark.slow
 def test_the_hourly_market_warns_of_ramps_that_no_dispatch_meets():
     n = town()
     n.loads_t.p_set["town"] = [100.0, 900, 100, 900]

@@ -51,6 +51,7 @@ def test_a_browser_shows_and_prints_it(page, tmp_path):
     assert 1 <= len(re.findall(rb"/Type /Page\b", printed)) <= 4 and b"/Subtype /Image" in printed
 
 
+@pytest.mark.slow
 def test_a_page_replaces_only_its_own_kind(tmp_path):
     result, path = solved(paper()), tmp_path / "report.html"
     assert result.to_html(path) == result.to_html(path) == path.read_text("utf-8")
@@ -68,6 +69,7 @@ def test_a_run_saves_its_page_and_logs_it(command):
     assert "report.html" in [own.path for own in command.mlflow().list_artifacts(command.runs()[0].info.run_id)]
 
 
+@pytest.mark.slow
 def test_a_rankings_page_names_the_best_candidate_first(command):
     command("network=three_bus", "candidates.buses=all", "tracking=none")
     page = (command.run_folder / "report.html").read_text("utf-8")
@@ -75,6 +77,7 @@ def test_a_rankings_page_names_the_best_candidate_first(command):
     assert "'2' is the best" in best and "237.38 MW" in plan and loads_nothing(page)
 
 
+@pytest.mark.slow
 def test_a_sweep_of_distance_says_which_technology_wins_where(command):
     table = command.summary("-m", "technology=hvac_overhead,hvdc_overhead", "investment.length_km=100,2000,9000")
     page = (command.sweep_folder / "report.html").read_text("utf-8")

@@ -101,6 +101,7 @@ def test_the_stored_sample_of_format_5_opens_whole(command):
     assert again["cost_benefit"]["net_present_value"] == pytest.approx(result.cost_benefit["net_present_value"])
 
 
+@pytest.mark.slow
 def test_the_stored_sample_of_format_4_opens_whole(command):
     sample = SAMPLE.with_name("format_4")
     stored = wi.load_result(sample).to_dict()

@@ -63,12 +63,14 @@ def test_a_lone_angle_limit_of_zero_holds(ends, angles, nearly):
         ([polynomial(0.2, 10, 70), polynomial(0, 0.01, 50, 5)], 10475 - 44**2 / 0.84),
     ],
 )
+@pytest.mark.slow
 def test_costs_that_rundcopf_drops_are_counted(gencost, expected):
     """rundcopf reads polynomials of two or three coefficients, and takes any other for a cost of 0."""
     case = triangle(gencost=gencost)
     assert pypsa_cost(from_case(case)) == pytest.approx(expected, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_uneven_limits_split_the_flow_between_the_branch_and_a_link():
     case = FEATURES["one-sided angle limit"]
     n = from_case(case)
@@ -77,6 +79,7 @@ def test_uneven_limits_split_the_flow_between_the_branch_and_a_link():
     assert flow_mw.item() == pytest.approx(peer_result(case)["branch"][2, PF], abs=1e-4)
 
 
+@pytest.mark.slow
 def test_flows_and_names_follow_the_rows_of_the_case():
     case = triangle(branch(1, 3, rate=100, tap=1.05, shift=1))
     before = copy.deepcopy(case)
@@ -91,6 +94,7 @@ def test_flows_and_names_follow_the_rows_of_the_case():
     np.testing.assert_equal(case, before)
 
 
+@pytest.mark.slow
 def test_reactive_costs_are_ignored():
     case = triangle(gencost=[polynomial(10, 0), DEAR, polynomial(1, 1, 1, 1), polynomial(-1, 3, 3)])
     assert pypsa_cost(from_case(case)) == pytest.approx(TRIANGLE_COST)
@@ -123,6 +127,7 @@ def test_dc_lines_cost_what_a_hand_calculation_says(tables, expected):
     assert "toggle_dcline" in n.meta["windint_notes"][0]
 
 
+@pytest.mark.slow
 def test_ieee_rts_has_the_cost_and_prices_of_pypower():
     n, peer = ieee_rts(), peer_result(case24_ieee_rts())
     assert pypsa_cost(n) == pytest.approx(peer["f"], rel=1e-7)

@@ -112,6 +112,7 @@ def test_round_trip_of_periods_and_piecewise_costs(name, tmp_path):
     assert list(found.investment_period_weightings["objective"]) == [1, 0.5]
 
 
+@pytest.mark.slow
 def test_round_trip_of_scenarios(tmp_path):
     with quiet_pypsa():
         n = example()
@@ -268,6 +269,7 @@ def test_other_data_is_no_network(tmp_path):
             read_network(path)
 
 
+@pytest.mark.slow
 def test_reading_opens_no_connection(saved, monkeypatch):
     attempts = []
     for name in ("getaddrinfo", "socket"):

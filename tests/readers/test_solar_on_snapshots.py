@@ -63,6 +63,7 @@ def test_a_typical_year_is_averaged_onto_longer_snapshots(sun):
     assert values == pytest.approx(marked(hours("2030-05-01", 24)).reshape(8, 3).mean(axis=1))
 
 
+@pytest.mark.slow
 def test_local_standard_time_beside_wind_in_utc(sun, typical):
     snapshots, wind = hours("2030-01-01", 48, None), steady_wind("2018-01-01", "2019-12-31")
     right = marked(snapshots - pd.Timedelta(hours=7))

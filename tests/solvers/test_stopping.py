@@ -69,6 +69,7 @@ def test_a_given_plan_that_was_not_cleared_gets_no_figures(overdue):
         ours(changed(battery), time_limit=1e-9)
 
 
+@pytest.mark.slow
 def test_solve_first_keeps_to_the_time_limit(overdue):
     with pytest.raises(wi.SolverError, match="no plan yet"):
         wi.integrate(extendable(), **SITE, solve_first=True, time_limit=1e-9)
@@ -83,6 +84,7 @@ def test_a_long_first_solve_is_cached(tmp_path, monkeypatch):
     assert wi.integrate(extendable(), **question).capacity_mw == first.capacity_mw
 
 
+@pytest.mark.slow
 def test_the_farm_keeps_to_the_time_limit_and_goes_on_from_the_cache(solves, tmp_path):
     question = {**SITE, "cost_per_mw": 20e3, "farm_cost_per_mw": 150e3}
     expected, whole = wi.integrate(changed(battery), **question), len(solves)

@@ -157,6 +157,7 @@ def test_a_risk_preference_that_leaves_the_dispatch_open_is_told():
     assert "OPEN" in result.warnings[0] and result.verify(n)["pypsa_pays_back"].all()
 
 
+@pytest.mark.slow
 def test_verify_does_not_take_our_offers_on_trust():
     n = city()
     result = plan(n)

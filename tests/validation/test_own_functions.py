@@ -98,6 +98,7 @@ def test_the_cache_follows_what_the_lp_does_not_show(tmp_path):
 
 
 @pytest.mark.parametrize("part", ["variable", "constraint", "objective"])
+@pytest.mark.slow
 def test_linopys_scaling_changes_nothing(part):
     def scaled(n, _):
         own = {"variable": n.model["Generator-p"], "constraint": n.model.constraints["Bus-nodal_balance"]}

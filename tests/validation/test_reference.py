@@ -52,6 +52,7 @@ def test_a_real_year(data):
     check(curves.integrate(cost_per_mw=30_000, confidence=0.3, tax_credit=10), 112.712, 304.3496, [25.55741])
 
 
+@pytest.mark.slow
 def test_a_real_congested_grid(data):
     network, wind = wi.read_network(data / "scigrid-de.nc"), wi.read_wind(data / "scigrid-de_site.csv")
     curves = wi.value_curves(network, bus="3", wind=wind, value_of_lost_load=1000, storage="drop")

@@ -254,3 +254,24 @@ def test_the_command_reads_the_sun_from_a_file(command):
     assert (metrics["delivered_mw"], metrics["integrated_wind_mw"], metrics["battery_mw"]) == (135, 90, 50)
     assert (command.run_folder / "week.png").is_file()
     assert "one of solar.path and solar.generator" in command.refusal("solar.mw=5", "tracking=none")
+
+
+@pytest.mark.slow
+def test_a_sized_plant_finds_the_peak_just_before_a_cliff(data):
+    """The best plan known has 603.41 MW at 9.524 $/MWh, and delivers 289.30 MW."""
+    n = wi.read_network(data / "rts_gmlc.nc")
+    n = n.copy(snapshots=n.snapshots[:168])
+    result = wi.integrate(
+        n,
+        bus="309",
+        wind=pd.read_csv(data / "rts_gmlc_site.csv")["wind_mw"].to_numpy()[:168],
+        cost_per_mw=40e3,
+        line_loss=0.03,
+        tax_credit=20,
+        value_of_lost_load=1000,
+        farm_cost_per_mw=85e3,
+        max_farm_mw=800,
+        solar=wi.Solar("101_PV_1", cost_per_mw=18e3, max_mw=400),
+        battery={"cost_per_mw": 25e3, "max_mw": 400, **{"hours": 4, "round_trip": 0.85}},
+    )
+    assert result.delivered_mw >= 0.995 * 289.30

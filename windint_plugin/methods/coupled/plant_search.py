@@ -27,6 +27,8 @@ _MOST_ELASTICITY = 0.8
 # A line below this share of the largest one only serves to find out the prices. So its plant is sized roughly, with
 # this number as the tolerance.
 _PROBE = 1e-3
+# A range of lines is wide if its ends differ by more than this share.
+_WIDE_RANGE = 0.02
 
 
 class _Line(NamedTuple):
@@ -78,6 +80,20 @@ class PlantSearch(Search):
                 self._climb(size)
         while len(self._seen) < effort.plant_plans and not is_enough() and (between := self._next_line()):
             self._climb(between)
+        if not is_enough():
+            self._look_below_the_best()
+
+    def _look_below_the_best(self) -> None:
+        """Climb the line halfway between the best one and the next smaller, if they lie far enough apart.
+
+        The wind drops where a rate passes a cliff, so it may peak in that range. Plants that are sized roughly make the
+        estimate of a narrow range too noisy to tell.
+        """
+        best = float(self.best.plan.capacity_mw[self._site])
+        smaller = max((size for size in self._climbed if size < best), default=best)
+        middle = self.lines.at_least((smaller + best) / 2)
+        if self.best.value > 0 and best > smaller * (1 + _WIDE_RANGE) and middle not in self._climbed:
+            self._climb(middle)
 
     def _per_mw(self, size: float) -> Array:
         return np.maximum(self.lines.requirements(np.array([size]))[:, 0], 1e-300) / size

@@ -110,14 +110,15 @@ class Ranking:
 
 
 def row_of(site: Site, result: Result) -> dict[str, Any]:
+    periods = result.periods
     return {
         "site": site.name,
         "bus": site.bus,
         "integrated_wind_mw": result.integrated_wind_mw,
         "spilled_wind_mw": result.spilled_wind_mw,
         "capacity_mw": result.capacity_mw,
-        **{f"break_even_rate_y{y}": rate for y, rate in enumerate(result.periods["break_even_rate"], 1)},
-        **{f"rate_y{y}": rate for y, rate in enumerate(result.periods["rate"], 1)},
+        **{f"break_even_rate_y{y}": rate for y, rate in enumerate(periods["break_even_rate"], 1)},
+        **{f"rate_y{y}": rate for y, rate in enumerate(periods["rate"], 1)},
         **{f"{row.asset}_mw": row.mw for row in result.plant.itertuples() if row.is_sized},
         **({} if site.solar is None else {"delivered_mw": result.delivered_mw}),
         **({} if site.upgrades is None else {"upgrades": ", ".join(result.upgrades["branch"])}),

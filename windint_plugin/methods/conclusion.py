@@ -44,10 +44,8 @@ def conclude(
     notes = []
     if settings.rates == "offers":
         notes.append(OFFERS_ONLY)
-    is_given, answer = (
-        all(site.is_given for site in problem.sites),
-        partial(clear, problem, plans, order, alone, chosen=chosen),
-    )
+    is_given = all(site.is_given for site in problem.sites)
+    answer = partial(clear, problem, plans, order, alone, chosen=chosen)
     is_cut = not (finished or is_given) and settings.seconds_left <= 0
     if is_cut:
         notes.append(stop_note(settings))

@@ -1,4 +1,4 @@
-"""From a problem to its plan. The public functions all plan through this module, so that none skips a check."""
+"""From a problem to its plan. All public functions but the Pyomo solvers plan here, so that none skips a check."""
 
 from __future__ import annotations
 

@@ -107,8 +107,7 @@ def _confirm(problem: Problem, found: Solution, settings: Settings) -> tuple[Sol
 
     Returns that LP's solution and trial, and whether the weeks' estimate was accurate.
     """
-    is_built = any(plan.rates for plan in found.plans)
-    weeks = CoupledMarket(problem.as_built(found.plans) if is_built else problem.at_largest(), settings)
+    weeks = CoupledMarket(problem.as_built(found.plans) if found.has_a_line else problem.at_largest(), settings)
     joint = with_ties_ordered(weeks, joint_plan_of(weeks, found.plans))
     wind = objective_value(replace(problem, objective="wind"), found)
     plan = f"an unconfirmed plan of {wind:,.2f} MW of wind on {joint.capacity_mw.sum():,.1f} MW"

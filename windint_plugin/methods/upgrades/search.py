@@ -80,7 +80,7 @@ def with_best_upgrades(
     is_whole = chooser.has_tried_all and not stop and None not in bounds
     is_proved = solution.proved and (is_whole or sets.takes_all_wind)
     notes = [*solution.notes, *chooser.notes()]
-    if not (solution.stopped or any(plan.rates for plan in solution.plans)):
+    if not (solution.stopped or solution.has_a_line):
         notes.append(
             "No set of upgrades that was tried pays back either. The best try or highest cost is that without upgrades."
         )

@@ -6,7 +6,7 @@ import shlex
 
 import pytest
 
-from tests.support.browser import WIDTH, browser, needs_a_browser
+from tests.support.browser import WIDTH, browser, needs_a_browser, shown
 from tests.support.commands import free_port, serving
 
 pytestmark = [pytest.mark.slow, needs_a_browser]
@@ -19,8 +19,8 @@ def test_the_link_shows_the_plans_and_a_chart_of_all_runs(command):
     *_, start, _, link = (line.strip() for line in out.splitlines())
     words, link = shlex.split(start), link.replace(":5000", f":{port}")
     with serving(words[2:], port, env={**os.environ, **dict(word.split("=") for word in words[:2])}):
-        table = browser(command.home / "first", "--dump-dom", link)
-        chart = browser(command.home / "second", "--dump-dom", f"{link}&compareRunsMode=CHART")
+        table = shown(link, *(f"[role=gridcell]:has-text('{mw}')" for mw in ("196.69", "338.67")))
+        chart = shown(f"{link}&compareRunsMode=CHART", ".scatterlayer >> nth=0 >> path.point >> nth=11")
     cells, pinned = {}, re.search(r'class="ag-pinned-left-header *"[^>]*width: (\d+)px', table)[1]
     for attributes, content in re.findall(r'<div ([^>]*role="gridcell"[^>]*)>(.*?)</div>', table):
         column = re.search(r'col-id="([^"]*)"', attributes)[1]
@@ -35,10 +35,9 @@ def test_the_link_shows_the_plans_and_a_chart_of_all_runs(command):
     assert "blue: base; red: variant" in chart
 
 
-MEASURE = """<script>addEventListener("load", () => {
-    const boxes = [document.documentElement, ...document.querySelectorAll(".wide")];
-    document.title = `overflow ${Math.max(...boxes.map(box => box.scrollWidth - box.clientWidth))}`;
-})</script>"""
+OVERFLOW = """Math.max(
+    ...[document.documentElement, ...document.querySelectorAll(".wide")].map(box => box.scrollWidth - box.clientWidth)
+)"""
 
 
 @pytest.mark.parametrize(
@@ -50,7 +49,5 @@ MEASURE = """<script>addEventListener("load", () => {
 )
 def test_the_sweeps_page_needs_no_scrolling_sideways(command, arguments):
     command.attempt(*arguments.split(), "tracking=none")
-    page = command.home / "measured.html"
-    text = (command.sweep_folder / "report.html").read_text("utf-8")
-    page.write_text(re.sub('<meta http-equiv="Content-Security-Policy".*', MEASURE, text), "utf-8")
-    assert "<title>overflow 0</title>" in browser(command.home, "--dump-dom", page.as_uri())
+    with browser((command.sweep_folder / "report.html").as_uri()) as tab:
+        assert tab.evaluate(OVERFLOW) == 0

@@ -44,10 +44,9 @@ def test_the_decision_comes_first_and_the_assumptions_last(page):
 @pytest.mark.slow
 def test_a_browser_shows_and_prints_it(page, tmp_path):
     (file := tmp_path / "report.html").write_text(page, "utf-8")
-    shown = browser(tmp_path, "--dump-dom", file.as_uri())
+    with browser(file.as_uri()) as tab:
+        shown, printed = tab.content(), tab.pdf()
     assert "<title>run</title>" not in shown and "<script" not in shown and NAME in text_of(shown)
-    browser(tmp_path, f"--print-to-pdf={tmp_path / 'report.pdf'}", file.as_uri())
-    printed = (tmp_path / "report.pdf").read_bytes()
     assert 1 <= len(re.findall(rb"/Type /Page\b", printed)) <= 4 and b"/Subtype /Image" in printed
 
 

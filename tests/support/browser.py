@@ -1,22 +1,37 @@
 """Headless Chromium, which can reach this machine only."""
 
-import os
 import shutil
-import subprocess
+from contextlib import contextmanager
+from importlib.util import find_spec
 
 import pytest
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 WIDTH = 1_280
+# MLflow's page takes many seconds to load on a machine that runs other tests too.
+PATIENCE_MS = 180_000
 
-needs_a_browser = pytest.mark.skipif(CHROMIUM is None, reason="no `chromium` is on the PATH")
+needs_a_browser = pytest.mark.skipif(
+    not (CHROMIUM and find_spec("playwright")), reason="needs `chromium` on the PATH, and the extra `dev`"
+)
 
 
-def browser(folder, *arguments):
-    """What it prints. Its profile goes into `folder`."""
-    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-sync"
-    flags += f" --disable-component-update --window-size={WIDTH},1000 --virtual-time-budget=20000"
-    flags += " --no-sandbox" * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    local_only = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
-    line = [CHROMIUM, *flags.split(), local_only, f"--user-data-dir={folder / 'profile'}", *arguments]
-    return subprocess.run(line, capture_output=True, text=True, timeout=180, check=True).stdout
+@contextmanager
+def browser(address):
+    """A tab of a new browser that has loaded this address."""
+    from playwright.sync_api import sync_playwright
+
+    flags = ["--disable-quic", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
+    with sync_playwright() as driver, driver.chromium.launch(executable_path=CHROMIUM, args=flags) as chromium:
+        tab = chromium.new_page(viewport={"width": WIDTH, "height": 1_000})
+        tab.set_default_timeout(PATIENCE_MS)
+        tab.goto(address)
+        yield tab
+
+
+def shown(address, *awaited):
+    """The page's HTML once something matches each of the `awaited` selectors."""
+    with browser(address) as tab:
+        for selector in awaited:
+            tab.wait_for_selector(selector, state="attached")
+        return tab.content()

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -26,6 +27,7 @@ from windint_plugin.clearing.coupled.weeks import Holds, WeekError
 from windint_plugin.inputs.pypsa.optimize_options import EXTRA
 from windint_plugin.inputs.pypsa.remote_site import RemoteSite
 from windint_plugin.inputs.pypsa.variants import Variant
+from windint_plugin.problem.coupling import Coupling
 from windint_plugin.problem.errors import NoOptimumError, SolverError
 from windint_plugin.problem.logs import log
 from windint_plugin.problem.market import digest
@@ -38,6 +40,9 @@ from windint_plugin.solvers.stopping import IsLate
 
 # An infeasible hour is diagnosed together with this number of snapshots on either side.
 _HOURS_AROUND = 12
+# The hash of each model with `extra_functionality`, and the names of the constraints that it adds. The user's function
+# is taken to add the same throughout one call, so that a call with many searches builds each model only once.
+_built_before: WeakKeyDictionary[Coupling, dict[str, tuple[str, list[str]]]] = WeakKeyDictionary()
 
 
 def corridors_of(problem: Problem, periods: Sequence[int]) -> pd.Index:
@@ -94,9 +99,14 @@ class ModelSource:
         """A hash of all that the model depends on. With `extra_functionality`, the model must be built to be hashed."""
         coupling, how = self._coupling, (self._backend.route, self._solver)
         if EXTRA in coupling.optimize_options:
-            self._built = self._program()
-            self.constraint_names = self._built.users_limits.names
-            return digest(network_digest(coupling), self._built.digest, how)
+            known = _built_before.setdefault(coupling, {})
+            sites = [part for site in self._sites for part in site]
+            recipe = digest(self._session.started, *self._variant, self._outcome_weights, *sites, how)
+            if recipe not in known:
+                self._built = self._program()
+                known[recipe] = self._built.digest, self._built.users_limits.names
+            program_digest, self.constraint_names = known[recipe]
+            return digest(network_digest(coupling), program_digest, how)
         shape = (sorted(coupling.optimize_options.items()), coupling.expands, coupling.offer_blocks)
         sites = [(site.bus, site.plant.shape) for site in self._sites]
         return digest(network_digest(coupling), shape, *self._variant, self._outcome_weights, sites, how)

@@ -8,7 +8,7 @@ from typing import Any, Literal
 import pandas as pd
 import pypsa
 
-from windint_plugin.inputs.value_types import ByPeriod, ByScenario, CostPoints
+from windint_plugin.inputs.value_types import ByPeriod, ByScenario, CostPoints, Networks
 from windint_plugin.inputs.examples.catalogue import example_network as example_network
 from windint_plugin.inputs.examples.catalogue import example_scenarios as example_scenarios
 from windint_plugin.inputs.keywords import Site as Site
@@ -135,14 +135,13 @@ class ValueCurves:
         """
 
 def evaluate(
-    network: pypsa.Network, *, bus: str, wind: ByScenario | pd.DataFrame, capacity_mw: float,
-    rates: ByPeriod | None, name: str = 'wind', cost_per_mw: ByPeriod | None = None,
-    fixed_cost: ByPeriod | None = None, cost_curve: CostPoints | None = None,
-    catalogue: Sequence[float] | CostPoints | None = None, max_capacity_mw: float | None = None,
-    overnight_cost_per_mw_km: float | None = None, length_km: float | None = None,
-    discount_rate: float | None = None, years: int | None = None, x: float | None = None, y: float | None = None,
-    wind_share: float = 1.0, line_share: ByScenario | None = None, tax_credit: ByScenario = 0.0,
-    farm_cost_per_mw: ByPeriod | None = None, max_farm_mw: float | None = None,
+    network: Networks, *, bus: str, wind: ByScenario | pd.DataFrame, capacity_mw: float, rates: ByPeriod | None,
+    name: str = 'wind', cost_per_mw: ByPeriod | None = None, fixed_cost: ByPeriod | None = None,
+    cost_curve: CostPoints | None = None, catalogue: Sequence[float] | CostPoints | None = None,
+    max_capacity_mw: float | None = None, overnight_cost_per_mw_km: float | None = None,
+    length_km: float | None = None, discount_rate: float | None = None, years: int | None = None,
+    x: float | None = None, y: float | None = None, wind_share: float = 1.0, line_share: ByScenario | None = None,
+    tax_credit: ByScenario = 0.0, farm_cost_per_mw: ByPeriod | None = None, max_farm_mw: float | None = None,
     farm_overnight_cost_per_mw: float | None = None, farm_discount_rate: float | None = None,
     farm_years: int | None = None, size_farm: bool = True, technology: str | Mapping[str, Any] | None = None,
     costs: str | Path | Mapping[str, Any] | None = None, line_loss: float | None = None,
@@ -154,11 +153,11 @@ def evaluate(
     period_hours: ByPeriod = 8760, demand_scale: ByPeriod = 1.0, demand_growth: float = 0.0,
     offer_scale: ByPeriod | Mapping[str, ByPeriod] = 1.0, objective: Literal['wind', 'profit'] = 'wind',
     queue: bool = False, currency: str | None = None, cost_benefit: Mapping[str, float] | None = None,
-    value_of_lost_load: ByPeriod | None = None, market: Literal['auto', 'coupled', 'hourly'] = 'auto',
-    expansion: bool = False, optimize_options: Mapping[str, Any] | None = None,
-    storage: Literal['fixed', 'drop'] | None = None, solve_first: bool = False, offer_blocks: int = 20,
-    angle_limits: bool | None = None, snapshot_timezone: str | None = None,
-    method: Literal['parametric', 'benders', 'single_level'] = 'parametric',
+    value_of_lost_load: ByPeriod | Mapping[str, ByPeriod] | None = None,
+    market: Literal['auto', 'coupled', 'hourly'] = 'auto', expansion: bool = False,
+    optimize_options: Mapping[str, Any] | None = None, storage: Literal['fixed', 'drop'] | None = None,
+    solve_first: bool = False, offer_blocks: int = 20, angle_limits: bool | None = None,
+    snapshot_timezone: str | None = None, method: Literal['parametric', 'benders', 'single_level'] = 'parametric',
     candidate_rates: Literal['exact', 'offers'] = 'exact', time_limit: float | None = None,
     solver: Literal['highs', 'gurobi'] = 'highs', solver_options: Mapping[str, Any] | None = None,
     workers: int | None = None, cache: str | Path | None = None, progress: bool = True, verbose: bool = False,
@@ -167,8 +166,8 @@ def evaluate(
 
     Parameters
     ----------
-    network : pypsa.Network
-        The grid, which is left untouched.
+    network : Networks
+        The grid, which is left untouched. A mapping from year to network is a pathway, with a payback period each.
     capacity_mw : float
         The line's capacity in MW.
     rates : ByPeriod | None
@@ -183,7 +182,7 @@ def evaluate(
     """
 
 def integrate(
-    network: pypsa.Network, *, bus: str, wind: ByScenario | pd.DataFrame, name: str = 'wind',
+    network: Networks, *, bus: str, wind: ByScenario | pd.DataFrame, name: str = 'wind',
     cost_per_mw: ByPeriod | None = None, fixed_cost: ByPeriod | None = None, cost_curve: CostPoints | None = None,
     catalogue: Sequence[float] | CostPoints | None = None, max_capacity_mw: float | None = None,
     overnight_cost_per_mw_km: float | None = None, length_km: float | None = None,
@@ -202,11 +201,11 @@ def integrate(
     period_hours: ByPeriod = 8760, demand_scale: ByPeriod = 1.0, demand_growth: float = 0.0,
     offer_scale: ByPeriod | Mapping[str, ByPeriod] = 1.0, objective: Literal['wind', 'profit'] = 'wind',
     queue: bool = False, currency: str | None = None, cost_benefit: Mapping[str, float] | None = None,
-    value_of_lost_load: ByPeriod | None = None, market: Literal['auto', 'coupled', 'hourly'] = 'auto',
-    expansion: bool = False, optimize_options: Mapping[str, Any] | None = None,
-    storage: Literal['fixed', 'drop'] | None = None, solve_first: bool = False, offer_blocks: int = 20,
-    angle_limits: bool | None = None, snapshot_timezone: str | None = None,
-    method: Literal['parametric', 'benders', 'single_level'] = 'parametric',
+    value_of_lost_load: ByPeriod | Mapping[str, ByPeriod] | None = None,
+    market: Literal['auto', 'coupled', 'hourly'] = 'auto', expansion: bool = False,
+    optimize_options: Mapping[str, Any] | None = None, storage: Literal['fixed', 'drop'] | None = None,
+    solve_first: bool = False, offer_blocks: int = 20, angle_limits: bool | None = None,
+    snapshot_timezone: str | None = None, method: Literal['parametric', 'benders', 'single_level'] = 'parametric',
     candidate_rates: Literal['exact', 'offers'] = 'exact', time_limit: float | None = None,
     solver: Literal['highs', 'gurobi'] = 'highs', solver_options: Mapping[str, Any] | None = None,
     workers: int | None = None, cache: str | Path | None = None, progress: bool = True, verbose: bool = False,
@@ -218,8 +217,8 @@ def integrate(
 
     Parameters
     ----------
-    network : pypsa.Network
-        The grid, which is left untouched.
+    network : Networks
+        The grid, which is left untouched. A mapping from year to network is a pathway, with a payback period each.
     bus : str
         The name of the network's bus to which the new line leads.
     wind : ByScenario | pd.DataFrame
@@ -297,7 +296,7 @@ def integrate(
     credit_probability : ByPeriod, default 1.0
         The chance that the tax credit is paid and not repealed, from 0 to 1.
     demand : ByScenario, optional
-        The total demand in MW by scenario, to which all loads are scaled.
+        The total demand for electricity in MW by scenario. All loads are scaled by the factor that gives it.
     probability : ByScenario, optional
         The probability of each scenario. By default the snapshot weightings, or equal ones.
     period_count : int, optional
@@ -309,7 +308,7 @@ def integrate(
     demand_growth : float, default 0.0
         The growth of every load per period, as a share, from the second period on.
     offer_scale : ByPeriod | Mapping[str, ByPeriod], default 1.0
-        A factor on the generators' offers, for all of them or by carrier.
+        A factor on the plants' offers, for all of them or by carrier. A link's offer includes its fuel.
     objective : Literal['wind', 'profit'], default 'wind'
         What is maximised: the integrated wind, or the expected profit of the line's owner.
     queue : bool, default False
@@ -318,9 +317,9 @@ def integrate(
         The label of money in all outputs. By default that of the cost figures, or "$". Nothing is converted.
     cost_benefit : Mapping[str, float], optional
         The terms of the cost-benefit test: `co2_price` and the `market_co2_price` that is in the offers already, both
-        per tonne; `discount_rate`; and `years`.
-    value_of_lost_load : ByPeriod, optional
-        The price in $/MWh at which load may be shed. By default it may not be.
+        per tonne and by period; `discount_rate`; and `years`.
+    value_of_lost_load : ByPeriod | Mapping[str, ByPeriod], optional
+        The price in $/MWh at which load may be shed, for all loads or by carrier. By default none may be.
     market : Literal['auto', 'coupled', 'hourly'], default 'auto'
         Whether all hours clear together, as in `n.optimize()`, or one by one. "auto" is coupled where the network
         has storage, ramps or caps.
@@ -372,18 +371,18 @@ def integrate(
     """
 
 def integrate_sites(
-    network: pypsa.Network, sites: Iterable[Site], *, confidence: ByPeriod = 0.0,
+    network: Networks, sites: Iterable[Site], *, confidence: ByPeriod = 0.0,
     risk_over: Literal['scenarios', 'years'] | None = None,
     weather_years: int | Sequence[int] | Literal['all'] | None = None, credit_probability: ByPeriod = 1.0,
     demand: ByScenario | None = None, probability: ByScenario | None = None, period_count: int | None = None,
     period_hours: ByPeriod = 8760, demand_scale: ByPeriod = 1.0, demand_growth: float = 0.0,
     offer_scale: ByPeriod | Mapping[str, ByPeriod] = 1.0, objective: Literal['wind', 'profit'] = 'wind',
     queue: bool = False, currency: str | None = None, cost_benefit: Mapping[str, float] | None = None,
-    value_of_lost_load: ByPeriod | None = None, market: Literal['auto', 'coupled', 'hourly'] = 'auto',
-    expansion: bool = False, optimize_options: Mapping[str, Any] | None = None,
-    storage: Literal['fixed', 'drop'] | None = None, solve_first: bool = False, offer_blocks: int = 20,
-    angle_limits: bool | None = None, snapshot_timezone: str | None = None,
-    method: Literal['parametric', 'benders', 'single_level'] = 'parametric',
+    value_of_lost_load: ByPeriod | Mapping[str, ByPeriod] | None = None,
+    market: Literal['auto', 'coupled', 'hourly'] = 'auto', expansion: bool = False,
+    optimize_options: Mapping[str, Any] | None = None, storage: Literal['fixed', 'drop'] | None = None,
+    solve_first: bool = False, offer_blocks: int = 20, angle_limits: bool | None = None,
+    snapshot_timezone: str | None = None, method: Literal['parametric', 'benders', 'single_level'] = 'parametric',
     candidate_rates: Literal['exact', 'offers'] = 'exact', rates: Literal['exact', 'offers'] | None = None,
     time_limit: float | None = None, solver: Literal['highs', 'gurobi'] = 'highs',
     solver_options: Mapping[str, Any] | None = None, workers: int | None = None, cache: str | Path | None = None,
@@ -393,8 +392,8 @@ def integrate_sites(
 
     Parameters
     ----------
-    network : pypsa.Network
-        The grid, which is left untouched.
+    network : Networks
+        The grid, which is left untouched. A mapping from year to network is a pathway, with a payback period each.
     sites : Iterable[Site]
         Each with its own bus, wind, name and costs.
     rates : Literal['exact', 'offers'], optional
@@ -409,7 +408,7 @@ def integrate_sites(
     """
 
 def make_problem(
-    network: pypsa.Network, sites: Iterable[Site] | None = None, *, bus: str | None = None,
+    network: Networks, sites: Iterable[Site] | None = None, *, bus: str | None = None,
     wind: ByScenario | pd.DataFrame | None = None, name: str = 'wind', cost_per_mw: ByPeriod | None = None,
     fixed_cost: ByPeriod | None = None, cost_curve: CostPoints | None = None,
     catalogue: Sequence[float] | CostPoints | None = None, max_capacity_mw: float | None = None,
@@ -429,10 +428,11 @@ def make_problem(
     period_hours: ByPeriod = 8760, demand_scale: ByPeriod = 1.0, demand_growth: float = 0.0,
     offer_scale: ByPeriod | Mapping[str, ByPeriod] = 1.0, objective: Literal['wind', 'profit'] = 'wind',
     queue: bool = False, currency: str | None = None, cost_benefit: Mapping[str, float] | None = None,
-    value_of_lost_load: ByPeriod | None = None, market: Literal['auto', 'coupled', 'hourly'] = 'auto',
-    expansion: bool = False, optimize_options: Mapping[str, Any] | None = None,
-    storage: Literal['fixed', 'drop'] | None = None, solve_first: bool = False, offer_blocks: int = 20,
-    angle_limits: bool | None = None, snapshot_timezone: str | None = None, time_limit: float | None = None,
+    value_of_lost_load: ByPeriod | Mapping[str, ByPeriod] | None = None,
+    market: Literal['auto', 'coupled', 'hourly'] = 'auto', expansion: bool = False,
+    optimize_options: Mapping[str, Any] | None = None, storage: Literal['fixed', 'drop'] | None = None,
+    solve_first: bool = False, offer_blocks: int = 20, angle_limits: bool | None = None,
+    snapshot_timezone: str | None = None, time_limit: float | None = None,
     solver: Literal['highs', 'gurobi'] = 'highs', solver_options: Mapping[str, Any] | None = None,
     cache: str | Path | None = None, progress: bool = True, verbose: bool = False,
 ) -> Problem:
@@ -442,8 +442,8 @@ def make_problem(
 
     Parameters
     ----------
-    network : pypsa.Network
-        The grid, which is left untouched.
+    network : Networks
+        The grid, which is left untouched. A mapping from year to network is a pathway, with a payback period each.
     sites : Iterable[Site], optional
         Several sites. For one, give `bus`, `wind` and its other keywords instead.
     bus : str, optional
@@ -461,7 +461,7 @@ def make_problem(
     """
 
 def rank_candidates(
-    network: pypsa.Network, *, wind: ByScenario | pd.DataFrame | None = None, buses: Sequence[str] | None = None,
+    network: Networks, *, wind: ByScenario | pd.DataFrame | None = None, buses: Sequence[str] | None = None,
     carriers: Sequence[str] | str | None = None, farm_mw: float | None = None,
     credits: Sequence[float] | None = None, cost_per_mw: ByPeriod | None = None, fixed_cost: ByPeriod | None = None,
     cost_curve: CostPoints | None = None, catalogue: Sequence[float] | CostPoints | None = None,
@@ -482,11 +482,11 @@ def rank_candidates(
     period_hours: ByPeriod = 8760, demand_scale: ByPeriod = 1.0, demand_growth: float = 0.0,
     offer_scale: ByPeriod | Mapping[str, ByPeriod] = 1.0, objective: Literal['wind', 'profit'] = 'wind',
     queue: bool = False, currency: str | None = None, cost_benefit: Mapping[str, float] | None = None,
-    value_of_lost_load: ByPeriod | None = None, market: Literal['auto', 'coupled', 'hourly'] = 'auto',
-    expansion: bool = False, optimize_options: Mapping[str, Any] | None = None,
-    storage: Literal['fixed', 'drop'] | None = None, solve_first: bool = False, offer_blocks: int = 20,
-    angle_limits: bool | None = None, snapshot_timezone: str | None = None,
-    method: Literal['parametric', 'benders', 'single_level'] = 'parametric',
+    value_of_lost_load: ByPeriod | Mapping[str, ByPeriod] | None = None,
+    market: Literal['auto', 'coupled', 'hourly'] = 'auto', expansion: bool = False,
+    optimize_options: Mapping[str, Any] | None = None, storage: Literal['fixed', 'drop'] | None = None,
+    solve_first: bool = False, offer_blocks: int = 20, angle_limits: bool | None = None,
+    snapshot_timezone: str | None = None, method: Literal['parametric', 'benders', 'single_level'] = 'parametric',
     candidate_rates: Literal['exact', 'offers'] = 'exact', time_limit: float | None = None,
     solver: Literal['highs', 'gurobi'] = 'highs', solver_options: Mapping[str, Any] | None = None,
     workers: int | None = None, cache: str | Path | None = None, progress: bool = True, verbose: bool = False,
@@ -497,8 +497,8 @@ def rank_candidates(
 
     Parameters
     ----------
-    network : pypsa.Network
-        The grid, which is left untouched.
+    network : Networks
+        The grid, which is left untouched. A mapping from year to network is a pathway, with a payback period each.
     wind : ByScenario | pd.DataFrame, optional
         The wind in MW that is tried at each bus, as for `integrate`.
     buses : Sequence[str], optional
@@ -520,18 +520,18 @@ def rank_candidates(
     """
 
 def rank_sites(
-    network: pypsa.Network, sites: Iterable[Site], *, confidence: ByPeriod = 0.0,
+    network: Networks, sites: Iterable[Site], *, confidence: ByPeriod = 0.0,
     risk_over: Literal['scenarios', 'years'] | None = None,
     weather_years: int | Sequence[int] | Literal['all'] | None = None, credit_probability: ByPeriod = 1.0,
     demand: ByScenario | None = None, probability: ByScenario | None = None, period_count: int | None = None,
     period_hours: ByPeriod = 8760, demand_scale: ByPeriod = 1.0, demand_growth: float = 0.0,
     offer_scale: ByPeriod | Mapping[str, ByPeriod] = 1.0, objective: Literal['wind', 'profit'] = 'wind',
     queue: bool = False, currency: str | None = None, cost_benefit: Mapping[str, float] | None = None,
-    value_of_lost_load: ByPeriod | None = None, market: Literal['auto', 'coupled', 'hourly'] = 'auto',
-    expansion: bool = False, optimize_options: Mapping[str, Any] | None = None,
-    storage: Literal['fixed', 'drop'] | None = None, solve_first: bool = False, offer_blocks: int = 20,
-    angle_limits: bool | None = None, snapshot_timezone: str | None = None,
-    method: Literal['parametric', 'benders', 'single_level'] = 'parametric',
+    value_of_lost_load: ByPeriod | Mapping[str, ByPeriod] | None = None,
+    market: Literal['auto', 'coupled', 'hourly'] = 'auto', expansion: bool = False,
+    optimize_options: Mapping[str, Any] | None = None, storage: Literal['fixed', 'drop'] | None = None,
+    solve_first: bool = False, offer_blocks: int = 20, angle_limits: bool | None = None,
+    snapshot_timezone: str | None = None, method: Literal['parametric', 'benders', 'single_level'] = 'parametric',
     candidate_rates: Literal['exact', 'offers'] = 'exact', rates: Literal['exact', 'offers'] | None = None,
     time_limit: float | None = None, solver: Literal['highs', 'gurobi'] = 'highs',
     solver_options: Mapping[str, Any] | None = None, workers: int | None = None, cache: str | Path | None = None,
@@ -543,8 +543,8 @@ def rank_sites(
 
     Parameters
     ----------
-    network : pypsa.Network
-        The grid, which is left untouched.
+    network : Networks
+        The grid, which is left untouched. A mapping from year to network is a pathway, with a payback period each.
     sites : Iterable[Site]
         The candidates. One without a name of its own is named by its bus.
     rates : Literal['exact', 'offers'], optional
@@ -583,7 +583,7 @@ def solve(
     """
 
 def value_curves(
-    network: pypsa.Network, *, bus: str, wind: ByScenario | pd.DataFrame, name: str = 'wind',
+    network: Networks, *, bus: str, wind: ByScenario | pd.DataFrame, name: str = 'wind',
     cost_per_mw: ByPeriod | None = None, fixed_cost: ByPeriod | None = None, cost_curve: CostPoints | None = None,
     catalogue: Sequence[float] | CostPoints | None = None, max_capacity_mw: float | None = None,
     overnight_cost_per_mw_km: float | None = None, length_km: float | None = None,
@@ -602,11 +602,11 @@ def value_curves(
     period_hours: ByPeriod = 8760, demand_scale: ByPeriod = 1.0, demand_growth: float = 0.0,
     offer_scale: ByPeriod | Mapping[str, ByPeriod] = 1.0, objective: Literal['wind', 'profit'] = 'wind',
     queue: bool = False, currency: str | None = None, cost_benefit: Mapping[str, float] | None = None,
-    value_of_lost_load: ByPeriod | None = None, market: Literal['auto', 'coupled', 'hourly'] = 'auto',
-    expansion: bool = False, optimize_options: Mapping[str, Any] | None = None,
-    storage: Literal['fixed', 'drop'] | None = None, solve_first: bool = False, offer_blocks: int = 20,
-    angle_limits: bool | None = None, snapshot_timezone: str | None = None,
-    method: Literal['parametric', 'benders', 'single_level'] = 'parametric',
+    value_of_lost_load: ByPeriod | Mapping[str, ByPeriod] | None = None,
+    market: Literal['auto', 'coupled', 'hourly'] = 'auto', expansion: bool = False,
+    optimize_options: Mapping[str, Any] | None = None, storage: Literal['fixed', 'drop'] | None = None,
+    solve_first: bool = False, offer_blocks: int = 20, angle_limits: bool | None = None,
+    snapshot_timezone: str | None = None, method: Literal['parametric', 'benders', 'single_level'] = 'parametric',
     candidate_rates: Literal['exact', 'offers'] = 'exact', time_limit: float | None = None,
     solver: Literal['highs', 'gurobi'] = 'highs', solver_options: Mapping[str, Any] | None = None,
     workers: int | None = None, cache: str | Path | None = None, progress: bool = True, verbose: bool = False,
@@ -615,8 +615,8 @@ def value_curves(
 
     Parameters
     ----------
-    network : pypsa.Network
-        The grid, which is left untouched.
+    network : Networks
+        The grid, which is left untouched. A mapping from year to network is a pathway, with a payback period each.
     **keywords
         As in `integrate`.
 

@@ -122,7 +122,7 @@ def _plan(
 
 def _answer(problem: Problem, credits: Sequence[float] | None, method: str, settings: Settings) -> Answer:
     problem, settings = with_backend(problem, method, settings)
-    result, site = run(problem, method, settings), problem.sites[0]
+    result, site = run(problem, method, settings, checks_bottlenecks=False), problem.sites[0]
     needed = None if result.rates is None else max(float(resource.credit.max()) for resource in site.resources)
     supply_mw: list[float] = []
     with settings.until_stopped() as stop:

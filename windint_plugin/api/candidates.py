@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import pypsa
 from matplotlib.ticker import MaxNLocator
 
 from windint_plugin.api.options import sort_options
@@ -17,11 +16,12 @@ from windint_plugin.api.signatures import takes
 from windint_plugin.api.solving import solving
 from windint_plugin.inputs.by_period import is_list, numbers
 from windint_plugin.inputs.keywords import Site, Terms
-from windint_plugin.inputs.pypsa.corridors import electric_buses
-from windint_plugin.inputs.pypsa.generator_profiles import generator_wind, generators_with_profile
+from windint_plugin.inputs.pypsa.generator_profiles import generator_winds, generators_with_profile
 from windint_plugin.inputs.pypsa.grid import Grid
+from windint_plugin.inputs.pypsa.horizons import networks_in, rows_of_all
+from windint_plugin.inputs.pypsa.sectors import by_name, electric_buses
 from windint_plugin.inputs.technology import prices_the_farm
-from windint_plugin.inputs.value_types import ByScenario
+from windint_plugin.inputs.value_types import ByScenario, Networks
 from windint_plugin.methods.settings import Settings
 from windint_plugin.outputs.ranking import Ranking
 from windint_plugin.problem import limits
@@ -31,7 +31,7 @@ from windint_plugin.problem.problem import Problem
 
 @takes("site", "terms", "grid", "solving", without=("bus", "name"))
 def rank_candidates(
-    network: pypsa.Network,
+    network: Networks,
     *,
     wind: ByScenario | pd.DataFrame | None = None,
     buses: Sequence[str] | None = None,
@@ -47,7 +47,7 @@ def rank_candidates(
     Parameters
     ----------
     network
-        The grid, which is left untouched.
+        The grid, which is left untouched. A mapping from year to network is a pathway, with a payback period each.
     wind
         The wind in MW that is tried at each bus, as for `integrate`.
     buses
@@ -83,22 +83,27 @@ def rank_candidates(
         return rank_all(grid, sites, Terms(**given.terms), credits, method, settings)
 
 
-def at_buses(network: pypsa.Network, template: Site, buses: Any) -> list[Site]:
+def at_buses(network: Networks, template: Site, buses: Any) -> list[Site]:
     """By default all buses that carry electricity: gas, heat and the inside of a battery take no wind."""
     if buses is None or (isinstance(buses, str) and buses == "all"):
-        carrier = network.c["Bus"].static["carrier"].groupby(level="name").first()
+        first, *later = networks_in(network)
+        in_all, carrier = (
+            set(electric_buses(first)).intersection(*map(electric_buses, later)),
+            by_name(first, "Bus")["carrier"],
+        )
         # The distribution grid behind a bus is no place for a wind farm.
-        buses = [name for name in electric_buses(network) if carrier[name] != "low voltage"]
+        buses = [name for name in carrier.index if name in in_all and carrier[name] != "low voltage"]
     if not is_list(buses) or not len(buses):
         raise InputError(f"buses is {buses!r}; expected a list of names, or 'all'.")
     return [replace(template, bus=name, name=name) for name in dict.fromkeys(map(str, buses))]
 
 
-def at_generators(network: pypsa.Network, template: Site, carriers: Any, farm_mw: float | None) -> list[Site]:
+def at_generators(network: Networks, template: Site, carriers: Any, farm_mw: float | None) -> list[Site]:
     """A candidate for each generator of these carriers. One without a profile or a size has the error as its wind."""
-    static = network.c["Generator"].static.groupby(level="name", sort=False).first()
+    networks = networks_in(network)
+    static = rows_of_all([by_name(each, "Generator") for each in networks])
     wanted = list(map(str, carriers)) if is_list(carriers) else [str(carriers)]
-    known = generators_with_profile(network)["carrier"].unique()
+    known = generators_with_profile(*networks)["carrier"].unique()
     for carrier in wanted:
         if carrier not in known:
             hint = suggestion(carrier, known) if len(known) else "The network has none."
@@ -110,7 +115,8 @@ def at_generators(network: pypsa.Network, template: Site, carriers: Any, farm_mw
         given = [mw for mw in (farm_mw, template.max_farm_mw) if mw is not None]
         size = min(given, default=float(generator_mw))
         try:
-            wind: Any = generator_wind(network, str(name), size)
+            winds = generator_winds(networks, str(name), size)
+            wind: Any = winds if len(winds) > 1 else winds[0]
         except InputError as error:
             wind = error
         sites.append(

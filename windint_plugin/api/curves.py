@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import pypsa
 
 from windint_plugin.api.options import one_site, sort_options
 from windint_plugin.api.planning import given_plan
@@ -15,8 +14,8 @@ from windint_plugin.api.solving import run, solving
 from windint_plugin.inputs.assembly import assemble
 from windint_plugin.inputs.keywords import Terms
 from windint_plugin.inputs.pypsa.grid import Grid, GridOptions
-from windint_plugin.inputs.pypsa.reading import read_grid
-from windint_plugin.inputs.value_types import ByPeriod, ByScenario
+from windint_plugin.inputs.pypsa.pathway import read_networks
+from windint_plugin.inputs.value_types import ByPeriod, ByScenario, Networks
 from windint_plugin.methods.parametric.lone_site import lone_responses
 from windint_plugin.outputs.result import Result
 from windint_plugin.problem.priced_by import is_priced
@@ -121,13 +120,13 @@ class ValueCurves:
 
 
 @takes("site", "terms", "grid", "solving")
-def value_curves(network: pypsa.Network, *, bus: str, wind: ByScenario | pd.DataFrame, **options: Any) -> ValueCurves:
+def value_curves(network: Networks, *, bus: str, wind: ByScenario | pd.DataFrame, **options: Any) -> ValueCurves:
     """Trace what each further MW of wind is worth at a bus, in the hourly market. No line cost is needed yet.
 
     Parameters
     ----------
     network
-        The grid, which is left untouched.
+        The grid, which is left untouched. A mapping from year to network is a pathway, with a payback period each.
 
     Returns
     -------
@@ -136,5 +135,5 @@ def value_curves(network: pypsa.Network, *, bus: str, wind: ByScenario | pd.Data
     """
     given = sort_options({"bus": bus, "wind": wind, **options}, "site", "terms", "grid", "solving")
     with solving(**given.solving):
-        grid = read_grid(network, GridOptions(**given.grid), "value_curves")
+        grid = read_networks(network, GridOptions(**given.grid), "value_curves")
     return ValueCurves(grid, given.site | given.terms | given.solving)

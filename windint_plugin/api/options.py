@@ -6,12 +6,11 @@ from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any, NamedTuple
 
-import pypsa
-
 from windint_plugin.inputs.call_keywords import GridKeywords, Solving
 from windint_plugin.inputs.keywords import Site, Terms
 from windint_plugin.inputs.pypsa.grid import Grid, GridOptions
-from windint_plugin.inputs.pypsa.reading import read_grid
+from windint_plugin.inputs.pypsa.pathway import read_networks
+from windint_plugin.inputs.value_types import Networks
 from windint_plugin.methods.choice import hourly_only
 from windint_plugin.problem.errors import InputError, refuse, suggestion
 
@@ -35,9 +34,9 @@ class Options(NamedTuple):
     grid: dict[str, Any]
     solving: dict[str, Any]
 
-    def grid_of(self, network: pypsa.Network) -> Grid:
+    def grid_of(self, network: Networks) -> Grid:
         choices = {name: self.solving[name] for name in ("method", "candidate_rates") if name in self.solving}
-        return read_grid(network, GridOptions(**self.grid), hourly_only(**choices))
+        return read_networks(network, GridOptions(**self.grid), hourly_only(**choices))
 
 
 def sort_options(given: Mapping[str, Any], *allowed: str) -> Options:

@@ -6,21 +6,20 @@ from collections.abc import Iterable
 from typing import Any
 
 import pandas as pd
-import pypsa
 
 from windint_plugin.api.options import OF_THE_SEARCH, Options, one_site, sort_options
 from windint_plugin.api.signatures import takes
 from windint_plugin.api.solving import run, solving
 from windint_plugin.inputs.assembly import assemble
 from windint_plugin.inputs.keywords import Site, Terms
-from windint_plugin.inputs.value_types import ByPeriod, ByScenario
+from windint_plugin.inputs.value_types import ByPeriod, ByScenario, Networks
 from windint_plugin.outputs.result import Result
 from windint_plugin.problem.errors import InputError, refuse
 from windint_plugin.problem.problem import Problem
 
 
 @takes("site", "terms", "grid", "solving")
-def integrate(network: pypsa.Network, *, bus: str, wind: ByScenario | pd.DataFrame, **options: Any) -> Result:
+def integrate(network: Networks, *, bus: str, wind: ByScenario | pd.DataFrame, **options: Any) -> Result:
     """Find the line and the use rates that integrate the most wind at a bus, and pay back.
 
     The line needs a cost, most simply `cost_per_mw`. A `ByPeriod` is a number, or a list with one per payback period.
@@ -29,7 +28,7 @@ def integrate(network: pypsa.Network, *, bus: str, wind: ByScenario | pd.DataFra
     Parameters
     ----------
     network
-        The grid, which is left untouched.
+        The grid, which is left untouched. A mapping from year to network is a pathway, with a payback period each.
 
     Returns
     -------
@@ -49,7 +48,7 @@ def integrate(network: pypsa.Network, *, bus: str, wind: ByScenario | pd.DataFra
 
 @takes("site", "terms", "grid", "solving")
 def evaluate(
-    network: pypsa.Network,
+    network: Networks,
     *,
     bus: str,
     wind: ByScenario | pd.DataFrame,
@@ -62,7 +61,7 @@ def evaluate(
     Parameters
     ----------
     network
-        The grid, which is left untouched.
+        The grid, which is left untouched. A mapping from year to network is a pathway, with a payback period each.
     capacity_mw
         The line's capacity in MW.
     rates
@@ -77,13 +76,13 @@ def evaluate(
 
 
 @takes("terms", "grid", "solving")
-def integrate_sites(network: pypsa.Network, sites: Iterable[Site], **options: Any) -> Result:
+def integrate_sites(network: Networks, sites: Iterable[Site], **options: Any) -> Result:
     """Plan several sites in one market: together, or with `queue=True` one after the other.
 
     Parameters
     ----------
     network
-        The grid, which is left untouched.
+        The grid, which is left untouched. A mapping from year to network is a pathway, with a payback period each.
     sites
         Each with its own bus, wind, name and costs.
 
@@ -97,7 +96,7 @@ def integrate_sites(network: pypsa.Network, sites: Iterable[Site], **options: An
 
 
 @takes("site", "terms", "grid", "solving", without=OF_THE_SEARCH, optional=True)
-def make_problem(network: pypsa.Network, sites: Iterable[Site] | None = None, **options: Any) -> Problem:
+def make_problem(network: Networks, sites: Iterable[Site] | None = None, **options: Any) -> Problem:
     """State a question as data, without solving it.
 
     The keywords of solving hold here for a solve of the network alone, as for `solve_first`. `solve` takes its own.
@@ -105,7 +104,7 @@ def make_problem(network: pypsa.Network, sites: Iterable[Site] | None = None, **
     Parameters
     ----------
     network
-        The grid, which is left untouched.
+        The grid, which is left untouched. A mapping from year to network is a pathway, with a payback period each.
     sites
         Several sites. For one, give `bus`, `wind` and its other keywords instead.
 
@@ -138,10 +137,10 @@ def site_list(sites: Iterable[Site]) -> list[Site]:
     return list(sites)
 
 
-def _plan(network: pypsa.Network, sites: list[Site], given: Options) -> Result:
+def _plan(network: Networks, sites: list[Site], given: Options) -> Result:
     with solving(**given.solving) as (method, settings):
         return run(_problem(network, sites, given), method, settings)
 
 
-def _problem(network: pypsa.Network, sites: list[Site], given: Options) -> Problem:
+def _problem(network: Networks, sites: list[Site], given: Options) -> Problem:
     return assemble(given.grid_of(network), sites, Terms(**given.terms))

@@ -8,7 +8,6 @@ from dataclasses import replace
 from typing import Any
 
 import pandas as pd
-import pypsa
 
 from windint_plugin.api.candidate_jobs import Answer, answers
 from windint_plugin.api.options import sort_options
@@ -18,6 +17,7 @@ from windint_plugin.api.solving import solving
 from windint_plugin.inputs.assembly import assemble, located
 from windint_plugin.inputs.keywords import Site, Terms
 from windint_plugin.inputs.pypsa.grid import Grid
+from windint_plugin.inputs.value_types import Networks
 from windint_plugin.methods.settings import Settings
 from windint_plugin.outputs.ranking import Ranking, ranked, row_of
 from windint_plugin.problem.errors import InputError, StoppedError, WindintError
@@ -25,7 +25,7 @@ from windint_plugin.problem.problem import Problem
 
 
 @takes("terms", "grid", "solving")
-def rank_sites(network: pypsa.Network, sites: Iterable[Site], **options: Any) -> Ranking:
+def rank_sites(network: Networks, sites: Iterable[Site], **options: Any) -> Ranking:
     """Plan each of your own candidates as the only new site, and rank them by the wind that they integrate.
 
     One that fails is listed with the cause, and stops no other.
@@ -33,7 +33,7 @@ def rank_sites(network: pypsa.Network, sites: Iterable[Site], **options: Any) ->
     Parameters
     ----------
     network
-        The grid, which is left untouched.
+        The grid, which is left untouched. A mapping from year to network is a pathway, with a payback period each.
     sites
         The candidates. One without a name of its own is named by its bus.
 

@@ -18,6 +18,7 @@ from windint_plugin.inputs.call_keywords import Solving
 from windint_plugin.inputs.pypsa.optimize_options import EXTRA
 from windint_plugin.methods.choice import method_that_runs
 from windint_plugin.methods.planning import best_plan, credit_needed, with_backend
+from windint_plugin.methods.relief import with_reliefs
 from windint_plugin.methods.settings import Settings
 from windint_plugin.outputs.dispatch import dispatch_table
 from windint_plugin.outputs.progress import progress_bar
@@ -88,7 +89,7 @@ def solving(**options: Any) -> Iterator[tuple[str, Settings]]:
             )
 
 
-def run(problem: Problem, method: str, settings: Settings) -> Result:
+def run(problem: Problem, method: str, settings: Settings, *, checks_bottlenecks: bool = True) -> Result:
     """Find the best plan and make its result. Raises `StoppedError` if the work was stopped with nothing to report."""
     written = settings.store.written
     asked, settings = with_backend(problem, method, settings)
@@ -107,6 +108,8 @@ def run(problem: Problem, method: str, settings: Settings) -> Result:
             solution = replace(solution, lowest_credit=credit_needed(asked, method, settings, solution.tried_sets))
         if stop:  # The answer that nothing is built still stands.
             solution = solution.stopped_by(stop.reason, "The search for the smallest tax credit")
+    if checks_bottlenecks:
+        solution = with_reliefs(problem, solution, settings)
     if not problem.is_searched and (settings.solver.name, settings.solver.options) != (HIGHS.name, {}):
         note = "solver and solver_options hold only where PyPSA's LP is solved. HiGHS traces the hourly market."
         solution = replace(solution, notes=(*solution.notes, note))

@@ -22,7 +22,7 @@ from typing import Any, Literal
 import pandas as pd
 import pypsa
 
-from windint_plugin.inputs.value_types import ByPeriod, ByScenario, CostPoints
+from windint_plugin.inputs.value_types import ByPeriod, ByScenario, CostPoints, Networks
 """
 _WIDTH = 116
 

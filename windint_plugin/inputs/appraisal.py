@@ -7,13 +7,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from windint_plugin.inputs.by_period import in_period, numbers, period_count
 from windint_plugin.inputs.keywords import Terms
 from windint_plugin.inputs.parts import as_part
 from windint_plugin.inputs.pypsa.grid import Grid
 from windint_plugin.inputs.technology import Priced
+from windint_plugin.inputs.value_types import ByPeriod
 from windint_plugin.problem import limits
 from windint_plugin.problem.appraisal import Appraisal
-from windint_plugin.problem.errors import InputError, some
+from windint_plugin.problem.errors import InputError, listed, some
 from windint_plugin.problem.problem import HOURS_PER_YEAR
 
 _LONGEST_LABEL = 12
@@ -21,8 +23,8 @@ _LONGEST_LABEL = 12
 
 @dataclass(frozen=True)
 class _CostBenefit:
-    co2_price: float | None = None
-    market_co2_price: float | None = None
+    co2_price: ByPeriod | None = None
+    market_co2_price: ByPeriod | None = None
     discount_rate: float | None = None
     years: float | None = None
 
@@ -49,37 +51,54 @@ def appraisal_of(
         value = next((choice for choice in (getattr(given, name), *others) if choice is not None), None)
         return None if value is None else allowed.check(f"cost_benefit.{name}", value)
 
-    co2_price = setting("co2_price", limits.NOT_NEGATIVE)
-    in_offers = setting("market_co2_price", limits.NOT_NEGATIVE, grid.co2_price)
-    if co2_price is None:
-        notes += ["market_co2_price does nothing here: no co2_price is given."] * (given.market_co2_price is not None)
+    years, starts = setting("years", limits.POSITIVE, sites[0].years, usual.years) or usual.years, grid.years
+    if late := [start for start in starts if start >= starts[0] + years]:
+        notes.append(f"The cost-benefit test ends after {years:g} years, so it leaves out {listed(late)}.")
+    equipment = tuple(part for priced in sites for part in priced.equipment)
+    if starts and any(part.lifetime and starts[0] + part.lifetime <= starts[-1] for part in equipment):
+        notes.append(f"What ends its life before {starts[-1]} is taken to be renewed, at the same yearly payment.")
+    co2_price, in_offers = _co2_prices(given, grid, len(hours), notes, warnings)
+    return Appraisal(
+        currency=terms.currency or next(iter(currencies), usual.currency),
+        discount_rate=setting("discount_rate", limits.SHARE, sites[0].discount_rate, usual.discount_rate) or 0.0,
+        years=years,
+        co2_price=co2_price,
+        market_co2_price=in_offers,
+        period_years=(*np.diff(starts).tolist(), 1.0) if starts else tuple(length / HOURS_PER_YEAR for length in hours),
+        assumptions=tuple((priced.site.name, assumption) for priced in sites for assumption in priced.assumptions),
+        equipment=equipment,
+        build_year=next(iter(starts), grid.year),
+    )
+
+
+def _co2_prices(
+    given: _CostBenefit, grid: Grid, count: int, notes: list[str], warnings: list[str]
+) -> tuple[tuple[float, ...] | None, tuple[float, ...]]:
+    """By period: the price at which the test counts CO2, if there is one, and the price that is in the offers."""
+
+    def by_period(name: str) -> tuple[float, ...] | None:
+        if (value := getattr(given, name)) is None:
+            return None
+        prices = numbers(f"cost_benefit.{name}", value, limits.NOT_NEGATIVE)
+        period_count({f"cost_benefit.{name}": prices}, {"the plan": count})
+        return tuple(in_period(prices, y) for y in range(count))
+
+    social, stated = by_period("co2_price"), by_period("market_co2_price")
+    in_offers = stated or [grid.of_period(y).co2_price for y in range(count)]
+    if social is None:
+        notes += ["market_co2_price does nothing here: no co2_price is given."] * (stated is not None)
     elif not grid.emits:
         warnings.append(
             "The CO2 price COUNTS NOTHING, since no plant of the network has an emission factor. "
             "Give the carriers their co2_emissions."
         )
-    elif in_offers is None:
-        in_offers = co2_price
+    elif None in in_offers:
+        in_offers = [price if known is None else known for known, price in zip(in_offers, social, strict=True)]
         warnings.append(
             "The CO2 price is NOT COUNTED on top of the offers. They hold one already, and the network does not tell "
-            "how high it is. Give its mean as market_co2_price in cost_benefit."
+            "how high it is, or it varies. Give its mean as market_co2_price in cost_benefit."
         )
-    elif in_offers and given.market_co2_price is None:
-        notes.append(
-            f"The network shows a CO2 price of {in_offers:,g} per tonne in its offers, which counts only once."
-        )
-    starts = [stage.year for stage in grid.stages if stage.year is not None]
-    is_held = [
-        stage.cap_price.ever(lambda price: price != 0) & stage.market.offers.co2_t_per_mwh.ever(lambda t: t != 0)
-        for stage in grid.stages
-    ]
-    return Appraisal(
-        currency=terms.currency or next(iter(currencies), usual.currency),
-        discount_rate=setting("discount_rate", limits.SHARE, sites[0].discount_rate, usual.discount_rate) or 0.0,
-        years=setting("years", limits.POSITIVE, sites[0].years, usual.years) or usual.years,
-        co2_price=co2_price,
-        market_co2_price=in_offers or 0.0,
-        is_co2_held=any(by_offer.any() for by_offer in is_held),
-        period_years=(*np.diff(starts).tolist(), 1.0) if starts else tuple(length / HOURS_PER_YEAR for length in hours),
-        assumptions=tuple((priced.site.name, assumption) for priced in sites for assumption in priced.assumptions),
-    )
+    elif any(in_offers) and stated is None:
+        prices = listed(f"{price:,g}" for price in (in_offers if len(set(in_offers)) > 1 else in_offers[:1]))
+        notes.append(f"The network shows a CO2 price of {prices} per tonne in its offers, which counts only once.")
+    return social, tuple(price or 0.0 for price in in_offers)

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from itertools import product
 from pathlib import PurePath
 
 import numpy as np
@@ -16,7 +17,8 @@ from windint_plugin.inputs.by_period import in_period, numbers
 from windint_plugin.inputs.keywords import Site, Terms
 from windint_plugin.inputs.line_costs import cost_ranges
 from windint_plugin.inputs.plant import with_parts, with_plant
-from windint_plugin.inputs.pypsa.grid import Grid, GridReader
+from windint_plugin.inputs.pypsa.grid import Grid
+from windint_plugin.inputs.pypsa.horizons import with_lists_by_period
 from windint_plugin.inputs.pypsa.optimize_options import storable
 from windint_plugin.inputs.scenarios import variation
 from windint_plugin.inputs.scenarios.schedule import Schedule
@@ -26,9 +28,10 @@ from windint_plugin.inputs.upgrades import menu_of
 from windint_plugin.inputs.wind_tables import unpack_tables
 from windint_plugin.problem import limits
 from windint_plugin.problem.connection import Plant, Resource
-from windint_plugin.problem.coupling import MOST_OUTCOMES, Coupling, outcome_of
-from windint_plugin.problem.errors import InputError, suggestion
-from windint_plugin.problem.problem import Origin, Problem, Project, Reading
+from windint_plugin.problem.coupling import MOST_OUTCOMES, outcome_of
+from windint_plugin.problem.errors import InputError, in_horizon, suggestion
+from windint_plugin.problem.market import ELECTRICITY
+from windint_plugin.problem.problem import NetworkOrigin, Origin, Period, Problem, Project, Reading
 from windint_plugin.problem.tariff import tariff_of
 
 
@@ -36,22 +39,12 @@ def assemble(grid: Grid, sites: Sequence[Site], terms: Terms) -> Problem:
     limits.check_size("Sites", len(sites), limits.MAX_SITES)
     if not sites:
         raise InputError("There is no site.")
+    terms = with_lists_by_period(terms, grid.years)
+    sites = [with_lists_by_period(site, grid.years) for site in sites]
     question = unpack_tables([located(site, grid) for site in sites], terms)
     schedule = Schedule(grid, question)
     periods, resources = schedule.periods()
-    origin: Origin = {
-        "snapshots": grid.snapshot_count,
-        "sample": sample_of(grid, periods[0]),
-        "investment_periods": [stage.year for stage in grid.stages if stage.year is not None],
-        "scenarios": [name for name in grid.scenario_names if name],
-        "angle_limits": grid.stages[0].market.angle_limit is not None,
-        "capacities": grid.capacities,
-        "expansion": bool(grid.coupling and grid.coupling.expands),
-        "value_of_lost_load": [schedule.value("value_of_lost_load", y) for y in range(schedule.count)],
-        "offer_scale": [schedule.offer_scale(number) for number in range(schedule.count)],
-        "offer_blocks": grid.reading.offer_blocks,
-        "optimize_options": storable(grid.coupling.optimize_options) if grid.coupling else {},
-    }
+    origin = _origin(grid, schedule, periods)
     if grid.has_cap_prices and (stages := variation.stages_with_own_prices(grid, periods, origin)):
         schedule.stages = stages
         periods, resources = schedule.periods()
@@ -60,7 +53,7 @@ def assemble(grid: Grid, sites: Sequence[Site], terms: Terms) -> Problem:
     for priced_site in prices:
         question.notes.extend(priced_site.notes)
         question.warnings.extend(priced_site.warnings)
-    discount = [in_period(grid.stages, number).discount for number in range(len(periods))]
+    discount = [1.0 if grid.horizons else in_period(grid.stages, number).discount for number in range(len(periods))]
     projects = [
         _project(site, hours, *with_plant(site, site_resources, periods, discount, question.notes))
         for site, site_resources in zip(prices, zip(*resources, strict=True), strict=True)
@@ -72,6 +65,7 @@ def assemble(grid: Grid, sites: Sequence[Site], terms: Terms) -> Problem:
         )
         for site, project in zip(question.sites, projects, strict=True)
     ]
+    question.warnings.extend(_without_converter(question.sites, grid))
     if any(site.x is not None for site in question.sites):
         question.notes.append(
             "A site's x and y do nothing here: they only give a technology or an overnight cost its length."
@@ -95,30 +89,74 @@ def assemble(grid: Grid, sites: Sequence[Site], terms: Terms) -> Problem:
         tuple(projects),
         origin,
         grid.reading,
-        partial(_assemble_anew, grid.reader, sites, terms),
+        partial(_assemble_anew, grid.reread, sites, terms),
         terms.objective,
         terms.queue,
         notes,
         grid.set_aside,
         warnings,
-        grid.coupling,
+        tuple(filter(None, (network.coupling for network in grid.networks))),
         replace(appraisal, inputs=stated_inputs(sites, terms, grid.options)),
     )
-    return problem if grid.coupling is None else _in_coupled_market(problem, grid.coupling)
+    return problem if grid.coupling is None else _in_coupled_market(problem, is_demanded=grid.coupling.is_demanded)
 
 
-def _assemble_anew(reader: GridReader, sites: Sequence[Site], terms: Terms, reading: Reading) -> Problem:
-    return assemble(reader.grid(reading), sites, terms)
+def _without_converter(sites: Sequence[Site], grid: Grid) -> Iterator[str]:
+    """A warning for each site whose bus carries something other than electricity."""
+    for site, market in product(sites, (stage.market for stage in grid.stages)):
+        if (carrier := market.bus_carriers[market.buses.index(site.bus)]) != ELECTRICITY:
+            yield (
+                f"Bus '{site.bus}' carries {carrier}, not electricity, and NO CONVERTER IS COUNTED: each MWh of wind "
+                f"becomes one unit of {carrier}, without cost or loss. The rate and the prices are per unit of "
+                f"{carrier}. Choose an electric bus, or count the converter in the line's cost and loss."
+            )
 
 
-def _in_coupled_market(problem: Problem, coupling: Coupling) -> Problem:
+def _origin(grid: Grid, schedule: Schedule, periods: Sequence[Period]) -> Origin:
+    networks: list[NetworkOrigin] = [
+        {
+            "snapshots": network.snapshot_count,
+            "sample": sample_of(network, period),
+            "investment_periods": network.years,
+            "scenarios": [name for name in network.scenario_names if name],
+            "angle_limits": network.stages[0].market.angle_limit is not None,
+            "capacities": network.capacities,
+            "expansion": bool(network.coupling and network.coupling.expands),
+            "optimize_options": storable(network.coupling.optimize_options) if network.coupling else {},
+        }
+        for network, period in zip(grid.networks, periods, strict=False)
+    ]
+    origin: Origin = {
+        **networks[0],
+        "value_of_lost_load": [schedule.value_of_lost_load(y) for y in range(schedule.count)],
+        "offer_scale": [schedule.offer_scale(y) for y in range(schedule.count)],
+        "offer_blocks": grid.reading.offer_blocks,
+        "horizons": [],
+    }
+    if not grid.horizons:
+        return origin
+    return {
+        **origin,
+        "snapshots": max(network["snapshots"] for network in networks),
+        "investment_periods": [],
+        "capacities": {},
+        "expansion": any(network["expansion"] for network in networks),
+        "horizons": [{"year": year, **network} for year, network in zip(grid.years, networks, strict=True)],
+    }
+
+
+def _assemble_anew(reread: Callable[[Reading], Grid], sites: Sequence[Site], terms: Terms, reading: Reading) -> Problem:
+    return assemble(reread(reading), sites, terms)
+
+
+def _in_coupled_market(problem: Problem, *, is_demanded: bool) -> Problem:
     """The problem in the coupled market, where each outcome of wind and credit takes a solve for every plan.
 
     With more than `MOST_OUTCOMES` outcomes, `market="auto"` takes the hourly market instead, if that can take the
     network.
     """
     counts = {int(outcome_of(period.snapshot).max()) + 1 for period in problem.periods}
-    if max(counts) > MOST_OUTCOMES and not coupling.is_demanded:
+    if max(counts) > MOST_OUTCOMES and not is_demanded:
         with suppress(InputError):
             hourly = problem.hourly_twin()
             why = (
@@ -134,7 +172,7 @@ def _in_coupled_market(problem: Problem, coupling: Coupling) -> Problem:
     notes = problem.notes
     if max(counts) > 1 and problem.origin["snapshots"] > 1 and problem.periods[0].years is None:
         notes += (f"Each of the {max(counts):,} outcomes of the wind and the credit lasts through all snapshots.",)
-    return replace(problem, notes=notes, coupling=coupling)
+    return replace(problem, notes=notes)
 
 
 def located(site: Site, grid: Grid) -> Site:
@@ -143,13 +181,15 @@ def located(site: Site, grid: Grid) -> Site:
         raise InputError(f"Expected a Site, not {type(site).__name__}.")
     if isinstance(site.wind, str | PurePath):
         raise InputError(f"wind is '{site.wind}'; expected values in MW. For a file, pass read_wind(path).")
-    bus, buses = str(site.bus), grid.stages[0].market.buses
-    if bus not in buses:
-        raise InputError(f"The site's bus '{bus}' is not in the network. {suggestion(bus, buses)}")
+    bus = str(site.bus)
+    for number, stage in enumerate(grid.stages):
+        with in_horizon(grid.horizon_of(number)):
+            if bus not in stage.market.buses:
+                raise InputError(f"The site's bus '{bus}' is not in the network. {suggestion(bus, stage.market.buses)}")
     if site.x is not None or site.y is not None:
         place = [limits.LONGITUDE.check("x", site.x), limits.LATITUDE.check("y", site.y)]
         if site.length_km is None and (site.overnight_cost_per_mw_km is not None or site.technology is not None):
-            at = grid.coordinates.iloc[buses.index(bus)].to_numpy(float)
+            at = grid.coordinates.loc[bus].to_numpy(float)
             if not at.any() or not (np.abs(at) <= (180, 90)).all():
                 raise InputError(f"Bus '{bus}' has no longitude and latitude to measure from. Give length_km.")
             site = replace(site, length_km=float(haversine_pts(place, at)), x=None, y=None)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from windint_plugin.problem import limits
 from windint_plugin.problem.errors import InputError
+from windint_plugin.problem.market import ALL_CARRIERS
 
 _Entry = TypeVar("_Entry")
 
@@ -31,6 +32,13 @@ def numbers(name: str, value: Any, allowed: limits.Range) -> tuple[float, ...]:
         raise InputError(f"{name} is an empty list; expected {allowed}, or a list with one per period.")
     limits.check_size(f"Periods in {name}", len(value), limits.MAX_PERIODS)
     return tuple(allowed.check(name, entry) for entry in value)
+
+
+def by_carrier(name: str, value: Any, allowed: limits.Range) -> dict[str, tuple[float, ...]]:
+    """The checked `numbers` of a setting that is either the same for all carriers, or a mapping by carrier."""
+    if not isinstance(value, Mapping):
+        return {ALL_CARRIERS: numbers(name, value, allowed)}
+    return {str(carrier): numbers(f"{name} of '{carrier}'", entry, allowed) for carrier, entry in value.items()}
 
 
 def series_by_period(value: Any) -> list[Any]:

@@ -22,7 +22,7 @@ class GridKeywords:
     Parameters
     ----------
     value_of_lost_load
-        The price in $/MWh at which load may be shed. By default it may not be.
+        The price in $/MWh at which load may be shed, for all loads or by carrier. By default none may be.
     market
         Whether all hours clear together, as in `n.optimize()`, or one by one. "auto" is coupled where the network
         has storage, ramps or caps.
@@ -43,7 +43,9 @@ class GridKeywords:
         The zone of the snapshots' clock, for wind that has a zone. By default UTC.
     """
 
-    value_of_lost_load: ByPeriod | None = keyword(None, "network.value_of_lost_load", limits.POSITIVE)
+    value_of_lost_load: ByPeriod | Mapping[str, ByPeriod] | None = keyword(
+        None, "network.value_of_lost_load", limits.POSITIVE
+    )
     market: Literal["auto", "coupled", "hourly"] = keyword("auto", "network.market")
     expansion: bool = keyword(False, "network.expansion")
     optimize_options: Mapping[str, Any] | None = keyword(

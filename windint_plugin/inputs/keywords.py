@@ -167,7 +167,7 @@ class Terms:
     credit_probability
         The chance that the tax credit is paid and not repealed, from 0 to 1.
     demand
-        The total demand in MW by scenario, to which all loads are scaled.
+        The total demand for electricity in MW by scenario. All loads are scaled by the factor that gives it.
     probability
         The probability of each scenario. By default the snapshot weightings, or equal ones.
     period_count
@@ -179,7 +179,7 @@ class Terms:
     demand_growth
         The growth of every load per period, as a share, from the second period on.
     offer_scale
-        A factor on the generators' offers, for all of them or by carrier.
+        A factor on the plants' offers, for all of them or by carrier. A link's offer includes its fuel.
     objective
         What is maximised: the integrated wind, or the expected profit of the line's owner.
     queue
@@ -188,7 +188,7 @@ class Terms:
         The label of money in all outputs. By default that of the cost figures, or "$". Nothing is converted.
     cost_benefit
         The terms of the cost-benefit test: `co2_price` and the `market_co2_price` that is in the offers already, both
-        per tonne; `discount_rate`; and `years`.
+        per tonne and by period; `discount_rate`; and `years`.
     """
 
     confidence: ByPeriod = keyword(0.0, "risk.confidence", limits.SHARE)

@@ -12,7 +12,8 @@ from pypsa.costs import annuity
 from windint_plugin.inputs.keywords import Site
 from windint_plugin.inputs.parts import Battery, as_part
 from windint_plugin.problem import limits
-from windint_plugin.problem.appraisal import Assumption
+from windint_plugin.problem.appraisal import Assumption, Equipment
+from windint_plugin.problem.connection import ASSETS
 from windint_plugin.problem.errors import InputError, some, suggestion
 from windint_plugin.readers.costs import CASES, PER_MW, PER_MW_KM, PER_MWH, CostFile, Figure, currency_code
 
@@ -93,7 +94,8 @@ class Priced:
 
     `site` no longer has the settings that went into the line's payment. `yearly` has the yearly payment per MW of the
     line and of each asset, and `per_mwh` the assets' running costs. `currency` is that of the figures that were looked
-    up, if it is known. `discount_rate` and `years` are those of the line's investment.
+    up, if it is known. `discount_rate` and `years` are those of the line's investment. `lives` has the
+    lifetime of each asset whose cost was looked up.
     """
 
     site: Site
@@ -102,9 +104,20 @@ class Priced:
     currency: str | None = None
     discount_rate: float | None = None
     years: float | None = None
+    lives: dict[str, float] = field(default_factory=dict)
+    length_km: float | None = None
+    carrier: str | None = None
     assumptions: list[Assumption] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+
+    @property
+    def equipment(self) -> list[Equipment]:
+        name, length_km = self.site.name, self.length_km if self.site.length_km is None else self.site.length_km
+        lives = {asset: self.lives.get(asset) for asset in ASSETS}
+        lives["farm"] = lives["farm"] or self.site.farm_years
+        line = Equipment(name, "line", self.years and float(self.years), self.carrier, length_km and float(length_km))
+        return [line, *(Equipment(name, asset, float(years)) for asset, years in lives.items() if years)]
 
 
 def prices_the_farm(site: Site) -> bool:
@@ -155,6 +168,7 @@ class _Pricing:
             investment = part.investment.value * rates.get(part.investment.currency or "", 1.0)
             share = float(annuity(part.discount_rate.value, part.years.value)) + part.fom.value
             found.yearly[part.asset] = found.yearly.get(part.asset, 0.0) + part.amount * investment * share
+            found.lives[part.asset] = min(found.lives.get(part.asset, part.years.value), part.years.value)
             money = f"{part.investment.currency or found.currency or '$'}/{part.per}"
             self._assume(f"{part.row}: investment", part.investment, money)
             self._assume(f"{part.row}: upkeep", _in_per_cent(part.fom), "% a year")
@@ -236,6 +250,7 @@ class _Pricing:
 
         if any(getattr(site, name) is not None for name in ("cost_per_mw", "fixed_cost", "cost_curve")):
             found.notes.append(f"The line's cost that is given is paid on top of that of {technology.name}.")
+        found.length_km, found.carrier = km, "DC" if technology.name.startswith("hvdc") else "AC"
         self._assume("Length of the line", Figure(km, "given, or from the map"), "km")
         investment, years = (
             setting("overnight_cost_per_mw_km", limits.NOT_NEGATIVE, site),

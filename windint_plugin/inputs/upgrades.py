@@ -14,7 +14,7 @@ from windint_plugin.inputs.parts import Upgrade, as_part
 from windint_plugin.inputs.pypsa.attribute_reader import NOMINAL
 from windint_plugin.inputs.pypsa.grid import Grid
 from windint_plugin.problem import limits
-from windint_plugin.problem.errors import InputError, refuse, some, suggestion
+from windint_plugin.problem.errors import InputError, listed, refuse, some, suggestion
 from windint_plugin.problem.problem import HOURS_PER_YEAR
 from windint_plugin.problem.upgrade import Menu, Option
 
@@ -42,7 +42,7 @@ def menu_of(
         if grid.corridors.empty:
             notes.append("upgrades does nothing here: the network has no branch.")
             return None
-        warnings += [] if costs else _rescaled_costs(grid)
+        warnings += [] if costs else [warning for network in grid.networks for warning in _rescaled_costs(network)]
         return _auto_menu(costs, grid, hours)
     options, faults = [], []
     for upgrade in _listed(given):
@@ -53,7 +53,9 @@ def menu_of(
             continue
         if option.parallel and option.component == "Link":
             notes.append(f"parallel does nothing for '{option.branch}': a link's flow is controlled.")
-        if (cause := _why_not(option, grid.corridors.loc[option.corridor])) is None:
+        if absent := [network.year for network in grid.horizons if option.corridor not in network.corridors.index]:
+            notes.append(f"In {listed(absent)} there is no '{option.branch}'. Its upgrade is paid there all the same.")
+        if (cause := _why_not(option, grid)) is None:
             options.append(option)
         elif builds_all:
             faults.append(f"The upgrade of '{option.branch}' by {option.mw:,g} MW cannot be built: {cause}.")
@@ -62,15 +64,23 @@ def menu_of(
     if builds_all and (twice := [name for name, n in Counter(option.corridor for option in options).items() if n > 1]):
         faults.append(f"A given plan builds all its upgrades, but those of {some(twice)} exclude each other. Keep one.")
     refuse(faults, "upgrades")
-    return Menu(tuple(dict.fromkeys(options)), room_mw=_room_mw(grid.corridors)) if options else None
+    return Menu(tuple(dict.fromkeys(options)), room_mw=_room_mw(grid)) if options else None
 
 
-def _why_not(option: Option, branch: pd.Series) -> str | None:
-    if np.isinf(branch["mw"]):
-        return "the branch has no rating to raise"
-    if branch["mw"] + option.mw > branch["max_mw"] * (1 + _ROUNDING):
-        limit = f"{NOMINAL[option.component]}_max"
-        return f"the branch has {branch['mw']:,.6g} MW, and may have at most {branch['max_mw']:,.6g} MW ({limit})"
+def _in_each_network(option: Option, grid: Grid) -> list[tuple[Grid, pd.Series]]:
+    """The networks that have the option's branch, each with its row among their corridors."""
+    networks = (network for network in grid.networks if option.corridor in network.corridors.index)
+    return [(network, network.corridors.loc[option.corridor]) for network in networks]
+
+
+def _why_not(option: Option, grid: Grid) -> str | None:
+    for network, branch in _in_each_network(option, grid):
+        whose = f"in {network.year} the branch" if grid.horizons else "the branch"
+        if np.isinf(branch["mw"]):
+            return f"{whose} has no rating to raise"
+        if branch["mw"] + option.mw > branch["max_mw"] * (1 + _ROUNDING):
+            limit = f"{NOMINAL[option.component]}_max"
+            return f"{whose} has {branch['mw']:,.6g} MW, and may have at most {branch['max_mw']:,.6g} MW ({limit})"
     return None
 
 
@@ -135,13 +145,15 @@ def _option(upgrade: Upgrade, grid: Grid, count: int) -> Option:
     )
     if upgrade.parallel not in (True, False):
         raise InputError(f"parallel is {upgrade.parallel!r} for the upgrade of '{branch}'; expected True or False.")
-    if _expands(grid) and row["is_extendable"]:
-        raise InputError(f"With expansion, the market itself sizes '{branch}', so an upgrade of it has no meaning.")
-    is_circuit = upgrade.parallel and row["component"] != "Link"
-    if (is_circuit and not 0 < row["mw"] < np.inf) or (row["component"] == "Transformer" and not row["mw"] > 0):
-        raise InputError(f"'{branch}' has no rating, from which its upgrade's impedance could follow. Give it one.")
     payments = tuple(in_period(_payments(upgrade), y) for y in range(count))
-    return Option(row["component"], row["name"], branch, mw, payments, bool(upgrade.parallel))
+    option = Option(row["component"], row["name"], branch, mw, payments, bool(upgrade.parallel))
+    is_circuit = option.parallel and option.component != "Link"
+    for network, row in _in_each_network(option, grid):
+        if _expands(network) and row["is_extendable"]:
+            raise InputError(f"With expansion, the market itself sizes '{branch}', so an upgrade of it has no meaning.")
+        if (is_circuit and not 0 < row["mw"] < np.inf) or (option.component == "Transformer" and not row["mw"] > 0):
+            raise InputError(f"'{branch}' has no rating, from which its upgrade's impedance could follow. Give it one.")
+    return option
 
 
 def _expands(grid: Grid) -> bool:
@@ -156,7 +168,10 @@ def _auto_menu(costs: Mapping[str, tuple[float, ...]], grid: Grid, hours: Sequen
     )
     payments = per_mw + np.outer(table["length_km"].astype(float).fillna(0), per_km)
     if not costs:
-        payments = np.outer(table["capital_cost"].astype(float).fillna(0), hours) / grid.sample_hours
+        # A horizon that lacks a branch pays for its upgrade as the nearest earlier one does, or else the next.
+        networks = map(grid.of_period, range(len(hours)))
+        per_hour = [n.corridors["capital_cost"].astype(float).reindex(table.index) / n.sample_hours for n in networks]
+        payments = pd.DataFrame(per_hour).ffill().bfill().fillna(0).to_numpy().T * hours
     is_priced = (payments > 0).any(axis=1)
     if not is_priced.any():
         cause = "No branch has a length for a cost per km" if per_km.any() else "No branch has a capital_cost"
@@ -165,13 +180,18 @@ def _auto_menu(costs: Mapping[str, tuple[float, ...]], grid: Grid, hours: Sequen
             f"{cause}, so upgrades='auto' has no cost. Give a payment "
             "per period as upgrades={'cost_per_mw': ...} (upgrades.cost_per_mw on the command line)."
         )
-    is_priced &= ~(table["is_extendable"].to_numpy(bool) & _expands(grid))
-    is_priced &= (table["mw"] > 0).to_numpy() | (table["component"] != "Transformer").to_numpy()
+    for network in grid.networks:
+        rows = network.corridors
+        is_barred = rows["is_extendable"].to_numpy(bool) & _expands(network)
+        is_barred |= ~(rows["mw"] > 0).to_numpy() & (rows["component"] == "Transformer").to_numpy()
+        is_priced &= ~table.index.isin(rows.index[is_barred])
     priced = zip(table.index[is_priced], payments[is_priced].tolist(), strict=True)
-    return Menu(per_mw={name: tuple(by_period) for name, by_period in priced}, room_mw=_room_mw(table))
+    return Menu(per_mw={name: tuple(by_period) for name, by_period in priced}, room_mw=_room_mw(grid))
 
 
-def _room_mw(corridors: pd.DataFrame) -> dict[str, float]:
+def _room_mw(grid: Grid) -> dict[str, float]:
+    """What may be added to each corridor whose size is limited, in the horizon where that is least."""
+    corridors = pd.concat([network.corridors[["mw", "max_mw"]].astype(float) for network in grid.networks])
     room = (corridors["max_mw"] - corridors["mw"]).fillna(0).clip(lower=0)
-    room = room.where(room > _ROUNDING * corridors["mw"], 0.0)
+    room = room.mask(room <= _ROUNDING * corridors["mw"], 0.0).groupby(level=0).min()
     return {str(name): mw for name, mw in room[np.isfinite(room)].items()}

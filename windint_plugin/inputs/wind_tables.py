@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import count, takewhile
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from windint_plugin.inputs.by_period import as_list
+from windint_plugin.inputs.by_period import as_list, series_by_period
 from windint_plugin.inputs.keywords import Site, Terms
 from windint_plugin.inputs.profile_checks import remarks_on_sun
 from windint_plugin.problem.errors import InputError, some
@@ -32,32 +33,53 @@ def unpack_tables(sites: list[Site], terms: Terms) -> Unpacked:
     shared: dict[str, Any] = {}
     for site in sites:
         table = site.wind
-        attrs, (sun_notes, sun_warnings) = getattr(table, "attrs", {}), remarks_on_sun(site)
-        notes += [*attrs.get("notes", []), *sun_notes]
-        warnings += [*attrs.get("warnings", []), *sun_warnings]
-        if not isinstance(table, pd.DataFrame):
+        by_period = list(table) if isinstance(table, list | tuple) and any(map(_has_attrs, table[:100])) else [table]
+        attrs, (sun_notes, sun_warnings) = [getattr(each, "attrs", {}) for each in by_period], remarks_on_sun(site)
+        notes += [*(note for each in attrs for note in each.get("notes", [])), *sun_notes]
+        warnings += [*(warning for each in attrs for warning in each.get("warnings", [])), *sun_warnings]
+        if not any(isinstance(each, pd.DataFrame) for each in by_period):
             unpacked.append(site)
             continue
-        if "wind_mw" not in table:
-            raise InputError(f"The wind table has no column 'wind_mw'; it has {some(table.columns)}.")
-        yearly = [f"probability_y{number}" for number in range(1, len(table.columns) + 1)]
-        yearly = yearly[: next(place for place, name in enumerate([*yearly, None]) if name not in table)]
-        unused = table.columns.difference(["wind_mw", "demand_mw", "probability", "line_share", "tax_credit", *yearly])
-        if len(unused):
-            notes.append(f"These columns of the wind table are not used: {some(unused)}.")
-        site_columns = {name: table[name] for name in ("line_share", "tax_credit") if name in table}
+        each_columns = [_columns(each, notes) for each in by_period]
+        if len({frozenset(found) for found in each_columns}) > 1:
+            raise InputError("The wind's tables by period differ in their columns. Give all of them the same.")
+        columns = {name: [found[name] for found in each_columns] for name in each_columns[0]}
+        columns = each_columns[0] if len(by_period) == 1 else columns
+        site_columns: dict[str, Any] = {name: columns[name] for name in ("line_share", "tax_credit") if name in columns}
         _once(
             site_columns,
             {"line_share": site.line_share is not None, "tax_credit": any(map(np.any, as_list(site.tax_credit)))},
         )
-        unpacked.append(replace(site, wind=table["wind_mw"], **site_columns))
-        probability = [table[name] for name in yearly] or table.get("probability")
-        for name, values in (("demand", table.get("demand_mw")), ("probability", probability)):
-            if values is not None and not np.array_equal(shared.setdefault(name, values), values):
+        unpacked.append(replace(site, wind=columns["wind_mw"], **site_columns))
+        for name, values in (("demand", columns.get("demand_mw")), ("probability", columns.get("probability"))):
+            if values is not None and not _are_equal(shared.setdefault(name, values), values):
                 raise InputError(f"The sites' tables disagree on the {name}; they share one market.")
     _once(shared, {"demand": terms.demand is not None, "probability": terms.probability is not None})
-    is_series = any(isinstance(getattr(site.wind, "index", None), pd.DatetimeIndex) for site in sites)
+    winds = (wind for site in unpacked for wind in series_by_period(site.wind))
+    is_series = any(isinstance(getattr(wind, "index", None), pd.DatetimeIndex) for wind in winds)
     return Unpacked(unpacked, replace(terms, **shared), "probability" in shared and not is_series, notes, warnings)
+
+
+def _has_attrs(value: object) -> bool:
+    return isinstance(value, pd.Series | pd.DataFrame)
+
+
+def _columns(table: Any, notes: list[str]) -> dict[str, Any]:
+    """The columns of a wind table that are used. The probabilities may be a list with a column for each period."""
+    if not isinstance(table, pd.DataFrame):
+        return {"wind_mw": table}
+    if "wind_mw" not in table:
+        raise InputError(f"The wind table has no column 'wind_mw'; it has {some(table.columns)}.")
+    yearly = list(takewhile(table.columns.__contains__, (f"probability_y{number}" for number in count(1))))
+    used = [name for name in ("wind_mw", "demand_mw", "probability", "line_share", "tax_credit") if name in table]
+    if len(unused := table.columns.difference([*used, *yearly])):
+        notes.append(f"These columns of the wind table are not used: {some(unused)}.")
+    return {name: table[name] for name in used} | ({"probability": [table[name] for name in yearly]} if yearly else {})
+
+
+def _are_equal(one: Any, other: Any) -> bool:
+    one, other = series_by_period(one), series_by_period(other)
+    return len(one) == len(other) and all(map(np.array_equal, one, other))
 
 
 def _once(columns: Mapping[str, Any], is_set: Mapping[str, bool]) -> None:

@@ -10,7 +10,6 @@ from windint_plugin.methods.multisite.competitors import competitor_responses, c
 from windint_plugin.methods.parametric.period_response import PeriodResponse
 from windint_plugin.methods.parametric.steps import Steps
 from windint_plugin.methods.settings import Settings
-from windint_plugin.problem.market import DISPATCH_TOTALS
 from windint_plugin.problem.problem import Plan, Problem
 from windint_plugin.problem.profile import Array
 from windint_plugin.problem.solution import Clearing, Congestion, Sale, highest_rate
@@ -55,16 +54,17 @@ def clear(
         flows = [np.zeros(len(steps[0].state)) for _ in plans]
         if (rate := rates[lead]) is not None:
             flows[lead] = responses[lead][number].flows_at(rate).at(plans[lead].capacity_mw)
+        width = len(problem.periods[number].market.total_names)
         totals = steps[lead].curves.totals_at(steps[lead].state, flows[lead])
-        for column, competitor in enumerate(competitors_of(plans, lead), len(DISPATCH_TOTALS)):
+        for column, competitor in enumerate(competitors_of(plans, lead), width):
             flows[competitor] = np.maximum(totals[:, column], 0)
         if chosen:
-            totals, flows = chosen[number], list(chosen[number][:, len(DISPATCH_TOTALS) :].T)
+            totals, flows = chosen[number], list(chosen[number][:, width:].T)
         without = alone[lead][number].steps
         sales = tuple(map(sale, steps, rates, [plan.capacity_mw for plan in plans], flows))
         clearings[keys[-1]] = Clearing(
             sales,
-            totals[:, : len(DISPATCH_TOTALS)],
+            totals[:, :width],
             without.curves.totals.take(without.curves.first[without.state], axis=0),
             _congestion(steps, rates, sales, lead),
         )

@@ -1,17 +1,19 @@
-"""Warnings and notes drawn from a plan's figures: assets that lose money or grow without end, and load shedding."""
+"""Warnings and notes drawn from a plan's figures: assets that lose money or grow without end, shedding, and caps."""
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Sequence
-from statistics import fmean
 from typing import Any
 
 from windint_plugin.outputs.plant import ASSET_NAMES
+from windint_plugin.outputs.system_figures import expected
 from windint_plugin.problem.connection import ASSETS
+from windint_plugin.problem.errors import listed
+from windint_plugin.problem.market import ELECTRICITY
 from windint_plugin.problem.problem import Problem
+from windint_plugin.problem.solution import Solution
 
-# Load shedding of up to _SHED_NOISE times the peak demand is a solver's numerical noise, and gets no warning.
-_SHED_NOISE = 1e-7
 # An asset is said to lose money only if it earns less than its payment by more than the share _LOSS of that payment.
 # A smaller loss is within the accuracy with which the search sizes an asset.
 _LOSS = 5e-3
@@ -42,31 +44,56 @@ def plant_warnings(asked: Problem, sites: Sequence[dict[str, Any]], plant: Seque
     return warnings
 
 
-def shedding_warnings(problem: Problem, periods: Sequence[dict[str, Any]]) -> list[str]:
-    """Warn if load is shed, with the project or without it. `periods` are the records of the periods."""
-    without, with_it = (
-        fmean((period[key] or 0) for period in periods) for key in ("shed_without_project_mw", "shed_mw")
-    )
-    market = problem.periods[0].market
-    if max(without, with_it) <= _SHED_NOISE * market.peak_demand_mw:
-        return []
-    return [
-        f"LOAD IS SHED: {without:,.4g} MW on average without the project, and {with_it:z,.4g} MW with it. In those "
-        f"hours, prices and savings rest on the value of lost load, {market.value_of_lost_load:,.6g} "
-        f"{problem.appraisal.currency}/MWh."
-    ]
+def shedding_warnings(problem: Problem, shedding: Sequence[dict[str, Any]]) -> list[str]:
+    """Warn of each carrier whose load is shed, with the project or without it. `shedding` is as in the record."""
+    warnings, has_sectors = [], any(set(period.market.bus_carriers) != {ELECTRICITY} for period in problem.periods)
+    for carrier in dict.fromkeys(row["carrier"] for row in shedding):
+        rows = [row for row in shedding if row["carrier"] == carrier]
+        without, with_it = (
+            sum(row[key] or 0 for row in rows) / len(problem.periods) for key in ("shed_without_project_mw", "shed_mw")
+        )
+        years = [year for row in rows if (year := problem.periods[row["period"] - 1].horizon)]
+        values = listed(dict.fromkeys(f"{row['value_of_lost_load']:,.6g}" for row in rows))
+        when, what = f" in {listed(years)}" if years else "", f" of {carrier}" * has_sectors
+        warnings.append(
+            f"LOAD IS SHED{when}: {without:,.4g} MW{what} on average without the project, and {with_it:z,.4g} MW with "
+            f"it. In those hours, prices and savings rest on the value of lost load, {values} "
+            f"{problem.appraisal.currency}/MWh."
+        )
+    return warnings
 
 
-def shedding_notes(problem: Problem, periods: Sequence[dict[str, Any]]) -> list[str]:
+def shedding_notes(problem: Problem, solution: Solution, shedding: Sequence[dict[str, Any]]) -> list[str]:
     """Add a note if much of the saving is avoided load shedding, since the user chose the value of lost load."""
-    served = [
-        period["hours"] * ((period["shed_without_project_mw"] or 0) - (period["shed_mw"] or 0)) for period in periods
-    ]
-    worth = sum(mwh * period.market.value_of_lost_load for mwh, period in zip(served, problem.periods, strict=True))
-    saving = -sum(period["system_cost_change"] or 0 for period in periods)
-    if saving <= 0 or worth < _OF_THE_SAVING * saving:
+    pairs = zip(problem.periods, solution.clearings, strict=True)
+    saved = [(period.hours, expected(period, clearing.totals_without - clearing.totals)) for period, clearing in pairs]
+    worth, saving = (sum(hours * totals[name] for hours, totals in saved) for name in ("lost_load_cost", "system_cost"))
+    if not (shedding and saving > 0 and worth >= _OF_THE_SAVING * saving):
         return []
+    served = defaultdict[str, float](float)
+    for row in shedding:
+        mwh = problem.periods[row["period"] - 1].hours * (row["shed_without_project_mw"] - row["shed_mw"])
+        served[row["carrier"]] += mwh / len(problem.periods)
+    amounts = listed(f"{mwh:,.0f} MWh" + f" of {name}" * ({*served} != {ELECTRICITY}) for name, mwh in served.items())
     return [
-        f"The wind serves {fmean(served):,.0f} MWh per period of load that would be shed. At the value of lost load, "
+        f"The wind serves {amounts} per period of load that would be shed. At the value of lost load, "
         f"that is {worth / saving:.0%} of the saving in system cost. The wind's revenue may rest on that value too."
     ]
+
+
+def cap_notes(problem: Problem, solution: Solution, caps: Sequence[dict[str, Any]]) -> list[str]:
+    """A note on each cap that binds, with its price before and after. `caps` is as in the record."""
+    notes, currency = [], problem.appraisal.currency
+    for name in dict.fromkeys(row["cap"] for row in caps):
+        rows, parts = [row for row in caps if row["cap"] == name], []
+        unit = f"{currency}/t" if rows[0]["is_co2"] else f"{currency} per unit"
+        for row in rows:
+            when = problem.periods[row["period"] - 1].horizon or f"period {row['period']}"
+            prices = [f"{row['price_without_project'] or 0:,.2f} {unit} without the project"]
+            prices += [f"{row['price']:,.2f} with it"] if row["price"] is not None and solution.has_a_line else []
+            parts.append(" and ".join(prices) + f" in {when}" * (len(problem.periods) > 1))
+        held = " The hourly market holds it there, although the wind may lower it." * (problem.coupling is None)
+        is_met = rows[0]["is_co2"] and solution.has_a_line and any(row["price"] != 0 for row in rows)
+        others = " As long as it binds, the wind avoids no CO2: it makes the cap cheaper to meet." * is_met
+        notes.append(f"The cap '{name}' binds. Its shadow price is {'; '.join(parts)}.{held}{others}")
+    return notes

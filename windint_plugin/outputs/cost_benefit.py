@@ -33,9 +33,16 @@ def cost_benefit(problem: Problem, solution: Solution, sites: Sequence[dict[str,
     return {
         **test,
         "given_upgrades": _test(problem, solution, sites, upgraded, has_upgrades=False) if upgraded else None,
-        **{name: getattr(terms, name) for name in ("discount_rate", "years", "co2_price", "market_co2_price")},
-        "is_co2_held": terms.is_co2_held,
+        "discount_rate": terms.discount_rate,
+        "years": terms.years,
+        "co2_price": terms.co2_price and _one_or_each(terms.co2_price),
+        "market_co2_price": _one_or_each(terms.market_co2_price),
+        "is_co2_held": any(period.market.holds_co2 for period in problem.periods),
     }
+
+
+def _one_or_each(by_period: Sequence[float]) -> float | list[float]:
+    return by_period[0] if len(set(by_period)) == 1 else list(by_period)
 
 
 def _test(
@@ -53,7 +60,12 @@ def _test(
     """
     terms, built = problem.appraisal, [index for index, plan in enumerate(solution.plans) if plan.rates is not None]
     hours, parts = problem.hours, zip(problem.periods, before, solution.clearings, strict=True)
-    less = np.array([period.hours * period.probability @ (old - new.totals) for period, old, new in parts])
+    less = np.array(
+        [
+            period.hours * period.probability @ (old - new.totals)[:, : len(DISPATCH_TOTALS)]
+            for period, old, new in parts
+        ]
+    )
     if not built or np.isnan(less).any():
         return None
     avoided = dict(zip(DISPATCH_TOTALS, less.T, strict=True))
@@ -63,11 +75,12 @@ def _test(
     def of_sites(key: str) -> Array:
         return np.array([[period[key] for period in sites[index]["periods"]] for index in built]).sum(axis=0)
 
-    lost_load = avoided["shed_mw"] * [period.market.value_of_lost_load for period in problem.periods]
-    co2_t = avoided["co2_t"] * (not terms.is_co2_held)
+    # Under a cap that binds, others emit what the wind displaces. The hourly market has its price in the system cost.
+    co2_t = avoided["co2_t"] * [not period.market.holds_co2 for period in problem.periods]
+    lost_load = avoided["lost_load_cost"]
     benefits = {"system_cost": avoided["system_cost"] - lost_load, "lost_load": lost_load}
     if terms.co2_price is not None:
-        benefits["co2"] = (terms.co2_price - terms.market_co2_price) * co2_t
+        benefits["co2"] = np.subtract(terms.co2_price, terms.market_co2_price) * co2_t
     costs, left_out = {"line": of_sites("line_payment"), "upgrades": has_upgrades * of_sites("upgrade_payment")}, []
     for index in built:
         for name, asset in zip(ASSETS, problem.sites[index].plant.assets, strict=True):

@@ -6,13 +6,12 @@ import numpy as np
 import pandas as pd
 
 from windint_plugin.outputs.plant import WIND_KEYS, operation_of, power_by_scenario
-from windint_plugin.outputs.record import demand_mw
 from windint_plugin.problem.market import DISPATCH_TOTALS
 from windint_plugin.problem.problem import Problem
 from windint_plugin.problem.solution import Solution
 
 TEXT_COLUMNS = ("site", "label")
-WHOLE_COLUMNS = ("period", "scenario", "snapshot", "year", "cycle")
+WHOLE_COLUMNS = ("period", "scenario", "snapshot", "year", "cycle", "horizon")
 
 
 def dispatch_table(problem: Problem, solution: Solution) -> pd.DataFrame:
@@ -21,14 +20,14 @@ def dispatch_table(problem: Problem, solution: Solution) -> pd.DataFrame:
         for y, (period, clearing) in enumerate(zip(problem.periods, solution.clearings, strict=True)):
             resource, sale = site.resources[y], clearing.sales[index]
             power = power_by_scenario(period, resource, plan, sale)
-            totals = dict(zip(DISPATCH_TOTALS, clearing.totals.T, strict=True))
+            totals = dict(zip(DISPATCH_TOTALS, clearing.totals.T, strict=False))
             columns = {
                 "site": site.name,
                 "period": y + 1,
                 "scenario": np.arange(len(period.state)) + 1,
                 "label": period.labels.astype(str),
                 "probability": period.probability,
-                "demand_mw": demand_mw(period),
+                "demand_mw": period.market.electric_demand_mw[period.state],
                 **{key: power[key] for key in WIND_KEYS},
                 "conventional_mw": totals["generation_mw"],
                 "shed_mw": totals["shed_mw"],
@@ -40,6 +39,8 @@ def dispatch_table(problem: Problem, solution: Solution) -> pd.DataFrame:
                 "snapshot": period.snapshot,
                 "load_scale": period.load_scale,
             }
+            if period.horizon is not None:
+                columns["horizon"] = period.horizon
             if period.years is not None:
                 columns["year"] = period.years.number + 1
             largest = asked.sites[index].resources[y]

@@ -11,7 +11,7 @@ from windint_plugin.problem.problem import Problem
 from windint_plugin.problem.solution import Solution, TriedSet
 
 _FIGURES = ["full_while_spilled", "held_back_mw", "worth_per_mw", "worth_while_spilled"]
-BOTTLENECK_COLUMNS = ["branch", "component", "site", *_FIGURES]
+BOTTLENECK_COLUMNS = ["branch", "component", "site", *_FIGURES, "gain_if_relieved_mw"]
 UPGRADE_COLUMNS = ["branch", "mw", "payment", "parallel", "component", "site"]
 SET_COLUMNS = ["upgrades", "payment", "capacity_mw", "objective_value"]
 
@@ -23,6 +23,7 @@ def grid_figures(problem: Problem, solution: Solution) -> dict[str, Any]:
         for market in {id(period.market): period.market for period in problem.periods}.values()
         for name, start, end in zip(market.corridors, *market.corridor_ends, strict=True)
     }
+    reliefs = {(problem.sites[relief.site].name, relief.corridor): relief for relief in solution.reliefs}
     bottlenecks = [
         {
             "branch": bottleneck.corridor.partition(" ")[2],
@@ -30,9 +31,11 @@ def grid_figures(problem: Problem, solution: Solution) -> dict[str, Any]:
             "site": name,
             "ends": ends.get(bottleneck.corridor),
             **{key: getattr(bottleneck, key) for key in _FIGURES},
+            "gain_if_relieved_mw": relief and relief.gain_mw,
         }
         for name, found in by_site.items()
         for bottleneck in found or ()
+        if (relief := reliefs.get((name, bottleneck.corridor))) is None or relief.is_bottleneck
     ]
     upgrades = [
         {
@@ -40,6 +43,7 @@ def grid_figures(problem: Problem, solution: Solution) -> dict[str, Any]:
             "payment": list(upgrade.payments),
             "site": site.name,
             "ends": ends.get(upgrade.corridor),
+            "absent_in": [y for y, p in enumerate(problem.periods, 1) if upgrade.corridor not in p.market.corridors],
         }
         for site, plan in zip(problem.sites, solution.plans, strict=True)
         for upgrade in (site.upgrades if plan.capacity_mw else ())

@@ -9,15 +9,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from windint_plugin.outputs.cautions import plant_warnings, shedding_notes, shedding_warnings
+from windint_plugin.inputs.pypsa.horizons import as_year
+from windint_plugin.outputs.cautions import cap_notes, plant_warnings, shedding_notes, shedding_warnings
 from windint_plugin.outputs.cost_benefit import cost_benefit
 from windint_plugin.outputs.grid_figures import grid_figures
 from windint_plugin.outputs.plant import PLANT_KEYS, WIND_KEYS, asset_accounts, farm_figures, power_by_scenario
+from windint_plugin.outputs.system_figures import expected, system_figures
 from windint_plugin.outputs.yearly import yearly_figures
-from windint_plugin.problem.errors import SolverError
-from windint_plugin.problem.market import DISPATCH_TOTALS
+from windint_plugin.problem.errors import InputError, SolverError, listed
+from windint_plugin.problem.limits import Range
 from windint_plugin.problem.problem import Period, Problem
-from windint_plugin.problem.profile import Array
 from windint_plugin.problem.risk import JUDGED_SHORTFALL
 from windint_plugin.problem.solution import Clearing, Solution, objective_value
 
@@ -48,8 +49,9 @@ def make_record(problem: Problem, solution: Solution, method: str, seconds: floa
         _market(period, clearing, [site["periods"][y] for site in sites])
         for y, (period, clearing) in enumerate(zip(problem.periods, solution.clearings, strict=True))
     ]
-    notes = [*problem.notes, *solution.notes]
-    notes += shedding_notes(problem, periods)
+    system = system_figures(problem, solution)
+    notes = [*cap_notes(problem, solution, system["caps"]), *problem.notes, *solution.notes]
+    notes += shedding_notes(problem, solution, system["shedding"])
     if problem.objective == "profit" and len(sites) > 1:
         notes.append("The sites' profits are maximised in sum, as by one owner of all lines.")
     status = "falls_short" if short else "optimal" if solution.proved else "feasible"
@@ -67,6 +69,8 @@ def make_record(problem: Problem, solution: Solution, method: str, seconds: floa
         "cost_benefit": cost_benefit(problem, solution, sites),
         "assumptions": [{"site": name, **assumption._asdict()} for name, assumption in problem.appraisal.assumptions],
         "inputs": [stated._asdict() for stated in problem.appraisal.inputs],
+        "equipment": [part._asdict() for part in problem.appraisal.equipment],
+        "build_year": problem.appraisal.build_year,
         "lowest_tax_credit": solution.lowest_credit,
         "risk_over": _risk_unit(problem.periods[0], problem.origin["snapshots"]),
         "objective": problem.objective,
@@ -74,14 +78,20 @@ def make_record(problem: Problem, solution: Solution, method: str, seconds: floa
         "market": "hourly" if problem.coupling is None else "coupled",
         "method": method,
         "route": solution.route,
+        "routes": [clearing.route for clearing in solution.clearings],
         "solve_seconds": seconds,
         "stopped": solution.stopped,
-        "warnings": [*problem.warnings, *plant_warnings(asked, sites, plant), *shedding_warnings(problem, periods)],
+        "warnings": [
+            *problem.warnings,
+            *plant_warnings(asked, sites, plant),
+            *shedding_warnings(problem, system["shedding"]),
+        ],
         "notes": notes,
         "set_aside": list(problem.set_aside),
         "sites": sites,
         "periods": periods,
         **grid_figures(problem, solution),
+        **system,
         "tie_order": None if solution.tie_order is None else list(solution.tie_order),
         "history": [[float(lower), float(upper)] for lower, upper in solution.history],
         "origin": problem.origin,
@@ -94,13 +104,18 @@ def _risk_unit(period: Period, snapshots: int) -> str:
     return "years" if period.risk_over == "years" else "hours" if is_series else "scenarios"
 
 
-def demand_mw(period: Period) -> Array:
-    """The total demand by scenario."""
-    demand = period.market.demand_mw
-    steady = np.delete(demand.fixed, demand.columns).sum()
-    if not demand.columns.size:
-        return np.full(len(period.state), steady)
-    return steady + (demand.values @ np.ones(len(demand.columns)))[period.state]
+def horizon_years(record: Record) -> list[int]:
+    """The years of a pathway's horizons. It is empty for a plan on one network."""
+    return [horizon["year"] for horizon in record["origin"]["horizons"]]
+
+
+def period_number(record: Record, period: Any) -> int:
+    """The number, from 1, of a payback period that is given by that number or by its horizon's year."""
+    if (years := horizon_years(record)) and period not in range(1, len(years) + 1):
+        if (year := as_year(period)) is None or year not in years:
+            raise InputError(f"period is {period!r}; expected one of the horizons {listed(years)}, or its number.")
+        return years.index(year) + 1
+    return int(Range(1, len(record["periods"]), whole=True).check("period", period))
 
 
 def _of_all(sites: Sequence[Record], key: str) -> Any:
@@ -184,20 +199,19 @@ def _sale(problem: Problem, solution: Solution, index: int, y: int) -> Record:
 
 def _market(period: Period, clearing: Clearing, sales: Sequence[Record]) -> Record:
     """The market's figures in one period: what the plan changes for the system, the wind, consumers and emissions."""
-    before = dict(zip(DISPATCH_TOTALS, (period.probability @ clearing.totals_without).tolist(), strict=True))
-    after = dict(zip(DISPATCH_TOTALS, (period.probability @ clearing.totals).tolist(), strict=True))
+    before, after = expected(period, clearing.totals_without), expected(period, clearing.totals)
     total = {
         key: sum(sale[key] for sale in sales)
         for key in ("line_payment", "upgrade_payment", "payment", "wind_revenue", "wind_margin", "tax_credit_paid")
     }
     hours = period.hours
     change = hours * (after["system_cost"] - before["system_cost"])
-    consumed_mwh = hours * (float(period.probability @ demand_mw(period)) - after["shed_mw"])
+    consumed_mwh = hours * (
+        float(period.probability @ period.market.electric_demand_mw[period.state]) - after["shed_mw"]
+    )
     investment = total["line_payment"] + total["upgrade_payment"]
     by_consumers, upgraded = investment - total["payment"], clearing.totals_upgraded
-    cost_upgraded = (
-        np.nan if upgraded is None else period.probability @ upgraded[:, DISPATCH_TOTALS.index("system_cost")]
-    )
+    cost_upgraded = np.nan if upgraded is None else expected(period, upgraded)["system_cost"]
     emits = period.market.offers.co2_t_per_mwh.ever(lambda tonnes: tonnes != 0).any() or before["co2_t"] != 0
     gains = {
         "confidence": period.confidence,

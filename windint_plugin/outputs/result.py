@@ -12,9 +12,9 @@ import pandas as pd
 from windint_plugin.outputs.grid_figures import BOTTLENECK_COLUMNS, SET_COLUMNS, UPGRADE_COLUMNS
 from windint_plugin.outputs.plant import ASSET_COLUMNS
 from windint_plugin.outputs.progress import progress_bar
-from windint_plugin.outputs.pypsa.planned_network import planned_network
+from windint_plugin.outputs.pypsa.planned_network import add_to
 from windint_plugin.outputs.pypsa.verification import ExtraFunctionality, verify
-from windint_plugin.outputs.record import Record
+from windint_plugin.outputs.record import Record, horizon_years, period_number
 from windint_plugin.outputs.report.page import fragment, page
 from windint_plugin.outputs.report.run import report_of
 from windint_plugin.outputs.storage import files
@@ -23,8 +23,9 @@ from windint_plugin.solvers.choice import Solver
 from windint_plugin.solvers.session import Session, in_session
 
 if TYPE_CHECKING:
-    import pypsa
     from matplotlib.figure import Figure
+
+    from windint_plugin.inputs.value_types import Networks
 
 
 class Result:
@@ -134,7 +135,7 @@ class Result:
             for site in self._record["sites"]
             for number, period in enumerate(site["periods"], 1)
         ]
-        table = pd.DataFrame(rows).drop(columns=["tie_margin", "value_of_wind", "years"])
+        table = self._with_horizons(pd.DataFrame(rows).drop(columns=["tie_margin", "value_of_wind", "years"]))
         yearly = ["p50_income", "p90_income", "worst_year_cover"]
         table = table.drop(columns=yearly) if self.years.empty else table.astype(dict.fromkeys(yearly, float))
         return table.astype(dict.fromkeys(("rate", "break_even_rate", "lowest_rate", "highest_rate"), float))
@@ -151,7 +152,8 @@ class Result:
             for number, period in enumerate(site["periods"], 1)
             for year in period["years"] or ()
         ]
-        return pd.DataFrame(rows, columns=["site", "period", "year", "probability", "integrated_wind_mw", "income"])
+        columns = ["site", "period", "year", "probability", "integrated_wind_mw", "income"]
+        return self._with_horizons(pd.DataFrame(rows, columns=columns))
 
     @property
     def farm_mw(self) -> float | None:
@@ -178,11 +180,14 @@ class Result:
         """One row per `branch` that holds a site back, the worst first. It is empty if the market is the limit.
 
         `full_while_spilled` is the share of all hours in which it is full while the grid refuses the site's power, and
-        `held_back_mw` its part of that spill. `worth_per_mw` is what an upgrade by one MW would save the market in a
-        period, and `worth_while_spilled` the part of that in those hours. A constraint of yours has the `component`
-        'Constraint', and its worth is per unit of its limit.
+        `held_back_mw` an estimate of its part of that spill. `worth_per_mw` is what an upgrade by one MW would save the
+        market in a period, and `worth_while_spilled` the part of that in those hours. A constraint of yours has the
+        `component` 'Constraint', and its worth is per unit of its limit. `gain_if_relieved_mw` is how much more the
+        site sells once the branch is widened, or NaN if that was not checked.
         """
-        return pd.DataFrame(self._record["bottlenecks"] or [], columns=BOTTLENECK_COLUMNS)
+        return pd.DataFrame(self._record["bottlenecks"] or [], columns=BOTTLENECK_COLUMNS).astype(
+            {"gain_if_relieved_mw": float}
+        )
 
     @property
     def upgrades(self) -> pd.DataFrame:
@@ -210,7 +215,8 @@ class Result:
     def gains(self) -> pd.DataFrame:
         """One row per period: system cost, the wind's revenue and margin, consumers' share, CO2 avoided."""
         periods = self._record["periods"]
-        return pd.DataFrame(periods, pd.RangeIndex(1, len(periods) + 1, name="period"), dtype=float)
+        table = pd.DataFrame(periods, dtype=float).assign(period=range(1, len(periods) + 1))
+        return self._with_horizons(table).set_index("period")
 
     @property
     def dispatch(self) -> pd.DataFrame:
@@ -233,7 +239,7 @@ class Result:
         """
         files.write_result(Path(folder), self._record, self.dispatch)
 
-    def add_to(self, network: pypsa.Network, period: int | None = None) -> pypsa.Network:
+    def add_to(self, network: Networks, period: int | None = None) -> Networks:
         """A copy of the network with the sites and their lines, ready for `optimize()`.
 
         Scenarios that are not the network's snapshots become snapshots, or PyPSA scenarios where hours are coupled.
@@ -241,21 +247,23 @@ class Result:
 
         Parameters
         ----------
-        network : pypsa.Network
-            The network on which the plan was made.
+        network : pypsa.Network or mapping
+            The network on which the plan was made. For a pathway, some or all of its networks by year, or one of them.
         period : int, optional
             The payback period, from 1, whose rates and demand it gets. By default the first; or all of them, if the
-            network has investment periods or an asset is sized.
+            network has investment periods or an asset is sized. On a pathway it may be a horizon's year, and is by
+            default that in the network's `meta`.
 
         Returns
         -------
         pypsa.Network
+            Or, for a mapping without a `period`, a mapping from year to network.
         """
-        return planned_network(self._record, self.dispatch, network, period).network
+        return add_to(self._record, self.dispatch, network, period)
 
     def verify(
         self,
-        network: pypsa.Network,
+        network: Networks,
         extra_functionality: ExtraFunctionality | None = None,
         *,
         solver: str | None = None,
@@ -265,8 +273,8 @@ class Result:
 
         Parameters
         ----------
-        network : pypsa.Network
-            The network on which the plan was made.
+        network : pypsa.Network or mapping
+            The network on which the plan was made. For a pathway, some or all of its networks by year.
         extra_functionality : callable, optional
             The function with which the plan was made, if it has been saved and opened since.
         solver : {"highs", "gurobi"}, optional
@@ -287,15 +295,15 @@ class Result:
             report("Clearing the planned network in PyPSA", 0, None)
             return verify(self._record, self.dispatch, network, extra_functionality or self._extra_functionality)
 
-    def to_html(self, path: str | Path | None = None, network: pypsa.Network | None = None) -> str:
+    def to_html(self, path: str | Path | None = None, network: Networks | None = None) -> str:
         """The report with its figures, as one page that needs no other file and loads nothing.
 
         Parameters
         ----------
         path : str or Path, optional
             A file to which it is also written. One that is there is replaced only if this package wrote it.
-        network : pypsa.Network, optional
-            The network on which the plan was made, for a map.
+        network : pypsa.Network or mapping, optional
+            The network or pathway on which the plan was made, for a map.
 
         Returns
         -------
@@ -313,7 +321,7 @@ class Result:
         Parameters
         ----------
         period : int, default 1
-            The payback period, from 1.
+            The payback period, from 1, or a horizon's year.
 
         Returns
         -------
@@ -323,7 +331,7 @@ class Result:
 
         from windint_plugin.outputs.figures.overview import draw_overview
 
-        return draw_overview(self._record, self.dispatch, period, pyplot.figure)
+        return draw_overview(self._record, self.dispatch, period_number(self._record, period), pyplot.figure)
 
     def plot_week(self, period: int = 1) -> Figure:
         """Draw a week behind each line: what the plant has, what it stores, and what arrives.
@@ -331,7 +339,7 @@ class Result:
         Parameters
         ----------
         period : int, default 1
-            The payback period, from 1.
+            The payback period, from 1, or a horizon's year.
 
         Returns
         -------
@@ -341,15 +349,15 @@ class Result:
 
         from windint_plugin.outputs.figures.week import draw_week
 
-        return draw_week(self._record, self.dispatch, period, pyplot.figure)
+        return draw_week(self._record, self.dispatch, period_number(self._record, period), pyplot.figure)
 
-    def plot_map(self, network: pypsa.Network) -> Figure:
+    def plot_map(self, network: Networks) -> Figure:
         """Draw the grid with the sites, their bottlenecks and the upgrades that are built.
 
         Parameters
         ----------
-        network : pypsa.Network
-            The network on which the plan was made. Its buses need coordinates.
+        network : pypsa.Network or mapping
+            The network or pathway on which the plan was made. Its buses need coordinates.
 
         Returns
         -------
@@ -360,6 +368,12 @@ class Result:
         from windint_plugin.outputs.figures.maps import GridMap, draw_plan
 
         return draw_plan(GridMap.of(network).or_refuse(), self._record, pyplot.figure)
+
+    def _with_horizons(self, table: pd.DataFrame) -> pd.DataFrame:
+        """On a pathway, the table with each period's year beside its number."""
+        if years := horizon_years(self._record):
+            table.insert(table.columns.get_loc("period") + 1, "horizon", [years[y - 1] for y in table["period"]])
+        return table
 
     def _value(self, key: str) -> Any:
         return copy.deepcopy(self._record[key])

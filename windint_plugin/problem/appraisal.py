@@ -21,20 +21,32 @@ class Input(NamedTuple):
     value: str
 
 
+class Equipment(NamedTuple):
+    """What is known of a site's "line", "farm", "solar" or "battery" beside its size and cost. Each may be None."""
+
+    site: str
+    asset: str
+    lifetime: float | None
+    carrier: str | None = None
+    length_km: float | None = None
+
+
 @dataclass(frozen=True)
 class Appraisal:
     """The terms of the cost-benefit test. The defaults are those of ENTSO-E's guideline.
 
-    `market_co2_price` is already in the offers. `is_co2_held` says that the hourly market stands in for a binding cap.
+    `co2_price` and `market_co2_price` are by period, and the latter is already in the offers.
     `period_years` has how long each payback period lasts. The last one goes on until `years` are over.
+    `build_year` is that of the first horizon or investment period, if it is known.
     """
 
     currency: str = "$"
     discount_rate: float = 0.04
     years: float = 25.0
-    co2_price: float | None = None
-    market_co2_price: float = 0.0
-    is_co2_held: bool = False
+    co2_price: tuple[float, ...] | None = None
+    market_co2_price: tuple[float, ...] = (0.0,)
     period_years: tuple[float, ...] = (1.0,)
     assumptions: tuple[tuple[str, Assumption], ...] = ()
     inputs: tuple[Input, ...] = ()
+    equipment: tuple[Equipment, ...] = ()
+    build_year: int | None = None

@@ -43,6 +43,10 @@ class Coupling:
     shedding: tuple[str, ...] = ()
     has_hourly_twin: bool = True
 
+    @property
+    def invests_averse_to_risk(self) -> bool:
+        return bool(self.expands and self.network.has_risk_preference)
+
 
 def outcome_of(snapshot: Array) -> Array:
     """The outcome of each scenario: how many earlier scenarios came from the same snapshot.

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 
 
 class WindintError(Exception):
@@ -46,6 +47,12 @@ def some(names: Iterable[object], most: int = 5) -> str:
     return ", ".join(listed[:most]) + rest
 
 
+def listed(items: Iterable[object]) -> str:
+    """As '2030, 2040 and 2050'."""
+    words = list(map(str, items))
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
 def counted(count: int, noun: str) -> str:
     """As '1 bus' and '1,200 buses'."""
     return f"{count:,} {noun}{'' if count == 1 else 'es' if noun.endswith('s') else 's'}"
@@ -65,3 +72,14 @@ def missing_extra(purpose: str, extra: str) -> InputError:
         f"{purpose} needs the '{extra}' extra. In a clone of the project, run: pip install '.[{extra}]'. "
         f"From its git URL: pip install 'windint_plugin[{extra}] @ git+URL'."
     )
+
+
+@contextmanager
+def in_horizon(year: object) -> Iterator[None]:
+    """Name a pathway's horizon in any error of the block. With None, there is no pathway, and nothing is added."""
+    try:
+        yield
+    except WindintError as error:
+        if year is not None:
+            error.args = (f"Horizon {year}: {error}",)
+        raise

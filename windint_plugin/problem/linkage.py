@@ -16,7 +16,8 @@ class Reservoirs:
     where the sum is over its offers. `offer` has the positions of all reservoirs' offers in the market, and `of_offer`
     the reservoir of each. `drain` is the MWh taken from the level per MWh dispatched, and is negative for charging.
     Before the first snapshot, the level is `initial_mwh`, or that of the last snapshot if it is cyclic.
-    `co2_t_per_mwh` is emitted for each MWh by which a level falls.
+    `co2_t_per_mwh` is emitted for each MWh by which a level falls. `cap` names the cap that a level's upper limit is,
+    and is "" for plain storage.
     """
 
     min_mwh: Profile
@@ -24,6 +25,7 @@ class Reservoirs:
     initial_mwh: Array
     is_cyclic: Array
     co2_t_per_mwh: Array
+    cap: Array
     standing_loss: Profile
     inflow_mw: Profile
     level_cost: Profile
@@ -55,12 +57,14 @@ class Budget:
     """An emission cap or an energy limit: `low` <= a sum over all snapshots <= `high`.
 
     The sum is each offer's dispatch in MWh times `per_mwh`, plus each reservoir's last level times `per_last_level`.
+    `cap` is its name among the market's caps, or "" for a generator's own limit.
     """
 
     per_mwh: Profile
     per_last_level: Array
     low: float
     high: float
+    cap: str = ""
 
 
 @dataclass(frozen=True, eq=False)

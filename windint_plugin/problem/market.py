@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, fields, is_dataclass, replace
 from enum import IntEnum
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -17,8 +17,13 @@ from scipy.sparse.csgraph import connected_components
 
 from windint_plugin.problem.profile import Array, Profile
 
-# What is added up over a dispatch, per hour, in the order of the columns of every array named `totals`.
-DISPATCH_TOTALS = ("system_cost", "generation_mw", "shed_mw", "co2_t", "renewable_mw")
+# What is added up over a dispatch, per hour, in the order of the first columns of every array named `totals`. The MW
+# are those of electricity, and the costs those of all carriers. `Market.total_names` has the further columns.
+DISPATCH_TOTALS = ("system_cost", "generation_mw", "shed_mw", "co2_t", "renewable_mw", "lost_load_cost")
+# The one name for all the carriers that a network's electric buses have, such as "AC" and "low voltage".
+ELECTRICITY = "electricity"
+# In a setting by carrier, this stands for every carrier that is not named.
+ALL_CARRIERS = "*"
 
 # _TOKEN: the usual offer price is a mere token, as renewables' bids near zero are, if the marginal price is more than
 # this many times higher.
@@ -31,6 +36,7 @@ _RENEWABLE = re.compile(
 )
 
 _Part = TypeVar("_Part", "Offers", "Branches", "Ratings")
+_Limited = TypeVar("_Limited", "Offers", "Branches")
 
 
 class Kind(IntEnum):
@@ -42,6 +48,25 @@ class Kind(IntEnum):
     SITE = 3  # another wind site, with its plan given
 
 
+class Cap(NamedTuple):
+    """A limit on a sum over all hours, such as that of CO2 emissions.
+
+    The hourly market replaces it by its `held_price`. In the coupled market that is None: each dispatch has a price.
+    """
+
+    name: str
+    is_co2: bool
+    held_price: float | None = None
+
+
+class Widening(NamedTuple):
+    """Some `corridors` that carry `mw` more at the same impedance. The `two_way` ones do so in both directions."""
+
+    corridors: tuple[str, ...]
+    two_way: tuple[str, ...]
+    mw: float
+
+
 @dataclass(frozen=True, eq=False)
 class Offers:
     """All that the market dispatches: generators' offer blocks, links, storage and load shedding.
@@ -50,7 +75,8 @@ class Offers:
     the others by offer. Each MW of the offer `port_offer` injects `port_gain` MW at the bus `port_bus`.
     An offer also costs `square` times its MW squared; that is 0 unless the market was read without offer blocks.
     `is_pinned` marks the offers with a `p_set`. `sheds` marks load shedding: both the offers that we add for it, and
-    the generators with which the network sheds load itself.
+    the generators with which the network sheds load itself. `bus_carrier` is the carrier of an offer's first bus.
+    `generates` is the electricity that a plant makes per MW dispatched, be it a generator or a link that burns a fuel.
     """
 
     names: tuple[str, ...]
@@ -63,6 +89,8 @@ class Offers:
     square: Profile
     is_pinned: Array
     sheds: Array
+    bus_carrier: tuple[str, ...]
+    generates: Profile
     port_offer: Array
     port_bus: Array
     port_gain: Profile
@@ -84,6 +112,8 @@ class Offers:
             square=Profile(np.zeros(count)),
             is_pinned=np.zeros(count, bool),
             sheds=np.full(count, kind == Kind.SHEDDING),
+            bus_carrier=(ELECTRICITY,) * count,
+            generates=Profile(np.zeros(count)),
             port_offer=np.arange(count),
             port_bus=np.asarray(buses, int),
             port_gain=Profile(np.ones(count)),
@@ -98,11 +128,12 @@ class Offers:
             is_pinned=np.concatenate([part.is_pinned for part in parts]),
             sheds=np.concatenate([part.sheds for part in parts]),
             carrier=tuple(carrier for part in parts for carrier in part.carrier),
+            bus_carrier=tuple(carrier for part in parts for carrier in part.bus_carrier),
             port_offer=np.concatenate([p.port_offer + at for p, at in zip(parts, starts, strict=False)]),
             port_bus=np.concatenate([part.port_bus for part in parts]),
             **{
                 name: Profile.join([getattr(part, name) for part in parts])
-                for name in ("min_mw", "max_mw", "price", "co2_t_per_mwh", "square", "port_gain")
+                for name in ("min_mw", "max_mw", "price", "co2_t_per_mwh", "square", "generates", "port_gain")
             },
         )
 
@@ -143,10 +174,12 @@ class Ratings:
 class Market:
     """A DC nodal market in a number of states, such as hours or demand levels.
 
-    `links` names the offers that carry electricity from one bus to another.
+    `links` names the offers that carry electricity from one bus to another. `shed_carriers` are the carriers other than
+    electricity of which load may be shed.
     """
 
     buses: tuple[str, ...]
+    bus_carriers: tuple[str, ...]
     states: pd.Index
     demand_mw: Profile
     offers: Offers
@@ -154,6 +187,8 @@ class Market:
     angle_limit: float | None = None
     links: tuple[str, ...] = ()
     ratings: Ratings | None = None
+    shed_carriers: tuple[str, ...] = ()
+    caps: tuple[Cap, ...] = ()
 
     @cached_property
     def corridors(self) -> tuple[str, ...]:
@@ -189,21 +224,63 @@ class Market:
             ratings=self.ratings and _each_profile(self.ratings, lambda profile: profile.states(states)),
         )
 
+    def widened(self, widening: Widening) -> Market:
+        def wider(part: _Limited) -> _Limited:
+            forward, backward = (widening.mw * np.isin(part.names, names) for names in widening[:2])
+            low, high = (
+                Profile.combine(np.subtract, part.min_mw, backward),
+                Profile.combine(np.add, part.max_mw, forward),
+            )
+            return replace(part, min_mw=low, max_mw=high)
+
+        return replace(self, offers=wider(self.offers), branches=wider(self.branches))
+
+    @property
+    def holds_co2(self) -> bool:
+        """Whether a shadow price stands in for a cap on CO2 that binds."""
+        return any(cap.is_co2 and self.binds(cap.held_price or 0.0) for cap in self.caps)
+
+    def binds(self, cap_price: float) -> bool:
+        """Whether a cap's shadow price is more than a solver's noise."""
+        return cap_price > 1e-5 * self.price_unit
+
+    @cached_property
+    def electric_demand_mw(self) -> Array:
+        """The demand for electricity at all buses together, by state."""
+        is_other = np.array(self.bus_carriers) != ELECTRICITY
+        return self.demand_mw.summed(is_other.astype(int), 2).at(np.arange(len(self.states)))[:, 0]
+
+    @cached_property
+    def total_names(self) -> tuple[str, ...]:
+        """The `DISPATCH_TOTALS`, the MW shed of each of the `shed_carriers`, and each cap's price unless it is held."""
+        prices = (price_of(cap.name) for cap in self.caps if cap.held_price is None)
+        return (*DISPATCH_TOTALS, *map(shed_of, self.shed_carriers), *prices)
+
     def totals(self, states: Array, dispatch_mw: Array) -> Array:
-        """From a dispatch of (states, offers): columns of the `DISPATCH_TOTALS`, then each competing site's output."""
-        readings = [weights.dot(states, dispatch_mw) for weights in self._total_weights]
+        """From a dispatch of (states, offers): columns of the `total_names`, then each competing site's output.
+
+        The prices of caps do not follow from a dispatch, and are left at 0.
+        """
+        weights, nothing = self._total_weights, np.zeros(len(states))
+        readings = [weights[name].dot(states, dispatch_mw) if name in weights else nothing for name in self.total_names]
         return np.column_stack([*readings, dispatch_mw[:, self.offers.kind == Kind.SITE]])
 
     @cached_property
-    def _total_weights(self) -> list[Profile]:
-        offers = self.offers
-        return [
-            Profile.combine(np.multiply, offers.price, offers.kind != Kind.SITE),
-            Profile.constant((offers.kind == Kind.GENERATOR) & ~offers.sheds),
-            Profile.constant(offers.sheds),
-            offers.co2_t_per_mwh,
-            Profile.constant(is_renewable(offers.carrier) & (offers.kind == Kind.GENERATOR)),
-        ]
+    def _total_weights(self) -> dict[str, Profile]:
+        offers, carrier = self.offers, np.array(self.offers.bus_carrier, str)
+        generates = Profile.combine(np.multiply, offers.generates, ~offers.sheds)
+        is_green = is_renewable(offers.carrier) & (offers.kind == Kind.GENERATOR)
+        return {
+            "system_cost": Profile.combine(np.multiply, offers.price, offers.kind != Kind.SITE),
+            "generation_mw": generates,
+            "co2_t": offers.co2_t_per_mwh,
+            "renewable_mw": Profile.combine(np.multiply, generates, is_green),
+            "lost_load_cost": Profile.combine(np.multiply, offers.price, offers.sheds),
+            **{
+                shed_of(name): Profile.constant(offers.sheds & (carrier == name))
+                for name in (ELECTRICITY, *self.shed_carriers)
+            },
+        }
 
     @cached_property
     def reference_buses(self) -> Array:
@@ -264,10 +341,10 @@ class Market:
     def peak_demand_mw(self) -> float:
         return float(self.demand_mw.summed(np.zeros(len(self.buses), int), 1).highest().clip(min=0)[0])
 
-    @property
-    def value_of_lost_load(self) -> float:
-        """The lowest price at which load is shed, or 0 if none may be."""
-        return float(min(self.offers.price.fixed[self.offers.sheds], default=0))
+    def value_of_lost_load(self, carrier: str) -> float:
+        """The lowest price at which load of this carrier is shed, or 0 if none may be."""
+        offers = self.offers
+        return float(min(offers.price.fixed[offers.sheds & (np.array(offers.bus_carrier, str) == carrier)], default=0))
 
     @property
     def tie_tolerance(self) -> float:
@@ -277,7 +354,18 @@ class Market:
     @cached_property
     def digest(self) -> str:
         """A hash of every number that the dispatch depends on."""
-        return digest(self.demand_mw, self.offers, self.branches, self.angle_limit, self.links, len(self.states))
+        grid = (self.branches, self.angle_limit, self.links)
+        return digest(self.demand_mw, self.offers, *grid, len(self.states), self.total_names)
+
+
+def shed_of(carrier: str) -> str:
+    """The name, among a market's totals, of the load of this carrier that is shed."""
+    return "shed_mw" if carrier == ELECTRICITY else f"shed_mw of {carrier}"
+
+
+def price_of(cap: str) -> str:
+    """The name, among a market's totals, of a cap's shadow price."""
+    return f"price of {cap}"
 
 
 def is_renewable(carriers: Iterable[str]) -> Array:

@@ -52,7 +52,7 @@ class Period:
     Per scenario: `state` is its market state, and `snapshot` and `load_scale` say which of the
     network's snapshots it came from and by what its loads were multiplied. `credit_holds` is 0 in the scenarios
     in which an uncertain tax credit is repealed. `years` is set if results are reported by year, and
-    `chronology` if a site has a battery.
+    `chronology` if a site has a battery. `horizon` is its year on a pathway.
     """
 
     market: Market
@@ -68,6 +68,7 @@ class Period:
     credit_probability: float = 1.0
     credit_holds: Array | None = None
     chronology: Chronology | None = None
+    horizon: int | None = None
 
     @cached_property
     def risk(self) -> Risk:
@@ -185,12 +186,8 @@ class Reading(NamedTuple):
     upgrades: tuple[Option, ...] = ()
 
 
-class Origin(TypedDict):
-    """What `add_to` and `verify` need to make the planned network from the user's. It is saved with the result.
-
-    `value_of_lost_load` and `offer_scale` are by payback period. `capacities` are those at which extendable assets
-    were held, by component and name.
-    """
+class NetworkOrigin(TypedDict):
+    """A network as it was planned. `capacities` are those at which its extendable assets were held, by component."""
 
     snapshots: int
     sample: dict[str, Any] | None
@@ -199,18 +196,29 @@ class Origin(TypedDict):
     angle_limits: bool
     capacities: dict[str, dict[str, float]]
     expansion: bool
-    value_of_lost_load: list[float | None]
+    optimize_options: dict[str, Any]
+
+
+class Origin(NetworkOrigin):
+    """What `add_to` and `verify` need to make the planned network from the user's. It is saved with the result.
+
+    `value_of_lost_load` and `offer_scale` are by payback period. On a pathway, `horizons` has each one's network, with
+    its `year`. The keys of a `NetworkOrigin` here then only sum them up.
+    """
+
+    value_of_lost_load: list[float | dict[str, float] | None]
     offer_scale: list[Any]
     offer_blocks: int | None
-    optimize_options: dict[str, Any]
+    horizons: list[dict[str, Any]]
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
     """A question as data, from `make_problem`: the paper's model (1)-(2). Its attributes are not public.
 
-    With a `coupling`, the market (the lower level) is that network's whole LP, and not the periods' markets hour by
-    hour. `build` makes the problem again from the user's inputs, with another `reading` of the network.
+    With `couplings`, the market (the lower level) is a network's whole LP, and not the periods' markets hour by hour.
+    There is one for all periods, or on a pathway one for each.
+    `build` makes the problem again from the user's inputs, with another `reading` of the network.
     """
 
     periods: tuple[Period, ...]
@@ -223,7 +231,7 @@ class Problem:
     notes: tuple[str, ...] = ()
     set_aside: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
-    coupling: Coupling | None = None
+    couplings: tuple[Coupling, ...] = ()
     appraisal: Appraisal = field(default_factory=Appraisal)
     is_search_asked: bool = False
 
@@ -254,6 +262,14 @@ class Problem:
             f"{counted(len(self.periods), 'period')} of {counted(len(first.state), 'scenario')}, "
             f"objective={self.objective!r})"
         )
+
+    @property
+    def coupling(self) -> Coupling | None:
+        """The first period's. It tells whether the market is coupled, and has the options that hold for all."""
+        return self.couplings[0] if self.couplings else None
+
+    def coupling_of(self, period: int) -> Coupling:
+        return self.couplings[period if len(self.couplings) > 1 else 0]
 
     @property
     def hours(self) -> Array:
@@ -312,7 +328,7 @@ class Problem:
         other = self.build(self.reading._replace(**changes))
         periods = (replace(old, market=new.market) for old, new in zip(self.periods, other.periods, strict=True))
         return replace(
-            self, periods=tuple(periods), coupling=other.coupling, origin=other.origin, reading=other.reading
+            self, periods=tuple(periods), couplings=other.couplings, origin=other.origin, reading=other.reading
         )
 
     def hourly_twin(self) -> Problem:

@@ -9,7 +9,6 @@ import numpy as np
 
 from windint_plugin.problem.connection import Operation
 from windint_plugin.problem.errors import StoppedError
-from windint_plugin.problem.market import DISPATCH_TOTALS
 from windint_plugin.problem.problem import Plan, Problem
 from windint_plugin.problem.profile import Array
 from windint_plugin.problem.tariff import Payback
@@ -116,11 +115,21 @@ class TriedSet(NamedTuple):
     before: str | None = None
 
 
+class Relief(NamedTuple):
+    """By how much a site's mean flow rises if a corridor is widened, and whether that makes it a bottleneck."""
+
+    site: int
+    corridor: str
+    gain_mw: float
+    is_bottleneck: bool
+
+
 @dataclass(frozen=True, eq=False)
 class Clearing:
     """The market of one period: each site's sale, and the dispatch totals by scenario with and without the sites.
 
     Where upgrades are built, `totals_without` has neither them nor the sites, and `totals_upgraded` has them alone.
+    `route` names how this period was cleared, if its plans are searched.
     """
 
     sales: tuple[Sale, ...]
@@ -128,6 +137,7 @@ class Clearing:
     totals_without: Array
     congestion: Congestion | None = None
     totals_upgraded: Array | None = None
+    route: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,6 +153,7 @@ class Solution:
     `lowest_credit` the smallest tax credit at which a farm whose size is not given would be.
 
     `route` names how the coupled market was cleared. Unless `is_confirmed`, the clearings are estimates or missing.
+    `reliefs` has the bottlenecks that were checked.
     """
 
     plans: tuple[Plan, ...]
@@ -159,6 +170,7 @@ class Solution:
     route: str | None = None
     is_confirmed: bool = True
     tried_sets: tuple[TriedSet, ...] = ()
+    reliefs: tuple[Relief, ...] = ()
 
     def stopped_by(self, reason: str, work: str = "The search") -> Solution:
         """This solution, as what is left when some `work` was cut short by the "time_limit" or an "interrupt"."""
@@ -179,7 +191,7 @@ def nothing_yet(problem: Problem) -> Solution:
     """A solution without lines, for work that was stopped before it had cleared the market without the sites."""
     clearings = []
     for y, period in enumerate(problem.periods):
-        zero, totals = np.zeros(len(period.state)), np.full((len(period.state), len(DISPATCH_TOTALS)), np.nan)
+        zero, totals = np.zeros(len(period.state)), np.full((len(period.state), len(period.market.total_names)), np.nan)
         sales = (
             Sale(zero, site.resources[y].available_mw, zero + np.nan, 0.0, np.zeros((1, 2))) for site in problem.sites
         )

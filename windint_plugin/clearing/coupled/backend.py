@@ -12,6 +12,7 @@ from windint_plugin.clearing.coupled.margins import trace_margins
 from windint_plugin.clearing.coupled.shrinking import shrunk
 from windint_plugin.clearing.coupled.start import without_storage
 from windint_plugin.inputs.pypsa.edits import variable_count
+from windint_plugin.problem.coupling import Coupling
 from windint_plugin.problem.linkage import Linkage
 from windint_plugin.problem.logs import log
 from windint_plugin.problem.market import Market
@@ -63,6 +64,9 @@ class Backend:
     Only on the route through weeks can `is_estimate` be set. Plans are then cleared week by week, which is approximate.
     The weeks hold storage levels and caps at their values in the solution of the `anchor`, or of a coarse LP if there
     is no anchor. A plan is confirmed with the `exact` form of the backend, which solves the whole LP.
+
+    On a pathway, each of the `horizons` has a backend of its own. This one then has the route through weeks if any of
+    them has.
     """
 
     route: str
@@ -70,6 +74,12 @@ class Backend:
     variables: int
     is_estimate: bool = False
     anchor: Anchor | None = None
+    horizons: tuple[Backend, ...] = ()
+
+    def of_period(self, period: int) -> Backend:
+        if not self.horizons:
+            return self
+        return self.horizons[period].estimating(self.anchor) if self.is_estimate else self.horizons[period]
 
     def exact(self) -> Backend:
         return replace(self, is_estimate=False, anchor=None)
@@ -84,31 +94,32 @@ class Backend:
 
 def choose_backend(problem: Problem, session: Session) -> Backend:
     """The quickest backend that can clear the problem. If the market is large, the user is told which it is."""
-    backend = _quickest(problem, session.workers).estimating()
     if problem.coupling is None:
-        return backend
-    log.info("%s", backend)
-    count = problem.clearings // (problem.origin["snapshots"] * max(len(problem.origin["scenarios"]), 1))
-    if backend.variables * count >= WORTH_TELLING:
-        session.say(
-            f"{backend} Each plan takes {count} such LPs{', joined into one' * problem.coupling.expands}."
-            if count > 1
-            else str(backend)
-        )
-    if backend.variables * count >= _MINUTES_VARIABLES or backend.route == WEEKS:
+        if len(problem.sites) == 1:
+            return Backend(CURVES, "the grid's own hours are not coupled", 0)
+        return Backend(STACKED, "the sites change each other's prices", problem.size)
+    is_pathway, backends, work = problem.periods[0].horizon is not None, [], 0
+    for coupling, period in zip(problem.couplings, problem.periods, strict=False):
+        backends.append(backend := _quickest(coupling, period.market, problem, session.workers))
+        states = len(coupling.network.snapshots) * max(len(coupling.network.scenarios), 1)
+        count = (len(period.state) if is_pathway else problem.clearings) // states
+        said = f"Horizon {period.horizon}: " * is_pathway + str(backend)
+        log.info("%s", said)
+        work += backend.variables * count
+        if backend.variables * count >= WORTH_TELLING:
+            session.say(
+                said + f" Each plan takes {count} such LPs{', joined into one' * coupling.expands}." * (count > 1)
+            )
+    backend = max(backends, key=lambda backend: (backend.route == WEEKS, backend.variables))
+    if work >= _MINUTES_VARIABLES or backend.route == WEEKS:
         ways = ["a time_limit, which gives the best plan so far", "longer snapshots"]
         ways += ["storage=drop, for a first look"] * problem.coupling.has_hourly_twin
         ways += session.solver.quicker if backend.route != REDUCED else []
         session.say(f"This may take many minutes. Quicker: {'; '.join(ways)}.")
-    return backend
+    return replace(backend, horizons=tuple(backends) if is_pathway else ()).estimating()
 
 
-def _quickest(problem: Problem, workers: int) -> Backend:
-    coupling = problem.coupling
-    if coupling is None:
-        if len(problem.sites) == 1:
-            return Backend(CURVES, "the grid's own hours are not coupled", 0)
-        return Backend(STACKED, "the sites change each other's prices", problem.size)
+def _quickest(coupling: Coupling, market: Market, problem: Problem, workers: int) -> Backend:
     network = coupling.network
     variables, seasonal = variable_count(network), _seasonal_count(network)
     if coupling.expands:
@@ -117,7 +128,7 @@ def _quickest(problem: Problem, workers: int) -> Backend:
     is_long &= len(network.snapshots) >= WEEKS_HOURS / 24
     obstacle = coupling.obstacle
     if coupling.linkage is not None:
-        market, linkage = shrunk(problem.periods[0].market, coupling.linkage, [site.bus for site in problem.sites])
+        market, linkage = shrunk(market, coupling.linkage, [site.bus for site in problem.sites])
         if not (obstacle := _obstacle(market)):
             full = _full_lines(market, linkage, problem.sites[0].bus, workers) if is_long and seasonal else 0.0
             if seasonal * full <= _MOST_SEASONAL_PER_LINE:

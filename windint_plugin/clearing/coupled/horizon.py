@@ -22,7 +22,8 @@ from windint_plugin.inputs.pypsa.variants import Variant
 from windint_plugin.problem import limits
 from windint_plugin.problem.connection import ASSETS, Operation
 from windint_plugin.problem.coupling import MOST_OUTCOMES, outcome_of
-from windint_plugin.problem.market import DISPATCH_TOTALS, Market, digest
+from windint_plugin.problem.errors import in_horizon
+from windint_plugin.problem.market import Market, Widening, digest
 from windint_plugin.problem.problem import Problem
 from windint_plugin.problem.profile import Array
 from windint_plugin.problem.solution import INTACT, BindingLimits, SiteSales
@@ -44,7 +45,7 @@ class ClearedPlan:
     """A cleared plan and the market's answer to it. Its scenarios are those of the horizon's periods, end to end.
 
     `capacity_mw` is by site, and `offer` is sites by periods: the rate less the first scenario's credit.
-    `flow_mw` and `price` are sites by scenarios, and `totals` is scenarios by `DISPATCH_TOTALS`. `shadow`,
+    `flow_mw` and `price` are sites by scenarios, and `totals` is scenarios by the `total_names`. `shadow`,
     `constraints` and `operation` are as in `Dispatch`, but by scenario. `operation` is empty for bare farms of given
     size. `shares` (sites by assets) has each size as a share of the largest. `routes` names the routes that cleared the
     plan.
@@ -97,8 +98,12 @@ class Horizon:
         self._has_operation = problem.is_sized or not all(plant.is_bare_farm for plant in self._plants)
         self._runs = (self._coupled_runs if problem.coupling else self._hourly_runs)(problem, session)
         self._price_unit = horizon_periods[0].market.price_unit
+        self._year = horizon_periods[0].horizon
+        self._total_count = len(horizon_periods[0].market.total_names)
         has_battery = any(plant.battery for plant in self._plants)
-        can_shift = has_battery or (problem.coupling is not None and problem.origin["snapshots"] > len(horizon_periods))
+        can_shift = has_battery or bool(
+            problem.couplings and len(problem.coupling_of(periods[0]).network.snapshots) > len(periods)
+        )
         at_risk = [len(period.state) for period in horizon_periods if period.confidence and period.risk.year is None]
         self._spread = hour_spread(self._price_unit, max(at_risk)) if at_risk and can_shift else 0.0
         self.wear = max(_WEAR * self._price_unit, self._spread) * has_battery
@@ -130,17 +135,17 @@ class Horizon:
         return [_Run(HourlySource(problem, self.periods[0], group, self.backend, session), group) for group in groups]
 
     def _coupled_runs(self, problem: Problem, session: Session) -> list[_Run]:
-        assert problem.coupling is not None
+        coupling = problem.coupling_of(self.periods[0])
         snapshot, scale, probability = (
             np.concatenate([getattr(problem.periods[y], name) for y in self.periods])
             for name in ("snapshot", "load_scale", "probability")
         )
         outcome = outcome_of(snapshot)
         groups, weights = np.lexsort((snapshot, outcome)).reshape(outcome.max() + 1, -1), None
-        if problem.coupling.expands and len(groups) > 1:  # All outcomes share one investment, so one LP.
+        if coupling.expands and len(groups) > 1:  # All outcomes share one investment, so one LP.
             limits.check_size("Outcomes of the wind and the credit, with expansion", len(groups), MOST_OUTCOMES)
             groups, weights = groups.reshape(1, -1), np.bincount(outcome, probability)
-        network = problem.coupling.network
+        network = coupling.network
         chances = network.scenario_weightings["weight"] if network.has_scenarios else 1.0
         weight = np.outer(chances, network.snapshot_weightings["objective"]).ravel()[snapshot]
         period = np.repeat(self.periods, [part.stop - part.start for part in self.parts])
@@ -148,7 +153,7 @@ class Horizon:
         expected = by_outcome * weight / np.bincount(period, weight * (outcome == 0))[period]
         # Whether the scenarios' probabilities are proportional to their weights in PyPSA's objective.
         self.weighs_by_probability = np.allclose(probability, expected, rtol=1e-9, atol=0)
-        has_extra = EXTRA in problem.coupling.optimize_options
+        has_extra = EXTRA in coupling.optimize_options
 
         def key_of(group: Array) -> bytes:
             """Outcomes share an LP unless their demand differs, or a user's function may read their wind."""
@@ -271,6 +276,16 @@ class Horizon:
             flow_mw[:, scenarios], price[:, scenarios] = source.with_true_costs(supply.some(scenarios))
         return SiteSales(flow_mw, price)
 
+    def flow_if_widened(self, capacity_mw: Array, offers: Array, widening: Widening, is_late: IsLate) -> Array:
+        """What the sites would sell in a grid with some corridors widened. It and `offers` are sites by scenarios."""
+        name = digest(self.key, capacity_mw, offers, widening)
+        if (known := self._store.recall(name)) is None:
+            supply, flow_mw = self._supply(capacity_mw, offers), np.zeros(self._wind.shape)
+            for source, scenarios in self._runs:
+                flow_mw[:, scenarios] = source.if_widened(widening, supply.some(scenarios), is_late).flow_mw
+            self._store.keep(name, known := {"flow_mw": flow_mw})
+        return known["flow_mw"]
+
     def _supply(self, capacity_mw: Array, prices: Array, shares: Array | None = None) -> SiteSupply:
         """`shares` (sites by assets) has each size as a share of the largest."""
         wind, solar, battery = (np.ones((len(self._plants), 3)) if shares is None else shares).T[:, :, None]
@@ -295,16 +310,16 @@ class Horizon:
         """Clear a plan, and keep nothing of it."""
         flow, price = np.zeros((2, *self._wind.shape))
         operation = np.zeros((len(flow), len(Operation._fields) * self._has_operation, flow.shape[1]))
-        totals, shadows = np.zeros((flow.shape[1], len(DISPATCH_TOTALS))), []
+        totals, shadows = np.zeros((flow.shape[1], self._total_count)), []
         constraints = np.zeros((len(self.constraint_names), 1 + len(flow), flow.shape[1]))
         anchors: Sequence[SiteSupply | None] = [None] * len(self._runs)
         if self._anchor:
             anchors = [solve[1] for solve in self.solves(*self._anchor)]
         solves = self.solves(capacity_mw, offer, shares)
         for (_, scenarios), (source, supply), anchor in zip(self._runs, solves, anchors, strict=True):
-            found = (
-                source.estimate(supply, anchor, is_late) if self.backend.is_estimate else source.clear(supply, is_late)
-            )
+            with in_horizon(self._year):
+                is_estimate = self.backend.is_estimate
+                found = source.estimate(supply, anchor, is_late) if is_estimate else source.clear(supply, is_late)
             flow[:, scenarios], price[:, scenarios], totals[scenarios] = found.flow_mw, found.price, found.totals
             shadows.append([scenarios[found.shadow[0].astype(int)], *found.shadow[1:]])
             operation[:, :, scenarios] = found.operation[:, : operation.shape[1]]
@@ -330,4 +345,8 @@ def horizons_of(problem: Problem, backend: Backend, session: Session) -> list[Ho
         if problem.origin["investment_periods"] and problem.coupling
         else [[number] for number in numbers]
     )
-    return [Horizon(problem, group, backend, session) for group in groups]
+    horizons = []
+    for group in groups:
+        with in_horizon(problem.periods[group[0]].horizon):
+            horizons.append(Horizon(problem, group, backend.of_period(group[0]), session))
+    return horizons

@@ -20,7 +20,7 @@ from windint_plugin.clearing.coupled.nodal import Nodal
 from windint_plugin.clearing.hourly.curves import Curves, expand_ranges
 from windint_plugin.clearing.hourly.trace import curve_extent, stored_curves
 from windint_plugin.model.matrices import MarketMatrices
-from windint_plugin.problem.market import Market, digest
+from windint_plugin.problem.market import Market, Widening, digest
 from windint_plugin.problem.memory import check_memory
 from windint_plugin.problem.problem import Problem
 from windint_plugin.problem.profile import Array
@@ -62,6 +62,10 @@ class HourlySource:
         models = self._session.store.models
         models[self.key] = model = models.pop(self.key, None) or self._build()
         return model.clear(supply, is_late)
+
+    def if_widened(self, widening: Widening, supply: SiteSupply, is_late: IsLate) -> Dispatch:
+        buses = [site.bus for site in self._problem.sites]
+        return _Stacked(self, self._period.market.widened(widening), buses).clear(supply, is_late)
 
     def with_true_costs(self, supply: SiteSupply) -> SiteSales:
         """The problem must have been read without offer blocks."""

@@ -50,7 +50,7 @@ class SiteSupply(NamedTuple):
 class Dispatch(NamedTuple):
     """The least-cost dispatch in a model's states, which are the snapshots of each of the network's scenarios in turn.
 
-    `flow_mw` and the nodal `price` are sites by states. `totals` is states by `DISPATCH_TOTALS`, per hour.
+    `flow_mw` and the nodal `price` are sites by states. `totals` is states by the market's `total_names`.
     `shadow` is the `BindingLimits` as one array, by state.
     `operation` is sites by the fields of `Operation` by states. For each of the user's `constraints`, there is a row by
     state with its shadow price, and then a row for each site with the fall that it causes in that site's price.
@@ -89,6 +89,14 @@ def binding(shadow: Array, weights: Array, corridors: Array) -> Array:
     """`Dispatch.shadow`, from the duals as states by some `corridors`, and each state's weight in the objective."""
     state, column = np.nonzero((np.abs(shadow) > 1e-5 * weights.max()) & (weights > 0)[:, None])
     return np.array(BindingLimits.intact(state, corridors[column], shadow[state, column] / weights[state]))
+
+
+def price_of_room(reduced: Array) -> Array:
+    """What room for one more unit in a store is worth, from the reduced costs of its levels along the last axis.
+
+    A unit that is put in stays there, so it meets the upper limit of that snapshot and of all later ones.
+    """
+    return np.flip(np.flip(np.maximum(-reduced, 0), -1).cumsum(-1), -1)
 
 
 class Margins(NamedTuple):

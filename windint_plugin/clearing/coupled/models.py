@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, partial
+from itertools import chain
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -30,7 +32,7 @@ from windint_plugin.inputs.pypsa.variants import Variant
 from windint_plugin.problem.coupling import Coupling
 from windint_plugin.problem.errors import NoOptimumError, SolverError
 from windint_plugin.problem.logs import log
-from windint_plugin.problem.market import digest
+from windint_plugin.problem.market import Market, Widening, digest
 from windint_plugin.problem.problem import Problem
 from windint_plugin.problem.profile import Array
 from windint_plugin.problem.solution import SiteSales
@@ -71,8 +73,7 @@ class ModelSource:
         backend: Backend,
         session: Session,
     ) -> None:
-        assert problem.coupling is not None
-        self._coupling, self._variant, self._outcome_weights = problem.coupling, variant, outcome_weights
+        self._coupling, self._variant, self._outcome_weights = problem.coupling_of(periods[0]), variant, outcome_weights
         self._backend, self._session, self._store, self._solver = backend, session, session.store, session.solver
         self.route, self._sites = backend.route, []
         self._market = problem.periods[periods[0]].market
@@ -100,8 +101,7 @@ class ModelSource:
         coupling, how = self._coupling, (self._backend.route, self._solver)
         if EXTRA in coupling.optimize_options:
             known = _built_before.setdefault(coupling, {})
-            sites = [part for site in self._sites for part in site]
-            recipe = digest(self._session.started, *self._variant, self._outcome_weights, *sites, how)
+            recipe = digest(self._session.started, *self._variant, self._outcome_weights, *chain(*self._sites), how)
             if recipe not in known:
                 self._built = self._program()
                 known[recipe] = self._built.digest, self._built.users_limits.names
@@ -130,6 +130,14 @@ class ModelSource:
             hours = error.hours if isinstance(error, UnmetLimitsError) else np.zeros(0, int)
         self._fall_back(_around(min(hours)) if len(hours) else None)
         return self.clear(supply, is_late)
+
+    def if_widened(self, widening: Widening, supply: SiteSupply, is_late: IsLate) -> Dispatch:
+        """The dispatch in a grid with some corridors widened. This is not for the route through weeks."""
+        if widening.corridors and self.route == REDUCED:
+            with suppress(SolverError, RuntimeError):  # PyPSA's LP takes over, as it did for the plan itself.
+                return self._reduced(self._market.widened(widening)).clear(supply, is_late)
+            self._fall_back(None)
+        return self.model.clear(supply, is_late, widening) if widening.corridors else self.clear(supply, is_late)
 
     def nodal(self, supply: SiteSupply, is_late: IsLate) -> Nodal:
         if self.route == REDUCED:
@@ -218,25 +226,23 @@ class ModelSource:
             hour = first_short_state(market, self._states)
             if hour is not None and (cause := why_none_in(self._coupling, self._variant, _around(hour))):
                 raise cause
-        if self.route == REDUCED and linkage is not None:
-            if not np.array_equal(self._states, np.arange(len(market.states))):
-                market = market.in_states(self._states)
-            market, linkage = shrunk(market, linkage, [site.bus for site in self._sites])
+        if self.route == REDUCED:
             try:
-                return ReducedModel(
-                    market,
-                    linkage,
-                    self._sites,
-                    partial(trace_margins, workers=self._session.workers),
-                    self._solver,
-                    self._corridors.names,
-                )
+                return self._reduced(market)
             except RuntimeError:  # SciPy raises this for a singular grid, which negative reactances can cause
                 self.route = WHOLE
         if self.route == WEEKS:
             hours = float(self._coupling.network.snapshot_weightings["stores"].median())
             return WeekModel(self._built or self._program(), hours, self._solver)
         return PypsaModel(self._built or self._program(), self._solver)
+
+    def _reduced(self, market: Market) -> ReducedModel:
+        assert self._coupling.linkage is not None
+        if not np.array_equal(self._states, np.arange(len(market.states))):
+            market = market.in_states(self._states)
+        market, linkage = shrunk(market, self._coupling.linkage, [site.bus for site in self._sites])
+        trace = partial(trace_margins, workers=self._session.workers)
+        return ReducedModel(market, linkage, self._sites, trace, self._solver, self._corridors.names)
 
     def _program(self) -> PypsaProgram:
         recipe = (self._coupling, self._variant, self._outcome_weights)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -22,9 +23,10 @@ from windint_plugin.inputs.pypsa.emissions import (
     per_hour,
     per_level,
 )
-from windint_plugin.problem.market import DISPATCH_TOTALS, is_renewable
+from windint_plugin.inputs.pypsa.sectors import bus_carriers, by_name, plant_outputs
+from windint_plugin.problem.market import DISPATCH_TOTALS, ELECTRICITY, is_renewable, shed_of
 from windint_plugin.problem.profile import Array
-from windint_plugin.solvers.linear_program import positions
+from windint_plugin.solvers.linear_program import LinearProgram, positions
 
 # The variables that are storage levels.
 LEVELS = {"StorageUnit": "StorageUnit-state_of_charge", "Store": "Store-e"}
@@ -113,6 +115,18 @@ class GridLimits:
         """As states by corridors, in the objective's units."""
         return -self.by_corridor(reduced + duals[self._rows] @ self._matrix)
 
+    def widened(self, program: LinearProgram, forward: Array, backward: Array, mw: float) -> LinearProgram:
+        """The program in which some corridors carry `mw` more forward, and some backward."""
+        more = []
+        for corridors in (backward, forward):
+            flows, of_columns = self._flows[:, np.isin(self.corridors, corridors)], np.zeros(len(program.cost))
+            of_columns[flows[flows >= 0]] = mw
+            of_rows = np.zeros(len(program.row_lower))
+            of_rows[self._rows] = abs(self._matrix) @ of_columns
+            more += [of_rows, of_columns]
+        lower = {"row_lower": program.row_lower - more[0], "lower": program.lower - more[1]}
+        return replace(program, **lower, row_upper=program.row_upper + more[2], upper=program.upper + more[3])
+
     def by_corridor(self, by_column: Array) -> Array:
         """The entries of the flows' columns, as states by corridors."""
         return by_column[self._flows] * (self._flows >= 0)
@@ -123,7 +137,7 @@ class GridLimits:
 
 
 class DispatchTotals:
-    """The `DISPATCH_TOTALS` of each state, from the values of the columns.
+    """The totals of each state, by their `names`, from the values of the columns. The prices of caps are left at 0.
 
     `cost` is by column and leaves out the sites' offers. It also covers the offer blocks added for quadratic costs;
     `source` has PyPSA's column for each such block.
@@ -132,6 +146,7 @@ class DispatchTotals:
     def __init__(
         self,
         columns: Columns,
+        names: Sequence[str],
         cost: Array,
         source: Array,
         sites: Sequence[str],
@@ -143,31 +158,37 @@ class DispatchTotals:
         weight, self._stage = _state_weights(columns.network)
         self._emissions = _Emissions(columns)
         # Each column counts towards the dispatch totals of its own state, at these factors.
-        factors = np.zeros((len(DISPATCH_TOTALS), len(cost)))
+        factors, self._width = np.zeros((len(names), len(cost))), len(names)
         np.divide(cost, weight[state], out=factors[0], where=(state >= 0) & (weight[state] > 0))
-        others = columns.names("Generator-p").difference([*sites, *shedding])
 
-        def put(total: str, variable: str, names: pd.Index, values: Array | float) -> None:
-            cols = columns.of(variable, names)
-            factors[DISPATCH_TOTALS.index(total), cols[cols >= 0]] = np.broadcast_to(values, cols.shape)[cols >= 0]
+        def put(total: str, component: str, assets: pd.Index, attribute: str) -> None:
+            if len(assets) and total in names:
+                cols = columns.of(f"{component}-p", assets)
+                factors[names.index(total), cols[cols >= 0]] += columns.values(component, attribute, assets)[cols >= 0]
 
-        if len(others):
-            sign, static = columns.values("Generator", "sign", others), columns.network.c["Generator"].static
-            put("generation_mw", "Generator-p", others, sign)
-            carriers = static["carrier"].groupby(level="name").first()[others]
-            put("renewable_mw", "Generator-p", others, sign * is_renewable(carriers))
-        if shedding:
-            put("shed_mw", "Generator-p", pd.Index(shedding), columns.values("Generator", "sign", pd.Index(shedding)))
+        network = columns.network
+        generators = by_name(network, "Generator").loc[columns.names("Generator-p").difference(sites)]
+        at_bus, sheds = generators["bus"].map(bus_carriers(network)), generators.index.isin(shedding)
+        is_plant = (at_bus == ELECTRICITY).to_numpy() & ~sheds
+        put("generation_mw", "Generator", generators.index[is_plant], "sign")
+        put("renewable_mw", "Generator", generators.index[is_plant & is_renewable(generators["carrier"])], "sign")
+        for efficiency, links in plant_outputs(network).items():
+            put("generation_mw", "Link", links.intersection(columns.names("Link-p")).difference(sites), efficiency)
+        for carrier in at_bus[sheds].unique():
+            put(shed_of(carrier), "Generator", generators.index[sheds & (at_bus == carrier)], "sign")
+        if sheds.any():
+            is_shed = np.isin(np.arange(len(columns.state)), columns.of("Generator-p", generators.index[sheds]))
+            factors[names.index("lost_load_cost")] = factors[0] * np.append(is_shed, is_shed[source])
         total, column = np.nonzero(factors * (state >= 0))
-        entries = (factors[total, column], (state[column] * len(DISPATCH_TOTALS) + total, column))
-        self._matrix = sparse.csr_array(entries, (count * len(DISPATCH_TOTALS), len(cost)))
+        entries = (factors[total, column], (state[column] * len(names) + total, column))
+        self._matrix = sparse.csr_array(entries, (count * len(names), len(cost)))
         self._lasting = np.flatnonzero((state < 0) & (cost != 0) & counts_investment)
         exists = _stages_of(columns, self._lasting, self._stage.max() + 1)
         self._per_hour = exists * cost[self._lasting] / np.maximum(np.bincount(self._stage, weight) @ exists, 1e-300)
 
     def read(self, values: Array) -> Array:
         """The totals by state. An investment's cost is spread evenly over the hours in which its asset exists."""
-        totals = (self._matrix @ values).reshape(-1, len(DISPATCH_TOTALS))
+        totals = (self._matrix @ values).reshape(-1, self._width)
         totals[:, DISPATCH_TOTALS.index("system_cost")] += (self._per_hour @ values[self._lasting])[self._stage]
         totals[:, DISPATCH_TOTALS.index("co2_t")] = self._emissions.read(values)
         return totals

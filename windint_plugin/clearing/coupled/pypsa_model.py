@@ -11,6 +11,7 @@ from windint_plugin.clearing.coupled.interface import Dispatch, SiteSupply
 from windint_plugin.clearing.coupled.nodal import Nodal
 from windint_plugin.clearing.coupled.pypsa_program import PypsaProgram
 from windint_plugin.problem.errors import NoOptimumError
+from windint_plugin.problem.market import Widening
 from windint_plugin.problem.profile import Array
 from windint_plugin.solvers.choice import Solver
 from windint_plugin.solvers.interface import Optimum
@@ -22,19 +23,26 @@ class PypsaModel:
         self._built, self._lp = built, solver.load_afresh(built.program)
         self._has_solved = False
 
-    def clear(self, supply: SiteSupply, is_late: IsLate) -> Dispatch:
-        return self._built.dispatch(*self._solve(supply, is_late), supply)
+    def clear(self, supply: SiteSupply, is_late: IsLate, widening: Widening | None = None) -> Dispatch:
+        try:
+            return self._built.dispatch(*self._solve(supply, is_late, widening), supply)
+        finally:
+            if widening:
+                self._lp.replace(self._built.program)
 
     def nodal(self, supply: SiteSupply, is_late: IsLate) -> Nodal:
         return self._built.nodal(*self._solve(supply, is_late), supply)
 
-    def _solve(self, supply: SiteSupply, is_late: IsLate) -> tuple[Optimum, Array, Array]:
+    def _solve(
+        self, supply: SiteSupply, is_late: IsLate, widening: Widening | None = None
+    ) -> tuple[Optimum, Array, Array]:
         """The optimum, the reduced costs, and the weights of the lines' columns."""
         built, lp, sites = self._built, self._lp, self._built.plants.all
         matrix, weights = built.program.matrix, built.weights
         if built.risk_rows.size:
             matrix = self._with_offers_in_rows(supply.price)
-            lp.replace(replace(built.program, matrix=matrix))
+        if built.risk_rows.size or widening:
+            lp.replace(replace(built.widened(widening) if widening else built.program, matrix=matrix))
         lower, upper, cost = built.site_columns(supply)
         lp.set_bounds(sites, lower, upper)
         lp.set_costs(sites, cost)

@@ -13,6 +13,7 @@ import pypsa
 
 from windint_plugin.clearing.coupled.interface import Dispatch, SiteSupply, binding
 from windint_plugin.clearing.coupled.nodal import Nodal, NodalReader
+from windint_plugin.clearing.coupled.pypsa_caps import CapPrices
 from windint_plugin.clearing.coupled.pypsa_columns import LEVELS, Columns, DispatchTotals, GridLimits, timeline_of
 from windint_plugin.clearing.coupled.pypsa_sites import SiteColumns
 from windint_plugin.clearing.coupled.secants import squares_of, timelines_with_blocks, with_secants
@@ -28,7 +29,7 @@ from windint_plugin.inputs.pypsa.variants import Variant, apply_variant, repeat_
 from windint_plugin.problem.connection import Sizes
 from windint_plugin.problem.coupling import Coupling
 from windint_plugin.problem.errors import InputError, some
-from windint_plugin.problem.market import Market, digest
+from windint_plugin.problem.market import Market, Widening, digest, price_of
 from windint_plugin.problem.profile import Array
 from windint_plugin.problem.solution import SiteSales
 from windint_plugin.readers.quiet import quiet_pypsa
@@ -49,7 +50,7 @@ _DEPENDS = (
 class Corridors(NamedTuple):
     """The corridors' `names`, in the order in which a dispatch numbers them.
 
-    `market` and the sites' `buses` are needed for the shift factors.
+    `market` and the sites' `buses` are needed for the shift factors. The market also names a dispatch's totals.
     """
 
     names: pd.Index
@@ -109,6 +110,7 @@ class PypsaProgram:
             self.users_limits = UsersLimits(
                 edits.users_constraints(network), columns, with_all_rows, matrices, kept, self.plants.carrying
             )
+            self._caps = CapPrices(columns, with_all_rows, matrices, kept)
             self._nodal = NodalReader(columns, matrices.clabels, with_all_rows.matrix, kept)
             del with_all_rows
             square, curves = squares_of(program, matrices.Q, columns)
@@ -117,7 +119,13 @@ class PypsaProgram:
             generators = [name for site_names in names for name in site_names.generators]
             shedding += coupling.shedding
             self._totals = DispatchTotals(
-                columns, cost, source, generators, shedding, counts_investment=coupling.expands
+                columns,
+                corridors.market.total_names,
+                cost,
+                source,
+                generators,
+                shedding,
+                counts_investment=coupling.expands,
             )
             self._limits = GridLimits(columns, corridors.names, program.matrix, matrices.clabels[kept])
             self.timelines, self.is_level = None, np.zeros(len(cost), bool)
@@ -171,6 +179,10 @@ class PypsaProgram:
     def digest(self) -> str:
         return digest(self.program.digest, self.weights)
 
+    def widened(self, widening: Widening) -> LinearProgram:
+        forward, backward = (self._corridors.names.get_indexer(names) for names in widening[:2])
+        return self._limits.widened(self.program, forward, backward, widening.mw)
+
     def site_columns(self, supply: SiteSupply) -> tuple[Array, Array, Array]:
         """The lower bounds, upper bounds and costs of all the sites' columns under a plan."""
         upper, cost = self.plants.upper_and_costs(supply, self.weights)
@@ -189,13 +201,16 @@ class PypsaProgram:
             supply, optimum.values, reduced, weights, is_constrained=self._has_extra
         )
         per_mwh, constraints = weights[0] / supply.kept[0], None
+        totals = self._totals.read(optimum.values)
+        for cap, cap_price in self._caps.read(optimum, reduced, per_mwh):
+            totals[:, self._corridors.market.total_names.index(price_of(cap))] += cap_price
         if self.users_limits.names:
             factors = self._corridors.shift_factors()
             constraints, reduced = self.users_limits.read(optimum, reduced, per_mwh, self._limits, factors)
         reduced = reduced.copy()
         reduced[self._nodal.fixed_by_a_balance] = 0  # That is a nodal price, and no sign of a full line.
         shadow = binding(self._limits.shadow(reduced, optimum.duals), per_mwh, self._limits.corridors)
-        return Dispatch.of(supply, flow, price, self._totals.read(optimum.values), shadow, operations, constraints)
+        return Dispatch.of(supply, flow, price, totals, shadow, operations, constraints)
 
     def nodal(self, optimum: Optimum, reduced: Array, weights: Array, supply: SiteSupply) -> Nodal:
         """From the same arguments as `dispatch`."""

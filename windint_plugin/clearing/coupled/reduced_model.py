@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from windint_plugin.clearing.coupled.battery import BatteryPlant
-from windint_plugin.clearing.coupled.interface import Dispatch, SiteSupply, TraceMargins, binding
+from windint_plugin.clearing.coupled.interface import Dispatch, SiteSupply, TraceMargins, binding, price_of_room
 from windint_plugin.clearing.coupled.nodal import Nodal
 from windint_plugin.clearing.coupled.start import start_of
 from windint_plugin.clearing.coupled.whole_model import WholeModel
@@ -22,7 +22,7 @@ from windint_plugin.clearing.coupled.working_set import WorkingSet
 from windint_plugin.inputs.pypsa.remote_site import RemoteSite
 from windint_plugin.problem.errors import SolverError
 from windint_plugin.problem.linkage import Linkage
-from windint_plugin.problem.market import DISPATCH_TOTALS, Market
+from windint_plugin.problem.market import DISPATCH_TOTALS, Market, price_of
 from windint_plugin.problem.memory import check_memory
 from windint_plugin.problem.profile import Array
 from windint_plugin.solvers.choice import Solver
@@ -138,10 +138,23 @@ class ReducedModel:
             )
         )
         totals[:, DISPATCH_TOTALS.index("co2_t")] += np.divide(emitted, hours, out=0 * hours, where=hours > 0)
+        self._put_cap_prices(totals, duals, reduced)
         of_lines = duals[: whole.grid_row_count].reshape(whole.grid_lower.shape)[:, whole.island_count :]
         shadow = binding(-np.hstack([of_lines, reduced[:, self._market.link_offers]]), whole.weight, self._corridors)
         behind = {site: np.array(battery.read(self._lp.optimum, supply)) for site, battery in self._batteries.items()}
         return Dispatch.of(supply, x[:, whole.sites].T.clip(0, upper_mw), price, totals, shadow, behind)
+
+    def _put_cap_prices(self, totals: Array, duals: Array, reduced: Array) -> None:
+        whole, linking, names = self._whole, self._whole.linking, self._market.total_names
+        of_budgets = duals[whole.grid_row_count :][linking.first_budget : linking.first_ramp] / linking.budget_units
+        prices = [(budget.cap, abs(dual)) for budget, dual in zip(self._linkage.budgets, of_budgets, strict=True)]
+        levels = reduced[:, reduced.shape[1] - linking.cost.shape[1] :].T
+        prices += [
+            (cap, price_of_room(level)) for cap, level in zip(self._linkage.reservoirs.cap, levels, strict=False) if cap
+        ]
+        for cap, price in prices:
+            if cap:
+                totals[:, names.index(price_of(cap))] += price / whole.cost_factor
 
     def nodal(self, supply: SiteSupply, is_late: IsLate) -> Nodal:
         self.clear(supply, is_late)

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import fields, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -30,7 +31,8 @@ def shrunk(market: Market, linkage: Linkage, site_buses: Sequence[str]) -> tuple
     reservoirs, has_level = _some_reservoirs(reservoirs, is_kept)
     market = replace(
         market,
-        buses=tuple(name for name, stays in zip(market.buses, is_used, strict=True) if stays),
+        buses=tuple(compress(market.buses, is_used)),
+        bus_carriers=tuple(compress(market.bus_carriers, is_used)),
         demand_mw=market.demand_mw.items(is_used),
         links=tuple(name for name, at in zip(market.links, market.link_offers, strict=True) if is_kept[at]),
         ratings=None,
@@ -100,11 +102,13 @@ def _some_offers(offers: Offers, is_kept: Array) -> Offers:
         is_pinned=offers.is_pinned[kept],
         sheds=offers.sheds[kept],
         carrier=tuple(offers.carrier[at] for at in kept),
+        bus_carrier=tuple(offers.bus_carrier[at] for at in kept),
         port_offer=kept.searchsorted(offers.port_offer[ports]),
         port_bus=offers.port_bus[ports],
         port_gain=offers.port_gain.items(ports),
         **{
-            name: getattr(offers, name).items(kept) for name in ("min_mw", "max_mw", "price", "co2_t_per_mwh", "square")
+            name: getattr(offers, name).items(kept)
+            for name in ("min_mw", "max_mw", "price", "co2_t_per_mwh", "square", "generates")
         },
     )
 

@@ -58,7 +58,7 @@ class UsersLimits:
         count, width = len(weights), len(self._state)
         found, reduced = np.zeros((len(self.names), 1 + len(self._site_columns), count)), reduced.copy()
         for table, rows, part in zip(found, self._rows, self._parts, strict=True):
-            duals = self._duals(self._place[rows], part, optimum, reduced[:width])
+            duals = duals_of(self._place[rows], part, optimum, reduced[:width])
             reduced[:width] -= (duals * (self._place[rows] < 0)) @ part.matrix
             dearer = -duals @ part.matrix  # by how much the constraint makes each column dearer
             table[0] = np.abs(duals) @ self._shares_of_states(part.matrix, count)
@@ -72,17 +72,20 @@ class UsersLimits:
         found = np.divide(found, weights, out=np.zeros(found.shape), where=weights > 0)
         return found * (found[:, :1] > 10 * _NOISE), reduced
 
-    @staticmethod
-    def _duals(places: Array, part: LinearProgram, optimum: Optimum, reduced: Array) -> Array:
-        """A row that became a bound has its column's reduced cost as its dual, while that bound is met."""
-        value = part.matrix @ optimum.values[: len(reduced)]
-        squares = part.matrix.power(2).sum(axis=1)
-        as_bound = np.divide(part.matrix @ reduced, squares, out=np.zeros(len(value)), where=squares > 0)
-        is_met = np.isclose(value, np.where(as_bound < 0, part.row_upper, part.row_lower), rtol=1e-9, atol=_NOISE)
-        return np.where(places >= 0, optimum.duals[places], as_bound * is_met)
-
     def _shares_of_states(self, matrix: sparse.csr_array, count: int) -> sparse.csr_array:
         """As rows by states. A row that sums over several snapshots is spread over them."""
         entries = matrix.tocoo()
         row, state = (index[self._state[entries.col] >= 0] for index in (entries.row, self._state[entries.col]))
         return sparse.csr_array((1 / np.bincount(row)[row], (row, state)), (matrix.shape[0], count))
+
+
+def duals_of(places: Array, part: LinearProgram, optimum: Optimum, reduced: Array) -> Array:
+    """The duals of the rows of `part`, which stand at these `places` of the LP, or at -1 if they became bounds.
+
+    Such a row has its column's reduced cost as its dual, while that bound is met.
+    """
+    value = part.matrix @ optimum.values[: len(reduced)]
+    squares = part.matrix.power(2).sum(axis=1)
+    as_bound = np.divide(part.matrix @ reduced, squares, out=np.zeros(len(value)), where=squares > 0)
+    is_met = np.isclose(value, np.where(as_bound < 0, part.row_upper, part.row_lower), rtol=1e-9, atol=_NOISE)
+    return np.where(places >= 0, optimum.duals[places], as_bound * is_met)

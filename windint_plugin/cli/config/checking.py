@@ -9,7 +9,7 @@ from typing import Any
 from omegaconf import DictConfig, OmegaConf
 
 from windint_plugin.cli.config.schema import FILES, KEYS, SECTIONS, Key, key_of
-from windint_plugin.problem.errors import InputError, refuse, suggestion
+from windint_plugin.problem.errors import InputError, counted, refuse, suggestion
 from windint_plugin.problem.limits import Range, refuse_credentials
 from windint_plugin.problem.priced_by import is_priced
 
@@ -82,11 +82,31 @@ def check(config: Configuration, swept: Collection[str] = ()) -> None:
     refuse(faults, "The configuration")
 
 
+def _listed(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]
+
+
+def paths_in(section: Configuration) -> list[str]:
+    """The files that a section's `path` names: none, one or several."""
+    return [] if section["path"] is None else _listed(section["path"])
+
+
+def file_names(path: str | list[str]) -> str:
+    """A `path` without its folders, to name a run by."""
+    return " + ".join(Path(file).name for file in _listed(path))
+
+
 def _out_of_range(path: str, value: Any, key: Key) -> list[str]:
+    is_by_name = isinstance(value, dict) and (path.endswith("lost_load") or all(str(k).isdecimal() for k in value))
+    if key.may_be_list and key.allowed and value and is_by_name:  # It is by carrier, or by year.
+        return [fault for name, entry in value.items() for fault in _out_of_range(f"{path}.{name}", entry, key)]
+    if key.is_text and key.may_be_list and not (value and all(isinstance(entry, str) for entry in _listed(value))):
+        return [f"{path} is {value!r}; expected a path, or a list of paths."]
     if isinstance(key.allowed, Range):
         try:
-            for entry in value if key.may_be_list and isinstance(value, list) else [value]:
-                key.allowed.check(path, entry)
+            for entry in _listed(value) if key.may_be_list else [value]:
+                if entry is not None or path != "network.years":
+                    key.allowed.check(path, entry)
         except InputError as error:
             return [str(error)]
     elif key.is_mapping and not isinstance(value, dict):
@@ -103,6 +123,11 @@ def _incomplete(config: Configuration) -> Iterator[tuple[str, str]]:
     if network["kind"] == "file":
         if network["path"] is None:
             yield "network network.path", "network=file needs network.path."
+        elif network["years"] is not None and len(years := _listed(network["years"])) != len(
+            files := paths_in(network)
+        ):
+            counts = f"{counted(len(years), 'year')} for {counted(len(files), 'file')}"
+            yield "network.years network.path", f"network.years has {counts}. Give one each, as in network.path=[a,b]."
         has_buses = is_ranking(config) or scenarios["kind"] == "generator"
         if config["site"]["bus"] is None and not (has_buses or (sites and all(s.get("bus") for s in sites.values()))):
             yield ("network site.bus", "network=file needs site.bus, the name of the bus to which the line leads.")
@@ -172,7 +197,8 @@ def make_paths_absolute(config: Configuration, folder: Path) -> None:
     """Make the paths absolute, so that the saved configuration can be run from any folder."""
     scenarios = config["scenarios"]
     for group in (*INPUT_FILES, "cache"):
-        if config[group]["path"] is not None and "://" not in config[group]["path"]:
-            config[group]["path"] = str(folder / Path(config[group]["path"]).expanduser())
+        paths = [path if "://" in path else str(folder / Path(path).expanduser()) for path in paths_in(config[group])]
+        if paths:
+            config[group]["path"] = paths if isinstance(config[group]["path"], list) else paths[0]
     if scenarios["turbine"] and (folder / scenarios["turbine"]).is_file():
         scenarios["turbine"] = str(folder / scenarios["turbine"])

@@ -20,10 +20,10 @@ _TOKEN = re.compile(rf"\s*([\[\]{{}},]|{_QUOTED}|(?:\$\{{[^}}]*\}}|\\.|[^\[\]{{}
 _FIELD = re.compile(rf"\s*({_QUOTED}|[^\[\]{{}},:]+?)\s*:")
 _FOLDERS = ("hydra.run.dir", "hydra.sweep.dir", "hydra.sweep.subdir")
 _OPEN_KEY = r"sites\.[^.]+|periods\.offer_scale\..+|(network\.optimize_|method\.solver_|solar\.)options\..+"
-_OPEN_KEY += r"|costs\.exchange_rates\..+"
+_OPEN_KEY += r"|costs\.exchange_rates\..+|network\.value_of_lost_load\..+"
 _MAPPINGS = (
     *("sites", "network.optimize_options", "method.solver_options", "periods.offer_scale."),
-    *("solar.options", "costs.exchange_rates"),
+    *("solar.options", "costs.exchange_rates", "network.value_of_lost_load."),
 )
 
 
@@ -87,7 +87,7 @@ def spelled(key: str) -> str:
 def prepared_value(path: str, value: str, *, sweeps: bool) -> str:
     """The value as Hydra must get it. Names are quoted, so that 007 stays 007 and no character in them is syntax."""
     key = key_of(path)
-    if key is None or not key.is_text:
+    if key is None or not key.is_text or (key.may_be_list and re.fullmatch(r"\s*\[.*\]\s*", value)):
         return value if _SWEEP_FUNCTION.fullmatch(value) else _with_names_quoted(path, value)
     if path == "tracking.uri":
         return _quoted(secrets.stowed(unquoted(value)), interpolates=True)

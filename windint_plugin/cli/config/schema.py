@@ -32,7 +32,8 @@ class Key(NamedTuple):
     """The description of one configuration key.
 
     `allowed` is a range or the possible words. `kinds` are the options of its group to which the key applies. A key
-    that `is_text` takes one name or path, and one that `has_names` takes a name or a list of them.
+    that `is_text` takes one name or path, or a list of paths if it `may_be_list`. One that `has_names` takes a name or
+    a list of them.
     """
 
     meaning: str
@@ -51,6 +52,10 @@ def key(default: Any, meaning: str, allowed: Any = None, **more: Any) -> Any:
 
 def text(default: str | None, meaning: str, *kinds: str) -> Any:
     return key(default, meaning, kinds=kinds, is_text=True)
+
+
+def _paths(meaning: str, *kinds: str) -> Any:
+    return key(None, meaning, kinds=kinds, is_text=True, may_be_list=True)
 
 
 def _key_of_keyword(group: type, name: str) -> tuple[Any, Any]:
@@ -97,7 +102,14 @@ def _weibull(meaning: str, allowed: Any, **more: Any) -> Any:
 @section("network")
 class Network:
     kind: str = _kind("two_bus", "three_bus", "ieee_rts", "year", "file")
-    path: str | None = text(None, "A PyPSA file or CSV folder, or a MATPOWER case", "file")
+    path: Any = _paths("A PyPSA file or CSV folder, or a MATPOWER case; a list of them is a pathway", "file")
+    years: Any = key(
+        None,
+        "A pathway's year for each file; null takes it from `meta`",
+        limits.YEAR,
+        may_be_list=True,
+        kinds=("file",),
+    )
     sha256: str | None = text(None, "If set, the hash that the file must have", "file")
     encoding: str | None = text(None, "The encoding of CSV files that are not UTF-8", "file")
     co2_cap: bool | None = key(None, "Switch on the bundled year's CO2 cap", kinds=("year",))
@@ -124,7 +136,7 @@ class Scenarios:
     correlation: float | None = _weibull("Between wind and demand", limits.CORRELATION)
     turbine: str | None = text(None, "`N80/2500`, a windpowerlib type, or a power curve's file", "weibull", *FILES)
     turbine_count: int | None = key(None, "Turbines in the farm", limits.COUNT, kinds=("weibull", *FILES))
-    path: str | None = text(None, "A text table, an xlsx workbook or a netCDF file", *FILES)
+    path: Any = _paths("A text table, an xlsx workbook or a netCDF file; or a list with one per period", *FILES)
     sha256: str | None = text(None, "If set, the hash that the file must have", *FILES)
     column: str | None = text(None, "The wind's column", *FILES)
     column_number: int | None = key(None, "The wind's column by its place, from 1", limits.COUNT, kinds=FILES)
@@ -196,8 +208,8 @@ class Costs:
 
 @dataclass
 class CostBenefit:
-    co2_price: float | None = key(None, "What a tonne of CO2 costs society", limits.NOT_NEGATIVE)
-    market_co2_price: float | None = key(None, "The part of that which is in the offers", limits.NOT_NEGATIVE)
+    co2_price: Any = key(None, "What a tonne of CO2 costs society", limits.NOT_NEGATIVE, may_be_list=True)
+    market_co2_price: Any = key(None, "The part of that which is in the offers", limits.NOT_NEGATIVE, may_be_list=True)
     discount_rate: float | None = key(None, "The test's rate; null is the line's, or else 0.04", limits.SHARE)
     years: float | None = key(None, "Its horizon; null is the line's life, or else 25", limits.POSITIVE)
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from windint_plugin.cli.runs.outcomes import Outcomes
 from windint_plugin.outputs.headings import in_words
-from windint_plugin.problem.errors import counted
+from windint_plugin.problem.errors import counted, listed
 
 _DISTANCE = "investment.length_km"
 # Lines that deliver within this share of the most power count as equal, and the cheapest per MWh wins.
@@ -46,8 +46,7 @@ def _not_solved(outcomes: Outcomes) -> str:
         "did not finish": counts["unfinished"],
     }
     told = [f"{count:,} {what}" for what, count in parts.items() if count]
-    listed = " and ".join(filter(None, [", ".join(told[:-1]), *told[-1:]]))
-    return f"Of {counted(outcomes.sweep.planned, 'run')}, {listed}."
+    return f"Of {counted(outcomes.sweep.planned, 'run')}, {listed(told)}."
 
 
 def _by_distance(outcomes: Outcomes, paying: pd.DataFrame) -> list[str]:

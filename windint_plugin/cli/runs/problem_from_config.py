@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import inspect
 import json
 import math
@@ -16,22 +17,26 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from windint_plugin.cli.config.checking import Configuration
+from windint_plugin.cli.config.checking import Configuration, paths_in
 from windint_plugin.cli.config.schema import FILES, keywords_in
 from windint_plugin.cli.run_folder import sha256
 from windint_plugin.inputs.assembly import assemble
+from windint_plugin.inputs.by_period import as_list
 from windint_plugin.inputs.call_keywords import GridKeywords
 from windint_plugin.inputs.examples.catalogue import example_network, example_scenarios
 from windint_plugin.inputs.examples.year import FARM_MW
 from windint_plugin.inputs.keywords import Site, Terms
-from windint_plugin.inputs.pypsa.generator_profiles import generator_wind, generators_with_profile
+from windint_plugin.inputs.pypsa.generator_profiles import generator_winds, generators_with_profile
 from windint_plugin.inputs.pypsa.grid import Grid, GridOptions
-from windint_plugin.inputs.pypsa.reading import read_grid
+from windint_plugin.inputs.pypsa.horizons import networks_in
+from windint_plugin.inputs.pypsa.pathway import read_networks
+from windint_plugin.inputs.pypsa.stored_solve import horizon_year
 from windint_plugin.inputs.scenarios.layout import OF_THE_SUN
 from windint_plugin.inputs.scenarios.weibull import weibull_scenarios
 from windint_plugin.inputs.technology import prices_the_farm
+from windint_plugin.inputs.value_types import Networks
 from windint_plugin.methods.choice import hourly_only
-from windint_plugin.problem.errors import InputError, refuse, suggestion
+from windint_plugin.problem.errors import InputError, in_horizon, refuse, suggestion
 from windint_plugin.problem.limits import POSITIVE
 from windint_plugin.problem.priced_by import PRICED_BY, is_priced
 from windint_plugin.problem.problem import Problem
@@ -43,18 +48,18 @@ from windint_plugin.readers.wind.reading import read_wind
 _SOLAR_OPTIONS = tuple(inspect.signature(read_solar).parameters)[1:]
 
 
-def network_and_grid(values: Configuration) -> tuple[pypsa.Network, Grid]:
+def network_and_grid(values: Configuration) -> tuple[Networks, Grid]:
     _pin(values, "network")
     asks_hourly = hourly_only(values["method"]["kind"], values["method"]["rates"])
     return _network_and_grid(json.dumps(values["network"]), asks_hourly)
 
 
-def problem_of(values: Configuration, network: pypsa.Network, grid: Grid) -> Problem:
+def problem_of(values: Configuration, network: Networks, grid: Grid) -> Problem:
     sites = sites_of(values, network)
     try:
         problem = assemble(grid, sites, terms_of(values))
     except InputError as error:
-        if str(error).startswith(OF_THE_SUN):
+        if OF_THE_SUN in str(error):
             raise InputError(_with_solar_keys(str(error))) from None
         raise
     scenarios = values["scenarios"]
@@ -73,27 +78,52 @@ def _pin(values: Configuration, group: str) -> None:
     A missing file is left for its reader to report.
     """
     section = values[group]
-    if section["path"] is not None and Path(section["path"]).exists():
-        found = sha256(Path(section["path"]))
+    if (paths := list(map(Path, paths_in(section)))) and all(path.exists() for path in paths):
+        hashes = list(map(sha256, paths))
+        found = hashes[0] if len(hashes) == 1 else hashlib.sha256(" ".join(hashes).encode()).hexdigest()
         if section["sha256"] not in (None, found):
-            raise InputError(
-                f"'{section['path']}' is not the file that {group}.sha256 names. To use it, set {group}.sha256=null."
-            )
+            what, them = ("is not the file", "it") if len(paths) == 1 else ("are not the files", "them")
+            names = ", ".join(f"'{path}'" for path in paths)
+            raise InputError(f"{names} {what} that {group}.sha256 names. To use {them}, set {group}.sha256=null.")
         section["sha256"] = found
 
 
 @lru_cache(2)
-def _network_and_grid(settings: str, asks_hourly: str | None) -> tuple[pypsa.Network, Grid]:
+def _network_and_grid(settings: str, asks_hourly: str | None) -> tuple[Networks, Grid]:
     section = json.loads(settings)
+    is_pathway = isinstance(section["path"], list) or section["years"] is not None
+    network = _pathway(section) if is_pathway else _network(section, section["path"])
+    options = keywords_in({"network": section}, GridKeywords)
+    return network, read_networks(network, GridOptions(**options), asks_hourly)
+
+
+def _network(section: dict[str, Any], path: str) -> pypsa.Network:
     network = (
-        read_network(section["path"], encoding=section.get("encoding"))
+        read_network(path, encoding=section.get("encoding"))
         if section["kind"] == "file"
         else example_network(section["kind"], co2_cap=bool(section["co2_cap"]))
     )
     if section["line_mw"] is not None:
         _resize(network, section["line"], section["line_mw"])
-    options = keywords_in({"network": section}, GridKeywords)
-    return network, read_grid(network, GridOptions(**options), asks_hourly)
+    return network
+
+
+def _pathway(section: dict[str, Any]) -> dict[int, pypsa.Network]:
+    """The files' networks by year, in the order of the files."""
+    paths, networks, files = paths_in(section), dict[int, pypsa.Network](), dict[int, str]()
+    years = [None] * len(paths) if section["years"] is None else as_list(section["years"])
+    for number, (path, given) in enumerate(zip(paths, years, strict=True), 1):
+        with in_horizon(given or f"{number} of {len(paths)}"):
+            network = _network(section, path)
+            if (year := given or horizon_year(network)) is None:
+                raise InputError(f"'{path}' does not tell its year in its meta. Give each file's in network.years.")
+        if year in files:
+            raise InputError(
+                f"The horizon {year} is given twice: by '{files[year]}' and by '{path}'. A pathway has one network "
+                "for each year. If their years differ, set network.years."
+            )
+        networks[int(year)], files[year] = network, path
+    return networks
 
 
 def _resize(network: pypsa.Network, name: str, capacity_mw: float) -> None:
@@ -109,7 +139,7 @@ def _resize(network: pypsa.Network, name: str, capacity_mw: float) -> None:
     raise InputError(f"network.line '{name}' is no line or link. {suggestion(name, known) if known else ''}")
 
 
-@lru_cache(2)
+@lru_cache(8)
 def _wind(settings: str, columns: tuple[str, ...], _curve_hash: str | None) -> pd.DataFrame:
     given = {name: value for name, value in json.loads(settings).items() if value is not None}
     kind = given.pop("kind")
@@ -201,7 +231,7 @@ def _has_size(asset: dict[str, Any]) -> bool:
     return asset["mw"] is not None or asset["max_mw"] is not None
 
 
-def sites_of(values: Configuration, network: pypsa.Network) -> list[Site]:
+def sites_of(values: Configuration, network: Networks) -> list[Site]:
     shared = site_settings(values)
     entries = {
         name: {key: value for key, value in entry.items() if value is not None}
@@ -216,13 +246,17 @@ def sites_of(values: Configuration, network: pypsa.Network) -> list[Site]:
     columns = tuple(name for name in dict.fromkeys(site_columns) if name not in (None, scenarios["column"]))
     curve = Path(scenarios["turbine"] or "")
     if scenarios["kind"] == "generator":
-        profile = generator_wind(network, scenarios["generator"], scenarios["farm_mw"])
-        table = profile.to_frame()
-        shape, whose = Shape.of(profile.to_numpy(), profile.index), f"'{scenarios['generator']}'"
-        table.attrs["warnings"] = wind_warnings(shape, scenarios["farm_mw"], whose)
-        shared["bus"] = shared["bus"] or generators_with_profile(network)["bus"][scenarios["generator"]]
+        networks, name, tables = networks_in(network), scenarios["generator"], []
+        for profile in generator_winds(networks, name, scenarios["farm_mw"]):
+            tables.append(table := profile.to_frame())
+            shape = Shape.of(profile.to_numpy(), profile.index)
+            table.attrs["warnings"] = wind_warnings(shape, scenarios["farm_mw"], f"'{name}'")
+        shared["bus"] = shared["bus"] or generators_with_profile(*networks)["bus"][name]
     else:
-        table = _wind(json.dumps(scenarios), columns, sha256(curve) if curve.is_file() else None)
+        of_curve = sha256(curve) if curve.is_file() else None
+        tables = [
+            _wind(json.dumps({**scenarios, "path": path}), columns, of_curve) for path in as_list(scenarios["path"])
+        ]
     farm_mw = FARM_MW if scenarios["kind"] == "year" else scenarios["farm_mw"]
     has_farm_cost = prices_the_farm(Site(**shared, wind=0))
     sites = []
@@ -230,13 +264,15 @@ def sites_of(values: Configuration, network: pypsa.Network) -> list[Site]:
         inherited = {key: None if key in PRICED_BY and is_priced(entry) else v for key, v in shared.items()}
         if is_priced(entry) and not entry.keys() & {"overnight_cost_per_mw_km", "technology"}:
             inherited |= dict.fromkeys(("length_km", "discount_rate", "years"))
-        wind = _wind_of_site(table, columns, name, entry)
+        winds = [_wind_of_site(table, columns, name, entry) for table in tables]
         site_keywords = {key: value for key, value in entry.items() if key not in ("wind_mw", "column", "wind_scale")}
         if "solar" in site_keywords:
             site_keywords["solar"] = _solar(values, site_keywords["solar"])
         if has_farm_cost and shared["max_farm_mw"] is None and farm_mw and "wind_mw" not in entry:
             site_keywords["max_farm_mw"] = farm_mw * entry.get("wind_scale", 1)
-        sites.append(Site(**{**inherited, **site_keywords, "name": name, "wind": wind}))
+        sites.append(
+            Site(**{**inherited, **site_keywords, "name": name, "wind": winds if len(winds) > 1 else winds[0]})
+        )
     return sites
 
 

@@ -6,8 +6,6 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-import pypsa
-
 from windint_plugin.api.candidates import at_buses, at_generators, rank_all
 from windint_plugin.cli.config.checking import Configuration
 from windint_plugin.cli.config.spelling import with_config_keys
@@ -19,6 +17,7 @@ from windint_plugin.cli.runs.problem_from_config import (
 )
 from windint_plugin.inputs.keywords import Site
 from windint_plugin.inputs.pypsa.grid import Grid
+from windint_plugin.inputs.value_types import Networks
 from windint_plugin.methods.settings import Settings
 from windint_plugin.outputs.ranking import Ranking
 from windint_plugin.outputs.record import Record
@@ -30,7 +29,7 @@ from windint_plugin.problem.errors import InputError
 _ROWS_SHOWN = 30
 
 
-def rank(values: Configuration, network: pypsa.Network, grid: Grid, method: str, settings: Settings) -> Ranking:
+def rank(values: Configuration, network: Networks, grid: Grid, method: str, settings: Settings) -> Ranking:
     candidates = values["candidates"]
     if values["scenarios"]["kind"] != "weibull" and values["scenarios"]["count"] is not None:
         raise InputError("A ranking takes all scenarios. Unset scenarios.count.")

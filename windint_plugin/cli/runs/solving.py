@@ -9,7 +9,7 @@ from pathlib import Path
 from windint_plugin.api.solving import run, solving
 from windint_plugin.clearing.hourly.store import CurveStore
 from windint_plugin.cli import signals
-from windint_plugin.cli.config.checking import Configuration, is_ranking
+from windint_plugin.cli.config.checking import Configuration, file_names, is_ranking
 from windint_plugin.cli.config.schema import keywords_in
 from windint_plugin.cli.config.spelling import in_config_keys, with_config_keys
 from windint_plugin.cli.run_folder import REPORT_FILE, VERIFICATION_FILE, RunWriter, read_json
@@ -110,4 +110,4 @@ def _store(path: str | None, max_mb: float, _command: Path) -> CurveStore:
 
 
 def _named(group: Configuration) -> str:
-    return f"'{Path(group['path']).name if group['path'] else group['kind']}'"
+    return f"'{file_names(group['path']) if group['path'] else group['kind']}'"

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import json
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from statistics import fmean
 from typing import Any
 
-from windint_plugin.cli.config.checking import Configuration, leaves
+from windint_plugin.cli.config.checking import Configuration, file_names, leaves
 
 _TOTALS = (
     *("capacity_mw", "integrated_wind_mw", "spilled_wind_mw", "spilled_line_full_mw", "spilled_not_taken_mw"),
@@ -79,6 +78,7 @@ def tags_of(record: dict[str, Any]) -> dict[str, str]:
     tags = {name: record[name] for name in ("status", "market", "method", "currency")}
     tags["upgrades"] = ", ".join(f"{upgrade['branch']} +{upgrade['mw']:g} MW" for upgrade in record["upgrades"])
     tags["bottleneck"] = next((bottleneck["branch"] for bottleneck in record["bottlenecks"] or ()), "")
+    tags["horizons"] = ", ".join(str(horizon["year"]) for horizon in record["origin"]["horizons"])
     if len(record["sites"]) > 1:
         tags["plan"] = "; ".join(_plan_of(site, record["currency"]) for site in record["sites"])
     return {name: value[:_LONGEST_TAG] for name, value in tags.items() if value}
@@ -108,7 +108,8 @@ def param_name(config: Mapping[str, Any], path: str) -> str:
     for number, name in enumerate(config["sites"], 1):
         if path.startswith(f"sites.{name}."):
             return f"sites.{number}.{path.rpartition('.')[2]}"
-    return "periods.offer_scale" if path.startswith("periods.offer_scale") else path.removesuffix(".kind")
+    by_carrier = ("periods.offer_scale", "network.value_of_lost_load")
+    return next((name for name in by_carrier if path.startswith(name)), path.removesuffix(".kind"))
 
 
 def shown(value: Any) -> str:
@@ -137,12 +138,12 @@ def single_run_name(about: Mapping[str, Any], earlier: Sequence[str]) -> str:
     if "name" in given and config["name"]:
         return str(config["name"])
     inputs = {
-        group: Path(config[group]["path"]).name if config[group]["path"] else config[group]["kind"]
+        group: file_names(config[group]["path"]) if config[group]["path"] else config[group]["kind"]
         for group in ("network", "scenarios")
     }
     inputs |= {"site.bus": f"bus {config['site']['bus']}"} if config["site"]["bus"] is not None else {}
     parts = [
-        run_name({key: Path(value).name if key.endswith(".path") and value else value})
+        run_name({key: file_names(value) if key.endswith(".path") and value else value})
         for key, value in given.items()
         if key.removesuffix(".path") not in inputs
     ]

@@ -1,6 +1,11 @@
-"""Global constraints that `n.optimize()` leaves to its user. We enforce PyPSA-Eur's cap on the atmosphere."""
+"""The stores in which a sector-coupled network collects its CO2, and PyPSA-Eur's cap on them.
+
+`n.optimize()` leaves that type of global constraint to its user, as it does any type that it does not know.
+"""
 
 from __future__ import annotations
+
+from collections import defaultdict
 
 import numpy as np
 import pandas as pd
@@ -8,9 +13,45 @@ import pypsa
 
 from windint_plugin.inputs.pypsa import edits
 from windint_plugin.inputs.pypsa.coupling import CAPS
+from windint_plugin.inputs.pypsa.sectors import by_name, emission_stores
 from windint_plugin.problem.errors import some
 
 ATMOSPHERE = "co2_atmosphere"
+_COSTS = ["capital_cost", "overnight_cost", "fom_cost"]
+
+
+def open_atmosphere(network: pypsa.Network) -> None:
+    """Give each store of emissions that may grow at no cost its largest size.
+
+    Its solved size is arbitrary, and to hold it at that size would cap the emissions.
+    """
+    stores = network.c["Store"].static
+    if not stores["e_nom_extendable"].any():
+        return
+    is_free = stores["e_nom_extendable"] & ~stores[_COSTS].fillna(0).any(axis=1)
+    is_capped = stores.index.isin([store for _, store, _ in _capped_stores(network)])
+    is_free &= is_capped | stores.index.get_level_values("name").isin(emission_stores(network).index)
+    stores.loc[is_free, "e_nom"], stores.loc[is_free, "e_nom_extendable"] = stores["e_nom_max"][is_free], False
+
+
+def caps_on_stores(network: pypsa.Network) -> dict[str, str]:
+    """By store: the name of the cap on its level. A store of emissions whose size is limited is a cap itself."""
+    stores = by_name(network, "Store")
+    found = {name: name for name in emission_stores(network).index if np.isfinite(stores["e_nom"][name])}
+    by_store = defaultdict[str, list[str]](list)
+    for cap, store, _ in _capped_stores(network):
+        names = [str(key[-1] if isinstance(key, tuple) else key) for key in (store, cap)]
+        by_store[names[0]].append(names[1])
+    return found | {store: " and ".join(dict.fromkeys(caps)) for store, caps in by_store.items()}
+
+
+def left_to_workflow(network: pypsa.Network) -> list[str]:
+    """A note on the caps that we enforce and `n.optimize()` does not, if there are any."""
+    names = dict.fromkeys(cap[-1] if isinstance(cap, tuple) else cap for cap, _, _ in _capped_stores(network))
+    return [
+        f"The cap {some(names)} is enforced as in PyPSA-Eur, whose workflow adds it to the model. "
+        "Solve the network from add_to with that extra_functionality too, since a plain n.optimize() ignores the cap."
+    ] * bool(names)
 
 
 def cap_atmosphere(network: pypsa.Network) -> None:
@@ -19,9 +60,8 @@ def cap_atmosphere(network: pypsa.Network) -> None:
     PyPSA-Eur limits the last level of each non-cyclic store at a bus whose carrier has emissions.
     """
     stores = network.c["Store"].static
+    open_atmosphere(network)
     for _, store, cap in _capped_stores(network):
-        if stores.at[store, "e_nom_extendable"]:  # It costs nothing, so it is as large as it may be.
-            stores.at[store, "e_nom"], stores.at[store, "e_nom_extendable"] = stores.at[store, "e_nom_max"], False
         size = stores.at[store, "e_nom"]
         low, high = (network.get_switchable_as_dense("Store", name)[[store]] for name in ("e_min_pu", "e_max_pu"))
         if not 0 < size < np.inf:  # The cap cannot be per unit of such a size, so restate the limits in tonnes.
@@ -64,7 +104,7 @@ def _capped_stores(network: pypsa.Network) -> list[tuple[object, object, pd.Seri
         capped = stores[stores["bus"].isin(at) & ~stores["e_cyclic"] & stores["active"]]
         if network.has_scenarios:
             capped = capped[capped.index.get_level_values("scenario") == name[0]]
-        has_cost = capped[["capital_cost", "overnight_cost", "fom_cost"]].fillna(0).any(axis=1)
+        has_cost = capped[_COSTS].fillna(0).any(axis=1)
         if not (capped["e_nom_extendable"] & has_cost).any():  # e_max_pu is no fixed cap if e_nom is optimised
             found += [(name, store, cap) for store in capped.index]
     return found

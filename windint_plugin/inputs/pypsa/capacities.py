@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
 import pypsa
 
 from windint_plugin.inputs.pypsa import edits
@@ -46,14 +45,17 @@ def unsolved_fault(names: list[str]) -> str:
     )
 
 
-def hold_solution(network: pypsa.Network, variant: Variant, options: Mapping[str, Any] | None) -> CapacitySource:
+def hold_solution(
+    network: pypsa.Network, variant: Variant, options: Mapping[str, Any] | None, as_solved: pypsa.Network | None = None
+) -> CapacitySource:
     """Set the capacities and the storage dispatch at which the network is held. This edits it, so pass a copy.
 
     They come from the network's stored solution. If it has none, or a stale one, PyPSA solves it without the site.
+    `as_solved` is the network as it was before we removed any of its components.
     """
     stale = _stale(network) if network.is_solved else {}
     if network.is_solved and not stale:
-        held = CapacitySource(OWN, *allow_for_rounding(network, network))
+        held = CapacitySource(OWN, *allow_for_rounding(network, network if as_solved is None else as_solved))
     else:
         held = _solve_anew(network, stale, variant, options)
     for component, nominal in NOMINAL.items():
@@ -73,13 +75,6 @@ def _solve_anew(
     solved = solved_copy(network, variant, {component: sizes for component, sizes in kept.items() if sizes}, options)
     for component, nominal in NOMINAL.items():
         network.c[component].static[f"{nominal}_opt"] = solved.c[component].static[f"{nominal}_opt"]
-    stores, restated = network.c["Store"].static, solved.c["Store"].static
-    # `cap_atmosphere` fixed the size of the atmosphere's store in the solved copy, so that size is no optimum. Give the
-    # store a capacity far above its highest level, within its e_nom_max.
-    is_restated = stores["e_nom_extendable"] & ~restated["e_nom_extendable"]
-    is_restated &= ~stores.index.get_level_values("name").isin(list(kept.get("Store", ())))
-    levels = solved.c["Store"].dynamic["e"].abs().max().reindex(stores.index)
-    stores.loc[is_restated, "e_nom_opt"] = np.minimum(stores["e_nom_max"], 1e3 * (1 + levels))[is_restated]
     for component in STORAGE:
         network.c[component].dynamic["p"] = solved.c[component].dynamic["p"]
     held = CapacitySource(OURS, *allow_for_rounding(network, copy_of(solved), is_fresh=True))

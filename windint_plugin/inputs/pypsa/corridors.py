@@ -19,18 +19,6 @@ COMPONENTS = ("Line", "Transformer", "Link")
 _COLUMNS = ["component", "name", "bus0", "bus1", "mw", "max_mw", "is_extendable", "length_km", "capital_cost", "asset"]
 
 
-def electric_buses(network: pypsa.Network) -> pd.Index:
-    """The buses that carry electricity, not gas, heat or a battery's charge. All buses, if no carrier is electric."""
-    carrier = network.c["Bus"].static["carrier"].groupby(level="name", sort=False).first()
-    is_electric = carrier.str.casefold().isin(["ac", "dc", "electricity", "low voltage", ""])
-    return carrier.index[is_electric] if is_electric.any() else carrier.index
-
-
-def electric_links(network: pypsa.Network) -> pd.Index:
-    links, buses = network.c["Link"].static, electric_buses(network)
-    return links.index[links["bus0"].isin(buses) & links["bus1"].isin(buses)].unique("name")
-
-
 def corridor_table(network: pypsa.Network) -> pd.DataFrame:
     """A row for each active line, transformer and link, by its component and name, as in 'Line C6'.
 

@@ -11,6 +11,7 @@ import pandas as pd
 import pypsa
 
 from windint_plugin.inputs.pypsa.attribute_reader import NOMINAL, names_where
+from windint_plugin.inputs.pypsa.sectors import lost_load_carriers
 from windint_plugin.inputs.pypsa.stored_solve import HIGHEST_OMEGA, leaves_dispatch_open
 from windint_plugin.inputs.pypsa.twins import tie_twins
 from windint_plugin.problem.errors import InputError, NoOptimumError, SolverError, StoppedError
@@ -112,12 +113,12 @@ def add_carrier(network: pypsa.Network, wanted: str) -> str:
     return name
 
 
-def add_shedding(network: pypsa.Network, value_of_lost_load: float | Sequence[float]) -> list[str]:
-    """Add a generator that sheds each load, at one value or at one per snapshot. Return their names."""
-    loads = network.c["Load"].static
+def add_shedding(network: pypsa.Network, values: Sequence[Mapping[str, float]]) -> list[str]:
+    """Add a generator that sheds each load with one of the `values`, by snapshot and carrier. Return the names."""
+    loads, valued_as = network.c["Load"].static, lost_load_carriers(network, values[0])
     demand = (network.get_switchable_as_dense("Load", "p_set") * -loads["sign"] * loads["active"]).clip(lower=0)
     peak = demand.max().groupby(level="name").max()
-    peak = peak[peak > 0]
+    peak = peak[(peak > 0) & (valued_as[peak.index] != "")]
     if peak.empty:
         return []
     taken = network.c["Generator"].static.index.unique("name")
@@ -128,8 +129,8 @@ def add_shedding(network: pypsa.Network, value_of_lost_load: float | Sequence[fl
     demand = demand.loc[:, demand.columns.get_level_values("name").isin(peak.index)]
     share = (demand / peak[demand.columns.get_level_values("name")].to_numpy()).rename(columns=names, level="name")
     set_series(network, "Generator", "p_max_pu", share)
-    price = pd.Series(value_of_lost_load, index=network.snapshots, dtype=float)
-    set_series(network, "Generator", "marginal_cost", (0 * share).add(price, axis=0))
+    price = pd.DataFrame(list(values))[valued_as[demand.columns.get_level_values("name")]]
+    set_series(network, "Generator", "marginal_cost", 0 * share + price.to_numpy(float))
     return list(names.values())
 
 

@@ -5,12 +5,11 @@ from __future__ import annotations
 import datetime as dt
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 import pandas as pd
 
-from windint_plugin.inputs.by_period import numbers
+from windint_plugin.inputs.by_period import by_carrier, in_period
 from windint_plugin.inputs.call_keywords import GridKeywords
 from windint_plugin.inputs.pypsa.optimize_options import check_optimize_options
 from windint_plugin.inputs.pypsa.variants import Variant
@@ -45,10 +44,13 @@ class GridOptions(GridKeywords):
         return None if self.snapshot_timezone is None else find_zone(str(self.snapshot_timezone), "snapshot_timezone")
 
     @property
-    def lost_load_values(self) -> tuple[float, ...]:
-        """One value, one per period, or none if load may not be shed."""
+    def lost_load_values(self) -> dict[str, tuple[float, ...]]:
+        """By carrier: one value, or one per period. It is empty if no load may be shed."""
         given = self.value_of_lost_load
-        return () if given is None else numbers("value_of_lost_load", given, limits.POSITIVE)
+        return {} if given is None else by_carrier("value_of_lost_load", given, limits.POSITIVE)
+
+    def lost_load_in(self, period: int) -> dict[str, float]:
+        return {carrier: in_period(values, period) for carrier, values in self.lost_load_values.items()}
 
     @property
     def needs_coupled(self) -> str | None:
@@ -71,7 +73,8 @@ class Stage:
 
     `rows` are the positions of its snapshots in the network, and `discount` is its weight in PyPSA's objective.
     `durations_h` and `storage_hours` are its snapshot weightings for costs and for storage. `cap_price` is the part of
-    each offer's price that is the shadow price of caps.
+    each offer's price that is the shadow price of caps. For a link that burns a fuel, `fuel_price` is what that
+    fuel costs, and `fuel_carrier` the carrier of the generator that sells it. It is None for all other offers.
     """
 
     year: int | None
@@ -82,14 +85,9 @@ class Stage:
     durations_h: Array
     storage_hours: Array
     cap_price: Profile
+    fuel_price: Profile
+    fuel_carrier: tuple[str | None, ...]
     discount: float = 1.0
-
-
-class GridReader(Protocol):
-    def grid(self, reading: Reading) -> Grid: ...
-
-    def repriced(self, reading: Reading, variant: Variant) -> tuple[Stage, ...]:
-        """The stages for the hourly market, with the caps' shadow prices at the variant's demand and offers."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,10 +96,15 @@ class Grid:
 
     In the coupled market, `coupling` holds the network. In the hourly one, `has_cap_prices` says that caps were
     replaced by their shadow prices. `warnings` are shown at the top of the report. `reading` says how the network was
-    read, and `reader` reads it again in another way: with other offer blocks, with upgrades, or for the hourly market.
+    read, and `reread` reads it again in another way: with other offer blocks, with upgrades, or for the hourly market.
+    `repriced` gives the stages for the hourly market, with the caps' shadow prices at a variant's demand and offers.
 
     `profile_of` gives the availability of a generator by its name. `co2_price` is the CO2 price that the offers already
     include, or None if it is not known. `emits` says that some plant has an emission factor.
+    `load_carriers` are those that a value of lost load may name. `year` is the planning horizon, if that is known.
+
+    A pathway is a grid with a stage for each of its `horizons`, which are grids themselves. Ask `of_period` for what
+    belongs to one network.
     """
 
     stages: tuple[Stage, ...]
@@ -110,17 +113,39 @@ class Grid:
     snapshot_count: int
     coordinates: pd.DataFrame
     corridors: pd.DataFrame
-    profile_of: Callable[[str], pd.Series]
+    profile_of: Callable[[str], pd.Series | list[pd.Series]]
     reading: Reading
-    reader: GridReader
+    reread: Callable[[Reading], Grid]
+    repriced: Callable[[Reading, Variant], tuple[Stage, ...]]
     capacities: dict[str, dict[str, float]]
     notes: tuple[str, ...]
     set_aside: tuple[str, ...]
     warnings: tuple[str, ...]
     co2_price: float | None
     emits: bool
+    load_carriers: frozenset[str]
     coupling: Coupling | None = None
     has_cap_prices: bool = False
+    year: int | None = None
+    horizons: tuple[Grid, ...] = ()
+
+    @property
+    def networks(self) -> tuple[Grid, ...]:
+        """A pathway's horizons, or else this grid alone."""
+        return self.horizons or (self,)
+
+    def of_period(self, number: int) -> Grid:
+        return self.horizons[number] if self.horizons else self
+
+    def horizon_of(self, number: int) -> int | None:
+        """A period's year if this is a pathway, and else None."""
+        return self.horizons[number].year if self.horizons else None
+
+    @property
+    def years(self) -> list[int]:
+        """The years in which the horizons or the investment periods begin. It is empty if there are neither."""
+        parts = self.horizons or self.stages
+        return [part.year for part in parts if part.year is not None]
 
     @property
     def sample_hours(self) -> float:

@@ -10,8 +10,10 @@ import pandas as pd
 import pypsa
 
 from windint_plugin.inputs.pypsa import coupling
+from windint_plugin.inputs.pypsa.atmosphere import caps_on_stores
 from windint_plugin.inputs.pypsa.attribute_reader import DISPATCHED, STORAGE, AttributeReader, per_unit
 from windint_plugin.inputs.pypsa.attributes import changed_storage_attributes
+from windint_plugin.inputs.pypsa.caps import global_caps
 from windint_plugin.inputs.pypsa.emissions import CO2, per_level, per_output
 from windint_plugin.problem.linkage import Budget, Linkage, Ramps, Reservoirs
 from windint_plugin.problem.market import Kind, Offers
@@ -23,7 +25,7 @@ _SIDES = {"<=": (-np.inf, 0.0), ">=": (0.0, np.inf), "==": (0.0, 0.0), "=": (0.0
 
 def beyond_linkage(network: pypsa.Network) -> str | None:
     """The name of a feature that couples this network's hours and that a `Linkage` cannot describe, or None."""
-    caps = network.c["GlobalConstraint"].static.query("type in @coupling.CAPS")
+    caps = global_caps(network)
     counted = caps.loc[caps["type"] == "primary_energy", "carrier_attribute"]
     are_plain = (
         caps["investment_period"].isna().all()
@@ -101,13 +103,14 @@ def _reservoirs(view: AttributeReader, blocks: dict[str, list[int]]) -> Reservoi
     no_unit, no_store = Profile(np.zeros(len(units))), Profile(np.zeros(len(stores)))
     least, most = (per_unit(view.profile("Store", name), view.capacity("Store")) for name in ("e_min_pu", "e_max_pu"))
     dispatch, charging = (_offers_of(blocks, "StorageUnit", units.index, suffix) for suffix in ("", CHARGING))
-    either = _offers_of(blocks, "Store", stores.index)
+    either, caps = _offers_of(blocks, "Store", stores.index), caps_on_stores(view.network)
     return Reservoirs(
         min_mwh=Profile.join([no_unit, least]),
         max_mwh=Profile.join([per_unit(of_unit("max_hours"), view.capacity("StorageUnit")), most]),
         initial_mwh=np.append(units["state_of_charge_initial"], stores["e_initial"]).astype(float),
         is_cyclic=np.append(units["cyclic_state_of_charge"], stores["e_cyclic"]).astype(bool),
         co2_t_per_mwh=np.concatenate([per_level(view, component, CO2).fixed for component in STORAGE]),
+        cap=np.array([""] * len(units) + [caps.get(name, "") for name in stores.index], str),
         standing_loss=of_both("standing_loss"),
         inflow_mw=Profile.join([of_unit("inflow"), no_store]),
         level_cost=of_both("marginal_cost_storage"),
@@ -166,7 +169,7 @@ def _budgets(
         return Profile.join([per_mw, Profile(np.zeros(1))]).items(source)
 
     budgets = []
-    for _, cap in view.network.c["GlobalConstraint"].static.query("type in @coupling.CAPS").iterrows():
+    for name, cap in global_caps(view.network).iterrows():
         attribute = cap["carrier_attribute"]
         if cap["type"] == "primary_energy":
             counted = per_output(view, "Generator", attribute)
@@ -177,7 +180,7 @@ def _budgets(
         stored = stored * ~reservoirs.is_cyclic * 1.0  # What a reservoir loses over all snapshots counts as used.
         if stored.any() or counted.ever(lambda value: value != 0).any():
             low, high = np.add(_SIDES[cap["sense"]], cap["constant"] - stored @ reservoirs.initial_mwh)
-            budgets.append(Budget(by_offer(counted), -stored, low, high))
+            budgets.append(Budget(by_offer(counted), -stored, low, high, str(name)))
     no_level = np.zeros(len(reservoirs.is_cyclic))
     for at, (low, high) in enumerate(generators[["e_sum_min", "e_sum_max"]].to_numpy(float)):
         if np.isfinite(low) or np.isfinite(high):

@@ -8,7 +8,8 @@ import numpy as np
 
 from windint_plugin.inputs.pypsa.attribute_reader import AttributeReader, per_unit
 from windint_plugin.inputs.pypsa.emissions import hourly_per_output
-from windint_plugin.problem.market import Kind, Offers
+from windint_plugin.inputs.pypsa.sectors import bus_carriers, plant_outputs
+from windint_plugin.problem.market import ELECTRICITY, Kind, Offers
 from windint_plugin.problem.profile import Array, Profile
 from windint_plugin.problem.secants import even_edges, secant, within
 
@@ -55,6 +56,7 @@ def read_offers(view: AttributeReader, component: str, block_count: int, cap_pri
     number = np.arange(len(blocks.asset)) - np.searchsorted(blocks.asset, blocks.asset) + 1
     is_split = np.bincount(blocks.asset)[blocks.asset] > 1
     is_pinned = view.profile(component, "p_set", may_lack=True).ever(np.isfinite)
+    at_bus = assets["bus" if component == "Generator" else "bus0"].map(bus_carriers(view.network)).to_numpy(object)
     offers = Offers(
         names=tuple(
             f"{component} {name}" + (f" (block {block})" if split else "")
@@ -69,11 +71,27 @@ def read_offers(view: AttributeReader, component: str, block_count: int, cap_pri
         square=Profile.combine(lambda q, s: q / s**2 * (not block_count), of_blocks(quadratic), sign),
         is_pinned=is_pinned[blocks.asset],
         sheds=np.zeros(len(number), bool),
+        bus_carrier=tuple(at_bus[blocks.asset]),
+        generates=of_blocks(_generates(view, component, at_bus)),
         port_offer=port_offer,
         port_bus=port_bus,
         port_gain=port_gain,
     )
     return offers, cap_price
+
+
+def _generates(view: AttributeReader, component: str, bus_carrier: Array) -> Profile:
+    """The MW of electricity that each asset makes, as a plant, for each MW that it is dispatched."""
+    total, names = (
+        Profile.constant((bus_carrier == ELECTRICITY) & (component == "Generator")),
+        view.assets(component).index,
+    )
+    for attribute, plants in plant_outputs(view.network).items() if component == "Link" else ():
+        efficiency = view.profile(component, attribute, may_lack=True)
+        total = Profile.combine(
+            lambda mw, more, is_plant: mw + np.where(is_plant, more, 0), total, efficiency, names.isin(plants)
+        )
+    return total
 
 
 def _output_range(view: AttributeReader, component: str) -> tuple[Profile, Profile]:

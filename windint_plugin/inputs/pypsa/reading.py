@@ -2,26 +2,31 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import pypsa
 
 from windint_plugin.inputs.pypsa import coupling, edits, uncoupling
-from windint_plugin.inputs.pypsa.atmosphere import cap_atmosphere, unenforced
+from windint_plugin.inputs.pypsa.atmosphere import cap_atmosphere, left_to_workflow, open_atmosphere, unenforced
 from windint_plugin.inputs.pypsa.attribute_reader import AttributeReader, HourlyLimit, copy_of, views_of
 from windint_plugin.inputs.pypsa.attributes import structure_by_scenario, unknown_attributes
 from windint_plugin.inputs.pypsa.capacities import extendable, hold_solution, unsolved_fault
+from windint_plugin.inputs.pypsa.co2_price import stored_co2_price
 from windint_plugin.inputs.pypsa.corridors import corridor_table, reinforce
 from windint_plugin.inputs.pypsa.emissions import has_emitters
 from windint_plugin.inputs.pypsa.generator_profiles import generator_profile
-from windint_plugin.inputs.pypsa.grid import Grid, GridOptions, GridReader, Stage
+from windint_plugin.inputs.pypsa.grid import Grid, GridOptions, Stage
+from windint_plugin.inputs.pypsa.horizons import check_network
 from windint_plugin.inputs.pypsa.idle_options import idle_grid_options
 from windint_plugin.inputs.pypsa.linkage import beyond_linkage, read_linkage
 from windint_plugin.inputs.pypsa.optimize_options import EXTRA, LINEARIZED, model_options
+from windint_plugin.inputs.pypsa.sectors import load_carriers
 from windint_plugin.inputs.pypsa.shedding import shedding_names
 from windint_plugin.inputs.pypsa.stages import (
     check_storage,
@@ -32,12 +37,13 @@ from windint_plugin.inputs.pypsa.stages import (
     stage_notes,
     without_range_faults,
 )
-from windint_plugin.inputs.pypsa.stored_solve import left_out, stored_co2_price
+from windint_plugin.inputs.pypsa.stored_solve import horizon_year, left_out
 from windint_plugin.inputs.pypsa.twins import twins_note
 from windint_plugin.inputs.pypsa.variants import Variant
 from windint_plugin.problem import limits
 from windint_plugin.problem.coupling import APPROXIMATION, Coupling
 from windint_plugin.problem.errors import InputError, refuse, some
+from windint_plugin.problem.market import ELECTRICITY
 from windint_plugin.problem.problem import HOURS_PER_YEAR, Reading
 from windint_plugin.problem.upgrade import Option
 from windint_plugin.readers.quiet import quiet_pypsa
@@ -47,13 +53,15 @@ class _NeedsPypsaError(InputError):
     """The network is sound, but holds something that only PyPSA's own model can take."""
 
 
-def read_grid(network: pypsa.Network, options: GridOptions, asks_hourly: str | None = None) -> Grid:
+def read_grid(
+    network: pypsa.Network, options: GridOptions, asks_hourly: str | None = None, *, is_coupled: bool = False
+) -> Grid:
     """Read a network's markets, without changing the network.
 
     `asks_hourly` names the caller's feature that needs the hourly market, if there is one, for the error message.
+    With `is_coupled`, `market="auto"` takes the coupled market even if the network does not need it.
     """
-    if not isinstance(network, pypsa.Network):
-        raise InputError(f"Expected a pypsa.Network, not {type(network).__name__}. For a file, use read_network.")
+    check_network(network)
     _check_size(network)
     asks_hourly = options.needs_hourly or asks_hourly
     if asks_hourly and options.needs_coupled:
@@ -64,16 +72,19 @@ def read_grid(network: pypsa.Network, options: GridOptions, asks_hourly: str | N
             network.calculate_dependent_values()
         except ValueError as error:
             raise InputError(f"The network cannot be read: {error}") from error
+        open_atmosphere(network)
         idle = idle_grid_options(network, options)
-        grid = _hourly_grid(network, options) if asks_hourly else _grid_that_suits(network, options)
+        read = _hourly_grid if asks_hourly else _coupled_grid if is_coupled else _grid_that_suits
+        grid = read(network, options)
         return _as_first(grid, notes=(*grid.notes, *idle))
 
 
 def _as_first(grid: Grid, **changes: Any) -> Grid:
     """A first reading with some changes, which all later readings of its network then have too."""
-    assert isinstance(grid.reader, _Reader)
-    grid.reader.first = replace(grid, **changes)
-    return grid.reader.first
+    reader = grid.reread
+    assert isinstance(reader, _Reader)
+    reader.first = replace(grid, **changes)
+    return reader.first
 
 
 def _grid_that_suits(network: pypsa.Network, options: GridOptions) -> Grid:
@@ -199,7 +210,7 @@ def _as_given(network: pypsa.Network, options: GridOptions) -> Variant:
     """The variant that scales neither demand nor offers. It sheds load at the first period's value of lost load."""
     count = max(len(network.investment_periods), 1)
     states = len(network.snapshots) * max(len(network.scenarios), 1)
-    return Variant(np.ones(states), ({},) * count, (next(iter(options.lost_load_values), None),) * count)
+    return Variant(np.ones(states), ({},) * count, (options.lost_load_in(0),) * count)
 
 
 def _stages(
@@ -211,7 +222,11 @@ def _stages(
 ) -> tuple[Stage, ...]:
     weights = network.scenario_weightings["weight"].to_numpy(float) if network.has_scenarios else np.ones(1)
     count = int(options.offer_blocks) if blocks is None else blocks
-    return tuple(read_stage(view, options, uncoupled, weights, count) for view in views)
+    stages = [read_stage(view, options, uncoupled, weights, count) for view in views]
+    # Investment periods may clear in one LP, so all of them get the same totals.
+    shed = {name for stage in stages for name in compress(stage.market.offers.bus_carrier, stage.market.offers.sheds)}
+    others = tuple(sorted(shed - {ELECTRICITY}))
+    return tuple(replace(stage, market=replace(stage.market, shed_carriers=others)) for stage in stages)
 
 
 @dataclass
@@ -232,9 +247,9 @@ class _Reader:
     _grids: dict[Reading, Grid] = field(default_factory=dict)
     _reinforced: dict[tuple[Option, ...], tuple[pypsa.Network, list[AttributeReader]]] = field(default_factory=dict)
 
-    def grid(self, reading: Reading) -> Grid:
+    def __call__(self, reading: Reading) -> Grid:
         if reading.is_hourly and not self.first.reading.is_hourly:
-            return self._for_hourly_market.grid(reading)
+            return self._for_hourly_market(reading)
         if reading == self.first.reading:
             return self.first
         if reading not in self._grids:
@@ -256,9 +271,9 @@ class _Reader:
             return _stages(network, views_of(network), self.first.options, uncoupled, reading.offer_blocks)
 
     @cached_property
-    def _for_hourly_market(self) -> GridReader:
+    def _for_hourly_market(self) -> Callable[[Reading], Grid]:
         options = self.first.options  # The report lists them as the user's inputs.
-        return _as_first(read_grid(self.given, replace(options, market="hourly")), options=options).reader
+        return _as_first(read_grid(self.given, replace(options, market="hourly")), options=options).reread
 
     def _with_upgrades(self, upgrades: tuple[Option, ...]) -> tuple[pypsa.Network, list[AttributeReader]]:
         if not upgrades:
@@ -291,10 +306,18 @@ def _grid(
         coordinates=first.network.c["Bus"].static[["x", "y"]],
         profile_of=partial(generator_profile, network),
         reading=Reading(blocks, is_hourly=uncoupled is not None),
-        reader=reader,
-        notes=(*network.meta.get("windint_notes", ()), *notes, *stage_notes(first, options)),
+        reread=reader,
+        repriced=reader.repriced,
+        notes=(
+            *network.meta.get("windint_notes", ()),
+            *notes,
+            *stage_notes(first, options),
+            *left_to_workflow(network),
+        ),
         co2_price=stored_co2_price(network, stages[0].market.offers),
         emits=has_emitters(network),
+        year=horizon_year(network),
+        load_carriers=frozenset(load_carriers(network)),
         **more,
     )
     return reader.first

@@ -52,7 +52,7 @@ def add_site(network: pypsa.Network, site: RemoteSite, carrier: str, *, as_link:
 
     The metered asset has the site's offer as its marginal cost. In general that asset is the line, added as a one-way
     Link. For a bare farm, whose output equals the line's flow, it is the farm's generator. The line is then a Line, or
-    a Link if `as_link` is set, so that PyPSA's transmission losses do not apply to it.
+    a Link if `as_link` is set, as it must be if PyPSA's transmission losses are not to apply to it.
     """
     plant, kept = site.plant, 1 - site.plant.line_loss
     kinds = ("Bus", "Line", "Link", "Generator", "StorageUnit")

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -10,15 +11,17 @@ import pypsa
 
 from windint_plugin.inputs.pypsa.attribute_reader import DISPATCHED, NOMINAL, STORAGE, AttributeReader, views_of
 from windint_plugin.inputs.pypsa.branches import read_branches, unbuilt_branches
-from windint_plugin.inputs.pypsa.corridors import electric_links, read_ratings
+from windint_plugin.inputs.pypsa.caps import read_caps
+from windint_plugin.inputs.pypsa.corridors import read_ratings
 from windint_plugin.inputs.pypsa.grid import GridOptions, Stage
 from windint_plugin.inputs.pypsa.linkage import free_storage
 from windint_plugin.inputs.pypsa.offers import NO_OUTPUT, read_offers
+from windint_plugin.inputs.pypsa.sectors import bus_carriers, electric_links, fuel_generators, lost_load_carriers
 from windint_plugin.inputs.pypsa.shedding import shedding_generators
 from windint_plugin.inputs.pypsa.solved_prices import cap_prices, storage_offers
 from windint_plugin.inputs.pypsa.uncoupling import Uncoupled
 from windint_plugin.problem.errors import some
-from windint_plugin.problem.market import Kind, Market, Offers
+from windint_plugin.problem.market import ALL_CARRIERS, ELECTRICITY, Kind, Market, Offers
 from windint_plugin.problem.profile import Array, Profile
 
 _STORAGE_PROFILES = {
@@ -41,7 +44,7 @@ def read_stage(
     view: AttributeReader, options: GridOptions, uncoupled: Uncoupled | None, scenario_weights: Array, blocks: int
 ) -> Stage:
     """Read one investment period. Without `uncoupled`, storage levels and caps are left to the coupled market."""
-    demand, sheddable = _demand(view)
+    demand, carriers = _demand(view), bus_carriers(view.network)
     cap_price = cap_prices(view, uncoupled.energy_prices) if uncoupled else _no_price(view, "Generator")
     generators, cap_price = read_offers(view, "Generator", blocks, cap_price)
     generators = replace(generators, sheds=shedding_generators(generators, demand))
@@ -52,24 +55,15 @@ def read_stage(
     for component in STORAGE:
         if len(view.assets(component)):
             parts.append(storage_offers(view, component, uncoupled) if uncoupled else free_storage(view, component))
-    if options.lost_load_values:
-        loaded = np.flatnonzero(sheddable.ever(lambda mw: mw > 0))
-        parts.append(
-            Offers.at_buses(
-                [f"Shedding at {bus}" for bus in view.buses[loaded]],
-                Kind.SHEDDING,
-                loaded,
-                min_mw=Profile(np.zeros(len(loaded))),
-                max_mw=sheddable.items(loaded),
-                price=Profile(np.full(len(loaded), options.lost_load_values[0])),
-            )
-        )
+    if values := options.lost_load_in(0):
+        parts.append(_shedding(view, values))
     offers = Offers.join(parts)
     angle_limit = np.pi if uncoupled and limits_angles(view.network, options) else None
     links = {*unbuilt.names, *(f"Link {name}" for name in electric_links(view.network))}
-    carriers = tuple(name for name in offers.names if name in links)
     market = Market(
-        tuple(map(str, view.buses)), view.states, demand, offers, read_branches(view), angle_limit, carriers
+        *(tuple(map(str, view.buses)), tuple(carriers), view.states, demand, offers, read_branches(view), angle_limit),
+        links=tuple(name for name in offers.names if name in links),
+        caps=read_caps(view, are_held=uncoupled is not None),
     )
     market = replace(market, ratings=read_ratings(view, market))
     _refuse_stranded_demand(view, market)
@@ -81,7 +75,50 @@ def read_stage(
     year = None if view.period is None else int(view.period)
     discount = 1.0 if year is None else float(view.network.investment_period_weightings["objective"][year])
     lengths = hours[: len(view.times)], view.weighting("stores")[: len(view.times)]
-    return Stage(year, market, weights / weights.sum(), view.times, view.rows, *lengths, cap_price, discount)
+    return Stage(
+        year,
+        market,
+        weights / weights.sum(),
+        view.times,
+        view.rows,
+        *lengths,
+        cap_price,
+        *_fuels(view, offers),
+        discount,
+    )
+
+
+def _shedding(view: AttributeReader, values: Mapping[str, float]) -> Offers:
+    """An offer for each bus and each of the carriers, of those that have a value of lost load, of its loads."""
+    loads = view.assets("Load")
+    mw, valued_as = _loads(view), lost_load_carriers(view.network, values)[loads.index].to_numpy()
+    may_be_shed = (valued_as != "") & mw.ever(lambda load: load > 0)
+    pairs = list(
+        zip(np.maximum(view.bus_positions("Load", "bus"), 0)[may_be_shed], valued_as[may_be_shed], strict=True)
+    )
+    place = {pair: number for number, pair in enumerate(sorted(set(pairs)))}
+    buses, positive = np.array([bus for bus, _ in place], int), Profile.combine(lambda load: np.maximum(load, 0), mw)
+    offers = Offers.at_buses(
+        [f"Shedding at {view.buses[bus]}" + f" ({name})" * (name != ALL_CARRIERS) for bus, name in place],
+        Kind.SHEDDING,
+        buses,
+        min_mw=Profile(np.zeros(len(place))),
+        max_mw=positive.items(may_be_shed).summed(np.array([place[pair] for pair in pairs], int), len(place)),
+        price=Profile.constant([values[name] for _, name in place]),
+    )
+    at_bus = tuple(bus_carriers(view.network).to_numpy()[buses])
+    return replace(offers, carrier=tuple(name for _, name in place), bus_carrier=at_bus)
+
+
+def _fuels(view: AttributeReader, offers: Offers) -> tuple[Profile, tuple[str | None, ...]]:
+    """`Stage.fuel_price` and `Stage.fuel_carrier`."""
+    if set(offers.bus_carrier) <= {ELECTRICITY}:
+        return Profile(np.zeros(len(offers.names))), (None,) * len(offers.names)
+    generators, seller = view.assets("Generator"), fuel_generators(view.network).add_prefix("Link ")
+    at = generators.index.get_indexer(seller.reindex([re.sub(r" \(block \d+\)$", "", name) for name in offers.names]))
+    price = Profile.combine(np.divide, *(view.profile("Generator", name) for name in ("marginal_cost", "sign")))
+    carriers = [*generators["carrier"], None]
+    return Profile.join([price, Profile(np.zeros(1))]).items(at), tuple(carriers[place] for place in at)
 
 
 def limits_angles(network: pypsa.Network, options: GridOptions) -> bool:
@@ -179,12 +216,13 @@ def _refuse_stranded_demand(view: AttributeReader, market: Market) -> None:
         )
 
 
-def _demand(view: AttributeReader) -> tuple[Profile, Profile]:
-    """By bus: the net demand, and the part of it that can be shed."""
-    loads = Profile.combine(lambda mw, sign: -sign * mw, view.profile("Load", "p_set"), view.profile("Load", "sign"))
+def _loads(view: AttributeReader) -> Profile:
+    """Each load's MW, which are negative where it feeds in."""
+    return Profile.combine(lambda mw, sign: -sign * mw, view.profile("Load", "p_set"), view.profile("Load", "sign"))
+
+
+def _demand(view: AttributeReader) -> Profile:
+    """The net demand by bus."""
+    loads = _loads(view)
     view.require("Load", loads, np.isinf, "p_set is infinite", "Give it a finite value.")
-    buses, count = np.maximum(view.bus_positions("Load", "bus"), 0), len(view.buses)
-    net = loads.summed(buses, count)
-    if not loads.ever(lambda mw: mw < 0).any():
-        return net, net
-    return net, Profile.combine(lambda mw: np.maximum(mw, 0), loads).summed(buses, count)
+    return loads.summed(np.maximum(view.bus_positions("Load", "bus"), 0), len(view.buses))

@@ -8,8 +8,6 @@ from typing import Any
 import numpy as np
 import pypsa
 
-from windint_plugin.problem.market import Offers
-
 AS_SOLVED, LOSSES = "as_solved", "transmission_losses"
 # A stored solution counts as one with losses if its lines lose more than the share _ROUNDING of their flows.
 _ROUNDING = 1e-5
@@ -20,7 +18,7 @@ HIGHEST_OMEGA = 0.99
 
 def stored_options(network: pypsa.Network) -> dict[str, Any]:
     """The options of `n.optimize()` that PyPSA-Eur's `meta`, or else the stored flows, show to have been set."""
-    losses = _entry(network.meta, "solving", "options", LOSSES) or _has_stored_losses(network)
+    losses = meta_entry(network.meta, "solving", "options", LOSSES) or _has_stored_losses(network)
     return {LOSSES: losses} if losses and len(network.c["Line"].static) + len(network.c["Transformer"].static) else {}
 
 
@@ -33,15 +31,15 @@ def left_out(network: pypsa.Network, given: Mapping[str, Any] | None) -> list[st
             f"To take them over, set optimize_options={{'{AS_SOLVED}': True}} "
             f"(network.optimize_options.{AS_SOLVED}=true on the command line)."
         )
-    constraints = _entry(meta, "solving", "constraints")
+    constraints = meta_entry(meta, "solving", "constraints")
     names = [name for name, is_on in constraints.items() if is_on] if isinstance(constraints, Mapping) else []
-    names += ["operational_reserve"] * bool(_entry(meta, "electricity", "operational_reserve", "activate"))
+    names += ["operational_reserve"] * bool(meta_entry(meta, "electricity", "operational_reserve", "activate"))
     if names and given.get("extra_functionality") is None:
         warnings.append(
             f"The network's own solve adds constraints that are NOT ENFORCED here: {', '.join(map(str, names))}. "
             "Add them through optimize_options={'extra_functionality': ...} in Python."
         )
-    if _entry(meta, "solving", "options", "rolling_horizon"):
+    if meta_entry(meta, "solving", "options", "rolling_horizon"):
         warnings.append("The network's own solve has a rolling horizon, but this market has PERFECT FORESIGHT.")
     if leaves_dispatch_open(network):
         warnings.append(
@@ -51,42 +49,17 @@ def left_out(network: pypsa.Network, given: Mapping[str, Any] | None) -> list[st
     return warnings
 
 
-def stored_co2_price(network: pypsa.Network, offers: Offers) -> float | None:
-    """The price per tonne that PyPSA-Eur has put into the `offers`. None if there is one, but it is not known.
-
-    A sector-coupled network has it as the cost of its atmosphere. In others it is part of the marginal costs, and only
-    `meta` tells of it.
-    """
-    stores, factors = network.c["Store"].static, network.c["Carrier"].static["co2_emissions"]
-    per_tonne = stores["marginal_cost"] / stores["carrier"].map(factors[factors < 0].groupby(level="name").first())
-    if (per_tonne > 0).any():
-        return float(per_tonne.max())
-    prices = _entry(network.meta, "costs", "emission_prices")
-    if _entry(prices, "dynamic") or _entry(prices, "co2_monthly_prices"):  # Either holds whatever `enable` says.
-        return None
-    price = _entry(prices, "co2") if _entry(prices, "enable") else 0.0
-    if not isinstance(price, Mapping):
-        return float(price) if isinstance(price, int | float) else 0.0
-    try:
-        horizon = _entry(network.meta, "wildcards", "planning_horizons") or _entry(network.meta, "wildcards", "horizon")
-        years, values = zip(*sorted((float(year), float(co2_price)) for year, co2_price in price.items()), strict=True)
-        price = values[0] if len(set(values)) == 1 else float(np.interp(float(horizon), years, values))
-    except (TypeError, ValueError):
-        return None
-    # Some versions of PyPSA-Eur do not apply a CO2 price that is given by planning horizon. If an emitting plant offers
-    # below the cost of its CO2 alone, the price cannot be in the offers.
-    return (
-        price
-        if (offers.price.fixed >= price * offers.co2_t_per_mwh.fixed - 1e-6)[offers.co2_t_per_mwh.fixed > 0].all()
-        else 0.0
-    )
+def horizon_year(network: pypsa.Network) -> int | None:
+    """The planning horizon that PyPSA-Eur's `meta` names, if it does."""
+    wildcards = (str(meta_entry(network.meta, "wildcards", name)) for name in ("planning_horizons", "horizon"))
+    return next((int(year) for year in wildcards if year.isdecimal()), None)
 
 
 def leaves_dispatch_open(network: pypsa.Network) -> bool:
     return bool(network.has_risk_preference and network.risk_preference["omega"] > HIGHEST_OMEGA)
 
 
-def _entry(meta: Any, *keys: str) -> Any:
+def meta_entry(meta: Any, *keys: str) -> Any:
     for key in keys:
         meta = meta.get(key) if isinstance(meta, Mapping) else None
     return meta

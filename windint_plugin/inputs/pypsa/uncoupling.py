@@ -9,7 +9,7 @@ import pandas as pd
 import pypsa
 
 from windint_plugin.inputs.pypsa import coupling, edits
-from windint_plugin.inputs.pypsa.attribute_reader import NOMINAL, names_where
+from windint_plugin.inputs.pypsa.attribute_reader import NOMINAL, copy_of, names_where
 from windint_plugin.inputs.pypsa.capacities import OURS, extendable, hold_solution, unsolved_fault
 from windint_plugin.inputs.pypsa.own_solve import solved_copy
 from windint_plugin.inputs.pypsa.variants import Variant
@@ -62,6 +62,8 @@ def uncoupling_faults(network: pypsa.Network, *, storage: str, solve_first: bool
 def uncouple(network: pypsa.Network, *, storage: str, variant: Variant) -> Uncoupled:
     """Edit the network, a copy, so that its hours clear one by one, solving it if need be. Return what was done."""
     done = Uncoupled(stocks=coupling.stocks(network), warnings=_unmet_ramps(network, variant))
+    # A stored solution is checked for rounding errors, and it balances only together with its storage.
+    as_solved = copy_of(network) if storage == "drop" and network.is_solved and _extendable(network, storage) else None
     dropped = _drop_storage(network, done) if storage == "drop" else {}
     if names := coupling.committable(network):
         treatment = "Commitment is relaxed, with no minimum output and no start-up or stand-by cost"
@@ -70,7 +72,7 @@ def uncouple(network: pypsa.Network, *, storage: str, variant: Variant) -> Uncou
         done.set_aside.append(f"Ramp limits are relaxed: {some(names, 3)}.")
     sized, stored = extendable(network), [name for names in coupling.storage(network).values() for name in names]
     if sized or stored:
-        held = hold_solution(network, variant, None)
+        held = hold_solution(network, variant, None, as_solved)
         done.slack_mw, done.notes = held.slack_mw, held.notes
         if sized:
             done.set_aside.append(f"Extendable components keep their capacity from {held.source}: {some(sized, 3)}.")

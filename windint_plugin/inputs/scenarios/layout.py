@@ -14,7 +14,13 @@ from windint_plugin.inputs.scenarios.alignment import align
 from windint_plugin.inputs.scenarios.local_clock import on_known_clock
 from windint_plugin.inputs.scenarios.missing import UncoveredError, empty_cells
 from windint_plugin.inputs.scenarios.typical_year import in_every_year, typical_lacks
-from windint_plugin.inputs.scenarios.weather_years import has_times, lacks, moved_to_snapshots, whole_year
+from windint_plugin.inputs.scenarios.weather_years import (
+    has_times,
+    lacks,
+    moved_to_snapshots,
+    only_year_for,
+    whole_year,
+)
 from windint_plugin.problem import limits
 from windint_plugin.problem.errors import InputError
 from windint_plugin.problem.problem import Chronology, Years
@@ -32,6 +38,7 @@ class Layout:
 
     In a network of several snapshots they are the snapshots of each weather year in turn, or else each
     snapshot with each row of a distribution. In a network of one snapshot they are the rows of the wind data.
+    If the network `is_horizon` of a pathway, a series of another year is laid onto its snapshots by date.
     """
 
     grid: Grid
@@ -39,6 +46,7 @@ class Layout:
     wind: Any
     is_distribution: bool
     weather_years: tuple[int, ...] = ()
+    is_horizon: bool = False
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -156,7 +164,13 @@ class Layout:
             and (name == "wind" or {*self.weather_years} <= {*given.index.year.unique()})
         ):
             return np.concatenate([self._in_weather_year(name, given, year, allowed) for year in self.weather_years])
-        return np.tile(self._on_snapshots(name, given, allowed), max(len(self.weather_years), 1))
+        has_dates = self.is_horizon and has_times(given) and isinstance(self.index, pd.DatetimeIndex)
+        if has_dates and (year := only_year_for(given, self.index)) is not None:
+            self.notes.append(f"{name}: the series of {year} is laid by date onto the snapshots of other years.")
+            values = self._in_weather_year(name, given, year, allowed)
+        else:
+            values = self._on_snapshots(name, given, allowed)
+        return np.tile(values, max(len(self.weather_years), 1))
 
     def _of_typical_year(self, name: str, given: pd.Series, allowed: limits.Range) -> Array:
         notes: list[str] = []
@@ -207,7 +221,7 @@ class Layout:
         return values / values.sum()
 
     def load_scale(self, demand: Any) -> Array:
-        """The factor on every load that brings their total to the given demand."""
+        """The factor on every load that brings the total of the electric ones to the given demand."""
         if demand is None:
             return np.ones(len(self.state))
         if self.is_crossed:
@@ -216,8 +230,7 @@ class Layout:
                 "snapshots with their own. Give a wind series on those snapshots (scenarios=timeseries), "
                 "or wind without demand."
             )
-        loads = self.stage.market.demand_mw
-        total = loads.summed(np.zeros(len(loads), int), 1).at(self.state)[:, 0]
+        total = self.stage.market.electric_demand_mw[self.state]
         if (total <= 0).any():
             raise InputError("A demand is given, but the network has no load over which to spread it.")
         if self.follows_snapshots:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from itertools import compress
 from typing import Any
@@ -11,40 +11,63 @@ import numpy as np
 import pandas as pd
 
 from windint_plugin.inputs.pypsa.grid import Grid, Stage
-from windint_plugin.inputs.pypsa.variants import ALL_CARRIERS, Variant
+from windint_plugin.inputs.pypsa.variants import Variant, offer_factors
 from windint_plugin.problem import limits
-from windint_plugin.problem.errors import InputError, suggestion
-from windint_plugin.problem.market import Kind, Market, digest
+from windint_plugin.problem.errors import InputError, in_horizon, some, suggestion
+from windint_plugin.problem.market import ALL_CARRIERS, ELECTRICITY, Kind, Market, digest
 from windint_plugin.problem.problem import Period
 from windint_plugin.problem.profile import Array, Profile
 
 
-def repriced(stage: Stage, offer_scale: Mapping[str, float], value_of_lost_load: float | None) -> Market:
-    """The stage's market with generators' offers scaled by carrier, and load shed at `value_of_lost_load`.
+def repriced(stage: Stage, offer_scale: Mapping[str, float], value_of_lost_load: Mapping[str, float]) -> Market:
+    """The stage's market with its offers scaled, and load shed at `value_of_lost_load`. Both are by carrier.
 
     The part of an offer that is the shadow price of caps is not scaled.
     """
     market, offers = stage.market, stage.market.offers
-    is_generator, is_shedding = offers.kind == Kind.GENERATOR, offers.kind == Kind.SHEDDING
-    factors = np.array([offer_scale.get(name, offer_scale.get(ALL_CARRIERS, 1.0)) for name in offers.carrier])
-    factors = np.where(is_generator, factors, 1.0)
-    if (factors == 1).all() and (offers.price.fixed[is_shedding] == value_of_lost_load).all():
+    is_plant = (offers.kind == Kind.GENERATOR) | offers.generates.ever(lambda mw: mw > 0)
+    factors, on_fuel = offer_factors(offer_scale, offers.carrier, is_plant, stage.fuel_carrier)
+    is_shedding, value = offers.kind == Kind.SHEDDING, offers.price.fixed.copy()
+    value[is_shedding] = [value_of_lost_load[carrier] for carrier in compress(offers.carrier, is_shedding)]
+    factors[is_shedding] = 1.0
+    if (factors == 1).all() and not on_fuel.any() and (value == offers.price.fixed).all():
         return market
     price = Profile.combine(
-        lambda offer, cap, factor, sheds: np.where(sheds, value_of_lost_load or 0, (offer - cap) * factor + cap),
-        *(offers.price, stage.cap_price, factors, is_shedding),
+        lambda offer, cap, factor, fuel, more: (offer - cap) * factor + cap + fuel * more,
+        *(offers.price, stage.cap_price, factors, stage.fuel_price, on_fuel),
     )
+    price = Profile.combine(np.where, is_shedding, value, price)
     return replace(
         market, offers=replace(offers, price=price, square=Profile.combine(np.multiply, offers.square, factors))
     )
 
 
-def check_carriers(stages: tuple[Stage, ...], offer_scale: Mapping[str, object]) -> None:
-    each = [stage.market.offers for stage in stages]
-    carriers = {carrier for offers in each for carrier in compress(offers.carrier, offers.kind == Kind.GENERATOR)}
-    for name in set(offer_scale) - carriers - {ALL_CARRIERS}:
-        hint = suggestion(name, sorted(carriers))
-        raise InputError(f"offer_scale names '{name}', which no generator has as carrier. {hint}")
+def check_carriers(grid: Grid, offer_scale: Collection[str]) -> list[str]:
+    """Refuse a carrier that nothing has. Returns a note on the named links whose fuel cannot be scaled with them."""
+    if unknown := sorted(grid.options.lost_load_values.keys() - grid.load_carriers - {ALL_CARRIERS}):
+        hint = suggestion(unknown[0], sorted(grid.load_carriers))
+        raise InputError(f"value_of_lost_load names '{unknown[0]}', which no load or its bus has as carrier. {hint}")
+    has_whole_offer: dict[str, bool] = {}
+    for stage in grid.stages:
+        offers = stage.market.offers
+        for carrier, kind, fuel in zip(offers.carrier, offers.kind, stage.fuel_carrier, strict=True):
+            if carrier and kind != Kind.SHEDDING:
+                has_whole_offer[carrier] = has_whole_offer.get(carrier) or kind == Kind.GENERATOR or fuel is not None
+            elif kind == Kind.GENERATOR:
+                has_whole_offer[carrier] = True
+    for name in set(offer_scale) - has_whole_offer.keys() - {ALL_CARRIERS}:
+        hint = suggestion(name, sorted(has_whole_offer))
+        raise InputError(f"offer_scale names '{name}', which no generator or link has as carrier. {hint}")
+    partly = [name for name in offer_scale if not has_whole_offer.get(name, True)]
+    return [
+        f"For {some(partly)}, offer_scale acts on the links' own marginal cost alone, since no generator at their "
+        "first bus gives a price of fuel."
+    ] * bool(partly)
+
+
+def other_loads(market: Market) -> list[str]:
+    """The carriers other than electricity that have a demand."""
+    return sorted(set(compress(market.bus_carriers, market.demand_mw.ever(lambda mw: mw != 0))) - {ELECTRICITY})
 
 
 def with_loads_scaled(market: Market, state: Array, scale: Array) -> tuple[Market, Array]:
@@ -58,7 +81,7 @@ def with_loads_scaled(market: Market, state: Array, scale: Array) -> tuple[Marke
     demand = chosen.demand_mw.scaled(factors)
     states = chosen.states
     if len(market.states) == 1:
-        states = pd.Index([f"demand of {mw:g} MW" for mw in factors * market.demand_mw.fixed.sum()])
+        states = pd.Index([f"demand of {mw:g} MW" for mw in factors * market.electric_demand_mw[0]])
     offers = replace(chosen.offers, max_mw=chosen.offers.max_mw.scaled(factors, chosen.offers.kind == Kind.SHEDDING))
     return replace(chosen, states=states, demand_mw=demand, offers=offers), place
 
@@ -83,8 +106,11 @@ def stages_with_own_prices(grid: Grid, periods: Sequence[Period], origin: Mappin
     if all(variant.scales_nothing for variant in variants):
         return []
     solved: dict[str, tuple[Stage, ...]] = {}
-    keys = [digest(*variant) for variant in variants]
-    for key, variant in zip(keys, variants, strict=True):
+    keys = [digest(grid.horizon_of(group[0]), *variant) for group, variant in zip(groups, variants, strict=True)]
+    for key, (number, *_), variant in zip(keys, groups, variants, strict=True):
         if key not in solved:
-            solved[key] = grid.stages if variant.scales_nothing else grid.reader.repriced(grid.reading, variant)
+            network = grid.of_period(number)
+            with in_horizon(grid.horizon_of(number)):
+                is_same = variant.scales_nothing or not network.has_cap_prices
+                solved[key] = network.stages if is_same else network.repriced(network.reading, variant)
     return [stage for key in keys for stage in solved[key]]

@@ -13,6 +13,7 @@ import pandas as pd
 from windint_plugin.inputs.by_period import is_list
 from windint_plugin.inputs.scenarios.missing import UncoveredError
 from windint_plugin.problem.errors import InputError, some
+from windint_plugin.problem.limits import YEAR
 
 # The series is kept up to _MARGIN before and after the snapshots, to allow for time zones and for long snapshots.
 _MARGIN = pd.Timedelta(days=35)
@@ -23,7 +24,7 @@ def asked_years(weather_years: Any) -> list[int] | None:
     if isinstance(weather_years, str) and weather_years == "all":
         return None
     years = list(weather_years) if is_list(weather_years) else [weather_years]
-    if not years or not all(isinstance(year, Integral) and 1700 <= int(year) <= 2250 for year in years):
+    if not years or not all(isinstance(year, Integral) and YEAR.low <= int(year) <= YEAR.high for year in years):
         raise InputError(f"weather_years is {weather_years!r}; expected a year, a list of years, or 'all'.")
     if len(set(years)) < len(years):
         raise InputError(f"weather_years is {weather_years!r}, and names a year twice.")
@@ -70,6 +71,19 @@ def own_year(snapshots: pd.DatetimeIndex) -> int:
     first = snapshots.min()
     is_eve = (first.month, first.day) == (12, 31) and first.hour >= 10 and (snapshots.year > first.year).mean() >= 0.5
     return int(first.year + is_eve)
+
+
+def only_year_for(series: pd.Series, snapshots: pd.DatetimeIndex) -> int | None:
+    """The one other year in which a series has the snapshots' dates. None if it has their own year, or several."""
+    times, stamps = series.index.tz_localize(None), snapshots.tz_localize(None).sort_values()
+    middle, day, year = stamps[len(stamps) // 2], pd.Timedelta(days=1), own_year(snapshots)
+    candidates = range(times.min().year - 1, times.max().year + 1) if len(times) else ()
+    found = [
+        other
+        for other in candidates
+        if times.min() - day <= middle + pd.DateOffset(years=other - year) <= times.max() + day
+    ]
+    return found[0] if len(found) == 1 and found != [year] else None
 
 
 def moved_to_snapshots(series: pd.Series, year: int, snapshots: pd.DatetimeIndex, notes: list[str]) -> pd.Series:

@@ -139,11 +139,12 @@ def _solve_whole(weeks: CoupledMarket, joint: JointPlan, settings: Settings) -> 
         source.name_of(supply): (source, supply)
         for plan in (joint, weeks.nothing.plan)
         for horizon in weeks.horizons
+        if horizon.backend.is_estimate
         for source, supply in horizon.solves(plan.capacity_mw, plan.offers[:, horizon.periods])
     }
     if not (missing := [solve for name, solve in solves.items() if settings.store.recall(name) is None]):
         return
-    room = int(free_bytes() // (_BYTES_PER_VARIABLE * weeks.horizons[0].backend.variables))
+    room = int(free_bytes() // (_BYTES_PER_VARIABLE * max(horizon.backend.variables for horizon in weeks.horizons)))
     at_once = max(min(settings.solver.at_once(settings.workers), len(missing), room), 1)
     jobs = [partial(source.clear, supply) for source, supply in missing if source.prepare(settings.workers // at_once)]
     give_back_memory()

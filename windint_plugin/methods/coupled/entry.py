@@ -172,5 +172,5 @@ def _check(problem: Problem, horizons: Sequence[Horizon]) -> None:
         raise InputError(
             "Where hours are coupled, a plant is sized at the snapshot weightings. Drop the probabilities."
         )
-    if problem.coupling and problem.coupling.expands and problem.coupling.network.has_risk_preference:
+    if any(coupling.invests_averse_to_risk for coupling in problem.couplings):
         raise InputError("A plant is sized on expected earnings. With expansion, drop the network's risk preference.")

@@ -34,7 +34,7 @@ def _nothing_can_pay(market: CoupledMarket) -> bool:
     snapshots at PyPSA's weights, so the proof needs probabilities that are in proportion to those weights.
     """
     problem, site = market.problem, market.problem.sites[0]
-    if problem.coupling and problem.coupling.expands and problem.coupling.network.has_risk_preference:
+    if any(coupling.invests_averse_to_risk for coupling in problem.couplings):
         return False
     fails = []
     for y, (period, resource) in enumerate(zip(problem.periods, site.resources, strict=True)):

@@ -106,7 +106,7 @@ def solution_of(market: CoupledMarket, trial: Trial, *, may_solve: bool = False)
     """
     problem, roomy = market.problem, trial
     routes = dict.fromkeys(str(route) for point in trial.points for route in point.routes)
-    has_limits = problem.periods[0].market.corridors or market.horizons[0].constraint_names
+    has_limits = any(p.market.corridors for p in problem.periods) or any(h.constraint_names for h in market.horizons)
     if may_solve and trial.plan.capacity_mw.any() and WEEKS not in routes and has_limits:
         with market.settings.until_stopped():
             pairs = zip(market.horizons, trial.points, strict=True)
@@ -200,7 +200,13 @@ def _clearing(market: CoupledMarket, trial: Trial, y: int, congestion: Congestio
         if site.plant.battery:  # What a battery stores changes with the rate, even at the same prices.
             highest = joint.rates[index, y]
         sales.append(Sale(flow, wanted, price, tie_margin, value, offers[index], highest, operation, horizon.wear))
-    return Clearing(tuple(sales), point.totals[part], horizon.without_sites.totals[part], congestion)
+    return Clearing(
+        tuple(sales),
+        point.totals[part],
+        horizon.without_sites.totals[part],
+        congestion,
+        route=" and ".join(point.routes),
+    )
 
 
 def _congestion(market: CoupledMarket, trial: Trial, y: int, plant_scale: float) -> Congestion:

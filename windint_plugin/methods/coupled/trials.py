@@ -110,7 +110,7 @@ class CoupledMarket:
     @property
     def is_estimate(self) -> bool:
         """Whether it clears plans in weeks, so that the whole LP has yet to confirm them."""
-        return self.horizons[0].backend.is_estimate
+        return any(horizon.backend.is_estimate for horizon in self.horizons)
 
     @property
     def size(self) -> int:

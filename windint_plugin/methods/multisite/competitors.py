@@ -16,7 +16,7 @@ from windint_plugin.methods.parametric.lone_site import responses_from
 from windint_plugin.methods.parametric.period_response import PeriodResponse
 from windint_plugin.methods.parametric.steps import Steps
 from windint_plugin.methods.settings import Settings
-from windint_plugin.problem.market import DISPATCH_TOTALS, Kind, Offers
+from windint_plugin.problem.market import Kind, Offers
 from windint_plugin.problem.problem import Plan, Problem
 from windint_plugin.problem.profile import Array, Profile
 from windint_plugin.problem.risk import COMPETITOR_SHORTFALL
@@ -67,13 +67,13 @@ class StepsAmongCompetitors(Steps):
             price=Profile.varying(np.zeros(len(competitors)), columns, np.column_stack(price)),
         )
         market = replace(market, offers=Offers.join([market.offers, offers]))
-        resource = site.resources[number]
+        resource, self._first_competitor = site.resources[number], len(market.total_names)
         curves = trace(market, site.bus, resource.available_mw, price_floor(market, resource.credit.max()), settings)
         super().__init__(curves, scenarios, period, resource, edges[index])
 
     def _competitor_slopes(self) -> Array:
         """By step and competitor: the change in its flow per MW of this site's."""
-        flows = self.curves.totals[:, len(DISPATCH_TOTALS) :]
+        flows = self.curves.totals[:, self._first_competitor :]
         return (flows[self.point] - flows[self.point - 1]) / (self.end - self.start)[:, None]
 
     def is_orderly(self) -> bool:
@@ -95,7 +95,7 @@ class StepsAmongCompetitors(Steps):
 
     @cached_property
     def _competitor_curves(self) -> Curves:
-        return replace(self.curves, totals=self.curves.totals[:, len(DISPATCH_TOTALS) :].copy())
+        return replace(self.curves, totals=self.curves.totals[:, self._first_competitor :].copy())
 
     def competitor_flows(self, flow_mw: Array) -> Array:
         """The competitors' flows as (..., scenarios, competitors), given this site's as (..., scenarios)."""

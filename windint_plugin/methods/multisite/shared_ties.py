@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 from windint_plugin.methods.settings import Settings
 from windint_plugin.model.operator import market_variable_count
-from windint_plugin.problem.market import DISPATCH_TOTALS
 from windint_plugin.problem.problem import Plan, Problem
 from windint_plugin.problem.profile import Array
 from windint_plugin.problem.risk import COMPETITOR_SHORTFALL
@@ -48,7 +47,7 @@ def share_ties(
 def _wind_if_paid(problem: Problem, plans: Sequence[Plan], chosen: Sequence[Array]) -> float:
     total = 0.0
     for y, (period, table) in enumerate(zip(problem.periods, chosen, strict=True)):
-        for site, (plan, flow) in enumerate(zip(plans, table[:, len(DISPATCH_TOTALS) :].T, strict=True)):
+        for site, (plan, flow) in enumerate(zip(plans, table[:, len(period.market.total_names) :].T, strict=True)):
             if plan.rates is not None:
                 # No price is known here. A site that sells gets at least its offer.
                 price = problem.sites[site].offer(y, plan)

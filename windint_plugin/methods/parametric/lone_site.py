@@ -12,6 +12,7 @@ from windint_plugin.methods.parametric.most_wind import Span
 from windint_plugin.methods.parametric.period_response import PeriodResponse
 from windint_plugin.methods.parametric.steps import Steps
 from windint_plugin.methods.settings import Settings
+from windint_plugin.problem.errors import in_horizon
 from windint_plugin.problem.problem import Problem, Project
 from windint_plugin.problem.profile import Array
 from windint_plugin.problem.risk import Risk
@@ -31,7 +32,8 @@ def lone_steps(problem: Problem, site: Project, settings: Settings) -> list[Step
     steps: dict[tuple[int, int], Steps] = {}
     for period, resource in pairs:
         if (key := (id(period.state), id(resource))) not in steps:
-            curves = stored_curves(period.market, site.bus, *curve_extent(problem, site, period.market), settings)
+            with in_horizon(period.horizon):
+                curves = stored_curves(period.market, site.bus, *curve_extent(problem, site, period.market), settings)
             steps[key] = Steps(curves, period.state, period, resource)
     return [steps[id(p.state), id(r)] for p, r in pairs]
 

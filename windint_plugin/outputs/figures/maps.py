@@ -8,13 +8,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-import pypsa
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.text import Annotation
 
 from windint_plugin.inputs.pypsa.corridors import corridor_table
+from windint_plugin.inputs.pypsa.horizons import networks_in, rows_of_all
+from windint_plugin.inputs.pypsa.sectors import by_name
+from windint_plugin.inputs.value_types import Networks
 from windint_plugin.outputs.figures.style import COLOURS, NewFigure, finish, plain
 from windint_plugin.outputs.record import Record
 from windint_plugin.problem.errors import InputError
@@ -33,10 +35,11 @@ class GridMap(NamedTuple):
     corridors: pd.DataFrame
 
     @classmethod
-    def of(cls, network: pypsa.Network) -> GridMap:
-        if not isinstance(network, pypsa.Network):
-            raise InputError(f"Expected a pypsa.Network, not {type(network).__name__}.")
-        return cls(network.c["Bus"].static[["x", "y"]].groupby(level="name").first(), corridor_table(network))
+    def of(cls, given: Networks) -> GridMap:
+        """On a pathway, the map has all that any horizon has."""
+        networks = networks_in(given)
+        buses = [by_name(network, "Bus")[["x", "y"]] for network in networks]
+        return cls(rows_of_all(buses), rows_of_all(list(map(corridor_table, networks))))
 
     @property
     def exists(self) -> bool:

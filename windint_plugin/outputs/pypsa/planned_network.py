@@ -2,33 +2,34 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import pypsa
 
 from windint_plugin.inputs.pypsa import edits
-from windint_plugin.inputs.pypsa.atmosphere import cap_atmosphere
 from windint_plugin.inputs.pypsa.attribute_reader import copy_of
-from windint_plugin.inputs.pypsa.capacities import extendable
 from windint_plugin.inputs.pypsa.corridors import reinforce
 from windint_plugin.inputs.pypsa.coupling import couples_hours
 from windint_plugin.inputs.pypsa.remote_site import CARRIER, RemoteSite, SiteNames, add_site
 from windint_plugin.inputs.pypsa.stored_solve import leaves_dispatch_open
 from windint_plugin.inputs.pypsa.variants import Variant, apply_variant, repeat_as_scenarios
+from windint_plugin.outputs.pypsa.by_horizon import horizon_plans
+from windint_plugin.outputs.pypsa.planned_equipment import describe, is_carried_on
 from windint_plugin.outputs.pypsa.planned_plant import (
     as_one_period,
+    expands,
     has_battery,
     plant_of,
     put_asset,
     sized_assets,
     why_sizes_are_held,
 )
-from windint_plugin.outputs.record import Record
+from windint_plugin.outputs.record import Record, period_number
 from windint_plugin.problem.coupling import MOST_OUTCOMES, outcome_of
-from windint_plugin.problem.errors import InputError, suggestion
-from windint_plugin.problem.limits import Range
+from windint_plugin.problem.errors import InputError, in_horizon, suggestion
 from windint_plugin.problem.profile import Array
 from windint_plugin.problem.upgrade import Option
 from windint_plugin.readers.quiet import quiet_pypsa
@@ -46,9 +47,23 @@ class Planned(NamedTuple):
     rows: dict[str, pd.DataFrame]
 
 
-def planned_network(record: Record, dispatch: pd.DataFrame, network: pypsa.Network, period: int | None) -> Planned:
+def add_to(record: Record, dispatch: pd.DataFrame, given: Any, period: int | None) -> Any:
+    """The planned network for the user. For a mapping of a pathway's networks and no `period`, a mapping of them."""
+    if not record["origin"]["horizons"]:
+        return planned_network(record, dispatch, given, period, is_described=True).network
+    planned = {}
+    for plan in horizon_plans(record, dispatch, given, period):
+        with in_horizon(plan.year):
+            planned[plan.year] = add_to(plan.record, plan.dispatch, plan.network, None)
+    return planned if isinstance(given, Mapping) and period is None else planned.popitem()[1]
+
+
+def planned_network(
+    record: Record, dispatch: pd.DataFrame, network: pypsa.Network, period: int | None, *, is_described: bool = False
+) -> Planned:
+    """A copy of one network with the plan in it. Unless it `is_described`, it has only what decides the dispatch."""
     origin = record["origin"]
-    _check_same(record, network)
+    check_same(record, network)
     is_one_of_several = period is not None and len(record["periods"]) > 1
     is_sized_again = (
         bool(sized_assets(record)) and not is_one_of_several and not why_sizes_are_held(record, dispatch, network)
@@ -57,7 +72,7 @@ def planned_network(record: Record, dispatch: pd.DataFrame, network: pypsa.Netwo
         if period is not None:
             raise InputError("The network has investment periods, and is planned for all of them. Drop period.")
     elif not (is_sized_again and period is None):
-        number = Range(1, len(record["periods"]), whole=True).check("period", 1 if period is None else period)
+        number = period_number(record, 1 if period is None else period)
         dispatch = dispatch[dispatch["period"] == number]
     with quiet_pypsa():
         network = copy_of(network)
@@ -65,7 +80,6 @@ def planned_network(record: Record, dispatch: pd.DataFrame, network: pypsa.Netwo
         edits.fix_capacities(network, origin["capacities"])
         if record["upgrades"]:
             reinforce(network, _built(record, network))
-        cap_atmosphere(network)
         if leaves_dispatch_open(network) and not expands(record, network):
             edits.drop_risk_preference(network)
         edits.close_dispatch(network)
@@ -80,12 +94,19 @@ def planned_network(record: Record, dispatch: pd.DataFrame, network: pypsa.Netwo
         carrier = edits.add_carrier(network, CARRIER) if built else ""
         as_link = bool(origin["optimize_options"].get("transmission_losses"))
         sites = {
-            site["name"]: add_site(network, _remote_site(record, site, rows[site["name"]]), carrier, as_link=as_link)
+            site["name"]: add_site(
+                network,
+                _remote_site(record, site, rows[site["name"]]),
+                carrier,
+                as_link=as_link or (is_described and is_carried_on(record, site)),
+            )
             for site in built
         }
         for asset in sized_assets(record):
             if (name := asset["site"]) in sites:
                 put_asset(network, record, asset, rows[name], sites[name], is_extendable=is_sized_again)
+        for site in built if is_described else ():
+            describe(network, record, site, sites[site["name"]], np.unique(first["period"] - 1).tolist())
     return Planned(network, sites, rows)
 
 
@@ -105,13 +126,9 @@ def is_cleared_whole(record: Record, network: pypsa.Network) -> bool:
     return bool(couples_hours(network) or has_battery(record) or is_shaped or expands(record, network))
 
 
-def expands(record: Record, network: pypsa.Network) -> bool:
-    return bool(record["market"] == "coupled" and not record["origin"]["capacities"] and extendable(network))
-
-
-def _check_same(record: Record, network: pypsa.Network) -> None:
+def check_same(record: Record, network: pypsa.Network) -> None:
     if not isinstance(network, pypsa.Network):
-        raise InputError(f"Expected a pypsa.Network, not {type(network).__name__}.")
+        raise InputError(f"The plan was made on one pypsa.Network, and this is a {type(network).__name__}.")
     origin = record["origin"]
     for what, found, expected in (
         ("snapshots", len(network.snapshots), origin["snapshots"]),

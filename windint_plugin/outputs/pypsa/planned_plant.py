@@ -29,6 +29,12 @@ def has_battery(record: Record) -> bool:
     return any(asset["asset"] == "battery" for asset in record["plant"])
 
 
+def expands(record: Record, network: pypsa.Network) -> bool:
+    if (stated := record["origin"]["expansion"]) is not None:  # Results before format 6 do not say.
+        return bool(stated)
+    return bool(record["market"] == "coupled" and not record["origin"]["capacities"] and extendable(network))
+
+
 def plant_of(record: Record, site: Record) -> Plant:
     """The site's plant, with each asset at its size in the plan."""
     rows = {asset["asset"]: asset for asset in record["plant"] if asset["site"] == site["name"]}
@@ -61,7 +67,7 @@ def why_sizes_are_held(record: Record, dispatch: pd.DataFrame, network: pypsa.Ne
             of_period != origin[name][0] for name in ("offer_scale", "value_of_lost_load") for of_period in origin[name]
         ):
             cause = "the offers differ between the payback periods"
-        elif record["market"] == "coupled" and not origin["capacities"] and extendable(network):
+        elif expands(record, network):
             cause = "each payback period has an expansion of its own"
     return cause and f"The plant is held at the plan's sizes, and PyPSA does not size it: {cause}."
 

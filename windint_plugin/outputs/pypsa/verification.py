@@ -15,16 +15,18 @@ import pandas as pd
 import pypsa
 
 from windint_plugin.inputs.pypsa import edits
+from windint_plugin.inputs.pypsa.atmosphere import cap_atmosphere
 from windint_plugin.inputs.pypsa.attribute_reader import DISPATCHED
 from windint_plugin.inputs.pypsa.coupling import couples_hours
 from windint_plugin.inputs.pypsa.optimize_options import EXTRA
 from windint_plugin.inputs.pypsa.remote_site import SiteNames
-from windint_plugin.outputs.pypsa.planned_network import Planned, is_cleared_whole, planned_network
+from windint_plugin.outputs.pypsa.by_horizon import horizon_plans
+from windint_plugin.outputs.pypsa.planned_network import Planned, check_same, is_cleared_whole, planned_network
 from windint_plugin.outputs.pypsa.planned_plant import component_of, has_battery, sized_assets, why_sizes_are_held
-from windint_plugin.outputs.record import Record
+from windint_plugin.outputs.record import Record, horizon_years
 from windint_plugin.outputs.report.blocks import Bullets, Section, Table
 from windint_plugin.problem.connection import ASSETS
-from windint_plugin.problem.errors import InputError, SolverError
+from windint_plugin.problem.errors import InputError, SolverError, in_horizon, listed
 from windint_plugin.problem.profile import Array
 from windint_plugin.problem.risk import Risk, covers
 from windint_plugin.readers.quiet import quiet_pypsa
@@ -66,8 +68,31 @@ _SHOWN = {
 
 
 def verify(
+    record: Record, dispatch: pd.DataFrame, given: Any, extra_functionality: ExtraFunctionality | None
+) -> pd.DataFrame:
+    """Check the plan on its network, or on those of its pathway's horizons that are `given`."""
+    if not record["origin"]["horizons"]:
+        return _verify(record, dispatch, given, extra_functionality)
+    tables, notes, plans = [], [], horizon_plans(record, dispatch, given, None)
+    for plan in plans:
+        with in_horizon(plan.year):
+            table = _verify(plan.record, plan.dispatch, plan.network, extra_functionality).assign(period=plan.number)
+        table.insert(2, "horizon", plan.year)
+        tables.append(table)
+        notes += table.attrs["notes"]
+    if sized_assets(record) and record["rates"] and not sized_assets(plans[0].record):
+        notes.append("The plant is held at the plan's sizes, and PyPSA does not size it: each horizon is its own LP.")
+    if left := [year for year in horizon_years(record) if year not in [plan.year for plan in plans]]:
+        notes.append(f"NOT CHECKED, since no network was given: {listed(left)}.")
+    table = pd.concat(tables, ignore_index=True)
+    table.attrs["notes"] = list(dict.fromkeys(notes))
+    return table
+
+
+def _verify(
     record: Record, dispatch: pd.DataFrame, network: pypsa.Network, extra_functionality: ExtraFunctionality | None
 ) -> pd.DataFrame:
+    check_same(record, network)
     at_once = bool(record["origin"]["investment_periods"])
     options = {name: value for name, value in record["origin"]["optimize_options"].items() if name != EXTRA}
     if extra_functionality is not None:
@@ -140,7 +165,8 @@ def _outcomes(rows: pd.DataFrame) -> list[pd.DataFrame]:
 def verification_section(table: pd.DataFrame, currency: str) -> Section:
     shown = {key: (title.replace("$", currency), form) for key, (title, form) in _SHOWN.items() if key in table}
     rows = ({**row, "pays": "yes" if row["pypsa_pays_back"] else "NO"} for row in table.to_dict("records"))
-    cells = Table.of(rows, {"site": ("site", ""), "period": ("period", "d"), **shown, "pays": ("pays back", "")})
+    period = "horizon" if "horizon" in table else "period"
+    cells = Table.of(rows, {"site": ("site", ""), period: (period, "d"), **shown, "pays": ("pays back", "")})
     return Section("Checked by PyPSA", [cells, Bullets(table.attrs["notes"])])
 
 
@@ -168,6 +194,7 @@ def _clear(planned: Planned, options: dict[str, Any], use: Use | None, *, is_who
     network = planned.network
     if not planned.sites:
         return {}
+    cap_atmosphere(network)
     names, size = list(planned.sites.values()), len(network.snapshots)
     if not is_whole:
         _weigh_equally(network)

@@ -6,7 +6,8 @@ import math
 
 from windint_plugin.outputs.record import Record
 from windint_plugin.outputs.report.blocks import Block, Explanation, OnPage, Section, Table
-from windint_plugin.problem.errors import counted
+from windint_plugin.problem.errors import counted, listed
+from windint_plugin.problem.market import ALL_CARRIERS
 
 
 def sections(record: Record) -> list[Section]:
@@ -25,12 +26,13 @@ def _assumptions(record: Record) -> Section:
     currency, first = record["currency"], record["periods"][0]
     lost_load = record["origin"]["value_of_lost_load"][0]
     which = "The first" if len(record["periods"]) > 1 else "The only one"
+    counts = listed(dict.fromkeys(counted(network["snapshots"], "snapshot") for network in _networks(record)))
+    whose = "each horizon's" if record["origin"]["horizons"] else "the network's"
     terms = [
-        f"The market is the network's least-cost dispatch over {counted(record['origin']['snapshots'], 'snapshot')}, "
-        "with nodal prices and perfect foresight.",
+        f"The market is {whose} least-cost dispatch over {counts}, with nodal prices and perfect foresight.",
         "The line must pay back in each period.",
         f"{which} lasts {first['hours']:,g} hours, and has a confidence of {first['confidence']:g}.",
-        *[f"Load that cannot be served costs {lost_load or 0:,g} {currency}/MWh."] * (lost_load is not None),
+        *_lost_load(lost_load, currency),
     ]
     blocks: list[Block] = [Explanation(" ".join(terms)), *_sample(record)]
     if rows := record["assumptions"]:
@@ -51,13 +53,30 @@ def _assumptions(record: Record) -> Section:
     return Section("Assumptions", blocks)
 
 
+def _networks(record: Record) -> list[Record]:
+    return list(record["origin"]["horizons"] or [record["origin"]])
+
+
+def _lost_load(value: float | dict[str, float] | None, currency: str) -> list[str]:
+    if not isinstance(value, dict):
+        return [] if value is None else [f"Load that cannot be served costs {value:,g} {currency}/MWh."]
+    costs = (
+        f"{cost:,g} {currency}/MWh of {'any other carrier' if name == ALL_CARRIERS else name}"
+        for name, cost in value.items()
+    )
+    return [f"Load that cannot be served costs {listed(costs)}."]
+
+
 def _sample(record: Record) -> list[str]:
-    sample, period_hours = record["origin"]["sample"], record["periods"][0]["hours"]
-    if sample is None or sample["hours"] is None:
-        return []
-    dates = f"runs from {sample['first']} to {sample['last']}, and " if sample["first"] else ""
-    said = f"The sample {dates}stands for {sample['hours']:,.6g} hours."
-    if math.isclose(sample["hours"], period_hours):
-        return [said]
-    factor = period_hours / sample["hours"]
-    return [f"{said} Its energy and money are scaled by {factor:,.4g} to a period of {period_hours:,g} hours."]
+    """What the snapshots stand for. On a pathway, there is a sentence for each sample that differs from the others."""
+    years: dict[str, list[int | None]] = {}
+    for network, period in zip(_networks(record), record["periods"], strict=False):
+        if (sample := network["sample"]) is None or sample["hours"] is None:
+            continue
+        dates = f"runs from {sample['first']} to {sample['last']}, and " if sample["first"] else ""
+        said = f"{dates}stands for {sample['hours']:,.6g} hours."
+        if not math.isclose(sample["hours"], period["hours"]):
+            factor = period["hours"] / sample["hours"]
+            said += f" Its energy and money are scaled by {factor:,.4g} to a period of {period['hours']:,g} hours."
+        years.setdefault(said, []).append(network.get("year"))
+    return [f"The sample {f'of {listed(some)} ' * (len(years) > 1)}{said}" for said, some in years.items()]

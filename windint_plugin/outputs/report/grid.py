@@ -32,11 +32,13 @@ def bottlenecks(record: Record) -> Section:
     not_taken = record["spilled_not_taken_mw"] - beyond * bool(unknown)
     if not rows:
         return Section("Bottlenecks", [f"No branch holds the wind back.{_other_limit(record, not_taken)}", *unknown])
+    gains = [row["gain_if_relieved_mw"] for row in rows[:_MOST_SHOWN] if row["gain_if_relieved_mw"] is not None]
     shown = {
         **({"site": ("site", "")} if len(record["sites"]) > 1 else {}),
         "name": ("branch", ""),
         "full_while_spilled": ("full while wind is spilled", ".1%"),
-        "held_back_mw": ("holds back MW", ",.2f"),
+        "held_back_mw": ("holds back MW, an estimate", ",.2f"),
+        **({"gain_if_relieved_mw": ("gain MW if relieved", ",.2f")} if gains else {}),
         "worth_per_mw": (f"one more MW saves {record['currency']} per period", ",.0f"),
     }
     blocks: list[Block] = [
@@ -47,6 +49,15 @@ def bottlenecks(record: Record) -> Section:
         ),
         Table.of(({**row, "name": named(row)} for row in rows[:_MOST_SHOWN]), shown),
     ]
+    blocks.append(
+        "For each gain, the plan was cleared again with that branch widened. Those that do not help are left out."
+        if gains
+        else "These figures are an estimate from shadow prices. It was not checked that a wider branch would help."
+    )
+    if 0 in gains:
+        blocks.append(
+            "A gain of 0 means that the new line or another branch is full too, and would have to grow with it."
+        )
     if any(row["component"] == CONSTRAINT for row in rows[:_MOST_SHOWN]):
         blocks.append("A constraint is a limit that was added to the network. Its saving is for one more unit of that.")
     if any(not row["worth_per_mw"] for row in rows[:_MOST_SHOWN]):

@@ -4,8 +4,11 @@ from __future__ import annotations
 
 from statistics import fmean
 
-from windint_plugin.outputs.record import Record
+import numpy as np
+
+from windint_plugin.outputs.record import Record, horizon_years
 from windint_plugin.outputs.report.blocks import Block, Explanation, Facts, Section, Table
+from windint_plugin.problem.errors import listed
 
 _GAINS = {
     "system_cost_change": ("Change in system cost", ",.0f", "{}"),
@@ -90,7 +93,7 @@ def _figures(test: Record, currency: str, parts: dict[str, list[str]]) -> dict[s
     if round(yearly["co2_avoided_t"]):
         rows["CO2 avoided"] = f"{yearly['co2_avoided_t']:,.0f} t a year"
     if round(yearly["lost_load_avoided_mwh"]):
-        rows["Lost load avoided"] = f"{yearly['lost_load_avoided_mwh']:,.0f} MWh a year"
+        rows["Lost load avoided"] = f"{yearly['lost_load_avoided_mwh']:,.0f} MWh of electricity a year"
     return rows
 
 
@@ -115,6 +118,10 @@ def cost_benefit(record: Record) -> Section:
         "An investment counts by its yearly payments, with their financing and upkeep, and not by its building cost.",
         Explanation("So it counts for more than that cost where it is financed at a higher rate than the test's."),
     ]
+    if years := horizon_years(record):
+        blocks.append(
+            f"The test begins in {years[0]}. Each horizon stands for the years until the next, or to the end."
+        )
     if record["origin"]["expansion"]:
         blocks.append(
             "Capacities respond to the plan, so running the system includes the capital cost that is avoided."
@@ -123,9 +130,10 @@ def cost_benefit(record: Record) -> Section:
         blocks.append(f"LEFT OUT, since it is not known: the cost of {_left_out(test)}.")
     if test["is_co2_held"]:
         blocks.append("A cap binds, so others emit what the wind displaces. Its shadow price is in the system's cost.")
-    elif test["co2_price"] is not None:
-        prices = (f"{test[name]:,g} {currency}/t" for name in ("co2_price", "market_co2_price"))
-        if test["co2_price"] >= test["market_co2_price"]:
+    if test["co2_price"] is not None and (not test["is_co2_held"] or round(yearly["co2_avoided_t"])):
+        social, in_offers = (np.atleast_1d(test[name]) for name in ("co2_price", "market_co2_price"))
+        prices = (f"{listed(f'{price:,g}' for price in each)} {currency}/t" for each in (social, in_offers))
+        if (social >= in_offers).all():
             blocks.append("CO2 counts at {}, of which {} is taken to be in the offers already.".format(*prices))
         else:
             blocks.append("CO2 counts at only {}. The offers hold {}, so the excess is taken back.".format(*prices))

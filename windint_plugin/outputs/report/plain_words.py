@@ -24,7 +24,8 @@ _WORDS = {
 
 def without_code(report: Report) -> Report:
     sections = [Section(section.title, list(map(_plain_block, section.blocks))) for section in report.sections]
-    return report._replace(warnings=list(map(plain_words, report.warnings)), sections=sections)
+    decision = [plain_words(line) if "=" in line else line for line in report.decision]
+    return report._replace(decision=decision, warnings=list(map(plain_words, report.warnings)), sections=sections)
 
 
 def _plain_block(block: Block) -> Block:

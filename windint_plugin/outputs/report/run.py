@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from itertools import count
 from statistics import fmean
 
 from windint_plugin.outputs.plant import ASSET_NAMES
-from windint_plugin.outputs.record import Record
+from windint_plugin.outputs.record import Record, horizon_years
 from windint_plugin.outputs.report import basis, grid, money
 from windint_plugin.outputs.report.blocks import Block, Bullets, Explanation, Facts, Report, Section, Table
 from windint_plugin.problem.coupling import APPROXIMATION
+from windint_plugin.problem.errors import listed
 
 # Rates that differ by less than this share are given as one.
 _SAME_RATE = 1e-3
@@ -51,7 +53,11 @@ def report_of(record: Record) -> Report:
     ]
     title = f"A new line for remote wind, {' and '.join(places[:3])}{' and more' * (len(places) > 3)}"
     return Report(
-        title, [*stop_notice(record), *decision, *money.verdict(record)], record["warnings"], _status(record), sections
+        title,
+        [*stop_notice(record), *decision, *time_frame(record), *money.verdict(record)],
+        record["warnings"],
+        _status(record),
+        sections,
     )
 
 
@@ -60,6 +66,20 @@ def stop_notice(record: Record) -> list[str]:
         return []
     cause = "Ctrl-C or a signal" if record["stopped"] == "interrupt" else "its time limit"
     return [f"STOPPED EARLY by {cause}. This is what had been found by then, and a full run may find more."]
+
+
+def time_frame(record: Record) -> list[str]:
+    """If the network has extendable capacities: whether the answer is for the short run or the long run."""
+    origin = record["origin"]
+    if origin["expansion"]:
+        return [
+            "This is the LONG-RUN answer: the network's extendable capacities respond to the plan. The short-run "
+            "answer holds them as they were optimised, and may differ much. For that one, leave out expansion=True."
+        ]
+    return [
+        "This is the SHORT-RUN answer: the network's capacities are held as they were optimised without the wind. "
+        "In the long run they respond to the plan, and the answer may differ much. For that one, set expansion=True."
+    ] * any(network["capacities"] for network in origin["horizons"] or [origin])
 
 
 def approximated(record: Record) -> str | None:
@@ -112,6 +132,7 @@ def _decision(record: Record, site: Record, where: str) -> list[str]:
     power = f"integrates {site['integrated_wind_mw']:,.2f} MW of wind"
     if "solar" in assets:
         power = f"delivers {site['delivered_mw']:,.2f} MW, of which {site['integrated_wind_mw']:,.2f} MW is wind"
+    power += " on average" * (len(horizon_years(record)) > 1)
     lines = [" ".join([f"A line of {site['capacity_mw']:,.2f} MW {where} {verb} at {rate}, and {power}.", *remarks])]
     if built := [
         f"{grid.named(upgrade)} by {upgrade['mw']:,g} MW"
@@ -130,9 +151,7 @@ def _decision(record: Record, site: Record, where: str) -> list[str]:
             f"a {ASSET_NAMES[name]} of {mw:,.2f} MW" if mw >= 0.005 else f"no {ASSET_NAMES[name]}"
             for name, mw in sized.items()
         ]
-        lines.append(
-            f"Behind it, what pays for itself is {' and '.join(filter(None, [', '.join(parts[:-1]), parts[-1]]))}."
-        )
+        lines.append(f"Behind it, what pays for itself is {listed(parts)}.")
     return lines
 
 
@@ -148,7 +167,8 @@ def _rates(record: Record, site: Record) -> tuple[str, list[str]]:
         if low == high:
             return f"{low} {record['currency']}/MWh"
         each = ", ".join(f"{rate:,.3f}" for rate in rates) if len(rates) <= _MOST_RATES_LISTED else f"{low} to {high}"
-        return f"{each} {record['currency']}/MWh by period"
+        when = f"in {listed(years)}" if (years := horizon_years(record)) else "by period"
+        return f"{each} {record['currency']}/MWh {when}"
 
     def differ(one: Sequence[float], other: Sequence[float]) -> bool:
         return not all(math.isclose(a, b, rel_tol=_SAME_RATE) for a, b in zip(one, other, strict=True))
@@ -191,7 +211,7 @@ def _line(record: Record, site: Record) -> list[Block]:
         ("Line utilisation", f"{site['utilisation']:.1%}"),
     ]
     shown = {
-        "period": ("period", "d"),
+        "period": ("horizon" if horizon_years(record) else "period", "d"),
         "rate": (f"rate {currency}/MWh", ",.3f"),
         "break_even_rate": (f"break-even {currency}/MWh", ",.3f"),
         "delivered_mw": ("delivered MW", ",.2f"),
@@ -199,7 +219,10 @@ def _line(record: Record, site: Record) -> list[Block]:
         "payment": (f"payment {currency}", ",.0f"),
         "shortfall_probability": ("shortfall probability", ".1%"),
     }
-    table = Table.of(({"period": number, **period} for number, period in enumerate(site["periods"], 1)), shown)
+    names = horizon_years(record) or count(1)
+    table = Table.of(
+        ({"period": number, **period} for number, period in zip(names, site["periods"], strict=False)), shown
+    )
     return [_ON_THE_LINE, Facts(facts), table, *_rate_ranges(record, site), *_risk(record, site)]
 
 

@@ -16,7 +16,8 @@ def migrated(record: dict[str, Any]) -> dict[str, Any]:
 def _from_format_5(record: dict[str, Any]) -> dict[str, Any]:
     """Format 5 recorded neither the inputs, the sample's dates, the ends of branches nor a battery's wear.
 
-    It judged the wind against the grid without upgrades only.
+    It judged the wind against the grid without upgrades only. It knew no pathway, checked no bottleneck, and kept
+    neither the prices of caps nor the lifetimes of the equipment.
     """
     count, test = len(record["periods"]), record["cost_benefit"]
     unknown = dict.fromkeys(("net_benefit_given_upgrades", "shed_without_project_mw"))
@@ -24,15 +25,21 @@ def _from_format_5(record: dict[str, Any]) -> dict[str, Any]:
         **record,
         "format_version": 6,
         "inputs": [],
-        "origin": {**record["origin"], "sample": None, "expansion": None},
+        "origin": {**record["origin"], "sample": None, "expansion": None, "horizons": []},
+        "routes": [record["route"]] * count,
+        "shedding": [],
+        "caps": [],
+        "equipment": [],
+        "build_year": None,
         "spill_beyond_full_line_mw": 0.0,
         "periods": [{**period, **unknown} for period in record["periods"]],
         "plant": [
             {**asset, "wear": [0.0] * count} if asset["asset"] == "battery" else asset for asset in record["plant"]
         ],
         "cost_benefit": test and {**test, "given_upgrades": None},
-        "bottlenecks": record["bottlenecks"] and [{**bottleneck, "ends": None} for bottleneck in record["bottlenecks"]],
-        "upgrades": [{**upgrade, "ends": None} for upgrade in record["upgrades"]],
+        "bottlenecks": record["bottlenecks"]
+        and [{**bottleneck, "ends": None, "gain_if_relieved_mw": None} for bottleneck in record["bottlenecks"]],
+        "upgrades": [{**upgrade, "ends": None, "absent_in": []} for upgrade in record["upgrades"]],
     }
 
 

@@ -32,7 +32,7 @@ nav:
   - index.md
   - Learn: [tutorial.md, concepts.md, worked-study.md]
   - Ask more: [costs.md, plant.md, sites.md, studies.md]
-  - Bring your data: [networks.md, files.md]
+  - Bring your data: [networks.md, pathways.md, files.md]
   - Look up: [results.md, configuration.md, api.md]
   - Check the method: [methods.md, validation.md]
   - architecture.md

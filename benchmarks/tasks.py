@@ -37,6 +37,18 @@ def search(given: Case, folder: str) -> dict[str, Any]:
     return {**_figures(seconds, result), "route": result.to_dict()["route"]}
 
 
+def pathway(given: Case, *, together: bool) -> dict[str, Any]:
+    """Three horizons whose demand grows by 5% each: as one pathway, or planned one by one."""
+    networks = {year: given[0].copy() for year in (2030, 2040, 2050)}
+    for step, network in enumerate(networks.values()):
+        network.loads_t.p_set *= 1 + 0.05 * step
+    options = {"value_of_lost_load": 1_000, **given[1]}
+    seconds, results = _timed(
+        lambda: [wi.integrate(n, **options) for n in ([networks] if together else networks.values())]
+    )
+    return _figures(seconds, results[0])
+
+
 def export(given: Case, folder: str) -> dict[str, Any]:
     """The case as a user has it: a network file and a wind file."""
     given[0].export_to_netcdf(Path(folder) / "network.nc")
@@ -122,7 +134,7 @@ if __name__ == "__main__":
     logging.disable(logging.WARNING)
     warnings.simplefilter("ignore")
     task, name, data, hours, options = json.loads(sys.argv[1])
-    tasks = (cold, warm, solve, sites, candidates, pypsa, search, export, pypsa_whole, cost_sweep)
+    tasks = (cold, warm, solve, sites, candidates, pypsa, search, export, pypsa_whole, cost_sweep, pathway)
     work = {function.__name__: function for function in tasks}[task]
     _ = wi.integrate, wi.value_curves, wi.rank_candidates  # names are imported on their first use
     print("\n" + json.dumps(work(case(name, Path(data), hours), **options)))

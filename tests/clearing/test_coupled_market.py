@@ -181,7 +181,7 @@ def test_the_cap_on_the_atmosphere_needs_no_help(store, market):
 
     n = changed(atmosphere, cap(30, "co2_atmosphere"), put("Store", "air", **store))
     result = ours(n, market=market, solve_first=True, capacity_mw=160 if market == "coupled" else 2)
-    assert optimize(result.add_to(n)).stores_t.e["air"].iloc[-1] == pytest.approx(30)
+    assert optimize(result.add_to(n), extra_functionality=by_hand).stores_t.e["air"].iloc[-1] == pytest.approx(30)
     assert_verified(result, n)
     assert not any("ENFORCED" in warning for warning in result.warnings)
     if market == "coupled":

@@ -8,6 +8,7 @@ import pypsa
 
 import windint_plugin as wi
 from tests.support.blank import blank_network
+from tests.support.pypsa_oracle import duplicate
 
 HOURS, BUSES = 6, ["north", "east", "city"]
 TIMES = pd.date_range("2030-06-01 08:00", periods=HOURS, freq="h")
@@ -18,7 +19,7 @@ SEARCHED, PROVED = 0.01, 1e-6
 
 
 class Crossing(NamedTuple):
-    network: pypsa.Network
+    network: pypsa.Network | dict
     sites: list
     options: dict
     features: list
@@ -40,7 +41,7 @@ class Draft:
         plants = {"bus": ["east", "city", "city"], "carrier": ["coal", "gas", "gas"], "p_nom": [120, 200, 500]}
         n.add("Generator", ["coal", "ccgt", "ocgt"], **plants, marginal_cost=prices)
         self.network, self.options, self.site = n, {}, {"max_capacity_mw": limit}
-        self.sites = [self.new_site("first")]
+        self.sites, self.is_pathway = [self.new_site("first")], False
 
     def ends(self, one, other):
         return dict(zip(("bus0", "bus1"), (other, one) if self.is_swapped else (one, other), strict=True))
@@ -172,6 +173,38 @@ def weather_years(case):
     case.options["weather_years"] = "all"
 
 
+def sectors(case):
+    """Heat from a heat pump or a boiler, and a plant that is a link. Their CO2 goes into a store, which has a cap."""
+    n, heat = case.network, case.draw.uniform(40, 120)
+    n.add("Carrier", "co2", co2_emissions=-1)
+    n.add("Bus", ["fuel", "heat", "air"], carrier=["methane", "heat", "co2"])
+    n.add("Store", "air", bus="air", carrier="co2", e_nom=np.inf, e_min_pu=-1)
+    n.add("Generator", "fuel", bus="fuel", p_nom=1_000, marginal_cost=case.draw.uniform(10, 20))
+    burners = {"bus1": ["east", "heat"], "carrier": ["CHP", "boiler"], "efficiency": [0.5, 0.9], "p_nom": 100}
+    n.add("Link", ["CHP", "boiler"], bus0="fuel", bus2="air", efficiency2=0.2, **burners)
+    n.add("Link", "heat pump", bus0="heat", bus1="city", efficiency=1 / 3, p_nom=30, p_min_pu=-1, p_max_pu=0)
+    n.add("Load", "heat", bus="heat", p_set=heat)
+    tonnes = HOURS * case.draw.uniform(20, 45)
+    n.add(
+        "GlobalConstraint", "air", type="co2_atmosphere", carrier_attribute="co2_emissions", sense="<=", constant=tonnes
+    )
+    case.options |= {"value_of_lost_load": {"electricity": 900, "heat": 300}, "offer_scale": {"CHP": 1.2}}
+
+
+def pathway(case):
+    case.is_pathway = True
+
+
+def later_horizon(network):
+    """Ten years on, with more demand, a further plant and other snapshots."""
+    n = duplicate(network)
+    loads = n.loads_t.p_set.to_numpy()
+    n.set_snapshots(TIMES + pd.DateOffset(years=10))
+    n.loads_t.p_set["city"] = 1.05 * loads[:, 0]
+    n.add("Generator", "nuclear", bus="north", p_nom=60, marginal_cost=9)
+    return n
+
+
 # Each option's chance. They are applied in this order, and a position is part of the seeds.
 OPTIONS = {
     transformer: 0.25,
@@ -196,6 +229,8 @@ OPTIONS = {
     second_site: 0.15,
     upgrades: 0.25,
     weather_years: 0.1,
+    sectors: 0.1,
+    pathway: 0.12,
 }
 
 
@@ -205,7 +240,8 @@ def crossing(seed, is_swapped=False, limit=SLACK):
     for option in chosen:
         option(case)
     sites = [wi.Site(**own, **case.site) for own in case.sites]
-    return Crossing(case.network, sites, case.options, [option.__name__ for option in chosen])
+    network = {2030: case.network, 2040: later_horizon(case.network)} if case.is_pathway else case.network
+    return Crossing(network, sites, case.options, [option.__name__ for option in chosen])
 
 
 def planned(case):

@@ -95,7 +95,9 @@ def _capped_stores(network: pypsa.Network) -> list[tuple[object, object, pd.Seri
     """Each cap's name, a store that it limits, and its data. With scenarios, both names include the scenario."""
     limits, stores = network.c["GlobalConstraint"].static, network.c["Store"].static
     buses, carriers = network.c["Bus"].static, network.c["Carrier"].static
-    found = []
+    found: list[tuple[object, object, pd.Series]] = []
+    if stores.empty:
+        return found
     for name, cap in limits[(limits["type"] == ATMOSPHERE) & (limits["sense"] != ">=")].iterrows():
         if cap["carrier_attribute"] not in carriers or _last_snapshot(network, cap["investment_period"]) is None:
             continue

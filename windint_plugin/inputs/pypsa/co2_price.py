@@ -53,6 +53,8 @@ def _cost_of_emitting(network: pypsa.Network) -> Array:
     from other buses of CO2 on its way there, whose cost then adds to that.
     """
     factors, buses = by_name(network, "Carrier")["co2_emissions"], by_name(network, "Bus")
+    if not (factors < 0).any():
+        return np.zeros(0)
     at_bus, generators = buses["carrier"].map(factors), by_name(network, "Generator")
     of_generators = generators["bus"].map(at_bus)
     sinks = {

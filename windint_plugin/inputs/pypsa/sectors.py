@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection
 
 import numpy as np
@@ -10,9 +11,9 @@ import pypsa
 
 from windint_plugin.problem.market import ALL_CARRIERS, ELECTRICITY
 
-_ELECTRIC = r"(?i)(?:|(?:hv|mv|lv)?[ad]c(?:[ _-]?\d.*)?|e?[hml]v|el|elec|electric(?:ity|al)?(?: grid)?|power|.*voltage)"
+_ELECTRIC = re.compile(r"(?i)|(?:hv|mv|lv)?[ad]c(?:[ _-]?\d.*)?|e?[hml]v|el|elec|electric(?:ity|al)?|power|.*voltage")
 # PyPSA-Eur's units for heat, fuels and CO2. They tell a bus's sector where its carrier is still PyPSA's default.
-_OTHER_UNIT = r"(?i)(?:_th|_[lh]hv|_h2|co2)$"
+_OTHER_UNIT = re.compile(r"(?i)(?:_th|_[lh]hv|_h2|co2)$")
 
 
 def by_name(network: pypsa.Network, component: str) -> pd.DataFrame:
@@ -25,10 +26,10 @@ def by_name(network: pypsa.Network, component: str) -> pd.DataFrame:
 def bus_carriers(network: pypsa.Network) -> pd.Series:
     """Each bus's carrier, with `ELECTRICITY` for all that carry it. That is every bus, if none is known to."""
     buses = by_name(network, "Bus")
-    carrier, unit = (buses[column].fillna("").astype(str) for column in ("carrier", "unit"))
-    carrier = carrier.mask((carrier == "AC") & unit.str.contains(_OTHER_UNIT), unit)
-    is_electric = carrier.str.fullmatch(_ELECTRIC)
-    return carrier.mask(is_electric | (not is_electric.any()), ELECTRICITY)
+    pairs = zip(map(str, buses["carrier"].tolist()), map(str, buses["unit"].tolist()), strict=True)
+    carriers = [unit if carrier == "AC" and _OTHER_UNIT.search(unit) else carrier for carrier, unit in pairs]
+    electric = {carrier for carrier in set(carriers) if _ELECTRIC.fullmatch(carrier)} or set(carriers)
+    return pd.Series([ELECTRICITY if carrier in electric else carrier for carrier in carriers], buses.index, object)
 
 
 def electric_buses(network: pypsa.Network) -> pd.Index:
@@ -102,6 +103,8 @@ def load_carriers(network: pypsa.Network) -> set[str]:
 def emission_stores(network: pypsa.Network) -> pd.Series:
     """The stores that collect CO2, each with its carrier's emission factor, which is negative."""
     stores, factors = by_name(network, "Store"), by_name(network, "Carrier")["co2_emissions"]
+    if stores.empty:
+        return pd.Series(dtype=float)
     of_bus = stores["bus"].map(by_name(network, "Bus")["carrier"]).map(factors)
     factor = stores["carrier"].map(factors).where(lambda found: found < 0, of_bus).astype(float)
     return factor[(factor < 0) & ~stores["e_cyclic"] & stores["active"]]

@@ -118,7 +118,7 @@ def test_a_saved_plan_is_added_to_and_verified_in_each_horizon(tmp_path):
 def test_each_horizon_takes_its_own_route(monkeypatch):
     year, wind = wi.example_network("year"), wi.example_scenarios("year")
     pathway = {2030: year.copy(snapshots=year.snapshots[:48]), 2040: year.copy(snapshots=year.snapshots[:336])}
-    site = {**SITE, "bus": "3", "wind": wind, "cost_per_mw": 30e3}
+    site = {**SITE, "bus": "3", "wind": wind, "weather_years": 2001, "cost_per_mw": 30e3}
     exact = wi.integrate(pathway, **site)
     quickest = backend._quickest
 
@@ -154,7 +154,16 @@ def test_the_command_plans_a_pathway_from_its_files(command):
 @pytest.mark.slow
 def test_the_snakefile_plans_a_pathway_and_solves_the_next_step(tmp_path):
     pytest.importorskip("snakemake")
-    line = [sys.executable, "-m", "snakemake", "--cores", "1", "-s", ROOT / "examples" / "Snakefile"]
+    line = [
+        sys.executable,
+        "-m",
+        "snakemake",
+        "--cores",
+        "1",
+        "--force-use-threads",
+        "-s",
+        ROOT / "examples" / "Snakefile",
+    ]
     done = subprocess.run(line, cwd=tmp_path, capture_output=True, text=True, timeout=600, check=False)
     assert done.returncode == 0, done.stderr
     (site,) = json.loads((tmp_path / "results/plan/result.json").read_text("utf-8"))["sites"]

@@ -10,7 +10,7 @@ from tests.support.pypsa_oracle import optimize
 from tests.support.sectors import SITE, WIND, sectors, workflow_cap
 
 GIVEN = {**SITE, "capacity_mw": 100, "rates": 10}  # It sells 85 MW on average.
-WHOLE = {"optimize_options": {"cycle_basis_method": "bfs"}}
+WHOLE = {"optimize_options": {"cycle_basis_method": "paton"}}
 ROUTES = pytest.mark.parametrize(
     "how",
     [{}, {"market": "hourly"}, pytest.param(WHOLE, marks=pytest.mark.slow)],

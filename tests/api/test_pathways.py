@@ -61,6 +61,15 @@ def test_each_horizon_may_have_its_own_wind():
         assert result.periods["available_wind_mw"].tolist() == pytest.approx([185, 92.5])
 
 
+@pytest.mark.parametrize("day", ["01-01", "12-31"])
+def test_a_year_of_wind_is_laid_on_by_date(day):
+    times = pd.date_range("2013-01-01", "2014-01-01", freq="h")
+    wind, n = pd.Series(times.dayofyear * 1.0, times), town(2030, 260)
+    n.set_snapshots(pd.date_range(f"2030-{day} 12:00", periods=4, freq="h"))
+    result = wi.integrate({2030: n}, **{**SITE, "wind": wind})
+    assert result.dispatch["available_wind_mw"].tolist() == [1 if day == "01-01" else 365] * 4
+
+
 def without_the_bus():
     n = town(2040, 300)
     n.rename_component_names("Bus", city="capital")
@@ -98,7 +107,8 @@ def test_the_other_questions_take_a_pathway():
 @pytest.mark.slow
 def test_a_saved_plan_is_added_to_and_verified_in_each_horizon(tmp_path):
     pathway = towns() | {2050: town(2050, 380, hours=2)}
-    pathway[2050].rename_component_names("Line", main="rebuilt")
+    pathway[2050].remove("Line", "main")
+    pathway[2050].add("Line", "rebuilt", bus0="coast", bus1="city", x=1, s_nom=150)
     pathway[2040].meta = {"wildcards": {"planning_horizons": 2040}}
     plant = {"solar": wi.Solar(0.3, cost_per_mw=20e3, max_mw=80), "upgrades": [wi.Upgrade("main", 100, 1e3)]}
     wi.integrate(pathway, **{**SITE, "bus": "coast", "cost_per_mw": 30e3}, **plant).save(tmp_path)

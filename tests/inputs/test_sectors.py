@@ -185,3 +185,15 @@ def test_a_full_branch_whose_relief_would_serve_a_rival_is_dropped():
     wider = wi.integrate(n, **{**SITE, "bus": "coast", "wind": [0, 200], "capacity_mw": 200, "rates": 10})
     assert (result.integrated_wind_mw, wider.integrated_wind_mw) == pytest.approx((50, 0), abs=1e-3)
     assert result.bottlenecks.empty
+
+
+@pytest.mark.parametrize(("carrier", "is_electric"), [("distribution grid", True), ("north", True), ("heat", False)])
+def test_a_carrier_is_electric_by_its_name_or_by_its_lines(carrier, is_electric):
+    n = rivals()
+    n.add("Bus", ["near", "far"], carrier=carrier)
+    n.add("Link", "feed", bus0="city", bus1="near", p_nom=50)
+    n.add("Line", "onward", bus0="near", bus1="far", x=1, r=1, s_nom=50)
+    n.add("Load", "far", bus="far", p_set=30)
+    result = wi.integrate(n, **{**GIVEN, "bus": "far", "wind": 10})
+    assert result.dispatch["demand_mw"].tolist() == [430 if is_electric else 400] * 2
+    assert any("NO CONVERTER" in warning for warning in result.warnings) != is_electric

@@ -7,6 +7,7 @@ serve a competitor better than it serves the site.
 from __future__ import annotations
 
 from collections.abc import Collection, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache, cached_property
 from itertools import compress
@@ -18,7 +19,7 @@ from windint_plugin.clearing.coupled.horizon import Horizon, horizons_of
 from windint_plugin.clearing.quadratic_costs import hourly_sales
 from windint_plugin.methods.bottlenecks import CONSTRAINT, Bottleneck, bottlenecks_of
 from windint_plugin.methods.settings import Settings
-from windint_plugin.problem.errors import StoppedError
+from windint_plugin.problem.errors import StoppedError, WindintError
 from windint_plugin.problem.market import Widening
 from windint_plugin.problem.problem import Problem
 from windint_plugin.problem.profile import Array
@@ -40,7 +41,7 @@ def with_reliefs(problem: Problem, solution: Solution, settings: Settings) -> So
     if not is_quick or solution.stopped or not solution.is_confirmed:
         return solution
     built, reliefs = problem.as_built(solution.plans), list[Relief]()
-    with settings.until_stopped():
+    with settings.until_stopped(), suppress(WindintError):  # The plan stands, and its bottlenecks stay estimates.
         for site in range(len(built.sites)):
             if found := bottlenecks_of(built, solution, site):
                 reliefs.extend(_Check(built, solution, site, settings).reliefs(found[:_MOST_CHECKED]))

@@ -43,7 +43,6 @@ def grid_figures(problem: Problem, solution: Solution) -> dict[str, Any]:
             "payment": list(upgrade.payments),
             "site": site.name,
             "ends": ends.get(upgrade.corridor),
-            "absent_in": [y for y, p in enumerate(problem.periods, 1) if upgrade.corridor not in p.market.corridors],
         }
         for site, plan in zip(problem.sites, solution.plans, strict=True)
         for upgrade in (site.upgrades if plan.capacity_mw else ())

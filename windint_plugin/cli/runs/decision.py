@@ -6,8 +6,10 @@ from itertools import groupby
 
 import pandas as pd
 
+from windint_plugin.cli.config.spelling import with_config_keys
 from windint_plugin.cli.runs.outcomes import Outcomes
 from windint_plugin.outputs.headings import in_words
+from windint_plugin.outputs.report.run import time_frame
 from windint_plugin.problem.errors import counted, listed
 
 _DISTANCE = "investment.length_km"
@@ -16,6 +18,12 @@ _AS_MUCH = 0.02
 
 
 def decision_of(outcomes: Outcomes) -> list[str]:
+    """It also says whether the runs are for the short run or the long run, if all are for the same."""
+    frames = {tuple(time_frame(record)) for record in outcomes.records}
+    return [*_findings(outcomes), *(map(with_config_keys, frames.pop()) if len(frames) == 1 else ())]
+
+
+def _findings(outcomes: Outcomes) -> list[str]:
     sweep, planned = outcomes.sweep, outcomes.with_a_plan
     if planned.empty:
         return [f"No run has a plan. {_not_solved(outcomes)}"]

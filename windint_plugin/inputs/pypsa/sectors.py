@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,12 @@ import pypsa
 
 from windint_plugin.problem.market import ALL_CARRIERS, ELECTRICITY
 
-_ELECTRIC = re.compile(r"(?i)|(?:hv|mv|lv)?[ad]c(?:[ _-]?\d.*)?|e?[hml]v|el|elec|electric(?:ity|al)?|power|.*voltage")
+_ELECTRIC = re.compile(
+    r"(?i)|(?:hv|mv|lv)?[ad]c(?:[ _-]?\d.*)?|e?[hml]v|el|elec|electric(?:ity|al)?|power|.*voltage"
+    r"|(?:(?:[ad]c|e?[hml]v|electric(?:ity)?|power|distribution|transmission)[ _-])?grid|distribution|transmission"
+)
+# A bus at which a line or transformer ends is electric too, unless its carrier is one that flows in pipes.
+_PIPED = re.compile(r"(?i)heat|gas|h2|hydrogen|methane|water|co2|oil")
 # PyPSA-Eur's units for heat, fuels and CO2. They tell a bus's sector where its carrier is still PyPSA's default.
 _OTHER_UNIT = re.compile(r"(?i)(?:_th|_[lh]hv|_h2|co2)$")
 
@@ -28,7 +34,13 @@ def bus_carriers(network: pypsa.Network) -> pd.Series:
     buses = by_name(network, "Bus")
     pairs = zip(map(str, buses["carrier"].tolist()), map(str, buses["unit"].tolist()), strict=True)
     carriers = [unit if carrier == "AC" and _OTHER_UNIT.search(unit) else carrier for carrier, unit in pairs]
-    electric = {carrier for carrier in set(carriers) if _ELECTRIC.fullmatch(carrier)} or set(carriers)
+    electric = {carrier for carrier in set(carriers) if _ELECTRIC.fullmatch(carrier)}
+    if len(electric) < len(set(carriers)):
+        ends = [
+            bus for kind in ("Line", "Transformer") for bus in network.c[kind].static[["bus0", "bus1"]].to_numpy().flat
+        ]
+        electric |= {name for name in compress(carriers, buses.index.isin(ends)) if not _PIPED.search(name)}
+    electric = electric or set(carriers)
     return pd.Series([ELECTRICITY if carrier in electric else carrier for carrier in carriers], buses.index, object)
 
 

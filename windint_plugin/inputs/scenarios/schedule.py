@@ -77,15 +77,16 @@ class Schedule:
     def _lay(self, year: int) -> None:
         """Raise if the wind, or a demand on the same times, is incomplete in this weather year."""
         for number in {self.key(number): number for number in range(self.count)}.values():
-            for site in self.by_site:
-                wind = in_period(site["wind"], number)
-                layout = Layout(self.grid.of_period(number), in_period(self.stages, number), wind, False, (year,))
-                layout.values("wind", wind, limits.NOT_NEGATIVE)
-                if has_times(sun := in_period(site["solar"], number)) and year in sun.index.year:
-                    layout.values("solar", sun, limits.NOT_NEGATIVE)
-                demand = in_period(self.series["demand"], number)
-                if has_times(demand) and demand.index.equals(wind.index):
-                    layout.values("demand", demand, limits.NOT_NEGATIVE)
+            with in_horizon(self.grid.horizon_of(number)):
+                for site in self.by_site:
+                    wind = in_period(site["wind"], number)
+                    layout = Layout(self.grid.of_period(number), in_period(self.stages, number), wind, False, (year,))
+                    layout.values("wind", wind, limits.NOT_NEGATIVE)
+                    if has_times(sun := in_period(site["solar"], number)) and year in sun.index.year:
+                        layout.values("solar", sun, limits.NOT_NEGATIVE)
+                    demand = in_period(self.series["demand"], number)
+                    if has_times(demand) and demand.index.equals(wind.index):
+                        layout.values("demand", demand, limits.NOT_NEGATIVE)
 
     def periods(self) -> tuple[list[Period], list[list[Resource]]]:
         """Each period, and the sites' resources in it."""

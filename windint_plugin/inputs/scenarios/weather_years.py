@@ -76,13 +76,12 @@ def own_year(snapshots: pd.DatetimeIndex) -> int:
 def only_year_for(series: pd.Series, snapshots: pd.DatetimeIndex) -> int | None:
     """The one other year in which a series has the snapshots' dates. None if it has their own year, or several."""
     times, stamps = series.index.tz_localize(None), snapshots.tz_localize(None).sort_values()
-    middle, day, year = stamps[len(stamps) // 2], pd.Timedelta(days=1), own_year(snapshots)
-    candidates = range(times.min().year - 1, times.max().year + 1) if len(times) else ()
-    found = [
-        other
-        for other in candidates
-        if times.min() - day <= middle + pd.DateOffset(years=other - year) <= times.max() + day
-    ]
+    middle, year, first, last = stamps[len(stamps) // 2], own_year(snapshots), times.min(), times.max()
+    candidates = range(first.year - 1, last.year + 1) if len(times) else ()
+    moved = {other: middle + pd.DateOffset(years=other - year) for other in candidates}
+    found = [other for other, time in moved.items() if first <= time <= last]
+    # A short series may miss the snapshots by some hours, as where it has another time zone.
+    found = found or [other for other, time in moved.items() if max(first - time, time - last) <= pd.Timedelta(days=1)]
     return found[0] if len(found) == 1 and found != [year] else None
 
 

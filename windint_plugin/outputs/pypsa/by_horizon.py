@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 import pypsa
 
+from windint_plugin.inputs.pypsa.corridors import corridor_table
 from windint_plugin.inputs.pypsa.horizons import by_year, check_network
 from windint_plugin.inputs.pypsa.stored_solve import horizon_year
 from windint_plugin.outputs.record import Record, horizon_years, period_number
@@ -54,17 +55,18 @@ def horizon_plans(record: Record, dispatch: pd.DataFrame, given: Any, period: in
     for year in [asked] if asked else networks:
         number = years.index(year) + 1
         rows = dispatch[dispatch["period"] == number].assign(period=1)
-        plans.append(HorizonPlan(year, number, _of_horizon(record, number - 1), rows, networks[year]))
+        plans.append(HorizonPlan(year, number, _of_horizon(record, number - 1, networks[year]), rows, networks[year]))
     return plans
 
 
-def _of_horizon(record: Record, y: int) -> Record:
+def _of_horizon(record: Record, y: int, network: pypsa.Network) -> Record:
     """A plant that was sized for several horizons is held at its size, since no single one would size it so."""
 
     def cut(part: Record, *keys: str) -> Record:
         return {**part, **{key: part[key] and part[key][y : y + 1] for key in keys if key in part}}
 
     origin, is_only = record["origin"], len(record["periods"]) == 1
+    branches = corridor_table(network).index if record["upgrades"] else []
     return {
         **cut(record, "periods"),
         "route": record["routes"][y],
@@ -74,5 +76,5 @@ def _of_horizon(record: Record, y: int) -> Record:
             {**cut(asset, "wear", "cost_per_mw"), "is_sized": asset["is_sized"] and is_only}
             for asset in record["plant"]
         ],
-        "upgrades": [upgrade for upgrade in record["upgrades"] if y + 1 not in upgrade["absent_in"]],
+        "upgrades": [each for each in record["upgrades"] if f"{each['component']} {each['name']}" in branches],
     }

@@ -39,7 +39,7 @@ def _from_format_5(record: dict[str, Any]) -> dict[str, Any]:
         "cost_benefit": test and {**test, "given_upgrades": None},
         "bottlenecks": record["bottlenecks"]
         and [{**bottleneck, "ends": None, "gain_if_relieved_mw": None} for bottleneck in record["bottlenecks"]],
-        "upgrades": [{**upgrade, "ends": None, "absent_in": []} for upgrade in record["upgrades"]],
+        "upgrades": [{**upgrade, "ends": None} for upgrade in record["upgrades"]],
     }
 
 

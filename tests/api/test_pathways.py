@@ -51,7 +51,7 @@ def test_each_horizon_clears_as_it_does_alone_and_stands_for_the_years_until_the
     assert result.periods["integrated_wind_mw"].tolist() == pytest.approx([r.integrated_wind_mw for r in alone])
     values = [each.cost_benefit["net_present_value"] / 20 for each in alone]
     assert result.cost_benefit["net_present_value"] == pytest.approx(10 * values[0] + 5 * values[1] + 5 * values[2])
-    assert result.cost_benefit["market_co2_price"] == [0, 0, 50] and any("sorted by year" in n for n in result.notes)
+    assert result.cost_benefit["market_co2_price"] == [0, 0, 50] and "SORTED BY YEAR" in result.warnings[-1]
 
 
 def test_each_horizon_may_have_its_own_wind():
@@ -64,7 +64,7 @@ def test_each_horizon_may_have_its_own_wind():
 @pytest.mark.parametrize("day", ["01-01", "12-31"])
 def test_a_year_of_wind_is_laid_on_by_date(day):
     times = pd.date_range("2013-01-01", "2014-01-01", freq="h")
-    wind, n = pd.Series(times.dayofyear * 1.0, times), town(2030, 260)
+    wind, n = pd.Series(times.day_of_year * 1.0, times), town(2030, 260)
     n.set_snapshots(pd.date_range(f"2030-{day} 12:00", periods=4, freq="h"))
     result = wi.integrate({2030: n}, **{**SITE, "wind": wind})
     assert result.dispatch["available_wind_mw"].tolist() == [1 if day == "01-01" else 365] * 4
@@ -86,22 +86,44 @@ def without_the_bus():
         (dict, {}, "no horizon"),
         (lambda: {2030: town(2030, 260), 2040: town(2040, 900)}, {}, "Horizon 2040: "),
         (lambda: {2030: town(2030, 260), 2040: town(2040, 900)}, {"market": "coupled"}, "Horizon 2040: "),
+        (lambda: {2030: sectors(2030), 2040: sectors(2040, cap=10)}, {}, "Horizon 2040: .*the cap 'CO2Limit'"),
         (towns, {"tax_credit": [1, 2, 3]}, "the pathway has 2"),
         (towns, {"tax_credit": {2030: 1, 2050: 2}}, "tax_credit is given for the years '2030', '2050'"),
         (towns, {"wind": WIND[:2]}, "Horizon 2030: wind lacks"),
     ],
 )
+@pytest.mark.further(".*options[67].*")
 def test_an_error_names_the_horizon(pathway, options, cause):
     with pytest.raises(wi.InputError, match=cause):
         wi.integrate(pathway(), **SITE | options)
 
 
+def test_shedding_is_told_for_its_own_horizons():
+    values = {2030: {"heat": 500}, 2040: {"heat": 10}}
+    result = wi.integrate({2030: sectors(2030), 2040: sectors(2040)}, **SITE, value_of_lost_load=values)
+    assert "SHED in 2040: 200 MW of heat" in result.warnings[-1]
+
+
+def test_a_site_that_was_handed_on_is_replaced_and_an_earlier_plans_stays():
+    upgrades = [wi.Upgrade("main", 100, {2030: 0, 2040: 10})]
+    result = wi.evaluate(pathway := towns(), **SITE, capacity_mw=100, rates=[12, 30], upgrades=upgrades)
+    earlier = result.add_to(pathway, 2030)
+    pathway[2040].add("Generator", "wind site", **earlier.generators.loc["wind site", ["bus", "carrier", "p_nom"]])
+    later = result.add_to(pathway, 2040)
+    assert later.generators.index.tolist() == ["coal", "gas", "wind site"]
+    assert later.generators_t.marginal_cost["wind site"].tolist() == pytest.approx([30] * 4, abs=0.01)
+    on_top = wi.evaluate(later, **SITE | {"wind": 50}, capacity_mw=50, rates=12)
+    assert len(on_top.add_to(later).generators) == 4 and any("comes on top" in note for note in on_top.notes)
+
+
 def test_the_other_questions_take_a_pathway():
     pathway, site = towns(), {**SITE, "bus": "coast"}
+    pathway[2040].add("Bus", "island")
     result = wi.integrate(pathway, **site)
     assert wi.value_curves(pathway, **site).integrate().capacity_mw == pytest.approx(result.capacity_mw)
     ranking = wi.rank_candidates(pathway, **{key: SITE[key] for key in SITE if key != "bus"}, credits=[])
     assert ranking.results["coast"].integrated_wind_mw == pytest.approx(result.integrated_wind_mw)
+    assert "'island' FAILED: Horizon 2030" in ranking.warnings[0] and "Period 1 is 2030" in ranking.to_html()
 
 
 @pytest.mark.slow
@@ -155,6 +177,10 @@ def test_the_command_plans_a_pathway_from_its_files(command):
     assert run.data.tags["horizons"] == "2030, 2040" and "2030.nc + 2040.nc" in run.info.run_name
     assert run.data.metrics["pypsa_pays_back"] == 1 and "rate_y2" in run.data.metrics
     assert command.result(f"+study={saved}")["capacity_mw"] == pytest.approx(run.data.metrics["C1max_mw"], rel=1e-4)
+    (WIND / 2).rename("wind_mw").to_csv(command.home / "half.csv", index_label="time")
+    backwards = ["network.path=[2040.nc,2030.nc]", "network.years=[2040,2030]", "scenarios.path=[half.csv,wind.csv]"]
+    (site,) = command.result(*case[:3], *backwards, "network.value_of_lost_load=900")["sites"]
+    assert [period["available_wind_mw"] for period in site["periods"]] == [185, 92.5]
     assert "Horizon 2 of 2: " in command.refusal(*case, files)
     assert "Horizon 2040: " in command.refusal(*case, "network.path=[2030.nc,lost.nc]", years)
     assert "horizon 2030 is given twice" in command.refusal(*case, "network.path=[2030.nc,2030.nc]")

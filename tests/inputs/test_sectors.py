@@ -13,7 +13,7 @@ GIVEN = {**SITE, "capacity_mw": 100, "rates": 10}  # It sells 85 MW on average.
 WHOLE = {"optimize_options": {"cycle_basis_method": "paton"}}
 ROUTES = pytest.mark.parametrize(
     "how",
-    [{}, {"market": "hourly"}, pytest.param(WHOLE, marks=pytest.mark.slow)],
+    [{}, *(pytest.param(how, marks=pytest.mark.slow) for how in ({"market": "hourly"}, WHOLE))],
     ids=["reduced", "hourly", "whole"],
 )
 
@@ -31,6 +31,7 @@ def test_figures_are_those_of_electricity_and_shedding_names_its_carrier(how):
     assert any("110 MW of heat" in warning for warning in result.warnings)
 
 
+@pytest.mark.slow
 def test_a_carrier_without_a_value_is_not_shed_and_an_unknown_one_is_refused():
     with pytest.raises(wi.InputError, match="'heat'"):
         wi.integrate(sectors(heat=310), **GIVEN, value_of_lost_load={"AC": 3_000})
@@ -50,6 +51,7 @@ def test_avoided_shedding_counts_at_its_own_carriers_value():
 
 @ROUTES
 @pytest.mark.parametrize(("scale", "price"), [({"CCGT": 1.5}, 66), ({"CCGT": 1.5, "gas": 2}, 66), (1.25, 55)])
+@pytest.mark.further("(scale1|1.25).*(hourly|whole)")
 def test_a_links_offer_is_scaled_with_its_fuel(how, scale, price):
     n = sectors()
     n.links.loc["CCGT", "marginal_cost"] = 2  # With its fuel, it offers at 44.
@@ -197,3 +199,13 @@ def test_a_carrier_is_electric_by_its_name_or_by_its_lines(carrier, is_electric)
     result = wi.integrate(n, **{**GIVEN, "bus": "far", "wind": 10})
     assert result.dispatch["demand_mw"].tolist() == [430 if is_electric else 400] * 2
     assert any("NO CONVERTER" in warning for warning in result.warnings) != is_electric
+
+
+@pytest.mark.slow
+def test_a_cap_that_the_held_capacities_just_meet_is_told_with_its_stored_price():
+    n = sectors(cap=600)  # 75 MW of nuclear replace the CCGT, at (240 / 4 - 40) / 0.4 per tonne.
+    n.add("Generator", "nuclear", bus="city", p_nom_extendable=True, capital_cost=240)
+    result = wi.integrate(optimize(n, extra_functionality=workflow_cap), **GIVEN)
+    (cap,) = result.to_dict()["caps"]
+    assert cap["stored_price"] == pytest.approx(50) and cap["price"] == pytest.approx(0, abs=1e-6)
+    assert "(50.00 as the network was optimised)" in result.notes[0] and "avoids no CO2" not in result.notes[0]

@@ -9,6 +9,7 @@ import pypsa
 import windint_plugin as wi
 from tests.support.blank import blank_network
 from tests.support.pypsa_oracle import duplicate
+from windint_plugin.problem.solution import SHARED_TIES
 
 HOURS, BUSES = 6, ["north", "east", "city"]
 TIMES = pd.date_range("2030-06-01 08:00", periods=HOURS, freq="h")
@@ -255,7 +256,10 @@ def fault_of(seed):
     record = result.to_dict()
     assert repr(result)
     check = result.verify(case.network, solver_options={"solver": "ipm" if seed % 2 else "simplex"})
-    if not check["pypsa_pays_back"].all():
+    # PyPSA cannot share out tied sales as a plan may. Such a plan warns of that, and must pay back as a whole.
+    totals = check.groupby("period")[["pypsa_cvar_income", "payment"]].sum()
+    pays_as_a_whole = SHARED_TIES in result.warnings and (totals["pypsa_cvar_income"] >= totals["payment"] - 1).all()
+    if not (check["pypsa_pays_back"].all() or pays_as_a_whole):
         return f"short in PyPSA, which covers {(check['pypsa_cvar_income'] / check['payment']).min():.6f}"
     drift = check.groupby("period")["drift_mw"].sum() if record["tie_order"] is None else check["drift_mw"]
     if drift.abs().max() > 0.05:

@@ -86,13 +86,9 @@ def rank_candidates(
 def at_buses(network: Networks, template: Site, buses: Any) -> list[Site]:
     """By default all buses that carry electricity: gas, heat and the inside of a battery take no wind."""
     if buses is None or (isinstance(buses, str) and buses == "all"):
-        first, *later = networks_in(network)
-        in_all, carrier = (
-            set(electric_buses(first)).intersection(*map(electric_buses, later)),
-            by_name(first, "Bus")["carrier"],
-        )
         # The distribution grid behind a bus is no place for a wind farm.
-        buses = [name for name in carrier.index if name in in_all and carrier[name] != "low voltage"]
+        carriers = (by_name(each, "Bus")["carrier"][electric_buses(each)] for each in networks_in(network))
+        buses = [name for carrier in carriers for name in carrier.index[carrier != "low voltage"]]
     if not is_list(buses) or not len(buses):
         raise InputError(f"buses is {buses!r}; expected a list of names, or 'all'.")
     return [replace(template, bus=name, name=name) for name in dict.fromkeys(map(str, buses))]

@@ -67,6 +67,9 @@ def appraisal_of(
         period_years=(*np.diff(starts).tolist(), 1.0) if starts else tuple(length / HOURS_PER_YEAR for length in hours),
         assumptions=tuple((priced.site.name, assumption) for priced in sites for assumption in priced.assumptions),
         equipment=equipment,
+        stored_cap_prices={
+            (y, cap): price for y in range(len(hours)) for cap, price in grid.of_period(y).stored_cap_prices.items()
+        },
         build_year=next(iter(starts), grid.year),
     )
 

@@ -18,7 +18,7 @@ from windint_plugin.inputs.keywords import Site, Terms
 from windint_plugin.inputs.line_costs import cost_ranges
 from windint_plugin.inputs.plant import with_parts, with_plant
 from windint_plugin.inputs.pypsa.grid import Grid
-from windint_plugin.inputs.pypsa.horizons import with_lists_by_period
+from windint_plugin.inputs.pypsa.horizons import has_list_by_period, with_lists_by_period
 from windint_plugin.inputs.pypsa.optimize_options import storable
 from windint_plugin.inputs.scenarios import variation
 from windint_plugin.inputs.scenarios.schedule import Schedule
@@ -29,7 +29,7 @@ from windint_plugin.inputs.wind_tables import unpack_tables
 from windint_plugin.problem import limits
 from windint_plugin.problem.connection import Plant, Resource
 from windint_plugin.problem.coupling import MOST_OUTCOMES, outcome_of
-from windint_plugin.problem.errors import InputError, in_horizon, suggestion
+from windint_plugin.problem.errors import InputError, in_horizon, listed, some, suggestion
 from windint_plugin.problem.market import ELECTRICITY
 from windint_plugin.problem.problem import NetworkOrigin, Origin, Period, Problem, Project, Reading
 from windint_plugin.problem.tariff import tariff_of
@@ -39,9 +39,18 @@ def assemble(grid: Grid, sites: Sequence[Site], terms: Terms) -> Problem:
     limits.check_size("Sites", len(sites), limits.MAX_SITES)
     if not sites:
         raise InputError("There is no site.")
-    terms = with_lists_by_period(terms, grid.years)
-    sites = [with_lists_by_period(site, grid.years) for site in sites]
+    given_sites, given_terms = sites, terms
+    sites, terms = [with_lists_by_period(site, grid.years) for site in sites], with_lists_by_period(terms, grid.years)
     question = unpack_tables([located(site, grid) for site in sites], terms)
+    if grid.were_sorted and any(
+        has_list_by_period(settings, len(grid.years)) for settings in (*given_sites, given_terms)
+    ):
+        question.warnings.append(
+            f"The horizons were SORTED BY YEAR, and each list by period is taken for {listed(grid.years)} in that "
+            "order. If yours follows the order of the networks, give those with their years rising."
+        )
+    if earlier := {name for network in grid.networks for name in network.earlier_sites}:
+        question.notes.append(f"The network has {some(sorted(earlier))} from an earlier plan. This plan comes on top.")
     schedule = Schedule(grid, question)
     periods, resources = schedule.periods()
     origin = _origin(grid, schedule, periods)
@@ -89,7 +98,7 @@ def assemble(grid: Grid, sites: Sequence[Site], terms: Terms) -> Problem:
         tuple(projects),
         origin,
         grid.reading,
-        partial(_assemble_anew, grid.reread, sites, terms),
+        partial(_assemble_anew, grid.reread, given_sites, given_terms),
         terms.objective,
         terms.queue,
         notes,
@@ -122,6 +131,7 @@ def _origin(grid: Grid, schedule: Schedule, periods: Sequence[Period]) -> Origin
             "angle_limits": network.stages[0].market.angle_limit is not None,
             "capacities": network.capacities,
             "expansion": bool(network.coupling and network.coupling.expands),
+            "earlier_sites": list(network.earlier_sites),
             "optimize_options": storable(network.coupling.optimize_options) if network.coupling else {},
         }
         for network, period in zip(grid.networks, periods, strict=False)

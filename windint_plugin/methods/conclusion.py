@@ -12,7 +12,7 @@ from windint_plugin.methods.parametric.period_response import PeriodResponse
 from windint_plugin.methods.settings import Settings
 from windint_plugin.problem.problem import Plan, Problem
 from windint_plugin.problem.profile import Array
-from windint_plugin.problem.solution import Solution
+from windint_plugin.problem.solution import SHARED_TIES, Solution
 
 OFFERS_ONLY = "Only offer prices were tried as rates (candidate_rates=offers). Another rate may do better."
 
@@ -54,7 +54,7 @@ def conclude(
         verdict = "does better; another may." if plans[0].rates else "pays back, so nothing is built."
         notes.append(f"The {given} given. No plan that keeps to this {verdict}")
     if chosen and len(plans) > 1:
-        notes.append("Where sites tie, the operator shares out the sale. Another split may not pay back.")
+        notes.append(SHARED_TIES)
     factors = None
     is_settled = finished or (len(plans) > 1 and not is_cut)
     is_settled &= not settings.is_screening

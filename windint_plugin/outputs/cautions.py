@@ -49,10 +49,11 @@ def shedding_warnings(problem: Problem, shedding: Sequence[dict[str, Any]]) -> l
     warnings, has_sectors = [], any(set(period.market.bus_carriers) != {ELECTRICITY} for period in problem.periods)
     for carrier in dict.fromkeys(row["carrier"] for row in shedding):
         rows = [row for row in shedding if row["carrier"] == carrier]
-        without, with_it = (
-            sum(row[key] or 0 for row in rows) / len(problem.periods) for key in ("shed_without_project_mw", "shed_mw")
-        )
         years = [year for row in rows if (year := problem.periods[row["period"] - 1].horizon)]
+        count = len(years or problem.periods)
+        without, with_it = (
+            sum(row[key] or 0 for row in rows) / count for key in ("shed_without_project_mw", "shed_mw")
+        )
         values = listed(dict.fromkeys(f"{row['value_of_lost_load']:,.6g}" for row in rows))
         when, what = f" in {listed(years)}" if years else "", f" of {carrier}" * has_sectors
         warnings.append(
@@ -85,15 +86,23 @@ def cap_notes(problem: Problem, solution: Solution, caps: Sequence[dict[str, Any
     """A note on each cap that binds, with its price before and after. `caps` is as in the record."""
     notes, currency = [], problem.appraisal.currency
     for name in dict.fromkeys(row["cap"] for row in caps):
-        rows, parts = [row for row in caps if row["cap"] == name], []
+        rows, parts, still = [row for row in caps if row["cap"] == name], [], []
         unit = f"{currency}/t" if rows[0]["is_co2"] else f"{currency} per unit"
         for row in rows:
-            when = problem.periods[row["period"] - 1].horizon or f"period {row['period']}"
-            prices = [f"{row['price_without_project'] or 0:,.2f} {unit} without the project"]
+            period = problem.periods[row["period"] - 1]
+            when, before = period.horizon or f"period {row['period']}", row["price_without_project"] or 0.0
+            prices = [f"{before:,.2f} {unit} without the project"]
             prices += [f"{row['price']:,.2f} with it"] if row["price"] is not None and solution.has_a_line else []
-            parts.append(" and ".join(prices) + f" in {when}" * (len(problem.periods) > 1))
-        held = " The hourly market holds it there, although the wind may lower it." * (problem.coupling is None)
-        is_met = rows[0]["is_co2"] and solution.has_a_line and any(row["price"] != 0 for row in rows)
-        others = " As long as it binds, the wind avoids no CO2: it makes the cap cheaper to meet." * is_met
-        notes.append(f"The cap '{name}' binds. Its shadow price is {'; '.join(parts)}.{held}{others}")
+            stored = f" ({row['stored_price']:,.2f} as the network was optimised)" if row["stored_price"] else ""
+            parts.append(" and ".join(prices) + f" in {when}" * (len(problem.periods) > 1) + stored)
+            still += [when] * period.market.binds(before if row["price"] is None else row["price"])
+        said = [f"The cap '{name}' binds. Its shadow price is {'; '.join(parts)}."]
+        if any(row["stored_price"] for row in rows):
+            said.append("The held capacities just meet the cap, so its price without the project is not unique.")
+        if problem.coupling is None:
+            said.append("The hourly market holds that price, although the wind may lower it.")
+        if still and rows[0]["is_co2"] and solution.has_a_line:
+            where = f"In {listed(still)} the" if len(problem.periods) > 1 else "The"
+            said.append(f"{where} wind therefore avoids no CO2, but makes the cap cheaper to meet.")
+        notes.append(" ".join(said))
     return notes

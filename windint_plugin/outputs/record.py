@@ -20,7 +20,7 @@ from windint_plugin.problem.errors import InputError, SolverError, listed
 from windint_plugin.problem.limits import Range
 from windint_plugin.problem.problem import Period, Problem
 from windint_plugin.problem.risk import JUDGED_SHORTFALL
-from windint_plugin.problem.solution import Clearing, Solution, objective_value
+from windint_plugin.problem.solution import SHARED_TIES, Clearing, Solution, objective_value
 
 FORMAT_VERSION = 6
 
@@ -83,6 +83,7 @@ def make_record(problem: Problem, solution: Solution, method: str, seconds: floa
         "stopped": solution.stopped,
         "warnings": [
             *problem.warnings,
+            *[SHARED_TIES] * (SHARED_TIES in notes and sum(site["rates"] is not None for site in sites) > 1),
             *plant_warnings(asked, sites, plant),
             *shedding_warnings(problem, system["shedding"]),
         ],

@@ -23,6 +23,8 @@ def system_figures(problem: Problem, solution: Solution) -> dict[str, list[dict[
     """A row for each period and carrier with `shedding`, and for each period and each of the `caps` that binds there.
 
     Either holds with the project or without it. In the hourly market, a cap keeps its price, and `price` is None.
+    Capacities that were optimised under a cap just meet it, so that its price may come out as 0. Such a cap is listed
+    for its `stored_price`.
     """
     shedding, caps = [], []
     for number, (period, clearing) in enumerate(zip(problem.periods, solution.clearings, strict=True), 1):
@@ -39,6 +41,7 @@ def system_figures(problem: Problem, solution: Solution) -> dict[str, list[dict[
         for cap in market.caps:
             name = price_of(cap.name)
             prices = _known({"price_without_project": before.get(name, cap.held_price), "price": after.get(name)})
+            prices["stored_price"] = problem.appraisal.stored_cap_prices.get((number - 1, cap.name))
             if any(market.binds(price) for price in prices.values() if price):
                 caps.append({"period": number, "cap": cap.name, "is_co2": cap.is_co2, **prices})
     return {"shedding": shedding, "caps": caps}

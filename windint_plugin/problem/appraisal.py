@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 
@@ -37,7 +38,8 @@ class Appraisal:
 
     `co2_price` and `market_co2_price` are by period, and the latter is already in the offers.
     `period_years` has how long each payback period lasts. The last one goes on until `years` are over.
-    `build_year` is that of the first horizon or investment period, if it is known.
+    `build_year` is that of the first horizon or investment period, if it is known. `stored_cap_prices` are as in
+    `Grid`, by period and cap.
     """
 
     currency: str = "$"
@@ -50,3 +52,4 @@ class Appraisal:
     inputs: tuple[Input, ...] = ()
     equipment: tuple[Equipment, ...] = ()
     build_year: int | None = None
+    stored_cap_prices: Mapping[tuple[int, str], float] = field(default_factory=dict)

@@ -242,7 +242,7 @@ class Market:
 
     def binds(self, cap_price: float) -> bool:
         """Whether a cap's shadow price is more than a solver's noise."""
-        return cap_price > 1e-5 * self.price_unit
+        return bool(cap_price > 1e-5 * self.price_unit)
 
     @cached_property
     def electric_demand_mw(self) -> Array:

@@ -187,7 +187,10 @@ class Reading(NamedTuple):
 
 
 class NetworkOrigin(TypedDict):
-    """A network as it was planned. `capacities` are those at which its extendable assets were held, by component."""
+    """A network as it was planned. `capacities` are those at which its extendable assets were held, by component.
+
+    `earlier_sites` are the farms of earlier plans that it had already.
+    """
 
     snapshots: int
     sample: dict[str, Any] | None
@@ -196,6 +199,7 @@ class NetworkOrigin(TypedDict):
     angle_limits: bool
     capacities: dict[str, dict[str, float]]
     expansion: bool
+    earlier_sites: list[str]
     optimize_options: dict[str, Any]
 
 

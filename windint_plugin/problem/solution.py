@@ -15,6 +15,7 @@ from windint_plugin.problem.tariff import Payback
 from windint_plugin.problem.upgrade import UpgradeSet
 
 INTACT = -1
+SHARED_TIES = "Where sites tie, the operator shares out the sale. Another split may not pay back."
 
 
 @dataclass(frozen=True)

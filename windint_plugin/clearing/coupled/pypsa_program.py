@@ -218,8 +218,8 @@ class PypsaProgram:
 
     def why_no_optimum(self) -> InputError:
         with quiet_pypsa():
-            model, may_shed = _without_site(*self._recipe)
-            return no_optimum(model, may_shed=may_shed)
+            network, may_shed = _without_site(*self._recipe)
+            return no_optimum(network, may_shed=may_shed)
 
 
 def _peak_mw(site: RemoteSite) -> float:
@@ -260,19 +260,20 @@ def why_none_in(coupling: Coupling, variant: Variant, snapshots: slice) -> Input
         part.set_snapshots(network.snapshots[snapshots])
         part.remove("GlobalConstraint", part.c["GlobalConstraint"].static.index)
         part.c["Generator"].static[list(ENERGY_SUMS)] = list(ENERGY_SUMS.values())
-        model, may_shed = _without_site(
+        modelled, may_shed = _without_site(
             replace(coupling, network=part), variant._replace(load_scale=variant.load_scale[snapshots]), None
         )
-        cause = infeasibility(model, may_shed=may_shed)
+        cause = infeasibility(modelled, may_shed=may_shed)
     return cause and InputError(f"{cause} Other snapshots may have the same fault.")
 
 
-def _without_site(coupling: Coupling, variant: Variant, outcome_weights: Array | None) -> tuple[Any, bool]:
-    """PyPSA's model, and whether load may be shed in it."""
+def _without_site(coupling: Coupling, variant: Variant, outcome_weights: Array | None) -> tuple[pypsa.Network, bool]:
+    """The network with PyPSA's model of it, and whether load may be shed in it."""
     network, shedding, _ = _planned(coupling, variant, outcome_weights, [])
     if not network.c["Generator"].static["marginal_cost"].any():  # PyPSA builds no model without any cost
         network.add("Generator", "(idle)", bus=network.c["Bus"].names[0], marginal_cost=1)
-    return _create_model(network, coupling), bool(shedding)
+    _create_model(network, coupling)
+    return network, bool(shedding)
 
 
 def _planned(

@@ -9,7 +9,7 @@ import pandas as pd
 from windint_plugin.cli.config.spelling import with_config_keys
 from windint_plugin.cli.runs.outcomes import Outcomes
 from windint_plugin.outputs.headings import in_words
-from windint_plugin.outputs.report.run import time_frame
+from windint_plugin.outputs.report.run import horizons_named, time_frame
 from windint_plugin.problem.errors import counted, listed
 
 _DISTANCE = "investment.length_km"
@@ -18,8 +18,8 @@ _AS_MUCH = 0.02
 
 
 def decision_of(outcomes: Outcomes) -> list[str]:
-    """It also says whether the runs are for the short run or the long run, if all are for the same."""
-    frames = {tuple(time_frame(record)) for record in outcomes.records}
+    """It also names the horizons, and says whether the answer is for the short run, if all runs agree on that."""
+    frames = {(*horizons_named(record), *time_frame(record)) for record in outcomes.records}
     return [*_findings(outcomes), *(map(with_config_keys, frames.pop()) if len(frames) == 1 else ())]
 
 

@@ -244,8 +244,9 @@ def sites_of(values: Configuration, network: Networks) -> list[Site]:
     if scenarios["column"] is None and site_columns and None not in site_columns:
         scenarios["column"] = site_columns[0]  # the file need not have a column that no site uses
     columns = tuple(name for name in dict.fromkeys(site_columns) if name not in (None, scenarios["column"]))
-    curve = Path(scenarios["turbine"] or "")
+    curve, years = Path(scenarios["turbine"] or ""), list(network) if isinstance(network, dict) else []
     if scenarios["kind"] == "generator":
+        years.sort()
         networks, name, tables = networks_in(network), scenarios["generator"], []
         for profile in generator_winds(networks, name, scenarios["farm_mw"]):
             tables.append(table := profile.to_frame())
@@ -270,10 +271,15 @@ def sites_of(values: Configuration, network: Networks) -> list[Site]:
             site_keywords["solar"] = _solar(values, site_keywords["solar"])
         if has_farm_cost and shared["max_farm_mw"] is None and farm_mw and "wind_mw" not in entry:
             site_keywords["max_farm_mw"] = farm_mw * entry.get("wind_scale", 1)
-        sites.append(
-            Site(**{**inherited, **site_keywords, "name": name, "wind": winds if len(winds) > 1 else winds[0]})
-        )
+        sites.append(Site(**{**inherited, **site_keywords, "name": name, "wind": _by_period(winds, years)}))
     return sites
+
+
+def _by_period(winds: list[pd.DataFrame], years: list[int]) -> Any:
+    """One wind for all periods, or one for each. On a pathway, the winds are those of its `years` in the same order."""
+    if len(winds) == 1:
+        return winds[0]
+    return dict(zip(years, winds, strict=True)) if len(years) == len(winds) else winds
 
 
 def _wind_of_site(table: pd.DataFrame, columns: tuple[str, ...], name: str, entry: dict[str, Any]) -> pd.DataFrame:

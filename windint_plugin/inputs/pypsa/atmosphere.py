@@ -45,6 +45,11 @@ def caps_on_stores(network: pypsa.Network) -> dict[str, str]:
     return found | {store: " and ".join(dict.fromkeys(caps)) for store, caps in by_store.items()}
 
 
+def caps_at_buses(network: pypsa.Network) -> dict[str, str]:
+    """By bus: the cap on the store that takes what is emitted there."""
+    return {by_name(network, "Store")["bus"][store]: cap for store, cap in caps_on_stores(network).items()}
+
+
 def left_to_workflow(network: pypsa.Network) -> list[str]:
     """A note on the caps that we enforce and `n.optimize()` does not, if there are any."""
     names = dict.fromkeys(cap[-1] if isinstance(cap, tuple) else cap for cap, _, _ in _capped_stores(network))

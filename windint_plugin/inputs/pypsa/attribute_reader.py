@@ -26,6 +26,7 @@ NOMINAL = {
 }
 DISPATCHED = ("Generator", "Link", "Process")
 STORAGE = ("StorageUnit", "Store")
+_NO_SERIES = pd.DataFrame()
 
 
 class HourlyLimit(str):
@@ -40,22 +41,24 @@ def copy_of(network: pypsa.Network) -> pypsa.Network:
     return copy.deepcopy(network, dict.fromkeys(map(id, models)))
 
 
-def names_where(network: pypsa.Network, component: str, mask: pd.Series) -> pd.Index:
+def names_where(network: pypsa.Network, component: str, mask: pd.Series | Array) -> pd.Index:
     """The active assets for which a mask holds in some scenario."""
     static = network.c[component].static
-    return static.index[mask & static["active"]].unique("name")
+    return static.index[np.asarray(mask, bool) & static["active"].to_numpy(bool)].unique("name")
 
 
 @dataclass
 class AttributeReader:
     """One investment period of a network. Its states are the snapshots of each scenario in turn.
 
-    `faults` collects what is wrong, so that all of it can be reported together.
+    `faults` collects what is wrong, so that all of it can be reported together. The network must not be edited while
+    it is read.
     """
 
     scenarios: dict[str, pypsa.Network]
     period: int | None
     faults: list[str] = field(default_factory=list)
+    _assets: dict[str, pd.DataFrame] = field(default_factory=dict, repr=False)
 
     @property
     def network(self) -> pypsa.Network:
@@ -85,10 +88,13 @@ class AttributeReader:
 
     def assets(self, component: str) -> pd.DataFrame:
         """The static data of the assets that exist in this period."""
-        table = self.network.c[component]
-        if table.static.empty or "active" not in table.static:
-            return table.static
-        return table.static[table.get_active_assets(self.period).astype(bool)]
+        if component not in self._assets:
+            table = self.network.c[component]
+            is_all = table.static.empty or "active" not in table.static
+            self._assets[component] = (
+                table.static if is_all else table.static[table.get_active_assets(self.period).astype(bool)]
+            )
+        return self._assets[component]
 
     def weighting(self, column: str) -> Array:
         weights = self.network.snapshot_weightings[column].to_numpy(float)[self.rows]
@@ -98,18 +104,15 @@ class AttributeReader:
         """An attribute of the existing assets in every state."""
         names = self.assets(component).index
         tables = [network.c[component] for network in self.scenarios.values()]
-        static = np.array(
-            [t.static.reindex(columns=[attribute], fill_value=0).loc[names, attribute] for t in tables], float
-        )
-        series = [table.dynamic.get(attribute, pd.DataFrame()) for table in tables]
+        static = np.array([_column(table.static, attribute, names) for table in tables])
+        series = [table.dynamic.get(attribute, _NO_SERIES) for table in tables]
         varies = ((static != static[0]) & ~(np.isnan(static) & np.isnan(static[0]))).any(axis=0)
-        for frame in series:
+        for frame in (frame for frame in series if len(frame.columns)):
             varies |= names.isin(frame.columns)
         columns = np.flatnonzero(varies)
         values = np.repeat(static[:, columns], len(self.rows), axis=0)
         for block, frame in zip(np.split(values, len(tables)), series, strict=True):
-            given = names[columns].isin(frame.columns)
-            if given.any():
+            if len(frame.columns) and (given := names[columns].isin(frame.columns)).any():
                 chosen = frame[names[columns][given]].reindex(self.network.snapshots)
                 block[:, given] = chosen.to_numpy(float)[self.rows]
         profile = Profile.varying(static[0], columns, values)
@@ -162,6 +165,14 @@ class AttributeReader:
             hint = suggestion(str(bus), self.buses)
             self.forbid(component, (buses == bus).to_numpy(), f"{column} '{bus}' is no bus of the network", hint)
         return positions
+
+
+def _column(static: pd.DataFrame, attribute: str, names: pd.Index) -> Array:
+    """A static attribute of some assets. It is 0 where the component has no such attribute."""
+    if attribute not in static:
+        return np.zeros(len(names))
+    column = static[attribute]
+    return np.asarray(column if column.index.equals(names) else column.loc[names], float)
 
 
 def views_of(network: pypsa.Network) -> list[AttributeReader]:

@@ -13,11 +13,22 @@ from windint_plugin.inputs.pypsa.emissions import CO2
 from windint_plugin.inputs.pypsa.sectors import by_name, emission_stores
 from windint_plugin.problem.market import Cap
 
+# A stored shadow price below this is an interior-point method's noise.
+_LEAST_STORED = 0.005
+
 
 def global_caps(network: pypsa.Network) -> pd.DataFrame:
     """The global constraints that PyPSA itself builds as a limit on emissions or energy."""
     limits = by_name(network, "GlobalConstraint")
     return limits[limits["type"].isin(CAPS)]
+
+
+def stored_cap_prices(network: pypsa.Network) -> dict[str, float]:
+    """The shadow prices of a solved network's caps. With periods or scenarios they are weighted, and left out."""
+    if not network.is_solved or network.has_investment_periods or network.has_scenarios:
+        return {}
+    prices = network.c["GlobalConstraint"].static["mu"].abs()
+    return {str(name): float(price) for name, price in prices[prices >= _LEAST_STORED].items()}
 
 
 def read_caps(view: AttributeReader, *, are_held: bool) -> tuple[Cap, ...]:

@@ -27,9 +27,12 @@ def ramped(network: pypsa.Network) -> list[str]:
     names = []
     for component in DISPATCHED:
         table = network.c[component]
-        limited = table.static[list(RAMPS)].notna().any(axis=1)
-        for attribute in RAMPS[:2]:
-            limited |= table.static.index.isin(table.dynamic[attribute].dropna(axis=1, how="all").columns)
+        if table.static.empty:
+            continue
+        limited = np.logical_or.reduce([table.static[attribute].notna().to_numpy() for attribute in RAMPS])
+        for series in (table.dynamic[attribute] for attribute in RAMPS[:2]):
+            if len(series.columns):
+                limited |= table.static.index.isin(series.dropna(axis=1, how="all").columns)
         names += list(names_where(network, component, limited))
     return names
 
@@ -37,7 +40,7 @@ def ramped(network: pypsa.Network) -> list[str]:
 def capped(network: pypsa.Network) -> list[str]:
     """The caps on emissions or energy, and then the generators that have a limit on their own energy."""
     limits, generators = network.c["GlobalConstraint"].static, network.c["Generator"].static
-    has_sum = (generators[list(ENERGY_SUMS)] != pd.Series(ENERGY_SUMS)).any(axis=1)
+    has_sum = np.logical_or.reduce([generators[name].to_numpy() != unset for name, unset in ENERGY_SUMS.items()])
     return [*limits.index[limits["type"].isin(CAPS)].unique("name"), *names_where(network, "Generator", has_sum)]
 
 
@@ -94,4 +97,5 @@ def _delayed(network: pypsa.Network) -> bool:
     return any(
         len(names_where(network, kind, (network.c[kind].static.filter(regex=r"^delay\d*$") > 0).any(axis=1)))
         for kind in ("Link", "Process")
+        if len(network.c[kind].static)
     )

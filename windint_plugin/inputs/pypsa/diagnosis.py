@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+import pypsa
 from scipy import sparse
 
+from windint_plugin.inputs.pypsa.atmosphere import caps_at_buses
 from windint_plugin.problem.errors import InputError, NoDispatchError, some
 from windint_plugin.problem.profile import Array
 from windint_plugin.solvers.interface import OPTIMAL
@@ -46,13 +49,14 @@ _SUSPECTS = (
 _ENDLESS = 1e9
 
 
-def no_optimum(model: Any, *, may_shed: bool) -> InputError:
-    """The error for a linopy model, without the site, that is infeasible or unbounded."""
-    return infeasibility(model, may_shed=may_shed) or InputError(_why_unbounded(model))
+def no_optimum(network: pypsa.Network, *, may_shed: bool) -> InputError:
+    """The error for a network without the site, whose model is infeasible or unbounded."""
+    return infeasibility(network, may_shed=may_shed) or InputError(_why_unbounded(network.model))
 
 
-def infeasibility(model: Any, *, may_shed: bool) -> InputError | None:
-    """An error that names the likely cause of infeasibility, or None if the model is feasible."""
+def infeasibility(network: pypsa.Network, *, may_shed: bool) -> InputError | None:
+    """An error that names the likely cause of infeasibility, or None if the network's model is feasible."""
+    model = network.model
     matrices = model.matrices
     program = LinearProgram.of(matrices)
     rows = {
@@ -78,7 +82,7 @@ def infeasibility(model: Any, *, may_shed: bool) -> InputError | None:
         labels, suspect = model.constraints[name].labels, suspects[name]
         if suspect is _BALANCE:
             when = f" in {some(_along(labels, by_entry != 0, 'snapshot'))}"
-            causes += _balance_causes(labels, by_entry, may_shed=may_shed)
+            causes += _balance_causes(labels, by_entry, caps_at_buses(network), may_shed=may_shed)
         else:
             component, _, constraint_name = name.partition("-")
             names = [constraint_name] if component == "GlobalConstraint" else _along(labels, by_entry != 0, "name")
@@ -95,12 +99,14 @@ def infeasibility(model: Any, *, may_shed: bool) -> InputError | None:
     )
 
 
-def _balance_causes(labels: Any, missing: Array, *, may_shed: bool) -> list[str]:
+def _balance_causes(labels: Any, missing: Array, caps: Mapping[str, str], *, may_shed: bool) -> list[str]:
     causes = []
     if short := _along(labels, missing > 0, "name"):
         way_out = "" if may_shed else ". Set value_of_lost_load to let load be shed"
         causes.append(f"demand cannot be met at bus {some(short)}{way_out}")
-    if surplus := _along(labels, missing < 0, "name"):
+    if unmet := [caps[bus] for bus in _along(labels, missing < 0, "name") if bus in caps]:
+        causes.append(f"the emissions cannot be kept within the cap {some(unmet)}")
+    if surplus := [bus for bus in _along(labels, missing < 0, "name") if bus not in caps]:
         causes.append(f"power has no taker at bus {some(surplus)}. Check negative loads and inflow")
     return causes
 

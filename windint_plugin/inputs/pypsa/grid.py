@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import datetime as dt
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -102,9 +102,11 @@ class Grid:
     `profile_of` gives the availability of a generator by its name. `co2_price` is the CO2 price that the offers already
     include, or None if it is not known. `emits` says that some plant has an emission factor.
     `load_carriers` are those that a value of lost load may name. `year` is the planning horizon, if that is known.
+    `stored_cap_prices` are those of the solve whose capacities are held. `earlier_sites` names the farms that `add_to`
+    has put into the network before.
 
     A pathway is a grid with a stage for each of its `horizons`, which are grids themselves. Ask `of_period` for what
-    belongs to one network.
+    belongs to one network. `were_sorted` says that the user gave the horizons in another order.
     """
 
     stages: tuple[Stage, ...]
@@ -127,6 +129,9 @@ class Grid:
     coupling: Coupling | None = None
     has_cap_prices: bool = False
     year: int | None = None
+    stored_cap_prices: Mapping[str, float] = field(default_factory=dict)
+    earlier_sites: tuple[str, ...] = ()
+    were_sorted: bool = False
     horizons: tuple[Grid, ...] = ()
 
     @property

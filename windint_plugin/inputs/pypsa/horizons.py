@@ -9,10 +9,12 @@ from typing import Any, TypeVar
 import pandas as pd
 import pypsa
 
+from windint_plugin.inputs.by_period import is_list
 from windint_plugin.problem import limits
 from windint_plugin.problem.errors import InputError, in_horizon, some
 
 _Settings = TypeVar("_Settings")
+_NOT_BY_PERIOD = ("cost_curve", "catalogue", "weather_years")
 
 
 def check_network(network: object) -> None:
@@ -65,9 +67,24 @@ def with_lists_by_period(settings: _Settings, years: Sequence[int], name: str = 
             has = f"the periods are {some(years, 10)}" if years else "the network has no periods with years"
             raise InputError(f"{name} is given for the years {some(value, 10)}, but {has}.")
         value = [value[key] for key in sorted(value, key=lambda key: as_year(key) or 0)]
+        if all(isinstance(part, Mapping) and part.keys() == value[0].keys() for part in value):  # It is by carrier too.
+            value = {key: [part[key] for part in value] for key in value[0]}
+    elif isinstance(value, list | tuple) and value and (is_dataclass(value[0]) or isinstance(value[0], Mapping)):
+        value = [with_lists_by_period(part, years, name) for part in value]
     elif isinstance(value, Mapping) and any(isinstance(part, Mapping) for part in value.values()):
         value = {key: with_lists_by_period(part, years, f"{name}.{key}") for key, part in value.items()}
     return value
+
+
+def has_list_by_period(value: Any, count: int) -> bool:
+    """Whether some settings hold, at any depth, what may be a list with an entry for each of `count` periods."""
+    if is_dataclass(value) and not isinstance(value, type):
+        value = {item.name: getattr(value, item.name) for item in fields(value) if item.name not in _NOT_BY_PERIOD}
+    if isinstance(value, Mapping):
+        return any(has_list_by_period(part, count) for part in value.values())
+    if is_list(value) and len(value) and (is_dataclass(value[0]) or isinstance(value[0], Mapping)):
+        return any(has_list_by_period(part, count) for part in value)
+    return is_list(value) and len(value) == count
 
 
 def rows_of_all(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:

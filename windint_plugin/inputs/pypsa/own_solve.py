@@ -42,7 +42,7 @@ def solved_copy(
     try:
         _solve(solved, options or {})
     except NoOptimumError as error:
-        raise no_optimum(solved.model, may_shed=bool(variant.value_of_lost_load[0])) from error
+        raise no_optimum(solved, may_shed=bool(variant.value_of_lost_load[0])) from error
     session.on_progress(_PHASE, 1, 1)
     return solved
 

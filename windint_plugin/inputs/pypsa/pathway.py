@@ -13,7 +13,7 @@ from windint_plugin.inputs.by_period import period_count
 from windint_plugin.inputs.pypsa.coupling import couples_hours
 from windint_plugin.inputs.pypsa.generator_profiles import of_each_horizon
 from windint_plugin.inputs.pypsa.grid import Grid, GridOptions
-from windint_plugin.inputs.pypsa.horizons import by_year, check_network, rows_of_all, with_lists_by_period
+from windint_plugin.inputs.pypsa.horizons import as_year, by_year, check_network, rows_of_all, with_lists_by_period
 from windint_plugin.inputs.pypsa.reading import read_grid
 from windint_plugin.inputs.pypsa.stored_solve import horizon_year
 from windint_plugin.problem.coupling import APPROXIMATION
@@ -51,23 +51,22 @@ def read_networks(
     grids = [read(number, year, is_coupled=is_coupled) for number, year in enumerate(networks)]
     if any(grid.coupling for grid in grids):
         grids = [grids[n] if grids[n].coupling else read(n, year, is_coupled=True) for n, year in enumerate(networks)]
-    notes = ["The horizons were sorted by year. Whatever is given as a list by period is taken in that order."]
-    notes *= [str(key) for key in given] != sorted(map(str, given))
+    were_sorted = list(map(as_year, given)) != list(networks)
     warnings = [
         f"The network that is given for {year} says in its meta that it is of {stated}. Check the years."
         for year, network in networks.items()
         if (stated := horizon_year(network)) not in (None, year)
     ]
-    return _PathwayReader(dict(zip(networks, grids, strict=True)), options, notes, warnings).joined(grids)
+    return _PathwayReader(dict(zip(networks, grids, strict=True)), options, were_sorted, warnings).joined(grids)
 
 
 @dataclass
 class _PathwayReader:
-    """Reads each horizon again, as its own reader does. `notes` and `warnings` are about the pathway as a whole."""
+    """Reads each horizon again, as its own reader does. The `warnings` are about the pathway as a whole."""
 
     first: dict[int, Grid]
     options: GridOptions
-    notes: list[str]
+    were_sorted: bool
     warnings: list[str]
 
     def grid(self, reading: Reading) -> Grid:
@@ -91,7 +90,11 @@ class _PathwayReader:
             profile_of=partial(of_each_horizon, [grid.profile_of for grid in grids]),
             reading=next((grid.reading for grid in grids if grid.reading.offer_blocks is not None), grids[0].reading),
             reread=self.grid,
-            notes=(*self.notes, *_told_once(horizons, lambda grid: grid.notes)),
+            were_sorted=self.were_sorted,
+            notes=(
+                *["The horizons were sorted by year."] * self.were_sorted,
+                *_told_once(horizons, lambda grid: grid.notes),
+            ),
             set_aside=_told_once(horizons, lambda grid: grid.set_aside),
             warnings=(*self.warnings, *_told_once(horizons, lambda grid: grid.warnings)),
             emits=any(grid.emits for grid in grids),

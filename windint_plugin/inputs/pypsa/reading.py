@@ -17,6 +17,7 @@ from windint_plugin.inputs.pypsa.atmosphere import cap_atmosphere, left_to_workf
 from windint_plugin.inputs.pypsa.attribute_reader import AttributeReader, HourlyLimit, copy_of, views_of
 from windint_plugin.inputs.pypsa.attributes import structure_by_scenario, unknown_attributes
 from windint_plugin.inputs.pypsa.capacities import extendable, hold_solution, unsolved_fault
+from windint_plugin.inputs.pypsa.caps import stored_cap_prices
 from windint_plugin.inputs.pypsa.co2_price import stored_co2_price
 from windint_plugin.inputs.pypsa.corridors import corridor_table, reinforce
 from windint_plugin.inputs.pypsa.emissions import has_emitters
@@ -26,6 +27,7 @@ from windint_plugin.inputs.pypsa.horizons import check_network
 from windint_plugin.inputs.pypsa.idle_options import idle_grid_options
 from windint_plugin.inputs.pypsa.linkage import beyond_linkage, read_linkage
 from windint_plugin.inputs.pypsa.optimize_options import EXTRA, LINEARIZED, model_options
+from windint_plugin.inputs.pypsa.remote_site import remote_farms
 from windint_plugin.inputs.pypsa.sectors import load_carriers
 from windint_plugin.inputs.pypsa.shedding import shedding_names
 from windint_plugin.inputs.pypsa.stages import (
@@ -73,10 +75,10 @@ def read_grid(
         except ValueError as error:
             raise InputError(f"The network cannot be read: {error}") from error
         open_atmosphere(network)
-        idle = idle_grid_options(network, options)
+        idle, stored = idle_grid_options(network, options), stored_cap_prices(network)
         read = _hourly_grid if asks_hourly else _coupled_grid if is_coupled else _grid_that_suits
         grid = read(network, options)
-        return _as_first(grid, notes=(*grid.notes, *idle))
+        return _as_first(grid, notes=(*grid.notes, *idle), stored_cap_prices=stored if grid.capacities else {})
 
 
 def _as_first(grid: Grid, **changes: Any) -> Grid:
@@ -317,6 +319,7 @@ def _grid(
         co2_price=stored_co2_price(network, stages[0].market.offers),
         emits=has_emitters(network),
         year=horizon_year(network),
+        earlier_sites=tuple(remote_farms(network)),
         load_carriers=frozenset(load_carriers(network)),
         **more,
     )

@@ -14,6 +14,7 @@ from windint_plugin.problem.profile import Array
 CARRIER = "remote wind"
 # The new line is radial, so its impedance moves no flow.
 _OHMS = 0.1
+_KINDS, _ENDINGS = ("Bus", "Line", "Link", "Generator", "StorageUnit"), ("", " solar", " battery")
 
 
 class RemoteSite(NamedTuple):
@@ -47,6 +48,20 @@ class SiteNames(NamedTuple):
         return [self.name, *filter(None, [self.solar])]
 
 
+def remote_farms(network: pypsa.Network) -> list[str]:
+    """The generators that `add_site` has put into a network."""
+    generators = network.c["Generator"].static
+    return list(generators.index[generators["carrier"].str.startswith(CARRIER)].unique("name"))
+
+
+def remove_site(network: pypsa.Network, site: str) -> None:
+    """Remove whatever the network has of the site of this name."""
+    names = [f"{site} site{end}" for end in _ENDINGS]
+    for kind in _KINDS:
+        if len(found := network.c[kind].static.index.unique("name").intersection(names)):
+            network.remove(kind, found)
+
+
 def add_site(network: pypsa.Network, site: RemoteSite, carrier: str, *, as_link: bool) -> SiteNames:
     """Add the site's bus, line and plant. What arrives at the grid is `kept` times the power of the `metered` asset.
 
@@ -55,9 +70,8 @@ def add_site(network: pypsa.Network, site: RemoteSite, carrier: str, *, as_link:
     a Link if `as_link` is set, as it must be if PyPSA's transmission losses are not to apply to it.
     """
     plant, kept = site.plant, 1 - site.plant.line_loss
-    kinds = ("Bus", "Line", "Link", "Generator", "StorageUnit")
-    taken = [name for kind in kinds for name in network.c[kind].static.index.unique("name")]
-    name, solar, battery = (edits.unused_name(f"{site.name} site{end}", taken) for end in ("", " solar", " battery"))
+    taken = [name for kind in _KINDS for name in network.c[kind].static.index.unique("name")]
+    name, solar, battery = (edits.unused_name(f"{site.name} site{end}", taken) for end in _ENDINGS)
     bus, ends = network.c["Bus"].static.groupby(level="name").first().loc[site.bus], {"bus0": name, "bus1": site.bus}
     network.add("Bus", name, **bus[["v_nom", "carrier", "x", "y"]])
     if as_link or not plant.is_bare_farm:

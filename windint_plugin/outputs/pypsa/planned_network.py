@@ -13,7 +13,7 @@ from windint_plugin.inputs.pypsa import edits
 from windint_plugin.inputs.pypsa.attribute_reader import copy_of
 from windint_plugin.inputs.pypsa.corridors import reinforce
 from windint_plugin.inputs.pypsa.coupling import couples_hours
-from windint_plugin.inputs.pypsa.remote_site import CARRIER, RemoteSite, SiteNames, add_site
+from windint_plugin.inputs.pypsa.remote_site import CARRIER, RemoteSite, SiteNames, add_site, remote_farms, remove_site
 from windint_plugin.inputs.pypsa.stored_solve import leaves_dispatch_open
 from windint_plugin.inputs.pypsa.variants import Variant, apply_variant, repeat_as_scenarios
 from windint_plugin.outputs.pypsa.by_horizon import horizon_plans
@@ -77,6 +77,8 @@ def planned_network(
     with quiet_pypsa():
         network = copy_of(network)
         rows = {site["name"]: dispatch[dispatch["site"] == site["name"]] for site in record["sites"]}
+        for name in _handed_on(record, network):
+            remove_site(network, name)
         edits.fix_capacities(network, origin["capacities"])
         if record["upgrades"]:
             reinforce(network, _built(record, network))
@@ -108,6 +110,14 @@ def planned_network(
         for site in built if is_described else ():
             describe(network, record, site, sites[site["name"]], np.unique(first["period"] - 1).tolist())
     return Planned(network, sites, rows)
+
+
+def _handed_on(record: Record, network: pypsa.Network) -> list[str]:
+    """The plan's sites that the network has got since it was planned, as from an earlier horizon's `add_to`."""
+    if (earlier := record["origin"]["earlier_sites"]) is None:  # Results before format 6 do not say.
+        return []
+    since = set(remote_farms(network)) - set(earlier)
+    return [site["name"] for site in record["sites"] if f"{site['name']} site" in since]
 
 
 def _built(record: Record, network: pypsa.Network) -> list[Option]:

@@ -44,8 +44,8 @@ def bottlenecks(record: Record) -> Section:
     blocks: list[Block] = [
         Explanation(
             "These branches of the existing grid are full in hours when the market refuses some of the wind, and carry "
-            "a part of it. The saving is per MW of a branch's nominal capacity, and holds for a small addition. "
-            "Where the new line is full at the same time, it would have to grow too."
+            "a part of it. The saving is per MW of a branch's nominal capacity and after the use rate, and holds for a "
+            "small addition. Where the new line is full at the same time, it would have to grow too."
         ),
         Table.of(({**row, "name": named(row)} for row in rows[:_MOST_SHOWN]), shown),
     ]
@@ -54,6 +54,8 @@ def bottlenecks(record: Record) -> Section:
         if gains
         else "These figures are an estimate from shadow prices. It was not checked that a wider branch would help."
     )
+    if len(record["periods"]) > 1:
+        blocks.append("The figures are means over the periods, in each of which a branch may do more, less or harm.")
     if 0 in gains:
         blocks.append(
             "A gain of 0 means that the new line or another branch is full too, and would have to grow with it."

@@ -135,6 +135,8 @@ def cost_benefit(record: Record) -> Section:
         prices = (f"{listed(f'{price:,g}' for price in each)} {currency}/t" for each in (social, in_offers))
         if (social >= in_offers).all():
             blocks.append("CO2 counts at {}, of which {} is taken to be in the offers already.".format(*prices))
+        elif (social > in_offers).any():
+            blocks.append("CO2 counts at {}. The offers hold {}, so the test counts the difference.".format(*prices))
         else:
             blocks.append("CO2 counts at only {}. The offers hold {}, so the excess is taken back.".format(*prices))
     elif round(yearly["co2_avoided_t"]):

@@ -8,7 +8,7 @@ import pandas as pd
 
 from windint_plugin.outputs.record import Record
 from windint_plugin.outputs.report.blocks import Explanation, Report, Section, Table
-from windint_plugin.outputs.report.run import report_of, stop_notice, time_frame
+from windint_plugin.outputs.report.run import horizons_named, report_of, stop_notice, time_frame
 from windint_plugin.problem.errors import some
 
 
@@ -59,7 +59,7 @@ def ranking_report(table: pd.DataFrame, best: Record, warnings: Sequence[str], *
     decision, warnings = [*left, *decision], [warning for warning in warnings if warning not in left]
     explanation = Explanation("Each candidate is planned as the only new site, so their powers do not add up.")
     sections = [
-        Section("Ranking", [explanation, table_of(table, best["currency"])]),
+        Section("Ranking", [explanation, *horizons_named(best), table_of(table, best["currency"])]),
         *(best_report.sections if with_best else ()),
     ]
     return Report("Where to connect remote wind", decision, warnings, best_report.status * with_best, sections)

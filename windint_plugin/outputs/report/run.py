@@ -68,6 +68,12 @@ def stop_notice(record: Record) -> list[str]:
     return [f"STOPPED EARLY by {cause}. This is what had been found by then, and a full run may find more."]
 
 
+def horizons_named(record: Record) -> list[str]:
+    """For the tables of rankings and sweeps, which number the periods."""
+    years = listed(f"{number} is {year}" for number, year in enumerate(horizon_years(record), 1))
+    return [f"Period {years}."] * bool(years)
+
+
 def time_frame(record: Record) -> list[str]:
     """If the network has extendable capacities: whether the answer is for the short run or the long run."""
     origin = record["origin"]

@@ -25,7 +25,7 @@ def _from_format_5(record: dict[str, Any]) -> dict[str, Any]:
         **record,
         "format_version": 6,
         "inputs": [],
-        "origin": {**record["origin"], "sample": None, "expansion": None, "horizons": []},
+        "origin": {**record["origin"], "sample": None, "expansion": None, "earlier_sites": None, "horizons": []},
         "routes": [record["route"]] * count,
         "shedding": [],
         "caps": [],

@@ -116,6 +116,17 @@ def test_a_site_that_was_handed_on_is_replaced_and_an_earlier_plans_stays():
     assert len(on_top.add_to(later).generators) == 4 and any("comes on top" in note for note in on_top.notes)
 
 
+def test_a_named_horizon_goes_before_a_meta_that_all_networks_share():
+    for n in (pathway := towns()).values():
+        n.meta = {"wildcards": {"planning_horizons": "2030"}}
+    result = wi.evaluate(pathway, **SITE, capacity_mw=100, rates=[12, 30])
+    assert "given for 2040 says in its meta that it is of 2030" in result.warnings[0]
+    offers = result.add_to(pathway[2040], 2040).generators_t.marginal_cost["wind site"]
+    assert offers.tolist() == pytest.approx([30] * 4, abs=0.01)
+    with pytest.raises(wi.InputError, match="does not tell which"):
+        result.add_to(pathway[2040])
+
+
 def test_the_other_questions_take_a_pathway():
     pathway, site = towns(), {**SITE, "bus": "coast"}
     pathway[2040].add("Bus", "island")

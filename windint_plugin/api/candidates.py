@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -18,7 +18,7 @@ from windint_plugin.inputs.by_period import is_list, numbers
 from windint_plugin.inputs.keywords import Site, Terms
 from windint_plugin.inputs.pypsa.generator_profiles import generator_winds, generators_with_profile
 from windint_plugin.inputs.pypsa.grid import Grid
-from windint_plugin.inputs.pypsa.horizons import networks_in, rows_of_all
+from windint_plugin.inputs.pypsa.horizons import by_year, networks_in, rows_of_all
 from windint_plugin.inputs.pypsa.sectors import by_name, electric_buses
 from windint_plugin.inputs.technology import prices_the_farm
 from windint_plugin.inputs.value_types import ByScenario, Networks
@@ -112,7 +112,9 @@ def at_generators(network: Networks, template: Site, carriers: Any, farm_mw: flo
         size = min(given, default=float(generator_mw))
         try:
             winds = generator_winds(networks, str(name), size)
-            wind: Any = winds if len(winds) > 1 else winds[0]
+            wind: Any = (
+                dict(zip(by_year(network.items()), winds, strict=True)) if isinstance(network, Mapping) else winds[0]
+            )
         except InputError as error:
             wind = error
         sites.append(

@@ -151,7 +151,10 @@ def _origin(grid: Grid, schedule: Schedule, periods: Sequence[Period]) -> Origin
         "investment_periods": [],
         "capacities": {},
         "expansion": any(network["expansion"] for network in networks),
-        "horizons": [{"year": year, **network} for year, network in zip(grid.years, networks, strict=True)],
+        "horizons": [
+            {"year": horizon.year, "stated_year": horizon.stated_year, **network}
+            for horizon, network in zip(grid.horizons, networks, strict=True)
+        ],
     }
 
 

@@ -207,7 +207,7 @@ class Origin(NetworkOrigin):
     """What `add_to` and `verify` need to make the planned network from the user's. It is saved with the result.
 
     `value_of_lost_load` and `offer_scale` are by payback period. On a pathway, `horizons` has each one's network, with
-    its `year`. The keys of a `NetworkOrigin` here then only sum them up.
+    its `year` and the `stated_year` of its meta. The keys of a `NetworkOrigin` here then only sum them up.
     """
 
     value_of_lost_load: list[float | dict[str, float] | None]

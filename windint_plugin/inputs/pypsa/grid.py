@@ -102,6 +102,7 @@ class Grid:
     `profile_of` gives the availability of a generator by its name. `co2_price` is the CO2 price that the offers already
     include, or None if it is not known. `emits` says that some plant has an emission factor.
     `load_carriers` are those that a value of lost load may name. `year` is the planning horizon, if that is known.
+    On a pathway, it may differ from the `stated_year` in the network's `meta`.
     `stored_cap_prices` are those of the solve whose capacities are held. `earlier_sites` names the farms that `add_to`
     has put into the network before.
 
@@ -129,6 +130,7 @@ class Grid:
     coupling: Coupling | None = None
     has_cap_prices: bool = False
     year: int | None = None
+    stated_year: int | None = None
     stored_cap_prices: Mapping[str, float] = field(default_factory=dict)
     earlier_sites: tuple[str, ...] = ()
     were_sorted: bool = False

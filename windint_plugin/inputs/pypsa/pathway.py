@@ -79,7 +79,9 @@ class _PathwayReader:
         return replace(self.joined(grids), reading=reading)
 
     def joined(self, grids: Sequence[Grid]) -> Grid:
-        horizons = tuple(replace(grid, year=year) for year, grid in zip(self.first, grids, strict=True))
+        horizons = tuple(
+            replace(grid, year=year, stated_year=grid.year) for year, grid in zip(self.first, grids, strict=True)
+        )
         return replace(
             horizons[0],
             horizons=horizons,

@@ -36,12 +36,14 @@ def horizon_plans(record: Record, dispatch: pd.DataFrame, given: Any, period: in
         networks = by_year(given.items())
     else:
         check_network(given)
-        stated = horizon_year(given)
-        if asked and stated in years and stated != asked:
+        stated, horizons = horizon_year(given), record["origin"]["horizons"]
+        # The horizons that this network may be, by its meta.
+        possible = [each["year"] for each in horizons if each["stated_year"] == stated] or [stated] if stated else years
+        if asked and asked not in possible and set(possible) <= set(years):
             raise InputError(
                 f"period asks for the horizon {asked}, but the network's meta says that it is of {stated}."
             )
-        if (year := asked or stated or (years[0] if len(years) == 1 else None)) is None:
+        if (year := asked or (possible[0] if len(possible) == 1 else None)) is None:
             raise InputError(
                 f"The plan is for the horizons {listed(years)}, and the network does not tell which it is. Give a "
                 f"mapping from year to network, as in {{{years[0]}: network}}."

@@ -30,6 +30,7 @@ def is_carried_on(record: Record, site: Record) -> bool:
 def describe(network: pypsa.Network, record: Record, site: Record, names: SiteNames, periods: Sequence[int]) -> None:
     """Fill in what is known of a site's components. The network is that of these `periods`, counted from 0."""
     lifetimes, years = _lifetimes(record, site), list(network.investment_periods)
+    build_year = record["build_year"] and min([record["build_year"], *years])
     # PyPSA's capital costs are for as many hours as the snapshots of one investment period stand for.
     hours = network.snapshot_weightings["objective"].sum() / max(len(years), 1)
 
@@ -40,8 +41,8 @@ def describe(network: pypsa.Network, record: Record, site: Record, names: SiteNa
         # What has no lifetime of its own gets the site's longest, so that line and plant are carried on together.
         if lifetime := lifetimes.get(asset, max(lifetimes.values(), default=None)):
             # With investment periods, PyPSA retires an asset at the end of its life, and the plan does not.
-            values["lifetime"] = max(lifetime, years[-1] - record["build_year"] + 1) if years else lifetime
-        values["build_year"] = record["build_year"]
+            values["lifetime"] = max(lifetime, years[-1] - build_year + 1) if years else lifetime
+        values["build_year"] = build_year
         _set(network, component, name, {attribute: value for attribute, value in values.items() if value is not None})
 
     component = "Link" if names.name in by_name(network, "Link").index else "Line"

@@ -17,6 +17,7 @@ from windint_plugin.clearing.coupled.week_model import WeekModel
 from windint_plugin.methods.coupled import confirmation
 from windint_plugin.methods.coupled.trials import CoupledMarket
 from windint_plugin.methods.settings import Settings
+from windint_plugin.problem.market import DISPATCH_TOTALS
 
 
 @pytest.fixture
@@ -90,7 +91,8 @@ def test_weeks_that_hold_a_whole_solution_reproduce_it(weeks):
     (in_weeks,) = CoupledMarket(problem, Settings(backend=anchored)).horizons
     estimate, exact = (h.clear(*anchor, lambda: False) for h in (in_weeks, in_weeks.cleared_by(anchored.exact())))
     assert estimate.flow_mw.mean() == pytest.approx(exact.flow_mw.mean(), rel=1e-5)
-    assert estimate.totals.sum(axis=0) == pytest.approx(exact.totals.sum(axis=0), rel=1e-5, abs=1e-3)
+    in_weeks, in_whole = (point.totals[:, : len(DISPATCH_TOTALS)].sum(axis=0) for point in (estimate, exact))
+    assert in_weeks == pytest.approx(in_whole, rel=1e-5, abs=1e-3)
 
 
 @pytest.mark.slow

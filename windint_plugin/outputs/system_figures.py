@@ -38,7 +38,7 @@ def system_figures(problem: Problem, solution: Solution) -> dict[str, list[dict[
             if any(each > _SHED_NOISE * market.peak_demand_mw for each in mw.values()):
                 value = market.value_of_lost_load(carrier)
                 shedding.append({"period": number, "carrier": carrier, **_known(mw), "value_of_lost_load": value})
-        for cap in market.caps:
+        for cap in market.caps if solution.is_confirmed else ():  # The weeks do not estimate the prices of caps.
             name = price_of(cap.name)
             prices = _known({"price_without_project": before.get(name, cap.held_price), "price": after.get(name)})
             prices["stored_price"] = problem.appraisal.stored_cap_prices.get((number - 1, cap.name))

@@ -7,6 +7,7 @@ import shutil
 import sqlite3
 from collections.abc import Iterable
 from contextlib import closing, suppress
+from importlib import metadata
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -21,13 +22,19 @@ def database_of(uri: str | None, home: Path) -> Path | None:
     """The resolved path of the SQLite file. None for a server or another kind of database."""
     if not uri:
         return (home / "mlruns" / "mlflow.db").resolve()
-    return (home / unquote(uri.removeprefix(_SCHEME).partition("?")[0])).resolve() if uri.startswith(_SCHEME) else None
+    path = uri.removeprefix(_SCHEME).partition("?")[0]
+    return (home / (unquote(path) if _is_escaped() else path)).resolve() if uri.startswith(_SCHEME) else None
 
 
 def uri_of(database: Path, given: str | None) -> str:
     """The database's URI, with the query options of the URI that was `given`."""
-    path = database.as_posix().replace("%", "%25").replace("?", "%3F")
+    path = database.as_posix().replace("%", "%25" if _is_escaped() else "%").replace("?", "%3F")
     return _SCHEME + path + "".join((given or "").partition("?")[1:])
+
+
+def _is_escaped() -> bool:
+    """Whether SQLAlchemy decodes a URI's path. It does so from version 2.1 on, but Snakemake holds it at 2.0."""
+    return not metadata.version("sqlalchemy").startswith(("1.", "2.0."))
 
 
 def artifacts_of(database: Path) -> Path:

@@ -6,6 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from pypsa.optimization.optimize import OptimizationAccessor
+from scipy import sparse
 
 import windint_plugin as wi
 from tests.clearing.test_coupled_market import changed, extendable
@@ -14,6 +15,7 @@ from tests.support.pypsa_oracle import assert_verified, ours
 from tests.support.random_coupled import coupled_network
 from tests.support.seasonal import seasonal_network, through_weeks
 from windint_plugin.solvers import highs
+from windint_plugin.solvers.choice import HIGHS
 from windint_plugin.solvers.linear_program import LinearProgram
 
 gurobipy = pytest.importorskip("gurobipy")
@@ -161,3 +163,11 @@ def test_ctrl_c_that_gurobi_caught_is_passed_on():
     lp._model = SimpleNamespace(optimize=lambda _: None, Status=gurobi.GRB.INTERRUPTED)
     with pytest.raises(KeyboardInterrupt):
         lp.run()
+
+
+def test_highs_refuses_a_cost_that_could_crash_it():
+    program = LinearProgram(
+        sparse.csr_array(np.ones((1, 2))), np.ones(1), np.ones(1), np.zeros(2), np.ones(2), np.ones(2)
+    )
+    with pytest.raises(wi.SolverError, match="extreme size"):
+        HIGHS.load(program).set_costs(np.arange(2), np.array([2e19, 1]))

@@ -6,8 +6,8 @@ import pytest
 from tests.support.random_crossings import fault_of
 
 
-@pytest.mark.parametrize("seed", [*range(30), 523])
-@pytest.mark.further(r"[6-9]|\d\d+")
+@pytest.mark.parametrize("seed", [*range(30), 523, 657])
+@pytest.mark.further(r"[3-9]|\d\d+")
 @pytest.mark.slow
 def test_a_crossing(seed):
     assert fault_of(seed) is None

@@ -30,6 +30,8 @@ LOOSEST = {
 SIDE_BY_SIDE = True
 
 _DENSE_COLUMN = 100
+# A warm start with costs near 1e20, which is HiGHS's infinity, can crash the process.
+_DEAREST = 1e17
 _Status, _Place = highspy.HighsModelStatus, highspy.HighsBasisStatus
 _VERDICTS = {
     _Status.kOptimal: OPTIMAL,
@@ -183,6 +185,8 @@ class HighsLp(LoadedLp):
         self._highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)
 
     def set_costs(self, columns: Array, cost: Array) -> None:
+        if np.abs(cost).max(initial=0) > _DEAREST:
+            raise SolverError("HiGHS cannot solve the market: a price is of extreme size.")
         self._highs.changeColsCost(len(columns), columns.astype(np.int32), cost)
 
     def add_columns(self, cost: Array, lower: Array, upper: Array, matrix: sparse.csc_array) -> None:

@@ -24,11 +24,15 @@ _MOST_CLIMBS = 40
 # The most elasticity that is assumed when the next rate is chosen: a rate that is 1% higher loses at most this many per
 # cent of the flow.
 _MOST_ELASTICITY = 0.8
+# Allowing for that elasticity may raise a rate by at most this factor in one step.
+_MOST_RISE = 1e3
 # A line below this share of the largest one only serves to find out the prices. So its plant is sized roughly, with
 # this number as the tolerance.
 _PROBE = 1e-3
 # A range of lines is wide if its ends differ by more than this share.
 _WIDE_RANGE = 0.02
+# An income below this share of the payment counts as none.
+_NO_INCOME = 1e-7
 
 
 class _Line(NamedTuple):
@@ -175,6 +179,8 @@ class PlantSearch(Search):
         for step in range(_MOST_CLIMBS):
             trial = self._try(size, rates)
             rates, covers = trial.plan.rates[site], np.minimum(trial.cover[site] / (1 + SPARE), 1e9)
+            # A flow that is only the solver's rounding error would send the next rate beyond all measure.
+            covers = np.where(covers < _NO_INCOME, 0.0, covers)
             cover, most = max(cover, float(covers.min())), max(most, trial.value)
             if not trial.is_short[site] and (found is None or rates.sum() < found.plan.rates[site].sum()):
                 found = trial
@@ -197,7 +203,7 @@ class PlantSearch(Search):
                 return
             eagerness = 1 if step > 2 else 1 - self._effort.doubt
             aimed = rates * ((1 + slack / 2) / np.maximum(covers, 1e-9)) ** (1 / (1 - eagerness * self._elasticity))
-            aimed = np.where(is_lowest | pays, aimed, low * (1 + slack / 2))
+            aimed = np.where(is_lowest | pays, np.minimum(aimed, _MOST_RISE * rates), low * (1 + slack / 2))
             aimed = np.where(aimed < paying, np.maximum(aimed, low), np.minimum((low + paying) / 2, paying))
             rates, last = np.where(is_settled, rates, aimed), trial if (is_lowest | pays).all() else None
         if found is None:

@@ -5,6 +5,7 @@ defaults:
   - network: two_bus
   - technology: none
   - upgrades: none
+  - security: none
   - risk: neutral
   - tax_credit: none
   - allocation: wind_pays

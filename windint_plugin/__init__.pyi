@@ -13,6 +13,7 @@ from windint_plugin.inputs.examples.catalogue import example_network as example_
 from windint_plugin.inputs.examples.catalogue import example_scenarios as example_scenarios
 from windint_plugin.inputs.keywords import Site as Site
 from windint_plugin.inputs.parts import Battery as Battery
+from windint_plugin.inputs.parts import Security as Security
 from windint_plugin.inputs.parts import Solar as Solar
 from windint_plugin.inputs.parts import Upgrade as Upgrade
 from windint_plugin.inputs.scenarios.weibull import weibull_scenarios as weibull_scenarios
@@ -30,10 +31,10 @@ from windint_plugin.readers.solar.reading import read_solar as read_solar
 from windint_plugin.readers.wind.reading import read_wind as read_wind
 
 __version__: str
-__all__ = ['Battery', 'BilevelModel', 'InputError', 'Problem', 'Ranking', 'Result', 'Site', 'Solar', 'SolverError',
-    'Upgrade', 'ValueCurves', 'WindintError', 'build_model', 'evaluate', 'example_network', 'example_scenarios',
-    'integrate', 'integrate_sites', 'load_result', 'make_problem', 'rank_candidates', 'rank_sites', 'read_network',
-    'read_solar', 'read_wind', 'solve', 'value_curves', 'weibull_scenarios']
+__all__ = ['Battery', 'BilevelModel', 'InputError', 'Problem', 'Ranking', 'Result', 'Security', 'Site', 'Solar',
+    'SolverError', 'Upgrade', 'ValueCurves', 'WindintError', 'build_model', 'evaluate', 'example_network',
+    'example_scenarios', 'integrate', 'integrate_sites', 'load_result', 'make_problem', 'rank_candidates',
+    'rank_sites', 'read_network', 'read_solar', 'read_wind', 'solve', 'value_curves', 'weibull_scenarios']
 
 class ValueCurves:
     """What each further MW of wind is worth at a bus, in each state of the market.
@@ -154,7 +155,8 @@ def evaluate(
     offer_scale: ByPeriod | Mapping[str, ByPeriod] = 1.0, objective: Literal['wind', 'profit'] = 'wind',
     queue: bool = False, currency: str | None = None, cost_benefit: Mapping[str, float] | None = None,
     value_of_lost_load: ByPeriod | Mapping[str, ByPeriod] | None = None,
-    market: Literal['auto', 'coupled', 'hourly'] = 'auto', expansion: bool = False,
+    market: Literal['auto', 'coupled', 'hourly'] = 'auto',
+    security: Literal['n-1'] | Security | Mapping[str, Any] | None = None, expansion: bool = False,
     optimize_options: Mapping[str, Any] | None = None, storage: Literal['fixed', 'drop'] | None = None,
     solve_first: bool = False, offer_blocks: int = 20, angle_limits: bool | None = None,
     snapshot_timezone: str | None = None, method: Literal['parametric', 'benders', 'single_level'] = 'parametric',
@@ -202,7 +204,8 @@ def integrate(
     offer_scale: ByPeriod | Mapping[str, ByPeriod] = 1.0, objective: Literal['wind', 'profit'] = 'wind',
     queue: bool = False, currency: str | None = None, cost_benefit: Mapping[str, float] | None = None,
     value_of_lost_load: ByPeriod | Mapping[str, ByPeriod] | None = None,
-    market: Literal['auto', 'coupled', 'hourly'] = 'auto', expansion: bool = False,
+    market: Literal['auto', 'coupled', 'hourly'] = 'auto',
+    security: Literal['n-1'] | Security | Mapping[str, Any] | None = None, expansion: bool = False,
     optimize_options: Mapping[str, Any] | None = None, storage: Literal['fixed', 'drop'] | None = None,
     solve_first: bool = False, offer_blocks: int = 20, angle_limits: bool | None = None,
     snapshot_timezone: str | None = None, method: Literal['parametric', 'benders', 'single_level'] = 'parametric',
@@ -323,6 +326,8 @@ def integrate(
     market : Literal['auto', 'coupled', 'hourly'], default 'auto'
         Whether all hours clear together, as in `n.optimize()`, or one by one. "auto" is coupled where the network
         has storage, ramps or caps.
+    security : Literal['n-1'] | Security | Mapping[str, Any], optional
+        "n-1", or a `Security`: the flows must also fit after any one branch trips. By default the grid is intact.
     expansion : bool, default False
         Whether extendable components respond to the plan too: the long-run market.
     optimize_options : Mapping[str, Any], optional
@@ -379,7 +384,8 @@ def integrate_sites(
     offer_scale: ByPeriod | Mapping[str, ByPeriod] = 1.0, objective: Literal['wind', 'profit'] = 'wind',
     queue: bool = False, currency: str | None = None, cost_benefit: Mapping[str, float] | None = None,
     value_of_lost_load: ByPeriod | Mapping[str, ByPeriod] | None = None,
-    market: Literal['auto', 'coupled', 'hourly'] = 'auto', expansion: bool = False,
+    market: Literal['auto', 'coupled', 'hourly'] = 'auto',
+    security: Literal['n-1'] | Security | Mapping[str, Any] | None = None, expansion: bool = False,
     optimize_options: Mapping[str, Any] | None = None, storage: Literal['fixed', 'drop'] | None = None,
     solve_first: bool = False, offer_blocks: int = 20, angle_limits: bool | None = None,
     snapshot_timezone: str | None = None, method: Literal['parametric', 'benders', 'single_level'] = 'parametric',
@@ -429,7 +435,8 @@ def make_problem(
     offer_scale: ByPeriod | Mapping[str, ByPeriod] = 1.0, objective: Literal['wind', 'profit'] = 'wind',
     queue: bool = False, currency: str | None = None, cost_benefit: Mapping[str, float] | None = None,
     value_of_lost_load: ByPeriod | Mapping[str, ByPeriod] | None = None,
-    market: Literal['auto', 'coupled', 'hourly'] = 'auto', expansion: bool = False,
+    market: Literal['auto', 'coupled', 'hourly'] = 'auto',
+    security: Literal['n-1'] | Security | Mapping[str, Any] | None = None, expansion: bool = False,
     optimize_options: Mapping[str, Any] | None = None, storage: Literal['fixed', 'drop'] | None = None,
     solve_first: bool = False, offer_blocks: int = 20, angle_limits: bool | None = None,
     snapshot_timezone: str | None = None, time_limit: float | None = None,
@@ -483,7 +490,8 @@ def rank_candidates(
     offer_scale: ByPeriod | Mapping[str, ByPeriod] = 1.0, objective: Literal['wind', 'profit'] = 'wind',
     queue: bool = False, currency: str | None = None, cost_benefit: Mapping[str, float] | None = None,
     value_of_lost_load: ByPeriod | Mapping[str, ByPeriod] | None = None,
-    market: Literal['auto', 'coupled', 'hourly'] = 'auto', expansion: bool = False,
+    market: Literal['auto', 'coupled', 'hourly'] = 'auto',
+    security: Literal['n-1'] | Security | Mapping[str, Any] | None = None, expansion: bool = False,
     optimize_options: Mapping[str, Any] | None = None, storage: Literal['fixed', 'drop'] | None = None,
     solve_first: bool = False, offer_blocks: int = 20, angle_limits: bool | None = None,
     snapshot_timezone: str | None = None, method: Literal['parametric', 'benders', 'single_level'] = 'parametric',
@@ -528,7 +536,8 @@ def rank_sites(
     offer_scale: ByPeriod | Mapping[str, ByPeriod] = 1.0, objective: Literal['wind', 'profit'] = 'wind',
     queue: bool = False, currency: str | None = None, cost_benefit: Mapping[str, float] | None = None,
     value_of_lost_load: ByPeriod | Mapping[str, ByPeriod] | None = None,
-    market: Literal['auto', 'coupled', 'hourly'] = 'auto', expansion: bool = False,
+    market: Literal['auto', 'coupled', 'hourly'] = 'auto',
+    security: Literal['n-1'] | Security | Mapping[str, Any] | None = None, expansion: bool = False,
     optimize_options: Mapping[str, Any] | None = None, storage: Literal['fixed', 'drop'] | None = None,
     solve_first: bool = False, offer_blocks: int = 20, angle_limits: bool | None = None,
     snapshot_timezone: str | None = None, method: Literal['parametric', 'benders', 'single_level'] = 'parametric',
@@ -603,7 +612,8 @@ def value_curves(
     offer_scale: ByPeriod | Mapping[str, ByPeriod] = 1.0, objective: Literal['wind', 'profit'] = 'wind',
     queue: bool = False, currency: str | None = None, cost_benefit: Mapping[str, float] | None = None,
     value_of_lost_load: ByPeriod | Mapping[str, ByPeriod] | None = None,
-    market: Literal['auto', 'coupled', 'hourly'] = 'auto', expansion: bool = False,
+    market: Literal['auto', 'coupled', 'hourly'] = 'auto',
+    security: Literal['n-1'] | Security | Mapping[str, Any] | None = None, expansion: bool = False,
     optimize_options: Mapping[str, Any] | None = None, storage: Literal['fixed', 'drop'] | None = None,
     solve_first: bool = False, offer_blocks: int = 20, angle_limits: bool | None = None,
     snapshot_timezone: str | None = None, method: Literal['parametric', 'benders', 'single_level'] = 'parametric',

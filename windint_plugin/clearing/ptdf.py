@@ -7,6 +7,7 @@ from scipy.sparse.linalg import splu
 
 from windint_plugin.model.matrices import MarketMatrices
 from windint_plugin.problem.profile import Array
+from windint_plugin.problem.solution import INTACT
 
 
 class Ptdf:
@@ -17,10 +18,13 @@ class Ptdf:
     network at zero the net injection: it has one entry per equation, which are the buses and then the branches.
     The network columns are then a linear function of it, found by one sparse LU factorisation. So a line limit is
     needed in an LP only once it binds, as one dense row of PTDFs.
+
+    A limit's *place* is its position among the network columns. Past these follow the places of the `outages`' pairs.
     """
 
     def __init__(self, matrices: MarketMatrices) -> None:
         market, matrix = matrices.market, matrices.matrix
+        self.outages = market.counted_outages
         self.control_count = int(matrices.sites[0])
         self.controls = matrix[:, : self.control_count].tocsr()
         self.wind = matrix[:, matrices.sites].toarray()[:, 0]
@@ -47,10 +51,20 @@ class Ptdf:
         return weights
 
     def limit_rows(self, places: Array) -> Array:
-        """(places, equations): the PTDF rows of some `network` columns, given by their positions among them."""
-        chosen = np.zeros((len(places), len(self.network)))
-        chosen[np.arange(len(places)), places] = 1
+        """(places, equations): the PTDF rows of some limits."""
+        chosen, (watched, lost, factor) = np.zeros((len(places), len(self.network))), self.parts_of(places)
+        chosen[np.arange(len(places)), watched] = 1
+        chosen[np.arange(len(places)), lost] += factor
         return self._weights(chosen)
+
+    def parts_of(self, places: Array) -> tuple[Array, Array, Array]:
+        """For each limit: the network column that it watches, the branch that is lost or `INTACT`, and the factor."""
+        watched, lost, factor = places.copy(), np.full(len(places), INTACT), np.zeros(len(places))
+        if self.outages and (is_pair := places >= len(self.network)).any():
+            watched[is_pair], lost[is_pair], factor[is_pair] = self.outages.parts_of(
+                places[is_pair] - len(self.network)
+            )
+        return watched, lost, factor
 
     def power_flow(self, controls: Array, wind: Array, rhs: Array) -> tuple[Array, Array]:
         """A DC power flow for each row of (states, controls), (states,) and (states, equations).

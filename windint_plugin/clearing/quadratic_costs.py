@@ -38,7 +38,8 @@ def hourly_sales(market: Market, buses: list[str], state: Array, upper_mw: Array
         square = np.zeros(cost.shape)
         square[:, : matrices.offer_count] = market.offers.square.at(states) * market.power_unit / market.price_unit
         matrix = sparse.block_diag([matrices.matrix_in(each) for each in states], "csr")
-        program = LinearProgram(matrix, rhs.ravel(), rhs.ravel(), lower.ravel(), upper.ravel(), cost.ravel())
+        bounds = rhs.ravel(), rhs.ravel(), lower.ravel(), upper.ravel()
+        program = LinearProgram(matrix, *bounds, cost.ravel(), matrices.outage_limits(states))
         sites = np.arange(len(states))[:, None] * cost.shape[1] + matrices.sites
         values, duals = optimum_of(program, square.ravel(), sites)
         flows.append(market.power_unit * values[sites])

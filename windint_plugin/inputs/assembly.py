@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import asdict, replace
 from functools import partial
 from itertools import product
 from pathlib import PurePath
@@ -133,6 +133,8 @@ def _origin(grid: Grid, schedule: Schedule, periods: Sequence[Period]) -> Origin
             "expansion": bool(network.coupling and network.coupling.expands),
             "earlier_sites": list(network.earlier_sites),
             "optimize_options": storable(network.coupling.optimize_options) if network.coupling else {},
+            "outages": _outages(network)[0],
+            "splitting_outages": _outages(network)[1],
         }
         for network, period in zip(grid.networks, periods, strict=False)
     ]
@@ -142,6 +144,7 @@ def _origin(grid: Grid, schedule: Schedule, periods: Sequence[Period]) -> Origin
         "offer_scale": [schedule.offer_scale(y) for y in range(schedule.count)],
         "offer_blocks": grid.reading.offer_blocks,
         "horizons": [],
+        "security": asdict(rule) if (rule := grid.options.outage_rule) else None,
     }
     if not grid.horizons:
         return origin
@@ -150,12 +153,21 @@ def _origin(grid: Grid, schedule: Schedule, periods: Sequence[Period]) -> Origin
         "snapshots": max(network["snapshots"] for network in networks),
         "investment_periods": [],
         "capacities": {},
+        "outages": _outages(grid)[0],
+        "splitting_outages": _outages(grid)[1],
         "expansion": any(network["expansion"] for network in networks),
         "horizons": [
             {"year": horizon.year, "stated_year": horizon.stated_year, **network}
             for horizon, network in zip(grid.horizons, networks, strict=True)
         ],
     }
+
+
+def _outages(grid: Grid) -> tuple[list[str], list[str]]:
+    """The branches whose outage is counted in some stage, and those whose outage is skipped in some."""
+    markets = [(stage.market.branches.names, outages) for stage in grid.stages if (outages := stage.market.outages)]
+    counted = dict.fromkeys(names[branch] for names, outages in markets for branch in outages.lost)
+    return list(counted), list(dict.fromkeys(name for _, outages in markets for name in outages.splitting))
 
 
 def _assemble_anew(reread: Callable[[Reading], Grid], sites: Sequence[Site], terms: Terms, reading: Reading) -> Problem:

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from collections.abc import Mapping
     from pathlib import Path
 
+    from windint_plugin.inputs.parts import Security
     from windint_plugin.inputs.value_types import ByPeriod
 
 
@@ -26,6 +27,8 @@ class GridKeywords:
     market
         Whether all hours clear together, as in `n.optimize()`, or one by one. "auto" is coupled where the network
         has storage, ramps or caps.
+    security
+        "n-1", or a `Security`: the flows must also fit after any one branch trips. By default the grid is intact.
     expansion
         Whether extendable components respond to the plan too: the long-run market.
     optimize_options
@@ -47,6 +50,7 @@ class GridKeywords:
         None, "network.value_of_lost_load", limits.POSITIVE
     )
     market: Literal["auto", "coupled", "hourly"] = keyword("auto", "network.market")
+    security: Literal["n-1"] | Security | Mapping[str, Any] | None = None
     expansion: bool = keyword(False, "network.expansion")
     optimize_options: Mapping[str, Any] | None = keyword(
         None,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import MISSING, dataclass, fields
 from typing import Any, TypeVar
 
@@ -81,6 +81,25 @@ class Battery:
     round_trip: float = 0.85
     cost_per_mw: ByPeriod | None = None
     max_mw: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Security:
+    """The outages after which the flows must still fit, without any redispatch.
+
+    Parameters
+    ----------
+    outages
+        "all" lines and transformers, each by itself, or a list of their names. Those that split the grid are skipped.
+    rating
+        The limit after an outage: a factor on the usual one, or the name of a column in MW, such as "rateC".
+    whole_branches
+        Whether all circuits of a line trip at once. Otherwise one of its `num_parallel` does.
+    """
+
+    outages: str | Sequence[str] = "all"
+    rating: float | str = 1.0
+    whole_branches: bool = False
 
 
 def as_part(kind: type[_Part], given: Any, what: str) -> _Part:

@@ -65,6 +65,10 @@ _LABELS = {
     "expansion": ("Capacities respond to the plan", ""),
     "optimize_options": ("PyPSA's options", ""),
     "extra_functionality": ("Further constraints", ""),
+    "security": ("Outages", ""),
+    "outages": ("Branches that may trip", ""),
+    "rating": ("Rating after an outage", ""),
+    "whole_branches": ("All circuits of a line trip at once", ""),
     "solve_first": ("Capacities are optimised first", ""),
 }
 _OF_THE_LINE = ("cost_per_mw", "fixed_cost", "overnight_cost_per_mw_km", "length_km", "discount_rate", "years")

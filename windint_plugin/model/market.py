@@ -39,6 +39,22 @@ def add_market(block: Any, market: Market, state: int, sites: Sequence[WindOffer
     _add_cost(block, market, state, sites)
 
 
+def add_outage_limits(block: Any, market: Market, state: int) -> None:
+    """The flows must also fit after each outage. The block gets each such limit that its flows' bounds leave open.
+
+    The compiled market does without them, and adds those that a dispatch breaks.
+    """
+    if not (outages := market.counted_outages):
+        return
+    branches, limits = market.branches, outages.max_mw.row(state).tolist()
+    pairs = outages.breakable(state, np.maximum(branches.max_mw.row(state), -branches.min_mw.row(state)))
+    rows = {}
+    for watched, lost, factor in zip(*(part.tolist() for part in outages.parts_of(pairs)), strict=True):
+        names = branches.names[watched], branches.names[lost]
+        rows[names] = (-limits[watched], block.flow[names[0]] + factor * block.flow[names[1]], limits[watched])
+    block.outage_limit = pyo.Constraint(list(rows), rule=rows) if rows else pyo.Constraint([])
+
+
 def market_variables(block: Any) -> list[Any]:
     """A block's variables in the order of the compiled columns."""
     groups = (block.dispatch, block.shift, block.wind, block.flow, block.angle)

@@ -17,6 +17,7 @@ from windint_plugin.problem.errors import SolverError, some
 from windint_plugin.problem.market import Market
 from windint_plugin.problem.profile import Array, Profile
 from windint_plugin.solvers.linear_program import LinearProgram
+from windint_plugin.solvers.outage_rows import OutageLimits
 
 # A placeholder for the sites' offer price, used only to check that the block's cost charges the wind its offer.
 _SITE_PRICE = 1.0
@@ -132,7 +133,16 @@ class MarketMatrices:
             matrix = sparse.kron(sparse.eye_array(len(states)), self.matrix, "csc")
         matrix.eliminate_zeros()
         rhs, lower, upper = (part(states).ravel() for part in (self.rhs, self.lower, self.upper))
-        return LinearProgram(matrix, rhs, rhs, lower, upper, self.cost(states).ravel())
+        return LinearProgram(matrix, rhs, rhs, lower, upper, self.cost(states).ravel(), self.outage_limits(states))
+
+    def outage_limits(self, states: Array, unit: float | None = None) -> tuple[OutageLimits, ...]:
+        """Those of `program`, whose states they number from 0. They are in the market's power unit, or in `unit` MW."""
+        if not (outages := self.market.counted_outages):
+            return ()
+        branches, each = np.arange(len(self.market.branches.names)), np.arange(len(states))
+        flows = each[:, None] * self.matrix.shape[1] + self.first_flow + branches
+        limits, tolerance = outages.max_mw.at(states) / (unit or self.market.power_unit), 1e-7 if unit else 1e-9
+        return (OutageLimits(outages, each, flows, limits, np.full(len(branches), -1), branches, tolerance),)
 
     @property
     def matrix_varies(self) -> bool:

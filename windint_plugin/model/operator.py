@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from windint_plugin.model.market import WindOffer, add_market
+from windint_plugin.model.market import WindOffer, add_market, add_outage_limits
 from windint_plugin.problem import limits
 from windint_plugin.problem.errors import InputError
+from windint_plugin.problem.market import Market
 from windint_plugin.problem.problem import Problem, check_problem
 from windint_plugin.problem.tariff import UseRate
 
@@ -30,10 +31,13 @@ def check_model(model: Any) -> None:
 
 
 def market_variable_count(problem: Problem) -> int:
-    return sum(
-        len(p.state) * (len(p.market.offers.names) + len(p.market.branches.names) + len(p.market.buses))
-        for p in problem.periods
-    )
+    """A limit after an outage counts as a variable, since it gives the market's dual one."""
+
+    def per_scenario(market: Market) -> int:
+        limits = np.count_nonzero(market.outages.factors) if market.outages else 0
+        return len(market.offers.names) + len(market.branches.names) + len(market.buses) + int(limits)
+
+    return sum(len(period.state) * per_scenario(period.market) for period in problem.periods)
 
 
 def build_model(problem: Problem) -> BilevelModel:
@@ -141,6 +145,7 @@ def _add_markets(model: Any, problem: Problem) -> None:
             line = float(resource.line_share[w - 1]) * model.capacity[site.name]
             offers.append(WindOffer(site.name, site.bus, float(resource.available_mw[w - 1]), price, line))
         add_market(model.market[y, w], period.market, int(period.state[w - 1]), offers)
+        add_outage_limits(model.market[y, w], period.market, int(period.state[w - 1]))
         model.market[y, w].cost.deactivate()
 
 

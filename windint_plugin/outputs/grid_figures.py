@@ -11,13 +11,15 @@ from windint_plugin.problem.problem import Problem
 from windint_plugin.problem.solution import Solution, TriedSet
 
 _FIGURES = ["full_while_spilled", "held_back_mw", "worth_per_mw", "worth_while_spilled"]
-BOTTLENECK_COLUMNS = ["branch", "component", "site", *_FIGURES, "gain_if_relieved_mw"]
+BOTTLENECK_COLUMNS = ["branch", "component", "site", *_FIGURES, "gain_if_relieved_mw", "outage"]
 UPGRADE_COLUMNS = ["branch", "mw", "payment", "parallel", "component", "site"]
 SET_COLUMNS = ["upgrades", "payment", "capacity_mw", "objective_value"]
 
 
 def grid_figures(problem: Problem, solution: Solution) -> dict[str, Any]:
-    by_site = {site.name: bottlenecks_of(problem, solution, index) for index, site in enumerate(problem.sites)}
+    by_site = {
+        site.name: bottlenecks_of(problem, solution, index, by_outage=True) for index, site in enumerate(problem.sites)
+    }
     ends = {
         name: [market.buses[start], market.buses[end]]
         for market in {id(period.market): period.market for period in problem.periods}.values()
@@ -32,6 +34,8 @@ def grid_figures(problem: Problem, solution: Solution) -> dict[str, Any]:
             "ends": ends.get(bottleneck.corridor),
             **{key: getattr(bottleneck, key) for key in _FIGURES},
             "gain_if_relieved_mw": relief and relief.gain_mw,
+            "outage": bottleneck.outage.partition(" ")[2],
+            "outage_component": bottleneck.outage.partition(" ")[0],
         }
         for name, found in by_site.items()
         for bottleneck in found or ()

@@ -13,6 +13,7 @@ from windint_plugin.outputs.grid_figures import BOTTLENECK_COLUMNS, SET_COLUMNS,
 from windint_plugin.outputs.plant import ASSET_COLUMNS
 from windint_plugin.outputs.progress import progress_bar
 from windint_plugin.outputs.pypsa.planned_network import add_to
+from windint_plugin.outputs.pypsa.secure_dispatch import optimize_securely, planned_outages
 from windint_plugin.outputs.pypsa.verification import ExtraFunctionality, verify
 from windint_plugin.outputs.record import Record, horizon_years, period_number
 from windint_plugin.outputs.report.page import fragment, page
@@ -23,6 +24,7 @@ from windint_plugin.solvers.choice import Solver
 from windint_plugin.solvers.session import Session, in_session
 
 if TYPE_CHECKING:
+    import pypsa
     from matplotlib.figure import Figure
 
     from windint_plugin.inputs.value_types import Networks
@@ -184,10 +186,18 @@ class Result:
         market in a period, and `worth_while_spilled` the part of that in those hours. A constraint of yours has the
         `component` 'Constraint', and its worth is per unit of its limit. `gain_if_relieved_mw` is how much more the
         site sells once the branch is widened, or NaN if that was not checked.
+
+        With `security`, a branch has a row for each `outage` after which it is full. That is empty for the intact grid,
+        and the branch's own name if one of its circuits trips. The gain is that of the branch as a whole.
         """
         return pd.DataFrame(self._record["bottlenecks"] or [], columns=BOTTLENECK_COLUMNS).astype(
             {"gain_if_relieved_mw": float}
         )
+
+    @property
+    def outages(self) -> pd.MultiIndex:
+        """The branches of the planned network that may trip, as PyPSA's `branch_outages`. Empty without `security`."""
+        return planned_outages(self._record)
 
     @property
     def upgrades(self) -> pd.DataFrame:
@@ -260,6 +270,26 @@ class Result:
             Or, for a mapping without a `period`, a mapping from year to network.
         """
         return add_to(self._record, self.dispatch, network, period)
+
+    def optimize_securely(self, planned: pypsa.Network, **options: Any) -> tuple[str, str]:
+        """Run `planned.optimize()`, with a dispatch that survives the plan's outages at the plan's ratings.
+
+        Unlike PyPSA's `optimize_security_constrained`, it knows circuits and emergency ratings, and adds a limit only
+        once a dispatch comes near it. Without `security`, it is `planned.optimize()`.
+
+        Parameters
+        ----------
+        planned : pypsa.Network
+            From `add_to`. It gets the solution.
+        **options
+            Those of `optimize()`.
+
+        Returns
+        -------
+        tuple of str
+            PyPSA's status and condition.
+        """
+        return optimize_securely(self._record, planned, options)
 
     def verify(
         self,

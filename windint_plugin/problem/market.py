@@ -15,6 +15,7 @@ import pandas as pd
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from windint_plugin.problem.outages import Outages
 from windint_plugin.problem.profile import Array, Profile
 
 # What is added up over a dispatch, per hour, in the order of the first columns of every array named `totals`. The MW
@@ -35,7 +36,7 @@ _RENEWABLE = re.compile(
     r"(?i)wind|solar|hydro(?!gen)|geothermal|(?<![a-z])(?:(?:rt)?pv|csp|ror|wave|tidal)(?![a-z])|run.of.river"
 )
 
-_Part = TypeVar("_Part", "Offers", "Branches", "Ratings")
+_Part = TypeVar("_Part", "Offers", "Branches", "Ratings", Outages)
 _Limited = TypeVar("_Limited", "Offers", "Branches")
 
 
@@ -175,7 +176,7 @@ class Market:
     """A DC nodal market in a number of states, such as hours or demand levels.
 
     `links` names the offers that carry electricity from one bus to another. `shed_carriers` are the carriers other than
-    electricity of which load may be shed.
+    electricity of which load may be shed. With `outages`, the flows must also fit after each of those.
     """
 
     buses: tuple[str, ...]
@@ -189,6 +190,7 @@ class Market:
     ratings: Ratings | None = None
     shed_carriers: tuple[str, ...] = ()
     caps: tuple[Cap, ...] = ()
+    outages: Outages | None = None
 
     @cached_property
     def corridors(self) -> tuple[str, ...]:
@@ -221,6 +223,7 @@ class Market:
             demand_mw=self.demand_mw.states(states),
             offers=_each_profile(self.offers, lambda profile: profile.states(states)),
             branches=_each_profile(self.branches, lambda profile: profile.states(states)),
+            outages=self.outages and _each_profile(self.outages, lambda profile: profile.states(states)),
             ratings=self.ratings and _each_profile(self.ratings, lambda profile: profile.states(states)),
         )
 
@@ -233,7 +236,14 @@ class Market:
             )
             return replace(part, min_mw=low, max_mw=high)
 
-        return replace(self, offers=wider(self.offers), branches=wider(self.branches))
+        more = widening.mw * np.isin(self.branches.names, widening.corridors)
+        outages = self.outages and replace(self.outages, max_mw=Profile.combine(np.add, self.outages.max_mw, more))
+        return replace(self, offers=wider(self.offers), branches=wider(self.branches), outages=outages)
+
+    @property
+    def counted_outages(self) -> Outages | None:
+        """The `outages`, unless there is none: all may be skipped, or the grid may have no branch."""
+        return self.outages if self.outages and self.outages.lost.size else None
 
     @property
     def holds_co2(self) -> bool:
@@ -355,7 +365,8 @@ class Market:
     def digest(self) -> str:
         """A hash of every number that the dispatch depends on."""
         grid = (self.branches, self.angle_limit, self.links)
-        return digest(self.demand_mw, self.offers, *grid, len(self.states), self.total_names)
+        outages = (self.outages.lost, self.outages.share, self.outages.max_mw) if self.outages else ()
+        return digest(self.demand_mw, self.offers, *grid, *outages, len(self.states), self.total_names)
 
 
 def shed_of(carrier: str) -> str:

@@ -189,7 +189,8 @@ class Reading(NamedTuple):
 class NetworkOrigin(TypedDict):
     """A network as it was planned. `capacities` are those at which its extendable assets were held, by component.
 
-    `earlier_sites` are the farms of earlier plans that it had already.
+    `earlier_sites` are the farms of earlier plans that it had already. `outages` names the branches whose outage was
+    counted, as in "Line A", and `splitting_outages` those that were skipped.
     """
 
     snapshots: int
@@ -201,6 +202,8 @@ class NetworkOrigin(TypedDict):
     expansion: bool
     earlier_sites: list[str]
     optimize_options: dict[str, Any]
+    outages: list[str]
+    splitting_outages: list[str]
 
 
 class Origin(NetworkOrigin):
@@ -208,12 +211,14 @@ class Origin(NetworkOrigin):
 
     `value_of_lost_load` and `offer_scale` are by payback period. On a pathway, `horizons` has each one's network, with
     its `year` and the `stated_year` of its meta. The keys of a `NetworkOrigin` here then only sum them up.
+    `security` has the fields of the user's `Security`, or is None for the intact grid.
     """
 
     value_of_lost_load: list[float | dict[str, float] | None]
     offer_scale: list[Any]
     offer_blocks: int | None
     horizons: list[dict[str, Any]]
+    security: dict[str, Any] | None
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,14 +5,16 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from importlib import import_module
 from types import ModuleType
 from typing import Any
 
 from windint_plugin.problem.errors import InputError, missing_extra, suggestion
 from windint_plugin.problem.limits import refuse_credentials
-from windint_plugin.solvers.interface import LARGE_ROWS, LoadedLp, Use
+from windint_plugin.solvers.interface import LARGE_ROWS, LoadedLp, SolverLp, Use
 from windint_plugin.solvers.linear_program import LinearProgram
+from windint_plugin.solvers.secured_lp import SecuredLp
 
 # Each has a module of its name in this folder, with the same constants and functions as `gurobi.py`.
 SOLVERS = ("highs", "gurobi")
@@ -73,9 +75,14 @@ class Solver:
 
     def load(self, program: LinearProgram, use: Use = Use.WARM, threads: int | None = None) -> LoadedLp:
         """Hand an LP to the solver. `threads` is that LP's share of the cores, where several are solved at once."""
-        module = self._module
+        hold = partial(self.hold, use=use, threads=threads)
+        return SecuredLp(program, hold) if program.outage_limits else hold(program)
+
+    def hold(self, program: LinearProgram, use: Use = Use.WARM, threads: int | None = None) -> SolverLp:
+        """As `load`, for a program without `outage_limits`. This LP can gain rows and columns."""
+        assert not program.outage_limits
         is_whole = use in (Use.INTERIOR, Use.VERTEX)
-        return module.load(program, self._options_for(use), threads if is_whole else 1)
+        return self._module.load(program, self._options_for(use), threads if is_whole else 1)
 
     def _options_for(self, use: Use | None) -> dict[str, Any]:
         """Our options for a `use`, overridden by the user's.

@@ -14,7 +14,7 @@ from scipy import sparse
 
 from windint_plugin.problem.errors import InputError, SolverError
 from windint_plugin.problem.profile import Array
-from windint_plugin.solvers.interface import INFEASIBLE, NO_OPTIMUM, OPTIMAL, UNBOUNDED, LoadedLp, Optimum, Place, Use
+from windint_plugin.solvers.interface import INFEASIBLE, NO_OPTIMUM, OPTIMAL, UNBOUNDED, Optimum, Place, SolverLp, Use
 from windint_plugin.solvers.linear_program import LinearProgram
 
 # The options that choose the algorithm.
@@ -95,11 +95,11 @@ def in_pypsa() -> Iterator[dict[str, Any]]:
         yield {"env": environment()}
 
 
-def load(program: LinearProgram, options: Mapping[str, Any], threads: int | None) -> LoadedLp:
+def load(program: LinearProgram, options: Mapping[str, Any], threads: int | None) -> SolverLp:
     return GurobiLp(program, options)
 
 
-class GurobiLp(LoadedLp):
+class GurobiLp(SolverLp):
     """Gurobi has no rows with two sides. So each such row is an equation with a slack column, which stays hidden."""
 
     name = "Gurobi"

@@ -14,7 +14,7 @@ from scipy import sparse
 
 from windint_plugin.problem.errors import SolverError, refuse
 from windint_plugin.problem.profile import Array
-from windint_plugin.solvers.interface import INFEASIBLE, NO_OPTIMUM, OPTIMAL, UNBOUNDED, LoadedLp, Optimum, Place, Use
+from windint_plugin.solvers.interface import INFEASIBLE, NO_OPTIMUM, OPTIMAL, UNBOUNDED, Optimum, Place, SolverLp, Use
 from windint_plugin.solvers.linear_program import LinearProgram
 
 # The options that choose the algorithm.
@@ -121,11 +121,11 @@ def in_pypsa() -> Iterator[dict[str, Any]]:
         yield {}
 
 
-def load(program: LinearProgram, options: Mapping[str, Any], threads: int | None) -> LoadedLp:
+def load(program: LinearProgram, options: Mapping[str, Any], threads: int | None) -> SolverLp:
     return HighsLp(program, options, threads)
 
 
-class HighsLp(LoadedLp):
+class HighsLp(SolverLp):
     name = "HiGHS"
 
     def __init__(self, program: LinearProgram, options: Mapping[str, Any], threads: int | None = None) -> None:

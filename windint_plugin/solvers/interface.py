@@ -12,6 +12,7 @@ from scipy import sparse
 from windint_plugin.problem.errors import NoOptimumError, SolverError
 from windint_plugin.problem.profile import Array
 from windint_plugin.solvers.linear_program import LinearProgram
+from windint_plugin.solvers.outage_rows import OutageDuals
 from windint_plugin.solvers.stopping import IsLate, never, side_by_side
 
 OPTIMAL, INFEASIBLE, UNBOUNDED, NO_OPTIMUM = "optimal", "infeasible", "unbounded", "infeasible or unbounded"
@@ -49,28 +50,17 @@ class Optimum(NamedTuple):
 
 
 class LoadedLp(ABC):
-    """An LP that a solver holds. Changes to it keep the basis. Positions are arrays of integers."""
+    """An LP that is ready to be solved. Changes to it keep the basis. Positions are arrays of integers."""
 
     name: str
 
+    @abstractmethod
     def run(self, is_late: IsLate = never) -> str:
-        """Solve once, and return the verdict. Raises `StoppedError` if `is_late` turns true before the solve ends."""
-        if self.shape[0] < _STOPPABLE_ROWS:
-            return self._run(None)
-        return side_by_side([self._run], 1, is_late)[0]
+        """Solve, and return the verdict. Raises `StoppedError` if `is_late` turns true before the solve ends."""
 
+    @abstractmethod
     def persist(self, is_late: IsLate = never) -> str:
-        """As `run`, with further tries from scratch: a stale basis, and then presolve, can each spoil a solve.
-
-        A large LP that is found infeasible is not tried again, which would take long.
-        """
-        verdict = self.run(is_late)
-        is_large = self.shape[0] >= LARGE_ROWS
-        for presolve in (True, False):
-            if verdict != OPTIMAL and not (is_large and verdict == INFEASIBLE):
-                self._start_afresh(presolve)
-                verdict = self.run(is_late)
-        return verdict
+        """As `run`, with further tries from scratch: a stale basis, and then presolve, can each spoil a solve."""
 
     def solve(self, what: str, is_late: IsLate = never) -> Optimum:
         """Solve, and insist on an optimum. `what` names the LP in the error."""
@@ -86,6 +76,10 @@ class LoadedLp(ABC):
 
     @abstractmethod
     def optimum(self) -> Optimum: ...
+
+    def outage_duals(self) -> OutageDuals:
+        """Those of the program's `outage_limits` that bind at the optimum. Its `duals` leave them out."""
+        return OutageDuals.join()
 
     @abstractmethod
     def basis(self) -> tuple[Array, Array]:
@@ -104,6 +98,24 @@ class LoadedLp(ABC):
 
     @abstractmethod
     def set_costs(self, columns: Array, cost: Array) -> None: ...
+
+
+class SolverLp(LoadedLp):
+    """An LP that a solver holds as it is, without `outage_limits`. It can gain rows and columns."""
+
+    def run(self, is_late: IsLate = never) -> str:
+        if self.shape[0] < _STOPPABLE_ROWS:
+            return self._run(None)
+        return side_by_side([self._run], 1, is_late)[0]
+
+    def persist(self, is_late: IsLate = never) -> str:
+        verdict = self.run(is_late)
+        is_large = self.shape[0] >= LARGE_ROWS  # If that is infeasible, another try would take long.
+        for presolve in (True, False):
+            if verdict != OPTIMAL and not (is_large and verdict == INFEASIBLE):
+                self._start_afresh(presolve)
+                verdict = self.run(is_late)
+        return verdict
 
     @abstractmethod
     def add_columns(self, cost: Array, lower: Array, upper: Array, matrix: sparse.csc_array) -> None: ...

@@ -10,11 +10,15 @@ from scipy import sparse
 
 from windint_plugin.problem.market import digest
 from windint_plugin.problem.profile import Array
+from windint_plugin.solvers.outage_rows import OutageLimits
 
 
 @dataclass(frozen=True, eq=False)
 class LinearProgram:
-    """Minimise `cost @ x` with `row_lower <= matrix @ x <= row_upper` and `lower <= x <= upper`."""
+    """Minimise `cost @ x` with `row_lower <= matrix @ x <= row_upper` and `lower <= x <= upper`.
+
+    The `outage_limits` stand for further rows, which are too many to be written out.
+    """
 
     matrix: sparse.csr_array
     row_lower: Array
@@ -22,10 +26,12 @@ class LinearProgram:
     lower: Array
     upper: Array
     cost: Array
+    outage_limits: tuple[OutageLimits, ...] = ()
 
     @classmethod
     def empty(cls) -> LinearProgram:
-        return cls(sparse.csr_array((0, 0)), *(np.zeros(0) for _ in range(5)))
+        nothing = np.zeros(0)
+        return cls(sparse.csr_array((0, 0)), nothing, nothing, nothing, nothing, nothing)
 
     @classmethod
     def of(cls, matrices: Any) -> LinearProgram:
@@ -55,7 +61,8 @@ class LinearProgram:
         np.maximum.at(lower, column, ends[0])
         np.minimum.at(upper, column, ends[1])
         left = np.flatnonzero(~is_bound & (np.isfinite(self.row_lower) | np.isfinite(self.row_upper)))
-        return LinearProgram(rows[left], self.row_lower[left], self.row_upper[left], lower, upper, self.cost), left
+        sides = self.row_lower[left], self.row_upper[left]
+        return LinearProgram(rows[left], *sides, lower, upper, self.cost, self.outage_limits), left
 
     def without_fixed_columns(self, kept: Array) -> tuple[LinearProgram, Array, Array]:
         """Move the columns whose bounds meet into the rows' sides, but for the `kept` ones, and drop the empty rows.
@@ -65,11 +72,12 @@ class LinearProgram:
         """
         is_free = self.lower != self.upper
         is_free[kept] = True
+        for part in self.outage_limits:
+            is_free[part.flows[part.flows >= 0]] = is_free[part.sizes[part.sizes >= 0]] = True
         columns, shift = np.flatnonzero(is_free), self.matrix @ np.where(is_free, 0, self.lower)
         matrix, low, high = self.matrix[:, columns], self.row_lower - shift, self.row_upper - shift
         rows = np.flatnonzero((np.diff(matrix.indptr) > 0) | (low > 0) | (high < 0))
-        vectors = (vector[columns] for vector in (self.lower, self.upper, self.cost))
-        return LinearProgram(matrix[rows], low[rows], high[rows], *vectors), rows, columns
+        return self._of_columns(columns, matrix[rows], low[rows], high[rows]), rows, columns
 
     def with_blocks(self, of: Array, start: Array, lower: Array, upper: Array, cost: Array) -> LinearProgram:
         """Split some columns into blocks, which become new columns.
@@ -86,6 +94,7 @@ class LinearProgram:
             np.append(self.lower, lower),
             np.append(self.upper, upper),
             np.append(self.cost, cost),
+            self.outage_limits,
         )
 
     def with_columns(self, columns: Array, lower: Array, upper: Array, cost: Array) -> LinearProgram:
@@ -95,14 +104,28 @@ class LinearProgram:
         return changed
 
     def part(self, rows: Array, columns: Array) -> LinearProgram:
-        vectors = (vector[columns] for vector in (self.lower, self.upper, self.cost))
-        return LinearProgram(self.matrix[rows][:, columns], self.row_lower[rows], self.row_upper[rows], *vectors)
+        """Of each meshed grid in each state, the `columns` must have all flows or none."""
+        return self._of_columns(columns, self.matrix[rows][:, columns], self.row_lower[rows], self.row_upper[rows])
+
+    def _of_columns(self, columns: Array, matrix: sparse.csr_array, low: Array, high: Array) -> LinearProgram:
+        place = np.full(len(self.cost) if self.outage_limits else 0, -1)
+        if self.outage_limits:
+            place[columns] = np.arange(len(columns))
+        vectors = self.lower[columns], self.upper[columns], self.cost[columns]
+        return LinearProgram(matrix, low, high, *vectors, self.outage_limits_at(place))
+
+    def outage_limits_at(self, place: Array) -> tuple[OutageLimits, ...]:
+        """The `outage_limits` for another LP, in which each of our columns has a `place`, or -1."""
+        moved = (part.moved(place) for part in self.outage_limits)
+        return tuple(part for part in moved if part.states.size)
 
     @property
     def digest(self) -> str:
         matrix = self.matrix
         vectors = (self.row_lower, self.row_upper, self.lower, self.upper, self.cost)
-        return digest(matrix.indptr, matrix.indices, matrix.data, *vectors)
+        return digest(
+            matrix.indptr, matrix.indices, matrix.data, *vectors, *(part.digest for part in self.outage_limits)
+        )
 
 
 def positions(all_labels: Array, labels: Array) -> Array:

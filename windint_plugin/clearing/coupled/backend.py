@@ -163,4 +163,7 @@ def _full_lines(market: Market, linkage: Linkage, bus: str, workers: int) -> flo
         without_storage(market, linkage).in_states(hours), bus, np.zeros(len(hours)), workers=workers
     )
     # If no hour can be cleared without storage, the count is unknown, and one full line is assumed.
-    return float(margins.is_binding[margins.is_known].sum(axis=1).mean()) if margins.is_known.any() else 1.0
+    counts = margins.is_binding.sum(axis=1)
+    for hour, _ in {entry for hours, pairs, _ in margins.outage_limits for entry in zip(hours, pairs, strict=True)}:
+        counts[hour] += 1
+    return float(counts[margins.is_known].mean()) if margins.is_known.any() else 1.0

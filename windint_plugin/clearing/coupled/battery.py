@@ -9,13 +9,15 @@ round trip. Sizes are bounds, so one LP serves all of them.
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 
 from windint_plugin.clearing.coupled.interface import SiteSupply
 from windint_plugin.problem.connection import Operation, Plant
 from windint_plugin.problem.profile import Array
-from windint_plugin.solvers.interface import LoadedLp, Optimum
+from windint_plugin.solvers.interface import LoadedLp, Optimum, SolverLp
 from windint_plugin.solvers.linear_program import LinearProgram
 
 
@@ -45,7 +47,7 @@ class BatteryPlant:
         self._row_places, self.columns = shape[0] + np.arange(2 * count), shape[1] + np.arange(4 * count)
 
     @classmethod
-    def added_to(cls, lp: LoadedLp, site: int, plant: Plant, hours: Array, weights: Array, flow: Array) -> BatteryPlant:
+    def added_to(cls, lp: SolverLp, site: int, plant: Plant, hours: Array, weights: Array, flow: Array) -> BatteryPlant:
         battery = cls(site, plant, hours, weights, flow, lp.shape)
         nothing, sides = np.zeros(len(battery.columns)), np.zeros(len(battery._row_places))
         lp.add_columns(nothing, nothing, nothing, sparse.csc_array((lp.shape[0], len(nothing))))
@@ -55,11 +57,9 @@ class BatteryPlant:
     def appended_to(self, program: LinearProgram) -> LinearProgram:
         rows, columns = np.zeros(len(self._row_places)), np.zeros(len(self.columns))
         wider = sparse.hstack([program.matrix, sparse.csr_array((len(program.row_lower), len(columns)))])
-        return LinearProgram(
-            sparse.vstack([wider, self._rows], "csr"),
-            *(np.append(side, rows) for side in (program.row_lower, program.row_upper)),
-            *(np.append(vector, columns) for vector in (program.lower, program.upper, program.cost)),
-        )
+        more = {name: np.append(getattr(program, name), rows) for name in ("row_lower", "row_upper")}
+        more |= {name: np.append(getattr(program, name), columns) for name in ("lower", "upper", "cost")}
+        return replace(program, matrix=sparse.vstack([wider, self._rows], "csr"), **more)  # type: ignore[arg-type]
 
     def bounds_and_costs(self, supply: SiteSupply) -> tuple[Array, Array, Array]:
         site_supply = SiteSupply(*(values[self._site] for values in supply))

@@ -67,7 +67,7 @@ def coarse_guess(
     lower[column[levels]], upper[column[levels]] = program.lower[levels], program.upper[levels]
     low, high = averaging @ program.row_lower, averaging @ program.row_upper
     cost = np.bincount(column, program.cost) / length
-    lp = solver.load(LinearProgram(matrix, low, high, lower, upper, cost), Use.COARSE)
+    lp = solver.load(LinearProgram(matrix, low, high, lower, upper, cost, program.outage_limits_at(column)), Use.COARSE)
     values, duals = lp.solve("the market with merged snapshots", is_late)
     column_places, row_places = lp.basis()
     return Guess(values[column], (length * duals / row_count)[row], column_places[column], row_places[row])

@@ -174,11 +174,12 @@ class _Stacked(_Model):
     def _grid(self) -> LinearProgram:
         """In MW, as the batteries are."""
         program, market = self._matrices.program(self._states), self._market
-        sides = (
+        low, high, lower, upper = (
             market.power_unit * bound for bound in (program.row_lower, program.row_upper, program.lower, program.upper)
         )
         cost = program.cost.reshape(len(self._states), -1) * market.price_unit * self._weights[:, None]
-        return LinearProgram(sparse.csr_array(program.matrix), *sides, cost.ravel())  # type: ignore[call-arg]
+        outages = self._matrices.outage_limits(self._states, unit=1)
+        return LinearProgram(sparse.csr_array(program.matrix), low, high, lower, upper, cost.ravel(), outages)
 
     @cached_property
     def _program(self) -> LinearProgram:
@@ -188,9 +189,10 @@ class _Stacked(_Model):
         (optimum, operations), market, program = self._solve(supply, is_late), self._market, self._program
         count, (height, width) = len(self._states), program.matrix.shape
         values, duals = optimum.values[:width].reshape(count, -1), optimum.duals[:height]
-        reduced = (program.cost - duals @ program.matrix).reshape(count, -1)
         corridors = np.append(self._matrices.first_flow + np.arange(len(market.branches.names)), market.link_offers)
-        shadow = binding(-reduced[:, corridors], self._weights, np.arange(len(corridors)))
+        flows, outages = np.arange(width).reshape(count, -1)[:, corridors], self._loaded[0].outage_duals()
+        reduced = outages.take_out_of(program.cost - duals @ program.matrix, flows)
+        shadow = binding(-reduced[flows], self._weights, np.arange(len(corridors)), outages)
         flow = optimum.values[self.sites].clip(0, supply.upper_mw)
         price = self._prices(duals)[self._site_buses]
         totals = market.totals(self._states, values[:, : self._matrices.offer_count])

@@ -11,6 +11,7 @@ from windint_plugin.problem.connection import Operation
 from windint_plugin.problem.market import Market
 from windint_plugin.problem.profile import Array
 from windint_plugin.problem.solution import BindingLimits
+from windint_plugin.solvers.outage_rows import OutageDuals
 
 
 class SiteSupply(NamedTuple):
@@ -85,10 +86,14 @@ class Dispatch(NamedTuple):
         return cls(flow_mw, price, totals, shadow, operation, constraints)
 
 
-def binding(shadow: Array, weights: Array, corridors: Array) -> Array:
+def binding(shadow: Array, weights: Array, corridors: Array, outages: OutageDuals) -> Array:
     """`Dispatch.shadow`, from the duals as states by some `corridors`, and each state's weight in the objective."""
-    state, column = np.nonzero((np.abs(shadow) > 1e-5 * weights.max()) & (weights > 0)[:, None])
-    return np.array(BindingLimits.intact(state, corridors[column], shadow[state, column] / weights[state]))
+    state, column = np.nonzero(np.abs(shadow) > 1e-5 * weights.max())
+    intact = BindingLimits.intact(state, corridors[column], shadow[state, column])
+    after = outages.state, outages.corridor, outages.outage, outages.price
+    limits = BindingLimits(*map(np.concatenate, zip(intact, after, strict=True)))
+    limits = limits.some((np.abs(limits.shadow_price) > 1e-5 * weights.max()) & (weights[limits.scenario] > 0))
+    return np.array(limits._replace(shadow_price=limits.shadow_price / weights[limits.scenario]))
 
 
 def price_of_room(reduced: Array) -> Array:
@@ -105,12 +110,14 @@ class Margins(NamedTuple):
     `is_known` (hours,) marks the hours that could be traced; the other rows mean nothing. `dispatch_mw` (hours,
     controls) has the offers and phase shifts without wind. `distance` (hours, controls) is the smallest absolute
     reduced cost of each on the way. `is_binding` (hours, branches) marks the branches that reached a limit.
+    `outage_limits` has those that were reached after an outage, as arrays of their hours, pairs and directions.
     """
 
     is_known: Array
     dispatch_mw: Array
     distance: Array
     is_binding: Array
+    outage_limits: list[tuple[Array, Array, Array]]
 
 
 TraceMargins = Callable[[Market, str, Array], Margins]

@@ -24,6 +24,7 @@ def trace_margins(market: Market, bus: str, wind_mw: Array, *, workers: int) -> 
         dispatch_mw=np.zeros((count, controls)),
         distance=np.full((count, controls), np.inf, np.float32),
         is_binding=np.zeros((count, len(market.branches.names)), bool),
+        outage_limits=[],
     )
 
     class Noting(ParametricSimplex):
@@ -39,6 +40,10 @@ def trace_margins(market: Market, bus: str, wind_mw: Array, *, workers: int) -> 
             is_line = bases.row_places < margins.is_binding.shape[1]
             lines = at_limit[:, at_limit.shape[1] - len(is_line) :][:, is_line]
             margins.is_binding[states[:, None], bases.row_places[is_line]] |= lines
+            pairs = bases.row_places - len(bases.grid.network)
+            side = bases.side[which, bases.side.shape[1] - len(pairs) :]
+            state, row = np.nonzero((side != 0) & (pairs >= 0))
+            margins.outage_limits.append((states[state], pairs[row], side[state, row] < 0))
 
     def trace(states: Array) -> None:
         if bases := starting_bases(matrices, states):

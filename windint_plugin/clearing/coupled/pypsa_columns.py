@@ -27,6 +27,7 @@ from windint_plugin.inputs.pypsa.sectors import bus_carriers, by_name, plant_out
 from windint_plugin.problem.market import DISPATCH_TOTALS, ELECTRICITY, is_renewable, shed_of
 from windint_plugin.problem.profile import Array
 from windint_plugin.solvers.linear_program import LinearProgram, positions
+from windint_plugin.solvers.outage_rows import OutageDuals
 
 # The variables that are storage levels.
 LEVELS = {"StorageUnit": "StorageUnit-state_of_charge", "Store": "Store-e"}
@@ -125,7 +126,16 @@ class GridLimits:
             of_rows[self._rows] = abs(self._matrix) @ of_columns
             more += [of_rows, of_columns]
         lower = {"row_lower": program.row_lower - more[0], "lower": program.lower - more[1]}
-        return replace(program, **lower, row_upper=program.row_upper + more[2], upper=program.upper + more[3])
+        upper = {"row_upper": program.row_upper + more[2], "upper": program.upper + more[3]}
+        outages = tuple(limits.widened(forward, mw) for limits in program.outage_limits)
+        return replace(program, **lower, **upper, outage_limits=outages)
+
+    def without(self, outages: OutageDuals, reduced: Array) -> Array:
+        """A copy of the reduced costs without the part that is due to the limits after an outage."""
+        place = np.zeros(self.corridors.max(initial=0) + 1, int)
+        place[self.corridors] = np.arange(len(self.corridors))
+        outages = outages._replace(corridor=place[outages.corridor], outage=place[outages.outage])
+        return outages.take_out_of(reduced, self._flows)
 
     def by_corridor(self, by_column: Array) -> Array:
         """The entries of the flows' columns, as states by corridors."""

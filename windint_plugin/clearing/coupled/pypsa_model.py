@@ -25,7 +25,7 @@ class PypsaModel:
 
     def clear(self, supply: SiteSupply, is_late: IsLate, widening: Widening | None = None) -> Dispatch:
         try:
-            return self._built.dispatch(*self._solve(supply, is_late, widening), supply)
+            return self._built.dispatch(*self._solve(supply, is_late, widening), supply, self._lp.outage_duals())
         finally:
             if widening:
                 self._lp.replace(self._built.program)

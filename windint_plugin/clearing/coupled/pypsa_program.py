@@ -25,6 +25,7 @@ from windint_plugin.inputs.pypsa.coupling import ENERGY_SUMS
 from windint_plugin.inputs.pypsa.diagnosis import infeasibility, no_optimum
 from windint_plugin.inputs.pypsa.optimize_options import EXTRA
 from windint_plugin.inputs.pypsa.remote_site import CARRIER, RemoteSite, SiteNames, add_site
+from windint_plugin.inputs.pypsa.secure_solve import secured_program
 from windint_plugin.inputs.pypsa.variants import Variant, apply_variant, repeat_as_scenarios
 from windint_plugin.problem.connection import Sizes
 from windint_plugin.problem.coupling import Coupling
@@ -35,6 +36,7 @@ from windint_plugin.problem.solution import SiteSales
 from windint_plugin.readers.quiet import quiet_pypsa
 from windint_plugin.solvers.interface import Optimum
 from windint_plugin.solvers.linear_program import LinearProgram, positions
+from windint_plugin.solvers.outage_rows import OutageDuals
 from windint_plugin.solvers.quadratic import optimum_of
 
 # With `extra_functionality`, the site is built with a line of this multiple of its peak, which is never full.
@@ -94,7 +96,7 @@ class PypsaProgram:
             model = _create_model(network, coupling)
             matrices = model.matrices
             columns = Columns(network, model, matrices.vlabels)
-            program = LinearProgram.of(matrices)
+            program = secured_program(network, matrices, corridors.names)
             self.plants = SiteColumns(columns, sites, names)
             self.sites = self.plants.lines
             # The sites were built with an offer of 1, so their costs are the weights of the states.
@@ -195,8 +197,11 @@ class PypsaProgram:
         reduced = program.cost - duals @ program.matrix
         return SiteSales(*self.plants.read(supply, values, reduced, self.weights, is_constrained=self._has_extra)[:2])
 
-    def dispatch(self, optimum: Optimum, reduced: Array, weights: Array, supply: SiteSupply) -> Dispatch:
+    def dispatch(
+        self, optimum: Optimum, reduced: Array, weights: Array, supply: SiteSupply, outages: OutageDuals
+    ) -> Dispatch:
         """From the optimum, the reduced costs of all columns, and the weights of the lines' columns."""
+        reduced = self._limits.without(outages, reduced)
         flow, price, operations = self.plants.read(
             supply, optimum.values, reduced, weights, is_constrained=self._has_extra
         )
@@ -207,13 +212,12 @@ class PypsaProgram:
         if self.users_limits.names:
             factors = self._corridors.shift_factors()
             constraints, reduced = self.users_limits.read(optimum, reduced, per_mwh, self._limits, factors)
-        reduced = reduced.copy()
         reduced[self._nodal.fixed_by_a_balance] = 0  # That is a nodal price, and no sign of a full line.
-        shadow = binding(self._limits.shadow(reduced, optimum.duals), per_mwh, self._limits.corridors)
+        shadow = binding(self._limits.shadow(reduced, optimum.duals), per_mwh, self._limits.corridors, outages)
         return Dispatch.of(supply, flow, price, totals, shadow, operations, constraints)
 
     def nodal(self, optimum: Optimum, reduced: Array, weights: Array, supply: SiteSupply) -> Nodal:
-        """From the same arguments as `dispatch`."""
+        """The arguments are as for `dispatch`."""
         return self._nodal.read(optimum, reduced, weights[0] / supply.kept[0])
 
     def why_no_optimum(self) -> InputError:

@@ -93,7 +93,9 @@ class ReducedModel:
         self._sites = lp.places((np.arange(len(whole.cost)) * whole.cost.shape[1] + whole.sites[:, None]).ravel())
         first, linking = whole.grid_row_count, whole.linking
         lp.add_rows(first + np.arange(linking.first_budget))
-        lp.add_rows(np.flatnonzero(start.grid_rows), has_slacks=True)
+        lp.add_rows(
+            np.append(np.flatnonzero(start.grid_rows), whole.outage_rows_of(start.outage_limits)), has_slacks=True
+        )
         budgets = lp.add_rows(first + np.arange(linking.first_budget, linking.first_ramp), has_slacks=True)
         # A budget's row spans all hours, so pivots on it are slow. In the first solves it is therefore relaxed: a free
         # column buys or sells any amount of the budget at its estimated shadow price. `clear` then fixes it at 0.
@@ -140,7 +142,9 @@ class ReducedModel:
         totals[:, DISPATCH_TOTALS.index("co2_t")] += np.divide(emitted, hours, out=0 * hours, where=hours > 0)
         self._put_cap_prices(totals, duals, reduced)
         of_lines = duals[: whole.grid_row_count].reshape(whole.grid_lower.shape)[:, whole.island_count :]
-        shadow = binding(-np.hstack([of_lines, reduced[:, self._market.link_offers]]), whole.weight, self._corridors)
+        outages, intact = whole.outage_duals(duals), -np.hstack([of_lines, reduced[:, self._market.link_offers]])
+        outages = outages._replace(corridor=self._corridors[outages.corridor], outage=self._corridors[outages.outage])
+        shadow = binding(intact, whole.weight, self._corridors, outages)
         behind = {site: np.array(battery.read(self._lp.optimum, supply)) for site, battery in self._batteries.items()}
         return Dispatch.of(supply, x[:, whole.sites].T.clip(0, upper_mw), price, totals, shadow, behind)
 
@@ -202,7 +206,7 @@ class ReducedModel:
                 if not broken.size:
                     return x, duals, reduced
                 if (raises := raises + 1) > _RAISES:
-                    raise UnmetLimitsError(broken[broken < whole.grid_row_count] // len(whole.ptdf))
+                    raise UnmetLimitsError(whole.hours_of(broken))
                 lp.raise_penalty(_DEARER)
 
     def _grow(self, x: Array, reduced: Array) -> bool:
@@ -222,14 +226,15 @@ class ReducedModel:
         return _highest(gain, 2 * _TOLERANCE, _COLUMNS_AT_ONCE, -np.inf)
 
     def _broken_rows(self, x: Array) -> Array:
-        """The rows to add: violated ramp limits, and in each hour with an overload the most heavily loaded lines."""
+        """The rows to add: broken ramp and outage limits, and in each hour with an overload the fullest lines."""
         whole = self._whole
         activity = whole.activity(x)
         breach = np.maximum(activity - whole.row_upper, whole.row_lower - activity)
         breach[self._lp.rows] = -np.inf
         of_grid = breach[: whole.grid_row_count].reshape(whole.grid_lower.shape)
         lines = _highest(of_grid / whole.rating, _TOLERANCE / whole.rating, _LINES_AT_ONCE, -_NEARLY_FULL)
-        return np.append(lines, whole.grid_row_count + np.flatnonzero(breach[whole.grid_row_count :] > _TOLERANCE))
+        ramps = whole.grid_row_count + np.flatnonzero(breach[whole.grid_row_count :] > _TOLERANCE)
+        return np.concatenate([lines, ramps, whole.broken_outage_rows(activity)])
 
 
 def _highest(table: Array, trigger: Array | float, count: int, least: float) -> Array:

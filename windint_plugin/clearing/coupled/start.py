@@ -25,12 +25,16 @@ _SAMPLE, _HALVINGS, _MOST_PRICED = 400, 9, 3
 
 
 class Start(NamedTuple):
-    """Each column's resting value, masks of the columns and grid rows to start with, and the budgets' shadow prices."""
+    """Each column's resting value, masks of the columns and grid rows to start with, and the budgets' shadow prices.
+
+    `outage_limits` are those to start with, as in `Margins`.
+    """
 
     rest: Array
     columns: Array
     grid_rows: Array
     budget_prices: Array
+    outage_limits: list[tuple[Array, Array, Array]]
 
 
 def start_of(
@@ -40,6 +44,7 @@ def start_of(
     is_free = whole.lower < whole.upper
     columns, rows = is_free.copy(), np.zeros(whole.grid_lower.shape, bool)
     rest, prices = np.clip(0, whole.lower, whole.upper), np.zeros(len(linkage.budgets))
+    outage_limits = []
     if is_free.sum() > SMALL and is_free.shape[1] > NARROW:
         hourly = without_storage(market, linkage)
         if len(prices) <= _MOST_PRICED:
@@ -61,9 +66,10 @@ def start_of(
             rests, np.where(dispatch - lower > upper - dispatch, upper, lower), rest[hours, offers]
         )
         rows[hours, whole.island_count :] = margins.is_binding[hours]
+        outage_limits = margins.outage_limits
     rows |= len(market.branches.names) <= _FEW_BRANCHES and bool((columns >= is_free).all())
     columns[:, whole.sites] = rows[:, : whole.island_count] = True
-    return Start(rest, columns, rows, prices)
+    return Start(rest, columns, rows, prices, outage_limits)
 
 
 def without_storage(market: Market, linkage: Linkage) -> Market:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from windint_plugin.clearing.coupled.coarse import Guess, coarse_guess
@@ -14,6 +16,7 @@ from windint_plugin.problem.profile import Array
 from windint_plugin.solvers.choice import Solver
 from windint_plugin.solvers.interface import Optimum, Place, Use
 from windint_plugin.solvers.linear_program import LinearProgram
+from windint_plugin.solvers.outage_rows import OutageDuals, OutageRows
 from windint_plugin.solvers.stopping import IsLate
 
 # The coarse LP merges the snapshots of BLOCK_HOURS hours into one block. SNAPSHOTS_PER_BLOCK has the fewest and the
@@ -25,6 +28,8 @@ _BLOCKS_PER_LP = 2
 # An interior-point method leaves a site's flow a little off its bound. A flow is moved onto the bound if the gap is at
 # most this share of the largest upper bound.
 _AT_BOUND = 1e-5
+# A limit after an outage is near if the weeks use it up to this share.
+_NEAR = 0.7
 
 
 class WeekModel:
@@ -45,6 +50,10 @@ class WeekModel:
         self._timelines = built.timelines[0].some(self._rows), built.timelines[1].some(self._columns)
         rows, columns = (timeline.snapshot // self.length for timeline in self._timelines)
         self.weeks = Weeks(self._program, rows, columns, self._columns.searchsorted(built.plants.levels))
+        # The limits after an outage that some plan has come near. The whole LP starts with them, since each further
+        # round of rows would take another solve from scratch.
+        self._near = [limits.likely for limits in self._program.outage_limits]
+        self._watch = OutageRows(self._program.outage_limits, len(self._columns))
 
     def guess(self, nothing: SiteSupply, is_late: IsLate) -> Guess:
         """The market without the sites, in the coarse LP."""
@@ -59,19 +68,29 @@ class WeekModel:
     def estimate(self, supply: SiteSupply, holds: Holds, start: Guess, workers: int, is_late: IsLate) -> Dispatch:
         program = self._with_plan(supply)
         optimum, reduced, paid = self.weeks.solve(program, holds, start, self._solver, workers, is_late)
-        dispatch = self._dispatch(optimum, reduced, supply)
+        self._note_near_limits(optimum.values)
+        dispatch = self._dispatch(optimum, reduced, supply, self.weeks.outage_duals())
         dispatch.totals[:, DISPATCH_TOTALS.index("system_cost")] += paid / (self.built.weights / supply.kept)[0].sum()
         return dispatch
 
     def confirm(self, supply: SiteSupply, use: Use, threads: int, is_late: IsLate) -> tuple[Dispatch, Holds]:
         """The whole LP's dispatch, and the holds with which the weeks reproduce it. Several may run side by side."""
         program = self._with_plan(supply)
-        values, duals = self._solver.load(program, use, threads).solve("the coupled market", is_late)
+        lp = self._solver.load(self._with_near_limits(program), use, threads)
+        values, duals = lp.solve("the coupled market", is_late)
         flow, most = values[self._sites], program.upper[self._sites]
         near = _AT_BOUND * most.max() * (use == Use.INTERIOR)
         values[self._sites] = np.where(flow >= most - near, most, np.where(flow <= near, 0, flow))
         reduced = program.cost - duals @ program.matrix
-        return self._dispatch(Optimum(values, duals), reduced, supply), self.weeks.holds(values, duals, is_exact=True)
+        dispatch = self._dispatch(Optimum(values, duals), reduced, supply, lp.outage_duals())
+        return dispatch, self.weeks.holds(values, duals, is_exact=True)
+
+    def _note_near_limits(self, values: Array) -> None:
+        self._near = list(map(np.union1d, self._near, self._watch.wanted(values, _NEAR)[0]))
+
+    def _with_near_limits(self, program: LinearProgram) -> LinearProgram:
+        pairs = zip(program.outage_limits, self._near, strict=True)
+        return replace(program, outage_limits=tuple(replace(limits, likely=keys) for limits, keys in pairs))
 
     def _with_plan(self, supply: SiteSupply) -> LinearProgram:
         return self._program.with_columns(self._of_plants, *self.built.site_columns(supply))
@@ -79,12 +98,12 @@ class WeekModel:
     def nodal(self, supply: SiteSupply, is_late: IsLate, use: Use) -> Nodal:
         """Takes a solve of the whole LP, for the `use` with which plans are confirmed."""
         program, whole = self._with_plan(supply), self.built.program
-        optimum = self._solver.load(program, use).solve("the coupled market", is_late)
+        optimum = self._solver.load(self._with_near_limits(program), use).solve("the coupled market", is_late)
         optimum, _, weights = self._in_full(optimum, program.cost)
         return self.built.nodal(optimum, whole.cost - optimum.duals @ whole.matrix, weights, supply)
 
-    def _dispatch(self, optimum: Optimum, reduced: Array, supply: SiteSupply) -> Dispatch:
-        return self.built.dispatch(*self._in_full(optimum, reduced), supply)
+    def _dispatch(self, optimum: Optimum, reduced: Array, supply: SiteSupply, outages: OutageDuals) -> Dispatch:
+        return self.built.dispatch(*self._in_full(optimum, reduced), supply, outages)
 
     def _in_full(self, optimum: Optimum, reduced: Array) -> tuple[Optimum, Array, Array]:
         """Put the columns that were fixed, and the rows that were empty, back in."""

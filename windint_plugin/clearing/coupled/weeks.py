@@ -23,6 +23,7 @@ from windint_plugin.problem.profile import Array
 from windint_plugin.solvers.choice import Solver
 from windint_plugin.solvers.interface import OPTIMAL, LoadedLp, Optimum, Place
 from windint_plugin.solvers.linear_program import LinearProgram
+from windint_plugin.solvers.outage_rows import OutageDuals
 from windint_plugin.solvers.stopping import IsLate, side_by_side
 
 # The penalties for leaving a held value, as shares of its price. Each pair has that of a storage level, and then that
@@ -138,6 +139,10 @@ class Weeks:
         paid = float(cut.cost[width:] @ (values[width:] - held))
         return Optimum(values[:width], duals[:height]), (cut.cost - duals @ cut.matrix)[:width], paid
 
+    def outage_duals(self) -> OutageDuals:
+        """Those of the latest solve."""
+        return OutageDuals.join([self._lps[week].outage_duals() for week in sorted(self._lps)])
+
     def release(self) -> None:
         """Free the solvers' memory. The next solve starts cold."""
         self._lps.clear()
@@ -156,6 +161,7 @@ class Weeks:
             np.concatenate([program.lower, low, 0 * value]),
             np.concatenate([program.upper, value, high - value]),
             np.concatenate([program.cost, price - penalty, price + penalty]),
+            program.outage_limits,
         )
 
     def _places(self, start: Guess, rows: Array, columns: Array) -> tuple[Array, Array]:

@@ -33,7 +33,7 @@ class WorkingSet:
         self.is_out = whole.lower < whole.upper
         # The whole model's rows that are in the LP, and their places there. Others may add rows of their own.
         self.rows, self._row_places = np.zeros(0, int), np.zeros(0, np.int32)
-        self.loaded = solver.load(LinearProgram.empty(), Use.GROWING)
+        self.loaded = solver.hold(LinearProgram.empty(), Use.GROWING)
         # The whole model's columns that are in the LP, in rising order, and their places there.
         self._columns, self._places = np.zeros(0, int), np.zeros(0, np.int32)
         self._slacks, self._slack_rows = np.zeros(0, np.int32), np.zeros(0, int)
@@ -59,7 +59,7 @@ class WorkingSet:
     def add_rows(self, rows: Array, *, has_slacks: bool = False) -> Array:
         """Add rows of the whole model to the LP, and return their positions there."""
         whole, places = self._whole, self.loaded.shape[0] + np.arange(len(rows), dtype=np.int32)
-        matrix = whole.entries(rows, self._columns)
+        matrix, self._at_rest = whole.entries(rows, self._columns), whole.with_outage_rows(self._at_rest)
         lower, upper = (side[rows] - self._at_rest[rows] for side in (whole.row_lower, whole.row_upper))
         placed = (matrix.data, self._places[matrix.indices], matrix.indptr)
         self.loaded.add_rows(lower, upper, sparse.csr_array(placed, (len(rows), self.loaded.shape[1])))

@@ -10,7 +10,9 @@ from scipy import linalg
 from windint_plugin.clearing.hourly.market_solver import DUAL_TOLERANCE, PRIMAL_TOLERANCE
 from windint_plugin.clearing.ptdf import Ptdf
 from windint_plugin.model.matrices import MarketMatrices
+from windint_plugin.problem.outages import OutageScreen
 from windint_plugin.problem.profile import Array
+from windint_plugin.problem.solution import INTACT
 
 # Rows are PTDFs, whose entries are at most about 1. A smaller pivot is rounding error, and would ruin the inverse.
 SMALLEST_PIVOT = 1e-8
@@ -29,8 +31,8 @@ class Bases:
 
         minimise cost @ z   with   rows @ z + per_wind * wind == weights @ rhs   and   lower <= z <= upper
 
-    It has R rows: a balance per island, then the line limits that were added so far (`has_row` marks them among the
-    network columns). It has N columns: the controls, then a slack per row, which is an island's surplus (fixed at
+    It has R rows: a balance per island, then the limits that were added so far (`row_places` has their places in the
+    `grid`). It has N columns: the controls, then a slack per row, which is an island's surplus (fixed at
     0) or a line's flow (within its rating). Powers and prices are in the market's own units.
 
     | Shape | Arrays |
@@ -45,16 +47,17 @@ class Bases:
     Invariant: every basis is dual feasible, `reduced * side >= 0`. It is optimal once `basic` is within its bounds.
     """
 
-    def __init__(self, matrices: MarketMatrices, grid: Ptdf, states: Array, optimal: Array) -> None:
-        """Start every state from `optimal`, the basic columns of the full LP's optimum in a similar state."""
+    def __init__(self, matrices: MarketMatrices, grid: Ptdf, states: Array, optimal: Array, places: Array) -> None:
+        """Start every state from the optimum of a similar one: its basic columns, and the limits that bind there."""
         self.grid = grid
         count, controls = len(states), grid.control_count
         lower, upper = matrices.lower(states), matrices.upper(states)
         self.network_lower, self.network_upper = lower[:, grid.network], upper[:, grid.network]
-        self.has_row = ~np.isin(grid.network, optimal)
-        has_row, islands = np.flatnonzero(self.has_row), grid.island_rows()
-        self.row_places = has_row  # the network column of each row past those of the islands
-        self.weights = np.vstack([islands, grid.limit_rows(has_row)])
+        if grid.outages:
+            self.screen = OutageScreen(grid.outages)
+            self.outage_limits = grid.outages.max_mw.at(states) / matrices.market.power_unit
+        self.row_places, islands = places, grid.island_rows()
+        self.weights = np.vstack([islands, grid.limit_rows(places)])
         self.rows = np.hstack([self.weights @ grid.controls, -np.eye(len(self.weights))])
         self.per_wind = self.weights @ grid.wind
 
@@ -62,10 +65,20 @@ class Bases:
         self.wind = np.zeros(count)
         self.rhs = matrices.rhs(states)
         closed = np.zeros((count, len(islands)))
-        self.lower = np.hstack([lower[:, :controls], closed, self.network_lower[:, has_row]])
-        self.upper = np.hstack([upper[:, :controls], closed, self.network_upper[:, has_row]])
+        least, most = self._limits_at(places)
+        self.lower = np.hstack([lower[:, :controls], closed, least])
+        self.upper = np.hstack([upper[:, :controls], closed, most])
         self.cost = np.hstack([matrices.cost(states)[:, :controls], np.zeros((count, len(self.weights)))])
         self._start(self._complete(optimal[optimal < controls]))
+
+    def _limits_at(self, places: Array) -> tuple[Array, Array]:
+        """The lower and the upper side of some limits, as states by places."""
+        watched, lost, _ = self.grid.parts_of(places)
+        lower, upper = (bound[self.place[:, None], watched] for bound in (self.network_lower, self.network_upper))
+        if (is_pair := lost != INTACT).any():
+            upper[:, is_pair] = self.outage_limits[self.place[:, None], watched[is_pair]]
+            lower[:, is_pair] = -upper[:, is_pair]
+        return lower, upper
 
     def _complete(self, columns: Array) -> Array:
         """A basis of these columns and slacks for the remaining rows; all slacks if the columns are dependent."""
@@ -119,7 +132,7 @@ class Bases:
     def for_wind_at(self, grid: Ptdf) -> Bases:
         """A copy for the same market with its site at another bus. Without wind, the bases do not depend on that."""
         moved = self.part(np.arange(len(self.place)))
-        moved.grid, moved.per_wind, moved.has_row = grid, self.weights @ grid.wind, self.has_row.copy()
+        moved.grid, moved.per_wind = grid, self.weights @ grid.wind
         return moved
 
     def leaving_rows(self) -> tuple[Array, Array, Array]:
@@ -138,8 +151,7 @@ class Bases:
         return point
 
     def add_limit_rows(self, places: Array) -> None:
-        """Add the limits of some lines or angles as rows. Their slacks are basic, so no reduced cost changes."""
-        self.has_row[places] = True
+        """Add some limits as rows. Their slacks are basic, so no reduced cost changes."""
         self.row_places = np.append(self.row_places, places)
         count, old, added = len(self.place), len(self.rows), len(places)
         weights = self.grid.limit_rows(places)
@@ -151,7 +163,7 @@ class Bases:
         inverse[:, :old, :old] = self.inverse
         inverse[:, old:, :old] = rows.T[self.basis].transpose(0, 2, 1) @ self.inverse
         inverse[:, old:, old:] = -np.eye(added)
-        lower, upper = (bound[self.place][:, places] for bound in (self.network_lower, self.network_upper))
+        lower, upper = self._limits_at(places)
         zeros = np.zeros((count, added))
         slacks = np.tile(self.rows.shape[1] + np.arange(added), (count, 1))
         for name, more in (

@@ -51,7 +51,8 @@ class DirectMarket:
                     upper_mw[part] / market.power_unit,
                     price[part] / market.price_unit,
                 )
-            yield Optimum(optimum.values * market.power_unit, optimum.reduced_costs * market.price_unit)
+            outages = optimum.outages._replace(price=optimum.outages.price * market.price_unit)
+            yield Optimum(optimum.values * market.power_unit, optimum.reduced_costs * market.price_unit, outages)
 
     def flows(self, upper_mw: Array, offer: Array) -> Iterator[Array]:
         """One site's flows. Of the dispatches that tie on cost, the one with the most wind is taken.

@@ -16,7 +16,7 @@ import numpy as np
 from windint_plugin.clearing.hourly.bases import Bases
 from windint_plugin.clearing.hourly.curves import Curves
 from windint_plugin.clearing.hourly.market_solver import DUAL_TOLERANCE, PRIMAL_TOLERANCE, MarketSolver
-from windint_plugin.clearing.hourly.shadows import Shadows
+from windint_plugin.clearing.hourly.shadows import Shadows, limit_number
 from windint_plugin.clearing.ptdf import Ptdf
 from windint_plugin.model.matrices import MarketMatrices
 from windint_plugin.problem.errors import NoDispatchError
@@ -28,7 +28,8 @@ MOST_ROWS = 400
 # a few dozen from another state's basis.
 _MOST_PIVOTS_IN_PLACE = 5_000
 # Relieving the worst overloads often relieves the others, and every row that is added slows all later pivots.
-_ROWS_ADDED_AT_ONCE = 16
+# With outages, far more limits are broken together than ever bind.
+_ROWS_ADDED_AT_ONCE, _ROWS_ADDED_WITH_OUTAGES = 16, 4
 # A basic column that moves by less than this per MW of wind may be moved by rounding alone.
 _CLEAR_PUSH = 1e-6
 
@@ -60,9 +61,8 @@ def starting_bases(matrices: MarketMatrices, states: Array) -> Bases | None:
     except (NoDispatchError, RuntimeError):  # SciPy raises RuntimeError for a singular grid
         return None
     optimal = solver.basic_columns()
-    if len(grid.network) - np.isin(grid.network, optimal).sum() > MOST_ROWS:
-        return None
-    return Bases(matrices, grid, states, optimal)
+    places = np.append(np.flatnonzero(~np.isin(grid.network, optimal)), len(grid.network) + solver.binding_pairs())
+    return Bases(matrices, grid, states, optimal, places) if len(places) <= MOST_ROWS else None
 
 
 @np.errstate(divide="ignore", invalid="ignore", over="ignore")
@@ -94,11 +94,22 @@ def _add_broken_limits(bases: Bases, which: Array, points: Array, wind: Array) -
     place = bases.place[which]
     network, surplus = bases.grid.power_flow(points[:, : bases.grid.control_count], wind, bases.rhs[which])
     breach = np.maximum(network - bases.network_upper[place], bases.network_lower[place] - network)
-    worst = np.where(bases.has_row, 0, np.fmax.reduce(breach, axis=0))
+    worst, overload = np.fmax.reduce(breach, axis=0), np.maximum(breach.max(axis=1, initial=0), surplus)
+    places, count = np.arange(len(worst)), _ROWS_ADDED_AT_ONCE
+    if outages := bases.grid.outages:
+        limits = bases.outage_limits[place] + PRIMAL_TOLERANCE
+        found = bases.screen.overloads(network[:, : len(outages.factors)], limits)
+        np.maximum.at(overload, found.state, found.excess + PRIMAL_TOLERANCE)
+        places, worst = np.append(places, len(worst) + found.pair), np.append(worst, found.excess + PRIMAL_TOLERANCE)
+        count = _ROWS_ADDED_WITH_OUTAGES
     broken = np.flatnonzero(worst > PRIMAL_TOLERANCE)
     if broken.size:
-        bases.add_limit_rows(broken[np.argsort(-worst[broken], kind="stable")[:_ROWS_ADDED_AT_ONCE]])
-    return bool(broken.size), np.maximum(breach.max(axis=1, initial=0), surplus)
+        broken = places[broken[np.argsort(-worst[broken], kind="stable")]]
+        broken = broken[~np.isin(broken, bases.row_places)]
+    if broken.size:  # Of the limits on one branch, the worst often does the work of the others.
+        first = np.unique(bases.grid.parts_of(broken)[0], return_index=True)[1]
+        bases.add_limit_rows(broken[np.sort(first)[:count]])
+    return bool(broken.size), overload
 
 
 class ParametricSimplex:
@@ -224,9 +235,11 @@ class ParametricSimplex:
     def _note_duals(self, which: Array, price: Array, reduced: Array | None = None) -> None:
         """Keep the reduced costs of the corridors in some of the bases: by default those that they have now."""
         bases, market = self.bases, self.matrices.market
-        lines = np.flatnonzero(bases.row_places < len(market.branches.names))
+        watched, lost, _ = bases.grid.parts_of(bases.row_places)
+        lines = np.flatnonzero(watched < len(market.branches.names))
         columns = np.append(bases.rows.shape[1] - len(bases.row_places) + lines, market.link_offers)
-        corridors = np.append(bases.row_places[lines], len(market.branches.names) + np.arange(len(market.links)))
+        links = len(market.branches.names) + np.arange(len(market.links))
+        corridors = np.append(limit_number(market, watched[lines], lost[lines]), links)
         reduced = bases.reduced[which[:, None], columns] if reduced is None else reduced[:, columns]
         self._duals.append((self.states[bases.place[which]], price, reduced, corridors))
 

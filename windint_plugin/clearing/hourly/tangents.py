@@ -13,12 +13,13 @@ from typing import NamedTuple
 import numpy as np
 
 from windint_plugin.clearing.hourly.curves import Curves
-from windint_plugin.clearing.hourly.market_solver import DUAL_TOLERANCE, PRIMAL_TOLERANCE, MarketSolver
-from windint_plugin.clearing.hourly.shadows import Shadows
+from windint_plugin.clearing.hourly.market_solver import DUAL_TOLERANCE, PRIMAL_TOLERANCE, MarketSolver, why_insecure
+from windint_plugin.clearing.hourly.shadows import Shadows, limit_number
 from windint_plugin.model.matrices import MarketMatrices
 from windint_plugin.problem.errors import NoDispatchError, SolverError, some
-from windint_plugin.problem.market import Kind
+from windint_plugin.problem.market import Kind, Market
 from windint_plugin.problem.profile import Array
+from windint_plugin.solvers.outage_rows import OutageDuals
 
 _MOST_SOLVES_PER_CURVE = 100_000
 
@@ -46,6 +47,8 @@ def trace_by_tangents(matrices: MarketMatrices, states: Array, limit_mw: Array, 
         mw = np.array([point.wind for point in points]) * market.power_unit
         price = np.array([point.price for point in points]) * market.price_unit
         parts.append(Curves(where, mw, price, market.totals(where, dispatch), shadows))
+    if infeasible and (error := why_insecure(matrices, np.sort(infeasible))):
+        raise error
     if infeasible:
         way_out = (
             "Minimum outputs or negative loads may exceed what the grid can take."
@@ -71,7 +74,7 @@ def _trace(
     """The points of one curve, each with the price of the step that it ends, and the shadow prices along it."""
     market, site, offers = matrices.market, matrices.sites[0], slice(matrices.offer_count)
     corridors = np.append(matrices.first_flow + np.arange(len(market.branches.names)), market.link_offers)
-    prices, reduced = [], []
+    prices, reduced, outages = [], [], list[OutageDuals]()
     cost = matrices.cost(np.array([state]))[0, offers]
 
     def solve(low: float, high: float) -> _Point:
@@ -85,6 +88,7 @@ def _trace(
             ) from None
         prices.append(floor - optimum.reduced_costs[0, site])
         reduced.append(optimum.reduced_costs[0, corridors])
+        outages.append(optimum.outages._replace(state=optimum.outages.state + len(outages)))
         return _Point(optimum.values[0, site], prices[-1], optimum.values[0, offers])
 
     left = solve(0, 0)
@@ -92,8 +96,7 @@ def _trace(
     pending = [solve(0, limit)] if limit > 0 else []
     for _ in range(_MOST_SOLVES_PER_CURVE):
         if not pending:
-            states, columns = np.full(len(prices), state), np.arange(len(corridors))
-            return points, Shadows.of(market, states, np.array(prices), np.array(reduced), columns)
+            return points, _shadows(market, state, np.array(prices), np.array(reduced), OutageDuals.join(outages))
         right = pending[-1]
         width, fall = right.wind - left.wind, left.price - right.price
         saving = cost @ (left.dispatch - right.dispatch)
@@ -108,3 +111,12 @@ def _trace(
             points.append(right._replace(price=right.price if kink <= PRIMAL_TOLERANCE else left.price))
         left = pending.pop()
     raise SolverError(f"The value curve of '{matrices.market.states[state]}' does not end; there is no plan.")
+
+
+def _shadows(market: Market, state: int, prices: Array, reduced: Array, outages: OutageDuals) -> Shadows:
+    """From each solve's nodal price and reduced costs of the corridors. `outages` has the solves as its states."""
+    limits, column = np.unique(limit_number(market, outages.corridor, outages.outage), return_inverse=True)
+    of_outages = np.zeros((len(prices), len(limits)))
+    of_outages[outages.state, column] = -outages.price
+    limits = np.append(np.arange(len(market.corridors)), limits)
+    return Shadows.of(market, np.full(len(prices), state), prices, np.hstack([reduced, of_outages]), limits)

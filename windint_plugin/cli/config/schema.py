@@ -22,6 +22,7 @@ TECHNOLOGIES = (
     *("hvac_overhead", "hvac_submarine", "hvac_offshore"),
     *("hvdc_overhead", "hvdc_submarine", "hvdc_offshore", "hvdc_underground"),
 )
+SECURED = ("n-1", "emergency")
 KEYWORD_GROUPS = (keywords.Site, keywords.Terms, GridKeywords, Solving)
 _PLAIN_TYPES = {"bool": bool, "int": int, "float": float, "str": str}
 _Section = TypeVar("_Section")
@@ -223,6 +224,16 @@ class Upgrades:
 
 
 @dataclass
+class Security:
+    kind: str = _kind("none", *SECURED)
+    outages: Any = key(None, "The lines and transformers that may trip; null is all", has_names=True, kinds=SECURED)
+    rating: Any = key(
+        None, "The limit after an outage: a factor on the usual one, or a column in MW such as `rateC`", kinds=SECURED
+    )
+    whole_branches: bool | None = key(None, "Let all circuits of a line trip at once", kinds=SECURED)
+
+
+@dataclass
 class Asset:
     mw: float | None = key(None, "A given size", limits.NOT_NEGATIVE)
     cost_per_mw: Any = key(None, "The payment per MW and period", limits.NOT_NEGATIVE, may_be_list=True)
@@ -371,6 +382,7 @@ class Config:
     solar: Solar = field(default_factory=Solar)
     battery: Battery = field(default_factory=Battery)
     upgrades: Upgrades = field(default_factory=Upgrades)
+    security: Security = field(default_factory=Security)
     cost_benefit: CostBenefit = field(default_factory=CostBenefit)
     risk: Risk = field(default_factory=Risk)
     tax_credit: TaxCredit = field(default_factory=TaxCredit)

@@ -9,6 +9,7 @@ import pandas as pd
 from windint_plugin.cli.config.spelling import with_config_keys
 from windint_plugin.cli.runs.outcomes import Outcomes
 from windint_plugin.outputs.headings import in_words
+from windint_plugin.outputs.report.grid import outages_counted
 from windint_plugin.outputs.report.run import horizons_named, time_frame
 from windint_plugin.problem.errors import counted, listed
 
@@ -20,7 +21,16 @@ _AS_MUCH = 0.02
 def decision_of(outcomes: Outcomes) -> list[str]:
     """It also names the horizons, and says whether the answer is for the short run, if all runs agree on that."""
     frames = {(*horizons_named(record), *time_frame(record)) for record in outcomes.records}
-    return [*_findings(outcomes), *(map(with_config_keys, frames.pop()) if len(frames) == 1 else ())]
+    common = map(with_config_keys, frames.pop()) if len(frames) == 1 else ()
+    return [*_findings(outcomes), *common, *_outages(outcomes)]
+
+
+def _outages(outcomes: Outcomes) -> list[str]:
+    if len(sentences := {outages_counted(record) for record in outcomes.records}) <= 1:
+        return list(sentences)
+    count = sum(bool(record["origin"]["outages"]) for record in outcomes.records)
+    others = "; the others are for the intact grid" * (count < len(outcomes.records))
+    return [f"Outages are counted in {count:,} of {counted(len(outcomes.records), 'run')}{others}."]
 
 
 def _findings(outcomes: Outcomes) -> list[str]:

@@ -51,7 +51,8 @@ _SOLAR_OPTIONS = tuple(inspect.signature(read_solar).parameters)[1:]
 def network_and_grid(values: Configuration) -> tuple[Networks, Grid]:
     _pin(values, "network")
     asks_hourly = hourly_only(values["method"]["kind"], values["method"]["rates"])
-    return _network_and_grid(json.dumps(values["network"]), asks_hourly)
+    security = None if values["security"]["kind"] == "none" else _set_keys(values["security"]) or "n-1"
+    return _network_and_grid(json.dumps([values["network"], security]), asks_hourly)
 
 
 def problem_of(values: Configuration, network: Networks, grid: Grid) -> Problem:
@@ -90,11 +91,11 @@ def _pin(values: Configuration, group: str) -> None:
 
 @lru_cache(2)
 def _network_and_grid(settings: str, asks_hourly: str | None) -> tuple[Networks, Grid]:
-    section = json.loads(settings)
+    section, security = json.loads(settings)
     is_pathway = isinstance(section["path"], list) or section["years"] is not None
     network = _pathway(section) if is_pathway else _network(section, section["path"])
     options = keywords_in({"network": section}, GridKeywords)
-    return network, read_networks(network, GridOptions(**options), asks_hourly)
+    return network, read_networks(network, GridOptions(**options, security=security), asks_hourly)
 
 
 def _network(section: dict[str, Any], path: str) -> pypsa.Network:

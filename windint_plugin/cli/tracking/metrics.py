@@ -78,6 +78,7 @@ def tags_of(record: dict[str, Any]) -> dict[str, str]:
     tags = {name: record[name] for name in ("status", "market", "method", "currency")}
     tags["upgrades"] = ", ".join(f"{upgrade['branch']} +{upgrade['mw']:g} MW" for upgrade in record["upgrades"])
     tags["bottleneck"] = next((bottleneck["branch"] for bottleneck in record["bottlenecks"] or ()), "")
+    tags["outage"] = next((bottleneck["outage"] for bottleneck in record["bottlenecks"] or ()), "")
     tags["horizons"] = ", ".join(str(horizon["year"]) for horizon in record["origin"]["horizons"])
     if len(record["sites"]) > 1:
         tags["plan"] = "; ".join(_plan_of(site, record["currency"]) for site in record["sites"])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,10 +12,14 @@ import pypsa
 from scipy import sparse
 
 from windint_plugin.inputs.pypsa.atmosphere import caps_at_buses
+from windint_plugin.inputs.pypsa.secure_solve import branch_names, secured_program
+from windint_plugin.inputs.pypsa.security import is_marked
 from windint_plugin.problem.errors import InputError, NoDispatchError, some
+from windint_plugin.problem.outages import insecure
 from windint_plugin.problem.profile import Array
 from windint_plugin.solvers.interface import OPTIMAL
 from windint_plugin.solvers.linear_program import LinearProgram, positions
+from windint_plugin.solvers.secured_lp import unmet_limit
 from windint_plugin.solvers.session import current_session
 
 
@@ -73,7 +78,7 @@ def infeasibility(network: pypsa.Network, *, may_shed: bool) -> InputError | Non
     if missing is None:
         missing = np.zeros(len(penalty))
     elif not missing.any():
-        return None
+        return _insecurity(network, matrices, may_shed=may_shed)
     causes, when = [], ""
     for name, at_rows in rows.items():
         by_entry = np.append(missing, 0)[at_rows]
@@ -96,6 +101,20 @@ def infeasibility(network: pypsa.Network, *, may_shed: bool) -> InputError | Non
     return NoDispatchError(
         f"Without the site there is no feasible dispatch{when}{shed}. "
         f"The likely cause: {'. Also, '.join(dict.fromkeys(causes))}."
+    )
+
+
+def _insecurity(network: pypsa.Network, matrices: Any, *, may_shed: bool) -> InputError | None:
+    """The error for a model that is feasible on the intact grid, if its marked outages make it infeasible."""
+    if not is_marked(network):
+        return None
+    session, (program, _) = current_session(), secured_program(network, matrices).with_bounds_folded()
+    hold = partial(session.solver.hold, use=session.solver.first_use(program.matrix.shape[0]))
+    if (unmet := unmet_limit(program, hold, session.is_overdue)) is None:
+        return None
+    (state, watched, lost), names = unmet, branch_names(network)
+    return insecure(
+        some([network.snapshots[state % len(network.snapshots)]]), names[watched], names[lost], may_shed=may_shed
     )
 
 

@@ -5,13 +5,16 @@ from __future__ import annotations
 import datetime as dt
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from windint_plugin.inputs.by_period import by_carrier, in_period
 from windint_plugin.inputs.call_keywords import GridKeywords
+from windint_plugin.inputs.parts import Security
 from windint_plugin.inputs.pypsa.optimize_options import check_optimize_options
+from windint_plugin.inputs.pypsa.security import checked_security
 from windint_plugin.inputs.pypsa.variants import Variant
 from windint_plugin.problem import limits
 from windint_plugin.problem.coupling import MARKETS, Coupling
@@ -37,7 +40,11 @@ class GridOptions(GridKeywords):
             raise InputError("solve_first fixes the capacities before the plan, and expansion frees them. Drop one.")
         limits.BLOCK_COUNT.check("offer_blocks", self.offer_blocks)
         check_optimize_options(self.optimize_options)
-        _ = self.snapshot_zone
+        _ = self.snapshot_zone, self.outage_rule
+
+    @cached_property
+    def outage_rule(self) -> Security | None:
+        return checked_security(self.security)
 
     @property
     def snapshot_zone(self) -> dt.tzinfo | None:

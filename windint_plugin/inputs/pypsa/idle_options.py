@@ -26,6 +26,7 @@ def idle_grid_options(network: pypsa.Network, options: GridOptions) -> list[str]
         causes["offer_blocks"] = "the network has no quadratic cost"
     if network.c["Line"].static.empty and network.c["Transformer"].static.empty:
         given = ["angle_limits"] * bool(options.angle_limits) + [LOSSES] * bool(shaping.get(LOSSES))
+        given += ["security"] * bool(options.outage_rule)
         causes |= dict.fromkeys(given, "the network has no line or transformer")
     if shaping.get(AS_SOLVED) and not stored_options(network):
         causes[AS_SOLVED] = "the network shows no option with which it was solved"

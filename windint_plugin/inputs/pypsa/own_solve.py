@@ -13,10 +13,10 @@ from windint_plugin.inputs.pypsa import edits
 from windint_plugin.inputs.pypsa.atmosphere import cap_atmosphere
 from windint_plugin.inputs.pypsa.attribute_reader import DISPATCHED, copy_of
 from windint_plugin.inputs.pypsa.diagnosis import no_optimum
+from windint_plugin.inputs.pypsa.secure_solve import secured_program
 from windint_plugin.inputs.pypsa.variants import Variant, apply_variant
 from windint_plugin.problem.errors import NoOptimumError
 from windint_plugin.problem.market import digest
-from windint_plugin.solvers.linear_program import LinearProgram
 from windint_plugin.solvers.session import WORTH_TELLING, current_session
 
 _PHASE = "Solving the network without the site"
@@ -54,7 +54,7 @@ def _solve(network: pypsa.Network, options: Mapping[str, Any]) -> None:
         edits.optimize(network, "solve the network without the site", **options)
         return
     matrices = model.matrices
-    program = LinearProgram.of(matrices)
+    program = secured_program(network, matrices)
     name, is_long = digest(program.digest, session.solver), len(program.cost) >= WORTH_TELLING
     if (known := session.store.read_arrays(name) if is_long else None) is None:
         lp = session.solver.load(program, session.solver.first_use(np.sum(np.diff(program.matrix.indptr) > 1)))

@@ -15,6 +15,7 @@ from windint_plugin.inputs.pypsa.generator_profiles import of_each_horizon
 from windint_plugin.inputs.pypsa.grid import Grid, GridOptions
 from windint_plugin.inputs.pypsa.horizons import as_year, by_year, check_network, rows_of_all, with_lists_by_period
 from windint_plugin.inputs.pypsa.reading import read_grid
+from windint_plugin.inputs.pypsa.security import check_names
 from windint_plugin.inputs.pypsa.stored_solve import horizon_year
 from windint_plugin.problem.coupling import APPROXIMATION
 from windint_plugin.problem.errors import InputError, in_horizon, listed
@@ -27,8 +28,10 @@ def read_networks(
     """Read one network, or a pathway. `asks_hourly` is as for `read_grid`."""
     if not isinstance(given, Mapping):
         check_network(given)
+        check_names([given], options.outage_rule)
         return read_grid(given, with_lists_by_period(options, list(given.investment_periods)), asks_hourly)
     networks = by_year(given.items())
+    check_names(networks.values(), options.outage_rule)
     options = with_lists_by_period(options, list(networks))
     values = {
         f"value_of_lost_load of '{name}'".removesuffix(" of '*'"): each

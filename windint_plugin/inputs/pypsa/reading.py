@@ -27,8 +27,10 @@ from windint_plugin.inputs.pypsa.horizons import check_network
 from windint_plugin.inputs.pypsa.idle_options import idle_grid_options
 from windint_plugin.inputs.pypsa.linkage import beyond_linkage, read_linkage
 from windint_plugin.inputs.pypsa.optimize_options import EXTRA, LINEARIZED, model_options
+from windint_plugin.inputs.pypsa.outages import looks_secured
 from windint_plugin.inputs.pypsa.remote_site import remote_farms
 from windint_plugin.inputs.pypsa.sectors import load_carriers
+from windint_plugin.inputs.pypsa.security import mark_outages, security_notes
 from windint_plugin.inputs.pypsa.shedding import shedding_names
 from windint_plugin.inputs.pypsa.stages import (
     check_storage,
@@ -49,6 +51,11 @@ from windint_plugin.problem.market import ELECTRICITY
 from windint_plugin.problem.problem import HOURS_PER_YEAR, Reading
 from windint_plugin.problem.upgrade import Option
 from windint_plugin.readers.quiet import quiet_pypsa
+
+_LOOKS_SECURED = (
+    "The network's stored solution looks security-constrained, but OUTAGES ARE NOT COUNTED here. To count them, set "
+    "security='n-1', or list the outages of that solve in it."
+)
 
 
 class _NeedsPypsaError(InputError):
@@ -76,9 +83,12 @@ def read_grid(
             raise InputError(f"The network cannot be read: {error}") from error
         open_atmosphere(network)
         idle, stored = idle_grid_options(network, options), stored_cap_prices(network)
+        mark_outages(network, rule := options.outage_rule)
+        notes, warnings = security_notes(network, rule) if rule else ([], [_LOOKS_SECURED] * looks_secured(network))
         read = _hourly_grid if asks_hourly else _coupled_grid if is_coupled else _grid_that_suits
         grid = read(network, options)
-        return _as_first(grid, notes=(*grid.notes, *idle), stored_cap_prices=stored if grid.capacities else {})
+        said = {"notes": (*grid.notes, *idle, *notes), "warnings": (*grid.warnings, *warnings)}
+        return _as_first(grid, **said, stored_cap_prices=stored if grid.capacities else {})
 
 
 def _as_first(grid: Grid, **changes: Any) -> Grid:

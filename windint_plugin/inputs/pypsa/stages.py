@@ -16,6 +16,7 @@ from windint_plugin.inputs.pypsa.corridors import read_ratings
 from windint_plugin.inputs.pypsa.grid import GridOptions, Stage
 from windint_plugin.inputs.pypsa.linkage import free_storage
 from windint_plugin.inputs.pypsa.offers import NO_OUTPUT, read_offers
+from windint_plugin.inputs.pypsa.outages import read_outages
 from windint_plugin.inputs.pypsa.sectors import bus_carriers, electric_links, fuel_generators, lost_load_carriers
 from windint_plugin.inputs.pypsa.shedding import shedding_generators
 from windint_plugin.inputs.pypsa.solved_prices import cap_prices, storage_offers
@@ -65,7 +66,7 @@ def read_stage(
         links=tuple(name for name in offers.names if name in links),
         caps=read_caps(view, are_held=uncoupled is not None),
     )
-    market = replace(market, ratings=read_ratings(view, market))
+    market = replace(market, ratings=read_ratings(view, market), outages=read_outages(view, market.branches))
     _refuse_stranded_demand(view, market)
     hours = _hours(view)
     weights = hours * np.repeat(scenario_weights, len(view.times))

@@ -40,7 +40,7 @@ def approach_least_cost(
     """
     count, free = len(start), np.array([np.inf])
     bounds = (np.append(0 * upper, -free), np.append(upper, free), np.append(0 * upper, 1.0))
-    master = HIGHS.load(LinearProgram(sparse.csr_array((0, count + 1)), np.zeros(0), np.zeros(0), *bounds), Use.PRECISE)
+    master = HIGHS.hold(LinearProgram(sparse.csr_array((0, count + 1)), np.zeros(0), np.zeros(0), *bounds), Use.PRECISE)
     points: list[Array] = []
     costs: list[float] = []
     point, was_at_edge, was_averaged = start, False, False

@@ -151,11 +151,17 @@ def _fit_impossible_scenarios(problem: Problem, y: int, plans: Sequence[Plan], t
 
 
 def _hold_to_prices(model: Any, problem: Problem, y: int, capacities: Sequence[float]) -> None:
-    """Restrict a period to optimal dispatches: a variable with a nonzero reduced cost is held at its bound."""
+    """Restrict a period to optimal dispatches: each variable or limit with a shadow price is held at its bound."""
     period, sites = problem.periods[y], problem.sites
     wind, share, line, price = _offers(problem, y, capacities)
     market = DirectMarket(period, [site.bus for site in sites])
-    optima = market.clear(0 * wind, np.minimum(wind, line), price)
+    optima, first = list(market.clear(0 * wind, np.minimum(wind, line), price)), 1
+    for optimum in optima:
+        for w, *branches, _, shadow in zip(*optimum.outages, strict=True):
+            rows, names = model.market[y + 1, first + w].outage_limit, period.market.branches.names
+            if abs(shadow) > period.market.tie_tolerance and (key := tuple(names[at] for at in branches)) in rows:
+                rows[key].set_value(rows[key].body == (rows[key].ub if shadow > 0 else rows[key].lb))
+        first += len(optimum.values)
     for w, reduced_costs in enumerate(row for optimum in optima for row in optimum.reduced_costs):
         block = model.market[y + 1, w + 1]
         for column, (variable, cost) in enumerate(zip(market_variables(block), reduced_costs, strict=True)):

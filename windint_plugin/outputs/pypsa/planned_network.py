@@ -27,6 +27,7 @@ from windint_plugin.outputs.pypsa.planned_plant import (
     sized_assets,
     why_sizes_are_held,
 )
+from windint_plugin.outputs.pypsa.secure_dispatch import rule_of
 from windint_plugin.outputs.record import Record, period_number
 from windint_plugin.problem.coupling import MOST_OUTCOMES, outcome_of
 from windint_plugin.problem.errors import InputError, in_horizon, suggestion
@@ -81,7 +82,7 @@ def planned_network(
             remove_site(network, name)
         edits.fix_capacities(network, origin["capacities"])
         if record["upgrades"]:
-            reinforce(network, _built(record, network))
+            reinforce(network, _built(record, network), rule_of(record))
         if leaves_dispatch_open(network) and not expands(record, network):
             edits.drop_risk_preference(network)
         edits.close_dispatch(network)

@@ -20,9 +20,11 @@ from windint_plugin.inputs.pypsa.attribute_reader import DISPATCHED
 from windint_plugin.inputs.pypsa.coupling import couples_hours
 from windint_plugin.inputs.pypsa.optimize_options import EXTRA
 from windint_plugin.inputs.pypsa.remote_site import SiteNames
+from windint_plugin.inputs.pypsa.secure_solve import secured_program
 from windint_plugin.outputs.pypsa.by_horizon import horizon_plans
 from windint_plugin.outputs.pypsa.planned_network import Planned, check_same, is_cleared_whole, planned_network
 from windint_plugin.outputs.pypsa.planned_plant import component_of, has_battery, sized_assets, why_sizes_are_held
+from windint_plugin.outputs.pypsa.secure_dispatch import mark_planned
 from windint_plugin.outputs.record import Record, horizon_years
 from windint_plugin.outputs.report.blocks import Bullets, Section, Table
 from windint_plugin.problem.connection import ASSETS
@@ -31,7 +33,7 @@ from windint_plugin.problem.profile import Array
 from windint_plugin.problem.risk import Risk, covers
 from windint_plugin.readers.quiet import quiet_pypsa
 from windint_plugin.solvers.interface import Use
-from windint_plugin.solvers.linear_program import LinearProgram, positions
+from windint_plugin.solvers.linear_program import positions
 from windint_plugin.solvers.quadratic import optimum_of
 from windint_plugin.solvers.session import current_session
 
@@ -108,6 +110,7 @@ def _verify(
         cleared = []
         for part in _outcomes(period_rows) if EXTRA in options else [period_rows]:
             planned = planned_network(record, part, network, period)
+            mark_planned(record, planned.network)
             flows = _clear(planned, options, use, is_whole=is_whole)
             cleared += [of_site.assign(flow=flows.get(name, 0.0)) for name, of_site in planned.rows.items()]
         by_site = pd.concat(cleared).groupby("site")
@@ -264,7 +267,7 @@ def _on_parabolas(
         matrices = model.matrices
         labels = [model[f"{site.metered[0]}-p"].labels.sel(name=site.name).transpose(..., "snapshot") for site in names]
         wanted = np.array([positions(matrices.vlabels, site_labels.to_numpy().ravel()) for site_labels in labels])
-        program, quadratic = LinearProgram.of(matrices).with_bounds_folded()[0], matrices.Q
+        program, quadratic = secured_program(network, matrices, by_pypsa=True).with_bounds_folded()[0], matrices.Q
     square = 0 * program.cost if quadratic is None else quadratic.diagonal() / 2
     if not np.isfinite(program.upper - program.lower)[square > 0].all() or len(model.binaries) or len(model.integers):
         return None
@@ -301,6 +304,8 @@ def _notes(record: Record, network: pypsa.Network) -> list[str]:
     notes = []
     if record["market"] == "hourly" and couples_hours(network):
         notes.append("Storage, ramps, commitment and caps respond to the wind here; the drift is their effect.")
+    if record["origin"]["outages"]:
+        notes.append("PyPSA's dispatch survives the same outages, by PyPSA's own outage factors.")
     if record["origin"]["angle_limits"]:
         notes.append("PyPSA has no limit on bus angles; where ours binds, the two differ.")
     if record["tie_order"] is None:

@@ -7,7 +7,7 @@ from statistics import fmean
 from windint_plugin.methods.bottlenecks import CONSTRAINT
 from windint_plugin.outputs.record import Record
 from windint_plugin.outputs.report.blocks import Block, Explanation, Section, Table
-from windint_plugin.problem.errors import counted
+from windint_plugin.problem.errors import counted, listed
 
 _MOST_SHOWN = 6
 # A power below _LEAST_MW would be printed as 0.00 MW.
@@ -18,6 +18,39 @@ def named(branch: Record) -> str:
     """A bottleneck or an upgrade, as in 'Line C6 (from 303 to 309)'."""
     ends = " (from {} to {})".format(*branch["ends"]) if branch["ends"] else ""
     return f"{branch['component']} {branch['branch']}{ends}"
+
+
+def outages_counted(record: Record) -> str:
+    """Whether the dispatch survives outages, and which."""
+    origin = record["origin"]
+    if (rule := origin["security"]) is None:
+        return "Outages are NOT counted: this is for the intact grid."
+    count, skipped = len(origin["outages"]), origin["splitting_outages"]
+    names = listed([*skipped[:_MOST_SHOWN], *[f"{len(skipped) - _MOST_SHOWN:,} more"] * (len(skipped) > _MOST_SHOWN)])
+    sometimes = ", in the periods in which it would" * bool(set(skipped) & set(origin["outages"]))
+    left_out = f" An outage that would split the grid is skipped{sometimes}: {names}." * bool(skipped)
+    if not count:
+        return f"NO outage is counted, although that was asked for.{left_out or ' No line or transformer can trip.'}"
+    which = (
+        " or ".join(origin["outages"])
+        if count <= 3
+        else f"any one of {count:,} {'listed ' * (rule['outages'] != 'all')}branches"
+    )
+    rating = rule["rating"]
+    limit = f"their rating '{rating}'" if isinstance(rating, str) else f"{rating:.4g} times their usual limit"
+    limit = "their usual limit" if rating == 1 else limit
+    part = "with all its circuits" if rule["whole_branches"] else "or one of its circuits if it has several"
+    return f"Outages are counted (N-1): the branches stay within {limit} if {which} trips, {part}.{left_out}"
+
+
+def _when_full(bottleneck: Record) -> str:
+    if not bottleneck["outage"]:
+        return "on the intact grid"
+    is_itself = (bottleneck["outage_component"], bottleneck["outage"]) == (
+        bottleneck["component"],
+        bottleneck["branch"],
+    )
+    return f"if {'one of its circuits' if is_itself else bottleneck['outage']} trips"
 
 
 def bottlenecks(record: Record) -> Section:
@@ -36,6 +69,7 @@ def bottlenecks(record: Record) -> Section:
     shown = {
         **({"site": ("site", "")} if len(record["sites"]) > 1 else {}),
         "name": ("branch", ""),
+        **({"when": ("is full", "")} if record["origin"]["security"] else {}),
         "full_while_spilled": ("full while wind is spilled", ".1%"),
         "held_back_mw": ("holds back MW, an estimate", ",.2f"),
         **({"gain_if_relieved_mw": ("gain MW if relieved", ",.2f")} if gains else {}),
@@ -47,8 +81,12 @@ def bottlenecks(record: Record) -> Section:
             "a part of it. The saving is per MW of a branch's nominal capacity and after the use rate, and holds for a "
             "small addition. Where the new line is full at the same time, it would have to grow too."
         ),
-        Table.of(({**row, "name": named(row)} for row in rows[:_MOST_SHOWN]), shown),
+        Table.of(({**row, "name": named(row), "when": _when_full(row)} for row in rows[:_MOST_SHOWN]), shown),
     ]
+    if rows[0]["outage"]:
+        blocks.insert(1, f"{rows[0]['branch']} is full {_when_full(rows[0])}, which holds back the most wind.")
+    if gains and len({(row["site"], named(row)) for row in rows[:_MOST_SHOWN]}) < len(rows[:_MOST_SHOWN]):
+        blocks.append("A branch has a row for each outage. Its savings add up, and its gain is that of all its rows.")
     blocks.append(
         "For each gain, the plan was cleared again with that branch widened. Those that do not help are left out."
         if gains

@@ -16,8 +16,8 @@ def migrated(record: dict[str, Any]) -> dict[str, Any]:
 def _from_format_5(record: dict[str, Any]) -> dict[str, Any]:
     """Format 5 recorded neither the inputs, the sample's dates, the ends of branches nor a battery's wear.
 
-    It judged the wind against the grid without upgrades only. It knew no pathway, checked no bottleneck, and kept
-    neither the prices of caps nor the lifetimes of the equipment.
+    It judged the wind against the grid without upgrades only. It knew no pathway or outage, checked no bottleneck, and
+    kept neither the prices of caps nor the lifetimes of the equipment.
     """
     count, test = len(record["periods"]), record["cost_benefit"]
     unknown = dict.fromkeys(("net_benefit_given_upgrades", "shed_without_project_mw"))
@@ -25,7 +25,16 @@ def _from_format_5(record: dict[str, Any]) -> dict[str, Any]:
         **record,
         "format_version": 6,
         "inputs": [],
-        "origin": {**record["origin"], "sample": None, "expansion": None, "earlier_sites": None, "horizons": []},
+        "origin": {
+            **record["origin"],
+            "sample": None,
+            "expansion": None,
+            "earlier_sites": None,
+            "horizons": [],
+            "security": None,
+            "outages": [],
+            "splitting_outages": [],
+        },
         "routes": [record["route"]] * count,
         "shedding": [],
         "caps": [],
@@ -38,7 +47,10 @@ def _from_format_5(record: dict[str, Any]) -> dict[str, Any]:
         ],
         "cost_benefit": test and {**test, "given_upgrades": None},
         "bottlenecks": record["bottlenecks"]
-        and [{**bottleneck, "ends": None, "gain_if_relieved_mw": None} for bottleneck in record["bottlenecks"]],
+        and [
+            {**bottleneck, "ends": None, "gain_if_relieved_mw": None, "outage": "", "outage_component": ""}
+            for bottleneck in record["bottlenecks"]
+        ],
         "upgrades": [{**upgrade, "ends": None} for upgrade in record["upgrades"]],
     }
 

@@ -20,12 +20,14 @@ _COLUMNS = {
     "gen": {"bus": 0, "status": 7, "Pmax": 8, "Pmin": 9},
     "branch": {
         **{"fbus": 0, "tbus": 1, "r": 2, "x": 3, "rateA": 5, "ratio": 8, "angle": 9, "status": 10},
-        **{"angmin": 11, "angmax": 12},
+        **{"rateB": 6, "rateC": 7, "angmin": 11, "angmax": 12},
     },
     "dcline": {"fbus": 0, "tbus": 1, "status": 2, "Pmin": 9, "Pmax": 10, "loss0": 15, "loss1": 16},
 }
 _FEWEST_COLUMNS = {"bus": 13, "gen": 10, "branch": 11, "dcline": 17, "gencost": 4, "dclinecost": 4}
 _MAY_BE_INFINITE = ("rateA", "angmin", "angmax")
+# Only `security` reads these, and checks them then.
+_EMERGENCY_RATINGS = ("rateB", "rateC")
 _REFERENCE, _ISOLATED = 3, 4
 _DESCRIPTIVE = {"version", "name", "areas", "gentype", "genfuel", "bus_name", "gen_name", "branch_name"}
 _UNMODELLED = {
@@ -176,7 +178,7 @@ def _keep_buses_in_service(case: Case) -> None:
 def _finite(case: Case, name: str, table: pd.DataFrame) -> pd.DataFrame:
     """The rows whose numbers can be used."""
     keep = pd.Series(True, index=table.index)
-    for column in _COLUMNS[name]:
+    for column in (column for column in _COLUMNS[name] if column not in _EMERGENCY_RATINGS):
         wrong = table[column].isna() if column in _MAY_BE_INFINITE else ~np.isfinite(table[column])
         case.fault(name, wrong, f"{column} must be a finite number.")
         keep &= ~wrong

@@ -177,6 +177,8 @@ def _add_branches(n: pypsa.Network, branch: pd.DataFrame, voltage_kv: pd.Series,
         "s_nom_max": branch["largest_mw"],
         "s_max_pu": np.where(is_line | rated, 1.0, np.inf),
         "v_ang_max": branch["cap"],
+        "rateB": branch["rateB"],
+        "rateC": branch["rateC"],
     }
     taps = {"tap_ratio": branch["ratio"], "phase_shift": branch["angle"]}
     for component, chosen, columns in (("Line", is_line, shared), ("Transformer", ~is_line, shared | taps)):

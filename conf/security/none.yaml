@@ -1,0 +1,2 @@
+# The intact grid.
+kind: none

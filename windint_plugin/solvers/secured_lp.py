@@ -1,0 +1,112 @@
+"""An LP whose dispatch must survive outages. It is solved, gets the rows that it broke, and is solved again."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from windint_plugin.problem.profile import Array
+from windint_plugin.solvers.interface import OPTIMAL, LoadedLp, Optimum, Place, SolverLp
+from windint_plugin.solvers.linear_program import LinearProgram
+from windint_plugin.solvers.outage_rows import OutageDuals, OutageRows, Rows
+from windint_plugin.solvers.stopping import IsLate, never
+
+Load = Callable[[LinearProgram], SolverLp]
+
+
+class SecuredLp(LoadedLp):
+    """Behaves as the `program` with all its `outage_limits`. Their rows stay hidden, but for `outage_duals`.
+
+    `inner` holds the program, and then the rows that are `held`. These stay for later solves.
+    """
+
+    def __init__(self, program: LinearProgram, load: Load) -> None:
+        self._height, width = program.matrix.shape
+        self.held = OutageRows(program.outage_limits, width)
+        self.inner = load(_with_rows(program, self.held.hold([part.likely for part in program.outage_limits])))
+        self.name = self.inner.name
+
+    def run(self, is_late: IsLate = never) -> str:
+        return self._until_secure(lambda: self.inner.run(is_late))
+
+    def persist(self, is_late: IsLate = never) -> str:
+        return self._until_secure(lambda: self.inner.persist(is_late))
+
+    def _until_secure(self, solve: Callable[[], str]) -> str:
+        while (verdict := solve()) == OPTIMAL:
+            self._optimum = self.inner.optimum()
+            wanted, is_broken = self.held.wanted(self._optimum.values)
+            if not is_broken:
+                break
+            matrix, upper = self.held.hold(wanted)
+            self.inner.add_rows(np.full(len(upper), -np.inf), upper, matrix)
+        return verdict
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self._height, self.inner.shape[1]
+
+    def optimum(self) -> Optimum:
+        return Optimum(self._optimum.values, self._optimum.duals[: self._height])
+
+    def outage_duals(self) -> OutageDuals:
+        return self.held.duals(self._optimum.duals[self._height :])
+
+    def binding_pairs(self) -> Array:
+        """The pairs whose rows the basis holds at their limit."""
+        return self.held.pairs[self.inner.basis()[1][self._height :] != Place.BASIC]
+
+    def basis(self) -> tuple[Array, Array]:
+        columns, rows = self.inner.basis()
+        return columns, rows[: self._height]
+
+    def start_from(self, columns: Array, rows: Array) -> None:
+        self.inner.start_from(columns, np.append(rows, np.full(len(self.held), Place.BASIC, rows.dtype)))
+
+    def replace(self, program: LinearProgram) -> None:
+        self.held.move_to(program.outage_limits)
+        self.inner.replace(_with_rows(program, self.held.rows()))
+
+    def set_bounds(self, columns: Array, lower: Array, upper: Array) -> None:
+        self.inner.set_bounds(columns, lower, upper)
+
+    def set_costs(self, columns: Array, cost: Array) -> None:
+        self.inner.set_costs(columns, cost)
+
+
+def _with_rows(program: LinearProgram, rows: Rows) -> LinearProgram:
+    return replace(
+        program,
+        matrix=sparse.vstack([program.matrix, rows.matrix], "csr"),
+        row_lower=np.append(program.row_lower, np.full(len(rows.upper), -np.inf)),
+        row_upper=np.append(program.row_upper, rows.upper),
+        outage_limits=(),
+    )
+
+
+def unmet_limit(program: LinearProgram, load: Load, is_late: IsLate = never) -> tuple[int, int, int] | None:
+    """If only its outages leave a program without a solution: the state, corridor and outage of a limit to blame.
+
+    The limits that made it infeasible may be exceeded, by as little as possible in all. The one exceeded most is named.
+    """
+    if not program.outage_limits or (lp := SecuredLp(program, load)).run(is_late) == OPTIMAL or not len(lp.held):
+        return None
+    rigid, count = _with_rows(program, lp.held.rows()), len(lp.held)
+    height, width = program.matrix.shape
+    excess = sparse.vstack([sparse.csr_array((height, count)), -sparse.eye_array(count)])
+    elastic = load(
+        replace(
+            rigid,
+            matrix=sparse.hstack([rigid.matrix, excess], "csr"),
+            lower=np.append(program.lower, np.zeros(count)),
+            upper=np.append(program.upper, np.full(count, np.inf)),
+            cost=np.append(np.zeros(width), np.ones(count)),
+        )
+    )
+    if elastic.run(is_late) != OPTIMAL or not (exceeded := elastic.optimum().values[width:]).any():
+        return None
+    worst = lp.held.duals(np.arange(count) == exceeded.argmax())
+    return int(worst.state[0]), int(worst.corridor[0]), int(worst.outage[0])

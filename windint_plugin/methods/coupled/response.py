@@ -56,6 +56,7 @@ class EstimatedResponse:
         self._horizon, self._part = market.horizon_of(period)
         self._column = self._horizon.periods.index(period)
         self.grid, self._credit = self._horizon.grid, market.credit[site, period]
+        self._expands = bool(market.problem.coupling and market.problem.coupling_of(period).expands)
         project = market.problem.sites[site]
         resource = project.resources[period]
         self._given = None if project.given_rates is None else project.given_rates[period]
@@ -95,6 +96,8 @@ class EstimatedResponse:
         """
         if highest not in self._ends:
             worth = np.maximum(self._base_worth, highest.worth)
+            if self._expands:  # Wind may keep a plant from being built, which raises the price of any hour.
+                worth = np.full(len(worth), worth.max())
             offer = max(float(worth.max()), highest.offer + float(self.grid.step(highest.offer)))
             self._ends[highest] = end = SalesAtOffer(
                 [], self._smallest(offer, worth - np.inf), self._sizes, RealisedShare()

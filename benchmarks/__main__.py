@@ -11,7 +11,7 @@ from benchmarks.rows import BUNDLED, LONG, Bench
 
 def main() -> None:
     names = [name for name in vars(Bench) if not name.startswith("_")]
-    on_real_grids = [name for name in names if name not in (*BUNDLED, "pglib")]
+    on_real_grids = [name for name in names if name not in BUNDLED and not name.startswith("pglib")]
     usual = [name for name in on_real_grids if name not in LONG]
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
     parser.add_argument(

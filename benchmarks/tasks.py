@@ -71,6 +71,18 @@ def pypsa_whole(given: Case, folder: str, solver: str, time_limit: float) -> dic
     return {"seconds": seconds, "wind_mw": wind_mw, "drift_mw": wind_mw - result.integrated_wind_mw, "cover": cover}
 
 
+def pypsa_secured(given: Case) -> dict[str, Any]:
+    """One `optimize_security_constrained` of the best secure plan, through HiGHS's direct interface."""
+    result = wi.integrate(given[0], **given[1], security="n-1")
+    planned = result.add_to(given[0])
+    options = {"branch_outages": result.outages, "io_api": "direct", "log_to_console": False}
+    seconds, (_, condition) = _timed(partial(planned.optimize.optimize_security_constrained, **options))
+    if condition != "optimal":
+        raise RuntimeError(f"PyPSA ended with '{condition}'")
+    wind_mw = float(planned.generators_t["p"]["wind site"].mean())
+    return {"seconds": seconds, "wind_mw": wind_mw, "drift_mw": wind_mw - result.integrated_wind_mw}
+
+
 def cost_sweep(given: Case) -> dict[str, Any]:
     """Ten costs, from 40,000 $/MW down in steps of 2,000. As in the command's sweeps, they share one cache."""
     options = {**given[1], "cache": CurveStore(), "progress": False}
@@ -134,7 +146,20 @@ if __name__ == "__main__":
     logging.disable(logging.WARNING)
     warnings.simplefilter("ignore")
     task, name, data, hours, options = json.loads(sys.argv[1])
-    tasks = (cold, warm, solve, sites, candidates, pypsa, search, export, pypsa_whole, cost_sweep, pathway)
+    tasks = (
+        cold,
+        warm,
+        solve,
+        sites,
+        candidates,
+        pypsa,
+        search,
+        export,
+        pypsa_whole,
+        pypsa_secured,
+        cost_sweep,
+        pathway,
+    )
     work = {function.__name__: function for function in tasks}[task]
     _ = wi.integrate, wi.value_curves, wi.rank_candidates  # names are imported on their first use
     print("\n" + json.dumps(work(case(name, Path(data), hours), **options)))

@@ -196,6 +196,13 @@ def pathway(case):
     case.is_pathway = True
 
 
+def security(case):
+    """The city's plants cover its load, so some dispatch always survives. A cap might forbid it, but for shedding."""
+    rules = ["n-1", {"rating": 1.3}, {"outages": ["NC", "EC"], "rating": 1.1}]
+    case.network.lines.loc["EC", "num_parallel"] = case.draw.choice([1, 2])
+    case.options = {"value_of_lost_load": 900, **case.options, "security": rules[case.draw.integers(3)]}
+
+
 def later_horizon(network):
     """Ten years on, with more demand, a further plant and other snapshots."""
     n = duplicate(network)
@@ -232,6 +239,7 @@ OPTIONS = {
     weather_years: 0.1,
     sectors: 0.1,
     pathway: 0.12,
+    security: 0.25,
 }
 
 

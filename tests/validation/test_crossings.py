@@ -6,7 +6,7 @@ import pytest
 from tests.support.random_crossings import fault_of
 
 
-@pytest.mark.parametrize("seed", [*range(30), 523, 657, 787])
+@pytest.mark.parametrize("seed", [*range(30), 523, 657, 787, 856])
 @pytest.mark.further(r"[3-9]|\d\d+")
 @pytest.mark.slow
 def test_a_crossing(seed):

@@ -97,10 +97,10 @@ def test_the_planned_network_is_dispatched_securely():
     n, wind = grid(4)
     result = wi.integrate(n, wind=wind, **SITE, security=wi.Security(rating=1.1))
     planned = result.add_to(n)
-    columns = list(planned.lines)
-    assert worst_loading(pypsa_oracle.optimize(duplicate(planned)), rating=1.1) > 1.05
+    intact = pypsa_oracle.optimize(duplicate(planned))
+    assert worst_loading(intact, rating=1.1) > 1.05
     assert result.optimize_securely(planned, log_to_console=False) == ("ok", "optimal")
-    assert worst_loading(planned, rating=1.1) == pytest.approx(1) and set(planned.lines) <= {*columns, "sub_network"}
+    assert worst_loading(planned, rating=1.1) == pytest.approx(1) and set(planned.lines) == set(intact.lines)
     assert planned.generators_t.p["wind site"].to_numpy() == pytest.approx(answer(result).wind, abs=1e-4)
 
 

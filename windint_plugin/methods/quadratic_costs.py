@@ -26,6 +26,8 @@ from windint_plugin.problem.solution import SiteSales, Solution
 # If the wind on the blocks is off by more than the share _WIND_ERROR, each block is split into _FINER blocks. There may
 # be at most _MOST_PER_STATE blocks in one state of the market, and _MOST_BLOCKS in all states together.
 _FINER, _WIND_ERROR, _MOST_PER_STATE, _MOST_BLOCKS = 7, 1e-3, 4_000, 300_000
+# A plant that is sized by the prices is off by about the width of a block, so it gets at least this number of them.
+_BLOCKS_FOR_SIZES = 100
 # A margin grows by _OVERSHOOT times the plan's shortfall, plus _SPARE. The search runs at most _MOST_ROUNDS times.
 _OVERSHOOT, _SPARE, _MOST_ROUNDS = 1.1, 1e-5, 12
 # A coupled market is cleared with its true costs only up to this number of quadratic costs, each counted once per
@@ -66,12 +68,14 @@ def with_true_costs(search: Method, problem: Problem, settings: Settings) -> tup
                 solution = _with_flows(found, sales, blocks) if error else found
                 paying = problem, replace(solution, proved=False, bound=None)
             finer = min(_FINER * blocks, MAX_OFFER_BLOCKS, _MOST_PER_STATE // assets, _MOST_BLOCKS // in_all_states)
-            if error > _WIND_ERROR and finer >= 2 * blocks and is_free.any() and settings.seconds_left > 0:
+            is_rough = error > _WIND_ERROR or (blocks < _BLOCKS_FOR_SIZES and _has_free_size(problem, found))
+            if is_rough and finer >= 2 * blocks and is_free.any() and settings.seconds_left > 0:
                 problem, blocks = problem.reread(offer_blocks=finer), finer
             elif is_short.any():
                 shortfall = 1 / np.maximum(cover[is_short], 0.5) - 1
                 margins[is_short] += (1 + margins[is_short]) * (_OVERSHOOT * shortfall + _SPARE)
             else:
+                problem = _with_sizes_of_blocks(problem, blocks) if _has_free_size(problem, found) else problem
                 return problem, replace(solution, proved=False, bound=None) if margins.any() else solution
             found = search(problem.with_margins(margins), settings)
             if paying or not found.has_a_line:
@@ -85,6 +89,20 @@ def with_true_costs(search: Method, problem: Problem, settings: Settings) -> tup
         return paying[0], paying[1].stopped_by(stop.reason)
     unconfirmed = replace(latest[1], is_confirmed=False, proved=False)
     return latest[0], unconfirmed.stopped_by(stop.reason, "The check on the quadratic costs")
+
+
+def _has_free_size(problem: Problem, found: Solution) -> bool:
+    """Whether some asset is sized by the market's prices, and not by its limit. The check holds it at that size."""
+    pairs = ((site.plant, plan.sizes) for site, plan in zip(problem.sites, found.plans, strict=True) if plan.rates)
+    return any(0 < share < 1 - 1e-9 for plant, sizes in pairs if sizes for share in plant.shares(sizes))
+
+
+def _with_sizes_of_blocks(problem: Problem, blocks: int) -> Problem:
+    warning = (
+        f"The plant is sized on {blocks} offer blocks, and pays back at those sizes. On the quadratic costs themselves "
+        "a slightly smaller one may be built, and the line then falls slightly short. Check the plan with verify."
+    )
+    return replace(problem, warnings=(*problem.warnings, warning))
 
 
 def with_true_cost_warning(problem: Problem, found: Solution, settings: Settings) -> Problem:

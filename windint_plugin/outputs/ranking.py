@@ -12,6 +12,7 @@ import pandas as pd
 from windint_plugin.inputs.keywords import Site
 from windint_plugin.inputs.pypsa.grid import Grid
 from windint_plugin.outputs.record import Record
+from windint_plugin.outputs.report.grid import outages_counted
 from windint_plugin.outputs.report.page import fragment, page
 from windint_plugin.outputs.report.ranking import ranking_report, unfinished
 from windint_plugin.outputs.result import Result
@@ -103,7 +104,8 @@ class Ranking:
         return next(self.results[name] for name in self.table["site"] if name in self.results).to_dict()
 
     def __repr__(self) -> str:
-        return "\n".join([*self.warnings, self.table.to_string(index=False, float_format="{:,.2f}".format)])
+        table = self.table.to_string(index=False, float_format="{:,.2f}".format)
+        return "\n".join([*self.warnings, table, outages_counted(self._best)])
 
     def _repr_html_(self) -> str:
         return fragment(ranking_report(self.table, self._best, self.warnings, with_best=False))

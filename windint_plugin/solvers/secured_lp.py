@@ -21,6 +21,8 @@ class SecuredLp(LoadedLp):
     """Behaves as the `program` with all its `outage_limits`. Their rows stay hidden, but for `outage_duals`.
 
     `inner` holds the program, and then the rows that are `held`. These stay for later solves.
+    Where a further solve is dear, `mend` may be set. It is given the values of an optimum that breaks some limits, and
+    returns values that break none and cost no more, or None. Those are then optimal, with the same duals.
     """
 
     def __init__(self, program: LinearProgram, load: Load) -> None:
@@ -28,6 +30,7 @@ class SecuredLp(LoadedLp):
         self.held = OutageRows(program.outage_limits, width)
         self.inner = load(_with_rows(program, self.held.hold([part.likely for part in program.outage_limits])))
         self.name = self.inner.name
+        self.mend: Callable[[Array], Array | None] = lambda _: None
 
     def run(self, is_late: IsLate = never) -> str:
         return self._until_secure(lambda: self.inner.run(is_late))
@@ -40,6 +43,9 @@ class SecuredLp(LoadedLp):
             self._optimum = self.inner.optimum()
             wanted, is_broken = self.held.wanted(self._optimum.values)
             if not is_broken:
+                break
+            if (mended := self.mend(self._optimum.values)) is not None:
+                self._optimum = self._optimum._replace(values=mended)
                 break
             matrix, upper = self.held.hold(wanted)
             self.inner.add_rows(np.full(len(upper), -np.inf), upper, matrix)

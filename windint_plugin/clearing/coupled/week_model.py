@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from windint_plugin.clearing.coupled.coarse import Guess, coarse_guess
 from windint_plugin.clearing.coupled.interface import Dispatch, SiteSupply
+from windint_plugin.clearing.coupled.mending import mended
 from windint_plugin.clearing.coupled.nodal import Nodal
 from windint_plugin.clearing.coupled.pypsa_program import PypsaProgram
 from windint_plugin.clearing.coupled.weeks import Holds, Weeks
 from windint_plugin.problem.market import DISPATCH_TOTALS
 from windint_plugin.problem.profile import Array
 from windint_plugin.solvers.choice import Solver
-from windint_plugin.solvers.interface import Optimum, Place, Use
+from windint_plugin.solvers.interface import LoadedLp, Optimum, Place, Use
 from windint_plugin.solvers.linear_program import LinearProgram
 from windint_plugin.solvers.outage_rows import OutageDuals, OutageRows
+from windint_plugin.solvers.secured_lp import SecuredLp
 from windint_plugin.solvers.stopping import IsLate
 
 # The coarse LP merges the snapshots of BLOCK_HOURS hours into one block. SNAPSHOTS_PER_BLOCK has the fewest and the
@@ -28,8 +31,9 @@ _BLOCKS_PER_LP = 2
 # An interior-point method leaves a site's flow a little off its bound. A flow is moved onto the bound if the gap is at
 # most this share of the largest upper bound.
 _AT_BOUND = 1e-5
-# A limit after an outage is near if the weeks use it up to this share.
-_NEAR = 0.7
+# The whole LP starts with a limit after an outage in each snapshot in which the weeks use it up to the share _NEAR, and
+# in all snapshots if they ever use it up to the share _BINDING.
+_NEAR, _BINDING = 0.8, 0.999
 
 
 class WeekModel:
@@ -53,7 +57,6 @@ class WeekModel:
         # The limits after an outage that some plan has come near. The whole LP starts with them, since each further
         # round of rows would take another solve from scratch.
         self._near = [limits.likely for limits in self._program.outage_limits]
-        self._watch = OutageRows(self._program.outage_limits, len(self._columns))
 
     def guess(self, nothing: SiteSupply, is_late: IsLate) -> Guess:
         """The market without the sites, in the coarse LP."""
@@ -76,7 +79,7 @@ class WeekModel:
     def confirm(self, supply: SiteSupply, use: Use, threads: int, is_late: IsLate) -> tuple[Dispatch, Holds]:
         """The whole LP's dispatch, and the holds with which the weeks reproduce it. Several may run side by side."""
         program = self._with_plan(supply)
-        lp = self._solver.load(self._with_near_limits(program), use, threads)
+        lp = self._whole_lp(program, use, threads, is_late)
         values, duals = lp.solve("the coupled market", is_late)
         flow, most = values[self._sites], program.upper[self._sites]
         near = _AT_BOUND * most.max() * (use == Use.INTERIOR)
@@ -86,11 +89,20 @@ class WeekModel:
         return dispatch, self.weeks.holds(values, duals, is_exact=True)
 
     def _note_near_limits(self, values: Array) -> None:
-        self._near = list(map(np.union1d, self._near, self._watch.wanted(values, _NEAR)[0]))
+        for number, limits in enumerate(self._program.outage_limits):
+            near, binding = (
+                OutageRows([limits], len(values)).wanted(values, share)[0][0] for share in (_NEAR, _BINDING)
+            )
+            keys = (self._near[number], near, limits.in_all_states(binding))
+            self._near[number] = np.unique(np.concatenate(keys))
 
-    def _with_near_limits(self, program: LinearProgram) -> LinearProgram:
+    def _whole_lp(self, program: LinearProgram, use: Use, threads: int | None, is_late: IsLate) -> LoadedLp:
         pairs = zip(program.outage_limits, self._near, strict=True)
-        return replace(program, outage_limits=tuple(replace(limits, likely=keys) for limits, keys in pairs))
+        likely = tuple(replace(limits, likely=keys) for limits, keys in pairs)
+        lp = self._solver.load(replace(program, outage_limits=likely), use, threads)
+        if isinstance(lp, SecuredLp) and use == Use.INTERIOR:  # A basic solution is the quick start of a further solve.
+            lp.mend = partial(mended, program, self._timelines[1].snapshot, self._block, self._solver, is_late)
+        return lp
 
     def _with_plan(self, supply: SiteSupply) -> LinearProgram:
         return self._program.with_columns(self._of_plants, *self.built.site_columns(supply))
@@ -98,7 +110,7 @@ class WeekModel:
     def nodal(self, supply: SiteSupply, is_late: IsLate, use: Use) -> Nodal:
         """Takes a solve of the whole LP, for the `use` with which plans are confirmed."""
         program, whole = self._with_plan(supply), self.built.program
-        optimum = self._solver.load(self._with_near_limits(program), use).solve("the coupled market", is_late)
+        optimum = self._whole_lp(program, use, None, is_late).solve("the coupled market", is_late)
         optimum, _, weights = self._in_full(optimum, program.cost)
         return self.built.nodal(optimum, whole.cost - optimum.duals @ whole.matrix, weights, supply)
 

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pypsa
 
-from windint_plugin.inputs.pypsa.attribute_reader import NOMINAL, names_where
+from windint_plugin.inputs.pypsa.attribute_reader import NOMINAL, copy_of, names_where
 from windint_plugin.inputs.pypsa.sectors import lost_load_carriers
-from windint_plugin.inputs.pypsa.secure_solve import until_secure
+from windint_plugin.inputs.pypsa.secure_solve import Outcome, until_secure
+from windint_plugin.inputs.pypsa.security import is_marked
 from windint_plugin.inputs.pypsa.stored_solve import HIGHEST_OMEGA, leaves_dispatch_open
 from windint_plugin.inputs.pypsa.twins import tie_twins
 from windint_plugin.problem.errors import InputError, NoOptimumError, SolverError, StoppedError
@@ -187,25 +189,24 @@ def _complete_model(extra_functionality: Any, network: pypsa.Network, snapshots:
 def optimize(network: pypsa.Network, purpose: str, use: Use | None = None, **options: Any) -> None:
     """Run `n.optimize()` quietly with the session's solver and any marked outages, and insist on an optimum."""
     _check_memory(network, options.get("snapshots"), _BYTES_TO_SOLVE)
-    session = current_session()
+    session, complete = current_session(), partial(_complete_model, options.get("extra_functionality"))
 
-    def solve(add_outage_rows: Callable[..., None]) -> tuple[str, str]:
-        def complete(network: pypsa.Network, snapshots: pd.Index) -> None:
-            _complete_model(options.get("extra_functionality"), network, snapshots)
-            add_outage_rows(network, snapshots)
-
+    def solve(by: Callable[..., Outcome], **more: Any) -> Outcome:
         with session.solver.for_pypsa(use, session.seconds_left + GRACE_SECONDS) as keywords:
-            return network.optimize(
+            return by(**keywords, **more)
+
+    with quiet_pypsa():
+        marked = copy_of(network) if is_marked(network) else network  # PyPSA cannot split a solved one into scenarios.
+        try:
+            _, condition = solve(
+                network.optimize,
                 multi_investment_periods=network.has_investment_periods,
                 include_objective_constant=False,
                 model_kwargs={},
-                **keywords,
                 **{**options, "extra_functionality": complete},
             )
-
-    with quiet_pypsa():
-        try:
-            _, condition = until_secure(network, solve)
+            if condition == "optimal":
+                _, condition = until_secure(marked, network.model, partial(solve, network.optimize.solve_model))
         except (ValueError, KeyError, NotImplementedError) as error:
             raise SolverError(f"PyPSA could not {purpose}: {error}") from error
     if condition == "time_limit":

@@ -28,6 +28,8 @@ from windint_plugin.solvers.outage_rows import OutageLimits, OutageRows, Rows
 _TOLERANCE, _ROUGH_TOLERANCE = 1e-7, 1e-6
 # PyPSA solves from scratch in each round. To save rounds, a limit that is used up to this share gets its rows too.
 _NEARLY = 0.85
+# PyPSA's status and condition of a solve.
+Outcome = tuple[str, str]
 
 
 def branch_names(network: pypsa.Network) -> pd.Index:
@@ -94,7 +96,9 @@ def _sizes(view: AttributeReader, branches: Branches, model: Any) -> Array:
     }
     least, most, mw = by_branch(view, branches, "s_nom_min", "s_nom_max", MW)
     sizes = np.array([labels.get(name, -1) for name in branches.names])
-    is_held = (least.fixed == most.fixed) & (least.fixed == by_branch(view, branches, "s_nom_opt")[0].fixed)
+    is_held = (least.fixed == most.fixed) & np.isclose(
+        least.fixed, by_branch(view, branches, "s_nom_opt")[0].fixed, 1e-9
+    )
     sizes[is_held] = -1
     if (is_refused := (sizes >= 0) & mw.ever(np.isfinite)).any():
         raise InputError(
@@ -133,40 +137,34 @@ def _factors_by_pypsa(branches: Branches, outages: Outages) -> Array:
     return np.asarray(factors * outages.share / share[:count, None])
 
 
-def until_secure(marked: pypsa.Network, optimize: Callable[[Callable[..., None]], tuple[str, str]]) -> tuple[str, str]:
-    """Call `optimize` until its dispatch survives the outages of the `marked` network, by PyPSA's outage factors.
+def until_secure(marked: pypsa.Network, model: Any, solve_again: Callable[[], Outcome]) -> Outcome:
+    """Make the optimum of a solved model survive the outages of the `marked` network, by PyPSA's outage factors.
 
-    `optimize` runs `n.optimize()` on that network or on one like it, and returns the status and the condition. It must
-    call the function that it is given as part of its `extra_functionality`. A limit that is broken in one snapshot gets
-    a row in all of them.
+    The model gets rows, and `solve_again` is called, until no limit is broken or there is no optimum. A limit that is
+    broken in one snapshot gets a row in all of them.
     """
-    held: OutageRows | None = None
-    model: Any = None
-
-    def add_rows(network: pypsa.Network, _: pd.Index) -> None:
-        nonlocal held, model
-        model = network.model
-        if held is None and is_marked(marked) and (limits := _limits(marked, model, branch_names(marked), True)):
-            held = OutageRows(limits, max(variable.range[1] for _, variable in model.variables.items()))
-        if held:
-            _add_to(model, held.rows())
-
-    while (outcome := optimize(add_rows))[1] == "optimal" and held is not None:
+    outcome = "ok", "optimal"
+    if not is_marked(marked) or not (limits := _limits(marked, model, branch_names(marked), by_pypsa=True)):
+        return outcome
+    held = OutageRows(limits, len(_solution(model)))
+    while outcome[1] == "optimal":
         wanted, is_broken = held.wanted(_solution(model), _NEARLY)
         if not is_broken:
             break
-        held.hold([part.in_all_states(keys) for part, keys in zip(held.limits, wanted, strict=True)])
+        name = f"outage_limits_from_{len(held)}"
+        _add_to(model, name, held.hold([part.in_all_states(keys) for part, keys in zip(limits, wanted, strict=True)]))
+        outcome = solve_again()
     return outcome
 
 
-def _add_to(model: Any, rows: Rows) -> None:
+def _add_to(model: Any, name: str, rows: Rows) -> None:
     entries, shape = rows.matrix.tocoo(), (len(rows.upper), 3)
     at = entries.row, np.arange(entries.nnz) - rows.matrix.indptr[entries.row]
-    labels, factors, dims = np.full(shape, -1), np.zeros(shape), ("outage_limit", "_term")
+    labels, factors, dims = np.full(shape, -1), np.zeros(shape), (f"{name}_row", "_term")
     labels[at], factors[at] = entries.col, entries.data
     index = {dims[0]: np.arange(shape[0])}
     flows = linopy.LinearExpression(xr.Dataset({"coeffs": (dims, factors), "vars": (dims, labels)}, index), model)
-    model.add_constraints(flows, "<=", xr.DataArray(rows.upper, index), name="outage_limits")
+    model.add_constraints(flows, "<=", xr.DataArray(rows.upper, index), name=name)
 
 
 def _solution(model: Any) -> Array:

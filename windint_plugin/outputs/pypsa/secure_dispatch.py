@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from functools import partial
+from inspect import signature
 from typing import Any
 
 import pandas as pd
@@ -13,7 +14,7 @@ from windint_plugin.inputs.pypsa.attribute_reader import copy_of
 from windint_plugin.inputs.pypsa.corridors import circuit_name
 from windint_plugin.inputs.pypsa.edits import unused_name
 from windint_plugin.inputs.pypsa.horizons import check_network
-from windint_plugin.inputs.pypsa.secure_solve import until_secure
+from windint_plugin.inputs.pypsa.secure_solve import Outcome, until_secure
 from windint_plugin.inputs.pypsa.security import ALL, mark_outages
 from windint_plugin.outputs.record import Record
 from windint_plugin.readers.quiet import quiet_pypsa
@@ -52,20 +53,16 @@ def mark_planned(record: Record, network: pypsa.Network) -> None:
     mark_outages(network, rule_of(record), standing)
 
 
-def optimize_securely(record: Record, planned: pypsa.Network, options: dict[str, Any]) -> tuple[str, str]:
+def optimize_securely(record: Record, planned: pypsa.Network, options: dict[str, Any]) -> Outcome:
     check_network(planned)
     with quiet_pypsa():
         marked = copy_of(planned)
         marked.calculate_dependent_values()
         mark_planned(record, marked)
-
-    def solve(add_outage_rows: Callable[..., None]) -> tuple[str, str]:
-        def complete(network: pypsa.Network, snapshots: pd.Index) -> None:
-            if (of_user := options.get("extra_functionality")) is not None:
-                of_user(network, snapshots)
-            add_outage_rows(network, snapshots)
-
-        status, condition = planned.optimize(**{**options, "extra_functionality": complete})
-        return status, condition
-
-    return until_secure(marked, solve)
+    outcome: Outcome = planned.optimize(**options)
+    if outcome[1] != "optimal":
+        return outcome
+    # A solve of the same model takes the solver's options, and none of those that build it.
+    of_model = signature(planned.optimize).parameters.keys() - signature(planned.optimize.solve_model).parameters.keys()
+    of_solver = {name: value for name, value in options.items() if name not in {*of_model, "extra_functionality"}}
+    return until_secure(marked, planned.model, partial(planned.optimize.solve_model, **of_solver))

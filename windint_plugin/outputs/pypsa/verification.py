@@ -271,7 +271,12 @@ def _on_parabolas(
     square = 0 * program.cost if quadratic is None else quadratic.diagonal() / 2
     if not np.isfinite(program.upper - program.lower)[square > 0].all() or len(model.binaries) or len(model.integers):
         return None
-    flows = zip(names, optimum_of(program, square, wanted).values[wanted], strict=True)
+    values = optimum_of(program, square, wanted).values
+    for kind in (kind for kind in ("Generator", "StorageUnit") if f"{kind}-p_nom" in model.variables):
+        sizes, static = model[f"{kind}-p_nom"].labels.to_series(), network.c[kind].static
+        chosen = pd.Series(values[positions(matrices.vlabels, sizes.to_numpy())], sizes.index)
+        static["p_nom_opt"] = chosen.reindex(static.index.get_level_values("name")).to_numpy()
+    flows = zip(names, values[wanted], strict=True)
     return [site.kept * flow.reshape(-1, len(snapshots)) for site, flow in flows]
 
 

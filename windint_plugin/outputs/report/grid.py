@@ -39,8 +39,8 @@ def outages_counted(record: Record) -> str:
     rating = rule["rating"]
     limit = f"their rating '{rating}'" if isinstance(rating, str) else f"{rating:.4g} times their usual limit"
     limit = "their usual limit" if rating == 1 else limit
-    part = "with all its circuits" if rule["whole_branches"] else "or one of its circuits if it has several"
-    return f"Outages are counted (N-1): the branches stay within {limit} if {which} trips, {part}.{left_out}"
+    part = "A line trips with all its circuits." if rule["whole_branches"] else "Of a line's circuits, one trips."
+    return f"Outages are counted (N-1): the branches stay within {limit} if {which} trips. {part}{left_out}"
 
 
 def _when_full(bottleneck: Record) -> str:

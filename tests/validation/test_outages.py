@@ -10,7 +10,7 @@ from tests.support import pypsa_oracle
 from tests.support.outages import SITE, after_each_outage, meshed, secure_answer, secured, with_plan, worst_loading
 from tests.support.pypsa_oracle import answer, assert_same, assert_verified, duplicate
 from tests.support.seasonal import through_weeks
-from windint_plugin.clearing.coupled import start
+from windint_plugin.clearing.coupled import start, week_model
 from windint_plugin.clearing.hourly import parametric_simplex
 from windint_plugin.problem.outages import Outages, OutageScreen
 from windint_plugin.problem.profile import Profile
@@ -287,3 +287,21 @@ def test_the_screen_misses_no_overload_as_the_flows_wander(seed):
         table[found.state, found.pair // 8] = found.excess
         assert table == pytest.approx(np.maximum(excess, 0))
     assert table.any()
+
+
+@pytest.mark.slow
+def test_a_whole_optimum_that_breaks_a_limit_is_mended_around_it(monkeypatch):
+    n, wind = grid(0, 60)
+    calm = np.arange(60) != 30
+    n.loads_t.p_set.loc[calm] *= 0.12
+    n.generators.loc["coal", "p_nom"] = 30
+    wind[calm], wind[~calm] = 20 * wind[calm] / wind.max(), 380
+    with_storage(n).storage_units[["p_nom", "max_hours"]] = 5, 1
+    through_weeks(monkeypatch)
+    monkeypatch.setattr(week_model.WeekModel, "_note_near_limits", lambda *_: None)
+    outcomes, mended = [], week_model.mended
+    monkeypatch.setattr(week_model, "mended", lambda *given: outcomes.append(mended(*given)) or outcomes[-1])
+    result = assert_clears_as_pypsa(n, wind, "n-1", "weeks")
+    assert any(outcomes)
+    expected = secured(with_plan(n, wind, *PLAN.values()), "n-1").buses_t.marginal_price["b0"]
+    assert result.dispatch["price"].to_numpy() == pytest.approx(expected.to_numpy(), abs=1e-2)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -17,12 +18,19 @@ from windint_plugin.solvers.stopping import IsLate, never
 Load = Callable[[LinearProgram], SolverLp]
 
 
+class Secured(NamedTuple):
+    """An optimum, and the duals of its limits after an outage."""
+
+    optimum: Optimum
+    outages: OutageDuals
+
+
 class SecuredLp(LoadedLp):
     """Behaves as the `program` with all its `outage_limits`. Their rows stay hidden, but for `outage_duals`.
 
     `inner` holds the program, and then the rows that are `held`. These stay for later solves.
-    Where a further solve is dear, `mend` may be set. It is given the values of an optimum that breaks some limits, and
-    returns values that break none and cost no more, or None. Those are then optimal, with the same duals.
+    Where a further solve is dear, `mend` may be set. It is given an optimum that breaks some limits, and returns the
+    optimum with all limits if it finds that in a quicker way, or None.
     """
 
     def __init__(self, program: LinearProgram, load: Load) -> None:
@@ -30,7 +38,7 @@ class SecuredLp(LoadedLp):
         self.held = OutageRows(program.outage_limits, width)
         self.inner = load(_with_rows(program, self.held.hold([part.likely for part in program.outage_limits])))
         self.name = self.inner.name
-        self.mend: Callable[[Array], Array | None] = lambda _: None
+        self.mend: Callable[[Secured], Secured | None] = lambda _: None
 
     def run(self, is_late: IsLate = never) -> str:
         return self._until_secure(lambda: self.inner.run(is_late))
@@ -40,12 +48,13 @@ class SecuredLp(LoadedLp):
 
     def _until_secure(self, solve: Callable[[], str]) -> str:
         while (verdict := solve()) == OPTIMAL:
-            self._optimum = self.inner.optimum()
-            wanted, is_broken = self.held.wanted(self._optimum.values)
+            values, duals = self.inner.optimum()
+            self._found = Secured(Optimum(values, duals[: self._height]), self.held.duals(duals[self._height :]))
+            wanted, is_broken = self.held.wanted(values)
             if not is_broken:
                 break
-            if (mended := self.mend(self._optimum.values)) is not None:
-                self._optimum = self._optimum._replace(values=mended)
+            if mended := self.mend(self._found):
+                self._found = mended
                 break
             matrix, upper = self.held.hold(wanted)
             self.inner.add_rows(np.full(len(upper), -np.inf), upper, matrix)
@@ -56,10 +65,10 @@ class SecuredLp(LoadedLp):
         return self._height, self.inner.shape[1]
 
     def optimum(self) -> Optimum:
-        return Optimum(self._optimum.values, self._optimum.duals[: self._height])
+        return self._found.optimum
 
     def outage_duals(self) -> OutageDuals:
-        return self.held.duals(self._optimum.duals[self._height :])
+        return self._found.outages
 
     def binding_pairs(self) -> Array:
         """The pairs whose rows the basis holds at their limit."""

@@ -44,12 +44,13 @@ def test_the_ways_to_name_outages_agree():
         ({"rating": "rateD"}, "no line or transformer has such a column.*'rateC'"),
         ({"rating": "rateC"}, "Line 01: its rating after an outage, 1.2 MW, is below its usual one"),
         ({"rating": "owner"}, "must hold ratings in MW, but has 'us'"),
+        ({"rating": "blank"}, "'blank' that security.rating names is empty"),
         ({"whole_branches": "yes"}, "expected True or False"),
     ],
 )
 def test_a_bad_rule_is_refused(security, words):
     n, _ = meshed(0)
-    n.lines[["rateC", "owner"]] = 1.2, "us"
+    n.lines[["rateC", "owner", "blank"]] = 1.2, "us", np.nan
     with pytest.raises(wi.InputError, match=words):
         plan(n, security=security)
 
@@ -106,3 +107,17 @@ def test_a_stored_secure_solution_is_noticed(outages):
     assert not plan(optimize(duplicate(n))).warnings
     secured(n, {"outages": outages, "whole_branches": True})
     assert "looks security-constrained" in plan(n).warnings[0] and not plan(n, security="n-1").warnings
+
+
+def test_what_makes_the_rule_hollow_is_warned_of():
+    assert "120 TIMES" in plan(security={"rating": 120}).warnings[0]
+    given = {"bus": "b5", "capacity_mw": 100, "rates": 5, "upgrades": [wi.Upgrade("35", 25, 1, parallel=True)]}
+    hangs, skipped = plan(security="n-1", **given).warnings
+    assert "'b5' HANGS ON Line 35" in hangs and "Line 35 STAYS SKIPPED" in skipped
+
+
+def test_an_outage_whose_name_is_shared_comes_with_its_component():
+    n, _ = meshed(0)
+    n.transformers.rename(index={"T": "01"}, inplace=True)
+    result = plan(n, security={"outages": ["Line 01"]})
+    assert set(result.bottlenecks["outage"]) - {""} == {"Line 01"} and "if Line 01 trips" in repr(result)

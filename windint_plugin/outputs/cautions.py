@@ -1,4 +1,4 @@
-"""Warnings and notes drawn from a plan's figures: assets that lose money or grow without end, shedding, and caps."""
+"""Warnings and notes drawn from a plan's figures: assets that lose money or never stop, outages, shedding and caps."""
 
 from __future__ import annotations
 
@@ -6,6 +6,9 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
+from windint_plugin.clearing.shift_factors import shift_factors
 from windint_plugin.outputs.plant import ASSET_NAMES
 from windint_plugin.outputs.system_figures import expected
 from windint_plugin.problem.connection import ASSETS
@@ -42,6 +45,29 @@ def plant_warnings(asked: Problem, sites: Sequence[dict[str, Any]], plant: Seque
                     f"The {name} GROWS WITHOUT END, and was stopped at {limit.mw:,.0f} MW. Give it a limit."
                 )
     return warnings
+
+
+def outage_warnings(problem: Problem, solution: Solution) -> list[str]:
+    """Warn of each skipped outage on which a line depends: it carries most of the site's power, or gets a circuit."""
+    warnings = []
+    for market in {id(period.market): period.market for period in problem.periods}.values():
+        skipped = market.outages.splitting if market.outages else ()
+        for site, plan in zip(problem.sites, solution.plans, strict=True):
+            if not (skipped and plan.rates):
+                continue
+            carried = dict(zip(market.corridors, np.abs(shift_factors(market, site.bus)), strict=True))
+            if only_paths := [name for name in skipped if carried[name] > 0.5]:
+                warnings.append(
+                    f"Bus '{site.bus}' HANGS ON {listed(only_paths)}, whose outage is skipped since it splits the "
+                    "grid. The wind is cut off from most of the load while that branch is out, which no figure here counts."
+                )
+            warnings += [
+                f"The outage of {upgrade.corridor} STAYS SKIPPED beside its further circuit. If one of the two trips, "
+                "the other may be overloaded."
+                for upgrade in site.upgrades
+                if upgrade.parallel and upgrade.corridor in skipped
+            ]
+    return list(dict.fromkeys(warnings))
 
 
 def shedding_warnings(problem: Problem, shedding: Sequence[dict[str, Any]]) -> list[str]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from statistics import fmean
 from typing import Any
 
@@ -10,6 +11,8 @@ from windint_plugin.outputs.plant import power_by_scenario
 from windint_plugin.problem.problem import Problem
 from windint_plugin.problem.solution import Solution, TriedSet
 
+# A power below LEAST_MW would be printed as 0.00 MW.
+LEAST_MW = 0.005
 _FIGURES = ["full_while_spilled", "held_back_mw", "worth_per_mw", "worth_while_spilled"]
 BOTTLENECK_COLUMNS = ["branch", "component", "site", *_FIGURES, "gain_if_relieved_mw", "outage"]
 UPGRADE_COLUMNS = ["branch", "mw", "payment", "parallel", "component", "site"]
@@ -34,8 +37,7 @@ def grid_figures(problem: Problem, solution: Solution) -> dict[str, Any]:
             "ends": ends.get(bottleneck.corridor),
             **{key: getattr(bottleneck, key) for key in _FIGURES},
             "gain_if_relieved_mw": relief and relief.gain_mw,
-            "outage": bottleneck.outage.partition(" ")[2],
-            "outage_component": bottleneck.outage.partition(" ")[0],
+            "outage": _short_name(bottleneck.outage, ends),
         }
         for name, found in by_site.items()
         for bottleneck in found or ()
@@ -58,6 +60,18 @@ def grid_figures(problem: Problem, solution: Solution) -> dict[str, Any]:
         "upgrades": upgrades,
         "upgrade_sets": sets,
     }
+
+
+def _short_name(corridor: str, corridors: Collection[str]) -> str:
+    """A corridor's name without its component, unless a line and a transformer share that name."""
+    name = corridor.partition(" ")[2]
+    return corridor if f"Line {name}" in corridors and f"Transformer {name}" in corridors else name
+
+
+def holding_back(record: dict[str, Any]) -> list[dict[str, Any]]:
+    """A record's bottlenecks, without those that hold back too little to be shown."""
+    least_mw = LEAST_MW * min(record["available_wind_mw"], 1)
+    return [row for row in record["bottlenecks"] or () if row["held_back_mw"] >= least_mw]
 
 
 def _spill_beyond_full_line_mw(problem: Problem, solution: Solution) -> float:

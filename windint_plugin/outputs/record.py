@@ -10,7 +10,13 @@ import numpy as np
 import pandas as pd
 
 from windint_plugin.inputs.pypsa.horizons import as_year
-from windint_plugin.outputs.cautions import cap_notes, plant_warnings, shedding_notes, shedding_warnings
+from windint_plugin.outputs.cautions import (
+    cap_notes,
+    outage_warnings,
+    plant_warnings,
+    shedding_notes,
+    shedding_warnings,
+)
 from windint_plugin.outputs.cost_benefit import cost_benefit
 from windint_plugin.outputs.grid_figures import grid_figures
 from windint_plugin.outputs.plant import PLANT_KEYS, WIND_KEYS, asset_accounts, farm_figures, power_by_scenario
@@ -85,6 +91,7 @@ def make_record(problem: Problem, solution: Solution, method: str, seconds: floa
             *problem.warnings,
             *[SHARED_TIES] * (SHARED_TIES in notes and sum(site["rates"] is not None for site in sites) > 1),
             *plant_warnings(asked, sites, plant),
+            *outage_warnings(problem, solution),
             *shedding_warnings(problem, system["shedding"]),
         ],
         "notes": notes,

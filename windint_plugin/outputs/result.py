@@ -188,7 +188,8 @@ class Result:
         site sells once the branch is widened, or NaN if that was not checked.
 
         With `security`, a branch has a row for each `outage` after which it is full. That is empty for the intact grid,
-        and the branch's own name if one of its circuits trips. The gain is that of the branch as a whole.
+        and the branch's own name if one of its circuits trips. A name that a line and a transformer share has its
+        component in front. The gain is that of the branch as a whole.
         """
         return pd.DataFrame(self._record["bottlenecks"] or [], columns=BOTTLENECK_COLUMNS).astype(
             {"gain_if_relieved_mw": float}

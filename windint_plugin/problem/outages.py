@@ -169,7 +169,7 @@ class OutageScreen:
         self._watched, self._starts, self._counts = np.unique(watched, return_index=True, return_counts=True)
 
 
-def insecure(when: str, watched: str, lost: str, *, may_shed: bool) -> NoDispatchError:
+def insecure(when: str, watched: str, lost: str, *, may_shed: bool, has_caps: bool = False) -> NoDispatchError:
     """The error for a market that has a dispatch on the intact grid, but none that survives every outage."""
     outage = "one of its circuits trips" if watched == lost else f"{lost} trips"
     shedding = "" if may_shed else "set value_of_lost_load to let load be shed, "
@@ -177,4 +177,6 @@ def insecure(when: str, watched: str, lost: str, *, may_shed: bool) -> NoDispatc
         f"Without the site no dispatch survives every outage in {when}{', even if load is shed' * may_shed}: "
         f"{watched} is overloaded if {outage}. To plan all the same, {shedding}allow a higher rating after an outage, "
         "or leave that outage out of security's list."
+        + " A global constraint, such as a CO2 cap, may also rule out the dispatch that would be secure."
+        * has_caps
     )

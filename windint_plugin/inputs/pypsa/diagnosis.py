@@ -113,9 +113,11 @@ def _insecurity(network: pypsa.Network, matrices: Any, *, may_shed: bool) -> Inp
     if (unmet := unmet_limit(program, hold, session.is_overdue)) is None:
         return None
     (state, watched, lost), names = unmet, branch_names(network)
-    return insecure(
-        some([network.snapshots[state % len(network.snapshots)]]), names[watched], names[lost], may_shed=may_shed
+    when, has_caps = (
+        some([network.snapshots[state % len(network.snapshots)]]),
+        len(network.c["GlobalConstraint"].static),
     )
+    return insecure(when, names[watched], names[lost], may_shed=may_shed, has_caps=bool(has_caps))
 
 
 def _balance_causes(labels: Any, missing: Array, caps: Mapping[str, str], *, may_shed: bool) -> list[str]:

@@ -196,7 +196,10 @@ def optimize(network: pypsa.Network, purpose: str, use: Use | None = None, **opt
             return by(**keywords, **more)
 
     with quiet_pypsa():
-        marked = copy_of(network) if is_marked(network) else network  # PyPSA cannot split a solved one into scenarios.
+        marked = network
+        if is_marked(network):  # A network that holds a solver cannot be read by scenario.
+            marked = copy_of(network)
+            marked.calculate_dependent_values()
         try:
             _, condition = solve(
                 network.optimize,

@@ -103,7 +103,7 @@ def _sizes(view: AttributeReader, branches: Branches, model: Any) -> Array:
     if (is_refused := (sizes >= 0) & mw.ever(np.isfinite)).any():
         raise InputError(
             f"PyPSA is to choose the capacity of {some(np.array(branches.names)[is_refused], 3)}, so a rating in MW "
-            "after an outage has no meaning there. Give security.rating as a factor, or leave that column empty."
+            "after an outage has no meaning there. Give security.rating as a factor, or leave their cells empty."
         )
     sizes[mw.ever(np.isinf)] = -1
     return sizes

@@ -28,6 +28,8 @@ MARKS = CIRCUITS, TRIPS, NEW_TRIPS, FACTOR, MW = tuple(
 )
 # A line's s_max_pu holds a margin if it is never above this.
 _WITH_MARGIN = 0.95
+# Ratings after an outage are seldom more than this multiple of the usual ones.
+_MOST_PLAUSIBLE = 3
 
 
 def checked_security(given: Any) -> Security | None:
@@ -38,9 +40,7 @@ def checked_security(given: Any) -> Security | None:
     if given is True or (isinstance(word, str) and word == "n-1"):
         return Security()
     if not isinstance(given, Security | Mapping):
-        raise InputError(
-            f"security is {given!r}; expected 'n-1', a Security, or a mapping such as {{'outages': [...]}}."
-        )
+        raise InputError(f"security is {given!r}; expected 'n-1', a Security, or a mapping such as {{'rating': 1.2}}.")
     rule = as_part(Security, given, "security")
     if not isinstance(rule.whole_branches, bool | np.bool_):
         raise InputError(f"security.whole_branches is {rule.whole_branches!r}; expected True or False.")
@@ -61,7 +61,10 @@ def _checked_outages(outages: Any) -> str | list[str]:
 
 def _checked_rating(rating: Any) -> float | str:
     if isinstance(rating, str):
-        return rating
+        try:
+            rating = float(rating)
+        except ValueError:
+            return rating
     if isinstance(rating, bool) or not isinstance(rating, Real) or not np.isfinite(float(rating)):
         raise InputError(f"security.rating is {rating!r}; expected a factor such as 1.2, or a column such as 'rateC'.")
     if rating < 1:
@@ -134,9 +137,11 @@ def _check_column(network: pypsa.Network, column: str) -> None:
     tables = [network.c[component] for component in BRANCHES if len(network.c[component].static)]
     given = [table.static[column] for table in tables if column in table.static]
     given += [table.dynamic[column].stack() for table in tables if column in table.dynamic]
-    if tables and not any(values.notna().any() for values in given):
+    if given and not any(values.notna().any() for values in given):
+        raise InputError(f"The column '{column}' that security.rating names is empty. Fill it in MW, or give a factor.")
+    if tables and not given:
         numeric = {name for table in tables for name in table.static.select_dtypes("number")}
-        known = sorted(numeric - set(MARKS) - {name for table in tables for name in table.defaults.index})
+        known = sorted(numeric - {*MARKS, "v_nom"} - {name for table in tables for name in table.defaults.index})
         hint = suggestion(column, known) if known else "Add it in MW, or give a factor such as 1.2."
         raise InputError(f"security.rating is '{column}', but no line or transformer has such a column. {hint}")
     for values in given:
@@ -164,6 +169,12 @@ def security_notes(network: pypsa.Network, rule: Security) -> tuple[list[str], l
             if len(names := steady.index[is_so].unique("name")):
                 said = f"{len(names):,} branches {treatment.format(rule.rating)}: {some(names, 3)}."
                 (warnings if is_so.all() else notes).append(said)
+    factor = (branches[MW] / branches["s_nom"]).replace(np.inf, np.nan).fillna(branches[FACTOR]).median()
+    if factor > _MOST_PLAUSIBLE:
+        warnings.append(
+            f"The rating after an outage is typically {factor:,.4g} TIMES the usual one, so outages hardly count. "
+            "Check that security.rating is a factor such as 1.2, and not in per cent, or that its column is in MW."
+        )
     lines = network.get_switchable_as_dense("Line", "s_max_pu").max()
     if len(lines) and (lines <= _WITH_MARGIN).mean() >= 0.5:
         warnings.append(

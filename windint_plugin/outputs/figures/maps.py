@@ -18,6 +18,7 @@ from windint_plugin.inputs.pypsa.horizons import networks_in, rows_of_all
 from windint_plugin.inputs.pypsa.sectors import by_name
 from windint_plugin.inputs.value_types import Networks
 from windint_plugin.outputs.figures.style import COLOURS, NewFigure, finish, plain
+from windint_plugin.outputs.grid_figures import holding_back
 from windint_plugin.outputs.record import Record
 from windint_plugin.problem.errors import InputError
 from windint_plugin.problem.profile import Array
@@ -121,8 +122,7 @@ def _mark(axes: Axes, grid: GridMap, record: Record, whose: str = "") -> list[An
         for upgrade in record["upgrades"]
     }
     full = {
-        f"{bottleneck['component']} {bottleneck['branch']}": bottleneck["branch"]
-        for bottleneck in record["bottlenecks"] or ()
+        f"{bottleneck['component']} {bottleneck['branch']}": bottleneck["branch"] for bottleneck in holding_back(record)
     }
     full = dict([corridor for corridor in full.items() if corridor[0] in grid.corridors.index][:_MOST_BOTTLENECKS])
     for names, label, colour, width in ((built, "Upgrade", COLOURS[2], 7), (full, "Bottleneck", COLOURS[1], 2.5)):

@@ -5,13 +5,12 @@ from __future__ import annotations
 from statistics import fmean
 
 from windint_plugin.methods.bottlenecks import CONSTRAINT
+from windint_plugin.outputs.grid_figures import LEAST_MW, holding_back
 from windint_plugin.outputs.record import Record
 from windint_plugin.outputs.report.blocks import Block, Explanation, Section, Table
 from windint_plugin.problem.errors import counted, listed
 
 _MOST_SHOWN = 6
-# A power below _LEAST_MW would be printed as 0.00 MW.
-_LEAST_MW = 0.005
 
 
 def named(branch: Record) -> str:
@@ -46,22 +45,19 @@ def outages_counted(record: Record) -> str:
 def _when_full(bottleneck: Record) -> str:
     if not bottleneck["outage"]:
         return "on the intact grid"
-    is_itself = (bottleneck["outage_component"], bottleneck["outage"]) == (
-        bottleneck["component"],
-        bottleneck["branch"],
-    )
+    is_itself = bottleneck["outage"] in (bottleneck["branch"], f"{bottleneck['component']} {bottleneck['branch']}")
     return f"if {'one of its circuits' if is_itself else bottleneck['outage']} trips"
 
 
 def bottlenecks(record: Record) -> Section:
-    if (rows := record["bottlenecks"]) is None or (record["stopped"] and record["rates"] is None):
+    if record["bottlenecks"] is None or (record["stopped"] and record["rates"] is None):
         return Section("", [])
-    rows = [row for row in rows if row["held_back_mw"] >= _LEAST_MW * min(record["available_wind_mw"], 1)]
+    rows = holding_back(record)
     beyond = record["spill_beyond_full_line_mw"]
     unknown = [
         f"{beyond:,.2f} MW are spilled while the new line is full, and a larger one would not sell them either. "
         "Whether the market or a branch would stop them is not known."
-    ] * (beyond >= _LEAST_MW)
+    ] * (beyond >= LEAST_MW)
     not_taken = record["spilled_not_taken_mw"] - beyond * bool(unknown)
     if not rows:
         return Section("Bottlenecks", [f"No branch holds the wind back.{_other_limit(record, not_taken)}", *unknown])
@@ -84,7 +80,10 @@ def bottlenecks(record: Record) -> Section:
         Table.of(({**row, "name": named(row), "when": _when_full(row)} for row in rows[:_MOST_SHOWN]), shown),
     ]
     if rows[0]["outage"]:
-        blocks.insert(1, f"{rows[0]['branch']} is full {_when_full(rows[0])}, which holds back the most wind.")
+        blocks.insert(
+            1,
+            f"{rows[0]['component']} {rows[0]['branch']} is full {_when_full(rows[0])}, which holds back the most wind.",
+        )
     if gains and len({(row["site"], named(row)) for row in rows[:_MOST_SHOWN]}) < len(rows[:_MOST_SHOWN]):
         blocks.append("A branch has a row for each outage. Its savings add up, and its gain is that of all its rows.")
     blocks.append(

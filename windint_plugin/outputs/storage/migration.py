@@ -48,7 +48,7 @@ def _from_format_5(record: dict[str, Any]) -> dict[str, Any]:
         "cost_benefit": test and {**test, "given_upgrades": None},
         "bottlenecks": record["bottlenecks"]
         and [
-            {**bottleneck, "ends": None, "gain_if_relieved_mw": None, "outage": "", "outage_component": ""}
+            {**bottleneck, "ends": None, "gain_if_relieved_mw": None, "outage": ""}
             for bottleneck in record["bottlenecks"]
         ],
         "upgrades": [{**upgrade, "ends": None} for upgrade in record["upgrades"]],

@@ -232,7 +232,8 @@ class Bench:
         yield self._secured("Europe, a quarter", "europe_quarter")
 
     def pglib_security(self) -> Iterator[Row]:
-        yield self._secured("PGLib 2869, a day", "case2869_pegase")
+        """At its usual ratings, this grid has no secure dispatch even if load is shed."""
+        yield self._secured("PGLib 2869, a day, ratings of 1.5", "case2869_pegase", security={"rating": 1.5})
 
     def commands(self) -> Iterator[Row]:
         single = command()._replace(what="a single run")

@@ -228,3 +228,12 @@ def test_any_sweep_ends_with_a_table_and_a_figure(command, arguments, runs):
 def test_a_sample_of_the_scenarios_comes_near_the_whole(command):
     sampled = command.result("scenarios.count=1000000", "scenarios.seed=1")["capacity_mw"]
     assert sampled != solved(paper()).capacity_mw and sampled == pytest.approx(516.9, rel=0.01)
+
+
+@pytest.mark.slow
+def test_the_keys_of_security(command):
+    assert "security=n-1 or security=emergency" in command.refusal("security.rating=1.2")
+    rule = ("security=emergency", "security.outages=[branch 7]", "security.whole_branches=true")
+    record = command.result("network=ieee_rts", "scenarios=weibull", "site.bus=3", *rule)
+    assert record["origin"]["security"] == {"outages": ["branch 7"], "rating": 1.2, "whole_branches": True}
+    assert record["origin"]["outages"] == ["Transformer branch 7"]

@@ -118,6 +118,6 @@ def test_what_makes_the_rule_hollow_is_warned_of():
 
 def test_an_outage_whose_name_is_shared_comes_with_its_component():
     n, _ = meshed(0)
-    n.transformers.rename(index={"T": "01"}, inplace=True)
+    n.transformers = n.transformers.rename(index={"T": "01"})
     result = plan(n, security={"outages": ["Line 01"]})
     assert set(result.bottlenecks["outage"]) - {""} == {"Line 01"} and "if Line 01 trips" in repr(result)

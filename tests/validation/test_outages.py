@@ -305,3 +305,11 @@ def test_a_whole_optimum_that_breaks_a_limit_is_mended_around_it(monkeypatch):
     assert any(outcomes)
     expected = secured(with_plan(n, wind, *PLAN.values()), "n-1").buses_t.marginal_price["b0"]
     assert result.dispatch["price"].to_numpy() == pytest.approx(expected.to_numpy(), abs=1e-2)
+
+
+@pytest.mark.slow
+def test_gurobi_adds_the_same_limits():
+    pytest.importorskip("gurobipy")
+    n, wind = grid(1)
+    options = {"solver": "gurobi", "optimize_options": {"extra_functionality": lambda *_: None}}
+    assert_clears_as_pypsa(with_storage(n), wind, "n-1", "whole", **options)

@@ -59,7 +59,7 @@ def outage_warnings(problem: Problem, solution: Solution) -> list[str]:
             if only_paths := [name for name in skipped if carried[name] > 0.5]:
                 warnings.append(
                     f"Bus '{site.bus}' HANGS ON {listed(only_paths)}, whose outage is skipped since it splits the "
-                    "grid. The wind is cut off from most of the load while that branch is out, which no figure here counts."
+                    "grid. While it is out, the wind is cut off from most of the load. No figure here counts that."
                 )
             warnings += [
                 f"The outage of {upgrade.corridor} STAYS SKIPPED beside its further circuit. If one of the two trips, "

@@ -6,6 +6,7 @@ Such a branch and outage are a *pair*, numbered `l * outages + k`. Few pairs eve
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
@@ -114,14 +115,14 @@ class OutageScreen:
     """Finds the branches that some outage would overload, without computing every pair in every state.
 
     It keeps a range for each branch's flow, and computes only the pairs that flows in those ranges could overload.
-    When a flow leaves its range, the range is widened and those pairs are found anew.
+    When a flow leaves its range, the range is widened, and that branch's pairs are looked at anew.
     """
 
     def __init__(self, outages: Outages) -> None:
         self._outages, count = outages, len(outages.factors)
         self._low, self._high, self._least = np.full(count, np.inf), np.full(count, -np.inf), np.full(count, np.inf)
         self._pairs = sparse.csr_array((0, count))
-        self._watched, self._starts = np.zeros(0, int), np.zeros(0, int)
+        self._open, self._watched, self._starts, self._counts = np.zeros((4, 0), int)
 
     def overloads(self, flows: Array, limits: Array) -> Overloads:
         """`flows` and `limits` are states by branches. The result counts the states as their rows."""
@@ -149,24 +150,35 @@ class OutageScreen:
 
     def _cover(self, flows: Array, limits: Array) -> None:
         low, high, least = np.fmin.reduce(flows), np.fmax.reduce(flows), limits.min(axis=0)
-        if not ((low < self._low) | (high > self._high) | (least < self._least)).any():
+        if not (has_left := (low < self._low) | (high > self._high) | (least < self._least)).any():
             return
         room = _ROOM * np.where(np.isfinite(least), least, np.maximum(high, -low))
-        self._low, self._high = np.fmin(self._low, low - room), np.fmax(self._high, high + room)
+        self._low = np.where(has_left, np.fmin(self._low, low - room), self._low)
+        self._high = np.where(has_left, np.fmax(self._high, high + room), self._high)
         self._least = np.minimum(self._least, least)
-        outages, middle, half = self._outages, (self._high + self._low) / 2, (self._high - self._low) / 2
-        rated, step = np.flatnonzero(np.isfinite(self._least)), max(_AT_ONCE // len(outages.lost), 1)
-        found = [np.zeros(0, int)]
-        for branches in (rated[first : first + step] for first in range(0, len(rated), step)):
-            factors = outages.factors[branches]
-            reach = np.abs(factors * middle[outages.lost] + middle[branches, None])
-            reach += np.abs(factors) * half[outages.lost]
-            row, outage = np.nonzero(reach > (self._least - half)[branches, None])
-            found.append(branches[row] * len(outages.lost) + outage)
-        watched, lost, factor = outages.parts_of(np.concatenate(found))
+        outages, is_rated = self._outages, np.isfinite(self._least)
+        found = [
+            *self._open_pairs(np.flatnonzero(is_rated & has_left), np.arange(len(outages.lost))),
+            *self._open_pairs(np.flatnonzero(is_rated & ~has_left), np.flatnonzero(has_left[outages.lost])),
+        ]
+        is_new = [~np.isin(pairs, self._open, kind="table") for pairs in found]
+        if not any(map(np.any, is_new)):
+            return
+        self._open = np.sort(np.concatenate([self._open, *map(np.compress, is_new, found)]), kind="stable")
+        watched, lost, factor = outages.parts_of(self._open)
         entries = (np.column_stack([np.ones(len(lost)), factor]).ravel(), np.column_stack([watched, lost]).ravel())
         self._pairs = sparse.csr_array((*entries, 2 * np.arange(len(lost) + 1)), (len(lost), len(low)))
         self._watched, self._starts, self._counts = np.unique(watched, return_index=True, return_counts=True)
+
+    def _open_pairs(self, watched: Array, outage: Array) -> Iterator[Array]:
+        """Of the pairs of these branches and outages, those that flows within the ranges could overload."""
+        middle, half, lost = (self._high + self._low) / 2, (self._high - self._low) / 2, self._outages.lost[outage]
+        step, is_all = _AT_ONCE // max(len(outage), 1) + 1, len(outage) == len(self._outages.lost)
+        for branches in (watched[first : first + step] for first in range(0, len(watched), step)):
+            factors = self._outages.factors[branches if is_all else np.ix_(branches, outage)]
+            reach = np.abs(factors * middle[lost] + middle[branches, None]) + np.abs(factors) * half[lost]
+            row, column = np.nonzero(reach > (self._least - half)[branches, None])
+            yield branches[row] * len(self._outages.lost) + outage[column]
 
 
 def insecure(when: str, watched: str, lost: str, *, may_shed: bool, has_caps: bool = False) -> NoDispatchError:

@@ -80,10 +80,8 @@ def bottlenecks(record: Record) -> Section:
         Table.of(({**row, "name": named(row), "when": _when_full(row)} for row in rows[:_MOST_SHOWN]), shown),
     ]
     if rows[0]["outage"]:
-        blocks.insert(
-            1,
-            f"{rows[0]['component']} {rows[0]['branch']} is full {_when_full(rows[0])}, which holds back the most wind.",
-        )
+        worst = f"{rows[0]['component']} {rows[0]['branch']} is full {_when_full(rows[0])}"
+        blocks.insert(1, f"{worst}, which holds back the most wind.")
     if gains and len({(row["site"], named(row)) for row in rows[:_MOST_SHOWN]}) < len(rows[:_MOST_SHOWN]):
         blocks.append("A branch has a row for each outage. Its savings add up, and its gain is that of all its rows.")
     blocks.append(

@@ -147,7 +147,7 @@ def test_a_tariff_alone_says_who_must_cover_what():
 
 def test_every_keyword_of_a_plain_value_has_its_key():
     with_sections = {"bus", "wind", "demand", "probability", "method", "rates", "cache", "progress"}
-    with_sections |= {"technology", "costs", "solar", "battery", "upgrades", "cost_benefit"}
+    with_sections |= {"technology", "costs", "solar", "battery", "upgrades", "cost_benefit", "security"}
     for group in KEYWORD_GROUPS:
         assert group.__dataclass_fields__.keys() - config_keys(group).keys() <= with_sections
         for name, key in config_keys(group).items():

@@ -22,6 +22,7 @@ OPTIONS = {
         {"line_loss": 0.05, "solar": wi.Solar(SUN, 40)},
     ],
     "Weather years": [{"wind": YEARS, "weather_years": "all"}],
+    "Outages": [{"security": {"rating": 1.5}}],
     "Profit": [{"objective": "profit"}],
     "Upgrades": [{"upgrades": [wi.Upgrade("inland", 60, 2e5)]}],
     "Several sites": [{"sites": 2}],
@@ -39,7 +40,7 @@ EACH = list(itertools.chain(*OPTIONS.values()))
 def grid():
     n = blank_network(snapshots=HOURS)
     n.add("Bus", ["shore", "city"])
-    n.add("Line", "inland", bus0="shore", bus1="city", x=0.1, s_nom=120)
+    n.add("Line", "inland", bus0="shore", bus1="city", x=0.1, s_nom=120, num_parallel=2)
     n.add("Generator", ["coal", "gas"], bus="city", p_nom=[200, 400], marginal_cost=[20, 50])
     n.add("Load", "city", bus="city", p_set=pd.Series([300, 350, 400], HOURS))
     return n

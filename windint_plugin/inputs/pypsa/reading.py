@@ -19,7 +19,7 @@ from windint_plugin.inputs.pypsa.attributes import structure_by_scenario, unknow
 from windint_plugin.inputs.pypsa.capacities import extendable, hold_solution, unsolved_fault
 from windint_plugin.inputs.pypsa.caps import stored_cap_prices
 from windint_plugin.inputs.pypsa.co2_price import stored_co2_price
-from windint_plugin.inputs.pypsa.corridors import corridor_table, reinforce
+from windint_plugin.inputs.pypsa.corridors import corridor_table
 from windint_plugin.inputs.pypsa.emissions import has_emitters
 from windint_plugin.inputs.pypsa.generator_profiles import generator_profile
 from windint_plugin.inputs.pypsa.grid import Grid, GridOptions, Stage
@@ -28,6 +28,7 @@ from windint_plugin.inputs.pypsa.idle_options import idle_grid_options
 from windint_plugin.inputs.pypsa.linkage import beyond_linkage, read_linkage
 from windint_plugin.inputs.pypsa.optimize_options import EXTRA, LINEARIZED, model_options
 from windint_plugin.inputs.pypsa.outages import looks_secured
+from windint_plugin.inputs.pypsa.reinforcement import reinforce
 from windint_plugin.inputs.pypsa.remote_site import remote_farms
 from windint_plugin.inputs.pypsa.sectors import load_carriers
 from windint_plugin.inputs.pypsa.security import mark_outages, security_notes

@@ -11,8 +11,8 @@ import pypsa
 
 from windint_plugin.inputs.pypsa import edits
 from windint_plugin.inputs.pypsa.attribute_reader import copy_of
-from windint_plugin.inputs.pypsa.corridors import reinforce
 from windint_plugin.inputs.pypsa.coupling import couples_hours
+from windint_plugin.inputs.pypsa.reinforcement import reinforce
 from windint_plugin.inputs.pypsa.remote_site import CARRIER, RemoteSite, SiteNames, add_site, remote_farms, remove_site
 from windint_plugin.inputs.pypsa.stored_solve import leaves_dispatch_open
 from windint_plugin.inputs.pypsa.variants import Variant, apply_variant, repeat_as_scenarios

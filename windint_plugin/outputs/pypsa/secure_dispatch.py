@@ -11,9 +11,9 @@ import pypsa
 
 from windint_plugin.inputs.parts import Security
 from windint_plugin.inputs.pypsa.attribute_reader import copy_of
-from windint_plugin.inputs.pypsa.corridors import circuit_name
 from windint_plugin.inputs.pypsa.edits import unused_name
 from windint_plugin.inputs.pypsa.horizons import check_network
+from windint_plugin.inputs.pypsa.reinforcement import circuit_name
 from windint_plugin.inputs.pypsa.secure_solve import Outcome, until_secure
 from windint_plugin.inputs.pypsa.security import ALL, mark_outages
 from windint_plugin.outputs.record import Record

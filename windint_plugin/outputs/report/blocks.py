@@ -71,7 +71,10 @@ class Section(NamedTuple):
 
 
 class Report(NamedTuple):
-    """The content of a report. For a run of a sweep, `part_of` links to that sweep."""
+    """The content of a report. For a run of a sweep, `part_of` links to that sweep.
+
+    `scope` follows the warnings, and says whether outages are counted.
+    """
 
     title: str
     decision: Sequence[str]
@@ -79,12 +82,13 @@ class Report(NamedTuple):
     status: str
     sections: Sequence[Section]
     part_of: Link | None = None
+    scope: str = ""
 
     def with_sections(self, *, first: Sequence[Section] = (), last: Sequence[Section] = ()) -> Report:
         return self._replace(sections=[*first, *self.sections, *last])
 
     def __str__(self) -> str:
-        head = [*self.decision, *(f"Warning: {warning}" for warning in self.warnings), self.status]
+        head = [*self.decision, *(f"Warning: {warning}" for warning in self.warnings), self.scope, self.status]
         return "\n\n".join(filter(None, ["\n".join(filter(None, head)), *map(as_text, self.sections)]))
 
 

@@ -59,6 +59,7 @@ def fragment(report: Report) -> str:
     parts = [f"<p>{_text(report.part_of)}</p>"] if report.part_of else []
     parts += [f'<p class="decision">{escape(text)}</p>' for text in report.decision]
     parts += [f'<p class="warning"><b>Warning.</b> {escape(text)}</p>' for text in report.warnings]
+    parts += [f"<p>{escape(report.scope)}</p>"] * bool(report.scope)
     parts += [f'<p class="aside">{escape(report.status)}</p>'] * bool(report.status)
     for section in (section for section in report.sections if section.blocks):
         parts += [f"<h2>{escape(section.title)}</h2>", *map(_block, section.blocks)]

@@ -67,4 +67,5 @@ def ranking_report(table: pd.DataFrame, best: Record, warnings: Sequence[str], *
         Section("Ranking", [explanation, *horizons_named(best), table_of(table, best["currency"])]),
         *(best_report.sections if with_best else ()),
     ]
-    return Report("Where to connect remote wind", decision, warnings, best_report.status * with_best, sections)
+    status = best_report.status * with_best
+    return Report("Where to connect remote wind", decision, warnings, status, sections, scope=best_report.scope)

@@ -54,10 +54,11 @@ def report_of(record: Record) -> Report:
     title = f"A new line for remote wind, {' and '.join(places[:3])}{' and more' * (len(places) > 3)}"
     return Report(
         title,
-        [*stop_notice(record), *decision, *time_frame(record), *money.verdict(record), grid.outages_counted(record)],
+        [*stop_notice(record), *decision, *time_frame(record), *money.verdict(record)],
         record["warnings"],
         _status(record),
         sections,
+        scope=grid.outages_counted(record),
     )
 
 

@@ -8,7 +8,6 @@ import pandas as pd
 
 from windint_plugin.outputs.record import Record
 from windint_plugin.outputs.report.blocks import Explanation, Report, Section, Table
-from windint_plugin.outputs.report.grid import outages_counted
 from windint_plugin.outputs.report.run import horizons_named, report_of, stop_notice, time_frame
 from windint_plugin.problem.errors import some
 
@@ -52,11 +51,7 @@ def ranking_report(table: pd.DataFrame, best: Record, warnings: Sequence[str], *
     among = (
         f"{count:,} candidates" if count == len(table) else f"the {count:,} of {len(table):,} candidates with a result"
     )
-    decision = [
-        f"Of {among}, none {'has paid' if left else 'pays'} back{so_far}.",
-        *time_frame(best),
-        outages_counted(best),
-    ]
+    decision = [f"Of {among}, none {'has paid' if left else 'pays'} back{so_far}.", *time_frame(best)]
     if best["rates"] is not None:
         tied = f", level with {len(first) - 1:,} more" if len(first) > 1 else ""
         decision = [f"Of {among}, '{first['site'].iloc[0]}' is the best{so_far}{tied}."]

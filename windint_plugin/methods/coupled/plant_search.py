@@ -24,8 +24,8 @@ _MOST_CLIMBS = 40
 # The most elasticity that is assumed when the next rate is chosen: a rate that is 1% higher loses at most this many per
 # cent of the flow.
 _MOST_ELASTICITY = 0.8
-# Allowing for that elasticity may raise a rate by at most this factor in one step.
-_MOST_RISE = 1e3
+# No rate is tried above this multiple of the market's typical price. Nothing sells there, and solvers fail far beyond.
+_HIGHEST_RATE = 1e9
 # A line below this share of the largest one only serves to find out the prices. So its plant is sized roughly, with
 # this number as the tolerance.
 _PROBE = 1e-3
@@ -164,7 +164,7 @@ class PlantSearch(Search):
         # If this line is cheaper per MW, rates that just failed on a smaller line may pay back on it. At the same or
         # higher rates, it sells no more per MW than the smaller lines did. So their recorded sales raise the bound.
         for tried_rates, sold in sorted((row[1:] for row in self._sold if row[0] < size), key=lambda row: row[0].sum()):
-            if (tried_rates <= rates).all() and (sold > 0).all():
+            if (tried_rates <= rates).all() and (sold > SOLVER_NOISE).all():
                 rates = np.maximum(rates, self._per_mw(size) / sold * (1 - 1e-4))
         return rates
 
@@ -203,7 +203,7 @@ class PlantSearch(Search):
                 return
             eagerness = 1 if step > 2 else 1 - self._effort.doubt
             aimed = rates * ((1 + slack / 2) / np.maximum(covers, 1e-9)) ** (1 / (1 - eagerness * self._elasticity))
-            aimed = np.where(is_lowest | pays, np.minimum(aimed, _MOST_RISE * rates), low * (1 + slack / 2))
+            aimed = np.where(is_lowest | pays, aimed, low * (1 + slack / 2))
             aimed = np.where(aimed < paying, np.maximum(aimed, low), np.minimum((low + paying) / 2, paying))
             rates, last = np.where(is_settled, rates, aimed), trial if (is_lowest | pays).all() else None
         if found is None:
@@ -254,6 +254,7 @@ class PlantSearch(Search):
 
     def _try(self, size: float, rates: Array) -> Trial:
         market, given = self._market, self._project.given_rates
+        rates = np.minimum(rates, _HIGHEST_RATE * self._periods[0].market.price_unit)
         offers = market.offers_covering(self._site, rates) if given is None else market.offers_at(self._site, given)
         joint = market.plan_for(self._site, size, offers)
         is_probe = self._tolerance != EXACT and size < _PROBE * self.lines.spans[-1].high

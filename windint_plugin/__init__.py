@@ -21,7 +21,7 @@ _MODULES = {
     "api.solving": ("solve",),
     "inputs.examples.catalogue": ("example_network", "example_scenarios"),
     "inputs.keywords": ("Site",),
-    "inputs.parts": ("Battery", "Security", "Solar", "Upgrade"),
+    "inputs.parts": ("Battery", "Contract", "Security", "Solar", "Upgrade"),
     "inputs.scenarios.weibull": ("weibull_scenarios",),
     "model.operator": ("BilevelModel", "build_model"),
     "outputs.result": ("Result", "load_result"),

@@ -13,6 +13,7 @@ from windint_plugin.inputs.examples.catalogue import example_network as example_
 from windint_plugin.inputs.examples.catalogue import example_scenarios as example_scenarios
 from windint_plugin.inputs.keywords import Site as Site
 from windint_plugin.inputs.parts import Battery as Battery
+from windint_plugin.inputs.parts import Contract as Contract
 from windint_plugin.inputs.parts import Security as Security
 from windint_plugin.inputs.parts import Solar as Solar
 from windint_plugin.inputs.parts import Upgrade as Upgrade
@@ -31,8 +32,8 @@ from windint_plugin.readers.solar.reading import read_solar as read_solar
 from windint_plugin.readers.wind.reading import read_wind as read_wind
 
 __version__: str
-__all__ = ['Battery', 'BilevelModel', 'InputError', 'Problem', 'Ranking', 'Result', 'Security', 'Site', 'Solar',
-    'SolverError', 'Upgrade', 'ValueCurves', 'WindintError', 'build_model', 'evaluate', 'example_network',
+__all__ = ['Battery', 'BilevelModel', 'Contract', 'InputError', 'Problem', 'Ranking', 'Result', 'Security', 'Site',
+    'Solar', 'SolverError', 'Upgrade', 'ValueCurves', 'WindintError', 'build_model', 'evaluate', 'example_network',
     'example_scenarios', 'integrate', 'integrate_sites', 'load_result', 'make_problem', 'rank_candidates',
     'rank_sites', 'read_network', 'read_solar', 'read_wind', 'solve', 'value_curves', 'weibull_scenarios']
 
@@ -40,7 +41,7 @@ class ValueCurves:
     """What each further MW of wind is worth at a bus, in each state of the market.
 
     A question may change any option but those of the network. One that changes the market, the bus
-    or the wind is answered too, after a trace of its own.
+    or the wind is answered too, after a trace of its own. So is the first one under another tariff.
     """
     @property
     def table(self) -> pd.DataFrame:
@@ -62,6 +63,7 @@ class ValueCurves:
         costs: str | Path | Mapping[str, Any] | None = None, line_loss: float | None = None,
         solar: Solar | Mapping[str, Any] | None = None, battery: Battery | Mapping[str, Any] | None = None,
         upgrades: Sequence[Upgrade | Mapping[str, Any]] | pd.DataFrame | Mapping[str, Any] | Literal['auto'] | None = None,
+        tariff: Literal['energy', 'capacity'] | None = None, contract: Contract | Mapping[str, Any] | None = None,
         confidence: ByPeriod = 0.0, risk_over: Literal['scenarios', 'years'] | None = None,
         weather_years: int | Sequence[int] | Literal['all'] | None = None, credit_probability: ByPeriod = 1.0,
         demand: ByScenario | None = None, probability: ByScenario | None = None, period_count: int | None = None,
@@ -90,7 +92,7 @@ class ValueCurves:
             The plan.
         """
     def evaluate(
-        self, *, capacity_mw: float, rates: ByPeriod | None, bus: str | None = None,
+        self, *, capacity_mw: float, rates: ByPeriod | None = None, bus: str | None = None,
         wind: ByScenario | pd.DataFrame | None = None, name: str = 'wind', cost_per_mw: ByPeriod | None = None,
         fixed_cost: ByPeriod | None = None, cost_curve: CostPoints | None = None,
         catalogue: Sequence[float] | CostPoints | None = None, max_capacity_mw: float | None = None,
@@ -103,6 +105,7 @@ class ValueCurves:
         costs: str | Path | Mapping[str, Any] | None = None, line_loss: float | None = None,
         solar: Solar | Mapping[str, Any] | None = None, battery: Battery | Mapping[str, Any] | None = None,
         upgrades: Sequence[Upgrade | Mapping[str, Any]] | pd.DataFrame | Mapping[str, Any] | Literal['auto'] | None = None,
+        tariff: Literal['energy', 'capacity'] | None = None, contract: Contract | Mapping[str, Any] | None = None,
         confidence: ByPeriod = 0.0, risk_over: Literal['scenarios', 'years'] | None = None,
         weather_years: int | Sequence[int] | Literal['all'] | None = None, credit_probability: ByPeriod = 1.0,
         demand: ByScenario | None = None, probability: ByScenario | None = None, period_count: int | None = None,
@@ -120,8 +123,8 @@ class ValueCurves:
         ----------
         capacity_mw : float
             The line's capacity in MW.
-        rates : ByPeriod | None
-            The use rate of each period in $/MWh.
+        rates : ByPeriod, optional
+            The use rate of each period in $/MWh. A capacity charge or a contract needs none.
         bus : str, optional
             Another bus, which takes a trace of its own.
         wind : ByScenario | pd.DataFrame, optional
@@ -136,18 +139,20 @@ class ValueCurves:
         """
 
 def evaluate(
-    network: Networks, *, bus: str, wind: ByScenario | pd.DataFrame, capacity_mw: float, rates: ByPeriod | None,
-    name: str = 'wind', cost_per_mw: ByPeriod | None = None, fixed_cost: ByPeriod | None = None,
-    cost_curve: CostPoints | None = None, catalogue: Sequence[float] | CostPoints | None = None,
-    max_capacity_mw: float | None = None, overnight_cost_per_mw_km: float | None = None,
-    length_km: float | None = None, discount_rate: float | None = None, years: int | None = None,
-    x: float | None = None, y: float | None = None, wind_share: float = 1.0, line_share: ByScenario | None = None,
-    tax_credit: ByScenario = 0.0, farm_cost_per_mw: ByPeriod | None = None, max_farm_mw: float | None = None,
+    network: Networks, *, bus: str, wind: ByScenario | pd.DataFrame, capacity_mw: float,
+    rates: ByPeriod | None = None, name: str = 'wind', cost_per_mw: ByPeriod | None = None,
+    fixed_cost: ByPeriod | None = None, cost_curve: CostPoints | None = None,
+    catalogue: Sequence[float] | CostPoints | None = None, max_capacity_mw: float | None = None,
+    overnight_cost_per_mw_km: float | None = None, length_km: float | None = None,
+    discount_rate: float | None = None, years: int | None = None, x: float | None = None, y: float | None = None,
+    wind_share: float = 1.0, line_share: ByScenario | None = None, tax_credit: ByScenario = 0.0,
+    farm_cost_per_mw: ByPeriod | None = None, max_farm_mw: float | None = None,
     farm_overnight_cost_per_mw: float | None = None, farm_discount_rate: float | None = None,
     farm_years: int | None = None, size_farm: bool = True, technology: str | Mapping[str, Any] | None = None,
     costs: str | Path | Mapping[str, Any] | None = None, line_loss: float | None = None,
     solar: Solar | Mapping[str, Any] | None = None, battery: Battery | Mapping[str, Any] | None = None,
     upgrades: Sequence[Upgrade | Mapping[str, Any]] | pd.DataFrame | Mapping[str, Any] | Literal['auto'] | None = None,
+    tariff: Literal['energy', 'capacity'] | None = None, contract: Contract | Mapping[str, Any] | None = None,
     confidence: ByPeriod = 0.0, risk_over: Literal['scenarios', 'years'] | None = None,
     weather_years: int | Sequence[int] | Literal['all'] | None = None, credit_probability: ByPeriod = 1.0,
     demand: ByScenario | None = None, probability: ByScenario | None = None, period_count: int | None = None,
@@ -172,8 +177,8 @@ def evaluate(
         The grid, which is left untouched. A mapping from year to network is a pathway, with a payback period each.
     capacity_mw : float
         The line's capacity in MW.
-    rates : ByPeriod | None
-        The use rate of each period in $/MWh.
+    rates : ByPeriod, optional
+        The use rate of each period in $/MWh. A capacity charge or a contract needs none.
     **keywords
         As in `integrate`.
 
@@ -197,6 +202,7 @@ def integrate(
     costs: str | Path | Mapping[str, Any] | None = None, line_loss: float | None = None,
     solar: Solar | Mapping[str, Any] | None = None, battery: Battery | Mapping[str, Any] | None = None,
     upgrades: Sequence[Upgrade | Mapping[str, Any]] | pd.DataFrame | Mapping[str, Any] | Literal['auto'] | None = None,
+    tariff: Literal['energy', 'capacity'] | None = None, contract: Contract | Mapping[str, Any] | None = None,
     confidence: ByPeriod = 0.0, risk_over: Literal['scenarios', 'years'] | None = None,
     weather_years: int | Sequence[int] | Literal['all'] | None = None, credit_probability: ByPeriod = 1.0,
     demand: ByScenario | None = None, probability: ByScenario | None = None, period_count: int | None = None,
@@ -290,6 +296,11 @@ def integrate(
         Ways to reinforce the grid, of which the best set is built and paid for with the line. A given plan builds
         them all. "auto" makes them from the bottlenecks at the network's `capital_cost`, and a mapping with
         `cost_per_mw` or `cost_per_mw_km` does so at that payment per period.
+    tariff : Literal['energy', 'capacity'], optional
+        How the plant pays for its line: by a use rate on "energy", or by a charge on the line's "capacity", which its
+        sales must cover beside its own cost. With `rates` that is a two-part tariff. By default energy.
+    contract : Contract | Mapping[str, Any], optional
+        A contract for difference for a plant of given size. It implies the capacity charge.
     confidence : ByPeriod, default 0.0
         From 0 to 1: the mean income of the worst 1 - confidence of the outcomes (the CVaR) must pay for the line.
     risk_over : Literal['scenarios', 'years'], optional
@@ -428,6 +439,7 @@ def make_problem(
     costs: str | Path | Mapping[str, Any] | None = None, line_loss: float | None = None,
     solar: Solar | Mapping[str, Any] | None = None, battery: Battery | Mapping[str, Any] | None = None,
     upgrades: Sequence[Upgrade | Mapping[str, Any]] | pd.DataFrame | Mapping[str, Any] | Literal['auto'] | None = None,
+    tariff: Literal['energy', 'capacity'] | None = None, contract: Contract | Mapping[str, Any] | None = None,
     confidence: ByPeriod = 0.0, risk_over: Literal['scenarios', 'years'] | None = None,
     weather_years: int | Sequence[int] | Literal['all'] | None = None, credit_probability: ByPeriod = 1.0,
     demand: ByScenario | None = None, probability: ByScenario | None = None, period_count: int | None = None,
@@ -483,6 +495,7 @@ def rank_candidates(
     line_loss: float | None = None, solar: Solar | Mapping[str, Any] | None = None,
     battery: Battery | Mapping[str, Any] | None = None,
     upgrades: Sequence[Upgrade | Mapping[str, Any]] | pd.DataFrame | Mapping[str, Any] | Literal['auto'] | None = None,
+    tariff: Literal['energy', 'capacity'] | None = None, contract: Contract | Mapping[str, Any] | None = None,
     confidence: ByPeriod = 0.0, risk_over: Literal['scenarios', 'years'] | None = None,
     weather_years: int | Sequence[int] | Literal['all'] | None = None, credit_probability: ByPeriod = 1.0,
     demand: ByScenario | None = None, probability: ByScenario | None = None, period_count: int | None = None,
@@ -518,6 +531,7 @@ def rank_candidates(
         its capacity.
     credits : Sequence[float], optional
         The tax credits in $/MWh of the supply curve. By default about six that span the market's prices; [] for none.
+        A contract has none.
     **keywords
         As in `integrate`.
 
@@ -605,6 +619,7 @@ def value_curves(
     costs: str | Path | Mapping[str, Any] | None = None, line_loss: float | None = None,
     solar: Solar | Mapping[str, Any] | None = None, battery: Battery | Mapping[str, Any] | None = None,
     upgrades: Sequence[Upgrade | Mapping[str, Any]] | pd.DataFrame | Mapping[str, Any] | Literal['auto'] | None = None,
+    tariff: Literal['energy', 'capacity'] | None = None, contract: Contract | Mapping[str, Any] | None = None,
     confidence: ByPeriod = 0.0, risk_over: Literal['scenarios', 'years'] | None = None,
     weather_years: int | Sequence[int] | Literal['all'] | None = None, credit_probability: ByPeriod = 1.0,
     demand: ByScenario | None = None, probability: ByScenario | None = None, period_count: int | None = None,

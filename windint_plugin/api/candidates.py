@@ -59,6 +59,7 @@ def rank_candidates(
         its capacity.
     credits
         The tax credits in $/MWh of the supply curve. By default about six that span the market's prices; [] for none.
+        A contract has none.
 
     Returns
     -------
@@ -126,7 +127,11 @@ def at_generators(network: Networks, template: Site, carriers: Any, farm_mw: flo
 def rank_all(grid: Grid, sites: Sequence[Site], terms: Terms, credits: Any, method: str, settings: Settings) -> Ranking:
     """Rank the sites, with a supply curve over the `credits`. By default, these span the market's prices."""
 
-    def checked(problems: Sequence[Problem]) -> list[float]:
+    def checked(problems: Sequence[Problem]) -> list[float] | None:
+        if any(problem.sites[0].has_contract for problem in problems):
+            if credits is not None and np.size(credits):
+                raise InputError("A contract takes the place of a tax credit, so it has no supply curve. Drop credits.")
+            return None
         chosen = (_usual_credits(problems) if problems else []) if credits is None else credits
         return sorted(set(numbers("credits", chosen, limits.NOT_NEGATIVE))) if np.size(chosen) else []
 
@@ -139,6 +144,6 @@ def _usual_credits(problems: Sequence[Problem]) -> list[float]:
     for problem in problems:
         (site,), period = problem.sites, problem.periods[0]
         if site.plant.is_sized and (mwh := period.hours * period.probability @ site.resources[0].generated_mw):
-            costs.append(site.plant.payment_if_largest(0) / float(mwh))
+            costs.append(float(site.plant.payments(0, None).sum() / mwh))
     top = max(1.2 * problems[0].periods[0].market.price_unit, float(np.median(costs[1:] or costs)))
     return [float(credit) for credit in MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]).tick_values(0, top)]

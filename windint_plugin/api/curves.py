@@ -26,7 +26,7 @@ class ValueCurves:
     """What each further MW of wind is worth at a bus, in each state of the market.
 
     A question may change any option but those of the network. One that changes the market, the bus
-    or the wind is answered too, after a trace of its own.
+    or the wind is answered too, after a trace of its own. So is the first one under another tariff.
     """
 
     def __init__(self, grid: Grid, options: dict[str, Any]) -> None:
@@ -72,7 +72,7 @@ class ValueCurves:
         self,
         *,
         capacity_mw: float,
-        rates: ByPeriod | None,
+        rates: ByPeriod | None = None,
         bus: str | None = None,
         wind: ByScenario | pd.DataFrame | None = None,
         **options: Any,
@@ -84,7 +84,7 @@ class ValueCurves:
         capacity_mw
             The line's capacity in MW.
         rates
-            The use rate of each period in $/MWh.
+            The use rate of each period in $/MWh. A capacity charge or a contract needs none.
         bus
             Another bus, which takes a trace of its own.
         wind
@@ -95,7 +95,7 @@ class ValueCurves:
         Result
             What the plan does.
         """
-        return self.integrate(**given_plan(capacity_mw, rates), bus=bus, wind=wind, **options)
+        return self.integrate(**given_plan(capacity_mw, rates, self._options | options), bus=bus, wind=wind, **options)
 
     @property
     def table(self) -> pd.DataFrame:

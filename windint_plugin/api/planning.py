@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import pandas as pd
@@ -53,7 +53,7 @@ def evaluate(
     bus: str,
     wind: ByScenario | pd.DataFrame,
     capacity_mw: float,
-    rates: ByPeriod | None,
+    rates: ByPeriod | None = None,
     **options: Any,
 ) -> Result:
     """Tell what a given line and rates would do: the wind, the income and the chance of falling short.
@@ -65,14 +65,14 @@ def evaluate(
     capacity_mw
         The line's capacity in MW.
     rates
-        The use rate of each period in $/MWh.
+        The use rate of each period in $/MWh. A capacity charge or a contract needs none.
 
     Returns
     -------
     Result
         Its status is "falls_short" if the plan does not pay back.
     """
-    return integrate(network, bus=bus, wind=wind, **given_plan(capacity_mw, rates), **options)
+    return integrate(network, bus=bus, wind=wind, **given_plan(capacity_mw, rates, options), **options)
 
 
 @takes("terms", "grid", "solving")
@@ -125,8 +125,9 @@ def make_problem(network: Networks, sites: Iterable[Site] | None = None, **optio
         return _problem(network, [one_site(given.site)] if sites is None else site_list(sites), given)
 
 
-def given_plan(capacity_mw: float, rates: Any) -> dict[str, Any]:
-    if capacity_mw is None or isinstance(rates, str) or (rates is None and capacity_mw != 0):
+def given_plan(capacity_mw: float, rates: Any, options: Mapping[str, Any]) -> dict[str, Any]:
+    needs_rates = capacity_mw != 0 and options.get("tariff") in (None, "energy") and options.get("contract") is None
+    if capacity_mw is None or isinstance(rates, str) or (rates is None and needs_rates):
         raise InputError("A plan to evaluate needs capacity_mw, and rates: a number, or one per period.")
     return {"capacity_mw": capacity_mw, "rates": rates}
 

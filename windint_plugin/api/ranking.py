@@ -64,14 +64,14 @@ def ranking_of(
     grid: Grid,
     sites: Sequence[Site],
     terms: Terms,
-    credits_for: Callable[[Sequence[Problem]], list[float]] | None,
+    credits_for: Callable[[Sequence[Problem]], list[float] | None] | None,
     method: str,
     settings: Settings,
 ) -> Ranking:
     """Plan each candidate alone, and rank them.
 
-    `credits_for` gives the tax credits of the supply curve. Without it, there is no such curve, and no lowest credit is
-    sought. A candidate's error is raised only if every candidate fails, since the cause is then common to all.
+    `credits_for` gives the tax credits of the supply curve. Without them, there is no such curve, and no lowest credit
+    is sought. A candidate's error is raised only if every candidate fails, since the cause is then common to all.
     """
     if terms.queue:
         raise InputError("A ranking plans each candidate alone. For a queue, use integrate_sites.")

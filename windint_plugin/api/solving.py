@@ -17,7 +17,7 @@ from windint_plugin.clearing.hourly.store import CurveStore
 from windint_plugin.inputs.call_keywords import Solving
 from windint_plugin.inputs.pypsa.optimize_options import EXTRA
 from windint_plugin.methods.choice import method_that_runs
-from windint_plugin.methods.planning import best_plan, credit_needed, with_backend
+from windint_plugin.methods.planning import best_plan, credit_needed, strikes_needed, with_backend
 from windint_plugin.methods.relief import with_reliefs
 from windint_plugin.methods.settings import Settings
 from windint_plugin.outputs.dispatch import dispatch_table
@@ -108,6 +108,11 @@ def run(problem: Problem, method: str, settings: Settings, *, checks_bottlenecks
             solution = replace(solution, lowest_credit=credit_needed(asked, method, settings, solution.tried_sets))
         if stop:  # The answer that nothing is built still stands.
             solution = solution.stopped_by(stop.reason, "The search for the smallest tax credit")
+    if any(site.has_contract for site in asked.sites) and not (solution.has_a_line or solution.stopped):
+        with settings.until_stopped() as stop:
+            solution = replace(solution, lowest_strikes=strikes_needed(asked, method, settings, solution.tried_sets))
+        if stop:
+            solution = solution.stopped_by(stop.reason, "The search for the lowest strike")
     if checks_bottlenecks:
         solution = with_reliefs(problem, solution, settings)
     if not problem.is_searched and (settings.solver.name, settings.solver.options) != (HIGHS.name, {}):

@@ -23,6 +23,7 @@ from windint_plugin.inputs.pypsa.optimize_options import storable
 from windint_plugin.inputs.scenarios import variation
 from windint_plugin.inputs.scenarios.schedule import Schedule
 from windint_plugin.inputs.stated import sample_of, stated_inputs
+from windint_plugin.inputs.tariffs import tariff_of, under_its_tariff
 from windint_plugin.inputs.technology import Priced, priced
 from windint_plugin.inputs.upgrades import menu_of
 from windint_plugin.inputs.wind_tables import unpack_tables
@@ -32,7 +33,6 @@ from windint_plugin.problem.coupling import MOST_OUTCOMES, outcome_of
 from windint_plugin.problem.errors import InputError, in_horizon, listed, some, suggestion
 from windint_plugin.problem.market import ELECTRICITY
 from windint_plugin.problem.problem import NetworkOrigin, Origin, Period, Problem, Project, Reading
-from windint_plugin.problem.tariff import tariff_of
 
 
 def assemble(grid: Grid, sites: Sequence[Site], terms: Terms) -> Problem:
@@ -228,4 +228,5 @@ def _project(prices: Priced, hours: list[float], plant: Plant, resources: tuple[
     if site.rates is not None:
         given = numbers("rates", site.rates, limits.NOT_NEGATIVE)
         rates = tuple(in_period(given, number) for number in range(len(hours)))
-    return Project(site.name, site.bus, resources, cost, tariff_of(vars(site)), plant, capacity, rates)
+    tariff = tariff_of(site, len(hours))
+    return under_its_tariff(Project(site.name, site.bus, resources, cost, tariff, plant, capacity, rates), site)

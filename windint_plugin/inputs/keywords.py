@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
     import pandas as pd
 
-    from windint_plugin.inputs.parts import Battery, Solar, Upgrade
+    from windint_plugin.inputs.parts import Battery, Contract, Solar, Upgrade
     from windint_plugin.inputs.value_types import ByPeriod, ByScenario, CostPoints
 
 # The options of the group `scenarios` whose wind has times.
@@ -103,6 +103,11 @@ class Site:
         Ways to reinforce the grid, of which the best set is built and paid for with the line. A given plan builds
         them all. "auto" makes them from the bottlenecks at the network's `capital_cost`, and a mapping with
         `cost_per_mw` or `cost_per_mw_km` does so at that payment per period.
+    tariff
+        How the plant pays for its line: by a use rate on "energy", or by a charge on the line's "capacity", which its
+        sales must cover beside its own cost. With `rates` that is a two-part tariff. By default energy.
+    contract
+        A contract for difference for a plant of given size. It implies the capacity charge.
     """
 
     bus: str
@@ -150,6 +155,8 @@ class Site:
     solar: Solar | Mapping[str, Any] | None = None
     battery: Battery | Mapping[str, Any] | None = None
     upgrades: Sequence[Upgrade | Mapping[str, Any]] | pd.DataFrame | Mapping[str, Any] | Literal["auto"] | None = None
+    tariff: Literal["energy", "capacity"] | None = None
+    contract: Contract | Mapping[str, Any] | None = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -102,6 +102,22 @@ class Security:
     whole_branches: bool = False
 
 
+@dataclass(frozen=True, eq=False)
+class Contract:
+    """A contract for difference on all that arrives over the line, settled at the nodal price.
+
+    Parameters
+    ----------
+    strike
+        The strike in $/MWh. In a list by period, None stands for a period that the contract does not cover.
+    two_sided
+        Whether the plant pays back what the price is above the strike. Otherwise it keeps that.
+    """
+
+    strike: float | Sequence[float | None] | Mapping[int, float | None]
+    two_sided: bool = True
+
+
 def as_part(kind: type[_Part], given: Any, what: str) -> _Part:
     """An instance of one of these classes, from itself or from a mapping. `what` names it in messages."""
     if isinstance(given, kind):

@@ -42,6 +42,9 @@ _LABELS = {
     "farm_years": ("Farm's term", "years"),
     "size_farm": ("The farm is sized", ""),
     "line_loss": ("Share that the line loses", ""),
+    "contract": ("Contract for difference", ""),
+    "strike": ("Strike", "$/MWh"),
+    "two_sided": ("Two-sided", ""),
     "profile": ("Output", "per MW"),
     "mw": ("Size", "MW"),
     "max_mw": ("Largest size", "MW"),
@@ -134,6 +137,8 @@ def _rows(name: str, value: Any, whole: str) -> Iterator[tuple[str, str]]:
 
 
 def _text(value: Any) -> str:
+    if value is None:
+        return "none"
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     if isinstance(value, Real):

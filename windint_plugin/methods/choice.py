@@ -28,6 +28,12 @@ def method_that_runs(name: str, problem: Problem) -> str:
 
 
 def run_method(name: str, problem: Problem, settings: Settings) -> Solution:
+    is_charged = any(site.is_charged for site in problem.sites)
+    if is_charged and (asker := hourly_only(name, settings.rates)):
+        raise InputError(
+            f"{asker} is a way to choose the paper's use rates. Under a capacity charge or a contract there is no rate "
+            "to choose, and payback depends on the prices. Use the default."
+        )
     if problem.is_sized and name != "parametric":
         raise InputError(f"The method {name} takes the farm as given. To size it, use parametric.")
     if problem.is_searched:
@@ -40,6 +46,10 @@ def run_method(name: str, problem: Problem, settings: Settings) -> Solution:
         from windint_plugin.methods.coupled.solve import solve_coupled
 
         return confirmed(solve_coupled, problem, settings)
+    if is_charged:
+        from windint_plugin.methods.charge.hourly import solve_with_charge
+
+        return solve_with_charge(problem, settings)
     if problem.is_sized:
         from windint_plugin.methods.farm.solve import solve_with_farm
 

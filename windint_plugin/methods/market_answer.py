@@ -81,7 +81,8 @@ def _congestion(steps: Sequence[Steps], rates: Sequence[float | None], sales: Se
         )
         is_marginal = is_refused & (sold.flow_mw > site_steps.mw_tolerance)
         refused.append(left * is_refused)
-        prices.append(np.where(is_marginal | np.isnan(sold.price), offer - _WINNING * site_steps.tolerance, sold.price))
+        settled = offer + _WINNING * site_steps.tolerance * np.where(site_steps.resource.loses_ties, 1, -1)
+        prices.append(np.where(is_marginal | np.isnan(sold.price), settled, sold.price))
     shadows = steps[lead].curves.shadows
     assert shadows is not None
     return Congestion(shadows.binding(steps[lead].state, prices[lead]), np.array(refused), np.array(prices))
@@ -100,10 +101,12 @@ def sale(steps: Steps, rate: float | None, capacity_mw: float, flow_mw: Array) -
     price = np.where(is_held & is_sold, rate - resource.credit, price)
     margin = steps.edge
     if not margin:
-        states, held = steps.state[is_held], flow_mw[is_held] + steps.mw_tolerance
+        wins = is_held & ~resource.loses_ties
+        states, held = steps.state[wins], flow_mw[wins] + steps.mw_tolerance
         after = curves.point_at(states, held)
-        unsold = (curves.price[after] + resource.credit[is_held])[curves.mw[after] >= held]
-        margin = min(_WIDEST_MARGIN * steps.tolerance, (rate - unsold.max(initial=-np.inf)) / 2)
+        unsold = (curves.price[after] + resource.credit[wins])[curves.mw[after] >= held]
+        cheapest = curves.price[at][is_sold & resource.loses_ties].min(initial=np.inf)
+        margin = min(_WIDEST_MARGIN * steps.tolerance, (rate - unsold.max(initial=-np.inf)) / 2, cheapest / 2)
     return Sale(
         flow_mw,
         np.maximum(steps.wanted_mw(rate), flow_mw),
@@ -111,4 +114,12 @@ def sale(steps: Steps, rate: float | None, capacity_mw: float, flow_mw: Array) -
         float(margin),
         steps.value_of_wind,
         highest_rate=highest,
+        lower_price=None if resource.rate_beside_charge is None else price_past(steps, rate, flow_mw),
     )
+
+
+def price_past(steps: Steps, rate: float, flow_mw: Array) -> Array:
+    """The price that the next MW after these flows would meet: at a step, the lower one. It is at least the offer."""
+    curves, past = steps.curves, flow_mw + steps.mw_tolerance
+    at = curves.point_at(steps.state, past)
+    return np.maximum(np.where(curves.mw[at] >= past, curves.price[at], -np.inf), rate - steps.resource.credit)

@@ -9,17 +9,17 @@ from functools import partial
 
 from windint_plugin.clearing.coupled.backend import choose_backend
 from windint_plugin.methods.choice import hourly_only, run_method
-from windint_plugin.methods.lowest_credit import lowest_credit
+from windint_plugin.methods.lowest_support import CREDIT, STRIKE, Support, lowest_support
 from windint_plugin.methods.quadratic_costs import with_true_costs
 from windint_plugin.methods.settings import Settings
 from windint_plugin.methods.upgrades.search import with_best_upgrades
-from windint_plugin.problem.credit import at_credit
 from windint_plugin.problem.problem import Problem
 from windint_plugin.problem.solution import Solution, TriedSet
+from windint_plugin.problem.upgrade import UpgradeSet
 
-# A credit that was found on offer blocks or on the route through weeks is only an estimate. It is raised by each of
-# these shares in turn, until a line also pays back with the true quadratic costs and in the whole LP.
-_CREDIT_MARGINS = (0.0, 0.002, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0, 100.0)
+# A credit or strike that was found on offer blocks or on the route through weeks is only an estimate. It is raised by
+# each of these shares in turn, until a line also pays back with the true quadratic costs and in the whole LP.
+_SUPPORT_MARGINS = (0.0, 0.002, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0, 100.0)
 
 
 def with_backend(problem: Problem, method: str, settings: Settings) -> tuple[Problem, Settings]:
@@ -41,15 +41,38 @@ def best_plan(problem: Problem, method: str, settings: Settings) -> tuple[Proble
 
 def credit_needed(problem: Problem, method: str, settings: Settings, sets: Sequence[TriedSet]) -> float | None:
     """The smallest tax credit at which the one site builds something, without upgrades or with one of the `sets`."""
-    lowest = lowest_credit(problem, settings, sets)
+    return _needed(CREDIT, problem, method, settings, [tried.upgrades for tried in sets if tried.value is not None])
+
+
+def strikes_needed(
+    problem: Problem, method: str, settings: Settings, sets: Sequence[TriedSet]
+) -> tuple[float | None, ...]:
+    """For each site under a contract, the lowest strike at which it builds something as the only site."""
+    strikes: list[float | None] = []
+    for index, site in enumerate(problem.sites):
+        alone, its_settings = problem, settings
+        if site.is_given or not site.has_contract:
+            strikes.append(None)
+            continue
+        if len(problem.sites) > 1:
+            alone, its_settings = with_backend(replace(problem, sites=(site,)), method, replace(settings, backend=None))
+        its_sets = dict.fromkeys((tried.upgrades[index],) for tried in sets if tried.value is not None)
+        strikes.append(_needed(STRIKE, alone, method, its_settings, list(its_sets)))
+    return tuple(strikes)
+
+
+def _needed(
+    support: Support, problem: Problem, method: str, settings: Settings, sets: Sequence[UpgradeSet]
+) -> float | None:
+    lowest = lowest_support(support, problem, settings, sets)
     is_estimate = problem.reading.offer_blocks is not None or (settings.backend and settings.backend.is_estimate)
     if lowest is None or not is_estimate:
         return lowest
     scale = max(lowest, problem.periods[0].market.price_unit / 10)
-    for margin in _CREDIT_MARGINS:
-        credit = round(lowest + margin * scale, 3 - math.floor(math.log10(scale))) if margin else lowest
-        solution = best_plan(at_credit(problem, credit), method, settings)[1]
+    for margin in _SUPPORT_MARGINS:
+        amount = round(lowest + margin * scale, 3 - math.floor(math.log10(scale))) if margin else lowest
+        solution = best_plan(support.at(problem, amount), method, settings)[1]
         solution.raise_if_stopped()
         if solution.has_a_line:
-            return credit
+            return amount
     return None

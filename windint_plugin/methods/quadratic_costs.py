@@ -163,12 +163,19 @@ def _true_sales(problem: Problem, true: Problem, found: Solution, settings: Sett
 
 
 def _offer(problem: Problem, found: Solution, site: int, y: int) -> Array:
-    sale, offer = found.clearings[y].sales[site], problem.sites[site].offer(y, found.plans[site])
-    return offer - _DISCOUNT_KEPT * (sale.tie_margin if sale.offer is None else offer - sale.offer)
+    sale, project, plan = found.clearings[y].sales[site], problem.sites[site], found.plans[site]
+    offer, on_blocks = (
+        project.offer(y, plan),
+        project.offer(y, plan, sale.tie_margin) if sale.offer is None else sale.offer,
+    )
+    return offer - np.where(project.resources[y].loses_ties, 1.0, _DISCOUNT_KEPT) * (offer - on_blocks)
 
 
 def _hourly_sales(problem: Problem, true: Problem, found: Solution, y: int, built: Array) -> SiteSales:
-    """Only scenarios with an offer near the price are cleared again. The others keep the blocks' prices."""
+    """Only scenarios with an offer near the price are cleared again. The others keep the blocks' prices.
+
+    Under a capacity charge the prices pay for the line, so all scenarios in which the site sells are cleared again.
+    """
     period, sales, market = problem.periods[y], found.clearings[y].sales, true.periods[y].market
     flow_mw, price = np.array([sale.flow_mw for sale in sales]), np.array([sale.price for sale in sales])
     upper = [problem.sites[site].resources[y].carried_mw(found.plans[site].capacity_mw) for site in built]
@@ -177,6 +184,7 @@ def _hourly_sales(problem: Problem, true: Problem, found: Solution, y: int, buil
     rise = 2 * offers.square.at(states) * np.nan_to_num(offers.max_mw.at(states) - offers.min_mw.at(states), posinf=0)
     near = _NEAR_STEPS * rise.max() / problem.reading.offer_blocks
     is_open = ~(np.abs(price[built] - offer) > near).all(axis=0)
+    is_open |= (flow_mw[[site for site in built if problem.sites[site].is_charged]] > 0).any(axis=0)
     buses, again = [problem.sites[site].bus for site in built], np.ix_(built, is_open)
     asked = (np.transpose(by_site)[is_open] for by_site in (upper, offer))
     flow_mw[again], price[again] = hourly_sales(market, buses, period.state[is_open], *asked)
@@ -186,15 +194,19 @@ def _hourly_sales(problem: Problem, true: Problem, found: Solution, y: int, buil
 def _judged(problem: Problem, found: Solution, sales: list[SiteSales]) -> tuple[Array, float]:
     """Compare a solution on offer blocks with its `sales` under the true quadratic costs.
 
-    Returns each site's income over its payment in its worst period, and the blocks' largest relative error in the wind.
+    Returns each site's income over its payment in its worst period, and the blocks' largest relative error in the wind
+    or, under a capacity charge, in the income.
     """
     cover, error = np.full(len(problem.sites), np.inf), 0.0
     for y, period in enumerate(problem.periods):
         for site, (plan, flow, price) in enumerate(zip(found.plans, *sales[y], strict=True)):
             if plan.rates is None:
                 continue
-            cover[site] = min(cover[site], problem.payback(site, y, plan, flow, price).cover)
-            on_blocks = found.clearings[y].sales[site].flow_mw
+            payback, sale = problem.payback(site, y, plan, flow, price), found.clearings[y].sales[site]
+            cover[site], on_blocks = min(cover[site], payback.cover), sale.flow_mw
+            if problem.sites[site].is_charged:
+                incomes = payback.cvar_income, problem.payback(site, y, plan, on_blocks, sale.payback_price).cvar_income
+                error = max(error, abs(incomes[0] - incomes[1]) / (max(incomes) or 1), 1e-12)
             if not np.allclose(flow, on_blocks, rtol=0, atol=1e-9 * plan.capacity_mw):
                 winds = period.probability @ flow, period.probability @ on_blocks
                 error = max(error, float(abs(winds[0] - winds[1]) / (max(winds) or 1)), 1e-12)
@@ -204,17 +216,22 @@ def _judged(problem: Problem, found: Solution, sales: list[SiteSales]) -> tuple[
 def _with_flows(found: Solution, true_sales: list[SiteSales], blocks: int) -> Solution:
     """The solution on blocks, with the sites' flows replaced by those under the true quadratic costs.
 
-    The other plants are taken to make up the difference, at the nodal price.
+    The other plants are taken to make up the difference, at the nodal price. A site under a capacity charge gets the
+    true prices too.
     """
     clearings = []
-    for clearing, (by_site, _) in zip(found.clearings, true_sales, strict=True):
+    for clearing, by_site in zip(found.clearings, true_sales, strict=True):
         totals, sales = clearing.totals.copy(), []
-        for sale, flow in zip(clearing.sales, by_site, strict=True):
+        for sale, flow, price in zip(clearing.sales, *by_site, strict=True):
             less = sale.flow_mw - flow
             totals[:, DISPATCH_TOTALS.index("system_cost")] += np.nan_to_num(sale.price) * less
             totals[:, DISPATCH_TOTALS.index("generation_mw")] += less
             wanted = np.where(sale.wanted_mw > sale.flow_mw, np.maximum(sale.wanted_mw, flow), flow)
             sales.append(replace(sale, flow_mw=flow, wanted_mw=wanted, highest_rate=None) if less.any() else sale)
+            if sale.lower_price is not None:
+                sales[-1] = replace(sales[-1], price=price, lower_price=price)
         clearings.append(replace(clearing, sales=tuple(sales), totals=totals))
-    note = f"The wind is that of the quadratic costs themselves. Prices and gains are those of {blocks} offer blocks."
+    is_charged = any(sale.lower_price is not None for sale in found.clearings[0].sales)
+    exact, rough = ("wind and its sales are those", "Gains") if is_charged else ("wind is that", "Prices and gains")
+    note = f"The {exact} of the quadratic costs themselves. {rough} are those of {blocks} offer blocks."
     return replace(found, clearings=tuple(clearings), notes=(*found.notes, note))

@@ -132,7 +132,7 @@ class _Check:
         parts = zip(self._problem.sites, self._solution.plans, self._solution.clearings[y].sales, strict=True)
         return np.array(
             [
-                site.offer(y, plan) - (sale.tie_margin or tie) if sale.offer is None else sale.offer
+                site.offer(y, plan, sale.tie_margin or tie) if sale.offer is None else sale.offer
                 for site, plan, sale in parts
             ]
         )

@@ -33,9 +33,10 @@ def plant_warnings(asked: Problem, sites: Sequence[dict[str, Any]], plant: Seque
     for project, site in zip(asked.sites, sites, strict=True):
         for asset in (asset for asset in plant if asset["site"] == site["name"] and site["rates"] is not None):
             name = ASSET_NAMES[asset["asset"]] + f" of '{site['name']}'" * (len(sites) > 1)
+            fees = "capacity charge" if project.is_charged else "use rate"
             if asset["margin"] is not None and asset["margin"] < -_LOSS * asset["payment"] - 1:
                 warnings.append(
-                    f"The {name} LOSES MONEY: after the use rate it earns {asset['margin'] + asset['payment']:z,.0f} "
+                    f"The {name} LOSES MONEY: after the {fees} it earns {asset['margin'] + asset['payment']:z,.0f} "
                     f"{currency} per period, and costs {asset['payment']:,.0f}. The line pays back only if it is built "
                     "all the same."
                 )

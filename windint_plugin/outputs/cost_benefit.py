@@ -1,6 +1,6 @@
 """The cost-benefit test: the system with the project against the system without it, as in ENTSO-E's guideline.
 
-Use rates, tax credits and CO2 permits only move money between parties, so they are neither costs nor benefits.
+Fees for the line, support and CO2 permits only move money between parties, so they are neither costs nor benefits.
 """
 
 from __future__ import annotations

@@ -32,7 +32,8 @@ def dispatch_table(problem: Problem, solution: Solution) -> pd.DataFrame:
                 "conventional_mw": totals["generation_mw"],
                 "shed_mw": totals["shed_mw"],
                 "price": sale.price,
-                "income_per_h": sale.flow_mw * site.tariff.income_per_mwh(plan.rate(y), sale.price, resource),
+                "income_per_h": sale.flow_mw
+                * site.tariff.income_per_mwh(y, plan.rate(y), sale.payback_price, resource),
                 "system_cost_per_h": totals["system_cost"],
                 "tax_credit": resource.credit,
                 "line_share": resource.line_share,

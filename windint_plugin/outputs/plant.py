@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from windint_plugin.outputs.tariff_figures import charge_of
 from windint_plugin.problem.connection import ASSETS, Operation, Resource
 from windint_plugin.problem.problem import Period, Plan, Project
 from windint_plugin.problem.profile import Array
@@ -76,21 +77,28 @@ def asset_accounts(
 
     What an asset sends over the line earns the nodal price and the credit. The battery buys what it charges from the
     wind farm and the solar plant, at the price behind the line: what one more MWh would earn there, after the use rate.
+    Under a capacity charge, the price is the one that payback counts, and the assets share the charge in proportion to
+    the margins that they have before it.
     """
-    by_period = []
+    by_period, charges = [], []
     for y, (period, resource, sale) in enumerate(zip(periods, built.resources, sales, strict=True)):
         operation, hours = operation_of(resource, sale), period.hours * period.probability
         origins, output = _origins(operation), np.array([operation.wind_mw, operation.solar_mw, operation.discharge_mw])
         delivered, bought = origins * sale.flow_mw, operation.charge_mw * operation.wind_worth
-        revenue = delivered * (np.nan_to_num(sale.price) + resource.credit) + origins * bought
+        worth = np.nan_to_num(sale.price) + resource.credit
+        if built.is_charged:
+            worth = built.tariff.income_per_mwh(y, plan.rate(y), sale.payback_price, resource)
+        revenue = delivered * worth + origins * bought
         revenue[2] -= bought
         curtailed = np.maximum([resource.wind_mw, resource.solar_mw, output[2]] - output, 0)
         fees = delivered * (plan.rates[y] if plan.rates else 0.0)
         by_period.append(np.array([output, curtailed, delivered, revenue, fees]) @ hours)
-    rows, plant = [], built.plant
-    for name, limit, asset, figures in zip(
-        ASSETS, asked.plant.assets, plant.assets, np.mean(by_period, 0).T, strict=True
-    ):
+        charges.append(charge_of(built, y, period, plan, sale))
+    rows, plant, means = [], built.plant, np.mean(by_period, 0)
+    payments = np.mean([plant.payments(y, None) for y in range(len(periods))], 0)
+    able = np.maximum(means[-2] - means[-1] - payments, 0)
+    means[-1] += fmean(charges) * (able / able.sum() if able.any() else np.arange(len(ASSETS)) == 0)
+    for name, limit, asset, figures in zip(ASSETS, asked.plant.assets, plant.assets, means.T, strict=True):
         if asset and limit:
             row = dict(zip(ASSET_COLUMNS[5:], figures.tolist(), strict=False))
             payment = asset.per_mw and asset.mw * fmean(asset.per_mw)

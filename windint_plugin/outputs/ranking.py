@@ -112,15 +112,17 @@ class Ranking:
 
 
 def row_of(site: Site, result: Result) -> dict[str, Any]:
-    periods = result.periods
+    periods, is_charged = result.periods, result.sites["tariff"].item() == "capacity"
+    prices = ["capacity_charge"] if is_charged else ["break_even_rate", "rate"]
+    prices += ["lowest_strike", "support_paid"] * (site.contract is not None)
     return {
         "site": site.name,
         "bus": site.bus,
         "integrated_wind_mw": result.integrated_wind_mw,
         "spilled_wind_mw": result.spilled_wind_mw,
         "capacity_mw": result.capacity_mw,
-        **{f"break_even_rate_y{y}": rate for y, rate in enumerate(periods["break_even_rate"], 1)},
-        **{f"rate_y{y}": rate for y, rate in enumerate(periods["rate"], 1)},
+        **{f"{key}_y{y}": value for key in prices for y, value in enumerate(periods[key], 1)},
+        **({"net_renewables_mw": result.net_renewables_mw} if is_charged else {}),
         **{f"{row.asset}_mw": row.mw for row in result.plant.itertuples() if row.is_sized},
         **({} if site.solar is None else {"delivered_mw": result.delivered_mw}),
         **({} if site.upgrades is None else {"upgrades": ", ".join(result.upgrades["branch"])}),
@@ -134,7 +136,8 @@ def row_of(site: Site, result: Result) -> dict[str, Any]:
 def ranked(table: pd.DataFrame) -> pd.DataFrame:
     """Sort the candidates by delivered power, the highest first, and add `rank` as the first column.
 
-    Candidates whose power rounds to the same kW share a rank, and among them the lowest break-even rate comes first.
+    Candidates whose power rounds to the same kW share a rank, and among them the lowest break-even rate, or
+    else the lowest strike that suffices, comes first.
     Candidates whose plan the user fixed, and which do not pay back, follow all that do.
     """
     power = table.get("delivered_mw", table["integrated_wind_mw"]).fillna(table["integrated_wind_mw"])
@@ -142,5 +145,5 @@ def ranked(table: pd.DataFrame) -> pd.DataFrame:
         power = power - (power.max() + 1) * (table["status"] == "falls_short")
     rank = power.round(3).rank(method="min", ascending=False, na_option="bottom")
     table = table.assign(rank=rank.astype(int))[["rank", *table.columns]]
-    rate = table.filter(like="break_even_rate_y").mean(axis=1).round(3)
+    rate = table.filter(regex="^(break_even_rate|lowest_strike)_y").mean(axis=1).round(3)
     return table.iloc[np.lexsort((rate, table["rank"]))].reset_index(drop=True)

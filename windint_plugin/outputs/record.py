@@ -21,16 +21,21 @@ from windint_plugin.outputs.cost_benefit import cost_benefit
 from windint_plugin.outputs.grid_figures import grid_figures
 from windint_plugin.outputs.plant import PLANT_KEYS, WIND_KEYS, asset_accounts, farm_figures, power_by_scenario
 from windint_plugin.outputs.system_figures import expected, system_figures
+from windint_plugin.outputs.tariff_figures import charge_of, contract_of, tariff_figures
 from windint_plugin.outputs.yearly import yearly_figures
 from windint_plugin.problem.errors import InputError, SolverError, listed
 from windint_plugin.problem.limits import Range
-from windint_plugin.problem.problem import Period, Problem
+from windint_plugin.problem.problem import Period, Problem, Project
 from windint_plugin.problem.risk import JUDGED_SHORTFALL
-from windint_plugin.problem.solution import SHARED_TIES, Clearing, Solution, objective_value
+from windint_plugin.problem.solution import SHARED_TIES, BestTry, Clearing, Solution, objective_value
 
 FORMAT_VERSION = 6
 
 Record = dict[str, Any]
+_SUMMED = (
+    *("line_payment", "upgrade_payment", "plant_payment", "payment", "delivered_mw"),
+    *("wind_revenue", "wind_margin", "tax_credit_paid", "support_paid"),
+)
 
 
 def make_record(problem: Problem, solution: Solution, method: str, seconds: float) -> Record:
@@ -52,9 +57,10 @@ def make_record(problem: Problem, solution: Solution, method: str, seconds: floa
     value, bound = objective_value(problem, solution), solution.bound
     gap = None if bound is None else max(bound - value, 0) / bound if bound > 0 else 0.0
     periods = [
-        _market(period, clearing, [site["periods"][y] for site in sites])
+        _market(period, clearing, [site["periods"][y] for site in sites], _plant_cost(problem, solution, y))
         for y, (period, clearing) in enumerate(zip(problem.periods, solution.clearings, strict=True))
     ]
+    renewables = [period["net_renewables_mw"] for period in periods]
     system = system_figures(problem, solution)
     notes = [*cap_notes(problem, solution, system["caps"]), *problem.notes, *solution.notes]
     notes += shedding_notes(problem, solution, system["shedding"])
@@ -68,7 +74,9 @@ def make_record(problem: Problem, solution: Solution, method: str, seconds: floa
         "capacity_mw": sum(site["capacity_mw"] for site in sites),
         "rates": _of_all(sites, "rates"),
         "break_even_rates": _of_all(sites, "break_even_rates"),
+        "capacity_charges": _of_all(sites, "capacity_charges"),
         **{key: sum(site[key] for site in sites) for key in (*WIND_KEYS, *PLANT_KEYS)},
+        "net_renewables_mw": None if None in renewables else fmean(renewables),
         "farm": farm_figures(plant[0], sites[0], solution.lowest_credit) if has_sized_farm else None,
         "plant": plant,
         "currency": problem.appraisal.currency,
@@ -137,14 +145,21 @@ def _site(problem: Problem, solution: Solution, index: int) -> Record:
     factor = None if solution.cost_factors is None else float(solution.cost_factors[index])
     tried = solution.best_tries[index] if solution.best_tries else None
     if tried is not None:
-        factor = tried.cover
+        factor = _cost_factor(site, tried, len(periods))
+    has_rate, has_charge = (plan.rates is not None and site.is_charged == charged for charged in (False, True))
+    if lowest_strike := solution.lowest_strikes and solution.lowest_strikes[index]:
+        for period, strike in zip(periods, (contract_of(site) or {})["strike"], strict=True):
+            period["lowest_strike"] = None if strike is None else lowest_strike
     is_linear = len(site.cost) == 1 and not any(site.cost[0].fixed)
     return {
         "name": site.name,
         "bus": site.bus,
         "capacity_mw": float(plan.capacity_mw),
         "rates": None if plan.rates is None else list(map(float, plan.rates)),
-        "break_even_rates": None if plan.rates is None else [period["break_even_rate"] for period in periods],
+        "break_even_rates": [period["break_even_rate"] for period in periods] if has_rate else None,
+        "tariff": "capacity" if site.is_charged else "energy",
+        "contract": contract_of(site),
+        "capacity_charges": [period["capacity_charge"] for period in periods] if has_charge else None,
         **{key: float(np.mean([period[key] for period in periods])) for key in (*WIND_KEYS, *PLANT_KEYS)},
         "line_loss": site.plant.line_loss,
         "utilisation": fmean(period["delivered_mw"] for period in periods) / plan.capacity_mw
@@ -161,12 +176,29 @@ def _site(problem: Problem, solution: Solution, index: int) -> Record:
     }
 
 
+def _cost_factor(site: Project, tried: BestTry, period_count: int) -> float:
+    """The multiple of the line's cost at which the best try would pay back. Its plant's payments stay as they are."""
+    factors = []
+    for y in range(period_count):
+        required, for_plant = site.required(y, tried.plan), float(site.required_for_plant(y, tried.plan).sum())
+        if required > for_plant:
+            factors.append(tried.cover - (1 - tried.cover) * for_plant / (required - for_plant))
+    return max(min(factors, default=0.0), 0.0)
+
+
+def _plant_cost(problem: Problem, solution: Solution, y: int) -> float:
+    """The payments for all plants that get a line. NaN unless the cost of each of their assets is known."""
+    plants = [site.plant for site, plan in zip(problem.sites, solution.plans, strict=True) if plan.rates]
+    is_known = all(asset.per_mw is not None for plant in plants for asset in plant.assets if asset and asset.mw)
+    return float(sum(plant.payments(y, None).sum() for plant in plants)) if is_known else np.nan
+
+
 def _sale(problem: Problem, solution: Solution, index: int, y: int) -> Record:
     """The figures of one site in period `y`. Money is per period."""
     site, plan, period = problem.sites[index], solution.plans[index], problem.periods[y]
     sale, rate = solution.clearings[y].sales[index], plan.rate(y)
     resource, probability, hours = site.resources[y], period.probability, period.hours
-    payback = problem.payback(index, y, plan, sale.flow_mw, sale.price)
+    payback = problem.payback(index, y, plan, sale.flow_mw, sale.payback_price)
     is_alone = sum(bool(other.rates) for other in solution.plans) == 1
     power = power_by_scenario(period, resource, plan, sale)
     wind = {key: float(probability @ mw) for key, mw in power.items()}
@@ -175,16 +207,19 @@ def _sale(problem: Problem, solution: Solution, index: int, y: int) -> Record:
     payment, income = float(payback.required), payback.expected_income
     safe_mwh = hours * period.risk.cvar(sale.flow_mw)
     revenue = hours * float(probability @ (sale.flow_mw * (np.nan_to_num(sale.price) + resource.credit)))
+    sales = income if site.is_charged else revenue
     is_short = period.risk.by_outcome(payback.income) < payment * (1 - JUDGED_SHORTFALL)
     break_even = payment / safe_mwh if safe_mwh > 0 else None if payment else 0.0
     lowest, highest = break_even, rate if sale.highest_rate is None else sale.highest_rate
     if lowest is not None and not is_alone:  # A lower rate might take another site's sales.
         lowest = max(lowest, rate)
     # A plan with a sized plant has no range of rates, since another rate would change the plant's sizes.
-    has_range = plan.rates and plan.sizes is None and lowest is not None and lowest <= highest * (1 + JUDGED_SHORTFALL)
+    has_rate, tariff = plan.rates is not None and not site.is_charged, tariff_figures(site, y, period, plan, sale)
+    fees = hours * rate * wind["delivered_mw"] + charge_of(site, y, period, plan, sale)
+    has_range = has_rate and plan.sizes is None and lowest is not None and lowest <= highest * (1 + JUDGED_SHORTFALL)
     return {
         "rate": None if plan.rates is None else rate,
-        "break_even_rate": None if plan.rates is None else break_even,
+        "break_even_rate": break_even if has_rate else None,
         "lowest_rate": min(lowest or 0.0, highest) if has_range else None,
         "highest_rate": float(highest) if has_range else None,
         **wind,
@@ -193,32 +228,32 @@ def _sale(problem: Problem, solution: Solution, index: int, y: int) -> Record:
         "payment": payment,
         "line_payment": line_payment,
         "upgrade_payment": for_upgrades,
+        **tariff,
         "pays_back": payback.holds(),
         "shortfall_probability": float(period.risk.outcome_probability @ is_short),
         **yearly_figures(period, power["integrated_wind_mw"], payback),
-        "profit": payback.profit,
+        "profit": 0.0 if site.is_charged else payback.profit,
         "wind_revenue": revenue,
-        "wind_margin": revenue - hours * rate * wind["delivered_mw"],
+        "wind_margin": sales - fees,
         "tax_credit_paid": hours * float(probability @ (sale.flow_mw * resource.credit)),
         "tie_margin": float(sale.tie_margin),
         "value_of_wind": sale.value_of_wind.tolist(),
     }
 
 
-def _market(period: Period, clearing: Clearing, sales: Sequence[Record]) -> Record:
+def _market(period: Period, clearing: Clearing, sales: Sequence[Record], plant_cost: float) -> Record:
     """The market's figures in one period: what the plan changes for the system, the wind, consumers and emissions."""
     before, after = expected(period, clearing.totals_without), expected(period, clearing.totals)
-    total = {
-        key: sum(sale[key] for sale in sales)
-        for key in ("line_payment", "upgrade_payment", "payment", "wind_revenue", "wind_margin", "tax_credit_paid")
-    }
+    total = {key: sum(sale[key] for sale in sales) for key in _SUMMED}
     hours = period.hours
     change = hours * (after["system_cost"] - before["system_cost"])
     consumed_mwh = hours * (
         float(period.probability @ period.market.electric_demand_mw[period.state]) - after["shed_mw"]
     )
     investment = total["line_payment"] + total["upgrade_payment"]
-    by_consumers, upgraded = investment - total["payment"], clearing.totals_upgraded
+    by_consumers, upgraded = investment - (total["payment"] - total["plant_payment"]), clearing.totals_upgraded
+    if abs(by_consumers) < 1e-12 * total["payment"]:  # It is only the rounding error of the plant's payment.
+        by_consumers = 0.0
     cost_upgraded = np.nan if upgraded is None else expected(period, upgraded)["system_cost"]
     emits = period.market.offers.co2_t_per_mwh.ever(lambda tonnes: tonnes != 0).any() or before["co2_t"] != 0
     gains = {
@@ -227,11 +262,16 @@ def _market(period: Period, clearing: Clearing, sales: Sequence[Record]) -> Reco
         "system_cost": hours * after["system_cost"],
         "system_cost_change": change,
         "net_benefit": 0.0 - change - investment,
+        "net_benefit_after_plant": 0.0 - change - investment - plant_cost,
+        "net_renewables_mw": total["delivered_mw"] + after["renewable_mw"] - before["renewable_mw"],
         "upgrade_saving_without_wind": float(hours * (before["system_cost"] - cost_upgraded)),
         "net_benefit_given_upgrades": float(hours * (cost_upgraded - after["system_cost"]) - total["line_payment"]),
         "wind_revenue": total["wind_revenue"],
         "wind_margin": total["wind_margin"],
+        "plant_margin": total["wind_margin"] - plant_cost,
         "tax_credit_paid": total["tax_credit_paid"],
+        "support_paid": total["support_paid"],
+        "public_cost": total["tax_credit_paid"] + total["support_paid"] + by_consumers,
         "consumers_payment": by_consumers,
         "consumers_pay_per_mwh": by_consumers / consumed_mwh if consumed_mwh > 0 else None,
         "shed_mw": after["shed_mw"],

@@ -85,12 +85,20 @@ class Result:
 
     @property
     def rates(self) -> list[Any] | None:
-        """The use rate of each period in $/MWh, or None if nothing is built."""
+        """The use rate of each period in $/MWh, or None if nothing is built. It is 0 under a plain capacity charge."""
         return self._value("rates")
 
     @property
+    def capacity_charges(self) -> list[Any] | None:
+        """The capacity charge of each period in $ per MW and year. None under a use rate, or if nothing is built.
+
+        In a two-part tariff it is what the rate is expected to leave of the payment, and negative for a refund.
+        """
+        return self._value("capacity_charges")
+
+    @property
     def break_even_rates(self) -> list[Any] | None:
-        """The rate of each period at which this dispatch just pays back."""
+        """The rate of each period at which this dispatch just pays back. None under a capacity charge."""
         return self._value("break_even_rates")
 
     @property
@@ -102,6 +110,11 @@ class Result:
     def delivered_mw(self) -> float:
         """All power that arrives at the grid, in MW on average. `integrated_wind_mw` is the wind's part of it."""
         return self._value("delivered_mw")
+
+    @property
+    def net_renewables_mw(self) -> float | None:
+        """What arrives, less what other renewables lose to it, in MW on average. None in results of older releases."""
+        return self._value("net_renewables_mw")
 
     @property
     def spilled_wind_mw(self) -> float:
@@ -131,7 +144,12 @@ class Result:
 
     @property
     def periods(self) -> pd.DataFrame:
-        """One row per site and period: rates, wind, income, payment and the chance of falling short."""
+        """One row per site and period: rates, wind, income, payment and the chance of falling short.
+
+        Under a capacity charge, the income is the plant's sales, and the `payment` includes the `plant_payment`. A
+        contract has its `support_paid`, which may be negative, and the `lowest_strike` at which the plan pays back or,
+        if nothing is built, at which something is.
+        """
         rows = [
             {"site": site["name"], "period": number, **period}
             for site in self._record["sites"]
@@ -140,7 +158,8 @@ class Result:
         table = self._with_horizons(pd.DataFrame(rows).drop(columns=["tie_margin", "value_of_wind", "years"]))
         yearly = ["p50_income", "p90_income", "worst_year_cover"]
         table = table.drop(columns=yearly) if self.years.empty else table.astype(dict.fromkeys(yearly, float))
-        return table.astype(dict.fromkeys(("rate", "break_even_rate", "lowest_rate", "highest_rate"), float))
+        optional = ("rate", "break_even_rate", "lowest_rate", "highest_rate", "capacity_charge", "lowest_strike")
+        return table.astype(dict.fromkeys(optional, float))
 
     @property
     def years(self) -> pd.DataFrame:
@@ -224,7 +243,11 @@ class Result:
 
     @property
     def gains(self) -> pd.DataFrame:
-        """One row per period: system cost, the wind's revenue and margin, consumers' share, CO2 avoided."""
+        """One row per period: system cost, the wind's revenue and margin, consumers' share, CO2 avoided.
+
+        `public_cost` adds up the tax credit, a contract's support and consumers' share of the line. `plant_margin` and
+        `net_benefit_after_plant` allow for the plant's cost under any tariff, and are NaN unless that is known.
+        """
         periods = self._record["periods"]
         table = pd.DataFrame(periods, dtype=float).assign(period=range(1, len(periods) + 1))
         return self._with_horizons(table).set_index("period")

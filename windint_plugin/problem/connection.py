@@ -92,11 +92,10 @@ class Plant:
         sizes = Sizes(*(asset.mw if asset and not asset.is_sized else 0.0 for asset in self.assets))
         return sizes if self.is_sized else None
 
-    def payment_if_largest(self, period: int) -> float:
-        """What the assets that are sized would cost at their limits."""
-        return sum(
-            asset.mw * asset.per_mw[period] for asset in self.assets if asset and asset.is_sized and asset.per_mw
-        )
+    def payments(self, period: int, sizes: Sizes | None) -> Array:
+        """Each asset's payment at these sizes, or else at the largest. It is 0 for an asset whose cost is not given."""
+        per_mw = [asset.per_mw[period] if asset and asset.per_mw else 0.0 for asset in self.assets]
+        return np.multiply(per_mw, sizes or self.largest)
 
     def shares(self, sizes: Sizes) -> Array:
         """Each size as a share of the largest."""
@@ -112,7 +111,8 @@ class Plant:
 class Resource:
     """A site in one period, by scenario: its wind W and sun at the plant, its tax credit t and its line's usable share.
 
-    `kept` is the share of the plant's power that the line does not lose.
+    `kept` is the share of the plant's power that the line does not lose. `rate_beside_charge` is set under a capacity
+    charge: it is the given use rate, which is 0 unless the tariff has two parts.
     """
 
     wind_mw: Array
@@ -121,6 +121,15 @@ class Resource:
     solar_mw: Array
     battery_mw: float = 0.0
     kept: float = 1.0
+    rate_beside_charge: float | None = None
+
+    @cached_property
+    def loses_ties(self) -> Array:
+        """By scenario, whether the plant loses a tie with another plant. Usually it wins.
+
+        Under a capacity charge, it loses where it offers at 0. Winning there would only push out other renewables.
+        """
+        return np.asarray(self.credit == (np.nan if self.rate_beside_charge is None else self.rate_beside_charge))
 
     @cached_property
     def generated_mw(self) -> Array:

@@ -17,7 +17,7 @@ from windint_plugin.problem.errors import InputError, counted, refuse
 from windint_plugin.problem.market import Market
 from windint_plugin.problem.profile import Array
 from windint_plugin.problem.risk import Risk
-from windint_plugin.problem.tariff import Payback, Tariff
+from windint_plugin.problem.tariff import CapacityCharge, Payback, Tariff
 from windint_plugin.problem.upgrade import Menu, Option, UpgradeSet
 
 OBJECTIVES = ("wind", "profit")
@@ -109,6 +109,7 @@ class CostRange:
 class Project:
     """A wind site and its line. A capacity or rates that are given are not optimised.
 
+    Under a capacity charge the rates are always given: they are 0, unless the tariff has two parts.
     The resources are those of the largest `plant`. The `cost` includes the `upgrades`, which are those of its `menu`
     that are built.
     """
@@ -147,6 +148,15 @@ class Project:
     def is_given(self) -> bool:
         return self.given_capacity_mw == 0 or None not in (self.given_capacity_mw, self.given_rates)
 
+    @property
+    def is_charged(self) -> bool:
+        """Whether it pays a capacity charge, with or without a contract."""
+        return isinstance(self.tariff, CapacityCharge)
+
+    @property
+    def has_contract(self) -> bool:
+        return isinstance(self.tariff, CapacityCharge) and bool(self.tariff.strikes)
+
     def payment(self, period: int, capacity_mw: float) -> float:
         """The whole payment for the line and its upgrades in a period, before it is shared."""
         if capacity_mw == 0:
@@ -154,13 +164,19 @@ class Project:
         near = min(self.cost, key=lambda part: max(part.low_mw - capacity_mw, capacity_mw - part.high_mw, 0))
         return near.fixed[period] + near.per_mw[period] * capacity_mw
 
-    def required(self, period: int, capacity_mw: float) -> float:
+    def required(self, period: int, plan: Plan) -> float:
         """What the site's income must cover in a period."""
-        return self.tariff.required(self.payment(period, capacity_mw))
+        for_line = self.tariff.required(self.payment(period, plan.capacity_mw))
+        return for_line + float(self.required_for_plant(period, plan).sum())
 
-    def offer(self, period: int, plan: Plan) -> Array:
-        """The price at which the plant offers under a plan, by scenario."""
-        return self.tariff.offer(plan.rate(period), self.resources[period])
+    def required_for_plant(self, period: int, plan: Plan) -> Array:
+        """The part of that which pays for each asset behind the line."""
+        return self.tariff.required_for_plant(self.plant.payments(period, plan.sizes) * (plan.capacity_mw > 0))
+
+    def offer(self, period: int, plan: Plan, tie_margin: float = 0.0) -> Array:
+        """The price at which the plant offers under a plan, by scenario. A `tie_margin` moves it to settle its ties."""
+        resource = self.resources[period]
+        return self.tariff.offer(plan.rate(period), resource) + np.where(resource.loses_ties, tie_margin, -tie_margin)
 
     def choices(self) -> list[CostRange]:
         """The cost ranges, each cut to the capacities that can be best."""
@@ -248,6 +264,11 @@ class Problem:
         faults = []
         if self.objective not in OBJECTIVES:
             faults.append(f"objective is {self.objective!r}; expected 'wind' or 'profit'.")
+        if self.objective == "profit" and any(site.is_charged for site in self.sites):
+            faults.append(
+                "A capacity charge recovers exactly the line's payment, so its owner has no profit to maximise. "
+                "Use the objective 'wind', or the tariff 'energy' without a contract."
+            )
         if self.queue not in (True, False):
             faults.append(f"queue is {self.queue!r}; expected True or False.")
         if len({site.name for site in self.sites}) != len(self.sites) or not self.sites:
@@ -310,11 +331,11 @@ class Problem:
         )
 
     def payback(self, site: int, period: int, plan: Plan, flow_mw: Array, price: Array) -> Payback:
-        """A site's income and required payment in a period, given its flow and its nodal price by scenario."""
+        """A site's income and required payment in a period, given its flow and its `Sale.payback_price`."""
         project, terms = self.sites[site], self.periods[period]
-        per_mwh = project.tariff.income_per_mwh(plan.rate(period), price, project.resources[period])
+        per_mwh = project.tariff.income_per_mwh(period, plan.rate(period), price, project.resources[period])
         income = terms.hours * per_mwh * flow_mw
-        required = project.required(period, plan.capacity_mw)
+        required = project.required(period, plan)
         return Payback(income, float(terms.probability @ income), terms.risk.cvar(income), required)
 
     def with_margins(self, margins: Sequence[float] | Array) -> Problem:
@@ -349,12 +370,15 @@ class Problem:
         """Whether each plan takes an LP of its own, so that the best one is searched and not proved."""
         is_sized_alone = len(self.sites) == 1 and self.objective == "wind"
         needs_lp = any(site.plant.needs_lp for site in self.sites) or (self.is_sized and not is_sized_alone)
+        needs_lp |= len(self.sites) > 1 and any(site.is_charged for site in self.sites)
         return self.coupling is not None or needs_lp or self.is_search_asked
 
     @property
     def is_free(self) -> bool:
-        """Whether every capacity and rate is left to be optimised."""
-        return all(site.given_rates is None and site.given_capacity_mw is None for site in self.sites)
+        """Whether every capacity is left to be optimised, and every rate that is not a part of a two-part tariff."""
+        return all(
+            site.given_capacity_mw is None and (site.given_rates is None or site.is_charged) for site in self.sites
+        )
 
     def in_hourly_market(self, asker: str) -> Problem:
         """The same problem in the hourly market. `asker` names the feature that needs it, for the error message."""

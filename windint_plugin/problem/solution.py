@@ -39,6 +39,8 @@ class Sale:
     Up to `highest_rate`, if it is known, the site sells the same.
     `operation` is set where what happens behind the line does not follow from the flow alone. `wear` is the small cost
     per MWh that keeps a battery there from cycling for nothing.
+
+    At a step of the value curve, `price` may be the higher of two. Under a capacity charge, `lower_price` is the other.
     """
 
     flow_mw: Array
@@ -50,6 +52,11 @@ class Sale:
     highest_rate: float | None = None
     operation: Operation | None = None
     wear: float = 0.0
+    lower_price: Array | None = None
+
+    @property
+    def payback_price(self) -> Array:
+        return self.price if self.lower_price is None else self.lower_price
 
 
 def highest_rate(rate: float, flow_mw: Array, worth: Array, probability: Array) -> float:
@@ -152,6 +159,7 @@ class Solution:
 
     When nothing is built, `cost_factors` has the largest multiple of each line's cost at which it would be, and
     `lowest_credit` the smallest tax credit at which a farm whose size is not given would be.
+    `lowest_strikes` then has, for each site under a contract, the lowest strike at which it would be.
 
     `route` names how the coupled market was cleared. Unless `is_confirmed`, the clearings are estimates or missing.
     `reliefs` has the bottlenecks that were checked.
@@ -168,6 +176,7 @@ class Solution:
     best_tries: tuple[BestTry | None, ...] = ()
     stopped: str | None = None
     lowest_credit: float | None = None
+    lowest_strikes: tuple[float | None, ...] = ()
     route: str | None = None
     is_confirmed: bool = True
     tried_sets: tuple[TriedSet, ...] = ()
@@ -204,7 +213,7 @@ def nothing_yet(problem: Problem) -> Solution:
 def paybacks(problem: Problem, solution: Solution) -> list[Payback]:
     """The payback of each line that is built, in each period."""
     return [
-        problem.payback(site, y, plan, sale.flow_mw, sale.price)
+        problem.payback(site, y, plan, sale.flow_mw, sale.payback_price)
         for y, clearing in enumerate(solution.clearings)
         for site, (plan, sale) in enumerate(zip(solution.plans, clearing.sales, strict=True))
         if plan.rates is not None

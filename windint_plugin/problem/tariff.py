@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any, NamedTuple, final
+from dataclasses import dataclass, replace
+from typing import NamedTuple, final
 
 import numpy as np
 
-from windint_plugin.problem import limits
 from windint_plugin.problem.connection import Resource
 from windint_plugin.problem.profile import Array
 from windint_plugin.problem.risk import JUDGED_SHORTFALL, covers
+
+# Under a capacity charge, payback counts the prices on a line and plant that are larger by this share. So where they
+# end on a step in the price, it counts the lower price. That needs a solve of its own unless there are value curves.
+LARGER_LINE = 1e-4
+# A solver gives a price of 0 only to within this many $/MWh.
+_NOISE = 1e-6
 
 
 class Payback(NamedTuple):
@@ -57,24 +61,55 @@ class Tariff(ABC):
         return rate - resource.credit
 
     @abstractmethod
-    def income_per_mwh(self, rate: float, price: Array, resource: Resource) -> Array | float:
+    def income_per_mwh(self, period: int, rate: float, price: Array, resource: Resource) -> Array | float:
         """The income per MWh that arrives, by scenario, from which the line is paid.
 
         `price` is the nodal price at the site's bus.
         """
 
     def required(self, line_payment: float) -> float:
-        """What the CVaR of the income must cover. It is proportional to the payment for line and upgrades."""
+        """What the CVaR of the income must cover of the payment for line and upgrades. It is proportional to that."""
         return self.wind_share * (1 + self.margin) * line_payment
+
+    @abstractmethod
+    def required_for_plant(self, plant_payment: Array) -> Array:
+        """What it must cover, on top of that, of the payments for the plant behind the line."""
 
 
 class UseRate(Tariff):
     """The paper's tariff. The line's owner earns a rate on each MWh, and the plant passes it on in its offer."""
 
-    def income_per_mwh(self, rate: float, price: Array, resource: Resource) -> float:
+    def income_per_mwh(self, period: int, rate: float, price: Array, resource: Resource) -> float:
         return rate
 
+    def required_for_plant(self, plant_payment: Array) -> Array:
+        return 0 * plant_payment
 
-def tariff_of(keywords: Mapping[str, Any]) -> Tariff:
-    """The tariff that a site's keywords describe."""
-    return UseRate(limits.SHARE.check("wind_share", keywords["wind_share"]))
+
+@dataclass(frozen=True)
+class CapacityCharge(Tariff):
+    """The plant pays per MW of line whatever a given rate leaves of the payment, so the line's owner bears no risk.
+
+    It is then the plant's sales that must cover both the line and the plant. Under a contract for difference, `strikes`
+    has each period's strike, or None for a period that the contract does not cover.
+    """
+
+    strikes: tuple[float | None, ...] = ()
+    two_sided: bool = True
+
+    def settled_price(self, period: int, price: Array) -> Array:
+        """What the plant gets per MWh once its contract is settled. Nothing is topped up at a negative price."""
+        price, strike = np.nan_to_num(price), self.strikes[period] if self.strikes else None
+        if strike is None:
+            return price
+        return np.where(price < -_NOISE, price, strike if self.two_sided else np.maximum(price, strike))
+
+    def income_per_mwh(self, period: int, rate: float, price: Array, resource: Resource) -> Array:
+        return self.settled_price(period, price) + resource.credit
+
+    def required_for_plant(self, plant_payment: Array) -> Array:
+        return (1 + self.margin) * plant_payment
+
+    def at_strike(self, strike: float) -> CapacityCharge:
+        """The same contract with this strike in all periods that it covers."""
+        return replace(self, strikes=tuple(None if old is None else strike for old in self.strikes))

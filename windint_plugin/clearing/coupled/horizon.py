@@ -108,7 +108,17 @@ class Horizon:
         self._spread = hour_spread(self._price_unit, max(at_risk)) if at_risk and can_shift else 0.0
         self.wear = max(_WEAR * self._price_unit, self._spread) * has_battery
         sizes = [(plant.largest.battery_mw, [a and a.is_sized for a in plant.assets]) for plant in self._plants]
-        of_sites = (self._wind, self._solar, self._share, credit, self._spread, sizes, self._has_operation)
+        losing = np.concatenate([resource.loses_ties for resources in self._resources for resource in resources])
+        of_sites = (
+            np.flatnonzero(losing),
+            self._wind,
+            self._solar,
+            self._share,
+            credit,
+            self._spread,
+            sizes,
+            self._has_operation,
+        )
         use = self._runs[0].source.use.name if backend.route == WEEKS else None
         self._exact_key = digest(*(run.source.key for run in self._runs), *of_sites, use)
 
@@ -214,7 +224,10 @@ class Horizon:
         return np.array(
             [
                 np.concatenate(
-                    [self.grid.by_scenario(*pair, plant) for pair in zip(site_offers, resources, strict=True)]
+                    [
+                        self.grid.by_scenario(*pair, plant, len(offer))
+                        for pair in zip(site_offers, resources, strict=True)
+                    ]
                 )
                 for site_offers, resources, plant in zip(offer, self._resources, self._plants, strict=True)
             ]

@@ -25,6 +25,16 @@ _PAST_ROUND, _SPREAD = 0.382, 0.2
 _APART, _FEW_HOURS, _MANY_HOURS = 1e-5, 20, 200
 # Typical prices in this range are taken to be in a currency like the dollar, which suits those tolerances.
 _LIKE_DOLLARS = (2, 512)
+# An offer that is not on the grid is lowered by this many steps to win a tie.
+_WINNING = 0.1
+# Ties between sites are broken by lowering their offers by multiples of _EDGE steps. The multiple is a site's rank to
+# the power _EDGE_POWER. Evenly spaced multiples would cancel where 1 MW of one site displaces 2 MW of another.
+_EDGE, _EDGE_POWER = 0.25, 1.2
+
+
+def edge_of(later_sites: ArrayLike) -> Array:
+    """By how many steps of the grid a site lowers its offer, to win its ties with so many later sites."""
+    return np.asarray(_EDGE * np.maximum(later_sites, 0) ** _EDGE_POWER)
 
 
 def hour_spread(price_unit: float, hours: int) -> float:
@@ -60,18 +70,23 @@ class OfferGrid:
         """For a rate that is given: the offer itself if it is on the grid, else one just low enough to win a tie."""
         step = float(self.step(offer))
         is_on_grid = abs(float(self.above(offer)) - offer) < 1e-5 * step
-        return float(self.above(offer)) if is_on_grid else offer - 0.1 * step - self._wear
+        return float(self.above(offer)) if is_on_grid else offer - _WINNING * step - self._wear
 
-    def by_scenario(self, offer: float, resource: Resource, plant: Plant) -> Array:
+    def by_scenario(self, offer: float, resource: Resource, plant: Plant, sites: int = 1) -> Array:
         """The offer price by scenario, given `offer` in the first: adjusted for the credit, and slightly perturbed.
 
         Storage and caps can shift wind between hours at no cost, so the hourly flows are not unique. Offering a little
         less in windier hours makes them unique. The windiest hours then sell first, which is the conservative choice
         for a CVaR over hours. A battery behind the line would lose energy just to reach those hours. Its wear prevents
         that where the spread is wide; elsewhere the spread is made smaller than what its losses cost.
+
+        Where the plant loses its ties, the offer is lifted by more than all that was taken off to win them, against the
+        market and against the other `sites`.
         """
         spread = _SPREAD * self.step(offer) * (max((1 - plant.round_trip) / 2, 0.02) if plant.battery else 1)
-        return offer - (resource.credit - resource.credit[0]) - (self._spread or spread) * _windiness(resource, plant)
+        offers = offer - (resource.credit - resource.credit[0]) - (self._spread or spread) * _windiness(resource, plant)
+        lift = self.step(offer) * (2 * _WINNING + edge_of(sites - 1)) + self._wear + (self._spread or spread)
+        return np.where(resource.loses_ties, offers + lift, offers)
 
 
 def _windiness(resource: Resource, plant: Plant) -> Array:

@@ -24,6 +24,7 @@ from windint_plugin.problem.logs import log
 from windint_plugin.problem.market import Market, digest
 from windint_plugin.problem.problem import Problem, Project
 from windint_plugin.problem.profile import Array
+from windint_plugin.problem.tariff import LARGER_LINE
 
 
 class Tracing(Protocol):
@@ -54,13 +55,18 @@ def price_floor(market: Market, credit: float) -> float:
 
 
 def curve_extent(problem: Problem, site: Project, market: Market) -> tuple[Array, float]:
-    """How far a site's curves in one market must reach: to its most wind in each state, and down to which price."""
+    """How far a site's curves in one market must reach: to its most wind in each state, and down to which price.
+
+    Under a capacity charge they reach slightly further, to show whether that wind ends on a step.
+    """
     limit, credit = np.zeros(len(market.states)), 0.0
     pairs = {id(resource): (period, resource) for period, resource in zip(problem.periods, site.resources, strict=True)}
     for period, resource in pairs.values():
         if period.market is market:
             np.maximum.at(limit, period.state, resource.available_mw)
             credit = max(credit, resource.credit.max())
+    if site.is_charged:
+        limit *= 1 + 2 * LARGER_LINE
     return limit, price_floor(market, credit)
 
 

@@ -16,6 +16,7 @@ from windint_plugin.inputs.pypsa.grid import Grid, Stage
 from windint_plugin.inputs.scenarios import variation
 from windint_plugin.inputs.scenarios.layout import Layout
 from windint_plugin.inputs.scenarios.weather_years import has_times, usable_years
+from windint_plugin.inputs.tariffs import strikes_of
 from windint_plugin.inputs.upgrades import upgrade_payments
 from windint_plugin.inputs.wind_tables import Unpacked
 from windint_plugin.problem import limits
@@ -120,7 +121,8 @@ class Schedule:
             whose = f" of '{site.name}'" if len(sites) > 1 else ""
             if not site_series["tax_credit"]:
                 raise InputError(f"tax_credit{whose} is an empty list.")
-            lists |= {name + whose: value for name, value in {**site_series, **payments, "rates": rates}.items()}
+            of_site = {**site_series, **payments, "rates": rates, "contract.strike": strikes_of(site)}
+            lists |= {name + whose: value for name, value in of_site.items()}
         known = {}
         if terms.period_count is not None:
             known["period_count"] = int(limits.PERIOD_COUNT.check("period_count", terms.period_count))

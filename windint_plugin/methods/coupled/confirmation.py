@@ -31,6 +31,9 @@ _MARGIN_PER_REFUSED, _MOST_FOR_REFUSED = 0.05, 1.5e-3
 # A plan that pays back in the whole LP is final if the weeks estimated its wind to within the share _WIND_ERROR, and
 # the mean price of that wind to within _PRICE_ERROR.
 _WIND_ERROR, _PRICE_ERROR = 3e-3, 0.015
+# Under a capacity charge it is the prices that pay for the line, so they must be as accurate as this, and the first
+# margin is at least _MARGIN_ON_PRICES.
+_CHARGED_PRICE_ERROR, _MARGIN_ON_PRICES = 2e-3, 5e-4
 # Once a plan has paid back in the whole LP, that LP clears another only if it promises to be better by this share.
 _WORTH_CONFIRMING = 3e-3
 # The peak memory of an interior-point solve, measured with HiPO on a European year.
@@ -84,6 +87,7 @@ def _shares(problem: Problem, found: Solution) -> Array | None:
 
 
 def _with_margin(search: Method, problem: Problem, margin: float, settings: Settings) -> Solution:
+    margin = max(margin, _MARGIN_ON_PRICES * any(site.is_charged for site in problem.sites))
     found = search(problem.with_margins([0.0 if site.is_given else margin for site in problem.sites]), settings)
     tries = (
         best_try and replace(best_try, cover=min(best_try.cover * (1 + margin), 1.0)) for best_try in found.best_tries
@@ -130,7 +134,8 @@ def _confirm(problem: Problem, found: Solution, settings: Settings) -> tuple[Sol
     log.info("The weeks' wind was off by %.3f%%, and its price by %.3f%%", 100 * wind_error, 100 * price_error)
     proved = exact.proved and not problem.is_sized
     solution = replace(exact, plans=found.plans, proved=proved, notes=notes, best_tries=found.best_tries)
-    return solution, trial, wind_error <= _WIND_ERROR and price_error <= _PRICE_ERROR
+    allowed = _CHARGED_PRICE_ERROR if any(site.is_charged for site in problem.sites) else _PRICE_ERROR
+    return solution, trial, wind_error <= _WIND_ERROR and price_error <= allowed
 
 
 def _solve_whole(weeks: CoupledMarket, joint: JointPlan, settings: Settings) -> None:

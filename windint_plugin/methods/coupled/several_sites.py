@@ -7,6 +7,8 @@ from contextlib import suppress
 
 import numpy as np
 
+from windint_plugin.clearing.coupled.offers import edge_of
+from windint_plugin.methods.coupled.charge_search import ChargeSearch
 from windint_plugin.methods.coupled.searching import Search
 from windint_plugin.methods.coupled.trials import SPARE, CoupledMarket, JointPlan, Trial
 from windint_plugin.methods.hourly import solve_parametric
@@ -14,21 +16,19 @@ from windint_plugin.methods.parametric.flows import Flows
 from windint_plugin.methods.settings import Settings
 from windint_plugin.problem.errors import WindintError
 
-# Ties between sites are broken by lowering their offers by multiples of _EDGE times the offer grid's step. The multiple
-# is a site's rank to the power _EDGE_POWER. Evenly spaced multiples would cancel where 1 MW of one site displaces 2 MW
-# of another.
-_EDGE, _EDGE_POWER = 0.25, 1.2
 # Plans are cut back for _ROUNDS rounds before sites are dropped. Then _HALVINGS bisection steps regrow the lines.
 _ROUNDS, _HALVINGS = 10, 5
 # A cut leaves this share of the income to spare, since the other sites' cuts move it too.
 _ROOM = 1e-3
+# Sites under a capacity charge answer each other's lines for at most this many rounds, or until none moves by _ROOM.
+_ANSWERS = 6
 
 
 def with_ties_ordered(market: CoupledMarket, joint: JointPlan) -> JointPlan:
     """Lower the offers of earlier sites very slightly, so that each wins its ties with the later ones."""
     later = (joint.capacity_mw > 0)[::-1].cumsum()[::-1] - 1
     steps = np.transpose([market.horizon_of(y)[0].grid.step(offers) for y, offers in enumerate(joint.offers.T)])
-    return joint._replace(offers=joint.offers - _EDGE * np.maximum(later, 0)[:, None] ** _EDGE_POWER * steps)
+    return joint._replace(offers=joint.offers - edge_of(later)[:, None] * steps)
 
 
 def plan_several(market: CoupledMarket, searches: dict[int, Search], given: JointPlan, settings: Settings) -> None:
@@ -39,7 +39,10 @@ def plan_several(market: CoupledMarket, searches: dict[int, Search], given: Join
     for site, search in searches.items():
         search.run()
         alone = alone.with_site(site, search.best.plan)
-        if market.problem.queue:
+        if market.problem.queue and isinstance(search, ChargeSearch):
+            standing = search.beside(standing, several.attempt, spares_others=True)
+            market.best = market.attempt(with_ties_ordered(market, standing), may_win=False)
+        elif market.problem.queue:
             starts = [search.best.plan, *hourly, *several.behind(standing, site)]
             found = [several.cut_back(standing.with_site(site, start), [site]) for start in starts]
             standing = max(found, key=lambda pair: round(pair[1].value, 9))[0]
@@ -48,7 +51,7 @@ def plan_several(market: CoupledMarket, searches: dict[int, Search], given: Join
             several.cut_back(given.with_site(site, search.best.plan), [site])
     if not market.problem.queue:
         for start in (alone, *hourly):
-            several.cut_back(start, list(searches))
+            several.answer_in_turn(several.cut_back(start, list(searches))[0])
 
 
 def _hourly_plans(market: CoupledMarket, settings: Settings) -> list[JointPlan]:
@@ -82,7 +85,7 @@ class _Several:
         """Cut back the `movable` sites' plans until all sites pay back. The other sites must pay back without them."""
         failed = None
         for left in range(_ROUNDS + len(movable), -1, -1):
-            trial = self._attempt(joint)
+            trial = self.attempt(joint)
             if not trial.is_short.any() or not joint.capacity_mw[movable].any():
                 break
             failed, built = joint, [site for site in movable if joint.capacity_mw[site]]
@@ -97,7 +100,21 @@ class _Several:
                     joint = self._mended(joint, trial, site, may_leave=site == worst)
         return self._regrown(joint, trial, failed, movable) if failed else (joint, trial)
 
-    def _attempt(self, joint: JointPlan) -> Trial:
+    def answer_in_turn(self, joint: JointPlan) -> None:
+        """Let each site under a capacity charge in turn take the largest line that it can afford beside the others."""
+        charged = [search for search in self._searches.values() if isinstance(search, ChargeSearch)]
+        for _ in range(_ANSWERS if charged else 0):
+            before = joint.capacity_mw
+            for search in charged:
+                joint = search.beside(joint, self.attempt)
+            if np.allclose(joint.capacity_mw, before, rtol=_ROOM):
+                break
+        if charged:  # The last to move may have left another one short.
+            joint = self.cut_back(joint, list(self._searches))[0]
+        for search in charged:
+            joint = search.beside(joint, self.attempt, spares_others=True)
+
+    def attempt(self, joint: JointPlan) -> Trial:
         return self._market.attempt(with_ties_ordered(self._market, joint), may_win=not self._market.problem.queue)
 
     def _resized(self, joint: JointPlan, site: int, size: float) -> JointPlan:
@@ -109,8 +126,11 @@ class _Several:
         """Change the plan of a site that falls short.
 
         It gets the largest line that would pay back on its present flows. If there is none, it gets higher rates, and
-        failing that, no line if it `may_leave`.
+        failing that, no line if it `may_leave`. Under a capacity charge its prices rise as its line shrinks, so that
+        line is searched, and only for the site that falls short most.
         """
+        if isinstance(search := self._searches[site], ChargeSearch):
+            return search.beside(joint, self.attempt) if may_leave else joint
         market, project, size = self._market, self._market.problem.sites[site], joint.capacity_mw[site]
         for span in reversed([span for span in self._searches[site].lines.spans if span.low < size]):
             sizes = []
@@ -141,7 +161,7 @@ class _Several:
                     middle = self._resized(middle, site, (joint.capacity_mw[site] + too_large[site]) / 2)
             if np.allclose(middle.capacity_mw, joint.capacity_mw, rtol=_ROOM):
                 break
-            if (grown := self._attempt(middle)).beats(trial):
+            if (grown := self.attempt(middle)).beats(trial):
                 joint, trial = middle, grown
             else:
                 too_large = middle.capacity_mw

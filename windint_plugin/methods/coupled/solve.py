@@ -10,12 +10,14 @@ import numpy as np
 from windint_plugin.clearing.coupled.backend import WEEKS
 from windint_plugin.clearing.coupled.horizon import ROOM
 from windint_plugin.inputs.pypsa.optimize_options import EXTRA
+from windint_plugin.methods.coupled.charge_search import ChargeSearch
 from windint_plugin.methods.coupled.plant_search import PlantSearch
-from windint_plugin.methods.coupled.proofs import is_proved
+from windint_plugin.methods.coupled.proofs import bound_under_charges, is_proved
 from windint_plugin.methods.coupled.rate_range import with_highest_rates
 from windint_plugin.methods.coupled.search import SiteSearch
 from windint_plugin.methods.coupled.searching import Effort, Search
 from windint_plugin.methods.coupled.several_sites import plan_several, with_ties_ordered
+from windint_plugin.methods.coupled.sizing import EXACT
 from windint_plugin.methods.coupled.trials import CoupledMarket, JointPlan, Trial
 from windint_plugin.methods.settings import Settings
 from windint_plugin.problem.connection import Operation
@@ -38,7 +40,10 @@ def solve_coupled(problem: Problem, settings: Settings, *, finds_range: bool = T
     if given.capacity_mw.any():
         market.best = market.attempt(with_ties_ordered(market, given))
     first, free = market.best, [index for index, site in enumerate(problem.sites) if not site.is_given]
-    kinds = [PlantSearch if site.plant.is_sized else SiteSearch for site in problem.sites]
+    kinds = [
+        ChargeSearch if site.is_charged else PlantSearch if site.plant.is_sized else SiteSearch
+        for site in problem.sites
+    ]
     searches: dict[int, Search] = {index: kinds[index](market, index, may_win=len(kinds) == 1) for index in free}
     notes: list[str] = []
     stop = Stop()
@@ -68,6 +73,9 @@ def solve_coupled(problem: Problem, settings: Settings, *, finds_range: bool = T
     solution = replace(solution_of(market, best, may_solve=not stop), notes=tuple(notes), best_tries=tries)
     if stop:
         return solution.stopped_by(stop.reason)
+    if not solution.proved:
+        with settings.until_stopped():
+            solution = replace(solution, bound=bound_under_charges(problem, settings))
     # In a large market, finding the highest rates takes too many solves. They are then read off the plan's prices.
     is_quick = (
         finds_range
@@ -80,8 +88,9 @@ def solve_coupled(problem: Problem, settings: Settings, *, finds_range: bool = T
 
 
 def builds_a_plant(problem: Problem, settings: Settings) -> bool:
-    """Whether any plan pays back, for one site with a plant to size."""
-    search = PlantSearch(CoupledMarket(problem, settings), 0)
+    """Whether any plan pays back, for one site with a plant to size or under a capacity charge."""
+    market = CoupledMarket(problem, settings)
+    search = ChargeSearch(market, 0) if problem.sites[0].is_charged else PlantSearch(market, 0)
     search.explore(lambda: search.best.value > 0)
     return search.best.value > 0
 
@@ -145,7 +154,7 @@ def _search(market: CoupledMarket, searches: dict[int, Search], given: JointPlan
         market.best = market.attempt(best, may_win=False)
         for site, joint in zip(searches, nearest, strict=True):
             if joint.capacity_mw.any() and not best.capacity_mw[site]:
-                tolerance = Effort.of(problem).size_tolerance
+                tolerance = EXACT if problem.sites[site].is_charged else Effort.of(problem).size_tolerance
                 searches[site].nearest = market.attempt(joint, may_win=False, size_tolerance=tolerance)
         return
     if len(problem.sites) == 1:
@@ -185,21 +194,21 @@ def _clearing(market: CoupledMarket, trial: Trial, y: int, congestion: Congestio
                 )
             )
             continue
-        # Where the wind is marginal, report its rate less its credit as the price, without the tie-breaking offsets.
         nominal = site.offer(y, trial.plans[index])
-        margin = 1e-3 * (nominal - offers[index])
-        is_marginal = (np.abs(price - offers[index]) <= np.abs(margin)) | ((flow > 0) & (price < nominal))
-        is_wanted = (price > nominal) & (congestion.refused_mw[index] == 0)
+        is_wanted = (price > np.maximum(nominal, offers[index])) & (congestion.refused_mw[index] == 0)
         wanted = np.where(is_wanted, np.maximum(resource.generated_mw, flow), flow)
         tie_margin = max(joint.rates[index, y] - market.credit[index, y] - joint.offers[index, y], 0.0)
         value = _by_worth(worth, period.probability * flow)
         highest = highest_rate(joint.rates[index, y], flow, price + resource.credit, period.probability)
-        price = np.where(is_marginal, nominal, price)
+        price = market.nominal_price(point, index, y, trial.plans[index])
         reports_operation = site.plant.battery or (has_extra and site.plant.solar)
         operation = Operation(*point.operation[index, :, part]) if reports_operation else None
         if site.plant.battery:  # What a battery stores changes with the rate, even at the same prices.
             highest = joint.rates[index, y]
-        sales.append(Sale(flow, wanted, price, tie_margin, value, offers[index], highest, operation, horizon.wear))
+        sale = Sale(flow, wanted, price, tie_margin, value, offers[index], highest, operation, horizon.wear)
+        if site.is_charged:
+            sale = replace(sale, highest_rate=None, lower_price=trial.payback_prices[y][index])
+        sales.append(sale)
     return Clearing(
         tuple(sales),
         point.totals[part],

@@ -18,6 +18,7 @@ from windint_plugin.problem.logs import log
 from windint_plugin.problem.problem import NOTHING, Plan, Problem
 from windint_plugin.problem.profile import Array
 from windint_plugin.problem.risk import JUDGED_SHORTFALL
+from windint_plugin.problem.tariff import LARGER_LINE
 
 # A searched plan earns this share above its revenue requirement, so that it pays back on another solver's flows too.
 SPARE = 1e-6
@@ -51,7 +52,8 @@ class Trial:
     """A plan that was cleared. `points` has each horizon's clearing. The arrays are sites by periods.
 
     `safe_mw` is the CVaR of the flow. `requirement` is the revenue requirement per hour, and `cover` is the CVaR of the
-    income divided by the revenue requirement. `value` is the objective.
+    income divided by the revenue requirement. `value` is the objective. `payback_prices` has each period's prices as
+    sites by scenarios.
     """
 
     plan: JointPlan
@@ -63,15 +65,21 @@ class Trial:
     value: float
     is_given: Array
     sizes: tuple[Sizes | None, ...]
+    payback_prices: tuple[Array, ...]
 
     @property
     def plans(self) -> tuple[Plan, ...]:
         return tuple(replace(plan, sizes=sizes) for plan, sizes in zip(self.plan.plans, self.sizes, strict=True))
 
     @property
+    def surplus(self) -> Array:
+        """By site: how far its cover in its worst period is above the least that counts as paying back."""
+        return np.asarray(self.cover.min(axis=1) - np.where(self.is_given, 1 - JUDGED_SHORTFALL, 1 + SPARE / 2))
+
+    @property
     def is_short(self) -> Array:
         """By site: whether it fails to pay back in some period."""
-        return np.asarray(self.cover.min(axis=1) < np.where(self.is_given, 1 - JUDGED_SHORTFALL, 1 + SPARE / 2))
+        return self.surplus < 0
 
     def beats(self, other: Trial) -> bool:
         """It pays back, and is better: by objective, then by the smaller lines, then by the lower rates."""
@@ -88,10 +96,14 @@ class Trial:
 
 
 class CoupledMarket:
-    """Clears plans, and keeps the `best` of them, so that a search which is stopped loses nothing."""
+    """Clears plans, and keeps the `best` of them, so that a search which is stopped loses nothing.
+
+    If it is given `horizons`, those have only to confirm a plan, and no larger line is cleared in them.
+    """
 
     def __init__(self, problem: Problem, settings: Settings, horizons: list[Horizon] | None = None) -> None:
         self.problem, self.settings = problem, settings
+        self._looks_past_steps = np.array([site.is_charged and horizons is None for site in problem.sites])
         if horizons is None:
             assert settings.backend is not None
             settings.on_progress(_FIRST, 0, None)
@@ -188,35 +200,61 @@ class CoupledMarket:
         if self.is_late():
             raise StoppedError
 
+    def nominal_price(self, point: ClearedPlan, site: int, y: int, plan: Plan) -> Array:
+        """A site's prices in a period. Where it is marginal, that is its offer without the tie-breaking offsets."""
+        horizon, part = self.horizon_of(y)
+        price, flow = point.price[site, part], point.flow_mw[site, part]
+        offer, nominal = horizon.offers(point.offer)[site, part], self.problem.sites[site].offer(y, plan)
+        is_marginal = (np.abs(price - offer) <= 1e-3 * np.abs(nominal - offer)) | ((flow > 0) & (price < nominal))
+        return np.where(is_marginal, nominal, price)
+
     def _clear(self, joint: JointPlan, size_tolerance: float = EXACT) -> Trial:
-        problem, sizes = self.problem, list[Sizes | None]([None] * len(self.problem.sites))
         if self._entry is None:
             points = [h.clear(joint.capacity_mw, joint.offers[:, h.periods], self.is_late) for h in self.horizons]
         else:
-            answer = self._entry.answer(
-                joint.capacity_mw, joint.offers, size_tolerance, self._stop_if_late, self.is_late
-            )
-            points, plants = answer[1], zip((site.plant for site in problem.sites), answer[0], strict=True)
-            sizes = [Sizes(*(shares * plant.largest).tolist()) if plant.is_sized else None for plant, shares in plants]
+            points = self._with_entry(joint, size_tolerance)
+        trial = self._judged(joint, points, points)
+        is_open = self._looks_past_steps & (joint.capacity_mw > 0)
+        if size_tolerance != EXACT or not (is_open & (trial.is_given | ~trial.is_short)).any():
+            return trial
+        # Under a capacity charge, payback counts the prices of a slightly larger line. A line that is searched must
+        # also pay back if it is built that much larger.
+        growth = 1 + LARGER_LINE * is_open
+        larger = joint._replace(capacity_mw=joint.capacity_mw * growth)
+        if self._entry is None:
+            past = [
+                horizon.clear_aside(larger.capacity_mw, point.offer, self.is_late, point.shares * growth[:, None])
+                for horizon, point in zip(self.horizons, points, strict=True)
+            ]
+        else:
+            past = self._with_entry(larger, EXACT)
+        trial, if_larger = self._judged(joint, points, past), self._judged(larger, past, past).cover
+        is_searched = (is_open & ~trial.is_given)[:, None]
+        return replace(trial, cover=np.where(is_searched, np.minimum(trial.cover, if_larger), trial.cover))
+
+    def _with_entry(self, joint: JointPlan, size_tolerance: float) -> list[ClearedPlan]:
+        assert self._entry is not None
+        return self._entry.answer(joint.capacity_mw, joint.offers, size_tolerance, self._stop_if_late, self.is_late)[1]
+
+    def _judged(self, joint: JointPlan, points: Sequence[ClearedPlan], priced: Sequence[ClearedPlan]) -> Trial:
+        """The trial with the flows and sizes of the `points`, whose payback counts the prices of `priced`."""
+        problem, prices = self.problem, []
+        plants = zip((site.plant for site in problem.sites), points[0].shares, strict=True)
+        sizes = [Sizes(*(shares * plant.largest).tolist()) if plant.is_sized else None for plant, shares in plants]
         wind, safe, requirement, profit, cover = (np.zeros(joint.rates.shape) for _ in range(5))
         for y, period in enumerate(problem.periods):
             number, part = self._place[y]
-            for index, plan in enumerate(joint.plans):
-                flow, price = points[number].flow_mw[index, part], points[number].price[index, part]
-                payback = problem.payback(index, y, plan, flow, price)
+            prices.append(priced[number].price[:, part].copy())
+            for index, (site, plan) in enumerate(zip(problem.sites, joint.plans, strict=True)):
+                flow = points[number].flow_mw[index, part]
+                if site.is_charged and plan.capacity_mw:
+                    prices[y][index] = self.nominal_price(priced[number], index, y, plan)
+                if points[number].shares[index].max() > 1:  # The plant was enlarged only to find the prices.
+                    flow = np.minimum(flow, site.resources[y].available_mw)
+                payback = problem.payback(index, y, replace(plan, sizes=sizes[index]), flow, prices[y][index])
                 wind[index, y], safe[index, y] = period.probability @ flow, period.risk.cvar(flow)
                 requirement[index, y] = payback.required / period.hours
                 profit[index, y], cover[index, y] = payback.profit, payback.cover
-        value = wind if problem.objective == "wind" else profit
+        value = float((wind if problem.objective == "wind" else profit).mean(axis=1).sum())
         is_given = np.array([site.is_given for site in problem.sites])
-        return Trial(
-            joint,
-            tuple(points),
-            wind,
-            safe,
-            requirement,
-            cover,
-            float(value.mean(axis=1).sum()),
-            is_given,
-            tuple(sizes),
-        )
+        return Trial(joint, tuple(points), wind, safe, requirement, cover, value, is_given, tuple(sizes), tuple(prices))

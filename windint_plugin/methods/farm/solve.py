@@ -13,7 +13,7 @@ from windint_plugin.methods.parametric.steps import Steps
 from windint_plugin.methods.settings import Settings
 from windint_plugin.problem.connection import Sizes
 from windint_plugin.problem.problem import Plan, Problem
-from windint_plugin.problem.solution import Solution
+from windint_plugin.problem.solution import Clearing, Solution
 
 # A plan counts as optimal within PROVED_GAP of the bound. Where the work allows, the search goes on to _FINEST_GAP.
 PROVED_GAP, _FINEST_GAP = 1e-3, 1e-7
@@ -67,8 +67,14 @@ def solve_with_farm(problem: Problem, settings: Settings) -> Solution:
         if interruption or not is_proved():
             stopped = settings.stop_reason if settings.seconds_left <= 0 else None
             notes.append(stop_note(settings) if stopped else "The search stopped at its limit of work.")
-    built = problem.as_built([plan])
-    pairs = zip(steps, built.periods, built.sites[0].resources, strict=True)
-    steps = [Steps(traced.curves, traced.state, period, resource) for traced, period, resource in pairs]
-    clearings = clear(built, [plan], [0], [responses_from(built, built.sites[0], steps, settings)], settings)
+    clearings = cleared_as_built(problem, plan, steps, settings)
     return Solution((plan,), clearings, proved, bound, notes=tuple(notes), stopped=stopped)
+
+
+def cleared_as_built(problem: Problem, plan: Plan, steps: list[Steps], settings: Settings) -> tuple[Clearing, ...]:
+    """Each period's market under the one site's plan, from the `steps` of its largest plant."""
+    built = problem.as_built([plan])
+    if built is not problem:
+        pairs = zip(steps, built.periods, built.sites[0].resources, strict=True)
+        steps = [Steps(traced.curves, traced.state, period, resource) for traced, period, resource in pairs]
+    return clear(built, [plan], [0], [responses_from(built, built.sites[0], steps, settings)], settings)

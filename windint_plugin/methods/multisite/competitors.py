@@ -53,7 +53,7 @@ class StepsAmongCompetitors(Steps):
             resource, rate = other.resources[number], (plan.rates or ())[number]
             most.append(resource.carried_mw(plan.capacity_mw))
             price.append(other.offer(number, plan) - edges[competitor])
-            self.rates_and_requirements.append((rate, other.required(number, plan.capacity_mw) / period.hours))
+            self.rates_and_requirements.append((rate, other.required(number, plan) / period.hours))
         columns, scenarios = np.arange(len(competitors)), np.arange(len(period.state))
         market = period.market
         if not np.array_equal(period.state, np.arange(len(market.states))):

@@ -12,6 +12,8 @@ from windint_plugin.problem.problem import Period
 from windint_plugin.problem.profile import Array
 
 _PLOTTED_PRICES = 60
+# A plant that loses its ties offers higher by this many tie tolerances.
+_LOSING = 100
 
 
 class Steps:
@@ -28,11 +30,12 @@ class Steps:
         self.curves, self.state, self.resource, self.edge = curves, state, resource, edge
         self.probability = period.probability
         self.tolerance, self.mw_tolerance = period.market.tie_tolerance, 1e-8 * period.market.power_unit
-        if (resource.credit == resource.credit[0]).all():
+        credit = resource.credit - _LOSING * self.tolerance * resource.loses_ties
+        if (credit == credit[0]).all():
             self.group, states = state, np.arange(len(curves.first) - 1)
-            credit = np.full(len(states), resource.credit[0])
+            credit = np.full(len(states), credit[0])
         else:
-            pairs, self.group = np.unique(state + 1j * resource.credit, return_inverse=True)
+            pairs, self.group = np.unique(state + 1j * credit, return_inverse=True)
             states, credit = pairs.real.astype(int), pairs.imag
         group, point = expand_ranges(curves.first[states] + 1, np.diff(curves.first)[states] - 1)
         worth = curves.price[point] + credit[group] + edge
@@ -43,7 +46,7 @@ class Steps:
         self._taken, self._count = np.zeros(len(states)), 0
 
     def count(self, rate: float | Array) -> Array:
-        """How many steps are sold at a rate. Ties go to the wind."""
+        """How many steps are sold at a rate. Ties go to the wind, unless its resource `loses_ties`."""
         return self._falling.searchsorted(self.tolerance - rate, "right")
 
     def wanted_mw(self, rate: float) -> Array:

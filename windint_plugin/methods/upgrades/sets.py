@@ -108,6 +108,11 @@ class Sets:
         free = (0.0,) * len(problem.periods)
         largest = problem.at_largest()
         pairs = zip(largest.sites, solution.plans, strict=True)
-        probe = largest.given([Plan(site.choices()[-1].high_mw, free) if site.menu else plan for site, plan in pairs])
+        probe = largest.given(
+            [
+                Plan(site.choices()[-1].high_mw, site.given_rates if site.is_charged else free) if site.menu else plan
+                for site, plan in pairs
+            ]
+        )
         found = ((problem, solution), (probe, self._search(probe, self._settings)))
         return [[b for pair in found for b in bottlenecks_of(*pair, site) or ()] for site in range(len(problem.sites))]

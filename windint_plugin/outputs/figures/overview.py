@@ -24,15 +24,17 @@ def draw_overview(record: Record, dispatch: pd.DataFrame, period: int, new_figur
     for site, part in zip(sites, figure.subfigures(len(sites), squeeze=False)[:, 0], strict=True):
         site_period = site["periods"][period - 1]
         rows = dispatch[(dispatch["site"] == site["name"]) & (dispatch["period"] == period)]
-        plan = "build nothing"
+        plan, is_charged = "build nothing", site["tariff"] == "capacity"
         if site["rates"] is not None:
-            plan = f"a line of {site['capacity_mw']:,.1f} MW at {site_period['rate']:,.2f} {currency}/MWh"
+            fees = [f"{site_period['rate']:,.2f} {currency}/MWh"] * (bool(site_period["rate"]) or not is_charged)
+            fees += [f"{site_period['capacity_charge']:z,.0f} {currency}/MW a year"] if is_charged else []
+            plan = f"a line of {site['capacity_mw']:,.1f} MW at {' and '.join(fees)}"
             plan += f" integrates {site_period['integrated_wind_mw']:,.1f} MW"
             plan += f" from a farm of {record['farm']['farm_mw']:,.1f} MW" if record["farm"] else ""
         when = f", period {period} of {count}" if count > 1 else ""
         who = "Wind" if site["name"] in ("wind", site["bus"]) else site["name"]
         part.suptitle(plain(f"{who} at bus {site['bus']}{when}: {plan}"), fontweight="bold")
-        site_period = {**site_period, "currency": currency}
+        site_period = {**site_period, "currency": currency, "earner": "plant" if is_charged else "line"}
         value, duration, income = part.subplots(1, 3)
         _value(value, site_period, is_coupled=record["method"] == "search" or record["market"] == "coupled")
         _duration(duration, rows, site["capacity_mw"])
@@ -57,7 +59,7 @@ def _value(axes: Axes, site_period: Record, *, is_coupled: bool) -> None:
             "Expected wind that is available (MW)" if site_period["rate"] is None else "Expected wind that is sold (MW)"
         )
     axes.step([0, *mw], [rate[0], *rate], where="pre", color=COLOURS[0], label=label)
-    if site_period["rate"] is not None:
+    if site_period["rate"] is not None and (site_period["rate"] or site_period["earner"] == "line"):
         axes.axhline(site_period["rate"], color=COLOURS[1], linestyle="--", label="Use rate")
     axes.set(xlim=(0, None), ylim=(0, top or 1))
     finish(axes, "Value of wind at the bus", wind, f"Value ({site_period['currency']}/MWh)")
@@ -108,7 +110,12 @@ def _income(axes: Axes, rows: pd.DataFrame, site_period: Record, period: Record)
     share, income = _falling(rows["income_per_h"] * period["hours"] / unit, rows["probability"])
     axes.step(share, income, where="pre", color=COLOURS[0], label="Income by scenario")
     _mark_risk(axes, site_period, period["confidence"], unit, shade=0.2)
-    finish(axes, "Income of the line", "Probability of at least this income (%)", f"Income ({name} per period)")
+    finish(
+        axes,
+        f"Income of the {site_period['earner']}",
+        "Probability of at least this income (%)",
+        f"Income ({name} per period)",
+    )
 
 
 def _income_by_year(axes: Axes, site_period: Record, period: Record) -> None:
@@ -121,4 +128,9 @@ def _income_by_year(axes: Axes, site_period: Record, period: Record) -> None:
     if 1 < len(years) <= _MOST_NAMED_YEARS:
         axes.bar_label(bars, list(map(plain, years["year"])), label_type="center", rotation=90, fontsize=7)
     _mark_risk(axes, site_period, period["confidence"], unit, shade=0.3)
-    finish(axes, "Income of the line by year", "Share of the years with at least this (%)", f"Income ({name})")
+    finish(
+        axes,
+        f"Income of the {site_period['earner']} by year",
+        "Share of the years with at least this (%)",
+        f"Income ({name})",
+    )

@@ -245,10 +245,21 @@ def _as_snapshots(network: pypsa.Network, rows: pd.DataFrame, record: Record) ->
         network.investment_period_weightings = period_weights
 
 
+def loses_ties(record: Record, rows: pd.DataFrame) -> Array:
+    """For rows of the dispatch, whether the site offers at 0 under a capacity charge. It then loses its ties."""
+    sites = record["sites"]
+    rates = [[period["rate"] if site["tariff"] == "capacity" else None for period in site["periods"]] for site in sites]
+    site = pd.Index([site["name"] for site in sites]).get_indexer(rows["site"])
+    return np.asarray(np.array(rates, float)[site, rows["period"] - 1] == rows["tax_credit"].to_numpy())
+
+
 def _remote_site(record: Record, site: Record, rows: pd.DataFrame) -> RemoteSite:
-    """The site for `add_site`. Its offer lies just below the rate less the credit, so that the wind wins ties."""
-    rates = np.array([period["rate"] - period["tie_margin"] for period in site["periods"]])[rows["period"] - 1]
-    offer = rows["offer"] if "offer" in rows else rates - rows["tax_credit"]
+    """The site for `add_site`. Its offer lies just beside the rate less the credit, so that it settles its ties."""
+    rate, margin = np.array([(period["rate"], period["tie_margin"]) for period in site["periods"]])[
+        rows["period"] - 1
+    ].T
+    offer = rate + np.where(loses_ties(record, rows), margin, -margin) - rows["tax_credit"]
+    offer = rows.get("offer", offer)
     plant, wind, share = plant_of(record, site), rows["available_wind_mw"].to_numpy(), rows["line_share"].to_numpy()
     solar = plant.solar.mw * rows["solar_pu"].to_numpy() if plant.solar else 0 * wind
     wears = (asset["wear"] for asset in record["plant"] if (asset["site"], asset["asset"]) == (site["name"], "battery"))

@@ -22,7 +22,13 @@ from windint_plugin.inputs.pypsa.optimize_options import EXTRA
 from windint_plugin.inputs.pypsa.remote_site import SiteNames
 from windint_plugin.inputs.pypsa.secure_solve import secured_program
 from windint_plugin.outputs.pypsa.by_horizon import horizon_plans
-from windint_plugin.outputs.pypsa.planned_network import Planned, check_same, is_cleared_whole, planned_network
+from windint_plugin.outputs.pypsa.planned_network import (
+    Planned,
+    check_same,
+    is_cleared_whole,
+    loses_ties,
+    planned_network,
+)
 from windint_plugin.outputs.pypsa.planned_plant import component_of, has_battery, sized_assets, why_sizes_are_held
 from windint_plugin.outputs.pypsa.secure_dispatch import mark_planned
 from windint_plugin.outputs.record import Record, horizon_years
@@ -31,6 +37,8 @@ from windint_plugin.problem.connection import ASSETS
 from windint_plugin.problem.errors import InputError, SolverError, in_horizon, listed
 from windint_plugin.problem.profile import Array
 from windint_plugin.problem.risk import Risk, covers
+from windint_plugin.problem.solution import SiteSales
+from windint_plugin.problem.tariff import CapacityCharge
 from windint_plugin.readers.quiet import quiet_pypsa
 from windint_plugin.solvers.interface import Use
 from windint_plugin.solvers.linear_program import positions
@@ -49,10 +57,13 @@ _SHORTFALL = 1e-5
 # To break ties, an offer is lowered by multiples of a step that a solver can just resolve. The step is _TRIFLE times
 # the rate (or the highest tax credit, if that is more), and at least _LEAST_TRIFLE $/MWh.
 _TRIFLE, _LEAST_TRIFLE = 1e-6, 1e-6
-# Where the plan's hourly offers are used, they may lie below the rate less the credit by at most _MOST_LOWERED times
+# An offer that is to lose its ties is raised by at least this many such steps.
+_LOSING = 10
+# Where the plan's hourly offers are used, they may differ from the rate less the credit by at most _MOST_LOWERED times
 # the highest rate, the highest credit or the mean absolute price, whichever is largest.
 _MOST_LOWERED = 0.005
 
+_NO_SALES = {"flow": 0.0, "pypsa_price": 0.0}
 _POWER = {"Generator": "p", "Link": "p0"}
 _SHOWN = {
     "delivered_mw": ("our MW delivered", ",.3f"),
@@ -104,6 +115,7 @@ def _verify(
     rows, held = [], why_sizes_are_held(record, dispatch, network) if sized_assets(record) else None
     sizes_plant = bool(sized_assets(record)) and held is None
     dispatch, use = dispatch.assign(offer=_offers(record, dispatch)), _use(record)
+    buses = {site["name"]: site["bus"] for site in record["sites"]}
     is_whole = sizes_plant or EXTRA in options or is_cleared_whole(record, network)
     for period in [None] if at_once or sizes_plant else range(1, len(record["periods"]) + 1):
         period_rows = dispatch if period is None else dispatch[dispatch["period"] == period]
@@ -111,19 +123,19 @@ def _verify(
         for part in _outcomes(period_rows) if EXTRA in options else [period_rows]:
             planned = planned_network(record, part, network, period)
             mark_planned(record, planned.network)
-            flows = _clear(planned, options, use, is_whole=is_whole)
-            cleared += [of_site.assign(flow=flows.get(name, 0.0)) for name, of_site in planned.rows.items()]
+            sales = _clear(planned, buses, options, use, is_whole=is_whole)
+            cleared += [of_site.assign(**sales.get(name, _NO_SALES)) for name, of_site in planned.rows.items()]
+        sizes = _sizes_by_pypsa(record, planned) if sizes_plant else {}
         by_site = pd.concat(cleared).groupby("site")
         for site in record["sites"]:
             rows += [
-                _compare(record, site, int(y), each) for y, each in by_site.get_group(site["name"]).groupby("period")
+                _compare(record, site, int(y), each, sizes)
+                for y, each in by_site.get_group(site["name"]).groupby("period")
             ]
     table = pd.DataFrame(rows)
     table.attrs["notes"] = _notes(record, network)
-    for asset in sized_assets(record) if sizes_plant else ():
-        if asset["site"] in planned.sites:
-            component, name = component_of(asset, planned.sites[asset["site"]])
-            theirs = planned.network.c[component].static["p_nom_opt"].groupby(level="name").first()[name]
+    for asset in record["plant"]:
+        if (theirs := sizes.get((asset["site"], asset["asset"]))) is not None:
             columns = [f"{asset['asset']}_mw", f"pypsa_{asset['asset']}_mw"]
             table.loc[table["site"] == asset["site"], columns] = asset["mw"], theirs
     if held and planned.sites:
@@ -131,29 +143,43 @@ def _verify(
     return table
 
 
+def _sizes_by_pypsa(record: Record, planned: Planned) -> dict[tuple[str, str], float]:
+    """The MW that PyPSA has built of each sized asset, by site and asset."""
+    sizes = {}
+    for asset in sized_assets(record):
+        if asset["site"] in planned.sites:
+            component, name = component_of(asset, planned.sites[asset["site"]])
+            built = planned.network.c[component].static["p_nom_opt"].groupby(level="name").first()
+            sizes[asset["site"], asset["asset"]] = float(built[name])
+    return sizes
+
+
 def _offers(record: Record, dispatch: pd.DataFrame) -> pd.Series:
     """The site's offer in each row of the dispatch: the reported rate less the credit, lowered a little to break ties.
 
     PyPSA then breaks ties as the manual says. The wind wins against other plants, and a site that is earlier in the
-    tie order against a later one. In a coupled market, a windier hour wins against a calmer one.
+    tie order against a later one. In a coupled market, a windier hour wins against a calmer one. A site that
+    offers at 0 under a capacity charge has its offer raised instead, and loses against other plants.
     """
     names = [site["name"] for site in record["sites"]]
     rates = np.array([[period["rate"] or 0.0 for period in site["periods"]] for site in record["sites"]])
     site = pd.Index(names).get_indexer(dispatch["site"])
     rate = rates[site, dispatch["period"] - 1]
     scale, nominal = np.maximum(rate, dispatch["tax_credit"].max()), rate - dispatch["tax_credit"]
+    loses = loses_ties(record, dispatch)
     if "offer" in dispatch and _has_risk_over_hours(record):
         # Which hours sell when prices tie decides the CVaR, so the plan's hourly offers are used. They are clipped to
-        # just below the rate less the credit, so that they can do no more than break ties.
+        # just beside the rate less the credit, so that they can do no more than break ties.
         most = _MOST_LOWERED * max(scale.max(), dispatch["price"].abs().mean())
-        return dispatch["offer"].clip(nominal - most, nominal)
+        return dispatch["offer"].clip(nominal - most * ~loses, nominal + most * loses)
     later = len(names) - 1 - np.argsort(record["tie_order"] or range(len(names)))
     trifle = 1 + 4 * later[site] ** 1.2
     if record["method"] == "search":
         windiness = dispatch.groupby(["site", "period"])["available_wind_mw"].rank(method="first", pct=True)
         trifle += (0.3 if has_battery(record) else 3) * windiness
     wear = max((max(asset["wear"]) for asset in record["plant"] if asset["asset"] == "battery"), default=0.0)
-    return nominal - wear - trifle * np.maximum(_TRIFLE * scale, _LEAST_TRIFLE)
+    trifle = np.where(loses, trifle - trifle.max() - _LOSING, trifle)
+    return nominal - wear * ~loses - trifle * np.maximum(_TRIFLE * scale, _LEAST_TRIFLE)
 
 
 def _has_risk_over_hours(record: Record) -> bool:
@@ -189,8 +215,10 @@ def _is_quadratic(network: pypsa.Network) -> bool:
     return any(np.any(part["marginal_cost_quadratic"].to_numpy()) for t in tables for part in (t.static, t.dynamic))
 
 
-def _clear(planned: Planned, options: dict[str, Any], use: Use | None, *, is_whole: bool) -> dict[str, Array]:
-    """Clear the planned network with PyPSA, and return the MW that arrive from each built site.
+def _clear(
+    planned: Planned, buses: dict[str, str], options: dict[str, Any], use: Use | None, *, is_whole: bool
+) -> dict[str, dict[str, Any]]:
+    """Clear the planned network with PyPSA, and return each built site's `flow` that arrives, and its `pypsa_price`.
 
     A site's array runs through all snapshots of the first PyPSA scenario, then through those of the next.
     """
@@ -204,16 +232,16 @@ def _clear(planned: Planned, options: dict[str, Any], use: Use | None, *, is_who
         if not (network.has_investment_periods or network.has_scenarios):
             assets = sum(len(network.c[kind].static) for kind in (*DISPATCHED, "Line", "Transformer"))
             size = max(1, _ASSET_HOURS_PER_SOLVE // assets)
-    snapshots = network.snapshots
+    snapshots, at = network.snapshots, [buses[site] for site in planned.sites]
     parts = []
     for start in range(0, len(snapshots), size):
         if start:  # A model has reference cycles, so without garbage collection every batch's would stay in memory.
             del network.model
             gc.collect()
-        parts.append(_output(network, snapshots[start : start + size], names, options, use))
-    return {
-        site: np.hstack(batches).ravel() for site, batches in zip(planned.sites, zip(*parts, strict=True), strict=True)
-    }
+        parts.append(_output(network, snapshots[start : start + size], names, at, options, use))
+    flows, prices = (np.concatenate(batches, -1).reshape(len(names), -1) for batches in zip(*parts, strict=True))
+    by_site = zip(planned.sites, flows, prices, strict=True)
+    return {site: {"flow": flow, "pypsa_price": price} for site, flow, price in by_site}
 
 
 def _weigh_equally(network: pypsa.Network) -> None:
@@ -230,10 +258,15 @@ def _weigh_equally(network: pypsa.Network) -> None:
 
 
 def _output(
-    network: pypsa.Network, snapshots: pd.Index, names: list[SiteNames], options: dict[str, Any], use: Use | None
-) -> list[Array]:
-    """What arrives from each site in `n.optimize()`, by network scenario and snapshot."""
-    if _is_quadratic(network) and (found := _on_parabolas(network, snapshots, names, options)):
+    network: pypsa.Network,
+    snapshots: pd.Index,
+    names: list[SiteNames],
+    buses: list[str],
+    options: dict[str, Any],
+    use: Use | None,
+) -> SiteSales:
+    """What arrives in `n.optimize()`, and the price at the `buses`: by site, network scenario and snapshot."""
+    if _is_quadratic(network) and (found := _on_parabolas(network, snapshots, names, buses, options)):
         return found
     is_highs = current_session().solver.name == "highs"
     limit = {"qp_iteration_limit": _QP_ITERATIONS} if is_highs and _is_quadratic(network) else {}
@@ -246,18 +279,29 @@ def _output(
             f"{error} HiGHS solves quadratic costs only without integers, and over few coupled snapshots. "
             "Verify with solver=gurobi."
         ) from error
-    flows = [
-        (site.kept * network.c[site.metered[0]].dynamic[_POWER[site.metered[0]]].loc[snapshots], site.name)
-        for site in names
-    ]
-    if not network.has_scenarios:
-        return [table[[name]].to_numpy().T for table, name in flows]
-    return [np.array([table[scenario, name] for scenario in network.scenarios]) for table, name in flows]
+
+    def by_scenario(component: str, attribute: str, name: str) -> Array:
+        table = network.c[component].dynamic[attribute].loc[snapshots]
+        columns = [(scenario, name) for scenario in network.scenarios] if network.has_scenarios else [name]
+        return np.asarray(table.reindex(columns=columns, fill_value=0.0).to_numpy().T)
+
+    flows = [site.kept * by_scenario(site.metered[0], _POWER[site.metered[0]], site.name) for site in names]
+    prices = [by_scenario("Bus", "marginal_price", bus) for bus in buses]
+    return SiteSales(np.array(flows), _per(np.array(prices), _chances(network)))
+
+
+def _chances(network: pypsa.Network) -> Array:
+    """The scenarios' weights, as a column. PyPSA's `marginal_price` still has them in it."""
+    return network.scenario_weightings[["weight"]].to_numpy() if network.has_scenarios else np.ones((1, 1))
+
+
+def _per(duals: Array, weights: Array) -> Array:
+    return np.divide(duals, weights, out=np.zeros(duals.shape), where=weights > 0)
 
 
 def _on_parabolas(
-    network: pypsa.Network, snapshots: pd.Index, names: list[SiteNames], options: dict[str, Any]
-) -> list[Array] | None:
+    network: pypsa.Network, snapshots: pd.Index, names: list[SiteNames], buses: list[str], options: dict[str, Any]
+) -> SiteSales | None:
     """As `_output`, for quadratic costs: PyPSA builds the model, and `optimum_of` solves it by a sequence of LPs.
 
     Returns None if the model has integer variables, or if a variable with a quadratic cost lacks a finite bound.
@@ -267,24 +311,46 @@ def _on_parabolas(
         matrices = model.matrices
         labels = [model[f"{site.metered[0]}-p"].labels.sel(name=site.name).transpose(..., "snapshot") for site in names]
         wanted = np.array([positions(matrices.vlabels, site_labels.to_numpy().ravel()) for site_labels in labels])
-        program, quadratic = secured_program(network, matrices, by_pypsa=True).with_bounds_folded()[0], matrices.Q
+        balances = [model.constraints[name].labels for name in model.constraints if name.endswith("-nodal_balance")]
+        of_bus = [next(part.sel(name=bus) for part in balances if bus in part.indexes["name"]) for bus in buses]
+        rows = np.array(
+            [positions(matrices.clabels, one.transpose(..., "snapshot").to_numpy().ravel()) for one in of_bus]
+        )
+        whole, quadratic = secured_program(network, matrices, by_pypsa=True), matrices.Q
+        program, kept = whole.with_bounds_folded(np.isin(np.arange(len(whole.row_lower)), rows))
     square = 0 * program.cost if quadratic is None else quadratic.diagonal() / 2
     if not np.isfinite(program.upper - program.lower)[square > 0].all() or len(model.binaries) or len(model.integers):
         return None
-    values = optimum_of(program, square, wanted).values
+    values, duals = optimum_of(program, square, wanted)
     for kind in (kind for kind in ("Generator", "StorageUnit") if f"{kind}-p_nom" in model.variables):
         sizes, static = model[f"{kind}-p_nom"].labels.to_series(), network.c[kind].static
         chosen = pd.Series(values[positions(matrices.vlabels, sizes.to_numpy())], sizes.index)
         static["p_nom_opt"] = chosen.reindex(static.index.get_level_values("name")).to_numpy()
-    flows = zip(names, values[wanted], strict=True)
-    return [site.kept * flow.reshape(-1, len(snapshots)) for site, flow in flows]
+    weights = network.snapshot_weightings["objective"]
+    if network.has_investment_periods:
+        weights = weights.mul(network.investment_period_weightings["objective"], level=0)
+    flows, prices = (
+        part.reshape(len(names), -1, len(snapshots)) for part in (values[wanted], duals[kept.searchsorted(rows)])
+    )
+    arriving = np.array([site.kept for site in names])[:, None, None]
+    return SiteSales(arriving * flows, _per(prices, _chances(network) * weights.loc[snapshots].to_numpy()))
 
 
-def _compare(record: Record, site: Record, number: int, rows: pd.DataFrame) -> Record:
+def _compare(
+    record: Record, site: Record, number: int, rows: pd.DataFrame, sizes: dict[tuple[str, str], float]
+) -> Record:
     period, site_period = record["periods"][number - 1], site["periods"][number - 1]
     flow, probability = rows["flow"].to_numpy(), rows["probability"].to_numpy()
     year = rows["year"].to_numpy() - 1 if record["risk_over"] == "years" else None
-    income = (site_period["rate"] or 0) * period["hours"] * Risk(probability, period["confidence"], year).cvar(flow)
+    per_mwh, payment = site_period["rate"] or 0, site_period["payment"]
+    if site["tariff"] == "capacity":
+        contract = site["contract"] or {"strike": (), "two_sided": True}
+        tariff = CapacityCharge(strikes=tuple(contract["strike"]), two_sided=contract["two_sided"])
+        per_mwh = tariff.settled_price(number - 1, rows["pypsa_price"].to_numpy()) + rows["tax_credit"].to_numpy()
+        for asset in record["plant"]:  # The sales must pay for the plant that PyPSA builds.
+            if asset["site"] == site["name"] and (theirs := sizes.get((asset["site"], asset["asset"]))) is not None:
+                payment += (theirs - asset["mw"]) * asset["cost_per_mw"][number - 1]
+    income = period["hours"] * Risk(probability, period["confidence"], year).cvar(per_mwh * flow)
     taken = float(probability @ flow)
     return {
         "site": site["name"],
@@ -296,8 +362,8 @@ def _compare(record: Record, site: Record, number: int, rows: pd.DataFrame) -> R
         "drift_mw": taken - site_period["delivered_mw"],
         "cvar_income": site_period["cvar_income"],
         "pypsa_cvar_income": income,
-        "payment": site_period["payment"],
-        "pypsa_pays_back": bool(covers(income, site_period["payment"], _SHORTFALL)),
+        "payment": payment,
+        "pypsa_pays_back": bool(covers(income, payment, _SHORTFALL)),
         "delivered_mw": site_period["delivered_mw"],
         "pypsa_delivered_mw": taken,
     }
@@ -309,6 +375,10 @@ def _notes(record: Record, network: pypsa.Network) -> list[str]:
     notes = []
     if record["market"] == "hourly" and couples_hours(network):
         notes.append("Storage, ramps, commitment and caps respond to the wind here; the drift is their effect.")
+    if any(site["capacity_charges"] for site in record["sites"]):
+        notes.append(
+            "The income is the plant's sales at PyPSA's prices. At a step, PyPSA may give any between its ends."
+        )
     if record["origin"]["outages"]:
         notes.append("PyPSA's dispatch survives the same outages, by PyPSA's own outage factors.")
     if record["origin"]["angle_limits"]:

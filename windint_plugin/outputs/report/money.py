@@ -15,6 +15,7 @@ _GAINS = {
     "net_benefit": ("Net benefit of the line", ",.0f", "{}"),
     "net_benefit_given_upgrades": ("  given the upgrades", ",.0f", "{}"),
     "wind_revenue": ("Wind's revenue", ",.0f", "{}"),
+    "support_paid": ("  support on top of it", ",.0f", "{}"),
     "wind_margin": ("  less the use rate", ",.0f", "{}"),
     "consumers_pay_per_mwh": ("Consumers pay", ",.3f", "{}/MWh"),
     "co2_avoided_t": ("CO2 avoided", ",.0f", "t"),
@@ -35,10 +36,12 @@ def gains(record: Record) -> Section:
     periods, currency = record["periods"], record["currency"]
     facts = [("Investor's profit", f"{record['objective_value']:,.0f} {currency}")] * (record["objective"] == "profit")
     is_hybrid = any(asset["asset"] != "farm" and asset["mw"] for asset in record["plant"])
+    is_charged = any(site["capacity_charges"] for site in record["sites"])
     for key, (label, form, unit) in _GAINS.items():
         label = "The plant's revenue" if key == "wind_revenue" and is_hybrid else label
+        label = "  less the line's fees" if key == "wind_margin" and is_charged else label
         values = [period[key] for period in periods if period[key] is not None]
-        if values and (key != "consumers_pay_per_mwh" or any(values)):
+        if values and (key not in ("consumers_pay_per_mwh", "support_paid") or any(values)):
             facts.append((label, f"{fmean(values):z{form}} {unit.format(currency)}"))
     explanation = Explanation(
         "A negative change in system cost is a saving. The net benefit is that saving less the line and any upgrades, "
@@ -111,7 +114,7 @@ def cost_benefit(record: Record) -> Section:
         figures = Table([("", "wind and upgrades", "the wind, given the upgrades"), *rows])
     blocks: list[Block] = [
         Explanation(
-            "The whole system with the project against that without it, in present values. Use rates and tax credits "
+            "The whole system with the project against that without it, in present values. Fees and support "
             "only move money between parties, and do not count. Renewable energy is net of what others then curtail."
         ),
         figures,

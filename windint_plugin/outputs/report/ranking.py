@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 
 import pandas as pd
@@ -17,9 +18,8 @@ def table_of(table: pd.DataFrame, currency: str) -> Table:
 
     def titled(name: str) -> tuple[str, str]:
         title = name.replace("break_even_rate_y", "rate that suffices_y").replace("rate_y", "rate of the plan_y")
-        title = title.replace("_y", f" {currency}/MWh, period ", "rate" in name).replace(
-            "credit_needed", f"credit needed {currency}/MWh"
-        )
+        unit = currency + ("/MW a year" if "charge" in name else "" if "support" in name else "/MWh")
+        title = re.sub(r"_y(?=\d)", f" {unit}, period ", title).replace("credit_needed", f"credit needed {unit}")
         title = title.replace("capacity_mw", "line_mw").replace("_mw", " MW").replace("_", " ")
         return title, "z,.2f" if pd.api.types.is_float_dtype(table[name]) else ""
 

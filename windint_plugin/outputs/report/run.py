@@ -9,14 +9,15 @@ from statistics import fmean
 
 from windint_plugin.outputs.plant import ASSET_NAMES
 from windint_plugin.outputs.record import Record, horizon_years
-from windint_plugin.outputs.report import basis, grid, money
+from windint_plugin.outputs.report import basis, grid, money, tariffs
 from windint_plugin.outputs.report.blocks import Block, Bullets, Explanation, Facts, Report, Section, Table
 from windint_plugin.problem.coupling import APPROXIMATION
 from windint_plugin.problem.errors import listed
 
 # Rates that differ by less than this share are given as one.
 _SAME_RATE = 1e-3
-_MOST_RATES_LISTED = 5
+# The net gain in renewables is given beside the wind if they differ by more than this share.
+_SAME_GAIN = 0.01
 _RISK_UNITS = {
     "hours": [
         "The CVaR and the shortfall probability are about single hours, of which every year has calm ones.",
@@ -38,6 +39,7 @@ def report_of(record: Record) -> Report:
     decision = [line for site, where in zip(sites, places, strict=True) for line in _decision(record, site, where)]
     if len(sites) > 1:
         decision.append(f"Together: {record['integrated_wind_mw']:,.2f} MW of wind integrated.")
+    decision[-1 if len(sites) > 1 else 0] += net_gain(record)
     sections = [
         Section(f"The line {where}" if site["rates"] else f"The wind {where}", _line(record, site))
         for site, where in zip(sites, places, strict=True)
@@ -60,6 +62,15 @@ def report_of(record: Record) -> Report:
         sections,
         scope=grid.outages_counted(record),
     )
+
+
+def net_gain(record: Record) -> str:
+    """A sentence to follow the one on the integrated wind, if other renewables give way to it or gain from it."""
+    net, wind, delivered = (record[key] for key in ("net_renewables_mw", "integrated_wind_mw", "delivered_mw"))
+    if net is None or record["rates"] is None or abs(net - wind) <= _SAME_GAIN * wind:
+        return ""
+    others = f", since others {'lose' if net < delivered else 'gain'} {abs(net - delivered):,.2f} MW"
+    return f" The net gain in renewables is {net:z,.2f} MW{others * (abs(net - delivered) >= 0.005)}."
 
 
 def stop_notice(record: Record) -> list[str]:
@@ -100,6 +111,8 @@ def _status(record: Record) -> str:
     meaning = {"optimal": "proved over all rates", "falls_short": "the given plan does not pay back"}.get(
         record["status"], "pays back, not proved best" if record["rates"] else "not proved best"
     )
+    if record["status"] == "optimal" and all(map(tariffs.is_charged, record["sites"])):
+        meaning = "proved over all lines"
     if record["method"] == "search" and record["status"] == "optimal":
         meaning = "proved: no line can carry more wind" if record["rates"] else "proved: no line can pay back"
     if record["status"] == "optimal" and (what := approximated(record)):
@@ -127,7 +140,8 @@ def _decision(record: Record, site: Record, where: str) -> list[str]:
         return [
             f"Build nothing {where}: no {what} and line pay for themselves together."
             if sized
-            else f"Build nothing {where}."
+            else f"Build nothing {where}.",
+            *tariffs.decision(record, site),
         ]
     verb = "pays back" if site["pays_back"] else "does not pay back"
     verb = (
@@ -135,22 +149,30 @@ def _decision(record: Record, site: Record, where: str) -> list[str]:
         if record["status"] == "unconfirmed"
         else verb
     )
-    rate, remarks = _rates(record, site)
+    is_charged, capacity = tariffs.is_charged(site), site["capacity_mw"]
+    rate, remarks = (tariffs.terms_of(record, site), []) if is_charged else _rates(record, site)
+    fee = "charge" if is_charged else "rate"
+    if is_charged and capacity >= 0.01:  # It is rounded down, since a larger line may pass a step in the price.
+        capacity = math.floor(capacity * 100 + 1e-6) / 100
     power = f"integrates {site['integrated_wind_mw']:,.2f} MW of wind"
     if "solar" in assets:
         power = f"delivers {site['delivered_mw']:,.2f} MW, of which {site['integrated_wind_mw']:,.2f} MW is wind"
     power += " on average" * (len(horizon_years(record)) > 1)
-    lines = [" ".join([f"A line of {site['capacity_mw']:,.2f} MW {where} {verb} at {rate}, and {power}.", *remarks])]
+    lines = [" ".join([f"A line of {capacity:,.2f} MW {where} {verb} at {rate}, and {power}.", *remarks])]
     if built := [
         f"{grid.named(upgrade)} by {upgrade['mw']:,g} MW"
         for upgrade in record["upgrades"]
         if upgrade["site"] == site["name"]
     ]:
-        lines.append(f"The same rate pays for reinforcing {', '.join(built)}.")
+        lines.append(f"The same {fee} pays for reinforcing {', '.join(built)}.")
     whole = fmean((period["line_payment"] or 0) + (period["upgrade_payment"] or 0) for period in site["periods"])
-    if (rest := whole - fmean(period["payment"] for period in site["periods"])) > 1e-6 * whole > 0:
+    if (
+        (rest := whole - fmean(period["payment"] - period["plant_payment"] for period in site["periods"]))
+        > 1e-6 * whole
+        > 0
+    ):
         lines.append(
-            f"The rate is for the wind's share alone. Consumers pay the other {rest / whole:.0%} of the cost: "
+            f"The {fee} is for the wind's share alone. Consumers pay the other {rest / whole:.0%} of the cost: "
             f"{rest:,.0f} {record['currency']} per period."
         )
     if sized:
@@ -159,7 +181,7 @@ def _decision(record: Record, site: Record, where: str) -> list[str]:
             for name, mw in sized.items()
         ]
         lines.append(f"Behind it, what pays for itself is {listed(parts)}.")
-    return lines
+    return [*lines, *tariffs.decision(record, site)]
 
 
 def _rates(record: Record, site: Record) -> tuple[str, list[str]]:
@@ -170,12 +192,7 @@ def _rates(record: Record, site: Record) -> tuple[str, list[str]]:
     """
 
     def text(rates: Sequence[float]) -> str:
-        low, high = (f"{end(rates):,.3f}" for end in (min, max))
-        if low == high:
-            return f"{low} {record['currency']}/MWh"
-        each = ", ".join(f"{rate:,.3f}" for rate in rates) if len(rates) <= _MOST_RATES_LISTED else f"{low} to {high}"
-        when = f"in {listed(years)}" if (years := horizon_years(record)) else "by period"
-        return f"{each} {record['currency']}/MWh {when}"
+        return tariffs.by_period(record, rates, ",.3f", f"{record['currency']}/MWh")
 
     def differ(one: Sequence[float], other: Sequence[float]) -> bool:
         return not all(math.isclose(a, b, rel_tol=_SAME_RATE) for a, b in zip(one, other, strict=True))
@@ -226,11 +243,22 @@ def _line(record: Record, site: Record) -> list[Block]:
         "payment": (f"payment {currency}", ",.0f"),
         "shortfall_probability": ("shortfall probability", ".1%"),
     }
+    if tariffs.is_charged(site):
+        shown = _under_a_charge(shown, site, currency)
     names = horizon_years(record) or count(1)
     table = Table.of(
         ({"period": number, **period} for number, period in zip(names, site["periods"], strict=False)), shown
     )
-    return [_ON_THE_LINE, Facts(facts), table, *_rate_ranges(record, site), *_risk(record, site)]
+    explanation = tariffs.ON_THE_CHARGE if tariffs.is_charged(site) else _ON_THE_LINE
+    return [explanation, Facts(facts), table, *_rate_ranges(record, site), *_risk(record, site)]
+
+
+def _under_a_charge(shown: dict[str, tuple[str, str]], site: Record, currency: str) -> dict[str, tuple[str, str]]:
+    """The columns of a line's table, with the charge in place of the break-even rate, and a contract's figures."""
+    period, rate, _, *others = shown.items()
+    columns = [period, *[rate] * any(site["rates"]), ("capacity_charge", (f"charge {currency}/MW a year", "z,.0f"))]
+    columns += [*others, *[("support_paid", (f"support {currency}", "z,.0f"))] * bool(site["contract"])]
+    return dict(columns)
 
 
 def _rate_ranges(record: Record, site: Record) -> list[str]:
@@ -285,6 +313,13 @@ def _plant(record: Record) -> Section:
         ),
         Table.of(({**asset, "limit": _limit(asset)} for asset in rows), shown),
     ]
+    if any(site["capacity_charges"] for site in record["sites"]):
+        blocks.append(
+            Explanation(
+                "Under a capacity charge, revenue is after any contract is settled. The line fees include the charge, "
+                "which the assets share in proportion to their margins before it."
+            )
+        )
     if (farm := record["farm"]) and farm["farm_mw"]:
         curtailed = farm["curtailment"] or 0
         blocks.append(
@@ -317,11 +352,9 @@ def _best_try(site: Record, currency: str) -> list[str]:
     if (tried := site["best_try"]) is None:
         return []
     rates = ", ".join(f"{rate:,.3f}" for rate in tried["rates"])
-    lines = [
-        f"The best try, a line of {tried['capacity_mw']:,.2f} MW at {rates} {currency}/MWh, "
-        f"earns {tried['cover']:.1%} of its payment."
-    ]
-    if tried["cover"] and (per_mw := site["highest_cost_per_mw"]):
+    at = "" if tariffs.is_charged(site) else f" at {rates} {currency}/MWh"
+    lines = [f"The best try, a line of {tried['capacity_mw']:,.2f} MW{at}, earns {tried['cover']:.1%} of its payment."]
+    if site["highest_cost_factor"] and (per_mw := site["highest_cost_per_mw"]):
         costs = ", ".join(f"{cost:,.0f}" for cost in dict.fromkeys(per_mw))
         lines.append(f"It would pay back at {costs} {currency}/MW per period.")
     return lines
@@ -331,6 +364,8 @@ def _threshold(site: Record, currency: str) -> list[str]:
     factor, per_mw = site["highest_cost_factor"], site["highest_cost_per_mw"]
     if factor is None:
         return []
+    if factor == 0 and tariffs.is_charged(site):
+        return ["At no positive line cost would anything be built: the plant's sales leave nothing for a line."]
     if factor == 0:
         return ["At no positive line cost would anything be built: the wind earns nothing at this risk."]
     cost = f"{factor:.1%} of the given cost"

@@ -17,10 +17,13 @@ def _from_format_5(record: dict[str, Any]) -> dict[str, Any]:
     """Format 5 recorded neither the inputs, the sample's dates, the ends of branches nor a battery's wear.
 
     It judged the wind against the grid without upgrades only. It knew no pathway or outage, checked no bottleneck, and
-    kept neither the prices of caps nor the lifetimes of the equipment.
+    kept neither the prices of caps nor the lifetimes of the equipment. Its only tariff was the use rate.
     """
     count, test = len(record["periods"]), record["cost_benefit"]
-    unknown = dict.fromkeys(("net_benefit_given_upgrades", "shed_without_project_mw"))
+    unknown = dict.fromkeys(("net_benefit_given_upgrades", "shed_without_project_mw", "net_renewables_mw"))
+    unknown |= dict.fromkeys(("net_benefit_after_plant", "plant_margin"))
+    no_charge = {"capacity_charge": None, "plant_payment": 0.0, "support_paid": 0.0, "lowest_strike": None}
+    use_rate = {"tariff": "energy", "contract": None, "capacity_charges": None}
     return {
         **record,
         "format_version": 6,
@@ -41,7 +44,21 @@ def _from_format_5(record: dict[str, Any]) -> dict[str, Any]:
         "equipment": [],
         "build_year": None,
         "spill_beyond_full_line_mw": 0.0,
-        "periods": [{**period, **unknown} for period in record["periods"]],
+        "capacity_charges": None,
+        "net_renewables_mw": None,
+        "sites": [
+            {**site, **use_rate, "periods": [{**period, **no_charge} for period in site["periods"]]}
+            for site in record["sites"]
+        ],
+        "periods": [
+            {
+                **period,
+                **unknown,
+                "support_paid": 0.0,
+                "public_cost": period["tax_credit_paid"] + period["consumers_payment"],
+            }
+            for period in record["periods"]
+        ],
         "plant": [
             {**asset, "wear": [0.0] * count} if asset["asset"] == "battery" else asset for asset in record["plant"]
         ],

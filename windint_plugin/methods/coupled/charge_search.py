@@ -1,0 +1,71 @@
+"""The search for one site's line under a capacity charge, where each line takes an LP of its own."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from windint_plugin.methods.charge.search import Fineness, LineSearch, Sold
+from windint_plugin.methods.coupled.searching import Search
+from windint_plugin.methods.coupled.trials import SOLVER_NOISE, JointPlan, Trial
+
+# Between two lines that fall short, gaps of up to this many times `Effort.worth_a_probe` are not searched.
+_WINDOW = 25
+
+
+class ChargeSearch(Search):
+    def run(self) -> None:
+        self.explore(lambda: False)
+
+    def explore(self, stop: Callable[[], bool]) -> None:
+        self._keep_to_the_market()
+        self._search(self._market.nothing.plan, self.consider, False).run(stop)
+
+    def beside(
+        self, others: JointPlan, attempt: Callable[[JointPlan], Trial], *, spares_others: bool = False
+    ) -> JointPlan:
+        """The `others`, with the largest line that this site can afford among them. `attempt` clears each joint plan.
+
+        If it `spares_others`, all of them must still pay back.
+        """
+        search = self._search(others, attempt, spares_others)
+        search.run()
+        return self._with_line(others, search.best.plan.capacity_mw)
+
+    def _with_line(self, others: JointPlan, capacity_mw: float) -> JointPlan:
+        market, site = self._market, self._site
+        offers = market.offers_at(site, market.problem.sites[site].given_rates or ())
+        return others.with_site(
+            site, market.plan_for(site, capacity_mw, offers) if capacity_mw else market.nothing.plan
+        )
+
+    def _search(self, others: JointPlan, attempt: Callable[[JointPlan], Trial], spares_others: bool) -> LineSearch:
+        problem, site, effort = self._market.problem, self._site, self._effort
+
+        def clear(capacity_mw: float) -> tuple[Sold, float]:
+            trial = attempt(self._with_line(others, capacity_mw))
+            return self._sold(trial), float(min(trial.surplus.min() if spares_others else trial.surplus[site], 1.0))
+
+        plant = problem.sites[site].plant
+        has_risk = len(problem.periods) > 1 or problem.periods[0].confidence > 0
+        fineness = Fineness(
+            precision=effort.worth_a_solve,
+            window=_WINDOW * effort.worth_a_probe,
+            most_lines=effort.plans // (1 + plant.is_sized) // (1 + 2 * bool(others.capacity_mw.any())),
+            scans=bool(plant.battery) or (plant.is_sized and has_risk),
+        )
+        return LineSearch(self.lines.spans, clear, fineness)
+
+    def _sold(self, trial: Trial) -> Sold:
+        market, site, plan = self._market, self._site, trial.plans[self._site]
+        project = market.problem.sites[site]
+        flows = [market.flow_of(trial, site, y) for y in range(len(project.resources))]
+        most = [resource.available_mw for resource in project.resources]
+        if not (project.plant.battery or project.plant.is_sized):  # Where the market holds it back, it takes no more.
+            carried = (resource.carried_mw(plan.capacity_mw) for resource in project.resources)
+            is_held = [
+                flow < mw - 10 * SOLVER_NOISE * plan.capacity_mw for flow, mw in zip(flows, carried, strict=True)
+            ]
+            most = list(map(np.where, is_held, flows, most))
+        return Sold.of(market.problem, site, plan, flows, [price[site] for price in trial.payback_prices], most)

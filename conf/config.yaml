@@ -6,6 +6,8 @@ defaults:
   - technology: none
   - upgrades: none
   - security: none
+  - tariff: energy
+  - contract: none
   - risk: neutral
   - tax_credit: none
   - allocation: wind_pays

@@ -1,7 +1,6 @@
 """One signal stops every search, no question skips the check of quadratic costs, and a keyword makes its key."""
 
 import itertools
-from dataclasses import dataclass
 
 import pandas as pd
 import pyomo.environ as pyo
@@ -18,7 +17,6 @@ from windint_plugin.methods.benders import loop
 from windint_plugin.methods.farm import search as farm_search
 from windint_plugin.methods.multisite import joint
 from windint_plugin.problem.problem import Plan
-from windint_plugin.problem.tariff import UseRate
 
 SITE = {"bus": "shore", "wind": [400, 300, 100], "cost_per_mw": 150_000}
 
@@ -131,23 +129,29 @@ def test_the_pyomo_solver_warns_where_the_quadratic_costs_leave_its_plan_short()
     assert not solver.result.verify(town(0.05))["pypsa_pays_back"].all()
 
 
-def test_a_tariff_alone_says_who_must_cover_what():
-    @dataclass(frozen=True)
-    class PlantPays(UseRate):
-        def income_per_mwh(self, rate, price, resource):
-            return price
-
-    n, options = paper(wind_share=0.5)
+@pytest.mark.parametrize(("tariff", "income", "for_the_farm"), [("energy", 5, 0), ("capacity", 20, 1.1 * 1_000 * 7)])
+def test_a_tariff_alone_says_who_must_cover_what(tariff, income, for_the_farm):
+    n, options = paper(wind_share=0.5, tariff=tariff, farm_cost_per_mw=7, max_farm_mw=1_000, size_farm=False)
     problem = wi.make_problem(n, **options)
-    object.__setattr__(problem.sites[0], "tariff", PlantPays(0.5))
     flow = 0 * problem.periods[0].probability + 100
-    payback = problem.with_margins([0.1]).payback(0, 0, Plan(100, (0.0,)), flow, flow * 0.2)
-    assert (payback.cvar_income, payback.required) == pytest.approx((8760 * 100 * 20, 0.55 * 100 * 100_000))
+    payback = problem.with_margins([0.1]).payback(0, 0, Plan(100, (5.0,)), flow, flow * 0.2)
+    required = 0.55 * 100 * 100_000 + for_the_farm
+    assert (payback.cvar_income, payback.required) == pytest.approx((8760 * 100 * income, required))
 
 
 def test_every_keyword_of_a_plain_value_has_its_key():
     with_sections = {"bus", "wind", "demand", "probability", "method", "rates", "cache", "progress"}
-    with_sections |= {"technology", "costs", "solar", "battery", "upgrades", "cost_benefit", "security"}
+    with_sections |= {
+        "technology",
+        "costs",
+        "solar",
+        "battery",
+        "upgrades",
+        "cost_benefit",
+        "security",
+        "tariff",
+        "contract",
+    }
     for group in KEYWORD_GROUPS:
         assert group.__dataclass_fields__.keys() - config_keys(group).keys() <= with_sections
         for name, key in config_keys(group).items():

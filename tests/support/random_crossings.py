@@ -1,5 +1,6 @@
 """Seeded tiny cases that cross all options, and what must hold for each. A new option joins `OPTIONS`, at its end."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -203,6 +204,20 @@ def security(case):
     case.options = {"value_of_lost_load": 900, **case.options, "security": rules[case.draw.integers(3)]}
 
 
+def charge(case):
+    """A capacity charge, a two-part tariff or, where it has a meaning, a contract. A second site may keep the use rate."""
+    if case.options.get("objective"):
+        return
+    for site in case.sites[: case.draw.choice([1, 2, 2])]:
+        is_plain = not ({"battery", "tax_credit"} & {*site, *case.site} or getattr(site.get("solar"), "max_mw", None))
+        contract = {"strike": round(case.draw.uniform(15, 45)), "two_sided": bool(case.draw.random() < 0.5)}
+        if is_plain and case.draw.random() < 0.6:
+            site |= {"contract": contract, "size_farm": "farm_cost_per_mw" not in site}
+        else:
+            site |= {"tariff": "capacity", "rates": case.draw.choice([0, 0, case.site.get("tax_credit", 6)])}
+            site["fixed_cost"] = None if "fixed_cost" in case.site else case.draw.choice([0, 1e6])
+
+
 def later_horizon(network):
     """Ten years on, with more demand, a further plant and other snapshots."""
     n = duplicate(network)
@@ -240,6 +255,7 @@ OPTIONS = {
     sectors: 0.1,
     pathway: 0.12,
     security: 0.25,
+    charge: 0.3,
 }
 
 
@@ -248,13 +264,25 @@ def crossing(seed, is_swapped=False, limit=SLACK):
     chosen = [option for (option, chance), drawn in zip(OPTIONS.items(), chances, strict=False) if drawn < chance]
     for option in chosen:
         option(case)
-    sites = [wi.Site(**own, **case.site) for own in case.sites]
+    sites = [wi.Site(**own | case.site) for own in case.sites]
     network = {2030: case.network, 2040: later_horizon(case.network)} if case.is_pathway else case.network
     return Crossing(network, sites, case.options, [option.__name__ for option in chosen])
 
 
 def planned(case):
     return wi.integrate_sites(case.network, case.sites, **case.options, workers=1, progress=False)
+
+
+def _better_line(case, value):
+    """Under a capacity charge a plan is just a line, so some other lines can be judged one by one."""
+    site, *others = case.sites
+    if others or site.upgrades or not (site.contract or site.tariff):
+        return None
+    for mw in (10, 40, 80, 120, 170, 230, 300):
+        other = planned(case._replace(sites=[replace(site, capacity_mw=mw)]))
+        if other.status != "falls_short" and other.delivered_mw > value * 1.002 + 1e-3:
+            return f"a line of {mw} MW pays back too, and gives {other.delivered_mw:.6g} for {value:.6g}"
+    return None
 
 
 def fault_of(seed):
@@ -275,6 +303,8 @@ def fault_of(seed):
     for own in result.plant.query("is_sized and margin < -1e-3 * payment - 1").itertuples():
         return f"loses {-own.margin:,.0f} on a sized {own.asset} of {own.mw:.2f} MW, which costs {own.payment:,.0f}"
     value = record["objective_value"]
+    if better := _better_line(case, value):
+        return better
     for name, change in {"swapped": {"is_swapped": True}, "unlimited": {"limit": ENDLESS}}.items():
         other = planned(crossing(seed, **change)).to_dict()
         is_proved = all(own["status"] == "optimal" and not own["gap"] for own in (record, other))

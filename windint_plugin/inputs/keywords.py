@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 # The options of the group `scenarios` whose wind has times.
 WIND_SERIES = ("timeseries", "generator", "year")
+TARIFFS = ("energy", "capacity")
 _COST_ON_THE_COMMAND_LINE = (
     "Payment in $ per MW and period; with no cost set, 100,000 (`ieee_rts`: 30,000; `year`: 60,000)"
 )

@@ -6,15 +6,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from windint_plugin.inputs.by_period import as_list, in_period, numbers
-from windint_plugin.inputs.keywords import Site
+from windint_plugin.inputs.keywords import TARIFFS, Site
 from windint_plugin.inputs.parts import Contract, as_part
 from windint_plugin.problem import limits
 from windint_plugin.problem.connection import ASSETS, Resource
 from windint_plugin.problem.errors import InputError, refuse, suggestion
 from windint_plugin.problem.problem import Project
 from windint_plugin.problem.tariff import CapacityCharge, Tariff, UseRate
-
-TARIFFS = ("energy", "capacity")
 
 
 def strikes_of(site: Site) -> tuple[float | None, ...]:

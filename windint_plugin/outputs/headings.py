@@ -39,6 +39,11 @@ _LABELS = {
     "cost_per_mwh": "cost of what arrives",
     "worst_year_cover": "worst year's income over the payment",
     "consumers_pay_per_mwh": "consumers' charge for the line",
+    "net_renewables_mw": "net gain in renewables",
+    "net_benefit_after_plant": "net benefit after the plant's cost",
+    "plant_margin": "plant's margin",
+    "public_cost": "cost to the public",
+    "scheme": "tariff, or a contract's strike",
     "solve_seconds": "time to solve",
 }
 # Units, by a pattern for the end of a name. The first pattern that matches is used, and the text that it captures is
@@ -48,12 +53,14 @@ _UNITS = {
     r"(?:overnight|converter)_cost(_per_mw)": "$/MW",
     r"(_per_mw_km)": "$/MW per km and period",
     r"(_per_mw)": "$/MW per period",
-    r"([._]per_mwh)|(?<!discount_)(?<!method\.)(?<!exchange_)rates?|tax_credit|value_of_lost_load": "$/MWh",
+    r"([._]per_mwh)|(?<!discount_)(?<!method\.)(?<!exchange_)rates?|tax_credit|value_of_lost_load|strike": "$/MWh",
+    r"capacity_charge": "$/MW per year",
     r"([._]mw)": "MW",
     r"(?<!\d)(_km)": "km",
     r"(_t)": "t per period",
     r"co2_price": "$/t",
     r"fixed_cost|payment|income|margin|revenue|net_benefit|cost_change|without_wind": "$ per period",
+    r"after_plant|public_cost|support_paid": "$ per period",
     r"net_present_value": "$",
     r"(_seconds)|time_limit": "s",
     r"confidence|share|probability|loss|round_trip|discount_rate|utilisation|curtailment|capacity_factor": "0 to 1",
@@ -95,6 +102,8 @@ def word(key: str, value: Any) -> str:
     """The value of a configuration key, as text for a reader."""
     if value is None:
         return {"connection.only": "all together"}.get(key, "optimised" if key in OPTIMISED else "not set")
+    if key == "scheme":
+        return {"energy": "use rate", "capacity": "charge"}.get(value, f"strike {value}")
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, list):
@@ -110,6 +119,9 @@ def in_words(point: Mapping[str, Any], currency: str) -> str:
     def phrase(key: str, value: Any) -> str:
         if key == "connection.only":
             return "all sites together" if value is None else f"the site '{value}' alone"
+        if key == "scheme" and value is not None:
+            tariffs = {"energy": "the use rate", "capacity": "the capacity charge"}
+            return tariffs.get(value, f"a contract at {value} {currency}/MWh")
         label, unit = _label_and_unit(key)
         if isinstance(value, str):
             return f"{label} '{value}'"

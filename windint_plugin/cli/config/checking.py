@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 from omegaconf import DictConfig, OmegaConf
 
 from windint_plugin.cli.config.schema import FILES, KEYS, SECTIONS, Key, key_of
+from windint_plugin.inputs.keywords import TARIFFS
 from windint_plugin.problem.errors import InputError, counted, refuse, suggestion
 from windint_plugin.problem.limits import Range, refuse_credentials
 from windint_plugin.problem.priced_by import is_priced
@@ -105,7 +107,7 @@ def _out_of_range(path: str, value: Any, key: Key) -> list[str]:
     if isinstance(key.allowed, Range):
         try:
             for entry in _listed(value) if key.may_be_list else [value]:
-                if entry is not None or path != "network.years":
+                if entry is not None or not path.startswith(("network.years", "contract.strike")):
                     key.allowed.check(path, entry)
         except InputError as error:
             return [str(error)]
@@ -153,6 +155,13 @@ def _incomplete(config: Configuration) -> Iterator[tuple[str, str]]:
     for name, site in sites.items():
         if site.get("column") is not None and (scenarios["kind"] not in FILES or site.get("wind_mw") is not None):
             yield ("scenarios", f"sites.{name}.column needs a file of scenarios, and sites.{name}.wind_mw=null.")
+    scheme, contract = config["scheme"], config["contract"]
+    if scheme is None and contract["kind"] != "none" and contract["strike"] is None:
+        yield "contract contract.strike scheme", f"contract={contract['kind']} needs contract.strike, in $/MWh."
+    if scheme is not None and scheme not in TARIFFS and not (type(scheme) in (int, float) and 0 <= scheme < math.inf):
+        yield "scheme", f"scheme is {scheme!r}; expected 'energy', 'capacity', or a strike of at least 0."
+    if scheme is not None and (contract["strike"] is not None or config["tariff"]["kind"] != "energy"):
+        yield "", "scheme takes the place of tariff and contract.strike. Give either it or them."
     solar = config["solar"]
     sources = [name for name in ("path", "generator") if solar[name] is not None]
     has_sun = any(value is not None for value in (*solar.values(), *(site.get("solar") for site in sites.values())))
@@ -175,6 +184,8 @@ def fill_defaults(config: Configuration) -> list[str]:
     Returns a note on each default that a user of their own network may not expect.
     """
     scenarios, notes = config["scenarios"], []
+    if config["contract"]["kind"] != "none" and config["scheme"] is None:
+        config["tariff"]["kind"] = "capacity"
     bus, cost, levels = _BUILT_IN.get(config["network"]["kind"], (None, PAPER_COST_PER_MW, None))
     if not is_priced(config["investment"]) and config["technology"]["kind"] == "none":
         config["investment"]["cost_per_mw"] = cost

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple, TypeVar
 from windint_plugin.inputs import keywords
 from windint_plugin.inputs.call_keywords import GridKeywords, Solving
 from windint_plugin.inputs.declaring import config_keys, descriptions
+from windint_plugin.inputs.keywords import TARIFFS
 from windint_plugin.problem import limits
 
 FILES = ("table", "timeseries")
@@ -22,7 +23,7 @@ TECHNOLOGIES = (
     *("hvac_overhead", "hvac_submarine", "hvac_offshore"),
     *("hvdc_overhead", "hvdc_submarine", "hvdc_offshore", "hvdc_underground"),
 )
-SECURED = ("n-1", "emergency")
+SECURED, CONTRACTS = ("n-1", "emergency"), ("two_sided", "one_sided")
 KEYWORD_GROUPS = (keywords.Site, keywords.Terms, GridKeywords, Solving)
 _PLAIN_TYPES = {"bool": bool, "int": int, "float": float, "str": str}
 _Section = TypeVar("_Section")
@@ -234,6 +235,23 @@ class Security:
 
 
 @dataclass
+class Tariff:
+    kind: str = _kind(*TARIFFS)
+
+
+@dataclass
+class Contract:
+    kind: str = _kind("none", *CONTRACTS)
+    strike: Any = key(
+        None,
+        "The strike in $/MWh; in a list by period, null is no contract",
+        limits.NOT_NEGATIVE,
+        may_be_list=True,
+        kinds=CONTRACTS,
+    )
+
+
+@dataclass
 class Asset:
     mw: float | None = key(None, "A given size", limits.NOT_NEGATIVE)
     cost_per_mw: Any = key(None, "The payment per MW and period", limits.NOT_NEGATIVE, may_be_list=True)
@@ -287,6 +305,8 @@ class OneOfSeveral(Plan, Cost, Place):
     solar: Any = key(None, "Its solar plant's size, as `{mw:100}`", is_mapping=True)
     battery: Any = key(None, "Its battery, as `{mw:100,hours:2}`", is_mapping=True)
     upgrades: Any = key(None, "Its menu of upgrades")
+    tariff: str | None = key(None, "Its tariff", TARIFFS)
+    contract: Any = key(None, "Its contract, as `{strike:50,two_sided:true}`", is_mapping=True)
 
 
 @section("connection")
@@ -383,6 +403,8 @@ class Config:
     battery: Battery = field(default_factory=Battery)
     upgrades: Upgrades = field(default_factory=Upgrades)
     security: Security = field(default_factory=Security)
+    tariff: Tariff = field(default_factory=Tariff)
+    contract: Contract = field(default_factory=Contract)
     cost_benefit: CostBenefit = field(default_factory=CostBenefit)
     risk: Risk = field(default_factory=Risk)
     tax_credit: TaxCredit = field(default_factory=TaxCredit)
@@ -397,6 +419,7 @@ class Config:
     cache: Cache = field(default_factory=Cache)
     summary: Summary = field(default_factory=Summary)
     example: Example = field(default_factory=Example)
+    scheme: Any = key(None, "To sweep tariffs and contracts on one axis: `energy`, `capacity`, or a strike")
     name: str | None = text(None, "The name of the run or sweep in MLflow; a study sets its own")
     verbose: bool = key(False, "Show each step, and the libraries' own logs and warnings")
     verify: bool = key(False, "Clear the planned network with PyPSA, and compare")

@@ -225,7 +225,17 @@ def site_settings(values: Configuration) -> dict[str, Any]:
         "solar": None if values["sites"] and not _has_size(values["solar"]) else _solar(values, None),
         "battery": _set_keys(values["battery"]),
         "upgrades": upgrades["menu"] if upgrades["kind"] == "none" else _set_keys(upgrades) or "auto",
+        **_tariff(values),
     }
+
+
+def _tariff(values: Configuration) -> dict[str, Any]:
+    """The keywords `tariff` and `contract`. A contract implies the capacity charge."""
+    scheme, contract = values["scheme"], values["contract"]
+    if isinstance(scheme, str) or (scheme is None and contract["kind"] == "none"):
+        return {"tariff": scheme or (None if values["tariff"]["kind"] == "energy" else "capacity"), "contract": None}
+    strike = contract["strike"] if scheme is None else scheme
+    return {"tariff": None, "contract": {"strike": strike, "two_sided": contract["kind"] != "one_sided"}}
 
 
 def _has_size(asset: dict[str, Any]) -> bool:
@@ -266,6 +276,8 @@ def sites_of(values: Configuration, network: Networks) -> list[Site]:
         inherited = {key: None if key in PRICED_BY and is_priced(entry) else v for key, v in shared.items()}
         if is_priced(entry) and not entry.keys() & {"overnight_cost_per_mw_km", "technology"}:
             inherited |= dict.fromkeys(("length_km", "discount_rate", "years"))
+        if entry.keys() & {"tariff", "contract"}:
+            inherited |= dict.fromkeys(("tariff", "contract"))
         winds = [_wind_of_site(table, columns, name, entry) for table in tables]
         site_keywords = {key: value for key, value in entry.items() if key not in ("wind_mw", "column", "wind_scale")}
         if "solar" in site_keywords:

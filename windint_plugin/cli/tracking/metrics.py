@@ -12,9 +12,10 @@ from windint_plugin.cli.config.checking import Configuration, file_names, leaves
 _TOTALS = (
     *("capacity_mw", "integrated_wind_mw", "spilled_wind_mw", "spilled_line_full_mw", "spilled_not_taken_mw"),
     *("objective_value", "gap", "solve_seconds", "delivered_mw", "line_losses_mw", "lowest_tax_credit"),
+    "net_renewables_mw",
 )
 _BY_PERIOD = (
-    *("rate", "break_even_rate", "lowest_rate", "highest_rate"),
+    *("rate", "break_even_rate", "lowest_rate", "highest_rate", "capacity_charge", "lowest_strike"),
     *("integrated_wind_mw", "expected_income", "cvar_income", "payment"),
     *("shortfall_probability", "p50_income", "p90_income", "worst_year_cover"),
 )
@@ -25,6 +26,7 @@ _OF_THE_FARM = {
 _GAINS = (
     *("system_cost_change", "net_benefit", "wind_revenue", "wind_margin"),
     *("consumers_pay_per_mwh", "co2_avoided_t", "upgrade_saving_without_wind"),
+    *("net_benefit_after_plant", "plant_margin", "support_paid", "public_cost"),
 )
 _LONGEST_PARAM, _LONGEST_TAG = 6_000, 5_000
 
@@ -76,6 +78,7 @@ def rounded(value: float) -> float:
 
 def tags_of(record: dict[str, Any]) -> dict[str, str]:
     tags = {name: record[name] for name in ("status", "market", "method", "currency")}
+    tags["tariff"] = ", ".join(dict.fromkeys("contract" if s["contract"] else s["tariff"] for s in record["sites"]))
     tags["upgrades"] = ", ".join(f"{upgrade['branch']} +{upgrade['mw']:g} MW" for upgrade in record["upgrades"])
     tags["bottleneck"] = next((bottleneck["branch"] for bottleneck in record["bottlenecks"] or ()), "")
     tags["outage"] = next((bottleneck["outage"] for bottleneck in record["bottlenecks"] or ()), "")
@@ -88,7 +91,13 @@ def tags_of(record: dict[str, Any]) -> dict[str, str]:
 def _plan_of(site: dict[str, Any], currency: str) -> str:
     if site["rates"] is None:
         return f"{site['name']}: no line"
-    line = f"{site['capacity_mw']:,.0f} MW at {', '.join(f'{rate:.4g}' for rate in site['rates'])} {currency}/MWh"
+    fees = [f"{', '.join(f'{rate:.4g}' for rate in site['rates'])} {currency}/MWh"]
+    if charges := site["capacity_charges"]:
+        fees = [
+            *fees * any(site["rates"]),
+            f"{', '.join(f'{charge:z,.0f}' for charge in charges)} {currency}/MW a year",
+        ]
+    line = f"{site['capacity_mw']:,.0f} MW at {' and '.join(fees)}"
     return f"{site['name']}: {line} for {site['integrated_wind_mw']:,.0f} MW of wind"
 
 

@@ -39,7 +39,7 @@ def gains(record: Record) -> Section:
     is_charged = any(site["capacity_charges"] for site in record["sites"])
     for key, (label, form, unit) in _GAINS.items():
         label = "The plant's revenue" if key == "wind_revenue" and is_hybrid else label
-        label = "  less the line's fees" if key == "wind_margin" and is_charged else label
+        label = "  left after line fees" if key == "wind_margin" and is_charged else label
         values = [period[key] for period in periods if period[key] is not None]
         if values and (key not in ("consumers_pay_per_mwh", "support_paid") or any(values)):
             facts.append((label, f"{fmean(values):z{form}} {unit.format(currency)}"))

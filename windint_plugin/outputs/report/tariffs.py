@@ -53,8 +53,8 @@ def decision(record: Record, site: Record) -> list[str]:
     assets = (asset for asset in record["plant"] if asset["site"] == site["name"] and asset["mw"])
     if unknown := [f"the {ASSET_NAMES[asset['asset']]}" for asset in assets if asset["payment"] is None]:
         lines.append(
-            f"The cost of {listed(unknown)} is not given, and is LEFT OUT. So sales that would have to pay for that may "
-            "go to the line instead, and a real plant can afford less."
+            f"The cost of {listed(unknown)} is not given, and is LEFT OUT. So sales that would have to pay for that "
+            "may go to the line instead, and a real plant can afford less."
         )
     return lines
 

@@ -1,0 +1,2 @@
+# The plant sells at the nodal price.
+kind: none

@@ -1,0 +1,2 @@
+# As two_sided, but it keeps a price above the strike.
+kind: one_sided

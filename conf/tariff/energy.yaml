@@ -1,0 +1,2 @@
+# The paper's use rate on each MWh.
+kind: energy

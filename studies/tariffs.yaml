@@ -1,0 +1,16 @@
+# The use rate, a capacity charge and contracts at several strikes, for one farm whose cost counts alike in all.
+defaults:
+  - override /network: year
+network:
+  storage: drop
+periods:
+  offer_scale: 5 # The test system's fuel prices are too low for any farm.
+farm:
+  cost_per_mw: 60000
+  sized: false
+summary:
+  also: [net_renewables_mw, net_benefit_after_plant, plant_margin, public_cost]
+hydra:
+  sweeper:
+    params:
+      scheme: energy,capacity,35,39,40,45

@@ -205,7 +205,7 @@ def security(case):
 
 
 def charge(case):
-    """A capacity charge, a two-part tariff or, where it has a meaning, a contract. A second site may keep the use rate."""
+    """A capacity charge, a two-part tariff or, where it can be, a contract. A second site may keep the use rate."""
     if case.options.get("objective"):
         return
     for site in case.sites[: case.draw.choice([1, 2, 2])]:

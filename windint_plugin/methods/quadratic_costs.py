@@ -18,7 +18,7 @@ from windint_plugin.methods.settings import Method, Settings
 from windint_plugin.problem.errors import SolverError
 from windint_plugin.problem.limits import MAX_OFFER_BLOCKS
 from windint_plugin.problem.market import DISPATCH_TOTALS
-from windint_plugin.problem.problem import Problem
+from windint_plugin.problem.problem import Plan, Problem, Project
 from windint_plugin.problem.profile import Array
 from windint_plugin.problem.risk import JUDGED_SHORTFALL
 from windint_plugin.problem.solution import SiteSales, Solution
@@ -60,22 +60,23 @@ def with_true_costs(search: Method, problem: Problem, settings: Settings) -> tup
             return unchecked(problem, "the market is too large"), found
         for _ in range(_MOST_ROUNDS):
             latest = unchecked(problem, "the work was stopped"), found
-            sales = _true_sales(problem.as_built(found.plans), true, found, settings)
+            sales = _true_sales(problem, true, found, settings)
             cover, error = _judged(problem, found, sales)
             if (is_short := is_free & (cover < 1 - JUDGED_SHORTFALL)).any():
                 latest = _falling_short(problem, cover), found
             else:
                 solution = _with_flows(found, sales, blocks) if error else found
                 paying = problem, replace(solution, proved=False, bound=None)
+            has_free_size = any(map(_has_free_size, problem.sites, found.plans))
             finer = min(_FINER * blocks, MAX_OFFER_BLOCKS, _MOST_PER_STATE // assets, _MOST_BLOCKS // in_all_states)
-            is_rough = error > _WIND_ERROR or (blocks < _BLOCKS_FOR_SIZES and _has_free_size(problem, found))
+            is_rough = error > _WIND_ERROR or (blocks < _BLOCKS_FOR_SIZES and has_free_size)
             if is_rough and finer >= 2 * blocks and is_free.any() and settings.seconds_left > 0:
                 problem, blocks = problem.reread(offer_blocks=finer), finer
             elif is_short.any():
                 shortfall = 1 / np.maximum(cover[is_short], 0.5) - 1
                 margins[is_short] += (1 + margins[is_short]) * (_OVERSHOOT * shortfall + _SPARE)
             else:
-                problem = _with_sizes_of_blocks(problem, blocks) if _has_free_size(problem, found) else problem
+                problem = _with_sizes_of_blocks(problem, blocks) if has_free_size else problem
                 return problem, replace(solution, proved=False, bound=None) if margins.any() else solution
             found = search(problem.with_margins(margins), settings)
             if paying or not found.has_a_line:
@@ -91,10 +92,9 @@ def with_true_costs(search: Method, problem: Problem, settings: Settings) -> tup
     return latest[0], unconfirmed.stopped_by(stop.reason, "The check on the quadratic costs")
 
 
-def _has_free_size(problem: Problem, found: Solution) -> bool:
+def _has_free_size(site: Project, plan: Plan) -> bool:
     """Whether some asset is sized by the market's prices, and not by its limit. The check holds it at that size."""
-    pairs = ((site.plant, plan.sizes) for site, plan in zip(problem.sites, found.plans, strict=True) if plan.rates)
-    return any(0 < share < 1 - 1e-9 for plant, sizes in pairs if sizes for share in plant.shares(sizes))
+    return bool(plan.rates and plan.sizes and any(0 < share < 1 - 1e-9 for share in site.plant.shares(plan.sizes)))
 
 
 def _with_sizes_of_blocks(problem: Problem, blocks: int) -> Problem:
@@ -116,7 +116,7 @@ def with_true_cost_warning(problem: Problem, found: Solution, settings: Settings
         true = problem.reread(offer_blocks=0)
         if _is_coupled(problem) and _quadratic_costs_in(true)[1] > _MOST_COUPLED:
             return unchecked(problem, "the market is too large")
-        cover = _judged(problem, found, _true_sales(problem.as_built(found.plans), true, found, settings))[0]
+        cover = _judged(problem, found, _true_sales(problem, true, found, settings))[0]
         return _falling_short(problem, cover) if cover.min() < 1 - JUDGED_SHORTFALL else problem
     return unchecked(problem, "the work was stopped")
 
@@ -149,7 +149,20 @@ def _is_coupled(problem: Problem) -> bool:
 
 
 def _true_sales(problem: Problem, true: Problem, found: Solution, settings: Settings) -> list[SiteSales]:
-    """Each period's flows and prices with the true quadratic costs. `true` is the problem read without offer blocks."""
+    """Each period's flows and prices with the true quadratic costs. `true` is the problem read without offer blocks.
+
+    A sized plant is held at its sizes. These often end on a step, where the prices that support them are then lost. So
+    under a capacity charge, such a plant keeps the prices of the blocks.
+    """
+    sales = _cleared_again(problem.as_built(found.plans), true, found, settings)
+    for index, (site, plan) in enumerate(zip(problem.sites, found.plans, strict=True)):
+        for period_sales, clearing in zip(sales, found.clearings, strict=True):
+            if site.is_charged and _has_free_size(site, plan):
+                period_sales.price[index] = clearing.sales[index].payback_price
+    return sales
+
+
+def _cleared_again(problem: Problem, true: Problem, found: Solution, settings: Settings) -> list[SiteSales]:
     capacity, sites = np.array([plan.capacity_mw for plan in found.plans]), range(len(problem.sites))
     if not _is_coupled(problem):
         return [_hourly_sales(problem, true, found, y, np.flatnonzero(capacity)) for y in range(len(problem.periods))]

@@ -42,9 +42,9 @@ class Entry:
             [np.dot(p.discount, asset.per_mw) if asset and asset.per_mw else 0.0 for asset in p.assets] for p in plants
         ]
         self._payment = (1 - _TIE) * np.array(per_mw) * self._largest * self._is_sized
-        self._key = digest(
-            *(horizon.key for horizon in horizons), self._payment, self._is_sized, problem.hours, plants[0].discount
-        )
+        self._is_charged = np.array([[site.is_charged] for site in problem.sites])
+        terms = (self._payment, self._is_sized, self._is_charged, problem.hours, plants[0].discount)
+        self._key = digest(*(horizon.key for horizon in horizons), *terms)
         self._answers: list[tuple[Array, Array, Array]] = []
 
     def answer(
@@ -87,7 +87,8 @@ class Entry:
 
         The best sizes often lie at a kink of the cost, where the market's prices are not unique. At some of those
         prices, an asset does not earn its payment. If so, the prices of all clearings are averaged, with the weights at
-        which their tangents' slopes cancel.
+        which their tangents' slopes cancel. At others it earns more than its payment, and would grow. Under a capacity
+        charge, such prices would overstate what the plant can afford, so they are averaged too.
         """
         # An asset is measured against its line, since a small line draws a small plant.
         unit = np.minimum(capacity_mw[:, None] / np.maximum(self._largest, 1e-300), 1)[is_open]
@@ -109,11 +110,13 @@ class Entry:
         guess, radius = self._guess(capacity_mw, offers)
         weights = approach_least_cost(tangent_at, guess[is_open].clip(0, 1) / unit, 1 / unit, radius, tolerance)
         _, shares, points, slope = best[0]
-        loses = (is_open & (shares > 0) & (slope > _LOSS * self._payment)).any()
+        loses = (shares > 0) & (slope > _LOSS * self._payment)
+        would_grow = self._is_charged & (shares < 1) & (slope < -_LOSS * self._payment)
+        is_off = (is_open & (loses | would_grow)).any()
         found = {"shares": shares}
         for number, horizon_prices in enumerate(zip(*prices, strict=True)):
             found[f"prices {number}"] = (
-                np.tensordot(weights, np.array(horizon_prices), 1) if loses else _prices_of(points[number])
+                np.tensordot(weights, np.array(horizon_prices), 1) if is_off else _prices_of(points[number])
             )
         return found, points
 

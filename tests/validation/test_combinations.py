@@ -24,6 +24,7 @@ OPTIONS = {
     "Weather years": [{"wind": YEARS, "weather_years": "all"}],
     "Outages": [{"security": {"rating": 1.5}}],
     "Profit": [{"objective": "profit"}],
+    "A capacity charge, a contract": [{"tariff": "capacity"}, {"contract": wi.Contract(30, two_sided=False)}],
     "Upgrades": [{"upgrades": [wi.Upgrade("inland", 60, 2e5)]}],
     "Several sites": [{"sites": 2}],
     "A queue": [{"sites": 2, "queue": True}],
@@ -33,6 +34,10 @@ OPTIONS = {
         {"battery": wi.Battery(30)},
     ],
     "The coupled market": [{"market": "coupled"}],
+}
+WITHOUT_MEANING = {
+    "objective": {"tariff", "contract"},
+    "contract": {"tax_credit", "farm_cost_per_mw", "solar", "battery"},
 }
 EACH = list(itertools.chain(*OPTIONS.values()))
 
@@ -80,6 +85,11 @@ def test_the_table(options, way, answer):
 @pytest.mark.further("(?!.*upgrades|objective).*")
 @pytest.mark.parametrize("pair", list(itertools.combinations(EACH, 2)), ids=lambda pair: "+".join([*pair[0], *pair[1]]))
 def test_any_two_options_give_a_plan_that_pays_back_in_pypsa(pair):
+    given = {*pair[0], *pair[1]}
+    if any(one in given and given & others for one, others in WITHOUT_MEANING.items()) and "line_loss" not in given:
+        with pytest.raises(wi.InputError, match=r"A contract|no profit to maximise"):
+            problem(**pair[0] | pair[1])
+        return
     result = wi.solve(problem(**pair[0] | pair[1]))
     check = result.verify(grid())
     assert result.delivered_mw > 0 and check["pypsa_pays_back"].all()

@@ -15,13 +15,15 @@ from windint_plugin.solvers.quadratic import optimum_of
 _STATES_AT_ONCE = 200
 
 
-def hourly_sales(market: Market, buses: list[str], state: Array, upper_mw: Array, offer: Array) -> SiteSales:
+def hourly_sales(
+    market: Market, buses: list[str], state: Array, upper_mw: Array, offer: Array, *, needs_prices: bool = False
+) -> SiteSales:
     """The sites' flows and prices in a market that was read without offer blocks.
 
-    `upper_mw` and `offer` are scenarios by sites.
+    `upper_mw` and `offer` are scenarios by sites. Unless the caller `needs_prices`, a lone site's may be too low.
     """
     asked = upper_mw
-    if len(buses) == 1:
+    if len(buses) == 1 and not needs_prices:
         # A lone site sells the lesser of what it has and what the market wants, which depends only on the state and
         # the offer. So it is cleared with its largest supply, and scenarios that differ only in wind share one solve.
         asked = np.full(upper_mw.shape, upper_mw.max(initial=0))
@@ -44,5 +46,4 @@ def hourly_sales(market: Market, buses: list[str], state: Array, upper_mw: Array
         values, duals = optimum_of(program, square.ravel(), sites)
         flows.append(market.power_unit * values[sites])
         prices.append(market.price_unit * (duals @ matrix)[sites])
-    # Where a lone site has less than it was cleared with, its price is at least the one given here.
     return SiteSales(np.vstack(flows)[case].clip(0, upper_mw).T, np.vstack(prices)[case].T)

@@ -154,6 +154,9 @@ def _message(error: BaseException) -> str:
             )
         return f"The override '{override}' cannot be read: {first}."
     cause = error.__cause__ or error.__context__ or error
+    if "not a subclass of OneOfSeveral" in str(cause):
+        name = getattr(cause, "key", "NAME")
+        return f"There is no site '{name}'. Add sites in a study, or as in 'sites={{{name}:{{bus:3}}}}'."
     where = f" in {key}" if (key := getattr(cause, "full_key", None)) else ""
     reason = str(cause).strip().splitlines()[0].rstrip(".")
     return f"{first}." if not where else f"Wrong value{where}: {reason}."

@@ -197,10 +197,13 @@ def _hourly_sales(problem: Problem, true: Problem, found: Solution, y: int, buil
     rise = 2 * offers.square.at(states) * np.nan_to_num(offers.max_mw.at(states) - offers.min_mw.at(states), posinf=0)
     near = _NEAR_STEPS * rise.max() / problem.reading.offer_blocks
     is_open = ~(np.abs(price[built] - offer) > near).all(axis=0)
-    is_open |= (flow_mw[[site for site in built if problem.sites[site].is_charged]] > 0).any(axis=0)
+    charged = [site for site in built if problem.sites[site].is_charged]
+    is_open |= (flow_mw[charged] > 0).any(axis=0)
     buses, again = [problem.sites[site].bus for site in built], np.ix_(built, is_open)
     asked = (np.transpose(by_site)[is_open] for by_site in (upper, offer))
-    flow_mw[again], price[again] = hourly_sales(market, buses, period.state[is_open], *asked)
+    flow_mw[again], price[again] = hourly_sales(
+        market, buses, period.state[is_open], *asked, needs_prices=bool(charged)
+    )
     return SiteSales(flow_mw, price)
 
 

@@ -28,7 +28,7 @@ _SHORT_OF_A_STEP = 1e-6
 _EXACT = Fineness(precision=1e-9, window=1e-9, most_lines=3_000)
 _WITH_A_FARM = Fineness(precision=1e-8, window=PROVED_GAP / 2, most_lines=600)
 # For the many searches that only ask whether any line pays back.
-_QUICK = Fineness(precision=1e-3, window=1e-3, most_lines=200)
+_QUICK = Fineness(precision=1e-5, window=1e-5, most_lines=100)
 _HALVINGS = 24
 # A step is worth a note if the plant keeps less than this share of its sales past it.
 _STEEP = 0.995

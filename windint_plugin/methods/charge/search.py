@@ -133,12 +133,14 @@ class LineSearch:
         self.best, self.open_mw, self.count = Found(0.0, NOTHING), np.inf, 0
         # The largest multiple of the line's cost at which one of the cleared lines would pay back.
         self.cost_factor = 0.0
-        self._useful_mw, self._left_mw = np.inf, 0.0
+        # No line above the first is of use. The second is the largest that has paid back, and the third the upper end
+        # of the gaps that were left for being narrow.
+        self._useful_mw, self._paying_mw, self._left_mw = np.inf, 0.0, 0.0
 
     @property
     def bound(self) -> float | None:
         """An upper bound on the wind, which grows at most in proportion to the line. None if there is none yet."""
-        if self.open_mw <= self.best.plan.capacity_mw * (1 + 2 * self._fineness.precision):
+        if self.open_mw <= self._paying_mw * (1 + 2 * self._fineness.precision):
             return self.best.value
         is_known = self.best.value > 0 and np.isfinite(self.open_mw)
         return self.best.value * self.open_mw / self.best.plan.capacity_mw if is_known else None
@@ -158,11 +160,10 @@ class LineSearch:
             for at, other in enumerate(gaps):
                 if other.below.mw < line.mw <= other.low:
                     gaps[at] = self._bounded(other._replace(below=line)) or other._replace(high=0.0)
-            if line.mw > gap.low:
-                lower = gap._replace(high=min(line.mw, gap.high), above=line, alike=min(gap.alike, 0) - 1)
-                gaps.append(lower._replace(alike=lower.alike * gap.is_edge))
-            upper = gap._replace(low=max(line.mw, gap.low), below=line, alike=(max(gap.alike, 0) + 1) * gap.is_edge)
-            gaps = self._open([*gaps, self._bounded(upper)])
+            downwards, upwards = (min(gap.alike, 0) - 1) * gap.is_edge, (max(gap.alike, 0) + 1) * gap.is_edge
+            parts = [gap._replace(high=min(line.mw, gap.high), above=line, alike=downwards)] * (line.mw > gap.low)
+            parts.append(gap._replace(low=max(line.mw, gap.low), below=line, alike=upwards))
+            gaps = self._open([*gaps, *map(self._bounded, parts)])
 
     def _cleared(self, capacity_mw: float) -> _Cleared:
         """Clear a line. If it has room to spare, no larger one is of use, and the smallest that suffices is cleared."""
@@ -183,11 +184,13 @@ class LineSearch:
             self._useful_mw = min(self._useful_mw, needed)
             if needed < capacity_mw * _FULL:
                 return self._cleared(needed)
+        if surplus >= 0 and sold.wind_mw > 0:
+            self._paying_mw = max(self._paying_mw, capacity_mw)
         return _Cleared(sold, surplus)
 
     def _open(self, gaps: Sequence[_Gap | None]) -> list[_Gap]:
         """Of these gaps, those in which a line is still worth clearing."""
-        kept, reached = [], self.best.plan.capacity_mw
+        kept, reached = [], self._paying_mw
         for gap in filter(None, gaps):
             gap = gap._replace(high=min(gap.high, self._useful_mw))
             if gap.high < gap.low or gap.high <= max(reached, gap.below.mw) * (1 + 1e-12):

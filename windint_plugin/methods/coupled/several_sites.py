@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from itertools import product
 
 import numpy as np
 
 from windint_plugin.clearing.coupled.offers import edge_of
 from windint_plugin.methods.coupled.charge_search import ChargeSearch
-from windint_plugin.methods.coupled.searching import Search
+from windint_plugin.methods.coupled.searching import Effort, Search
 from windint_plugin.methods.coupled.trials import SPARE, CoupledMarket, JointPlan, Trial
 from windint_plugin.methods.hourly import solve_parametric
 from windint_plugin.methods.parametric.flows import Flows
@@ -22,6 +23,9 @@ _ROUNDS, _HALVINGS = 10, 5
 _ROOM = 1e-3
 # Sites under a capacity charge answer each other's lines for at most this many rounds, or until none moves by _ROOM.
 _ANSWERS = 6
+# Then each gives way to the others, by these shares of its line in turn. A large market has time for the first ones
+# only: one for every _PLANS_PER_CUT of `Effort.plans`.
+_CUTS, _PLANS_PER_CUT = (0.5, 0.2, 1.0, 0.75, 0.35, 0.1, 0.05, 0.02), 30
 
 
 def with_ties_ordered(market: CoupledMarket, joint: JointPlan) -> JointPlan:
@@ -111,8 +115,21 @@ class _Several:
                 break
         if charged:  # The last to move may have left another one short.
             joint = self.cut_back(joint, list(self._searches))[0]
-        for search in charged:
-            joint = search.beside(joint, self.attempt, spares_others=True)
+            self._give_way(joint)
+
+    def _give_way(self, joint: JointPlan) -> None:
+        """Shrink one charged site's line and let the others grow, as long as all pay back. Keep what gives more."""
+        charged = {site: search for site, search in self._searches.items() if isinstance(search, ChargeSearch)}
+        best = self.attempt(joint)
+        cuts = _CUTS[: Effort.of(self._market.problem).plans // _PLANS_PER_CUT] if len(charged) > 1 else ()
+        for cut, site in [(0.0, next(iter(charged))), *product(cuts, charged)]:
+            if cut and not joint.capacity_mw[site]:
+                continue
+            other = self._resized(joint, site, joint.capacity_mw[site] * (1 - cut))
+            for grows in sorted(charged, key=site.__eq__):
+                other = charged[grows].beside(other, self.attempt, spares_others=True)
+            if (trial := self.attempt(other)).beats(best):
+                joint, best = other, trial
 
     def attempt(self, joint: JointPlan) -> Trial:
         return self._market.attempt(with_ties_ordered(self._market, joint), may_win=not self._market.problem.queue)

@@ -38,7 +38,6 @@ from windint_plugin.problem.errors import InputError, SolverError, in_horizon, l
 from windint_plugin.problem.profile import Array
 from windint_plugin.problem.risk import Risk, covers
 from windint_plugin.problem.solution import SiteSales
-from windint_plugin.problem.tariff import CapacityCharge
 from windint_plugin.readers.quiet import quiet_pypsa
 from windint_plugin.solvers.interface import Use
 from windint_plugin.solvers.linear_program import positions
@@ -344,9 +343,10 @@ def _compare(
     year = rows["year"].to_numpy() - 1 if record["risk_over"] == "years" else None
     per_mwh, payment = site_period["rate"] or 0, site_period["payment"]
     if site["tariff"] == "capacity":
-        contract = site["contract"] or {"strike": (), "two_sided": True}
-        tariff = CapacityCharge(strikes=tuple(contract["strike"]), two_sided=contract["two_sided"])
-        per_mwh = tariff.settled_price(number - 1, rows["pypsa_price"].to_numpy()) + rows["tax_credit"].to_numpy()
+        price, contract = rows["pypsa_price"].to_numpy(), site["contract"]
+        if contract and (strike := contract["strike"][number - 1]) is not None:
+            price = np.where(price < -_LEAST_TRIFLE, price, strike if contract["two_sided"] else price.clip(strike))
+        per_mwh = price + rows["tax_credit"].to_numpy()
         for asset in record["plant"]:  # The sales must pay for the plant that PyPSA builds.
             if asset["site"] == site["name"] and (theirs := sizes.get((asset["site"], asset["asset"]))) is not None:
                 payment += (theirs - asset["mw"]) * asset["cost_per_mw"][number - 1]

@@ -235,6 +235,17 @@ class Bench:
         """At its usual ratings, this grid has no secure dispatch even if load is shed."""
         yield self._secured("PGLib 2869, a day, ratings of 1.5", "case2869_pegase", security={"rating": 1.5})
 
+    def _charged(self, work: str, name: str, strike: float) -> Iterator[Row]:
+        use_rate = self._task("cold", name)._replace(what="the use rate")
+        yield f"Capacity charge: {work}", self._task("cold", name, tariff="capacity"), use_rate
+        yield f"Contract: {work}", self._task("cold", name, contract={"strike": strike}), use_rate
+
+    def tariffs(self) -> Iterator[Row]:
+        yield from self._charged("RTS year", "rts", 12)
+
+    def tariffs_storage(self) -> Iterator[Row]:
+        yield from self._charged("RTS year with storage", "rts_storage", 12)
+
     def commands(self) -> Iterator[Row]:
         single = command()._replace(what="a single run")
         yield "`+study=risk_sweep -m`", command("+study=risk_sweep", "-m"), single

@@ -4,6 +4,10 @@ from __future__ import annotations
 
 import contextlib
 import re
+import shutil
+import subprocess
+import sys
+import tempfile
 from pathlib import Path
 
 import matplotlib
@@ -36,6 +40,37 @@ def value_curve(rate: float) -> Figure:
     axes.legend(frameon=False)
     finish(axes, "The value curves of three hours", "Wind at the bus (MW)", "Worth of one more MW ($/MWh)")
     return figure
+
+
+def tariff(rate: float) -> Figure:
+    """An hour of middling load with wind to spare, on a line of 300 MW."""
+    figure, line_mw = Figure(figsize=(10, 4), layout="constrained"), 300.0
+    full = {"wind": pd.Series(800.0, NETWORK.snapshots), "weather_years": None}
+    table = wi.value_curves(NETWORK, **SITE | full, storage="drop").table
+    crosses = table[(table["price"] < rate) & (table["price"] > rate / 3) & table["from_mw"].between(150, 200)]
+    lasts = crosses[crosses["to_mw"] > line_mw]
+    steps = table[table["state"] == lasts["state"].iloc[len(lasts) // 2]]
+    titles = ("Use rate: the offer is the rate", "Capacity charge: the offer is 0")
+    for axes, title, offer in zip(figure.subplots(1, 2, sharey=True), titles, (rate, 0.0), strict=True):
+        sold = min(steps.loc[steps["price"] >= offer, "to_mw"].max(), line_mw)
+        price = max(steps.loc[steps["to_mw"] > sold, "price"].iloc[0], offer)
+        axes.fill_between([0, sold], price, color=COLOURS[2], alpha=0.35, lw=0, label="What pays for the line")
+        axes.stairs(steps["price"], [0, *steps["to_mw"]], baseline=None, color=COLOURS[0], lw=2, label="Value curve")
+        axes.axhline(offer, color=COLOURS[1], linestyle="--", lw=2, label="The wind's offer")
+        axes.axvline(line_mw, color=COLOURS[7], linestyle=":", label="The line")
+        axes.annotate(f"{sold:,.0f} MW are sold", (sold / 2, price / 2), ha="center")
+        axes.set(xlim=(0, 400), ylim=(-1, 1.4 * steps["price"].max()))
+        finish(axes, title, "Wind at the bus (MW)", "$/MWh" if offer else "")
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False)
+    return figure
+
+
+def study(name: str) -> None:
+    """Run a bundled study, and keep its figure."""
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, "-m", "windint_plugin", f"+study={name}", "tracking=none", "hydra.sweep.dir=sweep"]
+        subprocess.run(command, cwd=folder, check=True)
+        shutil.copy(Path(folder, "sweep", "summary.png"), f"{name}.png")
 
 
 def rate_trade_off(curves: wi.ValueCurves, best: wi.Result) -> Figure:
@@ -99,6 +134,8 @@ def main() -> None:
     with contextlib.chdir(DOCS / "figures"):
         coupled.plot().savefig("year.png", dpi=90)
         value_curve(best.rates[0]).savefig("value_curve.png")
+        tariff(best.rates[0]).savefig("tariff.png")
+        study("tariffs")
         rate_trade_off(curves, best).savefig("rate.png")
         storage(curves, coupled).savefig("storage.png")
         risk().savefig("risk.png")

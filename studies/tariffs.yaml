@@ -13,4 +13,4 @@ summary:
 hydra:
   sweeper:
     params:
-      scheme: energy,capacity,35,39,40,45
+      scheme: energy,capacity,35,40,45,50

@@ -153,7 +153,7 @@ def test_the_bundled_sweeps_are_whole_as_they_stand(command):
         **{"all_sites": 1, "allocation_sweep": 11, "competing_sites": 3, "congestion_sweep": 9, "cost_sweep": 20},
         **{"farm_credit_sweep": 8, "five_years": 8, "rate_landscape": 32, "risk_sweep": 22, "site_ranking": 24},
         **{"tax_credit_sweep": 36, "weather_risk": 12, "year": 4},
-        **{"distance": 40, "plant": 4, "security": 3, "upgrades": 3},
+        **{"distance": 40, "plant": 4, "security": 3, "tariffs": 6, "upgrades": 3},
     }
 
 

@@ -40,7 +40,7 @@ _LABELS = {
     "worst_year_cover": "worst year's income over the payment",
     "consumers_pay_per_mwh": "consumers' charge for the line",
     "net_renewables_mw": "net gain in renewables",
-    "net_benefit_after_plant": "net benefit after the plant's cost",
+    "net_benefit_after_plant": "net benefit after the plant",
     "plant_margin": "plant's margin",
     "public_cost": "cost to the public",
     "scheme": "tariff, or a contract's strike",

@@ -79,7 +79,8 @@ def draw_sweep(
     )
     has_periods = any(parts_of(str(name))[2] == "2" for name in table)
     stems = {parts_of(name)[0] for name in plan_columns(table)}
-    stems -= {"rate"} if "break_even_rate" in stems else set()
+    # Among tariffs and contracts, only one run has a use rate.
+    stems -= {"rate", "break_even_rate"} if x == "scheme" else {"rate"} if "break_even_rate" in stems else set()
     panels = [(title, stem, _columns(table, stem)) for stem, title in _PANELS.items() if stem in stems]
     panels += [(heading(name, currency, with_period=has_periods).partition(" (")[0], name, [name]) for name in also]
     is_tall = not is_scale and len(places) > 8

@@ -92,6 +92,9 @@ def test_at_0_the_plant_loses_ties_and_below_0_the_net_gain_shows_what_it_pushes
     assert (credited.integrated_wind_mw, credited.net_renewables_mw) == pytest.approx((225, 175))
     assert "net gain" not in repr(plain)
     assert "The net gain in renewables is 175.00 MW, since others lose 50.00 MW." in repr(credited).splitlines()[0]
+    for credit in (0, 5):
+        table = wi.rank_sites(stairs(sun=200), [wi.Site(**CHARGE, wind=400, cost_per_mw=H, tax_credit=credit)]).table
+        assert ("net_renewables_mw" in table) == bool(credit)
     under_a_rate = wi.evaluate(stairs(sun=200), **question | {"tariff": "energy"}, capacity_mw=400, rates=0)
     assert (under_a_rate.integrated_wind_mw, under_a_rate.net_renewables_mw) == pytest.approx((225, 175))
 
@@ -357,3 +360,10 @@ def test_a_saved_plan_under_a_contract_opens_whole_and_draws(tmp_path):
     assert repr(opened) == repr(result) and opened.to_dict() == result.to_dict()
     assert "Contract for difference: strike" in opened.to_html()
     assert "175,200 $/MW a year" in opened.plot().subfigs[0].texts[0].get_text().replace("\\", "")
+
+
+@pytest.mark.slow
+def test_verify_takes_each_horizons_own_strike():
+    pathway = {2030: stairs(), 2040: stairs()}
+    result = wi.integrate(pathway, bus="city", wind=250, cost_per_mw=15 * H, contract={"strike": [60, None]})
+    assert result.verify(pathway)["pypsa_cvar_income"].tolist() == pytest.approx([60 * 250 * H, 20 * 250 * H])

@@ -19,6 +19,7 @@ from windint_plugin.inputs.keywords import Site, Terms
 from windint_plugin.inputs.pypsa.grid import Grid
 from windint_plugin.inputs.value_types import Networks
 from windint_plugin.methods.settings import Settings
+from windint_plugin.outputs.headings import shows_net_gain
 from windint_plugin.outputs.ranking import Ranking, ranked, row_of
 from windint_plugin.problem.errors import InputError, StoppedError, WindintError
 from windint_plugin.problem.problem import Problem
@@ -98,6 +99,8 @@ def ranking_of(
     rows = [_row(located(site, grid) if site.name in good else site, found.get(site.name)) for site in sites]
     table = pd.DataFrame(rows)
     table = ranked(table[list(dict.fromkeys([*max(rows, key=len), *table.columns]))])
+    if not any(map(shows_net_gain, table["net_renewables_mw"], table["integrated_wind_mw"])):
+        table = table.drop(columns="net_renewables_mw")
     order = [name for name in table["site"] if name in good]
     results = {name: good[name].result for name in order}
     if credits is None:

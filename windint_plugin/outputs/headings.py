@@ -68,6 +68,13 @@ _UNITS = {
 _CAPITALS = {"co2": "CO2", "cvar": "CVaR", "pypsa": "PyPSA", "p50": "P50", "p90": "P90", "fom": "upkeep"}
 
 
+def shows_net_gain(net_renewables_mw: float | None, integrated_wind_mw: float | None) -> bool:
+    """Whether the net gain in renewables stands beside the wind: wherever the two differ by over 1%."""
+    if net_renewables_mw is None or integrated_wind_mw is None:
+        return False
+    return bool(abs(net_renewables_mw - integrated_wind_mw) > 0.01 * integrated_wind_mw + 1e-6)
+
+
 def parts_of(name: str) -> tuple[str, str, str]:
     """Split a column's name into stem, site and period: "rate_y2 (north)" gives ("rate", "north", "2").
 

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import starmap
 from typing import Literal, NamedTuple
 
 import pandas as pd
@@ -14,7 +15,7 @@ from windint_plugin.cli.run_folder import RunFolder
 from windint_plugin.cli.sweep_folder import Point, Sweep
 from windint_plugin.cli.tracking.metrics import metrics_of
 from windint_plugin.outputs.figures.sweep import plan_columns
-from windint_plugin.outputs.headings import parts_of
+from windint_plugin.outputs.headings import parts_of, shows_net_gain
 from windint_plugin.outputs.record import Record
 from windint_plugin.problem.errors import some, suggestion
 
@@ -107,7 +108,10 @@ class Outcomes:
         """The columns of figures that the terminal and the page show."""
         plan = plan_columns(self.table)
         hidden = [name for name in plan if int(parts_of(name)[2] or 0) > _MOST_PERIODS_SHOWN]
-        return list(dict.fromkeys([*(name for name in plan if name not in hidden), *self.also]))
+        gains = ((record["net_renewables_mw"], record["integrated_wind_mw"]) for record in self.records)
+        more = ["net_renewables_mw"] * any(starmap(shows_net_gain, gains))
+        more += [name for name in ("capacity_charge_y1", "lowest_strike_y1") if name in self.table and not self.also]
+        return list(dict.fromkeys([*(name for name in plan if name not in hidden), *more, *self.also]))
 
     @property
     def warnings(self) -> list[str]:

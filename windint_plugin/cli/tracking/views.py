@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 from windint_plugin.cli.sweep_folder import Sweep
 from windint_plugin.cli.tracking.metrics import shown
-from windint_plugin.outputs.headings import OPTIMISED
+from windint_plugin.outputs.headings import OPTIMISED, shows_net_gain
 
 TAG_PREFIX = "mlflow.sharedViewState."
-WIND = "integrated_wind_mw"
+WIND, _NET = "integrated_wind_mw", "net_renewables_mw"
 
 _COLOUR_NAMES = ("blue", "red", "green", "pink", "orange", "light blue", "black", "grey")
 _NEVER_OF_INTEREST = ("name", "figure", "verbose")
@@ -78,6 +78,7 @@ def _table(runs: Sequence[Logged], params: Sequence[str]) -> dict[str, Any]:
         differ = any(even is not None and rate and not math.isclose(even, rate, rel_tol=1e-3) for even, rate in rates)
         rate, *later = ["break_even_rate_y1", "rate_y1"] if differ else ["rate_y1"]
         figures = {"C1max_mw": _LINE_WIDTH, rate: _RATE_WIDTH, WIND: _WIND_WIDTH}
+    later += [_NET] * any(shows_net_gain(run.metrics.get(_NET), run.metrics.get(WIND)) for run in runs)
     tags = [name for name in ("error", "stopped", "plan") if any(name in run.tags for run in runs)]
     widths = {
         **{f"metrics.`{name}`": width for name, width in figures.items()},

@@ -73,7 +73,10 @@ def _of_horizon(record: Record, y: int, network: pypsa.Network) -> Record:
         **cut(record, "periods"),
         "route": record["routes"][y],
         "origin": {**cut(origin, "value_of_lost_load", "offer_scale"), **origin["horizons"][y], "horizons": []},
-        "sites": [cut(site, "periods", "rates") for site in record["sites"]],
+        "sites": [
+            {**cut(site, "periods", "rates"), "contract": site["contract"] and cut(site["contract"], "strike")}
+            for site in record["sites"]
+        ],
         "plant": [
             {**cut(asset, "wear", "cost_per_mw"), "is_sized": asset["is_sized"] and is_only}
             for asset in record["plant"]

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from itertools import count
 from statistics import fmean
 
+from windint_plugin.outputs.headings import shows_net_gain
 from windint_plugin.outputs.plant import ASSET_NAMES
 from windint_plugin.outputs.record import Record, horizon_years
 from windint_plugin.outputs.report import basis, grid, money, tariffs
@@ -16,8 +17,6 @@ from windint_plugin.problem.errors import listed
 
 # Rates that differ by less than this share are given as one.
 _SAME_RATE = 1e-3
-# The net gain in renewables is given beside the wind if they differ by more than this share.
-_SAME_GAIN = 0.01
 _RISK_UNITS = {
     "hours": [
         "The CVaR and the shortfall probability are about single hours, of which every year has calm ones.",
@@ -67,7 +66,7 @@ def report_of(record: Record) -> Report:
 def net_gain(record: Record) -> str:
     """A sentence to follow the one on the integrated wind, if other renewables give way to it or gain from it."""
     net, wind, delivered = (record[key] for key in ("net_renewables_mw", "integrated_wind_mw", "delivered_mw"))
-    if net is None or record["rates"] is None or abs(net - wind) <= _SAME_GAIN * wind:
+    if record["rates"] is None or not shows_net_gain(net, wind):
         return ""
     others = f", since others {'lose' if net < delivered else 'gain'} {abs(net - delivered):,.2f} MW"
     return f" The net gain in renewables is {net:z,.2f} MW{others * (abs(net - delivered) >= 0.005)}."

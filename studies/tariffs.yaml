@@ -4,9 +4,9 @@ defaults:
 network:
   storage: drop
 periods:
-  offer_scale: 5 # The test system's fuel prices are too low for any farm.
+  offer_scale: ${on_the_year:5,1} # That test system's fuel prices are too low for any farm.
 farm:
-  cost_per_mw: 60000
+  cost_per_mw: ${on_the_year:60000,null}
   sized: false
 summary:
   also: [net_renewables_mw, net_benefit_after_plant, plant_margin, public_cost]

@@ -6,6 +6,7 @@ import windint_plugin as wi
 from tests.support.cases import paper
 
 
+@pytest.mark.slow
 def test_the_groups_give_the_plan_that_python_gives(command):
     n, options = paper()
     for arguments, keywords in (
@@ -27,7 +28,7 @@ def test_the_groups_give_the_plan_that_python_gives(command):
         (["contract=two_sided", "contract.strike=-4"], "contract.strike is -4"),
         (["contract=two_sided", "contract.strike=[4,5]", "periods.count=3"], "contract.strike has 2"),
         (["scheme=charge"], "expected 'energy', 'capacity', or a strike"),
-        (["scheme=40", "tariff=capacity"], "Give either it or them"),
+        (["scheme=energy", "tariff=capacity"], "Give either it or them"),
         (["contract=two_sided", "contract.strike=40", "farm.cost_per_mw=1"], "farm.sized=false"),
     ],
 )
@@ -51,14 +52,24 @@ def test_the_study_puts_all_schemes_into_one_table_and_into_mlflow(command):
     command(
         "+study=tariffs",
         "network=two_bus",
-        "periods.offer_scale=1",
         "farm.cost_per_mw=1e4",
         "scheme=energy,capacity,45",
     )
     table = command.summary().set_index("scheme")
     runs = {run.data.params["scheme"]: run.data for run in command.runs() if "integrated_wind_mw" in run.data.metrics}
     assert [runs[name].tags["tariff"] for name in table.index] == ["energy", "capacity", "contract"]
+    assert [runs["45"].params[key] for key in ("tariff", "contract", "periods.offer_scale")] == [
+        "capacity",
+        "two_sided",
+        "1",
+    ]
     for name in ("net_renewables_mw", "capacity_mw", "net_benefit_after_plant", "plant_margin", "public_cost"):
         assert [runs[scheme].metrics[name] for scheme in table.index] == pytest.approx(table[name].tolist(), rel=1e-4)
     assert (table["net_benefit"] - table["net_benefit_after_plant"]).round().nunique() == 1
     assert (command.sweep_folder / "summary.png").is_file()
+
+
+def test_a_sweep_says_what_decides_the_comparison(command):
+    text = command("-m", "scheme=energy,45", "contract=one_sided", "tracking=none")
+    assert "The contracts are one-sided." in text and "The cost of the wind farm is not given, and is LEFT OUT" in text
+    assert "public_cost" in text and "lowest_strike_y1" in text

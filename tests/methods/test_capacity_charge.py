@@ -100,7 +100,8 @@ def test_at_0_the_plant_loses_ties_and_below_0_the_net_gain_shows_what_it_pushes
 
 
 @BOTH
-@pytest.mark.slow(but_first=True)
+@pytest.mark.slow
+@pytest.mark.further("offset.*")
 @pytest.mark.parametrize("more", [{"credit_probability": 0.5}, {"rates": 5}], ids=["repealed", "offset"])
 def test_it_loses_ties_in_just_the_scenarios_where_it_offers_at_0_and_so_it_does_in_pypsa(market, more):
     n = stairs(sun=200)
@@ -194,7 +195,7 @@ def test_a_contract_may_end_before_the_line_is_paid_off():
         ({"contract": {"strike": [None, None]}}, "no strike in any period"),
         ({"contract": {"strike": []}}, "no strike in any period"),
         ({"contract": {"price": 40}}, "no 'price' in the contract"),
-        ({"contract": 40}, "the contract as a mapping with 'strike', 'two_sided'"),
+        ({"contract": 40}, r"contract is 40; expected Contract\(strike\)"),
         ({"contract": {"strike": 40}, "rates": 3}, "has no use rate.*Leave out the rates"),
         ({"contract": {"strike": 40}, "tariff": "energy"}, "has no use rate.*Leave out the tariff"),
         ({"contract": {"strike": 40}, "tax_credit": 3}, "takes the place of a tax credit"),
@@ -226,7 +227,8 @@ def judged_on(curves, n, question, mw, strike):
 
 
 @pytest.mark.parametrize("item", ["plain", "fixed_cost", "catalogue", "largest", "line_share", "free_line"])
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.further(r"(?![05]-).*")
 def test_no_line_does_better_on_the_value_curves(seed, item):
     n = random_network(seed)
     question, strike = random_question(seed, n, item), [None, None, 15][seed % 3]
@@ -246,7 +248,8 @@ def test_no_line_does_better_on_the_value_curves(seed, item):
 
 @pytest.mark.slow(but_first=True)
 @pytest.mark.parametrize("item", ["fixed_cost", "cost_curve", "by_period", "repeal", "credit_by_period", "given_rate"])
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.further(r"(?!1-).*")
 def test_the_search_in_the_coupled_market_finds_the_proved_line(seed, item):
     n = random_network(seed)
     question = {**random_question(seed, n, item), "tariff": "capacity"}
@@ -254,7 +257,8 @@ def test_the_search_in_the_coupled_market_finds_the_proved_line(seed, item):
     assert searched.integrated_wind_mw == pytest.approx(proved.integrated_wind_mw, rel=2e-3, abs=1e-3)
 
 
-@pytest.mark.slow(but_first=True)
+@pytest.mark.slow
+@pytest.mark.further("coupled")
 @pytest.mark.parametrize("market", ["hourly", "coupled", "storage"])
 def test_a_sized_farm_gets_the_line_that_pypsa_itself_builds(market):
     n, draw = mesh(pd.date_range("2030", periods=48, freq="h")), np.random.default_rng(1)
@@ -305,6 +309,7 @@ def test_two_sites_share_what_the_price_allows(queue):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.further("[012]")
 def test_two_sites_reach_the_best_pair_of_lines_on_a_grid(seed):
     draw, n = np.random.default_rng(seed), stairs()
     winds, costs = draw.uniform(20, 220, (2, 12)), draw.uniform(17, 26, 2)
@@ -319,6 +324,7 @@ def test_two_sites_reach_the_best_pair_of_lines_on_a_grid(seed):
 
 
 @pytest.mark.slow
+@pytest.mark.further("quadratic|periods")
 @pytest.mark.parametrize("kind", ["scenarios", "periods", "quadratic", "quadratic scenarios"])
 def test_verify_reads_pypsas_prices_at_every_kind_of_weight(kind):
     n = by_period() if kind == "periods" else mesh()
@@ -367,3 +373,23 @@ def test_verify_takes_each_horizons_own_strike():
     pathway = {2030: stairs(), 2040: stairs()}
     result = wi.integrate(pathway, bus="city", wind=250, cost_per_mw=15 * H, contract={"strike": [60, None]})
     assert result.verify(pathway)["pypsa_cvar_income"].tolist() == pytest.approx([60 * 250 * H, 20 * 250 * H])
+
+
+@pytest.mark.parametrize("confidence", [0, 0.2])
+def test_wind_that_offers_at_0_is_not_burnt_in_the_grids_storage(confidence):
+    """The city takes no more than 300 MW in any hour, and every hour has that much wind."""
+    n = stairs()
+    n.set_snapshots(pd.date_range("2030", periods=4, freq="h"))
+    n.add("StorageUnit", "pumps", bus="city", p_nom=90, max_hours=3, efficiency_store=0.9, cyclic_state_of_charge=True)
+    question = {"wind": [500, 310, 450, 320], "cost_per_mw": H, "confidence": confidence}
+    result = wi.integrate(n, bus="city", **question, contract=wi.Contract(40))
+    assert (result.market, result.capacity_mw, result.integrated_wind_mw) == ("coupled", *[pytest.approx(300)] * 2)
+
+
+def test_of_the_lines_that_sell_as_much_through_storage_the_smallest_is_built():
+    """The store holds 120 MWh for the calm hour. It may be filled in one windy hour, or evenly in three."""
+    n = stairs()
+    n.set_snapshots(pd.date_range("2030", periods=4, freq="h"))
+    n.add("StorageUnit", "pumps", bus="city", p_nom=120, max_hours=1, cyclic_state_of_charge=True)
+    result = wi.integrate(n, bus="city", wind=[500, 480, 450, 0], cost_per_mw=H, contract=wi.Contract(40))
+    assert (result.capacity_mw, result.integrated_wind_mw) == pytest.approx((340, 255), rel=5e-4)

@@ -3,10 +3,10 @@ ends nor a limit that does not bind changes the answer."""
 
 import pytest
 
-from tests.support.random_crossings import fault_of
+from tests.support.random_crossings import KEPT_AS_FOUND, fault_of
 
 
-@pytest.mark.parametrize("seed", [*range(30), 523, 657, 787, 856])
+@pytest.mark.parametrize("seed", [*range(30), *KEPT_AS_FOUND])
 @pytest.mark.further(r"[3-9]|\d\d+")
 @pytest.mark.slow
 def test_a_crossing(seed):

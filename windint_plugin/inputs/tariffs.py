@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from numbers import Real
 
-from windint_plugin.inputs.by_period import as_list, in_period, numbers
+from windint_plugin.inputs.by_period import as_list, in_period, is_list, numbers
 from windint_plugin.inputs.keywords import TARIFFS, Site
 from windint_plugin.inputs.parts import Contract, as_part
 from windint_plugin.problem import limits
@@ -19,6 +20,8 @@ def strikes_of(site: Site) -> tuple[float | None, ...]:
     """The contract's checked strikes: one for all periods, or one for each. It is empty without a contract."""
     if site.contract is None:
         return ()
+    if isinstance(site.contract, Real) or is_list(site.contract):
+        raise InputError(f"contract is {site.contract!r}; expected Contract(strike), or a mapping with its fields.")
     given = as_list(as_part(Contract, site.contract, "the contract").strike)
     if all(strike is None for strike in given):
         raise InputError("The contract has no strike in any period. Give one, or leave the contract out.")

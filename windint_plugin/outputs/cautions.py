@@ -37,8 +37,9 @@ def plant_warnings(asked: Problem, sites: Sequence[dict[str, Any]], plant: Seque
             if asset["margin"] is not None and asset["margin"] < -_LOSS * asset["payment"] - 1:
                 warnings.append(
                     f"The {name} LOSES MONEY: after the {fees} it earns {asset['margin'] + asset['payment']:z,.0f} "
-                    f"{currency} per period, and costs {asset['payment']:,.0f}. The line pays back only if it is built "
-                    "all the same."
+                    f"{currency} per period, and costs {asset['payment']:,.0f}."
+                    + " The line pays back only if it is built all the same."
+                    * site["pays_back"]
                 )
             limit = project.plant.assets[ASSETS.index(asset["asset"])]
             if limit and limit.beyond and asset["mw"] >= 0.999 * limit.mw:

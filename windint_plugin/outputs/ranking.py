@@ -137,7 +137,7 @@ def ranked(table: pd.DataFrame) -> pd.DataFrame:
     """Sort the candidates by delivered power, the highest first, and add `rank` as the first column.
 
     Candidates whose power rounds to the same kW share a rank, and among them the lowest break-even rate, or
-    else the lowest strike that suffices, comes first.
+    else the lowest strike that suffices and then the least support, comes first.
     Candidates whose plan the user fixed, and which do not pay back, follow all that do.
     """
     power = table.get("delivered_mw", table["integrated_wind_mw"]).fillna(table["integrated_wind_mw"])
@@ -146,4 +146,5 @@ def ranked(table: pd.DataFrame) -> pd.DataFrame:
     rank = power.round(3).rank(method="min", ascending=False, na_option="bottom")
     table = table.assign(rank=rank.astype(int))[["rank", *table.columns]]
     rate = table.filter(regex="^(break_even_rate|lowest_strike)_y").mean(axis=1).round(3)
-    return table.iloc[np.lexsort((rate, table["rank"]))].reset_index(drop=True)
+    support = table.filter(like="support_paid_y").mean(axis=1).round()
+    return table.iloc[np.lexsort((support, rate, table["rank"]))].reset_index(drop=True)

@@ -224,10 +224,7 @@ class Horizon:
         return np.array(
             [
                 np.concatenate(
-                    [
-                        self.grid.by_scenario(*pair, plant, len(offer))
-                        for pair in zip(site_offers, resources, strict=True)
-                    ]
+                    [self.grid.by_scenario(*pair, plant) for pair in zip(site_offers, resources, strict=True)]
                 )
                 for site_offers, resources, plant in zip(offer, self._resources, self._plants, strict=True)
             ]

@@ -25,11 +25,13 @@ _PAST_ROUND, _SPREAD = 0.382, 0.2
 _APART, _FEW_HOURS, _MANY_HOURS = 1e-5, 20, 200
 # Typical prices in this range are taken to be in a currency like the dollar, which suits those tolerances.
 _LIKE_DOLLARS = (2, 512)
-# An offer that is not on the grid is lowered by this many steps to win a tie.
-_WINNING = 0.1
 # Ties between sites are broken by lowering their offers by multiples of _EDGE steps. The multiple is a site's rank to
 # the power _EDGE_POWER. Evenly spaced multiples would cancel where 1 MW of one site displaces 2 MW of another.
 _EDGE, _EDGE_POWER = 0.25, 1.2
+# A site that loses its ties offers at _LOSING $/MWh, or five times that if its hours must sell in a certain order. Each
+# such step lowers that offer by the share _LOSING_EDGE, and its hours spread over the share _LOSING_SPREAD. Both are
+# less than storage loses.
+_LOSING, _LOSING_EDGE, _LOSING_SPREAD = 1e-4, 0.08, 0.015
 
 
 def edge_of(later_sites: ArrayLike) -> Array:
@@ -37,10 +39,14 @@ def edge_of(later_sites: ArrayLike) -> Array:
     return np.asarray(_EDGE * np.maximum(later_sites, 0) ** _EDGE_POWER)
 
 
+def _currency(typical_price: float) -> float:
+    """How many units of the market's currency are about a dollar, as a power of ten."""
+    return float(10 ** np.round(np.log10(typical_price / np.clip(typical_price, *_LIKE_DOLLARS))))
+
+
 def hour_spread(price_unit: float, hours: int) -> float:
     """The range over which the hours' offers are spread, where the CVaR depends on which hour sells first."""
-    currency = 10 ** np.round(np.log10(price_unit / np.clip(price_unit, *_LIKE_DOLLARS)))
-    return float(currency * _APART * (_FEW_HOURS if hours <= _FEW_HOURS else _MANY_HOURS))
+    return float(_currency(price_unit) * _APART * (_FEW_HOURS if hours <= _FEW_HOURS else _MANY_HOURS))
 
 
 class OfferGrid:
@@ -51,6 +57,7 @@ class OfferGrid:
 
     def __init__(self, mean_price: float, spread: float, wear: float) -> None:
         self._smallest, self._spread, self._wear = _SMALLEST * (mean_price or 1.0), spread, wear
+        self._losing = _LOSING * _currency(mean_price or 1.0) * (5 if spread else 1)
 
     def step(self, offer: ArrayLike) -> Array:
         usual = 10 ** np.floor(np.log10(_STEP * np.maximum(np.abs(offer), self._smallest)) + 1e-9)
@@ -70,9 +77,9 @@ class OfferGrid:
         """For a rate that is given: the offer itself if it is on the grid, else one just low enough to win a tie."""
         step = float(self.step(offer))
         is_on_grid = abs(float(self.above(offer)) - offer) < 1e-5 * step
-        return float(self.above(offer)) if is_on_grid else offer - _WINNING * step - self._wear
+        return float(self.above(offer)) if is_on_grid else offer - 0.1 * step - self._wear
 
-    def by_scenario(self, offer: float, resource: Resource, plant: Plant, sites: int = 1) -> Array:
+    def by_scenario(self, offer: float, resource: Resource, plant: Plant) -> Array:
         """The offer price by scenario, given `offer` in the first: adjusted for the credit, and slightly perturbed.
 
         Storage and caps can shift wind between hours at no cost, so the hourly flows are not unique. Offering a little
@@ -80,13 +87,15 @@ class OfferGrid:
         for a CVaR over hours. A battery behind the line would lose energy just to reach those hours. Its wear prevents
         that where the spread is wide; elsewhere the spread is made smaller than what its losses cost.
 
-        Where the plant loses its ties, the offer is lifted by more than all that was taken off to win them, against the
-        market and against the other `sites`.
+        Where the plant loses its ties, it offers just above 0. So near 0, the usual spread would pay for the losses of
+        the grid's storage, which would then burn wind to move it between hours. There it is a share of the offer.
         """
         spread = _SPREAD * self.step(offer) * (max((1 - plant.round_trip) / 2, 0.02) if plant.battery else 1)
-        offers = offer - (resource.credit - resource.credit[0]) - (self._spread or spread) * _windiness(resource, plant)
-        lift = self.step(offer) * (2 * _WINNING + edge_of(sites - 1)) + self._wear + (self._spread or spread)
-        return np.where(resource.loses_ties, offers + lift, offers)
+        offers, windiness = offer - (resource.credit - resource.credit[0]), _windiness(resource, plant)
+        lowered = _LOSING_EDGE * np.minimum(offers / self.step(offer), 0) - _LOSING_SPREAD * windiness
+        return np.where(
+            resource.loses_ties, self._losing * np.exp(lowered), offers - (self._spread or spread) * windiness
+        )
 
 
 def _windiness(resource: Resource, plant: Plant) -> Array:

@@ -47,6 +47,11 @@ def _examples(*, _root_: DictConfig) -> str:
     return "base,variant" if chosen == "base" and _root_.network.kind in ("two_bus", "three_bus") else chosen
 
 
+def _on_the_year(value: Any, otherwise: Any, *, _root_: DictConfig) -> Any:
+    """The resolver `${on_the_year:A,B}`, for a study's figure that suits the bundled year and no other network."""
+    return value if _root_.network.kind == "year" else otherwise
+
+
 def register(study: str | None, config_dir: Path | None, given: Mapping[str, str | None]) -> None:
     """Register the schema with Hydra, and the study as the option `CHOSEN`, with any studies that it builds on.
 
@@ -55,6 +60,7 @@ def register(study: str | None, config_dir: Path | None, given: Mapping[str, str
     store = ConfigStore.instance()
     store.store(name="schema", node=Config)
     OmegaConf.register_new_resolver("examples", _examples, replace=True)
+    OmegaConf.register_new_resolver("on_the_year", _on_the_year, replace=True)
     if config_dir is not None:
         for file in CONF.glob("*/*.yaml"):
             if (user_file := config_dir / file.relative_to(CONF)).is_file() and not user_file.samefile(file):

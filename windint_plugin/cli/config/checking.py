@@ -160,7 +160,8 @@ def _incomplete(config: Configuration) -> Iterator[tuple[str, str]]:
         yield "contract contract.strike scheme", f"contract={contract['kind']} needs contract.strike, in $/MWh."
     if scheme is not None and scheme not in TARIFFS and not (type(scheme) in (int, float) and 0 <= scheme < math.inf):
         yield "scheme", f"scheme is {scheme!r}; expected 'energy', 'capacity', or a strike of at least 0."
-    if scheme is not None and (contract["strike"] is not None or config["tariff"]["kind"] != "energy"):
+    is_other_tariff = config["tariff"]["kind"] == "capacity" and scheme == "energy"
+    if scheme is not None and (contract["strike"] not in (None, scheme) or is_other_tariff):
         yield "", "scheme takes the place of tariff and contract.strike. Give either it or them."
     solar = config["solar"]
     sources = [name for name in ("path", "generator") if solar[name] is not None]
@@ -184,8 +185,7 @@ def fill_defaults(config: Configuration) -> list[str]:
     Returns a note on each default that a user of their own network may not expect.
     """
     scenarios, notes = config["scenarios"], []
-    if config["contract"]["kind"] != "none" and config["scheme"] is None:
-        config["tariff"]["kind"] = "capacity"
+    _fill_tariff(config)
     bus, cost, levels = _BUILT_IN.get(config["network"]["kind"], (None, PAPER_COST_PER_MW, None))
     if not is_priced(config["investment"]) and config["technology"]["kind"] == "none":
         config["investment"]["cost_per_mw"] = cost
@@ -202,6 +202,17 @@ def fill_defaults(config: Configuration) -> list[str]:
             f"of scale {scenarios['scale']} m/s. For your own series, use scenarios=timeseries."
         )
     return notes
+
+
+def _fill_tariff(config: Configuration) -> None:
+    """Set the tariff and the contract that a `scheme` stands for. A contract implies the capacity charge."""
+    scheme, tariff, contract = config["scheme"], config["tariff"], config["contract"]
+    if isinstance(scheme, str):
+        tariff["kind"], contract["kind"] = scheme, "none"
+    elif scheme is not None:
+        contract |= {"kind": "two_sided" if contract["kind"] == "none" else contract["kind"], "strike": scheme}
+    if contract["kind"] != "none":
+        tariff["kind"] = "capacity"
 
 
 def make_paths_absolute(config: Configuration, folder: Path) -> None:

@@ -31,7 +31,7 @@ How much of a remote wind site can the market take, if the wind has to pay for i
 
 _USUAL_KEYS = (
     *("network.path", "network.value_of_lost_load", "network.market", "site.bus"),
-    *("scenarios.path", "scenarios.column", "scenarios.generator", "scenarios.farm_mw", "scenarios.weather_years"),
+    *("scenarios.path", "scenarios.generator", "scenarios.farm_mw", "scenarios.weather_years"),
     *("investment.cost_per_mw", "investment.length_km", "farm.cost_per_mw", "solar.mw", "battery.mw"),
     *("tax_credit.per_mwh", "risk.confidence", "candidates.buses"),
     *("verify", "verbose"),

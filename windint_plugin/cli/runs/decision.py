@@ -8,9 +8,10 @@ import pandas as pd
 
 from windint_plugin.cli.config.spelling import with_config_keys
 from windint_plugin.cli.runs.outcomes import Outcomes
-from windint_plugin.outputs.headings import in_words
+from windint_plugin.outputs.headings import in_words, shows_net_gain
 from windint_plugin.outputs.report.grid import outages_counted
 from windint_plugin.outputs.report.run import horizons_named, time_frame
+from windint_plugin.outputs.report.tariffs import costs_left_out
 from windint_plugin.problem.errors import counted, listed
 
 _DISTANCE = "investment.length_km"
@@ -22,7 +23,20 @@ def decision_of(outcomes: Outcomes) -> list[str]:
     """It also names the horizons, and says whether the answer is for the short run, if all runs agree on that."""
     frames = {(*horizons_named(record), *time_frame(record)) for record in outcomes.records}
     common = map(with_config_keys, frames.pop()) if len(frames) == 1 else ()
-    return [*_findings(outcomes), *common, *_outages(outcomes)]
+    return [*_findings(outcomes), *_tariffs(outcomes), *common, *_outages(outcomes)]
+
+
+def _tariffs(outcomes: Outcomes) -> list[str]:
+    """What a reader must know to compare runs under a capacity charge or a contract."""
+    sites = [(record, site) for record in outcomes.records for site in record["sites"]]
+    sides = {"two" if site["contract"]["two_sided"] else "one" for _, site in sites if site["contract"]}
+    lines = [f"The contracts are {sides.pop()}-sided."] if len(sides) == 1 else []
+    if unknown := dict.fromkeys(name for record, site in sites for name in costs_left_out(record, site)):
+        lines.append(
+            f"The cost of {listed(unknown)} is not given, and is LEFT OUT. That favours a capacity charge or a "
+            "contract, under which all of the plant's sales may go to the line."
+        )
+    return lines
 
 
 def _outages(outcomes: Outcomes) -> list[str]:
@@ -53,7 +67,9 @@ def _findings(outcomes: Outcomes) -> list[str]:
     best, others = paying.loc[power.idxmax()], int((power == power.max()).sum()) - 1
     most = f"most arrives with {in_words(best[sweep.varied].to_dict(), outcomes.currency)}: {power.max():,.2f} MW"
     as_much = f", and as much in {counted(others, 'other run')}" * bool(others)
-    return [f"{lines[0]} {among}{'the' if among else 'The'} {most}{as_much}."]
+    net = best.get("net_renewables_mw")
+    gain = f" Its net gain in renewables is {net:z,.2f} MW." if shows_net_gain(net, best["integrated_wind_mw"]) else ""
+    return [f"{lines[0]} {among}{'the' if among else 'The'} {most}{as_much}.{gain}"]
 
 
 def _not_solved(outcomes: Outcomes) -> str:

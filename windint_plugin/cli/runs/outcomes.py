@@ -15,7 +15,7 @@ from windint_plugin.cli.run_folder import RunFolder
 from windint_plugin.cli.sweep_folder import Point, Sweep
 from windint_plugin.cli.tracking.metrics import metrics_of
 from windint_plugin.outputs.figures.sweep import plan_columns
-from windint_plugin.outputs.headings import parts_of, shows_net_gain
+from windint_plugin.outputs.headings import heading, parts_of, shows_net_gain
 from windint_plugin.outputs.record import Record
 from windint_plugin.problem.errors import some, suggestion
 
@@ -110,7 +110,8 @@ class Outcomes:
         hidden = [name for name in plan if int(parts_of(name)[2] or 0) > _MOST_PERIODS_SHOWN]
         gains = ((record["net_renewables_mw"], record["integrated_wind_mw"]) for record in self.records)
         more = ["net_renewables_mw"] * any(starmap(shows_net_gain, gains))
-        more += [name for name in ("capacity_charge_y1", "lowest_strike_y1") if name in self.table and not self.also]
+        if any(site["tariff"] == "capacity" for record in self.records for site in record["sites"]) and not self.also:
+            more += [name for name in ("capacity_charge_y1", "lowest_strike_y1", "public_cost") if name in self.table]
         return list(dict.fromkeys([*(name for name in plan if name not in hidden), *more, *self.also]))
 
     @property
@@ -157,7 +158,8 @@ def as_cell(name: str, value: float) -> str:
     """A figure of the table, as text."""
     if pd.isna(value):
         return "-"
-    return f"{value:z,.{2 if parts_of(name)[0].endswith('_mw') else 0 if abs(value) >= 1e5 else 3}f}"
+    is_whole = abs(value) >= 1e5 or heading(name, "$").endswith(("($ per period)", "per year)"))
+    return f"{value:z,.{2 if parts_of(name)[0].endswith('_mw') else 0 if is_whole else 3}f}"
 
 
 def first_of(entries: Sequence[str]) -> list[str]:

@@ -216,7 +216,7 @@ def _solar(values: Configuration, size: Any) -> dict[str, Any] | None:
 def site_settings(values: Configuration) -> dict[str, Any]:
     """The keywords of a `Site` that all sites share."""
     _pin(values, "costs")
-    technology, upgrades = values["technology"]["kind"], values["upgrades"]
+    technology, upgrades, sides = values["technology"]["kind"], values["upgrades"], values["contract"]["kind"]
     return {
         **keywords_in(values, Site),
         "bus": values["site"]["bus"],
@@ -225,17 +225,11 @@ def site_settings(values: Configuration) -> dict[str, Any]:
         "solar": None if values["sites"] and not _has_size(values["solar"]) else _solar(values, None),
         "battery": _set_keys(values["battery"]),
         "upgrades": upgrades["menu"] if upgrades["kind"] == "none" else _set_keys(upgrades) or "auto",
-        **_tariff(values),
+        "tariff": values["tariff"]["kind"],
+        "contract": None
+        if sides == "none"
+        else {"strike": values["contract"]["strike"], "two_sided": sides == "two_sided"},
     }
-
-
-def _tariff(values: Configuration) -> dict[str, Any]:
-    """The keywords `tariff` and `contract`. A contract implies the capacity charge."""
-    scheme, contract = values["scheme"], values["contract"]
-    if isinstance(scheme, str) or (scheme is None and contract["kind"] == "none"):
-        return {"tariff": scheme or (None if values["tariff"]["kind"] == "energy" else "capacity"), "contract": None}
-    strike = contract["strike"] if scheme is None else scheme
-    return {"tariff": None, "contract": {"strike": strike, "two_sided": contract["kind"] != "one_sided"}}
 
 
 def _has_size(asset: dict[str, Any]) -> bool:

@@ -12,11 +12,14 @@ from windint_plugin.methods.coupled.trials import SOLVER_NOISE, JointPlan, Trial
 
 # Between two lines that fall short, gaps of up to this many times `Effort.worth_a_probe` are not searched.
 _WINDOW = 25
+# Smaller lines are searched only if one that is smaller by this share gives as much.
+_FIRST_CUT = 0.01
 
 
 class ChargeSearch(Search):
     def run(self) -> None:
         self.explore(lambda: False)
+        self.shortened(self.best.plan, self.consider)
 
     def explore(self, stop: Callable[[], bool]) -> None:
         self._keep_to_the_market()
@@ -32,6 +35,25 @@ class ChargeSearch(Search):
         search = self._search(others, attempt, spares_others)
         search.run()
         return self._with_line(others, search.best.plan.capacity_mw)
+
+    def shortened(self, joint: JointPlan, attempt: Callable[[JointPlan], Trial]) -> JointPlan:
+        """The plan with this site's smallest line that gives as much. With storage, that may sell in other hours."""
+        problem, size = self._market.problem, float(joint.capacity_mw[self._site])
+        if not size or not (problem.coupling or any(site.plant.battery for site in problem.sites)):
+            return joint
+        given, best = joint, attempt(joint)
+        too_small, smaller = 0.0, self.lines.at_most(size * (1 - _FIRST_CUT))
+        while too_small < smaller < size * (1 - 10 * self._effort.worth_a_solve):
+            if (trial := attempt(other := self._with_line(joint, smaller))).beats(best):
+                joint, best, size = other, trial, smaller
+            elif joint is given:
+                break
+            else:
+                too_small = smaller
+            middle = (too_small + size) / 2
+            smaller = self.lines.at_most(middle)
+            smaller = smaller if smaller > too_small else self.lines.at_least(middle)
+        return joint
 
     def _with_line(self, others: JointPlan, capacity_mw: float) -> JointPlan:
         market, site = self._market, self._site

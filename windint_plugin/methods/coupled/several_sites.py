@@ -44,7 +44,7 @@ def plan_several(market: CoupledMarket, searches: dict[int, Search], given: Join
         search.run()
         alone = alone.with_site(site, search.best.plan)
         if market.problem.queue and isinstance(search, ChargeSearch):
-            standing = search.beside(standing, several.attempt, spares_others=True)
+            standing = search.shortened(search.beside(standing, several.attempt, spares_others=True), several.attempt)
             market.best = market.attempt(with_ties_ordered(market, standing), may_win=False)
         elif market.problem.queue:
             starts = [search.best.plan, *hourly, *several.behind(standing, site)]
@@ -130,6 +130,8 @@ class _Several:
                 other = charged[grows].beside(other, self.attempt, spares_others=True)
             if (trial := self.attempt(other)).beats(best):
                 joint, best = other, trial
+        for search in charged.values():
+            joint = search.shortened(joint, self.attempt)
 
     def attempt(self, joint: JointPlan) -> Trial:
         return self._market.attempt(with_ties_ordered(self._market, joint), may_win=not self._market.problem.queue)

@@ -29,6 +29,8 @@ def draw_overview(record: Record, dispatch: pd.DataFrame, period: int, new_figur
             fees = [f"{site_period['rate']:,.2f} {currency}/MWh"] * (bool(site_period["rate"]) or not is_charged)
             fees += [f"{site_period['capacity_charge']:z,.0f} {currency}/MW a year"] if is_charged else []
             plan = f"a line of {site['capacity_mw']:,.1f} MW at {' and '.join(fees)}"
+            if site["contract"] and (strike := site["contract"]["strike"][period - 1]) is not None:
+                plan += f", under a contract at {strike:,g} {currency}/MWh,"
             plan += f" integrates {site_period['integrated_wind_mw']:,.1f} MW"
             plan += f" from a farm of {record['farm']['farm_mw']:,.1f} MW" if record["farm"] else ""
         when = f", period {period} of {count}" if count > 1 else ""

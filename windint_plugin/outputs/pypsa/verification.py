@@ -56,8 +56,8 @@ _SHORTFALL = 1e-5
 # To break ties, an offer is lowered by multiples of a step that a solver can just resolve. The step is _TRIFLE times
 # the rate (or the highest tax credit, if that is more), and at least _LEAST_TRIFLE $/MWh.
 _TRIFLE, _LEAST_TRIFLE = 1e-6, 1e-6
-# An offer that is to lose its ties is raised by at least this many such steps.
-_LOSING = 10
+# An offer that is to lose its ties is raised by about this many such steps, the same in all hours.
+_LOSING = 100
 # Where the plan's hourly offers are used, they may differ from the rate less the credit by at most _MOST_LOWERED times
 # the highest rate, the highest credit or the mean absolute price, whichever is largest.
 _MOST_LOWERED = 0.005
@@ -173,11 +173,12 @@ def _offers(record: Record, dispatch: pd.DataFrame) -> pd.Series:
         return dispatch["offer"].clip(nominal - most * ~loses, nominal + most * loses)
     later = len(names) - 1 - np.argsort(record["tie_order"] or range(len(names)))
     trifle = 1 + 4 * later[site] ** 1.2
+    losing = -_LOSING * 0.98 ** (later[site] ** 1.2)
     if record["method"] == "search":
         windiness = dispatch.groupby(["site", "period"])["available_wind_mw"].rank(method="first", pct=True)
         trifle += (0.3 if has_battery(record) else 3) * windiness
     wear = max((max(asset["wear"]) for asset in record["plant"] if asset["asset"] == "battery"), default=0.0)
-    trifle = np.where(loses, trifle - trifle.max() - _LOSING, trifle)
+    trifle = np.where(loses, losing, trifle)
     return nominal - wear * ~loses - trifle * np.maximum(_TRIFLE * scale, _LEAST_TRIFLE)
 
 

@@ -112,6 +112,8 @@ def bottlenecks(record: Record) -> Section:
 def _other_limit(record: Record, not_taken_mw: float) -> str:
     if record["spilled_wind_mw"] <= 0 or record["stopped"]:
         return ""
+    if record["rates"] is None and any(site["tariff"] == "capacity" for site in record["sites"]):
+        return ""  # It is then the plant's sales that are too small, whatever the market would take.
     if not_taken_mw > 1e-4 * record["available_wind_mw"]:
         return " So the market is the limit, not the grid."
     if not_taken_mw < record["spilled_not_taken_mw"]:

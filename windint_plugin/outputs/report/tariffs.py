@@ -29,9 +29,14 @@ def by_period(record: Record, values: Sequence[float | None], form: str, unit: s
     each = ["none" if value is None else f"{value:{form}}" for value in values]
     if len(set(each)) == 1:
         return f"{each[0]} {unit}"
-    known = [value for value in values if value is not None]
+    known, years = [value for value in values if value is not None], horizon_years(record)
+    if len(known) < len(values) <= _MOST_LISTED:
+        names = list(map(str, years)) or [f"period {number}" for number in range(1, len(values) + 1)]
+        return listed(
+            f"{text}{f' {unit}' * (text != 'none')} in {name}" for text, name in zip(each, names, strict=True)
+        )
     text = ", ".join(each) if len(each) <= _MOST_LISTED else f"{min(known):{form}} to {max(known):{form}}"
-    return f"{text} {unit} " + (f"in {listed(years)}" if (years := horizon_years(record)) else "by period")
+    return f"{text} {unit} " + (f"in {listed(years)}" if years else "by period")
 
 
 def terms_of(record: Record, site: Record) -> str:
@@ -43,15 +48,20 @@ def terms_of(record: Record, site: Record) -> str:
     )
 
 
+def costs_left_out(record: Record, site: Record) -> list[str]:
+    """The assets whose cost a site's sales would have to cover under its capacity charge, if that cost were given."""
+    assets = (asset for asset in record["plant"] if asset["site"] == site["name"] and asset["mw"] and is_charged(site))
+    return [f"the {ASSET_NAMES[asset['asset']]}" for asset in assets if asset["payment"] is None]
+
+
 def decision(record: Record, site: Record) -> list[str]:
     """The sentences that follow the decision on a site under a capacity charge."""
     if not is_charged(site):
         return []
-    lines = _contract(record, site) if site["contract"] else []
+    lines = _contract(record, site) if site["contract"] else ["That is under a capacity charge."] * (not site["rates"])
     if site["rates"] and min(site["capacity_charges"]) < -0.5:
         lines.append("A negative charge is a refund: the use rate alone brings in more than the line's payment.")
-    assets = (asset for asset in record["plant"] if asset["site"] == site["name"] and asset["mw"])
-    if unknown := [f"the {ASSET_NAMES[asset['asset']]}" for asset in assets if asset["payment"] is None]:
+    if unknown := costs_left_out(record, site):
         lines.append(
             f"The cost of {listed(unknown)} is not given, and is LEFT OUT. So sales that would have to pay for that "
             "may go to the line instead, and a real plant can afford less."

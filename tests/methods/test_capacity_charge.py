@@ -393,3 +393,10 @@ def test_of_the_lines_that_sell_as_much_through_storage_the_smallest_is_built():
     n.add("StorageUnit", "pumps", bus="city", p_nom=120, max_hours=1, cyclic_state_of_charge=True)
     result = wi.integrate(n, bus="city", wind=[500, 480, 450, 0], cost_per_mw=H, contract=wi.Contract(40))
     assert (result.capacity_mw, result.integrated_wind_mw) == pytest.approx((340, 255), rel=5e-4)
+
+
+@pytest.mark.slow
+def test_verify_says_when_it_holds_a_plant_that_may_end_on_a_step():
+    pathway, farm = {2030: stairs(), 2040: stairs()}, {"farm_cost_per_mw": 10 * H, "max_farm_mw": 1_000}
+    result = wi.evaluate(pathway, **CHARGE, wind=pd.Series([1_000, 500]), **farm, capacity_mw=150, cost_per_mw=H)
+    assert any("too small an income" in note for note in result.verify(pathway).attrs["notes"])

@@ -94,6 +94,7 @@ def verify(
         notes += table.attrs["notes"]
     if sized_assets(record) and record["rates"] and not sized_assets(plans[0].record):
         notes.append("The plant is held at the plan's sizes, and PyPSA does not size it: each horizon is its own LP.")
+    notes += _held_under_a_charge(record) * (not sized_assets(plans[0].record))
     if left := [year for year in horizon_years(record) if year not in [plan.year for plan in plans]]:
         notes.append(f"NOT CHECKED, since no network was given: {listed(left)}.")
     table = pd.concat(tables, ignore_index=True)
@@ -138,8 +139,16 @@ def _verify(
             columns = [f"{asset['asset']}_mw", f"pypsa_{asset['asset']}_mw"]
             table.loc[table["site"] == asset["site"], columns] = asset["mw"], theirs
     if held and planned.sites:
-        table.attrs["notes"].append(held)
+        table.attrs["notes"] += [held, *_held_under_a_charge(record)]
     return table
+
+
+def _held_under_a_charge(record: Record) -> list[str]:
+    charged = {site["name"] for site in record["sites"] if site["capacity_charges"]}
+    return [
+        "A sized plant often ends on a step. Held at its sizes, it may then get a lower price from PyPSA than the one "
+        "at which it is built. So under a capacity charge, this check may find too small an income."
+    ] * any(asset["site"] in charged for asset in sized_assets(record))
 
 
 def _sizes_by_pypsa(record: Record, planned: Planned) -> dict[tuple[str, str], float]:

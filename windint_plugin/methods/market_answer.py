@@ -114,7 +114,6 @@ def sale(steps: Steps, rate: float | None, capacity_mw: float, flow_mw: Array) -
         float(margin),
         steps.value_of_wind,
         highest_rate=highest,
-        lower_price=None if resource.rate_beside_charge is None else price_past(steps, rate, flow_mw),
     )
 
 

@@ -164,7 +164,8 @@ def evaluate(
     security: Literal['n-1'] | Security | Mapping[str, Any] | None = None, expansion: bool = False,
     optimize_options: Mapping[str, Any] | None = None, storage: Literal['fixed', 'drop'] | None = None,
     solve_first: bool = False, offer_blocks: int = 20, angle_limits: bool | None = None,
-    snapshot_timezone: str | None = None, method: Literal['parametric', 'benders', 'single_level'] = 'parametric',
+    snapshot_timezone: str | None = None, zones: str | Mapping[Any, Any] | None = None,
+    method: Literal['parametric', 'benders', 'single_level'] = 'parametric',
     candidate_rates: Literal['exact', 'offers'] = 'exact', time_limit: float | None = None,
     solver: Literal['highs', 'gurobi'] = 'highs', solver_options: Mapping[str, Any] | None = None,
     workers: int | None = None, cache: str | Path | None = None, progress: bool = True, verbose: bool = False,
@@ -214,7 +215,8 @@ def integrate(
     security: Literal['n-1'] | Security | Mapping[str, Any] | None = None, expansion: bool = False,
     optimize_options: Mapping[str, Any] | None = None, storage: Literal['fixed', 'drop'] | None = None,
     solve_first: bool = False, offer_blocks: int = 20, angle_limits: bool | None = None,
-    snapshot_timezone: str | None = None, method: Literal['parametric', 'benders', 'single_level'] = 'parametric',
+    snapshot_timezone: str | None = None, zones: str | Mapping[Any, Any] | None = None,
+    method: Literal['parametric', 'benders', 'single_level'] = 'parametric',
     candidate_rates: Literal['exact', 'offers'] = 'exact', time_limit: float | None = None,
     solver: Literal['highs', 'gurobi'] = 'highs', solver_options: Mapping[str, Any] | None = None,
     workers: int | None = None, cache: str | Path | None = None, progress: bool = True, verbose: bool = False,
@@ -354,6 +356,9 @@ def integrate(
         Whether bus angles are held within ±π. By default only on the paper's networks.
     snapshot_timezone : str, optional
         The zone of the snapshots' clock, for wind that has a zone. By default UTC.
+    zones : str | Mapping[Any, Any], optional
+        The zones of the accounts: a column of `n.buses`, or a mapping from bus to zone. By default `country`, or else
+        `area`, if there is one.
     method : Literal['parametric', 'benders', 'single_level'], default 'parametric'
         How the hourly market is searched. The last two are slower, and serve as checks and for changed models.
     candidate_rates : Literal['exact', 'offers'], default 'exact'
@@ -399,7 +404,8 @@ def integrate_sites(
     security: Literal['n-1'] | Security | Mapping[str, Any] | None = None, expansion: bool = False,
     optimize_options: Mapping[str, Any] | None = None, storage: Literal['fixed', 'drop'] | None = None,
     solve_first: bool = False, offer_blocks: int = 20, angle_limits: bool | None = None,
-    snapshot_timezone: str | None = None, method: Literal['parametric', 'benders', 'single_level'] = 'parametric',
+    snapshot_timezone: str | None = None, zones: str | Mapping[Any, Any] | None = None,
+    method: Literal['parametric', 'benders', 'single_level'] = 'parametric',
     candidate_rates: Literal['exact', 'offers'] = 'exact', rates: Literal['exact', 'offers'] | None = None,
     time_limit: float | None = None, solver: Literal['highs', 'gurobi'] = 'highs',
     solver_options: Mapping[str, Any] | None = None, workers: int | None = None, cache: str | Path | None = None,
@@ -451,9 +457,10 @@ def make_problem(
     security: Literal['n-1'] | Security | Mapping[str, Any] | None = None, expansion: bool = False,
     optimize_options: Mapping[str, Any] | None = None, storage: Literal['fixed', 'drop'] | None = None,
     solve_first: bool = False, offer_blocks: int = 20, angle_limits: bool | None = None,
-    snapshot_timezone: str | None = None, time_limit: float | None = None,
-    solver: Literal['highs', 'gurobi'] = 'highs', solver_options: Mapping[str, Any] | None = None,
-    cache: str | Path | None = None, progress: bool = True, verbose: bool = False,
+    snapshot_timezone: str | None = None, zones: str | Mapping[Any, Any] | None = None,
+    time_limit: float | None = None, solver: Literal['highs', 'gurobi'] = 'highs',
+    solver_options: Mapping[str, Any] | None = None, cache: str | Path | None = None, progress: bool = True,
+    verbose: bool = False,
 ) -> Problem:
     """State a question as data, without solving it.
 
@@ -507,7 +514,8 @@ def rank_candidates(
     security: Literal['n-1'] | Security | Mapping[str, Any] | None = None, expansion: bool = False,
     optimize_options: Mapping[str, Any] | None = None, storage: Literal['fixed', 'drop'] | None = None,
     solve_first: bool = False, offer_blocks: int = 20, angle_limits: bool | None = None,
-    snapshot_timezone: str | None = None, method: Literal['parametric', 'benders', 'single_level'] = 'parametric',
+    snapshot_timezone: str | None = None, zones: str | Mapping[Any, Any] | None = None,
+    method: Literal['parametric', 'benders', 'single_level'] = 'parametric',
     candidate_rates: Literal['exact', 'offers'] = 'exact', time_limit: float | None = None,
     solver: Literal['highs', 'gurobi'] = 'highs', solver_options: Mapping[str, Any] | None = None,
     workers: int | None = None, cache: str | Path | None = None, progress: bool = True, verbose: bool = False,
@@ -554,7 +562,8 @@ def rank_sites(
     security: Literal['n-1'] | Security | Mapping[str, Any] | None = None, expansion: bool = False,
     optimize_options: Mapping[str, Any] | None = None, storage: Literal['fixed', 'drop'] | None = None,
     solve_first: bool = False, offer_blocks: int = 20, angle_limits: bool | None = None,
-    snapshot_timezone: str | None = None, method: Literal['parametric', 'benders', 'single_level'] = 'parametric',
+    snapshot_timezone: str | None = None, zones: str | Mapping[Any, Any] | None = None,
+    method: Literal['parametric', 'benders', 'single_level'] = 'parametric',
     candidate_rates: Literal['exact', 'offers'] = 'exact', rates: Literal['exact', 'offers'] | None = None,
     time_limit: float | None = None, solver: Literal['highs', 'gurobi'] = 'highs',
     solver_options: Mapping[str, Any] | None = None, workers: int | None = None, cache: str | Path | None = None,
@@ -631,7 +640,8 @@ def value_curves(
     security: Literal['n-1'] | Security | Mapping[str, Any] | None = None, expansion: bool = False,
     optimize_options: Mapping[str, Any] | None = None, storage: Literal['fixed', 'drop'] | None = None,
     solve_first: bool = False, offer_blocks: int = 20, angle_limits: bool | None = None,
-    snapshot_timezone: str | None = None, method: Literal['parametric', 'benders', 'single_level'] = 'parametric',
+    snapshot_timezone: str | None = None, zones: str | Mapping[Any, Any] | None = None,
+    method: Literal['parametric', 'benders', 'single_level'] = 'parametric',
     candidate_rates: Literal['exact', 'offers'] = 'exact', time_limit: float | None = None,
     solver: Literal['highs', 'gurobi'] = 'highs', solver_options: Mapping[str, Any] | None = None,
     workers: int | None = None, cache: str | Path | None = None, progress: bool = True, verbose: bool = False,

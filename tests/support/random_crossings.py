@@ -8,6 +8,7 @@ import pandas as pd
 import pypsa
 
 import windint_plugin as wi
+from tests.support.accounts import accounts_miss
 from tests.support.blank import blank_network
 from tests.support.pypsa_oracle import duplicate
 from windint_plugin.problem.solution import SHARED_TIES
@@ -294,6 +295,8 @@ def fault_of(seed):
     result = planned(case)
     record = result.to_dict()
     assert repr(result)
+    if missed := accounts_miss(result):
+        return missed
     check = result.verify(case.network, solver_options={"solver": "ipm" if seed % 2 else "simplex"})
     # PyPSA cannot share out tied sales as a plan may. Such a plan warns of that, and must pay back as a whole.
     totals = check.groupby("period")[["pypsa_cvar_income", "payment"]].sum()

@@ -9,6 +9,7 @@ import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 from joblib import Parallel, delayed
@@ -16,14 +17,17 @@ from joblib import Parallel, delayed
 from windint_plugin.api.solving import run
 from windint_plugin.clearing.hourly.store import CurveStore
 from windint_plugin.clearing.hourly.trace import curve_extent, trace_together
+from windint_plugin.methods.books import traced_curves
 from windint_plugin.methods.planning import best_plan, credit_needed, with_backend
 from windint_plugin.methods.settings import Settings
-from windint_plugin.outputs.result import Result
+from windint_plugin.outputs.accounts import account_figures
+from windint_plugin.outputs.record import Record
+from windint_plugin.outputs.result import Result, defer_accounts, record_of
 from windint_plugin.problem.credit import at_credit
 from windint_plugin.problem.errors import SolverError, StoppedError, WindintError
 from windint_plugin.problem.problem import Problem
 from windint_plugin.problem.solution import objective_value
-from windint_plugin.solvers.session import in_session
+from windint_plugin.solvers.session import Session, in_session
 
 # The most candidates in one job. More share more of the tracing, but more are lost if the job is interrupted.
 _MOST_PER_JOB = 8
@@ -54,6 +58,31 @@ def answers(
 
     `credits` are those of the supply curve. If they are None, the lowest tax credit is not sought either.
     """
+    store = CurveStore(settings.store.folder, settings.store.max_mb)
+    later = Settings(rates=settings.rates, solver=settings.solver, workers=settings.workers, store=store)
+    for name, answer in _answers(problems, credits, method, settings):
+        if isinstance(answer, Answer) and (record := record_of(answer.result))["accounts"] is None:
+            defer_accounts(answer.result, partial(_accounts, problems[name], record, method, later))
+        yield name, answer
+
+
+def _accounts(problem: Problem, record: Record, method: str, settings: Settings, session: Session) -> Record:
+    """A candidate's accounts. It is planned again, since keeping every candidate's solution takes much memory."""
+    if record["stopped"]:
+        raise SolverError("The search was stopped, and would have to be repeated for them. Evaluate the plan instead.")
+    store = CurveStore(settings.store.folder, settings.store.max_mb)
+    settings = replace(settings, store=store, ctrl_c=session.ctrl_c)
+    problem, settings = with_backend(problem, method, settings)
+    problem, solution = best_plan(problem, method, settings)
+    solution.raise_if_stopped()
+    if not math.isclose(objective_value(problem, solution), record["objective_value"], rel_tol=1e-7):
+        raise SolverError("The search ends elsewhere when it is repeated for them. Evaluate the plan instead.")
+    return account_figures(problem, solution, traced_curves(problem, solution, store), settings)
+
+
+def _answers(
+    problems: Mapping[str, Problem], credits: Sequence[float] | None, method: str, settings: Settings
+) -> Iterator[tuple[str, Answer | WindintError]]:
     named = list(problems.items())
     is_coupled = any(problem.is_searched for problem in problems.values())
     work = sum(p.clearings * len(p.periods[0].market.offers.names) for p in problems.values())
@@ -123,13 +152,14 @@ def _plan(
 def _answer(problem: Problem, credits: Sequence[float] | None, method: str, settings: Settings) -> Answer:
     problem, settings = with_backend(problem, method, settings)
     result, site = run(problem, method, settings, checks_bottlenecks=False), problem.sites[0]
+    defer_accounts(result, None)  # The result may go to another process. `answers` defers them anew.
     needed = None if result.rates is None else max(float(resource.credit.max()) for resource in site.resources)
     supply_mw: list[float] = []
     with settings.until_stopped() as stop:
-        if result.to_dict()["stopped"]:
+        if record_of(result)["stopped"]:
             raise StoppedError
         if needed is None and problem.is_sized and credits is not None:
-            needed = result.to_dict()["lowest_tax_credit"]
+            needed = record_of(result)["lowest_tax_credit"]
         elif needed is None and credits is not None:
             sets = best_plan(problem, method, settings)[1].tried_sets if site.menu else ()
             needed = credit_needed(problem, method, settings, sets)

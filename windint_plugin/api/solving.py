@@ -16,14 +16,16 @@ from windint_plugin.api.signatures import takes
 from windint_plugin.clearing.hourly.store import CurveStore
 from windint_plugin.inputs.call_keywords import Solving
 from windint_plugin.inputs.pypsa.optimize_options import EXTRA
+from windint_plugin.methods.books import traced_curves
 from windint_plugin.methods.choice import method_that_runs
 from windint_plugin.methods.planning import best_plan, credit_needed, strikes_needed, with_backend
 from windint_plugin.methods.relief import with_reliefs
 from windint_plugin.methods.settings import Settings
+from windint_plugin.outputs.accounts import account_figures
 from windint_plugin.outputs.dispatch import dispatch_table
 from windint_plugin.outputs.progress import progress_bar
 from windint_plugin.outputs.record import make_record
-from windint_plugin.outputs.result import Result
+from windint_plugin.outputs.result import Result, defer_accounts, settle_accounts
 from windint_plugin.problem.errors import InputError, SolverError, StoppedError
 from windint_plugin.problem.limits import usable_cores
 from windint_plugin.problem.logs import log
@@ -133,4 +135,12 @@ def result_of(
     extra_functionality = problem.coupling.optimize_options.get(EXTRA) if problem.coupling else None
     # The table is made on demand. It must not keep the coupled market's copy of the network alive.
     table = dispatch_table(problem, solution) if problem.coupling else partial(dispatch_table, problem, solution)
-    return Result(record, table, extra_functionality, settings.solver.options)
+    result = Result(record, table, extra_functionality, settings.solver.options)
+    make, workers = (
+        partial(account_figures, problem, solution, traced_curves(problem, solution, settings.store)),
+        settings.workers,
+    )
+    defer_accounts(result, lambda session: make(replace(session, workers=workers)))
+    if problem.coupling:  # Its clearings have their books already.
+        settle_accounts(result, settings)
+    return result

@@ -71,6 +71,7 @@ def appraisal_of(
             (y, cap): price for y in range(len(hours)) for cap, price in grid.of_period(y).stored_cap_prices.items()
         },
         build_year=next(iter(starts), grid.year),
+        zones=tuple(grid.of_period(y).zones for y in range(len(hours))),
     )
 
 

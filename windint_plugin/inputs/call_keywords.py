@@ -44,6 +44,9 @@ class GridKeywords:
         Whether bus angles are held within ±π. By default only on the paper's networks.
     snapshot_timezone
         The zone of the snapshots' clock, for wind that has a zone. By default UTC.
+    zones
+        The zones of the accounts: a column of `n.buses`, or a mapping from bus to zone. By default `country`, or else
+        `area`, if there is one.
     """
 
     value_of_lost_load: ByPeriod | Mapping[str, ByPeriod] | None = keyword(
@@ -62,6 +65,11 @@ class GridKeywords:
     offer_blocks: int = keyword(20, "network.offer_blocks", limits.BLOCK_COUNT)
     angle_limits: bool | None = keyword(None, "network.angle_limits")
     snapshot_timezone: str | None = keyword(None, "network.snapshot_timezone")
+    zones: str | Mapping[Any, Any] | None = keyword(
+        None,
+        "network.zones",
+        meaning="The accounts' zones: a column of the buses, or `{bus:zone}`. Null takes `country`, or else `area`",
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

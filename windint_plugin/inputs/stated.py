@@ -124,7 +124,9 @@ def _rows(name: str, value: Any, whole: str) -> Iterator[tuple[str, str]]:
         value = value.to_dict("records") if name == "upgrades" else {column: value[column] for column in value}
         if isinstance(value, dict) and "wind_mw" in value:
             yield label, f"{_text(value.pop('wind_mw'))} {unit}"
-    if name == "upgrades" and (is_list(value) or is_dataclass(value) or isinstance(value, pd.Series)):
+    if name == "zones" and not isinstance(value, str):
+        yield label, f"given for {len(value):,} buses"
+    elif name == "upgrades" and (is_list(value) or is_dataclass(value) or isinstance(value, pd.Series)):
         for entry in [value] if is_dataclass(value) else value:
             upgrade = entry if isinstance(entry, Mapping) else vars(entry)
             size = f"{_text(upgrade['mw'])} MW{' as a further circuit' * bool(upgrade.get('parallel'))}"

@@ -246,7 +246,7 @@ def _with_flows(found: Solution, true_sales: list[SiteSales], blocks: int) -> So
             sales.append(replace(sale, flow_mw=flow, wanted_mw=wanted, highest_rate=None) if less.any() else sale)
             if sale.lower_price is not None:
                 sales[-1] = replace(sales[-1], price=price, lower_price=price)
-        clearings.append(replace(clearing, sales=tuple(sales), totals=totals))
+        clearings.append(replace(clearing, sales=tuple(sales), totals=totals, on_blocks=clearing.sales))
     is_charged = any(sale.lower_price is not None for sale in found.clearings[0].sales)
     exact, rough = ("wind and its sales are those", "Gains") if is_charged else ("wind is that", "Prices and gains")
     note = f"The {exact} of the quadratic costs themselves. {rough} are those of {blocks} offer blocks."

@@ -15,7 +15,7 @@ from windint_plugin.outputs.record import Record
 from windint_plugin.outputs.report.grid import outages_counted
 from windint_plugin.outputs.report.page import fragment, page
 from windint_plugin.outputs.report.ranking import ranking_report, unfinished
-from windint_plugin.outputs.result import Result
+from windint_plugin.outputs.result import Result, record_of
 from windint_plugin.problem.errors import InputError, some
 
 if TYPE_CHECKING:
@@ -96,12 +96,16 @@ class Ranking:
         from windint_plugin.outputs.report import pictures
 
         drawn = pictures.of_ranking(self.table, self.supply_curve, self._best, GridMap(*self._map))
-        report = ranking_report(self.table, self._best, self.warnings, with_best=True)
-        return page(report.with_sections(first=[pictures.as_section(drawn)]), path)
+        report = ranking_report(self.table, self._best_result.to_dict(), self.warnings, with_best=True)
+        return page(report.with_pictures(drawn.values()), path)
 
     @property
     def _best(self) -> Record:
-        return next(self.results[name] for name in self.table["site"] if name in self.results).to_dict()
+        return record_of(self._best_result)
+
+    @property
+    def _best_result(self) -> Result:
+        return next(self.results[name] for name in self.table["site"] if name in self.results)
 
     def __repr__(self) -> str:
         table = self.table.to_string(index=False, float_format="{:,.2f}".format)

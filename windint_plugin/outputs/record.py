@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from windint_plugin.inputs.pypsa.horizons import as_year
+from windint_plugin.outputs.accounts import ACCOUNT_KEYS
 from windint_plugin.outputs.cautions import (
     cap_notes,
     outage_warnings,
@@ -108,6 +109,7 @@ def make_record(problem: Problem, solution: Solution, method: str, seconds: floa
         "periods": periods,
         **grid_figures(problem, solution),
         **system,
+        **dict.fromkeys(ACCOUNT_KEYS),
         "tie_order": None if solution.tie_order is None else list(solution.tie_order),
         "history": [[float(lower), float(upper)] for lower, upper in solution.history],
         "origin": problem.origin,

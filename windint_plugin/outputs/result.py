@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from windint_plugin.outputs.accounts import ACCOUNT_COLUMNS, DISPLACED_COLUMNS
 from windint_plugin.outputs.grid_figures import BOTTLENECK_COLUMNS, SET_COLUMNS, UPGRADE_COLUMNS
 from windint_plugin.outputs.plant import ASSET_COLUMNS
 from windint_plugin.outputs.progress import progress_bar
@@ -20,6 +21,7 @@ from windint_plugin.outputs.report.page import fragment, page
 from windint_plugin.outputs.report.run import report_of
 from windint_plugin.outputs.storage import files
 from windint_plugin.outputs.storage.migration import migrated
+from windint_plugin.problem.errors import WindintError
 from windint_plugin.solvers.choice import Solver
 from windint_plugin.solvers.session import Session, in_session
 
@@ -28,6 +30,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from windint_plugin.inputs.value_types import Networks
+
+MakeAccounts = Callable[[Session], Record]
 
 
 class Result:
@@ -39,6 +43,8 @@ class Result:
     # A function cannot be saved, so a result that was loaded or unpickled lacks the user's extra_functionality.
     _extra_functionality: ExtraFunctionality | None = None
     _solver_options: Mapping[str, Any] | None = None
+    # In the hourly market the accounts take further work, so they are made only once something needs them.
+    _make_accounts: MakeAccounts | None = None
 
     def __init__(
         self,
@@ -253,6 +259,25 @@ class Result:
         return self._with_horizons(table).set_index("period")
 
     @property
+    def accounts(self) -> pd.DataFrame:
+        """One row per `period`, `zone` and `party`: the `change` that the project brings, in $ per period.
+
+        The parties are 'consumers', 'producers', 'storage', 'congestion_rent', 'caps' and 'site', and each of your own
+        constraints that takes a rent. The changes come before any tariff, credit or contract, and sum to minus
+        `system_cost_change`. It is empty in results of older releases.
+        """
+        return self._with_horizons(pd.DataFrame(self._whole_record["accounts"], columns=ACCOUNT_COLUMNS))
+
+    @property
+    def displaced(self) -> pd.DataFrame:
+        """One row per `period` and `carrier`: the `change_mwh` in its net output of electricity.
+
+        What the wind displaces is negative. With storage, converters and 'grid losses', the rows sum to minus what the
+        sites deliver. It is empty if nothing is built, and in results of older releases.
+        """
+        return self._with_horizons(pd.DataFrame(self._whole_record["displaced"], columns=DISPLACED_COLUMNS))
+
+    @property
     def dispatch(self) -> pd.DataFrame:
         """One row per site, period and scenario."""
         if callable(self._dispatch):
@@ -261,17 +286,18 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """The content of result.json."""
-        return copy.deepcopy(self._record)
+        return copy.deepcopy(self._whole_record)
 
     def save(self, folder: str | Path) -> None:
-        """Write result.json and dispatch.csv, for `load_result`.
+        """Write result.json and dispatch.csv for `load_result`, and accounts.csv and displaced.csv beside them.
 
         Parameters
         ----------
         folder : str or Path
             It is made if need be. Files of these names are replaced only if this package wrote them.
         """
-        files.write_result(Path(folder), self._record, self.dispatch)
+        tables = {"accounts.csv": self.accounts, "displaced.csv": self.displaced}
+        files.write_result(Path(folder), self._record, self.dispatch, tables)
 
     def add_to(self, network: Networks, period: int | None = None) -> Networks:
         """A copy of the network with the sites and their lines, ready for `optimize()`.
@@ -366,8 +392,8 @@ class Result:
         from windint_plugin.outputs.figures.maps import GridMap
         from windint_plugin.outputs.report import pictures
 
-        drawn = pictures.of_result(self._record, self.dispatch, None if network is None else GridMap.of(network))
-        return page(report_of(self._record).with_sections(first=[pictures.as_section(drawn)]), path)
+        drawn = pictures.of_result(self._whole_record, self.dispatch, None if network is None else GridMap.of(network))
+        return page(report_of(self._record).with_pictures(drawn.values()), path)
 
     def plot(self, period: int = 1) -> Figure:
         """Draw the value of wind, the duration curves and the line's income, in one row per site.
@@ -429,20 +455,46 @@ class Result:
             table.insert(table.columns.get_loc("period") + 1, "horizon", [years[y - 1] for y in table["period"]])
         return table
 
+    @property
+    def _whole_record(self) -> Record:
+        """The record with its accounts."""
+        if self._make_accounts:
+            settle_accounts(self, Session())
+        return self._record
+
     def _value(self, key: str) -> Any:
         return copy.deepcopy(self._record[key])
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"_record": self._record, "_dispatch": self.dispatch}
+        return {"_record": self._whole_record, "_dispatch": self.dispatch}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._record, self._dispatch = migrated(state["_record"]), state["_dispatch"]
 
     def __repr__(self) -> str:
-        return str(report_of(self._record))
+        return str(report_of(self._whole_record))
 
     def _repr_html_(self) -> str:
-        return fragment(report_of(self._record))
+        return fragment(report_of(self._whole_record))
+
+
+def record_of(result: Result) -> Record:
+    """A result's record as it stands, for reading. Unlike `to_dict`, this does not make its accounts."""
+    return result._record
+
+
+def defer_accounts(result: Result, make: MakeAccounts | None) -> None:
+    result._make_accounts = make
+
+
+def settle_accounts(result: Result, session: Session) -> None:
+    """Make the accounts, if they were deferred. If that clearing fails, the plan stands without them."""
+    if make := result._make_accounts:
+        try:
+            result._record |= make(session)
+        except WindintError as error:
+            result._record["notes"].append(f"There are no accounts. {error}")
+        result._make_accounts = None
 
 
 def load_result(path: str | Path) -> Result:

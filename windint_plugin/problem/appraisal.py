@@ -39,7 +39,7 @@ class Appraisal:
     `co2_price` and `market_co2_price` are by period, and the latter is already in the offers.
     `period_years` has how long each payback period lasts. The last one goes on until `years` are over.
     `build_year` is that of the first horizon or investment period, if it is known. `stored_cap_prices` are as in
-    `Grid`, by period and cap.
+    `Grid`, by period and cap. `zones` has, for each period, the zone of each bus that states one.
     """
 
     currency: str = "$"
@@ -53,3 +53,4 @@ class Appraisal:
     equipment: tuple[Equipment, ...] = ()
     build_year: int | None = None
     stored_cap_prices: Mapping[tuple[int, str], float] = field(default_factory=dict)
+    zones: tuple[Mapping[str, str], ...] = ()

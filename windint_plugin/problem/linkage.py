@@ -20,6 +20,7 @@ class Reservoirs:
     and is "" for plain storage.
     """
 
+    name: Array
     min_mwh: Profile
     max_mwh: Profile
     initial_mwh: Array

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import hashlib
 import re
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, fields, is_dataclass, replace
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, fields, is_dataclass, replace
 from enum import IntEnum
 from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
@@ -35,6 +35,10 @@ _TOKEN, _LOST_LOAD, _SAMPLE_STATES = 16, 100, 50
 _RENEWABLE = re.compile(
     r"(?i)wind|solar|hydro(?!gen)|geothermal|(?<![a-z])(?:(?:rt)?pv|csp|ror|wave|tidal)(?![a-z])|run.of.river"
 )
+
+# A storage unit has a second offer, whose name ends in this.
+CHARGING = " (charging)"
+_ENDING = re.compile(rf"(?: \(block \d+\)|{re.escape(CHARGING)})$")
 
 _Part = TypeVar("_Part", "Offers", "Branches", "Ratings", Outages)
 _Limited = TypeVar("_Limited", "Offers", "Branches")
@@ -177,6 +181,8 @@ class Market:
 
     `links` names the offers that carry electricity from one bus to another. `shed_carriers` are the carriers other than
     electricity of which load may be shed. With `outages`, the flows must also fit after each of those.
+    `storage_carriers` has the carrier of each storage unit and store, and `emission_stores` names those of them that
+    collect CO2. Both only serve the accounts.
     """
 
     buses: tuple[str, ...]
@@ -191,6 +197,18 @@ class Market:
     shed_carriers: tuple[str, ...] = ()
     caps: tuple[Cap, ...] = ()
     outages: Outages | None = None
+    storage_carriers: Mapping[str, str] = field(default_factory=dict)
+    emission_stores: tuple[str, ...] = ()
+
+    @cached_property
+    def offer_assets(self) -> tuple[str, ...]:
+        """The asset behind each offer, as in "Generator gas". All the load that we let a bus shed is one asset."""
+        offers, bus = self.offers, np.zeros(len(self.offers.names), int)
+        bus[offers.port_offer] = offers.port_bus
+        return tuple(
+            shedding_at(self.buses[at]) if kind == Kind.SHEDDING else asset_of(name)
+            for name, kind, at in zip(offers.names, offers.kind.tolist(), bus.tolist(), strict=True)
+        )
 
     @cached_property
     def corridors(self) -> tuple[str, ...]:
@@ -367,6 +385,15 @@ class Market:
         grid = (self.branches, self.angle_limit, self.links)
         outages = (self.outages.lost, self.outages.share, self.outages.max_mw) if self.outages else ()
         return digest(self.demand_mw, self.offers, *grid, *outages, len(self.states), self.total_names)
+
+
+def asset_of(offer: str) -> str:
+    """An offer's name without the ending that tells one asset's offers apart."""
+    return _ENDING.sub("", offer) if offer.endswith(")") else offer
+
+
+def shedding_at(bus: str) -> str:
+    return f"Shedding at {bus}"
 
 
 def shed_of(carrier: str) -> str:

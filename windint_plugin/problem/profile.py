@@ -44,7 +44,7 @@ class Profile:
             fixed = function(*(profile.fixed for profile in profiles))
             if not columns.size:
                 return cls.constant(fixed)
-            values = function(*(profile._broadcastable(columns) for profile in profiles))
+            values = function(*(profile._of_items(columns) for profile in profiles))
         count = max(len(profile.values) for profile in profiles)
         return cls.varying(fixed, columns, np.broadcast_to(values, (count, len(columns))).astype(float))
 
@@ -63,7 +63,7 @@ class Profile:
     def __len__(self) -> int:
         return len(self.fixed)
 
-    def _broadcastable(self, items: Array) -> Array:
+    def _of_items(self, items: Array) -> Array:
         chosen = self.items(items)
         if len(chosen.columns) == len(items):
             return chosen.values
@@ -75,6 +75,10 @@ class Profile:
         if self.columns.size:
             table[:, self.columns] = self.values[states]
         return table
+
+    def broadcastable(self, states: Array) -> Array:
+        """As `at`, but a single row if nothing varies."""
+        return self.at(states) if self.columns.size else self.fixed
 
     def row(self, state: int) -> Array:
         return self.at(np.array([state]))[0]
@@ -142,4 +146,18 @@ class Profile:
         total = table @ self.fixed
         if self.columns.size:
             total += ((self.values[states] - self.fixed[self.columns]) * table[:, self.columns]).sum(axis=1)
+        return total
+
+    def mean(self, weights: Array) -> Array:
+        """For each item, its mean over all states, whose `weights` sum to 1."""
+        found = self.fixed.copy()
+        if self.columns.size:
+            found[self.columns] = weights @ self.values
+        return found
+
+    def expected(self, states: Array, weights: Array, table: Array) -> Array:
+        """For each item, the sum over some states of this profile times the table, with a weight for each state."""
+        total = (weights @ table) * self.fixed
+        if self.columns.size:
+            total[self.columns] = weights @ (self.values[states] * table[:, self.columns])
         return total

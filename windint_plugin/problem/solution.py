@@ -7,8 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from windint_plugin.problem.books import Books
 from windint_plugin.problem.connection import Operation
 from windint_plugin.problem.errors import StoppedError
+from windint_plugin.problem.market import Market
 from windint_plugin.problem.problem import Plan, Problem
 from windint_plugin.problem.profile import Array
 from windint_plugin.problem.tariff import Payback
@@ -138,6 +140,10 @@ class Clearing:
 
     Where upgrades are built, `totals_without` has neither them nor the sites, and `totals_upgraded` has them alone.
     `route` names how this period was cleared, if its plans are searched.
+
+    The coupled market also gives its `books`, with the project and without it. In the hourly market they are made
+    later, and `market_without` is the market before any upgrades. Where the sales are those of true quadratic
+    costs, `on_blocks` has the sales on offer blocks, to which all else belongs.
     """
 
     sales: tuple[Sale, ...]
@@ -146,6 +152,10 @@ class Clearing:
     congestion: Congestion | None = None
     totals_upgraded: Array | None = None
     route: str | None = None
+    books: Books | None = None
+    books_without: Books | None = None
+    market_without: Market | None = None
+    on_blocks: tuple[Sale, ...] | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,13 +13,13 @@ import pandas as pd
 
 from windint_plugin.clearing.coupled.backend import WEEKS, Anchor, Backend
 from windint_plugin.clearing.coupled.hourly_grid import HourlySource
-from windint_plugin.clearing.coupled.interface import SiteSupply
+from windint_plugin.clearing.coupled.interface import Bookkeeping, SiteSupply
 from windint_plugin.clearing.coupled.models import ModelSource, corridors_of
-from windint_plugin.clearing.coupled.nodal import Nodal
 from windint_plugin.clearing.coupled.offers import OfferGrid, hour_spread
 from windint_plugin.inputs.pypsa.optimize_options import EXTRA
 from windint_plugin.inputs.pypsa.variants import Variant
 from windint_plugin.problem import limits
+from windint_plugin.problem.books import Books, Ledger
 from windint_plugin.problem.connection import ASSETS, Operation
 from windint_plugin.problem.coupling import MOST_OUTCOMES, outcome_of
 from windint_plugin.problem.errors import in_horizon
@@ -48,7 +48,7 @@ class ClearedPlan:
     `flow_mw` and `price` are sites by scenarios, and `totals` is scenarios by the `total_names`. `shadow`,
     `constraints` and `operation` are as in `Dispatch`, but by scenario. `operation` is empty for bare farms of given
     size. `shares` (sites by assets) has each size as a share of the largest. `routes` names the routes that cleared the
-    plan.
+    plan. `books` is the horizon's LPs by periods by the places of its `Ledger`, and is empty on an hourly grid.
     """
 
     capacity_mw: Array
@@ -61,6 +61,7 @@ class ClearedPlan:
     shares: Array
     constraints: Array
     routes: Array
+    books: Array
 
 
 class _Run(NamedTuple):
@@ -95,6 +96,8 @@ class Horizon:
         )
         self._plants = [site.plant for site in problem.sites]
         self._corridors = corridors_of(problem, periods)
+        self._probability = np.concatenate([period.probability for period in horizon_periods])
+        self._ledger = problem.coupling and Ledger.of((period.market for period in horizon_periods), len(problem.sites))
         self._has_operation = problem.is_sized or not all(plant.is_bare_farm for plant in self._plants)
         self._runs = (self._coupled_runs if problem.coupling else self._hourly_runs)(problem, session)
         self._price_unit = horizon_periods[0].market.price_unit
@@ -165,23 +168,35 @@ class Horizon:
         self.weighs_by_probability = np.allclose(probability, expected, rtol=1e-9, atol=0)
         has_extra = EXTRA in coupling.optimize_options
 
+        def within_periods(group: Array) -> Array:
+            """`Bookkeeping.weights`. They are rounded, so that outcomes of different probability get the same."""
+            chance = probability[group] * (period[group] == np.array(self.periods)[:, None])
+            chance /= np.maximum(chance.sum(axis=1, keepdims=True), 1e-300)
+            return np.round(chance * len(group), 10) / len(group)
+
         def key_of(group: Array) -> bytes:
-            """Outcomes share an LP unless their demand differs, or a user's function may read their wind."""
+            """Outcomes share an LP unless their demand or weights differ, or a user's function may read their wind."""
             plants = np.append(self._wind[:, group], self._solar[:, group]) if has_extra else np.zeros(0)
-            return bytes(scale[group].tobytes() + plants.tobytes())
+            return bytes(scale[group].tobytes() + plants.tobytes() + within_periods(group).tobytes())
 
         sources: dict[bytes, ModelSource] = {}
         for group in groups:
             if (key := key_of(group)) not in sources:
                 limits.check_size("Levels of demand", len(sources) + 1, MOST_OUTCOMES, "Set market=hourly.")
                 variant = Variant.of(problem.origin, self.periods, scale[group])
-                sources[key] = ModelSource(problem, self.periods, group, variant, weights, self.backend, session)
+                assert self._ledger is not None
+                recipe = variant, weights, Bookkeeping(self._ledger, within_periods(group))
+                sources[key] = ModelSource(problem, self.periods, group, *recipe, self.backend, session)
         return [_Run(sources[key_of(group)], group) for group in groups]
 
     @cached_property
     def constraint_names(self) -> list[str]:
         """The names of the constraints that the user added and that limit the dispatch."""
         return list(dict.fromkeys(name for run in self._runs for name in run.source.constraint_names))
+
+    @cached_property
+    def _takers(self) -> list[str]:
+        return list(dict.fromkeys(name for run in self._runs for name in run.source.takers))
 
     def cleared_by(self, backend: Backend) -> Horizon:
         """This horizon with the same models, and another form of its backend: exact, or estimating."""
@@ -265,12 +280,14 @@ class Horizon:
         """
         return self.clear_aside(point.capacity_mw * (1 + ROOM), point.offer, is_late, point.shares * (1 - ROOM))
 
-    def nodal(self, point: ClearedPlan, is_late: IsLate) -> Nodal:
-        """Clear a plan again, to get the price at every bus and the dispatch of every asset, by scenario."""
-        solves = self.solves(point.capacity_mw, point.offer, point.shares)
-        by_run = [source.nodal(supply, is_late) for source, supply in solves]
-        scenarios = np.concatenate([run.scenarios for run in self._runs])
-        return Nodal(*(pd.concat(tables).set_axis(scenarios).sort_index() for tables in zip(*by_run, strict=True)))
+    def books(self, point: ClearedPlan, period: int) -> Books | None:
+        """Those of a cleared plan in one period. None on an hourly grid, whose models keep no books."""
+        if self._ledger is None:
+            return None
+        part = self.parts[place := self.periods.index(period)]
+        in_period = (scenarios[(scenarios >= part.start) & (scenarios < part.stop)] for _, scenarios in self._runs)
+        chances = np.array([self._probability[scenarios].sum() for scenarios in in_period])
+        return self._ledger.books(chances @ point.books[:, place], self._takers)
 
     def binding(self, point: ClearedPlan, part: slice, market: Market) -> BindingLimits:
         """The limits that bind in one period, numbered as its scenarios and the corridors of its `market`."""
@@ -322,6 +339,7 @@ class Horizon:
         operation = np.zeros((len(flow), len(Operation._fields) * self._has_operation, flow.shape[1]))
         totals, shadows = np.zeros((flow.shape[1], self._total_count)), []
         constraints = np.zeros((len(self.constraint_names), 1 + len(flow), flow.shape[1]))
+        books = []
         anchors: Sequence[SiteSupply | None] = [None] * len(self._runs)
         if self._anchor:
             anchors = [solve[1] for solve in self.solves(*self._anchor)]
@@ -335,10 +353,19 @@ class Horizon:
             operation[:, :, scenarios] = found.operation[:, : operation.shape[1]]
             for name, rows in zip(source.constraint_names, found.constraints, strict=True):
                 constraints[self.constraint_names.index(name)][:, scenarios] = rows
+            books.append(self._with_all_takers(found.books, source.takers))
         plan = capacity_mw.astype(float), np.where(capacity_mw[:, None] > 0, offer, 0.0)
         shares = np.ones((len(flow), len(ASSETS))) if shares is None else shares
         routes = np.array(list(dict.fromkeys(run.source.route for run in self._runs)))
-        return ClearedPlan(*plan, flow, price, totals, np.hstack(shadows), operation, shares, constraints, routes)
+        cleared = flow, price, totals, np.hstack(shadows), operation, shares, constraints, routes, np.array(books)
+        return ClearedPlan(*plan, *cleared)
+
+    def _with_all_takers(self, books: Array, takers: Sequence[str]) -> Array:
+        """An LP's books, which end with its `takers`, as rows that end with those of all the LPs."""
+        first = books.shape[1] - len(takers)
+        rents = np.zeros((len(books), len(self._takers)))
+        rents[:, [self._takers.index(name) for name in takers]] = books[:, first:]
+        return np.hstack([books[:, :first], rents])
 
 
 def _name(capacity_mw: Array, offer: Array, shares: Array | None) -> str:

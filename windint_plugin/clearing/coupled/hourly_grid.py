@@ -16,7 +16,6 @@ from scipy import sparse
 from windint_plugin.clearing.coupled.backend import CURVES, Backend
 from windint_plugin.clearing.coupled.battery import BatteryPlant
 from windint_plugin.clearing.coupled.interface import Dispatch, SiteSupply, binding
-from windint_plugin.clearing.coupled.nodal import Nodal
 from windint_plugin.clearing.hourly.curves import Curves, expand_ranges
 from windint_plugin.clearing.hourly.trace import curve_extent, stored_curves
 from windint_plugin.model.matrices import MarketMatrices
@@ -40,7 +39,7 @@ class HourlySource:
     """The model of some `scenarios` of one period. With a battery, they are one run of hours in their order."""
 
     use = Use.WARM
-    constraint_names = ()
+    constraint_names = takers = ()
 
     def __init__(self, problem: Problem, y: int, scenarios: Array, backend: Backend, session: Session) -> None:
         self._problem, self._period, self._session, self.route = problem, problem.periods[y], session, backend.route
@@ -70,10 +69,6 @@ class HourlySource:
     def with_true_costs(self, supply: SiteSupply) -> SiteSales:
         """The problem must have been read without offer blocks."""
         return self._stacked().with_true_costs(supply)
-
-    def nodal(self, supply: SiteSupply, is_late: IsLate) -> Nodal:
-        """Value curves have prices at the site's bus only, so this always solves the stacked markets of all hours."""
-        return self._stacked().nodal(supply, is_late)
 
     def _build(self) -> _Model:
         if self.route != CURVES:
@@ -208,12 +203,6 @@ class _Stacked(_Model):
         square = np.append(square, np.zeros(len(program.cost) - square.size))
         values, duals = optimum_of(program, square, self.sites)
         return SiteSales(values[self.sites].clip(0, supply.upper_mw), self._prices(duals)[self._site_buses])
-
-    def nodal(self, supply: SiteSupply, is_late: IsLate) -> Nodal:
-        optimum, matrices = self._solve(supply, is_late)[0], self._matrices
-        values = optimum.values[: self._program.matrix.shape[1]].reshape(len(self._states), -1)
-        flows = values[:, matrices.first_flow :][:, : len(self._market.branches.names)]
-        return Nodal.of(self._market, self._prices(optimum.duals).T, values[:, : matrices.offer_count], flows)
 
     def _prices(self, duals: Array) -> Array:
         """As buses by states."""

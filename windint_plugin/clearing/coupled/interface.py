@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from windint_plugin.problem.books import Ledger
 from windint_plugin.problem.connection import Operation
 from windint_plugin.problem.market import Market
 from windint_plugin.problem.profile import Array
@@ -48,6 +49,13 @@ class SiteSupply(NamedTuple):
         return SiteSupply(*(table[:, states] for table in self))
 
 
+class Bookkeeping(NamedTuple):
+    """How a model keeps its books. `weights` is periods by states: each state's probability within its period."""
+
+    ledger: Ledger
+    weights: Array
+
+
 class Dispatch(NamedTuple):
     """The least-cost dispatch in a model's states, which are the snapshots of each of the network's scenarios in turn.
 
@@ -55,6 +63,7 @@ class Dispatch(NamedTuple):
     `shadow` is the `BindingLimits` as one array, by state.
     `operation` is sites by the fields of `Operation` by states. For each of the user's `constraints`, there is a row by
     state with its shadow price, and then a row for each site with the fall that it causes in that site's price.
+    `books` has a row of the `Ledger` for each period. Only the models of a coupled grid keep them.
     """
 
     flow_mw: Array
@@ -63,6 +72,7 @@ class Dispatch(NamedTuple):
     shadow: Array
     operation: Array
     constraints: Array
+    books: Array
 
     @classmethod
     def of(
@@ -74,6 +84,7 @@ class Dispatch(NamedTuple):
         shadow: Array,
         operations: Mapping[int, Array],
         constraints: Array | None = None,
+        books: Array | None = None,
     ) -> Dispatch:
         """A site's operation is derived from its flow and price, unless `operations` has it, by the site's number."""
         fits = supply.kept * (supply.wind_mw + supply.solar_mw) <= supply.line_mw * (1 + 1e-12)
@@ -83,7 +94,7 @@ class Dispatch(NamedTuple):
             operation[site] = values
         if constraints is None:
             constraints = np.zeros((0, 1 + len(flow_mw), flow_mw.shape[1]))
-        return cls(flow_mw, price, totals, shadow, operation, constraints)
+        return cls(flow_mw, price, totals, shadow, operation, constraints, np.zeros((0, 0)) if books is None else books)
 
 
 def binding(shadow: Array, weights: Array, corridors: Array, outages: OutageDuals) -> Array:

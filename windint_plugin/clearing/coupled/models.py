@@ -15,10 +15,9 @@ import pandas as pd
 
 from windint_plugin.clearing.coupled.backend import REDUCED, WEEKS, WHOLE, Backend
 from windint_plugin.clearing.coupled.coarse import Guess
-from windint_plugin.clearing.coupled.interface import Dispatch, SiteSupply
+from windint_plugin.clearing.coupled.interface import Bookkeeping, Dispatch, SiteSupply
 from windint_plugin.clearing.coupled.margins import trace_margins
 from windint_plugin.clearing.coupled.network_digest import network_digest
-from windint_plugin.clearing.coupled.nodal import Nodal
 from windint_plugin.clearing.coupled.pypsa_model import PypsaModel
 from windint_plugin.clearing.coupled.pypsa_program import Corridors, PypsaProgram, why_none_in
 from windint_plugin.clearing.coupled.reduced_model import ReducedModel, UnmetLimitsError
@@ -29,6 +28,7 @@ from windint_plugin.clearing.coupled.weeks import Holds, WeekError
 from windint_plugin.inputs.pypsa.optimize_options import EXTRA
 from windint_plugin.inputs.pypsa.remote_site import RemoteSite
 from windint_plugin.inputs.pypsa.variants import Variant
+from windint_plugin.problem.books import TAKERS
 from windint_plugin.problem.coupling import Coupling
 from windint_plugin.problem.errors import NoOptimumError, SolverError
 from windint_plugin.problem.logs import log
@@ -42,9 +42,9 @@ from windint_plugin.solvers.stopping import IsLate
 
 # An infeasible hour is diagnosed together with this number of snapshots on either side.
 _HOURS_AROUND = 12
-# The hash of each model with `extra_functionality`, and the names of the constraints that it adds. The user's function
-# is taken to add the same throughout one call, so that a call with many searches builds each model only once.
-_built_before: WeakKeyDictionary[Coupling, dict[str, tuple[str, list[str]]]] = WeakKeyDictionary()
+# For each model with `extra_functionality`: its hash, its `constraint_names` and its `takers`. The user's function is
+# taken to add the same throughout one call, so that a call with many searches builds each model only once.
+_built_before: WeakKeyDictionary[Coupling, dict[str, tuple[str, list[str], list[str]]]] = WeakKeyDictionary()
 
 
 def corridors_of(problem: Problem, periods: Sequence[int]) -> pd.Index:
@@ -70,6 +70,7 @@ class ModelSource:
         scenarios: Array,
         variant: Variant,
         outcome_weights: Array | None,
+        bookkeeping: Bookkeeping,
         backend: Backend,
         session: Session,
     ) -> None:
@@ -79,6 +80,7 @@ class ModelSource:
         self._market = problem.periods[periods[0]].market
         self._corridors = Corridors(corridors_of(problem, periods), self._market, [site.bus for site in problem.sites])
         self.constraint_names: list[str] = []
+        self._bookkeeping, self.takers = bookkeeping, list(TAKERS)
         self._states = np.concatenate([problem.periods[y].state for y in periods])[scenarios]
         # An interior-point solution spreads tied wind evenly over the hours. A basic solution follows the small
         # differences between the hours' offers, which a CVaR over hours needs.
@@ -98,14 +100,14 @@ class ModelSource:
     @cached_property
     def key(self) -> str:
         """A hash of all that the model depends on. With `extra_functionality`, the model must be built to be hashed."""
-        coupling, how = self._coupling, (self._backend.route, self._solver)
+        coupling, how = self._coupling, (self._backend.route, self._solver, digest(self._bookkeeping.weights))
         if EXTRA in coupling.optimize_options:
             known = _built_before.setdefault(coupling, {})
             recipe = digest(self._session.started, *self._variant, self._outcome_weights, *chain(*self._sites), how)
             if recipe not in known:
                 self._built = self._program()
-                known[recipe] = self._built.digest, self._built.users_limits.names
-            program_digest, self.constraint_names = known[recipe]
+                known[recipe] = self._built.digest, self._built.users_limits.names, self._built.takers
+            program_digest, self.constraint_names, self.takers = known[recipe]
             return digest(network_digest(coupling), program_digest, how)
         shape = (sorted(coupling.optimize_options.items()), coupling.expands, coupling.offer_blocks)
         sites = [(site.bus, site.plant.shape) for site in self._sites]
@@ -138,12 +140,6 @@ class ModelSource:
                 return self._reduced(self._market.widened(widening)).clear(supply, is_late)
             self._fall_back(None)
         return self.model.clear(supply, is_late, widening) if widening.corridors else self.clear(supply, is_late)
-
-    def nodal(self, supply: SiteSupply, is_late: IsLate) -> Nodal:
-        if self.route == REDUCED:
-            self.clear(supply, is_late)  # If the reduced model fails, this puts PyPSA's in its place.
-        model = self.model
-        return model.nodal(supply, is_late, self.use) if isinstance(model, WeekModel) else model.nodal(supply, is_late)
 
     def estimate(self, supply: SiteSupply, anchor: SiteSupply | None, is_late: IsLate) -> Dispatch:
         """The dispatch as the weeks estimate it.
@@ -179,7 +175,7 @@ class ModelSource:
     @cached_property
     def _without_blocks(self) -> PypsaProgram:
         recipe = (replace(self._coupling, offer_blocks=0), self._variant, self._outcome_weights)
-        return PypsaProgram(*recipe, self._sites, self._corridors)
+        return PypsaProgram(*recipe, self._sites, self._corridors, self._bookkeeping)
 
     def name_of(self, supply: SiteSupply) -> str:
         """The name under which the cache keeps the confirmed dispatch of a plan."""
@@ -242,8 +238,10 @@ class ModelSource:
             market = market.in_states(self._states)
         market, linkage = shrunk(market, self._coupling.linkage, [site.bus for site in self._sites])
         trace = partial(trace_margins, workers=self._session.workers)
-        return ReducedModel(market, linkage, self._sites, trace, self._solver, self._corridors.names)
+        return ReducedModel(market, linkage, self._sites, trace, self._solver, self._corridors.names, self._bookkeeping)
 
     def _program(self) -> PypsaProgram:
         recipe = (self._coupling, self._variant, self._outcome_weights)
-        return PypsaProgram(*recipe, self._sites, self._corridors, with_timelines=self.route == WEEKS)
+        return PypsaProgram(
+            *recipe, self._sites, self._corridors, self._bookkeeping, with_timelines=self.route == WEEKS
+        )

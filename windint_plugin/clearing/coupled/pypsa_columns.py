@@ -57,6 +57,10 @@ class Columns:
         table = labels.transpose(*leading, ...).to_numpy()
         return positions(self._labels, table.reshape(int(np.prod(table.shape[: len(leading)])), -1))
 
+    def by_asset(self, variable: str) -> Array:
+        """A variable's columns, whatever its dimensions, with the assets along the last axis."""
+        return positions(self._labels, self.model[variable].labels.transpose(..., "name").to_numpy())
+
     def names(self, variable: str) -> pd.Index:
         return self.model[variable].labels.indexes["name"] if variable in self.model.variables else pd.Index([])
 
@@ -192,9 +196,20 @@ class DispatchTotals:
         total, column = np.nonzero(factors * (state >= 0))
         entries = (factors[total, column], (state[column] * len(names) + total, column))
         self._matrix = sparse.csr_array(entries, (count * len(names), len(cost)))
-        self._lasting = np.flatnonzero((state < 0) & (cost != 0) & counts_investment)
+        self._lasting = np.flatnonzero((state < 0) & counts_investment)
         exists = _stages_of(columns, self._lasting, self._stage.max() + 1)
-        self._per_hour = exists * cost[self._lasting] / np.maximum(np.bincount(self._stage, weight) @ exists, 1e-300)
+        self._spread = exists / np.maximum(np.bincount(self._stage, weight) @ exists, 1e-300)
+        self._per_hour = self._spread * cost[self._lasting]
+        self._state, self._weight = state, weight
+
+    def per_hour(self, chance: Array) -> Array:
+        """By column: the factor that makes its term in the objective an expected amount per hour, as `read` counts it.
+
+        `chance` is each state's probability.
+        """
+        factor = np.append(np.divide(chance, self._weight, out=0 * chance, where=self._weight > 0), 0)[self._state]
+        factor[self._lasting] = np.bincount(self._stage, chance) @ self._spread
+        return factor
 
     def read(self, values: Array) -> Array:
         """The totals by state. An investment's cost is spread evenly over the hours in which its asset exists."""

@@ -8,7 +8,6 @@ import numpy as np
 from scipy import sparse
 
 from windint_plugin.clearing.coupled.interface import Dispatch, SiteSupply
-from windint_plugin.clearing.coupled.nodal import Nodal
 from windint_plugin.clearing.coupled.pypsa_program import PypsaProgram
 from windint_plugin.problem.errors import NoOptimumError
 from windint_plugin.problem.market import Widening
@@ -29,9 +28,6 @@ class PypsaModel:
         finally:
             if widening:
                 self._lp.replace(self._built.program)
-
-    def nodal(self, supply: SiteSupply, is_late: IsLate) -> Nodal:
-        return self._built.nodal(*self._solve(supply, is_late), supply)
 
     def _solve(
         self, supply: SiteSupply, is_late: IsLate, widening: Widening | None = None

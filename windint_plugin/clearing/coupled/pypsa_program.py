@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from windint_plugin.clearing.coupled.interface import Dispatch, SiteSupply, binding
-from windint_plugin.clearing.coupled.nodal import Nodal, NodalReader
+from windint_plugin.clearing.coupled.interface import Bookkeeping, Dispatch, SiteSupply, binding
+from windint_plugin.clearing.coupled.pypsa_books import PypsaBookkeeper
 from windint_plugin.clearing.coupled.pypsa_caps import CapPrices
 from windint_plugin.clearing.coupled.pypsa_columns import LEVELS, Columns, DispatchTotals, GridLimits, timeline_of
 from windint_plugin.clearing.coupled.pypsa_sites import SiteColumns
@@ -80,6 +80,7 @@ class PypsaProgram:
         outcome_weights: Array | None,
         sites: Sequence[RemoteSite],
         corridors: Corridors,
+        bookkeeping: Bookkeeping,
         *,
         with_timelines: bool = False,
     ) -> None:
@@ -113,7 +114,7 @@ class PypsaProgram:
                 edits.users_constraints(network), columns, with_all_rows, matrices, kept, self.plants.carrying
             )
             self._caps = CapPrices(columns, with_all_rows, matrices, kept)
-            self._nodal = NodalReader(columns, matrices.clabels, with_all_rows.matrix, kept)
+            self._books = PypsaBookkeeper(bookkeeping, columns, with_all_rows, matrices.clabels, kept, names, shedding)
             del with_all_rows
             square, curves = squares_of(program, matrices.Q, columns)
             program, source = with_secants(program, square, curves, coupling.offer_blocks)
@@ -143,6 +144,9 @@ class PypsaProgram:
             del network.model
         unit = _cost_unit(program.cost[~is_shedding], weights)
         self.program, self._square = replace(program, cost=program.cost / unit), square / unit
+        per_hour = np.array([self._totals.per_hour(chance) for chance in bookkeeping.weights])
+        self._books.finish(self.program, unit, cost, source, per_hour)
+        self.ledger, self.takers = bookkeeping.ledger, self._books.takers
         self.weights, self._added = weights / unit, added[self.plants.all] / unit
         # Without `extra_functionality`, one LP serves the wind of all outcomes, so the bounds that it was built with
         # must not limit a plan.
@@ -209,16 +213,13 @@ class PypsaProgram:
         totals = self._totals.read(optimum.values)
         for cap, cap_price in self._caps.read(optimum, reduced, per_mwh):
             totals[:, self._corridors.market.total_names.index(price_of(cap))] += cap_price
+        books = self._books.rows(optimum, reduced, per_mwh)
         if self.users_limits.names:
             factors = self._corridors.shift_factors()
             constraints, reduced = self.users_limits.read(optimum, reduced, per_mwh, self._limits, factors)
-        reduced[self._nodal.fixed_by_a_balance] = 0  # That is a nodal price, and no sign of a full line.
+        reduced[self._books.fixed_by_a_balance] = 0  # That is a nodal price, and no sign of a full line.
         shadow = binding(self._limits.shadow(reduced, optimum.duals), per_mwh, self._limits.corridors, outages)
-        return Dispatch.of(supply, flow, price, totals, shadow, operations, constraints)
-
-    def nodal(self, optimum: Optimum, reduced: Array, weights: Array, supply: SiteSupply) -> Nodal:
-        """The arguments are as for `dispatch`."""
-        return self._nodal.read(optimum, reduced, weights[0] / supply.kept[0])
+        return Dispatch.of(supply, flow, price, totals, shadow, operations, constraints, books)
 
     def why_no_optimum(self) -> InputError:
         with quiet_pypsa():

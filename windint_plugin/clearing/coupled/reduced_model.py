@@ -14,8 +14,15 @@ import numpy as np
 import pandas as pd
 
 from windint_plugin.clearing.coupled.battery import BatteryPlant
-from windint_plugin.clearing.coupled.interface import Dispatch, SiteSupply, TraceMargins, binding, price_of_room
-from windint_plugin.clearing.coupled.nodal import Nodal
+from windint_plugin.clearing.coupled.interface import (
+    Bookkeeping,
+    Dispatch,
+    SiteSupply,
+    TraceMargins,
+    binding,
+    price_of_room,
+)
+from windint_plugin.clearing.coupled.reduced_books import ReducedBookkeeper
 from windint_plugin.clearing.coupled.start import start_of
 from windint_plugin.clearing.coupled.whole_model import WholeModel
 from windint_plugin.clearing.coupled.working_set import WorkingSet
@@ -81,6 +88,7 @@ class ReducedModel:
         trace: TraceMargins,
         solver: Solver,
         corridors: pd.Index,
+        bookkeeping: Bookkeeping,
     ) -> None:
         self._market, self._linkage, self._corridors = market, linkage, corridors.get_indexer(market.corridors)
         _check_memory(market, linkage)
@@ -108,6 +116,7 @@ class ReducedModel:
             for index, site in enumerate(sites)
             if site.plant.battery
         }
+        self._bookkeeper = ReducedBookkeeper(bookkeeping, market, linkage, whole, [site.bus for site in sites])
         self._has_solved = False
 
     def clear(self, supply: SiteSupply, is_late: IsLate) -> Dispatch:
@@ -146,7 +155,8 @@ class ReducedModel:
         outages = outages._replace(corridor=self._corridors[outages.corridor], outage=self._corridors[outages.outage])
         shadow = binding(intact, whole.weight, self._corridors, outages)
         behind = {site: np.array(battery.read(self._lp.optimum, supply)) for site, battery in self._batteries.items()}
-        return Dispatch.of(supply, x[:, whole.sites].T.clip(0, upper_mw), price, totals, shadow, behind)
+        flow_mw, books = x[:, whole.sites].T.clip(0, upper_mw), self._bookkeeper.rows(x, duals)
+        return Dispatch.of(supply, flow_mw, price, totals, shadow, behind, books=books)
 
     def _put_cap_prices(self, totals: Array, duals: Array, reduced: Array) -> None:
         whole, linking, names = self._whole, self._whole.linking, self._market.total_names
@@ -159,15 +169,6 @@ class ReducedModel:
         for cap, price in prices:
             if cap:
                 totals[:, names.index(price_of(cap))] += price / whole.cost_factor
-
-    def nodal(self, supply: SiteSupply, is_late: IsLate) -> Nodal:
-        self.clear(supply, is_late)
-        market, whole = self._market, self._whole
-        x, duals, _ = self._lp.solution(self._lp.optimum)
-        price = (
-            whole.nodal_duals(duals)[:, : len(market.buses)] / np.where(whole.weight > 0, whole.weight, np.nan)[:, None]
-        )
-        return Nodal.of(market, price, x[:, : len(market.offers.names)], whole.flows(x))
 
     def _settle_in_pieces(self, is_late: IsLate) -> None:
         """Get a basis near the optimum, by solving with the reservoirs held half full between pieces of time.

@@ -10,9 +10,9 @@ import numpy as np
 from windint_plugin.clearing.coupled.coarse import Guess, coarse_guess
 from windint_plugin.clearing.coupled.interface import Dispatch, SiteSupply
 from windint_plugin.clearing.coupled.mending import mended
-from windint_plugin.clearing.coupled.nodal import Nodal
 from windint_plugin.clearing.coupled.pypsa_program import PypsaProgram
 from windint_plugin.clearing.coupled.weeks import Holds, Weeks
+from windint_plugin.problem.books import OTHER
 from windint_plugin.problem.market import DISPATCH_TOTALS
 from windint_plugin.problem.profile import Array
 from windint_plugin.solvers.choice import Solver
@@ -73,7 +73,9 @@ class WeekModel:
         optimum, reduced, paid = self.weeks.solve(program, holds, start, self._solver, workers, is_late)
         self._note_near_limits(optimum.values)
         dispatch = self._dispatch(optimum, reduced, supply, self.weeks.outage_duals())
-        dispatch.totals[:, DISPATCH_TOTALS.index("system_cost")] += paid / (self.built.weights / supply.kept)[0].sum()
+        per_hour, ledger = paid / (self.built.weights / supply.kept)[0].sum(), self.built.ledger
+        dispatch.totals[:, DISPATCH_TOTALS.index("system_cost")] += per_hour
+        dispatch.books[:, ledger.first_account + ledger.account_of(OTHER)] -= per_hour
         return dispatch
 
     def confirm(self, supply: SiteSupply, use: Use, threads: int, is_late: IsLate) -> tuple[Dispatch, Holds]:
@@ -106,13 +108,6 @@ class WeekModel:
 
     def _with_plan(self, supply: SiteSupply) -> LinearProgram:
         return self._program.with_columns(self._of_plants, *self.built.site_columns(supply))
-
-    def nodal(self, supply: SiteSupply, is_late: IsLate, use: Use) -> Nodal:
-        """Takes a solve of the whole LP, for the `use` with which plans are confirmed."""
-        program, whole = self._with_plan(supply), self.built.program
-        optimum = self._whole_lp(program, use, None, is_late).solve("the coupled market", is_late)
-        optimum, _, weights = self._in_full(optimum, program.cost)
-        return self.built.nodal(optimum, whole.cost - optimum.duals @ whole.matrix, weights, supply)
 
     def _dispatch(self, optimum: Optimum, reduced: Array, supply: SiteSupply, outages: OutageDuals) -> Dispatch:
         return self.built.dispatch(*self._in_full(optimum, reduced), supply, outages)

@@ -135,6 +135,11 @@ class Bases:
         moved.grid, moved.per_wind = grid, self.weights @ grid.wind
         return moved
 
+    def inject(self, equations: Array, power: Array) -> None:
+        """Feed in more power at some buses, as states by these. The bases stay dual feasible."""
+        np.subtract.at(self.rhs, (slice(None), equations), power)
+        self.basic -= (self.inverse @ (power @ self.weights[:, equations].T)[:, :, None])[:, :, 0]
+
     def leaving_rows(self) -> tuple[Array, Array, Array]:
         """By state: whether its basis is feasible, and if not, the row that should leave and whether it is too high."""
         over, under = self.basic - self.basic_upper, self.basic_lower - self.basic

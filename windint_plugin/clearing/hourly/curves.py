@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from windint_plugin.clearing.hourly.dispatches import Dispatches
 from windint_plugin.clearing.hourly.shadows import Shadows
 from windint_plugin.problem.profile import Array
 
@@ -18,7 +19,8 @@ class Curves:
 
     A state's first point is at 0 MW, with an infinite price. Each later point ends a step, and has
     that step's price. `totals` are the dispatch totals at each point, and are linear between them.
-    `shadows` has the shadow prices of the grid's limits, if the curves were traced in a grid.
+    `shadows` has the shadow prices of the grid's limits, if the curves were traced in a grid. `dispatches` has the
+    dispatch at each point, if pivots traced it.
     """
 
     state: Array
@@ -26,22 +28,26 @@ class Curves:
     price: Array
     totals: Array
     shadows: Shadows | None = None
+    dispatches: Dispatches | None = None
 
     @classmethod
     def join(cls, parts: Sequence[Curves]) -> Curves:
         """Merge parts. The points of one state keep the order in which they come."""
         state = np.concatenate([part.state for part in parts])
         order, shadows = state.argsort(kind="stable"), [part.shadows for part in parts if part.shadows]
+        dispatches = Dispatches.join([part.dispatches for part in parts], [len(part.state) for part in parts])
         return cls(
             state[order],
             np.concatenate([part.mw for part in parts])[order],
             np.concatenate([part.price for part in parts])[order],
             np.concatenate([part.totals for part in parts])[order],
             Shadows.join(shadows) if shadows else None,
+            dispatches and dispatches.some(order),
         )
 
     def where(self, keep: Array) -> Curves:
-        return Curves(self.state[keep], self.mw[keep], self.price[keep], self.totals[keep], self.shadows)
+        dispatches = self.dispatches and self.dispatches.some(np.flatnonzero(keep))
+        return Curves(self.state[keep], self.mw[keep], self.price[keep], self.totals[keep], self.shadows, dispatches)
 
     def merged(self, tolerance: float) -> Curves:
         """The curves with neighbouring steps of the same price merged into one."""
@@ -63,13 +69,17 @@ class Curves:
             low, high = np.where(past, low, np.minimum(middle + 1, high)), np.where(past, middle, high)
         return high
 
-    def totals_at(self, states: Array, mw: Array) -> Array:
+    def step_at(self, states: Array, mw: Array) -> tuple[Array, Array, Array]:
+        """In each state's curve, the first and last point of the step with some MW, and the share of it they take."""
         end = self.point_at(states, mw)
         start = np.maximum(end - 1, self.first[states])
         width = self.mw[end] - self.mw[start]
-        share = np.divide(mw - self.mw[start], width, out=np.zeros(len(mw)), where=width > 0)
+        return start, end, np.minimum(np.divide(mw - self.mw[start], width, out=np.zeros(len(mw)), where=width > 0), 1)
+
+    def totals_at(self, states: Array, mw: Array) -> Array:
+        start, end, share = self.step_at(states, mw)
         before = self.totals.take(start, axis=0)
-        return before + np.minimum(share, 1)[:, None] * (self.totals.take(end, axis=0) - before)
+        return before + share[:, None] * (self.totals.take(end, axis=0) - before)
 
 
 def expand_ranges(starts: Array, lengths: Array) -> tuple[Array, Array]:

@@ -67,6 +67,11 @@ class MarketSolver:
             raise SolverError(f"HiGHS returned numbers that are not finite for {self._where()}.")
         return optimum
 
+    def duals(self) -> Array:
+        """Those of the latest solve, as states by the market's equations."""
+        height = self._matrices.matrix.shape[0]
+        return self._lp.optimum().duals[: len(self._states) * height].reshape(-1, height)
+
     def basic_columns(self) -> Array:
         return self._highs.basic_columns()
 

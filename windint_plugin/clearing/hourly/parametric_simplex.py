@@ -15,6 +15,7 @@ import numpy as np
 
 from windint_plugin.clearing.hourly.bases import Bases
 from windint_plugin.clearing.hourly.curves import Curves
+from windint_plugin.clearing.hourly.dispatches import Dispatches
 from windint_plugin.clearing.hourly.market_solver import DUAL_TOLERANCE, PRIMAL_TOLERANCE, MarketSolver
 from windint_plugin.clearing.hourly.shadows import Shadows, limit_number
 from windint_plugin.clearing.ptdf import Ptdf
@@ -27,6 +28,8 @@ MOST_ROWS = 400
 # A state is taken to be cycling after this number of pivots in a row in which its wind does not rise. It usually needs
 # a few dozen from another state's basis.
 _MOST_PIVOTS_IN_PLACE = 5_000
+# Without wind, limits are added to the bases at most this many times.
+_MOST_ROUNDS = 100
 # Relieving the worst overloads often relieves the others, and every row that is added slows all later pivots.
 # With outages, far more limits are broken together than ever bind.
 _ROWS_ADDED_AT_ONCE, _ROWS_ADDED_WITH_OUTAGES = 16, 4
@@ -71,19 +74,56 @@ def clear_without_wind(bases: Bases) -> None:
 
     This only saves work. The parametric simplex proves its own start, and finishes whatever is left undone here.
     """
-    for _ in range(_MOST_PIVOTS_IN_PLACE // 10):
-        feasible, row, to_upper = bases.leaving_rows()
-        if (which := np.flatnonzero(~feasible)).size:
-            part = bases.part(which)
-            stuck = part.pivot(row[which], to_upper[which])
-            bases.put_back(which, part)
-            bases.keep(~np.isin(np.arange(len(row)), which[stuck]))
-        else:
-            every = np.arange(len(row))
-            if not _add_broken_limits(bases, every, bases.point(every, bases.basic), bases.wind)[0]:
-                return
-        if not bases.place.size or len(bases.rows) > MOST_ROWS:
+    for _ in range(_MOST_ROUNDS):
+        _pivot_until_feasible(bases)
+        every = np.arange(len(bases.place))
+        if not every.size or len(bases.rows) > MOST_ROWS:
             return
+        if not _add_broken_limits(bases, every, bases.point(every, bases.basic), bases.wind)[0]:
+            return
+
+
+def _pivot_until_feasible(bases: Bases) -> None:
+    """Pivot until each state meets the rows that the bases have. One in which no column can enter is dropped."""
+    part, which, is_stuck = bases, np.arange(len(bases.place)), np.zeros(len(bases.place), bool)
+    for _ in range(_MOST_PIVOTS_IN_PLACE // 10):
+        feasible, row, to_upper = part.leaving_rows()
+        if (is_done := feasible | is_stuck[which]).any():
+            if part is not bases:
+                bases.put_back(which[is_done], part.part(np.flatnonzero(is_done)))
+            part, which = part.part(np.flatnonzero(~is_done)), which[~is_done]
+        if not which.size:
+            break
+        is_stuck[which] = part.pivot(row[~is_done], to_upper[~is_done])
+    bases.keep(~is_stuck)
+
+
+def proved_optima(bases: Bases) -> tuple[Array, Array, Array, Array]:
+    """The places of the states whose bases are checked to be optimal, with their controls, network columns and duals.
+
+    The duals are those of the market's equations.
+    """
+    every, grid = np.arange(len(bases.place)), bases.grid
+    points = bases.point(every, bases.basic)
+    network, surplus = grid.power_flow(points[:, : grid.control_count], bases.wind, bases.rhs)
+    breach = np.maximum(network - bases.network_upper[bases.place], bases.network_lower[bases.place] - network)
+    outside = np.maximum(bases.basic - bases.basic_upper, bases.basic_lower - bases.basic)
+    drift = np.abs(points @ bases.rows.T - bases.rhs @ bases.weights.T)
+    error = np.maximum.reduce([surplus, *(table.max(axis=1, initial=0) for table in (breach, outside, drift))])
+    if grid.outages and every.size:
+        limits = bases.outage_limits[bases.place] + PRIMAL_TOLERANCE
+        found = bases.screen.overloads(network[:, : len(grid.outages.factors)], limits)
+        np.maximum.at(error, found.state, found.excess)
+    duals = (bases.cost[every[:, None], bases.basis][:, None, :] @ bases.inverse)[:, 0]
+    is_proved = (error <= 10 * PRIMAL_TOLERANCE) & (_price_error(bases, every, duals)[0] <= DUAL_TOLERANCE)
+    return bases.place[is_proved], points[is_proved], network[is_proved], duals[is_proved] @ bases.weights
+
+
+def _price_error(bases: Bases, which: Array, duals: Array) -> tuple[Array, Array]:
+    """By how much the reduced costs of some states miss dual feasibility when computed afresh, and those costs."""
+    reduced = bases.cost[which] - duals @ bases.rows
+    in_basis = np.abs(reduced[np.arange(len(which))[:, None], bases.basis[which]]).max(axis=1)
+    return np.maximum(in_basis, -(reduced * bases.side[which]).min(axis=1)), reduced
 
 
 def _add_broken_limits(bases: Bases, which: Array, points: Array, wind: Array) -> tuple[bool, Array]:
@@ -226,9 +266,7 @@ class ParametricSimplex:
     def _check_prices(self, which: Array, duals: Array) -> None:
         """Mark as failed the states whose recomputed reduced costs are not dual feasible."""
         bases = self.bases
-        reduced = bases.cost[which] - duals @ bases.rows
-        in_basis = np.abs(reduced[np.arange(len(which))[:, None], bases.basis[which]]).max(axis=1)
-        error = np.maximum(in_basis, -(reduced * bases.side[which]).min(axis=1))
+        error, reduced = _price_error(bases, which, duals)
         self.failed[bases.place[which]] |= ~(error <= DUAL_TOLERANCE)
         bases.reduced[which] = reduced
 
@@ -253,6 +291,8 @@ class ParametricSimplex:
 
     def record(self, which: Array, wind: Array, price: Array, points: Array) -> None:
         """Note the end of a step in some of the bases. A curve's start has an infinite price."""
-        market, states = self.matrices.market, self.states[self.bases.place[which]]
+        bases, market = self.bases, self.matrices.market
+        states, mw = self.states[bases.place[which]], wind * market.power_unit
         totals = market.totals(states, points[:, : self.matrices.offer_count]) * market.power_unit
-        self.parts.append(Curves(states, wind * market.power_unit, price * market.price_unit, totals))
+        dispatches = Dispatches.of(bases.side[which, : bases.grid.control_count], bases.basis[which], points)
+        self.parts.append(Curves(states, mw, price * market.price_unit, totals, dispatches=dispatches))

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 from windint_plugin.clearing.hourly.curves import Curves
+from windint_plugin.clearing.hourly.dispatches import Dispatches
 from windint_plugin.clearing.hourly.shadows import Shadows
 from windint_plugin.problem.cache import Cache
 
@@ -19,11 +20,13 @@ class CurveStore(Cache):
         arrays = self.read_arrays(name)
         if arrays is None:
             return None
-        return Curves(**{key: arrays[key] for key in _ARRAYS}, shadows=Shadows.from_arrays(arrays))
+        points = {key: arrays[key] for key in _ARRAYS}
+        return Curves(**points, shadows=Shadows.from_arrays(arrays), dispatches=Dispatches.from_arrays(arrays))
 
     def write(self, name: str, curves: Curves) -> None:
         assert curves.shadows is not None
-        self.write_arrays(name, {key: getattr(curves, key) for key in _ARRAYS} | curves.shadows.as_arrays())
+        arrays = {key: getattr(curves, key) for key in _ARRAYS} | curves.shadows.as_arrays()
+        self.write_arrays(name, arrays | (curves.dispatches.as_arrays() if curves.dispatches else {}))
 
     def finish(self, key: str, curves: Curves) -> None:
         """Replace a trace's batches by the whole, and bring the folder back within its size."""

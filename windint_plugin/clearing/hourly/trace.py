@@ -86,6 +86,12 @@ def stored_curves(market: Market, bus: str, limit_mw: Array, floor: float, setti
     return store.memory[key]
 
 
+def curves_at_hand(market: Market, bus: str, limit_mw: Array, floor: float, store: CurveStore) -> Curves | None:
+    """As `stored_curves`, but None if they would have to be traced."""
+    key = _key(market, bus, limit_mw, floor)
+    return store.memory.get(key) or store.read(key)
+
+
 def _key(market: Market, bus: str, limit_mw: Array, floor: float) -> str:
     return digest(market.digest, market.buses.index(bus), limit_mw, floor)
 

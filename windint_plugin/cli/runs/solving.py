@@ -19,9 +19,10 @@ from windint_plugin.cli.runs.sweep_page import place_in
 from windint_plugin.cli.sweep_folder import Sweep
 from windint_plugin.inputs.call_keywords import Solving
 from windint_plugin.outputs.pypsa.verification import verification_section
-from windint_plugin.outputs.report.blocks import Picture, Section, as_text
+from windint_plugin.outputs.report.blocks import Picture, as_text
 from windint_plugin.outputs.report.page import page
 from windint_plugin.outputs.report.run import report_of
+from windint_plugin.outputs.result import defer_accounts, record_of, settle_accounts
 from windint_plugin.outputs.storage.files import RESULT_FILE
 from windint_plugin.outputs.storage.writing import replacing, write_csv, write_json
 from windint_plugin.problem.errors import counted
@@ -62,6 +63,10 @@ def answer(
             problem = problem_of(values, network, grid)
             store.forget(_CURVES_IN_MEMORY, models=len(problem.periods))
             result = run(replace(problem, notes=(*notes, *problem.notes)), kind, settings)
+        if not record_of(result)["stopped"]:
+            with settings.until_stopped():
+                settle_accounts(result, settings)
+        defer_accounts(result, None)  # If the work was stopped, the plan is saved at once.
     with signals.held():
         folder.make_room()
         result.save(folder.path)
@@ -78,6 +83,7 @@ def answer(
         else:
             stopped, report, drawn = present(ranking, record, grid, folder.path, say)
             say(f"{result!r}\n")
+        stopped = "interrupt" if settings.is_interrupted else stopped
         if sweep:
             report = report._replace(part_of=place_in(sweep, folder.place, folder.path, record["currency"]))
         if values["figure"] or (values["figure"] is None and cores is None):
@@ -88,7 +94,7 @@ def answer(
         for name, picture in drawn.items():
             with replacing(folder.path / name) as draft:
                 draft.write_bytes(picture.png)
-        report = report.with_sections(first=[Section("Figures", list(drawn.values()))])
+        report = report.with_pictures(drawn.values())
         page(report, folder.path / REPORT_FILE)
         say(f"Saved in {folder.path}, with the report to hand over: {REPORT_FILE}")
     if values["verify"] and stopped != "interrupt":

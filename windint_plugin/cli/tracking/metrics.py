@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import json
+import re
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from statistics import fmean
 from typing import Any
@@ -28,6 +30,7 @@ _GAINS = (
     *("consumers_pay_per_mwh", "co2_avoided_t", "upgrade_saving_without_wind"),
     *("net_benefit_after_plant", "plant_margin", "support_paid", "public_cost"),
 )
+_MOST_CARRIERS = 12
 _LONGEST_PARAM, _LONGEST_TAG = 6_000, 5_000
 
 
@@ -65,10 +68,33 @@ def metrics_of(record: dict[str, Any]) -> dict[str, float]:
     for key in _GAINS:
         values = [period[key] for period in record["periods"]]
         found[key] = None if None in values else fmean(values)
+    if record["accounts"] is not None:
+        found |= _of_accounts(record)
     if checks := record.get("verification"):
         found["pypsa_integrated_wind_mw"] = sum(c["pypsa_integrated_wind_mw"] for c in checks) / len(record["periods"])
         found["pypsa_pays_back"] = all(check["pypsa_pays_back"] for check in checks)
     return {key: float(value) for key, value in found.items() if value is not None}
+
+
+def _of_accounts(record: dict[str, Any]) -> dict[str, float | None]:
+    """The totals of the accounts. All the user's constraints count as one party, and a carrier's name is simplified."""
+    from windint_plugin.outputs import transfers  # These import pandas, which the command defers.
+    from windint_plugin.problem.parties import CONSUMERS, PARTIES
+
+    totals: dict[str, float] = defaultdict(float)
+    for party, change in transfers.by_party(record).items():
+        totals[f"{party if party in PARTIES else 'other'}_change"] += change
+    changes = transfers.by_carrier(record)
+    totals["displaced_mwh"] = -sum(changes.values())
+    for carrier in sorted(changes, key=lambda name: -abs(changes[name]))[:_MOST_CARRIERS]:
+        totals[f"displaced_mwh_{re.sub('[^A-Za-z0-9]+', '_', carrier)[:60]}"] -= changes[carrier]
+    if (payment := transfers.line_payment(record)) > 0:
+        totals["consumers_could_pay"] = min(max(totals[f"{CONSUMERS}_change"], 0) / payment, 1)
+    sites = enumerate(record["sites"], 1)
+    return {
+        **totals,
+        **{f"site{n}_" * (n > 1) + "captured_price": transfers.captured_price(record, site) for n, site in sites},
+    }
 
 
 def rounded(value: float) -> float:

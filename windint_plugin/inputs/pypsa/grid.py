@@ -111,7 +111,7 @@ class Grid:
     `load_carriers` are those that a value of lost load may name. `year` is the planning horizon, if that is known.
     On a pathway, it may differ from the `stated_year` in the network's `meta`.
     `stored_cap_prices` are those of the solve whose capacities are held. `earlier_sites` names the farms that `add_to`
-    has put into the network before.
+    has put into the network before. `zones` has the zone of each bus that states one.
 
     A pathway is a grid with a stage for each of its `horizons`, which are grids themselves. Ask `of_period` for what
     belongs to one network. `were_sorted` says that the user gave the horizons in another order.
@@ -140,6 +140,7 @@ class Grid:
     stated_year: int | None = None
     stored_cap_prices: Mapping[str, float] = field(default_factory=dict)
     earlier_sites: tuple[str, ...] = ()
+    zones: Mapping[str, str] = field(default_factory=dict)
     were_sorted: bool = False
     horizons: tuple[Grid, ...] = ()
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -16,10 +15,9 @@ from windint_plugin.inputs.pypsa.attributes import changed_storage_attributes
 from windint_plugin.inputs.pypsa.caps import global_caps
 from windint_plugin.inputs.pypsa.emissions import CO2, per_level, per_output
 from windint_plugin.problem.linkage import Budget, Linkage, Ramps, Reservoirs
-from windint_plugin.problem.market import Kind, Offers
+from windint_plugin.problem.market import CHARGING, Kind, Offers, asset_of
 from windint_plugin.problem.profile import Array, Profile
 
-CHARGING = " (charging)"
 _SIDES = {"<=": (-np.inf, 0.0), ">=": (0.0, np.inf), "==": (0.0, 0.0), "=": (0.0, 0.0)}
 
 
@@ -71,7 +69,7 @@ def read_linkage(view: AttributeReader, offers: Offers) -> Linkage:
     blocks: dict[str, list[int]] = {}
     known = {f"{kind} {name}" for kind in DISPATCHED for name in view.assets(kind).index}
     for position, name in enumerate(offers.names):
-        blocks.setdefault(name if name in known else re.sub(r" \(block \d+\)$", "", name), []).append(position)
+        blocks.setdefault(name if name in known or name.endswith(CHARGING) else asset_of(name), []).append(position)
     hours = [view.weighting(column) for column in ("objective", "stores", "generators")]
     reservoirs = _reservoirs(view, blocks)
     return Linkage(
@@ -105,6 +103,7 @@ def _reservoirs(view: AttributeReader, blocks: dict[str, list[int]]) -> Reservoi
     dispatch, charging = (_offers_of(blocks, "StorageUnit", units.index, suffix) for suffix in ("", CHARGING))
     either, caps = _offers_of(blocks, "Store", stores.index), caps_on_stores(view.network)
     return Reservoirs(
+        name=np.array([f"{kind} {name}" for kind in STORAGE for name in view.assets(kind).index], str),
         min_mwh=Profile.join([no_unit, least]),
         max_mwh=Profile.join([per_unit(of_unit("max_hours"), view.capacity("StorageUnit")), most]),
         initial_mwh=np.append(units["state_of_charge_initial"], stores["e_initial"]).astype(float),

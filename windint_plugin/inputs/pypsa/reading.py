@@ -45,6 +45,7 @@ from windint_plugin.inputs.pypsa.stages import (
 from windint_plugin.inputs.pypsa.stored_solve import horizon_year, left_out
 from windint_plugin.inputs.pypsa.twins import twins_note
 from windint_plugin.inputs.pypsa.variants import Variant
+from windint_plugin.inputs.pypsa.zones import read_zones
 from windint_plugin.problem import limits
 from windint_plugin.problem.coupling import APPROXIMATION, Coupling
 from windint_plugin.problem.errors import InputError, refuse, some
@@ -84,12 +85,13 @@ def read_grid(
             raise InputError(f"The network cannot be read: {error}") from error
         open_atmosphere(network)
         idle, stored = idle_grid_options(network, options), stored_cap_prices(network)
+        zones, of_zones = read_zones(network, options.zones)
         mark_outages(network, rule := options.outage_rule)
         notes, warnings = security_notes(network, rule) if rule else ([], [_LOOKS_SECURED] * looks_secured(network))
         read = _hourly_grid if asks_hourly else _coupled_grid if is_coupled else _grid_that_suits
         grid = read(network, options)
-        said = {"notes": (*grid.notes, *idle, *notes), "warnings": (*grid.warnings, *warnings)}
-        return _as_first(grid, **said, stored_cap_prices=stored if grid.capacities else {})
+        said = {"notes": (*grid.notes, *idle, *notes, *of_zones), "warnings": (*grid.warnings, *warnings)}
+        return _as_first(grid, **said, zones=zones, stored_cap_prices=stored if grid.capacities else {})
 
 
 def _as_first(grid: Grid, **changes: Any) -> Grid:

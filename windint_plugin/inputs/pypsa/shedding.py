@@ -7,7 +7,7 @@ from itertools import compress
 
 import numpy as np
 
-from windint_plugin.problem.market import Kind, Offers
+from windint_plugin.problem.market import Kind, Offers, asset_of
 from windint_plugin.problem.profile import Array, Profile
 
 _CALLED_SO = re.compile(r"(?i)(?<![a-z])(?:(?:load)?shed(?:ding)?|voll|unserved|lost.load|not.served)(?![a-z])")
@@ -44,4 +44,4 @@ def shedding_generators(offers: Offers, demand_mw: Profile) -> Array:
 def shedding_names(offers: Offers) -> list[str]:
     """The network's own names of the generators that shed load."""
     offer_names = compress(offers.names, offers.sheds & (offers.kind == Kind.GENERATOR))
-    return [re.sub(r"^Generator | \(block \d+\)$", "", name) for name in offer_names]
+    return [asset_of(name).removeprefix("Generator ") for name in offer_names]

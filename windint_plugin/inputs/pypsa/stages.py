@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
@@ -17,12 +16,18 @@ from windint_plugin.inputs.pypsa.grid import GridOptions, Stage
 from windint_plugin.inputs.pypsa.linkage import free_storage
 from windint_plugin.inputs.pypsa.offers import NO_OUTPUT, read_offers
 from windint_plugin.inputs.pypsa.outages import read_outages
-from windint_plugin.inputs.pypsa.sectors import bus_carriers, electric_links, fuel_generators, lost_load_carriers
+from windint_plugin.inputs.pypsa.sectors import (
+    bus_carriers,
+    electric_links,
+    emission_stores,
+    fuel_generators,
+    lost_load_carriers,
+)
 from windint_plugin.inputs.pypsa.shedding import shedding_generators
 from windint_plugin.inputs.pypsa.solved_prices import cap_prices, storage_offers
 from windint_plugin.inputs.pypsa.uncoupling import Uncoupled
 from windint_plugin.problem.errors import some
-from windint_plugin.problem.market import ALL_CARRIERS, ELECTRICITY, Kind, Market, Offers
+from windint_plugin.problem.market import ALL_CARRIERS, ELECTRICITY, Kind, Market, Offers, asset_of, shedding_at
 from windint_plugin.problem.profile import Array, Profile
 
 _STORAGE_PROFILES = {
@@ -65,6 +70,12 @@ def read_stage(
         *(tuple(map(str, view.buses)), tuple(carriers), view.states, demand, offers, read_branches(view), angle_limit),
         links=tuple(name for name in offers.names if name in links),
         caps=read_caps(view, are_held=uncoupled is not None),
+        storage_carriers={
+            f"{kind} {name}": str(carrier) for kind in STORAGE for name, carrier in view.assets(kind)["carrier"].items()
+        },
+        emission_stores=tuple(f"Store {name}" for name in emission_stores(view.network).index)
+        if len(view.assets("Store"))
+        else (),
     )
     market = replace(market, ratings=read_ratings(view, market), outages=read_outages(view, market.branches))
     _refuse_stranded_demand(view, market)
@@ -100,7 +111,7 @@ def _shedding(view: AttributeReader, values: Mapping[str, float]) -> Offers:
     place = {pair: number for number, pair in enumerate(sorted(set(pairs)))}
     buses, positive = np.array([bus for bus, _ in place], int), Profile.combine(lambda load: np.maximum(load, 0), mw)
     offers = Offers.at_buses(
-        [f"Shedding at {view.buses[bus]}" + f" ({name})" * (name != ALL_CARRIERS) for bus, name in place],
+        [shedding_at(view.buses[bus]) + f" ({name})" * (name != ALL_CARRIERS) for bus, name in place],
         Kind.SHEDDING,
         buses,
         min_mw=Profile(np.zeros(len(place))),
@@ -116,7 +127,7 @@ def _fuels(view: AttributeReader, offers: Offers) -> tuple[Profile, tuple[str | 
     if set(offers.bus_carrier) <= {ELECTRICITY}:
         return Profile(np.zeros(len(offers.names))), (None,) * len(offers.names)
     generators, seller = view.assets("Generator"), fuel_generators(view.network).add_prefix("Link ")
-    at = generators.index.get_indexer(seller.reindex([re.sub(r" \(block \d+\)$", "", name) for name in offers.names]))
+    at = generators.index.get_indexer(seller.reindex(list(map(asset_of, offers.names))))
     price = Profile.combine(np.divide, *(view.profile("Generator", name) for name in ("marginal_cost", "sign")))
     carriers = [*generators["carrier"], None]
     return Profile.join([price, Profile(np.zeros(1))]).items(at), tuple(carriers[place] for place in at)

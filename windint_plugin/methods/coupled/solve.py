@@ -215,6 +215,8 @@ def _clearing(market: CoupledMarket, trial: Trial, y: int, congestion: Congestio
         horizon.without_sites.totals[part],
         congestion,
         route=" and ".join(point.routes),
+        books=horizon.books(point, y),
+        books_without=horizon.books(horizon.without_sites, y),
     )
 
 

@@ -144,8 +144,14 @@ def _against_the_grid_as_it_is(
         if stop and not solution.stopped:
             solution = solution.stopped_by(stop.reason, "The clearing of the grid without upgrades")
     clearings = (
-        replace(clearing, totals_without=old.totals_without, totals_upgraded=clearing.totals_without)
-        for clearing, old in zip(solution.clearings, before.clearings, strict=True)
+        replace(
+            clearing,
+            totals_without=old.totals_without,
+            totals_upgraded=clearing.totals_without,
+            books_without=old.books_without,
+            market_without=period.market,
+        )
+        for clearing, old, period in zip(solution.clearings, before.clearings, problem.periods, strict=True)
     )
     return replace(solution, clearings=tuple(clearings), is_confirmed=solution.is_confirmed and before.is_confirmed)
 

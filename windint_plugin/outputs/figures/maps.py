@@ -1,4 +1,4 @@
-"""The grid on a map: with ranked candidates, or with a plan's bottlenecks and upgrades."""
+"""The grid on a map: with ranked candidates, with a plan's bottlenecks and upgrades, or with its price changes."""
 
 from __future__ import annotations
 
@@ -66,6 +66,26 @@ def draw_plan(grid: GridMap, record: Record, new_figure: NewFigure = Figure) -> 
         line = f"new line of {site['capacity_mw']:,.0f} MW" if site["rates"] else "no line"
         labels.insert(0, _label(axes, f"Bus {site['bus']}: {line}", place, "k"))
     return _finished(figure, axes, grid, "Where the wind connects, and what holds it back", labels)
+
+
+def draw_price_changes(grid: GridMap, record: Record) -> Figure:
+    figure, axes = _grid(grid, Figure)
+    change = pd.Series(record["price_changes"], dtype=float)
+    change = change[change.index.isin(grid.buses.index)]
+    change = change.iloc[change.abs().argsort()]  # The largest are drawn last, so that they stay visible.
+    reach, size = float(change.abs().max()) or 1.0, 170 if len(change) <= _FEW else 45
+    colours: dict[str, Any] = {"c": change, "cmap": "RdBu_r", "vmin": -reach, "vmax": reach}
+    marks = axes.scatter(*grid.buses.loc[change.index].to_numpy(float).T, size, edgecolors="k", zorder=3, **colours)
+    marks.set_linewidth(0.5)
+    figure.colorbar(marks, label=plain(f"Change in the mean price ({record['currency']}/MWh)"), shrink=0.8)
+    at = grid.buses.reindex([site["bus"] for site in record["sites"] if site["rates"]]).to_numpy(float)
+    axes.plot(*at.T, "o", markersize=20, markerfacecolor="none", color="k", label="Connection bus", zorder=4)
+    extremes = dict.fromkeys([change.idxmin(), change.idxmax()])
+    labels = [
+        _label(axes, f"Bus {bus}: {change[bus]:+z,.2f}", grid.buses.loc[bus].to_numpy(float), "k") for bus in extremes
+    ]
+    title = "How the project changes the price at each bus" + " (estimates)" * (record["status"] == "unconfirmed")
+    return _finished(figure, axes, grid, title, labels)
 
 
 def draw_candidates(

@@ -58,8 +58,11 @@ class OnPage(NamedTuple):
 
 
 class Picture(NamedTuple):
+    """It stands at the end of the section whose title begins with `beside`, and by default among the "Figures"."""
+
     png: bytes
     caption: str
+    beside: str = ""
 
 
 Block = str | Facts | Table | Bullets | Explanation | OnPage | Picture
@@ -86,6 +89,13 @@ class Report(NamedTuple):
 
     def with_sections(self, *, first: Sequence[Section] = (), last: Sequence[Section] = ()) -> Report:
         return self._replace(sections=[*first, *self.sections, *last])
+
+    def with_pictures(self, pictures: Iterable[Picture]) -> Report:
+        sections = [Section("Figures", []), *self.sections]
+        for picture in pictures:
+            at = next((at for at, section in enumerate(sections) if section.title.startswith(picture.beside)), 0)
+            sections[at] = Section(sections[at].title, [*sections[at].blocks, picture])
+        return self._replace(sections=sections)
 
     def __str__(self) -> str:
         head = [*self.decision, *(f"Warning: {warning}" for warning in self.warnings), self.scope, self.status]

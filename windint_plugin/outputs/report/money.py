@@ -1,4 +1,4 @@
-"""A report's sections on money: who gains, and the cost-benefit test."""
+"""A report's sections on money: what the project is worth, and the cost-benefit test."""
 
 from __future__ import annotations
 
@@ -48,7 +48,8 @@ def gains(record: Record) -> Section:
         "before the cost of the plant. Nor does the wind's revenue allow for that cost."
     )
     return Section(
-        "Who gains, expected per period" + " (mean of the periods)" * (len(periods) > 1), [explanation, Facts(facts)]
+        "What the project is worth, expected per period" + " (mean of the periods)" * (len(periods) > 1),
+        [explanation, Facts(facts)],
     )
 
 

@@ -3,28 +3,25 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Mapping
 
 import pandas as pd
 from matplotlib.figure import Figure
 
-from windint_plugin.outputs.figures.maps import GridMap, draw_candidates, draw_plan
+from windint_plugin.outputs.figures.accounts import draw_accounts
+from windint_plugin.outputs.figures.maps import GridMap, draw_candidates, draw_plan, draw_price_changes
 from windint_plugin.outputs.figures.overview import draw_overview
 from windint_plugin.outputs.figures.supply_curve import draw_supply_curve
 from windint_plugin.outputs.figures.week import draw_week, has_hours
 from windint_plugin.outputs.record import Record
-from windint_plugin.outputs.report.blocks import Picture, Section
+from windint_plugin.outputs.report import accounts
+from windint_plugin.outputs.report.blocks import Picture
 from windint_plugin.outputs.storage.ownership import SOFTWARE
 
 
-def picture(figure: Figure, caption: str) -> Picture:
+def picture(figure: Figure, caption: str, beside: str = "") -> Picture:
     file = io.BytesIO()
     figure.savefig(file, format="png", dpi=110, metadata={"Software": SOFTWARE})
-    return Picture(file.getvalue(), caption)
-
-
-def as_section(pictures: Mapping[str, Picture]) -> Section:
-    return Section("Figures", list(pictures.values()))
+    return Picture(file.getvalue(), caption, beside)
 
 
 def of_result(record: Record, dispatch: pd.DataFrame, grid: GridMap | None) -> dict[str, Picture]:
@@ -36,6 +33,12 @@ def of_result(record: Record, dispatch: pd.DataFrame, grid: GridMap | None) -> d
         found["week.png"] = picture(draw_week(record, dispatch, 1), caption)
     if grid is not None and grid.exists and len(grid.corridors):
         found["grid.png"] = picture(draw_plan(grid, record), "The existing grid, with any bottlenecks and upgrades.")
+    if record["accounts"] and record["rates"] is not None:
+        caption = "What the project changes for each party at the nodal prices, before any fee or support."
+        found["accounts.png"] = picture(draw_accounts(record), caption, accounts.PARTIES_TITLE)
+        if grid is not None and grid.exists and len(grid.buses.index.intersection(list(record["price_changes"]))) > 1:
+            caption = "The change in each bus's price of electricity, on average over all hours and periods."
+            found["prices.png"] = picture(draw_price_changes(grid, record), caption, accounts.PRICES_TITLE)
     return found
 
 

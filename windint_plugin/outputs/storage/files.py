@@ -6,7 +6,9 @@ import hashlib
 import io
 import json
 import math
+import warnings
 from collections import defaultdict
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +17,7 @@ import pandas as pd
 from windint_plugin.outputs.dispatch import TEXT_COLUMNS, WHOLE_COLUMNS
 from windint_plugin.outputs.record import FORMAT_VERSION, Record
 from windint_plugin.outputs.storage.migration import migrated
-from windint_plugin.outputs.storage.ownership import check_replaceable
+from windint_plugin.outputs.storage.ownership import check_replaceable, is_ours
 from windint_plugin.outputs.storage.writing import replacing, unguarded, write_csv, write_json
 from windint_plugin.problem.errors import InputError, some
 from windint_plugin.readers.text.decoding import decode
@@ -28,12 +30,23 @@ _CHECKS = "dispatch_checks"
 _NEEDED = ("status", "gap", "capacity_mw", "rates", "sites", "periods", "notes", "set_aside", "origin")
 
 
-def write_result(folder: Path, record: Record, dispatch: pd.DataFrame) -> None:
-    """Write result.json last, so that an interruption cannot leave it beside another result's dispatch.csv."""
+def write_result(folder: Path, record: Record, dispatch: pd.DataFrame, tables: Mapping[str, pd.DataFrame]) -> None:
+    """Write result.json last, so that an interruption cannot leave it beside another result's files.
+
+    The `tables`, by file name, only repeat what result.json has. So one whose name is taken by the user's own file is
+    left out, and the result is saved all the same.
+    """
     check_replaceable(folder, (RESULT_FILE, DISPATCH_FILE))
     with replacing(folder / DISPATCH_FILE) as draft:
         write_csv(draft, dispatch)
         (folder / RESULT_FILE).unlink(missing_ok=True)
+    for name, table in tables.items():
+        if (path := folder / name).exists() and not is_ours(path):
+            warnings.warn(f"'{path}' is not this package's file, so that table is in {RESULT_FILE} only.", stacklevel=3)
+        elif table.empty:
+            path.unlink(missing_ok=True)
+        else:
+            write_csv(path, table)
     write_json(folder / RESULT_FILE, {**record, _CHECKS: _column_checks(dispatch)})
 
 

@@ -17,7 +17,8 @@ def _from_format_5(record: dict[str, Any]) -> dict[str, Any]:
     """Format 5 recorded neither the inputs, the sample's dates, the ends of branches nor a battery's wear.
 
     It judged the wind against the grid without upgrades only. It knew no pathway or outage, checked no bottleneck, and
-    kept neither the prices of caps nor the lifetimes of the equipment. Its only tariff was the use rate.
+    kept neither the prices of caps nor the lifetimes of the equipment. Its only tariff was the use rate. It had no
+    accounts.
     """
     count, test = len(record["periods"]), record["cost_benefit"]
     unknown = dict.fromkeys(("net_benefit_given_upgrades", "shed_without_project_mw", "net_renewables_mw"))
@@ -41,6 +42,7 @@ def _from_format_5(record: dict[str, Any]) -> dict[str, Any]:
         "routes": [record["route"]] * count,
         "shedding": [],
         "caps": [],
+        **dict.fromkeys(("accounts", "displaced", "zone_prices", "price_changes")),
         "equipment": [],
         "build_year": None,
         "spill_beyond_full_line_mw": 0.0,

@@ -22,6 +22,8 @@ _BEGINNINGS = {
     "multirun.yaml": rb"hydra:\s+run:\s[\s\S]*windint",
     "traceback.txt": rb"Traceback \(most recent call last\):[\s\S]*windint_plugin",
     "dispatch.csv": rb'"site","period","scenario","label","probability","demand_mw",',
+    "accounts.csv": rb'"period",("horizon",)?"zone","party","change"\n',
+    "displaced.csv": rb'"period",("horizon",)?"carrier","change_mwh"\n',
     "verification.csv": rb'"site","period","integrated_wind_mw","pypsa_integrated_wind_mw",',
     "ranking.csv": rb'"rank","site","bus","integrated_wind_mw",',
     "supply_curve.csv": rb'"tax_credit","',

@@ -16,7 +16,7 @@ from windint_plugin.problem.limits import MAX_BUSES, POSITIVE, check_size
 from windint_plugin.readers.matpower.file import TABLES
 
 _COLUMNS = {
-    "bus": {"bus": 0, "type": 1, "Pd": 2, "Gs": 4, "baseKV": 9},
+    "bus": {"bus": 0, "type": 1, "Pd": 2, "Gs": 4, "area": 6, "baseKV": 9},
     "gen": {"bus": 0, "status": 7, "Pmax": 8, "Pmin": 9},
     "branch": {
         **{"fbus": 0, "tbus": 1, "r": 2, "x": 3, "rateA": 5, "ratio": 8, "angle": 9, "status": 10},
@@ -26,8 +26,8 @@ _COLUMNS = {
 }
 _FEWEST_COLUMNS = {"bus": 13, "gen": 10, "branch": 11, "dcline": 17, "gencost": 4, "dclinecost": 4}
 _MAY_BE_INFINITE = ("rateA", "angmin", "angmax")
-# Only `security` reads these, and checks them then.
-_EMERGENCY_RATINGS = ("rateB", "rateC")
+# Only `security` and `zones` read these, and check them then.
+_READ_ON_REQUEST = ("rateB", "rateC", "area")
 _REFERENCE, _ISOLATED = 3, 4
 _DESCRIPTIVE = {"version", "name", "areas", "gentype", "genfuel", "bus_name", "gen_name", "branch_name"}
 _UNMODELLED = {
@@ -178,7 +178,7 @@ def _keep_buses_in_service(case: Case) -> None:
 def _finite(case: Case, name: str, table: pd.DataFrame) -> pd.DataFrame:
     """The rows whose numbers can be used."""
     keep = pd.Series(True, index=table.index)
-    for column in (column for column in _COLUMNS[name] if column not in _EMERGENCY_RATINGS):
+    for column in (column for column in _COLUMNS[name] if column not in _READ_ON_REQUEST):
         wrong = table[column].isna() if column in _MAY_BE_INFINITE else ~np.isfinite(table[column])
         case.fault(name, wrong, f"{column} must be a finite number.")
         keep &= ~wrong

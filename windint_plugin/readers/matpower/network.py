@@ -60,7 +60,7 @@ def _network(fields: Mapping[str, Any], name: str, subject: str) -> pypsa.Networ
 
     with quiet_pypsa():
         n = pypsa.Network(name=name)
-        _add(n, "Bus", _names(bus["bus"]), v_nom=voltage_kv)
+        _add(n, "Bus", _names(bus["bus"]), v_nom=voltage_kv, area=bus["area"])
         loaded = bus[bus["Pd"] != 0]
         _add(n, "Load", _names(loaded["bus"], "load "), bus=_names(loaded["bus"]), p_set=loaded["Pd"])
         _add_branches(n, branch, voltage_kv, case.base_mva)

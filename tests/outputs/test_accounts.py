@@ -71,7 +71,7 @@ def test_zones_come_from_a_column_a_mapping_or_matpowers_areas():
     assert zones(n, zones={"west": 7, "east": "007", "elsewhere": "x"}) == {"7", "007", "system"}
     del n.buses["country"], n.buses["area"]
     assert zones(n) == {"system"}
-    assert zones(wi.example_network("rts"), bus="7") == {"1", "2", "3", "4", "system"}
+    assert zones(wi.example_network("ieee_rts"), bus="7") == {"1", "2", "3", "4", "system"}
 
 
 @pytest.mark.parametrize(

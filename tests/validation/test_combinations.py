@@ -87,7 +87,10 @@ def test_the_table(options, way, answer):
 def test_any_two_options_give_a_plan_that_pays_back_in_pypsa(pair):
     given = {*pair[0], *pair[1]}
     if any(one in given and given & others for one, others in WITHOUT_MEANING.items()) and "line_loss" not in given:
-        with pytest.raises(wi.InputError, match=r"A contract|no profit to maximise"):
+        with pytest.raises(
+            wi.InputError,
+            match=r"A contract|contract of .a. is awarded for a plant of given size|no profit to maximise",
+        ):
             problem(**pair[0] | pair[1])
         return
     result = wi.solve(problem(**pair[0] | pair[1]))

@@ -21,7 +21,9 @@ def draw_accounts(record: Record) -> Figure:
     scale, unit = (1e6, "million ") if largest >= 1e6 else (1, "")
     shown = sorted(zones, key=lambda zone: -max(map(abs, zones[zone].values())))[:_MOST_ZONES]
     if len(zones) > 1:
-        bars = [(zone, zones[zone]) for zone in zones if zone in shown] + [("All zones", totals)]
+        bars = [(f"Zone {zone}" if zone.isdigit() else zone, zones[zone]) for zone in zones if zone in shown] + [
+            ("All zones", totals)
+        ]
     else:
         bars = [(transfers.party_name(party), {party: totals[party]}) for party in parties]
     figure = Figure(figsize=(8.5, 2.2 + 0.36 * len(bars)), layout="constrained")

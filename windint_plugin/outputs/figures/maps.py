@@ -73,8 +73,10 @@ def draw_price_changes(grid: GridMap, record: Record) -> Figure:
     change = pd.Series(record["price_changes"], dtype=float)
     change = change[change.index.isin(grid.buses.index)]
     change = change.iloc[change.abs().argsort()]  # The largest are drawn last, so that they stay visible.
-    reach, size = float(change.abs().max()) or 1.0, 170 if len(change) <= _FEW else 45
+    reach, size = max(float(change.abs().max()), 0.01), 170 if len(change) <= _FEW else 45
     colours: dict[str, Any] = {"c": change, "cmap": "RdBu_r", "vmin": -reach, "vmax": reach}
+    if change.max() < 0 and np.ptp(change) >= 0.01:  # All prices fall, so one hue shows their differences better.
+        colours = {"c": change, "cmap": "Blues_r"}
     marks = axes.scatter(*grid.buses.loc[change.index].to_numpy(float).T, size, edgecolors="k", zorder=3, **colours)
     marks.set_linewidth(0.5)
     figure.colorbar(marks, label=plain(f"Change in the mean price ({record['currency']}/MWh)"), shrink=0.8)

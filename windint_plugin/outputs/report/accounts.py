@@ -212,17 +212,19 @@ def _by_zone(
         blocks.append(f"These are the {_MOST_ROWS} of {len(zones):,} zones that change most.")
     gains = {zone: changes[CONSUMERS] for zone, changes in zones.items() if changes[CONSUMERS] >= least}
     if len(gains) > 1:
-        blocks.append(f"In proportion to their gains, consumers would split their part so: {_split(gains)}.")
+        blocks.append(f"In proportion to their gains, the consumers' part would be borne {_split(gains)}.")
     winners = {zone: net for zone, net in of_others.items() if net >= least}
     if winners:
-        blocks.append(f"Counting all parties but the site, the net gains go to {_split(winners)}.")
+        blocks.append(f"Counting all parties but the site, the net gains arise {_split(winners)}.")
     return blocks
 
 
 def _split(gains: Mapping[str, float]) -> str:
     total, ranked = sum(gains.values()), sorted(gains, key=lambda zone: -gains[zone])
-    parts = [f"'{zone}' {gains[zone] / total:.0%}" for zone in ranked[:8]]
-    return listed([*parts, *[f"the others {sum(gains[zone] for zone in ranked[8:]) / total:.0%}"] * (len(ranked) > 8)])
+    parts = [f"{gains[zone] / total:.0%} in zone '{zone}'" for zone in ranked[:8]]
+    return listed(
+        [*parts, *[f"{sum(gains[zone] for zone in ranked[8:]) / total:.0%} in the others"] * (len(ranked) > 8)]
+    )
 
 
 def _caution(gain: float, loss: float, currency: str, *, is_long_run: bool) -> str:

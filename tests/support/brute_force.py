@@ -114,6 +114,7 @@ class Market:
         lp.row_lower_, lp.row_upper_ = np.hstack([load, -rating]).ravel(), np.hstack([load, rating]).ravel()
         lp.a_matrix_.start_, lp.a_matrix_.index_ = matrix.indptr, matrix.indices
         lp.a_matrix_.value_ = matrix.data
+        self._cost = np.reshape(lp.col_cost_, (count, -1)).copy()
         self._highs = highspy.Highs()
         self._highs.setOptionValue("output_flag", False)
         self._highs.setOptionValue("dual_feasibility_tolerance", 1e-9)
@@ -142,6 +143,11 @@ class Market:
     def clear(self, sizes, rates, margins=TIE):
         """The flows for a capacity and a rate per site."""
         return self._solve(*self._offer(sizes, rates, margins))[0]
+
+    def system_cost(self):
+        """That of the latest clearing, per period and without the sites' offers."""
+        values = np.reshape(self._highs.getSolution().col_value, self._cost.shape)
+        return self.hours * self.probability @ (self._cost * values).sum(axis=1)
 
     def excess_cost(self, sizes, rates, flows):
         """By how much the market's cost with these flows exceeds its least, with no tie broken."""

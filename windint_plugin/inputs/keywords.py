@@ -189,7 +189,8 @@ class Terms:
     offer_scale
         A factor on the plants' offers, for all of them or by carrier. A link's offer includes its fuel.
     objective
-        What is maximised: the integrated wind, or the expected profit of the line's owner.
+        What is maximised: the integrated wind, the expected profit of the line's owner, or the welfare. That is the
+        fall in system cost less all known payments for the line, the upgrades and the plant.
     queue
         Whether several sites are planned one after the other, not together.
     currency
@@ -212,7 +213,7 @@ class Terms:
     demand_scale: ByPeriod = keyword(1.0, "periods.demand_scale", limits.NOT_NEGATIVE)
     demand_growth: float = keyword(0.0, "periods.demand_growth", limits.GROWTH)
     offer_scale: ByPeriod | Mapping[str, ByPeriod] = keyword(1.0, "periods.offer_scale")
-    objective: Literal["wind", "profit"] = keyword("wind", "investment.objective")
+    objective: Literal["wind", "profit", "welfare"] = keyword("wind", "investment.objective")
     queue: bool = keyword(False, "connection.queue")
     currency: str | None = keyword(None, "currency")
     cost_benefit: Mapping[str, float] | None = None

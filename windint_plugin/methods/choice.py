@@ -34,6 +34,11 @@ def run_method(name: str, problem: Problem, settings: Settings) -> Solution:
             f"{asker} is a way to choose the paper's use rates. Under a capacity charge or a contract there is no rate "
             "to choose, and payback depends on the prices. Use the default."
         )
+    if problem.objective == "welfare" and (asker := hourly_only(name, settings.rates)):
+        raise InputError(
+            f"{asker} belongs to the paper's model, whose operator does not count the system's cost. For the welfare, "
+            "use the default."
+        )
     if problem.is_sized and name != "parametric":
         raise InputError(f"The method {name} takes the farm as given. To size it, use parametric.")
     if problem.is_searched:

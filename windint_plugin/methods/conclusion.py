@@ -57,7 +57,7 @@ def conclude(
         notes.append(SHARED_TIES)
     factors = None
     is_settled = finished or (len(plans) > 1 and not is_cut)
-    is_settled &= not settings.is_screening
+    is_settled &= not settings.is_screening and problem.objective != "welfare"
     if is_settled and all(plan.rates is None for plan in plans) and not any(s.is_given for s in problem.sites):
         factors = tuple(
             highest_cost_factor(responses, spans_of(problem, site))

@@ -8,6 +8,7 @@ from windint_plugin.methods.conclusion import conclude
 from windint_plugin.methods.multisite.joint import given_plan, plan_jointly
 from windint_plugin.methods.parametric.lone_site import lone_responses, spans_of
 from windint_plugin.methods.parametric.most_profit import most_profit
+from windint_plugin.methods.parametric.most_welfare import most_welfare
 from windint_plugin.methods.parametric.most_wind import Found, most_wind
 from windint_plugin.methods.settings import Settings
 from windint_plugin.problem.errors import InputError
@@ -18,10 +19,10 @@ from windint_plugin.problem.solution import Solution
 def solve_parametric(problem: Problem, settings: Settings) -> Solution:
     """Trace the value curves, and then search all rates on them: exactly for one site, and locally for several."""
     is_given = all(site.is_given for site in problem.sites)
-    if len(problem.sites) > 1 and problem.objective == "profit" and not is_given:
+    if len(problem.sites) > 1 and problem.objective != "wind" and not is_given:
         raise InputError(
-            "Value curves give the profit of one site only. For several, use integrate_sites with its default method "
-            "and all rates, or single_level if the case is small."
+            f"Value curves give the {problem.objective} of one site only. For several, use integrate_sites with its "
+            "default method and all rates, or single_level if the case is small."
         )
     alone = [lone_responses(problem, site, settings) for site in problem.sites]
     if is_given:
@@ -45,6 +46,8 @@ def solve_parametric(problem: Problem, settings: Settings) -> Solution:
     with settings.until_stopped() as stop:
         if problem.objective == "profit":
             found = most_profit(alone[0], spans, problem.hours, is_late)
+        elif problem.objective == "welfare":
+            found = most_welfare(problem, alone[0], is_late)
         else:
             found = most_wind(alone[0], spans, stop=is_late)
     finished = not stop and found.bound is None

@@ -26,11 +26,24 @@ def with_backend(problem: Problem, method: str, settings: Settings) -> tuple[Pro
     """The problem in the market that the method needs, and settings with the backend that is to clear its plans."""
     if asker := hourly_only(method, settings.rates):
         problem = problem.in_hourly_market(asker)
-    elif len(problem.sites) > 1 and problem.objective == "profit" and not all(site.is_given for site in problem.sites):
-        problem = replace(problem, is_search_asked=True)  # Value curves give the profit of one site only.
+    elif _is_beyond_curves(problem):
+        problem = replace(problem, is_search_asked=True)
     if problem.is_searched and settings.backend is None:
         settings = replace(settings, backend=choose_backend(problem, settings))
     return problem, settings
+
+
+def _is_beyond_curves(problem: Problem) -> bool:
+    """Whether value curves cannot give the best plan, though the hours clear one by one.
+
+    They give the profit and the welfare of one site only. And with a credit, wind may sell at a price below 0, where it
+    lowers the welfare. The lowest use rate that pays back then need not be the best.
+    """
+    if problem.objective == "wind" or all(site.is_given for site in problem.sites):
+        return False
+    site = problem.sites[0]
+    has_credit = not site.is_charged and any(resource.credit.any() for resource in site.resources)
+    return len(problem.sites) > 1 or (problem.objective == "welfare" and has_credit)
 
 
 def best_plan(problem: Problem, method: str, settings: Settings) -> tuple[Problem, Solution]:
@@ -64,6 +77,8 @@ def strikes_needed(
 def _needed(
     support: Support, problem: Problem, method: str, settings: Settings, sets: Sequence[UpgradeSet]
 ) -> float | None:
+    if problem.objective == "welfare":  # Support moves money, and so makes no plan worth more.
+        return None
     lowest = lowest_support(support, problem, settings, sets)
     is_estimate = problem.reading.offer_blocks is not None or (settings.backend and settings.backend.is_estimate)
     if lowest is None or not is_estimate:

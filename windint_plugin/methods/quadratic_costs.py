@@ -17,7 +17,7 @@ from windint_plugin.clearing.quadratic_costs import hourly_sales
 from windint_plugin.methods.settings import Method, Settings
 from windint_plugin.problem.errors import SolverError
 from windint_plugin.problem.limits import MAX_OFFER_BLOCKS
-from windint_plugin.problem.market import DISPATCH_TOTALS
+from windint_plugin.problem.market import COST, DISPATCH_TOTALS
 from windint_plugin.problem.problem import Plan, Problem, Project
 from windint_plugin.problem.profile import Array
 from windint_plugin.problem.risk import JUDGED_SHORTFALL
@@ -240,7 +240,7 @@ def _with_flows(found: Solution, true_sales: list[SiteSales], blocks: int) -> So
         totals, sales = clearing.totals.copy(), []
         for sale, flow, price in zip(clearing.sales, *by_site, strict=True):
             less = sale.flow_mw - flow
-            totals[:, DISPATCH_TOTALS.index("system_cost")] += np.nan_to_num(sale.price) * less
+            totals[:, COST] += np.nan_to_num(sale.price) * less
             totals[:, DISPATCH_TOTALS.index("generation_mw")] += less
             wanted = np.where(sale.wanted_mw > sale.flow_mw, np.maximum(sale.wanted_mw, flow), flow)
             sales.append(replace(sale, flow_mw=flow, wanted_mw=wanted, highest_rate=None) if less.any() else sale)

@@ -57,6 +57,11 @@ def build_model(problem: Problem) -> BilevelModel:
         A `pyomo.environ.ConcreteModel`.
     """
     check_problem(problem)
+    if problem.objective == "welfare":
+        raise InputError(
+            "The paper's operator does not count the system's cost, so its model has no objective 'welfare'. Build it "
+            "for the wind and replace model.objective, or use integrate."
+        )
     if any(site.menu for site in problem.sites):
         raise InputError("The Pyomo model has one grid, and each set of upgrades is another. Use integrate or solve.")
     return bilevel_model(problem)

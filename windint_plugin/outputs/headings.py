@@ -60,7 +60,7 @@ _UNITS = {
     r"(_t)": "t per period",
     r"co2_price": "$/t",
     r"fixed_cost|payment|income|margin|revenue|net_benefit|cost_change|without_wind": "$ per period",
-    r"after_plant|public_cost|support_paid": "$ per period",
+    r"after_plant|public_cost|support_paid|welfare|_change": "$ per period",
     r"net_present_value": "$",
     r"(_seconds)|time_limit": "s",
     r"confidence|share|probability|loss|round_trip|discount_rate|utilisation|curtailment|capacity_factor": "0 to 1",

@@ -117,11 +117,13 @@ class Ranking:
 
 def row_of(site: Site, result: Result) -> dict[str, Any]:
     periods, is_charged = result.periods, result.sites["tariff"].item() == "capacity"
+    record = record_of(result)
     prices = ["capacity_charge"] if is_charged else ["break_even_rate", "rate"]
     prices += ["lowest_strike", "support_paid"] * (site.contract is not None)
     return {
         "site": site.name,
         "bus": site.bus,
+        **({"welfare": record["objective_value"]} if record["objective"] == "welfare" else {}),
         "integrated_wind_mw": result.integrated_wind_mw,
         "net_renewables_mw": result.net_renewables_mw,
         "spilled_wind_mw": result.spilled_wind_mw,
@@ -138,15 +140,16 @@ def row_of(site: Site, result: Result) -> dict[str, Any]:
 
 
 def ranked(table: pd.DataFrame) -> pd.DataFrame:
-    """Sort the candidates by delivered power, the highest first, and add `rank` as the first column.
+    """Sort the candidates by delivered power, or by their `welfare` if they have one, and put `rank` first.
 
     Candidates whose power rounds to the same kW share a rank, and among them the lowest break-even rate, or
     else the lowest strike that suffices and then the least support, comes first.
     Candidates whose plan the user fixed, and which do not pay back, follow all that do.
     """
     power = table.get("delivered_mw", table["integrated_wind_mw"]).fillna(table["integrated_wind_mw"])
+    power = table["welfare"].round() if "welfare" in table else power
     if "status" in table:
-        power = power - (power.max() + 1) * (table["status"] == "falls_short")
+        power = power - (power.max() - min(power.min(), 0) + 1) * (table["status"] == "falls_short")
     rank = power.round(3).rank(method="min", ascending=False, na_option="bottom")
     table = table.assign(rank=rank.astype(int))[["rank", *table.columns]]
     rate = table.filter(regex="^(break_even_rate|lowest_strike)_y").mean(axis=1).round(3)

@@ -21,6 +21,7 @@ from windint_plugin.problem.profile import Array, Profile
 # What is added up over a dispatch, per hour, in the order of the first columns of every array named `totals`. The MW
 # are those of electricity, and the costs those of all carriers. `Market.total_names` has the further columns.
 DISPATCH_TOTALS = ("system_cost", "generation_mw", "shed_mw", "co2_t", "renewable_mw", "lost_load_cost")
+COST = DISPATCH_TOTALS.index("system_cost")
 # The one name for all the carriers that a network's electric buses have, such as "AC" and "low voltage".
 ELECTRICITY = "electricity"
 # In a setting by carrier, this stands for every carrier that is not named.

@@ -20,7 +20,7 @@ from windint_plugin.problem.risk import Risk
 from windint_plugin.problem.tariff import CapacityCharge, Payback, Tariff
 from windint_plugin.problem.upgrade import Menu, Option, UpgradeSet
 
-OBJECTIVES = ("wind", "profit")
+OBJECTIVES = ("wind", "profit", "welfare")
 HOURS_PER_YEAR = 8_760
 
 
@@ -244,6 +244,7 @@ class Problem:
     With `couplings`, the market (the lower level) is a network's whole LP, and not the periods' markets hour by hour.
     There is one for all periods, or on a pathway one for each.
     `build` makes the problem again from the user's inputs, with another `reading` of the network.
+    `upgrade_saving` is what its upgrades save the market per period without any site. It counts as welfare.
     """
 
     periods: tuple[Period, ...]
@@ -259,15 +260,16 @@ class Problem:
     couplings: tuple[Coupling, ...] = ()
     appraisal: Appraisal = field(default_factory=Appraisal)
     is_search_asked: bool = False
+    upgrade_saving: float = 0.0
 
     def __post_init__(self) -> None:
         faults = []
         if self.objective not in OBJECTIVES:
-            faults.append(f"objective is {self.objective!r}; expected 'wind' or 'profit'.")
+            faults.append(f"objective is {self.objective!r}; expected 'wind', 'profit' or 'welfare'.")
         if self.objective == "profit" and any(site.is_charged for site in self.sites):
             faults.append(
                 "A capacity charge recovers exactly the line's payment, so its owner has no profit to maximise. "
-                "Use the objective 'wind', or the tariff 'energy' without a contract."
+                "Use the objective 'wind' or 'welfare', or the tariff 'energy' without a contract."
             )
         if self.queue not in (True, False):
             faults.append(f"queue is {self.queue!r}; expected True or False.")
@@ -338,6 +340,19 @@ class Problem:
         required = project.required(period, plan)
         return Payback(income, float(terms.probability @ income), terms.risk.cvar(income), required)
 
+    def welfare(self, plans: Sequence[Plan], saving: Sequence[float] | Array) -> float:
+        """The mean over periods of the fall in system cost, less the payments for lines, upgrades and plants.
+
+        `saving` is that fall per hour in each period, against the grid that has the upgrades already.
+        """
+        built = [(site, plan) for site, plan in zip(self.sites, plans, strict=True) if plan.capacity_mw]
+        paid = sum(
+            site.payment(y, plan.capacity_mw) + site.plant.payments(y, plan.sizes).sum()
+            for site, plan in built
+            for y in range(len(self.periods))
+        )
+        return float(self.hours @ saving - paid) / len(self.periods) + self.upgrade_saving if built else 0.0
+
     def with_margins(self, margins: Sequence[float] | Array) -> Problem:
         """The problem in which each site has to earn more than its payment, by its margin: 0.01 asks for 1% more."""
         sites = (
@@ -368,7 +383,7 @@ class Problem:
     @property
     def is_searched(self) -> bool:
         """Whether each plan takes an LP of its own, so that the best one is searched and not proved."""
-        is_sized_alone = len(self.sites) == 1 and self.objective == "wind"
+        is_sized_alone = len(self.sites) == 1 and (self.objective == "wind" or self.sites[0].is_charged)
         needs_lp = any(site.plant.needs_lp for site in self.sites) or (self.is_sized and not is_sized_alone)
         needs_lp |= len(self.sites) > 1 and any(site.is_charged for site in self.sites)
         return self.coupling is not None or needs_lp or self.is_search_asked

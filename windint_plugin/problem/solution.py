@@ -10,7 +10,7 @@ import numpy as np
 from windint_plugin.problem.books import Books
 from windint_plugin.problem.connection import Operation
 from windint_plugin.problem.errors import StoppedError
-from windint_plugin.problem.market import Market
+from windint_plugin.problem.market import COST, Market
 from windint_plugin.problem.problem import Plan, Problem
 from windint_plugin.problem.profile import Array
 from windint_plugin.problem.tariff import Payback
@@ -235,7 +235,14 @@ def pays_back(problem: Problem, solution: Solution) -> bool:
 
 
 def objective_value(problem: Problem, solution: Solution) -> float:
-    """The mean over periods of the integrated wind in MW, or of the expected profit."""
+    """The mean over periods of the integrated wind in MW, of the expected profit, or of the welfare."""
+    if problem.objective == "welfare":
+        pairs = list(zip(problem.periods, solution.clearings, strict=True))
+        saving = [
+            period.probability @ (clearing.totals_without - clearing.totals)[:, COST] for period, clearing in pairs
+        ]
+        has_upgrades_in_it = solution.clearings[0].totals_upgraded is not None
+        return (replace(problem, upgrade_saving=0.0) if has_upgrades_in_it else problem).welfare(solution.plans, saving)
     if problem.objective == "profit":
         return sum(payback.profit for payback in paybacks(problem, solution)) / len(problem.periods)
     periods = zip(problem.periods, solution.clearings, strict=True)

@@ -97,7 +97,8 @@ class Horizon:
         self._plants = [site.plant for site in problem.sites]
         self._corridors = corridors_of(problem, periods)
         self._probability = np.concatenate([period.probability for period in horizon_periods])
-        self._ledger = problem.coupling and Ledger.of((period.market for period in horizon_periods), len(problem.sites))
+        markets = [period.market for period in horizon_periods]
+        self._ledger = Ledger.of(markets, len(problem.sites)) if problem.coupling else None
         self._has_operation = problem.is_sized or not all(plant.is_bare_farm for plant in self._plants)
         self._runs = (self._coupled_runs if problem.coupling else self._hourly_runs)(problem, session)
         self._price_unit = horizon_periods[0].market.price_unit

@@ -24,7 +24,7 @@ from windint_plugin.inputs.pypsa.emissions import (
     per_level,
 )
 from windint_plugin.inputs.pypsa.sectors import bus_carriers, by_name, plant_outputs
-from windint_plugin.problem.market import DISPATCH_TOTALS, ELECTRICITY, is_renewable, shed_of
+from windint_plugin.problem.market import COST, DISPATCH_TOTALS, ELECTRICITY, is_renewable, shed_of
 from windint_plugin.problem.profile import Array
 from windint_plugin.solvers.linear_program import LinearProgram, positions
 from windint_plugin.solvers.outage_rows import OutageDuals
@@ -214,7 +214,7 @@ class DispatchTotals:
     def read(self, values: Array) -> Array:
         """The totals by state. An investment's cost is spread evenly over the hours in which its asset exists."""
         totals = (self._matrix @ values).reshape(-1, self._width)
-        totals[:, DISPATCH_TOTALS.index("system_cost")] += (self._per_hour @ values[self._lasting])[self._stage]
+        totals[:, COST] += (self._per_hour @ values[self._lasting])[self._stage]
         totals[:, DISPATCH_TOTALS.index("co2_t")] = self._emissions.read(values)
         return totals
 

@@ -29,7 +29,7 @@ from windint_plugin.clearing.coupled.working_set import WorkingSet
 from windint_plugin.inputs.pypsa.remote_site import RemoteSite
 from windint_plugin.problem.errors import SolverError
 from windint_plugin.problem.linkage import Linkage
-from windint_plugin.problem.market import DISPATCH_TOTALS, Market, price_of
+from windint_plugin.problem.market import COST, DISPATCH_TOTALS, Market, price_of
 from windint_plugin.problem.memory import check_memory
 from windint_plugin.problem.profile import Array
 from windint_plugin.solvers.choice import Solver
@@ -140,7 +140,7 @@ class ReducedModel:
         price = offer - np.divide(margin, whole.weight, out=np.full(offer.shape, np.nan), where=whole.weight > 0)
         totals = self._market.totals(np.arange(len(x)), x[:, : len(self._market.offers.names)])
         reservoirs = x[:, x.shape[1] - whole.linking.cost.shape[1] :]
-        totals[:, DISPATCH_TOTALS.index("system_cost")] += (whole.linking.cost * reservoirs).sum(axis=1)
+        totals[:, COST] += (whole.linking.cost * reservoirs).sum(axis=1)
         storage, hours = self._linkage.reservoirs, self._linkage.cost_hours
         emitted = -np.diff(
             np.append(

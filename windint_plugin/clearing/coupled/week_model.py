@@ -13,7 +13,7 @@ from windint_plugin.clearing.coupled.mending import mended
 from windint_plugin.clearing.coupled.pypsa_program import PypsaProgram
 from windint_plugin.clearing.coupled.weeks import Holds, Weeks
 from windint_plugin.problem.books import OTHER
-from windint_plugin.problem.market import DISPATCH_TOTALS
+from windint_plugin.problem.market import COST
 from windint_plugin.problem.profile import Array
 from windint_plugin.solvers.choice import Solver
 from windint_plugin.solvers.interface import LoadedLp, Optimum, Place, Use
@@ -74,7 +74,7 @@ class WeekModel:
         self._note_near_limits(optimum.values)
         dispatch = self._dispatch(optimum, reduced, supply, self.weeks.outage_duals())
         per_hour, ledger = paid / (self.built.weights / supply.kept)[0].sum(), self.built.ledger
-        dispatch.totals[:, DISPATCH_TOTALS.index("system_cost")] += per_hour
+        dispatch.totals[:, COST] += per_hour
         dispatch.books[:, ledger.first_account + ledger.account_of(OTHER)] -= per_hour
         return dispatch
 

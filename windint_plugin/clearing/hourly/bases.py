@@ -137,7 +137,7 @@ class Bases:
 
     def inject(self, equations: Array, power: Array) -> None:
         """Feed in more power at some buses, as states by these. The bases stay dual feasible."""
-        np.subtract.at(self.rhs, (slice(None), equations), power)
+        np.subtract.at(self.rhs.T, equations, power.T)
         self.basic -= (self.inverse @ (power @ self.weights[:, equations].T)[:, :, None])[:, :, 0]
 
     def leaving_rows(self) -> tuple[Array, Array, Array]:

@@ -79,7 +79,7 @@ def hourly_books(
     market: Market, buses: Sequence[str], cases: Cases, built: Sequence[bool], curves: Curves | None, session: Session
 ) -> list[Books]:
     """For each entry of `built`, the books of some `cases`: with the sites' flows, or without them."""
-    ledger, rows = Ledger.of([market], len(buses)), []
+    ledger, rows = Ledger.of([market], len(buses)), list[Array]()
     with single_blas_thread(), _pool(session.workers) as pool:
         if curves and curves.dispatches and len(market.reference_buses) == 1:
             rows, cases = _off_curves(ledger, market, buses[0], cases, built, curves, pool)

@@ -23,7 +23,28 @@ def decision_of(outcomes: Outcomes) -> list[str]:
     """It also names the horizons, and says whether the answer is for the short run, if all runs agree on that."""
     frames = {(*horizons_named(record), *time_frame(record)) for record in outcomes.records}
     common = map(with_config_keys, frames.pop()) if len(frames) == 1 else ()
-    return [*_findings(outcomes), *_tariffs(outcomes), *common, *_outages(outcomes)]
+    return [*_findings(outcomes), *_worth(outcomes), *_tariffs(outcomes), *common, *_outages(outcomes)]
+
+
+def _worth(outcomes: Outcomes) -> list[str]:
+    """A line that pays back for its owner may still cost the system more than it saves."""
+    if "net_present_value" not in outcomes.table:
+        return []
+    table = outcomes.with_a_plan.query("status != 'falls_short'").dropna(subset="net_present_value")
+    if table.empty:
+        return []
+    value, tests = table["net_present_value"], (record["cost_benefit"] for record in outcomes.records)
+    before = ", before the plant's cost where that is not known" * any(
+        test and test["costs_left_out"] for test in tests
+    )
+    line = f"Every line that pays back has a positive net present value to the system{before}."
+    if losing := int((value < 0).sum()):
+        among = f"{losing:,} of the {len(value):,} that pay back"
+        line = f"The net present value to the system is NEGATIVE in {among}{before}."
+    if outcomes.sweep.varied and value.round().nunique() > 1:
+        point = in_words(table.loc[value.idxmax(), outcomes.sweep.varied].to_dict(), outcomes.currency)
+        line += f" It is highest with {point}: {value.max():z,.0f} {outcomes.currency}."
+    return [line]
 
 
 def _tariffs(outcomes: Outcomes) -> list[str]:

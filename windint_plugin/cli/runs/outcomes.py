@@ -112,6 +112,7 @@ class Outcomes:
         more = ["net_renewables_mw"] * any(starmap(shows_net_gain, gains))
         if any(site["tariff"] == "capacity" for record in self.records for site in record["sites"]) and not self.also:
             more += [name for name in ("capacity_charge_y1", "lowest_strike_y1", "public_cost") if name in self.table]
+        more += [name for name in ("welfare", "net_present_value") if name in self.table]
         return list(dict.fromkeys([*(name for name in plan if name not in hidden), *more, *self.also]))
 
     @property

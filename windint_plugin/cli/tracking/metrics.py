@@ -40,6 +40,7 @@ def metrics_of(record: dict[str, Any]) -> dict[str, float]:
     An undefined figure, such as the rate where no line is built, is left out.
     """
     found = {key: record[key] for key in _TOTALS}
+    found["welfare"] = record["objective_value"] if record["objective"] == "welfare" else None
     if farm := record["farm"]:
         found |= {name: farm[key] for key, name in _OF_THE_FARM.items()}
     for name in ("solar", "battery"):

@@ -4,20 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from windint_plugin.methods.charge.search import Fineness, LineSearch, Sold
+from windint_plugin.methods.charge.welfare import is_concave, line_of_most_welfare
 from windint_plugin.methods.conclusion import stop_note
 from windint_plugin.methods.farm.hourly import HourlyFarm
 from windint_plugin.methods.farm.solve import PROVED_GAP, cleared_as_built
 from windint_plugin.methods.market_answer import price_past
 from windint_plugin.methods.parametric.lone_site import lone_steps, spans_of
+from windint_plugin.methods.parametric.most_wind import Found, Span
+from windint_plugin.methods.parametric.saving import Saving
 from windint_plugin.methods.parametric.steps import Steps
 from windint_plugin.methods.settings import Settings
 from windint_plugin.problem.connection import Sizes
-from windint_plugin.problem.problem import Plan, Problem
+from windint_plugin.problem.errors import StoppedError
+from windint_plugin.problem.problem import NOTHING, Plan, Problem
 from windint_plugin.problem.profile import Array
 from windint_plugin.problem.solution import Solution
 from windint_plugin.problem.tariff import LARGER_LINE
@@ -63,6 +67,16 @@ class _Sales:
             plan = Plan(capacity_mw, self._rates, Sizes(farm_mw))
         prices = list(map(price_past, self._steps, self._rates, flows))
         return plan, flows, prices if self._farm is None else self._supporting(plan, flows, prices)
+
+    def welfare(self, capacity_mw: float) -> float:
+        plan, flows, _ = self.answer(capacity_mw)
+        return self._problem.welfare(
+            [plan], [saving.of(flow) for saving, flow in zip(self._savings, flows, strict=True)]
+        )
+
+    @cached_property
+    def _savings(self) -> list[Saving]:
+        return list(map(Saving, self._steps))
 
     def kept_on_a_larger_line(self, capacity_mw: float) -> float:
         """The sales on a slightly larger line as a share of those on this one, in the period where that is least."""
@@ -118,7 +132,10 @@ def solve_with_charge(problem: Problem, settings: Settings) -> Solution:
     solution = Solution((), (), proved=False)
     capacity_mw = site.given_capacity_mw or 0.0
     if not site.is_given:
-        capacity_mw, solution = _searched(problem, sales, settings)
+        capacity_mw, solution = (_for_welfare if problem.objective == "welfare" else _searched)(
+            problem, sales, settings
+        )
+        solution = replace(solution, notes=(*solution.notes, *_step_note(sales, capacity_mw)))
     plan, _, prices = sales.answer(capacity_mw) if capacity_mw else (Plan(sizes=site.plant.without_line), [], [])
     clearings = cleared_as_built(problem, plan, steps, settings)
     if capacity_mw:
@@ -140,15 +157,38 @@ def _searched(problem: Problem, sales: _Sales, settings: Settings) -> tuple[floa
         stopped = settings.stop_reason if settings.seconds_left <= 0 else None
         note = stop_note(settings) if stopped else "The search stopped at its limit of work."
         solution = replace(solution, stopped=stopped, notes=(note,))
-    if value and (share := sales.kept_on_a_larger_line(search.best.plan.capacity_mw)) < _STEEP:
-        note = (
-            f"The line ends JUST SHORT OF A STEP in the price, at {search.best.plan.capacity_mw:,.9g} MW. Do not round "
-            f"it up: with {LARGER_LINE:.2%} more, the plant would keep only {share:.1%} of its sales."
-        )
-        solution = replace(solution, notes=(*solution.notes, note))
     if not (value or problem.is_sized or solution.stopped or settings.is_screening):
         solution = replace(solution, cost_factors=(_highest_cost_factor(sales, search.cost_factor),))
     return search.best.plan.capacity_mw, solution
+
+
+def _for_welfare(problem: Problem, sales: _Sales, settings: Settings) -> tuple[float, Solution]:
+    """As `_searched`. The line is proved best for a plant of given size that never offers below 0."""
+    site, found, searches = problem.sites[0], [Found(0.0, NOTHING)], list[LineSearch]()
+    fineness = _WITH_A_FARM if problem.is_sized else _EXACT
+
+    def largest_paying(spans: Sequence[Span]) -> float:
+        if found[-1].value > 0 and settings.seconds_left <= 0:
+            raise StoppedError
+        searches.append(search := LineSearch(spans, sales.clear, fineness))
+        search.run()
+        return search.best.plan.capacity_mw
+
+    with settings.until_stopped() as stop:
+        spans = spans_of(problem, site)
+        line_of_most_welfare(site, spans, sales.welfare, largest_paying, fineness.precision, found.append)
+    is_whole = all(search.count < fineness.most_lines for search in searches)
+    solution = Solution((), (), is_whole and not stop and is_concave(site) and not problem.is_sized)
+    return found[-1].plan.capacity_mw, solution.stopped_by(stop.reason) if stop else solution
+
+
+def _step_note(sales: _Sales, capacity_mw: float) -> list[str]:
+    if not capacity_mw or (share := sales.kept_on_a_larger_line(capacity_mw)) >= _STEEP:
+        return []
+    return [
+        f"The line ends JUST SHORT OF A STEP in the price, at {capacity_mw:,.9g} MW. Do not round it up: with "
+        f"{LARGER_LINE:.2%} more, the plant would keep only {share:.1%} of its sales."
+    ]
 
 
 def _highest_cost_factor(sales: _Sales, known: float) -> float:

@@ -2,39 +2,61 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from windint_plugin.methods.charge.search import Fineness, LineSearch, Sold
+from windint_plugin.methods.charge.welfare import line_of_most_welfare
 from windint_plugin.methods.coupled.searching import Search
 from windint_plugin.methods.coupled.trials import SOLVER_NOISE, JointPlan, Trial
+from windint_plugin.methods.parametric.most_wind import Span
 
 # Between two lines that fall short, gaps of up to this many times `Effort.worth_a_probe` are not searched.
 _WINDOW = 25
 # Smaller lines are searched only if one that is smaller by this share gives as much.
 _FIRST_CUT = 0.01
+# The welfare is flat at its peak, so that line is found only to this many times `Effort.worth_a_solve`.
+_AT_THE_PEAK = 20
 
 
 class ChargeSearch(Search):
     def run(self) -> None:
-        self.explore(lambda: False)
-        self.shortened(self.best.plan, self.consider)
+        if self._market.problem.objective == "welfare":
+            self._keep_to_the_market()
+            self.beside(self._market.nothing.plan, self.consider)
+        else:
+            self.explore(lambda: False)
+            self.shortened(self.best.plan, self.consider)
 
     def explore(self, stop: Callable[[], bool]) -> None:
         self._keep_to_the_market()
-        self._search(self._market.nothing.plan, self.consider, False).run(stop)
+        self._search(self._market.nothing.plan, self.consider, False, self.lines.spans).run(stop)
 
     def beside(
         self, others: JointPlan, attempt: Callable[[JointPlan], Trial], *, spares_others: bool = False
     ) -> JointPlan:
-        """The `others`, with the largest line that this site can afford among them. `attempt` clears each joint plan.
+        """The `others`, with the best line that this site can afford among them. `attempt` clears each joint plan.
 
         If it `spares_others`, all of them must still pay back.
         """
-        search = self._search(others, attempt, spares_others)
-        search.run()
-        return self._with_line(others, search.best.plan.capacity_mw)
+
+        def largest_paying(spans: Sequence[Span]) -> float:
+            search = self._search(others, attempt, spares_others, spans)
+            search.run()
+            return search.best.plan.capacity_mw
+
+        if self._market.problem.objective != "welfare":
+            return self._with_line(others, largest_paying(self.lines.spans))
+        rest = self._with_line(others, 0.0)
+        without = attempt(rest).value if rest.capacity_mw.any() else 0.0
+
+        def welfare(capacity_mw: float) -> float:
+            return attempt(self._with_line(others, capacity_mw)).value - without
+
+        project, precision = self._market.problem.sites[self._site], _AT_THE_PEAK * self._effort.worth_a_solve
+        found = line_of_most_welfare(project, self.lines.spans, welfare, largest_paying, precision)
+        return self._with_line(others, found.plan.capacity_mw)
 
     def shortened(self, joint: JointPlan, attempt: Callable[[JointPlan], Trial]) -> JointPlan:
         """The plan with this site's smallest line that gives as much. With storage, that may sell in other hours."""
@@ -62,7 +84,9 @@ class ChargeSearch(Search):
             site, market.plan_for(site, capacity_mw, offers) if capacity_mw else market.nothing.plan
         )
 
-    def _search(self, others: JointPlan, attempt: Callable[[JointPlan], Trial], spares_others: bool) -> LineSearch:
+    def _search(
+        self, others: JointPlan, attempt: Callable[[JointPlan], Trial], spares_others: bool, spans: Sequence[Span]
+    ) -> LineSearch:
         problem, site, effort = self._market.problem, self._site, self._effort
 
         def clear(capacity_mw: float) -> tuple[Sold, float]:
@@ -77,7 +101,7 @@ class ChargeSearch(Search):
             most_lines=effort.plans // (1 + plant.is_sized) // (1 + 2 * bool(others.capacity_mw.any())),
             scans=bool(plant.battery) or (plant.is_sized and has_risk),
         )
-        return LineSearch(self.lines.spans, clear, fineness)
+        return LineSearch(spans, clear, fineness)
 
     def _sold(self, trial: Trial) -> Sold:
         market, site, plan = self._market, self._site, trial.plans[self._site]

@@ -59,7 +59,7 @@ class PlantSearch(Search):
     def __init__(self, market: CoupledMarket, site: int, *, may_win: bool = True) -> None:
         super().__init__(market, site, may_win=may_win)
         self._project, self._periods = market.problem.sites[site], market.problem.periods
-        self._credit, self._is_profit = market.credit[site], market.problem.objective == "profit"
+        self._credit, self._objective = market.credit[site], market.problem.objective
         self._climbed: dict[float, _Line] = {}
         self._seen = np.zeros((0, 2 + len(self._periods)))  # each trial's line, objective and rates
         self._sold: list[tuple[float, Array, Array]] = []  # each trial's line, rates and CVaR of the flow per MW
@@ -135,7 +135,7 @@ class PlantSearch(Search):
                     rise = min(float(np.log(high.value / low.value) / np.log(large / small)), 1.0)
             elif cheaper > 1 + 1e-6 and low.cover * cheaper > 0.8 and large > small * (1.15 - 0.12 * effort.doubt):
                 promise = high.most
-            if promise > to_beat and low.rates is not None and not self._is_profit:
+            if promise > to_beat and low.rates is not None and self._objective == "wind":
                 # No line of the range sells more than a larger one has done at lower rates.
                 lowest = low.rates if cheaper <= 1 + 1e-6 else np.minimum(low.rates, self._first_rates(large))
                 bounds = (self._seen[:, 0] >= large) & (self._seen[:, 2:] <= lowest).all(axis=1)
@@ -198,7 +198,7 @@ class PlantSearch(Search):
                 break
             # This line already sells less than the best plan, and higher rates can only sell less still.
             is_behind = trial.value < self.best.value * (1 - max(self._tolerance, SOLVER_NOISE))
-            if not found and is_lowest.all() and not self._is_profit and is_behind:
+            if not found and is_lowest.all() and is_behind and self._falls_with(rates):
                 self._climbed[size] = _Line(trial.value, low, cover, most, self._per_mw(size))
                 return
             eagerness = 1 if step > 2 else 1 - self._effort.doubt
@@ -209,10 +209,18 @@ class PlantSearch(Search):
         if found is None:
             self._climbed[size] = _Line(0.0, None, cover, most, self._per_mw(size))
             return
-        value = self._most_profit(found) if self._is_profit and self._project.given_rates is None else found.value
+        value = self._at_best_rates(found) if self._project.given_rates is None else found.value
         self._climbed[size] = _Line(
             value, np.minimum(low, found.plan.rates[site]), cover, max(most, value), self._per_mw(size)
         )
+
+    def _falls_with(self, rates: Array) -> bool:
+        """Whether the objective on a line can only fall once the rates rise from these."""
+        return self._objective == "wind"
+
+    def _at_best_rates(self, lowest: Trial) -> float:
+        """The highest objective on a line, given the `lowest` rates that pay back."""
+        return self._most_profit(lowest) if self._objective == "profit" else lowest.value
 
     def _learn(self, before: Trial, after: Trial) -> Array:
         """Estimate the flows' elasticity from two trials. Returns, by period, whether the income rose with the rate."""

@@ -37,7 +37,7 @@ def bound_under_charges(problem: Problem, settings: Settings) -> float | None:
     It holds in the hourly market, for plants of given size without a battery. Elsewhere it is None.
     """
     is_plain = all(site.is_charged and not site.plant.battery for site in problem.sites) and not problem.is_sized
-    if problem.coupling or not (is_plain and problem.is_free):
+    if problem.coupling or not (is_plain and problem.is_free and problem.objective == "wind"):
         return None
     alone = [most_wind_under_a_charge(replace(problem, sites=(site,)), settings) for site in problem.sites]
     return None if None in alone else wind_ceiling(problem, [mw or 0.0 for mw in alone])

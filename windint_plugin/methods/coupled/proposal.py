@@ -63,6 +63,12 @@ class BuildableSizes:
         """The smallest line that is no smaller, or else the largest."""
         return float(np.maximum(self._low, size)[self._high >= size].min(initial=self._high[-1]))
 
+    def grid_between(self, small: float, large: float) -> Array:
+        """Some lines that can be built, rising and spread evenly, strictly between two others."""
+        even = np.linspace(small, large, _DIVISIONS + 1)[1:-1]
+        sizes = np.unique([line(size) for size in even for line in (self.at_most, self.at_least)])
+        return sizes[(sizes > small) & (sizes < large)]
+
     def requirements(self, sizes: Array) -> Array:
         """The revenue requirements per hour, as (periods, sizes)."""
         fixed, per_mw = self._requirements[self.span_of(sizes)].transpose(2, 1, 0)

@@ -26,6 +26,8 @@ _ANSWERS = 6
 # Then each gives way to the others, by these shares of its line in turn. A large market has time for the first ones
 # only: one for every _PLANS_PER_CUT of `Effort.plans`.
 _CUTS, _PLANS_PER_CUT = (0.5, 0.2, 1.0, 0.75, 0.35, 0.1, 0.05, 0.02), 30
+# For the welfare, lines are resized by these shares in turn, and each new plan is cleared at up to _REPRICINGS rates.
+_TRIMS, _REPRICINGS = (0.4, 0.2, 0.1, 0.05, 0.02, 0.01, 0.005, 0.002), 3
 
 
 def with_ties_ordered(market: CoupledMarket, joint: JointPlan) -> JointPlan:
@@ -49,13 +51,15 @@ def plan_several(market: CoupledMarket, searches: dict[int, Search], given: Join
         elif market.problem.queue:
             starts = [search.best.plan, *hourly, *several.behind(standing, site)]
             found = [several.cut_back(standing.with_site(site, start), [site]) for start in starts]
-            standing = max(found, key=lambda pair: round(pair[1].value, 9))[0]
+            standing = several.trimmed(max(found, key=lambda pair: round(pair[1].value, 9))[0], [site])
             market.best = market.attempt(with_ties_ordered(market, standing), may_win=False)
         else:
             several.cut_back(given.with_site(site, search.best.plan), [site])
     if not market.problem.queue:
         for start in (alone, *hourly):
             several.answer_in_turn(several.cut_back(start, list(searches))[0])
+        if market.problem.objective == "welfare":
+            several.trimmed(several.cut_back(alone, list(searches))[0], list(searches))
 
 
 def _hourly_plans(market: CoupledMarket, settings: Settings) -> list[JointPlan]:
@@ -132,6 +136,45 @@ class _Several:
                 joint, best = other, trial
         for search in charged.values():
             joint = search.shortened(joint, self.attempt)
+
+    def trimmed(self, joint: JointPlan, movable: Sequence[int]) -> JointPlan:
+        """For the welfare, each site alone builds more than is best beside the others. So resize each line in turn.
+
+        It then gets the rates that would pay back on its flows. For any other objective, the plan stays as it is.
+        """
+        market = self._market
+        if market.problem.objective != "welfare":
+            return joint
+        best, steps = self.attempt(joint), _TRIMS[: 3 + Effort.of(market.problem).plans // _PLANS_PER_CUT]
+        for step in (*steps, 1.0):
+            before = None
+            while before is not best:
+                before = best
+                for site, change, taker in product(movable, (-step, step), movable):
+                    mw = change * joint.capacity_mw[site]
+                    other = self._resized(joint, site, joint.capacity_mw[site] + mw)
+                    if taker != site and mw < 0 and joint.capacity_mw[taker]:  # It takes over what this one gives up.
+                        other = self._resized(other, taker, joint.capacity_mw[taker] - mw)
+                    elif taker != site or other.capacity_mw[site] == joint.capacity_mw[site]:
+                        continue
+                    for _ in range(_REPRICINGS):
+                        if (trial := self.attempt(other)).beats(best):
+                            joint, best = other, trial
+                        other = self._repriced(other, trial, movable)
+        return joint
+
+    def _repriced(self, joint: JointPlan, trial: Trial, movable: Sequence[int]) -> JointPlan:
+        market = self._market
+        for site in movable:
+            project, cover = market.problem.sites[site], trial.cover[site]
+            if joint.capacity_mw[site] and project.given_rates is None and cover.min() > 0.5:
+                rates = joint.rates[site] * (1 + SPARE + _ROOM) / cover
+                # A rate below the credit would sell wind that is worth less than nothing.
+                rates = np.maximum(rates, np.minimum(joint.rates[site], market.credit[site]))
+                joint = joint.with_site(
+                    site, market.plan_for(site, joint.capacity_mw[site], market.offers_covering(site, rates))
+                )
+        return joint
 
     def attempt(self, joint: JointPlan) -> Trial:
         return self._market.attempt(with_ties_ordered(self._market, joint), may_win=not self._market.problem.queue)

@@ -19,10 +19,11 @@ from windint_plugin.methods.coupled.searching import Effort, Search
 from windint_plugin.methods.coupled.several_sites import plan_several, with_ties_ordered
 from windint_plugin.methods.coupled.sizing import EXACT
 from windint_plugin.methods.coupled.trials import CoupledMarket, JointPlan, Trial
+from windint_plugin.methods.coupled.welfare_search import WelfareSearch
 from windint_plugin.methods.settings import Settings
 from windint_plugin.problem.connection import Operation
 from windint_plugin.problem.market import digest
-from windint_plugin.problem.problem import NOTHING, Plan, Problem
+from windint_plugin.problem.problem import NOTHING, Plan, Problem, Project
 from windint_plugin.problem.profile import Array
 from windint_plugin.problem.solution import BestTry, Clearing, Congestion, Sale, Solution, highest_rate
 from windint_plugin.solvers.session import Stop
@@ -40,10 +41,7 @@ def solve_coupled(problem: Problem, settings: Settings, *, finds_range: bool = T
     if given.capacity_mw.any():
         market.best = market.attempt(with_ties_ordered(market, given))
     first, free = market.best, [index for index, site in enumerate(problem.sites) if not site.is_given]
-    kinds = [
-        ChargeSearch if site.is_charged else PlantSearch if site.plant.is_sized else SiteSearch
-        for site in problem.sites
-    ]
+    kinds = [_search_for(problem, site) for site in problem.sites]
     searches: dict[int, Search] = {index: kinds[index](market, index, may_win=len(kinds) == 1) for index in free}
     notes: list[str] = []
     stop = Stop()
@@ -85,6 +83,12 @@ def solve_coupled(problem: Problem, settings: Settings, *, finds_range: bool = T
         and market.size < _MOST_FOR_RANGE
     )
     return with_highest_rates(market, best, solution) if is_quick and settings.seconds_left > 0 else solution
+
+
+def _search_for(problem: Problem, site: Project) -> type[Search]:
+    if site.is_charged:
+        return ChargeSearch
+    return WelfareSearch if problem.objective == "welfare" else PlantSearch if site.plant.is_sized else SiteSearch
 
 
 def builds_a_plant(problem: Problem, settings: Settings) -> bool:
@@ -139,7 +143,7 @@ def question_key(market: CoupledMarket) -> str:
     terms = [(period.hours, digest(period.risk)) for period in problem.periods]
     sites = [(s.cost, s.tariff, s.given_capacity_mw, s.given_rates, s.plant) for s in problem.sites]
     horizons = (horizon.key for horizon in market.horizons)
-    return digest(*horizons, terms, sites, market.credit, problem.objective, problem.queue)
+    return digest(*horizons, terms, sites, market.credit, problem.objective, problem.queue, problem.upgrade_saving)
 
 
 def _search(market: CoupledMarket, searches: dict[int, Search], given: JointPlan, settings: Settings) -> None:

@@ -15,6 +15,7 @@ from windint_plugin.methods.settings import Settings
 from windint_plugin.problem.connection import Sizes
 from windint_plugin.problem.errors import StoppedError
 from windint_plugin.problem.logs import log
+from windint_plugin.problem.market import COST
 from windint_plugin.problem.problem import NOTHING, Plan, Problem
 from windint_plugin.problem.profile import Array
 from windint_plugin.problem.risk import JUDGED_SHORTFALL
@@ -256,5 +257,11 @@ class CoupledMarket:
                 requirement[index, y] = payback.required / period.hours
                 profit[index, y], cover[index, y] = payback.profit, payback.cover
         value = float((wind if problem.objective == "wind" else profit).mean(axis=1).sum())
+        if problem.objective == "welfare" and joint.capacity_mw.any():
+            plans = [replace(plan, sizes=of_plant) for plan, of_plant in zip(joint.plans, sizes, strict=True)]
+            less = [(self.nothing.points[at].totals - points[at].totals)[part, COST] for at, part in self._place]
+            value = problem.welfare(
+                plans, [p.probability @ cost for p, cost in zip(problem.periods, less, strict=True)]
+            )
         is_given = np.array([site.is_given for site in problem.sites])
         return Trial(joint, tuple(points), wind, safe, requirement, cover, value, is_given, tuple(sizes), tuple(prices))

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from statistics import fmean
 from typing import NamedTuple
 
 from windint_plugin.methods.bottlenecks import Bottleneck, bottlenecks_of
 from windint_plugin.methods.parametric.wind_ceiling import carried_mw
 from windint_plugin.methods.settings import Method, Settings
 from windint_plugin.problem.errors import NoDispatchError, NoOptimumError, StoppedError
-from windint_plugin.problem.problem import Plan, Problem
+from windint_plugin.problem.market import COST
+from windint_plugin.problem.problem import NOTHING, Plan, Problem
 from windint_plugin.problem.solution import Solution, TriedSet, objective_value, pays_back
 from windint_plugin.problem.upgrade import Option
 
@@ -49,6 +51,7 @@ class Sets:
         self.best_problem = problem
         self.best_solution: Solution | None = None
         self.without_upgrades: Solution | None = None
+        self._idle_costs: list[float] = []
         self._ceiling = sum(carried_mw(problem, site) for site in problem.sites)
         self._noise = _SEARCHED if problem.is_searched else _EXACT
 
@@ -75,6 +78,7 @@ class Sets:
         settings.store.models.clear()  # Each set has a model of its own, and all of them might not fit into memory.
         upgrades = tuple(site.upgrades for site in problem.sites)
         try:
+            problem = self._with_its_saving(problem)
             solution = self._search(problem, settings)
         except (NoDispatchError, NoOptimumError):
             # A further circuit draws more flow, and may leave the grid without any feasible dispatch.
@@ -87,6 +91,8 @@ class Sets:
             plan.rates or not site_upgrades for plan, site_upgrades in zip(solution.plans, upgrades, strict=True)
         )
         value = objective_value(problem, solution) if is_paid and pays_back(problem, solution) else 0.0
+        if not is_paid and self.outcomes:  # Beside a given plan, even the best welfare may be below 0.
+            value = min(value, self.outcomes[self.best].value)
         bound = value if solution.proved and solution.bound is None else solution.bound
         self.outcomes[chosen] = outcome = Outcome(TriedSet(upgrades, solution.plans, value), value, bound, [])
         if not any(upgrades):
@@ -97,6 +103,16 @@ class Sets:
         if self._needs_guide:  # This clears the market again and may be stopped, so the plan is recorded before it.
             outcome.bottlenecks.extend(self._guide(problem, solution))
         return outcome
+
+    def _with_its_saving(self, problem: Problem) -> Problem:
+        """For the welfare: a set's problem with what its upgrades save, against the first set's."""
+        if problem.objective != "welfare":
+            return problem
+        idle = self._search(problem.given([NOTHING] * len(problem.sites)), self._settings)
+        idle.raise_if_stopped()
+        pairs = zip(problem.periods, idle.clearings, strict=True)
+        self._idle_costs.append(fmean(p.hours * p.probability @ clearing.totals[:, COST] for p, clearing in pairs))
+        return replace(problem, upgrade_saving=self._idle_costs[0] - self._idle_costs[-1])
 
     def _beats(self, one: Chosen, other: Chosen) -> bool:
         value, to_beat = self.outcomes[one].value, self.outcomes[other].value

@@ -77,7 +77,8 @@ def draw_price_changes(grid: GridMap, record: Record) -> Figure:
     colours: dict[str, Any] = {"c": change, "cmap": "RdBu_r", "vmin": -reach, "vmax": reach}
     if change.max() < 0 and np.ptp(change) >= 0.01:  # All prices fall, so one hue shows their differences better.
         colours = {"c": change, "cmap": "Blues_r"}
-    marks = axes.scatter(*grid.buses.loc[change.index].to_numpy(float).T, size, edgecolors="k", zorder=3, **colours)
+    x, y = grid.buses.loc[change.index].to_numpy(float).T
+    marks = axes.scatter(x, y, size, edgecolors="k", zorder=3, **colours)
     marks.set_linewidth(0.5)
     figure.colorbar(marks, label=plain(f"Change in the mean price ({record['currency']}/MWh)"), shrink=0.8)
     at = grid.buses.reindex([site["bus"] for site in record["sites"] if site["rates"]]).to_numpy(float)

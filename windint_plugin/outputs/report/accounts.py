@@ -101,7 +101,7 @@ def _parties(record: Record) -> list[Block]:
 
 def _by_period(record: Record) -> list[Block]:
     periods = transfers.mean_changes(record, "period")
-    parties, names = _shown(periods.values()), horizon_years(record) or list(periods)
+    parties, names = _shown(periods.values()), horizon_years(record) or range(1, len(periods) + 1)
     rows = [_money(changes[party] for party in parties) for changes in periods.values()]
     if all(row == rows[0] for row in rows):
         return []
@@ -266,7 +266,8 @@ def _prices(record: Record) -> list[Block]:
 
 def _displaced(record: Record) -> list[Block]:
     changes = transfers.by_carrier(record)
-    total, largest = sum(changes.values()), sorted(changes, key=lambda carrier: -abs(changes[carrier]))[:_MOST_ROWS]
+    total = float(sum(changes.values()))
+    largest = sorted(changes, key=lambda carrier: -abs(changes[carrier]))[:_MOST_ROWS]
     shown = [name for name in changes if name in largest and abs(changes[name]) > 5e-4 * abs(total)]
     if not (shown and round(total)):
         return []

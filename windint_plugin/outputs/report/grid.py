@@ -151,7 +151,7 @@ def upgrades(record: Record) -> Section:
             *sets[:_MOST_SHOWN],
             *(upgrade_set for upgrade_set in sets[_MOST_SHOWN:] if upgrade_set["upgrades"] == "none"),
         ]
-        goal = "delivered MW" if record["objective"] == "wind" else f"profit {currency}"
+        goal = "delivered MW" if record["objective"] == "wind" else f"{record['objective']} {currency}"
         shown = {"upgrades": (f"of {len(sets)} sets tried", ""), "payment": (f"payment {currency}", ",.0f")}
         blocks.append(Table.of(best, {**shown, "capacity_mw": ("line MW", ",.2f"), "objective_value": (goal, ",.2f")}))
     return Section("Upgrades", blocks)

@@ -34,7 +34,8 @@ _PARTS = {
 
 def gains(record: Record) -> Section:
     periods, currency = record["periods"], record["currency"]
-    facts = [("Investor's profit", f"{record['objective_value']:,.0f} {currency}")] * (record["objective"] == "profit")
+    goal = {"profit": "Investor's profit", "welfare": "Welfare"}.get(record["objective"])
+    facts = [(goal, f"{record['objective_value']:z,.0f} {currency}")] if goal else []
     is_hybrid = any(asset["asset"] != "farm" and asset["mw"] for asset in record["plant"])
     is_charged = any(site["capacity_charges"] for site in record["sites"])
     for key, (label, form, unit) in _GAINS.items():
@@ -51,6 +52,15 @@ def gains(record: Record) -> Section:
         "What the project is worth, expected per period" + " (mean of the periods)" * (len(periods) > 1),
         [explanation, Facts(facts)],
     )
+
+
+def for_welfare(record: Record) -> list[str]:
+    if record["objective"] != "welfare" or record["rates"] is None:
+        return []
+    return [
+        f"Its welfare, the fall in system cost less all known payments, is {_rounded(record['objective_value'])} "
+        f"{record['currency']} per period."
+    ]
 
 
 def _left_out(test: Record) -> str:

@@ -21,6 +21,8 @@ def table_of(table: pd.DataFrame, currency: str) -> Table:
         unit = currency + ("/MW a year" if "charge" in name else "" if "support" in name else "/MWh")
         title = re.sub(r"_y(?=\d)", f" {unit}, period ", title).replace("credit_needed", f"credit needed {unit}")
         title = title.replace("capacity_mw", "line_mw").replace("_mw", " MW").replace("_", " ")
+        if name == "welfare":
+            return f"welfare {currency} per period", "z,.0f"
         return title, "z,.2f" if pd.api.types.is_float_dtype(table[name]) else ""
 
     return Table.of(table.to_dict("records"), {name: titled(name) for name in table})
@@ -51,7 +53,8 @@ def ranking_report(table: pd.DataFrame, best: Record, warnings: Sequence[str], *
     among = (
         f"{count:,} candidates" if count == len(table) else f"the {count:,} of {len(table):,} candidates with a result"
     )
-    decision = [f"Of {among}, none {'has paid' if left else 'pays'} back{so_far}.", *time_frame(best)]
+    worth = " and is worth its cost" * (best["objective"] == "welfare")
+    decision = [f"Of {among}, none {'has paid' if left else 'pays'} back{worth}{so_far}.", *time_frame(best)]
     if best["rates"] is not None:
         tied = f", level with {len(first) - 1:,} more" if len(first) > 1 else ""
         decision = [f"Of {among}, '{first['site'].iloc[0]}' is the best{so_far}{tied}."]

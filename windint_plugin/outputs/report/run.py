@@ -39,6 +39,7 @@ def report_of(record: Record) -> Report:
     if len(sites) > 1:
         decision.append(f"Together: {record['integrated_wind_mw']:,.2f} MW of wind integrated.")
     decision[-1 if len(sites) > 1 else 0] += net_gain(record)
+    decision += money.for_welfare(record)
     sections = [
         Section(f"The line {where}" if site["rates"] else f"The wind {where}", _line(record, site))
         for site, where in zip(sites, places, strict=True)
@@ -135,6 +136,8 @@ def _decision(record: Record, site: Record, where: str) -> list[str]:
     if site["rates"] is None:
         if record["stopped"] and record["status"] != "optimal":
             return [f"No line {where} had paid back when the search stopped."]
+        if record["objective"] == "welfare":
+            return [f"Build nothing {where}: no plan both pays back and saves the system more than it costs."]
         what = "farm" if set(sized) == {"farm"} else "plant"
         return [
             f"Build nothing {where}: no {what} and line pay for themselves together."
@@ -218,7 +221,7 @@ def _line(record: Record, site: Record) -> list[Block]:
         risk = _RISK_UNITS["hours"] * (
             record["risk_over"] == "hours" and any(p["confidence"] for p in record["periods"])
         )
-        if record["stopped"]:
+        if record["stopped"] or record["objective"] == "welfare":
             return [*_best_try(site, currency)[:1], *risk]
         if any(asset["is_sized"] for asset in _assets(record, site).values()):
             return [*_credit(record), *risk]

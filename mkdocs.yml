@@ -31,7 +31,7 @@ hooks: [scripts/typeset.py]
 nav:
   - index.md
   - Learn: [tutorial.md, concepts.md, worked-study.md]
-  - Ask more: [costs.md, tariffs.md, accounts.md, plant.md, outages.md, sites.md, studies.md]
+  - Ask more: [costs.md, tariffs.md, accounts.md, finance.md, plant.md, outages.md, sites.md, studies.md]
   - Bring your data: [networks.md, pathways.md, files.md]
   - Look up: [results.md, configuration.md, api.md]
   - Check the method: [methods.md, validation.md]

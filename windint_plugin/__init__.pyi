@@ -52,14 +52,15 @@ class ValueCurves:
     def integrate(
         self, *, bus: str | None = None, wind: ByScenario | pd.DataFrame | None = None, name: str = 'wind',
         cost_per_mw: ByPeriod | None = None, fixed_cost: ByPeriod | None = None, cost_curve: CostPoints | None = None,
-        catalogue: Sequence[float] | CostPoints | None = None, max_capacity_mw: float | None = None,
-        overnight_cost_per_mw_km: float | None = None, length_km: float | None = None,
-        discount_rate: float | None = None, years: int | None = None, x: float | None = None, y: float | None = None,
-        wind_share: float = 1.0, line_share: ByScenario | None = None, tax_credit: ByScenario = 0.0,
-        capacity_mw: float | None = None, rates: ByPeriod | Literal['exact', 'offers'] | None = None,
-        farm_cost_per_mw: ByPeriod | None = None, max_farm_mw: float | None = None,
-        farm_overnight_cost_per_mw: float | None = None, farm_discount_rate: float | None = None,
-        farm_years: int | None = None, size_farm: bool = True, technology: str | Mapping[str, Any] | None = None,
+        catalogue: Sequence[float] | CostPoints | Literal['standard'] | None = None,
+        max_capacity_mw: float | None = None, overnight_cost_per_mw_km: float | None = None,
+        length_km: float | None = None, discount_rate: float | None = None, years: int | None = None,
+        x: float | None = None, y: float | None = None, wind_share: float = 1.0, line_share: ByScenario | None = None,
+        tax_credit: ByScenario = 0.0, capacity_mw: float | None = None,
+        rates: ByPeriod | Literal['exact', 'offers'] | None = None, farm_cost_per_mw: ByPeriod | None = None,
+        max_farm_mw: float | None = None, farm_overnight_cost_per_mw: float | None = None,
+        farm_discount_rate: float | None = None, farm_years: int | None = None, size_farm: bool = True,
+        technology: str | Mapping[str, Any] | Sequence[str | Mapping[str, Any]] | None = None,
         costs: str | Path | Mapping[str, Any] | None = None, line_loss: float | None = None,
         solar: Solar | Mapping[str, Any] | None = None, battery: Battery | Mapping[str, Any] | None = None,
         upgrades: Sequence[Upgrade | Mapping[str, Any]] | pd.DataFrame | Mapping[str, Any] | Literal['auto'] | None = None,
@@ -68,7 +69,7 @@ class ValueCurves:
         weather_years: int | Sequence[int] | Literal['all'] | None = None, credit_probability: ByPeriod = 1.0,
         demand: ByScenario | None = None, probability: ByScenario | None = None, period_count: int | None = None,
         period_hours: ByPeriod = 8760, demand_scale: ByPeriod = 1.0, demand_growth: float = 0.0,
-        offer_scale: ByPeriod | Mapping[str, ByPeriod] = 1.0, objective: Literal['wind', 'profit'] = 'wind',
+        offer_scale: ByPeriod | Mapping[str, ByPeriod] = 1.0, objective: Literal['wind', 'profit', 'welfare'] = 'wind',
         queue: bool = False, currency: str | None = None, cost_benefit: Mapping[str, float] | None = None,
         method: Literal['parametric', 'benders', 'single_level'] = 'parametric',
         candidate_rates: Literal['exact', 'offers'] = 'exact', time_limit: float | None = None,
@@ -95,13 +96,14 @@ class ValueCurves:
         self, *, capacity_mw: float, rates: ByPeriod | None = None, bus: str | None = None,
         wind: ByScenario | pd.DataFrame | None = None, name: str = 'wind', cost_per_mw: ByPeriod | None = None,
         fixed_cost: ByPeriod | None = None, cost_curve: CostPoints | None = None,
-        catalogue: Sequence[float] | CostPoints | None = None, max_capacity_mw: float | None = None,
-        overnight_cost_per_mw_km: float | None = None, length_km: float | None = None,
-        discount_rate: float | None = None, years: int | None = None, x: float | None = None, y: float | None = None,
-        wind_share: float = 1.0, line_share: ByScenario | None = None, tax_credit: ByScenario = 0.0,
-        farm_cost_per_mw: ByPeriod | None = None, max_farm_mw: float | None = None,
+        catalogue: Sequence[float] | CostPoints | Literal['standard'] | None = None,
+        max_capacity_mw: float | None = None, overnight_cost_per_mw_km: float | None = None,
+        length_km: float | None = None, discount_rate: float | None = None, years: int | None = None,
+        x: float | None = None, y: float | None = None, wind_share: float = 1.0, line_share: ByScenario | None = None,
+        tax_credit: ByScenario = 0.0, farm_cost_per_mw: ByPeriod | None = None, max_farm_mw: float | None = None,
         farm_overnight_cost_per_mw: float | None = None, farm_discount_rate: float | None = None,
-        farm_years: int | None = None, size_farm: bool = True, technology: str | Mapping[str, Any] | None = None,
+        farm_years: int | None = None, size_farm: bool = True,
+        technology: str | Mapping[str, Any] | Sequence[str | Mapping[str, Any]] | None = None,
         costs: str | Path | Mapping[str, Any] | None = None, line_loss: float | None = None,
         solar: Solar | Mapping[str, Any] | None = None, battery: Battery | Mapping[str, Any] | None = None,
         upgrades: Sequence[Upgrade | Mapping[str, Any]] | pd.DataFrame | Mapping[str, Any] | Literal['auto'] | None = None,
@@ -110,7 +112,7 @@ class ValueCurves:
         weather_years: int | Sequence[int] | Literal['all'] | None = None, credit_probability: ByPeriod = 1.0,
         demand: ByScenario | None = None, probability: ByScenario | None = None, period_count: int | None = None,
         period_hours: ByPeriod = 8760, demand_scale: ByPeriod = 1.0, demand_growth: float = 0.0,
-        offer_scale: ByPeriod | Mapping[str, ByPeriod] = 1.0, objective: Literal['wind', 'profit'] = 'wind',
+        offer_scale: ByPeriod | Mapping[str, ByPeriod] = 1.0, objective: Literal['wind', 'profit', 'welfare'] = 'wind',
         queue: bool = False, currency: str | None = None, cost_benefit: Mapping[str, float] | None = None,
         method: Literal['parametric', 'benders', 'single_level'] = 'parametric',
         candidate_rates: Literal['exact', 'offers'] = 'exact', time_limit: float | None = None,
@@ -142,13 +144,14 @@ def evaluate(
     network: Networks, *, bus: str, wind: ByScenario | pd.DataFrame, capacity_mw: float,
     rates: ByPeriod | None = None, name: str = 'wind', cost_per_mw: ByPeriod | None = None,
     fixed_cost: ByPeriod | None = None, cost_curve: CostPoints | None = None,
-    catalogue: Sequence[float] | CostPoints | None = None, max_capacity_mw: float | None = None,
-    overnight_cost_per_mw_km: float | None = None, length_km: float | None = None,
-    discount_rate: float | None = None, years: int | None = None, x: float | None = None, y: float | None = None,
-    wind_share: float = 1.0, line_share: ByScenario | None = None, tax_credit: ByScenario = 0.0,
-    farm_cost_per_mw: ByPeriod | None = None, max_farm_mw: float | None = None,
+    catalogue: Sequence[float] | CostPoints | Literal['standard'] | None = None,
+    max_capacity_mw: float | None = None, overnight_cost_per_mw_km: float | None = None,
+    length_km: float | None = None, discount_rate: float | None = None, years: int | None = None,
+    x: float | None = None, y: float | None = None, wind_share: float = 1.0, line_share: ByScenario | None = None,
+    tax_credit: ByScenario = 0.0, farm_cost_per_mw: ByPeriod | None = None, max_farm_mw: float | None = None,
     farm_overnight_cost_per_mw: float | None = None, farm_discount_rate: float | None = None,
-    farm_years: int | None = None, size_farm: bool = True, technology: str | Mapping[str, Any] | None = None,
+    farm_years: int | None = None, size_farm: bool = True,
+    technology: str | Mapping[str, Any] | Sequence[str | Mapping[str, Any]] | None = None,
     costs: str | Path | Mapping[str, Any] | None = None, line_loss: float | None = None,
     solar: Solar | Mapping[str, Any] | None = None, battery: Battery | Mapping[str, Any] | None = None,
     upgrades: Sequence[Upgrade | Mapping[str, Any]] | pd.DataFrame | Mapping[str, Any] | Literal['auto'] | None = None,
@@ -157,7 +160,7 @@ def evaluate(
     weather_years: int | Sequence[int] | Literal['all'] | None = None, credit_probability: ByPeriod = 1.0,
     demand: ByScenario | None = None, probability: ByScenario | None = None, period_count: int | None = None,
     period_hours: ByPeriod = 8760, demand_scale: ByPeriod = 1.0, demand_growth: float = 0.0,
-    offer_scale: ByPeriod | Mapping[str, ByPeriod] = 1.0, objective: Literal['wind', 'profit'] = 'wind',
+    offer_scale: ByPeriod | Mapping[str, ByPeriod] = 1.0, objective: Literal['wind', 'profit', 'welfare'] = 'wind',
     queue: bool = False, currency: str | None = None, cost_benefit: Mapping[str, float] | None = None,
     value_of_lost_load: ByPeriod | Mapping[str, ByPeriod] | None = None,
     market: Literal['auto', 'coupled', 'hourly'] = 'auto',
@@ -192,14 +195,15 @@ def evaluate(
 def integrate(
     network: Networks, *, bus: str, wind: ByScenario | pd.DataFrame, name: str = 'wind',
     cost_per_mw: ByPeriod | None = None, fixed_cost: ByPeriod | None = None, cost_curve: CostPoints | None = None,
-    catalogue: Sequence[float] | CostPoints | None = None, max_capacity_mw: float | None = None,
-    overnight_cost_per_mw_km: float | None = None, length_km: float | None = None,
-    discount_rate: float | None = None, years: int | None = None, x: float | None = None, y: float | None = None,
-    wind_share: float = 1.0, line_share: ByScenario | None = None, tax_credit: ByScenario = 0.0,
-    capacity_mw: float | None = None, rates: ByPeriod | Literal['exact', 'offers'] | None = None,
-    farm_cost_per_mw: ByPeriod | None = None, max_farm_mw: float | None = None,
-    farm_overnight_cost_per_mw: float | None = None, farm_discount_rate: float | None = None,
-    farm_years: int | None = None, size_farm: bool = True, technology: str | Mapping[str, Any] | None = None,
+    catalogue: Sequence[float] | CostPoints | Literal['standard'] | None = None,
+    max_capacity_mw: float | None = None, overnight_cost_per_mw_km: float | None = None,
+    length_km: float | None = None, discount_rate: float | None = None, years: int | None = None,
+    x: float | None = None, y: float | None = None, wind_share: float = 1.0, line_share: ByScenario | None = None,
+    tax_credit: ByScenario = 0.0, capacity_mw: float | None = None,
+    rates: ByPeriod | Literal['exact', 'offers'] | None = None, farm_cost_per_mw: ByPeriod | None = None,
+    max_farm_mw: float | None = None, farm_overnight_cost_per_mw: float | None = None,
+    farm_discount_rate: float | None = None, farm_years: int | None = None, size_farm: bool = True,
+    technology: str | Mapping[str, Any] | Sequence[str | Mapping[str, Any]] | None = None,
     costs: str | Path | Mapping[str, Any] | None = None, line_loss: float | None = None,
     solar: Solar | Mapping[str, Any] | None = None, battery: Battery | Mapping[str, Any] | None = None,
     upgrades: Sequence[Upgrade | Mapping[str, Any]] | pd.DataFrame | Mapping[str, Any] | Literal['auto'] | None = None,
@@ -208,7 +212,7 @@ def integrate(
     weather_years: int | Sequence[int] | Literal['all'] | None = None, credit_probability: ByPeriod = 1.0,
     demand: ByScenario | None = None, probability: ByScenario | None = None, period_count: int | None = None,
     period_hours: ByPeriod = 8760, demand_scale: ByPeriod = 1.0, demand_growth: float = 0.0,
-    offer_scale: ByPeriod | Mapping[str, ByPeriod] = 1.0, objective: Literal['wind', 'profit'] = 'wind',
+    offer_scale: ByPeriod | Mapping[str, ByPeriod] = 1.0, objective: Literal['wind', 'profit', 'welfare'] = 'wind',
     queue: bool = False, currency: str | None = None, cost_benefit: Mapping[str, float] | None = None,
     value_of_lost_load: ByPeriod | Mapping[str, ByPeriod] | None = None,
     market: Literal['auto', 'coupled', 'hourly'] = 'auto',
@@ -243,8 +247,9 @@ def integrate(
         The payment in $ per period for a line of any size.
     cost_curve : CostPoints, optional
         Pairs of a size in MW and its payment in $ per period. The payment is linear between them.
-    catalogue : Sequence[float] | CostPoints, optional
-        The only sizes that can be built: MW, or pairs of MW and a payment in $ per period.
+    catalogue : Sequence[float] | CostPoints | Literal['standard'], optional
+        The only sizes that can be built: MW, pairs of MW and a payment in $ per period, or "standard" for the
+        technology's published sizes and their multiples.
     max_capacity_mw : float, optional
         The largest line in MW.
     overnight_cost_per_mw_km : float, optional
@@ -273,7 +278,7 @@ def integrate(
     farm_cost_per_mw : ByPeriod, optional
         The farm's payment in $ per MW and period. With it, the farm's size follows from the plan.
     max_farm_mw : float, optional
-        The largest farm in MW, which is the one whose `wind` is given. By default the wind's peak.
+        The size in MW of the farm whose `wind` is given, and so the largest. By default the wind's peak.
     farm_overnight_cost_per_mw : float, optional
         The farm's building cost in $ per MW, repaid as an annuity at `farm_discount_rate` over `farm_years`.
     farm_discount_rate : float, optional
@@ -282,9 +287,10 @@ def integrate(
         The term of the farm's annuity in years.
     size_farm : bool, default True
         Whether a farm with a cost is sized. If not, that cost only counts in its margin and the cost-benefit test.
-    technology : str | Mapping[str, Any], optional
+    technology : str | Mapping[str, Any] | Sequence[str | Mapping[str, Any]], optional
         "hvac_" or "hvdc_" with "overhead", "submarine" or "offshore", or "hvdc_underground". With the length, it gives
-        the line's payment and losses. A mapping has its `name`, and figures that replace the bundled ones.
+        the line's payment and losses. A mapping has its `name`, and figures that replace the bundled ones. A list
+        of such mappings is a route of several stretches, each with its `length_km`.
     costs : str | Path | Mapping[str, Any], optional
         The path of a technology-data file, whose figures replace the bundled ones. A mapping has its `path`, and may
         let it price the `farm`, `solar` and the `battery`.
@@ -325,8 +331,9 @@ def integrate(
         The growth of every load per period, as a share, from the second period on.
     offer_scale : ByPeriod | Mapping[str, ByPeriod], default 1.0
         A factor on the plants' offers, for all of them or by carrier. A link's offer includes its fuel.
-    objective : Literal['wind', 'profit'], default 'wind'
-        What is maximised: the integrated wind, or the expected profit of the line's owner.
+    objective : Literal['wind', 'profit', 'welfare'], default 'wind'
+        What is maximised: the integrated wind, the expected profit of the line's owner, or the welfare. That is the
+        fall in system cost less all known payments for the line, the upgrades and the plant.
     queue : bool, default False
         Whether several sites are planned one after the other, not together.
     currency : str, optional
@@ -397,7 +404,7 @@ def integrate_sites(
     weather_years: int | Sequence[int] | Literal['all'] | None = None, credit_probability: ByPeriod = 1.0,
     demand: ByScenario | None = None, probability: ByScenario | None = None, period_count: int | None = None,
     period_hours: ByPeriod = 8760, demand_scale: ByPeriod = 1.0, demand_growth: float = 0.0,
-    offer_scale: ByPeriod | Mapping[str, ByPeriod] = 1.0, objective: Literal['wind', 'profit'] = 'wind',
+    offer_scale: ByPeriod | Mapping[str, ByPeriod] = 1.0, objective: Literal['wind', 'profit', 'welfare'] = 'wind',
     queue: bool = False, currency: str | None = None, cost_benefit: Mapping[str, float] | None = None,
     value_of_lost_load: ByPeriod | Mapping[str, ByPeriod] | None = None,
     market: Literal['auto', 'coupled', 'hourly'] = 'auto',
@@ -434,14 +441,15 @@ def make_problem(
     network: Networks, sites: Iterable[Site] | None = None, *, bus: str | None = None,
     wind: ByScenario | pd.DataFrame | None = None, name: str = 'wind', cost_per_mw: ByPeriod | None = None,
     fixed_cost: ByPeriod | None = None, cost_curve: CostPoints | None = None,
-    catalogue: Sequence[float] | CostPoints | None = None, max_capacity_mw: float | None = None,
-    overnight_cost_per_mw_km: float | None = None, length_km: float | None = None,
-    discount_rate: float | None = None, years: int | None = None, x: float | None = None, y: float | None = None,
-    wind_share: float = 1.0, line_share: ByScenario | None = None, tax_credit: ByScenario = 0.0,
-    capacity_mw: float | None = None, rates: ByPeriod | Literal['exact', 'offers'] | None = None,
-    farm_cost_per_mw: ByPeriod | None = None, max_farm_mw: float | None = None,
-    farm_overnight_cost_per_mw: float | None = None, farm_discount_rate: float | None = None,
-    farm_years: int | None = None, size_farm: bool = True, technology: str | Mapping[str, Any] | None = None,
+    catalogue: Sequence[float] | CostPoints | Literal['standard'] | None = None,
+    max_capacity_mw: float | None = None, overnight_cost_per_mw_km: float | None = None,
+    length_km: float | None = None, discount_rate: float | None = None, years: int | None = None,
+    x: float | None = None, y: float | None = None, wind_share: float = 1.0, line_share: ByScenario | None = None,
+    tax_credit: ByScenario = 0.0, capacity_mw: float | None = None,
+    rates: ByPeriod | Literal['exact', 'offers'] | None = None, farm_cost_per_mw: ByPeriod | None = None,
+    max_farm_mw: float | None = None, farm_overnight_cost_per_mw: float | None = None,
+    farm_discount_rate: float | None = None, farm_years: int | None = None, size_farm: bool = True,
+    technology: str | Mapping[str, Any] | Sequence[str | Mapping[str, Any]] | None = None,
     costs: str | Path | Mapping[str, Any] | None = None, line_loss: float | None = None,
     solar: Solar | Mapping[str, Any] | None = None, battery: Battery | Mapping[str, Any] | None = None,
     upgrades: Sequence[Upgrade | Mapping[str, Any]] | pd.DataFrame | Mapping[str, Any] | Literal['auto'] | None = None,
@@ -450,7 +458,7 @@ def make_problem(
     weather_years: int | Sequence[int] | Literal['all'] | None = None, credit_probability: ByPeriod = 1.0,
     demand: ByScenario | None = None, probability: ByScenario | None = None, period_count: int | None = None,
     period_hours: ByPeriod = 8760, demand_scale: ByPeriod = 1.0, demand_growth: float = 0.0,
-    offer_scale: ByPeriod | Mapping[str, ByPeriod] = 1.0, objective: Literal['wind', 'profit'] = 'wind',
+    offer_scale: ByPeriod | Mapping[str, ByPeriod] = 1.0, objective: Literal['wind', 'profit', 'welfare'] = 'wind',
     queue: bool = False, currency: str | None = None, cost_benefit: Mapping[str, float] | None = None,
     value_of_lost_load: ByPeriod | Mapping[str, ByPeriod] | None = None,
     market: Literal['auto', 'coupled', 'hourly'] = 'auto',
@@ -490,7 +498,8 @@ def rank_candidates(
     network: Networks, *, wind: ByScenario | pd.DataFrame | None = None, buses: Sequence[str] | None = None,
     carriers: Sequence[str] | str | None = None, farm_mw: float | None = None,
     credits: Sequence[float] | None = None, cost_per_mw: ByPeriod | None = None, fixed_cost: ByPeriod | None = None,
-    cost_curve: CostPoints | None = None, catalogue: Sequence[float] | CostPoints | None = None,
+    cost_curve: CostPoints | None = None,
+    catalogue: Sequence[float] | CostPoints | Literal['standard'] | None = None,
     max_capacity_mw: float | None = None, overnight_cost_per_mw_km: float | None = None,
     length_km: float | None = None, discount_rate: float | None = None, years: int | None = None,
     x: float | None = None, y: float | None = None, wind_share: float = 1.0, line_share: ByScenario | None = None,
@@ -498,16 +507,16 @@ def rank_candidates(
     rates: ByPeriod | Literal['exact', 'offers'] | None = None, farm_cost_per_mw: ByPeriod | None = None,
     max_farm_mw: float | None = None, farm_overnight_cost_per_mw: float | None = None,
     farm_discount_rate: float | None = None, farm_years: int | None = None, size_farm: bool = True,
-    technology: str | Mapping[str, Any] | None = None, costs: str | Path | Mapping[str, Any] | None = None,
-    line_loss: float | None = None, solar: Solar | Mapping[str, Any] | None = None,
-    battery: Battery | Mapping[str, Any] | None = None,
+    technology: str | Mapping[str, Any] | Sequence[str | Mapping[str, Any]] | None = None,
+    costs: str | Path | Mapping[str, Any] | None = None, line_loss: float | None = None,
+    solar: Solar | Mapping[str, Any] | None = None, battery: Battery | Mapping[str, Any] | None = None,
     upgrades: Sequence[Upgrade | Mapping[str, Any]] | pd.DataFrame | Mapping[str, Any] | Literal['auto'] | None = None,
     tariff: Literal['energy', 'capacity'] | None = None, contract: Contract | Mapping[str, Any] | None = None,
     confidence: ByPeriod = 0.0, risk_over: Literal['scenarios', 'years'] | None = None,
     weather_years: int | Sequence[int] | Literal['all'] | None = None, credit_probability: ByPeriod = 1.0,
     demand: ByScenario | None = None, probability: ByScenario | None = None, period_count: int | None = None,
     period_hours: ByPeriod = 8760, demand_scale: ByPeriod = 1.0, demand_growth: float = 0.0,
-    offer_scale: ByPeriod | Mapping[str, ByPeriod] = 1.0, objective: Literal['wind', 'profit'] = 'wind',
+    offer_scale: ByPeriod | Mapping[str, ByPeriod] = 1.0, objective: Literal['wind', 'profit', 'welfare'] = 'wind',
     queue: bool = False, currency: str | None = None, cost_benefit: Mapping[str, float] | None = None,
     value_of_lost_load: ByPeriod | Mapping[str, ByPeriod] | None = None,
     market: Literal['auto', 'coupled', 'hourly'] = 'auto',
@@ -555,7 +564,7 @@ def rank_sites(
     weather_years: int | Sequence[int] | Literal['all'] | None = None, credit_probability: ByPeriod = 1.0,
     demand: ByScenario | None = None, probability: ByScenario | None = None, period_count: int | None = None,
     period_hours: ByPeriod = 8760, demand_scale: ByPeriod = 1.0, demand_growth: float = 0.0,
-    offer_scale: ByPeriod | Mapping[str, ByPeriod] = 1.0, objective: Literal['wind', 'profit'] = 'wind',
+    offer_scale: ByPeriod | Mapping[str, ByPeriod] = 1.0, objective: Literal['wind', 'profit', 'welfare'] = 'wind',
     queue: bool = False, currency: str | None = None, cost_benefit: Mapping[str, float] | None = None,
     value_of_lost_load: ByPeriod | Mapping[str, ByPeriod] | None = None,
     market: Literal['auto', 'coupled', 'hourly'] = 'auto',
@@ -617,14 +626,15 @@ def solve(
 def value_curves(
     network: Networks, *, bus: str, wind: ByScenario | pd.DataFrame, name: str = 'wind',
     cost_per_mw: ByPeriod | None = None, fixed_cost: ByPeriod | None = None, cost_curve: CostPoints | None = None,
-    catalogue: Sequence[float] | CostPoints | None = None, max_capacity_mw: float | None = None,
-    overnight_cost_per_mw_km: float | None = None, length_km: float | None = None,
-    discount_rate: float | None = None, years: int | None = None, x: float | None = None, y: float | None = None,
-    wind_share: float = 1.0, line_share: ByScenario | None = None, tax_credit: ByScenario = 0.0,
-    capacity_mw: float | None = None, rates: ByPeriod | Literal['exact', 'offers'] | None = None,
-    farm_cost_per_mw: ByPeriod | None = None, max_farm_mw: float | None = None,
-    farm_overnight_cost_per_mw: float | None = None, farm_discount_rate: float | None = None,
-    farm_years: int | None = None, size_farm: bool = True, technology: str | Mapping[str, Any] | None = None,
+    catalogue: Sequence[float] | CostPoints | Literal['standard'] | None = None,
+    max_capacity_mw: float | None = None, overnight_cost_per_mw_km: float | None = None,
+    length_km: float | None = None, discount_rate: float | None = None, years: int | None = None,
+    x: float | None = None, y: float | None = None, wind_share: float = 1.0, line_share: ByScenario | None = None,
+    tax_credit: ByScenario = 0.0, capacity_mw: float | None = None,
+    rates: ByPeriod | Literal['exact', 'offers'] | None = None, farm_cost_per_mw: ByPeriod | None = None,
+    max_farm_mw: float | None = None, farm_overnight_cost_per_mw: float | None = None,
+    farm_discount_rate: float | None = None, farm_years: int | None = None, size_farm: bool = True,
+    technology: str | Mapping[str, Any] | Sequence[str | Mapping[str, Any]] | None = None,
     costs: str | Path | Mapping[str, Any] | None = None, line_loss: float | None = None,
     solar: Solar | Mapping[str, Any] | None = None, battery: Battery | Mapping[str, Any] | None = None,
     upgrades: Sequence[Upgrade | Mapping[str, Any]] | pd.DataFrame | Mapping[str, Any] | Literal['auto'] | None = None,
@@ -633,7 +643,7 @@ def value_curves(
     weather_years: int | Sequence[int] | Literal['all'] | None = None, credit_probability: ByPeriod = 1.0,
     demand: ByScenario | None = None, probability: ByScenario | None = None, period_count: int | None = None,
     period_hours: ByPeriod = 8760, demand_scale: ByPeriod = 1.0, demand_growth: float = 0.0,
-    offer_scale: ByPeriod | Mapping[str, ByPeriod] = 1.0, objective: Literal['wind', 'profit'] = 'wind',
+    offer_scale: ByPeriod | Mapping[str, ByPeriod] = 1.0, objective: Literal['wind', 'profit', 'welfare'] = 'wind',
     queue: bool = False, currency: str | None = None, cost_benefit: Mapping[str, float] | None = None,
     value_of_lost_load: ByPeriod | Mapping[str, ByPeriod] | None = None,
     market: Literal['auto', 'coupled', 'hourly'] = 'auto',

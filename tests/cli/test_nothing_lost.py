@@ -123,7 +123,7 @@ def test_logging_that_breaks_off_is_completed_and_not_doubled(command, monkeypat
     assert [run.info.status for run in command.runs()] == ["KILLED"]
     command("--log", command.run_folder)
     (run,) = command.runs()
-    assert run.info.status == "FINISHED" and len(command.mlflow().list_artifacts(run.info.run_id)) == 5
+    assert run.info.status == "FINISHED" and len(command.mlflow().list_artifacts(run.info.run_id)) == 8
     assert len(command.mlflow().get_metric_history(run.info.run_id, "C1max_mw")) == 1
 
 

@@ -47,7 +47,7 @@ def test_the_fair_share_is_the_consumers_gain_over_the_payment():
         result
     )
     assert row(result, "E")[-1] == 25 and row(result, "W")[-1] == 0
-    assert "mostly the producers' loss, of 8,000 $" in repr(result) and "retire" in repr(result)
+    assert "mostly the producers' loss: producers lose 8,000 $" in repr(result) and "retire" in repr(result)
     metrics = metrics_of(result.to_dict())
     expected = {"consumers_change": 14_000, "consumers_could_pay": 0.25, "displaced_mwh_oil": 50, "captured_price": 30}
     assert {name: metrics[name] for name in expected} == pytest.approx(expected)
@@ -80,6 +80,7 @@ def test_zones_come_from_a_column_a_mapping_or_matpowers_areas():
         ("contry", "no such column. Did you mean 'country'"),
         ({"west": "W"}, "the mapping gives no zone for bus 'east'"),
         ("location", "the column 'location' gives no zone for bus 'west', 'east'"),
+        (pd.Series(["W", "E", "X"], ["west", "east", "east"]), "puts bus 'east' into more than one zone"),
         (["W", "E"], "expected a column of the buses, or a mapping"),
         ({"W": ["west"], "E": ["east"]}, "expected one name for each bus"),
     ],
@@ -97,6 +98,31 @@ def test_a_bus_without_a_country_is_named_and_counts_with_its_neighbours():
     result = wi.evaluate(n, **EAST)
     assert result.accounts.query("zone == 'E' and party == 'consumers'")["change"].item() == pytest.approx(10_000)
     assert any(note.startswith("Bus 'suburb' has no country.") for note in result.notes)
+
+
+def test_buses_without_a_country_between_two_countries_go_to_neither():
+    n = two_towns()
+    n.add("Bus", ["one", "two"])
+    n.remove("Line", "tie")
+    n.add("Line", list("abc"), bus0=["west", "one", "two"], bus1=["one", "two", "east"], x=1, s_nom=[100, 500, 500])
+    n.loads.loc["east", "bus"] = "two"
+    gains = wi.evaluate(n, **EAST).accounts.query("party == 'consumers'").set_index("zone")["change"]
+    assert gains.to_dict() == pytest.approx({"E": 0, "W": 0, "system": 10_000}, abs=0.01)
+
+
+def test_odd_zones_are_named():
+    notes = " ".join(wi.evaluate(two_towns(), **EAST, zones={"west": "de", "east": "DE", "north": "system"}).notes)
+    assert all(part in notes for part in ("does not have: 'north'", "'DE', 'de' differ only", "'system' also gets"))
+
+
+def test_the_share_that_holds_in_every_period_is_named():
+    """In the second period oil is not needed, so the wind moves no price."""
+    result = wi.evaluate(two_towns(), **EAST, demand_scale=[1, 0.76])
+    assert "on average, so they could pay all" in repr(result) and "in period 2 they could pay only 0.0%" in repr(
+        result
+    )
+    assert metrics_of(result.to_dict())["consumers_could_pay"] == row(result, "E")[-1] == 0
+    assert "zones lose 1,000 $: 100% in 'W'" in repr(result)
 
 
 def test_names_stay_text_in_the_page_and_the_files(tmp_path):

@@ -96,7 +96,7 @@ def test_a_cap_a_store_behind_links_and_a_lossy_link_are_as_in_pypsa(route, monk
     n.add("GlobalConstraint", "CO2", carrier_attribute="co2_emissions", sense="<=", constant=1_150)
     n.add("Bus", "cell", carrier="battery")
     n.add("Store", "cell", bus="cell", e_nom=47, e_cyclic=True, carrier="cell")
-    ends = {"bus0": ["c", "cell", "a"], "bus1": ["cell", "c", "c"], "carrier": ["in", "out", "DC"]}
+    ends = {"bus0": ["c", "cell", "a"], "bus1": ["cell", "c", "c"], "carrier": ["cell", "cell", "DC"]}
     n.add("Link", ["in", "out", "DC"], **ends, p_nom=[31, 29, 11], efficiency=[0.99, 0.98, 0.95])
     on_route(route, monkeypatch)
     result = wi.evaluate(n, **SITE, zones=ZONES)

@@ -105,7 +105,6 @@ def at_generators(network: Networks, template: Site, carriers: Any, farm_mw: flo
         if carrier not in known:
             hint = suggestion(carrier, known) if len(known) else "The network has none."
             raise InputError(f"No generator of the carrier '{carrier}' has a profile (p_max_pu in time). {hint}")
-    has_cost = prices_the_farm(template)
     sites = []
     for name, row in static[static["carrier"].isin(wanted)].iterrows():
         generator_mw = row["p_nom_max"] if np.isfinite(row["p_nom_max"]) else max(row["p_nom"], row["p_nom_opt"])
@@ -119,7 +118,13 @@ def at_generators(network: Networks, template: Site, carriers: Any, farm_mw: flo
         except InputError as error:
             wind = error
         sites.append(
-            replace(template, name=str(name), bus=row["bus"], wind=wind, max_farm_mw=size if has_cost else None)
+            replace(
+                template,
+                name=str(name),
+                bus=row["bus"],
+                wind=wind,
+                max_farm_mw=size if size > 0 or prices_the_farm(template) else None,
+            )
         )
     return sites
 

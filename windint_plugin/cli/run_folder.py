@@ -36,7 +36,7 @@ VERIFICATION_FILE = "verification.csv"
 RANKING_FILE, SUPPLY_FILE = "ranking.csv", "supply_curve.csv"
 ARTIFACTS = (
     *(RUN_FILE, CONFIG_FILE, ERROR_FILE, REPORT_FILE, VERIFICATION_FILE, "result.json", "dispatch.csv"),
-    *("accounts.csv", "displaced.csv", "accounts.png", "prices.png"),
+    *("accounts.csv", "displaced.csv", "cash_flow.csv", "accounts.png", "prices.png"),
     *(RANKING_FILE, SUPPLY_FILE, "overview.png", "week.png", "grid.png", "candidates.png", "supply_curve.png"),
 )
 # A run holds a lock on RUNNING_FILE while it is under way. IF_KILLED_FILE describes the run as killed, and is read in

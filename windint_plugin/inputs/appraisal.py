@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from windint_plugin.inputs.by_period import in_period, numbers, period_count
-from windint_plugin.inputs.keywords import Terms
+from windint_plugin.inputs.keywords import Site, Terms
 from windint_plugin.inputs.parts import as_part
 from windint_plugin.inputs.pypsa.grid import Grid
 from windint_plugin.inputs.technology import Priced
 from windint_plugin.inputs.value_types import ByPeriod
 from windint_plugin.problem import limits
-from windint_plugin.problem.appraisal import Appraisal
+from windint_plugin.problem.appraisal import Appraisal, Investment
 from windint_plugin.problem.errors import InputError, listed, some
 from windint_plugin.problem.problem import HOURS_PER_YEAR
 
@@ -67,12 +67,25 @@ def appraisal_of(
         period_years=(*np.diff(starts).tolist(), 1.0) if starts else tuple(length / HOURS_PER_YEAR for length in hours),
         assumptions=tuple((priced.site.name, assumption) for priced in sites for assumption in priced.assumptions),
         equipment=equipment,
+        investments=tuple(piece for priced in sites for piece in (*priced.investments, *_overnight(priced.site))),
+        rated_mw={priced.site.name: float(priced.site.max_farm_mw) for priced in sites if priced.site.max_farm_mw},
+        unheeded_sizes={p.site.name: p.standard for p in sites if p.standard and p.site.catalogue is None},
         stored_cap_prices={
             (y, cap): price for y in range(len(hours)) for cap, price in grid.of_period(y).stored_cap_prices.items()
         },
         build_year=next(iter(starts), grid.year),
         zones=tuple(grid.of_period(y).zones for y in range(len(hours))),
     )
+
+
+def _overnight(site: Site) -> Iterator[Investment]:
+    """The building costs that the user gave for the line and the farm. They have been checked by now."""
+    if site.overnight_cost_per_mw_km is not None:
+        per_mw, rate = site.overnight_cost_per_mw_km * float(site.length_km or 0), float(site.discount_rate or 0)
+        yield Investment(site.name, "line", "line", float(per_mw), 0.0, float(site.years or 0), rate)
+    if site.farm_overnight_cost_per_mw is not None:
+        terms = float(site.farm_years or 0), float(site.farm_discount_rate or 0)
+        yield Investment(site.name, "farm", "wind farm", float(site.farm_overnight_cost_per_mw), 0.0, *terms)
 
 
 def _co2_prices(

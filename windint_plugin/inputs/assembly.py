@@ -15,11 +15,12 @@ from pypsa.geo import haversine_pts
 from windint_plugin.inputs.appraisal import appraisal_of, checked_currency
 from windint_plugin.inputs.by_period import in_period, numbers
 from windint_plugin.inputs.keywords import Site, Terms
-from windint_plugin.inputs.line_costs import cost_ranges
+from windint_plugin.inputs.line_costs import cost_ranges, is_standard
 from windint_plugin.inputs.plant import with_parts, with_plant
 from windint_plugin.inputs.pypsa.grid import Grid
 from windint_plugin.inputs.pypsa.horizons import has_list_by_period, with_lists_by_period
 from windint_plugin.inputs.pypsa.optimize_options import storable
+from windint_plugin.inputs.route import standard_catalogue, stretches_in
 from windint_plugin.inputs.scenarios import variation
 from windint_plugin.inputs.scenarios.schedule import Schedule
 from windint_plugin.inputs.stated import sample_of, stated_inputs
@@ -28,11 +29,15 @@ from windint_plugin.inputs.technology import Priced, priced
 from windint_plugin.inputs.upgrades import menu_of
 from windint_plugin.inputs.wind_tables import unpack_tables
 from windint_plugin.problem import limits
+from windint_plugin.problem.appraisal import Assumption
 from windint_plugin.problem.connection import Plant, Resource
 from windint_plugin.problem.coupling import MOST_OUTCOMES, outcome_of
 from windint_plugin.problem.errors import InputError, in_horizon, listed, some, suggestion
 from windint_plugin.problem.market import ELECTRICITY
 from windint_plugin.problem.problem import NetworkOrigin, Origin, Period, Problem, Project, Reading
+
+# Standard sizes go up to this multiple of the peak demand, which leaves room for storage and exports.
+_MOST_OVER_DEMAND = 4
 
 
 def assemble(grid: Grid, sites: Sequence[Site], terms: Terms) -> Problem:
@@ -64,7 +69,7 @@ def assemble(grid: Grid, sites: Sequence[Site], terms: Terms) -> Problem:
         question.warnings.extend(priced_site.warnings)
     discount = [1.0 if grid.horizons else in_period(grid.stages, number).discount for number in range(len(periods))]
     projects = [
-        _project(site, hours, *with_plant(site, site_resources, periods, discount, question.notes))
+        _project(site, periods, *with_plant(site, site_resources, periods, discount, question.notes))
         for site, site_resources in zip(prices, zip(*resources, strict=True), strict=True)
     ]
     projects = [
@@ -213,7 +218,10 @@ def located(site: Site, grid: Grid) -> Site:
                 raise InputError(f"The site's bus '{bus}' is not in the network. {suggestion(bus, stage.market.buses)}")
     if site.x is not None or site.y is not None:
         place = [limits.LONGITUDE.check("x", site.x), limits.LATITUDE.check("y", site.y)]
-        if site.length_km is None and (site.overnight_cost_per_mw_km is not None or site.technology is not None):
+        needs_length = site.overnight_cost_per_mw_km is not None
+        if site.technology is not None:
+            needs_length = any(stretch.length_km is None for stretch in stretches_in(site.technology))
+        if site.length_km is None and needs_length:
             at = grid.coordinates.loc[bus].to_numpy(float)
             if not at.any() or not (np.abs(at) <= (180, 90)).all():
                 raise InputError(f"Bus '{bus}' has no longitude and latitude to measure from. Give length_km.")
@@ -221,8 +229,35 @@ def located(site: Site, grid: Grid) -> Site:
     return with_parts(replace(site, bus=bus, name=str(site.name)), grid)
 
 
-def _project(prices: Priced, hours: list[float], plant: Plant, resources: tuple[Resource, ...]) -> Project:
-    site, cost = prices.site, cost_ranges(prices.site, hours, prices.yearly.get("line"))
+def _with_standard_sizes(
+    prices: Priced, periods: Sequence[Period], plant: Plant, resources: Sequence[Resource]
+) -> Site:
+    """The site with the catalogue that "standard" stands for, up to the lines that its plant could fill."""
+    site = prices.site
+    if not is_standard(site.catalogue):
+        return site
+    if prices.standard is None:
+        raise InputError("catalogue='standard' takes the sizes of a technology. Give one, or list the sizes in MW.")
+    sizes, source = prices.standard
+    prices.assumptions += [Assumption("Standard size", mw, "MW", source) for mw in sizes]
+    reach = max(resource.capacity_for(resource.available_mw) for resource in resources)
+    if any(asset and asset.is_sized for asset in plant.assets[1:]):  # Their limits may lie far beyond any use.
+        reach = min(reach, max(plant.farm.mw, *(_MOST_OVER_DEMAND * p.market.peak_demand_mw for p in periods)))
+    if site.max_capacity_mw is not None:
+        reach = min(reach, largest := limits.POSITIVE_LIMIT.check("max_capacity_mw", site.max_capacity_mw))
+        if largest < sizes[0]:
+            raise InputError(f"max_capacity_mw is {largest:,g}, below the smallest standard size of {sizes[0]:,g} MW.")
+    if site.capacity_mw:
+        reach = limits.NOT_NEGATIVE.check("capacity_mw", site.capacity_mw)
+        if all(reach % mw for mw in sizes):
+            known = listed(f"{mw:,g}" for mw in sizes)
+            raise InputError(f"capacity_mw is {reach:,g}, which is no multiple of the standard sizes, {known} MW.")
+    return replace(site, catalogue=standard_catalogue(prices.standard, reach))
+
+
+def _project(prices: Priced, periods: Sequence[Period], plant: Plant, resources: tuple[Resource, ...]) -> Project:
+    site, hours = _with_standard_sizes(prices, periods, plant, resources), [period.hours for period in periods]
+    cost = cost_ranges(site, hours, prices.yearly.get("line"))
     capacity = None if site.capacity_mw is None else limits.NOT_NEGATIVE.check("capacity_mw", site.capacity_mw)
     rates = None
     if site.rates is not None:

@@ -51,7 +51,8 @@ class Site:
     cost_curve
         Pairs of a size in MW and its payment in $ per period. The payment is linear between them.
     catalogue
-        The only sizes that can be built: MW, or pairs of MW and a payment in $ per period.
+        The only sizes that can be built: MW, pairs of MW and a payment in $ per period, or "standard" for the
+        technology's published sizes and their multiples.
     max_capacity_mw
         The largest line in MW.
     overnight_cost_per_mw_km
@@ -79,7 +80,7 @@ class Site:
     farm_cost_per_mw
         The farm's payment in $ per MW and period. With it, the farm's size follows from the plan.
     max_farm_mw
-        The largest farm in MW, which is the one whose `wind` is given. By default the wind's peak.
+        The size in MW of the farm whose `wind` is given, and so the largest. By default the wind's peak.
     farm_overnight_cost_per_mw
         The farm's building cost in $ per MW, repaid as an annuity at `farm_discount_rate` over `farm_years`.
     farm_discount_rate
@@ -90,7 +91,8 @@ class Site:
         Whether a farm with a cost is sized. If not, that cost only counts in its margin and the cost-benefit test.
     technology
         "hvac_" or "hvdc_" with "overhead", "submarine" or "offshore", or "hvdc_underground". With the length, it gives
-        the line's payment and losses. A mapping has its `name`, and figures that replace the bundled ones.
+        the line's payment and losses. A mapping has its `name`, and figures that replace the bundled ones. A list
+        of such mappings is a route of several stretches, each with its `length_km`.
     costs
         The path of a technology-data file, whose figures replace the bundled ones. A mapping has its `path`, and may
         let it price the `farm`, `solar` and the `battery`.
@@ -119,7 +121,7 @@ class Site:
     )
     fixed_cost: ByPeriod | None = keyword(None, "investment.fixed_cost", limits.NOT_NEGATIVE)
     cost_curve: CostPoints | None = keyword(None, "investment.cost_curve")
-    catalogue: Sequence[float] | CostPoints | None = keyword(None, "investment.catalogue")
+    catalogue: Sequence[float] | CostPoints | Literal["standard"] | None = keyword(None, "investment.catalogue")
     max_capacity_mw: float | None = keyword(None, "investment.max_capacity_mw", limits.POSITIVE_LIMIT)
     overnight_cost_per_mw_km: float | None = keyword(None, "investment.overnight_cost_per_mw_km", limits.NOT_NEGATIVE)
     length_km: float | None = keyword(None, "investment.length_km", limits.NOT_NEGATIVE)
@@ -150,7 +152,7 @@ class Site:
     farm_discount_rate: float | None = keyword(None, "farm.discount_rate", limits.SHARE)
     farm_years: int | None = keyword(None, "farm.years", limits.PERIOD_COUNT)
     size_farm: bool = keyword(True, "farm.sized")
-    technology: str | Mapping[str, Any] | None = None
+    technology: str | Mapping[str, Any] | Sequence[str | Mapping[str, Any]] | None = None
     costs: str | Path | Mapping[str, Any] | None = None
     line_loss: float | None = keyword(None, "site.line_loss", limits.SHARE)
     solar: Solar | Mapping[str, Any] | None = None

@@ -19,6 +19,10 @@ from windint_plugin.problem.problem import HOURS_PER_YEAR, CostRange
 _Points = list[tuple[float, tuple[float, ...]]]
 
 
+def is_standard(catalogue: Any) -> bool:
+    return isinstance(catalogue, str) and catalogue == "standard"
+
+
 def payment_lists(cost: Site) -> dict[str, tuple[float, ...]]:
     """The line's payments by the name of their setting. Each has one value, or one per period."""
     found = {
@@ -27,7 +31,8 @@ def payment_lists(cost: Site) -> dict[str, tuple[float, ...]]:
         if getattr(cost, name) is not None
     }
     for name in ("cost_curve", "catalogue"):
-        found |= {f"{name} at {mw:g} MW": paid for mw, paid in _points(name, getattr(cost, name))}
+        if not is_standard(given := getattr(cost, name)) or name == "cost_curve":
+            found |= {f"{name} at {mw:g} MW": paid for mw, paid in _points(name, given)}
     return found
 
 
@@ -71,11 +76,11 @@ def cost_ranges(cost: Site, hours: Sequence[float], of_technology: float | None)
     return ranges
 
 
-def _points(name: str, given: Sequence[Any] | None) -> _Points:
+def _points(name: str, given: Any) -> _Points:
     """Sizes with their payments, sorted. A catalogue may give sizes alone."""
     if given is None:
         return []
-    form = "a list of [MW, payment] pairs" + (", or of sizes in MW" if name == "catalogue" else "")
+    form = "a list of [MW, payment] pairs" + (", or of sizes in MW, or 'standard'" if name == "catalogue" else "")
     if not is_list(given) or not len(given):
         raise InputError(f"{name} is {given!r}; expected {form}.")
     limits.check_size(f"Entries in {name}", len(given), limits.MAX_COST_POINTS)

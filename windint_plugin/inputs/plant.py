@@ -146,8 +146,11 @@ def _farm(site: Site, resources: Sequence[Resource], hours: Sequence[float], not
         )
     peak = max(float(resource.wind_mw.max()) for resource in resources)
     if missing and site.farm_cost_per_mw is None:
-        if site.max_farm_mw is not None:
-            notes.append("max_farm_mw does nothing here: a farm is sized only if it has a cost.")
+        if (
+            site.max_farm_mw is not None
+            and not peak <= limits.POSITIVE_LIMIT.check("max_farm_mw", site.max_farm_mw) * (1 + 1e-3) < np.inf
+        ):
+            notes.append("max_farm_mw does nothing here: the farm has no cost, and the wind is not that of this size.")
         if not site.size_farm:
             notes.append("size_farm does nothing here: the farm has no cost.")
         return Asset(peak)

@@ -37,7 +37,7 @@ _LABELS = {
     "capacity_mw": ("Given line", "MW"),
     "rates": ("Given use rate", "$/MWh"),
     "farm_cost_per_mw": ("Farm's cost", "$ per MW and period"),
-    "max_farm_mw": ("Largest farm", "MW"),
+    "max_farm_mw": ("Farm whose wind is given", "MW"),
     "farm_overnight_cost_per_mw": ("Farm's building cost", "$ per MW"),
     "farm_years": ("Farm's term", "years"),
     "size_farm": ("The farm is sized", ""),
@@ -126,6 +126,9 @@ def _rows(name: str, value: Any, whole: str) -> Iterator[tuple[str, str]]:
             yield label, f"{_text(value.pop('wind_mw'))} {unit}"
     if name == "zones" and not isinstance(value, str):
         yield label, f"given for {len(value):,} buses"
+    elif name == "technology" and is_list(value):
+        for number, stretch in enumerate(value, 1):
+            yield from _rows(f"stretch {number}", stretch, label)
     elif name == "upgrades" and (is_list(value) or is_dataclass(value) or isinstance(value, pd.Series)):
         for entry in [value] if is_dataclass(value) else value:
             upgrade = entry if isinstance(entry, Mapping) else vars(entry)

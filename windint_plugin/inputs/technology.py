@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import PurePath
 from typing import Any, NamedTuple
@@ -11,10 +11,19 @@ from pypsa.costs import annuity
 
 from windint_plugin.inputs.keywords import Site
 from windint_plugin.inputs.parts import Battery, as_part
+from windint_plugin.inputs.route import (
+    AC_STATION,
+    CONVERTERS,
+    DC_STATION,
+    Stretch,
+    route_of,
+    sections_of,
+    standard_sizes,
+)
 from windint_plugin.problem import limits
-from windint_plugin.problem.appraisal import Assumption, Equipment
+from windint_plugin.problem.appraisal import Assumption, Equipment, Investment, StandardSizes
 from windint_plugin.problem.connection import ASSETS
-from windint_plugin.problem.errors import InputError, some, suggestion
+from windint_plugin.problem.errors import InputError, listed, some
 from windint_plugin.readers.costs import CASES, PER_MW, PER_MW_KM, PER_MWH, CostFile, Figure, currency_code
 
 _AGENCY = "Danish Energy Agency for 2030, in euros of 2025, through PyPSA's technology-data"
@@ -25,30 +34,6 @@ _DISCOUNT_RATE, _STATION_YEARS, _DEFAULT = 0.07, 25, "the default, as in PyPSA-E
 _LONGEST_AC_CABLE_KM = 100
 
 
-class _Kind(NamedTuple):
-    """A line technology: the name of its row in technology-data, and the shares of its power that it loses.
-
-    `ends` names the row of the converters or the offshore station at the line's ends, which are priced per MW.
-    """
-
-    row: str
-    loss_per_1000_km: float
-    converter_loss: float | None = None
-    ends: str | None = None
-
-
-_CONVERTERS, _AC_STATION, _DC_STATION = "HVDC inverter pair", "offwind-ac-station", "offwind-dc-station"
-# Cables are taken to have voltage-source converters, and overhead lines the less lossy line-commutated ones.
-# As in PyPSA-Eur, the DC station's price includes both converters.
-TECHNOLOGIES = {
-    "hvac_overhead": _Kind("HVAC overhead", 0.062),
-    "hvac_submarine": _Kind("HVAC submarine", 0.062),
-    "hvac_offshore": _Kind("HVAC submarine", 0.062, ends=_AC_STATION),
-    "hvdc_overhead": _Kind("HVDC overhead", 0.031, 0.007, _CONVERTERS),
-    "hvdc_submarine": _Kind("HVDC submarine", 0.031, 0.01, _CONVERTERS),
-    "hvdc_offshore": _Kind("HVDC submarine", 0.031, 0.01, _DC_STATION),
-    "hvdc_underground": _Kind("HVDC underground", 0.031, 0.01, _CONVERTERS),
-}
 # For each row: the investment, and the yearly upkeep as a share of it. The investment is in euros per MW and km for a
 # line, and per MW for converters and stations. All last _BUNDLED_YEARS.
 _BUNDLED = {
@@ -57,23 +42,12 @@ _BUNDLED = {
     "HVAC submarine": (4_510, 0.025),
     "HVDC submarine": (3_220, 0.025),
     "HVDC underground": (4_070, 0.025),
-    _CONVERTERS: (640_000, 0.015),
-    _AC_STATION: (850_000, 0.015),
-    _DC_STATION: (850_000 + 640_000, 0.015),
+    CONVERTERS: (640_000, 0.015),
+    AC_STATION: (850_000, 0.015),
+    DC_STATION: (850_000 + 640_000, 0.015),
 }
-_SOURCES = {_DC_STATION: f"Our estimate: an offshore AC station and a pair of converters, each from the {_AGENCY}"}
+_SOURCES = {DC_STATION: f"Our estimate: an offshore AC station and a pair of converters, each from the {_AGENCY}"}
 _BUNDLED_YEARS = 40
-
-
-@dataclass(frozen=True)
-class _Technology:
-    name: str
-    fom: float | None = None
-    converter_cost_per_mw: float | None = None
-    converter_fom: float | None = None
-    converter_years: float | None = None
-    loss_per_1000_km: float | None = None
-    converter_loss: float | None = None
 
 
 @dataclass(frozen=True)
@@ -95,7 +69,7 @@ class Priced:
     `site` no longer has the settings that went into the line's payment. `yearly` has the yearly payment per MW of the
     line and of each asset, and `per_mwh` the assets' running costs. `currency` is that of the figures that were looked
     up, if it is known. `discount_rate` and `years` are those of the line's investment. `lives` has the
-    lifetime of each asset whose cost was looked up.
+    lifetime of each asset whose cost was looked up, and `investments` the pieces of equipment behind those costs.
     """
 
     site: Site
@@ -107,6 +81,8 @@ class Priced:
     lives: dict[str, float] = field(default_factory=dict)
     length_km: float | None = None
     carrier: str | None = None
+    standard: StandardSizes | None = None
+    investments: list[Investment] = field(default_factory=list)
     assumptions: list[Assumption] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -168,6 +144,9 @@ class _Pricing:
             investment = part.investment.value * rates.get(part.investment.currency or "", 1.0)
             share = float(annuity(part.discount_rate.value, part.years.value)) + part.fom.value
             found.yearly[part.asset] = found.yearly.get(part.asset, 0.0) + part.amount * investment * share
+            amounts = part.amount * investment, part.amount * investment * part.fom.value
+            terms = part.years.value, part.discount_rate.value, part.vom is not None and part.asset in ("farm", "solar")
+            found.investments.append(Investment(site.name, part.asset, part.row, *amounts, *terms))
             found.lives[part.asset] = min(found.lives.get(part.asset, part.years.value), part.years.value)
             money = f"{part.investment.currency or found.currency or '$'}/{part.per}"
             self._assume(f"{part.row}: investment", part.investment, money)
@@ -200,7 +179,8 @@ class _Pricing:
         )
 
     def _assume(self, what: str, figure: Figure, unit: str) -> None:
-        self._found.assumptions.append(Assumption(what, figure.value, unit, figure.source))
+        if (assumption := Assumption(what, figure.value, unit, figure.source)) not in self._found.assumptions:
+            self._found.assumptions.append(assumption)
 
     def _add(
         self, asset: str, row: str, per: str, amount: float, overrides: tuple[Any, Any, Any] = (None, None, None)
@@ -217,7 +197,7 @@ class _Pricing:
             investment = investment or Figure(_BUNDLED[row][0], source, "EUR")
             fom, years = fom or Figure(_BUNDLED[row][1], source), years or Figure(_BUNDLED_YEARS, source)
         else:
-            if row in (_AC_STATION, _DC_STATION) and not file.has(row, "lifetime"):
+            if row in (AC_STATION, DC_STATION) and not file.has(row, "lifetime"):
                 years = years or Figure(_STATION_YEARS, _DEFAULT)
             investment, fom, years = (
                 investment or file.investment(row, per),
@@ -234,66 +214,87 @@ class _Pricing:
 
     def _line(self) -> None:
         site, found = self._site, self._found
-        given = {"name": site.technology} if isinstance(site.technology, str) else site.technology
-        technology = as_part(_Technology, given, "technology")
-        if (kind := TECHNOLOGIES.get(str(technology.name))) is None:
-            raise InputError(
-                f"There is no technology '{technology.name}'. {suggestion(str(technology.name), TECHNOLOGIES)}"
-            )
-        if site.length_km is None:
-            raise InputError("A technology needs the line's length. Give length_km, or the site's x and y.")
-        km = limits.NOT_NEGATIVE.check("length_km", site.length_km)
-
-        def setting(name: str, allowed: limits.Range, of: Any = technology) -> float | None:
-            value = getattr(of, name)
-            return None if value is None else allowed.check(name if of is site else f"technology.{name}", value)
-
+        route = route_of(site.technology, site.length_km)
+        names = listed(dict.fromkeys(stretch.name for stretch in route))
         if any(getattr(site, name) is not None for name in ("cost_per_mw", "fixed_cost", "cost_curve")):
-            found.notes.append(f"The line's cost that is given is paid on top of that of {technology.name}.")
-        found.length_km, found.carrier = km, "DC" if technology.name.startswith("hvdc") else "AC"
-        self._assume("Length of the line", Figure(km, "given, or from the map"), "km")
-        investment, years = (
-            setting("overnight_cost_per_mw_km", limits.NOT_NEGATIVE, site),
-            setting("years", limits.POSITIVE, site),
-        )
-        self._add("line", kind.row, PER_MW_KM, km, (investment, setting("fom", limits.SHARE), years))
-        found.years, found.discount_rate = self._parts[0].years.value, self._parts[0].discount_rate.value
-        converters = (
-            setting("converter_cost_per_mw", limits.NOT_NEGATIVE),
-            setting("converter_fom", limits.SHARE),
-            setting("converter_years", limits.POSITIVE),
-        )
-        losses = [("Loss per 1,000 km", setting("loss_per_1000_km", limits.SHARE), kind.loss_per_1000_km, km / 1000, 1)]
-        if kind.ends is not None:
-            self._add("line", kind.ends, PER_MW, 1.0, converters)
-        if kind.converter_loss is not None:
-            losses.append(
-                ("Loss in each of two converters", setting("converter_loss", limits.SHARE), kind.converter_loss, 1, 2)
+            found.notes.append(f"The line's cost that is given is paid on top of that of {names}.")
+        if site.overnight_cost_per_mw_km is not None and (
+            len(route) > 1 or route[0].overnight_cost_per_mw_km is not None
+        ):
+            raise InputError("On a route of stretches, give overnight_cost_per_mw_km in the stretch that it is for.")
+        found.length_km, found.standard = sum(stretch.km for stretch in route), standard_sizes(route)
+        found.carrier = "DC" if any(stretch.is_dc for stretch in route) else "AC"
+        for stretch in route:
+            what = f"Length of {stretch.name}" if len(route) > 1 else "Length of the line"
+            self._assume(what, Figure(stretch.km, "given, or from the map"), "km")
+            investment = _setting(
+                stretch if site.overnight_cost_per_mw_km is None else site, "overnight_cost_per_mw_km"
             )
-        elif any(value is not None for value in (*(() if kind.ends else converters), technology.converter_loss)):
-            found.notes.append("An AC line has no converters, so what is given of them does nothing.")
-        if site.line_loss is not None and any(loss[1] is not None for loss in losses):
-            found.notes.append("The technology's losses do nothing here: line_loss replaces them.")
-        if technology.name.endswith("_submarine"):
-            found.notes.append(
-                "The cable's cost has no offshore station, as suits a site on an island. For a farm at sea, take "
-                f"{technology.name.replace('submarine', 'offshore')}."
+            self._add(
+                "line",
+                stretch.kind.row,
+                PER_MW_KM,
+                stretch.km,
+                (investment, _setting(stretch, "fom"), _setting(site, "years")),
             )
-        kept = 1.0
-        for what, value, usual, amount, count in losses if site.line_loss is None else ():
-            share = Figure(usual, _REEDS) if value is None else Figure(value, _GIVEN)
-            kept *= max(1 - amount * share.value, 0) ** count
-            self._assume(what, _in_per_cent(share), "%")
+        found.years = min(part.years.value for part in self._parts)
+        found.discount_rate = self._parts[0].discount_rate.value
+        for section in sections_of(route):
+            self._ends(section)
+        kept = self._kept(route)
         if kept == 0:
-            raise InputError(f"Over {km:,g} km, {technology.name} would lose all of its power. Check length_km.")
-        if kind.row == "HVAC submarine" and km > _LONGEST_AC_CABLE_KM:
+            raise InputError(f"Over {found.length_km:,g} km, {names} would lose all of its power. Check length_km.")
+        if not any(stretch.name.endswith("_offshore") for stretch in route):
+            found.notes += [
+                "The cable's cost has no offshore station, as suits a site on an island. For a farm at sea, take "
+                f"{stretch.name.replace('submarine', 'offshore')}."
+                for stretch in route
+                if stretch.name.endswith("_submarine")
+            ]
+        cables = [stretch for stretch in route if stretch.kind.row == "HVAC submarine"]
+        if sum(stretch.km for stretch in cables) > _LONGEST_AC_CABLE_KM:
             found.warnings.append(
                 f"An AC cable of over {_LONGEST_AC_CABLE_KM} km can hardly be built, since its charging current takes "
-                f"up much of its rating. The cost leaves out compensation. Try {technology.name.replace('ac', 'dc')}."
+                f"up much of its rating. The cost leaves out compensation. Try {cables[0].name.replace('ac', 'dc')}."
             )
         used_up: dict[str, Any] = dict.fromkeys(("overnight_cost_per_mw_km", "length_km", "discount_rate"))
         loss = 1 - kept if site.line_loss is None else site.line_loss
         found.site = replace(site, **used_up, years=None, line_loss=loss)
+
+    def _ends(self, section: Sequence[Stretch]) -> None:
+        """Price the converters or the station of a run of AC or of DC stretches."""
+        cost, fom, years = (_of_section(section, f"converter_{name}") for name in ("cost_per_mw", "fom", "years"))
+        if (ends := section[0].kind.ends) is not None:
+            self._add("line", ends, PER_MW, 1.0, (cost, fom, years))
+        idle = (*(() if ends else (cost, fom, years)), _of_section(section, "converter_loss"))
+        if not section[0].is_dc and any(value is not None for value in idle):
+            self._found.notes.append("An AC line has no converters, so what is given of them does nothing.")
+
+    def _kept(self, route: Sequence[Stretch]) -> float:
+        """The share of the power that arrives. It is 1 if `line_loss` replaces the technology's losses."""
+        # Each loss has a name, its given and its usual share, the amount to which that applies, and how often it does.
+        losses = [
+            (
+                "Loss per 1,000 km" + f" of {stretch.name}" * (len(route) > 1),
+                *(_setting(stretch, "loss_per_1000_km"), stretch.kind.loss_per_1000_km, stretch.km / 1000, 1),
+            )
+            for stretch in route
+        ]
+        losses += [
+            ("Loss in each of two converters", _of_section(section, "converter_loss"), usual, 1, 2)
+            for section in sections_of(route)
+            if (usual := section[0].kind.converter_loss) is not None
+        ]
+        if self._site.line_loss is not None:
+            if any(loss[1] is not None for loss in losses):
+                self._found.notes.append("The technology's losses do nothing here: line_loss replaces them.")
+            return 1.0
+        kept = 1.0
+        for what, value, usual, amount, count in losses:
+            share = Figure(usual, _REEDS) if value is None else Figure(value, _GIVEN)
+            kept *= max(1 - amount * share.value, 0) ** count
+            self._assume(what, _in_per_cent(share), "%")
+        return kept
 
     def _plant(self) -> None:
         site, costs = self._site, self._costs
@@ -345,6 +346,20 @@ class _Pricing:
         if idle := rates.keys() - {figure.currency for figure in figures}:
             found.notes.append(f"costs.exchange_rates does nothing for {some(sorted(idle))}: no figure is in it.")
         return rates
+
+
+def _setting(of: Site | Stretch, name: str) -> float | None:
+    """A figure that the user has given, checked."""
+    allowed = limits.POSITIVE if "years" in name else limits.NOT_NEGATIVE if "cost" in name else limits.SHARE
+    value = getattr(of, name)
+    return None if value is None else allowed.check(name if isinstance(of, Site) else f"technology.{name}", value)
+
+
+def _of_section(section: Sequence[Stretch], name: str) -> float | None:
+    """A figure of the ends that some stretches share."""
+    if len(given := {_setting(stretch, name) for stretch in section} - {None}) > 1:
+        raise InputError(f"Stretches that follow each other share their ends, but differ in {name}. Give it once.")
+    return given.pop() if given else None
 
 
 def _in_per_cent(share: Figure) -> Figure:

@@ -22,6 +22,8 @@ from windint_plugin.problem.solution import Solution
 _LOSS = 5e-3
 # The report has a note if avoided load shedding makes up at least this share of the saving in system cost.
 _OF_THE_SAVING = 0.05
+# A line is far below a standard size if it has less than this share of it.
+_FAR_BELOW = 0.5
 
 
 def plant_warnings(asked: Problem, sites: Sequence[dict[str, Any]], plant: Sequence[dict[str, Any]]) -> list[str]:
@@ -46,6 +48,20 @@ def plant_warnings(asked: Problem, sites: Sequence[dict[str, Any]], plant: Seque
                 warnings.append(
                     f"The {name} GROWS WITHOUT END, and was stopped at {limit.mw:,.0f} MW. Give it a limit."
                 )
+    return warnings
+
+
+def size_warnings(problem: Problem, solution: Solution) -> list[str]:
+    """Warn of each line that is far smaller than any of its technology that is built."""
+    warnings = []
+    for site, plan in zip(problem.sites, solution.plans, strict=True):
+        sizes = problem.appraisal.unheeded_sizes.get(site.name)
+        if sizes and 0 < plan.capacity_mw < _FAR_BELOW * sizes.mw[0]:
+            whose = f" of '{site.name}'" * (len(problem.sites) > 1)
+            warnings.append(
+                f"The line{whose} is FAR BELOW THE SMALLEST STANDARD SIZE of its technology, {sizes.mw[0]:,g} MW. So "
+                "small a line would cost much more per MW, if it is built at all. Set catalogue='standard'."
+            )
     return warnings
 
 

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from windint_plugin.problem.appraisal import Appraisal
 from windint_plugin.problem.connection import ASSETS
 from windint_plugin.problem.market import DISPATCH_TOTALS
 from windint_plugin.problem.problem import HOURS_PER_YEAR, Problem
@@ -21,8 +20,9 @@ from windint_plugin.problem.solution import Solution
 def cost_benefit(problem: Problem, solution: Solution, sites: Sequence[dict[str, Any]]) -> dict[str, Any] | None:
     """The test's figures, from the problem with its plants as built and the sites' records. None if nothing is built.
 
-    `benefits` and `costs` are present values, and `per_year` has means over the years of the test. Where upgrades are
-    built, `given_upgrades` has the same test of the lines and plants alone, against the grid that has the upgrades.
+    `benefits` and `costs` are present values, and `per_year` has means over the years of the test. `by_period` has
+    yearly amounts. Where upgrades are built, `given_upgrades` has the same test of the lines and plants alone, against
+    the grid that has the upgrades.
     """
     clearings, terms = solution.clearings, problem.appraisal
     if (
@@ -35,6 +35,7 @@ def cost_benefit(problem: Problem, solution: Solution, sites: Sequence[dict[str,
         "given_upgrades": _test(problem, solution, sites, upgraded, has_upgrades=False) if upgraded else None,
         "discount_rate": terms.discount_rate,
         "years": terms.years,
+        "period_years": list(terms.period_years),
         "co2_price": terms.co2_price and _one_or_each(terms.co2_price),
         "market_co2_price": _one_or_each(terms.market_co2_price),
         "is_co2_held": any(period.market.holds_co2 for period in problem.periods),
@@ -70,7 +71,10 @@ def _test(
         return None
     avoided = dict(zip(DISPATCH_TOTALS, less.T, strict=True))
     # How often each period's amounts recur in the years of the test: `present` is discounted, and `plain` is not.
-    present, plain = (_years(terms, rate) * HOURS_PER_YEAR / hours for rate in (terms.discount_rate, 0.0))
+    yearly = HOURS_PER_YEAR / hours
+    present, plain = (
+        annuity_factors(terms.period_years, terms.years, rate) * yearly for rate in (terms.discount_rate, 0.0)
+    )
 
     def of_sites(key: str) -> Array:
         return np.array([[period[key] for period in sites[index]["periods"]] for index in built]).sum(axis=0)
@@ -105,11 +109,15 @@ def _test(
         "benefits": benefit,
         "costs": cost,
         "costs_left_out": list(dict.fromkeys(left_out)),
+        "by_period": {
+            "benefit": (sum(benefits.values()) * yearly).tolist(),
+            "co2_avoided_t": (co2_t * yearly).tolist(),
+        },
         "per_year": {name: float(plain @ by_period) / terms.years for name, by_period in amounts.items()},
     }
 
 
-def _years(terms: Appraisal, rate: float) -> Array:
-    """Each period's annuity factor: the present value of 1 paid at the end of every year that the period lasts."""
-    ends = np.minimum([0.0, *np.cumsum(terms.period_years[:-1]), np.inf], terms.years)
+def annuity_factors(period_years: Sequence[float], years: float, rate: float) -> Array:
+    """For each period, the present value of 1 paid at the end of every year that it lasts. The last one has no end."""
+    ends = np.minimum([0.0, *np.cumsum(period_years[:-1]), np.inf], years)
     return np.diff(ends) if rate == 0 else -np.diff((1 + rate) ** -ends) / rate

@@ -53,7 +53,8 @@ _UNITS = {
     r"(?:overnight|converter)_cost(_per_mw)": "$/MW",
     r"(_per_mw_km)": "$/MW per km and period",
     r"(_per_mw)": "$/MW per period",
-    r"([._]per_mwh)|(?<!discount_)(?<!method\.)(?<!exchange_)rates?|tax_credit|value_of_lost_load|strike": "$/MWh",
+    r"([._]per_mwh)|(?<!discount_)(?<!method\.)(?<!exchange_)rates?": "$/MWh",
+    r"tax_credit|value_of_lost_load|strike|captured_price": "$/MWh",
     r"capacity_charge": "$/MW per year",
     r"([._]mw)": "MW",
     r"(?<!\d)(_km)": "km",
@@ -61,9 +62,11 @@ _UNITS = {
     r"co2_price": "$/t",
     r"fixed_cost|payment|income|margin|revenue|net_benefit|cost_change|without_wind": "$ per period",
     r"after_plant|public_cost|support_paid|welfare|_change": "$ per period",
-    r"net_present_value": "$",
+    r"net_present_value|^investment": "$",
+    r"(?<!_per)(_mwh)": "MWh",
     r"(_seconds)|time_limit": "s",
     r"confidence|share|probability|loss|round_trip|discount_rate|utilisation|curtailment|capacity_factor": "0 to 1",
+    r"rate_of_return|headroom|could_pay|capacity_factor_\w+": "0 to 1",
 }
 _CAPITALS = {"co2": "CO2", "cvar": "CVaR", "pypsa": "PyPSA", "p50": "P50", "p90": "P90", "fom": "upkeep"}
 

@@ -17,13 +17,14 @@ from windint_plugin.outputs.cautions import (
     plant_warnings,
     shedding_notes,
     shedding_warnings,
+    size_warnings,
 )
 from windint_plugin.outputs.cost_benefit import cost_benefit
 from windint_plugin.outputs.grid_figures import grid_figures
 from windint_plugin.outputs.plant import PLANT_KEYS, WIND_KEYS, asset_accounts, farm_figures, power_by_scenario
 from windint_plugin.outputs.system_figures import expected, system_figures
 from windint_plugin.outputs.tariff_figures import charge_of, contract_of, tariff_figures
-from windint_plugin.outputs.yearly import yearly_figures
+from windint_plugin.outputs.yearly import monthly_figures, yearly_figures
 from windint_plugin.problem.errors import InputError, SolverError, listed
 from windint_plugin.problem.limits import Range
 from windint_plugin.problem.problem import Period, Problem, Project
@@ -85,6 +86,7 @@ def make_record(problem: Problem, solution: Solution, method: str, seconds: floa
         "assumptions": [{"site": name, **assumption._asdict()} for name, assumption in problem.appraisal.assumptions],
         "inputs": [stated._asdict() for stated in problem.appraisal.inputs],
         "equipment": [part._asdict() for part in problem.appraisal.equipment],
+        "investments": [piece._asdict() for piece in problem.appraisal.investments],
         "build_year": problem.appraisal.build_year,
         "lowest_tax_credit": solution.lowest_credit,
         "risk_over": _risk_unit(problem.periods[0], problem.origin["snapshots"]),
@@ -100,6 +102,7 @@ def make_record(problem: Problem, solution: Solution, method: str, seconds: floa
             *problem.warnings,
             *[SHARED_TIES] * (SHARED_TIES in notes and sum(site["rates"] is not None for site in sites) > 1),
             *plant_warnings(asked, sites, plant),
+            *size_warnings(problem, solution),
             *outage_warnings(problem, solution),
             *shedding_warnings(problem, system["shedding"]),
         ],
@@ -164,6 +167,7 @@ def _site(problem: Problem, solution: Solution, index: int) -> Record:
         "capacity_charges": [period["capacity_charge"] for period in periods] if has_charge else None,
         **{key: float(np.mean([period[key] for period in periods])) for key in (*WIND_KEYS, *PLANT_KEYS)},
         "line_loss": site.plant.line_loss,
+        "rated_mw": _rated_mw(problem, site),
         "utilisation": fmean(period["delivered_mw"] for period in periods) / plan.capacity_mw
         if plan.capacity_mw
         else None,
@@ -176,6 +180,14 @@ def _site(problem: Problem, solution: Solution, index: int) -> Record:
         and {"capacity_mw": tried.plan.capacity_mw, "rates": list(tried.plan.rates or ()), "cover": tried.cover},
         "periods": periods,
     }
+
+
+def _rated_mw(problem: Problem, site: Project) -> float | None:
+    """The size of the farm as it is built. None if only the peak of its wind is known."""
+    stated, farm = problem.appraisal.rated_mw.get(site.name), site.plant.farm
+    if stated is None or not farm.mw:
+        return None
+    return float(farm.mw) if farm.per_mw else stated if farm.mw <= stated * (1 + 1e-3) < np.inf else None
 
 
 def _cost_factor(site: Project, tried: BestTry, period_count: int) -> float:
@@ -234,6 +246,7 @@ def _sale(problem: Problem, solution: Solution, index: int, y: int) -> Record:
         "pays_back": payback.holds(),
         "shortfall_probability": float(period.risk.outcome_probability @ is_short),
         **yearly_figures(period, power["integrated_wind_mw"], payback),
+        "months": monthly_figures(period, power["available_wind_mw"], power["spilled_wind_mw"]),
         "profit": 0.0 if site.is_charged else payback.profit,
         "wind_revenue": revenue,
         "wind_margin": sales - fees,

@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from windint_plugin.outputs.accounts import ACCOUNT_COLUMNS, DISPLACED_COLUMNS
+from windint_plugin.outputs.finance.cash_flow import cash_flow_table
+from windint_plugin.outputs.finance.returns import RETURN_COLUMNS, returns_of
 from windint_plugin.outputs.grid_figures import BOTTLENECK_COLUMNS, SET_COLUMNS, UPGRADE_COLUMNS
 from windint_plugin.outputs.plant import ASSET_COLUMNS
 from windint_plugin.outputs.progress import progress_bar
@@ -161,7 +163,7 @@ class Result:
             for site in self._record["sites"]
             for number, period in enumerate(site["periods"], 1)
         ]
-        table = self._with_horizons(pd.DataFrame(rows).drop(columns=["tie_margin", "value_of_wind", "years"]))
+        table = self._with_horizons(pd.DataFrame(rows).drop(columns=["tie_margin", "value_of_wind", "years", "months"]))
         yearly = ["p50_income", "p90_income", "worst_year_cover"]
         table = table.drop(columns=yearly) if self.years.empty else table.astype(dict.fromkeys(yearly, float))
         optional = ("rate", "break_even_rate", "lowest_rate", "highest_rate", "capacity_charge", "lowest_strike")
@@ -278,6 +280,24 @@ class Result:
         return self._with_horizons(pd.DataFrame(self._whole_record["displaced"], columns=DISPLACED_COLUMNS))
 
     @property
+    def cash_flow(self) -> pd.DataFrame:
+        """One row per `site`, `payer` ('line' or 'plant') and `year`, in real terms and before tax. Costs are negative.
+
+        `net` is the sum of `investment`, `upkeep`, `income`, `transfers`, and the `payment` for what has no known
+        building cost. Year 0 has the investment. A cost that is not known is NaN. It is empty if nothing is built.
+        """
+        return cash_flow_table(self._record)
+
+    @property
+    def returns(self) -> pd.DataFrame:
+        """One row per `site` and `payer`: the `investment`, `rate_of_return`, `payback_year` and `levelised_cost`.
+
+        They follow from its `years` of the `cash_flow`. Where one is NaN, the `remark` says why.
+        """
+        table = pd.DataFrame(returns_of(self._record), columns=[*RETURN_COLUMNS, "remark"])
+        return table.astype(dict.fromkeys(RETURN_COLUMNS[2:], float))
+
+    @property
     def dispatch(self) -> pd.DataFrame:
         """One row per site, period and scenario."""
         if callable(self._dispatch):
@@ -289,14 +309,14 @@ class Result:
         return copy.deepcopy(self._whole_record)
 
     def save(self, folder: str | Path) -> None:
-        """Write result.json and dispatch.csv for `load_result`, and accounts.csv and displaced.csv beside them.
+        """Write result.json and dispatch.csv for `load_result`, and accounts.csv, displaced.csv and cash_flow.csv.
 
         Parameters
         ----------
         folder : str or Path
             It is made if need be. Files of these names are replaced only if this package wrote them.
         """
-        tables = {"accounts.csv": self.accounts, "displaced.csv": self.displaced}
+        tables = {"accounts.csv": self.accounts, "displaced.csv": self.displaced, "cash_flow.csv": self.cash_flow}
         files.write_result(Path(folder), self._record, self.dispatch, tables)
 
     def add_to(self, network: Networks, period: int | None = None) -> Networks:

@@ -53,11 +53,30 @@ def line_payment(record: Record) -> float:
     return _of_sites(record, lambda _, period: period["line_payment"] + period["upgrade_payment"])
 
 
-def plant_payment(record: Record) -> float | None:
-    """The payment for all plants, or None unless all of it is known."""
-    periods = record["periods"]
-    is_known = all(period["plant_margin"] is not None for period in periods)
-    return fmean(period["wind_margin"] - period["plant_margin"] for period in periods) if is_known else None
+def plant_payment(record: Record) -> float:
+    """The payment for all plants that get a line, as far as it is known."""
+    built = {site["name"] for site in record["sites"] if site["rates"]}
+    return float(sum(asset["payment"] or 0 for asset in record["plant"] if asset["site"] in built))
+
+
+def payable_shares(record: Record, zone: str | None = None) -> list[float]:
+    """By period, the part of the lines' payment that consumers could bear and still gain: all, or those of a zone."""
+    gains = [0.0] * len(record["periods"])
+    for row in record["accounts"]:
+        if row["party"] == CONSUMERS and zone in (None, row["zone"]):
+            gains[row["period"] - 1] += row["change"]
+    by_period = zip(*(site["periods"] for site in record["sites"]), strict=True)
+    payments = [sum(sale["line_payment"] + sale["upgrade_payment"] for sale in sales) for sales in by_period]
+    return [
+        min(max(gain, 0) / paid, 1) if paid > 0 else float(gain >= 0)
+        for gain, paid in zip(gains, payments, strict=True)
+    ]
+
+
+def fees_of(site: Record, period: Record) -> float:
+    """What a site is expected to pay for its line in one of its periods."""
+    is_charged = site["tariff"] == "capacity"
+    return float(period["payment"] - period["plant_payment"] if is_charged else period["expected_income"])
 
 
 def captured_price(record: Record, site: Record) -> float | None:
@@ -70,12 +89,8 @@ def captured_price(record: Record, site: Record) -> float | None:
 def transfers(record: Record) -> dict[str, dict[str, float]]:
     """For each of the `STEPS` after the market, what it brings to the consumers, the site, the owner and the taxpayer.
 
-    With the market's changes they sum to the net benefit: after the plant's cost, if that is known.
+    With the market's changes they sum to the net benefit: after the plants' cost, as far as it is known.
     """
-
-    def fees(site: Record, period: Record) -> float:
-        is_charged = site["tariff"] == "capacity"
-        return float(period["payment"] - period["plant_payment"] if is_charged else period["expected_income"])
 
     def moved(amount: float, payer: str, payee: str) -> dict[str, float]:
         return {payer: -amount, payee: amount}
@@ -84,11 +99,11 @@ def transfers(record: Record) -> dict[str, dict[str, float]]:
         return fmean(period[key] for period in record["periods"])
 
     return {
-        TARIFF: moved(_of_sites(record, fees), SITE, OWNER),
+        TARIFF: moved(_of_sites(record, fees_of), SITE, OWNER),
         SHARE: moved(mean("consumers_payment"), CONSUMERS, OWNER),
         CREDIT: moved(mean("tax_credit_paid"), TAXPAYER, SITE),
         CONTRACT: moved(mean("support_paid"), TAXPAYER, SITE),
-        INVESTMENT: {OWNER: -line_payment(record), SITE: -(plant_payment(record) or 0.0)},
+        INVESTMENT: {OWNER: -line_payment(record), SITE: -plant_payment(record)},
     }
 
 

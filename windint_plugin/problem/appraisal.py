@@ -32,6 +32,27 @@ class Equipment(NamedTuple):
     length_km: float | None = None
 
 
+class Investment(NamedTuple):
+    """A piece of equipment, whose building cost `per_mw` of the site's `asset` is repaid as an annuity.
+
+    `upkeep_per_mw` is by year. If it `has_running_cost`, the rest of the asset's payment is a cost per MWh.
+    """
+
+    site: str
+    asset: str
+    what: str
+    per_mw: float
+    upkeep_per_mw: float
+    lifetime: float
+    discount_rate: float
+    has_running_cost: bool = False
+
+
+class StandardSizes(NamedTuple):
+    mw: tuple[float, ...]
+    source: str
+
+
 @dataclass(frozen=True)
 class Appraisal:
     """The terms of the cost-benefit test. The defaults are those of ENTSO-E's guideline.
@@ -39,7 +60,8 @@ class Appraisal:
     `co2_price` and `market_co2_price` are by period, and the latter is already in the offers.
     `period_years` has how long each payback period lasts. The last one goes on until `years` are over.
     `build_year` is that of the first horizon or investment period, if it is known. `stored_cap_prices` are as in
-    `Grid`, by period and cap. `zones` has, for each period, the zone of each bus that states one.
+    `Grid`, by period and cap. `zones` has, for each period, the zone of each bus that states one. By site,
+    `rated_mw` has the stated size of a farm, and `unheeded_sizes` the standard sizes of a line that may have any.
     """
 
     currency: str = "$"
@@ -54,3 +76,6 @@ class Appraisal:
     build_year: int | None = None
     stored_cap_prices: Mapping[tuple[int, str], float] = field(default_factory=dict)
     zones: tuple[Mapping[str, str], ...] = ()
+    investments: tuple[Investment, ...] = ()
+    rated_mw: Mapping[str, float] = field(default_factory=dict)
+    unheeded_sizes: Mapping[str, StandardSizes] = field(default_factory=dict)

@@ -11,5 +11,6 @@ PRICED_BY = ("technology", "cost_per_mw", "fixed_cost", "cost_curve", "overnight
 def is_priced(site: Mapping[str, Any]) -> bool:
     """Whether any keyword gives the line a cost. A catalogue does if it has pairs of a size and a payment."""
     catalogue = site.get("catalogue")
-    has_payments = isinstance(catalogue, Iterable) and any(isinstance(entry, Sized) for entry in catalogue)
+    entries = catalogue if isinstance(catalogue, Iterable) and not isinstance(catalogue, str) else ()
+    has_payments = any(isinstance(entry, Sized) for entry in entries)
     return has_payments or any(site.get(name) is not None for name in PRICED_BY)

@@ -193,6 +193,11 @@ class Technology:
     converter_fom: float | None = _of_line("Their upkeep, as a share", limits.SHARE)
     converter_years: float | None = _of_line("Their life", limits.POSITIVE)
     converter_loss: float | None = _of_line("The share lost in each", limits.SHARE)
+    stretches: Any = key(
+        None,
+        "Further stretches within `investment.length_km`, as `[{name:hvdc_underground,length_km:40}]`",
+        kinds=TECHNOLOGIES,
+    )
 
 
 @dataclass

@@ -33,7 +33,6 @@ from windint_plugin.inputs.pypsa.pathway import read_networks
 from windint_plugin.inputs.pypsa.stored_solve import horizon_year
 from windint_plugin.inputs.scenarios.layout import OF_THE_SUN
 from windint_plugin.inputs.scenarios.weibull import weibull_scenarios
-from windint_plugin.inputs.technology import prices_the_farm
 from windint_plugin.inputs.value_types import Networks
 from windint_plugin.methods.choice import hourly_only
 from windint_plugin.problem.errors import InputError, in_horizon, refuse, suggestion
@@ -220,7 +219,7 @@ def site_settings(values: Configuration) -> dict[str, Any]:
     return {
         **keywords_in(values, Site),
         "bus": values["site"]["bus"],
-        "technology": None if technology == "none" else {"name": technology, **(_set_keys(values["technology"]) or {})},
+        "technology": None if technology == "none" else _route(technology, _set_keys(values["technology"]) or {}),
         "costs": _set_keys(values["costs"]),
         "solar": None if values["sites"] and not _has_size(values["solar"]) else _solar(values, None),
         "battery": _set_keys(values["battery"]),
@@ -230,6 +229,12 @@ def site_settings(values: Configuration) -> dict[str, Any]:
         if sides == "none"
         else {"strike": values["contract"]["strike"], "two_sided": sides == "two_sided"},
     }
+
+
+def _route(name: str, keys: dict[str, Any]) -> Any:
+    """The keyword `technology`. With further stretches, the group's option is the first."""
+    further = keys.pop("stretches", None)
+    return {"name": name, **keys} if further is None else [{"name": name, **keys}, *as_list(further)]
 
 
 def _has_size(asset: dict[str, Any]) -> bool:
@@ -264,7 +269,6 @@ def sites_of(values: Configuration, network: Networks) -> list[Site]:
             _wind(json.dumps({**scenarios, "path": path}), columns, of_curve) for path in as_list(scenarios["path"])
         ]
     farm_mw = FARM_MW if scenarios["kind"] == "year" else scenarios["farm_mw"]
-    has_farm_cost = prices_the_farm(Site(**shared, wind=0))
     sites = []
     for name, entry in entries.items():
         inherited = {key: None if key in PRICED_BY and is_priced(entry) else v for key, v in shared.items()}
@@ -276,7 +280,7 @@ def sites_of(values: Configuration, network: Networks) -> list[Site]:
         site_keywords = {key: value for key, value in entry.items() if key not in ("wind_mw", "column", "wind_scale")}
         if "solar" in site_keywords:
             site_keywords["solar"] = _solar(values, site_keywords["solar"])
-        if has_farm_cost and shared["max_farm_mw"] is None and farm_mw and "wind_mw" not in entry:
+        if shared["max_farm_mw"] is None and farm_mw and "wind_mw" not in entry:
             site_keywords["max_farm_mw"] = farm_mw * entry.get("wind_scale", 1)
         sites.append(Site(**{**inherited, **site_keywords, "name": name, "wind": _by_period(winds, years)}))
     return sites

@@ -30,6 +30,7 @@ _GAINS = (
     *("consumers_pay_per_mwh", "co2_avoided_t", "upgrade_saving_without_wind"),
     *("net_benefit_after_plant", "plant_margin", "support_paid", "public_cost"),
 )
+_OF_THE_YIELD = ("capacity_factor_before", "capacity_factor_after", "p50_mwh", "p90_mwh", "p50_cover", "p90_cover")
 _MOST_CARRIERS = 12
 _LONGEST_PARAM, _LONGEST_TAG = 6_000, 5_000
 
@@ -69,6 +70,8 @@ def metrics_of(record: dict[str, Any]) -> dict[str, float]:
     for key in _GAINS:
         values = [period[key] for period in record["periods"]]
         found[key] = None if None in values else fmean(values)
+    if record["rates"] is not None:
+        found |= _for_a_lender(record)
     if record["accounts"] is not None:
         found |= _of_accounts(record)
     if checks := record.get("verification"):
@@ -77,10 +80,28 @@ def metrics_of(record: dict[str, Any]) -> dict[str, float]:
     return {key: float(value) for key, value in found.items() if value is not None}
 
 
+def _for_a_lender(record: dict[str, Any]) -> dict[str, float | None]:
+    from windint_plugin.outputs.finance.energy import yield_of  # These import pandas, which the command defers.
+    from windint_plugin.outputs.finance.headroom import headroom_of
+    from windint_plugin.outputs.finance.returns import returns_of
+
+    rows = returns_of(record)
+    invested = [row["investment"] for row in rows if row["investment"] is not None]
+    found = {"investment": sum(invested) if invested else None}
+    for number, site in enumerate(record["sites"], 1):
+        if site["rates"]:
+            energy, room = yield_of(record, site), headroom_of(site)
+            figures = {key: getattr(energy, key) for key in _OF_THE_YIELD} | {"cost_headroom": room and room.as_planned}
+            for row in (row for row in rows if row["site"] == site["name"]):
+                figures |= {f"{row['payer']}_{key}": row[key] for key in ("rate_of_return", "payback_year")}
+            found |= {f"site{number}_" * (number > 1) + key: value for key, value in figures.items()}
+    return found
+
+
 def _of_accounts(record: dict[str, Any]) -> dict[str, float | None]:
     """The totals of the accounts. All the user's constraints count as one party, and a carrier's name is simplified."""
     from windint_plugin.outputs import transfers  # These import pandas, which the command defers.
-    from windint_plugin.problem.parties import CONSUMERS, PARTIES
+    from windint_plugin.problem.parties import PARTIES
 
     totals: dict[str, float] = defaultdict(float)
     for party, change in transfers.by_party(record).items():
@@ -89,8 +110,8 @@ def _of_accounts(record: dict[str, Any]) -> dict[str, float | None]:
     totals["displaced_mwh"] = -sum(changes.values())
     for carrier in sorted(changes, key=lambda name: -abs(changes[name]))[:_MOST_CARRIERS]:
         totals[f"displaced_mwh_{re.sub('[^A-Za-z0-9]+', '_', carrier)[:60]}"] -= changes[carrier]
-    if (payment := transfers.line_payment(record)) > 0:
-        totals["consumers_could_pay"] = min(max(totals[f"{CONSUMERS}_change"], 0) / payment, 1)
+    if transfers.line_payment(record) > 0:
+        totals["consumers_could_pay"] = min(transfers.payable_shares(record))
     sites = enumerate(record["sites"], 1)
     return {
         **totals,

@@ -14,7 +14,7 @@ from windint_plugin.problem import limits
 from windint_plugin.problem.errors import InputError, in_horizon, some
 
 _Settings = TypeVar("_Settings")
-_NOT_BY_PERIOD = ("cost_curve", "catalogue", "weather_years")
+_NOT_BY_PERIOD = ("cost_curve", "catalogue", "weather_years", "technology")
 
 
 def check_network(network: object) -> None:
@@ -58,6 +58,8 @@ def networks_in(given: pypsa.Network | Mapping[Any, pypsa.Network]) -> list[pyps
 def with_lists_by_period(settings: _Settings, years: Sequence[int], name: str = "") -> _Settings:
     """The settings with each mapping from year to value, at any depth, turned into a list in the order of `years`."""
     value: Any = settings
+    if name == "zones":  # Its keys are buses, however much they look like years.
+        return settings
     if is_dataclass(value) and not isinstance(value, type):
         given = {item.name: getattr(value, item.name) for item in fields(value)}
         new = {key: with_lists_by_period(part, years, f"{name}.{key}".lstrip(".")) for key, part in given.items()}

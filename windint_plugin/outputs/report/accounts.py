@@ -7,11 +7,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from statistics import fmean
 
 from windint_plugin.outputs import transfers
+from windint_plugin.outputs.plant import ASSET_NAMES
 from windint_plugin.outputs.record import Record, horizon_years
 from windint_plugin.outputs.report.blocks import Block, Explanation, Section, Table
 from windint_plugin.outputs.transfers import OWNER, TAXPAYER, party_name
 from windint_plugin.problem.errors import listed
-from windint_plugin.problem.parties import CONSUMERS, PRODUCERS, SITE
+from windint_plugin.problem.parties import CONSUMERS, PRODUCERS, SITE, SYSTEM
 
 PARTIES_TITLE, PRICES_TITLE = "Who gains and who pays", "Prices, and what the wind displaces"
 _STEP_TITLES = {
@@ -87,8 +88,10 @@ def _parties(record: Record) -> list[Block]:
         blocks.append(
             f"The accounts MISS the fall in system cost by {missed:,.0f} {record['currency']}. Do not rely on them."
         )
-    if transfers.plant_payment(record) is None:
-        blocks.append("The site's bottom line is BEFORE THE COST OF ITS PLANT, which is not known.")
+    if left_out := record["cost_benefit"] and record["cost_benefit"]["costs_left_out"]:
+        unknown = listed(f"a {ASSET_NAMES[name]}" for name in left_out)
+        blocks.append(f"The site's bottom line is BEFORE THE COST of {unknown}, which is not known.")
+    blocks += _by_site(record)
     if record["origin"]["expansion"]:
         blocks.append("In the market, each party bears the capital cost of what it builds.")
     if record["status"] == "unconfirmed":
@@ -97,6 +100,24 @@ def _parties(record: Record) -> list[Block]:
             "cap may still stand with the producers."
         )
     return [*blocks, *_by_period(record), _which_prices(record)]
+
+
+def _by_site(record: Record) -> list[Block]:
+    rows = []
+    for site in (site for site in record["sites"] if site["rates"]):
+        by_period = (
+            (
+                sale["wind_revenue"] - sale["tax_credit_paid"],
+                -transfers.fees_of(site, sale),
+                sale["tax_credit_paid"] + sale["support_paid"],
+            )
+            for sale in site["periods"]
+        )
+        amounts = [*map(fmean, zip(*by_period, strict=True))]
+        amounts.append(-sum(asset["payment"] or 0 for asset in record["plant"] if asset["site"] == site["name"]))
+        rows.append([site["name"], *_money([*amounts, sum(amounts)])])
+    head = ["site", "in the market", "tariff", "support", "known cost of its plant", "bottom line"]
+    return [Table([head, *rows])] if len(rows) > 1 else []
 
 
 def _by_period(record: Record) -> list[Block]:
@@ -123,118 +144,121 @@ def _which_prices(record: Record) -> str:
         )
     else:
         taken = "Where a step allows several prices, the solver's are taken."
-    if any(network["capacities"] for network in record["origin"]["horizons"] or [record["origin"]]):
-        taken += " Capacities that were optimised often end on such a step."
     return f"{taken} Other prices would shift money between the parties, and leave the sum."
 
 
 def _fair_share(record: Record) -> list[Block]:
-    zones, payment, currency = (
-        transfers.mean_changes(record, "zone"),
-        transfers.line_payment(record),
-        record["currency"],
-    )
-    totals, parties = transfers.by_party(record), _shown(zones.values())
-    gain, loss = totals[CONSUMERS], -totals[PRODUCERS]
-    whole = f"the line's payment of {payment:,.0f} {currency}"
-    whole = whole.replace("line's payment", "payment for the line and its upgrades") if record["upgrades"] else whole
-    least = max(_LEAST_SHARE * payment, 0.5)
-    if gain < least or payment <= 0:
-        change = (
-            f"lose {-gain:,.0f} {currency}"
-            if gain <= -0.5
-            else f"gain {'only ' * (0.5 < gain < least)}{gain:z,.0f} {currency}"
+    payment, currency = transfers.line_payment(record), record["currency"]
+    zones, totals = transfers.mean_changes(record, "zone"), transfers.by_party(record)
+    parties, least = _shown(zones.values()), max(_LEAST_SHARE * payment, 0.5)
+    blocks: list[Block] = [_verdict(record, totals[CONSUMERS], payment, least)]
+    if any(network["capacities"] for network in record["origin"]["horizons"] or [record["origin"]]):
+        blocks.append(
+            "CAUTION: These are SHORT-RUN accounts, with capacities that were optimised without the wind. Those just "
+            "meet the demand and the caps, so the prices without the project are not unique. In the long run, when "
+            "capacities respond, consumers may gain only a small part of this. Plan with expansion before you allocate."
         )
-        blocks: list[Block] = [
-            f"Consumers as a whole {change} in the market"
-            + (f", so they could pay no part of {whole} and still gain." if payment > 0 else ".")
-        ]
-    else:
-        part = "all" if gain >= payment else f"up to {_share(gain, payment)}"
-        blocks = [
-            f"Consumers as a whole gain {gain:,.0f} {currency} in the market, so they could pay {part} of {whole} and "
-            "still gain."
-        ]
-    zones = {
-        zone: changes
-        for zone, changes in zones.items()
-        if any(party in parties and changes[party] for party in changes)
-    }
-    if len(zones) > 1:
-        blocks += _by_zone(zones, parties, payment, least)
-    if gain < payment and (kept := _kept_by_the_site(record)) > 0:
+    if any(changes[CONSUMERS] >= least for changes in zones.values()):
+        blocks.append(
+            _caution(totals[CONSUMERS], -totals[PRODUCERS], currency, is_long_run=bool(record["origin"]["expansion"]))
+        )
+    if (
+        totals[CONSUMERS] < payment
+        and (kept := totals[SITE] + transfers.transfers(record)[transfers.TARIFF][SITE]) >= least
+    ):
         blocks.append(
             f"The site keeps {kept:,.0f} {currency} of its sales after the tariff, before its plant and any support."
         )
-    if any(changes[CONSUMERS] >= least for changes in zones.values()):
-        blocks.append(_caution(gain, loss, currency, is_long_run=bool(record["origin"]["expansion"])))
-        blocks.append(
-            Explanation(
-                "These shares are for this plan. If consumers bear more of the cost, the wind pays less, and a larger "
-                "line may then be planned."
-            )
-        )
-    return blocks
+    zones = {zone: changes for zone, changes in zones.items() if any(changes[party] for party in parties)}
+    if len(zones) > 1:
+        blocks += _by_zone(record, zones, parties, least)
+    note = (
+        "These shares are for this plan. If consumers bear more, the wind pays less, and a larger line may be planned."
+    )
+    return [*blocks, Explanation(note)]
 
 
-def _kept_by_the_site(record: Record) -> float:
-    return round(transfers.by_party(record)[SITE] + transfers.transfers(record)[transfers.TARIFF][SITE])
+def _verdict(record: Record, gain: float, payment: float, least: float) -> str:
+    currency, shares = record["currency"], transfers.payable_shares(record)
+    what = "the payment for the line and its upgrades" if record["upgrades"] else "the line's payment"
+    whole, differs = f"{what} of {payment:,.0f} {currency}", len(set(map(_share, shares))) > 1
+    change = f"lose {-gain:,.0f}" if gain <= -0.5 else f"gain {'only ' * (0.5 < gain < least)}{gain:z,.0f}"
+    said = f"Consumers as a whole {change} {currency} in the market{' on average' * differs}"
+    if payment <= 0:
+        return f"{said}."
+    part = "no part" if gain < least else "all" if gain >= payment else f"up to {_share(gain / payment)}"
+    said += f", so they could pay {part} of {whole} and still gain."
+    if differs:
+        worst, years = shares.index(min(shares)), horizon_years(record)
+        said += f" But in {years[worst] if years else f'period {worst + 1}'} they could pay only {_share(min(shares))}."
+    return said
 
 
-def _share(part: float, whole: float) -> str:
+def _share(share: float) -> str:
     """Rounded down, so that whoever pays it still gains."""
-    return f"{int(1000 * min(max(part, 0) / whole, 1) + 1e-9) / 10:.1f}%" if whole > 0 else "-"
+    return f"{int(1000 * share + 1e-9) / 10:.1f}%"
 
 
 def _by_zone(
-    zones: Mapping[str, Mapping[str, float]], parties: Sequence[str], payment: float, least: float
+    record: Record, zones: Mapping[str, Mapping[str, float]], parties: Sequence[str], least: float
 ) -> list[Block]:
-    of_others = {zone: sum(changes.values()) - changes[SITE] for zone, changes in zones.items()}
+    net, currency = {zone: sum(changes.values()) - changes[SITE] for zone, changes in zones.items()}, record["currency"]
     largest = sorted(zones, key=lambda zone: -max(map(abs, zones[zone].values())))[:_MOST_ROWS]
+    others = [party for party in parties if party != SITE]
     rows = [
         [
             zone,
-            *_money([*(changes[party] for party in parties), sum(changes.values())]),
-            _share(changes[CONSUMERS], payment),
+            *_money([*(changes[party] for party in others), net[zone], changes[SITE]]),
+            _share(min(transfers.payable_shares(record, zone))),
         ]
         for zone, changes in zones.items()
         if zone in largest
     ]
+    could_pay = "consumers could pay" + " in every period" * (len(record["periods"]) > 1)
     blocks: list[Block] = [
         Explanation(
             "The changes in the market, before any transfer. A branch's congestion rent goes half to the zone at each "
             "end. The last column is the part of the payment that a zone's consumers could bear by themselves, and "
             "still gain."
         ),
-        Table([["zone", *map(_column, parties), "net", "consumers could pay"], *rows]),
+        Table([["zone", *map(_column, others), "net without the site", "site", could_pay], *rows]),
+        *[f"These are the {_MOST_ROWS} of {len(zones):,} zones that change most."] * (len(zones) > _MOST_ROWS),
+        *[f"The zone '{SYSTEM}' is no place. It has the caps, and the buses that belong to no one zone."]
+        * (SYSTEM in zones),
     ]
-    if len(zones) > _MOST_ROWS:
-        blocks.append(f"These are the {_MOST_ROWS} of {len(zones):,} zones that change most.")
-    gains = {zone: changes[CONSUMERS] for zone, changes in zones.items() if changes[CONSUMERS] >= least}
-    if len(gains) > 1:
-        blocks.append(f"In proportion to their gains, the consumers' part would be borne {_split(gains)}.")
-    winners = {zone: net for zone, net in of_others.items() if net >= least}
-    if winners:
-        blocks.append(f"Counting all parties but the site, the net gains arise {_split(winners)}.")
+    places = [zone for zone in zones if zone != SYSTEM]
+    if len(gains := {zone: gain for zone in places if (gain := zones[zone][CONSUMERS]) >= least}) > 1:
+        blocks.append(f"If consumers paid in proportion to their gains, they would bear {_split(gains)}.")
+    for verb, sign in (("gain", 1), ("lose", -1)):
+        if len(places) > 1 and (amounts := {zone: sign * net[zone] for zone in places if sign * net[zone] >= least}):
+            blocks.append(
+                f"Net, without the site, zones {verb} {sum(amounts.values()):,.0f} {currency}: {_split(amounts)}."
+            )
+    if any(net[zone] <= -least for zone in gains):
+        blocks.append(
+            "A key by net gains, as for projects across borders, would charge no zone that loses on the whole."
+        )
     return blocks
 
 
-def _split(gains: Mapping[str, float]) -> str:
-    total, ranked = sum(gains.values()), sorted(gains, key=lambda zone: -gains[zone])
-    parts = [f"{gains[zone] / total:.0%} in zone '{zone}'" for zone in ranked[:8]]
-    return listed(
-        [*parts, *[f"{sum(gains[zone] for zone in ranked[8:]) / total:.0%} in the others"] * (len(ranked) > 8)]
-    )
+def _split(amounts: Mapping[str, float]) -> str:
+    total, ranked = sum(amounts.values()), sorted(amounts, key=lambda zone: -amounts[zone])
+    parts = [f"{amounts[zone] / total:.0%} in '{zone}'" for zone in ranked[:8]]
+    rest = sum(amounts[zone] for zone in ranked[8:])
+    return listed([*parts, *[f"{rest / total:.0%} in the others"] * bool(rest)])
 
 
 def _caution(gain: float, loss: float, currency: str, *, is_long_run: bool) -> str:
-    if gain > 0 and loss > gain / 2:
-        source = f"The consumers' gain is mostly the producers' loss, of {loss:,.0f} {currency}, and no saving."
-    else:
-        source = "A gain from lower prices is another party's loss, and no saving."
-        source += f" Here producers {'lose' if loss > 0 else 'gain'} {abs(loss):,.0f} {currency}."
+    source = (
+        "The consumers' gain is mostly the producers' loss"
+        if 0 < gain < 2 * loss
+        else "Lower prices are another party's loss"
+    )
     allowed = " New capacity responds here, but no existing plant retires." * is_long_run
-    return f"CAUTION: {source} It may not last: prices rise again once plants that earn less retire.{allowed}"
+    return (
+        f"CAUTION: {source}: producers {'lose' if loss > 0 else 'gain'} {abs(loss):,.0f} {currency}. The gain may not "
+        f"last, since prices rise again once plants that earn less retire.{allowed}"
+    )
 
 
 def _prices(record: Record) -> list[Block]:

@@ -62,10 +62,15 @@ class Picture(NamedTuple):
 
     png: bytes
     caption: str
-    beside: str = ""
+    beside: str | tuple[str, ...] = ""
 
 
 Block = str | Facts | Table | Bullets | Explanation | OnPage | Picture
+
+
+class KeyFigure(NamedTuple):
+    value: str
+    label: str
 
 
 class Section(NamedTuple):
@@ -76,7 +81,8 @@ class Section(NamedTuple):
 class Report(NamedTuple):
     """The content of a report. For a run of a sweep, `part_of` links to that sweep.
 
-    `scope` follows the warnings, and says whether outages are counted.
+    `scope` follows the warnings, and says whether outages are counted. The HTML has the `key_figures` after the
+    decision.
     """
 
     title: str
@@ -86,16 +92,20 @@ class Report(NamedTuple):
     sections: Sequence[Section]
     part_of: Link | None = None
     scope: str = ""
+    key_figures: Sequence[KeyFigure] = ()
 
     def with_sections(self, *, first: Sequence[Section] = (), last: Sequence[Section] = ()) -> Report:
         return self._replace(sections=[*first, *self.sections, *last])
 
     def with_pictures(self, pictures: Iterable[Picture]) -> Report:
-        sections = [Section("Figures", []), *self.sections]
+        sections, others = list(self.sections), []
         for picture in pictures:
-            at = next((at for at, section in enumerate(sections) if section.title.startswith(picture.beside)), 0)
-            sections[at] = Section(sections[at].title, [*sections[at].blocks, picture])
-        return self._replace(sections=sections)
+            places = (at for at, section in enumerate(sections) if section.title.startswith(picture.beside))
+            if picture.beside and (at := next(places, None)) is not None:
+                sections[at] = Section(sections[at].title, [*sections[at].blocks, picture])
+            else:
+                others.append(picture)
+        return self._replace(sections=[Section("Figures", others), *sections])
 
     def __str__(self) -> str:
         head = [*self.decision, *(f"Warning: {warning}" for warning in self.warnings), self.scope, self.status]
@@ -115,6 +125,10 @@ def as_text(section: Section) -> str:
         elif isinstance(block, Bullets):
             lines += [f"  - {entry}" for entry in block.entries]
     return "\n".join([f"{section.title}:", *lines]) if lines else ""
+
+
+def rounded(money: float) -> str:
+    return f"{money / 1e6:,.0f} million" if abs(money) >= 1e7 else f"{money:z,.0f}"
 
 
 def is_text(column: Sequence[str]) -> bool:

@@ -7,7 +7,7 @@ from statistics import fmean
 import numpy as np
 
 from windint_plugin.outputs.record import Record, horizon_years
-from windint_plugin.outputs.report.blocks import Block, Explanation, Facts, Section, Table
+from windint_plugin.outputs.report.blocks import Block, Explanation, Facts, Section, Table, rounded
 from windint_plugin.problem.errors import listed
 
 _GAINS = {
@@ -58,7 +58,7 @@ def for_welfare(record: Record) -> list[str]:
     if record["objective"] != "welfare" or record["rates"] is None:
         return []
     return [
-        f"Its welfare, the fall in system cost less all known payments, is {_rounded(record['objective_value'])} "
+        f"Its welfare, the fall in system cost less all known payments, is {rounded(record['objective_value'])} "
         f"{record['currency']} per period."
     ]
 
@@ -77,19 +77,15 @@ def verdict(record: Record) -> list[str]:
     if test is None or (test["costs_left_out"] and not (record["assumptions"] or test["given_upgrades"])):
         return []
     before = f", before the cost of {_left_out(test)}, which is not known" if test["costs_left_out"] else ""
-    lines = [f"Its net present value to the whole system is {_rounded(test['net_present_value'])} {currency}{before}."]
+    lines = [f"Its net present value to the whole system is {rounded(test['net_present_value'])} {currency}{before}."]
     if test["given_upgrades"]:
         of_wind = test["given_upgrades"]["net_present_value"]
         lines.append(
-            f"The upgrades alone, without the wind, would have {_rounded(test['net_present_value'] - of_wind)} "
+            f"The upgrades alone, without the wind, would have {rounded(test['net_present_value'] - of_wind)} "
             f"{currency}. Given the upgrades, the wind and its line {'add' if of_wind >= 0 else 'TAKE AWAY'} "
-            f"{_rounded(abs(of_wind))} {currency}."
+            f"{rounded(abs(of_wind))} {currency}."
         )
     return lines
-
-
-def _rounded(money: float) -> str:
-    return f"{money / 1e6:,.0f} million" if abs(money) >= 1e7 else f"{money:z,.0f}"
 
 
 def _figures(test: Record, currency: str, parts: dict[str, list[str]]) -> dict[str, str]:

@@ -29,6 +29,10 @@ from windint_plugin.version import __version__
 _STYLE = """
 .windint {line-height: 1.45}
 .windint .decision {font-size: 1.2em; font-weight: 600; border-left: 5px solid #0072B2; padding: .2em .8em}
+.windint .decision + .decision {font-size: 1em; font-weight: normal}
+.windint .figures {display: grid; grid-template-columns: repeat(auto-fit, minmax(16em, 1fr)); gap: .6em; margin: 1em 0}
+.windint .figures div {border: 1px solid #bbb; padding: .5em .8em}
+.windint .figures b {display: block; font-size: 1.35em}
 .windint .warning {border-left: 5px solid #D55E00; padding: .2em .8em; margin: .5em 0}
 .windint .aside, .windint figcaption {opacity: .75; font-size: .9em}
 .windint h2 {font-size: 1.15em; margin: 1.5em 0 .4em; border-bottom: 1px solid #bbb; break-after: avoid}
@@ -58,6 +62,8 @@ _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 def fragment(report: Report) -> str:
     parts = [f"<p>{_text(report.part_of)}</p>"] if report.part_of else []
     parts += [f'<p class="decision">{escape(text)}</p>' for text in report.decision]
+    if figures := "".join(f"<div><b>{escape(value)}</b>{escape(label)}</div>" for value, label in report.key_figures):
+        parts.append(f'<div class="figures">{figures}</div>')
     parts += [f'<p class="warning"><b>Warning.</b> {escape(text)}</p>' for text in report.warnings]
     parts += [f"<p>{escape(report.scope)}</p>"] * bool(report.scope)
     parts += [f'<p class="aside">{escape(report.status)}</p>'] * bool(report.status)

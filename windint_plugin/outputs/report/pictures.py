@@ -18,7 +18,7 @@ from windint_plugin.outputs.report.blocks import Picture
 from windint_plugin.outputs.storage.ownership import SOFTWARE
 
 
-def picture(figure: Figure, caption: str, beside: str = "") -> Picture:
+def picture(figure: Figure, caption: str, beside: str | tuple[str, ...] = "") -> Picture:
     file = io.BytesIO()
     figure.savefig(file, format="png", dpi=110, metadata={"Software": SOFTWARE})
     return Picture(file.getvalue(), caption, beside)
@@ -26,13 +26,15 @@ def picture(figure: Figure, caption: str, beside: str = "") -> Picture:
 
 def of_result(record: Record, dispatch: pd.DataFrame, grid: GridMap | None) -> dict[str, Picture]:
     caption = "What the wind is worth at its bus, how much of it is taken, and the line's income against its payment."
-    found = {"overview.png": picture(draw_overview(record, dispatch, 1), caption)}
+    found = {"overview.png": picture(draw_overview(record, dispatch, 1), caption, ("The line ", "The wind "))}
     has_plant = any(asset["asset"] != "farm" for asset in record["plant"])
     if has_plant and record["rates"] is not None and has_hours(record, dispatch):
         caption = "A week behind the line: what the plant has, what is stored or curtailed, and what arrives."
-        found["week.png"] = picture(draw_week(record, dispatch, 1), caption)
+        found["week.png"] = picture(draw_week(record, dispatch, 1), caption, "The plant")
     if grid is not None and grid.exists and len(grid.corridors):
-        found["grid.png"] = picture(draw_plan(grid, record), "The existing grid, with any bottlenecks and upgrades.")
+        found["grid.png"] = picture(
+            draw_plan(grid, record), "The existing grid, with any bottlenecks and upgrades.", "Bottlenecks"
+        )
     if record["accounts"] and record["rates"] is not None:
         caption = "What the project changes for each party at the nodal prices, before any fee or support."
         found["accounts.png"] = picture(draw_accounts(record), caption, accounts.PARTIES_TITLE)

@@ -66,4 +66,12 @@ def ranking_report(table: pd.DataFrame, best: Record, warnings: Sequence[str], *
         *(best_report.sections if with_best else ()),
     ]
     status = best_report.status * with_best
-    return Report("Where to connect remote wind", decision, warnings, status, sections, scope=best_report.scope)
+    return Report(
+        "Where to connect remote wind",
+        decision,
+        warnings,
+        status,
+        sections,
+        scope=best_report.scope,
+        key_figures=best_report.key_figures,
+    )

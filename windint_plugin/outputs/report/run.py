@@ -10,7 +10,7 @@ from statistics import fmean
 from windint_plugin.outputs.headings import shows_net_gain
 from windint_plugin.outputs.plant import ASSET_NAMES
 from windint_plugin.outputs.record import Record, horizon_years
-from windint_plugin.outputs.report import accounts, basis, grid, money, tariffs
+from windint_plugin.outputs.report import accounts, basis, grid, lender, money, tariffs
 from windint_plugin.outputs.report.blocks import Block, Bullets, Explanation, Facts, Report, Section, Table
 from windint_plugin.problem.coupling import APPROXIMATION
 from windint_plugin.problem.errors import listed
@@ -45,7 +45,8 @@ def report_of(record: Record) -> Report:
         for site, where in zip(sites, places, strict=True)
     ]
     if is_built:
-        sections += [_plant(record), money.gains(record), *accounts.sections(record), money.cost_benefit(record)]
+        sections = [*lender.sections(record), *sections, _plant(record)]
+        sections += [money.gains(record), *accounts.sections(record), money.cost_benefit(record)]
     notes = [note for note in record["notes"] if note not in record["warnings"]]
     sections += [grid.bottlenecks(record), grid.upgrades(record), *basis.sections(record)]
     sections += [
@@ -61,6 +62,7 @@ def report_of(record: Record) -> Report:
         _status(record),
         sections,
         scope=grid.outages_counted(record),
+        key_figures=lender.key_figures(record),
     )
 
 

@@ -18,7 +18,7 @@ def _from_format_5(record: dict[str, Any]) -> dict[str, Any]:
 
     It judged the wind against the grid without upgrades only. It knew no pathway or outage, checked no bottleneck, and
     kept neither the prices of caps nor the lifetimes of the equipment. Its only tariff was the use rate. It had no
-    accounts.
+    accounts, building costs or months.
     """
     count, test = len(record["periods"]), record["cost_benefit"]
     unknown = dict.fromkeys(("net_benefit_given_upgrades", "shed_without_project_mw", "net_renewables_mw"))
@@ -44,12 +44,18 @@ def _from_format_5(record: dict[str, Any]) -> dict[str, Any]:
         "caps": [],
         **dict.fromkeys(("accounts", "displaced", "zone_prices", "price_changes")),
         "equipment": [],
+        "investments": [],
         "build_year": None,
         "spill_beyond_full_line_mw": 0.0,
         "capacity_charges": None,
         "net_renewables_mw": None,
         "sites": [
-            {**site, **use_rate, "periods": [{**period, **no_charge} for period in site["periods"]]}
+            {
+                **site,
+                **use_rate,
+                "rated_mw": None,
+                "periods": [{**period, **no_charge, "months": None} for period in site["periods"]],
+            }
             for site in record["sites"]
         ],
         "periods": [
@@ -64,7 +70,7 @@ def _from_format_5(record: dict[str, Any]) -> dict[str, Any]:
         "plant": [
             {**asset, "wear": [0.0] * count} if asset["asset"] == "battery" else asset for asset in record["plant"]
         ],
-        "cost_benefit": test and {**test, "given_upgrades": None},
+        "cost_benefit": test and {**test, "given_upgrades": None, "by_period": None, "period_years": None},
         "bottlenecks": record["bottlenecks"]
         and [
             {**bottleneck, "ends": None, "gain_if_relieved_mw": None, "outage": ""}

@@ -24,6 +24,7 @@ _BEGINNINGS = {
     "dispatch.csv": rb'"site","period","scenario","label","probability","demand_mw",',
     "accounts.csv": rb'"period",("horizon",)?"zone","party","change"\n',
     "displaced.csv": rb'"period",("horizon",)?"carrier","change_mwh"\n',
+    "cash_flow.csv": rb'"site","payer","year","investment","upkeep",',
     "verification.csv": rb'"site","period","integrated_wind_mw","pypsa_integrated_wind_mw",',
     "ranking.csv": rb'"rank","site","bus","integrated_wind_mw",',
     "supply_curve.csv": rb'"tax_credit","',

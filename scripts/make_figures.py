@@ -142,6 +142,7 @@ def main() -> None:
         # The code of these pages saves their figures.
         for page in ("plant.md", "worked-study.md"):
             exec("\n".join(re.findall(r"(?ms)^```python\n(.*?)^```$", (DOCS / page).read_text("utf-8"))), {})
+        Path("offshore.html").unlink()
 
 
 if __name__ == "__main__":

@@ -24,6 +24,7 @@ OPTIONS = {
     "Weather years": [{"wind": YEARS, "weather_years": "all"}],
     "Outages": [{"security": {"rating": 1.5}}],
     "Profit": [{"objective": "profit"}],
+    "Welfare": [{"objective": "welfare"}],
     "A capacity charge, a contract": [{"tariff": "capacity"}, {"contract": wi.Contract(30, two_sided=False)}],
     "Upgrades": [{"upgrades": [wi.Upgrade("inland", 60, 2e5)]}],
     "Several sites": [{"sites": 2}],
@@ -36,7 +37,7 @@ OPTIONS = {
     "The coupled market": [{"market": "coupled"}],
 }
 WITHOUT_MEANING = {
-    "objective": {"tariff", "contract"},
+    "profit": {"tariff", "contract"},
     "contract": {"tax_credit", "farm_cost_per_mw", "solar", "battery"},
 }
 EACH = list(itertools.chain(*OPTIONS.values()))
@@ -82,15 +83,12 @@ def test_the_table(options, way, answer):
 
 
 @pytest.mark.slow
-@pytest.mark.further("(?!.*upgrades|objective).*")
+@pytest.mark.further("(?!.*upgrades).*")
 @pytest.mark.parametrize("pair", list(itertools.combinations(EACH, 2)), ids=lambda pair: "+".join([*pair[0], *pair[1]]))
 def test_any_two_options_give_a_plan_that_pays_back_in_pypsa(pair):
-    given = {*pair[0], *pair[1]}
+    given = {*pair[0], *pair[1], *(options.get("objective") for options in pair)}
     if any(one in given and given & others for one, others in WITHOUT_MEANING.items()) and "line_loss" not in given:
-        with pytest.raises(
-            wi.InputError,
-            match=r"A contract|contract of .a. is awarded for a plant of given size|no profit to maximise",
-        ):
+        with pytest.raises(wi.InputError, match=r"A contract|The contract of|no profit to maximise"):
             problem(**pair[0] | pair[1])
         return
     result = wi.solve(problem(**pair[0] | pair[1]))

@@ -42,9 +42,9 @@ _INTRODUCTION = """\
 
 <!-- Made from the schema: python -m windint_plugin.cli.config.reference > docs/configuration.md -->
 
-Choose an option of a group with `group=option`, and set a key with `section.key=value`. Any key can be set whichever
-option is chosen. A key marked *by period* takes a number, or a list with one per payback period, such as
-`'investment.cost_per_mw=[50000,40000]'`. A key without a default is null.
+Choose an option with `section=option`, and set a key with `section.key=value`. `--cfg job` shows what an option sets.
+A key that does not apply to the option is refused. Keys are listed with their default, unless that is null. One marked
+*by period* also takes a list with a value for each payback period, as in `'investment.cost_per_mw=[50000,40000]'`.
 
 An entry of `sites` may also have any key of `plan`, `site` or `investment`, but for the name and the objective. What it
 leaves null comes from those sections. If it sets a line cost of its own, it takes none from them.
@@ -55,6 +55,10 @@ Names and paths are read as text: `site.bus=007` is the bus `007`. In a sweep, q
 
 
 _AS_FOR_ONE_SITE = {item.name for part in (Place, Cost, Plan) for item in fields(part)}  # type: ignore[arg-type]
+_READER_KEYS = {
+    *("sha256", "area", "time_column", "day_first", "timezone", "stamp", "decimal", "encoding", "sheet"),
+    *("column", "column_number", "header_row", "skip_above", "skip_below"),
+}
 _LIMITS = {
     "Scenarios in a period": limits.MAX_SCENARIOS,
     "Payback periods": limits.MAX_PERIODS,
@@ -101,27 +105,35 @@ def _values(key: Key, path: str) -> str:
     return ", ".join(f"`{word}`" for word in key.allowed or ())
 
 
+def _entry(name: str, key: Key, path: str) -> str:
+    default = key.default if isinstance(key.default, str) else json.dumps(key.default)
+    values = _values(key, path)
+    return f"- `{name}{'' if key.default is None else f'={default}'}`{f' ({values})' if values else ''}: {key.meaning}"
+
+
+def _section(section: str, options: dict[str, str]) -> list[str]:
+    """The options and the keys of one section. The keys outside all sections are in the section ""."""
+    lines = [f"- `{section}={option}`: {meaning}" for option, meaning in options.items()]
+    keys = {
+        path.removeprefix(f"{section}."): (key, path)
+        for path, key in KEYS.items()
+        if path.rpartition(".")[0] == section and _shown(path)
+    }
+    as_for_wind = [name for name in keys if section == "solar" and name in _READER_KEYS]
+    left_out = _AS_FOR_ONE_SITE if section == "sites.NAME" else as_for_wind
+    lines += [_entry(name, *keys[name]) for name in keys if name not in left_out]
+    if as_for_wind:
+        lines.append(f"- As for `scenarios`: {', '.join(f'`{name}`' for name in as_for_wind)}")
+    return [f"### {section or 'Others'}", "", *lines, ""]
+
+
 def markdown() -> str:
-    lines = [_INTRODUCTION, "## Groups", "", "| Option | Meaning | Sets |", "|---|---|---|"]
-    for group, options in catalogue.groups().items():
-        for option, meaning in options.items() if group != "+study" else ():
-            text = catalogue.lines_of(catalogue.CONF / group / f"{option}.yaml")[1:]
-            sets = [
-                line.removeprefix("  - override /scenarios@_global_.")
-                for line in text
-                if ": " in line and "kind" not in line
-            ]
-            lines.append(f"| `{group}={option}` | {meaning} | {', '.join(f'`{line}`' for line in sets)} |")
-    lines += ["", "## Keys", "", "| Key | Default | Values | Meaning |", "|---|---|---|---|"]
-    for path, key in KEYS.items():
-        if _shown(path) and path.removeprefix("sites.NAME.") not in _AS_FOR_ONE_SITE:
-            is_told = key.kinds and not path.startswith("technology.")
-            only = f" (only {', '.join(f'`{kind}`' for kind in key.kinds)})" if is_told else ""
-            default = key.default if isinstance(key.default, str) else json.dumps(key.default)
-            default = "" if key.default is None else f"`{default}`"
-            lines.append(f"| `{path}` | {default} | {_values(key, path)} | {key.meaning}{only} |")
-    lines += ["", "## Limits", "", _ON_LIMITS, "| What | At most |", "|---|---|"]
-    lines += [f"| {what} | {limit:,} |" for what, limit in _LIMITS.items()]
+    groups = {group: options for group, options in catalogue.groups().items() if group != "+study"}
+    sections = dict.fromkeys(path.rpartition(".")[0] for path in KEYS if "." in path) | dict.fromkeys([*groups, ""])
+    lines = [_INTRODUCTION, "## Options and keys", ""]
+    for section in sections:
+        lines += _section(section, groups.get(section, {}))
+    lines += ["## Limits", "", _ON_LIMITS, *(f"- {what}: {limit:,}" for what, limit in _LIMITS.items())]
     return "\n".join(lines)
 
 

@@ -7,7 +7,7 @@ import pytest
 import windint_plugin as wi
 from tests.support.blank import blank_network
 from windint_plugin.cli.config.schema import TECHNOLOGIES
-from windint_plugin.inputs import technology
+from windint_plugin.inputs import route
 
 SAMPLES = Path(__file__).parents[1] / "samples" / "costs"
 
@@ -54,7 +54,7 @@ def test_a_technology_gives_the_payment_and_the_losses(name, per_km, fom, conver
     assert any("AC cable" in warning for warning in result.warnings) == (per_km == 4510)
     assert any("no offshore station" in note for note in result.notes) == name.endswith("submarine")
     assert "$" not in repr(result) and "EUR/MWh" in repr(result) and "Danish Energy Agency" in repr(result)
-    assert tuple(technology.TECHNOLOGIES) == TECHNOLOGIES
+    assert tuple(route.TECHNOLOGIES) == TECHNOLOGIES
 
 
 def test_each_figure_can_be_overridden_and_the_length_can_come_from_the_map():

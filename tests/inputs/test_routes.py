@@ -48,6 +48,7 @@ def test_an_ac_stretch_between_two_of_dc_takes_two_pairs_of_converters():
         ({"technology": [SEA, {"name": "hvdc_underground", "km": 4}]}, "no 'km' in stretch 2"),
         ({"technology": [SEA, 40]}, "Expected stretch 2 of the technology as a mapping"),
         ({"technology": [SEA, LAND], "overnight_cost_per_mw_km": 1}, "in the stretch that it is for"),
+        ({"technology": [SEA, LAND | {"converter_cost_per_mw": 1e5}]}, "has the offshore station in it"),
         ({"technology": [SEA | {"converter_fom": 0.1}, LAND | {"converter_fom": 0.2}]}, "differ in converter_fom"),
         ({"cost_per_mw": 1, "catalogue": "standard"}, "takes the sizes of a technology"),
         ({"technology": SEA, "catalogue": "standart"}, "or 'standard'"),

@@ -113,7 +113,7 @@ OVERNIGHT = {"overnight_cost_per_mw_km": 1000, "length_km": 100, "discount_rate"
         ({"offer_scale": {"conventionl": 2}}, "Did you mean 'conventional'"),
         ({"line_share": [1, 0.5]}, "line_share has 2 values, but there are 9"),
         ({"rates": [30, 30], "period_count": 3}, "period_count has 3, rates has 2"),
-        ({"objective": "money"}, "expected 'wind' or 'profit'"),
+        ({"objective": "money"}, "expected 'wind', 'profit' or 'welfare'"),
         ({"queue": "no"}, "queue is 'no'; expected True or False"),
         ({"time_limit": 0}, "time_limit is 0"),
     ],

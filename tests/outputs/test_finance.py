@@ -9,6 +9,7 @@ from tests.support.blank import blank_network
 from windint_plugin.cli.tracking.metrics import metrics_of
 from windint_plugin.outputs.finance.headroom import sensitivities
 from windint_plugin.outputs.finance.returns import payback_year, rates_of_return
+from windint_plugin.outputs.report.blocks import rounded
 
 LINE = {"overnight_cost_per_mw_km": 1_000, "length_km": 500, "discount_rate": 0.05, "years": 20}
 PLAN = {"bus": "town", "wind": [100.0], "capacity_mw": 100, "rates": 10}
@@ -155,3 +156,25 @@ def test_an_older_result_has_a_cash_flow_of_its_payments(version, request):
     period = result.periods.query("site == @first.site").iloc[0]
     assert first["income"] == pytest.approx(period["expected_income"] * 8760 / result.gains["hours"].iloc[0])
     assert result.returns["rate_of_return"].isna().all()
+
+
+def test_a_line_that_outlives_its_plant_says_what_it_earns_without_another():
+    result = wi.evaluate(town(), **PLAN, **LINE, **FARM, tax_credit=3)
+    remark = of(result, "line")[1]["remark"]
+    rate = float(remark.split("its return is ")[1].split("%")[0]) / 100
+    assert "after year 10" in remark and 10 * MWH * worth_now(rate, 10) == pytest.approx(50e6, rel=1e-3)
+    assert "up to year 10" in of(result, "plant")[1]["remark"]
+    rows = [line.split() for line in repr(result).splitlines()]
+    assert ["Tariff", "a", "year,", "$", "8,760,000", "-8,760,000"] in rows
+    assert ["Credit", "or", "contract", "a", "year,", "$", "-", "2,628,000"] in rows
+    assert "the owner gets 4,747,871 $ a year less" in repr(result)
+
+
+def test_the_head_says_what_the_net_present_value_rests_on():
+    def value(**changes):
+        result = wi.evaluate(town(), **PLAN | LINE | FARM | {"farm_overnight_cost_per_mw": 3e6} | changes)
+        return result, rounded(result.cost_benefit["net_present_value"])
+
+    head = repr(value(cost_benefit={"co2_price": 20})[0]).split("Status")[0]
+    assert f"only as the offers price it, that is {value()[1]} $" in head
+    assert f"at the test's 5%, it is {value(cost_benefit={'co2_price': 20}, farm_discount_rate=0.05)[1]} $" in head

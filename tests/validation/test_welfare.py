@@ -196,3 +196,28 @@ def test_the_papers_methods_refuse_it():
         wi.integrate(town(), **SITE, method="benders")
     with pytest.raises(wi.InputError, match="does not count the system's cost"):
         wi.build_model(wi.make_problem(town(), **SITE))
+
+
+def test_of_the_rates_that_sell_the_same_wind_it_takes_the_lowest_that_pays_back():
+    result = wi.integrate(town(), **SITE | {"cost_per_mw": 25})
+    assert (result.capacity_mw, *result.rates) == pytest.approx((100, 25))
+    assert wi.integrate(town(), **SITE | {"cost_per_mw": 25}, rates=35).rates == [35]
+
+
+def test_the_report_says_what_it_does_not_count_and_why_nothing_is_built():
+    assert "LEAVES OUT THE CO2 PRICE" in repr(wi.integrate(town(), **SITE, cost_benefit={"co2_price": 100}))
+    in_offers = wi.integrate(town(), **SITE, cost_benefit={"co2_price": 100, "market_co2_price": 100})
+    assert "LEAVES OUT" not in repr(in_offers)
+    too_large = repr(wi.integrate(town(), **SITE, wind_share=0.1, capacity_mw=700)).split("Status")[0]
+    assert "capacity was given. No plan that keeps to this pays back and is worth its cost" in too_large
+    site = {"bus": "town", "wind": [50.0], "cost_per_mw": 5}
+    sites = [wi.Site(**site, name="a"), wi.Site(**site, name="b", farm_cost_per_mw=1, size_farm=False)]
+    for plan in (wi.rank_sites, wi.integrate_sites):
+        assert "FAVOURS THE OTHERS" in " ".join(plan(town(), sites, period_hours=1, objective="welfare").warnings)
+
+
+@pytest.mark.parametrize(("cost", "is_told"), [(4, False), (400, True)])
+def test_a_line_that_is_built_only_for_its_upgrade_is_named_as_such(cost, is_told):
+    site = SITE | {"bus": "east", "wind": [80.0], "cost_per_mw": cost, "wind_share": 0.01}
+    result = wi.integrate(two_towns(), **site, upgrades=[wi.Upgrade("tie", 100, 300)])
+    assert len(result.upgrades) == 1 and ("BETTER BUILD THE UPGRADES ALONE" in repr(result)) == is_told

@@ -144,9 +144,10 @@ class _Pricing:
             investment = part.investment.value * rates.get(part.investment.currency or "", 1.0)
             share = float(annuity(part.discount_rate.value, part.years.value)) + part.fom.value
             found.yearly[part.asset] = found.yearly.get(part.asset, 0.0) + part.amount * investment * share
-            amounts = part.amount * investment, part.amount * investment * part.fom.value
-            terms = part.years.value, part.discount_rate.value, part.vom is not None and part.asset in ("farm", "solar")
-            found.investments.append(Investment(site.name, part.asset, part.row, *amounts, *terms))
+            cost, upkeep = part.amount * investment, part.amount * investment * part.fom.value
+            life, rate = part.years.value, part.discount_rate.value
+            has_vom = part.vom is not None and part.asset in ("farm", "solar")
+            found.investments.append(Investment(site.name, part.asset, part.row, cost, upkeep, life, rate, has_vom))
             found.lives[part.asset] = min(found.lives.get(part.asset, part.years.value), part.years.value)
             money = f"{part.investment.currency or found.currency or '$'}/{part.per}"
             self._assume(f"{part.row}: investment", part.investment, money)
@@ -264,7 +265,14 @@ class _Pricing:
     def _ends(self, section: Sequence[Stretch]) -> None:
         """Price the converters or the station of a run of AC or of DC stretches."""
         cost, fom, years = (_of_section(section, f"converter_{name}") for name in ("cost_per_mw", "fom", "years"))
-        if (ends := section[0].kind.ends) is not None:
+        ends = section[0].kind.ends
+        for stretch in (stretch for stretch in section if stretch.kind.ends != ends):
+            if stretch.converter_cost_per_mw is not None:
+                raise InputError(
+                    f"{stretch.name} shares the ends of {section[0].name}, whose cost has the offshore station in it. "
+                    f"Give converter_cost_per_mw there, for the station and any converters together."
+                )
+        if ends is not None:
             self._add("line", ends, PER_MW, 1.0, (cost, fom, years))
         idle = (*(() if ends else (cost, fom, years)), _of_section(section, "converter_loss"))
         if not section[0].is_dc and any(value is not None for value in idle):

@@ -51,7 +51,8 @@ def conclude(
         notes.append(stop_note(settings))
     elif finished and len(plans) == 1 and not problem.is_free and not problem.sites[0].is_given:
         given = "rates were" if problem.sites[0].given_rates else "capacity was"
-        verdict = "does better; another may." if plans[0].rates else "pays back, so nothing is built."
+        worth = " and is worth its cost" * (problem.objective == "welfare")
+        verdict = "does better; another may." if plans[0].rates else f"pays back{worth}, so nothing is built."
         notes.append(f"The {given} given. No plan that keeps to this {verdict}")
     if chosen and len(plans) > 1:
         notes.append(SHARED_TIES)

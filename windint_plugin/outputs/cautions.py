@@ -24,6 +24,7 @@ _LOSS = 5e-3
 _OF_THE_SAVING = 0.05
 # A line is far below a standard size if it has less than this share of it.
 _FAR_BELOW = 0.5
+UNLIKE_WELFARE = "Only some sites have a cost of their plant, so the welfare FAVOURS THE OTHERS. Give each its cost."
 
 
 def plant_warnings(asked: Problem, sites: Sequence[dict[str, Any]], plant: Sequence[dict[str, Any]]) -> list[str]:
@@ -62,6 +63,22 @@ def size_warnings(problem: Problem, solution: Solution) -> list[str]:
                 f"The line{whose} is FAR BELOW THE SMALLEST STANDARD SIZE of its technology, {sizes.mw[0]:,g} MW. So "
                 "small a line would cost much more per MW, if it is built at all. Set catalogue='standard'."
             )
+    return warnings
+
+
+def welfare_warnings(problem: Problem) -> list[str]:
+    """Warn of what the objective "welfare" does not count."""
+    terms = problem.appraisal
+    if problem.objective != "welfare":
+        return []
+    warnings = []
+    if terms.co2_price is not None and np.subtract(terms.co2_price, terms.market_co2_price).any():
+        warnings.append(
+            "The welfare LEAVES OUT THE CO2 PRICE of the cost-benefit test: it counts CO2 only as the offers price it. "
+            "Another plan may have a higher net present value. To plan with that price, put it into the offers."
+        )
+    if len({any(asset and asset.per_mw for asset in site.plant.assets) for site in problem.sites}) > 1:
+        warnings.append(UNLIKE_WELFARE)
     return warnings
 
 

@@ -11,6 +11,7 @@ import pandas as pd
 
 from windint_plugin.inputs.keywords import Site
 from windint_plugin.inputs.pypsa.grid import Grid
+from windint_plugin.outputs.cautions import UNLIKE_WELFARE
 from windint_plugin.outputs.record import Record
 from windint_plugin.outputs.report.grid import outages_counted
 from windint_plugin.outputs.report.page import fragment, page
@@ -60,6 +61,8 @@ class Ranking:
         others = [f"For {some(names, 3)}: {warning}" for warning, names in by_warning.items() if warning not in common]
         if len(others) > _MOST_TOLD:
             others[_MOST_TOLD:] = [f"{len(others) - _MOST_TOLD:,} more warnings are in the candidates' results."]
+        has_cost = {any(asset["cost_per_mw"] for asset in record_of(one)["plant"]) for one in self.results.values()}
+        common += [UNLIKE_WELFARE] * ("welfare" in self.table and len(has_cost) > 1)
         return [*unfinished(self.table), *causes, *common, *others]
 
     def plot_supply_curve(self) -> Figure:

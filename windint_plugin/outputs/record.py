@@ -18,6 +18,7 @@ from windint_plugin.outputs.cautions import (
     shedding_notes,
     shedding_warnings,
     size_warnings,
+    welfare_warnings,
 )
 from windint_plugin.outputs.cost_benefit import cost_benefit
 from windint_plugin.outputs.grid_figures import grid_figures
@@ -103,6 +104,7 @@ def make_record(problem: Problem, solution: Solution, method: str, seconds: floa
             *[SHARED_TIES] * (SHARED_TIES in notes and sum(site["rates"] is not None for site in sites) > 1),
             *plant_warnings(asked, sites, plant),
             *size_warnings(problem, solution),
+            *welfare_warnings(problem),
             *outage_warnings(problem, solution),
             *shedding_warnings(problem, system["shedding"]),
         ],

@@ -68,6 +68,15 @@ def _outages(outcomes: Outcomes) -> list[str]:
     return [f"Outages are counted in {count:,} of {counted(len(outcomes.records), 'run')}{others}."]
 
 
+def _has_welfare(outcomes: Outcomes) -> bool:
+    return any(record["objective"] == "welfare" for record in outcomes.records)
+
+
+def _succeeds(outcomes: Outcomes) -> str:
+    """For the welfare, a line that would pay back is not always built."""
+    return "is built" if _has_welfare(outcomes) else "pays back"
+
+
 def _findings(outcomes: Outcomes) -> list[str]:
     sweep, planned = outcomes.sweep, outcomes.with_a_plan
     if planned.empty:
@@ -75,10 +84,10 @@ def _findings(outcomes: Outcomes) -> list[str]:
     paying = planned[(planned["capacity_mw"] > 0) & (planned["status"] != "falls_short")]
     solved, pays = (int((rows["stopped"].isna() & rows["error"].isna()).sum()) for rows in (planned, paying))
     if solved == sweep.planned:
-        lines = [f"A line pays back in {pays:,} of {counted(solved, 'run')}."]
+        lines = [f"A line {_succeeds(outcomes)} in {pays:,} of {counted(solved, 'run')}."]
     else:
-        first = f"A line pays back in {pays:,} of {counted(solved, 'solved run')}." if solved else "No run was solved."
-        lines = [f"{first} {_not_solved(outcomes)}"]
+        first = f"A line {_succeeds(outcomes)} in {pays:,} of {counted(solved, 'solved run')}."
+        lines = [f"{first if solved else 'No run was solved.'} {_not_solved(outcomes)}"]
     if paying.empty or not sweep.varied:
         return lines
     among = "" if solved == sweep.planned else "Of the plans found, "
@@ -117,14 +126,17 @@ def _by_distance(outcomes: Outcomes, paying: pd.DataFrame) -> list[str]:
     rows = paying.assign(name=names, km=paying[_DISTANCE].astype(float), mw=paying["delivered_mw"])
     farthest = max(km for km in outcomes.sweep.values[_DISTANCE] if isinstance(km, int | float))
     lines = [
-        f"{name} pays back up to {km:,g} km{', the farthest that was tried' * int(km == farthest)}."
+        f"{name} {_succeeds(outcomes)} up to {km:,g} km{', the farthest that was tried' * int(km == farthest)}."
         for name, km in rows.groupby("name", sort=False)["km"].max().items()
     ]
     near_the_most = rows[rows["mw"] >= (1 - _AS_MUCH) * rows.groupby("km")["mw"].transform("max")]
     winners = near_the_most.sort_values(["km", "cost_per_mwh"]).drop_duplicates("km")
+    rule = f"The winner is the cheapest per MWh of those that deliver within {_AS_MUCH:.0%} of the most."
+    if _has_welfare(outcomes) and "net_present_value" in rows:
+        winners = rows.sort_values(["km", "net_present_value"], ascending=[True, False]).drop_duplicates("km")
+        winners, rule = winners.query("net_present_value > 0"), "The winner has the highest positive net present value."
     for name, wins in groupby(winners.itertuples(), lambda row: row.name) if others else ():
         distances = [row.km for row in wins]
         span = f"from {distances[0]:,g} to {distances[-1]:,g}" if len(distances) > 1 else f"at {distances[0]:,g}"
         lines.append(f"{name} wins {span} km.")
-    rule = f"The winner is the cheapest per MWh of those that deliver within {_AS_MUCH:.0%} of the most."
     return [*lines, rule] if others else lines

@@ -124,4 +124,16 @@ def most_welfare(problem: Problem, responses: Sequence[PeriodResponse], stop: Ca
         if stop(search.best):
             return search.best._replace(bound=bound)
         search.expand(heapq.heappop(search.heap)[2])
-    return search.best
+    plan = search.best.plan
+    if plan.rates is None or site.given_rates:
+        return search.best
+    owed = [Affine(site.required(y, plan), 0.0) for y in range(len(responses))]
+    rates = map(_rate_that_suffices, responses, plan.rates, owed, itertools.repeat(plan.capacity_mw))
+    return search.best._replace(plan=Plan(plan.capacity_mw, tuple(rates)))
+
+
+def _rate_that_suffices(response: PeriodResponse, rate: float, owed: Affine, capacity_mw: float) -> float:
+    """The break-even rate, if it sells the same wind. A higher one only moves money from the plant to the owner."""
+    flows = response.flows_at(rate)
+    lower = min(flows.least_rate(owed, capacity_mw, capacity_mw) * (1 + 1e-12), rate)
+    return lower if np.array_equal(response.flows_at(lower).at(capacity_mw), flows.at(capacity_mw)) else rate

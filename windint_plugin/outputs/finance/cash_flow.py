@@ -45,8 +45,9 @@ class Piece(NamedTuple):
 class Payer(NamedTuple):
     """A site's line or plant. The arrays are by period, and have positive amounts per year.
 
-    `payment` is the cost of which only a yearly payment is known, and `running` the cost per MWh. `left_out` names the
-    assets of which no cost is known.
+    `payment` is the cost of which only a yearly payment is known, and `running` the cost per MWh. `support` is what
+    the public pays: the consumers' share of a line, or a plant's credit and contract. `fees` is the tariff that a plant
+    pays. `left_out` names the assets of which no cost is known.
     """
 
     site: str
@@ -55,7 +56,8 @@ class Payer(NamedTuple):
     payment: Array
     running: Array
     income: Array
-    transfers: Array
+    support: Array
+    fees: Array
     left_out: list[str]
 
     def yearly_cost(self, more_interest: float = 0.0) -> Array:
@@ -80,7 +82,7 @@ def payers_of(record: Record) -> Iterator[Payer]:
         whole, pieces = of("line_payment") + of("upgrade_payment"), _pieces(record, site, LINE, site["capacity_mw"])
         by_consumers = _rest(whole, of("payment") - of("plant_payment"))
         payment = _rest(whole, sum(piece.yearly() for piece in pieces))
-        yield Payer(site["name"], LINE, pieces, payment, 0 * whole, fees, by_consumers, [])
+        yield Payer(site["name"], LINE, pieces, payment, 0 * whole, fees, by_consumers, 0 * whole, [])
 
         assets = [asset for asset in record["plant"] if asset["site"] == site["name"]]
         pieces, payment, running = [], 0 * whole, 0 * whole
@@ -93,7 +95,7 @@ def payers_of(record: Record) -> Iterator[Payer]:
         left_out = [ASSET_NAMES[asset["asset"]] for asset in assets if asset["mw"] and not asset["cost_per_mw"]]
         left_out += [ASSET_NAMES["farm"]] * (not assets)
         sales = of("wind_margin") + fees - support
-        yield Payer(site["name"], PLANT, pieces, payment, running, sales, support - fees, left_out)
+        yield Payer(site["name"], PLANT, pieces, payment, running, sales, support, fees, left_out)
 
 
 def _investments(record: Record, site: Record, asset: str) -> list[Record]:
@@ -139,7 +141,8 @@ def flows_of(record: Record, payer: Payer) -> pd.DataFrame:
                 annuity(piece.discount_rate, piece.lifetime) / annuity(piece.discount_rate, left)
             )
     upkeep = payer.running + sum(piece.upkeep for piece in payer.pieces)
-    by_year = (shares @ amounts + 0.0 for amounts in (-upkeep, -payer.payment, payer.income, payer.transfers))
+    by_period = (-upkeep, -payer.payment, payer.income, payer.support - payer.fees)
+    by_year = (shares @ amounts + 0.0 for amounts in by_period)
     table = pd.DataFrame(dict(zip(AMOUNTS, (investment, *by_year), strict=True)))
     table["net"] = np.nan if payer.left_out else table.sum(axis=1)
     if not payer.pieces:

@@ -32,7 +32,7 @@ class Yield(NamedTuple):
 def yield_of(record: Record, site: Record) -> Yield:
     farms = (asset["mw"] for asset in record["plant"] if (asset["site"], asset["asset"]) == (site["name"], "farm"))
     mw, available = site["rated_mw"] or next(farms, None), site["available_wind_mw"]
-    factors = (available / mw, (available - site["spilled_wind_mw"]) / mw) if mw else (None, None)
+    before, after = (available / mw, (available - site["spilled_wind_mw"]) / mw) if mw else (None, None)
     energy, covers = [], []
     for period in (period for period in site["periods"] if len(period["years"] or ()) > 1):
         mwh, chances = zip(
@@ -41,8 +41,11 @@ def yield_of(record: Record, site: Record) -> Yield:
         energy.append(p50_and_p90(mwh, chances))
         if period["payment"] > 0:
             covers.append((period["p50_income"] / period["payment"], period["p90_income"] / period["payment"]))
-    lowest = (min((pair[at] for pair in pairs), default=None) for pairs in (energy, covers) for at in (0, 1))
-    return Yield(mw, site["rated_mw"] is not None, *factors, HOURS_PER_YEAR * site["integrated_wind_mw"], *lowest)
+    p50, p90, p50_cover, p90_cover = (
+        min((pair[at] for pair in pairs), default=None) for pairs in (energy, covers) for at in (0, 1)
+    )
+    mean = HOURS_PER_YEAR * site["integrated_wind_mw"]
+    return Yield(mw, site["rated_mw"] is not None, before, after, mean, p50, p90, p50_cover, p90_cover)
 
 
 def curtailment_by_month(site: Record) -> dict[int, float]:

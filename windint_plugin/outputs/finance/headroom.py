@@ -73,3 +73,11 @@ def sensitivities(record: Record) -> list[Sensitivity]:
         cases = ((float(other.mean()), value() + float(tonnes @ (other - price))) for other in others)
         found.append(Sensitivity("co2_price", *cases))
     return found
+
+
+def value_at_one_rate(record: Record) -> float:
+    """The net present value if every known building cost were financed at the discount rate of the test."""
+    test = record["cost_benefit"]
+    pieces = [piece for payer in payers_of(record) for piece in payer.pieces]
+    more = sum(piece.yearly(test["discount_rate"] - piece.discount_rate) - piece.yearly() for piece in pieces)
+    return float(test["net_present_value"] - present_values(record).sum() * more)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from windint_plugin.outputs.cost_benefit import annuity_factors
-from windint_plugin.outputs.finance.cash_flow import Payer, flows_of, payers_of, period_years, years_of
+from windint_plugin.outputs.finance.cash_flow import PLANT, Payer, flows_of, payers_of, period_years, years_of
 from windint_plugin.outputs.record import Record
 from windint_plugin.problem.appraisal import Appraisal
 from windint_plugin.problem.problem import HOURS_PER_YEAR
@@ -44,10 +44,12 @@ def present_values(record: Record, more_interest: float = 0.0) -> Array:
 
 def returns_of(record: Record) -> list[dict[str, Any]]:
     """A row for each payer, with the `RETURN_COLUMNS` and a `remark` that says why a figure is None."""
-    return [_returns(record, payer) for payer in payers_of(record)]
+    payers = list(payers_of(record))
+    lives = {payer.site: years_of(record, payer) for payer in payers if payer.name == PLANT and payer.pieces}
+    return [_returns(record, payer, lives.get(payer.site)) for payer in payers]
 
 
-def _returns(record: Record, payer: Payer) -> dict[str, Any]:
+def _returns(record: Record, payer: Payer, plant_years: int | None) -> dict[str, Any]:
     site, present = next(site for site in record["sites"] if site["name"] == payer.site), present_values(record)
     mwh = HOURS_PER_YEAR * float(present @ [period["delivered_mw"] for period in site["periods"]])
     row: dict[str, Any] = dict.fromkeys(RETURN_COLUMNS) | {"site": payer.site, "payer": payer.name, "remark": None}
@@ -66,9 +68,15 @@ def _returns(record: Record, payer: Payer) -> dict[str, Any]:
         remarks.append(f"It has NO RATE OF RETURN: {why}.")
     if row["payback_year"] is None:
         remarks.append("It NEVER EARNS ITS INVESTMENT BACK.")
+    if plant_years and plant_years < row["years"]:
+        shorter = rates_of_return(net[: plant_years + 1])
+        without = f" If none is, its return is {shorter[0]:z.2%}." if len(shorter) == 1 else ""
+        remarks.append(f"It OUTLIVES THE PLANT, and counts on another one after year {plant_years}.{without}")
+    if payer.name == PLANT and payer.support.any():
+        remarks.append(f"Its credit or contract is taken to last as in the last period, up to year {row['years']}.")
     if payer.payment.any():
         remarks.append(
-            f"A part of its cost is known only as a payment of {payer.payment.mean():,.0f} {record['currency']} a year. "
-            "That counts as a yearly cost, and is not in the investment."
+            f"A part of its cost is known only as a payment of {payer.payment.mean():,.0f} {record['currency']} a "
+            "year. That counts as a yearly cost like upkeep, and is not in the investment."
         )
     return row | {"remark": " ".join(remarks) or None}

@@ -293,7 +293,7 @@ def _displaced(record: Record) -> list[Block]:
     total = float(sum(changes.values()))
     largest = sorted(changes, key=lambda carrier: -abs(changes[carrier]))[:_MOST_ROWS]
     shown = [name for name in changes if name in largest and abs(changes[name]) > 5e-4 * abs(total)]
-    if not (shown and round(total)):
+    if not shown or abs(total) < 0.5:
         return []
     rows = [[name, *_money([changes[name]]), f"{changes[name] / total:z.1%}"] for name in shown]
     return [

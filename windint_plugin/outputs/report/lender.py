@@ -12,6 +12,8 @@ from windint_plugin.outputs.finance.returns import returns_of
 from windint_plugin.outputs.record import Record
 from windint_plugin.outputs.report.blocks import Block, Explanation, Facts, KeyFigure, Section, Table, rounded
 from windint_plugin.outputs.report.tariffs import is_charged
+from windint_plugin.problem.errors import listed
+from windint_plugin.problem.problem import HOURS_PER_YEAR
 
 RETURNS_TITLE = "Investment and return"
 _PAYERS = {LINE: "the line's owner", PLANT: "the plant"}
@@ -19,6 +21,22 @@ _PAYERS = {LINE: "the line's owner", PLANT: "the plant"}
 
 def _built(record: Record) -> list[Record]:
     return [site for site in record["sites"] if site["rates"]]
+
+
+def project(record: Record) -> list[str]:
+    """What is proposed, for one site whose route is known, and how to read the figures around it."""
+    lengths = [row for row in record["assumptions"] if row["what"].startswith("Length of hv")]
+    if len(record["sites"]) > 1 or not (lengths and _built(record)):
+        return []
+    route = listed(f"{row['value']:,.0f} km of {_technology(row['what'].split()[-1])}" for row in lengths)
+    farm = f"a farm of {mw:,.0f} MW" if (mw := record["sites"][0]["rated_mw"]) else "the site"
+    year = ", and a period is a year" * all(period["hours"] == HOURS_PER_YEAR for period in record["periods"])
+    return [f"The line joins {farm} to the grid by {route}. The wind's power is a mean over all hours{year}."]
+
+
+def _technology(name: str) -> str:
+    current, where = name.removeprefix("hv").split("_")
+    return f"{where} {current.upper()} {'line' if where == 'overhead' else 'cable'}"
 
 
 def key_figures(record: Record) -> list[KeyFigure]:
@@ -44,19 +62,21 @@ def key_figures(record: Record) -> list[KeyFigure]:
                 rates, f"return of {' and of '.join(_PAYERS[row['payer']] for row in known)}, real and before tax"
             )
         )
+    wind = "of synthetic wind" if any("wind is synthetic" in note for note in record["notes"]) else "of wind"
     if len(sites) == 1 and (p90 := yields[0].p90_mwh) is not None:
-        figures.append(
-            KeyFigure(f"{_energy(p90)} a year", f"of wind arrive at P90, and {_energy(yields[0].p50_mwh)} at P50")
-        )
+        label = f"{wind} arrive at P90, and {_energy(yields[0].p50_mwh)} at P50"
+        figures.append(KeyFigure(f"{_energy(p90)} a year", label))
     else:
-        figures.append(KeyFigure(f"{_energy(sum(one.mean_mwh for one in yields))} a year", "of wind arrive on average"))
+        mean = sum(one.mean_mwh for one in yields)
+        figures.append(KeyFigure(f"{_energy(mean)} a year", f"{wind} arrive on average"))
     if covers := [one.p90_cover for one in yields if one.p90_cover is not None]:
-        figures.append(KeyFigure(f"{min(covers):.2f} times", "is the payment covered in the P90 year"))
+        figures.append(KeyFigure(f"{min(covers):.2f}", "cover in the P90 year: income over the payment"))
     if test and test["cost_per_mwh"] is not None:
         what = "line and plant" if is_whole else "known costs alone"
         figures.append(KeyFigure(f"{test['cost_per_mwh']:,.2f} {currency}/MWh", f"levelised cost, of the {what}"))
     if test:
         label = "net present value to the whole system" + ", before the plant's cost" * (not is_whole)
+        label += ", with CO2 at your price" * bool(test["benefits"].get("co2"))
         figures.append(KeyFigure(f"{rounded(test['net_present_value'])} {currency}", label))
     figures.append(
         KeyFigure(f"{record['spilled_wind_mw'] / (record['available_wind_mw'] or 1):.1%}", "of the wind is curtailed")
@@ -84,13 +104,17 @@ def _returns(record: Record) -> list[Block]:
         if any(value is not None and (round(value) or form != "z,.0f") for value in values):
             lines[label] = ["-" if value is None else format(value, form) for value in values]
 
-    upkeep = [fmean(p.running) + sum(piece.upkeep for piece in p.pieces) if p.pieces else None for p in payers]
+    def add_yearly(label: str, amounts: list[float]) -> None:
+        add(f"{label} a year, {currency}", [amount if round(amount) else None for amount in amounts])
+
     add(f"Investment, {currency}", [row["investment"] for row in rows])
     add("Years of operation", [row["years"] if row["investment"] else None for row in rows], "d")
-    add(f"Income a year, {currency}", [fmean(payer.income) for payer in payers])
-    add(f"Transfers a year, {currency}", [fmean(payer.transfers) for payer in payers])
-    add(f"Upkeep a year, {currency}", [None if amount is None else -amount for amount in upkeep])
-    add(f"Other payments a year, {currency}", [None if p.left_out else -fmean(p.payment) for p in payers])
+    add_yearly("Sales at the nodal price", [fmean(p.income) * (p.name == PLANT) for p in payers])
+    add_yearly("Credit or contract", [fmean(p.support) * (p.name == PLANT) for p in payers])
+    add_yearly("Tariff", [fmean(p.income if p.name == LINE else -p.fees) for p in payers])
+    add_yearly("Consumers' share", [fmean(p.support) * (p.name == LINE) for p in payers])
+    add_yearly("Upkeep", [-fmean(p.running) - sum(piece.upkeep for piece in p.pieces) for p in payers])
+    add_yearly("Other costs", [-fmean(p.payment) for p in payers])
     add("Rate of return", [row["rate_of_return"] for row in rows], "z.2%")
     add("  the rate that it is financed at", [_financed_at(payer.pieces) for payer in payers], ".2%")
     add("Payback year, undiscounted", [row["payback_year"] for row in rows], "d")
@@ -98,9 +122,7 @@ def _returns(record: Record) -> list[Block]:
     means = " Yearly amounts are means over the periods." * (len(record["periods"]) > 1)
     return [
         Explanation(
-            "Expected values in real terms, before tax and without debt. The owner's income is the tariff, and its "
-            "transfers are any share that consumers pay. The plant's income is its sales at the nodal price, and its "
-            "transfers are any credit or contract, less the tariff. The levelised cost is per MWh that arrives. "
+            "Expected values in real terms, before tax and without debt. The levelised cost is per MWh that arrives. "
             f"Equipment that wears out early is renewed. The cash flow of each year is saved as a table.{means}"
         ),
         Table([["", *names], *([label, *cells] for label, cells in lines.items())]),
@@ -109,7 +131,25 @@ def _returns(record: Record) -> list[Block]:
             for name, row in zip(names, rows, strict=True)
             if row["remark"]
         ),
+        *_on_the_rate(record),
     ]
+
+
+def _on_the_rate(record: Record) -> list[str]:
+    """Say so if a lower use rate would sell the same wind, since the returns then depend on the rate that is set."""
+    lines = []
+    for site in (site for site in _built(record) if site["pays_back"] and not is_charged(site)):
+        known = [period for period in site["periods"] if period["lowest_rate"] is not None]
+        per_hour = sum(period["delivered_mw"] * (period["rate"] - period["lowest_rate"]) for period in known)
+        spare = HOURS_PER_YEAR * per_hour / len(site["periods"])
+        if spare > 0.01 * HOURS_PER_YEAR * site["delivered_mw"] * fmean(site["rates"]):
+            whose = f" of '{site['name']}'" * (len(record["sites"]) > 1)
+            lines.append(
+                f"The returns{whose} are AT THE PLAN'S USE RATE. At the lowest that suffices, the owner gets "
+                f"{spare:,.0f} {record['currency']} a year less, and the plant up to that much more. Give that rate "
+                "with the line's capacity to see its returns."
+            )
+    return lines
 
 
 def _financed_at(pieces: list[Piece]) -> float | None:
@@ -135,16 +175,16 @@ def _yield(record: Record, site: Record) -> list[Block]:
         blocks.append(Explanation("A P50 and a P90 need several weather years."))
     else:
         covered = (
-            "the plant's sales over its own payment and the line's"
+            "the plant's sales and support, over its own payment and the line's"
             if is_charged(site)
             else "the line's income over its payment"
         )
         lowest = " With several periods, each figure is the lowest." * (len(site["periods"]) > 1)
         blocks.append(
             Explanation(
-                f"The P50 is reached in half of the {len(site['periods'][0]['years'])} years that were simulated, and "
-                f"the P90 in nine of ten. Only the weather varies, not prices or availability. The cover is {covered}. "
-                f"That payment has all the capital in it, so the cover of debt alone would be higher.{lowest}"
+                f"The P50 is reached in at least half of the {len(site['periods'][0]['years'])} simulated years, and "
+                "the P90 in at least nine of ten. Only the weather varies, not prices or availability. The cover is "
+                f"{covered}. That payment has all the capital in it, so debt alone would be covered better.{lowest}"
             )
         )
     if len(months := curtailment_by_month(site)) > 1:
@@ -173,14 +213,11 @@ def _headroom(record: Record) -> list[Block]:
             f"The net present value to the whole system is {value:z,.0f} {currency}. With one thing changed:",
             Table([["", "lower", f"value {currency}", "higher", f"value {currency}"], *rows]),
             Explanation(
-                "Another discount rate also changes the annuity of each known building cost. Another CO2 price values "
-                "the same tonnes, and is not in the offers."
+                "The rate that each known building cost is financed at moves with the discount rate. "
+                "Another CO2 price values the same tonnes, and is not in the offers."
             ),
         ]
-    held = (
-        "These figures hold the plan and its dispatch. To plan anew at other costs or prices, run a sweep over them, "
-        "such as the study 'cost_sweep'."
-    )
+    held = "These figures hold the plan and its dispatch. To plan anew at other costs or prices, run a sweep over them."
     return [*blocks, held] if blocks else []
 
 

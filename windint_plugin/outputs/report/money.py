@@ -6,10 +6,13 @@ from statistics import fmean
 
 import numpy as np
 
+from windint_plugin.outputs.finance.headroom import value_at_one_rate
 from windint_plugin.outputs.record import Record, horizon_years
 from windint_plugin.outputs.report.blocks import Block, Explanation, Facts, Section, Table, rounded
 from windint_plugin.problem.errors import listed
 
+# The head of the report names what moves the net present value by more than this share.
+_MUCH = 0.1
 _GAINS = {
     "system_cost_change": ("Change in system cost", ",.0f", "{}"),
     "net_benefit": ("Net benefit of the line", ",.0f", "{}"),
@@ -57,14 +60,37 @@ def gains(record: Record) -> Section:
 def for_welfare(record: Record) -> list[str]:
     if record["objective"] != "welfare" or record["rates"] is None:
         return []
-    return [
-        f"Its welfare, the fall in system cost less all known payments, is {rounded(record['objective_value'])} "
-        f"{record['currency']} per period."
+    value, currency = record["objective_value"], record["currency"]
+    lines = [
+        f"Its welfare, the fall in system cost less all known payments, is {rounded(value)} {currency} per period."
     ]
+    if record["upgrades"] and record["periods"][0]["net_benefit_given_upgrades"] is not None:
+        alone = fmean(period["net_benefit"] - period["net_benefit_given_upgrades"] for period in record["periods"])
+        if alone >= value:
+            lines.append(
+                f"BETTER BUILD THE UPGRADES ALONE, if others pay for them: that has a welfare of {rounded(alone)} "
+                f"{currency}. The line is in this plan only because upgrades come with a line."
+            )
+    return lines
 
 
 def _left_out(test: Record) -> str:
-    return " and ".join(_PARTS[name] for name in test["costs_left_out"])
+    names = test["costs_left_out"]
+    return " and ".join(_PARTS[name] + " of some sites" * (name in test["costs"]) for name in names)
+
+
+def _premises(record: Record) -> list[str]:
+    """What much of the net present value rests on, beside the market: a price of CO2, and unlike rates of interest."""
+    test, currency, lines = record["cost_benefit"], record["currency"], []
+    value = test["net_present_value"]
+    if abs(co2 := test["benefits"].get("co2", 0)) > _MUCH * abs(value):
+        lines.append(f"With CO2 counted only as the offers price it, that is {rounded(value - co2)} {currency}.")
+    if abs((at_one_rate := value_at_one_rate(record)) - value) > _MUCH * abs(value):
+        lines.append(
+            f"With everything financed at the test's {100 * test['discount_rate']:g}%, it is {rounded(at_one_rate)} "
+            f"{currency}."
+        )
+    return lines
 
 
 def verdict(record: Record) -> list[str]:
@@ -78,6 +104,7 @@ def verdict(record: Record) -> list[str]:
         return []
     before = f", before the cost of {_left_out(test)}, which is not known" if test["costs_left_out"] else ""
     lines = [f"Its net present value to the whole system is {rounded(test['net_present_value'])} {currency}{before}."]
+    lines = [" ".join([*lines, *_premises(record)])]
     if test["given_upgrades"]:
         of_wind = test["given_upgrades"]["net_present_value"]
         lines.append(

@@ -25,7 +25,7 @@ def picture(figure: Figure, caption: str, beside: str | tuple[str, ...] = "") ->
 
 
 def of_result(record: Record, dispatch: pd.DataFrame, grid: GridMap | None) -> dict[str, Picture]:
-    caption = "What the wind is worth at its bus, how much of it is taken, and the line's income against its payment."
+    caption = "What the wind is worth at its bus, how much of it is taken, and the income against the payment."
     found = {"overview.png": picture(draw_overview(record, dispatch, 1), caption, ("The line ", "The wind "))}
     has_plant = any(asset["asset"] != "farm" for asset in record["plant"])
     if has_plant and record["rates"] is not None and has_hours(record, dispatch):

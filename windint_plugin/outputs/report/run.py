@@ -24,6 +24,11 @@ _RISK_UNITS = {
     ],
     "years": ["The CVaR and the shortfall probability are about whole years."],
 }
+_NONE_IS_WORTH_IT = "Of the plans that the inputs allow, none pays back and saves the system more than it costs."
+_WHICH_FAILS = (
+    "To see whether any line pays back at all, and else at what cost or support it would, plan with the objective "
+    "'wind'. If one does, it costs the system more than it saves."
+)
 _ON_THE_LINE = Explanation(
     "The line is paid for by a use rate: a fee on each MWh that arrives. A higher rate earns more per MWh, but the "
     "market then takes less. Powers are averages over all hours. A period is the time in which a payment must be "
@@ -39,7 +44,7 @@ def report_of(record: Record) -> Report:
     if len(sites) > 1:
         decision.append(f"Together: {record['integrated_wind_mw']:,.2f} MW of wind integrated.")
     decision[-1 if len(sites) > 1 else 0] += net_gain(record)
-    decision += money.for_welfare(record)
+    decision += [*lender.project(record), *money.for_welfare(record)]
     sections = [
         Section(f"The line {where}" if site["rates"] else f"The wind {where}", _line(record, site))
         for site, where in zip(sites, places, strict=True)
@@ -139,7 +144,9 @@ def _decision(record: Record, site: Record, where: str) -> list[str]:
         if record["stopped"] and record["status"] != "optimal":
             return [f"No line {where} had paid back when the search stopped."]
         if record["objective"] == "welfare":
-            return [f"Build nothing {where}: no plan both pays back and saves the system more than it costs."]
+            given = [note for note in record["notes"] if note.endswith("so nothing is built.")]
+            why = given[0] if given else _NONE_IS_WORTH_IT
+            return [f"Build nothing {where}. {why}"]
         what = "farm" if set(sized) == {"farm"} else "plant"
         return [
             f"Build nothing {where}: no {what} and line pay for themselves together."
@@ -224,7 +231,7 @@ def _line(record: Record, site: Record) -> list[Block]:
             record["risk_over"] == "hours" and any(p["confidence"] for p in record["periods"])
         )
         if record["stopped"] or record["objective"] == "welfare":
-            return [*_best_try(site, currency)[:1], *risk]
+            return [*_best_try(site, currency)[:1], *[_WHICH_FAILS] * (not record["stopped"]), *risk]
         if any(asset["is_sized"] for asset in _assets(record, site).values()):
             return [*_credit(record), *risk]
         return [spill, *(_best_try(site, currency) or _threshold(site, currency)), *risk]
@@ -282,16 +289,20 @@ def _risk(record: Record, site: Record) -> list[Block]:
         worst = min(period["years"], key=lambda year: year["income"])
         cover = "" if period["worst_year_cover"] is None else f", {period['worst_year_cover']:.3f} times the payment"
         facts = [
-            ("Income by year", f"in period {number}" * (len(site["periods"]) > 1)),
+            (
+                "Sales and support by year" if tariffs.is_charged(site) else "Income by year",
+                f"in period {number}" * (len(site["periods"]) > 1),
+            ),
             ("  P50", f"{period['p50_income']:,.0f} {currency}"),
             ("  P90", f"{period['p90_income']:,.0f} {currency}"),
             ("  worst", f"{worst['income']:,.0f} {currency} ({worst['year']}){cover}"),
         ]
         blocks.append(Facts(facts))
-        each = [
-            f"{year['year']}: {year['income']:,.0f} {currency}" for year in period["years"] if len(site["periods"]) == 1
-        ]
-        blocks += ["  " + "   ".join(each[start : start + 5]) for start in range(0, len(each), 5)]
+        each = [(str(year["year"]), f"{year['income']:,.0f}") for year in period["years"] if len(site["periods"]) == 1]
+        rows = [[cell for pair in each[start : start + 4] for cell in pair] for start in range(0, len(each), 4)]
+        if rows:
+            head = ["year", currency] * (len(rows[0]) // 2)
+            blocks.append(Table([head, *(row + [""] * (len(head) - len(row)) for row in rows)]))
     return blocks
 
 
@@ -311,18 +322,15 @@ def _plant(record: Record) -> Section:
     }
     blocks: list[Block] = [
         Explanation(
-            "Revenue is at the nodal price, with any tax credit. A battery buys its energy from the rest of the plant. "
-            "A sized asset grows until one more MW would earn no more than it costs. Its margin may still be above 0, "
-            "since it also gets the grid's price in the hours when the line is full."
+            "Revenue is the sales at the nodal price, and any credit or contract. A battery buys its energy from the "
+            "rest of the plant. A sized asset grows until one more MW would earn no more than it costs. Its margin may "
+            "still be above 0, since it also gets the grid's price in the hours when the line is full."
         ),
         Table.of(({**asset, "limit": _limit(asset)} for asset in rows), shown),
     ]
     if any(site["capacity_charges"] for site in record["sites"]):
         blocks.append(
-            Explanation(
-                "Under a capacity charge, revenue is after any contract is settled. The line fees include the charge, "
-                "which the assets share in proportion to their margins before it."
-            )
+            Explanation("The line fees include the charge, which the assets share by their margins before it.")
         )
     if (farm := record["farm"]) and farm["farm_mw"]:
         curtailed = farm["curtailment"] or 0

@@ -1,8 +1,10 @@
 import gc
 import logging
+import math
 import os
 import re
 import sqlite3
+from collections import Counter
 from contextlib import closing
 from pathlib import Path
 
@@ -27,20 +29,22 @@ def pytest_addoption(parser):
 
 def pytest_collection_modifyitems(config, items):
     """Run one of three sets: the quick tests, the slow ones, or the further cases. pyproject.toml has the marks."""
-    begun = set()
+    seen = Counter()
 
     def set_of(item):
         further, slow = item.get_closest_marker("further"), item.get_closest_marker("slow")
         if further and re.fullmatch(further.args[0], item.callspec.id):
             return "further"
-        is_first = item.function not in begun
-        begun.add(item.function)
-        return "slow" if slow and not (is_first and slow.kwargs.get("but_first")) else "quick"
+        seen[item.function] += 1
+        if slow and seen[item.function] > slow.kwargs.get("cases", math.inf):
+            return "further"
+        return "slow" if slow and not (seen[item.function] == 1 and slow.kwargs.get("but_first")) else "quick"
 
+    sets = {item: set_of(item) for item in items}
     wanted = {name for name in ("slow", "further") if config.getoption(name)} or {"quick"}
-    is_wanted = {item: set_of(item) in wanted for item in items}
+    is_wanted = {item: sets[item] in wanted for item in items}
     if commit := config.getoption("rotate"):
-        further = [item for item in items if set_of(item) == "further"]
+        further = [item for item in items if sets[item] == "further"]
         is_wanted |= dict.fromkeys(further[int(commit, 16) % ROTATION :: ROTATION], True)
     config.hook.pytest_deselected(items=[item for item in items if not is_wanted[item]])
     items[:] = [item for item in items if is_wanted[item]]

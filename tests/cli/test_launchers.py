@@ -32,7 +32,7 @@ def test_four_workers_on_a_new_database(command):
 
 @pytest.mark.parametrize("launcher", ["joblib", "submitit_local"])
 @pytest.mark.further("submitit_local")
-@pytest.mark.slow
+@pytest.mark.slow(cases=1)
 def test_launchers_log_to_a_shared_server(command, server, launcher):
     address, stored = server
     outcome = command.spawn(

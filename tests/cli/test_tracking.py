@@ -86,7 +86,7 @@ NAMES = ["007", '=SUM(A1) Køge / "Nord" l\'est', r"$x^$ \q ${oops}"]
 
 
 @pytest.mark.parametrize("name", NAMES)
-@pytest.mark.slow
+@pytest.mark.slow(cases=2)
 def test_names_stay_text(command, name):
     write_own_grid(command.home, buses=(name, "7", "other"))
     common = (*OWN[:2], *OWN[3:], f"site.name={name}", f"name={name}", f"tracking.experiment={name}")

@@ -30,7 +30,7 @@ def plan(n=None, **options):
 
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.further("[145]")
-@pytest.mark.slow
+@pytest.mark.slow(cases=2)
 def test_a_plan_pays_back_in_pypsa_and_is_as_good_as_a_dense_scan(seed):
     n, options = coupled_network(seed)
     result = wi.integrate(n, **options)
@@ -92,7 +92,7 @@ def test_with_storage_and_a_cap_each_question_pays_back_in_pypsa(question):
     ids=["scenarios", "investment periods", "expansion", "levels of demand"],
 )
 @pytest.mark.further("investment periods")
-@pytest.mark.slow
+@pytest.mark.slow(cases=1)
 def test_outcomes_of_wind_and_credit_pay_back_in_pypsa(network, options):
     n = network()
     assert assert_verified(plan(n, **options, cost_per_mw=100_000), n)["pypsa_pays_back"].all()

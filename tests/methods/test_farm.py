@@ -145,7 +145,7 @@ PERIODS = {"cost_per_mw": [60_000, 30_000], "demand_growth": 0.2, "period_hours"
 
 @pytest.mark.parametrize("market", ["hourly", "coupled"])
 @pytest.mark.parametrize("options", [{}, PERIODS, {"tax_credit": 12, "credit_probability": 0.7}])
-@pytest.mark.slow
+@pytest.mark.slow(cases=4)
 def test_pypsa_sizes_the_same_farm(options, market, tmp_path):
     n, question = coupled_network(3, is_coupled=market == "coupled")
     result = wi.integrate(n, **{**question, "cost_per_mw": 40_000, "farm_cost_per_mw": 150_000, **options})

@@ -71,7 +71,7 @@ def test_a_battery_by_hand(market):
 
 @pytest.mark.further("[3-9]|1[0-9]")
 @pytest.mark.parametrize("seed", range(9))
-@pytest.mark.slow
+@pytest.mark.slow(cases=2)
 def test_random_plants_pay_back_in_pypsa_and_are_near_its_scan(seed):
     n, options = random_plant(seed)
     result = wi.integrate(n, **options)
@@ -101,7 +101,7 @@ def all_sized(seed=2):
 
 
 @pytest.mark.parametrize("way", ["curves", "reduced", "whole", "extra"])
-@pytest.mark.slow
+@pytest.mark.slow(cases=3)
 def test_every_model_sizes_the_plant_as_pypsa_does(way, monkeypatch, tmp_path):
     n, options = all_sized(1 if way == "curves" else 2)
     more = {"optimize_options": {"extra_functionality": lambda *_: None}} if way == "extra" else {}

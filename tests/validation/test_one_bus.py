@@ -62,7 +62,7 @@ def test_an_infeasible_network_is_refused_with_its_cause(component, attributes, 
 
 @pytest.mark.parametrize("battery", [False, True])
 @pytest.mark.parametrize("how", [{}, {"offer_blocks": 2}, {"objective": "profit"}])
-@pytest.mark.slow
+@pytest.mark.slow(cases=3)
 def test_quadratic_costs_pay_back_on_the_parabola(battery, how):
     n = city(battery=battery)
     n.remove("Generator", ["coal", "gas"])

@@ -67,7 +67,7 @@ def test_the_hourly_market_where_highs_traces_it(monkeypatch):
 @pytest.mark.parametrize("rule", RULES)
 @pytest.mark.parametrize("route", ["reduced", "traced start", "whole", "weeks"])
 @pytest.mark.further(r".*-(emergency|whole|list|column)")
-@pytest.mark.slow
+@pytest.mark.slow(cases=3)
 def test_each_route_of_the_coupled_market(route, rule, monkeypatch):
     (n, wind), options = grid(list(RULES).index(rule), 18), {}
     if route == "weeks":
@@ -224,7 +224,7 @@ def _sized_farm(n, site):
     ],
 )
 @pytest.mark.further(r".*(solve_first|with_storage|losses|farm)")
-@pytest.mark.slow
+@pytest.mark.slow(cases=3)
 def test_it_combines_with(change):
     n, wind = grid(6)
     site = {**SITE, "wind": wind}

@@ -55,9 +55,30 @@ Names and paths are read as text: `site.bus=007` is the bus `007`. In a sweep, q
 
 
 _AS_FOR_ONE_SITE = {item.name for part in (Place, Cost, Plan) for item in fields(part)}  # type: ignore[arg-type]
-_READER_KEYS = {
-    *("sha256", "area", "time_column", "day_first", "timezone", "stamp", "decimal", "encoding", "sheet"),
-    *("column", "column_number", "header_row", "skip_above", "skip_below"),
+_EXPLAINED_IN = {
+    "technology": "costs.md#a-technology-and-a-length",
+    "method": "methods.md#three-methods",
+    "security": "outages.md",
+    "tariff": "tariffs.md",
+    "contract": "tariffs.md",
+    "upgrades": "plant.md#upgrades",
+    "example": "tutorial.md#ask-other-questions",
+}
+_TOLD_AT_LENGTH_ELSEWHERE = {
+    *("investment.objective", "investment.cost_curve", "investment.discount_rate", "network.market", "method.solver"),
+    *("scenarios.weather_years", "site.line_loss", "farm.sized", "periods.offer_scale", "method.time_limit"),
+}
+# By section: where some of its keys are explained already, and those keys.
+_AS_FOR = {
+    "solar": (
+        "`scenarios`",
+        (
+            *("sha256", "area", "time_column", "day_first", "timezone", "stamp", "decimal", "encoding", "sheet"),
+            *("column", "column_number", "header_row", "skip_above", "skip_below"),
+        ),
+    ),
+    "battery": ("`solar`", ("mw", "cost_per_mw", "max_mw")),
+    "sites.NAME": ("one site", ("tax_credit", "wind_share", "technology", "tariff")),
 }
 _LIMITS = {
     "Scenarios in a period": limits.MAX_SCENARIOS,
@@ -73,9 +94,7 @@ _LIMITS = {
     "Bytes in a network file, packed or unpacked": limits.MAX_NETWORK_BYTES,
 }
 _ON_LIMITS = """\
-Larger inputs are refused at once. These are bounds against mistakes, not sizes that any machine can hold;
-[Validation](validation.md#speed) has the sizes that were measured. `benders` and `single_level` have
-[smaller limits](methods.md#three-methods) of their own.
+Larger inputs are refused at once, as likely mistakes. [Validation](validation.md#speed) has measured sizes.
 """
 
 
@@ -100,30 +119,34 @@ def _values(key: Key, path: str) -> str:
         listed = ", by period" if is_by_period else ", as a list"
         low, high = key.allowed.low, key.allowed.high
         span = f"{low:,}–{high:,}" if high < float("inf") and low >= 0 else f"{low:,}…{high:,}"
-        span = span if high < float("inf") else f"{'>' if key.allowed.above else '≥'}{low:,}"
-        return f"{span}{listed if key.may_be_list else ''}"
+        span = span if high < float("inf") else ""
+        return f"{span}{listed if key.may_be_list else ''}".removeprefix(", ")
     return ", ".join(f"`{word}`" for word in key.allowed or ())
 
 
 def _entry(name: str, key: Key, path: str) -> str:
     default = key.default if isinstance(key.default, str) else json.dumps(key.default)
     values = _values(key, path)
-    return f"- `{name}{'' if key.default is None else f'={default}'}`{f' ({values})' if values else ''}: {key.meaning}"
+    meaning = key.meaning.split(". ")[0] if path in _TOLD_AT_LENGTH_ELSEWHERE else key.meaning
+    return f"- `{name}{'' if key.default is None else f'={default}'}`{f' ({values})' if values else ''}: {meaning}"
 
 
 def _section(section: str, options: dict[str, str]) -> list[str]:
     """The options and the keys of one section. The keys outside all sections are in the section ""."""
     lines = [f"- `{section}={option}`: {meaning}" for option, meaning in options.items()]
+    if section in _EXPLAINED_IN:
+        lines = [f"- [Options]({_EXPLAINED_IN[section]}): {', '.join(f'`{option}`' for option in options)}"]
     keys = {
         path.removeprefix(f"{section}."): (key, path)
         for path, key in KEYS.items()
         if path.rpartition(".")[0] == section and _shown(path)
     }
-    as_for_wind = [name for name in keys if section == "solar" and name in _READER_KEYS]
-    left_out = _AS_FOR_ONE_SITE if section == "sites.NAME" else as_for_wind
-    lines += [_entry(name, *keys[name]) for name in keys if name not in left_out]
-    if as_for_wind:
-        lines.append(f"- As for `scenarios`: {', '.join(f'`{name}`' for name in as_for_wind)}")
+    if section == "sites.NAME":
+        keys = {name: entry for name, entry in keys.items() if name not in _AS_FOR_ONE_SITE}
+    model, alike = _AS_FOR.get(section, ("", ()))
+    lines += [_entry(name, *keys[name]) for name in keys if name not in alike]
+    if alike:
+        lines.append(f"- As for {model}: {', '.join(f'`{name}`' for name in alike)}")
     return [f"### {section or 'Others'}", "", *lines, ""]
 
 

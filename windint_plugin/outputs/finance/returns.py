@@ -70,7 +70,7 @@ def _returns(record: Record, payer: Payer, plant_years: int | None) -> dict[str,
         remarks.append("It NEVER EARNS ITS INVESTMENT BACK.")
     if plant_years and plant_years < row["years"]:
         shorter = rates_of_return(net[: plant_years + 1])
-        without = f" If none is, its return is {shorter[0]:z.2%}." if len(shorter) == 1 else ""
+        without = f" Without one, its return is {shorter[0]:z.2%}." if len(shorter) == 1 else ""
         remarks.append(f"It OUTLIVES THE PLANT, and counts on another one after year {plant_years}.{without}")
     if payer.name == PLANT and payer.support.any():
         remarks.append(f"Its credit or contract is taken to last as in the last period, up to year {row['years']}.")

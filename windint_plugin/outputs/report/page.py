@@ -52,8 +52,14 @@ _PAGE_STYLE = """
 body {font: 15px system-ui, sans-serif; color: #111; background: #fff}
 body {max-width: 62em; margin: 2em auto; padding: 0 1em}
 h1 {font-size: 1.5em; overflow-wrap: anywhere}
-@page {margin: 16mm}
-@media print {body {font-size: 9.5pt; max-width: none; margin: 0}}
+@page {margin: 12mm 15mm}
+@media print {
+body {font-size: 9pt; max-width: none; margin: 0}
+body .windint {line-height: 1.25}
+body .windint h2 {margin-top: 1em}
+body .windint th, body .windint td {padding: .1em .6em}
+body .windint img {max-height: 20em}
+}
 """
 _LONGEST_UNBROKEN = 30
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"

@@ -17,7 +17,9 @@ def execute(script):
 
 @pytest.mark.slow
 def test_a_full_disk_leaves_no_database(command):
-    limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (200_000,) * 2)"
+    # Python would otherwise leave cut-off bytecode in the environment, which breaks every later import.
+    limit = "import resource, sys; sys.dont_write_bytecode = True; "
+    limit += "resource.setrlimit(resource.RLIMIT_FSIZE, (200_000,) * 2)"
     outcome = command.spawn("figure=false", before=limit)
     assert outcome.code == 1 and "--log" in outcome.err
     assert [file.name for file in DATABASE.parent.iterdir()] == [".windint.lock"]

@@ -1,13 +1,15 @@
-"""Mending the whole LP's optimum where it breaks a few limits after an outage, without solving it all again.
+"""Mending an optimum of the whole LP that is wrong in a few snapshots, without solving it all again.
 
-Only the snapshots around the broken limits are solved again, twice. With all else held, they give a dispatch that
-breaks no limit. With the rows that tie them to the rest priced at the optimum's duals instead, they give a lower bound
-on its cost, and duals that prove the bound. Where the two meet, the dispatch is optimal. They mostly do, since a few
-snapshots hardly change what the water in a reservoir is worth.
+It may break some limits after an outage, or be that of a `Narrowing` with a few faults. Only the snapshots around them
+are solved again, twice. With all else held, they give a dispatch that breaks no limit. With the rows that tie them to
+the rest priced at the optimum's duals instead, they give a lower bound on its cost, and duals that prove the bound.
+Where the two meet, the dispatch is optimal. They mostly do, since a few snapshots hardly change what the water in a
+reservoir is worth.
 """
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -23,20 +25,34 @@ from windint_plugin.solvers.stopping import IsLate
 
 # The cost may lie above its bound by this share, which is the tolerance of the interior-point method.
 _TOLERANCE = 1e-9
+# The gaps of all clusters of faults may add up to this share, which is the solvers' default for that tolerance.
+_TOLERANCE_OF_ALL = 1e-8
 # If more than this share of the snapshots would have to change, the whole LP is hardly slower.
 _MOST_CHANGED = 0.4
+# The multiples of the reach that are tried in turn.
+_REACHES = (1, 2, 4)
 
 
 def mended(
-    program: LinearProgram, snapshot: Array, reach: int, solver: Solver, is_late: IsLate, found: Secured
+    program: LinearProgram,
+    snapshot: Array,
+    reach: int,
+    solver: Solver,
+    is_late: IsLate,
+    found: Secured,
+    faults: Sequence[int] | Array = (),
+    tolerance: float = _TOLERANCE,
 ) -> Secured | None:
     """The optimum with all limits, from the one `found` with some of them. None if that is not proved.
 
-    `snapshot` has that of each column, or -1. Only columns within `reach` snapshots of a broken limit change.
+    `snapshot` has that of each column, or -1. Only columns within `reach` snapshots of a broken limit change, or of one
+    of the `faults`: the columns that are out of their bounds, or held at the wrong one.
     """
     (values, duals), limits, count = found.optimum, program.outage_limits, int(snapshot.max()) + 1
     keys = OutageRows(limits, len(values)).wanted(values, 1 + 1e-8)[0]
-    broken = np.concatenate([part.states[some // part.keys_per_state] for part, some in zip(limits, keys, strict=True)])
+    states = (part.states[some // part.keys_per_state] for part, some in zip(limits, keys, strict=True))
+    if ((broken := np.concatenate([snapshot[np.asarray(faults, int)], *states])) < 0).any():
+        return None
     snapshots = np.unique((broken[:, None] + np.arange(-reach, reach + 1)) % count)
     if not 0 < len(snapshots) <= _MOST_CHANGED * count:
         return None
@@ -57,11 +73,32 @@ def mended(
     rise = program.cost[columns] @ (held.optimum().values - values[columns])
     least_rise = prices[columns] @ (priced.optimum().values - values[columns])
     gap = (rise - least_rise) / max(abs(program.cost @ values), 1)
-    log.info("Limits after an outage were met in %s of %s snapshots, to a gap of %.1e", len(snapshots), count, gap)
+    log.info("The optimum was mended in %s of %s snapshots, to a gap of %.1e", len(snapshots), count, gap)
     values, duals = values.copy(), duals.copy()
     values[columns], duals[inner] = held.optimum().values, priced.optimum().duals
-    if gap > _TOLERANCE or OutageRows(limits, len(values)).wanted(values, 1)[1]:
+    if gap > tolerance or OutageRows(limits, len(values)).wanted(values, 1)[1]:
         return None
     is_kept = ~np.isin(found.outages.state % count, snapshots)
     elsewhere = OutageDuals(*(column[is_kept] for column in found.outages))
     return Secured(Optimum(values, duals), OutageDuals.join([elsewhere, priced.outage_duals()]))
+
+
+def mended_one_by_one(
+    program: LinearProgram, snapshot: Array, reach: int, solver: Solver, is_late: IsLate, found: Secured, faults: Array
+) -> Secured | None:
+    """As `mended`, for one cluster of `faults` after another, and with a wider reach where the first is not enough."""
+    clusters = []
+    while len(faults):
+        is_in_cluster = snapshot[faults] <= snapshot[faults].min() + reach
+        clusters.append(faults[is_in_cluster])
+        faults = faults[~is_in_cluster]
+    if len(clusters) * 2 * reach > _MOST_CHANGED * (snapshot.max() + 1):
+        return None
+    for cluster in clusters:
+        given = solver, is_late, found, cluster, _TOLERANCE_OF_ALL / len(clusters)
+        if (
+            better := next(filter(None, (mended(program, snapshot, k * reach, *given) for k in _REACHES)), None)
+        ) is None:
+            return None
+        found = better
+    return found

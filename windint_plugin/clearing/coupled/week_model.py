@@ -9,17 +9,19 @@ import numpy as np
 
 from windint_plugin.clearing.coupled.coarse import Guess, coarse_guess
 from windint_plugin.clearing.coupled.interface import Dispatch, SiteSupply
-from windint_plugin.clearing.coupled.mending import mended
+from windint_plugin.clearing.coupled.mending import mended, mended_one_by_one
+from windint_plugin.clearing.coupled.narrowing import Narrowing
 from windint_plugin.clearing.coupled.pypsa_program import PypsaProgram
 from windint_plugin.clearing.coupled.weeks import Holds, Weeks
 from windint_plugin.problem.books import OTHER
-from windint_plugin.problem.market import COST
+from windint_plugin.problem.logs import log
+from windint_plugin.problem.market import COST, digest
 from windint_plugin.problem.profile import Array
 from windint_plugin.solvers.choice import Solver
-from windint_plugin.solvers.interface import LoadedLp, Optimum, Place, Use
+from windint_plugin.solvers.interface import OPTIMAL, LoadedLp, Optimum, Place, Use
 from windint_plugin.solvers.linear_program import LinearProgram
 from windint_plugin.solvers.outage_rows import OutageDuals, OutageRows
-from windint_plugin.solvers.secured_lp import SecuredLp
+from windint_plugin.solvers.secured_lp import Secured, SecuredLp
 from windint_plugin.solvers.stopping import IsLate
 
 # The coarse LP merges the snapshots of BLOCK_HOURS hours into one block. SNAPSHOTS_PER_BLOCK has the fewest and the
@@ -34,6 +36,9 @@ _AT_BOUND = 1e-5
 # The whole LP starts with a limit after an outage in each snapshot in which the weeks use it up to the share _NEAR, and
 # in all snapshots if they ever use it up to the share _BINDING.
 _NEAR, _BINDING = 0.8, 0.999
+# If a narrowed LP has too many faults, its optimum is the guess for the next. After so many, the whole LP is solved.
+_NARROWED_SOLVES = 2
+_MOST_NARROWINGS = 8
 
 
 class WeekModel:
@@ -57,11 +62,14 @@ class WeekModel:
         # The limits after an outage that some plan has come near. The whole LP starts with them, since each further
         # round of rows would take another solve from scratch.
         self._near = [limits.likely for limits in self._program.outage_limits]
+        self._is_level = built.is_level[self._columns]
+        # By plan, from its latest estimate. The latest of all comes last.
+        self._narrowings: dict[str, Narrowing] = {}
 
     def guess(self, nothing: SiteSupply, is_late: IsLate) -> Guess:
         """The market without the sites, in the coarse LP."""
-        program, is_level = self._with_plan(nothing), self.built.is_level[self._columns]
-        return coarse_guess(program, self._timelines, is_level, self._block, self._solver, is_late)
+        program = self._with_plan(nothing)
+        return coarse_guess(program, self._timelines, self._is_level, self._block, self._solver, is_late)
 
     def blind_guess(self) -> Guess:
         """For a market whose coarse LP has no optimum: nothing is held, and the basis is that of the slacks."""
@@ -72,6 +80,10 @@ class WeekModel:
         program = self._with_plan(supply)
         optimum, reduced, paid = self.weeks.solve(program, holds, start, self._solver, workers, is_late)
         self._note_near_limits(optimum.values)
+        self._narrowings.pop(name := digest(*supply), None)
+        self._narrowings[name] = self._narrowing(program, optimum)
+        if len(self._narrowings) > _MOST_NARROWINGS:  # The first is that of the market without the sites.
+            del self._narrowings[list(self._narrowings)[1]]
         dispatch = self._dispatch(optimum, reduced, supply, self.weeks.outage_duals())
         per_hour, ledger = paid / (self.built.weights / supply.kept)[0].sum(), self.built.ledger
         dispatch.totals[:, COST] += per_hour
@@ -81,14 +93,45 @@ class WeekModel:
     def confirm(self, supply: SiteSupply, use: Use, threads: int, is_late: IsLate) -> tuple[Dispatch, Holds]:
         """The whole LP's dispatch, and the holds with which the weeks reproduce it. Several may run side by side."""
         program = self._with_plan(supply)
-        lp = self._whole_lp(program, use, threads, is_late)
-        values, duals = lp.solve("the coupled market", is_late)
+        found = self._narrowed_optimum(program, supply, threads, is_late) if use == Use.INTERIOR else None
+        if found is None:
+            lp = self._whole_lp(program, use, threads, is_late)
+            found = Secured(lp.solve("the coupled market", is_late), lp.outage_duals())
+        values, duals = found.optimum
         flow, most = values[self._sites], program.upper[self._sites]
         near = _AT_BOUND * most.max() * (use == Use.INTERIOR)
         values[self._sites] = np.where(flow >= most - near, most, np.where(flow <= near, 0, flow))
         reduced = program.cost - duals @ program.matrix
-        dispatch = self._dispatch(Optimum(values, duals), reduced, supply, lp.outage_duals())
+        dispatch = self._dispatch(Optimum(values, duals), reduced, supply, found.outages)
         return dispatch, self.weeks.holds(values, duals, is_exact=True)
+
+    def _narrowing(self, program: LinearProgram, guess: Optimum, also_kept: Array | bool = False) -> Narrowing:
+        kept = self._is_level | also_kept
+        kept[self._of_plants] = True
+        return Narrowing.of(program, guess, self._timelines[1], kept, self.length)
+
+    def _narrowed_optimum(
+        self, program: LinearProgram, supply: SiteSupply, threads: int, is_late: IsLate
+    ) -> Secured | None:
+        """The whole LP's optimum by way of a smaller LP. None if that fails, or if no plan has been estimated."""
+        if not self._narrowings:
+            return None
+        narrowing = self._narrowings.get(digest(*supply), list(self._narrowings.values())[-1])
+        for _ in range(_NARROWED_SOLVES):
+            lp = self._whole_lp(narrowing.applied_to(program), Use.INTERIOR, threads, is_late)
+            if lp.run(is_late) != OPTIMAL:
+                return None
+            found = Secured(lp.optimum(), lp.outage_duals())
+            del lp
+            faults = narrowing.faults(program, found.optimum)
+            log.info("The narrowed LP's optimum has %s faults in the whole LP", len(faults))
+            around = self._timelines[1].snapshot, self._block
+            if proved := mended_one_by_one(program, *around, self._solver, is_late, found, faults):
+                return proved
+            # Where prices are not unique, as at an idle bus, the same series would be at fault again.
+            series = self._timelines[1].series
+            narrowing = self._narrowing(program, found.optimum, np.isin(series, series[faults]))
+        return None
 
     def _note_near_limits(self, values: Array) -> None:
         for number, limits in enumerate(self._program.outage_limits):

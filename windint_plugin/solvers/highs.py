@@ -6,6 +6,7 @@ import os
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import highspy
@@ -16,6 +17,8 @@ from windint_plugin.problem.errors import SolverError, refuse
 from windint_plugin.problem.profile import Array
 from windint_plugin.solvers.interface import INFEASIBLE, NO_OPTIMUM, OPTIMAL, UNBOUNDED, Optimum, Place, SolverLp, Use
 from windint_plugin.solvers.linear_program import LinearProgram
+from windint_plugin.solvers.parts import Parts
+from windint_plugin.solvers.stopping import IsLate, side_by_side
 
 # The options that choose the algorithm.
 METHOD_OPTIONS = ("solver", "run_crossover")
@@ -30,6 +33,8 @@ LOOSEST = {
 SIDE_BY_SIDE = True
 
 _DENSE_COLUMN = 100
+# With fewer independent parts, an LP is solved as quickly in one go.
+_FEWEST_PARTS = 3
 # A warm start with costs near 1e20, which is HiGHS's infinity, can crash the process.
 _DEAREST = 1e17
 _Status, _Place = highspy.HighsModelStatus, highspy.HighsBasisStatus
@@ -130,7 +135,7 @@ class HighsLp(SolverLp):
 
     def __init__(self, program: LinearProgram, options: Mapping[str, Any], threads: int | None = None) -> None:
         self._highs, self._presolve = highspy.Highs(), options.get("presolve", "choose")
-        self._threads = options.get("threads", threads or 0)
+        self._options, self._threads = options, options.get("threads", threads or 0)
         for option, value in {"output_flag": False, **options, "threads": 0}.items():
             self._highs.setOptionValue(option, value)
         # HiPO would analyse both the augmented system and the normal equations. It chooses the normal equations unless
@@ -180,6 +185,30 @@ class HighsLp(SolverLp):
         basis.col_status, basis.row_status = _PLACES[columns].tolist(), _PLACES[rows].tolist()
         basis.alien = True  # HiGHS then completes it to a basis.
         self._highs.setBasis(basis)
+
+    def start_from_parts(self, workers: int, is_late: IsLate) -> None:
+        parts = Parts.of(self._program())
+        if len(parts.rows) < _FEWEST_PARTS:
+            return
+        height, width = self.shape
+        columns, rows = np.full(width, Place.LOWER, np.int8), np.full(height, Place.LOWER, np.int8)
+        columns[parts.basic] = Place.BASIC
+
+        def solve(its_rows: Array, its_columns: Array, should_stop: IsLate) -> None:
+            lp = HighsLp(parts.program.part(its_rows, its_columns), self._options, 1)
+            rows[its_rows] = Place.BASIC
+            if lp.run(should_stop) == OPTIMAL:
+                columns[its_columns], rows[its_rows] = lp.basis()
+
+        side_by_side([partial(solve, *part) for part in zip(parts.rows, parts.columns, strict=True)], workers, is_late)
+        self.start_from(columns, rows)
+
+    def _program(self) -> LinearProgram:
+        self._highs.ensureColwise()
+        lp = self._highs.getLp()
+        entries = (np.array(vector) for vector in (lp.a_matrix_.value_, lp.a_matrix_.index_, lp.a_matrix_.start_))
+        vectors = lp.row_lower_, lp.row_upper_, lp.col_lower_, lp.col_upper_, lp.col_cost_
+        return LinearProgram(sparse.csc_array(tuple(entries), self.shape).tocsr(), *map(np.array, vectors))
 
     def set_bounds(self, columns: Array, lower: Array, upper: Array) -> None:
         self._highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)

@@ -117,6 +117,9 @@ class SolverLp(LoadedLp):
                 verdict = self.run(is_late)
         return verdict
 
+    def start_from_parts(self, workers: int, is_late: IsLate) -> None:  # noqa: B027
+        """Before a first solve: solve the LP's independent `Parts` for a basis, if the solver can take one."""
+
     @abstractmethod
     def add_columns(self, cost: Array, lower: Array, upper: Array, matrix: sparse.csc_array) -> None: ...
 

@@ -238,7 +238,8 @@ class ModelSource:
             market = market.in_states(self._states)
         market, linkage = shrunk(market, self._coupling.linkage, [site.bus for site in self._sites])
         trace = partial(trace_margins, workers=self._session.workers)
-        return ReducedModel(market, linkage, self._sites, trace, self._solver, self._corridors.names, self._bookkeeping)
+        given = self._solver, self._corridors.names, self._bookkeeping, self._session.workers
+        return ReducedModel(market, linkage, self._sites, trace, *given)
 
     def _program(self) -> PypsaProgram:
         recipe = (self._coupling, self._variant, self._outcome_weights)

@@ -89,7 +89,9 @@ class ReducedModel:
         solver: Solver,
         corridors: pd.Index,
         bookkeeping: Bookkeeping,
+        workers: int = 1,
     ) -> None:
+        self._workers = workers
         self._market, self._linkage, self._corridors = market, linkage, corridors.get_indexer(market.corridors)
         _check_memory(market, linkage)
         self._whole = whole = WholeModel(market, linkage, [site.bus for site in sites])
@@ -188,6 +190,7 @@ class ReducedModel:
         low, high = (side.ravel()[levels] - lp.rest.ravel()[levels] for side in (whole.lower, whole.upper))
         lp.loaded.set_bounds(places, (low + high) / 2, (low + high) / 2)
         try:
+            lp.loaded.start_from_parts(self._workers, is_late)
             for _ in range(_ROUNDS_IN_PIECES):
                 if lp.loaded.run(is_late) != OPTIMAL:  # If those levels cannot be kept, only the head start is lost.
                     break

@@ -183,6 +183,10 @@ class Bench:
     def europe_quarter(self) -> Iterator[Row]:
         yield self._beside_pypsa("Europe, a quarter", "europe_quarter", solvers=("hipo",))
 
+    def europe_sweep(self) -> Iterator[Row]:
+        ours = self._task("cost_sweep", "europe_quarter", costs=[85_000, 65_000, 75_000, 95_000, 105_000])
+        yield "Five line costs on that quarter", ours, ours._replace(seconds=ours.first_seconds, what="its first point")
+
     def europe_year(self) -> Iterator[Row]:
         with tempfile.TemporaryDirectory() as folder:
             self._task("export", "europe_year", folder=folder)
@@ -207,7 +211,7 @@ class Bench:
         yield self._alone("The European year, hourly", "europe_hourly", "europe_year", "three-hourly")
 
     def storage_sweep(self) -> Iterator[Row]:
-        ours = self._task("cost_sweep", "rts_storage")
+        ours = self._task("cost_sweep", "rts_storage", costs=list(range(40_000, 20_000, -2_000)))
         first = ours._replace(seconds=ours.first_seconds, what="its first point")
         yield "10 costs on the RTS year with storage", ours, first
 

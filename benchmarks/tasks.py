@@ -83,13 +83,10 @@ def pypsa_secured(given: Case) -> dict[str, Any]:
     return {"seconds": seconds, "wind_mw": wind_mw, "drift_mw": wind_mw - result.integrated_wind_mw}
 
 
-def cost_sweep(given: Case) -> dict[str, Any]:
-    """Ten costs, from 40,000 $/MW down in steps of 2,000. As in the command's sweeps, they share one cache."""
+def cost_sweep(given: Case, costs: list[float]) -> dict[str, Any]:
+    """Several costs per MW of line. As in the command's sweeps, they share one cache."""
     options = {**given[1], "cache": CurveStore(), "progress": False}
-    each = [
-        _timed(partial(wi.integrate, given[0], **{**options, "cost_per_mw": cost}))[0]
-        for cost in range(40_000, 20_000, -2_000)
-    ]
+    each = [_timed(partial(wi.integrate, given[0], **{**options, "cost_per_mw": cost}))[0] for cost in costs]
     return {"seconds": sum(each), "each": each}
 
 

@@ -6,7 +6,6 @@ import pytest
 import windint_plugin as wi
 from tests.support.coupled_features import cap
 from tests.support.seasonal import seasonal_network, through_weeks
-from windint_plugin.clearing.coupled import week_model
 from windint_plugin.clearing.coupled.narrowing import Narrowing
 
 PLAN = {"capacity_mw": 150, "rates": 15}
@@ -51,14 +50,15 @@ def test_a_wrong_guess_changes_no_result(spoil, faults, has_a_cap, monkeypatch):
         cap(250_000)(n)
     expected = wi.evaluate(n, **options, **PLAN)
     through_weeks(monkeypatch)
-    guess, check, counts, fixed = Narrowing.of, Narrowing.faults, [], []
+    guess, share, check, programs, counts, fixed = Narrowing.of, Narrowing.shared_with, Narrowing.faults, [], [], []
 
-    def guessed(program, *rest):
-        right = guess(program, *rest)
+    def shared(*both):
+        right = share(*both)
         fixed.append((right.at_lower | right.at_upper).mean())
-        return spoil(right, program) if spoil else right
+        return spoil(right, programs[-1]) if spoil else right
 
-    monkeypatch.setattr(week_model.Narrowing, "of", guessed)
+    monkeypatch.setattr(Narrowing, "of", lambda program, *rest: (programs.append(program), guess(program, *rest))[1])
+    monkeypatch.setattr(Narrowing, "shared_with", shared)
     monkeypatch.setattr(Narrowing, "faults", lambda *given: (counts.append(len(found := check(*given))), found)[1])
     result = wi.evaluate(n, **options, **PLAN)
     assert result.to_dict()["route"] == "weeks" and min(fixed) > 0.1

@@ -25,12 +25,8 @@ from windint_plugin.solvers.stopping import IsLate
 
 # The cost may lie above its bound by this share, which is the tolerance of the interior-point method.
 _TOLERANCE = 1e-9
-# The gaps of all clusters of faults may add up to this share, which is the solvers' default for that tolerance.
-_TOLERANCE_OF_ALL = 1e-8
 # If more than this share of the snapshots would have to change, the whole LP is hardly slower.
 _MOST_CHANGED = 0.4
-# The multiples of the reach that are tried in turn.
-_REACHES = (1, 2, 4)
 
 
 def mended(
@@ -41,7 +37,6 @@ def mended(
     is_late: IsLate,
     found: Secured,
     faults: Sequence[int] | Array = (),
-    tolerance: float = _TOLERANCE,
 ) -> Secured | None:
     """The optimum with all limits, from the one `found` with some of them. None if that is not proved.
 
@@ -76,29 +71,8 @@ def mended(
     log.info("The optimum was mended in %s of %s snapshots, to a gap of %.1e", len(snapshots), count, gap)
     values, duals = values.copy(), duals.copy()
     values[columns], duals[inner] = held.optimum().values, priced.optimum().duals
-    if gap > tolerance or OutageRows(limits, len(values)).wanted(values, 1)[1]:
+    if gap > _TOLERANCE or OutageRows(limits, len(values)).wanted(values, 1)[1]:
         return None
     is_kept = ~np.isin(found.outages.state % count, snapshots)
     elsewhere = OutageDuals(*(column[is_kept] for column in found.outages))
     return Secured(Optimum(values, duals), OutageDuals.join([elsewhere, priced.outage_duals()]))
-
-
-def mended_one_by_one(
-    program: LinearProgram, snapshot: Array, reach: int, solver: Solver, is_late: IsLate, found: Secured, faults: Array
-) -> Secured | None:
-    """As `mended`, for one cluster of `faults` after another, and with a wider reach where the first is not enough."""
-    clusters = []
-    while len(faults):
-        is_in_cluster = snapshot[faults] <= snapshot[faults].min() + reach
-        clusters.append(faults[is_in_cluster])
-        faults = faults[~is_in_cluster]
-    if len(clusters) * 2 * reach > _MOST_CHANGED * (snapshot.max() + 1):
-        return None
-    for cluster in clusters:
-        given = solver, is_late, found, cluster, _TOLERANCE_OF_ALL / len(clusters)
-        if (
-            better := next(filter(None, (mended(program, snapshot, k * reach, *given) for k in _REACHES)), None)
-        ) is None:
-            return None
-        found = better
-    return found

@@ -1,4 +1,4 @@
-"""A smaller LP with the whole LP's optimum, made from a guess at that optimum. It is solved about twice as fast.
+"""A smaller LP with the whole LP's optimum, made from guesses at that optimum. It is solved about twice as fast.
 
 Columns that the guess prices far from the margin are fixed at their bound, and lines that it never comes near filling
 lose their limits. The smaller LP's optimum is the whole LP's if it keeps to those limits, and no fixed column has a
@@ -17,10 +17,10 @@ from windint_plugin.problem.profile import Array
 from windint_plugin.solvers.interface import Optimum
 from windint_plugin.solvers.linear_program import LinearProgram
 
-# A column is fixed if its reduced cost exceeds the share _FAR of the price. The guess is worst within the share
-# _NEAR_A_CUT of a piece from its ends, so there it takes _FAR_AT_A_CUT. On a European quarter, margins of 0.3 and 0.7
-# leave dozens of faults, and save little.
-_FAR, _FAR_AT_A_CUT, _NEAR_A_CUT = 0.5, 1.0, 0.11
+# A column is fixed if its reduced cost exceeds a share of the price: _FAR_ALONE if it stands in one row alone, as a
+# generator's does, and else _FAR. The guesses err most on generators, and fixing those saves least. On a European
+# quarter, 0.15 for both is a seventh quicker, but mostly fixes a few columns wrongly, which costs a second solve.
+_FAR_ALONE, _FAR = 0.5, 0.25
 # A line keeps its limits if the guess ever uses more than this share of them.
 _NEARLY_FULL = 0.85
 # The solvers' own tolerance on bounds and reduced costs.
@@ -35,15 +35,14 @@ class Narrowing(NamedTuple):
     unbounded: Array
 
     @classmethod
-    def of(cls, program: LinearProgram, guess: Optimum, timeline: Timeline, kept: Array, length: int) -> Narrowing:
-        """The columns in the mask `kept` stay as they are. The guess was made in pieces of `length` snapshots."""
-        is_near_a_cut = np.abs(timeline.snapshot % length - (length - 1) / 2) > (0.5 - _NEAR_A_CUT) * length
-        margin = np.where(is_near_a_cut, _FAR_AT_A_CUT, _FAR)
+    def of(cls, program: LinearProgram, guess: Optimum, timeline: Timeline, kept: Array) -> Narrowing:
+        """The columns in the mask `kept` stay as they are."""
         worth = guess.duals @ program.matrix
         reduced, lower, upper = program.cost - worth, program.lower, program.upper
-        # The worth of a column that stands in one row alone, as a generator's does, is a nodal price.
-        is_priced = (np.bincount(program.matrix.indices, minlength=len(worth)) == 1) & (timeline.snapshot >= 0)
-        far = margin * _price_levels(np.abs(worth[is_priced]), timeline.snapshot[is_priced], timeline.snapshot)
+        is_alone = np.bincount(program.matrix.indices, minlength=len(worth)) == 1
+        is_priced = is_alone & (timeline.snapshot >= 0)  # The worth of such a column is a nodal price.
+        prices = _price_levels(np.abs(worth[is_priced]), timeline.snapshot[is_priced], timeline.snapshot)
+        far = np.where(is_alone, _FAR_ALONE, _FAR) * prices
         is_flow = (lower < 0) & (upper > 0)
         for limits in program.outage_limits:  # Their duals are not in the reduced costs.
             is_flow[limits.flows[limits.flows >= 0]] = True
@@ -55,6 +54,9 @@ class Narrowing(NamedTuple):
             may_be_fixed & (reduced < -far) & (guess.values >= upper - _TOLERANCE),
             is_flow & is_roomy & ~kept,
         )
+
+    def shared_with(self, other: Narrowing) -> Narrowing:
+        return Narrowing(*(mine & theirs for mine, theirs in zip(self, other, strict=True)))
 
     def applied_to(self, program: LinearProgram) -> LinearProgram:
         lower = np.where(self.at_upper, program.upper, np.where(self.unbounded, -np.inf, program.lower))

@@ -207,8 +207,9 @@ class HighsLp(SolverLp):
         self._highs.ensureColwise()
         lp = self._highs.getLp()
         entries = (np.array(vector) for vector in (lp.a_matrix_.value_, lp.a_matrix_.index_, lp.a_matrix_.start_))
-        vectors = lp.row_lower_, lp.row_upper_, lp.col_lower_, lp.col_upper_, lp.col_cost_
-        return LinearProgram(sparse.csc_array(tuple(entries), self.shape).tocsr(), *map(np.array, vectors))
+        matrix = sparse.csc_array(tuple(entries), self.shape).tocsr()
+        low, high, lower, upper = map(np.array, (lp.row_lower_, lp.row_upper_, lp.col_lower_, lp.col_upper_))
+        return LinearProgram(matrix, low, high, lower, upper, np.array(lp.col_cost_))
 
     def set_bounds(self, columns: Array, lower: Array, upper: Array) -> None:
         self._highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)

@@ -117,7 +117,7 @@ class SolverLp(LoadedLp):
                 verdict = self.run(is_late)
         return verdict
 
-    def start_from_parts(self, workers: int, is_late: IsLate) -> None:  # noqa: B027
+    def start_from_parts(self, workers: int, is_late: IsLate) -> None:
         """Before a first solve: solve the LP's independent `Parts` for a basis, if the solver can take one."""
 
     @abstractmethod

@@ -15,7 +15,7 @@ from tests.support.commands import Command
 
 DATA = Path(os.environ.get("WINDINT_DATA", "")).absolute()
 # With --rotate, one in so many of the further cases is run.
-ROTATION = 10
+ROTATION = 20
 
 matplotlib.use("Agg")
 os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"

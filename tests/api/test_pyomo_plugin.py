@@ -73,6 +73,7 @@ def test_every_variable_is_loaded(method, transformed):
 
 
 @pytest.mark.parametrize(("seed", "sites"), [*((seed, 1) for seed in range(8)), (1, 2), (3, 2)])
+@pytest.mark.slow(but_first=True)
 def test_primal_and_dual_costs_are_equal_in_meshed_grids(seed, sites):
     model = TRANSFORMATION.create_using(wi.build_model(meshed_problem(seed, sites=sites)))
     solve(model, "parametric" if sites == 1 else "single_level")

@@ -49,7 +49,7 @@ def assert_as_pypsa(result, n, rel=1e-6, **options):
 
 
 @pytest.mark.parametrize("name", COUPLINGS)
-@pytest.mark.slow(but_first=True)
+@pytest.mark.slow(but_first=True, cases=9)
 def test_coupling(name):
     n = changed(COUPLINGS[name])
     result = ours(n)

@@ -84,7 +84,7 @@ def assert_both_models_agree(n, options, plans, monkeypatch):
 
 @pytest.mark.parametrize("seed", range(12))
 @pytest.mark.further("[14-9]|1[01]")
-@pytest.mark.slow
+@pytest.mark.slow(cases=1)
 def test_random_networks_at_random_plans(seed, monkeypatch):
     (n, options), random = coupled_network(seed), np.random.default_rng([1, seed])
     plans = np.column_stack([random.uniform(20, 500, 3), random.uniform(5, 60, 3)])

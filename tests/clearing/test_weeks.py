@@ -31,7 +31,7 @@ def route_of(n, options):
 
 @pytest.mark.parametrize("name", COUPLINGS)
 @pytest.mark.further("storage with costs|store|ramps|link ramps|operational limit|unbuilt line|storage unit")
-@pytest.mark.slow
+@pytest.mark.slow(cases=5)
 def test_every_coupling_is_cleared_as_in_pypsa(name, monkeypatch):
     through_weeks(monkeypatch, snapshots_per_block=1)
     n = changed(COUPLINGS[name])
@@ -41,7 +41,7 @@ def test_every_coupling_is_cleared_as_in_pypsa(name, monkeypatch):
 
 
 @pytest.mark.parametrize("network", [lambda: with_scenarios(changed(battery)), lambda: changed(battery, n=by_period())])
-@pytest.mark.slow
+@pytest.mark.slow(cases=1)
 def test_scenarios_and_investment_periods(network, monkeypatch):
     through_weeks(monkeypatch, snapshots_per_block=1)
     n = network()
@@ -67,7 +67,7 @@ VARIANTS = {
 
 @pytest.mark.parametrize("variant", VARIANTS)
 @pytest.mark.further("ramps|hydrogen|quadratic|farm|periods")
-@pytest.mark.slow
+@pytest.mark.slow(cases=2)
 def test_the_plan_is_near_that_of_the_search_in_the_whole_lp(variant, monkeypatch):
     (n, options), (change, more) = seasonal_network(list(VARIANTS).index(variant)), VARIANTS[variant]
     change(n)

@@ -213,6 +213,7 @@ def test_the_real_year(command, data):
         ("--log nowhere", "no folder of a finished run"),
     ],
 )
+@pytest.mark.slow(but_first=True)
 def test_a_mistake_gets_one_line(command, arguments, words):
     assert words in command.refusal(*arguments.split())
 

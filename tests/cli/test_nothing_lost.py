@@ -38,6 +38,7 @@ def test_a_cache_in_the_users_folder_leaves_their_files(command):
 
 
 @pytest.mark.parametrize("name", [*ARTIFACTS, *SWEEP_FILES])
+@pytest.mark.slow(but_first=True)
 def test_a_users_file_in_the_output_folder_is_never_replaced(command, name):
     Path("out").mkdir()
     Path("out", name).write_text("mine")

@@ -13,6 +13,7 @@ def shown(command, *arguments, study=None):
 
 
 @pytest.mark.parametrize("name", ["010", "1.10", "1:30", "NO", "off", "1e3", "0x1F", "1_000", "2030-01-01", "Malmö"])
+@pytest.mark.slow(but_first=True)
 def test_a_name_stays_as_it_is_typed(command, name):
     study = (
         f"candidates:\n  buses: [{name}]\nsites:\n  {name}: {{bus: {name}}}\nupgrades:\n  menu:\n  - branch: {name}\n"

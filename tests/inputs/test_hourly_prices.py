@@ -99,7 +99,7 @@ CASES = {
 
 @pytest.mark.parametrize("market", ["hourly", "coupled"])
 @pytest.mark.parametrize("case", CASES)
-@pytest.mark.slow(but_first=True, cases=13)
+@pytest.mark.slow(but_first=True, cases=7)
 def test_the_first_wind_is_worth_the_right_price(case, market):
     network, options, price = CASES[case]
     result = wi.evaluate(network(), bus="city", wind=5, cost_per_mw=1, capacity_mw=5, rates=1, market=market, **options)

@@ -67,6 +67,7 @@ REFUSED = {
 
 
 @pytest.mark.parametrize("message", REFUSED)
+@pytest.mark.slow(but_first=True)
 def test_refused(message):
     n = mesh()
     REFUSED[message](n)

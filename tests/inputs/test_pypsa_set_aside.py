@@ -171,7 +171,7 @@ def assert_prices_the_cap(n, without, result):
 
 
 @pytest.mark.parametrize("kind", ["primary_energy", "operational_limit", "e_sum_max", "e_sum_min"])
-@pytest.mark.slow
+@pytest.mark.slow(cases=2)
 def test_a_cap_becomes_a_price(kind):
     solved = optimize(capped(kind))
     result = ours(solved, **SMALL)

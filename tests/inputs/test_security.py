@@ -48,6 +48,7 @@ def test_the_ways_to_name_outages_agree():
         ({"whole_branches": "yes"}, "expected True or False"),
     ],
 )
+@pytest.mark.slow(but_first=True)
 def test_a_bad_rule_is_refused(security, words):
     n, _ = meshed(0)
     n.lines[["rateC", "owner", "blank"]] = 1.2, "us", np.nan

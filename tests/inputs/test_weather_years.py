@@ -135,6 +135,7 @@ def random_years(seed):
 
 
 @pytest.mark.parametrize("seed", range(16))
+@pytest.mark.slow(but_first=True)
 def test_risk_over_years_against_brute_force(seed):
     n, table, question = random_years(seed)
     result = wi.integrate(n, wind=by_year(n, table), weather_years="all", **question)

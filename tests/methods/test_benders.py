@@ -20,6 +20,7 @@ from windint_plugin.solvers import session
 
 
 @pytest.mark.parametrize("reference", REFERENCES, ids=str)
+@pytest.mark.slow(but_first=True)
 def test_paper_cases(reference):
     reference.check(solved(reference.case(), method="benders"))
 

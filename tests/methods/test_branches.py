@@ -73,7 +73,7 @@ KINDS = {
 
 @pytest.mark.parametrize(("parallel", "market"), [(False, "hourly"), (True, "coupled")])
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.slow(but_first=True)
+@pytest.mark.slow(but_first=True, cases=8)
 def test_an_upgrade_adds_its_mw_here_and_in_pypsa(kind, parallel, market):
     component, attributes = KINDS[kind]
     n = behind(component, **{"capital_cost": 1e4, **attributes})

@@ -229,6 +229,7 @@ def judged_on(curves, n, question, mw, strike):
 @pytest.mark.parametrize("item", ["plain", "fixed_cost", "catalogue", "largest", "line_share", "free_line"])
 @pytest.mark.parametrize("seed", range(12))
 @pytest.mark.further(r"(?![05]-).*")
+@pytest.mark.slow(but_first=True)
 def test_no_line_does_better_on_the_value_curves(seed, item):
     n = random_network(seed)
     question, strike = random_question(seed, n, item), [None, None, 15][seed % 3]

@@ -61,6 +61,7 @@ QUESTIONS = {
 
 
 @pytest.mark.parametrize("question", QUESTIONS)
+@pytest.mark.slow(but_first=True)
 def test_without_coupling_each_question_has_the_hourly_answer(question):
     hourly, coupled = (plan(mesh(), market=market, **QUESTIONS[question]).to_dict() for market in ("hourly", "coupled"))
     assert hourly["objective_value"] > 1
@@ -74,7 +75,7 @@ def test_the_papers_cases_in_the_coupled_market(case):
 
 @pytest.mark.parametrize("question", QUESTIONS)
 @pytest.mark.further("worst case|half the cost|a free line|cost curve|largest line|uncertain credit|own probabilities")
-@pytest.mark.slow
+@pytest.mark.slow(cases=5)
 def test_with_storage_and_a_cap_each_question_pays_back_in_pypsa(question):
     n = changed(battery, cap(900))
     result = plan(n, **QUESTIONS[question])

@@ -21,7 +21,7 @@ def flat_market(load, price):
 
 @pytest.mark.parametrize("limit", [np.inf, 1e7, 1e30])
 @pytest.mark.parametrize("asset", ["solar", "battery"])
-@pytest.mark.slow(but_first=True)
+@pytest.mark.slow(but_first=True, cases=4)
 def test_a_limit_that_does_not_bind_changes_nothing(asset, limit, tmp_path):
     n = flat_market([300] * 4, 60)
 
@@ -50,7 +50,7 @@ def test_what_costs_nothing_needs_a_limit():
     "options", [{"solver": "simplex"}, {"solver": "ipm"}, {"solver": "ipm", "run_crossover": "off"}], ids=str
 )
 @pytest.mark.parametrize("hours", [12, 60])
-@pytest.mark.slow(but_first=True)
+@pytest.mark.slow(but_first=True, cases=4)
 def test_offers_settle_the_ties_between_hours_for_any_method(hours, options):
     draw, n = np.random.default_rng(hours), flat_market([300] * hours, 31.04)
     sun = wi.Solar(draw.random(hours) * (draw.random(hours) < 0.6), cost_per_mw=5e4, max_mw=200)

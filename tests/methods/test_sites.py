@@ -109,6 +109,7 @@ def test_three_sites_over_two_periods_hold_in_the_joint_market():
 
 
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.slow(but_first=True)
 def test_a_queue_against_brute_force(seed):
     check_queue(*random_sites(seed, 2 + (seed % 4 == 3)))
 

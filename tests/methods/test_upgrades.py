@@ -27,7 +27,7 @@ def best_subset(n, options, menu):
 @pytest.mark.further("[1-9].*")
 @pytest.mark.parametrize("way", ["pivots", "tangents", "reduced", "whole"])
 @pytest.mark.parametrize("seed", range(3))
-@pytest.mark.slow
+@pytest.mark.slow(cases=2)
 def test_the_worth_of_a_bottleneck_is_pypsas_shadow_price(seed, way, monkeypatch):
     n, options = congested_grid(seed, storage=way in ("reduced", "whole"), link=True)
     if way == "tangents":
@@ -89,7 +89,7 @@ def test_upgrades_that_are_worthless_alone_are_found_together_in_a_long_menu(mar
 
 
 @pytest.mark.parametrize("storage", [False, True])
-@pytest.mark.slow
+@pytest.mark.slow(cases=1)
 def test_the_plan_pays_for_its_upgrades_in_pypsa_and_after_saving(storage, tmp_path):
     n, options = congested_grid(1, storage=storage, link=True)
     menu = [{"branch": "DC", "mw": 60, "payment": 8e5}, {"branch": "T34", "mw": 80, "payment": 1e4, "parallel": True}]

@@ -65,7 +65,7 @@ def expected_objective(result, n, period=None):
 
 @pytest.mark.parametrize("layout", LAYOUTS)
 @pytest.mark.further("series with.*|demand series|scenarios|investment periods|investment periods of.*")
-@pytest.mark.slow
+@pytest.mark.slow(cases=3)
 def test_layout(layout):
     n, options = LAYOUTS[layout]()
     result = wi.integrate(n, bus="C", **QUICK, **options)

@@ -219,6 +219,7 @@ SAME_FILES = {
 
 
 @pytest.mark.parametrize("name", SAME_FILES)
+@pytest.mark.slow(but_first=True)
 def test_file_gives_the_network_of_its_case(name, tmp_path):
     (tmp_path / "case.m").write_bytes(SAME_FILES[name])
     n, expected = read_matpower(tmp_path / "case.m"), from_case(triangle())

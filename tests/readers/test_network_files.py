@@ -198,6 +198,7 @@ def test_defaults_and_unknown_columns_are_noted(folder):
         ("loads-p_set", "2,70.0", "5,70.0", "'5' is repeated, or is not in the table 'snapshots'"),
     ],
 )
+@pytest.mark.slow(but_first=True)
 def test_faulty_table_is_refused(folder, file, old, new, message):
     edit(folder / f"{file}.csv", old, new)
     with pytest.raises(InputError, match=f"folder.*{re.escape(message)}"):

@@ -240,7 +240,7 @@ def test_json_is_refused(saved):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", SOURCES)
-@pytest.mark.slow(but_first=True)
+@pytest.mark.slow(but_first=True, cases=11)
 def test_a_damaged_file_gives_shares_or_an_input_error(name, saved):
     rng, (text, options, _, file) = random.Random(0), SOURCES[name]
     for _ in range(60):

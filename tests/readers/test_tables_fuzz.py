@@ -51,7 +51,7 @@ def is_read(path, options):
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(("text", "options"), SAMPLES, ids=range(len(SAMPLES)))
 @pytest.mark.further("[89]|1[0-9]")
-@pytest.mark.slow(but_first=True)
+@pytest.mark.slow(but_first=True, cases=13)
 def test_damaged_text(tmp_path, text, options):
     rng, path, outcomes = random.Random(0), tmp_path / "wind.csv", set()
     for _ in range(250 if len(text) < 150 else 80):

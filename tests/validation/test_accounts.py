@@ -78,6 +78,7 @@ def assert_as_in_pypsa(result, n, zones, parties=(), **options):
 
 
 @pytest.mark.parametrize("route", ["curves", "pivots", "highs", "reduced", "whole", "weeks"])
+@pytest.mark.slow(but_first=True)
 def test_each_party_is_as_in_pypsa(route, monkeypatch):
     n, is_coupled = triangle(has_storage=route in ("reduced", "whole", "weeks")), route in ("reduced", "whole", "weeks")
     on_route(route, monkeypatch)
@@ -89,7 +90,7 @@ def test_each_party_is_as_in_pypsa(route, monkeypatch):
 
 
 @pytest.mark.parametrize("route", ["reduced", "whole", "weeks"])
-@pytest.mark.slow(but_first=True)
+@pytest.mark.slow(but_first=True, cases=2)
 def test_a_cap_a_store_behind_links_and_a_lossy_link_are_as_in_pypsa(route, monkeypatch):
     n = triangle(has_storage=False)
     n.add("Carrier", ["coal", "gas"], co2_emissions=[1, 0.4])
@@ -224,7 +225,7 @@ PLAN = {"bus": "B", "wind": WIND, "cost_per_mw": 1e3, "capacity_mw": 170, "rates
 
 
 @pytest.mark.parametrize("name", COUPLINGS)
-@pytest.mark.slow(but_first=True)
+@pytest.mark.slow(but_first=True, cases=9)
 def test_whatever_couples_the_hours_the_sums_hold_and_the_routes_agree_on_them(name, monkeypatch):
     n = mesh()
     COUPLINGS[name](n)
@@ -264,7 +265,7 @@ OPTIONS = {
 
 
 @pytest.mark.parametrize("name", OPTIONS)
-@pytest.mark.slow(but_first=True)
+@pytest.mark.slow(but_first=True, cases=7)
 def test_the_sums_hold_with_each_option(name):
     n, options = OPTIONS[name]()
     result = wi.evaluate(n, **PLAN | options)

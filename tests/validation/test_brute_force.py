@@ -117,7 +117,7 @@ def check_evaluation(n, question, size, rate):
 
 
 @pytest.mark.parametrize("items", MIXES, ids="+".join)
-@pytest.mark.slow(but_first=True)
+@pytest.mark.slow(but_first=True, cases=14)
 def test_no_plan_beats_ours(items):
     """Three grids, and more until one of them builds a line."""
     results = (check(network(seed), random_question(seed, network(seed), *items)) for seed in range(20))

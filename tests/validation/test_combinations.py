@@ -69,6 +69,7 @@ def cells():
 
 
 @pytest.mark.parametrize(("options", "way", "answer"), list(cells()))
+@pytest.mark.slow(but_first=True)
 def test_the_table(options, way, answer):
     def works():
         if way == "build_model":
@@ -82,7 +83,7 @@ def test_the_table(options, way, answer):
             works()
 
 
-@pytest.mark.slow(cases=14)
+@pytest.mark.slow(cases=7)
 @pytest.mark.further("(?!.*upgrades).*")
 @pytest.mark.parametrize("pair", list(itertools.combinations(EACH, 2)), ids=lambda pair: "+".join([*pair[0], *pair[1]]))
 def test_any_two_options_give_a_plan_that_pays_back_in_pypsa(pair):

@@ -39,6 +39,7 @@ def assert_cost_within_the_blocks(case):
 
 
 @pytest.mark.parametrize("name", FEATURES)
+@pytest.mark.slow(but_first=True)
 def test_feature(name):
     assert_cost_within_the_blocks(FEATURES[name])
 

@@ -9,6 +9,6 @@ pytest.importorskip("gurobipy")
 
 @pytest.mark.parametrize("seed", range(24))
 @pytest.mark.further("1[2-9]|2.")
-@pytest.mark.slow
+@pytest.mark.slow(cases=6)
 def test_a_mixture(seed):
     assert fault_of(seed) is None

@@ -18,7 +18,7 @@ def plan(n, **options):
 
 @pytest.mark.parametrize("how", [{}, WHOLE_LP], ids=["reduced", "whole"])
 @pytest.mark.parametrize("is_own", [False, True])
-@pytest.mark.slow
+@pytest.mark.slow(cases=2)
 def test_the_value_of_lost_load_sets_no_scale(how, is_own):
     winds = []
     for value in (1e3, 1e7):
@@ -96,7 +96,7 @@ def uneven(n):
 @pytest.mark.parametrize(
     ("change", "how"), [(curve, {}), (tank, {}), (tank, WHOLE_LP), (uneven, {}), (uneven, WHOLE_LP)]
 )
-@pytest.mark.slow
+@pytest.mark.slow(cases=3)
 def test_co2_is_what_pypsas_cap_counts(change, how):
     def counted(capacity_mw):
         """The left side of a cap that is never reached."""

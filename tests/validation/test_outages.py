@@ -50,6 +50,7 @@ def assert_clears_as_pypsa(n, wind, security, route, **options):
 
 
 @pytest.mark.parametrize("rule", RULES)
+@pytest.mark.slow(but_first=True)
 def test_the_hourly_market(rule):
     assert_clears_as_pypsa(*grid(list(RULES).index(rule)), RULES[rule], None)
 
@@ -123,7 +124,7 @@ def test_the_three_methods_and_the_pyomo_model_agree():
 @pytest.mark.parametrize("rule", ["all", "column", "whole"])
 @pytest.mark.parametrize("branch", ["12", "02", "T"])
 @pytest.mark.further(r".*-(column|whole)")
-@pytest.mark.slow
+@pytest.mark.slow(cases=1)
 def test_a_parallel_upgrade_is_a_circuit_of_its_own(branch, rule):
     (n, wind), kind = grid(2), "Transformer" if branch == "T" else "Line"
     upgrade = wi.Upgrade(branch, 220, 1e5, parallel=True)
@@ -148,7 +149,7 @@ def test_a_radial_branch_stays_skipped_beside_a_small_circuit():
 
 
 @pytest.mark.parametrize("options", [{}, {"market": "coupled"}, {"optimize_options": {"extra_functionality": print}}])
-@pytest.mark.slow
+@pytest.mark.slow(cases=1)
 def test_a_bottleneck_names_its_outage_and_is_worth_what_more_rating_saves(options):
     n, wind = grid(5)
     asked = {"wind": wind, **SITE, **PLAN, "capacity_mw": 400, "security": {"rating": 1.1}, **options}
@@ -224,7 +225,7 @@ def _sized_farm(n, site):
     ],
 )
 @pytest.mark.further(r".*(solve_first|with_storage|losses|farm)")
-@pytest.mark.slow(cases=3)
+@pytest.mark.slow(cases=1)
 def test_it_combines_with(change):
     n, wind = grid(6)
     site = {**SITE, "wind": wind}

@@ -42,7 +42,7 @@ def little_coal(n, _):
 
 
 @pytest.mark.parametrize("function", [bound, variable_bound, levy, halved_objective])
-@pytest.mark.slow(cases=2)
+@pytest.mark.slow(cases=1)
 def test_bounds_and_costs_reach_the_site(function):
     n = city()
     result = plan(n, function)

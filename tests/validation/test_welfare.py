@@ -71,7 +71,7 @@ def check(seed, items, tolerance, **options):
 
 
 @pytest.mark.parametrize(("tariff", "items"), QUESTIONS)
-@pytest.mark.slow(but_first=True)
+@pytest.mark.slow(but_first=True, cases=12)
 def test_no_plan_has_more_in_the_hourly_market(items, tariff):
     has_credit = bool({"repeal", "credit_by_period"} & set(items))
     options = ({"tariff": tariff} if tariff == "capacity" else {}) | ({} if has_credit else {"tax_credit": 0})

@@ -1,15 +1,13 @@
-"""Mending an optimum of the whole LP that is wrong in a few snapshots, without solving it all again.
+"""Mending the whole LP's optimum where it breaks a few limits after an outage, without solving it all again.
 
-It may break some limits after an outage, or be that of a `Narrowing` with a few faults. Only the snapshots around them
-are solved again, twice. With all else held, they give a dispatch that breaks no limit. With the rows that tie them to
-the rest priced at the optimum's duals instead, they give a lower bound on its cost, and duals that prove the bound.
-Where the two meet, the dispatch is optimal. They mostly do, since a few snapshots hardly change what the water in a
-reservoir is worth.
+Only the snapshots around the broken limits are solved again, twice. With all else held, they give a dispatch that
+breaks no limit. With the rows that tie them to the rest priced at the optimum's duals instead, they give a lower bound
+on its cost, and duals that prove the bound. Where the two meet, the dispatch is optimal. They mostly do, since a few
+snapshots hardly change what the water in a reservoir is worth.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -30,24 +28,15 @@ _MOST_CHANGED = 0.4
 
 
 def mended(
-    program: LinearProgram,
-    snapshot: Array,
-    reach: int,
-    solver: Solver,
-    is_late: IsLate,
-    found: Secured,
-    faults: Sequence[int] | Array = (),
+    program: LinearProgram, snapshot: Array, reach: int, solver: Solver, is_late: IsLate, found: Secured
 ) -> Secured | None:
     """The optimum with all limits, from the one `found` with some of them. None if that is not proved.
 
-    `snapshot` has that of each column, or -1. Only columns within `reach` snapshots of a broken limit change, or of one
-    of the `faults`: the columns that are out of their bounds, or held at the wrong one.
+    `snapshot` has that of each column, or -1. Only columns within `reach` snapshots of a broken limit change.
     """
     (values, duals), limits, count = found.optimum, program.outage_limits, int(snapshot.max()) + 1
     keys = OutageRows(limits, len(values)).wanted(values, 1 + 1e-8)[0]
-    states = (part.states[some // part.keys_per_state] for part, some in zip(limits, keys, strict=True))
-    if ((broken := np.concatenate([snapshot[np.asarray(faults, int)], *states])) < 0).any():
-        return None
+    broken = np.concatenate([part.states[some // part.keys_per_state] for part, some in zip(limits, keys, strict=True)])
     snapshots = np.unique((broken[:, None] + np.arange(-reach, reach + 1)) % count)
     if not 0 < len(snapshots) <= _MOST_CHANGED * count:
         return None
@@ -68,7 +57,7 @@ def mended(
     rise = program.cost[columns] @ (held.optimum().values - values[columns])
     least_rise = prices[columns] @ (priced.optimum().values - values[columns])
     gap = (rise - least_rise) / max(abs(program.cost @ values), 1)
-    log.info("The optimum was mended in %s of %s snapshots, to a gap of %.1e", len(snapshots), count, gap)
+    log.info("Limits after an outage were met in %s of %s snapshots, to a gap of %.1e", len(snapshots), count, gap)
     values, duals = values.copy(), duals.copy()
     values[columns], duals[inner] = held.optimum().values, priced.optimum().duals
     if gap > _TOLERANCE or OutageRows(limits, len(values)).wanted(values, 1)[1]:

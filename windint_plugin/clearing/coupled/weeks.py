@@ -59,13 +59,10 @@ class Weeks:
     then one for each beyond its value. The held quantities are, in this order: the caps' parts, the shared columns, and
     their copies. All but the copies are defined by a new row.
     A known solution gives no price for the `pinned` columns, the levels of the sites' batteries. So they get a high
-    penalty, and leave their value only if they must. Unless it `stays_warm`, a week's solver is freed after its solve.
+    penalty, and leave their value only if they must.
     """
 
-    def __init__(
-        self, program: LinearProgram, row_week: Array, column_week: Array, pinned: Array, stays_warm: bool = True
-    ) -> None:
-        self._stays_warm = stays_warm
+    def __init__(self, program: LinearProgram, row_week: Array, column_week: Array, pinned: Array) -> None:
         count = int(max(row_week.max(), column_week.max())) + 1
         entries, column_week = program.matrix.tocoo(), np.maximum(column_week, 0)
         row, column, value = entries.row.astype(np.int64), entries.col.astype(np.int64), entries.data
@@ -126,9 +123,7 @@ class Weeks:
         def solve_week(week: int, should_stop: IsLate) -> None:
             rows, columns = self._rows[week], self._columns[week]
             if (lp := self._lps.get(week)) is None:
-                lp = solver.load(cut.part(rows, columns))
-                if self._stays_warm:
-                    self._lps[week] = lp
+                lp = self._lps[week] = solver.load(cut.part(rows, columns))
                 lp.start_from(*self._places(start, rows, columns))
             else:
                 everything = np.arange(len(columns))

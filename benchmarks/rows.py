@@ -53,6 +53,11 @@ class Bench:
         ours, other = (self._searched.get((case, None)) or self._task("cold", case) for case in (name, compared))
         return work, ours, other._replace(what=what)
 
+    def _cost_sweep(self, work: str, name: str, costs: list[int]) -> Row:
+        """Time a sweep of the line's cost per MW against its first point."""
+        ours = self._task("cost_sweep", name, costs=costs)
+        return work, ours, ours._replace(seconds=ours.first_seconds, what="its first point")
+
     def _fastest_pypsa(
         self, name: str = "rts", hours: int | None = None, chunks: tuple[int, ...] = (366, 732, 2196)
     ) -> Measured:
@@ -184,8 +189,8 @@ class Bench:
         yield self._beside_pypsa("Europe, a quarter", "europe_quarter", solvers=("hipo",))
 
     def europe_sweep(self) -> Iterator[Row]:
-        ours = self._task("cost_sweep", "europe_quarter", costs=[85_000, 65_000, 75_000, 95_000, 105_000])
-        yield "Five line costs on that quarter", ours, ours._replace(seconds=ours.first_seconds, what="its first point")
+        costs = [85_000, 65_000, 75_000, 95_000, 105_000]
+        yield self._cost_sweep("Five line costs on that quarter", "europe_quarter", costs)
 
     def europe_year(self) -> Iterator[Row]:
         with tempfile.TemporaryDirectory() as folder:
@@ -211,9 +216,8 @@ class Bench:
         yield self._alone("The European year, hourly", "europe_hourly", "europe_year", "three-hourly")
 
     def storage_sweep(self) -> Iterator[Row]:
-        ours = self._task("cost_sweep", "rts_storage", costs=list(range(40_000, 20_000, -2_000)))
-        first = ours._replace(seconds=ours.first_seconds, what="its first point")
-        yield "10 costs on the RTS year with storage", ours, first
+        costs = list(range(40_000, 20_000, -2_000))
+        yield self._cost_sweep("10 costs on the RTS year with storage", "rts_storage", costs)
 
     def storage_scale(self) -> Iterator[Row]:
         year = self._searched.get(("rts_storage", None)) or self._task("cold", "rts_storage")

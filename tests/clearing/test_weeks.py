@@ -18,6 +18,8 @@ from windint_plugin.methods.coupled import confirmation
 from windint_plugin.methods.coupled.trials import CoupledMarket
 from windint_plugin.methods.settings import Settings
 from windint_plugin.problem.market import DISPATCH_TOTALS
+from windint_plugin.solvers.interface import Optimum
+from windint_plugin.solvers.interior import method
 
 
 @pytest.fixture
@@ -46,6 +48,28 @@ def test_scenarios_and_investment_periods(network, monkeypatch):
     through_weeks(monkeypatch, snapshots_per_block=1)
     n = network()
     assert_as_pypsa(ours(n), n, rel=1e-5)
+
+
+@pytest.mark.parametrize("claim", ["values", "duals", "nearly"])
+@pytest.mark.slow(cases=1)
+def test_a_wrong_solution_of_the_interior_point_method_changes_no_result(claim, monkeypatch):
+    """The method is made to claim that a point is optimal which is far off, or off by a hair."""
+    points, claims = method._Path.points, []
+
+    def wrong(path):
+        for gap, (values, duals) in points(path):
+            if gap < 1e-10:
+                claims.append(gap)
+                factors = {"values": (0.9, 1), "duals": (1, 1.2), "nearly": (1 + 1e-6, 1)}[claim]
+                yield 0.0, Optimum(values * factors[0], duals * factors[1])
+                return
+
+    through_weeks(monkeypatch, snapshots_per_block=1)
+    monkeypatch.setattr(method._Path, "points", wrong)
+    n = changed(battery)
+    result = ours(n)
+    assert claims and result.status != "unconfirmed"
+    assert_as_pypsa(result, n, rel=1e-7)
 
 
 def little_coal(n, _):

@@ -120,6 +120,7 @@ def test_without_hipo_the_other_interior_point_method_confirms(monkeypatch):
     n, options = seasonal_network(0, snapshots=18)
     flows = [wi.evaluate(n, **options, capacity_mw=150, rates=20).integrated_wind_mw]
     monkeypatch.setattr(highs, "HAS_HIPO", False)
+    monkeypatch.setattr(highs, "near_optimum", lambda *_: None)
     flows.append(wi.evaluate(n, **options, capacity_mw=150, rates=20).integrated_wind_mw)
     assert np.ptp(flows) < 1e-4 * flows[0]
     with pytest.raises(wi.InputError, match="'hipo' extra"):

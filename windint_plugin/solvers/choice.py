@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from importlib import import_module
 from types import ModuleType
@@ -12,7 +12,7 @@ from typing import Any
 
 from windint_plugin.problem.errors import InputError, missing_extra, suggestion
 from windint_plugin.problem.limits import refuse_credentials
-from windint_plugin.solvers.interface import LARGE_ROWS, LoadedLp, SolverLp, Use
+from windint_plugin.solvers.interface import LARGE_ROWS, STAGED_ROWS, LoadedLp, SolverLp, Use
 from windint_plugin.solvers.linear_program import LinearProgram
 from windint_plugin.solvers.secured_lp import SecuredLp
 
@@ -60,11 +60,6 @@ class Solver:
             raise missing_extra(f"solver={self.name}", self.name) from error
 
     @property
-    def interior_name(self) -> str:
-        """What its interior-point method is called."""
-        return str(self._module.interior_name())
-
-    @property
     def quicker(self) -> list[str]:
         """What would solve a large LP sooner, in the user's words."""
         return list(self._module.quicker())
@@ -82,6 +77,9 @@ class Solver:
         """As `load`, for a program without `outage_limits`. This LP can gain rows and columns."""
         assert not program.outage_limits
         is_whole = use in (Use.INTERIOR, Use.VERTEX)
+        if not is_whole or self.options.keys() & {*self._module.METHOD_OPTIONS, *self._module.LOOSEST}:
+            # Timelines would invite our own interior-point method, which follows none of those options.
+            program = replace(program, timelines=None)
         return self._module.load(program, self._options_for(use), threads if is_whole else 1)
 
     def _options_for(self, use: Use | None) -> dict[str, Any]:
@@ -97,7 +95,8 @@ class Solver:
 
     def load_afresh(self, program: LinearProgram) -> LoadedLp:
         """For a basic solution from scratch, by the method that suits the LP's size, and warm solves after it."""
-        return self.load(program, self.first_use(program.matrix.shape[0]))
+        rows = program.matrix.shape[0]
+        return self.load(program, Use.VERTEX if program.timelines and rows >= STAGED_ROWS else self.first_use(rows))
 
     def first_use(self, rows: int) -> Use:
         is_asked_for = any(name in self.options for name in self._module.METHOD_OPTIONS)

@@ -80,10 +80,6 @@ def options_for(use: Use) -> dict[str, Any]:
     return settings[use]
 
 
-def interior_name() -> str:
-    return "Gurobi's barrier"
-
-
 def quicker() -> list[str]:
     return []
 

@@ -16,9 +16,10 @@ from scipy import sparse
 from windint_plugin.problem.errors import SolverError, refuse
 from windint_plugin.problem.profile import Array
 from windint_plugin.solvers.interface import INFEASIBLE, NO_OPTIMUM, OPTIMAL, UNBOUNDED, Optimum, Place, SolverLp, Use
+from windint_plugin.solvers.interior.method import near_optimum
 from windint_plugin.solvers.linear_program import LinearProgram
 from windint_plugin.solvers.parts import Parts
-from windint_plugin.solvers.stopping import IsLate, side_by_side
+from windint_plugin.solvers.stopping import IsLate, never, side_by_side
 
 # The options that choose the algorithm.
 METHOD_OPTIONS = ("solver", "run_crossover")
@@ -112,10 +113,6 @@ def options_for(use: Use) -> dict[str, Any]:
     return settings[use]
 
 
-def interior_name() -> str:
-    return "HiPO" if HAS_HIPO else "IPX"
-
-
 def quicker() -> list[str]:
     return ["solver=gurobi"] if HAS_HIPO else ["solver=gurobi", "the 'hipo' extra"]
 
@@ -143,6 +140,7 @@ class HighsLp(SolverLp):
         is_open = options.get("solver") == "hipo" and "hipo_system" not in options
         if is_open and np.bincount(program.matrix.indices, minlength=1).max() < _DENSE_COLUMN:
             self._highs.setOptionValue("hipo_system", "normaleq")
+        self._found: Optimum | None = None
         self.replace(program)
 
     def replace(self, program: LinearProgram) -> None:
@@ -159,12 +157,15 @@ class HighsLp(SolverLp):
             raise SolverError("HiGHS refused the market: a bound, price or reactance is of extreme size.")
         if basis.valid:
             highs.setBasis(basis)
+        self._timelines = program.timelines
 
     @property
     def shape(self) -> tuple[int, int]:
         return self._highs.getNumRow(), self._highs.getNumCol()
 
     def optimum(self) -> Optimum:
+        if self._found is not None:
+            return self._found
         solution, (rows, columns) = self._highs.getSolution(), self.shape
         return Optimum(np.fromiter(solution.col_value, float, columns), np.fromiter(solution.row_dual, float, rows))
 
@@ -204,12 +205,13 @@ class HighsLp(SolverLp):
         self.start_from(columns, rows)
 
     def _program(self) -> LinearProgram:
-        self._highs.ensureColwise()
-        lp = self._highs.getLp()
-        entries = (np.array(vector) for vector in (lp.a_matrix_.value_, lp.a_matrix_.index_, lp.a_matrix_.start_))
-        matrix = sparse.csc_array(tuple(entries), self.shape).tocsr()
-        low, high, lower, upper = map(np.array, (lp.row_lower_, lp.row_upper_, lp.col_lower_, lp.col_upper_))
-        return LinearProgram(matrix, low, high, lower, upper, np.array(lp.col_cost_))
+        height, width = self.shape
+        rows, columns = np.arange(height, dtype=np.int32), np.arange(width, dtype=np.int32)
+        _, _, cost, lower, upper, count = self._highs.getCols(width, columns)
+        _, starts, indices, values = self._highs.getColsEntries(width, columns)
+        matrix = sparse.csc_array((values[:count], indices[:count], np.append(starts, np.int32(count))), self.shape)
+        _, _, low, high, _ = self._highs.getRows(height, rows)
+        return LinearProgram(matrix.tocsr(), low[:height], high[:height], lower, upper, cost, (), self._timelines)
 
     def set_bounds(self, columns: Array, lower: Array, upper: Array) -> None:
         self._highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)
@@ -239,6 +241,8 @@ class HighsLp(SolverLp):
         for callback in callbacks:
             callback.subscribe(ask)
         try:
+            if self._is_solved_in_stages(should_stop or never):
+                return OPTIMAL
             highs.run()
         finally:
             for callback in callbacks:
@@ -248,6 +252,31 @@ class HighsLp(SolverLp):
         if status == _Status.kOptimal and highs.getInfo().basis_validity:
             highs.setOptionValue("solver", "simplex")
         return _VERDICTS.get(status) or str(highs.modelStatusToString(status))
+
+    def _is_solved_in_stages(self, should_stop: IsLate) -> bool:
+        """Try our own interior-point method, if the LP has timelines and no basis yet.
+
+        Where a basic solution is needed, or the method only came near the optimum, HiGHS gets a basis by crossover.
+        Its simplex method then has the last word.
+        """
+        highs, self._found = self._highs, None
+        if self._timelines is None:
+            return False
+        program, timelines, self._timelines = self._program(), self._timelines, None
+        if (found := near_optimum(program, should_stop)) is None:
+            return False
+        if found.errors.are_tolerable and self._options.get(CROSSOVER_OPTION) == "choose":
+            self._found, self._timelines = found.optimum, timelines
+            return True
+        solution = highspy.HighsSolution()
+        values, duals = found.optimum
+        solution.col_value, solution.row_value = values.clip(program.lower, program.upper), program.matrix @ values
+        solution.col_dual, solution.row_dual = program.cost - duals @ program.matrix, duals
+        solution.value_valid = solution.dual_valid = True
+        highs.crossover(solution)
+        if highs.getBasis().valid:
+            highs.setOptionValue("solver", "simplex")
+        return False
 
     def _start_afresh(self, presolve: bool) -> None:
         self._highs.clearSolver()

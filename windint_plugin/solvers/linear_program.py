@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -13,11 +13,30 @@ from windint_plugin.problem.profile import Array
 from windint_plugin.solvers.outage_rows import OutageLimits
 
 
+class Timeline(NamedTuple):
+    """For each column, or each row: the number of its `series`, such as one plant's output, and its snapshot.
+
+    The snapshot is -1 for one that holds through all snapshots, such as a cap.
+    """
+
+    series: Array
+    snapshot: Array
+
+    def some(self, positions: Array) -> Timeline:
+        return Timeline(self.series[positions], self.snapshot[positions])
+
+    def groups(self, length: int) -> Array:
+        """A number that is shared by the entries of one series within each `length` snapshots."""
+        step = self.snapshot // length + 1
+        return np.unique(self.series * (step.max() + 1) + step, return_inverse=True)[1]
+
+
 @dataclass(frozen=True, eq=False)
 class LinearProgram:
     """Minimise `cost @ x` with `row_lower <= matrix @ x <= row_upper` and `lower <= x <= upper`.
 
-    The `outage_limits` stand for further rows, which are too many to be written out.
+    The `outage_limits` stand for further rows, which are too many to be written out. `timelines` are those of
+    the rows and of the columns, where they are known. They let a solver make use of the order in time.
     """
 
     matrix: sparse.csr_array
@@ -27,6 +46,7 @@ class LinearProgram:
     upper: Array
     cost: Array
     outage_limits: tuple[OutageLimits, ...] = ()
+    timelines: tuple[Timeline, Timeline] | None = None
 
     @classmethod
     def empty(cls) -> LinearProgram:
@@ -77,7 +97,9 @@ class LinearProgram:
         columns, shift = np.flatnonzero(is_free), self.matrix @ np.where(is_free, 0, self.lower)
         matrix, low, high = self.matrix[:, columns], self.row_lower - shift, self.row_upper - shift
         rows = np.flatnonzero((np.diff(matrix.indptr) > 0) | (low > 0) | (high < 0))
-        return self._of_columns(columns, matrix[rows], low[rows], high[rows]), rows, columns
+        timelines = self.timelines and (self.timelines[0].some(rows), self.timelines[1].some(columns))
+        smaller = self._of_columns(columns, matrix[rows], low[rows], high[rows])
+        return replace(smaller, timelines=timelines), rows, columns
 
     def with_blocks(self, of: Array, start: Array, lower: Array, upper: Array, cost: Array) -> LinearProgram:
         """Split some columns into blocks, which become new columns.

@@ -9,14 +9,23 @@ from __future__ import annotations
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from contextlib import AbstractContextManager
 from contextvars import copy_context
+from functools import cache
 from typing import TypeVar
+
+from threadpoolctl import ThreadpoolController
 
 from windint_plugin.problem.errors import StoppedError
 
 IsLate = Callable[[], bool]
 _Outcome = TypeVar("_Outcome")
 _SECONDS_PER_LOOK = 0.1
+_thread_pools = cache(ThreadpoolController)
+
+
+def single_blas_thread() -> AbstractContextManager[object]:
+    return _thread_pools().limit(limits=1, user_api="blas")
 
 
 def never() -> bool:
@@ -33,17 +42,18 @@ def side_by_side(jobs: Sequence[Callable[[IsLate], _Outcome]], workers: int, is_
     if is_late():
         raise StoppedError
     stop, pool = threading.Event(), ThreadPoolExecutor(workers)
-    try:
-        futures = [pool.submit(copy_context().run, job, stop.is_set) for job in jobs]
-        while True:
-            done, pending = wait(futures, _SECONDS_PER_LOOK, FIRST_EXCEPTION)
-            for future in futures:
-                if future in done and (error := future.exception()):
-                    raise error
-            if not pending:
-                return [future.result() for future in futures]
-            if is_late():
-                raise StoppedError
-    finally:
-        stop.set()
-        pool.shutdown(cancel_futures=True)
+    with single_blas_thread():
+        try:
+            futures = [pool.submit(copy_context().run, job, stop.is_set) for job in jobs]
+            while True:
+                done, pending = wait(futures, _SECONDS_PER_LOOK, FIRST_EXCEPTION)
+                for future in futures:
+                    if future in done and (error := future.exception()):
+                        raise error
+                if not pending:
+                    return [future.result() for future in futures]
+                if is_late():
+                    raise StoppedError
+        finally:
+            stop.set()
+            pool.shutdown(cancel_futures=True)

@@ -10,26 +10,8 @@ from scipy import sparse
 from windint_plugin.problem.profile import Array
 from windint_plugin.solvers.choice import Solver
 from windint_plugin.solvers.interface import Use
-from windint_plugin.solvers.linear_program import LinearProgram
+from windint_plugin.solvers.linear_program import LinearProgram, Timeline
 from windint_plugin.solvers.stopping import IsLate
-
-
-class Timeline(NamedTuple):
-    """For each column, or each row: the number of its `series`, such as one plant's output, and its snapshot.
-
-    The snapshot is -1 for one that holds through all snapshots, such as a cap.
-    """
-
-    series: Array
-    snapshot: Array
-
-    def some(self, positions: Array) -> Timeline:
-        return Timeline(self.series[positions], self.snapshot[positions])
-
-    def groups(self, length: int) -> Array:
-        """A number that is shared by the entries of one series within each `length` snapshots."""
-        step = self.snapshot // length + 1
-        return np.unique(self.series * (step.max() + 1) + step, return_inverse=True)[1]
 
 
 class Guess(NamedTuple):

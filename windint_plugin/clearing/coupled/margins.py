@@ -9,10 +9,10 @@ import numpy as np
 from windint_plugin.clearing.coupled.interface import Margins
 from windint_plugin.clearing.hourly.batches import like_states
 from windint_plugin.clearing.hourly.parametric_simplex import ParametricSimplex, starting_bases
-from windint_plugin.clearing.hourly.trace import single_blas_thread
 from windint_plugin.model.matrices import MarketMatrices
 from windint_plugin.problem.market import Market
 from windint_plugin.problem.profile import Array
+from windint_plugin.solvers.stopping import single_blas_thread
 
 
 def trace_margins(market: Market, bus: str, wind_mw: Array, *, workers: int) -> Margins:

@@ -243,6 +243,4 @@ class ModelSource:
 
     def _program(self) -> PypsaProgram:
         recipe = (self._coupling, self._variant, self._outcome_weights)
-        return PypsaProgram(
-            *recipe, self._sites, self._corridors, self._bookkeeping, with_timelines=self.route == WEEKS
-        )
+        return PypsaProgram(*recipe, self._sites, self._corridors, self._bookkeeping)

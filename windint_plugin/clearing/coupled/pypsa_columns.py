@@ -12,7 +12,6 @@ import pandas as pd
 import pypsa
 from scipy import sparse
 
-from windint_plugin.clearing.coupled.coarse import Timeline
 from windint_plugin.inputs.pypsa.attribute_reader import views_of
 from windint_plugin.inputs.pypsa.emissions import (
     CO2,
@@ -26,7 +25,7 @@ from windint_plugin.inputs.pypsa.emissions import (
 from windint_plugin.inputs.pypsa.sectors import bus_carriers, by_name, plant_outputs
 from windint_plugin.problem.market import COST, DISPATCH_TOTALS, ELECTRICITY, is_renewable, shed_of
 from windint_plugin.problem.profile import Array
-from windint_plugin.solvers.linear_program import LinearProgram, positions
+from windint_plugin.solvers.linear_program import LinearProgram, Timeline, positions
 from windint_plugin.solvers.outage_rows import OutageDuals
 
 # The variables that are storage levels.
@@ -129,10 +128,14 @@ class GridLimits:
             of_rows = np.zeros(len(program.row_lower))
             of_rows[self._rows] = abs(self._matrix) @ of_columns
             more += [of_rows, of_columns]
-        lower = {"row_lower": program.row_lower - more[0], "lower": program.lower - more[1]}
-        upper = {"row_upper": program.row_upper + more[2], "upper": program.upper + more[3]}
-        outages = tuple(limits.widened(forward, mw) for limits in program.outage_limits)
-        return replace(program, **lower, **upper, outage_limits=outages)
+        return replace(
+            program,
+            row_lower=program.row_lower - more[0],
+            lower=program.lower - more[1],
+            row_upper=program.row_upper + more[2],
+            upper=program.upper + more[3],
+            outage_limits=tuple(limits.widened(forward, mw) for limits in program.outage_limits),
+        )
 
     def without(self, outages: OutageDuals, reduced: Array) -> Array:
         """A copy of the reduced costs without the part that is due to the limits after an outage."""

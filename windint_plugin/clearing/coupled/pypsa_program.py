@@ -81,8 +81,6 @@ class PypsaProgram:
         sites: Sequence[RemoteSite],
         corridors: Corridors,
         bookkeeping: Bookkeeping,
-        *,
-        with_timelines: bool = False,
     ) -> None:
         self._recipe, self._corridors = (coupling, variant, outcome_weights), corridors
         if has_extra := EXTRA in coupling.optimize_options:
@@ -131,15 +129,13 @@ class PypsaProgram:
                 counts_investment=coupling.expands,
             )
             self._limits = GridLimits(columns, corridors.names, program.matrix, matrices.clabels[kept])
-            self.timelines, self.is_level = None, np.zeros(len(cost), bool)
-            if with_timelines:
-                rows = timeline_of(model.constraints, matrices.clabels, network.snapshots).some(kept)
-                self.timelines = timelines_with_blocks(
-                    rows, timeline_of(model.variables, matrices.vlabels, network.snapshots), source
-                )
-                for name in set(LEVELS.values()) & set(model.variables):
-                    level_columns = columns.of(name)
-                    self.is_level[level_columns[level_columns >= 0]] = True
+            rows = timeline_of(model.constraints, matrices.clabels, network.snapshots).some(kept)
+            of_columns = timeline_of(model.variables, matrices.vlabels, network.snapshots)
+            program = replace(program, timelines=timelines_with_blocks(rows, of_columns, source))
+            self.is_level = np.zeros(len(cost), bool)
+            for name in set(LEVELS.values()) & set(model.variables):
+                level_columns = columns.of(name)
+                self.is_level[level_columns[level_columns >= 0]] = True
             is_shedding = np.isin(np.arange(len(cost)), columns.of("Generator-p", shedding) if shedding else [])
             del network.model
         unit = _cost_unit(program.cost[~is_shedding], weights)

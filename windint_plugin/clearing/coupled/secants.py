@@ -8,13 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from windint_plugin.clearing.coupled.coarse import Timeline
 from windint_plugin.clearing.coupled.pypsa_columns import Columns
 from windint_plugin.inputs.pypsa.attribute_reader import NOMINAL
 from windint_plugin.problem.errors import InputError
 from windint_plugin.problem.profile import Array
 from windint_plugin.problem.secants import even_edges, secant, within
-from windint_plugin.solvers.linear_program import LinearProgram
+from windint_plugin.solvers.linear_program import LinearProgram, Timeline
 
 _CURVED = ("Generator-p", "Link-p", "Process-p", "StorageUnit-p_dispatch", "Store-p")
 

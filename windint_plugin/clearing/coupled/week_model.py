@@ -50,8 +50,8 @@ class WeekModel:
         self._sites, self._of_plants = (
             self._columns.searchsorted(site_columns) for site_columns in (built.sites, built.plants.all)
         )
-        assert built.timelines is not None
-        self._timelines = built.timelines[0].some(self._rows), built.timelines[1].some(self._columns)
+        assert self._program.timelines is not None
+        self._timelines = self._program.timelines
         rows, columns = (timeline.snapshot // self.length for timeline in self._timelines)
         self.weeks = Weeks(self._program, rows, columns, self._columns.searchsorted(built.plants.levels))
         # The limits after an outage that some plan has come near. The whole LP starts with them, since each further

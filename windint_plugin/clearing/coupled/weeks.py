@@ -99,6 +99,7 @@ class Weeks:
         is_pinned = np.append(np.zeros(len(parts), bool), np.isin(np.append(shared, self._copied), pinned))
         self._least_penalties = is_pinned * np.abs(program.cost).max()
         self._lps: dict[int, LoadedLp] = {}
+        self._bases: dict[int, tuple[Array, Array]] = {}
 
     def holds(self, values: Array, duals: Array, *, is_exact: bool) -> Holds:
         """From the values and duals of the whole LP's optimum, or of a guess at it."""
@@ -124,7 +125,7 @@ class Weeks:
             rows, columns = self._rows[week], self._columns[week]
             if (lp := self._lps.get(week)) is None:
                 lp = self._lps[week] = solver.load(cut.part(rows, columns))
-                lp.start_from(*self._places(start, rows, columns))
+                lp.start_from(*(self._bases.get(week) or self._places(start, rows, columns)))
             else:
                 everything = np.arange(len(columns))
                 lp.set_bounds(everything, cut.lower[columns], cut.upper[columns])
@@ -144,7 +145,8 @@ class Weeks:
         return OutageDuals.join([self._lps[week].outage_duals() for week in sorted(self._lps)])
 
     def release(self) -> None:
-        """Free the solvers' memory. The next solve starts cold."""
+        """Free the solvers' memory, but keep their bases for the next solve."""
+        self._bases |= {week: lp.basis() for week, lp in self._lps.items()}
         self._lps.clear()
 
     def _cut(self, program: LinearProgram, holds: Holds) -> LinearProgram:

@@ -21,7 +21,6 @@ from windint_plugin.clearing.hourly.curves import Curves
 from windint_plugin.clearing.hourly.market_solver import MarketSolver
 from windint_plugin.clearing.hourly.off_curves import CurveReader
 from windint_plugin.clearing.hourly.parametric_simplex import clear_without_wind, proved_optima, starting_bases
-from windint_plugin.clearing.hourly.trace import single_blas_thread
 from windint_plugin.model.matrices import MarketMatrices
 from windint_plugin.problem.books import Books, Ledger, MarketBookkeeper
 from windint_plugin.problem.errors import StoppedError
@@ -30,6 +29,7 @@ from windint_plugin.problem.problem import Period
 from windint_plugin.problem.profile import Array, Profile
 from windint_plugin.problem.solution import SiteSales
 from windint_plugin.solvers.session import Session
+from windint_plugin.solvers.stopping import single_blas_thread
 
 # The trace by which a site may vary its flow, in the market's unit of power.
 _TRACE = 1e-7

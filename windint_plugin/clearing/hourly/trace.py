@@ -4,12 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import AbstractContextManager
 from functools import cache
 from typing import Protocol
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from windint_plugin.clearing.hourly.bases import Bases
 from windint_plugin.clearing.hourly.batches import like_states
@@ -25,6 +23,7 @@ from windint_plugin.problem.market import Market, digest
 from windint_plugin.problem.problem import Problem, Project
 from windint_plugin.problem.profile import Array
 from windint_plugin.problem.tariff import LARGER_LINE
+from windint_plugin.solvers.stopping import single_blas_thread
 
 
 class Tracing(Protocol):
@@ -37,13 +36,6 @@ class Tracing(Protocol):
     @property
     def on_progress(self) -> Callable[[str, int, int | None], None]: ...
     def is_overdue(self) -> bool: ...
-
-
-_thread_pools = cache(ThreadpoolController)
-
-
-def single_blas_thread() -> AbstractContextManager[object]:
-    return _thread_pools().limit(limits=1, user_api="blas")
 
 
 def price_floor(market: Market, credit: float) -> float:

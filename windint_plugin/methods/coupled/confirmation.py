@@ -29,8 +29,8 @@ _MARGINS = (1e-4, 2e-4, 2e-3, 0.015, 0.06)
 # _MARGIN_PER_REFUSED times the share of the wind that is refused, but to no more than _MOST_FOR_REFUSED.
 _MARGIN_PER_REFUSED, _MOST_FOR_REFUSED = 0.05, 1.5e-3
 # A plan that pays back in the whole LP is final if the weeks estimated its wind to within the share _WIND_ERROR, and
-# the mean price of that wind to within _PRICE_ERROR.
-_WIND_ERROR, _PRICE_ERROR = 3e-3, 0.015
+# the mean price of that wind to within _PRICE_ERROR. Where a line barely pays, 0.3% more income can triple it.
+_WIND_ERROR, _PRICE_ERROR = 5e-4, 0.015
 # Under a capacity charge it is the prices that pay for the line, so they must be as accurate as this, and the first
 # margin is at least _MARGIN_ON_PRICES.
 _CHARGED_PRICE_ERROR, _MARGIN_ON_PRICES = 2e-3, 5e-4
@@ -116,8 +116,8 @@ def _confirm(problem: Problem, found: Solution, settings: Settings) -> tuple[Sol
     wind = objective_value(replace(problem, objective="wind"), found)
     plan = f"an unconfirmed plan of {wind:,.2f} MW of wind on {joint.capacity_mw.sum():,.1f} MW"
     standing = plan if joint.capacity_mw.any() else "no plan that pays back"
-    seconds, method = time.monotonic() - settings.started, settings.solver.interior_name
-    settings.say(f"After {seconds:.0f} s, the weeks give {standing}. {method} now solves the whole LP.")
+    seconds = time.monotonic() - settings.started
+    settings.say(f"After {seconds:.0f} s, the weeks give {standing}. The whole LP is now solved.")
     settings.on_progress(f"{_PHASE}\n{standing}", 0, None)
     _solve_whole(weeks, joint, settings)
     settings.on_progress(_PHASE, 1, 1)

@@ -82,7 +82,8 @@ class LinearProgram:
         np.minimum.at(upper, column, ends[1])
         left = np.flatnonzero(~is_bound & (np.isfinite(self.row_lower) | np.isfinite(self.row_upper)))
         sides = self.row_lower[left], self.row_upper[left]
-        return LinearProgram(rows[left], *sides, lower, upper, self.cost, self.outage_limits), left
+        timelines = self.timelines and (self.timelines[0].some(left), self.timelines[1])
+        return LinearProgram(rows[left], *sides, lower, upper, self.cost, self.outage_limits, timelines), left
 
     def without_fixed_columns(self, kept: Array) -> tuple[LinearProgram, Array, Array]:
         """Move the columns whose bounds meet into the rows' sides, but for the `kept` ones, and drop the empty rows.

@@ -10,7 +10,7 @@ from scipy import sparse
 from windint_plugin.problem.profile import Array
 from windint_plugin.solvers.choice import Solver
 from windint_plugin.solvers.interface import Use
-from windint_plugin.solvers.linear_program import LinearProgram, Timeline
+from windint_plugin.solvers.linear_program import LinearProgram
 from windint_plugin.solvers.stopping import IsLate
 
 
@@ -23,19 +23,14 @@ class Guess(NamedTuple):
     row_places: Array
 
 
-def coarse_guess(
-    program: LinearProgram,
-    timelines: tuple[Timeline, Timeline],
-    is_level: Array,
-    length: int,
-    solver: Solver,
-    is_late: IsLate,
-) -> Guess:
+def coarse_guess(program: LinearProgram, is_level: Array, length: int, solver: Solver, is_late: IsLate) -> Guess:
     """Solve with each column held equal, and each row averaged, over `length` snapshots.
 
-    `timelines` are those of the rows and the columns. Summed over a block, the storage balances keep only the
-    first and the last level. So a merged level stands for the block's last, and takes its bounds.
+    Summed over a block, the storage balances keep only the first and the last level. So a merged level stands for the
+    block's last, and takes its bounds.
     """
+    timelines = program.timelines
+    assert timelines is not None
     row, column = (timeline.groups(length) for timeline in timelines)
     row_count, column_count = np.bincount(row), np.bincount(column)
     averaging = sparse.csr_array((1 / row_count[row], (row, np.arange(len(row)))))

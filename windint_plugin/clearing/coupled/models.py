@@ -14,7 +14,6 @@ import numpy as np
 import pandas as pd
 
 from windint_plugin.clearing.coupled.backend import REDUCED, WEEKS, WHOLE, Backend
-from windint_plugin.clearing.coupled.coarse import Guess
 from windint_plugin.clearing.coupled.interface import Bookkeeping, Dispatch, SiteSupply
 from windint_plugin.clearing.coupled.margins import trace_margins
 from windint_plugin.clearing.coupled.network_digest import network_digest
@@ -31,7 +30,6 @@ from windint_plugin.inputs.pypsa.variants import Variant
 from windint_plugin.problem.books import TAKERS
 from windint_plugin.problem.coupling import Coupling
 from windint_plugin.problem.errors import NoOptimumError, SolverError
-from windint_plugin.problem.logs import log
 from windint_plugin.problem.market import Market, Widening, digest
 from windint_plugin.problem.problem import Problem
 from windint_plugin.problem.profile import Array
@@ -148,7 +146,7 @@ class ModelSource:
         """
         if not isinstance(model := self.model, WeekModel):
             return self.clear(supply, is_late)
-        start = self._guess(model, supply, is_late)
+        start = model.guess(supply.emptied(), is_late)
         holds = self._confirmed(anchor, is_late)[1] if anchor else model.weeks.holds(*start[:2], is_exact=False)
         try:
             return model.estimate(supply, holds, start, self._solver.at_once(self._session.workers), is_late)
@@ -195,18 +193,6 @@ class ModelSource:
             *(known[field] for field in Holds._fields)
         )
 
-    def _guess(self, model: WeekModel, supply: SiteSupply, is_late: IsLate) -> Guess:
-        name = digest(self.key, "coarse")
-        if (known := self._store.recall(name)) is None:
-            log.info("Solving the market in the coarse LP")
-            try:
-                guess = model.guess(supply.emptied(), is_late)
-            except SolverError:  # The weeks then tell whether the fault is the network's.
-                guess = model.blind_guess()
-            self._store.keep(name, known := guess._asdict())
-            log.info("Solving the weeks")
-        return Guess(**known)
-
     def _fall_back(self, suspect: slice | None) -> None:
         """Raise the cause if the `suspect` snapshots are infeasible. Else switch to PyPSA's LP."""
         self._store.models.pop(self.key, None)  # Its memory is needed.
@@ -229,7 +215,7 @@ class ModelSource:
                 self.route = WHOLE
         if self.route == WEEKS:
             hours = float(self._coupling.network.snapshot_weightings["stores"].median())
-            return WeekModel(self._built or self._program(), hours, self._solver)
+            return WeekModel(self._built or self._program(), hours, self._solver, self._store)
         return PypsaModel(self._built or self._program(), self._solver)
 
     def _reduced(self, market: Market) -> ReducedModel:

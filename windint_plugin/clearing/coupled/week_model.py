@@ -12,14 +12,18 @@ from windint_plugin.clearing.coupled.interface import Dispatch, SiteSupply
 from windint_plugin.clearing.coupled.mending import mended
 from windint_plugin.clearing.coupled.pypsa_program import PypsaProgram
 from windint_plugin.clearing.coupled.weeks import Holds, Weeks
+from windint_plugin.clearing.coupled.without_sites import WithoutSites
 from windint_plugin.problem.books import OTHER
-from windint_plugin.problem.market import COST
+from windint_plugin.problem.cache import Cache
+from windint_plugin.problem.errors import SolverError
+from windint_plugin.problem.logs import log
+from windint_plugin.problem.market import COST, digest
 from windint_plugin.problem.profile import Array
 from windint_plugin.solvers.choice import Solver
-from windint_plugin.solvers.interface import LoadedLp, Optimum, Place, Use
+from windint_plugin.solvers.interface import Optimum, Place, Use
 from windint_plugin.solvers.linear_program import LinearProgram
 from windint_plugin.solvers.outage_rows import OutageDuals, OutageRows
-from windint_plugin.solvers.secured_lp import SecuredLp
+from windint_plugin.solvers.secured_lp import Secured, SecuredLp
 from windint_plugin.solvers.stopping import IsLate
 
 # The coarse LP merges the snapshots of BLOCK_HOURS hours into one block. SNAPSHOTS_PER_BLOCK has the fewest and the
@@ -42,8 +46,8 @@ class WeekModel:
     `length` is the number of snapshots in each LP of the weeks.
     """
 
-    def __init__(self, built: PypsaProgram, hours_per_snapshot: float, solver: Solver) -> None:
-        self.built, self._solver = built, solver
+    def __init__(self, built: PypsaProgram, hours_per_snapshot: float, solver: Solver, store: Cache) -> None:
+        self.built, self._solver, self._store = built, solver, store
         self._block = int(np.clip(round(BLOCK_HOURS / (hours_per_snapshot or 1)), *SNAPSHOTS_PER_BLOCK))
         self.length = _BLOCKS_PER_LP * self._block
         self._program, self._rows, self._columns = built.program.without_fixed_columns(built.plants.all)
@@ -51,22 +55,33 @@ class WeekModel:
             self._columns.searchsorted(site_columns) for site_columns in (built.sites, built.plants.all)
         )
         assert self._program.timelines is not None
-        self._timelines = self._program.timelines
-        rows, columns = (timeline.snapshot // self.length for timeline in self._timelines)
+        rows, columns = (timeline.snapshot // self.length for timeline in self._program.timelines)
         self.weeks = Weeks(self._program, rows, columns, self._columns.searchsorted(built.plants.levels))
         # The limits after an outage that some plan has come near. The whole LP starts with them, since each further
         # round of rows would take another solve from scratch.
         self._near = [limits.likely for limits in self._program.outage_limits]
+        self._guess: Guess | None = None
 
     def guess(self, nothing: SiteSupply, is_late: IsLate) -> Guess:
         """The market without the sites, in the coarse LP."""
-        program, is_level = self._with_plan(nothing), self.built.is_level[self._columns]
-        return coarse_guess(program, self._timelines, is_level, self._block, self._solver, is_late)
+        if self._guess is None:
+            try:
+                self._guess = self._coarse_guess(nothing, is_late)
+            except SolverError:  # Nothing is held then, and the weeks tell whether the fault is the network's.
+                rows, columns = self._program.matrix.shape
+                slacks = np.zeros(columns, np.int8), np.full(rows, Place.BASIC, np.int8)
+                self._guess = Guess(np.zeros(columns), np.zeros(rows), *slacks)
+        return self._guess
 
-    def blind_guess(self) -> Guess:
-        """For a market whose coarse LP has no optimum: nothing is held, and the basis is that of the slacks."""
-        rows, columns = self._program.matrix.shape
-        return Guess(np.zeros(columns), np.zeros(rows), np.zeros(columns, np.int8), np.full(rows, Place.BASIC, np.int8))
+    def _coarse_guess(self, nothing: SiteSupply, is_late: IsLate) -> Guess:
+        bare = WithoutSites(self._with_plan(nothing), self._of_plants)
+        is_level = self.built.is_level[self._columns][bare.columns]
+        if (known := self._store.recall(name := digest(bare.program.digest, self._solver, self._block))) is None:
+            log.info("Solving the market in the coarse LP")
+            known = coarse_guess(bare.program, is_level, self._block, self._solver, is_late)._asdict()
+            self._store.keep(name, known)
+        found = Guess(**known)
+        return Guess(*bare.with_sites(Optimum(*found[:2])), *bare.basis_with_sites(*found[2:]))
 
     def estimate(self, supply: SiteSupply, holds: Holds, start: Guess, workers: int, is_late: IsLate) -> Dispatch:
         program = self._with_plan(supply)
@@ -81,13 +96,15 @@ class WeekModel:
     def confirm(self, supply: SiteSupply, use: Use, threads: int, is_late: IsLate) -> tuple[Dispatch, Holds]:
         """The whole LP's dispatch, and the holds with which the weeks reproduce it. Several may run side by side."""
         program = self._with_plan(supply)
-        lp = self._whole_lp(program, use, threads, is_late)
-        values, duals = lp.solve("the coupled market", is_late)
+        if program.upper[self._of_plants].any():
+            (values, duals), outages = self._solved(program, use, threads, is_late)
+        else:
+            (values, duals), outages = self._solved_without_sites(program, threads, is_late)
         flow, most = values[self._sites], program.upper[self._sites]
         near = _AT_BOUND * most.max() * (use == Use.INTERIOR)
         values[self._sites] = np.where(flow >= most - near, most, np.where(flow <= near, 0, flow))
         reduced = program.cost - duals @ program.matrix
-        dispatch = self._dispatch(Optimum(values, duals), reduced, supply, lp.outage_duals())
+        dispatch = self._dispatch(Optimum(values, duals), reduced, supply, outages)
         return dispatch, self.weeks.holds(values, duals, is_exact=True)
 
     def _note_near_limits(self, values: Array) -> None:
@@ -98,13 +115,24 @@ class WeekModel:
             keys = (self._near[number], near, limits.in_all_states(binding))
             self._near[number] = np.unique(np.concatenate(keys))
 
-    def _whole_lp(self, program: LinearProgram, use: Use, threads: int | None, is_late: IsLate) -> LoadedLp:
+    def _solved(self, program: LinearProgram, use: Use, threads: int, is_late: IsLate) -> Secured:
         pairs = zip(program.outage_limits, self._near, strict=True)
-        likely = tuple(replace(limits, likely=keys) for limits, keys in pairs)
-        lp = self._solver.load(replace(program, outage_limits=likely), use, threads)
+        program = replace(program, outage_limits=tuple(replace(limits, likely=keys) for limits, keys in pairs))
+        lp = self._solver.load(program, use, threads)
         if isinstance(lp, SecuredLp) and use == Use.INTERIOR:  # A basic solution is the quick start of a further solve.
-            lp.mend = partial(mended, program, self._timelines[1].snapshot, self._block, self._solver, is_late)
-        return lp
+            assert program.timelines is not None
+            lp.mend = partial(mended, program, program.timelines[1].snapshot, self._block, self._solver, is_late)
+        return Secured(lp.solve("the coupled market", is_late), lp.outage_duals())
+
+    def _solved_without_sites(self, program: LinearProgram, threads: int, is_late: IsLate) -> Secured:
+        """Without wind there are no ties to settle, so no risk needs a basic solution."""
+        bare = WithoutSites(program, self._of_plants)
+        if (known := self._store.recall(name := digest(bare.program.digest, self._solver))) is None:
+            log.info("Solving the whole LP without the site")
+            optimum, outages = self._solved(bare.program, Use.INTERIOR, threads, is_late)
+            self._store.keep(name, known := optimum._asdict() | outages._asdict())
+        optimum = bare.with_sites(Optimum(known["values"], known["duals"]))
+        return Secured(optimum, OutageDuals(*(known[field] for field in OutageDuals._fields)))
 
     def _with_plan(self, supply: SiteSupply) -> LinearProgram:
         return self._program.with_columns(self._of_plants, *self.built.site_columns(supply))

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from windint_plugin.problem.errors import StoppedError
 from windint_plugin.problem.logs import log
@@ -54,6 +55,7 @@ def near_optimum(program: LinearProgram, should_stop: IsLate) -> Found | None:
     """
     if (lp := StagedLp.of(program)) is None:
         return None
+    lp.matrix.indices, lp.matrix.indptr = sparse.safely_cast_index_arrays(lp.matrix)  # Short indices are quicker.
     equations = NormalEquations(lp.matrix, lp.stages)
     needed = _BYTES_PER_DENSE_ENTRY * equations.dense_entries + _BYTES_PER_COLUMN * len(lp.cost)
     if equations.dense_entries > _MOST_DENSE * lp.matrix.nnz or needed > free_bytes():
@@ -123,11 +125,13 @@ class _Path:
             to_halve, since = (total / 2, 0) if total < to_halve else (to_halve, since + 1)
             if since > _PATIENCE or not np.isfinite(gap) or not self._factorise():
                 return
-            step = self._refined(self._step(products, total / products.size))
-            self._values += _STEP * step.primal * step.values
-            self._duals += _STEP * step.dual * step.duals
-            self._slacks *= 1 + _STEP * step.primal * step.slacks
-            self._prices *= 1 + _STEP * step.dual * step.prices
+            self._take(self._refined(self._step(products, total / products.size)))
+
+    def _take(self, step: _Step) -> None:
+        self._values += _STEP * step.primal * step.values
+        self._duals += _STEP * step.dual * step.duals
+        self._slacks *= 1 + _STEP * step.primal * step.slacks
+        self._prices *= 1 + _STEP * step.dual * step.prices
 
     def _factorise(self) -> bool:
         lp, prices = self._lp, self._prices
@@ -158,9 +162,12 @@ class _Path:
                 break
             primal, dual = (min(1.2 * length + 0.1, 1) for length in (step.primal, step.dual))
             ratio = (1 + primal * step.slacks) * (1 + dual * step.prices) / target
-            longer = self._newton(step.aim + target * np.maximum(ratio.clip(1 / _SPREAD, _SPREAD) - ratio, -_SPREAD))
+            aim = step.aim + target * np.maximum(ratio.clip(1 / _SPREAD, _SPREAD) - ratio, -_SPREAD)
+            del ratio
+            longer = self._newton(aim)
             gain = longer.primal + longer.dual - step.primal - step.dual
             step = longer if gain > 0 else step
+            del longer
             if gain < 0.02:
                 break
         return step

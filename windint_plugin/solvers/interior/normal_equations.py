@@ -20,6 +20,8 @@ from windint_plugin.problem.profile import Array
 
 # A row with more neighbours than this is eliminated more quickly within a dense block.
 _MOST_NEIGHBOURS = 14
+# The dense blocks are made and eliminated in batches of about this many entries, which fit the processor's cache.
+_ENTRIES_AT_ONCE = 250_000
 
 
 class _Round(NamedTuple):
@@ -66,7 +68,7 @@ class NormalEquations:
         places = np.append([self._entry(*pair) for pair in zip(*within, strict=True)], self._ties[0]).astype(int)
         self._rounds, self._core = self._plan_sparse_rounds(within)
         shape = len(self._place) * snapshots, matrix.shape[1]
-        self._products = sparse.csc_array((product, (places[key] * snapshots + when, column)), shape)
+        self._products = sparse.csc_array((product, ((places[key] * snapshots + when).astype(np.int32), column)), shape)
         position = dict(zip(np.append(self._core, self._links).tolist(), range(count), strict=False))
         dense = [
             (at, position[i], position[j]) for (i, j), at in self._place.items() if i in position and j in position
@@ -137,14 +139,18 @@ class NormalEquations:
             entries[step.targets] -= step.to_targets @ (scaled[step.left] * column[step.right])
             self._sparse.append((pivots, scaled))
         (at, row, other), core, links = self._dense, len(self._core), len(self._links)
-        blocks, ties = np.zeros((snapshots, core + links, core + links)), np.zeros((snapshots, links, links))
-        blocks[:, row, other] = blocks[:, other, row] = entries[at].T
+        inverse, border = np.empty((snapshots, core, core)), np.empty((snapshots, core, links))
+        remains, ties = np.empty((snapshots, links, links)), np.zeros((snapshots, links, links))
         ties[:, self._ties[1], self._ties[2]] = entries[self._ties[0]].T
-        inverse = _inverse_factor(blocks[:, :core, :core])
-        border = inverse @ blocks[:, :core, core:]
-        self._factors = inverse, border
-        blocks = blocks[:, core:, core:] - border.mT @ border
-        self._ring = _Ring(blocks, ties)
+        length = _ENTRIES_AT_ONCE // max(core + links, 1) ** 2 + 1
+        for some in (slice(first, first + length) for first in range(0, snapshots, length)):
+            blocks = np.zeros((len(remains[some]), core + links, core + links))
+            blocks[:, row, other] = blocks[:, other, row] = entries[at, some].T
+            inverse[some] = _inverse_factor(blocks[:, :core, :core])
+            border[some] = inverse[some] @ blocks[:, :core, core:]
+            remains[some] = blocks[:, core:, core:] - border[some].mT @ border[some]
+        del entries
+        self._factors, self._ring = (inverse, border), _Ring(remains, ties)
 
     def solve(self, side: Array) -> Array:
         y, (inverse, border) = side.reshape(self._shape).copy(), self._factors

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from windint_plugin.clearing.hourly.store import CurveStore
 from windint_plugin.problem.errors import InputError
-from windint_plugin.problem.problem import Problem
+from windint_plugin.problem.problem import Plan, Problem
 from windint_plugin.problem.solution import Solution
 from windint_plugin.solvers.session import Session
 
@@ -22,13 +22,15 @@ class Settings(Session):
 
     `backend` clears the plans of a problem that is searched. `with_backend` chooses it, once for a call.
     `is_screening` is set while sets of upgrades are compared. A method then only finds its plan: it does not confirm it
-    in the whole LP, and spends no work on further figures.
+    in the whole LP, and spends no work on further figures. `neighbour` then has the plans of a similar set, from which
+    a search starts.
     """
 
     rates: str = "exact"
     store: CurveStore = field(default_factory=CurveStore)
     backend: Backend | None = None
     is_screening: bool = False
+    neighbour: tuple[Plan, ...] = ()
 
     def __post_init__(self) -> None:
         super().__post_init__()

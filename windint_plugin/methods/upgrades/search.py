@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -15,8 +15,9 @@ from windint_plugin.methods.bottlenecks import CONSTRAINT
 from windint_plugin.methods.quadratic_costs import with_true_cost_warning
 from windint_plugin.methods.settings import Method, Settings
 from windint_plugin.methods.upgrades.sets import Choice, Chosen, Sets, cost_of
+from windint_plugin.methods.upgrades.stand_in import stand_in_for
 from windint_plugin.problem.connection import Sizes
-from windint_plugin.problem.errors import StoppedError, some
+from windint_plugin.problem.errors import InputError, SolverError, StoppedError, some
 from windint_plugin.problem.problem import NOTHING, Plan, Problem, Project
 from windint_plugin.problem.solution import Solution, TriedSet, nothing_yet, objective_value
 from windint_plugin.problem.upgrade import Menu, Option
@@ -26,6 +27,9 @@ _ALWAYS_PROVED = 6
 # The number of sets that may be tried is _WORK divided by the problem's size (its offers and branches in all
 # scenarios), kept within the range _SETS. The key of both is `problem.is_searched`, since a set then takes far longer.
 _WORK, _SETS = {False: 7e7, True: 6e6}, {False: (24, 256), True: (12, 48)}
+# Of the sets that a stand-in has ranked, at least _FINALISTS are tried in the coupled market. The ranking is dropped if
+# the stand-in is off by more than the factor _LIKENESS, or if its errors differ by more than the factor _SAME_ERROR.
+_FINALISTS, _LIKENESS, _SAME_ERROR = 3, 1.5, 1.1
 # With upgrades="auto", at most _AUTO_BRANCHES branches get options. The sizes of a branch's options are the
 # _AUTO_SHARES of the flow that the site's peak output would put on it.
 _AUTO_SHARES, _AUTO_BRANCHES = (1 / 16, 1 / 8, 1 / 4, 1 / 2, 1), 6
@@ -191,6 +195,7 @@ class _Chooser:
         self._tries_all = is_few and not any(site.menu and site.menu.per_mw is not None for site in problem.sites)
         self.sets = Sets(search, problem, given, settings, needs_guide=not self._tries_all)
         self.has_tried_all = False
+        self._search, self._settings, self._ranked = search, settings, dict[Chosen, float]()
         self._unpriced, self._limited = list[str](), list[str]()
         # How much wind each corridor has held back at most, in any set.
         self._blame: dict[str, float] = defaultdict(float)
@@ -211,6 +216,8 @@ class _Chooser:
             notes.append(
                 f"The upgrades were searched: {len(self.sets.outcomes)} sets were tried, and another may be better."
             )
+        if self._ranked:
+            notes.append(f"To choose the sets that were tried, {len(self._ranked)} were ranked with the storage idle.")
         if self._unpriced:
             notes.append(f"These bottlenecks have no cost, so no upgrade of them was tried: {some(self._unpriced)}.")
         if self._limited:
@@ -227,6 +234,8 @@ class _Chooser:
             self.has_tried_all = True
             return
         self._attempt(frozenset())
+        if self._follows_a_ranking():
+            return
         self._relieve(frozenset())
         while not self.sets.takes_all_wind or self.sets.best:
             best = self.sets.best
@@ -236,6 +245,39 @@ class _Chooser:
                     break
             else:
                 return
+
+    def _follows_a_ranking(self) -> bool:
+        """In a large coupled market: search the sets in its stand-in, and try those here that could be the best.
+
+        False if the search has to go on here, since the stand-in is missing, or misjudges this market.
+        """
+        if self._budget > _SETS[True][0] or (stand_in := stand_in_for(self._problem)) is None:
+            return False
+        scout = _Chooser(self._search, stand_in, replace(self._settings, backend=None))
+        with suppress(_SpentError, InputError, SolverError):  # The market may need its storage to be feasible.
+            scout.run()
+        self._ranked = {chosen: outcome.value for chosen, outcome in scout.sets.outcomes.items() if outcome.value > 0}
+        self._options |= {name: choices for name, choices in scout._options.items() if name not in self._options}
+        self._limited += [name for name in scout._limited if name not in self._limited]
+        known, outcomes = set(self._options), self.sets.outcomes
+        finalists: list[Chosen] = []
+        for chosen in sorted(self._ranked, key=lambda chosen: (-self._ranked[chosen], cost_of(chosen))):
+            if len(finalists) >= _FINALISTS:
+                least, most = self._ratios(finalists)
+                if self._ranked[chosen] * (2 * most - least) < outcomes[self.sets.best].value:
+                    break
+            self._attempt(chosen)
+            finalists.append(chosen)
+            least, most = self._ratios(self._ranked.keys() & outcomes.keys())
+            is_alike = least > 1 / _LIKENESS and most < _LIKENESS and most < _SAME_ERROR * least
+            if not is_alike or self.sets.takes_all_wind:  # In the latter case, a cheaper set may take it all too.
+                return False
+        return bool(finalists) and known == set(self._options)
+
+    def _ratios(self, sets: Iterable[Chosen]) -> tuple[float, float]:
+        """The least and the most that these sets reach here, as multiples of what they reach in the stand-in."""
+        ratios = [self.sets.outcomes[chosen].value / self._ranked[chosen] for chosen in sets]
+        return min(ratios), max(ratios)
 
     def _attempt(self, chosen: Chosen) -> list[str]:
         """Try a set, and return the corridors of its bottlenecks, the worst first."""

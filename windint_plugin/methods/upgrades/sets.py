@@ -79,7 +79,7 @@ class Sets:
         upgrades = tuple(site.upgrades for site in problem.sites)
         try:
             problem = self._with_its_saving(problem)
-            solution = self._search(problem, settings)
+            solution = self._search(problem, replace(settings, neighbour=self._plans_near(chosen)))
         except (NoDispatchError, NoOptimumError):
             # A further circuit draws more flow, and may leave the grid without any feasible dispatch.
             if not any(option.parallel for _, option in chosen):
@@ -103,6 +103,12 @@ class Sets:
         if self._needs_guide:  # This clears the market again and may be stopped, so the plan is recorded before it.
             outcome.bottlenecks.extend(self._guide(problem, solution))
         return outcome
+
+    def _plans_near(self, chosen: Chosen) -> tuple[Plan, ...]:
+        """The plans of the set that differs least from this one, among those tried that pay back."""
+        paying = [other for other, outcome in self.outcomes.items() if outcome.value > 0]
+        nearest = min(paying, key=lambda other: (len(other ^ chosen), -self.outcomes[other].value), default=None)
+        return () if nearest is None else self.outcomes[nearest].tried.plans
 
     def _with_its_saving(self, problem: Problem) -> Problem:
         """For the welfare: a set's problem with what its upgrades save, against the first set's."""

@@ -96,7 +96,8 @@ class Solver:
     def load_afresh(self, program: LinearProgram) -> LoadedLp:
         """For a basic solution from scratch, by the method that suits the LP's size, and warm solves after it."""
         rows = program.matrix.shape[0]
-        return self.load(program, Use.VERTEX if program.timelines and rows >= STAGED_ROWS else self.first_use(rows))
+        is_staged = program.timelines and rows >= STAGED_ROWS and program.has_dense_column
+        return self.load(program, Use.VERTEX if is_staged else self.first_use(rows))
 
     def first_use(self, rows: int) -> Use:
         is_asked_for = any(name in self.options for name in self._module.METHOD_OPTIONS)

@@ -15,7 +15,17 @@ from scipy import sparse
 
 from windint_plugin.problem.errors import SolverError, refuse
 from windint_plugin.problem.profile import Array
-from windint_plugin.solvers.interface import INFEASIBLE, NO_OPTIMUM, OPTIMAL, UNBOUNDED, Optimum, Place, SolverLp, Use
+from windint_plugin.solvers.interface import (
+    INFEASIBLE,
+    LARGE_ROWS,
+    NO_OPTIMUM,
+    OPTIMAL,
+    UNBOUNDED,
+    Optimum,
+    Place,
+    SolverLp,
+    Use,
+)
 from windint_plugin.solvers.interior.method import near_optimum
 from windint_plugin.solvers.linear_program import LinearProgram
 from windint_plugin.solvers.parts import Parts
@@ -33,7 +43,6 @@ LOOSEST = {
 }
 SIDE_BY_SIDE = True
 
-_DENSE_COLUMN = 100
 # With fewer independent parts, an LP is solved as quickly in one go.
 _FEWEST_PARTS = 3
 # A warm start with costs near 1e20, which is HiGHS's infinity, can crash the process.
@@ -138,7 +147,7 @@ class HighsLp(SolverLp):
         # HiPO would analyse both the augmented system and the normal equations. It chooses the normal equations unless
         # a column stands in many rows, as a capacity does. So without such a column they are set from the start.
         is_open = options.get("solver") == "hipo" and "hipo_system" not in options
-        if is_open and np.bincount(program.matrix.indices, minlength=1).max() < _DENSE_COLUMN:
+        if is_open and not program.has_dense_column:
             self._highs.setOptionValue("hipo_system", "normaleq")
         self._found: Optimum | None = None
         self.replace(program)
@@ -264,6 +273,8 @@ class HighsLp(SolverLp):
             return False
         program, timelines, self._timelines = self._program(), self._timelines, None
         if (found := near_optimum(program, should_stop)) is None:
+            if self.shape[0] < LARGE_ROWS and CROSSOVER_OPTION not in self._options:
+                highs.setOptionValue("solver", "simplex")
             return False
         if found.errors.are_tolerable and self._options.get(CROSSOVER_OPTION) == "choose":
             self._found, self._timelines = found.optimum, timelines

@@ -19,7 +19,7 @@ OPTIMAL, INFEASIBLE, UNBOUNDED, NO_OPTIMUM = "optimal", "infeasible", "unbounded
 # An LP with fewer rows than this is solved before anybody could stop it, so it needs no thread of its own.
 _STOPPABLE_ROWS = 2_000
 # From this number of rows on, an interior-point method solves a network's LP from scratch sooner than the simplex
-# method. Ours does so from STAGED_ROWS on, but needs the LP's timelines.
+# method. Where capacities tie all snapshots together, the one in stages does so from STAGED_ROWS on.
 LARGE_ROWS, STAGED_ROWS = 50_000, 20_000
 
 

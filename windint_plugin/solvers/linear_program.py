@@ -12,6 +12,8 @@ from windint_plugin.problem.market import digest
 from windint_plugin.problem.profile import Array
 from windint_plugin.solvers.outage_rows import OutageLimits
 
+_DENSE_COLUMN = 100
+
 
 class Timeline(NamedTuple):
     """For each column, or each row: the number of its `series`, such as one plant's output, and its snapshot.
@@ -141,6 +143,11 @@ class LinearProgram:
         """The `outage_limits` for another LP, in which each of our columns has a `place`, or -1."""
         moved = (part.moved(place) for part in self.outage_limits)
         return tuple(part for part in moved if part.states.size)
+
+    @property
+    def has_dense_column(self) -> bool:
+        """Whether some column stands in many rows, as a capacity does."""
+        return bool(np.bincount(self.matrix.indices, minlength=1).max() >= _DENSE_COLUMN)
 
     @property
     def digest(self) -> str:

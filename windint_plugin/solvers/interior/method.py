@@ -28,7 +28,8 @@ _MOST_ITERATIONS, _PATIENCE = 200, 20
 # Rounding may keep it from its tolerances, as where capacities were sized to be just enough and leave the LP no
 # interior. It then stops after _MOST_NEAR iterations at a small gap. A point is of use if no error exceeds _NEAR.
 _MOST_NEAR, _NEAR = 8, 1e-5
-# With more entries in the dense blocks than this for each entry of the matrix, a general sparse factor is quicker.
+# With more entries in the dense blocks than this for each entry of the matrix, the LP is left to HiGHS. A European
+# network has 12. A sector-coupled one with every capacity open has far more, and there the simplex method is quicker.
 _MOST_DENSE = 60
 _BYTES_PER_DENSE_ENTRY, _BYTES_PER_COLUMN = 20, 350
 # A missing bound is put at this multiple of a typical right-hand side.

@@ -121,6 +121,12 @@ class Bench:
         auto = self._task("cold", "rts", **site, upgrades={"cost_per_mw": 6_000})
         yield "Upgrades from the bottlenecks", auto, self._fastest_pypsa()
 
+    def upgrades_storage(self) -> Iterator[Row]:
+        site = {"bus": "303", "cost_per_mw": 30_000}
+        bare = self._task("cold", "rts_quarter_1", 2196, **site)._replace(what="without upgrades")
+        ours = self._task("cold", "rts_quarter_1", 2196, **site, upgrades={"cost_per_mw": 6_000})
+        yield "Upgrades from the bottlenecks, on a quarter of RTS with storage", ours, bare
+
     def plant(self) -> Iterator[Row]:
         """PyPSA's baseline has no battery. With one it would be slower, as the year would be a single LP."""
         pypsa, sun, loss = self._fastest_pypsa(), {"profile": "101_PV_1"}, {"line_loss": 0.03}

@@ -35,6 +35,10 @@ class Reservoirs:
     of_offer: Array
     drain: Profile
 
+    @property
+    def have_inflow(self) -> bool:
+        return bool(self.inflow_mw.ever(lambda mw: mw != 0).any())
+
 
 @dataclass(frozen=True, eq=False)
 class Ramps:

@@ -19,6 +19,9 @@ from windint_plugin.problem.profile import Array, Profile
 SMALL, NARROW, _FEW_BRANCHES = 5_000, 100, 8
 # Besides the marginal offers, each hour starts with this number of their nearest neighbours in the merit order.
 _NEIGHBOURS = 24
+# Storage without inflow, of at most the share _LITTLE_STORAGE of the peak demand, hardly moves the margin. Even a
+# narrow model then starts with _FEW_NEIGHBOURS only, since each solve's fixed work grows with the columns held.
+_LITTLE_STORAGE, _FEW_NEIGHBOURS = 0.2, 5
 # A cap's shadow price is estimated on _SAMPLE hours, in _HALVINGS steps of bisection. With more than _MOST_PRICED caps,
 # no price is estimated.
 _SAMPLE, _HALVINGS, _MOST_PRICED = 400, 9, 3
@@ -45,7 +48,10 @@ def start_of(
     columns, rows = is_free.copy(), np.zeros(whole.grid_lower.shape, bool)
     rest, prices = np.clip(0, whole.lower, whole.upper), np.zeros(len(linkage.budgets))
     outage_limits = []
-    if is_free.sum() > SMALL and is_free.shape[1] > NARROW:
+    storage_mw = whole.upper[:, np.unique(linkage.reservoirs.offer)].sum(axis=1).max()
+    is_little = storage_mw <= _LITTLE_STORAGE * market.peak_demand_mw and not linkage.reservoirs.have_inflow
+    is_wide = is_free.shape[1] > NARROW
+    if is_free.sum() > SMALL and (is_wide or is_little):
         hourly = without_storage(market, linkage)
         if len(prices) <= _MOST_PRICED:
             for number, budget in enumerate(linkage.budgets):
@@ -58,7 +64,9 @@ def start_of(
         can_rest[:, linkage.reservoirs.offer] = False
         distance = np.where(can_rest, margins.distance[hours], np.inf)
         is_marginal = distance < 1e-6 * market.price_unit
-        nearest = np.where(is_marginal, np.inf, distance).argsort(axis=1)[:, :_NEIGHBOURS]
+        nearest = np.where(is_marginal, np.inf, distance).argsort(axis=1)[
+            :, : _NEIGHBOURS if is_wide else _FEW_NEIGHBOURS
+        ]
         is_marginal[np.arange(len(hours))[:, None], nearest] = True
         rests = can_rest & ~is_marginal
         columns[hours, offers] &= ~rests

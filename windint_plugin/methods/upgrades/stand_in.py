@@ -16,8 +16,7 @@ def stand_in_for(problem: Problem) -> Problem | None:
     """
     linkages = [coupling.linkage for coupling in problem.couplings]
     if not linkages or any(
-        linkage is None or linkage.budgets or linkage.reservoirs.inflow_mw.ever(lambda mw: mw != 0).any()
-        for linkage in linkages
+        linkage is None or linkage.budgets or linkage.reservoirs.have_inflow for linkage in linkages
     ):
         return None
     stand_in = replace(_uncoupled(problem), build=lambda reading: _uncoupled(problem.build(reading)))

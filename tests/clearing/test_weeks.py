@@ -11,14 +11,14 @@ from tests.support.pypsa_features import put
 from tests.support.pypsa_oracle import assert_verified, by_period, ours, with_scenarios
 from tests.support.random_coupled import in_pypsa
 from tests.support.seasonal import seasonal_network, through_weeks, with_store_buses
-from windint_plugin.clearing.coupled import backend
+from windint_plugin.clearing.coupled import backend, week_model
 from windint_plugin.clearing.coupled.backend import Anchor, choose_backend
 from windint_plugin.clearing.coupled.week_model import WeekModel
 from windint_plugin.methods.coupled import confirmation
 from windint_plugin.methods.coupled.trials import CoupledMarket
 from windint_plugin.methods.settings import Settings
 from windint_plugin.problem.market import DISPATCH_TOTALS
-from windint_plugin.solvers.interface import Optimum
+from windint_plugin.solvers.interface import Optimum, Use
 from windint_plugin.solvers.interior import method
 
 
@@ -70,6 +70,21 @@ def test_a_wrong_solution_of_the_interior_point_method_changes_no_result(claim, 
     result = ours(n)
     assert claims and result.status != "unconfirmed"
     assert_as_pypsa(result, n, rel=1e-7)
+
+
+@pytest.mark.slow
+def test_the_market_without_the_site_is_solved_once_for_all_buses_plants_and_risks(weeks, monkeypatch, tmp_path):
+    n, options = seasonal_network(0, snapshots=18)
+    other = {**options, "bus": "b2", "confidence": 0.2, "battery": {"mw": 30}, "capacity_mw": 150, "rates": 20}
+    alone = wi.evaluate(n, **other)
+    wi.evaluate(n, **options, capacity_mw=100, rates=15, cache=tmp_path)
+    solved, solve = [], WeekModel._solved
+    monkeypatch.setattr(WeekModel, "_solved", lambda *given: solved.append(given[2]) or solve(*given))
+    monkeypatch.setattr(week_model, "coarse_guess", lambda *_: pytest.fail("the coarse LP is solved again"))
+    result = wi.evaluate(n, **other, cache=tmp_path)
+    assert solved == [Use.VERTEX]
+    assert result.gains.equals(alone.gains)
+    assert_verified(result, n)
 
 
 def little_coal(n, _):

@@ -133,6 +133,15 @@ def test_a_chosen_method_or_tolerance_is_followed(options, is_ours, monkeypatch)
     assert bool(calls) == is_ours
 
 
+def test_a_program_that_replaces_another_starts_from_its_basis(monkeypatch):
+    program = repeating(6)
+    lp = HIGHS.hold(program, Use.VERTEX)
+    lp.solve("it")
+    monkeypatch.setattr(highs, "near_optimum", lambda *_: pytest.fail("solved from scratch"))
+    lp.replace(replace(program, cost=2 * program.cost))
+    assert program.cost @ lp.solve("it").values == pytest.approx(least_cost(program))
+
+
 def test_it_can_be_stopped():
     with pytest.raises(StoppedError):
         method.near_optimum(repeating(5), lambda: True)

@@ -27,7 +27,7 @@ from windint_plugin.solvers.interface import (
     Use,
 )
 from windint_plugin.solvers.interior.method import near_optimum
-from windint_plugin.solvers.linear_program import LinearProgram
+from windint_plugin.solvers.linear_program import LinearProgram, Timeline
 from windint_plugin.solvers.parts import Parts
 from windint_plugin.solvers.stopping import IsLate, never, side_by_side
 
@@ -151,6 +151,7 @@ class HighsLp(SolverLp):
             self._highs.setOptionValue("hipo_system", "normaleq")
         self._found: Optimum | None = None
         self.replace(program)
+        self._timelines = program.timelines
 
     def replace(self, program: LinearProgram) -> None:
         highs, matrix = self._highs, sparse.csc_array(program.matrix)
@@ -166,7 +167,7 @@ class HighsLp(SolverLp):
             raise SolverError("HiGHS refused the market: a bound, price or reactance is of extreme size.")
         if basis.valid:
             highs.setBasis(basis)
-        self._timelines = program.timelines
+        self._timelines: tuple[Timeline, Timeline] | None = None
 
     @property
     def shape(self) -> tuple[int, int]:

@@ -1,5 +1,9 @@
 """On the route through weeks, only what the whole LP has cleared counts, and it is what `n.optimize()` gives."""
 
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -85,6 +89,30 @@ def test_the_market_without_the_site_is_solved_once_for_all_buses_plants_and_ris
     assert solved == [Use.VERTEX]
     assert result.gains.equals(alone.gains)
     assert_verified(result, n)
+
+
+_CYCLES = """
+import numpy as np, pypsa, sys
+from windint_plugin.inputs.pypsa.edits import create_model
+n, random = pypsa.Network(), np.random.default_rng(0)
+n.add("Bus", buses := [f"bus {number}" for number in range(30)])
+ends = np.array([random.choice(buses, 2, replace=False) for _ in range(60)])
+n.add("Line", range(60), bus0=ends[:, 0], bus1=ends[:, 1], x=1, s_nom=1)
+n.add("Generator", "g", bus="bus 0", marginal_cost=1)
+n.add("Bus", "site")
+n.add("Line", "site", bus0="site", bus1=sys.argv[1], x=1, s_nom=1)
+print(create_model(n, {}).constraints["Kirchhoff-Voltage-Law"].flat[["labels", "vars", "coeffs"]].to_csv())
+"""
+
+
+@pytest.mark.slow
+def test_the_model_has_the_same_cycles_in_every_process_and_for_every_bus():
+    def cycles(seed, bus):
+        environment = {**os.environ, "PYTHONHASHSEED": seed}
+        return subprocess.run([sys.executable, "-c", _CYCLES, bus], env=environment, capture_output=True, check=True)
+
+    one, other = cycles("0", "bus 3").stdout, cycles("1", "bus 17").stdout
+    assert one == other and len(one.splitlines()) > 90
 
 
 def little_coal(n, _):

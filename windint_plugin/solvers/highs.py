@@ -151,7 +151,7 @@ class HighsLp(SolverLp):
             self._highs.setOptionValue("hipo_system", "normaleq")
         self._found: Optimum | None = None
         self.replace(program)
-        self._timelines = program.timelines
+        self._timelines: tuple[Timeline, Timeline] | None = program.timelines
 
     def replace(self, program: LinearProgram) -> None:
         highs, matrix = self._highs, sparse.csc_array(program.matrix)
@@ -167,7 +167,7 @@ class HighsLp(SolverLp):
             raise SolverError("HiGHS refused the market: a bound, price or reactance is of extreme size.")
         if basis.valid:
             highs.setBasis(basis)
-        self._timelines: tuple[Timeline, Timeline] | None = None
+        self._timelines = None
 
     @property
     def shape(self) -> tuple[int, int]:

@@ -11,6 +11,7 @@ import pandas as pd
 import pypsa
 
 from windint_plugin.inputs.pypsa.attribute_reader import NOMINAL, copy_of, names_where
+from windint_plugin.inputs.pypsa.cycles import repeatable_cycles
 from windint_plugin.inputs.pypsa.sectors import lost_load_carriers
 from windint_plugin.inputs.pypsa.secure_solve import Outcome, until_secure
 from windint_plugin.inputs.pypsa.security import is_marked
@@ -154,9 +155,10 @@ def create_model(network: pypsa.Network, options: Mapping[str, Any], snapshots: 
     options = dict(options)
     extra_functionality = options.pop("extra_functionality", None)
     try:
-        model = network.optimize.create_model(
-            snapshots, network.has_investment_periods, include_objective_constant=False, **options
-        )
+        with repeatable_cycles():
+            model = network.optimize.create_model(
+                snapshots, network.has_investment_periods, include_objective_constant=False, **options
+            )
     except (ValueError, KeyError, TypeError, NotImplementedError) as error:
         raise InputError(f"PyPSA cannot build the network's model: {error}") from error
     _complete_model(extra_functionality, network, network.snapshots if snapshots is None else snapshots)

@@ -21,10 +21,11 @@ from windint_plugin.problem.profile import Array
 from windint_plugin.problem.solution import Solution, objective_value
 from windint_plugin.solvers.stopping import side_by_side
 
-# In each round the search asks for the next of these shares on top of the payment, so that the plan still pays back if
-# the weeks' estimate is slightly off. A margin is costly: where the rate is at a cliff, a margin of 0.1% may cost 0.5%
-# of the wind.
+# The search asks for one of these shares on top of the payment, so that the plan still pays back if the weeks' estimate
+# is slightly off. It takes the next after each plan that falls short, and the first again after one that pays back. A
+# margin is costly: where the rate is at a cliff, a margin of 0.1% may cost 0.5% of the wind.
 _MARGINS = (1e-4, 2e-4, 2e-3, 0.015, 0.06)
+_MOST_ROUNDS = 8
 # The weeks' estimate is off in the hours in which the market refuses some wind. So the first margin is raised to
 # _MARGIN_PER_REFUSED times the share of the wind that is refused, but to no more than _MOST_FOR_REFUSED.
 _MARGIN_PER_REFUSED, _MOST_FOR_REFUSED = 0.05, 1.5e-3
@@ -48,12 +49,13 @@ def confirmed(search: Method, problem: Problem, settings: Settings) -> Solution:
         return search(problem, settings)
     best: Solution | None = None
     found: Solution | None = None
+    misses = 0
     with settings.until_stopped() as stop:
-        for margin in _MARGINS:
-            found = None
+        for _ in range(_MOST_ROUNDS):
+            found, margin = None, _MARGINS[misses]
             found = _with_margin(search, problem, margin, settings)
             needed = min(_MARGIN_PER_REFUSED * _refused_share(problem, found), _MOST_FOR_REFUSED)
-            if needed > 1.5 * margin and not found.stopped and margin == _MARGINS[0]:
+            if needed > 1.5 * margin and not found.stopped and not misses and best is None:
                 safer = _with_margin(search, problem, needed, settings)
                 found = replace(safer, plans=found.plans, clearings=found.clearings) if safer.stopped else safer
             if found.stopped:
@@ -64,11 +66,14 @@ def confirmed(search: Method, problem: Problem, settings: Settings) -> Solution:
             if not (trial.is_short & ~trial.is_given).any():
                 if best is None or objective_value(problem, exact) > objective_value(problem, best):
                     best = exact
-                if is_accurate or trial.is_given.all():
+                if is_accurate or exact.proved or trial.is_given.all():
                     return best
+                misses = 0
             else:
                 cover = trial.cover.min()
                 settings.say(f"The whole LP gives that plan {cover:.2%} of its payment, so the search goes on.")
+                if (misses := misses + 1) == len(_MARGINS):
+                    break
             anchor = Anchor(trial.plan.capacity_mw, trial.plan.offers, _shares(problem, found))
             settings = replace(settings, backend=backend.estimating(anchor))
     if best:

@@ -36,6 +36,12 @@ _ON_THE_LINE = Explanation(
 )
 
 
+_ESTIMATES = (
+    "EVERY FIGURE IS AN ESTIMATE, also the headroom, the CO2 and the cost-benefit test. Prices and income can be off "
+    "by a quarter, and the plan may not pay back. A cap on emissions is kept only roughly."
+)
+
+
 def report_of(record: Record) -> Report:
     sites, is_built = record["sites"], record["rates"] is not None
     is_named = len(sites) > 1 or sites[0]["name"] not in ("wind", sites[0]["bus"])
@@ -63,7 +69,7 @@ def report_of(record: Record) -> Report:
     return Report(
         title,
         [*stop_notice(record), *decision, *time_frame(record), *money.verdict(record)],
-        record["warnings"],
+        [*record["warnings"], *[_ESTIMATES] * (is_built and record["status"] == "unconfirmed")],
         _status(record),
         sections,
         scope=grid.outages_counted(record),

@@ -64,9 +64,8 @@ def start_of(
         can_rest[:, linkage.reservoirs.offer] = False
         distance = np.where(can_rest, margins.distance[hours], np.inf)
         is_marginal = distance < 1e-6 * market.price_unit
-        nearest = np.where(is_marginal, np.inf, distance).argsort(axis=1)[
-            :, : _NEIGHBOURS if is_wide else _FEW_NEIGHBOURS
-        ]
+        count = _NEIGHBOURS if is_wide else _FEW_NEIGHBOURS
+        nearest = np.where(is_marginal, np.inf, distance).argsort(axis=1)[:, :count]
         is_marginal[np.arange(len(hours))[:, None], nearest] = True
         rests = can_rest & ~is_marginal
         columns[hours, offers] &= ~rests

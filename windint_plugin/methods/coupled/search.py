@@ -42,7 +42,8 @@ class SiteSearch(Search):
             EstimatedResponse(self._market, self._site, y, self.lines.grid, self._effort.doubt)
             for y in range(len(self._hours))
         ]
-        for plan in self._market.settings.neighbour[self._site :][:1]:
+        if neighbour := self._market.settings.neighbour:
+            plan = neighbour[self._site]
             if plan.rates and (size := self.lines.at_most(plan.capacity_mw)):
                 self._try(size, self._market.offers_at(self._site, plan.rates))
         if not any(sales.cleared for sales in self._responses[0].sales) and (first := self._hoped(0)):

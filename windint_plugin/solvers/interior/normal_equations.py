@@ -17,6 +17,7 @@ from scipy import sparse
 from scipy.linalg.lapack import dtrtri
 
 from windint_plugin.problem.profile import Array
+from windint_plugin.solvers.interior.staged_lp import ones_at
 
 # A row with more neighbours than this is eliminated more quickly within a dense block.
 _MOST_NEIGHBOURS = 14
@@ -42,10 +43,6 @@ class _Round(NamedTuple):
     neighbours: Array
     to_neighbours: sparse.csr_array
     to_pivots: sparse.csr_array
-
-
-def _summing(groups: Array, count: int) -> sparse.csr_array:
-    return sparse.csr_array((np.ones(len(groups)), (groups, np.arange(len(groups)))), (count, len(groups)))
 
 
 class NormalEquations:
@@ -102,10 +99,10 @@ class NormalEquations:
         pivots, rows = np.array(list(columns)), np.array([row for rows in columns.values() for row in rows], int)
         of = np.repeat(np.arange(len(pivots)), [len(rows) for rows in columns.values()])
         entries = np.array([self._entry(*pair) for pair in zip(pivots[of], rows, strict=True)], int)
-        _, left, right, _ = _pairs_in_columns(sparse.csc_array(_summing(of, len(pivots)).T))
+        _, left, right, _ = _pairs_in_columns(ones_at(of, len(pivots)).T.tocsc())
         changed = np.array([self._entry(*pair) for pair in zip(rows[left], rows[right], strict=True)], int)
         (targets, target), (neighbours, neighbour) = (np.unique(some, return_inverse=True) for some in (changed, rows))
-        updates = left, right, targets, _summing(target, len(targets))
+        updates = left, right, targets, ones_at(target, len(targets)).tocsr()
         return _Round(
             pivots,
             entries,
@@ -113,8 +110,8 @@ class NormalEquations:
             rows,
             *updates,
             neighbours,
-            _summing(neighbour, len(neighbours)),
-            _summing(of, len(pivots)),
+            ones_at(neighbour, len(neighbours)).tocsr(),
+            ones_at(of, len(pivots)).tocsr(),
         )
 
     @property

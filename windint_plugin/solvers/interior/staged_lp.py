@@ -63,7 +63,7 @@ class StagedLp(NamedTuple):
         is_ranged, side = program.row_lower < program.row_upper, np.zeros(matrix.shape[0])
         side[rows] = np.where(is_ranged, 0, program.row_lower) - shift
         summed = (rows[timeline.snapshot < 0, None] - np.arange(1, stages)).ravel()
-        added = [_at(rows[is_ranged], len(side)), _at(summed, len(side)) - _at(summed + 1, len(side))]
+        added = [ones_at(rows[is_ranged], len(side)), ones_at(summed, len(side)) - ones_at(summed + 1, len(side))]
         endless = np.full(len(summed), np.inf)
         lower = np.concatenate([program.lower[columns], -program.row_upper[is_ranged], -endless])
         upper = np.concatenate([program.upper[columns], -program.row_lower[is_ranged], endless])
@@ -89,7 +89,7 @@ class StagedLp(NamedTuple):
         original = np.append(np.arange(width), copied.repeat(stages - 1))
         # The last row of each series compares the last copy with itself, and so is empty.
         following = np.column_stack([copies[:, 1:], copies[:, -1]])
-        equal = (_at(copies.ravel(), len(original)) - _at(following.ravel(), len(original))).T
+        equal = (ones_at(copies.ravel(), len(original)) - ones_at(following.ravel(), len(original))).T
         return self._replace(
             matrix=sparse.vstack(
                 [sparse.csc_array((entries.data, (entries.row, column)), (height, len(original))), equal], "csc"
@@ -115,6 +115,6 @@ def _of_all_rows(matrix: sparse.csr_array, rows: Timeline, columns: Timeline) ->
     return Timeline(np.append(rows.series, rows.series.max() + 1 + series), np.append(rows.snapshot, snapshot))
 
 
-def _at(rows: Array, height: int) -> sparse.csc_array:
+def ones_at(rows: Array, height: int) -> sparse.csc_array:
     """A column for each of the `rows`, with a 1 in that row."""
     return sparse.csc_array((np.ones(len(rows)), rows, np.arange(len(rows) + 1)), (height, len(rows)))

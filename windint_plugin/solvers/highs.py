@@ -47,6 +47,7 @@ SIDE_BY_SIDE = True
 _FEWEST_PARTS = 3
 # A warm start with costs near 1e20, which is HiGHS's infinity, can crash the process.
 _DEAREST = 1e17
+_PRICING, _DEVEX, _STEEPEST_EDGE = "simplex_dual_edge_weight_strategy", 1, 2
 _Status, _Place = highspy.HighsModelStatus, highspy.HighsBasisStatus
 _VERDICTS = {
     _Status.kOptimal: OPTIMAL,
@@ -110,7 +111,7 @@ def options_for(use: Use) -> dict[str, Any]:
         Use.GROWING: {
             "presolve": "off",
             "simplex_scale_strategy": 0,  # each addition would scale anew
-            "simplex_dual_edge_weight_strategy": 2,  # steepest edge, without falling back on Devex
+            _PRICING: _STEEPEST_EDGE,  # without falling back on Devex
             "dual_simplex_cost_perturbation_multiplier": 0.0,  # each addition would perturb anew
             "dual_feasibility_tolerance": 1e-9,
         },
@@ -288,6 +289,9 @@ class HighsLp(SolverLp):
         highs.crossover(solution)
         if highs.getBasis().valid:
             highs.setOptionValue("solver", "simplex")
+        if program.has_dense_column and _PRICING not in self._options:
+            # Such a column fills the basis's inverse. Its steepest-edge weights then take longer than ten plans do.
+            highs.setOptionValue(_PRICING, _DEVEX)
         return False
 
     def _start_afresh(self, presolve: bool) -> None:

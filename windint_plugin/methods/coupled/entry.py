@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from windint_plugin.clearing.coupled.horizon import ClearedPlan, Horizon
+from windint_plugin.methods.coupled.forecast import Asset, Cleared, Forecast
 from windint_plugin.methods.coupled.sizing import EXACT, Tangent, approach_least_cost
 from windint_plugin.problem.cache import Cache
 from windint_plugin.problem.connection import Operation
@@ -23,6 +24,9 @@ _TIE = 1e-7
 # If an asset that is built earns less than its payment by more than this share, the solver's prices are not those that
 # support its size. See `Entry._sized`.
 _LOSS = 1e-6
+# A lone asset without a battery is sized by a `Forecast`, if the tolerance is at least _ROUGH and the scenarios are so
+# many that its earnings change smoothly with its size.
+_ROUGH, _SMOOTH_SCENARIOS = 1e-6, 500
 _FIRST_WORTH = Operation._fields.index("wind_worth")
 
 
@@ -46,6 +50,7 @@ class Entry:
         terms = (self._payment, self._is_sized, self._is_charged, problem.hours, plants[0].discount)
         self._key = digest(*(horizon.key for horizon in horizons), *terms)
         self._answers: list[tuple[Array, Array, Array]] = []
+        self._forecasts: dict[int, Forecast] = {}
 
     def answer(
         self, capacity_mw: Array, offers: Array, tolerance: float, before_each: Callable[[], None], is_late: IsLate
@@ -96,18 +101,25 @@ class Entry:
         best: list[tuple[float, Array, list[ClearedPlan], Array]] = []
         prices: list[list[Array]] = []
 
-        def tangent_at(sizes: Array) -> Tangent:
+        def clear(open_shares: Array | float) -> tuple[list[ClearedPlan], Tangent]:
             before_each()
             tried_shares = shares.copy()
-            tried_shares[is_open] = np.minimum(sizes * unit, 1)
+            tried_shares[is_open] = np.minimum(open_shares, 1)
             log.info("Clearing %s MW behind %s MW", (tried_shares * self._largest).round(3).tolist(), capacity_mw)
             points = [h.solve(capacity_mw, offers[:, h.periods], is_late, tried_shares) for h in self._horizons]
             cost, slope = self._tangent(points, tried_shares)
             best[:] = [min([*best, (cost, tried_shares, points, slope)], key=lambda entry: entry[0])]
+            return points, Tangent(cost, slope[is_open])
+
+        def tangent_at(sizes: Array) -> Tangent:
+            points, (cost, slope) = clear(sizes * unit)
             prices.append([_prices_of(point) for point in points if tolerance == EXACT])
-            return Tangent(cost / scale, slope[is_open] * unit / scale)
+            return Tangent(cost / scale, slope * unit / scale)
 
         guess, radius = self._guess(capacity_mw, offers)
+        if tolerance >= _ROUGH and self._is_forecast(capacity_mw, offers, shares, is_open, clear):
+            return {"shares": best[0][1]}, best[0][2]
+        guess = best[0][1] if best else guess
         weights = approach_least_cost(tangent_at, guess[is_open].clip(0, 1) / unit, 1 / unit, radius, tolerance)
         _, shares, points, slope = best[0]
         loses = (shares > 0) & (slope > _LOSS * self._payment)
@@ -120,14 +132,52 @@ class Entry:
             )
         return found, points
 
+    def _is_forecast(
+        self,
+        capacity_mw: Array,
+        offers: Array,
+        shares: Array,
+        is_open: Array,
+        clear: Callable[[float], tuple[list[ClearedPlan], Tangent]],
+    ) -> bool:
+        """Whether a forecast suits this sizing, and has led `clear` to the size."""
+        problem, (index, kind) = self._problem, np.argwhere(is_open)[0].tolist()
+        site, is_lone = problem.sites[index], is_open.sum() == np.count_nonzero(capacity_mw) == 1
+        if not is_lone or site.plant.battery or sum(len(p.state) for p in problem.periods) < _SMOOTH_SCENARIOS:
+            return False
+
+        def cleared(share: float) -> Cleared:
+            points, tangent = clear(share)
+            flow_mw, price = np.hstack([[point.flow_mw[index], point.price[index]] for point in points])
+            return Cleared(flow_mw, price, float(tangent.slope[0]))
+
+        if index not in self._forecasts:
+            self._forecasts[index] = Forecast(np.concatenate([h.without_sites.price[index] for h in self._horizons]))
+        outputs = np.hstack(
+            [resource.kept * np.array([resource.wind_mw, resource.solar_mw]) for resource in site.resources]
+        )
+        asset = Asset(
+            payment=self._payment[index, kind],
+            hours=np.concatenate([self._hours(y) for y in range(len(problem.periods))]),
+            output_mw=outputs[kind],
+            beside_mw=shares[index, 1 - kind] * outputs[1 - kind],
+            line_mw=np.concatenate([resource.line_mw(capacity_mw[index]) for resource in site.resources]),
+            offer=np.concatenate([h.offers(offers[:, h.periods])[index] for h in self._horizons]),
+        )
+        return self._forecasts[index].settles(asset, cleared)
+
+    def _hours(self, y: int) -> Array:
+        """The discounted hours that each scenario of a period stands for."""
+        period = self._problem.periods[y]
+        return np.asarray(self._problem.sites[0].plant.discount[y] * period.hours * period.probability)
+
     def _tangent(self, points: Sequence[ClearedPlan], shares: Array) -> Tangent:
         """What the market and the assets cost together, and its slope in the `shares`."""
         cost, slope = float((self._payment * shares).sum()), self._payment.copy()
         for horizon, point in zip(self._horizons, points, strict=True):
             prices = horizon.offers(point.offer)
             for y, part in zip(horizon.periods, horizon.parts, strict=True):
-                period = self._problem.periods[y]
-                weight = self._problem.sites[0].plant.discount[y] * period.hours * period.probability
+                weight = self._hours(y)
                 cost += float(weight @ point.totals[part, DISPATCH_TOTALS.index("system_cost")])
                 for index, site in enumerate(self._problem.sites):
                     operation, resource = Operation(*point.operation[index, :, part]), site.resources[y]
@@ -149,6 +199,9 @@ class Entry:
 
         lines, prices, shares = map(np.array, zip(*reversed(alike), strict=True))
         growth = np.divide(capacity_mw, lines, out=np.ones(lines.shape), where=lines > 0)
+        # A plant that is no larger than either line does not change with the line.
+        plant_mw = (shares * self._largest).sum(axis=2)
+        growth[plant_mw <= np.minimum(lines, capacity_mw) * (1 + 1e-6)] = 1
         distance = 0.4 * np.abs(np.log(growth)).max(axis=1) + 1.5 * np.abs(offers - prices).max(axis=(1, 2)) / unit
         nearest, grown = shares[distance.argmin()], growth[distance.argmin()][:, None]
         guess = np.where((nearest < 1) | (grown < 0.7), nearest * grown, 1.0)

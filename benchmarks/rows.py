@@ -8,6 +8,7 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from functools import cache
+from math import inf
 from pathlib import Path
 from typing import Any
 
@@ -37,12 +38,20 @@ class Bench:
         return whole._replace(seconds=figures["seconds"], first_seconds=figures.get("each", [0.0])[0])
 
     def _beside_pypsa(
-        self, work: str, name: str, hours: int | None = None, solvers: tuple[str, ...] = ("simplex",)
+        self,
+        work: str,
+        name: str,
+        hours: int | None = None,
+        solvers: tuple[str, ...] = ("simplex",),
+        patience: float = inf,
     ) -> Row:
-        """Time the whole coupled search against PyPSA's solve of its plan, by the fastest of these HiGHS solvers."""
-        best = Measured(float("inf"), 0)
+        """Time the whole coupled search against PyPSA's solve of its plan, by the fastest of these HiGHS solvers.
+
+        Each is stopped once it has taken `patience` times as long as the search.
+        """
         with tempfile.TemporaryDirectory() as folder:
             ours = self._searched[name, hours] = self._task("search", name, hours, folder=folder)
+            best = Measured(patience * ours.seconds, 0, "PyPSA, stopped")
             for solver in solvers:
                 options = {"folder": folder, "solver": solver, "time_limit": best.seconds}
                 best = min(best, self._task("pypsa_whole", name, hours, **options)._replace(what=f"PyPSA, {solver}"))
@@ -154,9 +163,8 @@ class Bench:
         yield "SciGRID, 8,760 distinct hours", self._task("cold", "scigrid", 8760), year
 
     def pglib(self) -> Iterator[Row]:
-        for name in ("case1354_pegase", "case2869_pegase"):
-            baseline = self._fastest_pypsa(name, 168, (84,))
-            yield f"PGLib {name[4:8]}, 168 distinct hours", self._task("cold", name, 168), baseline
+        baseline = self._fastest_pypsa("case2869_pegase", 168, (84,))
+        yield "PGLib 2869, 168 distinct hours", self._task("cold", "case2869_pegase", 168), baseline
 
     def scale(self) -> Iterator[Row]:
         one, ten = (self._task("cold", "rts", hours) for hours in (8784, 87840))
@@ -189,7 +197,7 @@ class Bench:
         yield self._beside_pypsa("France, 46 days", "france_autumn", solvers=("hipo", "ipx"))
 
     def france_year(self) -> Iterator[Row]:
-        yield self._beside_pypsa("France, a year", "france_year", solvers=("hipo",))
+        yield self._beside_pypsa("France, a year", "france_year", solvers=("hipo",), patience=3)
 
     def europe_quarter(self) -> Iterator[Row]:
         yield self._beside_pypsa("Europe, a quarter", "europe_quarter", solvers=("hipo",))
@@ -207,7 +215,7 @@ class Bench:
                 *("network.value_of_lost_load=1000", f"hydra.run.dir={folder}/run"),
             )
             print(output, file=sys.stderr, flush=True)
-            options = {"folder": f"{folder}/run", "solver": "hipo", "time_limit": float("inf")}
+            options = {"folder": f"{folder}/run", "solver": "hipo", "time_limit": inf}
             pypsa = self._task("pypsa_whole", "europe_year", None, **options)._replace(what="PyPSA, hipo")
         self._searched["europe_year", None] = ours
         yield "Europe, a year: the whole command with MLflow", ours, pypsa

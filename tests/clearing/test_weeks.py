@@ -198,6 +198,7 @@ def test_a_plan_is_unconfirmed_until_the_whole_lp_clears_it(stop, word, weeks, m
     assert "the whole LP has not cleared it" in repr(first) and first.integrated_wind_mw > 1
     second = wi.integrate(n, **options, cache=tmp_path)
     assert second.status == "feasible" and not second.to_dict()["cached"]
+    assert "EVERY FIGURE IS AN ESTIMATE" in repr(first) and "IS AN ESTIMATE" not in repr(second)
     monkeypatch.setattr(WeekModel, "__init__", None)
     third = wi.integrate(n, **options, cache=tmp_path)
     assert third.capacity_mw == second.capacity_mw and "from the cache" in repr(third)

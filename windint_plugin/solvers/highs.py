@@ -27,7 +27,7 @@ from windint_plugin.solvers.interface import (
     Use,
 )
 from windint_plugin.solvers.interior.method import near_optimum
-from windint_plugin.solvers.linear_program import LinearProgram, Timeline
+from windint_plugin.solvers.linear_program import LinearProgram
 from windint_plugin.solvers.parts import Parts
 from windint_plugin.solvers.stopping import IsLate, never, side_by_side
 
@@ -152,7 +152,8 @@ class HighsLp(SolverLp):
             self._highs.setOptionValue("hipo_system", "normaleq")
         self._found: Optimum | None = None
         self.replace(program)
-        self._timelines: tuple[Timeline, Timeline] | None = program.timelines
+        # The program as it was loaded, while our own interior-point method may be tried on it.
+        self._staged: LinearProgram | None = program if program.timelines else None
 
     def replace(self, program: LinearProgram) -> None:
         highs, matrix = self._highs, sparse.csc_array(program.matrix)
@@ -168,7 +169,7 @@ class HighsLp(SolverLp):
             raise SolverError("HiGHS refused the market: a bound, price or reactance is of extreme size.")
         if basis.valid:
             highs.setBasis(basis)
-        self._timelines = None
+        self._staged = None
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -219,10 +220,15 @@ class HighsLp(SolverLp):
         height, width = self.shape
         rows, columns = np.arange(height, dtype=np.int32), np.arange(width, dtype=np.int32)
         _, _, cost, lower, upper, count = self._highs.getCols(width, columns)
-        _, starts, indices, values = self._highs.getColsEntries(width, columns)
-        matrix = sparse.csc_array((values[:count], indices[:count], np.append(starts, np.int32(count))), self.shape)
+        if (staged := self._staged) and staged.matrix.shape == self.shape:  # A copy would take much memory.
+            matrix = staged.matrix
+        else:
+            _, starts, indices, values = self._highs.getColsEntries(width, columns)
+            entries = values[:count], indices[:count], np.append(starts, np.int32(count))
+            matrix = sparse.csc_array(entries, self.shape).tocsr()
         _, _, low, high, _ = self._highs.getRows(height, rows)
-        return LinearProgram(matrix.tocsr(), low[:height], high[:height], lower, upper, cost, (), self._timelines)
+        timelines = staged.timelines if staged else None
+        return LinearProgram(matrix, low[:height], high[:height], lower, upper, cost, (), timelines)
 
     def set_bounds(self, columns: Array, lower: Array, upper: Array) -> None:
         self._highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)
@@ -271,15 +277,15 @@ class HighsLp(SolverLp):
         Its simplex method then has the last word.
         """
         highs, self._found = self._highs, None
-        if self._timelines is None:
+        if self._staged is None:
             return False
-        program, timelines, self._timelines = self._program(), self._timelines, None
+        program, staged, self._staged = self._program(), self._staged, None
         if (found := near_optimum(program, should_stop)) is None:
             if self.shape[0] < LARGE_ROWS and CROSSOVER_OPTION not in self._options:
                 highs.setOptionValue("solver", "simplex")
             return False
         if found.errors.are_tolerable and self._options.get(CROSSOVER_OPTION) == "choose":
-            self._found, self._timelines = found.optimum, timelines
+            self._found, self._staged = found.optimum, staged
             return True
         solution = highspy.HighsSolution()
         values, duals = found.optimum

@@ -37,7 +37,7 @@ _WIND_ERROR, _PRICE_ERROR = 5e-4, 0.015
 _CHARGED_PRICE_ERROR, _MARGIN_ON_PRICES = 2e-3, 5e-4
 # Once a plan has paid back in the whole LP, that LP clears another only if it promises to be better by this share.
 _WORTH_CONFIRMING = 3e-3
-# The peak memory of an interior-point solve, measured with HiPO on a European year.
+# The peak memory of a whole solve, measured on a European year with HiPO, which takes over if our own method fails.
 _BYTES_PER_VARIABLE = 1_300
 _PHASE = "Confirming in the whole LP"
 

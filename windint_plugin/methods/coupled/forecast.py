@@ -38,7 +38,7 @@ class Asset(NamedTuple):
 
 
 class Cleared(NamedTuple):
-    """The site's flows and prices, and the asset's `loss`: payment less earnings at the margin, for its largest size."""
+    """The site's flows and prices. `loss` is the asset's payment less its earnings at the margin, per largest size."""
 
     flow_mw: Array
     price: Array

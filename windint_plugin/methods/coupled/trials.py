@@ -13,7 +13,7 @@ from windint_plugin.methods.coupled.entry import Entry
 from windint_plugin.methods.coupled.sizing import EXACT
 from windint_plugin.methods.settings import Settings
 from windint_plugin.problem.connection import Sizes
-from windint_plugin.problem.errors import StoppedError
+from windint_plugin.problem.errors import StoppedError, counted
 from windint_plugin.problem.logs import log
 from windint_plugin.problem.market import COST
 from windint_plugin.problem.problem import NOTHING, Plan, Problem
@@ -170,7 +170,7 @@ class CoupledMarket:
         log.info("Cleared %s MW at %s $/MWh: objective %.6g", joint.capacity_mw, joint.rates.tolist(), trial.value)
         if may_win and trial.beats(self.best):
             self.best, self.has_plan = trial, trial.value > 0
-        standing = f"{self.count} plans tried, {self.standing()}{', unconfirmed' * self.is_estimate}"
+        standing = f"{counted(self.count, 'plan')} tried, {self.standing()}{', unconfirmed' * self.is_estimate}"
         self.settings.on_progress(f"{self._phase}\n{standing}", self.count, None)
         return trial
 

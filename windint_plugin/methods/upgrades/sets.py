@@ -9,7 +9,7 @@ from typing import NamedTuple
 from windint_plugin.methods.bottlenecks import Bottleneck, bottlenecks_of
 from windint_plugin.methods.parametric.wind_ceiling import carried_mw
 from windint_plugin.methods.settings import Method, Settings
-from windint_plugin.problem.errors import NoDispatchError, NoOptimumError, StoppedError
+from windint_plugin.problem.errors import NoDispatchError, NoOptimumError, StoppedError, counted
 from windint_plugin.problem.market import COST
 from windint_plugin.problem.problem import NOTHING, Plan, Problem
 from windint_plugin.problem.solution import Solution, TriedSet, objective_value, pays_back
@@ -51,6 +51,7 @@ class Sets:
         self.best_problem = problem
         self.best_solution: Solution | None = None
         self.without_upgrades: Solution | None = None
+        self.was_cut_short = False
         self._idle_costs: list[float] = []
         self._ceiling = sum(carried_mw(problem, site) for site in problem.sites)
         self._noise = _SEARCHED if problem.is_searched else _EXACT
@@ -73,7 +74,7 @@ class Sets:
         if self.outcomes:
             if settings.seconds_left <= 0:
                 raise StoppedError
-            standing = f"{len(self.outcomes)} sets tried, best {self.outcomes[self.best].value:,.2f}"
+            standing = f"{counted(len(self.outcomes), 'set')} tried, best {self.outcomes[self.best].value:,.2f}"
             settings.on_progress(f"Choosing the upgrades\n{standing}", len(self.outcomes), None)
         settings.store.models.clear()  # Each set has a model of its own, and all of them might not fit into memory.
         upgrades = tuple(site.upgrades for site in problem.sites)
@@ -99,6 +100,7 @@ class Sets:
             self.without_upgrades = solution
         if self.best_solution is None or self._beats(chosen, self.best):
             self.best, self.best_problem, self.best_solution = chosen, problem, solution
+        self.was_cut_short = bool(solution.stopped and chosen)
         solution.raise_if_stopped()
         if self._needs_guide:  # This clears the market again and may be stopped, so the plan is recorded before it.
             outcome.bottlenecks.extend(self._guide(problem, solution))

@@ -255,8 +255,9 @@ def _caution(gain: float, loss: float, currency: str, *, is_long_run: bool) -> s
         else "Lower prices are another party's loss"
     )
     allowed = " New capacity responds here, but no existing plant retires." * is_long_run
+    producers = ": producers lose" if loss > 0 else ", although producers as a whole gain"
     return (
-        f"CAUTION: {source}: producers {'lose' if loss > 0 else 'gain'} {abs(loss):,.0f} {currency}. The gain may not "
+        f"CAUTION: {source}{producers} {abs(loss):,.0f} {currency}. The gain may not "
         f"last, since prices rise again once plants that earn less retire.{allowed}"
     )
 

@@ -118,10 +118,7 @@ def _other_limit(record: Record, not_taken_mw: float) -> str:
         return " So the market is the limit, not the grid."
     if not_taken_mw < record["spilled_not_taken_mw"]:
         return ""
-    return (
-        " It is spilled while the new line is full. Unless that line's size is set or capped, "
-        "the market is the limit, not the grid."
-    )
+    return " It is spilled while the new line is full. A larger line might meet a bottleneck, so upgrades may pay."
 
 
 def upgrades(record: Record) -> Section:
@@ -152,6 +149,7 @@ def upgrades(record: Record) -> Section:
             *(upgrade_set for upgrade_set in sets[_MOST_SHOWN:] if upgrade_set["upgrades"] == "none"),
         ]
         goal = "delivered MW" if record["objective"] == "wind" else f"{record['objective']} {currency}"
-        shown = {"upgrades": (f"of {len(sets)} sets tried", ""), "payment": (f"payment {currency}", ",.0f")}
+        heading = f"{'the best ' * (len(best) < len(sets))}of {len(sets)} sets tried"
+        shown = {"upgrades": (heading, ""), "payment": (f"payment {currency}", ",.0f")}
         blocks.append(Table.of(best, {**shown, "capacity_mw": ("line MW", ",.2f"), "objective_value": (goal, ",.2f")}))
     return Section("Upgrades", blocks)

@@ -37,8 +37,8 @@ _ON_THE_LINE = Explanation(
 
 
 _ESTIMATES = (
-    "EVERY FIGURE IS AN ESTIMATE, also the headroom, the CO2 and the cost-benefit test. Prices and income can be off "
-    "by a quarter, and the plan may not pay back. A cap on emissions is kept only roughly."
+    "EVERY FIGURE IS AN ESTIMATE, also the headroom, the CO2 and the cost-benefit test. Prices and income can be far "
+    "off, and the plan may not pay back. A cap on emissions is kept only roughly."
 )
 
 
@@ -177,7 +177,7 @@ def _decision(record: Record, site: Record, where: str) -> list[str]:
     power += " on average" * (len(horizon_years(record)) > 1)
     lines = [" ".join([f"A line of {capacity:,.2f} MW {where} {verb} at {rate}, and {power}.", *remarks])]
     if built := [
-        f"{grid.named(upgrade)} by {upgrade['mw']:,g} MW"
+        f"{grid.named(upgrade)} by {upgrade['mw']:,g} MW{' with a further circuit' * upgrade['parallel']}"
         for upgrade in record["upgrades"]
         if upgrade["site"] == site["name"]
     ]:

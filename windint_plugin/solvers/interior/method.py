@@ -14,7 +14,7 @@ from scipy import sparse
 
 from windint_plugin.problem.errors import StoppedError
 from windint_plugin.problem.logs import log
-from windint_plugin.problem.memory import free_bytes
+from windint_plugin.problem.memory import free_bytes, give_back_memory
 from windint_plugin.problem.profile import Array
 from windint_plugin.solvers.interface import Optimum
 from windint_plugin.solvers.interior.normal_equations import NormalEquations
@@ -31,7 +31,7 @@ _MOST_NEAR, _NEAR = 8, 1e-5
 # With more entries in the dense blocks than this for each entry of the matrix, the LP is left to HiGHS. A European
 # network has 12. A sector-coupled one with every capacity open has far more, and there the simplex method is quicker.
 _MOST_DENSE = 60
-_BYTES_PER_DENSE_ENTRY, _BYTES_PER_COLUMN = 20, 350
+_BYTES_PER_DENSE_ENTRY, _BYTES_PER_COLUMN, _WORTH_GIVING_BACK = 20, 350, 5e8
 # A missing bound is put at this multiple of a typical right-hand side.
 _FAR = 1e6
 # A column's weight in the normal equations is at most _HEAVIEST. Their diagonal is raised by a share that starts at
@@ -62,6 +62,8 @@ def near_optimum(program: LinearProgram, should_stop: IsLate) -> Found | None:
     if equations.dense_entries > _MOST_DENSE * lp.matrix.nnz or needed > free_bytes():
         log.info("Too much ties the snapshots together for the interior-point method in stages")
         return None
+    if needed > _WORTH_GIVING_BACK:  # Setting up the equations has freed much memory.
+        give_back_memory()
     best, count, near_count = None, 0, 0
     with np.errstate(all="ignore"):
         for gap, point in _Path(lp, equations).points():

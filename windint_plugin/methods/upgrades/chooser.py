@@ -27,7 +27,7 @@ _ALWAYS_PROVED = 6
 _WORK, _SETS = {False: 7e7, True: 6e6}, {False: (24, 256), True: (12, 48)}
 # Where plans are searched, that number is small. So the search goes on past it, to at most _OVERTIME times as many,
 # until _PATIENCE sets in a row have brought no gain.
-_OVERTIME, _PATIENCE = 3, 6
+_OVERTIME, _PATIENCE = 3, 10
 # Sets are ranked in a stand-in if fewer than _RANKED_BELOW may be tried.
 _RANKED_BELOW, _RANKING = 48, "Ranking the upgrades with the storage idle"
 # Of the sets that a stand-in has ranked, at least _FINALISTS are tried in the coupled market. The ranking is dropped if
@@ -255,9 +255,6 @@ class Chooser:
         likely = [c for name in others for c in self._options[name] if self._blame[name] or c[1].parallel]
         likely.sort(key=lambda choice: self._options[choice[1].corridor].index(choice))
         rest = [choice for name in others for choice in self._options[name] if choice not in likely]
-        if self._problem.is_searched:  # Few sets can be tried, so one relieves all bottlenecks in series at once.
-            smallest = {choice[1].corridor: choice for choice in reversed(likely)}
-            yield changed(*(self._options[name][-1] for name in built), *smallest.values())
         yield from (changed(choice) for choice in likely)
         for choices in (likely, [*likely, *rest]):
             yield from (changed(choice) for choice in choices)

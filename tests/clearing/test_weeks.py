@@ -76,9 +76,13 @@ def test_a_wrong_solution_of_the_interior_point_method_changes_no_result(claim, 
     assert_as_pypsa(result, n, rel=1e-7)
 
 
+@pytest.mark.parametrize("security", [None, "n-1"])
 @pytest.mark.slow
-def test_the_market_without_the_site_is_solved_once_for_all_buses_plants_and_risks(weeks, monkeypatch, tmp_path):
+def test_the_market_without_the_site_is_solved_once_for_all_buses_plants_and_risks(
+    security, weeks, monkeypatch, tmp_path
+):
     n, options = seasonal_network(0, snapshots=18)
+    options["security"] = security
     other = {**options, "bus": "b2", "confidence": 0.2, "battery": {"mw": 30}, "capacity_mw": 150, "rates": 20}
     alone = wi.evaluate(n, **other)
     wi.evaluate(n, **options, capacity_mw=100, rates=15, cache=tmp_path)
@@ -87,7 +91,10 @@ def test_the_market_without_the_site_is_solved_once_for_all_buses_plants_and_ris
     monkeypatch.setattr(week_model, "coarse_guess", lambda *_: pytest.fail("the coarse LP is solved again"))
     result = wi.evaluate(n, **other, cache=tmp_path)
     assert solved == [Use.VERTEX]
-    assert result.gains.equals(alone.gains)
+    # With outages, the solve starts from the limits that the first plans came near, which changes the last digits.
+    pd.testing.assert_frame_equal(
+        result.gains, alone.gains, **{"rtol": 1e-7, "atol": 1e-7} if security else {"check_exact": True}
+    )
     assert_verified(result, n)
 
 

@@ -85,6 +85,16 @@ def test_a_long_first_solve_is_cached(tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
+def test_a_long_first_solve_serves_every_bus_and_tariff(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(own_solve, "WORTH_TELLING", 0)
+    question = {**SITE, "solve_first": True, "cache": tmp_path, "progress": True}
+    wi.integrate(extendable(), **question)
+    assert "taken from the cache" not in capsys.readouterr().err
+    wi.integrate(extendable(), **{**question, "bus": "A", "tariff": "capacity", "confidence": 0.2})
+    assert "That solve is taken from the cache." in capsys.readouterr().err
+
+
+@pytest.mark.slow
 def test_the_farm_keeps_to_the_time_limit_and_goes_on_from_the_cache(solves, tmp_path):
     question = {**SITE, "cost_per_mw": 20e3, "farm_cost_per_mw": 150e3}
     expected, whole = wi.integrate(changed(battery), **question), len(solves)

@@ -64,6 +64,11 @@ class Solver:
         """What would solve a large LP sooner, in the user's words."""
         return list(self._module.quicker())
 
+    @property
+    def takes_a_basis(self) -> bool:
+        """Whether `LoadedLp.start_from` does anything."""
+        return bool(self._module.TAKES_A_BASIS)
+
     def at_once(self, workers: int) -> int:
         """How many LPs to solve side by side."""
         return workers if self._module.SIDE_BY_SIDE else 1

@@ -24,6 +24,8 @@ TIME_OPTION, CROSSOVER_OPTION = "timelimit", "crossover"
 LOOSEST = {"feasibilitytol": 1e-6, "optimalitytol": 1e-6, "barconvtol": 1e-8}
 # Gurobi takes one LP at a time, and uses all cores for it.
 SIDE_BY_SIDE = False
+# Gurobi takes no basis that it would have to complete, so none is passed on.
+TAKES_A_BASIS = False
 
 _VERDICTS = {GRB.OPTIMAL: OPTIMAL, GRB.INFEASIBLE: INFEASIBLE, GRB.UNBOUNDED: UNBOUNDED, GRB.INF_OR_UNBD: NO_OPTIMUM}
 _DUAL_SIMPLEX, _BARRIER = 1, 2
@@ -122,7 +124,6 @@ class GurobiLp(SolverLp):
         return Optimum(np.array(model.getAttr("X", self._columns.tolist())), np.array(model.getAttr("Pi", self._rows)))
 
     def basis(self) -> tuple[Array, Array]:
-        """Gurobi takes no basis that it would have to complete, so none is passed on."""
         return np.full(len(self._columns), Place.LOWER, np.int8), np.full(len(self._rows), Place.BASIC, np.int8)
 
     def start_from(self, columns: Array, rows: Array) -> None:

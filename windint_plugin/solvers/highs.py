@@ -41,7 +41,7 @@ LOOSEST = {
     "ipm_optimality_tolerance": 1e-8,
     "small_matrix_value": 1e-9,
 }
-SIDE_BY_SIDE = True
+SIDE_BY_SIDE = TAKES_A_BASIS = True
 
 # With fewer independent parts, an LP is solved as quickly in one go.
 _FEWEST_PARTS = 3
@@ -147,8 +147,9 @@ class HighsLp(SolverLp):
             self._highs.setOptionValue(option, value)
         # HiPO would analyse both the augmented system and the normal equations. It chooses the normal equations unless
         # a column stands in many rows, as a capacity does. So without such a column they are set from the start.
+        self._has_dense_column = program.has_dense_column
         is_open = options.get("solver") == "hipo" and "hipo_system" not in options
-        if is_open and not program.has_dense_column:
+        if is_open and not self._has_dense_column:
             self._highs.setOptionValue("hipo_system", "normaleq")
         self._found: Optimum | None = None
         self.replace(program)
@@ -198,6 +199,15 @@ class HighsLp(SolverLp):
         basis.col_status, basis.row_status = _PLACES[columns].tolist(), _PLACES[rows].tolist()
         basis.alien = True  # HiGHS then completes it to a basis.
         self._highs.setBasis(basis)
+        self._price_without_weights()
+
+    def _price_without_weights(self) -> None:
+        """Call this when HiGHS gets a basis that its simplex method has not reached.
+
+        A dense column fills the basis's inverse. The steepest-edge weights then take longer than ten plans do.
+        """
+        if self._has_dense_column and _PRICING not in self._options:
+            self._highs.setOptionValue(_PRICING, _DEVEX)
 
     def start_from_parts(self, workers: int, is_late: IsLate) -> None:
         parts = Parts.of(self._program())
@@ -295,9 +305,7 @@ class HighsLp(SolverLp):
         highs.crossover(solution)
         if highs.getBasis().valid:
             highs.setOptionValue("solver", "simplex")
-        if program.has_dense_column and _PRICING not in self._options:
-            # Such a column fills the basis's inverse. Its steepest-edge weights then take longer than ten plans do.
-            highs.setOptionValue(_PRICING, _DEVEX)
+        self._price_without_weights()
         return False
 
     def _start_afresh(self, presolve: bool) -> None:

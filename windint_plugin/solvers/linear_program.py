@@ -95,8 +95,9 @@ class LinearProgram:
         """
         is_free = self.lower != self.upper
         is_free[kept] = True
-        for part in self.outage_limits:
-            is_free[part.flows[part.flows >= 0]] = is_free[part.sizes[part.sizes >= 0]] = True
+        for part in self.outage_limits:  # Those take a flow that is not in the LP to be 0.
+            flows = part.flows[part.flows >= 0]
+            is_free[flows[self.lower[flows] != 0]] = is_free[part.sizes[part.sizes >= 0]] = True
         columns, shift = np.flatnonzero(is_free), self.matrix @ np.where(is_free, 0, self.lower)
         matrix, low, high = self.matrix[:, columns], self.row_lower - shift, self.row_upper - shift
         rows = np.flatnonzero((np.diff(matrix.indptr) > 0) | (low > 0) | (high < 0))

@@ -77,7 +77,10 @@ class OutageLimits:
 
     @property
     def digest(self) -> str:
-        return digest(self.outages.lost, self.outages.share, self.flows, self.limits, self.sizes)
+        """It leaves out a site's line once that is not in the LP."""
+        counts = (self.corridors >= 0) | (self.flows >= 0).any(axis=0)
+        by_branch = (table[..., counts] for table in (self.flows, self.limits, self.sizes))
+        return digest(counts.cumsum()[self.outages.lost], self.outages.share, *by_branch)
 
     @property
     def keys_per_state(self) -> int:
@@ -131,11 +134,12 @@ class OutageRows:
     """The rows that an LP of `width` columns holds so far, in the order in which they joined.
 
     `limits` has an entry for each grid, since investment periods may differ in their branches.
+    `grid` and `keys` are by row.
     """
 
     def __init__(self, limits: Sequence[OutageLimits], width: int) -> None:
         self._width, self._screens = width, [OutageScreen(part.outages) for part in limits]
-        self._grid, self._keys = np.zeros(0, int), np.zeros(0, int)
+        self.grid, self.keys = np.zeros(0, int), np.zeros(0, int)
         self.move_to(limits)
 
     def move_to(self, limits: Sequence[OutageLimits]) -> None:
@@ -144,12 +148,12 @@ class OutageRows:
         self._checked: list[Array | None] = [None] * len(limits)
 
     def __len__(self) -> int:
-        return len(self._keys)
+        return len(self.keys)
 
     @property
     def pairs(self) -> Array:
         """Each row's pair, if there is one grid."""
-        return np.asarray(self._keys % self.limits[0].keys_per_state // 2)
+        return np.asarray(self.keys % self.limits[0].keys_per_state // 2)
 
     def wanted(self, values: Array, nearly: float = NEARLY) -> tuple[list[Array], bool]:
         """By grid, the keys of the rows that a solution calls for; and whether it breaks any of them.
@@ -164,7 +168,7 @@ class OutageRows:
             self._checked[number] = flows
             found = screen.overloads(flows[changed], nearly * limits[changed])
             keys = part.keys(changed[found.state], found.pair, found.flow > 0)
-            is_new = ~np.isin(keys, self._keys[self._grid == number])
+            is_new = ~np.isin(keys, self.keys[self.grid == number])
             limit = limits[changed[found.state], found.pair // len(part.outages.lost)]
             is_broken |= bool((is_new & (np.abs(found.flow) > limit * (1 + _ROUNDING) + 2 * part.tolerance)).any())
             wanted.append(keys[is_new])
@@ -174,12 +178,12 @@ class OutageRows:
         """Note that the LP gets the rows of these keys, by grid, and return them."""
         first = len(self)
         for number, of_grid in enumerate(keys):
-            new = np.setdiff1d(of_grid, self._keys[self._grid == number])
-            self._grid, self._keys = np.append(self._grid, np.full(len(new), number)), np.append(self._keys, new)
+            new = np.setdiff1d(of_grid, self.keys[self.grid == number])
+            self.grid, self.keys = np.append(self.grid, np.full(len(new), number)), np.append(self.keys, new)
         return self.rows(first)
 
     def rows(self, first: int = 0) -> Rows:
-        grid, keys = self._grid[first:], self._keys[first:]
+        grid, keys = self.grid[first:], self.keys[first:]
         parts = [part.rows(keys[grid == number], self._width) for number, part in enumerate(self.limits)]
         order = grid.argsort(kind="stable").argsort()
         matrices, uppers = zip(*parts, strict=True)
@@ -187,7 +191,7 @@ class OutageRows:
 
     def duals(self, duals: Array) -> OutageDuals:
         """From a dual for each row that is held."""
-        masks = ((self._grid == number) & (duals != 0) for number in range(len(self.limits)))
+        masks = ((self.grid == number) & (duals != 0) for number in range(len(self.limits)))
         return OutageDuals.join(
-            [part.duals(self._keys[mask], duals[mask]) for part, mask in zip(self.limits, masks, strict=True)]
+            [part.duals(self.keys[mask], duals[mask]) for part, mask in zip(self.limits, masks, strict=True)]
         )

@@ -56,9 +56,14 @@ class SecuredLp(LoadedLp):
             if mended := self.mend(self._found):
                 self._found = mended
                 break
-            matrix, upper = self.held.hold(wanted)
-            self.inner.add_rows(np.full(len(upper), -np.inf), upper, matrix)
+            self._add(wanted)
         return verdict
+
+    def _add(self, keys: list[Array]) -> int:
+        """Give the LP the rows of these keys, by grid. Returns how many were new."""
+        matrix, upper = self.held.hold(keys)
+        self.inner.add_rows(np.full(len(upper), -np.inf), upper, matrix)
+        return len(upper)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -70,16 +75,29 @@ class SecuredLp(LoadedLp):
     def outage_duals(self) -> OutageDuals:
         return self._found.outages
 
+    def _binds(self) -> Array:
+        """For each row that is held, whether the basis has it at its limit."""
+        return np.asarray(self.inner.basis()[1][self._height :] != Place.BASIC)
+
     def binding_pairs(self) -> Array:
-        """The pairs whose rows the basis holds at their limit."""
-        return self.held.pairs[self.inner.basis()[1][self._height :] != Place.BASIC]
+        return self.held.pairs[self._binds()]
+
+    def binding_keys(self) -> Array:
+        """The grids of the rows that bind, above their keys."""
+        return np.array([self.held.grid, self.held.keys])[:, self._binds()]
 
     def basis(self) -> tuple[Array, Array]:
         columns, rows = self.inner.basis()
         return columns, rows[: self._height]
 
-    def start_from(self, columns: Array, rows: Array) -> None:
-        self.inner.start_from(columns, np.append(rows, np.full(len(self.held), Place.BASIC, rows.dtype)))
+    def start_from(self, columns: Array, rows: Array, binding_keys: Array | None = None) -> None:
+        """The rows of the `binding_keys` join, and start at their limit."""
+        of_held = np.full(len(self.held), Place.BASIC, rows.dtype)
+        if binding_keys is not None:
+            grid, keys = binding_keys
+            added = self._add([keys[grid == number] for number in range(len(self.held.limits))])
+            of_held = np.append(of_held, np.full(added, Place.UPPER, rows.dtype))
+        self.inner.start_from(columns, np.append(rows, of_held))
 
     def replace(self, program: LinearProgram) -> None:
         self.held.move_to(program.outage_limits)

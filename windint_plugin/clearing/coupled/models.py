@@ -20,6 +20,7 @@ from windint_plugin.clearing.coupled.network_digest import network_digest
 from windint_plugin.clearing.coupled.pypsa_model import PypsaModel
 from windint_plugin.clearing.coupled.pypsa_program import Corridors, PypsaProgram, why_none_in
 from windint_plugin.clearing.coupled.reduced_model import ReducedModel, UnmetLimitsError
+from windint_plugin.clearing.coupled.shared_start import SharedStart
 from windint_plugin.clearing.coupled.shortage import first_short_state
 from windint_plugin.clearing.coupled.shrinking import shrunk
 from windint_plugin.clearing.coupled.week_model import WeekModel
@@ -216,7 +217,7 @@ class ModelSource:
         if self.route == WEEKS:
             hours = float(self._coupling.network.snapshot_weightings["stores"].median())
             return WeekModel(self._built or self._program(), hours, self._solver, self._store)
-        return PypsaModel(self._built or self._program(), self._solver)
+        return PypsaModel(self._built or self._program(), self._solver, self._store)
 
     def _reduced(self, market: Market) -> ReducedModel:
         assert self._coupling.linkage is not None
@@ -225,7 +226,8 @@ class ModelSource:
         market, linkage = shrunk(market, self._coupling.linkage, [site.bus for site in self._sites])
         trace = partial(trace_margins, workers=self._session.workers)
         given = self._solver, self._corridors.names, self._bookkeeping, self._session.workers
-        return ReducedModel(market, linkage, self._sites, trace, *given)
+        shared = SharedStart(self._store, self._solver, digest(network_digest(self._coupling), market.digest))
+        return ReducedModel(market, linkage, self._sites, trace, *given, shared)
 
     def _program(self) -> PypsaProgram:
         recipe = (self._coupling, self._variant, self._outcome_weights)

@@ -3,24 +3,47 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import sparse
 
 from windint_plugin.clearing.coupled.interface import Dispatch, SiteSupply
 from windint_plugin.clearing.coupled.pypsa_program import PypsaProgram
+from windint_plugin.clearing.coupled.shared_start import SharedStart
+from windint_plugin.clearing.coupled.without_sites import WithoutSites
+from windint_plugin.problem.cache import Cache
 from windint_plugin.problem.errors import NoOptimumError
-from windint_plugin.problem.market import Widening
+from windint_plugin.problem.market import Widening, digest
 from windint_plugin.problem.profile import Array
 from windint_plugin.solvers.choice import Solver
 from windint_plugin.solvers.interface import Optimum
+from windint_plugin.solvers.secured_lp import SecuredLp
 from windint_plugin.solvers.stopping import IsLate
 
 
 class PypsaModel:
-    def __init__(self, built: PypsaProgram, solver: Solver) -> None:
-        self._built, self._lp = built, solver.load_afresh(built.program)
-        self._has_solved = False
+    def __init__(self, built: PypsaProgram, solver: Solver, store: Cache) -> None:
+        self._built, self._has_solved, sites = built, False, built.plants.all
+        bare = WithoutSites(built.program.with_columns(sites, *np.zeros((3, len(sites)))), sites)
+        # The keys of the limits after an outage count the sites' lines among the branches.
+        numbering = [limits.keys_per_state for limits in built.program.outage_limits]
+        self._shared = SharedStart(store, solver, digest(bare.program.digest, numbering))
+        # It is needed only until a first solve from scratch has ended.
+        self._bare: WithoutSites | None = None
+        if (known := self._shared.recall()) is None:
+            self._lp, self._bare = solver.load_afresh(built.program), bare
+            return
+        self._lp, places = solver.load(built.program), bare.basis_with_sites(known["columns"], known["rows"])
+        if isinstance(self._lp, SecuredLp):
+            self._lp.start_from(*places, known["outage_keys"])
+        else:
+            self._lp.start_from(*places)
+
+    def _basis(self, bare: WithoutSites) -> dict[str, Array]:
+        columns, rows = bare.basis_without_sites(*self._lp.basis())
+        of_outages = {"outage_keys": self._lp.binding_keys()} if isinstance(self._lp, SecuredLp) else {}
+        return {"columns": columns, "rows": rows, **of_outages}
 
     def clear(self, supply: SiteSupply, is_late: IsLate, widening: Widening | None = None) -> Dispatch:
         try:
@@ -48,7 +71,9 @@ class PypsaModel:
             if self._has_solved:
                 raise
             raise built.why_no_optimum() from error
-        self._has_solved = True
+        if self._bare:
+            self._shared.keep(supply, partial(self._basis, self._bare))
+        self._has_solved, self._bare = True, None
         if built.risk_rows.size:
             in_rows = built.program.matrix[built.risk_rows][:, built.sites.ravel()]
             weights = weights - (optimum.duals[built.risk_rows] @ in_rows).reshape(weights.shape)

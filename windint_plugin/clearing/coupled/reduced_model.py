@@ -23,8 +23,9 @@ from windint_plugin.clearing.coupled.interface import (
     price_of_room,
 )
 from windint_plugin.clearing.coupled.reduced_books import ReducedBookkeeper
+from windint_plugin.clearing.coupled.shared_start import SharedStart
 from windint_plugin.clearing.coupled.start import start_of
-from windint_plugin.clearing.coupled.whole_model import WholeModel
+from windint_plugin.clearing.coupled.whole_model import Basis, WholeModel
 from windint_plugin.clearing.coupled.working_set import WorkingSet
 from windint_plugin.inputs.pypsa.remote_site import RemoteSite
 from windint_plugin.problem.errors import SolverError
@@ -33,7 +34,7 @@ from windint_plugin.problem.market import COST, DISPATCH_TOTALS, Market, price_o
 from windint_plugin.problem.memory import check_memory
 from windint_plugin.problem.profile import Array
 from windint_plugin.solvers.choice import Solver
-from windint_plugin.solvers.interface import OPTIMAL
+from windint_plugin.solvers.interface import OPTIMAL, Place
 from windint_plugin.solvers.stopping import IsLate
 
 # The solvers' default tolerance. A limit may be violated by this many MW, and a resting offer's reduced cost may
@@ -89,7 +90,8 @@ class ReducedModel:
         solver: Solver,
         corridors: pd.Index,
         bookkeeping: Bookkeeping,
-        workers: int = 1,
+        workers: int,
+        shared: SharedStart,
     ) -> None:
         self._workers = workers
         self._market, self._linkage, self._corridors = market, linkage, corridors.get_indexer(market.corridors)
@@ -98,14 +100,19 @@ class ReducedModel:
         if (whole.lower > whole.upper + _TOLERANCE).any() or (whole.row_lower > whole.row_upper + _TOLERANCE).any():
             raise UnmetLimitsError(np.flatnonzero((whole.lower > whole.upper).any(axis=1)))
         start = start_of(whole, market, linkage, sites[0].bus, sites[0].wind_mw + sites[0].solar_mw, trace)
+        basis = Basis(**known) if (known := shared.recall()) else None
+        start = start.around(basis, whole) if basis else start
         self._lp = lp = WorkingSet(whole, start.rest, solver)
         lp.add_columns(np.flatnonzero(start.columns))
         self._sites = lp.places((np.arange(len(whole.cost)) * whole.cost.shape[1] + whole.sites[:, None]).ravel())
         first, linking = whole.grid_row_count, whole.linking
         lp.add_rows(first + np.arange(linking.first_budget))
-        lp.add_rows(
-            np.append(np.flatnonzero(start.grid_rows), whole.outage_rows_of(start.outage_limits)), has_slacks=True
-        )
+        rows = [np.flatnonzero(start.grid_rows)]
+        if basis:
+            ramps = first + linking.first_ramp
+            binding_outages = whole.outage_rows_by_key(basis.outage_keys)
+            rows += [ramps + np.flatnonzero(basis.rows[ramps:] != Place.BASIC), binding_outages]
+        lp.add_rows(np.concatenate([*rows, whole.outage_rows_of(start.outage_limits)]), has_slacks=True)
         budgets = lp.add_rows(first + np.arange(linking.first_budget, linking.first_ramp), has_slacks=True)
         # A budget's row spans all hours, so pivots on it are slow. In the first solves it is therefore relaxed: a free
         # column buys or sells any amount of the budget at its estimated shadow price. `clear` then fixes it at 0.
@@ -119,7 +126,10 @@ class ReducedModel:
             if site.plant.battery
         }
         self._bookkeeper = ReducedBookkeeper(bookkeeping, market, linkage, whole, [site.bus for site in sites])
-        self._has_solved = False
+        self._shared, self._has_basis = shared, basis is not None
+        if basis:
+            self._close_purchases()
+            lp.start_from(basis, binding_outages)
 
     def clear(self, supply: SiteSupply, is_late: IsLate) -> Dispatch:
         upper_mw, offer = supply.upper_mw, supply.price
@@ -130,14 +140,15 @@ class ReducedModel:
         lp.set_bounds(sites, np.zeros(len(sites)), upper_mw.ravel())
         for battery in self._batteries.values():
             battery.set_in(lp, supply)
-        if not self._has_solved:
+        if not self._has_basis:
             self._settle_in_pieces(is_late)
             if self._purchases.size:
                 self._optimum(is_late)
-                nothing = np.zeros(len(self._purchases))
-                lp.set_bounds(self._purchases, nothing, nothing)
+                self._close_purchases()
         x, duals, reduced = self._optimum(is_late)
-        self._has_solved = True
+        if not self._has_basis:
+            self._shared.keep(supply, lambda: self._lp.basis()._asdict())
+        self._has_basis = True
         margin = reduced[:, whole.sites].T
         price = offer - np.divide(margin, whole.weight, out=np.full(offer.shape, np.nan), where=whole.weight > 0)
         totals = self._market.totals(np.arange(len(x)), x[:, : len(self._market.offers.names)])
@@ -159,6 +170,10 @@ class ReducedModel:
         behind = {site: np.array(battery.read(self._lp.optimum, supply)) for site, battery in self._batteries.items()}
         flow_mw, books = x[:, whole.sites].T.clip(0, upper_mw), self._bookkeeper.rows(x, duals)
         return Dispatch.of(supply, flow_mw, price, totals, shadow, behind, books=books)
+
+    def _close_purchases(self) -> None:
+        nothing = np.zeros(len(self._purchases))
+        self._lp.loaded.set_bounds(self._purchases, nothing, nothing)
 
     def _put_cap_prices(self, totals: Array, duals: Array, reduced: Array) -> None:
         whole, linking, names = self._whole, self._whole.linking, self._market.total_names

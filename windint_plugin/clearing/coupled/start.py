@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from windint_plugin.clearing.coupled.interface import TraceMargins
-from windint_plugin.clearing.coupled.whole_model import WholeModel
+from windint_plugin.clearing.coupled.whole_model import Basis, WholeModel
 from windint_plugin.problem.linkage import Budget, Linkage
 from windint_plugin.problem.market import Market
 from windint_plugin.problem.profile import Array, Profile
+from windint_plugin.solvers.interface import Place
 
 # A model starts with all its columns if it has at most SMALL in all, or NARROW per hour. If it then has at most
 # _FEW_BRANCHES branches, it also starts with all line limits. Leaving these out would save less than adding them later
@@ -38,6 +39,14 @@ class Start(NamedTuple):
     grid_rows: Array
     budget_prices: Array
     outage_limits: list[tuple[Array, Array, Array]]
+
+    def around(self, basis: Basis, whole: WholeModel) -> Start:
+        """With the basic columns and the binding grid rows of a `basis`. Other columns rest where it has them."""
+        places = whole.with_site_columns(basis.columns)
+        columns = self.columns | ((places == Place.BASIC) & (whole.lower < whole.upper))
+        rest = np.where(columns, self.rest, np.where(places == Place.UPPER, whole.upper, whole.lower))
+        binds = basis.rows[: whole.grid_row_count].reshape(self.grid_rows.shape) != Place.BASIC
+        return self._replace(rest=rest, columns=columns, grid_rows=self.grid_rows | binds)
 
 
 def start_of(

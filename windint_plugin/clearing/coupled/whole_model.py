@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -14,10 +15,23 @@ from windint_plugin.model.matrices import MarketMatrices
 from windint_plugin.problem.linkage import Linkage
 from windint_plugin.problem.market import Market
 from windint_plugin.problem.profile import Array
+from windint_plugin.solvers.interface import Place
 from windint_plugin.solvers.outage_rows import OutageDuals, OutageRows
 
 # A smaller PTDF is rounding error.
 _ZERO = 1e-10
+
+
+class Basis(NamedTuple):
+    """A basis of the whole model that says nothing of the sites, and so suits any sites at any buses.
+
+    `columns` (hours by columns, less the sites') and `rows` have a `Place` for each. The limits after an outage are not
+    among those rows: `outage_keys` has the keys of the ones that bind.
+    """
+
+    columns: Array
+    rows: Array
+    outage_keys: Array
 
 
 class WholeModel:
@@ -85,9 +99,21 @@ class WholeModel:
         """Make rows of some limits after an outage, given as in `Margins`. Return the rows' numbers."""
         if self._outages is None or not limits:
             return np.zeros(0, int)
-        return self._hold(
-            self._outages, [self._outages.limits[0].keys(*map(np.concatenate, zip(*limits, strict=True)))]
-        )
+        return self.outage_rows_by_key(self._outages.limits[0].keys(*map(np.concatenate, zip(*limits, strict=True))))
+
+    def outage_rows_by_key(self, keys: Array) -> Array:
+        """As `outage_rows_of`, for limits that are given by their keys."""
+        return np.zeros(0, int) if self._outages is None else self._hold(self._outages, [keys])
+
+    def basis_of(self, columns: Array, rows: Array) -> Basis:
+        """From a `Place` for every column and for every row."""
+        keys = np.zeros(0, int) if self._outages is None else self._outages.keys
+        rows, of_outages = np.split(rows, [self.first_outage_row])
+        return Basis(np.delete(columns, self.sites, axis=1), rows, keys[of_outages != Place.BASIC])
+
+    def with_site_columns(self, table: Array) -> Array:
+        """A table of hours by all columns but the sites', with zeros put in for those."""
+        return np.insert(table, self.sites - np.arange(len(self.sites)), 0, axis=1)
 
     def broken_outage_rows(self, activity: Array) -> Array:
         """If some limits after an outage are broken: make rows of them and of those nearly so. Return their numbers."""

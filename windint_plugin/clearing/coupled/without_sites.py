@@ -43,3 +43,6 @@ class WithoutSites:
         columns[self._lines], rows[self._balances] = Place.BASIC, Place.LOWER
         columns[self.columns], rows[self._rows] = of_columns, of_rows
         return columns, rows
+
+    def basis_without_sites(self, of_columns: Array, of_rows: Array) -> tuple[Array, Array]:
+        return of_columns[self.columns], of_rows[self._rows]

@@ -5,15 +5,16 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from windint_plugin.clearing.coupled.whole_model import WholeModel
+from windint_plugin.clearing.coupled.whole_model import Basis, WholeModel
 from windint_plugin.problem.profile import Array
 from windint_plugin.solvers.choice import Solver
-from windint_plugin.solvers.interface import Optimum, Use
+from windint_plugin.solvers.interface import Optimum, Place, Use
 from windint_plugin.solvers.linear_program import LinearProgram
 
 # Many offers tie, as zero-cost ones do under curtailment. A solver would perturb their costs anew after every addition,
 # which takes thousands of degenerate pivots. So each cost is perturbed once, by a random amount below this, which is
-# its default tolerance. `Use.GROWING` tightens that tolerance to tell the costs apart.
+# its default tolerance. `Use.GROWING` tightens that tolerance to tell the costs apart. An offer's amount is the same
+# for any sites, so that a `Basis` stays optimal.
 _TIE_BREAK = 1e-7
 # A row counts as violated if its slack is above this.
 _BROKEN_MW = 1e-6
@@ -37,7 +38,8 @@ class WorkingSet:
         # The whole model's columns that are in the LP, in rising order, and their places there.
         self._columns, self._places = np.zeros(0, int), np.zeros(0, np.int32)
         self._slacks, self._slack_rows = np.zeros(0, np.int32), np.zeros(0, int)
-        self._random = np.random.default_rng(0)
+        shape = len(rest), rest.shape[1] - len(whole.sites)
+        self._tie_breaks = whole.with_site_columns(np.random.default_rng(0).random(shape, np.float32)).ravel()
         self._at_rest = whole.activity(rest)
         self._penalty = 10 * max(float(np.abs(whole.cost).max()), 1.0)
 
@@ -48,7 +50,7 @@ class WorkingSet:
         """Add columns of the whole model, given in rising order, to the LP."""
         whole, rest = self._whole, self.rest.ravel()[columns]
         lower, upper = whole.lower.ravel()[columns] - rest, whole.upper.ravel()[columns] - rest
-        cost = whole.cost.ravel()[columns] + _TIE_BREAK * self._random.random(len(columns))
+        cost = whole.cost.ravel()[columns] + _TIE_BREAK * self._tie_breaks[columns]
         matrix = whole.entries(self.rows, columns).tocsc()
         placed = (matrix.data, self._row_places[matrix.indices], matrix.indptr)
         places = self._append(cost, lower, upper, sparse.csc_array(placed, (self.loaded.shape[0], len(columns))))
@@ -80,6 +82,24 @@ class WorkingSet:
         places = self.loaded.shape[1] + np.arange(len(cost), dtype=np.int32)
         self.loaded.add_columns(cost, lower, upper, matrix)
         return places
+
+    def basis(self) -> Basis:
+        """That of the latest solve."""
+        whole, (of_columns, of_rows) = self._whole, self.loaded.basis()
+        columns = np.where(self.rest > whole.lower, Place.UPPER, Place.LOWER).astype(np.int8)
+        rows = np.full(len(whole.row_lower), Place.BASIC, np.int8)
+        columns.ravel()[self._columns], rows[self.rows] = of_columns[self._places], of_rows[self._row_places]
+        return whole.basis_of(columns, rows)
+
+    def start_from(self, basis: Basis, outage_rows: Array) -> None:
+        """Suggest a basis for the next solve. `outage_rows` are the rows of its `outage_keys`."""
+        whole, (height, width) = self._whole, self.loaded.shape
+        of_rows = np.full(len(whole.row_lower), Place.BASIC, np.int8)
+        of_rows[: len(basis.rows)], of_rows[outage_rows] = basis.rows, Place.UPPER
+        columns, rows = np.full(width, Place.LOWER, np.int8), np.full(height, Place.BASIC, np.int8)
+        columns[self._places] = whole.with_site_columns(basis.columns).ravel()[self._columns]
+        rows[self._row_places] = of_rows[self.rows]
+        self.loaded.start_from(columns, rows)
 
     def raise_penalty(self, factor: float) -> None:
         self._penalty *= factor

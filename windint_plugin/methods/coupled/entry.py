@@ -116,9 +116,10 @@ class Entry:
             prices.append([_prices_of(point) for point in points if tolerance == EXACT])
             return Tangent(cost / scale, slope * unit / scale)
 
-        guess, radius = self._guess(capacity_mw, offers)
-        if tolerance >= _ROUGH and self._is_forecast(capacity_mw, offers, shares, is_open, clear):
+        can_forecast = tolerance >= _ROUGH and self._suits_a_forecast(capacity_mw, is_open)
+        if can_forecast and self._follow_forecast(capacity_mw, offers, shares, is_open, clear):
             return {"shares": best[0][1]}, best[0][2]
+        guess, radius = self._guess(capacity_mw, offers)
         guess = best[0][1] if best else guess
         weights = approach_least_cost(tangent_at, guess[is_open].clip(0, 1) / unit, 1 / unit, radius, tolerance)
         _, shares, points, slope = best[0]
@@ -132,7 +133,12 @@ class Entry:
             )
         return found, points
 
-    def _is_forecast(
+    def _suits_a_forecast(self, capacity_mw: Array, is_open: Array) -> bool:
+        problem, is_lone = self._problem, is_open.sum() == np.count_nonzero(capacity_mw) == 1
+        is_smooth = sum(len(period.state) for period in problem.periods) >= _SMOOTH_SCENARIOS
+        return bool(is_lone and is_smooth and not problem.sites[capacity_mw.argmax()].plant.battery)
+
+    def _follow_forecast(
         self,
         capacity_mw: Array,
         offers: Array,
@@ -140,11 +146,9 @@ class Entry:
         is_open: Array,
         clear: Callable[[float], tuple[list[ClearedPlan], Tangent]],
     ) -> bool:
-        """Whether a forecast suits this sizing, and has led `clear` to the size."""
+        """Have `clear` try the sizes that a forecast names. False if that does not settle."""
         problem, (index, kind) = self._problem, np.argwhere(is_open)[0].tolist()
-        site, is_lone = problem.sites[index], is_open.sum() == np.count_nonzero(capacity_mw) == 1
-        if not is_lone or site.plant.battery or sum(len(p.state) for p in problem.periods) < _SMOOTH_SCENARIOS:
-            return False
+        site = problem.sites[index]
 
         def cleared(share: float) -> Cleared:
             points, tangent = clear(share)

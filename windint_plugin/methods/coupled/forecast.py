@@ -18,7 +18,7 @@ from windint_plugin.problem.profile import Array
 # The curves are drawn through this many clearings, and through the market without the site.
 _REMEMBERED = 12
 # A size is found once the next step would change it by less than the share _SETTLED. The forecast gives up after
-# _MOST_CLEARINGS. Until sizes on both sides are known, a step is at most _LONGEST times what the curves call for.
+# _MOST_CLEARINGS. After two sizes on the same side, a step is lengthened by a factor of at most _LONGEST.
 _SETTLED, _MOST_CLEARINGS, _LONGEST = 5e-4, 10, 4.0
 
 

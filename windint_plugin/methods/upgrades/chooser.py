@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -13,6 +13,7 @@ import numpy as np
 
 from windint_plugin.methods.bottlenecks import CONSTRAINT
 from windint_plugin.methods.settings import Method, Settings
+from windint_plugin.methods.upgrades.ranking import Ranking
 from windint_plugin.methods.upgrades.sets import Choice, Chosen, Sets, cost_of
 from windint_plugin.methods.upgrades.stand_in import stand_in_for
 from windint_plugin.problem.connection import Sizes
@@ -28,11 +29,8 @@ _WORK, _SETS = {False: 7e7, True: 6e6}, {False: (24, 256), True: (12, 48)}
 # Where plans are searched, that number is small. So the search goes on past it, to at most _OVERTIME times as many,
 # until _PATIENCE sets in a row have brought no gain.
 _OVERTIME, _PATIENCE = 3, 10
-# Sets are ranked in a stand-in if fewer than _RANKED_BELOW may be tried.
-_RANKED_BELOW, _RANKING = 48, "Ranking the upgrades with the storage idle"
-# Of the sets that a stand-in has ranked, at least _FINALISTS are tried in the coupled market. The ranking is dropped if
-# the stand-in is off by more than the factor _LIKENESS, or if its errors differ by more than the factor _SAME_ERROR.
-_FINALISTS, _LIKENESS, _SAME_ERROR = 3, 1.5, 1.1
+# Sets are ranked in a stand-in where the market's size allows fewer sets than the most.
+_RANKED_BELOW, _RANKING = _SETS[True][1], "Ranking the upgrades with the storage idle"
 # With upgrades="auto", at most _AUTO_BRANCHES branches get options. The sizes of a branch's options are the
 # _AUTO_SHARES of the flow that the site's peak output would put on it.
 _AUTO_SHARES, _AUTO_BRANCHES = (1 / 16, 1 / 8, 1 / 4, 1 / 2, 1), 6
@@ -79,8 +77,7 @@ class Chooser:
         self._tries_all = is_few and not any(site.menu and site.menu.per_mw is not None for site in problem.sites)
         self.sets = Sets(search, problem, given, settings, needs_guide=not self._tries_all)
         self.has_tried_all = False
-        self._search, self._settings, self._ranked = search, settings, dict[Chosen, float]()
-        self._ranking_note = ""
+        self._search, self._settings, self._ranking = search, settings, Ranking()
         self._unpriced, self._limited = list[str](), list[str]()
         # How much wind each corridor has held back at most, in any set.
         self._blame: dict[str, float] = defaultdict(float)
@@ -102,8 +99,7 @@ class Chooser:
                 f"The upgrades were searched, with {counted(len(self.sets.outcomes), 'set')}. Another may be better, "
                 "above all one that relieves several more branches at once."
             )
-        if self._ranking_note:
-            notes.append(self._ranking_note)
+        notes += self._ranking.notes()
         if self.sets.was_cut_short:
             notes.append("The last set of upgrades was stopped midway, so it may reach more than the table shows.")
         if self._unpriced:
@@ -126,8 +122,11 @@ class Chooser:
 
     def _search_sets(self) -> None:
         self._attempt(frozenset())
-        if self._follows_a_ranking():
-            return
+        if self._budget < _RANKED_BELOW and (stand_in := stand_in_for(self._problem)):
+            self._rank(stand_in)
+            corridors = set(self._options)
+            if self._ranking.follow(self.sets, self._attempt) and corridors == set(self._options):
+                return  # The ranking was sound, and the coupled market has shown no further bottleneck.
         self._relieve(frozenset())
         while not self.sets.takes_all_wind or self.sets.best:
             best = self.sets.best
@@ -138,49 +137,17 @@ class Chooser:
             else:
                 return
 
-    def _follows_a_ranking(self) -> bool:
-        """In a large coupled market: search the sets in its stand-in, and try those here that could be the best.
-
-        False if the search has to go on here, since the stand-in is missing, or misjudges this market.
-        """
-        if self._budget >= _RANKED_BELOW or (stand_in := stand_in_for(self._problem)) is None:
-            return False
+    def _rank(self, stand_in: Problem) -> None:
+        """Search the sets in the stand-in of a large coupled market, and take over the options that it finds."""
         show = self._settings.on_progress
         settings = replace(self._settings, backend=None, on_progress=lambda *_: show(_RANKING, 0, None))
         scout = Chooser(self._search, stand_in, settings)
-        self._ranking_note = "The stop came while sets were being ranked with the storage idle, before any was tried."
+        self._ranking.begin()
         with suppress(InputError, SolverError):  # The market may need its storage to be feasible.
             scout.run()
-        ranked = f"To choose what to try, {len(scout.sets.outcomes)} sets were ranked with the storage idle."
-        misjudged = f"{ranked} That misjudged this market, so it gave little guidance."
-        self._ranking_note = ranked if scout.sets.outcomes else ""
-        self._ranked = {chosen: outcome.value for chosen, outcome in scout.sets.outcomes.items() if outcome.value > 0}
+        self._ranking.take(scout.sets)
         self._options |= {name: choices for name, choices in scout._options.items() if name not in self._options}
         self._limited += [name for name in scout._limited if name not in self._limited]
-        known, outcomes = set(self._options), self.sets.outcomes
-        finalists: list[Chosen] = []
-        for chosen in sorted(self._ranked, key=lambda chosen: (-self._ranked[chosen], cost_of(chosen))):
-            if len(finalists) >= _FINALISTS:
-                least, most = self._ratios(finalists)
-                if self._ranked[chosen] * (2 * most - least) < outcomes[self.sets.best].value:
-                    break
-            self._attempt(chosen)
-            finalists.append(chosen)
-            least, most = self._ratios(self._ranked.keys() & outcomes.keys())
-            is_alike = least > 1 / _LIKENESS and most < _LIKENESS and most < _SAME_ERROR * least
-            if not is_alike:
-                self._ranking_note = misjudged
-                return False
-            if self.sets.takes_all_wind:  # A cheaper set may take it all too.
-                return False
-        if scout.sets.outcomes and len(finalists) < _FINALISTS:  # Hardly any set pays back without the storage.
-            self._ranking_note = misjudged
-        return len(finalists) >= _FINALISTS and known == set(self._options)
-
-    def _ratios(self, sets: Iterable[Chosen]) -> tuple[float, float]:
-        """The least and the most that these sets reach here, as multiples of what they reach in the stand-in."""
-        ratios = [self.sets.outcomes[chosen].value / self._ranked[chosen] for chosen in sets]
-        return min(ratios), max(ratios)
 
     def _is_spent(self) -> bool:
         tried = list(self.sets.outcomes)

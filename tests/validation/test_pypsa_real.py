@@ -46,3 +46,23 @@ def test_solved_capacities_that_are_short_by_their_last_digit_still_clear(data):
     wind = 20_000 * n.generators_t.p_max_pu["offwind"]
     result = wi.evaluate(n, bus="electricity", wind=wind, capacity_mw=5_000, rates=20.5, **QUICK)
     assert result.market == "coupled" and result.integrated_wind_mw > 100
+
+
+@pytest.mark.slow
+def test_the_search_for_a_sized_farm_does_not_step_over_the_rates_that_pay(data):
+    """On lines near 400 MW, only rates just below a cliff pay back."""
+    n = wi.read_network(data / "rts_gmlc.nc")
+    n.set_snapshots(n.snapshots[4800:5472])
+    buses, losses = ["303", "118", "215"], {"efficiency_store": 0.93, "efficiency_dispatch": 0.93}
+    n.add("StorageUnit", buses, bus=buses, p_nom=150, max_hours=4, cyclic_state_of_charge=True, **losses)
+    sun = n.generators_t.p_max_pu[n.generators.index[n.generators.carrier == "solar"][0]]
+    site = {"bus": "309", "wind": wi.read_wind(data / "rts_gmlc_site.csv"), "cost_per_mw": 8_000, "line_loss": 0.04}
+    site |= {
+        "farm_cost_per_mw": 22_000,
+        "max_farm_mw": 800,
+        "solar": wi.Solar(sun, mw=150),
+        "value_of_lost_load": 1_000,
+    }
+    known, result = wi.evaluate(n, **site, capacity_mw=405, rates=3.76), wi.integrate(n, **site)
+    assert known.status == "feasible" and result.delivered_mw >= known.delivered_mw > 98
+    assert_verified(result, n, mw=0.01)

@@ -24,6 +24,9 @@ _MOST_CLIMBS = 40
 # The most elasticity that is assumed when the next rate is chosen: a rate that is 1% higher loses at most this many per
 # cent of the flow.
 _MOST_ELASTICITY = 0.8
+# A step of the rate that loses less than the share _STEEP_FALL of the flow is taken to pass no cliff. Of a greater
+# loss, the share _LATE_SHARE is taken to come at the step's very end.
+_STEEP_FALL, _LATE_SHARE = 0.03, 0.3
 # No rate is tried above this multiple of the market's typical price. Nothing sells there, and solvers fail far beyond.
 _HIGHEST_RATE = 1e9
 # A line below this share of the largest one only serves to find out the prices. So its plant is sized roughly, with
@@ -188,7 +191,7 @@ class PlantSearch(Search):
                 break
             pays, is_lowest = covers >= 1, rates <= low * (1 + slack) + 3 * self._steps(rates)
             if last is not None:
-                is_lowest |= self._learn(last, trial)
+                is_lowest |= self._learn(last, trial) & (pays | ~self._may_pay_between(last, trial, covers))
             if (is_lowest & (covers <= 0)).any():
                 break
             low = np.where(is_lowest & ~pays, np.maximum(low, rates / np.maximum(covers, 1e-9)), low)
@@ -232,6 +235,14 @@ class PlantSearch(Search):
         is_smooth = elasticity < 1
         self._elasticity = np.where(is_smooth, elasticity.clip(0, _MOST_ELASTICITY), self._elasticity)
         return np.asarray(is_smooth)
+
+    def _may_pay_between(self, before: Trial, after: Trial, covers: Array) -> Array:
+        """By period: whether the step between two trials that fall short may have passed over rates that pay back.
+
+        Where much flow is lost, the income may have peaked on the way, before a cliff. `covers` are those `after`.
+        """
+        fall = before.safe_mw[self._site] / np.maximum(after.safe_mw[self._site], 1e-300)
+        return np.asarray((fall >= 1 + _STEEP_FALL) & (covers * fall**_LATE_SHARE >= 1))
 
     def _most_profit(self, lowest: Trial) -> float:
         """The most profit on a line, found by raising the `lowest` rates that pay back by a common factor.

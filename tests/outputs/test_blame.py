@@ -71,3 +71,21 @@ def test_two_upgrades_of_a_transformer_add_up():
     n.add("Transformer", "c", bus0="a", bus1="b", s_nom=200, x=0.1)
     built = queue(n, 200, 400).add_to(n).transformers.loc["c"]
     assert built["s_nom"] * built["s_max_pu"] == pytest.approx(800)
+
+
+@pytest.mark.parametrize("market", ["hourly", "coupled"])
+@pytest.mark.parametrize("terms", [{}, {"farm_cost_per_mw": 1e4, "max_farm_mw": 800}, {"tariff": "capacity"}])
+@pytest.mark.slow
+def test_the_grid_is_not_cleared_of_blame_where_nothing_is_built(terms, market):
+    """The branch is not full without the site. But it lets too little through to pay the fixed cost."""
+    n, question = two_towns(s_nom=60), {**SITE, **terms, "fixed_cost": 6e7, "market": market}
+    report = str(wi.integrate(n, **question))
+    assert report.startswith("Build nothing") and "No branch holds" not in report
+    assert "it is not known whether a branch would hold the wind back. Plan with upgrades" in report
+    assert wi.integrate(n, **question, upgrades=[wi.Upgrade("c", mw=700, payment=1e5)]).integrated_wind_mw > 300
+
+
+def test_a_site_without_a_line_is_named_beside_one_that_meets_no_bottleneck():
+    sites = [wi.Site(name="one", **SITE), wi.Site(name="two", **SITE, fixed_cost=1e9)]
+    report = str(wi.integrate_sites(two_towns(s_nom=5_000), sites))
+    assert "No branch holds the wind back." in report and "Without a line for 'two', it is not known" in report

@@ -8,7 +8,7 @@ from windint_plugin.methods.bottlenecks import CONSTRAINT
 from windint_plugin.outputs.grid_figures import LEAST_MW, holding_back
 from windint_plugin.outputs.record import Record
 from windint_plugin.outputs.report.blocks import Block, Explanation, Section, Table
-from windint_plugin.problem.errors import counted, listed
+from windint_plugin.problem.errors import counted, listed, some
 
 _MOST_SHOWN = 6
 
@@ -59,6 +59,9 @@ def bottlenecks(record: Record) -> Section:
         "Whether the market or a branch would stop them is not known."
     ] * (beyond >= LEAST_MW)
     not_taken = record["spilled_not_taken_mw"] - beyond * bool(unknown)
+    if not rows and not any(site["rates"] for site in record["sites"]):
+        return Section("Bottlenecks", _without_a_line(record, rows))
+    unknown += _without_a_line(record, rows)
     if not rows:
         return Section("Bottlenecks", [f"No branch holds the wind back.{_other_limit(record, not_taken)}", *unknown])
     gains = [row["gain_if_relieved_mw"] for row in rows[:_MOST_SHOWN] if row["gain_if_relieved_mw"] is not None]
@@ -100,20 +103,29 @@ def bottlenecks(record: Record) -> Section:
     if any(not row["worth_per_mw"] for row in rows[:_MOST_SHOWN]):
         blocks.append("A saving of 0 means that a higher rating would not help, as where an angle limit binds.")
     if len(rows) > _MOST_SHOWN:
-        blocks.append(
-            f"{len(rows) - _MOST_SHOWN} more hold back {sum(r['held_back_mw'] for r in rows[_MOST_SHOWN:]):,.2f} MW."
-        )
+        further = rows[_MOST_SHOWN:]
+        held_back_mw = sum(row["held_back_mw"] for row in further)
+        blocks.append(f"Not shown: {counted(len(further), 'more row')}, with {held_back_mw:,.2f} MW held back.")
     rest = not_taken - sum(row["held_back_mw"] for row in rows)
     if rest > 0.05 * record["spilled_not_taken_mw"] + 0.005 and not record["stopped"]:
         blocks.append(f"For another {rest:,.2f} MW that are not taken, the market is the limit, not the grid.")
     return Section("Bottlenecks", [*blocks, *unknown])
 
 
+def _without_a_line(record: Record, rows: list[Record]) -> list[str]:
+    """Bottlenecks show in the hours of a plan, so a site without a line may have some that are not in the `rows`."""
+    has_rows = {row["site"] for row in rows}
+    names = [site["name"] for site in record["sites"] if site["rates"] is None and site["name"] not in has_rows]
+    if not names:
+        return []
+    which = f" for {some(names)}" * (len(record["sites"]) > 1)
+    way = " Plan with upgrades to find out." * (not record["upgrade_sets"])
+    return [f"Without a line{which}, it is not known whether a branch would hold the wind back.{way}"]
+
+
 def _other_limit(record: Record, not_taken_mw: float) -> str:
     if record["spilled_wind_mw"] <= 0 or record["stopped"]:
         return ""
-    if record["rates"] is None and any(site["tariff"] == "capacity" for site in record["sites"]):
-        return ""  # It is then the plant's sales that are too small, whatever the market would take.
     if not_taken_mw > 1e-4 * record["available_wind_mw"]:
         return " So the market is the limit, not the grid."
     if not_taken_mw < record["spilled_not_taken_mw"]:

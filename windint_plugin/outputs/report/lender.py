@@ -208,7 +208,8 @@ def _headroom(record: Record) -> list[Block]:
         blocks.append(said)
     if cases := sensitivities(record):
         currency, value = record["currency"], record["cost_benefit"]["net_present_value"]
-        rows = [[_VARIED[case.what].format(currency), *_cells(case)] for case in cases]
+        labels = _VARIED | ({LINE: "Cost of the line and the upgrades"} if record["upgrades"] else {})
+        rows = [[labels[case.what].format(currency), *_cells(case)] for case in cases]
         blocks += [
             f"The net present value to the whole system is {value:z,.0f} {currency}. With one thing changed:",
             Table([["", "lower", f"value {currency}", "higher", f"value {currency}"], *rows]),

@@ -108,7 +108,7 @@ def verdict(record: Record) -> list[str]:
     if test["given_upgrades"]:
         of_wind = test["given_upgrades"]["net_present_value"]
         lines.append(
-            f"The upgrades alone, without the wind, would have {rounded(test['net_present_value'] - of_wind)} "
+            f"The upgrades alone, without the wind, would be worth {rounded(test['net_present_value'] - of_wind)} "
             f"{currency}. Given the upgrades, the wind and its line {'add' if of_wind >= 0 else 'TAKE AWAY'} "
             f"{rounded(abs(of_wind))} {currency}."
         )

@@ -203,17 +203,34 @@ class Bench:
         yield self._beside_pypsa("Europe, a quarter", "europe_quarter", solvers=("hipo",))
 
     def europe_sweep(self) -> Iterator[Row]:
-        costs = [85_000, 65_000, 75_000, 95_000, 105_000]
-        yield self._cost_sweep("Five line costs on that quarter", "europe_quarter", costs)
+        with tempfile.TemporaryDirectory() as folder:
+            study = self._european_study("europe_quarter", folder)
+            one = command(*study, "investment.cost_per_mw=85000", repeats=1)._replace(what="one run")
+            # At the last cost, the line barely pays, and several plans have to be confirmed.
+            five = command(*study, "-m", "investment.cost_per_mw=85000,65000,75000,95000,105000", repeats=1)
+        yield "Five line costs on that quarter, whole command", five, one
+
+    def second_bus(self) -> Iterator[Row]:
+        for work, name, hours, bus in (
+            ("the European quarter", "europe_quarter", None, "NL0 0"),
+            ("a quarter of RTS with storage", "rts_quarter_1", 2196, "101"),
+            ("`eur_4_year.nc`", "eur_4_year", None, "ES0 0"),
+        ):
+            alone = self._task("cold", name, hours, bus=bus)._replace(what="nothing cached")
+            yield f"A second bus on {work}", self._task("second_bus", name, hours, bus=bus), alone
+
+    def _european_study(self, name: str, folder: str) -> tuple[str, ...]:
+        """Write a case's files into a folder. Returns the command's arguments for them, without the line's cost."""
+        self._task("export", name, folder=folder)
+        return (
+            *("network=file", f"network.path={folder}/network.nc", "network.value_of_lost_load=1000"),
+            *("scenarios=timeseries", f"scenarios.path={folder}/wind.csv", "site.bus=DE0 0"),
+        )
 
     def europe_year(self) -> Iterator[Row]:
         with tempfile.TemporaryDirectory() as folder:
-            self._task("export", "europe_year", folder=folder)
-            ours, output = process(
-                *("-m", "windint_plugin", "network=file", f"network.path={folder}/network.nc", "site.bus=DE0 0"),
-                *("scenarios=timeseries", f"scenarios.path={folder}/wind.csv", "investment.cost_per_mw=85000"),
-                *("network.value_of_lost_load=1000", f"hydra.run.dir={folder}/run"),
-            )
+            study = *self._european_study("europe_year", folder), "investment.cost_per_mw=85000"
+            ours, output = process("-m", "windint_plugin", *study, f"hydra.run.dir={folder}/run")
             print(output, file=sys.stderr, flush=True)
             options = {"folder": f"{folder}/run", "solver": "hipo", "time_limit": inf}
             pypsa = self._task("pypsa_whole", "europe_year", None, **options)._replace(what="PyPSA, hipo")

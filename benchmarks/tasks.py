@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import logging
 import sys
+import tempfile
 import time
 import warnings
 from collections.abc import Callable
@@ -90,8 +91,15 @@ def cost_sweep(given: Case, costs: list[float]) -> dict[str, Any]:
     return {"seconds": sum(each), "each": each}
 
 
+def second_bus(given: Case, bus: str) -> dict[str, Any]:
+    """A run at another bus, with the cache folder of a run at the case's own."""
+    with tempfile.TemporaryDirectory() as folder:
+        wi.integrate(given[0], **given[1], cache=folder)
+        return cold(given, bus=bus, cache=folder)
+
+
 def cold(given: Case, **options: Any) -> dict[str, Any]:
-    """From the network in memory to the result, with nothing cached."""
+    """From the network in memory to the result. Nothing is cached, unless the options name a cache."""
     return _figures(*_timed(partial(wi.integrate, given[0], **{**given[1], **options})))
 
 
@@ -155,6 +163,7 @@ if __name__ == "__main__":
         pypsa_whole,
         pypsa_secured,
         cost_sweep,
+        second_bus,
         pathway,
     )
     work = {function.__name__: function for function in tasks}[task]

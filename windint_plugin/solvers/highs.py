@@ -145,9 +145,9 @@ class HighsLp(SolverLp):
         self._options, self._threads = options, options.get("threads", threads or 0)
         for option, value in {"output_flag": False, **options, "threads": 0}.items():
             self._highs.setOptionValue(option, value)
+        self._has_dense_column = program.has_dense_column
         # HiPO would analyse both the augmented system and the normal equations. It chooses the normal equations unless
         # a column stands in many rows, as a capacity does. So without such a column they are set from the start.
-        self._has_dense_column = program.has_dense_column
         is_open = options.get("solver") == "hipo" and "hipo_system" not in options
         if is_open and not self._has_dense_column:
             self._highs.setOptionValue("hipo_system", "normaleq")

@@ -29,7 +29,7 @@ class PypsaModel:
         # The keys of the limits after an outage count the sites' lines among the branches.
         numbering = [limits.keys_per_state for limits in built.program.outage_limits]
         self._shared = SharedStart(store, solver, digest(bare.program.digest, numbering))
-        # It is needed only until a first solve from scratch has ended.
+        # The LP without the sites is kept only until a first solve from scratch has given its basis.
         self._bare: WithoutSites | None = None
         if (known := self._shared.recall()) is None:
             self._lp, self._bare = solver.load_afresh(built.program), bare

@@ -115,7 +115,7 @@ class ReducedModel:
         lp.add_rows(np.concatenate([*rows, whole.outage_rows_of(start.outage_limits)]), has_slacks=True)
         budgets = lp.add_rows(first + np.arange(linking.first_budget, linking.first_ramp), has_slacks=True)
         # A budget's row spans all hours, so pivots on it are slow. In the first solves it is therefore relaxed: a free
-        # column buys or sells any amount of the budget at its estimated shadow price. `clear` then fixes it at 0.
+        # column buys or sells any amount of the budget at its estimated shadow price. It is then fixed at 0.
         self._purchases = lp.add_slacks(
             budgets, -1, start.budget_prices * linking.budget_units * whole.cost_factor, -np.inf
         )

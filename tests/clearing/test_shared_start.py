@@ -6,7 +6,7 @@ import pytest
 import windint_plugin as wi
 from tests.clearing.test_reduced_model import with_details
 from tests.support.random_coupled import coupled_network
-from windint_plugin.clearing.coupled import backend, start
+from windint_plugin.clearing.coupled import backend, shared_start, start
 from windint_plugin.clearing.coupled.shared_start import SharedStart
 from windint_plugin.solvers.highs import HighsLp
 
@@ -18,6 +18,7 @@ def route(request, monkeypatch):
     """The reduced model starts from as little as a large network would give it."""
     for name in ("SMALL", "NARROW", "_NEIGHBOURS", "_FEW_BRANCHES"):
         monkeypatch.setattr(start, name, 0)
+    monkeypatch.setattr(shared_start, "FEWEST_VARIABLES", 0)
     if request.param == "whole":
         monkeypatch.setattr(backend, "_obstacle", lambda _: "this test")
     return request.param

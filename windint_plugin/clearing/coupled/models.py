@@ -226,7 +226,8 @@ class ModelSource:
         market, linkage = shrunk(market, self._coupling.linkage, [site.bus for site in self._sites])
         trace = partial(trace_margins, workers=self._session.workers)
         given = self._solver, self._corridors.names, self._bookkeeping, self._session.workers
-        shared = SharedStart(self._store, self._solver, digest(network_digest(self._coupling), market.digest))
+        name = digest(network_digest(self._coupling), market.digest)
+        shared = SharedStart(self._store, self._solver, name, self._backend.variables)
         return ReducedModel(market, linkage, self._sites, trace, *given, shared)
 
     def _program(self) -> PypsaProgram:

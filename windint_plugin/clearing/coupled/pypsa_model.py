@@ -28,7 +28,7 @@ class PypsaModel:
         bare = WithoutSites(built.program.with_columns(sites, *np.zeros((3, len(sites)))), sites)
         # The keys of the limits after an outage count the sites' lines among the branches.
         numbering = [limits.keys_per_state for limits in built.program.outage_limits]
-        self._shared = SharedStart(store, solver, digest(bare.program.digest, numbering))
+        self._shared = SharedStart(store, solver, digest(bare.program.digest, numbering), len(bare.columns))
         # The LP without the sites is kept only until a first solve from scratch has given its basis.
         self._bare: WithoutSites | None = None
         if (known := self._shared.recall()) is None:

@@ -12,9 +12,12 @@ from windint_plugin.problem.market import digest
 from windint_plugin.problem.profile import Array
 from windint_plugin.solvers.choice import Solver
 
+# A smaller market is solved from scratch in a moment. Its ties are then settled alike, whatever the cache holds.
+FEWEST_VARIABLES = 10_000
+
 
 class SharedStart(NamedTuple):
-    """An entry of the `store`, for the market without sites whose hash is `market`.
+    """An entry of the `store`, for the market without sites whose hash is `market`, with this many `variables`.
 
     It only saves time, since the solver still proves each optimum.
     """
@@ -22,6 +25,7 @@ class SharedStart(NamedTuple):
     store: Cache
     solver: Solver
     market: str
+    variables: int
 
     @property
     def _name(self) -> str:
@@ -34,5 +38,5 @@ class SharedStart(NamedTuple):
 
     def keep(self, solved: SiteSupply, basis: Callable[[], Mapping[str, Array]]) -> None:
         """Keep the `basis` of the plan that was just `solved`, if that plan has no line."""
-        if self.solver.takes_a_basis and not solved.line_mw.any():
+        if self.solver.takes_a_basis and self.variables >= FEWEST_VARIABLES and not solved.line_mw.any():
             self.store.keep(self._name, basis())
